@@ -1,0 +1,33 @@
+//! Folds the log into order state, keeps that state in sled, and answers queries from immutable views of it.
+//!
+//! - The fold reads no clock, node or setting: the same log gives the same state.
+//! - A batch of events and the offset after it reach the store in one atomic write, and only then the readers.
+//! - A [`View`] never changes. The wall clock only decides which orders its lists hide.
+
+mod depth;
+mod entry;
+mod feed;
+mod filter;
+mod fold;
+mod ledger;
+mod listing;
+mod projection;
+mod projector;
+mod query;
+mod replica;
+mod store;
+mod telemetry;
+mod tree;
+mod view;
+
+pub use depth::{Depth, Level, MAX_DEPTH_ORDERS};
+pub use entry::{Entry, HistoryItem, MAX_HISTORY_ITEMS, Placed};
+pub use feed::{Cause, Change, FEED_CHANGES, Token, TokenError};
+pub use filter::Filter;
+pub use ledger::{HISTORY_BLOCKS, Known};
+pub use projection::{Projection, unix_now_ms};
+pub use projector::{Projector, ProjectorError};
+pub use query::{Comparison, Condition, MAX_SCANNED_ORDERS, Page, Property, Query, Sort, TooBroad};
+pub use replica::Replica;
+pub use store::{DEFAULT_RETENTION_SECONDS, STORE_VERSION, StoreError, Table, Write};
+pub use view::View;

@@ -1,0 +1,183 @@
+//! Events to records and back. A record is JSON that starts with its format version.
+
+use std::collections::HashMap;
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use crate::{Event, log::Record};
+
+pub const FORMAT_VERSION: u32 = 1;
+
+/// An event still incomplete this many records after its first part was left by a writer that died.
+const ABANDONED_AFTER_RECORDS: u64 = 100_000;
+/// Room for a part's own fields.
+const PART_FRAME_BYTES: usize = 128;
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum DecodeError {
+    #[error("the record at offset {offset} has format version {version}; this release reads up to {FORMAT_VERSION}")]
+    UnknownVersion { offset: u64, version: u64 },
+    #[error("the record at offset {offset} is not a known event: {cause}")]
+    Malformed { offset: u64, cause: String },
+}
+
+#[derive(Serialize, Deserialize)]
+struct Envelope<E> {
+    v: u32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    event: Option<E>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    part: Option<Part>,
+}
+
+/// A slice of the text of a record that would have been too large.
+#[derive(Serialize, Deserialize)]
+struct Part {
+    id: String,
+    index: usize,
+    count: usize,
+    text: String,
+}
+
+/// One record, or parts of at most `max_record_bytes` each.
+pub fn encode(event: &Event, max_record_bytes: usize) -> serde_json::Result<Vec<Bytes>> {
+    let whole = serde_json::to_string(&Envelope { v: FORMAT_VERSION, event: Some(event), part: None })?;
+    if whole.len() <= max_record_bytes {
+        return Ok(vec![whole.into()]);
+    }
+    // Events are ASCII, so any cut is clean, and quoting at most doubles a slice.
+    let slices = whole.as_bytes().chunks((max_record_bytes.saturating_sub(PART_FRAME_BYTES) / 2).max(1));
+    let (id, count) = (format!("{:032x}", fastrand::u128(..)), slices.len());
+    let parts = slices.enumerate().map(|(index, slice)| {
+        let part = Part { id: id.clone(), index, count, text: String::from_utf8_lossy(slice).into_owned() };
+        serde_json::to_vec(&Envelope::<()> { v: FORMAT_VERSION, event: None, part: Some(part) }).map(Bytes::from)
+    });
+    parts.collect()
+}
+
+struct Incomplete {
+    first_offset: u64,
+    next_index: usize,
+    text: String,
+}
+
+/// Turns records into events. An event in parts takes effect at its last part.
+#[derive(Default)]
+pub struct Assembler {
+    incomplete: HashMap<String, Incomplete>,
+}
+
+impl Assembler {
+    pub fn push(&mut self, record: &Record) -> Result<Option<Event>, DecodeError> {
+        let offset = record.offset;
+        self.incomplete.retain(|_, event| offset.saturating_sub(event.first_offset) <= ABANDONED_AFTER_RECORDS);
+        let mut envelope = parse(offset, &record.payload)?;
+        if let Some(part) = envelope.part {
+            let Some(text) = self.add(part, offset) else { return Ok(None) };
+            envelope = parse(offset, text.as_bytes())?;
+        }
+        envelope.event.map(Some).ok_or(DecodeError::Malformed { offset, cause: "it holds no event".into() })
+    }
+
+    /// Where a new reader must start to get the same events as this one from here on.
+    pub fn oldest_needed_offset(&self) -> Option<u64> {
+        self.incomplete.values().map(|event| event.first_offset).min()
+    }
+
+    fn add(&mut self, part: Part, offset: u64) -> Option<String> {
+        if part.index == 0 {
+            let event = Incomplete { first_offset: offset, next_index: 0, text: String::new() };
+            self.incomplete.insert(part.id.clone(), event);
+        }
+        // Anything else is a repeat, or follows a part that was never stored.
+        let event = self.incomplete.get_mut(&part.id).filter(|event| event.next_index == part.index)?;
+        event.text.push_str(&part.text);
+        event.next_index += 1;
+        if event.next_index < part.count {
+            return None;
+        }
+        self.incomplete.remove(&part.id).map(|event| event.text)
+    }
+}
+
+fn parse(offset: u64, payload: &[u8]) -> Result<Envelope<Event>, DecodeError> {
+    #[derive(Deserialize)]
+    struct VersionOnly {
+        v: u64,
+    }
+    let cause = match std::str::from_utf8(payload).map(serde_json::from_str::<Envelope<Event>>) {
+        Ok(Ok(envelope)) if envelope.v == FORMAT_VERSION => return Ok(envelope),
+        Ok(Ok(_)) => String::new(),
+        Ok(Err(error)) => error.to_string(),
+        Err(error) => error.to_string(),
+    };
+    match serde_json::from_slice(payload) {
+        Ok(VersionOnly { v }) if v != u64::from(FORMAT_VERSION) => {
+            Err(DecodeError::UnknownVersion { offset, version: v })
+        }
+        _ => Err(DecodeError::Malformed { offset, cause: cause.escape_debug().take(300).collect() }),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use sra_protocol::B256;
+
+    use super::*;
+    use crate::{Block, ChainUpdate};
+
+    fn event(blocks: u64) -> Event {
+        let blocks = (0..blocks).map(|number| Block { number, hash: B256::ZERO, timestamp: number }).collect();
+        Event::Block(Box::new(ChainUpdate { blocks, ..ChainUpdate::default() }))
+    }
+
+    fn assemble(payloads: impl IntoIterator<Item = Bytes>) -> Result<Vec<Event>, DecodeError> {
+        let mut assembler = Assembler::default();
+        let records = (0..).zip(payloads).map(|(offset, payload)| Record { offset, payload });
+        records.filter_map(|record| assembler.push(&record).transpose()).collect()
+    }
+
+    #[test]
+    fn parts_may_interleave_repeat_and_be_abandoned() {
+        let [one, other, dead] = [9, 20, 15].map(|blocks| encode(&event(blocks), 400).unwrap());
+        assert!(one.len() > 2 && one.iter().chain(&other).all(|part| part.len() <= 400));
+        let (head, tail) = other.split_at(3);
+        let log = [head, &dead[..2], &one[..2], &one[1..], &dead[3..], tail].concat();
+        assert_eq!(assemble(log), Ok(vec![event(9), event(20)]));
+    }
+
+    #[test]
+    fn an_abandoned_event_is_forgotten() {
+        let mut assembler = Assembler::default();
+        assembler.push(&Record { offset: 5, payload: encode(&event(9), 400).unwrap().remove(0) }).unwrap();
+        let payload = encode(&event(0), 400).unwrap().remove(0);
+        for (distance, needed) in [(ABANDONED_AFTER_RECORDS, Some(5)), (ABANDONED_AFTER_RECORDS + 1, None)] {
+            assembler.push(&Record { offset: 5 + distance, payload: payload.clone() }).unwrap();
+            assert_eq!(assembler.oldest_needed_offset(), needed);
+        }
+    }
+
+    #[test]
+    fn fuzzed_records_decode_or_name_their_offset() {
+        let fixture = include_str!("../../projector/tests/fixtures/events-1.jsonl");
+        let (mut random, mut refusals) = (fastrand::Rng::with_seed(3), 0);
+        for _ in 0..500 {
+            let mut records: Vec<Vec<u8>> = fixture.lines().map(Vec::from).collect();
+            let victim = random.usize(..records.len());
+            let at = random.usize(..records[victim].len());
+            match random.u8(..3) {
+                0 => records[victim].truncate(at),
+                1 => records[victim][at] = random.u8(..),
+                _ => drop(records[victim].splice(at..at, *b"99999999999999999999")),
+            }
+            if let Err(DecodeError::Malformed { offset, .. } | DecodeError::UnknownVersion { offset, .. }) =
+                assemble(records.into_iter().map(Bytes::from))
+            {
+                assert!(offset >= victim as u64);
+                refusals += 1;
+            }
+        }
+        assert!(refusals > 250);
+    }
+}

@@ -1,0 +1,74 @@
+use std::sync::Arc;
+
+use crate::{
+    Assembler, Event, Genesis, encode,
+    log::{Log, LogError, MAX_RECORD_BYTES, Record},
+};
+
+/// A reader waits about a second each time.
+const READ_ATTEMPTS: usize = 30;
+
+/// One network's log, written as events.
+#[derive(Clone)]
+pub struct Journal {
+    log: Arc<dyn Log>,
+    genesis: Genesis,
+    max_record_bytes: usize,
+}
+
+impl Journal {
+    /// Starts an empty log, and refuses one that belongs to another network.
+    pub async fn open(log: Arc<dyn Log>, network_id: u64) -> Result<Self, LogError> {
+        let genesis = Genesis { network_id, log_id: fastrand::u32(..) };
+        let mut journal = Self { log, genesis, max_record_bytes: MAX_RECORD_BYTES };
+        if journal.log.end_offset().await? == 0 {
+            journal.append(&[Event::Genesis(genesis)]).await?;
+        }
+        // Of two processes that start a log at once, the first record wins.
+        journal.genesis = match Assembler::default().push(&journal.record_at(0).await?) {
+            Ok(Some(Event::Genesis(first))) if first.network_id == network_id => first,
+            Ok(Some(Event::Genesis(first))) => {
+                return Err(LogError::Unusable(format!(
+                    "it belongs to network {}, not {network_id}",
+                    first.network_id
+                )));
+            }
+            Ok(_) => return Err(LogError::Unusable("the record at offset 0 is not a genesis event".into())),
+            Err(error) => return Err(LogError::Unusable(error.to_string())),
+        };
+        Ok(journal)
+    }
+
+    /// Cuts events into parts at a smaller size than the log demands.
+    pub fn with_max_record_bytes(self, bytes: usize) -> Self {
+        Self { max_record_bytes: bytes.min(MAX_RECORD_BYTES), ..self }
+    }
+
+    pub fn genesis(&self) -> Genesis {
+        self.genesis
+    }
+
+    pub fn log(&self) -> &Arc<dyn Log> {
+        &self.log
+    }
+
+    /// Stores the events durably and returns the offset of the last record.
+    pub async fn append(&self, events: &[Event]) -> Result<u64, LogError> {
+        let mut records = Vec::with_capacity(events.len());
+        for event in events {
+            records
+                .extend(encode(event, self.max_record_bytes).map_err(|error| LogError::Unusable(error.to_string()))?);
+        }
+        self.log.append(records).await
+    }
+
+    pub async fn record_at(&self, offset: u64) -> Result<Record, LogError> {
+        let mut reader = self.log.read_from(offset).await?;
+        for _ in 0..READ_ATTEMPTS {
+            if let Some(record) = reader.next_batch().await?.into_iter().next() {
+                return Ok(record);
+            }
+        }
+        Err(LogError::Unavailable(format!("the record at offset {offset} did not arrive")))
+    }
+}

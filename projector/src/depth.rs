@@ -1,0 +1,70 @@
+//! Fillable amounts by price level.
+
+use foldhash::HashMap;
+use sra_protocol::{Bytes, Order, Probe, U256, U512, Version};
+
+use crate::View;
+
+/// One request looks at no more of the best orders of a side.
+pub const MAX_DEPTH_ORDERS: usize = 10_000;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Level<'a> {
+    /// The first order of the level. Its amounts give the exact price.
+    pub first: &'a Order,
+    /// Sums, saturated at 2^256-1.
+    pub maker_amount: U256,
+    pub taker_amount: U256,
+    pub orders: usize,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Depth<'a> {
+    pub levels: Vec<Level<'a>>,
+    /// The side goes on past the last level, or that level is cut short by [`MAX_DEPTH_ORDERS`].
+    pub truncated: bool,
+}
+
+impl View {
+    /// What a taker gets by filling one side from its best price on: a maker's funds go to its best orders first.
+    pub fn depth(&self, version: Version, maker_asset: &Bytes, taker_asset: &Bytes, max_levels: usize) -> Depth<'_> {
+        let mut depth = Depth::default();
+        let Some(book) = self.listing.books.get(&(version, maker_asset.clone(), taker_asset.clone())) else {
+            return depth;
+        };
+        depth.truncated = book.len() > MAX_DEPTH_ORDERS;
+        let mut left: HashMap<&Probe, U256> = HashMap::default();
+        for entry in self.resolve(book.iter().take(MAX_DEPTH_ORDERS).map(|(key, ())| key.seq)) {
+            let order = &entry.order;
+            let answer = |probe: &Probe| left.get(probe).copied().unwrap_or_else(|| self.ledger.answer(probe));
+            let taker_amount = entry.standing.fillable.min(entry.needs.covered_taker_amount(order, &answer));
+            if taker_amount.is_zero() {
+                continue;
+            }
+            if depth.levels.last().is_none_or(|level| level.first.compare_price(order).is_ne()) {
+                if depth.levels.len() == max_levels {
+                    depth.truncated = true;
+                    break;
+                }
+                depth.levels.push(Level {
+                    first: order,
+                    maker_amount: U256::ZERO,
+                    taker_amount: U256::ZERO,
+                    orders: 0,
+                });
+            }
+            for (probe, spent) in entry.needs.spending(order, taker_amount) {
+                let funds = left.entry(probe).or_insert_with(|| self.ledger.answer(probe));
+                *funds = funds.saturating_sub(spent);
+            }
+            if let Some(level) = depth.levels.last_mut() {
+                let scaled: U512 = taker_amount.widening_mul(order.maker_amount);
+                let maker_amount = (scaled / U512::from(order.taker_amount)).saturating_to();
+                level.maker_amount = level.maker_amount.saturating_add(maker_amount);
+                level.taker_amount = level.taker_amount.saturating_add(taker_amount);
+                level.orders += 1;
+            }
+        }
+        depth
+    }
+}

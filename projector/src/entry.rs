@@ -1,0 +1,77 @@
+use std::{ops::Deref, sync::Arc};
+
+use serde::{Deserialize, Serialize};
+use sra_events::{Activity, Block};
+use sra_protocol::{B256, Needs, Order, Standing, State, U256, signature};
+
+/// Past this, an order's oldest history goes. No amount depends on it.
+pub const MAX_HISTORY_ITEMS: usize = 256;
+
+/// What admission fixed about an order.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Placed {
+    /// The position in admission order.
+    pub seq: u64,
+    pub hash: B256,
+    pub order: Order,
+    pub created_at_ms: u64,
+    pub admitted_at: Block,
+    pub needs: Arc<Needs>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct HistoryItem {
+    pub activity: Activity,
+    /// The new tip, when a reorg took the activity's block off the chain.
+    pub undone_at: Option<Block>,
+}
+
+/// An order and what is known of it at one block.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Entry {
+    pub placed: Arc<Placed>,
+    /// By the block's time. `Standing::at_time` applies the wall clock.
+    pub standing: Standing,
+    /// The Exchange's `cancelled`.
+    pub cancelled: U256,
+    /// The block number at which `filled` and `cancelled` were last recorded.
+    pub read_at: u64,
+    /// The block number since which the order is known to be finished.
+    pub finished_at: Option<u64>,
+    /// Oldest first.
+    pub history: Box<[HistoryItem]>,
+}
+
+impl Deref for Entry {
+    type Target = Placed;
+
+    fn deref(&self) -> &Placed {
+        &self.placed
+    }
+}
+
+impl Entry {
+    /// An entry whose standing has yet to be derived.
+    pub(crate) fn unassessed(placed: Arc<Placed>, filled: U256, cancelled: U256, read_at: u64) -> Self {
+        let standing = Standing { state: State::Invalid, filled, remaining: U256::ZERO, fillable: U256::ZERO };
+        Self { placed, standing, cancelled, read_at, finished_at: None, history: Box::default() }
+    }
+
+    /// Whether the valid signature of `resigned`, the same order, should replace the stored one.
+    /// An ECDSA signature holds for ever and is never replaced; a revocable one yields to it, or to any once revoked.
+    pub fn accepts_signature(&self, resigned: &Order) -> bool {
+        signature::is_checked_on_chain(&self.order)
+            && resigned.signature != self.order.signature
+            && (!signature::is_checked_on_chain(resigned) || self.standing.state == State::Invalid)
+    }
+
+    /// Returns whether the activity was new.
+    pub(crate) fn record(&mut self, activity: &Activity) -> bool {
+        if self.history.iter().any(|item| item.undone_at.is_none() && item.activity == *activity) {
+            return false;
+        }
+        let kept = self.history.iter().skip((self.history.len() + 1).saturating_sub(MAX_HISTORY_ITEMS)).cloned();
+        self.history = kept.chain([HistoryItem { activity: activity.clone(), undone_at: None }]).collect();
+        true
+    }
+}

@@ -1,0 +1,66 @@
+//! Which orders depend on which shared probe. Orders with equal needs form one group, to keep this small.
+
+use std::{collections::BTreeSet, sync::Arc};
+
+use foldhash::{HashMap, HashSet};
+use sra_protocol::{Bytes, Needs, Probe};
+
+/// Past this many distinct assets, sharing starts afresh. It only saves memory.
+const MAX_SHARED_ASSETS: usize = 10_000;
+
+#[derive(Default)]
+pub(crate) struct Dependents {
+    groups: HashMap<Arc<Needs>, (Arc<Needs>, BTreeSet<u64>)>,
+    groups_by_probe: HashMap<Probe, HashSet<Arc<Needs>>>,
+    assets: HashSet<Bytes>,
+}
+
+impl Dependents {
+    /// Returns the group's copy of `needs`.
+    pub fn join(&mut self, seq: u64, needs: Needs) -> Arc<Needs> {
+        if let Some((shared, members)) = self.groups.get_mut(&needs) {
+            members.insert(seq);
+            return shared.clone();
+        }
+        let needs = Arc::new(needs);
+        for probe in needs.probes() {
+            self.groups_by_probe.entry(probe.clone()).or_default().insert(needs.clone());
+        }
+        self.groups.insert(needs.clone(), (needs.clone(), BTreeSet::from([seq])));
+        needs
+    }
+
+    /// Returns the probes that nothing depends on any more.
+    pub fn leave(&mut self, seq: u64, needs: &Needs) -> Vec<Probe> {
+        let Some((_, members)) = self.groups.get_mut(needs) else { return Vec::new() };
+        members.remove(&seq);
+        if !members.is_empty() {
+            return Vec::new();
+        }
+        self.groups.remove(needs);
+        let is_unused = |probe: &&Probe| {
+            let Some(groups) = self.groups_by_probe.get_mut(*probe) else { return false };
+            groups.remove(needs);
+            groups.is_empty() && self.groups_by_probe.remove(*probe).is_some()
+        };
+        needs.probes().filter(is_unused).cloned().collect()
+    }
+
+    /// In no particular order.
+    pub fn of(&self, probe: &Probe) -> impl Iterator<Item = u64> {
+        let groups = self.groups_by_probe.get(probe).into_iter().flatten();
+        groups.filter_map(|needs| self.groups.get(needs)).flat_map(|(_, members)| members).copied()
+    }
+
+    /// Makes `data` share its allocation with equal asset data.
+    pub fn share_asset(&mut self, data: &mut Bytes) {
+        if let Some(shared) = self.assets.get(data) {
+            *data = shared.clone();
+            return;
+        }
+        if self.assets.len() == MAX_SHARED_ASSETS {
+            self.assets.clear();
+        }
+        self.assets.insert(data.clone());
+    }
+}

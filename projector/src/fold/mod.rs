@@ -1,0 +1,143 @@
+//! The pure fold from events to the ledger.
+
+mod admission;
+mod chain;
+mod dependents;
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
+use dependents::Dependents;
+use sra_events::{Block, Event};
+use sra_protocol::{B256, Exchange, Needs, Order, Probe, U256};
+
+use crate::{Cause, Change, Entry, Known, Placed, ledger::Ledger};
+
+/// What has changed since the last commit.
+#[derive(Default)]
+pub(crate) struct Effects {
+    /// Orders whose stored facts changed, or that left.
+    pub orders: BTreeSet<u64>,
+    pub readings: BTreeSet<Probe>,
+    pub pending: BTreeSet<u64>,
+    /// Orders that may have entered or left the lists.
+    pub relisted: BTreeMap<u64, Arc<Placed>>,
+    /// With the block time at which each left memory.
+    pub retired: Vec<(Arc<Entry>, u64)>,
+    pub chain_changed: bool,
+}
+
+/// What one event did, for metrics.
+#[derive(Debug, Default)]
+pub(crate) struct Outcome {
+    pub fills: u64,
+    pub cancels: u64,
+    pub sweep_corrections: u64,
+    pub reorg_depth: Option<u64>,
+    pub block_observed_at_ms: Option<u64>,
+}
+
+#[derive(Default)]
+pub(crate) struct Fold {
+    pub ledger: Ledger,
+    pub effects: Effects,
+    dependents: Dependents,
+}
+
+impl Fold {
+    pub fn apply(&mut self, event: Event) -> Outcome {
+        match event {
+            Event::Genesis(_) => {}
+            Event::Exchange(exchange) => self.register(exchange),
+            Event::Order(admitted) => self.admit(*admitted, Cause::Admitted),
+            Event::Block(update) => return self.follow(*update),
+        }
+        Outcome::default()
+    }
+
+    /// `None` for an order that no known Exchange can settle, which admission never writes.
+    pub fn place(
+        &mut self,
+        seq: u64,
+        hash: B256,
+        mut order: Order,
+        created_at_ms: u64,
+        admitted_at: Block,
+    ) -> Option<Arc<Placed>> {
+        let needs = Needs::of(&order, hash, self.ledger.exchange(order.exchange)?).ok()?;
+        let needs = self.dependents.join(seq, needs);
+        self.dependents.share_asset(&mut order.maker_asset);
+        self.dependents.share_asset(&mut order.taker_asset);
+        Some(Arc::new(Placed { seq, hash, order, created_at_ms, admitted_at, needs }))
+    }
+
+    fn register(&mut self, exchange: Exchange) {
+        let exchanges = Arc::make_mut(&mut self.ledger.exchanges);
+        match exchanges.iter_mut().find(|known| known.address == exchange.address) {
+            Some(known) => known.proxies = known.proxies.completed_by(exchange.proxies),
+            None => exchanges.push(exchange),
+        }
+        self.effects.chain_changed = true;
+    }
+
+    /// Records a shared probe's answer. If it changed, returns true and adds its orders to `affected`.
+    fn record_reading(&mut self, probe: Probe, value: U256, read_at: u64, affected: &mut BTreeSet<u64>) -> bool {
+        let (before, known) = (self.ledger.readings.get(&probe).copied(), Known { value, read_at });
+        let changed = before.is_some_and(|before| before.value != value);
+        if changed {
+            affected.extend(self.dependents.of(&probe));
+        }
+        if before != Some(known) {
+            self.effects.readings.insert(probe.clone());
+            self.ledger.set_reading(probe, known);
+        }
+        changed
+    }
+
+    fn release(&mut self, placed: &Placed) {
+        for probe in self.dependents.leave(placed.seq, &placed.needs) {
+            self.ledger.forget_reading(&probe);
+            self.effects.readings.insert(probe);
+        }
+    }
+
+    fn mark_pending(&mut self, seq: u64, mark: u64) {
+        self.ledger.pending.insert(seq, mark);
+        self.effects.pending.insert(seq);
+    }
+
+    /// Derives the standing of `entry`, which may hold new facts, and keeps it. `cause` overrides the derived one.
+    fn settle(&mut self, mut entry: Entry, cause: Option<Cause>) {
+        let block = self.ledger.tip().unwrap_or(entry.admitted_at);
+        entry.standing = self.ledger.assess(&entry);
+        entry.finished_at = entry.standing.state.is_finished().then(|| entry.finished_at.unwrap_or(block.number));
+
+        let before = self.ledger.entries.get(&entry.seq).cloned();
+        let same_order = before.filter(|before| Arc::ptr_eq(&before.placed, &entry.placed));
+        let same_facts = same_order.as_ref().is_some_and(|before| {
+            (before.standing.filled, before.cancelled, before.read_at, before.finished_at, &before.history)
+                == (entry.standing.filled, entry.cancelled, entry.read_at, entry.finished_at, &entry.history)
+        });
+        let before = same_order.map(|before| before.standing);
+        if !same_facts {
+            self.effects.orders.insert(entry.seq);
+        } else if before == Some(entry.standing) {
+            return;
+        }
+        if before.map(|before| before.state) != Some(entry.standing.state) {
+            self.effects.relisted.insert(entry.seq, entry.placed.clone());
+        }
+        if before != Some(entry.standing) {
+            let derived = before.map_or(Cause::Admitted, |before| Cause::between(&before, &entry.standing));
+            let (placed, standing) = (entry.placed.clone(), entry.standing);
+            self.ledger.announce(Change { placed, standing, cause: cause.unwrap_or(derived), block });
+        }
+        self.ledger.put(entry);
+    }
+
+    fn entry(&self, seq: u64) -> Option<Entry> {
+        self.ledger.entries.get(&seq).map(|entry| Entry::clone(entry))
+    }
+}

@@ -1,0 +1,143 @@
+//! The fold's state, as readers see it. Cloning it is O(1).
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use sra_events::Block;
+use sra_protocol::{Address, B256, Exchange, Probe, Standing, State, U256, assess, decimal};
+
+use crate::{Change, Entry, FEED_CHANGES, tree::Tree};
+
+/// How many block hashes are kept to find a fork, and how long a finished order stays in memory.
+/// They are one number so that a fork within the history never concerns an order that has left.
+pub const HISTORY_BLOCKS: u64 = 256;
+
+/// The answer to a shared probe.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Known {
+    #[serde(with = "decimal")]
+    pub value: U256,
+    /// The block number at which it was last recorded.
+    pub read_at: u64,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Counters {
+    pub tip_moves: u64,
+    pub admissions: u64,
+    pub changes: u64,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Ledger {
+    pub counters: Counters,
+    pub exchanges: Arc<Vec<Exchange>>,
+    /// Oldest first; the last is the tip. Blocks skipped in a gap are missing.
+    pub blocks: Arc<Vec<Block>>,
+    pub readings: Tree<Probe, Known>,
+    pub volatile: Tree<Probe>,
+    /// Orders that have not been read at the tip, with the admission count when that came about.
+    pub pending: Tree<u64, u64>,
+    pub feed: Tree<u64, Arc<Change>>,
+
+    // `put` and `take` keep these in step.
+    pub entries: Tree<u64, Arc<Entry>>,
+    pub seq_by_hash: Tree<B256, u64>,
+    pub by_expiry: Tree<(u64, u64)>,
+    pub by_finish: Tree<(u64, u64)>,
+    pub live_by_maker: Tree<Address, usize>,
+    pub count_by_state: [usize; State::ALL.len()],
+}
+
+impl Ledger {
+    pub fn tip(&self) -> Option<Block> {
+        self.blocks.last().copied()
+    }
+
+    pub fn exchange(&self, address: Address) -> Option<&Exchange> {
+        self.exchanges.iter().find(|exchange| exchange.address == address)
+    }
+
+    pub fn by_hash(&self, hash: &B256) -> Option<&Arc<Entry>> {
+        self.entries.get(self.seq_by_hash.get(hash)?)
+    }
+
+    /// Every probe of a held order has a reading.
+    pub fn answer(&self, probe: &Probe) -> U256 {
+        self.readings.get(probe).map_or(U256::ZERO, |known| known.value)
+    }
+
+    pub fn assess(&self, entry: &Entry) -> Standing {
+        let timestamp = self.tip().map_or(0, |tip| tip.timestamp);
+        assess(&entry.order, &entry.needs, entry.standing.filled, entry.cancelled, timestamp, |probe| {
+            self.answer(probe)
+        })
+    }
+
+    /// The orders that are expired at one of two times and not at the other.
+    pub fn expiring_between(&self, one: u64, other: u64) -> impl Iterator<Item = u64> {
+        let later = self.by_expiry.seek(|(expiry, _)| *expiry <= one.min(other));
+        later.take_while(move |((expiry, _), ())| *expiry <= one.max(other)).map(|((_, seq), ())| *seq)
+    }
+
+    pub fn set_reading(&mut self, probe: Probe, known: Known) {
+        if probe.is_volatile() {
+            self.volatile.insert(probe.clone(), ());
+        }
+        self.readings.insert(probe, known);
+    }
+
+    pub fn forget_reading(&mut self, probe: &Probe) {
+        self.volatile.remove(probe);
+        self.readings.remove(probe);
+    }
+
+    pub fn put(&mut self, entry: Entry) {
+        let entry = Arc::new(entry);
+        match self.entries.insert(entry.seq, entry.clone()) {
+            Some(old) if (old.standing.state, old.finished_at) == (entry.standing.state, entry.finished_at) => return,
+            Some(old) => self.tally(&old, false),
+            None => {
+                self.seq_by_hash.insert(entry.hash, entry.seq);
+                self.by_expiry.insert((entry.order.expires_at(), entry.seq), ());
+            }
+        }
+        self.tally(&entry, true);
+    }
+
+    pub fn take(&mut self, seq: u64) -> Option<Arc<Entry>> {
+        let entry = self.entries.remove(&seq)?;
+        self.seq_by_hash.remove(&entry.hash);
+        self.by_expiry.remove(&(entry.order.expires_at(), seq));
+        self.pending.remove(&seq);
+        self.tally(&entry, false);
+        Some(entry)
+    }
+
+    pub fn announce(&mut self, change: Change) {
+        self.feed.insert(self.counters.changes, Arc::new(change));
+        self.counters.changes += 1;
+        if self.feed.len() > FEED_CHANGES {
+            self.feed.remove(&self.feed_floor());
+        }
+    }
+
+    /// The position of the oldest change that is kept.
+    pub fn feed_floor(&self) -> u64 {
+        self.counters.changes - self.feed.len() as u64
+    }
+
+    fn tally(&mut self, entry: &Entry, adding: bool) {
+        let step = |count: usize| if adding { count + 1 } else { count - 1 };
+        let count = &mut self.count_by_state[entry.standing.state as usize];
+        *count = step(*count);
+        match entry.finished_at {
+            Some(number) if adding => drop(self.by_finish.insert((number, entry.seq), ())),
+            Some(number) => drop(self.by_finish.remove(&(number, entry.seq))),
+            None => match step(self.live_by_maker.get(&entry.order.maker).copied().unwrap_or(0)) {
+                0 => drop(self.live_by_maker.remove(&entry.order.maker)),
+                live => drop(self.live_by_maker.insert(entry.order.maker, live)),
+            },
+        }
+    }
+}

@@ -1,0 +1,128 @@
+use std::{
+    sync::Arc,
+    time::{Duration, SystemTime},
+};
+
+use arc_swap::ArcSwap;
+use parking_lot::Mutex;
+use sra_protocol::B256;
+use tokio::sync::watch;
+
+use crate::{Entry, Placed, StoreError, Token, TokenError, View, ledger::Ledger, listing::Listing, store::Archive};
+
+pub fn unix_now_ms() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_millis() as u64)
+}
+
+fn unix_now() -> u64 {
+    unix_now_ms() / 1000
+}
+
+/// The readers' handle on one network's state.
+#[derive(Clone)]
+pub struct Projection(Arc<Shared>);
+
+struct Shared {
+    view: ArcSwap<View>,
+    /// Held while the next view is derived from the current one.
+    swapping: Mutex<()>,
+    changed: watch::Sender<()>,
+    archive: Arc<Archive>,
+}
+
+impl Projection {
+    pub(crate) fn new(ledger: Ledger, log_id: u32, next_offset: u64, archive: Arc<Archive>) -> Self {
+        let mut listing = Listing::default();
+        listing.set_clock(&Ledger::default(), unix_now());
+        for (_, entry) in ledger.entries.iter() {
+            listing.update(&ledger, &entry.placed);
+        }
+        listing.set_clock(&ledger, unix_now());
+        let view = ArcSwap::from_pointee(View { ledger, listing, log_id, next_offset });
+        Self(Arc::new(Shared { view, swapping: Mutex::new(()), changed: watch::Sender::new(()), archive }))
+    }
+
+    pub(crate) fn publish<'a>(
+        &self,
+        ledger: Ledger,
+        next_offset: u64,
+        relisted: impl Iterator<Item = &'a Arc<Placed>>,
+    ) {
+        let replaced = self.swap(|view| {
+            relisted.for_each(|placed| view.listing.update(&ledger, placed));
+            (view.ledger, view.next_offset) = (ledger, next_offset);
+        });
+        self.0.changed.send_replace(());
+        // Freeing the old view's nodes comes after the readers have been woken.
+        drop(replaced);
+    }
+
+    fn swap(&self, edit: impl FnOnce(&mut View)) -> Arc<View> {
+        let _swapping = self.0.swapping.lock();
+        let mut view = View::clone(&self.0.view.load());
+        edit(&mut view);
+        view.listing.set_clock(&view.ledger, unix_now());
+        self.0.view.swap(Arc::new(view))
+    }
+
+    /// The latest view. Its lists hide what has expired by now.
+    pub fn view(&self) -> Arc<View> {
+        let view = self.0.view.load_full();
+        if view.listing.holds_during.contains(&unix_now()) {
+            return view;
+        }
+        self.swap(|_| {});
+        self.0.view.load_full()
+    }
+
+    /// Fires after each commit. Subscribe before taking a view, so that none is missed.
+    pub fn changed(&self) -> watch::Receiver<()> {
+        self.0.changed.subscribe()
+    }
+
+    /// The first view that satisfies `is_ready`, or `None` after `timeout`.
+    pub async fn wait_until(&self, timeout: Duration, is_ready: impl Fn(&View) -> bool) -> Option<Arc<View>> {
+        let mut changed = self.changed();
+        let waiting = async {
+            loop {
+                let view = self.view();
+                if is_ready(&view) {
+                    return Some(view);
+                }
+                drop(view);
+                changed.changed().await.ok()?;
+            }
+        };
+        tokio::time::timeout(timeout, waiting).await.ok()?
+    }
+
+    /// Waits until the record at `offset` has been folded.
+    pub async fn wait_for_offset(&self, offset: u64, timeout: Duration) -> Option<Arc<View>> {
+        self.wait_until(timeout, |view| view.next_offset > offset).await
+    }
+
+    pub async fn wait_for_token(&self, token: Token, timeout: Duration) -> Result<Arc<View>, TokenError> {
+        if token.log_id != self.0.view.load().log_id {
+            return Err(TokenError::OtherLog);
+        }
+        self.wait_until(timeout, |view| view.token().position >= token.position).await.ok_or(TokenError::Ahead)
+    }
+
+    /// An order in `view`, or a finished one that has left memory. The latter reads the store.
+    pub fn find(&self, view: &View, hash: &B256) -> Result<Option<Arc<Entry>>, StoreError> {
+        match view.get(hash) {
+            Some(entry) => Ok(Some(entry.clone())),
+            None => self.0.archive.get(&view.ledger, hash),
+        }
+    }
+
+    /// Up to `limit` stored orders that have left memory, in hash order. Some may have come back since.
+    pub fn archived_after(
+        &self,
+        view: &View,
+        after: Option<B256>,
+        limit: usize,
+    ) -> Result<Vec<Arc<Entry>>, StoreError> {
+        self.0.archive.page(&view.ledger, after, limit)
+    }
+}

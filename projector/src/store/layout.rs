@@ -1,0 +1,148 @@
+//! Keys and values of store format 1. A key is a letter and a big-endian suffix; a value is postcard.
+//! Postcard has no field names: changing any type that is stored here, in any crate, makes a new format.
+
+use std::{borrow::Cow, sync::Arc};
+
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use sra_events::{Block, Genesis};
+use sra_protocol::{B256, Exchange, Order, Standing, U256, decimal};
+
+use super::{StoreError, Table};
+use crate::{Cause, Entry, HistoryItem, Placed, ledger::Counters};
+
+/// The format version, a `u32`.
+pub const VERSION: u8 = b'v';
+pub const HEADER: u8 = b'h';
+pub const CHAIN: u8 = b'c';
+/// By `seq`.
+pub const ORDER: u8 = b'o';
+/// By `seq`: the pending mark.
+pub const PENDING: u8 = b'p';
+/// By the encoded probe.
+pub const READING: u8 = b'r';
+/// By the position after its last change: a run of changes.
+pub const FEED: u8 = b'f';
+/// By hash.
+pub const ARCHIVED: u8 = b'a';
+/// By block time of leaving, then hash; no value.
+pub const ARCHIVED_BY_TIME: u8 = b't';
+
+/// Where in the log the state stands.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Position {
+    pub next_offset: u64,
+    /// Lower than `next_offset` while an event in parts is incomplete.
+    pub resume_offset: u64,
+    /// Tells a log that was restored and then grew differently.
+    pub last_record_xxh3: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Header {
+    pub genesis: Genesis,
+    pub position: Position,
+    pub counters: Counters,
+    /// Orders, readings and pending marks. sled can lose keys to damage without an error.
+    pub sizes: [usize; 3],
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Chain {
+    pub exchanges: Arc<Vec<Exchange>>,
+    pub blocks: Arc<Vec<Block>>,
+}
+
+/// Facts only: the standing is derived again on loading.
+#[derive(Serialize, Deserialize)]
+pub struct StoredOrder<'a> {
+    pub seq: u64,
+    pub hash: B256,
+    pub order: Cow<'a, Order>,
+    pub created_at_ms: u64,
+    pub admitted_at: Block,
+    pub facts: Facts<'a>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Facts<'a> {
+    #[serde(with = "decimal")]
+    filled: U256,
+    #[serde(with = "decimal")]
+    cancelled: U256,
+    read_at: u64,
+    finished_at: Option<u64>,
+    history: Cow<'a, [HistoryItem]>,
+}
+
+impl<'a> StoredOrder<'a> {
+    pub fn of(entry: &'a Entry) -> Self {
+        let Entry { cancelled, read_at, finished_at, .. } = *entry;
+        let Placed { seq, hash, created_at_ms, admitted_at, .. } = *entry.placed;
+        let facts = Facts {
+            filled: entry.standing.filled,
+            cancelled,
+            read_at,
+            finished_at,
+            history: Cow::Borrowed(&entry.history),
+        };
+        Self { seq, hash, order: Cow::Borrowed(&entry.order), created_at_ms, admitted_at, facts }
+    }
+}
+
+impl Facts<'_> {
+    pub fn into_entry(self, placed: Arc<Placed>) -> Entry {
+        let entry = Entry::unassessed(placed, self.filled, self.cancelled, self.read_at);
+        Entry { finished_at: self.finished_at, history: self.history.into_owned().into(), ..entry }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Archived<'a> {
+    pub left_at: u64,
+    pub standing: Standing,
+    pub order: StoredOrder<'a>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct StoredChange {
+    pub hash: B256,
+    pub standing: Standing,
+    pub cause: Cause,
+    /// `None` repeats the block of the change before.
+    pub block: Option<Block>,
+}
+
+pub fn key(kind: u8, suffix: impl AsRef<[u8]>) -> Vec<u8> {
+    [&[kind], suffix.as_ref()].concat()
+}
+
+pub fn leading_number(suffix: &[u8]) -> Result<u64, StoreError> {
+    suffix
+        .first_chunk()
+        .map(|bytes| u64::from_be_bytes(*bytes))
+        .ok_or_else(|| StoreError::Damaged("a key is too short".into()))
+}
+
+pub fn encode(value: &impl Serialize) -> Result<Vec<u8>, StoreError> {
+    postcard::to_extend(value, Vec::with_capacity(512)).map_err(|error| StoreError::Io(error.to_string()))
+}
+
+pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, StoreError> {
+    postcard::from_bytes(bytes).map_err(|error| StoreError::Damaged(format!("a value cannot be read: {error}")))
+}
+
+pub fn read<T: DeserializeOwned>(table: &dyn Table, key: &[u8]) -> Result<Option<T>, StoreError> {
+    table.get(key)?.map(|bytes| decode(&bytes)).transpose()
+}
+
+/// Visits the key suffix and value of every record of one kind.
+pub fn read_all<T: DeserializeOwned>(
+    table: &dyn Table,
+    kind: u8,
+    mut visit: impl FnMut(&[u8], T) -> Result<(), StoreError>,
+) -> Result<(), StoreError> {
+    table.scan(&[kind], &mut |key, value| match key.strip_prefix(&[kind]) {
+        Some(suffix) => visit(suffix, decode(value)?).map(|()| true),
+        None => Ok(false),
+    })
+}

@@ -1,0 +1,72 @@
+//! The ordered key-value table under the store.
+
+use std::path::Path;
+
+use super::StoreError;
+
+/// Reads are served from memory, so sled's cache only has to hold the pages being written.
+const CACHE_BYTES: u64 = 16 << 20;
+
+/// A key and its new value, or `None` to delete it.
+pub type Write = (Vec<u8>, Option<Vec<u8>>);
+
+type Visitor<'a> = &'a mut dyn FnMut(&[u8], &[u8]) -> Result<bool, StoreError>;
+
+pub trait Table: Send + Sync {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, StoreError>;
+
+    /// Visits the keys from `start` on, in order, while `visit` returns true.
+    fn scan(&self, start: &[u8], visit: Visitor) -> Result<(), StoreError>;
+
+    /// All or nothing, also across a crash. A later write to a key wins.
+    fn write(&self, writes: Vec<Write>) -> Result<(), StoreError>;
+}
+
+/// One tree, since a sled batch covers no more.
+#[derive(Clone)]
+pub(crate) struct SledTable(pub sled::Db);
+
+impl SledTable {
+    pub fn open(dir: &Path) -> Result<Self, StoreError> {
+        Ok(Self(sled::Config::new().path(dir).cache_capacity(CACHE_BYTES).open()?))
+    }
+}
+
+impl From<sled::Error> for StoreError {
+    fn from(error: sled::Error) -> Self {
+        use std::io::ErrorKind::{InvalidData, UnexpectedEof};
+        match error {
+            sled::Error::Io(error) if !matches!(error.kind(), InvalidData | UnexpectedEof) => {
+                Self::Io(error.to_string())
+            }
+            other => Self::Damaged(other.to_string()),
+        }
+    }
+}
+
+impl Table for SledTable {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, StoreError> {
+        Ok(self.0.get(key)?.map(|value| value.to_vec()))
+    }
+
+    fn scan(&self, start: &[u8], visit: Visitor) -> Result<(), StoreError> {
+        for item in self.0.range(start..) {
+            let (key, value) = item?;
+            if !visit(&key, &value)? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn write(&self, writes: Vec<Write>) -> Result<(), StoreError> {
+        let mut batch = sled::Batch::default();
+        for (key, value) in writes {
+            match value {
+                Some(value) => batch.insert(key, value),
+                None => batch.remove(key),
+            }
+        }
+        Ok(self.0.apply_batch(batch)?)
+    }
+}

@@ -1,0 +1,81 @@
+use metrics::{
+    Counter, Gauge, Histogram, counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram,
+};
+use sra_protocol::State;
+
+use crate::{fold::Outcome, ledger::Ledger, unix_now_ms};
+
+#[derive(Clone)]
+pub(crate) struct Telemetry {
+    orders: [Gauge; State::ALL.len()],
+    pending: Gauge,
+    offset: Gauge,
+    block: Gauge,
+    fills: Counter,
+    cancels: Counter,
+    reorgs: Counter,
+    sweep_corrections: Counter,
+    reorg_depth: Histogram,
+    block_delay: Histogram,
+    pub lag: Gauge,
+    pub store_bytes: Gauge,
+    pub store_failed: Gauge,
+}
+
+impl Telemetry {
+    pub fn new(network_id: u64) -> Self {
+        describe_gauge!("sra_orders", "Orders in memory, by state at the projected block.");
+        describe_gauge!("sra_pending_orders", "Orders that wait to be read at the projected block.");
+        describe_gauge!("sra_projector_offset", "The offset of the next record to fold.");
+        describe_gauge!("sra_projector_block", "The number of the block that answers are true at.");
+        describe_gauge!("sra_projector_lag_records", "Records in the log that are not folded yet.");
+        describe_gauge!("sra_store_bytes", "The size of the sled store on disk.");
+        describe_gauge!("sra_store_failed", "1 when a write to the store failed and state is served from memory.");
+        describe_counter!("sra_fills_total", "Fills of held orders.");
+        describe_counter!("sra_cancels_total", "Cancels and epoch changes that concerned held orders.");
+        describe_counter!("sra_reorgs_total", "Reorgs that the projection followed.");
+        describe_counter!("sra_sweep_corrections_total", "Readings that had changed with no log to announce it.");
+        describe_histogram!(
+            "sra_reorg_depth_blocks",
+            "Blocks that a reorg dropped; 256 when it went past the history."
+        );
+        describe_histogram!("sra_block_to_api_seconds", "From a watcher seeing a head to this process serving it.");
+        let network = network_id.to_string();
+        let labels = [("network", network.clone())];
+        Self {
+            orders: State::ALL.map(|state| gauge!("sra_orders", "network" => network.clone(), "state" => state.name())),
+            pending: gauge!("sra_pending_orders", &labels),
+            offset: gauge!("sra_projector_offset", &labels),
+            block: gauge!("sra_projector_block", &labels),
+            fills: counter!("sra_fills_total", &labels),
+            cancels: counter!("sra_cancels_total", &labels),
+            reorgs: counter!("sra_reorgs_total", &labels),
+            sweep_corrections: counter!("sra_sweep_corrections_total", &labels),
+            reorg_depth: histogram!("sra_reorg_depth_blocks", &labels),
+            block_delay: histogram!("sra_block_to_api_seconds", &labels),
+            lag: gauge!("sra_projector_lag_records", &labels),
+            store_bytes: gauge!("sra_store_bytes", &labels),
+            store_failed: gauge!("sra_store_failed", &labels),
+        }
+    }
+
+    pub fn show(&self, ledger: &Ledger, next_offset: u64) {
+        self.orders.iter().zip(ledger.count_by_state).for_each(|(gauge, count)| gauge.set(count as f64));
+        self.pending.set(ledger.pending.len() as f64);
+        self.offset.set(next_offset as f64);
+        self.block.set(ledger.tip().map_or(0.0, |tip| tip.number as f64));
+    }
+
+    pub fn count(&self, outcome: &Outcome) {
+        self.fills.increment(outcome.fills);
+        self.cancels.increment(outcome.cancels);
+        self.sweep_corrections.increment(outcome.sweep_corrections);
+        if let Some(depth) = outcome.reorg_depth {
+            self.reorgs.increment(1);
+            self.reorg_depth.record(depth as f64);
+        }
+        if let Some(observed_at_ms) = outcome.block_observed_at_ms {
+            self.block_delay.record(unix_now_ms().saturating_sub(observed_at_ms) as f64 / 1000.0);
+        }
+    }
+}

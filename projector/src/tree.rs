@@ -1,0 +1,298 @@
+//! A persistent B-tree that knows its counts. A clone is O(1), and a position is found in O(log n).
+
+use std::sync::Arc;
+
+/// A write copies one node a level, so nodes stay small.
+const MAX_WIDTH: usize = 32;
+
+pub(crate) struct Tree<K, V = ()> {
+    node: Arc<Node<K, V>>,
+    len: usize,
+}
+
+#[derive(Clone)]
+enum Node<K, V> {
+    Leaf(Vec<(K, V)>),
+    /// `bounds[i]` is above every key of `children[i]`, and not above any of `children[i + 1]`.
+    Branch {
+        bounds: Vec<K>,
+        children: Vec<Tree<K, V>>,
+    },
+}
+
+impl<K, V> Clone for Tree<K, V> {
+    fn clone(&self) -> Self {
+        Self { node: self.node.clone(), len: self.len }
+    }
+}
+
+impl<K, V> Default for Tree<K, V> {
+    fn default() -> Self {
+        Self { node: Arc::new(Node::Leaf(Vec::new())), len: 0 }
+    }
+}
+
+/// Where `key` belongs. Most keys here are counters, so the far end is tried first.
+fn child_index<K: Ord>(bounds: &[K], key: &K) -> usize {
+    if bounds.last().is_none_or(|last| last <= key) {
+        bounds.len()
+    } else {
+        bounds.partition_point(|bound| bound <= key)
+    }
+}
+
+impl<K: Ord + Clone, V: Clone> Tree<K, V> {
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    pub fn get(&self, key: &K) -> Option<&V> {
+        match &*self.node {
+            Node::Leaf(items) => items.binary_search_by(|(held, _)| held.cmp(key)).ok().map(|index| &items[index].1),
+            Node::Branch { bounds, children } => children[child_index(bounds, key)].get(key),
+        }
+    }
+
+    pub fn get_mut(&mut self, key: &K) -> Option<&mut V> {
+        match Arc::make_mut(&mut self.node) {
+            Node::Leaf(items) => {
+                items.binary_search_by(|(held, _)| held.cmp(key)).ok().map(|index| &mut items[index].1)
+            }
+            Node::Branch { bounds, children } => children[child_index(bounds, key)].get_mut(key),
+        }
+    }
+
+    /// How many keys satisfy `is_before`, which must hold for a prefix of all possible keys.
+    pub fn rank(&self, is_before: impl Fn(&K) -> bool) -> usize {
+        match &*self.node {
+            Node::Leaf(items) => items.partition_point(|(key, _)| is_before(key)),
+            Node::Branch { bounds, children } => {
+                let index = bounds.partition_point(&is_before);
+                children[..index].iter().map(Self::len).sum::<usize>() + children[index].rank(is_before)
+            }
+        }
+    }
+
+    pub fn iter(&self) -> Iter<'_, K, V> {
+        self.iter_from(0)
+    }
+
+    pub fn iter_from(&self, rank: usize) -> Iter<'_, K, V> {
+        let mut iter = Iter { later: Vec::new(), leaf: [].iter() };
+        if rank < self.len {
+            iter.descend(self, rank);
+        }
+        iter
+    }
+
+    /// Iterates from the first key that does not satisfy `is_before`.
+    pub fn seek(&self, is_before: impl Fn(&K) -> bool) -> Iter<'_, K, V> {
+        self.iter_from(self.rank(is_before))
+    }
+
+    pub fn insert(&mut self, key: K, value: V) -> Option<V> {
+        let (replaced, split) = self.insert_below(key, value, true);
+        if let Some((bound, right)) = split {
+            let len = self.len + right.len;
+            *self =
+                Self { node: Arc::new(Node::Branch { bounds: vec![bound], children: vec![self.clone(), right] }), len };
+        }
+        replaced
+    }
+
+    pub fn remove(&mut self, key: &K) -> Option<V> {
+        let removed = self.remove_below(key)?;
+        while let Node::Branch { children, .. } = &*self.node
+            && let [only] = &children[..]
+        {
+            *self = only.clone();
+        }
+        Some(removed)
+    }
+
+    fn insert_below(&mut self, key: K, value: V, is_last: bool) -> (Option<V>, Option<(K, Self)>) {
+        let split = match Arc::make_mut(&mut self.node) {
+            Node::Leaf(items) => {
+                let appends = items.last().is_none_or(|(last, _)| *last < key);
+                let found = if appends { Err(items.len()) } else { items.binary_search_by(|(held, _)| held.cmp(&key)) };
+                match found {
+                    Ok(index) => return (Some(std::mem::replace(&mut items[index].1, value)), None),
+                    Err(index) => {
+                        if items.len() == items.capacity() {
+                            items.reserve_exact(items.len().clamp(1, 8));
+                        }
+                        items.insert(index, (key, value));
+                    }
+                }
+                (items.len() > MAX_WIDTH).then(|| {
+                    // Ascending keys leave full leaves behind.
+                    let right = items.split_off(if appends && is_last { MAX_WIDTH } else { MAX_WIDTH / 2 });
+                    items.shrink_to_fit();
+                    (right[0].0.clone(), Self { len: right.len(), node: Arc::new(Node::Leaf(right)) })
+                })
+            }
+            Node::Branch { bounds, children } => {
+                let index = child_index(bounds, &key);
+                match children[index].insert_below(key, value, is_last && index == bounds.len()) {
+                    (Some(replaced), _) => return (Some(replaced), None),
+                    (None, Some((bound, right))) => {
+                        bounds.insert(index, bound);
+                        children.insert(index + 1, right);
+                    }
+                    (None, None) => {}
+                }
+                (children.len() > MAX_WIDTH).then(|| {
+                    let children = children.split_off(MAX_WIDTH / 2);
+                    let mut bounds = bounds.split_off(MAX_WIDTH / 2 - 1);
+                    let (bound, len) = (bounds.remove(0), children.iter().map(Self::len).sum());
+                    (bound, Self { node: Arc::new(Node::Branch { bounds, children }), len })
+                })
+            }
+        };
+        self.len = self.len + 1 - split.as_ref().map_or(0, |(_, right)| right.len);
+        (None, split)
+    }
+
+    fn remove_below(&mut self, key: &K) -> Option<V> {
+        let removed = match Arc::make_mut(&mut self.node) {
+            Node::Leaf(items) => items.remove(items.binary_search_by(|(held, _)| held.cmp(key)).ok()?).1,
+            Node::Branch { bounds, children } => {
+                let index = child_index(bounds, key);
+                let removed = children[index].remove_below(key)?;
+                Self::tidy(bounds, children, index);
+                removed
+            }
+        };
+        self.len -= 1;
+        Some(removed)
+    }
+
+    /// Drops a child that has become empty, or joins it to a neighbour when both are thin.
+    fn tidy(bounds: &mut Vec<K>, children: &mut Vec<Self>, index: usize) {
+        if bounds.is_empty() {
+            return;
+        }
+        let left = index.saturating_sub(1);
+        if children[index].is_empty() {
+            children.remove(index);
+            bounds.remove(left);
+        } else if children[left].width() + children[left + 1].width() <= MAX_WIDTH * 3 / 4 {
+            let (bound, right) = (bounds.remove(left), children.remove(left + 1));
+            children[left].len += right.len;
+            match (Arc::make_mut(&mut children[left].node), Arc::unwrap_or_clone(right.node)) {
+                (Node::Leaf(items), Node::Leaf(more)) => items.extend(more),
+                (Node::Branch { bounds, children }, Node::Branch { bounds: more_bounds, children: more }) => {
+                    bounds.push(bound);
+                    bounds.extend(more_bounds);
+                    children.extend(more);
+                }
+                _ => unreachable!("siblings have the same height"),
+            }
+        }
+    }
+
+    fn width(&self) -> usize {
+        match &*self.node {
+            Node::Leaf(items) => items.len(),
+            Node::Branch { children, .. } => children.len(),
+        }
+    }
+}
+
+/// A map of sets that holds no empty set.
+impl<K: Ord + Clone, M: Ord + Clone> Tree<K, Tree<M>> {
+    /// Returns whether the set appeared or vanished.
+    pub fn set_member(&mut self, key: K, member: M, is_member: bool) -> bool {
+        match (self.get_mut(&key), is_member) {
+            (Some(set), true) => {
+                set.insert(member, ());
+                false
+            }
+            (Some(set), false) => {
+                set.remove(&member);
+                set.is_empty() && self.remove(&key).is_some()
+            }
+            (None, true) => {
+                let mut set = Tree::default();
+                set.insert(member, ());
+                self.insert(key, set).is_none()
+            }
+            (None, false) => false,
+        }
+    }
+}
+
+pub(crate) struct Iter<'a, K, V> {
+    later: Vec<std::slice::Iter<'a, Tree<K, V>>>,
+    leaf: std::slice::Iter<'a, (K, V)>,
+}
+
+impl<'a, K, V> Iter<'a, K, V> {
+    fn descend(&mut self, tree: &'a Tree<K, V>, mut rank: usize) {
+        match &*tree.node {
+            Node::Leaf(items) => self.leaf = items[rank..].iter(),
+            Node::Branch { children, .. } => {
+                let mut later = children.iter();
+                while let Some(child) = later.next() {
+                    if rank < child.len {
+                        self.later.push(later);
+                        return self.descend(child, rank);
+                    }
+                    rank -= child.len;
+                }
+            }
+        }
+    }
+}
+
+impl<'a, K, V> Iterator for Iter<'a, K, V> {
+    type Item = &'a (K, V);
+
+    fn next(&mut self) -> Option<Self::Item> {
+        loop {
+            if let Some(item) = self.leaf.next() {
+                return Some(item);
+            }
+            match self.later.last_mut()?.next() {
+                Some(tree) => self.descend(tree, 0),
+                None => drop(self.later.pop()),
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::Tree;
+
+    #[test]
+    fn agrees_with_a_btreemap_while_it_grows_and_drains_and_clones_stay_put() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let (mut tree, mut model) = (Tree::default(), BTreeMap::new());
+        let mut snapshots = Vec::new();
+        for step in 0..60_000u32 {
+            let key = if step < 5_000 { step } else { random.u32(..6_000) };
+            if step < 5_000 || random.u32(..30_000) > step {
+                assert_eq!(tree.insert(key, step), model.insert(key, step));
+            } else {
+                assert_eq!(tree.remove(&key), model.remove(&key));
+            }
+            if step % 500 == 0 {
+                snapshots.push((tree.clone(), model.clone()));
+            }
+        }
+        for (tree, model) in snapshots {
+            let key = random.u32(..6_000);
+            assert_eq!(tree.len(), model.len());
+            assert_eq!(tree.get(&key), model.get(&key));
+            assert_eq!(tree.rank(|held| *held < key), model.range(..key).count());
+            assert!(tree.seek(|held| *held < key).map(|(key, value)| (key, value)).eq(model.range(key..)));
+        }
+    }
+}

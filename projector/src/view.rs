@@ -1,0 +1,134 @@
+use std::sync::Arc;
+
+use sra_events::Block;
+use sra_protocol::{Address, B256, Exchange, Probe, Standing, State};
+
+use crate::{Change, Entry, Known, Token, TokenError, ledger::Ledger, listing::Listing};
+
+/// The state after a whole number of events. It never changes, and holding it delays nobody.
+#[derive(Clone)]
+pub struct View {
+    pub(crate) ledger: Ledger,
+    pub(crate) listing: Listing,
+    pub(crate) log_id: u32,
+    pub(crate) next_offset: u64,
+}
+
+impl View {
+    /// `None` until a watcher has written its first block.
+    pub fn tip(&self) -> Option<Block> {
+        self.ledger.tip()
+    }
+
+    pub fn token(&self) -> Token {
+        Token { log_id: self.log_id, position: self.ledger.counters.changes }
+    }
+
+    /// Every record below this offset has been folded.
+    pub fn next_offset(&self) -> u64 {
+        self.next_offset
+    }
+
+    pub fn exchanges(&self) -> &[Exchange] {
+        &self.ledger.exchanges
+    }
+
+    pub fn exchange(&self, address: Address) -> Option<&Exchange> {
+        self.ledger.exchange(address)
+    }
+
+    /// An order in memory. `Projection::find` also looks among those that have left.
+    pub fn get(&self, hash: &B256) -> Option<&Arc<Entry>> {
+        self.ledger.by_hash(hash)
+    }
+
+    /// The standing of an order in memory, by the wall clock when the view was taken.
+    pub fn standing(&self, entry: &Entry) -> Standing {
+        entry.standing.at_time(&entry.order, self.listing.holds_during.start)
+    }
+
+    /// Whether the order was last read at another block than the tip, and waits for the watcher.
+    pub fn is_pending(&self, hash: &B256) -> bool {
+        !self.ledger.pending.is_empty()
+            && self.ledger.seq_by_hash.get(hash).is_some_and(|seq| self.ledger.pending.get(seq).is_some())
+    }
+
+    pub fn pending_count(&self) -> usize {
+        self.ledger.pending.len()
+    }
+
+    /// Orders in memory, by the block's time.
+    pub fn count(&self, state: State) -> usize {
+        self.ledger.count_by_state[state as usize]
+    }
+
+    /// Orders that are not finished.
+    pub fn live_count(&self) -> usize {
+        self.ledger.entries.len() - self.ledger.by_finish.len()
+    }
+
+    pub fn live_count_of(&self, maker: Address) -> usize {
+        self.ledger.live_by_maker.get(&maker).copied().unwrap_or(0)
+    }
+
+    /// The changes after `token`, oldest first, each with the token that follows it.
+    pub fn changes_since(&self, token: Token) -> Result<impl Iterator<Item = (Token, &Arc<Change>)>, TokenError> {
+        if token.log_id != self.log_id {
+            return Err(TokenError::OtherLog);
+        }
+        if token.position > self.ledger.counters.changes {
+            return Err(TokenError::Ahead);
+        }
+        let skip = token.position.checked_sub(self.ledger.feed_floor()).ok_or(TokenError::TooOld)?;
+        let changes = self.ledger.feed.iter_from(skip as usize);
+        Ok(changes.map(move |(position, change)| (Token { position: position + 1, ..token }, change)))
+    }
+
+    /// The oldest token that [`View::changes_since`] takes.
+    pub fn oldest_token(&self) -> Token {
+        Token { log_id: self.log_id, position: self.ledger.feed_floor() }
+    }
+}
+
+/// What a watcher needs: where the projection stands, and what to watch.
+impl View {
+    /// Oldest first, ending in the tip.
+    pub fn recent_blocks(&self) -> &[Block] {
+        &self.ledger.blocks
+    }
+
+    pub fn tip_moves(&self) -> u64 {
+        self.ledger.counters.tip_moves
+    }
+
+    pub fn admissions(&self) -> u64 {
+        self.ledger.counters.admissions
+    }
+
+    /// Orders in memory, in admission order.
+    pub fn entries_from(&self, seq: u64) -> impl Iterator<Item = &Arc<Entry>> {
+        self.ledger.entries.seek(|held| *held < seq).map(|(_, entry)| entry)
+    }
+
+    pub fn pending(&self) -> impl Iterator<Item = &Arc<Entry>> {
+        self.resolve(self.ledger.pending.iter().map(|(seq, _)| *seq))
+    }
+
+    pub fn reading(&self, probe: &Probe) -> Option<&Known> {
+        self.ledger.readings.get(probe)
+    }
+
+    /// The shared probes in their order, all of them or those after one.
+    pub fn readings_after(&self, after: Option<&Probe>) -> impl Iterator<Item = &(Probe, Known)> + use<'_> {
+        self.ledger.readings.seek(|probe| Some(probe) <= after)
+    }
+
+    pub fn probes_about(&self, contract: Address, subject: B256) -> impl Iterator<Item = &Probe> {
+        let from = self.ledger.readings.seek(|probe| (probe.contract, probe.subject()) < (contract, subject));
+        from.map(|(probe, _)| probe).take_while(move |probe| probe.contract == contract && probe.subject() == subject)
+    }
+
+    pub fn volatile_probes(&self) -> impl Iterator<Item = &Probe> {
+        self.ledger.volatile.iter().map(|(probe, ())| probe)
+    }
+}

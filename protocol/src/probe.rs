@@ -1,0 +1,115 @@
+use std::cmp::Ordering;
+
+use alloy_primitives::{Address, B256, Bytes, U256};
+use serde::{Deserialize, Serialize};
+
+use crate::{Order, Version, decimal, signature};
+
+/// One fact that an order's state depends on: one call to one contract, answered by one uint256.
+///
+/// Booleans answer 0 or 1, and addresses answer as numbers. A token or wallet whose call fails answers 0.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Probe {
+    pub contract: Address,
+    pub question: Question,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", rename_all_fields = "camelCase")]
+pub enum Question {
+    /// `filled(bytes32)`
+    Filled { order_hash: B256 },
+    /// `cancelled(bytes32)`: a boolean in v2, a taker amount in v1.
+    Cancelled { order_hash: B256 },
+    /// `orderEpoch(address,address)`
+    Epoch { maker: Address, sender: Address },
+    /// `isValidSignature(bytes32,address,bytes)`
+    Signature { maker: Address, order_hash: B256, signature: Bytes },
+    /// `balanceOf(address)`
+    Balance { owner: Address },
+    /// `allowance(address,address)`
+    Allowance { owner: Address, spender: Address },
+    /// `ownerOf(uint256)`
+    OwnerOf {
+        #[serde(with = "decimal")]
+        id: U256,
+    },
+    /// `getApproved(uint256)`
+    Approved {
+        #[serde(with = "decimal")]
+        id: U256,
+    },
+    /// `isApprovedForAll(address,address)`
+    ApprovedForAll { owner: Address, operator: Address },
+    /// `balanceOf(address,uint256)`
+    BalanceOfId {
+        owner: Address,
+        #[serde(with = "decimal")]
+        id: U256,
+    },
+    /// 1 when the static call succeeds and what it returns has the expected keccak256.
+    StaticCall { data: Bytes, expected_hash: B256 },
+}
+
+/// Probes that one log can touch sort next to each other.
+impl Ord for Probe {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.contract
+            .cmp(&other.contract)
+            .then_with(|| self.subject().cmp(&other.subject()))
+            .then_with(|| self.question.cmp(&other.question))
+    }
+}
+
+impl PartialOrd for Probe {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Probe {
+    /// The word that a log of `contract` holds when the answer may have changed: an account or a token id.
+    pub fn subject(&self) -> B256 {
+        match &self.question {
+            Question::Filled { order_hash } | Question::Cancelled { order_hash } => *order_hash,
+            Question::Epoch { maker, .. } | Question::Signature { maker, .. } => maker.into_word(),
+            Question::Balance { owner }
+            | Question::Allowance { owner, .. }
+            | Question::ApprovedForAll { owner, .. }
+            | Question::BalanceOfId { owner, .. } => owner.into_word(),
+            Question::OwnerOf { id } | Question::Approved { id } => (*id).into(),
+            Question::StaticCall { expected_hash, .. } => *expected_hash,
+        }
+    }
+
+    /// Whether the answer comes from arbitrary code, and so may change without any log that we know.
+    pub fn is_volatile(&self) -> bool {
+        match &self.question {
+            Question::StaticCall { .. } => true,
+            Question::Signature { signature, .. } => signature.last() != Some(&signature::PRE_SIGNED),
+            _ => false,
+        }
+    }
+
+    pub fn filled(exchange: Address, order_hash: B256) -> Self {
+        Self { contract: exchange, question: Question::Filled { order_hash } }
+    }
+
+    pub fn cancelled(exchange: Address, order_hash: B256) -> Self {
+        Self { contract: exchange, question: Question::Cancelled { order_hash } }
+    }
+
+    /// v1 has no epochs.
+    pub fn epoch(order: &Order) -> Option<Self> {
+        let question = Question::Epoch { maker: order.maker, sender: order.sender };
+        (order.version == Version::V2).then_some(Self { contract: order.exchange, question })
+    }
+
+    /// Only for signatures that the Exchange must judge.
+    pub fn signature(order: &Order, order_hash: B256) -> Option<Self> {
+        signature::is_checked_on_chain(order).then(|| Self {
+            contract: order.exchange,
+            question: Question::Signature { maker: order.maker, order_hash, signature: order.signature.clone() },
+        })
+    }
+}

@@ -1,0 +1,90 @@
+use alloy_primitives::U256;
+use serde::{Deserialize, Serialize};
+
+use crate::{Needs, Order, Probe, Version, decimal};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+pub enum State {
+    Fillable,
+    Unfunded,
+    FullyFilled,
+    Cancelled,
+    Expired,
+    Invalid,
+}
+
+impl State {
+    pub const ALL: [Self; 6] =
+        [Self::Fillable, Self::Unfunded, Self::FullyFilled, Self::Cancelled, Self::Expired, Self::Invalid];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Fillable => "FILLABLE",
+            Self::Unfunded => "UNFUNDED",
+            Self::FullyFilled => "FULLY_FILLED",
+            Self::Cancelled => "CANCELLED",
+            Self::Expired => "EXPIRED",
+            Self::Invalid => "INVALID",
+        }
+    }
+
+    /// Only a reorg brings a finished order back.
+    pub fn is_finished(self) -> bool {
+        matches!(self, Self::FullyFilled | Self::Cancelled | Self::Expired)
+    }
+}
+
+/// An order's state and taker amounts at one block.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Standing {
+    pub state: State,
+    #[serde(with = "decimal")]
+    pub filled: U256,
+    #[serde(with = "decimal")]
+    pub remaining: U256,
+    #[serde(with = "decimal")]
+    pub fillable: U256,
+}
+
+impl Standing {
+    /// The standing once the clock shows `now`. As in `getOrderInfo`, only a complete fill outranks expiry.
+    pub fn at_time(self, order: &Order, now: u64) -> Self {
+        if self.state == State::FullyFilled || now < order.expires_at() {
+            return self;
+        }
+        Self { state: State::Expired, remaining: U256::ZERO, fillable: U256::ZERO, ..self }
+    }
+}
+
+/// Derives the standing from the Exchange's `filled` and `cancelled` and the answers to the order's other probes.
+pub fn assess(
+    order: &Order,
+    needs: &Needs,
+    filled: U256,
+    cancelled: U256,
+    block_timestamp: u64,
+    answer: impl Fn(&Probe) -> U256,
+) -> Standing {
+    let unfilled = order.taker_amount.saturating_sub(filled);
+    let remaining = match order.version {
+        Version::V1 => unfilled.saturating_sub(cancelled),
+        Version::V2 if !cancelled.is_zero() => U256::ZERO,
+        Version::V2 if needs.epoch.as_ref().is_some_and(|epoch| answer(epoch) > order.salt) => U256::ZERO,
+        Version::V2 => unfilled,
+    };
+    let (state, fillable) = if order.maker_amount.is_zero() || order.taker_amount.is_zero() {
+        (State::Invalid, U256::ZERO)
+    } else if unfilled.is_zero() {
+        (State::FullyFilled, U256::ZERO)
+    } else if remaining.is_zero() {
+        (State::Cancelled, U256::ZERO)
+    } else if filled.is_zero() && needs.signature.as_ref().is_some_and(|signature| answer(signature).is_zero()) {
+        // The Exchange checks the signature on the first fill only.
+        (State::Invalid, U256::ZERO)
+    } else {
+        let fillable = remaining.min(needs.covered_taker_amount(order, &answer));
+        (if fillable.is_zero() { State::Unfunded } else { State::Fillable }, fillable)
+    };
+    Standing { state, filled, remaining, fillable }.at_time(order, block_timestamp)
+}
