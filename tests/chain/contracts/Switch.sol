@@ -1,0 +1,23 @@
+// SPDX-License-Identifier: Apache-2.0
+pragma solidity ^0.8.24;
+
+/// A wallet, a validator (both by the 2.1 rules) and a StaticCall target whose verdict changes with no log.
+contract Switch {
+    bool public isOn = true;
+
+    function set(bool on) external {
+        isOn = on;
+    }
+
+    function isValidSignature(bytes32, bytes calldata signature) external view returns (bytes4) {
+        return accepts(signature) ? bytes4(keccak256("isValidWalletSignature(bytes32,address,bytes)")) : bytes4(0);
+    }
+
+    function isValidSignature(bytes32, address, bytes calldata signature) external view returns (bytes4) {
+        return accepts(signature) ? bytes4(keccak256("isValidValidatorSignature(address,bytes32,address,bytes)")) : bytes4(0);
+    }
+
+    function accepts(bytes calldata signature) private view returns (bool) {
+        return isOn && keccak256(signature) == keccak256("password");
+    }
+}

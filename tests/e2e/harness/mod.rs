@@ -1,0 +1,33 @@
+//! Starts and drives the parts that the tests are made of.
+//!
+//! ```text
+//! let chain = Chain::start().await;
+//! let relayer = Relayer::start(&chain).await;
+//! let order = Order { maker_amount: u(500), ..chain.order(maker()) }.signed();
+//! relayer.admit(&order).await;
+//! chain.fill(&order, 100).await;
+//! relayer.settled().await;
+//! assert_eq!(relayer.standing(&order).await.remaining, u(900));
+//! ```
+#![allow(dead_code, unused_imports)]
+
+mod chain;
+pub mod clients;
+mod driver;
+mod http;
+mod node;
+mod orders;
+mod process;
+mod relayer;
+mod settings;
+mod trading;
+mod wait;
+
+pub use chain::{Chain, Contracts};
+pub use http::{Reply, http_client};
+pub use node::{Head, Node, Snapshot};
+pub use orders::{OrderExt, erc20, erc721, maker, now_seconds, taker, trader, u};
+pub use process::{Output, Process, free_port, free_ports, repository};
+pub use relayer::{Relayer, relayer_command};
+pub use settings::{LogKind, Settings};
+pub use wait::{DEADLINE, eventually, eventually_eq, eventually_some};

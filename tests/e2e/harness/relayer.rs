@@ -1,0 +1,226 @@
+//! The `sra-relayer` binary as a child process, and requests to it.
+
+use std::{path::PathBuf, process::Command};
+
+use reqwest::{Method, RequestBuilder};
+use serde_json::Value;
+use sra_protocol::{B256, Order, Standing, Version};
+
+use super::{Chain, OrderExt, Output, Process, Reply, Settings, eventually, http_client, wait::poll};
+
+/// The binary, free of any `SRA_*` variable of the caller's. Run it with [`Process`].
+pub fn relayer_command(args: &[&str]) -> Command {
+    let binary = std::env::var("E2E_RELAYER").unwrap_or_else(|_| env!("CARGO_BIN_EXE_sra-relayer").to_owned());
+    let mut command = Command::new(binary);
+    command.args(args);
+    for (name, _) in std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"SRA_")) {
+        command.env_remove(name);
+    }
+    command
+}
+
+/// Keeps its ports and its data across restarts.
+pub struct Relayer {
+    process: Option<Process>,
+    settings: Settings,
+    http: reqwest::Client,
+}
+
+impl Relayer {
+    pub(super) fn new(settings: Settings) -> Self {
+        Self { process: None, settings, http: http_client() }
+    }
+
+    pub fn on(chain: &Chain) -> Settings {
+        Settings::new(chain)
+    }
+
+    /// A ready relayer with the default [`Settings`].
+    pub async fn start(chain: &Chain) -> Self {
+        Self::on(chain).start().await
+    }
+
+    /// Kills it, and returns its settings for changing. The ports and the data stay.
+    pub fn reconfigure(self) -> Settings {
+        self.settings
+    }
+
+    pub fn config_path(&self) -> PathBuf {
+        self.settings.config_path()
+    }
+
+    /// The first network's folder, which holds `log` and `sled`.
+    pub fn network_dir(&self) -> PathBuf {
+        self.settings.folder.path().join(format!("data/{}", self.settings.nodes[0].network_id))
+    }
+
+    /// The binary with these arguments and this relayer's `--config`.
+    pub fn command(&self, args: &[&str]) -> Command {
+        self.settings.command(args)
+    }
+
+    /// Runs [`Self::command`] to its end. With `serve`, this shows a refusal to start.
+    pub async fn run(&self, args: &[&str]) -> Output {
+        Process::run(&mut self.command(args)).await
+    }
+
+    /// Starts `serve`, after a `kill -9` if it runs, and waits for nothing.
+    pub fn spawn(&mut self) {
+        self.spawn_as(&mut self.command(&["serve"]));
+    }
+
+    /// The same with another command, such as a shell that sets a limit and then runs `serve`.
+    pub fn spawn_as(&mut self, command: &mut Command) {
+        self.kill();
+        self.http = http_client();
+        self.process = Some(Process::spawn(command));
+    }
+
+    /// Starts `serve`, after a `kill -9` if it runs, and waits until it is ready.
+    pub async fn restart(&mut self) {
+        self.spawn();
+        self.wait_for("/readyz").await;
+    }
+
+    /// Waits for a 200, as from `/healthz` or `/readyz`.
+    pub async fn wait_for(&mut self, path: &str) {
+        eventually(path, async || {
+            if !self.process().is_running() {
+                panic!("the relayer ended: {}", self.process().wait().await.status);
+            }
+            Reply::try_of(self.request(Method::GET, path)).await.is_ok_and(|reply| reply.status == 200)
+        })
+        .await;
+    }
+
+    /// `kill -9`.
+    pub fn kill(&mut self) {
+        self.process.iter_mut().for_each(Process::kill);
+    }
+
+    /// Sends SIGTERM and waits for the end.
+    pub async fn terminate(&mut self) -> Output {
+        self.process().signal("TERM");
+        self.process().wait().await
+    }
+
+    /// The latest run.
+    pub fn process(&mut self) -> &mut Process {
+        self.process.as_mut().expect("the relayer has been started")
+    }
+
+    pub fn stderr(&self) -> String {
+        self.process.as_ref().map(Process::stderr).unwrap_or_default()
+    }
+
+    /// `127.0.0.1:PORT`
+    pub fn address(&self) -> &str {
+        &self.settings.listen
+    }
+
+    pub fn metrics_address(&self) -> &str {
+        &self.settings.metrics_listen
+    }
+
+    pub fn url(&self, path: &str) -> String {
+        format!("http://{}{path}", self.address())
+    }
+
+    pub fn ws_url(&self, path: &str) -> String {
+        format!("ws://{}{path}", self.address())
+    }
+
+    /// Send it with [`Reply::of`].
+    pub fn request(&self, method: Method, path: &str) -> RequestBuilder {
+        self.http.request(method, self.url(path))
+    }
+
+    pub async fn get(&self, path: &str) -> Reply {
+        Reply::of(self.request(Method::GET, path)).await
+    }
+
+    pub async fn post(&self, path: &str, body: &Value) -> Reply {
+        Reply::of(self.request(Method::POST, path).json(body)).await
+    }
+
+    /// Posts to `/v2/order`, or a v1 order to `/v0/order`.
+    pub async fn submit(&self, order: &Order) -> Reply {
+        self.post(&format!("{}/order", prefix(order)), &order.wire()).await
+    }
+
+    /// Submits and asserts a 201.
+    pub async fn admit(&self, order: &Order) -> Reply {
+        self.submit(order).await.expect(201)
+    }
+
+    /// Gets the order from `/v2`, or a v1 order from `/v0`.
+    pub async fn order(&self, order: &Order) -> Reply {
+        self.get(&format!("{}/order/{}", prefix(order), order.hash())).await
+    }
+
+    /// The `metaData` of a v2 order.
+    pub async fn standing(&self, order: &Order) -> Standing {
+        Self::standing_in(&self.order(order).await.expect(200).json["metaData"])
+    }
+
+    pub fn standing_in(meta_data: &Value) -> Standing {
+        let amount = |name: &str| meta_data[name].as_str().unwrap_or_else(|| panic!("{meta_data}")).parse().unwrap();
+        Standing {
+            state: serde_json::from_value(meta_data["state"].clone()).unwrap(),
+            filled: amount("takerAssetFilledAmount"),
+            remaining: amount("remainingTakerAssetAmount"),
+            fillable: amount("remainingFillableTakerAssetAmount"),
+        }
+    }
+
+    /// The hashes in a v2 list, such as `/v2/orders`.
+    pub async fn listed(&self, path: &str) -> Vec<B256> {
+        let page = self.get(path).await.expect(200).json;
+        let hash = |record: &Value| record["metaData"]["orderHash"].as_str().unwrap().parse().unwrap();
+        page["records"].as_array().unwrap().iter().map(hash).collect()
+    }
+
+    /// The first network's entry in `/status`.
+    pub async fn status(&self) -> Value {
+        self.status_of(self.settings.nodes[0].network_id).await
+    }
+
+    async fn status_of(&self, network_id: u64) -> Value {
+        let status = self.get("/status").await.expect(200).json;
+        let mut networks = status["networks"].as_array().into_iter().flatten();
+        networks.find(|network| network["networkId"] == network_id).cloned().unwrap_or_default()
+    }
+
+    /// Waits until every network stands at its node's head and no order waits for the watcher.
+    pub async fn settled(&self) {
+        for node in &self.settings.nodes {
+            let outcome = poll(async || {
+                let (head, status) = (node.head().await, self.status_of(node.network_id).await);
+                let is_settled = status["block"]["hash"] == head.hash.to_string() && status["pendingOrders"] == 0;
+                if is_settled { Ok(()) } else { Err(format!("the relayer did not reach {head:?}: {status}")) }
+            });
+            outcome.await.unwrap();
+        }
+    }
+
+    /// The Prometheus text.
+    pub async fn metrics(&self) -> String {
+        Reply::of(self.http.get(format!("http://{}/metrics", self.metrics_address()))).await.expect(200).text()
+    }
+
+    /// The sum of the metric's series that have all the labels, each written as `state="FILLABLE"`.
+    pub async fn metric(&self, name: &str, labels: &[&str]) -> f64 {
+        let text = self.metrics().await;
+        let of_metric = |line: &&str| line.strip_prefix(name).is_some_and(|rest| rest.starts_with(['{', ' ']));
+        assert!(text.lines().any(|line| of_metric(&line)), "no metric {name}");
+        let series = text.lines().filter(of_metric).filter(|line| labels.iter().all(|label| line.contains(label)));
+        series.map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap()).sum()
+    }
+}
+
+fn prefix(order: &Order) -> &'static str {
+    match order.version {
+        Version::V1 => "/v0",
+        Version::V2 => "/v2",
+    }
+}

@@ -1,0 +1,82 @@
+//! What traders do on the chain, and what the contracts then say. Each action returns its transaction's hash.
+
+use serde_json::{Value, json};
+use sra_protocol::{Address, B256, Bytes, Order, Standing, U256};
+
+use super::{Chain, OrderExt, driver::ask, taker, u};
+
+impl Chain {
+    /// Fills up to `amount` of the taker asset. In v1, filling a finished order succeeds and does nothing.
+    pub async fn try_fill(&self, order: &Order, amount: u128) -> Result<B256, String> {
+        self.transact("fill", json!([taker(), order.wire(), u(amount)])).await
+    }
+
+    pub async fn fill(&self, order: &Order, amount: u128) -> B256 {
+        self.try_fill(order, amount).await.expect("the fill")
+    }
+
+    pub async fn try_match(&self, left: &Order, right: &Order) -> Result<B256, String> {
+        self.transact("match", json!([taker(), left.wire(), right.wire()])).await
+    }
+
+    pub async fn try_cancel(&self, order: &Order) -> Result<B256, String> {
+        self.transact("cancel", json!([order.wire()])).await
+    }
+
+    pub async fn cancel(&self, order: &Order) -> B256 {
+        self.try_cancel(order).await.expect("the cancel")
+    }
+
+    /// Only v1 can cancel a part.
+    pub async fn cancel_part(&self, order: &Order, amount: u128) -> B256 {
+        self.transact("cancel", json!([order.wire(), u(amount)])).await.expect("the cancel")
+    }
+
+    /// Cancels the order, and its maker's other orders with a lower salt.
+    pub async fn cancel_up_to(&self, order: &Order) -> B256 {
+        self.send(order.maker, order.exchange, "cancelOrdersUpTo(uint256)", json!([order.salt])).await
+    }
+
+    pub async fn transfer(&self, token: Address, from: Address, to: Address, amount: U256) -> B256 {
+        self.send(from, token, "transfer(address,uint256)", json!([to, amount])).await
+    }
+
+    pub async fn approve(&self, token: Address, holder: Address, spender: Address, amount: U256) -> B256 {
+        self.send(holder, token, "approve(address,uint256)", json!([spender, amount])).await
+    }
+
+    pub async fn balance(&self, token: Address, holder: Address) -> U256 {
+        let balance = self.call(token, "balanceOf(address) returns (uint256)", json!([holder])).await;
+        balance.as_str().unwrap().parse().unwrap()
+    }
+
+    /// Reaches the balance by one transfer to or from the contracts' owner.
+    pub async fn set_balance(&self, token: Address, holder: Address, balance: u128) -> B256 {
+        let (held, wanted, owner) = (self.balance(token, holder).await, u(balance), self.contracts.owner);
+        let (from, to) = if held > wanted { (holder, owner) } else { (owner, holder) };
+        self.transfer(token, from, to, held.abs_diff(wanted)).await
+    }
+
+    /// Changes a balance of token A or B with no log.
+    pub async fn set_balance_silently(&self, token: Address, holder: Address, balance: u128) -> B256 {
+        self.send(self.contracts.owner, token, "setBalance(address,uint256)", json!([holder, u(balance)])).await
+    }
+
+    pub async fn mint_erc721(&self, holder: Address, id: u128) -> B256 {
+        self.send(self.contracts.owner, self.contracts.erc721, "mint(address,uint256)", json!([holder, u(id)])).await
+    }
+
+    /// A selector and ABI-encoded arguments. Asset data has this form, as in `MultiAsset(uint256[],bytes[])`.
+    pub async fn encode(&self, function: &str, args: Value) -> Bytes {
+        ask("encode", json!([function, args])).await
+    }
+
+    /// What `getOrderInfo` and DevUtils (in v1, tests/chain/contracts/V1Oracle.sol) say at the head.
+    pub async fn standings(&self, orders: &[Order]) -> Vec<Standing> {
+        ask("standings", json!([self.url, orders.iter().map(Order::wire).collect::<Vec<_>>()])).await
+    }
+
+    pub async fn standing(&self, order: &Order) -> Standing {
+        self.standings(std::slice::from_ref(order)).await[0]
+    }
+}
