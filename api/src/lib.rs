@@ -1,0 +1,21 @@
+//! The Standard Relayer API, v2 and v0, over HTTP and WebSockets. `docs/api.md` is its manual.
+
+mod admission;
+mod app;
+mod error;
+mod http;
+mod network;
+mod policy;
+mod routes;
+mod settings;
+mod sockets;
+mod telemetry;
+pub mod text;
+pub mod wire;
+
+pub use admission::Admission;
+pub use error::{ApiError, FieldError};
+pub use http::serve;
+pub use network::{ChainReader, Health, Network};
+pub use policy::{Policy, TokenRule};
+pub use settings::{ApiKey, Auth, Limits, RateLimit, Settings};

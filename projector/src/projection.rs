@@ -6,7 +6,7 @@ use std::{
 use arc_swap::ArcSwap;
 use parking_lot::Mutex;
 use sra_protocol::B256;
-use tokio::sync::watch;
+use tokio::sync::{Notify, watch};
 
 use crate::{Entry, Placed, StoreError, Token, TokenError, View, ledger::Ledger, listing::Listing, store::Archive};
 
@@ -27,6 +27,8 @@ struct Shared {
     /// Held while the next view is derived from the current one.
     swapping: Mutex<()>,
     changed: watch::Sender<()>,
+    /// Unlike `changed`, this wakes in order of arrival, which keeps a simulation repeatable.
+    committed: Notify,
     archive: Arc<Archive>,
 }
 
@@ -39,7 +41,8 @@ impl Projection {
         }
         listing.set_clock(&ledger, unix_now());
         let view = ArcSwap::from_pointee(View { ledger, listing, log_id, next_offset });
-        Self(Arc::new(Shared { view, swapping: Mutex::new(()), changed: watch::Sender::new(()), archive }))
+        let (changed, committed) = (watch::Sender::new(()), Notify::new());
+        Self(Arc::new(Shared { view, swapping: Mutex::new(()), changed, committed, archive }))
     }
 
     pub(crate) fn publish<'a>(
@@ -52,6 +55,7 @@ impl Projection {
             relisted.for_each(|placed| view.listing.update(&ledger, placed));
             (view.ledger, view.next_offset) = (ledger, next_offset);
         });
+        self.0.committed.notify_waiters();
         self.0.changed.send_replace(());
         // Freeing the old view's nodes comes after the readers have been woken.
         drop(replaced);
@@ -82,18 +86,18 @@ impl Projection {
 
     /// The first view that satisfies `is_ready`, or `None` after `timeout`.
     pub async fn wait_until(&self, timeout: Duration, is_ready: impl Fn(&View) -> bool) -> Option<Arc<View>> {
-        let mut changed = self.changed();
         let waiting = async {
             loop {
+                let committed = self.0.committed.notified();
                 let view = self.view();
                 if is_ready(&view) {
-                    return Some(view);
+                    return view;
                 }
                 drop(view);
-                changed.changed().await.ok()?;
+                committed.await;
             }
         };
-        tokio::time::timeout(timeout, waiting).await.ok()?
+        tokio::time::timeout(timeout, waiting).await.ok()
     }
 
     /// Waits until the record at `offset` has been folded.

@@ -1,0 +1,106 @@
+//! The SRA error format.
+
+use std::borrow::Cow;
+
+use serde::Serialize;
+use sra_projector::{StoreError, TokenError};
+
+const VALIDATION_FAILED: u16 = 100;
+const MALFORMED_JSON: u16 = 101;
+const SUBMISSION_DISABLED: u16 = 102;
+const THROTTLED: u16 = 103;
+
+pub(crate) const REQUIRED: u16 = 1000;
+pub(crate) const INCORRECT_FORMAT: u16 = 1001;
+pub(crate) const INVALID_ADDRESS: u16 = 1002;
+pub(crate) const ADDRESS_NOT_SUPPORTED: u16 = 1003;
+pub(crate) const OUT_OF_RANGE: u16 = 1004;
+pub(crate) const INVALID_SIGNATURE: u16 = 1005;
+pub(crate) const UNSUPPORTED_OPTION: u16 = 1006;
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+pub struct FieldError {
+    pub field: Cow<'static, str>,
+    pub code: u16,
+    pub reason: Cow<'static, str>,
+}
+
+impl FieldError {
+    pub(crate) fn new(field: impl Into<Cow<'static, str>>, code: u16, reason: impl Into<Cow<'static, str>>) -> Self {
+        Self { field: field.into(), code, reason: reason.into() }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct ApiError {
+    #[serde(skip)]
+    pub status: u16,
+    /// An SRA general code, or the HTTP status where SRA has none.
+    pub code: u16,
+    pub reason: Cow<'static, str>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub validation_errors: Vec<FieldError>,
+}
+
+impl ApiError {
+    pub(crate) fn new(status: u16, reason: impl Into<Cow<'static, str>>) -> Self {
+        Self { status, code: status, reason: reason.into(), validation_errors: Vec::new() }
+    }
+
+    pub(crate) fn unavailable(reason: impl Into<Cow<'static, str>>) -> Self {
+        Self::new(503, reason)
+    }
+
+    pub(crate) fn malformed(cause: impl std::fmt::Display) -> Self {
+        Self { code: MALFORMED_JSON, ..Self::new(400, format!("Malformed JSON: {cause}")) }
+    }
+
+    pub(crate) fn submission_disabled() -> Self {
+        Self { code: SUBMISSION_DISABLED, ..Self::new(400, "Order submission disabled") }
+    }
+
+    pub(crate) fn throttled() -> Self {
+        Self { code: THROTTLED, ..Self::new(429, "Throttled") }
+    }
+
+    pub(crate) fn check(validation_errors: Vec<FieldError>) -> Result<(), Self> {
+        if validation_errors.is_empty() { Ok(()) } else { Err(Self::invalid(validation_errors)) }
+    }
+
+    fn invalid(validation_errors: Vec<FieldError>) -> Self {
+        Self { code: VALIDATION_FAILED, validation_errors, ..Self::new(400, "Validation failed") }
+    }
+}
+
+impl std::fmt::Display for ApiError {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str(&self.reason)?;
+        self.validation_errors.iter().try_for_each(|error| write!(formatter, "; {}: {}", error.field, error.reason))
+    }
+}
+
+impl std::error::Error for ApiError {}
+
+impl From<FieldError> for ApiError {
+    fn from(error: FieldError) -> Self {
+        Self::invalid(vec![error])
+    }
+}
+
+impl From<TokenError> for ApiError {
+    fn from(error: TokenError) -> Self {
+        match error {
+            TokenError::Malformed => FieldError::new("syncToken", INCORRECT_FORMAT, error.to_string()).into(),
+            TokenError::OtherLog | TokenError::TooOld => Self::new(410, format!("{error}; start again from a list")),
+            TokenError::Ahead => Self::unavailable(error.to_string()),
+        }
+    }
+}
+
+impl From<StoreError> for ApiError {
+    fn from(error: StoreError) -> Self {
+        tracing::error!(%error, "cannot look up a finished order");
+        Self::unavailable("finished orders cannot be read at the moment")
+    }
+}

@@ -1,0 +1,37 @@
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use parking_lot::RwLock;
+use sra_events::{Block, Journal};
+use sra_projector::Projection;
+use sra_protocol::{Address, Probe, U256};
+
+use crate::Policy;
+
+#[async_trait]
+pub trait ChainReader: Send + Sync {
+    /// One answer for each probe, all at the node's current head. An error means unknown, and holds no URL.
+    async fn read_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<U256>), String>;
+}
+
+/// What the process that runs a network knows of its condition.
+#[derive(Debug, Clone, Default)]
+pub struct Health {
+    /// The projection has reached the log's end since the start. Before that it would deny orders that exist.
+    pub has_caught_up: bool,
+    /// Why the network is not ready, if it is not.
+    pub problem: Option<String>,
+    /// Time since the projection was last known to be at the node's head.
+    pub stale_seconds: u64,
+}
+
+pub struct Network {
+    pub id: u64,
+    pub projection: Projection,
+    pub journal: Journal,
+    pub chain: Arc<dyn ChainReader>,
+    /// The Exchanges that orders are admitted for.
+    pub exchanges: Vec<Address>,
+    pub policy: Policy,
+    pub health: Arc<RwLock<Health>>,
+}

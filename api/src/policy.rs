@@ -1,0 +1,178 @@
+//! The operator's terms. Admission enforces what `order_config`, `fees` and the pair lists announce.
+
+use serde::{Deserialize, Deserializer, de};
+use sra_protocol::{
+    Address, Bytes, Order, U256, Version,
+    asset::{self, Asset},
+    decimal,
+};
+
+use crate::{
+    FieldError,
+    error::{ADDRESS_NOT_SUPPORTED, OUT_OF_RANGE},
+    wire::Names,
+};
+
+const DEFAULT_PRECISION: u8 = 18;
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Policy {
+    pub accept_orders: bool,
+    /// Empty admits any. The first is the one offered.
+    pub fee_recipients: Vec<Address>,
+    /// The least fees.
+    #[serde(deserialize_with = "amount")]
+    pub maker_fee: U256,
+    #[serde(deserialize_with = "amount")]
+    pub taker_fee: U256,
+    pub sender_address: Option<Address>,
+    /// Empty admits any.
+    pub tokens: Vec<TokenRule>,
+}
+
+impl Default for Policy {
+    fn default() -> Self {
+        let (maker_fee, taker_fee) = (U256::ZERO, U256::ZERO);
+        Self {
+            accept_orders: true,
+            fee_recipients: Vec::new(),
+            maker_fee,
+            taker_fee,
+            sender_address: None,
+            tokens: Vec::new(),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct TokenRule {
+    pub address: Address,
+    /// How `asset_pairs` shows a token that is not ERC20.
+    pub asset_data: Option<Bytes>,
+    #[serde(default, deserialize_with = "amount")]
+    pub min_amount: U256,
+    #[serde(default = "largest_amount", deserialize_with = "amount")]
+    pub max_amount: U256,
+    #[serde(default = "default_precision")]
+    pub precision: u8,
+}
+
+fn largest_amount() -> U256 {
+    U256::MAX
+}
+
+fn default_precision() -> u8 {
+    DEFAULT_PRECISION
+}
+
+fn amount<'de, D: Deserializer<'de>>(deserializer: D) -> Result<U256, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "expected a whole number of base units, in quotes if it is large")]
+    enum Written {
+        Integer(u64),
+        Text(String),
+    }
+    match Written::deserialize(deserializer)? {
+        Written::Integer(number) => Ok(U256::from(number)),
+        Written::Text(text) => {
+            decimal::parse(&text).ok_or_else(|| de::Error::custom("expected decimal digits below 2^256"))
+        }
+    }
+}
+
+impl TokenRule {
+    pub(crate) fn listed_asset(&self) -> Bytes {
+        self.asset_data.clone().unwrap_or_else(|| asset::erc20_data(self.address))
+    }
+}
+
+impl Policy {
+    /// Finds terms that contradict each other.
+    pub fn validate(&self) -> Result<(), String> {
+        if !(self.maker_fee | self.taker_fee).is_zero() && self.fee_recipients.is_empty() {
+            return Err("maker_fee and taker_fee need fee_recipients".into());
+        }
+        for (index, token) in self.tokens.iter().enumerate() {
+            let problem = if token.min_amount > token.max_amount {
+                "its min_amount is above its max_amount"
+            } else if asset::token_address(&token.listed_asset()) != Some(token.address) {
+                "its asset_data is of another contract"
+            } else if self.tokens[..index].iter().any(|earlier| earlier.address == token.address) {
+                "it is listed twice"
+            } else {
+                continue;
+            };
+            return Err(format!("token {:#x}: {problem}", token.address));
+        }
+        Ok(())
+    }
+
+    /// The least and the greatest amount, and the price precision.
+    pub(crate) fn terms_of(&self, asset_data: &[u8]) -> (U256, U256, u8) {
+        let rule = asset::token_address(asset_data).and_then(|address| self.rule(address));
+        rule.map_or((U256::ZERO, U256::MAX, DEFAULT_PRECISION), |rule| {
+            (rule.min_amount, rule.max_amount, rule.precision)
+        })
+    }
+
+    /// Fills in the fields that are the relayer's to choose.
+    pub(crate) fn complete(&self, order: &mut Order) {
+        order.fee_recipient = self.fee_recipients.first().copied().unwrap_or_default();
+        order.sender = self.sender_address.filter(|_| order.version == Version::V2).unwrap_or_default();
+        (order.maker_fee, order.taker_fee) = (self.maker_fee, self.taker_fee);
+    }
+
+    pub(crate) fn check(&self, order: &Order, errors: &mut Vec<FieldError>) {
+        let names = Names::of(order.version);
+        if !self.fee_recipients.is_empty() && !self.fee_recipients.contains(&order.fee_recipient) {
+            errors.push(FieldError::new(
+                names.fee_recipient,
+                ADDRESS_NOT_SUPPORTED,
+                "this is not a fee recipient of this relayer",
+            ));
+        }
+        if let Some(sender) =
+            self.sender_address.filter(|sender| order.version == Version::V2 && *sender != order.sender)
+        {
+            errors.push(FieldError::new(
+                "senderAddress",
+                ADDRESS_NOT_SUPPORTED,
+                format!("the sender must be {sender:#x}"),
+            ));
+        }
+        for (field, fee, least) in
+            [("makerFee", order.maker_fee, self.maker_fee), ("takerFee", order.taker_fee, self.taker_fee)]
+        {
+            if fee < least {
+                errors.push(FieldError::new(field, OUT_OF_RANGE, format!("the fee must be at least {least}")));
+            }
+        }
+        if self.tokens.is_empty() {
+            return;
+        }
+        for (asset_field, data, amount_field, amount) in names.sides(order) {
+            let tokens = Asset::decode(data).map(|asset| asset.tokens()).unwrap_or_default();
+            if let Some(token) = tokens.iter().find(|token| self.rule(**token).is_none()) {
+                errors.push(FieldError::new(
+                    asset_field,
+                    ADDRESS_NOT_SUPPORTED,
+                    format!("token {token:#x} is not traded here"),
+                ));
+            }
+            let (least, most, _) = self.terms_of(data);
+            if !(least..=most).contains(&amount) {
+                errors.push(FieldError::new(
+                    amount_field,
+                    OUT_OF_RANGE,
+                    format!("the amount must be from {least} to {most}"),
+                ));
+            }
+        }
+    }
+
+    fn rule(&self, token: Address) -> Option<&TokenRule> {
+        self.tokens.iter().find(|rule| rule.address == token)
+    }
+}

@@ -1,0 +1,88 @@
+//! Page numbers, the collection envelope and the `Link` header.
+
+use std::io::Write;
+
+use sra_protocol::Version;
+
+use super::Call;
+use crate::{
+    http::Reply,
+    wire::{read, render, same_name},
+};
+
+const DEFAULT_PER_PAGE: usize = 100;
+/// Far past any collection, and low enough that no product overflows.
+const MAX_PAGE: usize = 1 << 31;
+
+#[derive(Clone, Copy)]
+pub(super) struct Paging {
+    version: Version,
+    pub page: usize,
+    pub per_page: usize,
+}
+
+impl Paging {
+    pub fn read(call: &mut Call) -> Self {
+        let most = if call.version == Version::V1 { 100 } else { 1_000 };
+        let page = call.params.optional("page", read::within(1..=MAX_PAGE)).unwrap_or(1);
+        let per_page = call.params.optional("perPage", read::within(1..=most)).unwrap_or(DEFAULT_PER_PAGE);
+        Self { version: call.version, page, per_page }
+    }
+
+    pub fn skip(self) -> usize {
+        (self.page - 1).saturating_mul(self.per_page)
+    }
+
+    pub fn slice<T>(self, all: impl IntoIterator<Item = T>) -> impl Iterator<Item = T> {
+        all.into_iter().skip(self.skip()).take(self.per_page)
+    }
+
+    /// Writes the records in v2's envelope, or as v0's bare array.
+    pub fn write<T>(
+        self,
+        out: &mut Vec<u8>,
+        total: usize,
+        records: impl IntoIterator<Item = T>,
+        write: impl FnMut(&mut Vec<u8>, T),
+    ) {
+        if self.version == Version::V1 {
+            return render::array(out, records, write);
+        }
+        let _ = write!(out, r#"{{"total":{total},"page":{},"perPage":{},"records":"#, self.page, self.per_page);
+        render::array(out, records, write);
+        out.push(b'}');
+    }
+
+    pub fn reply_with_values(
+        self,
+        call: &Call,
+        total: usize,
+        records: impl IntoIterator<Item = serde_json::Value>,
+    ) -> Reply {
+        let mut body = Vec::new();
+        self.write(&mut body, total, records, |out, record| drop(write!(out, "{record}")));
+        self.reply(call, total, body)
+    }
+
+    pub fn reply(self, call: &Call, total: usize, body: Vec<u8>) -> Reply {
+        let (url, last) = (url_ending_in(call, "page"), total.div_ceil(self.per_page).max(1));
+        let prev = (self.page > 1).then(|| last.min(self.page - 1));
+        let pages = [
+            ("first", Some(1)),
+            ("prev", prev),
+            ("next", (self.page < last).then_some(self.page + 1)),
+            ("last", Some(last)),
+        ];
+        let links: Vec<_> =
+            pages.iter().filter_map(|(rel, page)| page.map(|page| format!("<{url}{page}>; rel=\"{rel}\""))).collect();
+        Reply::json(body).with("link", links.join(", ")).with("x-total-count", total)
+    }
+}
+
+/// The request's own relative URL, with the parameter `name` moved to the end and its value left off.
+pub(super) fn url_ending_in(call: &Call, name: &str) -> String {
+    let others = call.params.items.iter().filter(|(given, _)| !same_name(given, name));
+    let mut query = form_urlencoded::Serializer::new(String::new());
+    query.extend_pairs(others.map(|(given, value)| (given, value.as_str()))).append_pair(name, "");
+    format!("{}?{}", call.route, query.finish())
+}

@@ -1,0 +1,50 @@
+use std::time::Duration;
+
+use metrics::{counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram};
+
+use crate::{Admission, ApiError, Network, routes};
+
+const OUTCOMES: [&str; 4] = ["admitted", "repeated", "refused", "unavailable"];
+
+pub(crate) fn register(networks: &[Network]) {
+    describe_counter!("sra_http_requests_total", "HTTP requests, by route and status.");
+    describe_histogram!("sra_http_request_seconds", "Time to answer a request, by route.");
+    describe_counter!("sra_admissions_total", "Submitted orders, by outcome.");
+    describe_gauge!("sra_sockets", "Open WebSockets.");
+    describe_counter!("sra_sockets_dropped_total", "WebSockets dropped for reading too slowly or not answering pings.");
+    for route in routes::labels() {
+        for status in [200, 400, 503] {
+            counter!("sra_http_requests_total", "route" => route, "status" => status.to_string()).increment(0);
+        }
+        let _ = histogram!("sra_http_request_seconds", "route" => route);
+    }
+    for (network, outcome) in networks.iter().flat_map(|network| OUTCOMES.map(|outcome| (network, outcome))) {
+        counter!("sra_admissions_total", "network" => network.id.to_string(), "outcome" => outcome).increment(0);
+    }
+    gauge!("sra_sockets").set(0);
+    counter!("sra_sockets_dropped_total").increment(0);
+}
+
+pub(crate) fn count_request(route: &'static str, status: u16, took: Duration) {
+    counter!("sra_http_requests_total", "route" => route, "status" => status.to_string()).increment(1);
+    histogram!("sra_http_request_seconds", "route" => route).record(took);
+}
+
+pub(crate) fn count_admission(network: &Network, result: &Result<Admission, ApiError>) {
+    let [admitted, repeated, refused, unavailable] = OUTCOMES;
+    let outcome = match result {
+        Ok(admission) if admission.is_repeat => repeated,
+        Ok(_) => admitted,
+        Err(error) if error.status == 503 => unavailable,
+        Err(_) => refused,
+    };
+    counter!("sra_admissions_total", "network" => network.id.to_string(), "outcome" => outcome).increment(1);
+}
+
+pub(crate) fn count_sockets(change: f64) {
+    gauge!("sra_sockets").increment(change);
+}
+
+pub(crate) fn count_dropped_socket() {
+    counter!("sra_sockets_dropped_total").increment(1);
+}

@@ -1,0 +1,134 @@
+//! Named values from a JSON object or a query string, read so that all bad ones are reported at once.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Deserializer, de};
+use serde_json::value::RawValue;
+
+use super::read::Problem;
+use crate::{
+    ApiError, FieldError,
+    error::{INCORRECT_FORMAT, REQUIRED},
+};
+
+const MAX_NESTING: usize = 32;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) enum Value<'a> {
+    Text(Cow<'a, str>),
+    /// Any other JSON, as written, so that a number keeps its digits.
+    Json(&'a str),
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Fields<'a> {
+    pub items: Vec<(Cow<'a, str>, Value<'a>)>,
+    pub errors: Vec<FieldError>,
+}
+
+/// Compares across snake_case and camelCase.
+pub(crate) fn same_name(one: &str, other: &str) -> bool {
+    fn letters(name: &str) -> impl Iterator<Item = u8> {
+        name.bytes().filter(|byte| *byte != b'_').map(|byte| byte.to_ascii_lowercase())
+    }
+    one == other || letters(one).eq(letters(other))
+}
+
+pub(crate) fn check_nesting(json: &str) -> Result<(), ApiError> {
+    if json.bytes().filter(|byte| matches!(byte, b'[' | b'{')).count() <= MAX_NESTING {
+        return Ok(());
+    }
+    let (mut depth, mut in_string, mut bytes) = (0usize, false, json.bytes());
+    while let Some(byte) = bytes.next() {
+        match (in_string, byte) {
+            (_, b'"') => in_string = !in_string,
+            (true, b'\\') => drop(bytes.next()),
+            (false, b'[' | b'{') if depth == MAX_NESTING => {
+                return Err(ApiError::malformed(format!("it is nested over {MAX_NESTING} deep")));
+            }
+            (false, b'[' | b'{') => depth += 1,
+            (false, b']' | b'}') => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+impl<'a> Fields<'a> {
+    pub fn of_query(query: &'a str) -> Self {
+        let items = form_urlencoded::parse(query.as_bytes()).map(|(name, value)| (name, Value::Text(value))).collect();
+        Self { items, errors: Vec::new() }
+    }
+
+    /// A null counts as absent.
+    pub fn of_json(json: &'a str) -> Result<Self, ApiError> {
+        check_nesting(json)?;
+        serde_json::from_str(json).map_err(ApiError::malformed)
+    }
+
+    pub fn optional<T>(
+        &mut self,
+        name: &'static str,
+        read: impl FnOnce(&Value<'a>) -> Result<T, Problem>,
+    ) -> Option<T> {
+        let mut values = self.items.iter().filter(|(given, _)| same_name(given, name)).map(|(_, value)| value);
+        let value = values.next()?;
+        let result = if values.all(|other| other == value) {
+            read(value)
+        } else {
+            Err((INCORRECT_FORMAT, "it is given twice, with different values".into()))
+        };
+        result.map_err(|(code, reason)| self.errors.push(FieldError::new(name, code, reason))).ok()
+    }
+
+    /// The result means nothing unless [`Fields::check`] passes.
+    pub fn required<T: Default>(
+        &mut self,
+        name: &'static str,
+        read: impl FnOnce(&Value<'a>) -> Result<T, Problem>,
+    ) -> T {
+        let errors_before = self.errors.len();
+        self.optional(name, read).unwrap_or_else(|| {
+            if self.errors.len() == errors_before {
+                self.errors.push(FieldError::new(name, REQUIRED, "this field is required"));
+            }
+            T::default()
+        })
+    }
+
+    pub fn check(&mut self) -> Result<(), ApiError> {
+        ApiError::check(std::mem::take(&mut self.errors))
+    }
+}
+
+#[derive(Deserialize)]
+struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
+
+impl<'de> Deserialize<'de> for Fields<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(ObjectVisitor)
+    }
+}
+
+struct ObjectVisitor;
+
+impl<'de> de::Visitor<'de> for ObjectVisitor {
+    type Value = Fields<'de>;
+
+    fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str("a JSON object")
+    }
+
+    fn visit_map<A: de::MapAccess<'de>>(self, mut object: A) -> Result<Fields<'de>, A::Error> {
+        let mut items = Vec::with_capacity(16);
+        while let Some((Text(name), raw)) = object.next_entry::<Text, &RawValue>()? {
+            match raw.get() {
+                "null" => {}
+                json if json.starts_with('"') => items
+                    .push((name, serde_json::from_str(json).map_or(Value::Json(json), |Text(text)| Value::Text(text)))),
+                json => items.push((name, Value::Json(json))),
+            }
+        }
+        Ok(Fields { items, errors: Vec::new() })
+    }
+}
