@@ -1,4 +1,6 @@
-use std::sync::Arc;
+use std::{sync::Arc, time::Instant};
+
+use metrics::{Counter, Histogram, counter, describe_counter, describe_histogram, histogram};
 
 use crate::{
     Assembler, Event, Genesis, encode,
@@ -14,13 +16,19 @@ pub struct Journal {
     log: Arc<dyn Log>,
     genesis: Genesis,
     max_record_bytes: usize,
+    append_seconds: Histogram,
+    append_errors: Counter,
 }
 
 impl Journal {
     /// Starts an empty log, and refuses one that belongs to another network.
     pub async fn open(log: Arc<dyn Log>, network_id: u64) -> Result<Self, LogError> {
         let genesis = Genesis { network_id, log_id: fastrand::u32(..) };
-        let mut journal = Self { log, genesis, max_record_bytes: MAX_RECORD_BYTES };
+        describe_histogram!("sra_log_append_seconds", "Time until an append is durable, or has failed.");
+        describe_counter!("sra_log_append_errors_total", "Appends that failed.");
+        let append_seconds = histogram!("sra_log_append_seconds", "network" => network_id.to_string());
+        let append_errors = counter!("sra_log_append_errors_total", "network" => network_id.to_string());
+        let mut journal = Self { log, genesis, max_record_bytes: MAX_RECORD_BYTES, append_seconds, append_errors };
         if journal.log.end_offset().await? == 0 {
             journal.append(&[Event::Genesis(genesis)]).await?;
         }
@@ -59,7 +67,11 @@ impl Journal {
             records
                 .extend(encode(event, self.max_record_bytes).map_err(|error| LogError::Unusable(error.to_string()))?);
         }
-        self.log.append(records).await
+        let started = Instant::now();
+        let outcome = self.log.append(records).await;
+        self.append_seconds.record(started.elapsed());
+        self.append_errors.increment(outcome.is_err().into());
+        outcome
     }
 
     pub async fn record_at(&self, offset: u64) -> Result<Record, LogError> {

@@ -1,10 +1,22 @@
 //! An ordered, durable sequence of opaque records.
 
+mod embedded;
+mod kafka;
+mod segment;
+mod topic;
+mod writer;
+
+use std::time::Duration;
+
 use async_trait::async_trait;
 use bytes::Bytes;
+pub use embedded::EmbeddedLog;
+pub use kafka::{KafkaLog, KafkaSettings};
 
 /// No record is larger. Kafka's default cap is a little over 1,000,000 bytes, framing included.
 pub const MAX_RECORD_BYTES: usize = 900_000;
+const BATCH_BYTES: usize = 8 << 20;
+const IDLE_WAIT: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Record {
@@ -40,4 +52,18 @@ pub trait Log: Send + Sync {
 pub trait LogReader: Send {
     /// The next records, a bounded number of them. Empty when none came within about a second.
     async fn next_batch(&mut self) -> Result<Vec<Record>, LogError>;
+}
+
+fn check_sizes(records: &[Bytes]) -> Result<(), LogError> {
+    match records.iter().map(Bytes::len).max() {
+        Some(0..=MAX_RECORD_BYTES) => Ok(()),
+        Some(bytes) => Err(LogError::Unusable(format!("a record may have {MAX_RECORD_BYTES} bytes, not {bytes}"))),
+        None => Err(LogError::Unusable("an append needs a record".into())),
+    }
+}
+
+async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, LogError> + Send + 'static,
+) -> Result<T, LogError> {
+    tokio::task::spawn_blocking(work).await.map_err(|error| LogError::Unavailable(error.to_string()))?
 }

@@ -1,0 +1,66 @@
+use std::{sync::Arc, time::Duration};
+
+use metrics::{counter, describe_counter, describe_gauge, gauge};
+use parking_lot::Mutex;
+use sra_events::Block;
+use sra_projector::unix_now_ms;
+use tokio::time::Instant;
+
+/// How well a projection keeps up with its node. It also feeds the watcher's metrics.
+#[derive(Clone)]
+pub struct Pulse {
+    labels: [(&'static str, String); 1],
+    state: Arc<Mutex<State>>,
+}
+
+struct State {
+    started: Instant,
+    level_at: Option<Instant>,
+}
+
+impl Pulse {
+    pub(super) fn new(network_id: u64) -> Self {
+        describe_gauge!("sra_head_block", "The number of the node's head.");
+        describe_gauge!("sra_head_age_seconds", "The age of the node's head by its timestamp, when last seen.");
+        describe_gauge!("sra_watcher_lag_blocks", "How far the projection is behind the node's head.");
+        describe_gauge!(
+            "sra_watcher_lag_seconds",
+            "Time since the projection was last known to be at the node's head."
+        );
+        describe_counter!("sra_watcher_errors_total", "Watcher steps that failed and will be tried again.");
+        let labels = [("network", network_id.to_string())];
+        for name in ["sra_head_block", "sra_head_age_seconds", "sra_watcher_lag_blocks", "sra_watcher_lag_seconds"] {
+            gauge!(name, &labels).set(0);
+        }
+        counter!("sra_watcher_errors_total", &labels).increment(0);
+        Self { labels, state: Arc::new(Mutex::new(State { started: Instant::now(), level_at: None })) }
+    }
+
+    /// Time since the projection was last at the node's head. `None` before the first time.
+    pub fn stale_for(&self) -> Option<Duration> {
+        self.state.lock().level_at.map(|at| at.elapsed())
+    }
+
+    pub(super) fn compare(&self, head: &Block, tip: Option<Block>, asked_at: Instant) {
+        gauge!("sra_head_block", &self.labels).set(head.number as f64);
+        gauge!("sra_head_age_seconds", &self.labels).set((unix_now_ms() / 1000).saturating_sub(head.timestamp) as f64);
+        gauge!("sra_watcher_lag_blocks", &self.labels)
+            .set(tip.map_or(0, |tip| head.number.saturating_sub(tip.number)) as f64);
+        if tip == Some(*head) {
+            self.state.lock().level_at = Some(asked_at);
+        }
+    }
+
+    pub(super) fn count_error(&self) {
+        counter!("sra_watcher_errors_total", &self.labels).increment(1);
+    }
+
+    /// Runs beside the watcher, so that the lag grows even while a step hangs.
+    pub(super) async fn show_lag(&self) {
+        loop {
+            let stale_for = self.stale_for().unwrap_or_else(|| self.state.lock().started.elapsed());
+            gauge!("sra_watcher_lag_seconds", &self.labels).set(stale_for.as_secs_f64());
+            tokio::time::sleep(Duration::from_secs(1)).await;
+        }
+    }
+}

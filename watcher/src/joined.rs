@@ -1,0 +1,124 @@
+//! Admission's reads. Concurrent requests share their round trips, and answers are reused within a block.
+
+use std::{sync::Arc, time::Duration};
+
+use foldhash::{HashMap, HashSet};
+use sra_events::Block;
+use sra_projector::Projection;
+use sra_protocol::{B256, Probe, Question, U256};
+use tokio::sync::{mpsc, oneshot};
+
+use crate::{
+    chain::{Chain, ChainError},
+    follower::{reads::read, route::is_behind},
+};
+
+const MAX_WAITING_REQUESTS: usize = 4_096;
+const MAX_JOINED_PROBES: usize = 10_000;
+const MAX_REUSED_ANSWERS: usize = 100_000;
+/// Under load, a round waits this long for one more request, and this many times at most.
+const LINGER: Duration = Duration::from_millis(1);
+const MAX_LINGERS: usize = 5;
+/// A head can be orphaned, or unknown to the next node, before it is read.
+const ATTEMPTS: usize = 3;
+
+type Answer = Result<(Block, Vec<U256>), ChainError>;
+
+struct Request {
+    probes: Vec<Probe>,
+    reply: oneshot::Sender<Answer>,
+}
+
+#[derive(Clone)]
+pub struct JoinedReader {
+    requests: mpsc::Sender<Request>,
+}
+
+impl JoinedReader {
+    /// Spawns a task that ends with the last clone of the reader.
+    pub fn new(chain: Arc<dyn Chain>, projection: Projection) -> Self {
+        let (requests, queue) = mpsc::channel(MAX_WAITING_REQUESTS);
+        tokio::spawn(Worker { chain, projection, block_hash: B256::ZERO, answers: HashMap::default() }.run(queue));
+        Self { requests }
+    }
+
+    /// Answers at a head that was asked for after this call began, so a transaction mined before it counts.
+    pub async fn read_at_head(&self, probes: Vec<Probe>) -> Answer {
+        let (reply, answer) = oneshot::channel();
+        self.requests
+            .try_send(Request { probes, reply })
+            .map_err(|_| ChainError("too many reads wait for the node".into()))?;
+        answer.await.map_err(|_| ChainError("the chain reader has stopped".into()))?
+    }
+}
+
+struct Worker {
+    chain: Arc<dyn Chain>,
+    projection: Projection,
+    block_hash: B256,
+    answers: HashMap<Probe, U256>,
+}
+
+impl Worker {
+    async fn run(mut self, mut queue: mpsc::Receiver<Request>) {
+        let mut is_busy = false;
+        while let Some(first) = queue.recv().await {
+            let mut round = gather(first, &mut queue, is_busy).await;
+            round.retain(|request| !request.reply.is_closed());
+            is_busy = round.len() > 1 || !queue.is_empty();
+            let mut outcome = self.learn(&round).await;
+            for _ in 1..ATTEMPTS {
+                if outcome.is_err() && round.iter().any(|request| !request.reply.is_closed()) {
+                    outcome = self.learn(&round).await;
+                }
+            }
+            for Request { probes, reply } in round {
+                let values = |own: &HashMap<Probe, U256>| {
+                    probes.iter().filter_map(|probe| self.answers.get(probe).or(own.get(probe)).copied()).collect()
+                };
+                let _ = reply.send(outcome.as_ref().map(|(block, own)| (*block, values(own))).map_err(Clone::clone));
+            }
+        }
+    }
+
+    /// Reads what is not yet known at the head. Returns the answers that concern one order only, and keeps the rest.
+    async fn learn(&mut self, round: &[Request]) -> Result<(Block, HashMap<Probe, U256>), ChainError> {
+        let (head, view) = (self.chain.head().await?.block, self.projection.view());
+        let block = view.tip().filter(|_| is_behind(&head, view.recent_blocks())).unwrap_or(head);
+        drop(view);
+        if block.hash != self.block_hash || self.answers.len() > MAX_REUSED_ANSWERS {
+            self.answers.clear();
+            self.block_hash = block.hash;
+        }
+        let mut asked = HashSet::default();
+        let probes = round.iter().flat_map(|request| &request.probes);
+        let unknown =
+            probes.filter(|probe| !self.answers.contains_key(probe) && asked.insert(*probe)).cloned().collect();
+        let mut own = HashMap::default();
+        for reading in read(&*self.chain, &block, unknown).await? {
+            let is_own = matches!(
+                reading.probe.question,
+                Question::Filled { .. } | Question::Cancelled { .. } | Question::Signature { .. }
+            );
+            if is_own { &mut own } else { &mut self.answers }.insert(reading.probe, reading.value);
+        }
+        Ok((block, own))
+    }
+}
+
+async fn gather(first: Request, queue: &mut mpsc::Receiver<Request>, is_busy: bool) -> Vec<Request> {
+    let (mut probes, mut round) = (first.probes.len(), vec![first]);
+    let mut lingers_left = if is_busy { MAX_LINGERS } else { 0 };
+    while probes < MAX_JOINED_PROBES {
+        let mut next = queue.try_recv();
+        if next.is_err() && lingers_left > 0 {
+            lingers_left -= 1;
+            tokio::time::sleep(LINGER).await;
+            next = queue.try_recv();
+        }
+        let Ok(request) = next else { break };
+        probes += request.probes.len();
+        round.push(request);
+    }
+    round
+}

@@ -1,0 +1,34 @@
+//! The parts of the Exchanges' and tokens' interfaces that the watcher uses.
+
+use ethers_contract::abigen;
+
+abigen!(
+    Contracts,
+    r#"[
+        function filled(bytes32 orderHash)
+        function cancelled(bytes32 orderHash)
+        function orderEpoch(address maker, address sender)
+        function isValidSignature(bytes32 hash, address signer, bytes signature)
+        function getAssetProxy(bytes4 id)
+        function ZRX_TOKEN_CONTRACT()
+        function TOKEN_TRANSFER_PROXY_CONTRACT()
+        function ZRX_ASSET_DATA()
+        function balanceOf(address owner)
+        function allowance(address owner, address spender)
+        function ownerOf(uint256 id)
+        function getApproved(uint256 id)
+        function isApprovedForAll(address owner, address operator)
+        function balanceOf(address owner, uint256 id)
+    ]"#
+);
+
+abigen!(
+    Exchanges,
+    r#"[
+        event Fill(address indexed maker, address indexed feeRecipient, address taker, address sender, uint256 makerAmount, uint256 takerAmount, uint256 makerFee, uint256 takerFee, bytes32 indexed orderHash, bytes makerAssetData, bytes takerAssetData)
+        event Cancel(address indexed maker, address indexed feeRecipient, address sender, bytes32 indexed orderHash, bytes makerAssetData, bytes takerAssetData)
+        event CancelUpTo(address indexed maker, address indexed sender, uint256 epoch)
+        event LogFill(address indexed maker, address taker, address indexed feeRecipient, address makerToken, address takerToken, uint256 makerAmount, uint256 takerAmount, uint256 makerFee, uint256 takerFee, bytes32 indexed tokens, bytes32 orderHash)
+        event LogCancel(address indexed maker, address indexed feeRecipient, address makerToken, address takerToken, uint256 makerAmount, uint256 takerAmount, bytes32 indexed tokens, bytes32 orderHash)
+    ]"#
+);
