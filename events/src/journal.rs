@@ -4,11 +4,8 @@ use metrics::{Counter, Histogram, counter, describe_counter, describe_histogram,
 
 use crate::{
     Assembler, Event, Genesis, encode,
-    log::{Log, LogError, MAX_RECORD_BYTES, Record},
+    log::{Log, LogError, MAX_RECORD_BYTES, record_at},
 };
-
-/// A reader waits about a second each time.
-const READ_ATTEMPTS: usize = 30;
 
 /// One network's log, written as events.
 #[derive(Clone)]
@@ -33,7 +30,7 @@ impl Journal {
             journal.append(&[Event::Genesis(genesis)]).await?;
         }
         // Of two processes that start a log at once, the first record wins.
-        journal.genesis = match Assembler::default().push(&journal.record_at(0).await?) {
+        journal.genesis = match Assembler::default().push(&record_at(&*journal.log, 0).await?) {
             Ok(Some(Event::Genesis(first))) if first.network_id == network_id => first,
             Ok(Some(Event::Genesis(first))) => {
                 return Err(LogError::Unusable(format!(
@@ -72,15 +69,5 @@ impl Journal {
         self.append_seconds.record(started.elapsed());
         self.append_errors.increment(outcome.is_err().into());
         outcome
-    }
-
-    pub async fn record_at(&self, offset: u64) -> Result<Record, LogError> {
-        let mut reader = self.log.read_from(offset).await?;
-        for _ in 0..READ_ATTEMPTS {
-            if let Some(record) = reader.next_batch().await?.into_iter().next() {
-                return Ok(record);
-            }
-        }
-        Err(LogError::Unavailable(format!("the record at offset {offset} did not arrive")))
     }
 }

@@ -8,7 +8,7 @@ use std::{
 
 use sra_events::{
     DecodeError, Genesis, Journal,
-    log::{Log, LogError, Record},
+    log::{Log, LogError, Record, record_at},
 };
 use tokio::{sync::mpsc, task::spawn_blocking};
 use xxhash_rust::xxh3::xxh3_64;
@@ -57,7 +57,7 @@ impl Projector {
 
         let position = replica.position();
         if let Some(last) = position.next_offset.checked_sub(1)
-            && (last >= end_offset || xxh3_64(&journal.record_at(last).await?.payload) != position.last_record_xxh3)
+            && (last >= end_offset || xxh3_64(&record_at(&**journal.log(), last).await?.payload) != position.last_record_xxh3)
         {
             return Err(in_dir(StoreError::Foreign(format!(
                 "this log lacks the record that it folded at offset {last}"

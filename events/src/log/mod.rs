@@ -16,6 +16,7 @@ pub use kafka::{KafkaLog, KafkaSettings};
 /// No record is larger. Kafka's default cap is a little over 1,000,000 bytes, framing included.
 pub const MAX_RECORD_BYTES: usize = 900_000;
 const BATCH_BYTES: usize = 8 << 20;
+const KNOWN_RECORD_WAIT: Duration = Duration::from_secs(30);
 const IDLE_WAIT: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -52,6 +53,22 @@ pub trait Log: Send + Sync {
 pub trait LogReader: Send {
     /// The next records, a bounded number of them. Empty when none came within about a second.
     async fn next_batch(&mut self) -> Result<Vec<Record>, LogError>;
+}
+
+/// At least one record, from a reader that is known to be behind the end.
+pub async fn next_records(reader: &mut dyn LogReader) -> Result<Vec<Record>, LogError> {
+    let deadline = tokio::time::Instant::now() + KNOWN_RECORD_WAIT;
+    while tokio::time::Instant::now() < deadline {
+        let records = reader.next_batch().await?;
+        if !records.is_empty() {
+            return Ok(records);
+        }
+    }
+    Err(LogError::Unavailable("its records did not arrive".into()))
+}
+
+pub async fn record_at(log: &dyn Log, offset: u64) -> Result<Record, LogError> {
+    Ok(next_records(&mut *log.read_from(offset).await?).await?.swap_remove(0))
 }
 
 fn check_sizes(records: &[Bytes]) -> Result<(), LogError> {

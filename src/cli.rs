@@ -1,0 +1,209 @@
+use std::{io::IsTerminal, path::PathBuf, process::ExitCode};
+
+use anyhow::{Context, Result};
+use clap::{Args, Parser, Subcommand};
+use sra_protocol::Address;
+use tracing_subscriber::EnvFilter;
+
+use crate::{
+    commands::{self, Remote},
+    config::{Config, LogFormat, Role},
+    logs::LogKind,
+    serve,
+};
+
+const EXAMPLES: &str = "Examples:
+  sra-relayer serve --rpc-url http://127.0.0.1:8545
+  sra-relayer serve --config relayer.toml --role api
+  sra-relayer verify --config relayer.toml
+  sra-relayer export > orders.jsonl
+  sra-relayer import orders.jsonl --url http://127.0.0.1:3000
+  sra-relayer log tail --config relayer.toml --follow
+  sra-relayer log copy --config relayer.toml --to kafka
+
+Exit codes: 0 done; 1 not ready, or differences or refusals were found; 2 failed.";
+
+/// A relayer for the 0x Standard Relayer API with exact fill state.
+#[derive(Parser)]
+#[command(version, after_help = EXAMPLES)]
+pub struct Cli {
+    /// A TOML file. SRA_* variables override it, and flags override those.
+    #[arg(long, global = true, env = "SRA_CONFIG", value_name = "FILE")]
+    config: Option<PathBuf>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the relayer.
+    #[command(after_help = "Example:\n  sra-relayer serve --rpc-url http://127.0.0.1:8545 --v2-exchange 0x…")]
+    Serve {
+        #[command(flatten)]
+        node: NodeFlags,
+        #[arg(long)]
+        role: Option<Role>,
+        #[arg(long, value_name = "ADDRESS:PORT")]
+        listen: Option<String>,
+        #[arg(long, value_name = "ADDRESS:PORT")]
+        metrics_listen: Option<String>,
+        #[arg(long, value_name = "FOLDER")]
+        data_dir: Option<PathBuf>,
+        #[arg(long)]
+        log_format: Option<LogFormat>,
+    },
+    /// Show where a running relayer stands.
+    #[command(after_help = "Example:\n  sra-relayer status --url http://127.0.0.1:3000")]
+    Status(RemoteFlags),
+    /// Compare every order of a running relayer with the chain, at the block that it names.
+    #[command(
+        after_help = "Example:\n  sra-relayer verify --url http://127.0.0.1:3000 --rpc-url http://127.0.0.1:8545"
+    )]
+    Verify {
+        #[command(flatten)]
+        remote: RemoteFlags,
+        /// The node to ask, in place of the configured ones.
+        #[arg(long, value_name = "URL")]
+        rpc_url: Vec<String>,
+    },
+    /// Print a running relayer's live orders as JSON Lines.
+    #[command(after_help = "Example:\n  sra-relayer export --network-id 1 > orders.jsonl")]
+    Export(RemoteFlags),
+    /// Post orders to a running relayer, and report those that it refuses.
+    #[command(
+        after_help = "Examples:\n  sra-relayer import orders.json\n  sra-relayer import https://relayer.example/v2"
+    )]
+    Import {
+        /// A JSON or JSON Lines file, - for standard input, or another SRA relayer's URL.
+        source: String,
+        #[command(flatten)]
+        remote: RemoteFlags,
+    },
+    /// Delete the store and fold the log again. Stop the relayer first.
+    #[command(after_help = "Example:\n  sra-relayer rebuild --config relayer.toml")]
+    Rebuild(NetworkFlag),
+    /// Work with the configuration.
+    #[command(subcommand)]
+    Config(ConfigCommand),
+    /// Work with the event log.
+    #[command(subcommand)]
+    Log(LogCommand),
+}
+
+#[derive(Subcommand)]
+enum ConfigCommand {
+    /// Check the configuration without connecting to anything, and sum it up.
+    #[command(after_help = "Example:\n  sra-relayer config check --config relayer.toml")]
+    Check,
+}
+
+#[derive(Subcommand)]
+enum LogCommand {
+    /// Print events as JSON lines.
+    #[command(after_help = "Example:\n  sra-relayer log tail --config relayer.toml --from 1000 --follow")]
+    Tail {
+        #[command(flatten)]
+        network: NetworkFlag,
+        #[arg(long, default_value_t = 0, value_name = "OFFSET")]
+        from: u64,
+        /// Wait for new events.
+        #[arg(long, short)]
+        follow: bool,
+    },
+    /// Copy the log between data_dir and [kafka]. Running it again copies what is new.
+    #[command(after_help = "Example:\n  sra-relayer log copy --config relayer.toml --to embedded")]
+    Copy {
+        #[command(flatten)]
+        network: NetworkFlag,
+        #[arg(long)]
+        to: LogKind,
+    },
+}
+
+#[derive(Args, Default)]
+pub struct NodeFlags {
+    /// An Ethereum node. Repeat it for failover.
+    #[arg(long, value_name = "URL")]
+    pub rpc_url: Vec<String>,
+    /// Refuse a node on another network. Without it, the node's own network is served.
+    #[arg(long, value_name = "ID")]
+    pub network_id: Option<u64>,
+    /// A v2 Exchange, in place of the built-in ones of networks 1, 3, 4 and 42. Repeatable.
+    #[arg(long, value_name = "ADDRESS")]
+    pub v2_exchange: Vec<Address>,
+    /// A v1 Exchange, likewise.
+    #[arg(long, value_name = "ADDRESS")]
+    pub v1_exchange: Vec<Address>,
+}
+
+#[derive(Args)]
+struct NetworkFlag {
+    /// Needed when there are several networks.
+    #[arg(long, value_name = "ID")]
+    network_id: Option<u64>,
+}
+
+#[derive(Args)]
+struct RemoteFlags {
+    /// The relayer. By default, the configured `listen` address.
+    #[arg(long)]
+    url: Option<String>,
+    #[arg(long, env = "SRA_API_KEY", hide_env_values = true, value_name = "KEY")]
+    api_key: Option<String>,
+    #[command(flatten)]
+    network: NetworkFlag,
+}
+
+impl RemoteFlags {
+    fn remote(self, config: &Config) -> Result<Remote> {
+        let own = || format!("http://{}", config.listen.replace("0.0.0.0", "127.0.0.1").replace("[::]", "[::1]"));
+        Remote::new(&self.url.unwrap_or_else(own), self.api_key, self.network.network_id)
+    }
+}
+
+impl Cli {
+    pub async fn run(self) -> Result<ExitCode> {
+        let mut config = Config::load(self.config.as_deref())?;
+        if let Command::Serve { log_format: Some(format), .. } = self.command {
+            config.log_format = format;
+        }
+        start_logging(&config)?;
+        match self.command {
+            Command::Serve { node, role, listen, metrics_listen, data_dir, .. } => {
+                config.role = role.unwrap_or(config.role);
+                config.listen = listen.unwrap_or(config.listen);
+                config.metrics_listen = metrics_listen.unwrap_or(config.metrics_listen);
+                config.data_dir = data_dir.unwrap_or(config.data_dir);
+                config.apply(node)?;
+                serve::run(config).await?;
+            }
+            Command::Status(remote) => return commands::status(&remote.remote(&config)?).await,
+            Command::Verify { remote, rpc_url } => {
+                return commands::verify(&remote.remote(&config)?, &config, rpc_url).await;
+            }
+            Command::Import { source, remote } => return commands::import(&remote.remote(&config)?, &source).await,
+            Command::Export(remote) => commands::export(&remote.remote(&config)?).await?,
+            Command::Rebuild(network) => commands::rebuild(&config, config.choose_network(network.network_id)?).await?,
+            Command::Config(ConfigCommand::Check) => commands::check_config(&config)?,
+            Command::Log(LogCommand::Tail { network, from, follow }) => {
+                commands::tail(&config, config.choose_network(network.network_id)?, from, follow).await?;
+            }
+            Command::Log(LogCommand::Copy { network, to }) => {
+                commands::copy(&config, config.choose_network(network.network_id)?, to).await?;
+            }
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+fn start_logging(config: &Config) -> Result<()> {
+    let level: tracing::Level = config.log_level.parse().context("log_level")?;
+    // Libraries stay at warnings, since their finer levels print URLs. Our crates' names all begin with sra_.
+    let filter = EnvFilter::new(format!("{},sra_={level}", level.min(tracing::Level::WARN)));
+    let logger = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
+    match config.log_format {
+        LogFormat::Text => logger.with_ansi(std::io::stderr().is_terminal()).init(),
+        LogFormat::Json => logger.json().flatten_event(true).init(),
+    }
+    Ok(())
+}

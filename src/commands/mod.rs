@@ -1,0 +1,26 @@
+//! The operator's commands.
+
+mod check_config;
+mod export;
+mod import;
+mod log;
+mod order_source;
+mod progress;
+mod rebuild;
+mod remote;
+mod status;
+mod verify;
+mod walk;
+
+pub use check_config::check_config;
+pub use export::export;
+pub use import::import;
+pub use log::{copy, tail};
+pub use rebuild::rebuild;
+pub use remote::Remote;
+pub use status::status;
+pub use verify::verify;
+
+fn exit_code(is_clean: bool) -> std::process::ExitCode {
+    if is_clean { std::process::ExitCode::SUCCESS } else { std::process::ExitCode::FAILURE }
+}

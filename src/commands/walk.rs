@@ -1,0 +1,105 @@
+//! Every order that a running relayer holds in memory, in any state.
+
+use anyhow::{Context, Result};
+use serde::Deserialize;
+use serde_json::value::RawValue;
+use sra_api::wire::parse_order;
+use sra_protocol::{B256, Order, Standing, State, U256, Version, decimal};
+
+use super::{
+    progress::Progress,
+    remote::{Answer, NetworkStatus, Remote},
+};
+
+pub(super) struct Held {
+    pub order: Order,
+    pub standing: Standing,
+    /// The block that the relayer named for `standing`.
+    pub block_hash: B256,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct MetaData {
+    state: State,
+    #[serde(with = "decimal")]
+    taker_asset_filled_amount: U256,
+    #[serde(with = "decimal")]
+    remaining_taker_asset_amount: U256,
+    #[serde(with = "decimal")]
+    remaining_fillable_taker_asset_amount: U256,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Record {
+    order: Box<RawValue>,
+    meta_data: MetaData,
+}
+
+#[derive(Deserialize)]
+struct Records {
+    records: Vec<Record>,
+}
+
+fn held(order: Order, meta_data: &MetaData, answer: &Answer) -> Result<Held> {
+    let standing = Standing {
+        state: meta_data.state,
+        filled: meta_data.taker_asset_filled_amount,
+        remaining: meta_data.remaining_taker_asset_amount,
+        fillable: meta_data.remaining_fillable_taker_asset_amount,
+    };
+    Ok(Held {
+        order,
+        standing,
+        block_hash: answer.header("x-block-hash").context("the relayer names no block yet")?.parse()?,
+    })
+}
+
+/// Asks for one order's present standing.
+pub(super) async fn fetch(remote: &Remote, network_id: u64, order: Order) -> Result<Held> {
+    let (hash, query) = (order.hash(), format!("?networkId={network_id}"));
+    match order.version {
+        Version::V1 => {
+            let answer = remote.send(&format!("/v0/order/{hash}/state{query}"), None).await?;
+            held(order, &answer.json()?, &answer)
+        }
+        Version::V2 => {
+            let answer = remote.send(&format!("/v2/order/{hash}{query}"), None).await?;
+            held(order, &answer.json::<Record>()?.meta_data, &answer)
+        }
+    }
+}
+
+/// Visits the orders a page at a time, and returns how many there were.
+pub(super) async fn walk(
+    remote: &Remote,
+    network: &NetworkStatus,
+    what: &'static str,
+    mut visit: impl AsyncFnMut(Vec<Held>, &Progress) -> Result<()>,
+) -> Result<u64> {
+    let (id, total, states) =
+        (network.network_id, network.orders.values().sum(), State::ALL.map(State::name).join(","));
+    let (mut progress, mut done) = (Progress::new(what, total), 0);
+    for (version, list) in [(Version::V2, "/v2/orders?perPage=1000"), (Version::V1, "/v0/orders?perPage=100")] {
+        let mut next = Some(format!("{list}&networkId={id}&state={states}&cursor=start"));
+        while let Some(path) = next {
+            let (answer, mut page) = (remote.send(&path, None).await?, Vec::new());
+            if version == Version::V2 {
+                for record in answer.json::<Records>()?.records {
+                    page.push(held(parse_order(record.order.get(), version)?, &record.meta_data, &answer)?);
+                }
+            } else {
+                for order in answer.json::<Vec<Box<RawValue>>>()? {
+                    page.push(fetch(remote, id, parse_order(order.get(), version)?).await?);
+                }
+            }
+            let link = answer.header("link").and_then(|link| link.strip_prefix('<')?.split_once('>'));
+            next = link.filter(|(url, _)| url.starts_with('/') && !page.is_empty()).map(|(url, _)| url.to_owned());
+            done += page.len() as u64;
+            visit(page, &progress).await?;
+            progress.set(done, total.max(done));
+        }
+    }
+    Ok(done)
+}

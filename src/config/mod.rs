@@ -1,0 +1,235 @@
+//! The configuration: a TOML file, then `SRA_*` variables, then flags. `docs/configuration.md` lists the keys.
+
+mod environment;
+mod network;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+pub use network::NetworkConfig;
+use serde::Deserialize;
+use sra_api::{Auth, Limits, RateLimit};
+use sra_events::log::KafkaSettings;
+
+use crate::cli::NodeFlags;
+
+/// Asset data and signatures must fit into one call to the node.
+const MAX_ASSET_DATA_BYTES: usize = 32 << 10;
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Role {
+    All,
+    /// Serves and admits orders, and leaves the chain to a watcher.
+    Api,
+    /// Follows the chain, and serves health checks only.
+    Watcher,
+}
+
+#[derive(Clone, Copy, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum LogFormat {
+    Text,
+    Json,
+}
+
+#[derive(Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    pub listen: String,
+    pub metrics_listen: String,
+    pub data_dir: PathBuf,
+    pub role: Role,
+    pub log_format: LogFormat,
+    pub log_level: String,
+    pub finished_order_retention_s: u64,
+    pub kafka: Option<KafkaSettings>,
+    pub rate_limit: RateLimit,
+    pub auth: Auth,
+    pub limits: Limits,
+    pub networks: Vec<NetworkConfig>,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            listen: "127.0.0.1:3000".into(),
+            metrics_listen: "127.0.0.1:9464".into(),
+            data_dir: "data".into(),
+            role: Role::All,
+            log_format: LogFormat::Text,
+            log_level: "info".into(),
+            finished_order_retention_s: sra_projector::DEFAULT_RETENTION_SECONDS,
+            kafka: None,
+            rate_limit: RateLimit::default(),
+            auth: Auth::default(),
+            limits: Limits::default(),
+            networks: Vec::new(),
+        }
+    }
+}
+
+impl Config {
+    pub fn load(file: Option<&Path>) -> Result<Self> {
+        let table = file.map(|file| read_table(file).with_context(|| file.display().to_string())).transpose()?;
+        let variables = std::env::vars_os()
+            .map(|(name, value)| (name.to_string_lossy().into_owned(), value.to_string_lossy().into_owned()));
+        Self::from_sources(table.unwrap_or_default(), variables)
+    }
+
+    fn from_sources(mut table: toml::Table, variables: impl Iterator<Item = (String, String)>) -> Result<Self> {
+        let variables = environment::apply(&mut table, variables)?;
+        serde_path_to_error::deserialize(table).map_err(|error: serde_path_to_error::Error<toml::de::Error>| {
+            let key = error.path().to_string();
+            let source = variables.get(&key).map_or(String::new(), |name| format!(" (from {name})"));
+            anyhow!("configuration key {key}{source}: {}", without_values(error.inner().message()))
+        })
+    }
+
+    /// The flags describe the only network.
+    pub fn apply(&mut self, flags: NodeFlags) -> Result<()> {
+        let NodeFlags { rpc_url, network_id, v1_exchange, v2_exchange } = flags;
+        let names_exchanges = !v1_exchange.is_empty() || !v2_exchange.is_empty();
+        if rpc_url.is_empty() && network_id.is_none() && !names_exchanges {
+            return Ok(());
+        }
+        ensure!(self.networks.len() <= 1, "flags describe one network, and the configuration has several");
+        let mut network = self.networks.pop().unwrap_or_default();
+        network.id = network_id.or(network.id);
+        if !rpc_url.is_empty() {
+            network.rpc_urls = rpc_url;
+        }
+        if names_exchanges {
+            (network.v1_exchanges, network.v2_exchanges) = (Some(v1_exchange), Some(v2_exchange));
+        }
+        self.networks.push(network);
+        Ok(())
+    }
+
+    /// Checks what serving needs and the types cannot say.
+    pub fn validate(&self) -> Result<()> {
+        ensure!(
+            !self.networks.is_empty(),
+            "no network is configured: pass --rpc-url URL, or --config FILE with a [[networks]] table"
+        );
+        for (index, network) in self.networks.iter().enumerate() {
+            ensure!(
+                network.id.is_some() || self.networks.len() == 1,
+                "networks[{index}] needs an id, since there are several"
+            );
+            ensure!(
+                self.networks[..index].iter().all(|earlier| earlier.id != network.id),
+                "networks[{index}] repeats an id"
+            );
+            network.validate().with_context(|| format!("networks[{index}]"))?;
+        }
+        for (key, address) in [("listen", &self.listen), ("metrics_listen", &self.metrics_listen)] {
+            ensure!(
+                address.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok()),
+                "{key} must be ADDRESS:PORT"
+            );
+        }
+        match &self.kafka {
+            Some(kafka) => kafka.validate()?,
+            None => ensure!(
+                self.role == Role::All,
+                "the roles api and watcher need [kafka]: the embedded log has one process"
+            ),
+        }
+        ensure!(
+            self.limits.asset_data_bytes <= MAX_ASSET_DATA_BYTES,
+            "limits.asset_data_bytes may be {MAX_ASSET_DATA_BYTES} at most"
+        );
+        ensure!(
+            !self.auth.require_key_to_post || !self.auth.keys.is_empty(),
+            "auth.require_key_to_post needs auth.keys"
+        );
+        ensure!(
+            self.auth.keys.iter().all(|key| !key.key.is_empty() && key.key.bytes().all(|byte| byte.is_ascii_graphic())),
+            "auth.keys: a key must be visible ASCII"
+        );
+        Ok(())
+    }
+
+    pub fn network_dir(&self, network_id: u64) -> PathBuf {
+        self.data_dir.join(network_id.to_string())
+    }
+
+    /// The network that an offline command works on: the chosen one, or the only one configured or in `data_dir`.
+    pub fn choose_network(&self, chosen: Option<u64>) -> Result<u64> {
+        let mut ids: Vec<u64> =
+            chosen.map_or_else(|| self.networks.iter().filter_map(|network| network.id).collect(), |id| vec![id]);
+        if ids.is_empty() {
+            let folders = std::fs::read_dir(&self.data_dir).into_iter().flatten().flatten();
+            ids = folders.filter_map(|folder| folder.file_name().to_str()?.parse().ok()).collect();
+        }
+        let [id] = ids[..] else { bail!("say which network with --network-id") };
+        Ok(id)
+    }
+}
+
+fn read_table(file: &Path) -> Result<toml::Table> {
+    let bytes = std::fs::read(file)?;
+    let text = sra_api::text::decode(&bytes, None).map_err(|cause| anyhow!(cause))?;
+    // The parser's own report would quote the line, which may hold a password.
+    text.parse().map_err(|error: toml::de::Error| {
+        let line = error.span().and_then(|span| text.get(..span.start)).map_or(1, |before| before.split('\n').count());
+        let has_backslash = text.lines().nth(line - 1).is_some_and(|line| line.contains('\\'));
+        anyhow!(
+            "line {line}: {}{}",
+            error.message(),
+            if has_backslash { "; put a Windows path in 'single quotes'" } else { "" }
+        )
+    })
+}
+
+/// serde quotes a value of the wrong type, and that may be a URL or a key.
+fn without_values(message: &str) -> String {
+    match message.rsplit_once(", expected ") {
+        Some((_, expected)) if message.starts_with("invalid ") => format!("expected {expected}"),
+        _ => message.into(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn load(toml: &str, variables: &[(&str, &str)]) -> Result<Config> {
+        Config::from_sources(toml.parse()?, variables.iter().map(|(name, value)| ((*name).into(), (*value).into())))
+    }
+
+    #[test]
+    fn variables_override_the_file_at_every_level() {
+        let variables = [
+            ("SRA_LISTEN", "[::1]:80"),
+            ("SRA_RATE_LIMIT_REQUESTS_PER_HOUR", "7"),
+            ("SRA_KAFKA_TOPIC_PREFIX", "123"),
+            ("SRA_KAFKA_PROPERTIES_SASL_PASSWORD", "true"),
+            ("SRA_NETWORKS_0_RPC_URLS", "http://127.0.0.1:1, http://127.0.0.1:2"),
+            ("SRA_NETWORKS_0_POLICY_MAKER_FEE", "100000000000000000000"),
+            ("SRA_NETWORKS__1__ID", "42"),
+            ("SRA_AUTH_KEYS_0_KEY", "1234"),
+            ("PATH", "/bin"),
+        ];
+        let config = load("listen = 'a:1'\n[[networks]]\nid = 50", &variables).unwrap();
+        let kafka = config.kafka.unwrap();
+        assert_eq!(
+            (&*config.listen, config.rate_limit.requests_per_hour, &*config.auth.keys[0].key),
+            ("[::1]:80", 7, "1234")
+        );
+        assert_eq!((&*kafka.topic_prefix, &*kafka.properties["sasl.password"]), ("123", "true"));
+        assert_eq!(config.networks[0].rpc_urls, ["http://127.0.0.1:1", "http://127.0.0.1:2"]);
+        assert_eq!(config.networks[0].policy.maker_fee.to_string(), "100000000000000000000");
+        assert_eq!(Vec::from_iter(config.networks.iter().map(|network| network.id)), [Some(50), Some(42)]);
+    }
+
+    #[test]
+    fn errors_name_the_key_and_never_the_value() {
+        let error = |toml, variables| load(toml, variables).err().unwrap().to_string();
+        assert!(error("[rate_limit]\nper_day = 1", &[]).contains("rate_limit.per_day"));
+        assert!(error("", &[("SRA_LISTN", "x")]).contains("SRA_LISTN"));
+        let wrong_type = error("[[networks]]\nrpc_urls = 'http://127.0.0.1/secret'", &[]);
+        assert!(wrong_type.contains("networks[0].rpc_urls") && !wrong_type.contains("secret"), "{wrong_type}");
+    }
+}

@@ -1,0 +1,82 @@
+//! Wires one network: its node, log, projector, watcher and health.
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use async_trait::async_trait;
+use sra_api::{ChainReader, Network};
+use sra_events::{Block, Journal};
+use sra_projector::Projector;
+use sra_protocol::{Probe, U256};
+use sra_watcher::{Follower, JoinedReader};
+use tokio::sync::Notify;
+
+use super::{
+    Tasks,
+    exchanges::Registrar,
+    health::{Freshness, Monitor},
+};
+use crate::{
+    config::{Config, NetworkConfig, Role},
+    logs::{self, Access},
+};
+
+struct Reader(JoinedReader);
+
+#[async_trait]
+impl ChainReader for Reader {
+    async fn read_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<U256>), String> {
+        self.0.read_at_head(probes).await.map_err(|error| error.0)
+    }
+}
+
+pub(super) async fn start(config: &Config, settings: &NetworkConfig, tasks: &mut Tasks) -> Result<Network> {
+    let id = match settings.id {
+        Some(id) => id,
+        None => settings.node(None)?.network_id().await.context("cannot ask the node for its network")?,
+    };
+    start_with_id(config, settings, id, tasks).await.with_context(|| format!("network {id}"))
+}
+
+async fn start_with_id(config: &Config, settings: &NetworkConfig, id: u64, tasks: &mut Tasks) -> Result<Network> {
+    let node = Arc::new(settings.node(Some(id))?);
+    let registrar = Registrar { node: node.clone(), wanted: settings.exchanges(id)? };
+    let exchanges: Vec<_> = registrar.wanted.iter().map(|(address, _)| *address).collect();
+    // A wrong network or address is refused before anything is written.
+    let discovered = registrar.discover().await?;
+
+    let journal = Journal::open(logs::open(config, id, Access::Write).await?, id).await?;
+    let projector = Projector::open(config.network_dir(id).join("sled"), journal.clone()).await?;
+    let projector = projector.with_retention(config.finished_order_retention_s);
+    let projection = projector.projection();
+    let folding = projector.run(tasks.stop.clone().cancelled_owned());
+    tasks.running.spawn(async move { folding.await.with_context(|| format!("network {id}")) });
+    tasks.spawn(registrar.run(discovered, journal.clone(), projection.clone()));
+
+    let freshness = if config.role == Role::Api {
+        Freshness::Polled(node.clone(), settings.follower().poll_interval)
+    } else {
+        let (follower, wake) = (
+            Follower::new(node.clone(), journal.clone(), projection.clone(), settings.follower()),
+            Arc::new(Notify::new()),
+        );
+        let (pulse, node) = (follower.pulse(), node.clone());
+        tasks.spawn(async move {
+            tokio::join!(follower.run(wake.clone()), node.wake_on_new_heads(wake));
+            Ok(())
+        });
+        Freshness::Watched(pulse)
+    };
+    let (health, stale_after) = (Arc::default(), settings.stale_after());
+    let monitor = Monitor {
+        journal: journal.clone(),
+        projection: projection.clone(),
+        exchanges: exchanges.clone(),
+        freshness,
+        stale_after,
+    };
+    tasks.spawn(monitor.run(Arc::clone(&health)));
+
+    let chain = Arc::new(Reader(JoinedReader::new(node, projection.clone())));
+    Ok(Network { id, projection, journal, chain, exchanges, policy: settings.policy.clone(), health })
+}
