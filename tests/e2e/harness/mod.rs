@@ -15,6 +15,7 @@ mod chain;
 pub mod clients;
 mod driver;
 mod http;
+mod kafka;
 mod node;
 mod orders;
 mod process;
@@ -25,6 +26,7 @@ mod wait;
 
 pub use chain::{Chain, Contracts};
 pub use http::{Reply, http_client};
+pub use kafka::Kafka;
 pub use node::{Head, Node, Snapshot};
 pub use orders::{OrderExt, erc20, erc721, maker, now_seconds, taker, trader, u};
 pub use process::{Output, Process, free_port, free_ports, repository};

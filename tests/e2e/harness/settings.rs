@@ -75,9 +75,8 @@ impl Settings {
         match kind {
             LogKind::Embedded => self,
             LogKind::Kafka => {
-                // let brokers = super::kafka::Kafka::shared().await.brokers().to_owned();
-                let brokers = String::new(); // TEMP
-                self.kafka(&brokers, &format!("test-{:x}", fastrand::u64(..)))
+                let brokers = super::Kafka::shared().await.brokers();
+                self.kafka(brokers, &format!("test-{:x}", fastrand::u64(..)))
             }
         }
     }

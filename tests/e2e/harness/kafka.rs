@@ -1,0 +1,62 @@
+//! Apache Kafka on loopback, through `tests/kafka/kafka`.
+
+use std::{io::Write, process::Command};
+
+use tempfile::TempDir;
+use tokio::{net::TcpStream, sync::OnceCell};
+
+use super::{Process, eventually, free_ports, repository};
+
+pub struct Kafka {
+    nodes: Vec<Option<Process>>,
+    folder: TempDir,
+    brokers: String,
+}
+
+fn launcher(args: &[&str]) -> Command {
+    let mut command = Command::new(repository().join("tests/kafka/kafka"));
+    command.args(args);
+    command
+}
+
+impl Kafka {
+    /// One broker for all tests that leave it whole.
+    pub async fn shared() -> &'static Self {
+        static SHARED: OnceCell<Kafka> = OnceCell::const_new();
+        SHARED.get_or_init(|| Self::start(1, "")).await
+    }
+
+    /// `properties` are added to every node's, with `{port}` and `{controller_port}` filled in.
+    pub async fn start(nodes: usize, properties: &str) -> Self {
+        let (folder, first_port) = (TempDir::new().unwrap(), free_ports(2 * nodes as u16));
+        let init = ["init", folder.path().to_str().unwrap(), &nodes.to_string(), &first_port.to_string()].map(String::from);
+        let output = Process::run(launcher(&[]).args(init)).await;
+        assert!(output.status.success(), "{}", output.stderr);
+        let mut kafka = Self { nodes: (0..nodes).map(|_| None).collect(), folder, brokers: output.stdout.trim().into() };
+        for node in 1..=nodes {
+            let port = first_port + 2 * (node as u16 - 1);
+            let properties = properties.replace("{port}", &port.to_string()).replace("{controller_port}", &(port + 1).to_string());
+            let mut file = std::fs::File::options().append(true).open(kafka.folder.path().join(format!("{node}.properties"))).unwrap();
+            writeln!(file, "{properties}").unwrap();
+            kafka.run(node);
+        }
+        for broker in kafka.brokers.split(',') {
+            eventually("the broker to listen", async || TcpStream::connect(broker).await.is_ok()).await;
+        }
+        kafka
+    }
+
+    pub fn brokers(&self) -> &str {
+        &self.brokers
+    }
+
+    /// Nodes count from 1.
+    pub fn run(&mut self, node: usize) {
+        self.nodes[node - 1] = Some(Process::spawn(&mut launcher(&["run", self.folder.path().to_str().unwrap(), &node.to_string()])));
+    }
+
+    /// `kill -9`.
+    pub fn kill(&mut self, node: usize) {
+        self.nodes[node - 1].iter_mut().for_each(Process::kill);
+    }
+}
