@@ -1,0 +1,4 @@
+mod fold;
+mod queries;
+mod store;
+mod support;

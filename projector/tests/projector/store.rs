@@ -1,0 +1,135 @@
+//! The real sled store, fed by the embedded log.
+
+use std::{path::Path, sync::Arc, time::Duration};
+
+use sra_events::{
+    Event, Journal,
+    log::{EmbeddedLog, Log},
+};
+use sra_projector::{Change, Entry, Projection, Projector, ProjectorError};
+use sra_protocol::{State, U256};
+use tempfile::TempDir;
+
+use crate::support::*;
+
+const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// A log with the first `count` records of the fixture, which holds every kind of event in format 1.
+async fn fixture_log(count: usize) -> (TempDir, Journal) {
+    let dir = TempDir::new().unwrap();
+    let log = Arc::new(EmbeddedLog::open(dir.path()).unwrap());
+    log.append(fixture_records().take(count).map(Into::into).collect()).await.unwrap();
+    (dir, Journal::open(log, 50).await.unwrap())
+}
+
+fn fixture_records() -> impl Iterator<Item = &'static str> {
+    include_str!("../fixtures/events-1.jsonl").lines()
+}
+
+/// sled lets go of a folder some time after its last handle, so every opening gets a copy.
+fn copy_of(store: &Path) -> TempDir {
+    let copy = TempDir::new().unwrap();
+    std::fs::create_dir(copy.path().join("sled")).unwrap();
+    for file in std::fs::read_dir(store.join("sled")).unwrap().map(Result::unwrap).filter(|file| file.path().is_file())
+    {
+        std::fs::copy(file.path(), copy.path().join("sled").join(file.file_name())).unwrap();
+    }
+    copy
+}
+
+async fn open(store: &TempDir, journal: &Journal) -> Result<Projector, ProjectorError> {
+    Projector::open(store.path().join("sled"), journal.clone()).await
+}
+
+async fn fold_all(projector: Projector, journal: &Journal) -> Projection {
+    let (projection, end) = (projector.projection(), journal.log().end_offset().await.unwrap());
+    projector.run(async { assert!(projection.wait_for_offset(end - 1, PATIENCE).await.is_some()) }).await.unwrap();
+    projection
+}
+
+fn contents(projection: &Projection) -> (Vec<Arc<Entry>>, Vec<Arc<Entry>>, Vec<Change>, usize) {
+    let view = projection.view();
+    let changes = view.changes_since(view.oldest_token()).unwrap().map(|(_, change)| Change::clone(change)).collect();
+    (
+        view.entries_from(0).cloned().collect(),
+        projection.archived_after(&view, None, 99).unwrap(),
+        changes,
+        view.pending_count(),
+    )
+}
+
+async fn rebuilt(journal: &Journal) -> (TempDir, Projection) {
+    let store = TempDir::new().unwrap();
+    let projection = fold_all(open(&store, journal).await.unwrap(), journal).await;
+    (store, projection)
+}
+
+#[tokio::test]
+async fn format_1_of_the_log_and_of_the_store_open_whole() {
+    let (_log, journal) = fixture_log(usize::MAX).await;
+    let stored = open(&copy_of(&Path::new(FIXTURES).join("store-1")), &journal).await.unwrap().projection();
+    assert_eq!(stored.view().next_offset(), fixture_records().count() as u64);
+    assert_eq!(contents(&stored), contents(&rebuilt(&journal).await.1));
+
+    let find = |salt| stored.find(&stored.view(), &order(salt, 1_000).hash()).unwrap().unwrap();
+    assert_eq!((find(1).standing.remaining, find(1).standing.fillable), (U256::from(700), U256::from(500)));
+    assert_eq!(find(1).history.iter().map(|item| item.undone_at.is_some()).collect::<Vec<_>>(), [false, true]);
+    assert_eq!(find(2).standing.state, State::FullyFilled);
+    assert!(stored.view().get(&find(2).hash).is_none());
+}
+
+#[tokio::test]
+async fn a_restart_after_any_record_ends_like_a_rebuild() {
+    let (_log, journal) = fixture_log(usize::MAX).await;
+    let expected = contents(&rebuilt(&journal).await.1);
+    for count in 1..=fixture_records().count() {
+        let (_short_log, short) = fixture_log(count).await;
+        let store = copy_of(rebuilt(&short).await.0.path());
+        let projector = open(&store, &journal).await.unwrap();
+        assert_eq!(projector.projection().view().next_offset(), count as u64);
+        assert_eq!(contents(&fold_all(projector, &journal).await), expected, "after {count} records");
+    }
+}
+
+#[tokio::test]
+async fn a_store_from_another_log_is_refused() {
+    let fixture = Path::new(FIXTURES).join("store-1");
+    let other_dir = TempDir::new().unwrap();
+    let other = Journal::open(Arc::new(EmbeddedLog::open(other_dir.path()).unwrap()), 50).await.unwrap();
+    let (_short_log, short) = fixture_log(3).await;
+    let (_diverged_log, diverged) = fixture_log(3).await;
+    diverged.append(&vec![Event::Exchange(EXCHANGE); 99]).await.unwrap();
+    for journal in [other, short, diverged] {
+        let error = open(&copy_of(&fixture), &journal).await.err().unwrap();
+        assert!(error.to_string().contains("made from another log"), "{error}");
+    }
+}
+
+#[tokio::test]
+async fn a_finished_order_is_deleted_after_its_retention() {
+    let (_log, journal) = fixture_log(usize::MAX).await;
+    let store = copy_of(&Path::new(FIXTURES).join("store-1"));
+    let projector = open(&store, &journal).await.unwrap().with_retention(100);
+    let update = advance(&projector.projection().view(), block(450), Vec::new());
+    journal.append(&[Event::Block(Box::new(update))]).await.unwrap();
+    let projection = fold_all(projector, &journal).await;
+    assert_eq!(projection.find(&projection.view(), &order(2, 1_000).hash()), Ok(None));
+    assert_eq!(contents(&projection).1, []);
+}
+
+#[tokio::test]
+async fn an_unknown_record_stops_the_fold_and_names_its_offset() {
+    for (record, cause) in
+        [(r#"{"v":2,"event":{}}"#, "format version 2"), (r#"{"v":1,"event":{"x":1}}"#, "unknown variant")]
+    {
+        let (_log, journal) = fixture_log(3).await;
+        journal.log().append(vec![record.into()]).await.unwrap();
+        let store = TempDir::new().unwrap();
+        let projector = open(&store, &journal).await.unwrap();
+        let projection = projector.projection();
+        let error = projector.run(tokio::time::sleep(PATIENCE)).await.unwrap_err().to_string();
+        assert!(error.contains("offset 3") && error.contains(cause), "{error}");
+        assert_eq!(projection.view().next_offset(), 3);
+    }
+}

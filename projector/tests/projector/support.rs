@@ -1,0 +1,134 @@
+use std::sync::Arc;
+
+use sra_events::{Admitted, Block, ChainUpdate, Event, Genesis, Reading, encode, log::Record};
+use sra_projector::{Replica, StoreError, Table, View, Write};
+use sra_protocol::{Address, B256, Bytes, Exchange, Needs, Order, Probe, Proxies, Question, U256, Version, asset};
+
+pub const EXCHANGE: Exchange = Exchange {
+    address: Address::repeat_byte(0xe0),
+    version: Version::V2,
+    fee_token: Address::repeat_byte(0x2a),
+    proxies: Proxies {
+        erc20: Some(Address::repeat_byte(0xe1)),
+        erc721: Some(Address::repeat_byte(0xe2)),
+        erc1155: None,
+        multi_asset: None,
+        static_call: None,
+    },
+};
+pub const MAKER: Address = Address::repeat_byte(0xaa);
+/// Far enough ahead that only block time expires an order.
+pub const FUTURE: u64 = 4_000_000_000;
+
+pub fn token(number: u8) -> Bytes {
+    asset::erc20_data(Address::repeat_byte(number))
+}
+
+/// Sells 100 of token 1 for `taker_amount` of token 2.
+pub fn order(salt: u64, taker_amount: u64) -> Order {
+    Order {
+        version: Version::V2,
+        exchange: EXCHANGE.address,
+        maker: MAKER,
+        taker: Address::ZERO,
+        fee_recipient: Address::ZERO,
+        sender: Address::ZERO,
+        maker_amount: U256::from(100),
+        taker_amount: U256::from(taker_amount),
+        maker_fee: U256::ZERO,
+        taker_fee: U256::ZERO,
+        expiration: U256::from(FUTURE),
+        salt: U256::from(salt),
+        maker_asset: token(1),
+        taker_asset: token(2),
+        signature: vec![2; 66].into(),
+    }
+}
+
+pub fn block(number: u64) -> Block {
+    Block { number, hash: B256::from(U256::from(number + 1)), timestamp: 1_000 + number }
+}
+
+pub fn balance(value: u64) -> Reading {
+    let probe = Probe { contract: Address::repeat_byte(1), question: Question::Balance { owner: MAKER } };
+    Reading { probe, value: U256::from(value) }
+}
+
+pub fn filled(order: &Order, value: u64) -> Reading {
+    Reading { probe: Probe::filled(order.exchange, order.hash()), value: U256::from(value) }
+}
+
+/// Every balance and allowance reads as `funds`.
+pub fn admitted(order: &Order, block: Block, funds: u64) -> Event {
+    let read = |probe: &Probe| {
+        let value = match probe.question {
+            Question::Epoch { .. } => U256::ZERO,
+            Question::Signature { .. } | Question::ApprovedForAll { .. } => U256::ONE,
+            Question::OwnerOf { .. } => order.maker.into_word().into(),
+            _ => U256::from(funds),
+        };
+        Reading { probe: probe.clone(), value }
+    };
+    let (hash, order, zero) = (order.hash(), order.clone(), U256::ZERO);
+    let readings = Needs::of(&order, hash, &EXCHANGE).unwrap().probes().map(read).collect();
+    let created_at_ms = order.salt.to::<u64>() % 7;
+    Event::Order(Box::new(Admitted { hash, order, created_at_ms, block, filled: zero, cancelled: zero, readings }))
+}
+
+/// What a watcher that has `view` writes for a new tip.
+pub fn advance(view: &View, tip: Block, readings: Vec<Reading>) -> ChainUpdate {
+    let (follows, tip_moves) = (view.tip().map(|tip| tip.hash), view.tip_moves());
+    ChainUpdate {
+        follows,
+        tip_moves,
+        admissions_seen: view.admissions(),
+        blocks: vec![tip],
+        readings,
+        ..Default::default()
+    }
+}
+
+struct Unstored;
+
+impl Table for Unstored {
+    fn get(&self, _: &[u8]) -> Result<Option<Vec<u8>>, StoreError> {
+        Ok(None)
+    }
+
+    fn scan(&self, _: &[u8], _: &mut dyn FnMut(&[u8], &[u8]) -> Result<bool, StoreError>) -> Result<(), StoreError> {
+        Ok(())
+    }
+
+    fn write(&self, _: Vec<Write>) -> Result<(), StoreError> {
+        Ok(())
+    }
+}
+
+/// A replica that stands at block 0.
+pub struct Book(Replica);
+
+impl Book {
+    pub fn new() -> Self {
+        let mut book = Self(Replica::load(Arc::new(Unstored), Genesis { network_id: 50, log_id: 7 }, 0).unwrap());
+        book.apply(Event::Exchange(EXCHANGE));
+        book.follow(advance(&book.view(), block(0), Vec::new()));
+        book
+    }
+
+    pub fn view(&self) -> Arc<View> {
+        self.0.projection().view()
+    }
+
+    pub fn apply(&mut self, event: Event) {
+        let payload = encode(&event, usize::MAX).unwrap().remove(0);
+        self.0.apply(&[Record { offset: self.view().next_offset(), payload }]).unwrap();
+    }
+
+    pub fn follow(&mut self, update: ChainUpdate) {
+        self.apply(Event::Block(Box::new(update)));
+    }
+
+    pub fn mine(&mut self, tip: Block, readings: Vec<Reading>) {
+        self.follow(advance(&self.view(), tip, readings));
+    }
+}

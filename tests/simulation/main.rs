@@ -1,0 +1,144 @@
+//! The real watcher, admission and fold in two processes, over a model chain and log, in virtual time.
+//!
+//! One seed drives every fault. Each view that a process publishes must equal the model at the block that it names.
+//! Then the faults stop, and both processes and a rebuild must reach the model's head with every admitted order.
+//!
+//! `SIMULATION_SEEDS=10000` runs more seeds, and `SIMULATION_FIRST_SEED=N SIMULATION_SEEDS=1` repeats one.
+
+mod faulty;
+mod model;
+mod process;
+mod world;
+
+use std::{sync::Arc, time::Duration};
+
+use faulty::{Disk, FaultyLog};
+use parking_lot::Mutex;
+use process::Process;
+use sra_events::{Event, Journal};
+use sra_protocol::{B256, State};
+use tokio::time::sleep;
+use world::{EXCHANGES, Shared};
+
+const STEPS: usize = 80;
+const CONVERGENCE_TIME: Duration = Duration::from_secs(120);
+
+/// What a run came to. Equal seeds must give equal summaries.
+#[derive(Debug, PartialEq, Eq)]
+struct Summary {
+    admitted: Vec<B256>,
+    records: usize,
+    changes: u64,
+    left_memory: usize,
+}
+
+fn simulate(seed: u64) -> Summary {
+    let run = || {
+        fastrand::seed(seed);
+        tokio::runtime::Builder::new_current_thread()
+            .enable_time()
+            .start_paused(true)
+            .build()
+            .unwrap()
+            .block_on(run(seed))
+    };
+    std::panic::catch_unwind(run).unwrap_or_else(|_| panic!("the simulation failed with seed {seed}"))
+}
+
+async fn run(seed: u64) -> Summary {
+    let world = Shared::new(seed);
+    let fault_percent = std::mem::take(&mut world.lock().fault_percent);
+    let log = FaultyLog { world: world.clone(), records: Arc::default(), grown: Arc::default() };
+    let journal = Journal::open(Arc::new(log.clone()), 50).await.unwrap().with_max_record_bytes(3_000);
+    journal.append(&EXCHANGES.map(Event::Exchange)).await.unwrap();
+    let start = |disk| Process::start(&world, &journal, disk);
+    let mut processes = [start(Disk::default()), start(Disk::default())];
+    let admitted = Arc::new(Mutex::new(Vec::new()));
+
+    world.lock().fault_percent = fault_percent;
+    for _ in 0..STEPS {
+        let (choice, size, pause_ms) = {
+            let random = &mut world.lock().random;
+            (random.u8(..100), random.usize(..400), random.u64(..12).pow(2))
+        };
+        let process = &mut processes[size % 2];
+        match choice {
+            0..35 => process.submit(world.lock().new_order(), &admitted),
+            35..40 => world
+                .lock()
+                .orders
+                .get(size % 10)
+                .into_iter()
+                .for_each(|(_, order)| process.submit(order.clone(), &admitted)),
+            40..78 => world.lock().mine(size % 5),
+            78..87 => world.lock().reorg(size % 6),
+            87..90 => world.lock().switch_to_any_fork(),
+            90..93 => (0..size).for_each(|index| world.lock().mine(usize::from(index % 50 == 0))),
+            93..95 => world.lock().reorg(size),
+            95..99 => *process = start(process.crash().await),
+            _ => {
+                process.crash().await;
+                *process = start(Disk::default());
+            }
+        }
+        sleep(Duration::from_millis(pause_ms)).await;
+    }
+
+    world.lock().fault_percent = 0;
+    world.lock().mine(1);
+    let head = world.lock().head().header.block;
+    let is_level = |view: &sra_projector::View| view.tip() == Some(head) && view.pending_count() == 0;
+    // Submissions and late copies of appends end, and the sweep goes round.
+    sleep(Duration::from_secs(12)).await;
+    let level = processes[0].projection.wait_until(CONVERGENCE_TIME, is_level).await.expect("the head is reached");
+    let rebuilt = start(Disk::default());
+    let admitted = admitted.lock().clone();
+    for process in processes.iter().chain([&rebuilt]) {
+        let view = process
+            .projection
+            .wait_for_offset(level.next_offset() - 1, CONVERGENCE_TIME)
+            .await
+            .expect("the log is folded");
+        assert_eq!((view.token(), view.tip()), (level.token(), Some(head)));
+        assert!(view.entries_from(0).eq(level.entries_from(0)));
+        for hash in &admitted {
+            let entry = process.projection.find(&view, hash).unwrap().expect("an admitted order is kept");
+            process::check_entry(&world.lock(), &entry, head);
+            let is_listed = view
+                .book_side(entry.order.version, &entry.order.maker_asset, &entry.order.taker_asset, 0, 999)
+                .entries
+                .contains(&&entry);
+            assert_eq!(is_listed, entry.standing.state == State::Fillable);
+        }
+    }
+    for process in &mut processes {
+        process.crash().await;
+    }
+    let left_memory = admitted.iter().filter(|hash| level.get(hash).is_none()).count();
+    let records = log.records.lock().len();
+    Summary { admitted, records, changes: level.token().position, left_memory }
+}
+
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |value| value.parse().unwrap())
+}
+
+#[test]
+fn every_seed_converges_to_the_model() {
+    let (first, count) = (setting("SIMULATION_FIRST_SEED", 0), setting("SIMULATION_SEEDS", 100));
+    let summaries: Vec<_> = (first..first + count).map(simulate).collect();
+    let total = |of: fn(&Summary) -> usize| summaries.iter().map(of).sum::<usize>();
+    let (admitted, left_memory) = (total(|summary| summary.admitted.len()), total(|summary| summary.left_memory));
+    println!(
+        "{count} seeds: {admitted} orders admitted, {left_memory} left memory, {} records",
+        total(|summary| summary.records)
+    );
+    assert!(count < 50 || (admitted as u64 > 5 * count && left_memory > 0), "the seeds exercise too little");
+}
+
+#[test]
+fn a_seed_repeats_exactly() {
+    for seed in 0..10 {
+        assert_eq!(simulate(seed), simulate(seed));
+    }
+}

@@ -1,0 +1,108 @@
+//! One relayer: the real parts, wired to the faulty ones.
+
+use std::{sync::Arc, time::Duration};
+
+use async_trait::async_trait;
+use parking_lot::Mutex;
+use sra_api::{ChainReader, Limits, Network, Policy};
+use sra_events::{Block, Journal};
+use sra_projector::{Entry, Projection, Replica};
+use sra_protocol::{B256, Order, Probe, U256};
+use sra_watcher::{Follower, FollowerSettings, JoinedReader};
+use tokio::task::JoinSet;
+
+use crate::{
+    faulty::{Disk, FaultyNode},
+    world::{EXCHANGES, Shared, World},
+};
+
+struct Reader(JoinedReader);
+
+#[async_trait]
+impl ChainReader for Reader {
+    async fn read_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<U256>), String> {
+        self.0.read_at_head(probes).await.map_err(|error| error.0)
+    }
+}
+
+pub struct Process {
+    pub projection: Projection,
+    network: Arc<Network>,
+    disk: Arc<Disk>,
+    tasks: JoinSet<()>,
+}
+
+impl Process {
+    pub fn start(world: &Shared, journal: &Journal, disk: Disk) -> Self {
+        let (disk, node, mut tasks) = (Arc::new(disk), Arc::new(FaultyNode(world.clone())), JoinSet::new());
+        let replica = Replica::load(disk.clone(), journal.genesis(), 0).unwrap();
+        let projection = replica.projection();
+        tasks.spawn(fold(replica, world.clone(), journal.clone(), disk.clone()));
+
+        // Where every change is logged, a sweep would only cover up for a faulty watcher.
+        let sweep_reads = if world.lock().has_silent_tokens { 30 } else { 0 };
+        let settings = FollowerSettings {
+            poll_interval: Duration::from_millis(100),
+            sweep_interval: Duration::from_millis(500),
+            sweep_reads,
+        };
+        tasks.spawn(Follower::new(node.clone(), journal.clone(), projection.clone(), settings).run(Arc::default()));
+        let network = Network {
+            id: 50,
+            projection: projection.clone(),
+            journal: journal.clone(),
+            chain: Arc::new(Reader(JoinedReader::new(node, projection.clone()))),
+            exchanges: EXCHANGES.map(|exchange| exchange.address).into(),
+            policy: Policy::default(),
+            health: Arc::default(),
+        };
+        Self { projection, network: Arc::new(network), disk, tasks }
+    }
+
+    pub fn submit(&mut self, order: Order, admitted: &Arc<Mutex<Vec<B256>>>) {
+        let (network, admitted) = (self.network.clone(), admitted.clone());
+        self.tasks.spawn(async move {
+            if let [Ok(admission)] = network.admit(vec![Ok(order)], &Limits::default()).await[..] {
+                let found = network.projection.find(&network.projection.view(), &admission.hash);
+                assert!(found.unwrap().is_some(), "201 means visible");
+                admitted.lock().push(admission.hash);
+            }
+        });
+    }
+
+    /// Returns what is left on its disk. A check that failed in one of its tasks fails here.
+    pub async fn crash(&mut self) -> Disk {
+        self.tasks.abort_all();
+        while let Some(ended) = self.tasks.join_next().await {
+            assert!(!ended.is_err_and(|error| error.is_panic()));
+        }
+        self.disk.after_crash()
+    }
+}
+
+async fn fold(mut replica: Replica, world: Shared, journal: Journal, disk: Arc<Disk>) {
+    let mut reader = journal.log().read_from(replica.resume_offset()).await.unwrap();
+    loop {
+        replica.apply(&reader.next_batch().await.unwrap()).unwrap();
+        let (view, mut world) = (replica.projection().view(), world.lock());
+        if world.random.u8(..8) == 0 {
+            disk.flush();
+        }
+        if let Some(tip) = view.tip().filter(|_| !world.has_silent_tokens) {
+            view.entries_from(0)
+                .filter(|entry| !view.is_pending(&entry.hash))
+                .for_each(|entry| check_entry(&world, entry, tip));
+        }
+    }
+}
+
+pub fn check_entry(world: &World, entry: &Entry, block: Block) {
+    // An order that has left memory may have expired since.
+    let standing = entry.standing.at_time(&entry.order, block.timestamp);
+    let expected = world.blocks[&block.hash].contracts.standing(entry.hash, &entry.order, block.timestamp);
+    assert_eq!(
+        (standing.state, standing.filled.to(), standing.remaining.to(), standing.fillable.to()),
+        expected,
+        "{entry:?} at {block:?}"
+    );
+}

@@ -1,0 +1,224 @@
+//! A chain with forks and traders, and the one random source that drives everything.
+
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
+
+use fastrand::Rng;
+use parking_lot::{Mutex, MutexGuard};
+use secp256k1::{Message, PublicKey, SecretKey, ecdsa::RecoverableSignature};
+use sra_events::{Action, Activity, Block};
+use sra_protocol::{Address, B256, Exchange, Order, Proxies, State, U256, Version, asset, keccak256, signature};
+use sra_watcher::chain::{BlockLogs, Header, Touch};
+
+use crate::model::{Contracts, token_of};
+
+/// Far ahead of the wall clock, so that only block time expires an order.
+const GENESIS_TIME: u64 = 5_000_000_000;
+
+const fn exchange(address: u8, version: Version) -> Exchange {
+    let erc20 = Some(Address::repeat_byte(address + 1));
+    let proxies = Proxies { erc20, erc721: None, erc1155: None, multi_asset: None, static_call: None };
+    Exchange { address: Address::repeat_byte(address), version, fee_token: crate::model::ZRX, proxies }
+}
+
+pub const EXCHANGES: [Exchange; 2] = [exchange(0xd0, Version::V1), exchange(0xe0, Version::V2)];
+
+pub struct Mined {
+    pub header: Header,
+    pub contracts: Arc<Contracts>,
+    pub logs: BlockLogs,
+}
+
+pub struct World {
+    pub random: Rng,
+    /// The chance of each fault, in percent. 0 once the faults have stopped.
+    pub fault_percent: u8,
+    /// Whether balances may change without a log. If not, every view must be exact, and not only the last.
+    pub has_silent_tokens: bool,
+    pub blocks: BTreeMap<B256, Mined>,
+    pub canonical: Vec<B256>,
+    pub orders: Vec<(B256, Order)>,
+    makers: Vec<(SecretKey, Address)>,
+    now: u64,
+}
+
+#[derive(Clone)]
+pub struct Shared(Arc<Mutex<World>>);
+
+impl Shared {
+    pub fn new(seed: u64) -> Self {
+        let mut random = Rng::with_seed(seed);
+        let makers = (1..=3).map(|byte| SecretKey::from_secret_bytes([byte; 32]).unwrap());
+        let address = |key: &SecretKey| {
+            Address::from_word(keccak256(&PublicKey::from_secret_key(key).serialize_uncompressed()[1..]))
+        };
+        let makers: Vec<_> = makers.map(|key| (key, address(&key))).collect();
+        let mut contracts = Contracts::default();
+        for holding in makers.iter().flat_map(|(_, maker)| (1..=3).map(|token| (Address::repeat_byte(token), *maker))) {
+            contracts.balances.insert(holding, random.u64(..200));
+            contracts.allowances.insert(holding, 150);
+        }
+        let block = Block { number: 0, hash: B256::ZERO, timestamp: GENESIS_TIME };
+        let header = Header { block, parent_hash: B256::repeat_byte(0xff), bloom: Vec::new() };
+        let blocks = BTreeMap::from([(
+            block.hash,
+            Mined { header, contracts: Arc::new(contracts), logs: BlockLogs::default() },
+        )]);
+        let (fault_percent, has_silent_tokens) = ([1, 5, 15][random.usize(..3)], random.u8(..5) == 0);
+        let (canonical, orders) = (vec![block.hash], Vec::new());
+        Self(Arc::new(Mutex::new(World {
+            random,
+            fault_percent,
+            has_silent_tokens,
+            blocks,
+            canonical,
+            orders,
+            makers,
+            now: GENESIS_TIME,
+        })))
+    }
+
+    pub fn lock(&self) -> MutexGuard<'_, World> {
+        self.0.lock()
+    }
+
+    pub fn fault(&self) -> bool {
+        self.lock().fault()
+    }
+
+    /// Mostly short, and now and then long enough for everyone else to overtake.
+    pub async fn delay(&self) {
+        let longest_ms = if self.fault() { 400 } else { 8 };
+        let delay = Duration::from_millis(self.lock().random.u64(1..longest_ms));
+        tokio::time::sleep(delay).await;
+    }
+}
+
+impl World {
+    pub fn fault(&mut self) -> bool {
+        self.random.u8(..100) < self.fault_percent
+    }
+
+    pub fn head(&self) -> &Mined {
+        &self.blocks[self.canonical.last().unwrap()]
+    }
+
+    pub fn new_order(&mut self) -> Order {
+        let random = &mut self.random;
+        let ((key, maker), exchange) = (self.makers[random.usize(..3)], EXCHANGES[usize::from(random.u8(..3) > 0)]);
+        let sold = random.u8(..3);
+        let mut order = Order {
+            version: exchange.version,
+            exchange: exchange.address,
+            maker,
+            taker: Address::ZERO,
+            fee_recipient: Address::repeat_byte(0xfe),
+            sender: Address::ZERO,
+            maker_amount: U256::from(random.u8(1..120)),
+            taker_amount: U256::from(random.u8(1..20)),
+            maker_fee: U256::from(random.u8(..2) * random.u8(..60)),
+            taker_fee: U256::ZERO,
+            expiration: U256::from(self.now + [20, 400, 1_000_000][random.usize(..3)]),
+            salt: U256::from(self.orders.len()),
+            maker_asset: asset::erc20_data(Address::repeat_byte(sold + 1)),
+            taker_asset: asset::erc20_data(Address::repeat_byte((sold + random.u8(1..3)) % 3 + 1)),
+            signature: [&[9; 20][..], &[signature::VALIDATOR]].concat().into(),
+        };
+        if order.version == Version::V1 || random.bool() {
+            let digest = keccak256([b"\x19Ethereum Signed Message:\n32", order.hash().as_slice()].concat());
+            let (id, rs) =
+                RecoverableSignature::sign_ecdsa_recoverable(Message::from_digest(digest.0), &key).serialize_compact();
+            let kind = if order.version == Version::V1 { &[][..] } else { &[signature::ETH_SIGN] };
+            order.signature = [&[27 + u8::from(id)], &rs[..], kind].concat().into();
+        }
+        self.orders.push((order.hash(), order.clone()));
+        order
+    }
+
+    pub fn mine(&mut self, transactions: usize) {
+        self.now += 1;
+        let parent = self.head();
+        let hash = B256::from(U256::from(self.blocks.len()));
+        let block = Block { number: parent.header.block.number + 1, hash, timestamp: self.now };
+        let header = Header { block, parent_hash: parent.header.block.hash, bloom: Vec::new() };
+        let mut mined = Mined { header, contracts: parent.contracts.clone(), logs: BlockLogs::default() };
+        (0..transactions).for_each(|_| self.transact(&mut mined));
+        self.blocks.insert(hash, mined);
+        self.canonical.push(hash);
+    }
+
+    /// Drops `depth` blocks. The new chain may be shorter or longer.
+    pub fn reorg(&mut self, depth: usize) {
+        self.canonical.truncate(self.canonical.len().saturating_sub(depth).max(1));
+        for _ in 0..self.random.usize(1..4) {
+            self.mine(2);
+        }
+    }
+
+    /// Returns to a chain that was left before.
+    pub fn switch_to_any_fork(&mut self) {
+        let mut hash =
+            B256::from(U256::from(self.random.usize(self.blocks.len().saturating_sub(12)..self.blocks.len())));
+        self.canonical.clear();
+        while let Some(mined) = self.blocks.get(&hash) {
+            self.canonical.push(hash);
+            hash = mined.header.parent_hash;
+        }
+        self.canonical.reverse();
+    }
+
+    fn transact(&mut self, mined: &mut Mined) {
+        let Some((order_hash, order)) = self.random.choice(&self.orders) else { return };
+        let (order_hash, maker, block) = (*order_hash, order.maker, mined.header.block);
+        let (contracts, random) = (Arc::make_mut(&mut mined.contracts), &mut self.random);
+        let (state, _, remaining, fillable) = contracts.standing(order_hash, order, block.timestamp);
+        let mut touch = |contract| mined.logs.touches.push(Touch { contract, word: maker.into_word() });
+        let token = Address::repeat_byte(random.u8(1..4));
+        let action = match random.u8(..12) {
+            0..4 if state == State::Fillable => {
+                let (amount, sold) = (random.u64(1..=fillable * 2).min(fillable), token_of(&order.maker_asset));
+                let maker_amount = U256::from(amount) * order.maker_amount / order.taker_amount;
+                *contracts.filled.entry(order_hash).or_default() += amount;
+                *contracts.balances.entry((sold, maker)).or_default() -= maker_amount.to::<u64>();
+                touch(sold);
+                Action::Fill { order_hash, taker: Address::ZERO, maker_amount, taker_amount: U256::from(amount) }
+            }
+            4 if remaining > 0 && order.version == Version::V1 => {
+                let amount = random.u64(1..=remaining);
+                *contracts.cancelled.entry(order_hash).or_default() += amount;
+                Action::CancelAmount { order_hash, taker_amount: U256::from(amount) }
+            }
+            4 if remaining > 0 => {
+                contracts.cancelled.insert(order_hash, 1);
+                Action::Cancel { order_hash }
+            }
+            5 if remaining > 0 && order.version == Version::V2 => {
+                contracts.epochs.insert(maker, order.salt.to::<u64>() + 1);
+                Action::CancelUpTo { maker, sender: Address::ZERO, epoch: order.salt + U256::ONE }
+            }
+            6 => {
+                *contracts.revoked_validators.entry(maker).or_default() ^= true;
+                return touch(EXCHANGES[1].address);
+            }
+            7 if self.has_silent_tokens => {
+                contracts.balances.insert((token, maker), random.u64(..200));
+                return;
+            }
+            kind => {
+                let funds = if kind % 2 == 0 { &mut contracts.balances } else { &mut contracts.allowances };
+                // Few values, so that one often returns to what it was.
+                funds.insert((token, maker), [0, 30, 150, 150][random.usize(..4)]);
+                return touch(token);
+            }
+        };
+        let (log_index, exchange) = (mined.logs.activity.len() as u64, order.exchange);
+        let (block_number, block_hash) = (block.number, block.hash);
+        mined.logs.activity.push(Activity {
+            exchange,
+            block_number,
+            block_hash,
+            transaction_hash: block_hash,
+            log_index,
+            action,
+        });
+    }
+}
