@@ -9,8 +9,8 @@ const TIMEOUT_MS = 10_000;
 const REDRAW_MS = 10_000;
 const BOOK_ROWS = 11;
 const CHANGE_ROWS = 9;
-/** How far back in the change feed the page looks for fills and reorgs. */
-const FEED_WINDOW = 500;
+/** How many of the base asset's latest fills and reorgs are searched for those of the pair. */
+const FEED_WINDOW = 100;
 const ERC20 = '0xf47261b0';
 /** @type {Record<string, string>} */
 const TONES = { FILLABLE: 'good', FILL: 'good', GET: 'good', UNFUNDED: 'warn', REORG: 'warn', CANCELLED: 'bad', CANCEL: 'bad', INVALID: 'bad' };
@@ -22,8 +22,6 @@ const page = {
   /** Names the state on show. Empty when the next poll must redraw. */
   drawn: '',
   drawnAt: 0,
-  /** @type {{token: string, changes: Json[]}} */
-  feed: { token: '', changes: [] },
   wake() {},
 };
 
@@ -167,10 +165,10 @@ function showBook(book) {
 /** @param {Json} depth */
 function showDepth(depth) {
   const [left, right, top, bottom] = [70, 710, 10, 205];
-  const sides = [depth.bids, depth.asks].map((/** @type {Json[]} */ levels) => {
+  const sides = [depth.bids.levels, depth.asks.levels].map((/** @type {Json[]} */ levels) => {
     let total = 0;
-    return levels.map(({ baseAmount, price }) => (
-      { price: units('quote', price) / units('base', 1), total: total += units('base', baseAmount) }));
+    return levels.map(({ baseAssetAmount, price }) => (
+      { price: units('quote', price) / units('base', 1), total: total += units('base', baseAssetAmount) }));
   });
   const prices = sides.flat().map(({ price }) => price);
   const most = Math.max(...sides.flat().map(({ total }) => total));
@@ -192,20 +190,14 @@ function showDepth(depth) {
   show('chart', [...axes, ...areas]);
 }
 
-/** @param {string} syncToken */
-async function showChanges(syncToken) {
-  const { feed } = page;
-  // This page ships with its server, so unlike other clients it may rely on a token's form: LOG-POSITION.
-  const [log, position] = syncToken.split('-');
-  const [seenLog, seen] = feed.token.split('-');
-  const oldest = Math.max(0, Number(position) - FEED_WINDOW);
-  const reply = await get('/v2/order_events', { sync_token: seenLog === log && Number(seen) > oldest ? feed.token : `${log}-${oldest}`, perPage: FEED_WINDOW });
-  const fresh = reply.records.filter((/** @type {Json} */ { cause }) => cause === 'FILL' || cause === 'REORG');
-  Object.assign(feed, { token: reply.syncToken, changes: [...fresh.reverse(), ...feed.changes].slice(0, FEED_WINDOW) });
+async function showChanges() {
+  const { records } = await get('/v2/order_events', { cause: 'FILL,REORG', traderAssetData: page.base || '0x', perPage: FEED_WINDOW });
+  /** @type {Json[]} */
+  const changes = records.reverse();
   const pair = [page.base, page.quote];
-  const shown = feed.changes.filter(({ order }) => pair.includes(order.makerAssetData) && pair.includes(order.takerAssetData));
-  show('changes', shown.length === 0 ? [emptyRow('None lately in this pair', 6)] : shown.slice(0, CHANGE_ROWS).map(({ block, cause, order, metaData }) => row(
-    `${block.number}`, badge(cause), orderLink(metaData.orderHash), element('td', 'muted', metaData.state),
+  const shown = changes.filter(({ order }) => pair.includes(order.makerAssetData) && pair.includes(order.takerAssetData));
+  show('changes', shown.length === 0 ? [emptyRow('None lately in this pair', 6)] : shown.slice(0, CHANGE_ROWS).map(({ blockNumber, cause, order, metaData }) => row(
+    `${blockNumber}`, badge(cause), orderLink(metaData.orderHash), element('td', 'muted', metaData.state),
     element('td', `number ${order.makerAssetData === page.base ? 'ask' : 'bid'}`, figure(inPair(order, '0').price)),
     element('td', 'number', `${Math.round(100 * metaData.takerAssetFilledAmount / order.takerAssetAmount)}%`),
   )));
@@ -218,7 +210,7 @@ async function showOrder() {
   }
   try {
     const path = `/v2/order/${page.orderHash}`;
-    const [{ order, metaData }, { records }] = await Promise.all([get(path, {}), get(`${path}/events`, { perPage: 1000 })]);
+    const [{ order, metaData }, { records }] = await Promise.all([get(path, {}), get(`${path}/events`, {})]);
     show('order-details', [
       element('dl', '', ...terms({
         State: badge(metaData.state),
@@ -229,7 +221,7 @@ async function showOrder() {
         Fillable: metaData.remainingFillableTakerAssetAmount,
         Admitted: metaData.createdAt,
       }).flat()),
-      table(['Block', 'Event', 'Transaction', 'Taker amount'], records.map(historyRow)),
+      table(['Block', 'Event', 'Transaction', 'Taker amount', ''], records.map(historyRow)),
     ]);
   } catch (error) {
     if (!(error instanceof Error) || error.cause !== 404) throw error;
@@ -238,9 +230,9 @@ async function showOrder() {
 }
 
 /** @param {Json} event */
-const historyRow = (event) => row(`${event.block.number}`, badge(event.type),
+const historyRow = (event) => row(`${event.blockNumber}`, badge(event.type),
   event.transactionHash ? Object.assign(element('td', '', short(event.transactionHash)), { title: event.transactionHash }) : '',
-  event.takerAssetAmount ?? '');
+  event.takerAssetFilledAmount ?? '', event.undone ? element('span', 'warn', 'undone by a reorg') : '');
 
 async function refresh() {
   /** @type {Json[]} */
@@ -252,11 +244,11 @@ async function refresh() {
   Object.assign(page, { drawn: network.syncToken, drawnAt: Date.now() });
   await showPairs();
   const pair = { baseAssetData: page.base, quoteAssetData: page.quote };
-  const none = { total: 0, records: [] };
+  const none = { total: 0, records: [], levels: [] };
   const [book, depth] = await Promise.all([
     page.base ? get('/v2/orderbook', { ...pair, perPage: BOOK_ROWS }) : { bids: none, asks: none },
-    page.base ? get('/v2/orderbook/depth', pair) : { bids: [], asks: [] },
-    showChanges(network.syncToken),
+    page.base ? get('/v2/orderbook/depth', pair) : { bids: none, asks: none },
+    showChanges(),
     showOrder(),
   ]);
   // The user chose again meanwhile, so these answers may be for another pair.
@@ -320,7 +312,7 @@ function showView() {
 /** @type {(id: string, type: string, action: (event: Event) => void) => void} */
 const on = (id, type, action) => byId(id).addEventListener(type, (event) => { action(event); redraw(); });
 
-on('network', 'change', () => Object.assign(page, { base: '', quote: '', feed: { token: '', changes: [] } }));
+on('network', 'change', () => Object.assign(page, { base: '', quote: '' }));
 on('pair', 'change', () => choosePair(.../** @type {[string, string]} */ (byId('pair').value.split(','))));
 byId('base-decimals').addEventListener('input', redraw);
 byId('quote-decimals').addEventListener('input', redraw);

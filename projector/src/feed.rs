@@ -24,8 +24,16 @@ pub enum Cause {
 }
 
 impl Cause {
-    pub const ALL: [Self; 8] =
-        [Self::Admitted, Self::Fill, Self::Cancel, Self::Expiry, Self::Funds, Self::Signature, Self::Reorg, Self::Sweep];
+    pub const ALL: [Self; 8] = [
+        Self::Admitted,
+        Self::Fill,
+        Self::Cancel,
+        Self::Expiry,
+        Self::Funds,
+        Self::Signature,
+        Self::Reorg,
+        Self::Sweep,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {

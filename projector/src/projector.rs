@@ -57,7 +57,8 @@ impl Projector {
 
         let position = replica.position();
         if let Some(last) = position.next_offset.checked_sub(1)
-            && (last >= end_offset || xxh3_64(&record_at(&**journal.log(), last).await?.payload) != position.last_record_xxh3)
+            && (last >= end_offset
+                || xxh3_64(&record_at(&**journal.log(), last).await?.payload) != position.last_record_xxh3)
         {
             return Err(in_dir(StoreError::Foreign(format!(
                 "this log lacks the record that it folded at offset {last}"

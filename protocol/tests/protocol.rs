@@ -118,7 +118,13 @@ fn states_agree_with_get_order_info() {
             3 => State::Unfunded,
             4 => State::Expired,
             // With all numbers 0 the order has expired too.
-            _ => if order.expiration.is_zero() { State::Expired } else { State::Invalid },
+            _ => {
+                if order.expiration.is_zero() {
+                    State::Expired
+                } else {
+                    State::Invalid
+                }
+            }
         };
         assert_eq!(state, expected, "{}", vector["name"]);
     }

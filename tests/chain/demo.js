@@ -34,7 +34,7 @@ v1_exchanges = ["${v1.exchange}"]
 v2_exchanges = ["${v2.exchange21}"]
 `);
   const relayer = spawn(binary, ['serve', '--config', config],
-    { env: { RUST_LOG: 'warn', ...process.env }, stdio: ['ignore', 'pipe', 'inherit'] });
+    { env: { SRA_LOG_LEVEL: 'warn', ...process.env }, stdio: ['ignore', 'pipe', 'inherit'] });
   process.on('exit', () => {
     relayer.kill('SIGKILL');
     fs.rmSync(folder, { recursive: true, force: true, maxRetries: 5 });

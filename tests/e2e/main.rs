@@ -1,4 +1,24 @@
 //! End-to-end tests: the real binary, the real 0x contracts on anvil, Apache Kafka and the official clients.
 //! See docs/testing.md.
 
+mod clients;
+mod commands;
+mod compose;
+mod conventions;
+mod demo;
+mod differential;
+mod durability;
+mod feed;
+mod funds;
 mod harness;
+mod lifecycle;
+mod log_suite;
+mod metrics;
+mod node_faults;
+mod openapi;
+mod page;
+mod reorgs;
+mod replicas;
+mod signatures;
+mod sra;
+mod tools;

@@ -185,3 +185,15 @@ pub(crate) async fn run(
         Handler::SubmitBatch => submit::batch(call, body).await,
     }
 }
+
+#[test]
+fn the_openapi_document_has_every_json_route_and_no_other() {
+    let document: serde_json::Value = serde_json::from_str(include_str!("../../assets/openapi.json")).unwrap();
+    let paths = document["paths"].as_object().unwrap();
+    let routes = ROUTES.iter().filter(|route| !matches!(route.get, Some(Handler::File(..) | Handler::Socket)));
+    assert_eq!(routes.clone().count(), paths.len());
+    for route in routes {
+        let documented = ["get", "post"].map(|method| paths[route.path].get(method).is_some());
+        assert_eq!(documented, [route.get.is_some(), route.post.is_some()], "{}", route.path);
+    }
+}

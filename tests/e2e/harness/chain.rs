@@ -110,8 +110,11 @@ impl Chain {
 
     /// Calls a function such as `transfer(address,uint256)` in a transaction, and returns its hash.
     pub async fn send(&self, from: Address, to: Address, function: &str, args: Value) -> B256 {
-        let sent = self.transact("send", joined(json!([from, to, function]), args)).await;
-        sent.unwrap_or_else(|error| panic!("{function}: {error}"))
+        self.try_send(from, to, function, args).await.unwrap_or_else(|error| panic!("{function}: {error}"))
+    }
+
+    pub async fn try_send(&self, from: Address, to: Address, function: &str, args: Value) -> Result<B256, String> {
+        self.transact("send", joined(json!([from, to, function]), args)).await
     }
 
     /// Reads a function such as `balanceOf(address) returns (uint256)`. Numbers come as decimal strings.

@@ -90,6 +90,8 @@ pub trait OrderExt {
     fn signed(self) -> Order;
     /// A v2 order signed with the EthSign type.
     fn eth_signed(self) -> Order;
+    /// With the Validator signature that tests/chain/contracts/Switch.sol accepts.
+    fn validated_by(self, validator: Address) -> Order;
     /// As SRA v2 spells a v2 order, and SRA v0 a v1 order.
     fn wire(&self) -> Value;
 }
@@ -104,6 +106,10 @@ impl OrderExt for Order {
 
     fn eth_signed(self) -> Order {
         with_signature(personal_digest(self.hash()), &[signature::ETH_SIGN], self)
+    }
+
+    fn validated_by(self, validator: Address) -> Order {
+        Order { signature: [b"password", validator.as_slice(), &[signature::VALIDATOR]].concat().into(), ..self }
     }
 
     fn wire(&self) -> Value {

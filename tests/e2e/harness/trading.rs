@@ -62,6 +62,30 @@ impl Chain {
         self.send(self.contracts.owner, token, "setBalance(address,uint256)", json!([holder, u(balance)])).await
     }
 
+    pub async fn wrap_ether(&self, holder: Address, amount: u128) -> B256 {
+        let deposit = json!([{ "from": holder, "to": self.contracts.weth, "data": "0x", "value": u(amount) }]);
+        self.transact("transact", deposit).await.expect("the deposit")
+    }
+
+    pub async fn mint_erc1155(&self, holder: Address, id: U256, amount: u128) -> B256 {
+        let (owner, token) = (self.contracts.owner, self.contracts.erc1155);
+        self.send(owner, token, "createWithType(uint256,string)", json!([id, ""])).await;
+        self.send(owner, token, "mintFungible(uint256,address[],uint256[])", json!([id, [holder], [u(amount)]])).await
+    }
+
+    /// Asset data for `(id, value)` pairs of the ERC1155 token.
+    pub async fn erc1155_data(&self, items: &[(U256, u64)]) -> Bytes {
+        let (ids, values): (Vec<_>, Vec<_>) = items.iter().copied().unzip();
+        let args = json!([self.contracts.erc1155, ids, values, "0x"]);
+        self.encode("ERC1155Assets(address,uint256[],uint256[],bytes)", args).await
+    }
+
+    /// Lets the validator contract judge the maker's signatures on the 2.1 Exchange, or stops it.
+    pub async fn approve_validator(&self, maker: Address, validator: Address, approved: bool) -> B256 {
+        let function = "setSignatureValidatorApproval(address,bool)";
+        self.send(maker, self.contracts.exchange, function, json!([validator, approved])).await
+    }
+
     pub async fn mint_erc721(&self, holder: Address, id: u128) -> B256 {
         self.send(self.contracts.owner, self.contracts.erc721, "mint(address,uint256)", json!([holder, u(id)])).await
     }

@@ -1,0 +1,124 @@
+//! Measures the release binary from outside. Run it with `scripts/bench`; docs/performance.md gives the method.
+
+mod admission;
+mod blocks;
+mod churn;
+#[allow(dead_code, unused_imports, reason = "the tests use the rest of it")]
+#[path = "../tests/e2e/harness/mod.rs"]
+mod harness;
+mod large_book;
+mod limits;
+mod load;
+mod market;
+mod order_watcher;
+mod reads;
+mod sockets;
+mod tap;
+mod usage;
+
+use std::{path::PathBuf, time::Duration};
+
+use clap::{Parser, ValueEnum};
+use harness::{LogKind, Reply, http_client};
+use load::Target;
+use market::Market;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Work {
+    Admission,
+    /// Rebuild, restart, size, pages, the order book, busy blocks and transfers.
+    LargeBook,
+    Sockets,
+    OrderWatcher,
+    Churn,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Log {
+    Embedded,
+    Kafka,
+}
+
+#[derive(Parser)]
+#[command(name = "scripts/bench")]
+struct Options {
+    /// What to measure. By default, everything.
+    work: Vec<Work>,
+    #[arg(long, value_delimiter = ',', default_value = "embedded,kafka")]
+    log: Vec<Log>,
+    /// The size of the large book. It is measured at a tenth of this too.
+    #[arg(long, default_value_t = 1_000_000)]
+    orders: usize,
+    /// How many orders to post one by one.
+    #[arg(long, default_value_t = 40_000)]
+    posts: usize,
+    #[arg(long, default_value_t = 15)]
+    churn_minutes: u64,
+    /// Measure admission and reads of any SRA v2 relayer. Start it on the chain that the benchmark prints.
+    #[arg(long, value_name = "http://HOST:PORT/v2")]
+    url: Option<String>,
+    /// With --url: a file that holds that relayer's process id once it runs, for the figures per CPU-second.
+    #[arg(long, requires = "url")]
+    pid_file: Option<PathBuf>,
+    /// Be the bare warp server, returning this file.
+    #[arg(long, hide = true)]
+    bare: Option<PathBuf>,
+    /// `cargo bench` passes this.
+    #[arg(long, hide = true)]
+    bench: bool,
+}
+
+#[tokio::main]
+async fn main() {
+    let options = Options::parse();
+    if let Some(file) = &options.bare {
+        return limits::serve_bare(file).await;
+    }
+    let recoveries = limits::recoveries_per_second();
+    println!("libsecp256k1: {recoveries:.0} recoveries/s on one core");
+    if let Some(url) = &options.url {
+        return measure_other(url.trim_end_matches('/'), &options, recoveries).await;
+    }
+    let wants = |work| options.work.is_empty() || options.work.contains(&work);
+    let logs = options.log.iter().map(|log| match log {
+        Log::Embedded => LogKind::Embedded,
+        Log::Kafka => LogKind::Kafka,
+    });
+    for log in logs.clone() {
+        println!("\n# {log:?} log");
+        if wants(Work::Admission) {
+            admission::measure(log, options.posts, recoveries).await;
+        }
+        if wants(Work::LargeBook) {
+            large_book::measure(log, options.orders).await;
+        }
+        if wants(Work::Sockets) {
+            sockets::measure(log).await;
+        }
+    }
+    if wants(Work::OrderWatcher) {
+        order_watcher::compare().await;
+    }
+    if wants(Work::Churn) {
+        futures::future::join_all(logs.map(|log| churn::measure(log, options.churn_minutes))).await;
+    }
+}
+
+async fn measure_other(url: &str, options: &Options, recoveries: f64) {
+    const START_WAIT: Duration = Duration::from_secs(600);
+    let market = Market::open().await;
+    println!("Start the relayer on {} (network 50), with {:#?}", market.chain.url, market.chain.contracts);
+    let list = format!("{url}/orders?networkId=50");
+    let answering = async {
+        while !Reply::try_of(http_client().get(&list)).await.is_ok_and(|reply| reply.status == 200) {
+            tokio::time::sleep(Duration::from_secs(1)).await;
+        }
+    };
+    tokio::time::timeout(START_WAIT, answering).await.unwrap_or_else(|_| panic!("{list} does not answer"));
+    let pid = options.pid_file.as_ref().map(|file| std::fs::read_to_string(file).unwrap().trim().parse().unwrap());
+    let target = Target { url: url.into(), pid };
+    let orders = market.orders(options.posts);
+    admission::post(&target, &orders, 1, recoveries).await;
+    reads::pages(&target, &orders[0]).await;
+    reads::order_book(&target, &market).await;
+}

@@ -1,0 +1,76 @@
+use std::{fs, path::PathBuf};
+
+use sra_events::log::{EmbeddedLog, Log, LogError, MAX_RECORD_BYTES, next_records, record_at};
+use tempfile::TempDir;
+
+const FIRST_SEGMENT: &str = "00000000000000000000.log";
+/// Three records in file format 1.
+const FIXTURE: &[u8] = include_bytes!("fixtures/embedded-1/00000000000000000000.log");
+
+fn folder_with(bytes: &[u8]) -> (TempDir, PathBuf) {
+    let dir = TempDir::new().unwrap();
+    let file = dir.path().join(FIRST_SEGMENT);
+    fs::write(&file, bytes).unwrap();
+    (dir, file)
+}
+
+#[tokio::test]
+async fn format_1_is_read_and_written_to_the_byte() {
+    let (old, new) = (folder_with(FIXTURE).0, TempDir::new().unwrap());
+    let log = EmbeddedLog::open(old.path()).unwrap();
+    let records = next_records(&mut *log.read_from(0).await.unwrap()).await.unwrap();
+    assert_eq!(records[0].payload, r#"{"v":1,"event":{"genesis":{"networkId":50,"logId":7}}}"#);
+    EmbeddedLog::open(new.path())
+        .unwrap()
+        .append(records.into_iter().map(|record| record.payload).collect())
+        .await
+        .unwrap();
+    assert_eq!(fs::read(new.path().join(FIRST_SEGMENT)).unwrap(), FIXTURE);
+    assert!(EmbeddedLog::open(old.path()).err().unwrap().to_string().contains("in use"));
+}
+
+#[tokio::test]
+async fn a_torn_tail_is_cut_wherever_it_tore() {
+    for cut in (1..200).step_by(13) {
+        for zeros in [0, 4_096] {
+            let (dir, _) = folder_with(&[&FIXTURE[..FIXTURE.len() - cut], &vec![0; zeros]].concat());
+            let log = EmbeddedLog::open(dir.path()).unwrap();
+            assert_eq!(log.append(vec!["next".into()]).await.unwrap(), 2);
+            assert_eq!(record_at(&log, 2).await.unwrap().payload, "next");
+        }
+    }
+}
+
+#[test]
+fn a_spoiled_record_is_named_and_left_alone() {
+    for (position, offset) in [(10, 0), (40, 0), (150, 1), (FIXTURE.len() - 5, 2)] {
+        let mut bytes = FIXTURE.to_vec();
+        bytes[position] ^= 1;
+        let (dir, file) = folder_with(&bytes);
+        assert!(
+            matches!(EmbeddedLog::open(dir.path()), Err(LogError::Damaged { offset: named, .. }) if named == offset)
+        );
+        assert_eq!(fs::read(file).unwrap(), bytes);
+    }
+}
+
+#[tokio::test]
+async fn readers_cross_segments_and_stop_at_damage_in_an_old_one() {
+    let dir = TempDir::new().unwrap();
+    let log = EmbeddedLog::open(dir.path()).unwrap();
+    let beside = EmbeddedLog::open_read_only(dir.path()).unwrap();
+    let mut reader = beside.read_from(0).await.unwrap();
+    for count in [76, 2] {
+        log.append(vec![vec![7; MAX_RECORD_BYTES].into(); count]).await.unwrap();
+    }
+    let mut offsets = Vec::new();
+    while offsets.len() < 78 {
+        offsets.extend(next_records(&mut *reader).await.unwrap().iter().map(|record| record.offset));
+    }
+    assert_eq!((offsets, beside.end_offset().await.unwrap()), (Vec::from_iter(0..78), 78));
+
+    fs::File::options().write(true).open(dir.path().join(FIRST_SEGMENT)).unwrap().set_len(1_000_000).unwrap();
+    for log in [&log, &beside] {
+        assert!(matches!(record_at(log, 1).await, Err(LogError::Damaged { offset: 1, .. })));
+    }
+}

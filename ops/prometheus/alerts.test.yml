@@ -1,0 +1,151 @@
+# promtool test rules alerts.test.yml
+# Every series is healthy for 4 minutes and then goes wrong.
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - interval: 1m
+    input_series:
+      - { series: 'up{job="sra-relayer", instance="a"}', values: 1+0x4 0+0x20 }
+    alert_rule_test:
+      - { alertname: RelayerDown, eval_time: 4m, exp_alerts: [] }
+      - alertname: RelayerDown
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: sra-relayer, instance: a }
+            exp_annotations:
+              summary: a cannot be scraped
+              runbook: docs/runbook.md#relayerdown
+
+  - interval: 1m
+    input_series:
+      - { series: 'sra_ready{job="sra-relayer", instance="a", network="1"}', values: 1+0x4 0+0x20 }
+    alert_rule_test:
+      - { alertname: RelayerNotReady, eval_time: 4m, exp_alerts: [] }
+      - alertname: RelayerNotReady
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: sra-relayer, instance: a, network: "1" }
+            exp_annotations:
+              summary: a is not ready on network 1
+              runbook: docs/runbook.md#relayernotready
+
+  - interval: 1m
+    input_series:
+      - { series: 'sra_stale_seconds{job="sra-relayer", instance="a", network="1"}', values: 0+0x4 0+60x20 }
+    alert_rule_test:
+      - { alertname: FillStateStale, eval_time: 4m, exp_alerts: [] }
+      - alertname: FillStateStale
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: sra-relayer, instance: a, network: "1" }
+            exp_annotations:
+              summary: a serves old fill state on network 1
+              runbook: docs/runbook.md#fillstatestale
+
+  - interval: 1m
+    input_series:
+      - { series: 'sra_head_age_seconds{job="sra-relayer", instance="a", network="1"}', values: 12+0x4 12+60x20 }
+    alert_rule_test:
+      - { alertname: HeadStalled, eval_time: 4m, exp_alerts: [] }
+      - alertname: HeadStalled
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: sra-relayer, instance: a, network: "1" }
+            exp_annotations:
+              summary: The node of network 1 has no recent block
+              runbook: docs/runbook.md#headstalled
+
+  - interval: 1m
+    input_series:
+      - { series: 'sra_log_append_errors_total{job="sra-relayer", instance="a", network="1"}', values: 0+0x4 1+3x20 }
+    alert_rule_test:
+      - { alertname: LogAppendsFailing, eval_time: 4m, exp_alerts: [] }
+      - alertname: LogAppendsFailing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: sra-relayer, instance: a, network: "1" }
+            exp_annotations:
+              summary: a cannot write the log of network 1
+              runbook: docs/runbook.md#logappendsfailing
+
+  - interval: 1m
+    input_series:
+      - { series: 'sra_projector_lag_records{job="sra-relayer", instance="a", network="1"}', values: 50+0x4 20000+0x20 }
+    alert_rule_test:
+      - { alertname: ProjectorBehind, eval_time: 4m, exp_alerts: [] }
+      - alertname: ProjectorBehind
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: sra-relayer, instance: a, network: "1" }
+            exp_annotations:
+              summary: a is far behind the log of network 1
+              runbook: docs/runbook.md#projectorbehind
+
+  - interval: 1m
+    input_series:
+      - { series: 'sra_store_failed{job="sra-relayer", instance="a", network="1"}', values: 0+0x4 1+0x20 }
+    alert_rule_test:
+      - { alertname: StoreFailed, eval_time: 4m, exp_alerts: [] }
+      - alertname: StoreFailed
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: sra-relayer, instance: a, network: "1" }
+            exp_annotations:
+              summary: a cannot write its store for network 1
+              runbook: docs/runbook.md#storefailed
+
+  - interval: 1m
+    input_series:
+      - { series: 'sra_rpc_errors_total{job="sra-relayer", instance="a", network="1", kind="back_off"}', values: 0+1x4 30+30x20 }
+      - { series: 'sra_rpc_requests_total{job="sra-relayer", instance="a", network="1", method="eth_call"}', values: 0+60x25 }
+    alert_rule_test:
+      - { alertname: RpcErrors, eval_time: 4m, exp_alerts: [] }
+      - alertname: RpcErrors
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: sra-relayer, instance: a, network: "1" }
+            exp_annotations:
+              summary: Over a tenth of the RPC calls of a fail on network 1
+              runbook: docs/runbook.md#rpcerrors
+
+  - interval: 1m
+    input_series:
+      - { series: 'sra_http_requests_total{job="sra-relayer", instance="a", route="/v2/order", status="503"}', values: 0+1x4 30+30x20 }
+      - { series: 'sra_http_requests_total{job="sra-relayer", instance="a", route="/v2/order", status="201"}', values: 0+100x25 }
+    alert_rule_test:
+      - { alertname: ServerErrors, eval_time: 4m, exp_alerts: [] }
+      - alertname: ServerErrors
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: sra-relayer, instance: a }
+            exp_annotations:
+              summary: Over 5% of the requests to a get a 5xx
+              runbook: docs/runbook.md#servererrors
+
+  - interval: 1m
+    input_series:
+      - { series: 'sra_reorg_depth_blocks_count{job="sra-relayer", instance="a", network="1"}', values: 0 1+0x5 2+0x20 }
+      - { series: 'sra_reorg_depth_blocks_bucket{job="sra-relayer", instance="a", network="1", le="8"}', values: 0 1+0x26 }
+    alert_rule_test:
+      - { alertname: DeepReorg, eval_time: 4m, exp_alerts: [] }
+      - alertname: DeepReorg
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: sra-relayer, instance: a, network: "1" }
+            exp_annotations:
+              summary: Network 1 had a reorg of more than 8 blocks
+              runbook: docs/runbook.md#deepreorg
+
+  - interval: 1m
+    input_series:
+      - { series: 'sra_sweep_corrections_total{job="sra-relayer", instance="a", network="1"}', values: 0+1x4 50+50x20 }
+    alert_rule_test:
+      - { alertname: SweepCorrecting, eval_time: 4m, exp_alerts: [] }
+      - alertname: SweepCorrecting
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: sra-relayer, instance: a, network: "1" }
+            exp_annotations:
+              summary: Readings on network 1 keep changing with no log
+              runbook: docs/runbook.md#sweepcorrecting

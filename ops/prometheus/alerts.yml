@@ -1,0 +1,94 @@
+# Each alert has an entry in docs/runbook.md and a case in alerts.test.yml.
+groups:
+  - name: sra-relayer
+    rules:
+      - alert: RelayerDown
+        expr: up{job="sra-relayer"} == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot be scraped"
+          runbook: docs/runbook.md#relayerdown
+
+      - alert: RelayerNotReady
+        expr: sra_ready == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} is not ready on network {{ $labels.network }}"
+          runbook: docs/runbook.md#relayernotready
+
+      - alert: FillStateStale
+        expr: sra_stale_seconds > 60
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} serves old fill state on network {{ $labels.network }}"
+          runbook: docs/runbook.md#fillstatestale
+
+      - alert: HeadStalled
+        expr: sra_head_age_seconds > 300
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "The node of network {{ $labels.network }} has no recent block"
+          runbook: docs/runbook.md#headstalled
+
+      - alert: LogAppendsFailing
+        expr: increase(sra_log_append_errors_total[5m]) > 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot write the log of network {{ $labels.network }}"
+          runbook: docs/runbook.md#logappendsfailing
+
+      - alert: ProjectorBehind
+        expr: sra_projector_lag_records > 10000
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} is far behind the log of network {{ $labels.network }}"
+          runbook: docs/runbook.md#projectorbehind
+
+      - alert: StoreFailed
+        expr: sra_store_failed == 1
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its store for network {{ $labels.network }}"
+          runbook: docs/runbook.md#storefailed
+
+      - alert: RpcErrors
+        expr: >-
+          sum without (kind) (rate(sra_rpc_errors_total[5m]))
+          > 0.1 * sum without (method) (rate(sra_rpc_requests_total[5m]))
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Over a tenth of the RPC calls of {{ $labels.instance }} fail on network {{ $labels.network }}"
+          runbook: docs/runbook.md#rpcerrors
+
+      - alert: ServerErrors
+        expr: >-
+          sum without (route, status) (rate(sra_http_requests_total{status=~"5..", route!="/readyz"}[5m]))
+          > 0.05 * sum without (route, status) (rate(sra_http_requests_total[5m]))
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Over 5% of the requests to {{ $labels.instance }} get a 5xx"
+          runbook: docs/runbook.md#servererrors
+
+      - alert: DeepReorg
+        expr: >-
+          increase(sra_reorg_depth_blocks_count[15m])
+          > ignoring (le) increase(sra_reorg_depth_blocks_bucket{le=~"8(.0)?"}[15m])
+        labels: { severity: warning }
+        annotations:
+          summary: "Network {{ $labels.network }} had a reorg of more than 8 blocks"
+          runbook: docs/runbook.md#deepreorg
+
+      - alert: SweepCorrecting
+        expr: increase(sra_sweep_corrections_total[1h]) > 100
+        labels: { severity: warning }
+        annotations:
+          summary: "Readings on network {{ $labels.network }} keep changing with no log"
+          runbook: docs/runbook.md#sweepcorrecting

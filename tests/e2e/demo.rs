@@ -1,0 +1,36 @@
+//! What scripts/demo runs once it has built the binary.
+
+use std::{net::TcpStream, process::Command};
+
+use crate::harness::{Process, Reply, eventually, free_port, http_client, repository};
+
+#[tokio::test]
+async fn the_demo_trades_its_examples_work_and_an_interrupt_stops_everything() {
+    let mut demo = Process::spawn(
+        Command::new("node")
+            .arg(repository().join("tests/chain/demo.js"))
+            .arg(env!("CARGO_BIN_EXE_sra-relayer"))
+            .envs(["SRA_LISTEN", "SRA_METRICS_LISTEN"].map(|name| (name, format!("127.0.0.1:{}", free_port())))),
+    );
+    eventually("a fill", async || {
+        assert!(demo.is_running(), "the demo ended");
+        demo.stdout().contains("\nfilled ")
+    })
+    .await;
+
+    let stdout = demo.stdout();
+    let examples: Vec<_> =
+        stdout.lines().filter_map(|line| line.strip_prefix("  curl '")?.strip_suffix('\'')).collect();
+    assert_eq!(examples.len(), 6, "{stdout}");
+    for url in examples {
+        assert!(!Reply::of(http_client().get(url)).await.expect(200).json.is_null(), "{url}");
+    }
+
+    // Not `wait`, which would end the demo's children itself.
+    demo.signal("INT");
+    for url in stdout.split("http://").skip(1) {
+        let address = url.split(['/', ' ']).next().unwrap();
+        eventually(&format!("{address} to close"), async || TcpStream::connect(address).is_err()).await;
+    }
+    assert!(demo.wait().await.status.success());
+}

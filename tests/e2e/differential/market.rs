@@ -1,0 +1,259 @@
+//! Random orders and trades among a few makers who are short of funds.
+//! Orders on which the relayer differs from DevUtils on purpose are left to the tests in funds/.
+
+use fastrand::Rng;
+use serde_json::json;
+use sra_protocol::{Address, Order, State, U256, Version};
+
+use super::{Tally, weighted};
+use crate::harness::{Chain, Node, OrderExt, Relayer, erc20, erc721, now_seconds, trader, u};
+
+const MAKERS: usize = 4;
+/// Large enough that few fills fail the Exchange's rounding check.
+const MAX_AMOUNT: u128 = 1_000_000_000;
+/// Chain time moves in leaps, and orders expire between them, where neither clock's drift matters.
+const LEAP_SECONDS: u64 = 10_000;
+/// Finished orders pile up, so trades favour the newest.
+const RECENT_ORDERS: usize = 15;
+const ERC1155_ID: U256 = U256::from_limbs([0, 0, 1, 0]);
+
+#[derive(Debug, Clone, Copy)]
+enum Trade {
+    Fill,
+    Match,
+    Cancel,
+    CancelUpTo,
+    Transfer,
+    Approve,
+    Wrap,
+    MoveCollectibles,
+    ApproveCollectibles,
+    ApproveValidator,
+    Leap,
+}
+
+/// A leap mines a block of its own, so it comes last, where a busy block leaves it out.
+const TRADE_WEIGHTS: [(Trade, u32); 11] = [
+    (Trade::Fill, 34),
+    (Trade::Match, 8),
+    (Trade::Cancel, 7),
+    (Trade::CancelUpTo, 2),
+    (Trade::Transfer, 20),
+    (Trade::Approve, 10),
+    (Trade::Wrap, 4),
+    (Trade::MoveCollectibles, 5),
+    (Trade::ApproveCollectibles, 3),
+    (Trade::ApproveValidator, 4),
+    (Trade::Leap, 3),
+];
+
+pub struct Market {
+    pub chain: Chain,
+    pub rng: Rng,
+    /// Every order that the relayer has admitted.
+    pub orders: Vec<Order>,
+    pub tally: Tally,
+    validator: Address,
+    opened_at: u64,
+}
+
+impl Market {
+    pub async fn open(chain: Chain, seed: u64) -> Self {
+        let validator = chain.deploy("Switch", json!([])).await;
+        let rng = Rng::with_seed(seed);
+        let market = Self { chain, rng, orders: Vec::new(), tally: Tally::new(), validator, opened_at: now_seconds() };
+        // The contracts' owner is the other side of every transfer.
+        market.chain.wrap_ether(market.chain.contracts.owner, 1_000_000 * MAX_AMOUNT).await;
+        for (id, maker) in (0..).zip((0..MAKERS).map(trader)) {
+            for token in market.tokens() {
+                market.chain.set_balance(token, maker, MAX_AMOUNT).await;
+            }
+            market.chain.mint_erc721(maker, id).await;
+            market.chain.mint_erc1155(maker, ERC1155_ID, MAX_AMOUNT).await;
+            market.chain.approve_validator(maker, validator, true).await;
+        }
+        market
+    }
+
+    pub fn count(&mut self, event: String) {
+        *self.tally.entry(event).or_default() += 1;
+    }
+
+    /// Posts a new order, sometimes filled beforehand. It must be admitted exactly if the contracts call it fillable.
+    pub async fn post(&mut self, relayer: &Relayer) {
+        let order = self.new_order().await;
+        if self.rng.u8(..8) == 0 {
+            self.fill(&order).await;
+        }
+        let (standing, reply) = (self.chain.standing(&order).await, relayer.submit(&order).await);
+        let is_fillable = standing.state == State::Fillable;
+        assert_eq!(reply.status, if is_fillable { 201 } else { 400 }, "{order:?} {standing:?} {reply:?}");
+        self.count(if is_fillable { "Admitted" } else { "Refused" }.into());
+        self.orders.extend(is_fillable.then_some(order));
+    }
+
+    pub async fn busy_block(&mut self) {
+        let node = Node::clone(&self.chain);
+        node.in_one_block(async || {
+            for _ in 0..self.rng.u8(2..8) {
+                let trade = weighted(&mut self.rng, &TRADE_WEIGHTS[..TRADE_WEIGHTS.len() - 1]);
+                self.make(trade).await;
+            }
+        })
+        .await;
+    }
+
+    pub async fn trade(&mut self) {
+        let trade = weighted(&mut self.rng, &TRADE_WEIGHTS);
+        let outcome = if self.make(trade).await { format!("{trade:?}") } else { "Reverted".into() };
+        self.count(outcome);
+    }
+
+    /// Whether the transaction succeeded. Many revert, as on a real chain.
+    async fn make(&mut self, trade: Trade) -> bool {
+        let contracts = self.chain.contracts;
+        let (maker, other, token, amount) = (self.any_maker(), self.any_maker(), self.any_token(), self.any_funds());
+        let (id, usually) = (self.rng.usize(..MAKERS), self.rng.u8(..3) > 0);
+        let (from, to, function, args) = match trade {
+            Trade::Fill | Trade::Match | Trade::Cancel | Trade::CancelUpTo => return self.act_on_an_order(trade).await,
+            Trade::Leap => {
+                self.chain.advance_time(LEAP_SECONDS).await;
+                return true;
+            }
+            Trade::Transfer if usually => {
+                (contracts.owner, token, "transfer(address,uint256)", json!([maker, u(amount)]))
+            }
+            Trade::Transfer => {
+                let held = self.chain.balance(token, maker).await;
+                (
+                    maker,
+                    token,
+                    "transfer(address,uint256)",
+                    json!([contracts.owner, held.saturating_sub(u(amount / 4))]),
+                )
+            }
+            Trade::Approve => {
+                let proxy = self.rng.choice([contracts.erc20_proxy, contracts.v1_proxy]).unwrap();
+                (maker, token, "approve(address,uint256)", json!([proxy, if usually { u(amount) } else { U256::MAX }]))
+            }
+            Trade::Wrap if usually => {
+                self.chain.wrap_ether(maker, amount).await;
+                return true;
+            }
+            Trade::Wrap => (maker, contracts.weth, "withdraw(uint256)", json!([u(amount)])),
+            Trade::MoveCollectibles if usually => {
+                let owner = self.owner_of(id).await;
+                (owner, contracts.erc721, "transferFrom(address,address,uint256)", json!([owner, other, id]))
+            }
+            Trade::MoveCollectibles => {
+                let function = "safeTransferFrom(address,address,uint256,uint256,bytes)";
+                (maker, contracts.erc1155, function, json!([maker, other, ERC1155_ID, u(amount), "0x"]))
+            }
+            Trade::ApproveCollectibles if usually => {
+                let choices =
+                    [(contracts.erc721, contracts.erc721_proxy), (contracts.erc1155, contracts.erc1155_proxy)];
+                let (token, proxy) = self.rng.choice(choices).unwrap();
+                (maker, token, "setApprovalForAll(address,bool)", json!([proxy, self.rng.bool()]))
+            }
+            Trade::ApproveCollectibles => {
+                let spender = self.rng.choice([contracts.erc721_proxy, other]).unwrap();
+                (self.owner_of(id).await, contracts.erc721, "approve(address,uint256)", json!([spender, id]))
+            }
+            Trade::ApproveValidator => {
+                let function = "setSignatureValidatorApproval(address,bool)";
+                (maker, contracts.exchange, function, json!([self.validator, self.rng.bool()]))
+            }
+        };
+        self.chain.try_send(from, to, function, args).await.is_ok()
+    }
+
+    async fn act_on_an_order(&mut self, trade: Trade) -> bool {
+        let recent = &self.orders[self.orders.len().saturating_sub(RECENT_ORDERS)..];
+        let Some(order) = self.rng.choice(recent).cloned() else { return false };
+        match (trade, order.version) {
+            (Trade::Match, Version::V2) => {
+                let (maker_asset, taker_asset) = (order.taker_asset.clone(), order.maker_asset.clone());
+                let part = u(self.rng.u128(1..4));
+                let (maker_amount, taker_amount) = (order.taker_amount / part + u(1), order.maker_amount / part);
+                let mirror = Order { maker_asset, taker_asset, maker_amount, taker_amount, ..order.clone() };
+                let mirror = Order { maker: self.any_maker(), ..mirror }.signed();
+                let (left, right) = if self.rng.bool() { (&order, &mirror) } else { (&mirror, &order) };
+                self.chain.try_match(left, right).await.is_ok()
+            }
+            (Trade::Match, Version::V1) => false,
+            (Trade::CancelUpTo, Version::V2) => {
+                let args = json!([order.salt]);
+                self.chain.try_send(order.maker, order.exchange, "cancelOrdersUpTo(uint256)", args).await.is_ok()
+            }
+            (Trade::Cancel | Trade::CancelUpTo, Version::V1) if self.rng.bool() => {
+                let amount = self.rng.u128(1..MAX_AMOUNT / 2);
+                self.chain.cancel_part(&order, amount).await;
+                true
+            }
+            (Trade::Cancel | Trade::CancelUpTo, _) => self.chain.try_cancel(&order).await.is_ok(),
+            _ => self.fill(&order).await,
+        }
+    }
+
+    async fn fill(&mut self, order: &Order) -> bool {
+        let whole = order.taker_amount.to();
+        let amount = if self.rng.u8(..3) == 0 { whole } else { self.rng.u128(1..=whole / 2) };
+        self.chain.try_fill(order, amount).await.is_ok()
+    }
+
+    async fn new_order(&mut self) -> Order {
+        let contracts = self.chain.contracts;
+        let mut tokens = self.tokens();
+        self.rng.shuffle(&mut tokens);
+        let leaps =
+            (self.chain.head().await.timestamp.saturating_sub(self.opened_at) + LEAP_SECONDS / 4) / LEAP_SECONDS;
+        let has_fee = tokens[1] != contracts.zrx && self.rng.bool();
+        let maker = self.any_maker();
+        let order = Order {
+            maker_asset: erc20(tokens[0]),
+            taker_asset: erc20(tokens[1]),
+            maker_amount: u(self.rng.u128(MAX_AMOUNT / 100..MAX_AMOUNT)),
+            taker_amount: u(self.rng.u128(MAX_AMOUNT / 100..MAX_AMOUNT)),
+            maker_fee: u(if has_fee { self.rng.u128(1..MAX_AMOUNT) } else { 0 }),
+            fee_recipient: self.rng.choice([Address::ZERO, trader(MAKERS)]).unwrap(),
+            expiration: U256::from(self.opened_at + (leaps + self.rng.u64(..8)) * LEAP_SECONDS + LEAP_SECONDS / 2),
+            ..self.chain.unsigned_order(maker)
+        };
+        match self.rng.u8(..20) {
+            0..7 => Order { version: Version::V1, exchange: contracts.exchange_v1, ..order }.signed(),
+            7..9 => order.validated_by(self.validator),
+            9 => Order { exchange: contracts.exchange_20, ..order }.signed(),
+            10 => order.eth_signed(),
+            11..13 => {
+                let id = self.rng.usize(..MAKERS);
+                let maker_asset = erc721(contracts.erc721, id as u128);
+                Order { maker: self.owner_of(id).await, maker_asset, maker_amount: u(1), ..order }.signed()
+            }
+            13 => Order { maker_asset: self.chain.erc1155_data(&[(ERC1155_ID, 1)]).await, ..order }.signed(),
+            _ => order.signed(),
+        }
+    }
+
+    async fn owner_of(&self, id: usize) -> Address {
+        let owner =
+            self.chain.call(self.chain.contracts.erc721, "ownerOf(uint256) returns (address)", json!([id])).await;
+        owner.as_str().unwrap().parse().unwrap()
+    }
+
+    fn tokens(&self) -> [Address; 3] {
+        [self.chain.contracts.token_a, self.chain.contracts.zrx, self.chain.contracts.weth]
+    }
+
+    fn any_token(&mut self) -> Address {
+        let tokens = self.tokens();
+        self.rng.choice(tokens).unwrap()
+    }
+
+    fn any_maker(&mut self) -> Address {
+        trader(self.rng.usize(..MAKERS))
+    }
+
+    fn any_funds(&mut self) -> u128 {
+        if self.rng.u8(..4) == 0 { 0 } else { self.rng.u128(..2 * MAX_AMOUNT) }
+    }
+}

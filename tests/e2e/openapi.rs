@@ -1,0 +1,97 @@
+//! The served OpenAPI document against the relayer that serves it.
+
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use crate::{
+    harness::*,
+    tools::{python_tool, succeeds},
+};
+
+/// A relayer with a partly filled order of each version, and its document with those orders as examples.
+async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
+    let relayer = Relayer::start(chain).await;
+    let (v2, v1) = (chain.order(maker()), chain.order_v1(maker()));
+    for order in [&v2, &v1] {
+        relayer.admit(order).await;
+        chain.fill(order, 100).await;
+    }
+    relayer.settled().await;
+    let mut document = relayer.get("/openapi.json").await.expect(200).json;
+    let shared = document["components"]["parameters"].clone();
+    for (path, operations) in document["paths"].as_object_mut().unwrap() {
+        let order = if path.starts_with("/v0") { &v1 } else { &v2 };
+        let examples = json!({
+            "orderHash": order.hash(),
+            "baseAssetData": order.maker_asset,
+            "quoteAssetData": order.taker_asset,
+            "baseTokenAddress": chain.contracts.token_a,
+            "quoteTokenAddress": chain.contracts.token_b,
+        });
+        for operation in operations.as_object_mut().unwrap().values_mut() {
+            for parameter in operation.get_mut("parameters").and_then(Value::as_array_mut).into_iter().flatten() {
+                if let Some(name) = parameter["$ref"].as_str().and_then(|path| path.rsplit('/').next()) {
+                    *parameter = shared[name].clone();
+                }
+                if let Some(example) = examples.get(parameter["name"].as_str().unwrap()) {
+                    parameter["example"] = example.clone();
+                }
+            }
+            if let Some(body) = operation.pointer_mut("/requestBody/content/application~1json") {
+                body["example"] = if path == "/v2/orders" { json!([order.wire(), {}]) } else { order.wire() };
+            }
+        }
+    }
+    (relayer, document)
+}
+
+#[tokio::test]
+async fn every_operation_succeeds_with_a_body_that_fits_its_schema() {
+    let chain = Chain::start().await;
+    let (relayer, document) = relayer_and_document(&chain).await;
+    let (mut bodies, mut schemas) = (json!({}), json!({}));
+    for (path, operations) in document["paths"].as_object().unwrap() {
+        for (method, operation) in operations.as_object().unwrap() {
+            let parameters = operation["parameters"].as_array().into_iter().flatten();
+            let examples = parameters.filter_map(|it| it["name"].as_str().zip(it["example"].as_str()));
+            let path = examples.fold(format!("{path}?"), |path, (name, example)| match name {
+                "orderHash" => path.replace("{orderHash}", example),
+                _ => format!("{path}&{name}={example}"),
+            });
+            let reply = match &**method {
+                "get" => relayer.get(&path).await,
+                _ => relayer.post(&path, &operation["requestBody"]["content"]["application/json"]["example"]).await,
+            };
+            let (status, response) = operation["responses"].as_object().unwrap().iter().next().unwrap();
+            let reply = reply.expect(status.parse().unwrap());
+            response["headers"].as_object().into_iter().flatten().for_each(|(name, _)| _ = reply.header(name));
+            let id = operation["operationId"].as_str().unwrap();
+            (bodies[id], schemas[id]) = (reply.json, response["content"]["application/json"]["schema"].clone());
+        }
+    }
+    let folder = TempDir::new().unwrap();
+    let [schema_file, bodies_file] = ["schema.json", "bodies.json"].map(|name| folder.path().join(name));
+    std::fs::write(&schema_file, json!({ "properties": schemas, "components": document["components"] }).to_string())
+        .unwrap();
+    std::fs::write(&bodies_file, bodies.to_string()).unwrap();
+    succeeds(python_tool("check-jsonschema").arg("--schemafile").args([schema_file, bodies_file])).await;
+}
+
+#[tokio::test]
+async fn schemathesis_finds_no_server_error_and_no_undocumented_answer() {
+    let (chain, folder) = (Chain::start().await, TempDir::new().unwrap());
+    let (relayer, document) = relayer_and_document(&chain).await;
+    std::fs::write(folder.path().join("openapi.json"), document.to_string()).unwrap();
+    let checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_headers_conformance,\
+        response_schema_conformance";
+    let examples = std::env::var("SCHEMATHESIS_EXAMPLES").unwrap_or("10".into());
+    // A process for each group of paths keeps each within the harness's deadline.
+    for paths in ["^/v2/orders$", "^/v2/order[/_]", "^/v2/(order$|orderb|[af])", "^/(?!v2)"] {
+        let mut command = python_tool("schemathesis");
+        command.args(["run", "openapi.json", "--url", &relayer.url(""), "--checks", checks, "--seed", "1"]);
+        command.args(["--include-path-regex", paths, "--max-examples", &examples]);
+        println!("{}", succeeds(command.args(["--phases", "examples,coverage,fuzzing"]).current_dir(&folder)).await);
+    }
+    assert!(relayer.metric("sra_http_requests_total", &[]).await > 500.0);
+    assert_eq!(relayer.metric("sra_http_requests_total", &[r#"route="/v2"#, r#"status="5"#]).await, 0.0);
+}

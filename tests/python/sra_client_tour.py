@@ -1,0 +1,55 @@
+"""Uses every SRA v2 endpoint through the official Python client.
+
+Usage: sra_client_tour.py RELAYER_URL ORDER_HASH ORDER_JSON
+The relayer must be empty, and the order valid on network 50.
+"""
+
+import json
+import sys
+
+from zero_ex.sra_client import ApiClient, Configuration, DefaultApi
+from zero_ex.sra_client.rest import ApiException
+
+NETWORK_ID = 50
+CONFIG_FIELDS = ("senderAddress", "feeRecipientAddress", "makerFee", "takerFee")
+
+
+def post(relayer: DefaultApi, order: dict[str, str]) -> int:
+    try:
+        _, status, _ = relayer.post_order_with_http_info(network_id=NETWORK_ID, signed_order_schema=order)
+    except ApiException as refusal:
+        status = refusal.status
+    return int(status)
+
+
+def tour(url: str, order_hash: str, order: dict[str, str]) -> None:
+    configuration = Configuration()
+    configuration.host = url
+    client = ApiClient(configuration)
+    relayer = DefaultApi(client)
+
+    draft = {name: value for name, value in order.items() if name not in (*CONFIG_FIELDS, "salt", "signature")}
+    # The client's own model of this response cannot be loaded, so take the bytes.
+    config = relayer.get_order_config(relayer_api_order_config_payload_schema=draft, _preload_content=False)
+    assert json.loads(config.data) == {name: order[name] for name in CONFIG_FIELDS}
+
+    assert post(relayer, order | {"salt": "1"}) == 400
+    assert post(relayer, order) == 201
+
+    record = relayer.get_order(order_hash, network_id=NETWORK_ID)
+    assert client.sanitize_for_serialization(record.order).items() <= order.items()
+    assert record.order.salt == order["salt"]
+    assert record.meta_data["remainingTakerAssetAmount"] == order["takerAssetAmount"]
+    assert relayer.get_orders(maker_address=order["makerAddress"], per_page=1).records == [record]
+    assert relayer.get_orders(page=2, per_page=1).records == []
+
+    base, quote = order["makerAssetData"], order["takerAssetData"]
+    book = relayer.get_orderbook(base, quote)
+    assert (book.asks.records, book.bids.records) == ([record], [])
+    [pair] = relayer.get_asset_pairs(asset_data_a=base).records
+    assert {side["assetData"] for side in pair.values()} == {base, quote}
+    assert isinstance(relayer.get_fee_recipients().records, list)
+
+
+if __name__ == "__main__":
+    tour(sys.argv[1], sys.argv[2], json.loads(sys.argv[3]))
