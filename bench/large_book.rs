@@ -94,7 +94,8 @@ async fn seed(relayer: &mut Relayer, orders: &[Order]) -> u64 {
 }
 
 async fn open_log(relayer: &Relayer) -> Arc<dyn Log> {
-    let mut config: toml::Table = std::fs::read_to_string(relayer.config_path()).unwrap().parse().unwrap();
+    let config = std::fs::read_to_string(relayer.network_dir().join("../../relayer.toml"));
+    let mut config: toml::Table = config.unwrap().parse().unwrap();
     match config.remove("kafka") {
         Some(kafka) => Arc::new(KafkaLog::open(&kafka.try_into::<KafkaSettings>().unwrap(), 50).await.unwrap()),
         None => Arc::new(EmbeddedLog::open(&relayer.network_dir().join("log")).unwrap()),

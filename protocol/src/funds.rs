@@ -178,6 +178,16 @@ impl Needs {
         covered
     }
 
+    /// While `probe` answers at least `least`, it caps no order whose maker amount and maker fee add up to this or less.
+    pub fn size_covered_by(&self, probe: &Probe, least: U256) -> U256 {
+        match probe.question {
+            Question::Balance { .. } | Question::Allowance { .. } | Question::BalanceOfId { .. } => {
+                least / self.sold.0.iter().map(|(_, units)| *units).fold(U256::ONE, U256::max)
+            }
+            _ => U256::ZERO,
+        }
+    }
+
     /// What filling `taker_amount` of the order takes off each probe's answer, for counting shared funds once.
     /// An ERC721 token loses its owner altogether.
     pub fn spending(&self, order: &Order, taker_amount: U256) -> Vec<(&Probe, U256)> {

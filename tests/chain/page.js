@@ -51,7 +51,7 @@ async function tour(page, url, rpcUrl, ask, bid) {
   await rpc(rpcUrl, 'evm_revert', beforeFill);
   await rpc(rpcUrl, 'anvil_mine', 2);
   await seesOrder('asks', '100', '2');
-  await sees('#changes tr', /REORG.*\D0%/);
+  await sees('#changes tr:has(td:text-is("0%"))', 'REORG');
   await sees('#order-details tr', /undone|reorg/i);
   await sees('#status dd', new RegExp(`^${Number(await rpc(rpcUrl, 'eth_blockNumber'))}$`));
 

@@ -173,7 +173,8 @@ async fn a_broker_that_demands_tls_and_scram_is_reached_through_properties() {
         "PLAINTEXT://127.0.0.1:{{port}},SASL_SSL://127.0.0.1:{port},CONTROLLER://127.0.0.1:{{controller_port}}"
     );
     let properties = format!(
-        "listeners={listeners}\nssl.keystore.type=PEM\nssl.keystore.location={dir}/broker.pem\nsasl.enabled.mechanisms=SCRAM-SHA-512\n\
+        "listener.security.protocol.map=PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT\n\
+         listeners={listeners}\nssl.keystore.type=PEM\nssl.keystore.location={dir}/broker.pem\nsasl.enabled.mechanisms=SCRAM-SHA-512\n\
          listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config=org.apache.kafka.common.security.scram.ScramLoginModule required;"
     );
     let kafka = Kafka::start(1, &properties).await;

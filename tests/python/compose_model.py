@@ -20,7 +20,12 @@ def model(compose_file: Path, env_file: Path) -> object:
     def value(match: re.Match[str]) -> str:
         return variables[match["name"]] if match["default"] is None else variables.get(match["name"], match["default"])
 
-    return yaml.safe_load(VARIABLE.sub(value, compose_file.read_text()))
+    compose = yaml.safe_load(VARIABLE.sub(value, compose_file.read_text()))
+    for service in compose["services"].values():
+        # A variable with no value takes the caller's.
+        environment = service.get("environment", {})
+        environment.update({name: variables[name] for name, given in environment.items() if given is None})
+    return compose
 
 
 if __name__ == "__main__":

@@ -25,8 +25,7 @@ def post(relayer: DefaultApi, order: dict[str, str]) -> int:
 def tour(url: str, order_hash: str, order: dict[str, str]) -> None:
     configuration = Configuration()
     configuration.host = url
-    client = ApiClient(configuration)
-    relayer = DefaultApi(client)
+    relayer = DefaultApi(ApiClient(configuration))
 
     draft = {name: value for name, value in order.items() if name not in (*CONFIG_FIELDS, "salt", "signature")}
     # The client's own model of this response cannot be loaded, so take the bytes.
@@ -37,8 +36,7 @@ def tour(url: str, order_hash: str, order: dict[str, str]) -> None:
     assert post(relayer, order) == 201
 
     record = relayer.get_order(order_hash, network_id=NETWORK_ID)
-    assert client.sanitize_for_serialization(record.order).items() <= order.items()
-    assert record.order.salt == order["salt"]
+    assert record.order == order
     assert record.meta_data["remainingTakerAssetAmount"] == order["takerAssetAmount"]
     assert relayer.get_orders(maker_address=order["makerAddress"], per_page=1).records == [record]
     assert relayer.get_orders(page=2, per_page=1).records == []

@@ -5,7 +5,7 @@ use std::{
 
 use foldhash::HashSet;
 use sra_events::{Action, Activity, Block, ChainUpdate, Reading, Reorg};
-use sra_protocol::{Probe, Question};
+use sra_protocol::{Probe, Question, U256};
 
 use super::{Fold, Outcome};
 use crate::{Cause, Entry, HISTORY_BLOCKS, HistoryItem, ledger::Ledger};
@@ -121,7 +121,7 @@ impl Fold {
         let is_cancel =
             |item: &HistoryItem| item.undone_at.is_none() && !matches!(item.activity.action, Action::Fill { .. });
         let mut concerned = false;
-        for seq in self.dependents.of(&probe) {
+        for seq in self.dependents.of(&probe, U256::ZERO) {
             if self.ledger.entries.get(&seq).is_some_and(|entry| entry.order.salt < epoch)
                 && let Some(draft) = drafts.edit(&self.ledger, seq)
                 && draft.finished_at.is_none()

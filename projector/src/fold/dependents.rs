@@ -3,37 +3,44 @@
 use std::{collections::BTreeSet, sync::Arc};
 
 use foldhash::{HashMap, HashSet};
-use sra_protocol::{Bytes, Needs, Probe};
+use sra_protocol::{Bytes, Needs, Order, Probe, U256};
 
 /// Past this many distinct assets, sharing starts afresh. It only saves memory.
 const MAX_SHARED_ASSETS: usize = 10_000;
 
+/// The bit length of an order's size, and its `seq`. Orders that a maker's funds cover well come first.
+type Member = (usize, u64);
+
+fn member(seq: u64, order: &Order) -> Member {
+    (order.maker_amount.saturating_add(order.maker_fee).bit_len(), seq)
+}
+
 #[derive(Default)]
 pub(crate) struct Dependents {
-    groups: HashMap<Arc<Needs>, (Arc<Needs>, BTreeSet<u64>)>,
+    groups: HashMap<Arc<Needs>, (Arc<Needs>, BTreeSet<Member>)>,
     groups_by_probe: HashMap<Probe, HashSet<Arc<Needs>>>,
     assets: HashSet<Bytes>,
 }
 
 impl Dependents {
     /// Returns the group's copy of `needs`.
-    pub fn join(&mut self, seq: u64, needs: Needs) -> Arc<Needs> {
+    pub fn join(&mut self, seq: u64, order: &Order, needs: Needs) -> Arc<Needs> {
         if let Some((shared, members)) = self.groups.get_mut(&needs) {
-            members.insert(seq);
+            members.insert(member(seq, order));
             return shared.clone();
         }
         let needs = Arc::new(needs);
         for probe in needs.probes() {
             self.groups_by_probe.entry(probe.clone()).or_default().insert(needs.clone());
         }
-        self.groups.insert(needs.clone(), (needs.clone(), BTreeSet::from([seq])));
+        self.groups.insert(needs.clone(), (needs.clone(), BTreeSet::from([member(seq, order)])));
         needs
     }
 
     /// Returns the probes that nothing depends on any more.
-    pub fn leave(&mut self, seq: u64, needs: &Needs) -> Vec<Probe> {
+    pub fn leave(&mut self, seq: u64, order: &Order, needs: &Needs) -> Vec<Probe> {
         let Some((_, members)) = self.groups.get_mut(needs) else { return Vec::new() };
-        members.remove(&seq);
+        members.remove(&member(seq, order));
         if !members.is_empty() {
             return Vec::new();
         }
@@ -46,10 +53,13 @@ impl Dependents {
         needs.probes().filter(is_unused).cloned().collect()
     }
 
-    /// In no particular order.
-    pub fn of(&self, probe: &Probe) -> impl Iterator<Item = u64> {
-        let groups = self.groups_by_probe.get(probe).into_iter().flatten();
-        groups.filter_map(|needs| self.groups.get(needs)).flat_map(|(_, members)| members).copied()
+    /// The orders that may stand differently when `probe` changes between answers of `least` or more, in no order.
+    /// So a fill costs nothing for its maker's other orders while the funds still cover each of them.
+    pub fn of(&self, probe: &Probe, least: U256) -> impl Iterator<Item = u64> {
+        let groups = self.groups_by_probe.get(probe).into_iter().flatten().filter_map(|needs| self.groups.get(needs));
+        let members = groups
+            .flat_map(move |(needs, members)| members.range((needs.size_covered_by(probe, least).bit_len(), 0)..));
+        members.map(|(_, seq)| *seq)
     }
 
     /// Makes `data` share its allocation with equal asset data.

@@ -67,7 +67,7 @@ impl Fold {
         admitted_at: Block,
     ) -> Option<Arc<Placed>> {
         let needs = Needs::of(&order, hash, self.ledger.exchange(order.exchange)?).ok()?;
-        let needs = self.dependents.join(seq, needs);
+        let needs = self.dependents.join(seq, &order, needs);
         self.dependents.share_asset(&mut order.maker_asset);
         self.dependents.share_asset(&mut order.taker_asset);
         Some(Arc::new(Placed { seq, hash, order, created_at_ms, admitted_at, needs }))
@@ -85,19 +85,19 @@ impl Fold {
     /// Records a shared probe's answer. If it changed, returns true and adds its orders to `affected`.
     fn record_reading(&mut self, probe: Probe, value: U256, read_at: u64, affected: &mut BTreeSet<u64>) -> bool {
         let (before, known) = (self.ledger.readings.get(&probe).copied(), Known { value, read_at });
-        let changed = before.is_some_and(|before| before.value != value);
-        if changed {
-            affected.extend(self.dependents.of(&probe));
+        let replaced = before.map(|before| before.value).filter(|before| *before != value);
+        if let Some(replaced) = replaced {
+            affected.extend(self.dependents.of(&probe, replaced.min(value)));
         }
         if before != Some(known) {
             self.effects.readings.insert(probe.clone());
             self.ledger.set_reading(probe, known);
         }
-        changed
+        replaced.is_some()
     }
 
     fn release(&mut self, placed: &Placed) {
-        for probe in self.dependents.leave(placed.seq, &placed.needs) {
+        for probe in self.dependents.leave(placed.seq, &placed.order, &placed.needs) {
             self.ledger.forget_reading(&probe);
             self.effects.readings.insert(probe);
         }

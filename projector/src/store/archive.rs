@@ -93,5 +93,7 @@ fn restore(ledger: &Ledger, archived: Archived) -> Result<Arc<Entry>, StoreError
     let needs = ledger.exchange(order.exchange).and_then(|exchange| Needs::of(&order, hash, exchange).ok());
     let needs = Arc::new(needs.ok_or_else(|| StoreError::unsettleable(hash))?);
     let placed = Arc::new(Placed { seq, hash, order: order.into_owned(), created_at_ms, admitted_at, needs });
-    Ok(Arc::new(Entry { standing: archived.standing, ..facts.into_entry(placed) }))
+    // A cancelled order goes on to expire, as in `getOrderInfo`.
+    let standing = archived.standing.at_time(&placed.order, ledger.tip().map_or(0, |tip| tip.timestamp));
+    Ok(Arc::new(Entry { standing, ..facts.into_entry(placed) }))
 }

@@ -59,6 +59,34 @@ fn a_late_fill_does_not_revive_an_expired_order_which_then_leaves_memory() {
 }
 
 #[test]
+fn a_change_of_funds_reaches_every_order_that_it_caps() {
+    let (mut book, mut random) = (Book::new(), fastrand::Rng::with_seed(4));
+    let mut amount = || U256::from(random.u32(1..) >> random.u32(..24) | 1);
+    let fee_token = sra_protocol::asset::erc20_data(EXCHANGE.fee_token);
+    let orders = Vec::from_iter((0..60).map(|salt| Order {
+        maker_asset: if salt % 2 == 0 { token(1) } else { fee_token.clone() },
+        maker_amount: amount(),
+        maker_fee: if salt % 3 == 0 { U256::ZERO } else { amount() },
+        ..order(salt, 1_000_000_000)
+    }));
+    orders.iter().for_each(|order| book.apply(admitted(order, block(0), u64::MAX)));
+    for number in 1..200 {
+        let view = book.view();
+        let funds = view.readings_after(None).filter(|(probe, _)| probe.contract != EXCHANGE.address);
+        let (probe, _) = funds.collect::<Vec<_>>()[number as usize % 4].clone();
+        book.mine(block(number), vec![sra_events::Reading { probe, value: amount() }]);
+        let view = book.view();
+        for entry in view.entries_from(0) {
+            let answer = |probe: &_| view.reading(probe).unwrap().value;
+            assert_eq!(
+                entry.standing,
+                sra_protocol::assess(&entry.order, &entry.needs, U256::ZERO, U256::ZERO, 0, answer)
+            );
+        }
+    }
+}
+
+#[test]
 fn a_signature_only_gives_way_to_a_better_one() {
     let (mut book, ecdsa) = (Book::new(), order(1, 1_000));
     let [wallet, presigned] = [4, 6].map(|kind| Order { signature: vec![kind].into(), ..ecdsa.clone() });

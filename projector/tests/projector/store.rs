@@ -3,11 +3,11 @@
 use std::{path::Path, sync::Arc, time::Duration};
 
 use sra_events::{
-    Event, Journal,
+    Block, Event, Journal, Reading,
     log::{EmbeddedLog, Log},
 };
 use sra_projector::{Change, Entry, Projection, Projector, ProjectorError};
-use sra_protocol::{State, U256};
+use sra_protocol::{Probe, State, U256};
 use tempfile::TempDir;
 
 use crate::support::*;
@@ -116,6 +116,26 @@ async fn a_finished_order_is_deleted_after_its_retention() {
     let projection = fold_all(projector, &journal).await;
     assert_eq!(projection.find(&projection.view(), &order(2, 1_000).hash()), Ok(None));
     assert_eq!(contents(&projection).1, []);
+}
+
+#[tokio::test]
+async fn a_cancelled_order_still_expires_after_it_left_memory() {
+    let (_log, journal) = fixture_log(usize::MAX).await;
+    let order = order(77, 1_000);
+    let cancelled = Reading { probe: Probe::cancelled(order.exchange, order.hash()), value: U256::ONE };
+    journal.append(&[admitted(&order, block(0), 100)]).await.unwrap();
+    let mut states = Vec::new();
+    for (tip, readings) in
+        [(block(500), vec![cancelled]), (block(800), vec![]), (Block { timestamp: FUTURE, ..block(801) }, vec![])]
+    {
+        let update = advance(&rebuilt(&journal).await.1.view(), tip, readings);
+        journal.append(&[Event::Block(Box::new(update))]).await.unwrap();
+        let store = TempDir::new().unwrap();
+        let projection = fold_all(open(&store, &journal).await.unwrap().with_retention(u64::MAX), &journal).await;
+        let (view, hash) = (projection.view(), order.hash());
+        states.push((view.get(&hash).is_some(), projection.find(&view, &hash).unwrap().unwrap().standing.state));
+    }
+    assert_eq!(states, [(true, State::Cancelled), (false, State::Cancelled), (false, State::Expired)]);
 }
 
 #[tokio::test]

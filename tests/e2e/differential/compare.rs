@@ -29,9 +29,6 @@ pub async fn all(market: &mut Market, relayer: &Relayer) -> Result<(), String> {
             (State::Fillable, Version::V2) => drop(fillable_v2.insert(order.hash())),
             _ => {}
         }
-        if order.version == Version::V1 {
-            continue;
-        }
         let served = match in_memory.get(&order.hash()) {
             Some(standing) => *standing,
             None => relayer.standing(order).await,

@@ -44,7 +44,7 @@ const TRADE_WEIGHTS: [(Trade, u32); 11] = [
     (Trade::MoveCollectibles, 5),
     (Trade::ApproveCollectibles, 3),
     (Trade::ApproveValidator, 4),
-    (Trade::Leap, 3),
+    (Trade::Leap, 5),
 ];
 
 pub struct Market {
@@ -216,7 +216,7 @@ impl Market {
             taker_amount: u(self.rng.u128(MAX_AMOUNT / 100..MAX_AMOUNT)),
             maker_fee: u(if has_fee { self.rng.u128(1..MAX_AMOUNT) } else { 0 }),
             fee_recipient: self.rng.choice([Address::ZERO, trader(MAKERS)]).unwrap(),
-            expiration: U256::from(self.opened_at + (leaps + self.rng.u64(..8)) * LEAP_SECONDS + LEAP_SECONDS / 2),
+            expiration: U256::from(self.opened_at + (leaps + self.rng.u64(..5)) * LEAP_SECONDS + LEAP_SECONDS / 2),
             ..self.chain.unsigned_order(maker)
         };
         match self.rng.u8(..20) {

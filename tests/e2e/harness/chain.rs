@@ -60,7 +60,7 @@ impl Contracts {
 pub struct Chain {
     pub contracts: Contracts,
     node: Node,
-    pub anvil: Process,
+    _anvil: Process,
     _cache: TempDir,
 }
 
@@ -99,7 +99,7 @@ impl Chain {
         })
         .await;
         node.mine(1).await;
-        Self { contracts: Contracts::of(&setup["deployment"]), node, anvil, _cache: cache }
+        Self { contracts: Contracts::of(&setup["deployment"]), node, _anvil: anvil, _cache: cache }
     }
 
     /// Runs a driver command that makes a transaction, and returns its hash or why it reverted.

@@ -50,8 +50,12 @@ impl Kafka {
             writeln!(file, "{properties}").unwrap();
             kafka.run(node);
         }
-        for broker in kafka.brokers.split(',') {
-            eventually("the broker to listen", async || TcpStream::connect(broker).await.is_ok()).await;
+        for (broker, node) in kafka.brokers.split(',').zip(kafka.nodes.iter_mut().flatten()) {
+            eventually("the broker to listen", async || {
+                assert!(node.is_running(), "the broker ended:\n{}", node.stdout());
+                TcpStream::connect(broker).await.is_ok()
+            })
+            .await;
         }
         kafka
     }

@@ -9,7 +9,6 @@
 //! relayer.settled().await;
 //! assert_eq!(relayer.standing(&order).await.remaining, u(900));
 //! ```
-#![allow(dead_code, unused_imports)]
 
 mod chain;
 pub mod clients;
@@ -28,7 +27,7 @@ mod wait;
 pub use chain::{Chain, Contracts};
 pub use http::{Reply, http_client};
 pub use kafka::Kafka;
-pub use node::{Head, Node, Snapshot};
+pub use node::{Node, Snapshot};
 pub use orders::{OrderExt, erc20, erc721, maker, now_seconds, taker, trader, u};
 pub use process::{Output, Process, free_port, free_ports, repository};
 pub use proxy::{Fault, Proxy};

@@ -45,10 +45,6 @@ impl Relayer {
         self.settings
     }
 
-    pub fn config_path(&self) -> PathBuf {
-        self.settings.config_path()
-    }
-
     /// The first network's folder, which holds `log` and `sled`.
     pub fn network_dir(&self) -> PathBuf {
         self.settings.folder.path().join(format!("data/{}", self.settings.nodes[0].network_id))
@@ -158,9 +154,11 @@ impl Relayer {
         self.get(&format!("{}/order/{}", prefix(order), order.hash())).await
     }
 
-    /// The `metaData` of a v2 order.
     pub async fn standing(&self, order: &Order) -> Standing {
-        Self::standing_in(&self.order(order).await.expect(200).json["metaData"])
+        Self::standing_in(&match order.version {
+            Version::V1 => self.get(&format!("/v0/order/{}/state", order.hash())).await.expect(200).json,
+            Version::V2 => self.order(order).await.expect(200).json["metaData"].take(),
+        })
     }
 
     pub fn standing_in(meta_data: &Value) -> Standing {

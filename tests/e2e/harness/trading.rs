@@ -59,7 +59,10 @@ impl Chain {
 
     /// Changes a balance of token A or B with no log.
     pub async fn set_balance_silently(&self, token: Address, holder: Address, balance: u128) -> B256 {
-        self.send(self.contracts.owner, token, "setBalance(address,uint256)", json!([holder, u(balance)])).await
+        let set = async |args| self.send(self.contracts.owner, token, "setBalance(address,uint256)", args).await;
+        // The dummy token starts with a total supply of 0, which a lower balance would underflow.
+        set(json!([token, u(10u128.pow(27))])).await;
+        set(json!([holder, u(balance)])).await
     }
 
     pub async fn wrap_ether(&self, holder: Address, amount: u128) -> B256 {
