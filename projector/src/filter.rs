@@ -24,8 +24,10 @@ pub struct Filter {
 /// A set of orders that has an index.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Facet {
-    /// Every order in memory. All the other facets hold listed orders only.
+    /// Every order in memory.
     Held,
+    /// Those of them that are not listed. All the other facets hold listed orders only.
+    Unlisted,
     Listed,
     MakerProxy(ProxyId),
     TakerProxy(ProxyId),

@@ -71,6 +71,7 @@ impl Listing {
         self.facets.set_member((order.version, Facet::Held), placed.seq, entry.is_some());
         let listed = self.holds_during.start < order.expires_at()
             && entry.is_some_and(|entry| entry.standing.state == State::Fillable);
+        self.facets.set_member((order.version, Facet::Unlisted), placed.seq, entry.is_some() && !listed);
         if listed == self.facets.get(&(order.version, Facet::Listed)).is_some_and(|all| all.get(&placed.seq).is_some())
         {
             return;

@@ -10,7 +10,7 @@ use crate::{Entry, Filter, View, filter::Facet, tree::Tree};
 pub const MAX_SCANNED_ORDERS: usize = 50_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-#[error("sort, state and f[..] work on at most {MAX_SCANNED_ORDERS} orders, and the other filters leave {0}")]
+#[error("sort, state and f[..] may look at {MAX_SCANNED_ORDERS} orders, and this query would look at {0}")]
 pub struct TooBroad(pub usize);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -136,7 +136,11 @@ impl View {
         let Query { version, filter, skip, limit, .. } = query;
         let only_listed = query.states.iter().all(|state| *state == State::Fillable);
         let filter_count = filter.facets().count();
-        let facets = if only_listed { filter.facets().chain([Facet::Listed]).collect() } else { vec![Facet::Held] };
+        let facets = match (only_listed, query.states.contains(&State::Fillable)) {
+            (true, _) => filter.facets().chain([Facet::Listed]).collect(),
+            (false, true) => vec![Facet::Held],
+            (false, false) => vec![Facet::Unlisted],
+        };
         let indexes = facets.into_iter().map(|facet| self.listing.facets.get(&(*version, facet)));
         let Some(index) = indexes.min_by_key(|index| index.map(Tree::len)).flatten() else {
             return Ok(Page::default());

@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, io::Read};
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde_json::value::RawValue;
 
 use super::{Remote, progress::Progress};
@@ -27,6 +27,7 @@ pub(super) async fn read(source: &str, network_id: u64) -> Result<Vec<Box<RawVal
 
 fn parse(bytes: &[u8]) -> Result<Vec<Box<RawValue>>> {
     let (text, mut orders) = (sra_api::text::decode(bytes, None).map_err(|cause| anyhow!(cause))?, Vec::new());
+    ensure!(!text.trim().is_empty(), "it is empty");
     // Files joined end to end carry a byte-order mark each, and DOS tools end one with Ctrl-Z.
     for value in serde_json::Deserializer::from_str(&text.replace(['\u{feff}', '\u{1a}'], "")).into_iter::<&RawValue>()
     {

@@ -183,9 +183,13 @@ fn read_table(file: &Path) -> Result<toml::Table> {
     })
 }
 
-/// serde quotes a value of the wrong type, and that may be a URL or a key.
+/// In an operator's words. serde quotes a value of the wrong type, and that may be a URL or a key.
 fn without_values(message: &str) -> String {
+    if ["invalid string length", "odd number of digits", "invalid character"].iter().any(|it| message.starts_with(it)) {
+        return "expected 0x and hex digits, 40 of them for an address".into();
+    }
     match message.rsplit_once(", expected ") {
+        Some((_, "u8" | "u32" | "u64" | "usize")) => "expected a whole number in range, without quotes".into(),
         Some((_, expected)) if message.starts_with("invalid ") => format!("expected {expected}"),
         _ => message.into(),
     }
@@ -229,6 +233,8 @@ mod tests {
         let error = |toml, variables| load(toml, variables).err().unwrap().to_string();
         assert!(error("[rate_limit]\nper_day = 1", &[]).contains("rate_limit.per_day"));
         assert!(error("", &[("SRA_LISTN", "x")]).contains("SRA_LISTN"));
+        assert!(error("[[networks]]\nid = '1'", &[]).ends_with("id: expected a whole number in range, without quotes"));
+        assert!(error("[[networks]]\nv2_exchanges = ['0x12']", &[]).ends_with("40 of them for an address"));
         let wrong_type = error("[[networks]]\nrpc_urls = 'http://127.0.0.1/secret'", &[]);
         assert!(wrong_type.contains("networks[0].rpc_urls") && !wrong_type.contains("secret"), "{wrong_type}");
     }

@@ -124,6 +124,7 @@ async fn orders_move_by_export_and_import() {
 
     chain.cancel(&orders[1]).await;
     let import = ["import", file.path().to_str().unwrap()];
+    expect(&by_file.run(&import).await, 2, "it is empty");
     std::fs::write(&file, format!("{exported}{{oops")).unwrap();
     expect(&by_file.run(&import).await, 2, "line 152");
     std::fs::write(&file, format!("\u{feff}{}", exported.replace('\n', "\r\n\r\n"))).unwrap();
