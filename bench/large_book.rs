@@ -1,4 +1,4 @@
-//! A book that is seeded by writing events to the log, measured at a tenth of its size and at its full size.
+//! A book that is seeded by writing events to the log.
 
 use std::{sync::Arc, time::Instant};
 
@@ -22,13 +22,7 @@ use crate::{
 const ORDERS_OF_LARGE_MAKER: usize = 10_000;
 
 pub async fn measure(log: LogKind, count: usize) {
-    for count in [count / 10, count] {
-        println!("## {count} orders");
-        measure_size(log, count).await;
-    }
-}
-
-async fn measure_size(log: LogKind, count: usize) {
+    println!("## {count} orders");
     let market = Market::open().await;
     let tap = Tap::start(&market.chain.url).await;
     let mut relayer = market.relayer(log).await.rpc_urls(&[&tap.url]).start().await;

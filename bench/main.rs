@@ -46,9 +46,9 @@ struct Options {
     work: Vec<Work>,
     #[arg(long, value_delimiter = ',', default_value = "embedded,kafka")]
     log: Vec<Log>,
-    /// The size of the large book. It is measured at a tenth of this too.
-    #[arg(long, default_value_t = 1_000_000)]
-    orders: usize,
+    /// The sizes of the large book.
+    #[arg(long, value_delimiter = ',', default_value = "100000,1000000")]
+    orders: Vec<usize>,
     /// How many orders to post one by one.
     #[arg(long, default_value_t = 40_000)]
     posts: usize,
@@ -89,8 +89,8 @@ async fn main() {
         if wants(Work::Admission) {
             admission::measure(log, options.posts, recoveries).await;
         }
-        if wants(Work::LargeBook) {
-            large_book::measure(log, options.orders).await;
+        for count in options.orders.iter().filter(|_| wants(Work::LargeBook)) {
+            large_book::measure(log, *count).await;
         }
         if wants(Work::Sockets) {
             sockets::measure(log).await;

@@ -40,7 +40,7 @@ pub async fn compare() {
         relayer.kill();
 
         let (_process, mut lines) = start_peer(&market, &tap, &orders);
-        assert_eq!(lines.recv().await.unwrap().0, "ready");
+        while lines.recv().await.unwrap().0 != "ready" {}
         let all_reported = async |filled: &[Order]| {
             let mut missing = Vec::from_iter(filled.iter().map(|order| order.hash().to_string()));
             loop {

@@ -1,6 +1,12 @@
 //! One update to thousands of subscribers.
 
-use std::time::Instant;
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
+    time::Instant,
+};
 
 use futures::{SinkExt, StreamExt};
 use serde_json::json;
@@ -48,23 +54,23 @@ impl Subscriber {
 pub async fn measure(log: LogKind) {
     let market = Market::open().await;
     let mut relayer = market.relayer(log).await.start().await;
-    let (arrive, mut arrivals) = mpsc::channel(SUBSCRIBERS);
+    // Only the last to get an update reports, which keeps the subscribers' own work small.
+    let (deliveries, (last, mut lasts)) = (Arc::new(AtomicUsize::new(0)), mpsc::channel(1));
     for _ in 0..SUBSCRIBERS {
-        let (mut subscriber, arrive) = (Subscriber::open(&relayer).await, arrive.clone());
+        let (mut subscriber, deliveries, last) = (Subscriber::open(&relayer).await, deliveries.clone(), last.clone());
         tokio::spawn(async move {
             while let Some(at) = subscriber.receive(1).await {
-                arrive.send(at).await.ok();
+                if deliveries.fetch_add(1, Relaxed) % SUBSCRIBERS == SUBSCRIBERS - 1 {
+                    last.send(at).await.ok();
+                }
             }
         });
     }
     let mut until_last = Times::default();
     for order in market.orders(UPDATES) {
-        let (posted_at, mut times) = (Instant::now(), Vec::new());
+        let posted_at = Instant::now();
         relayer.admit(&order).await;
-        while times.len() < SUBSCRIBERS {
-            tokio::time::timeout(DEADLINE, arrivals.recv_many(&mut times, SUBSCRIBERS)).await.unwrap();
-        }
-        until_last.0.push(*times.iter().max().unwrap() - posted_at);
+        until_last.0.push(tokio::time::timeout(DEADLINE, lasts.recv()).await.unwrap().unwrap() - posted_at);
     }
     println!(
         "{SUBSCRIBERS} subscribers, from the POST to the last of them: median {:.0} ms, p99 {:.0} ms; {:.0} MB resident",

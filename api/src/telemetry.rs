@@ -30,15 +30,18 @@ pub(crate) fn count_request(route: &'static str, status: u16, took: Duration) {
     histogram!("sra_http_request_seconds", "route" => route).record(took);
 }
 
-pub(crate) fn count_admission(network: &Network, result: &Result<Admission, ApiError>) {
+pub(crate) fn count_admissions(network: &Network, results: &[Result<Admission, ApiError>]) {
     let [admitted, repeated, refused, unavailable] = OUTCOMES;
-    let outcome = match result {
+    let outcome = |result: &Result<Admission, ApiError>| match result {
         Ok(admission) if admission.is_repeat => repeated,
         Ok(_) => admitted,
         Err(error) if error.status == 503 => unavailable,
         Err(_) => refused,
     };
-    counter!("sra_admissions_total", "network" => network.id.to_string(), "outcome" => outcome).increment(1);
+    for alike in results.chunk_by(|one, other| outcome(one) == outcome(other)) {
+        counter!("sra_admissions_total", "network" => network.id.to_string(), "outcome" => outcome(&alike[0]))
+            .increment(alike.len() as u64);
+    }
 }
 
 pub(crate) fn count_sockets(change: f64) {

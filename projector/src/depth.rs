@@ -29,12 +29,12 @@ impl View {
     /// What a taker gets by filling one side from its best price on: a maker's funds go to its best orders first.
     pub fn depth(&self, version: Version, maker_asset: &Bytes, taker_asset: &Bytes, max_levels: usize) -> Depth<'_> {
         let mut depth = Depth::default();
-        let Some(book) = self.listing.books.get(&(version, maker_asset.clone(), taker_asset.clone())) else {
+        let Some(book) = self.listing.markets.book(version, maker_asset, taker_asset) else {
             return depth;
         };
         depth.truncated = book.len() > MAX_DEPTH_ORDERS;
         let mut left: HashMap<&Probe, U256> = HashMap::default();
-        for entry in self.resolve(book.iter().take(MAX_DEPTH_ORDERS).map(|(key, ())| key.seq)) {
+        for entry in book.iter().take(MAX_DEPTH_ORDERS).map(|(key, ())| &key.entry) {
             let order = &entry.order;
             let answer = |probe: &Probe| left.get(probe).copied().unwrap_or_else(|| self.ledger.answer(probe));
             let taker_amount = entry.standing.fillable.min(entry.needs.covered_taker_amount(order, &answer));

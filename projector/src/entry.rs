@@ -1,8 +1,9 @@
-use std::{ops::Deref, sync::Arc};
+use std::{hint::black_box, ops::Deref, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 use sra_events::{Activity, Block};
 use sra_protocol::{B256, Needs, Order, Standing, State, U256, signature};
+use thin_vec::ThinVec;
 
 /// Past this, an order's oldest history goes. No amount depends on it.
 pub const MAX_HISTORY_ITEMS: usize = 256;
@@ -38,8 +39,8 @@ pub struct Entry {
     pub read_at: u64,
     /// The block number since which the order is known to be finished.
     pub finished_at: Option<u64>,
-    /// Oldest first.
-    pub history: Box<[HistoryItem]>,
+    /// Oldest first. Most orders have none, and a thin pointer keeps an entry within three cache lines.
+    pub history: ThinVec<HistoryItem>,
 }
 
 impl Deref for Entry {
@@ -54,7 +55,7 @@ impl Entry {
     /// An entry whose standing has yet to be derived.
     pub(crate) fn unassessed(placed: Arc<Placed>, filled: U256, cancelled: U256, read_at: u64) -> Self {
         let standing = Standing { state: State::Invalid, filled, remaining: U256::ZERO, fillable: U256::ZERO };
-        Self { placed, standing, cancelled, read_at, finished_at: None, history: Box::default() }
+        Self { placed, standing, cancelled, read_at, finished_at: None, history: ThinVec::new() }
     }
 
     /// Whether the valid signature of `resigned`, the same order, should replace the stored one.
@@ -65,13 +66,34 @@ impl Entry {
             && (!signature::is_checked_on_chain(resigned) || self.standing.state == State::Invalid)
     }
 
+    /// Reads a little of every cache line that showing the entries takes. In loops this short the processor waits for
+    /// many lines at once, where the reader would wait for each in turn.
+    pub(crate) fn warm(entries: &[&Arc<Self>]) {
+        let low = |number: &U256| number.as_limbs()[0];
+        let of_entry = |entry: &Self| {
+            let Standing { state, filled, remaining, fillable } = &entry.standing;
+            low(filled) ^ low(remaining) ^ low(fillable) ^ *state as u64 ^ Arc::as_ptr(&entry.placed) as u64
+        };
+        let of_placed = |Placed { order, hash, created_at_ms, .. }: &Placed| {
+            let amounts = [&order.maker_amount, &order.maker_fee, &order.expiration, &order.salt].map(low);
+            let bytes = [order.exchange[0], order.fee_recipient[0], order.sender[19], hash[0]].map(u64::from);
+            let lengths = (order.maker_asset.len() ^ order.signature.len()) as u64;
+            amounts.into_iter().chain(bytes).fold(lengths ^ created_at_ms, |all, next| all ^ next)
+        };
+        let of_signature = |bytes: &[u8]| bytes.first().zip(bytes.last()).map_or(0, |(first, last)| first ^ last);
+        black_box(entries.iter().fold(0, |all, entry| all ^ of_entry(entry)));
+        black_box(entries.iter().fold(0, |all, entry| all ^ of_placed(entry)));
+        black_box(entries.iter().fold(0, |all, entry| all ^ of_signature(&entry.order.signature)));
+    }
+
     /// Returns whether the activity was new.
     pub(crate) fn record(&mut self, activity: &Activity) -> bool {
         if self.history.iter().any(|item| item.undone_at.is_none() && item.activity == *activity) {
             return false;
         }
-        let kept = self.history.iter().skip((self.history.len() + 1).saturating_sub(MAX_HISTORY_ITEMS)).cloned();
-        self.history = kept.chain([HistoryItem { activity: activity.clone(), undone_at: None }]).collect();
+        self.history.drain(..(self.history.len() + 1).saturating_sub(MAX_HISTORY_ITEMS));
+        self.history.reserve_exact(1);
+        self.history.push(HistoryItem { activity: activity.clone(), undone_at: None });
         true
     }
 }

@@ -1,6 +1,8 @@
-//! The SRA order filters, and the index keys that answer them.
+//! The SRA order filters.
 
-use sra_protocol::{Address, Bytes, Order, Version, asset, asset::ProxyId};
+use sra_protocol::{Address, Bytes, Order, asset, asset::ProxyId};
+
+use crate::listing::Facet;
 
 /// All that is set must hold. v0's token filters are the `*_asset` ones, with ERC20 asset data.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
@@ -19,53 +21,6 @@ pub struct Filter {
     pub taker: Option<Address>,
     pub trader: Option<Address>,
     pub fee_recipient: Option<Address>,
-}
-
-/// A set of orders that has an index.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Facet {
-    /// Every order in memory.
-    Held,
-    /// Those of them that are not listed. All the other facets hold listed orders only.
-    Unlisted,
-    Listed,
-    MakerProxy(ProxyId),
-    TakerProxy(ProxyId),
-    MakerAssetAddress(Address),
-    TakerAssetAddress(Address),
-    Exchange(Address),
-    Sender(Address),
-    MakerAsset(Bytes),
-    TakerAsset(Bytes),
-    TraderAsset(Bytes),
-    Maker(Address),
-    Taker(Address),
-    Trader(Address),
-    FeeRecipient(Address),
-}
-
-impl Facet {
-    pub fn of_listed(order: &Order) -> impl Iterator<Item = (Version, Self)> {
-        let facets = [
-            Some(Self::Listed),
-            asset::proxy_id(&order.maker_asset).map(Self::MakerProxy),
-            asset::proxy_id(&order.taker_asset).map(Self::TakerProxy),
-            asset::token_address(&order.maker_asset).map(Self::MakerAssetAddress),
-            asset::token_address(&order.taker_asset).map(Self::TakerAssetAddress),
-            Some(Self::Exchange(order.exchange)),
-            Some(Self::Sender(order.sender)),
-            Some(Self::MakerAsset(order.maker_asset.clone())),
-            Some(Self::TakerAsset(order.taker_asset.clone())),
-            Some(Self::TraderAsset(order.maker_asset.clone())),
-            Some(Self::TraderAsset(order.taker_asset.clone())),
-            Some(Self::Maker(order.maker)),
-            Some(Self::Taker(order.taker)),
-            Some(Self::Trader(order.maker)),
-            Some(Self::Trader(order.taker)),
-            Some(Self::FeeRecipient(order.fee_recipient)),
-        ];
-        facets.into_iter().flatten().map(|facet| (order.version, facet))
-    }
 }
 
 impl Filter {

@@ -42,11 +42,16 @@ pub(crate) struct Ledger {
 
     // `put` and `take` keep these in step.
     pub entries: Tree<u64, Arc<Entry>>,
-    pub seq_by_hash: Tree<B256, u64>,
+    /// The start of the hash, and `seq`: a third of the size of whole hashes.
+    pub by_hash: Tree<(u64, u64)>,
     pub by_expiry: Tree<(u64, u64)>,
     pub by_finish: Tree<(u64, u64)>,
     pub live_by_maker: Tree<Address, usize>,
     pub count_by_state: [usize; State::ALL.len()],
+}
+
+fn start_of(hash: &B256) -> u64 {
+    u64::from_le_bytes(std::array::from_fn(|index| hash[index]))
 }
 
 impl Ledger {
@@ -59,7 +64,15 @@ impl Ledger {
     }
 
     pub fn by_hash(&self, hash: &B256) -> Option<&Arc<Entry>> {
-        self.entries.get(self.seq_by_hash.get(hash)?)
+        let (start, mut from_seq) = (start_of(hash), 0);
+        loop {
+            let ((_, seq), ()) =
+                self.by_hash.first_from(&(start, from_seq)).filter(|((found, _), ())| *found == start)?;
+            match self.entries.get(seq) {
+                Some(entry) if entry.hash == *hash => return Some(entry),
+                _ => from_seq = seq + 1,
+            }
+        }
     }
 
     /// Every probe of a held order has a reading.
@@ -98,7 +111,7 @@ impl Ledger {
             Some(old) if (old.standing.state, old.finished_at) == (entry.standing.state, entry.finished_at) => return,
             Some(old) => self.tally(&old, false),
             None => {
-                self.seq_by_hash.insert(entry.hash, entry.seq);
+                self.by_hash.insert((start_of(&entry.hash), entry.seq), ());
                 self.by_expiry.insert((entry.order.expires_at(), entry.seq), ());
             }
         }
@@ -107,7 +120,7 @@ impl Ledger {
 
     pub fn take(&mut self, seq: u64) -> Option<Arc<Entry>> {
         let entry = self.entries.remove(&seq)?;
-        self.seq_by_hash.remove(&entry.hash);
+        self.by_hash.remove(&(start_of(&entry.hash), seq));
         self.by_expiry.remove(&(entry.order.expires_at(), seq));
         self.pending.remove(&seq);
         self.tally(&entry, false);
@@ -134,9 +147,10 @@ impl Ledger {
         match entry.finished_at {
             Some(number) if adding => drop(self.by_finish.insert((number, entry.seq), ())),
             Some(number) => drop(self.by_finish.remove(&(number, entry.seq))),
-            None => match step(self.live_by_maker.get(&entry.order.maker).copied().unwrap_or(0)) {
-                0 => drop(self.live_by_maker.remove(&entry.order.maker)),
-                live => drop(self.live_by_maker.insert(entry.order.maker, live)),
+            None => match self.live_by_maker.get_mut(&entry.order.maker) {
+                Some(1) if !adding => drop(self.live_by_maker.remove(&entry.order.maker)),
+                Some(live) => *live = step(*live),
+                None => drop(self.live_by_maker.insert(entry.order.maker, 1)),
             },
         }
     }

@@ -1,7 +1,7 @@
 //! Folds the log into order state, keeps that state in sled, and answers queries from immutable views of it.
 //!
 //! - The fold reads no clock, node or setting: the same log gives the same state.
-//! - A batch of events and the offset after it reach the store in one atomic write, and only then the readers.
+//! - A batch of events and the offset after it reach the store in one atomic write.
 //! - A [`View`] never changes. The wall clock only decides which orders its lists hide.
 
 mod depth;
@@ -11,6 +11,7 @@ mod filter;
 mod fold;
 mod ledger;
 mod listing;
+mod parallel;
 mod projection;
 mod projector;
 mod query;

@@ -1,4 +1,5 @@
 use std::{
+    collections::BTreeSet,
     sync::Arc,
     time::{Duration, SystemTime},
 };
@@ -8,7 +9,7 @@ use parking_lot::Mutex;
 use sra_protocol::B256;
 use tokio::sync::{Notify, watch};
 
-use crate::{Entry, Placed, StoreError, Token, TokenError, View, ledger::Ledger, listing::Listing, store::Archive};
+use crate::{Entry, StoreError, Token, TokenError, View, ledger::Ledger, listing::Listing, store::Archive};
 
 pub fn unix_now_ms() -> u64 {
     SystemTime::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_millis() as u64)
@@ -34,38 +35,28 @@ struct Shared {
 
 impl Projection {
     pub(crate) fn new(ledger: Ledger, log_id: u32, next_offset: u64, archive: Arc<Archive>) -> Self {
-        let mut listing = Listing::default();
-        listing.set_clock(&Ledger::default(), unix_now());
-        for (_, entry) in ledger.entries.iter() {
-            listing.update(&ledger, &entry.placed);
-        }
-        listing.set_clock(&ledger, unix_now());
+        let listing = Listing::of(&ledger, unix_now());
         let view = ArcSwap::from_pointee(View { ledger, listing, log_id, next_offset });
         let (changed, committed) = (watch::Sender::new(()), Notify::new());
         Self(Arc::new(Shared { view, swapping: Mutex::new(()), changed, committed, archive }))
     }
 
-    pub(crate) fn publish<'a>(
-        &self,
-        ledger: Ledger,
-        next_offset: u64,
-        relisted: impl Iterator<Item = &'a Arc<Placed>>,
-    ) {
-        let replaced = self.swap(|view| {
-            relisted.for_each(|placed| view.listing.update(&ledger, placed));
+    /// `replaced` names the orders in which `ledger` differs from the one before.
+    pub(crate) fn publish(&self, ledger: Ledger, next_offset: u64, replaced: &BTreeSet<u64>) {
+        let old_view = self.swap(|view| {
+            view.listing.update(&view.ledger, &ledger, replaced, unix_now());
             (view.ledger, view.next_offset) = (ledger, next_offset);
         });
         self.0.committed.notify_waiters();
         self.0.changed.send_replace(());
-        // Freeing the old view's nodes comes after the readers have been woken.
-        drop(replaced);
+        // Freeing its nodes comes after the readers have been woken.
+        drop(old_view);
     }
 
     fn swap(&self, edit: impl FnOnce(&mut View)) -> Arc<View> {
         let _swapping = self.0.swapping.lock();
         let mut view = View::clone(&self.0.view.load());
         edit(&mut view);
-        view.listing.set_clock(&view.ledger, unix_now());
         self.0.view.swap(Arc::new(view))
     }
 
@@ -75,7 +66,7 @@ impl Projection {
         if view.listing.holds_during.contains(&unix_now()) {
             return view;
         }
-        self.swap(|_| {});
+        self.swap(|view| view.listing.update(&view.ledger, &view.ledger, &BTreeSet::new(), unix_now()));
         self.0.view.load_full()
     }
 

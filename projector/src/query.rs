@@ -4,7 +4,7 @@ use std::{cmp::Ordering, sync::Arc};
 
 use sra_protocol::{Bytes, Standing, State, U256, Version};
 
-use crate::{Entry, Filter, View, filter::Facet, tree::Tree};
+use crate::{Entry, Filter, View, listing::Facet, tree::Tree};
 
 /// Sorting, conditions and states have no index. They are refused when the filters leave more orders than this.
 pub const MAX_SCANNED_ORDERS: usize = 50_000;
@@ -88,6 +88,14 @@ impl<T> Default for Page<T> {
     }
 }
 
+impl<'a> Page<&'a Arc<Entry>> {
+    fn of(total: usize, entries: impl Iterator<Item = &'a Arc<Entry>>) -> Self {
+        let entries = Vec::from_iter(entries);
+        Entry::warm(&entries);
+        Self { total, entries }
+    }
+}
+
 impl Property {
     fn of(self, entry: &Entry, standing: &Standing) -> U256 {
         match self {
@@ -122,13 +130,10 @@ impl View {
         skip: usize,
         limit: usize,
     ) -> Page<&Arc<Entry>> {
-        let Some(book) = self.listing.books.get(&(version, maker_asset.clone(), taker_asset.clone())) else {
+        let Some(book) = self.listing.markets.book(version, maker_asset, taker_asset) else {
             return Page::default();
         };
-        Page {
-            total: book.len(),
-            entries: self.resolve(book.iter_from(skip).take(limit).map(|(key, ())| key.seq)).collect(),
-        }
+        Page::of(book.len(), book.iter_from(skip).take(limit).map(|(key, ())| &key.entry))
     }
 
     /// With no filter, one filter, or both assets, this costs O(log n + page). Otherwise it walks the smallest index.
@@ -141,7 +146,7 @@ impl View {
             (false, true) => vec![Facet::Held],
             (false, false) => vec![Facet::Unlisted],
         };
-        let indexes = facets.into_iter().map(|facet| self.listing.facets.get(&(*version, facet)));
+        let indexes = facets.into_iter().map(|facet| self.listing.facets.get(*version, facet));
         let Some(index) = indexes.min_by_key(|index| index.map(Tree::len)).flatten() else {
             return Ok(Page::default());
         };
@@ -152,7 +157,7 @@ impl View {
         let is_plain = query.conditions.is_empty() && query.sort.is_empty();
         let any_state = State::ALL.iter().all(|state| query.states.contains(state));
         if is_plain && ((only_listed && filter_count <= 1) || (any_state && filter_count == 0)) {
-            return Ok(Page { total: index.len() - start, entries: self.resolve(seqs(*skip).take(*limit)).collect() });
+            return Ok(Page::of(index.len() - start, self.resolve(seqs(*skip).take(*limit))));
         }
         if let Some((maker_asset, taker_asset)) = &market
             && is_plain
@@ -162,20 +167,21 @@ impl View {
             return Ok(self.book_side(*version, maker_asset, taker_asset, *skip, *limit));
         }
 
-        let book = market.as_ref().filter(|_| only_listed).map(|(maker_asset, taker_asset)| {
-            self.listing.books.get(&(*version, maker_asset.clone(), taker_asset.clone()))
-        });
-        let (count, candidates, in_book_order): (_, Box<dyn Iterator<Item = u64>>, _) = match book {
+        let book = market
+            .as_ref()
+            .filter(|_| only_listed)
+            .map(|(maker_asset, taker_asset)| self.listing.markets.book(*version, maker_asset, taker_asset));
+        let (count, candidates, in_book_order): (_, Box<dyn Iterator<Item = &Arc<Entry>>>, _) = match book {
             Some(None) => return Ok(Page::default()),
             Some(Some(book)) if book.len() <= index.len() => {
-                (book.len(), Box::new(book.iter().map(|(key, ())| key.seq)), true)
+                (book.len(), Box::new(book.iter().map(|(key, ())| &key.entry)), true)
             }
-            _ => (index.len() - start, Box::new(seqs(0)), false),
+            _ => (index.len() - start, Box::new(self.resolve(seqs(0))), false),
         };
         if count > MAX_SCANNED_ORDERS && !(is_plain && only_listed) {
             return Err(TooBroad(count));
         }
-        let mut found: Vec<_> = self.resolve(candidates).filter(|entry| self.satisfies(entry, query)).collect();
+        let mut found: Vec<_> = candidates.filter(|entry| self.satisfies(entry, query)).collect();
         if !query.sort.is_empty() {
             found.sort_unstable_by(|left, right| self.compare(left, right, &query.sort));
         } else if market.is_some() && !in_book_order {
@@ -196,7 +202,7 @@ impl View {
         limit: usize,
     ) -> Page<(&Bytes, &Bytes)> {
         let (first, second) = (one.or(other), one.and(other));
-        let markets = if first.is_some() { &self.listing.partners } else { &self.listing.pairs };
+        let markets = if first.is_some() { &self.listing.markets.partners } else { &self.listing.markets.pairs };
         let position = |(held, a, b): &(Version, Bytes, Bytes)| {
             let against =
                 |asset: &Bytes, wanted: Option<&Bytes>| wanted.map_or(Ordering::Equal, |wanted| asset.cmp(wanted));

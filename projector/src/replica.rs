@@ -5,7 +5,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::{
     Projection, StoreError, Table,
-    fold::Fold,
+    fold::{Fold, Outcome},
+    parallel::both,
     store::{Position, Store},
     telemetry::Telemetry,
 };
@@ -68,26 +69,37 @@ impl Replica {
             Ok(())
         });
         if let Some(record) = last_folded {
-            self.commit(record);
-            outcomes.iter().for_each(|outcome| self.telemetry.count(outcome));
+            self.commit(record, &outcomes);
         }
         result
     }
 
-    fn commit(&mut self, last: &Record) {
+    fn commit(&mut self, last: &Record, outcomes: &[Outcome]) {
         let next_offset = last.offset + 1;
         let resume_offset = self.assembler.oldest_needed_offset().unwrap_or(next_offset);
         self.position = Position { next_offset, resume_offset, last_record_xxh3: xxh3_64(&last.payload) };
         let effects = std::mem::take(&mut self.fold.effects);
-        // The log has everything, so a store that fails costs only a longer restart. It stays whole at its last commit.
-        if !self.store.archive.is_behind.load(Relaxed)
-            && let Err(error) = self.store.commit(&self.fold.ledger, &effects, self.position)
-        {
-            tracing::error!(%error, "serving from memory; restart once the disk is mended");
-            self.store.archive.is_behind.store(true, Relaxed);
-            self.telemetry.store_failed.set(1);
-        }
-        self.projection.publish(self.fold.ledger.clone(), next_offset, effects.relisted.values());
-        self.telemetry.show(&self.fold.ledger, next_offset);
+        let Self { fold: Fold { ledger, .. }, store, projection, telemetry, position, .. } = self;
+        // The log has everything, so readers need not wait for the store, except to find there what has left memory.
+        write(store, telemetry, |store| store.archive(&effects.retired));
+        let publish = || {
+            projection.publish(ledger.clone(), next_offset, &effects.replaced);
+            telemetry.show(ledger, next_offset);
+            outcomes.iter().for_each(|outcome| telemetry.count(outcome));
+        };
+        both(effects.orders.len(), publish, || {
+            write(store, telemetry, |store| store.commit(ledger, &effects, *position))
+        });
+    }
+}
+
+/// A store that fails costs only a longer restart. It stays whole at its last commit.
+fn write(store: &mut Store, telemetry: &Telemetry, write: impl FnOnce(&mut Store) -> Result<(), StoreError>) {
+    if !store.archive.is_behind.load(Relaxed)
+        && let Err(error) = write(store)
+    {
+        tracing::error!(%error, "serving from memory; restart once the disk is mended");
+        store.archive.is_behind.store(true, Relaxed);
+        telemetry.store_failed.set(1);
     }
 }

@@ -1,6 +1,6 @@
 //! A persistent B-tree that knows its counts. A clone is O(1), and a position is found in O(log n).
 
-use std::sync::Arc;
+use std::{iter::Peekable, sync::Arc};
 
 /// A write copies one node a level, so nodes stay small.
 const MAX_WIDTH: usize = 32;
@@ -38,6 +38,13 @@ fn child_index<K: Ord>(bounds: &[K], key: &K) -> usize {
         bounds.len()
     } else {
         bounds.partition_point(|bound| bound <= key)
+    }
+}
+
+/// In small steps, since doubling would leave much of the leaves' memory unused.
+fn make_room<T>(items: &mut Vec<T>) {
+    if items.len() == items.capacity() {
+        items.reserve_exact(items.len().clamp(1, 8));
     }
 }
 
@@ -94,6 +101,46 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
         self.iter_from(self.rank(is_before))
     }
 
+    /// The first item at or after `key`.
+    pub fn first_from(&self, key: &K) -> Option<&(K, V)> {
+        match &*self.node {
+            Node::Leaf(items) => items.get(items.partition_point(|(held, _)| held < key)),
+            Node::Branch { bounds, children } => {
+                children[child_index(bounds, key)..].iter().find_map(|child| child.first_from(key))
+            }
+        }
+    }
+
+    /// Items that come in order past the last key cost one descent for a leaf, not one each.
+    pub fn extend(&mut self, items: impl IntoIterator<Item = (K, V)>) {
+        let mut items = items.into_iter().peekable();
+        while let Some((key, value)) = items.next() {
+            self.insert(key, value);
+            if items.peek().is_some() {
+                self.fill_last_leaf(&mut items);
+            }
+        }
+    }
+
+    fn fill_last_leaf(&mut self, more: &mut Peekable<impl Iterator<Item = (K, V)>>) -> usize {
+        let added = match Arc::make_mut(&mut self.node) {
+            Node::Leaf(items) => {
+                let before = items.len();
+                while items.len() < MAX_WIDTH
+                    && let Some(item) = more.next_if(|(key, _)| items.last().is_some_and(|(last, _)| last < key))
+                {
+                    make_room(items);
+                    items.push(item);
+                }
+                items.len() - before
+            }
+            Node::Branch { children, .. } => children.last_mut().map_or(0, |last| last.fill_last_leaf(more)),
+        };
+        self.len += added;
+        added
+    }
+
+    /// An equal key is replaced along with its value.
     pub fn insert(&mut self, key: K, value: V) -> Option<V> {
         let (replaced, split) = self.insert_below(key, value, true);
         if let Some((bound, right)) = split {
@@ -120,11 +167,9 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
                 let appends = items.last().is_none_or(|(last, _)| *last < key);
                 let found = if appends { Err(items.len()) } else { items.binary_search_by(|(held, _)| held.cmp(&key)) };
                 match found {
-                    Ok(index) => return (Some(std::mem::replace(&mut items[index].1, value)), None),
+                    Ok(index) => return (Some(std::mem::replace(&mut items[index], (key, value)).1), None),
                     Err(index) => {
-                        if items.len() == items.capacity() {
-                            items.reserve_exact(items.len().clamp(1, 8));
-                        }
+                        make_room(items);
                         items.insert(index, (key, value));
                     }
                 }
@@ -203,26 +248,17 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
     }
 }
 
-/// A map of sets that holds no empty set.
-impl<K: Ord + Clone, M: Ord + Clone> Tree<K, Tree<M>> {
-    /// Returns whether the set appeared or vanished.
-    pub fn set_member(&mut self, key: K, member: M, is_member: bool) -> bool {
-        match (self.get_mut(&key), is_member) {
-            (Some(set), true) => {
-                set.insert(member, ());
-                false
-            }
-            (Some(set), false) => {
-                set.remove(&member);
-                set.is_empty() && self.remove(&key).is_some()
-            }
-            (None, true) => {
-                let mut set = Tree::default();
-                set.insert(member, ());
-                self.insert(key, set).is_none()
-            }
-            (None, false) => false,
+/// A map of trees that holds no empty tree.
+impl<K: Ord + Clone, M: Ord + Clone, V: Clone> Tree<K, Tree<M, V>> {
+    /// Returns whether the inner tree appeared or vanished.
+    pub fn edit(&mut self, key: &K, edit: impl FnOnce(&mut Tree<M, V>)) -> bool {
+        if let Some(inner) = self.get_mut(key) {
+            edit(inner);
+            return inner.is_empty() && self.remove(key).is_some();
         }
+        let mut inner = Tree::default();
+        edit(&mut inner);
+        !inner.is_empty() && self.insert(key.clone(), inner).is_none()
     }
 }
 
@@ -284,6 +320,9 @@ mod tests {
                 assert_eq!(tree.remove(&key), model.remove(&key));
             }
             if step % 500 == 0 {
+                let run = Vec::from_iter((0..random.u32(..100)).map(|index| (key + 500 + index * (step % 3), step)));
+                tree.extend(run.clone());
+                model.extend(run);
                 snapshots.push((tree.clone(), model.clone()));
             }
         }
@@ -291,6 +330,7 @@ mod tests {
             let key = random.u32(..6_000);
             assert_eq!(tree.len(), model.len());
             assert_eq!(tree.get(&key), model.get(&key));
+            assert_eq!(tree.first_from(&key).map(|(key, value)| (key, value)), model.range(key..).next());
             assert_eq!(tree.rank(|held| *held < key), model.range(..key).count());
             assert!(tree.seek(|held| *held < key).map(|(key, value)| (key, value)).eq(model.range(key..)));
         }

@@ -50,7 +50,7 @@ impl View {
     /// Whether the order was last read at another block than the tip, and waits for the watcher.
     pub fn is_pending(&self, hash: &B256) -> bool {
         !self.ledger.pending.is_empty()
-            && self.ledger.seq_by_hash.get(hash).is_some_and(|seq| self.ledger.pending.get(seq).is_some())
+            && self.get(hash).is_some_and(|entry| self.ledger.pending.get(&entry.seq).is_some())
     }
 
     pub fn pending_count(&self) -> usize {

@@ -54,9 +54,11 @@ pub enum Question {
 /// Probes that one log can touch sort next to each other.
 impl Ord for Probe {
     fn cmp(&self, other: &Self) -> Ordering {
-        self.contract
-            .cmp(&other.contract)
-            .then_with(|| self.subject().cmp(&other.subject()))
+        // As numbers, which sort like their bytes and need no call to memcmp.
+        let number = |word: B256| U256::from_be_bytes(word.0);
+        number(self.contract.into_word())
+            .cmp(&number(other.contract.into_word()))
+            .then_with(|| number(self.subject()).cmp(&number(other.subject())))
             .then_with(|| self.question.cmp(&other.question))
     }
 }
@@ -69,6 +71,7 @@ impl PartialOrd for Probe {
 
 impl Probe {
     /// The word that a log of `contract` holds when the answer may have changed: an account or a token id.
+    #[inline]
     pub fn subject(&self) -> B256 {
         match &self.question {
             Question::Filled { order_hash } | Question::Cancelled { order_hash } => *order_hash,

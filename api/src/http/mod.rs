@@ -15,7 +15,6 @@ pub use server::serve;
 use warp::{
     http::{HeaderMap, Method},
     path::FullPath,
-    ws::Ws,
 };
 
 pub(crate) struct Request {
@@ -24,7 +23,7 @@ pub(crate) struct Request {
     pub path: FullPath,
     pub query: String,
     pub headers: HeaderMap,
-    pub upgrade: Option<Ws>,
+    pub upgrade: Option<hyper::upgrade::OnUpgrade>,
     pub body: Body,
 }
 

@@ -62,10 +62,9 @@ fn drain_time(app: &App) -> Duration {
 /// Takes every request, since warp's rejections would rank and word the errors its own way.
 fn routes(app: Arc<App>) -> BoxedFilter<(Response,)> {
     let query = warp::query::raw().or(warp::any().map(String::new)).unify();
-    let upgrade = warp::ws().map(Some).or(warp::any().map(|| None)).unify();
     (warp::ext::get::<IpAddr>().and(warp::method()).and(warp::path::full()).and(query))
         .and(warp::header::headers_cloned())
-        .and(upgrade)
+        .and(warp::ext::optional())
         .and(warp::body::stream().map(Body::new))
         .and_then(move |peer, method, path, query, headers, upgrade, body| {
             let answer =

@@ -170,7 +170,7 @@ pub(crate) async fn run(
         Handler::File(content_type, text) => {
             Ok(Reply::new(content_type, text).with("content-security-policy", PAGE_POLICY))
         }
-        Handler::Socket => sockets::upgrade(app.clone(), route.version, upgrade),
+        Handler::Socket => sockets::upgrade(app, route.version, headers, upgrade),
         Handler::Pairs => pairs::get(call).await,
         Handler::Orders => orders::get(call).await,
         Handler::Order => order::get(call, hash).await,

@@ -43,11 +43,13 @@ pub(super) async fn state<'a>(mut call: Call<'a>, hash: &'a str) -> Result<Reply
 
 pub(super) async fn history<'a>(mut call: Call<'a>, hash: &'a str) -> Result<Reply, ApiError> {
     let (network, view, entry) = find(&mut call, hash).await?;
+    let mut created_at = Vec::new();
+    render::time(&mut created_at, entry.created_at_ms);
     let admission = json!({
         "type": "ADMITTED",
         "blockNumber": entry.admitted_at.number,
         "blockHash": entry.admitted_at.hash,
-        "createdAt": render::time(entry.created_at_ms).to_string(),
+        "createdAt": String::from_utf8_lossy(&created_at),
     });
     let records: Vec<_> = [admission].into_iter().chain(entry.history.iter().map(history_record)).collect();
     Ok(Reply::of(&json!({ "orderHash": entry.hash, "records": records })).at(network, &view))

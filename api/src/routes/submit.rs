@@ -8,7 +8,7 @@ use crate::{
     error::OUT_OF_RANGE,
     http::{Body, Reply},
     telemetry,
-    wire::{Names, check_nesting, parse_order},
+    wire::{Names, parse_order},
 };
 
 const MAX_BATCH_ORDERS: usize = 1_000;
@@ -24,7 +24,7 @@ pub(super) async fn one(mut call: Call<'_>, body: Body) -> Result<Reply, ApiErro
 
 pub(super) async fn batch(mut call: Call<'_>, body: Body) -> Result<Reply, ApiError> {
     let text = call.text(body, call.app.settings.limits.batch_body_bytes).await?;
-    check_nesting(&text)?;
+    // Cutting it up does not recurse, and each order's nesting is checked when it is read.
     let orders: Vec<&RawValue> = serde_json::from_str(&text).map_err(ApiError::malformed)?;
     if orders.len() > MAX_BATCH_ORDERS {
         return Err(FieldError::new(
@@ -36,10 +36,11 @@ pub(super) async fn batch(mut call: Call<'_>, body: Body) -> Result<Reply, ApiEr
     }
     let (network, results) = admit(&mut call, Vec::from_iter(orders.iter().map(|order| order.get()))).await?;
     let result = |result: &Result<Admission, ApiError>| match result {
-        Ok(admission) => json!({ "status": 201, "orderHash": admission.hash }),
-        Err(error) => json!({ "status": error.status, "error": error }),
+        Ok(admission) => format!(r#"{{"status":201,"orderHash":"{}"}}"#, admission.hash),
+        Err(error) => json!({ "status": error.status, "error": error }).to_string(),
     };
-    let reply = Reply::of(&json!({ "results": Vec::from_iter(results.iter().map(result)) })).with_status(207);
+    let results = Vec::from_iter(results.iter().map(result)).join(",");
+    let reply = Reply::json(format!(r#"{{"results":[{results}]}}"#)).with_status(207);
     Ok(reply.at(network, &network.projection.view()))
 }
 
@@ -53,6 +54,6 @@ async fn admit<'a>(
     }
     let orders = orders.into_iter().map(|json| parse_order(json, call.version)).collect();
     let results = network.admit(orders, &call.app.settings.limits).await;
-    results.iter().for_each(|result| telemetry::count_admission(network, result));
+    telemetry::count_admissions(network, &results);
     Ok((network, results))
 }

@@ -1,24 +1,31 @@
 //! WebSockets. A connection has no queue: each subscription is a position in the change feed, and is sent what follows.
 
+mod handshake;
 mod subscription;
 
-use std::{sync::Arc, time::Duration};
+use std::time::Duration;
 
 use futures::{
     SinkExt, StreamExt,
     stream::{self, BoxStream, SelectAll, SplitSink},
 };
+pub(crate) use handshake::upgrade;
+use hyper::upgrade::Upgraded;
+use hyper_util::rt::TokioIo;
 use sra_protocol::Version;
 use subscription::{Subscription, error_message};
-use warp::{
-    Reply as _,
-    ws::{Message, WebSocket, Ws},
+use tokio_tungstenite::{
+    WebSocketStream,
+    tungstenite::{
+        Message,
+        protocol::{CloseFrame, frame::coding::CloseCode},
+    },
 };
 
-use crate::{ApiError, app::App, http::Reply, telemetry};
+use crate::{ApiError, app::App, telemetry};
 
-const GOING_AWAY: u16 = 1001;
-const POLICY_VIOLATION: u16 = 1008;
+type WebSocket = WebSocketStream<TokioIo<Upgraded>>;
+
 /// Pings in a row with no sign of life.
 const MAX_SILENT_PINGS: u8 = 2;
 
@@ -27,47 +34,31 @@ enum Wake {
     Changed,
     Ping,
     /// With the reason for the client.
-    Close(u16, &'static str),
+    Close(CloseCode, &'static str),
 }
 
 struct Ended;
 
-pub(crate) fn upgrade(app: Arc<App>, version: Version, upgrade: Option<Ws>) -> Result<Reply, ApiError> {
-    let upgrade = upgrade.ok_or(ApiError::new(426, "this route takes a WebSocket"))?;
-    let slot =
-        app.socket_slots.clone().try_acquire_owned().map_err(|_| ApiError::unavailable("too many WebSockets"))?;
-    let (max_bytes, tasks) = (app.settings.limits.socket_message_bytes, app.tasks.clone());
-    let reply = upgrade.max_message_size(max_bytes).max_frame_size(max_bytes).on_upgrade(move |socket| {
-        tasks.track_future(async move {
-            telemetry::count_sockets(1.0);
-            let _ = serve(&app, version, socket).await;
-            telemetry::count_sockets(-1.0);
-            drop(slot);
-        })
-    });
-    Ok(Reply { headers: reply.into_response().into_parts().0.headers, ..Reply::empty(101) })
-}
-
 async fn serve(app: &App, version: Version, socket: WebSocket) -> Result<(), Ended> {
     let (sink, incoming) = socket.split();
-    let incoming =
-        incoming.map(|message| message.map_or(Wake::Close(POLICY_VIOLATION, "unreadable or too large"), Wake::Message));
+    let incoming = incoming
+        .map(|message| message.map_or(Wake::Close(CloseCode::Policy, "unreadable or too large"), Wake::Message));
     let mut wakes = wakes(app);
-    wakes.push(incoming.chain(stream::iter([Wake::Close(GOING_AWAY, "")])).boxed());
+    wakes.push(incoming.chain(stream::iter([Wake::Close(CloseCode::Away, "")])).boxed());
     let mut connection = Connection { app, sink, subscriptions: Vec::new() };
     let mut silent_pings = 0;
     while let Some(wake) = wakes.next().await {
         match wake {
-            Wake::Close(code, reason) => return connection.send(Message::close_with(code, reason)).await,
+            Wake::Close(code, reason) => return connection.close(code, reason).await,
             Wake::Ping if silent_pings == MAX_SILENT_PINGS => return Err(dropped()),
             Wake::Ping => {
                 silent_pings += 1;
-                connection.send(Message::ping("")).await?;
+                connection.send(Message::Ping(Default::default())).await?;
             }
             Wake::Message(message) => {
                 silent_pings = 0;
                 if message.is_text() || message.is_binary() {
-                    connection.subscribe(version, message.as_bytes()).await?;
+                    connection.subscribe(version, &message.into_data()).await?;
                 }
             }
             Wake::Changed => {}
@@ -82,7 +73,7 @@ fn wakes(app: &App) -> SelectAll<BoxStream<'static, Wake>> {
     let ping_interval = Duration::from_millis(app.settings.limits.socket_ping_ms.max(1));
     let pings = stream::repeat(()).then(move |()| tokio::time::sleep(ping_interval)).map(|()| Wake::Ping);
     let shutdown = stream::once(app.shutdown.clone().cancelled_owned())
-        .map(|()| Wake::Close(GOING_AWAY, "the relayer is stopping"));
+        .map(|()| Wake::Close(CloseCode::Away, "the relayer is stopping"));
     let changes = app.networks.iter().map(|network| {
         let next = async |mut changed: tokio::sync::watch::Receiver<()>| {
             changed.changed().await.ok().map(|()| (Wake::Changed, changed))
@@ -107,6 +98,10 @@ impl Connection<'_> {
     async fn send(&mut self, message: Message) -> Result<(), Ended> {
         let timeout = Duration::from_millis(self.app.settings.limits.client_timeout_ms);
         tokio::time::timeout(timeout, self.sink.send(message)).await.map_err(|_| dropped())?.map_err(|_| Ended)
+    }
+
+    async fn close(&mut self, code: CloseCode, reason: &'static str) -> Result<(), Ended> {
+        self.send(Message::Close(Some(CloseFrame { code, reason: reason.into() }))).await
     }
 
     async fn subscribe(&mut self, version: Version, message: &[u8]) -> Result<(), Ended> {
@@ -137,11 +132,7 @@ impl Connection<'_> {
                     Ok(Some(update)) => self.send(Message::text(update)).await?,
                     Ok(None) => break,
                     Err(_) => {
-                        self.send(Message::close_with(
-                            POLICY_VIOLATION,
-                            "too slow: the changes to send are no longer kept",
-                        ))
-                        .await?;
+                        self.close(CloseCode::Policy, "too slow: the changes to send are no longer kept").await?;
                         return Err(dropped());
                     }
                 }

@@ -34,8 +34,8 @@ pub(crate) fn same_name(one: &str, other: &str) -> bool {
     one == other || letters(one).eq(letters(other))
 }
 
-pub(crate) fn check_nesting(json: &str) -> Result<(), ApiError> {
-    if json.bytes().filter(|byte| matches!(byte, b'[' | b'{')).count() <= MAX_NESTING {
+fn check_nesting(json: &str) -> Result<(), ApiError> {
+    if memchr::memchr2_iter(b'[', b'{', json.as_bytes()).nth(MAX_NESTING).is_none() {
         return Ok(());
     }
     let (mut depth, mut in_string, mut bytes) = (0usize, false, json.bytes());
@@ -124,6 +124,9 @@ impl<'de> de::Visitor<'de> for ObjectVisitor {
         while let Some((Text(name), raw)) = object.next_entry::<Text, &RawValue>()? {
             match raw.get() {
                 "null" => {}
+                json if json.starts_with('"') && !json.contains('\\') => {
+                    items.push((name, Value::Text(json[1..json.len() - 1].into())))
+                }
                 json if json.starts_with('"') => items
                     .push((name, serde_json::from_str(json).map_or(Value::Json(json), |Text(text)| Value::Text(text)))),
                 json => items.push((name, Value::Json(json))),

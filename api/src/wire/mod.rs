@@ -7,7 +7,7 @@ mod order;
 pub(crate) mod read;
 pub mod render;
 
-pub(crate) use fields::{Fields, Value, check_nesting, same_name};
+pub(crate) use fields::{Fields, Value, same_name};
 pub(crate) use filter::{base_and_quote, filter};
 pub(crate) use names::Names;
 pub use order::parse_order;

@@ -20,6 +20,7 @@ pub(crate) struct Names {
 }
 
 impl Names {
+    #[inline(always)]
     pub fn of(version: Version) -> &'static Self {
         match version {
             Version::V1 => &Self {

@@ -2,14 +2,16 @@
 
 use std::io::Write;
 
+use jiff::fmt::temporal::DateTimePrinter;
 use sra_projector::Placed;
-use sra_protocol::{Order, Standing, U256, Version, asset, hex};
+use sra_protocol::{Order, Standing, U256, Version, asset, decimal};
 
 use super::Names;
 
 /// About the size of one record with ERC20 assets.
-pub(crate) const RECORD_BYTES: usize = 1_100;
+pub(crate) const RECORD_BYTES: usize = 1_300;
 
+#[inline(always)]
 pub(crate) fn put(out: &mut Vec<u8>, text: &str) {
     out.extend_from_slice(text.as_bytes());
 }
@@ -30,42 +32,81 @@ fn close(out: &mut Vec<u8>, bracket: u8) {
 }
 
 #[inline(always)]
-fn string(out: &mut Vec<u8>, name: &str, write: impl FnOnce(&mut Vec<u8>)) {
+fn open_string(out: &mut Vec<u8>, name: &str) {
     out.push(b'"');
     put(out, name);
     put(out, "\":\"");
-    write(out);
+}
+
+#[inline(always)]
+fn close_string(out: &mut Vec<u8>) {
     put(out, "\",");
 }
 
 #[inline(always)]
 fn bytes(out: &mut Vec<u8>, name: &str, bytes: impl AsRef<[u8]>) {
-    string(out, name, |out| {
-        put(out, "0x");
-        let start = out.len();
-        out.resize(start + 2 * bytes.as_ref().len(), 0);
-        // It fails only on a wrong length.
-        let _ = hex::encode_to_slice(bytes, &mut out[start..]);
-    });
+    open_string(out, name);
+    put(out, "0x");
+    hex(out, bytes.as_ref());
+    close_string(out);
+}
+
+/// In blocks that compile to vector instructions. The libraries go byte by byte through anything as short as an address.
+#[inline(always)]
+fn hex(out: &mut Vec<u8>, bytes: &[u8]) {
+    let Some(last) = bytes.last_chunk() else { return put(out, &sra_protocol::hex::encode(bytes)) };
+    let (blocks, rest) = bytes.as_chunks();
+    for block in blocks {
+        out.extend_from_slice(&hex_block(block));
+    }
+    if !rest.is_empty() {
+        out.truncate(out.len() - 2 * (last.len() - rest.len()));
+        out.extend_from_slice(&hex_block(last));
+    }
+}
+
+#[inline(always)]
+fn hex_block(block: &[u8; 16]) -> [u8; 32] {
+    let mut digits = [0; 32];
+    for (pair, byte) in digits.as_chunks_mut().0.iter_mut().zip(block) {
+        *pair = ((u16::from(*byte) >> 4) | (u16::from(*byte & 15) << 8)).to_le_bytes();
+    }
+    for digit in &mut digits {
+        *digit += if (*digit as i8) < 10 { b'0' } else { b'a' - 10 };
+    }
+    digits
 }
 
 #[inline(always)]
 fn amount(out: &mut Vec<u8>, name: &str, amount: U256) {
-    string(out, name, |out| match u128::try_from(amount) {
-        Ok(small) => put(out, itoa::Buffer::new().format(small)),
-        Err(_) => drop(write!(out, "{amount}")),
-    });
+    open_string(out, name);
+    if amount.is_zero() {
+        out.push(b'0')
+    } else {
+        decimal::write(out, amount)
+    }
+    close_string(out);
 }
 
 /// RFC 3339 in UTC, with milliseconds.
-pub fn time(unix_ms: u64) -> impl std::fmt::Display {
+pub(crate) fn time(out: &mut Vec<u8>, unix_ms: u64) {
+    const PRINTER: DateTimePrinter = DateTimePrinter::new().precision(Some(3));
     let timestamp = jiff::Timestamp::from_millisecond(unix_ms as i64).unwrap_or(jiff::Timestamp::MAX);
-    format!("{timestamp:.3}")
+    let _ = PRINTER.print_timestamp(&timestamp, out);
 }
 
 /// A signed order as its version of SRA spells it.
 pub fn order(out: &mut Vec<u8>, order: &Order) {
-    let names = Names::of(order.version);
+    match order.version {
+        Version::V1 => order_as(Version::V1, out, order),
+        Version::V2 => order_as(Version::V2, out, order),
+    }
+}
+
+/// Inlined for each version, which makes the names constants.
+#[inline(always)]
+fn order_as(version: Version, out: &mut Vec<u8>, order: &Order) {
+    let names = Names::of(version);
     out.push(b'{');
     bytes(out, names.exchange, order.exchange);
     bytes(out, names.maker, order.maker);
@@ -77,7 +118,7 @@ pub fn order(out: &mut Vec<u8>, order: &Order) {
     amount(out, "takerFee", order.taker_fee);
     amount(out, names.expiration, order.expiration);
     amount(out, "salt", order.salt);
-    match order.version {
+    match version {
         Version::V1 => {
             bytes(out, names.maker_asset, asset::token_address(&order.maker_asset).unwrap_or_default());
             bytes(out, names.taker_asset, asset::token_address(&order.taker_asset).unwrap_or_default());
@@ -116,19 +157,32 @@ pub(crate) fn meta_data(out: &mut Vec<u8>, placed: &Placed, standing: &Standing)
     amount(out, "remainingTakerAssetAmount", standing.remaining);
     amount(out, "remainingFillableTakerAssetAmount", standing.fillable);
     amount(out, "takerAssetFilledAmount", standing.filled);
-    string(out, "state", |out| put(out, standing.state.name()));
-    string(out, "createdAt", |out| drop(write!(out, "{}", time(placed.created_at_ms))));
-    close(out, b'}');
+    open_string(out, "state");
+    put(out, standing.state.name());
+    close_string(out);
+    open_string(out, "createdAt");
+    time(out, placed.created_at_ms);
+    put(out, "\"}");
 }
 
 /// A record with why and where it changed, and the token after it.
 pub(crate) fn change(out: &mut Vec<u8>, token: sra_projector::Token, change: &sra_projector::Change) {
     record(out, &change.placed, &change.standing);
     out.pop();
-    let (cause, block) = (change.cause.name(), change.block);
-    let _ = write!(
-        out,
-        r#","cause":"{cause}","blockNumber":{},"blockHash":"{}","syncToken":"{token}"}}"#,
-        block.number, block.hash
-    );
+    put(out, ",");
+    open_string(out, "cause");
+    put(out, change.cause.name());
+    close_string(out);
+    bytes(out, "blockHash", change.block.hash);
+    let _ = write!(out, r#""blockNumber":{},"syncToken":"{token}"}}"#, change.block.number);
+}
+
+#[test]
+fn hex_of_any_length_is_the_librarys() {
+    let all = Vec::from_iter((0..=255).rev());
+    for length in 0..=all.len() {
+        let mut out = b"0x".to_vec();
+        hex(&mut out, &all[..length]);
+        assert_eq!(out, sra_protocol::hex::encode_prefixed(&all[..length]).as_bytes());
+    }
 }

@@ -113,8 +113,8 @@ impl Fold {
     /// Adds the activity to the history of the orders that it concerns, and returns whether there were any.
     fn note_activity(&self, activity: &Activity, drafts: &mut Drafts) -> bool {
         let Action::CancelUpTo { maker, sender, epoch } = activity.action else {
-            let seq = activity.action.order_hash().and_then(|hash| self.ledger.seq_by_hash.get(&hash));
-            let draft = seq.and_then(|seq| drafts.edit(&self.ledger, *seq));
+            let entry = activity.action.order_hash().and_then(|hash| self.ledger.by_hash(&hash));
+            let draft = entry.and_then(|entry| drafts.edit(&self.ledger, entry.seq));
             return draft.is_some_and(|draft| draft.order.exchange == activity.exchange && draft.record(activity));
         };
         let probe = Probe { contract: activity.exchange, question: Question::Epoch { maker, sender } };
@@ -145,7 +145,7 @@ impl Fold {
         let (Question::Filled { order_hash } | Question::Cancelled { order_hash }) = &probe.question else {
             return self.ledger.readings.get(&probe).is_some() && self.record_reading(probe, value, read_at, affected);
         };
-        let draft = self.ledger.seq_by_hash.get(order_hash).and_then(|seq| drafts.edit(&self.ledger, *seq));
+        let draft = self.ledger.by_hash(order_hash).and_then(|entry| drafts.edit(&self.ledger, entry.seq));
         let Some(draft) = draft.filter(|draft| draft.order.exchange == probe.contract) else { return false };
         let is_filled = matches!(probe.question, Question::Filled { .. });
         let fact = if is_filled { &mut draft.standing.filled } else { &mut draft.cancelled };
@@ -163,7 +163,7 @@ impl Fold {
             {
                 self.release(&entry);
                 self.effects.orders.insert(*seq);
-                self.effects.relisted.insert(*seq, entry.placed.clone());
+                self.effects.replaced.insert(*seq);
                 self.effects.retired.push((entry, tip.timestamp));
             }
         }

@@ -8,16 +8,21 @@ use sra_protocol::{Bytes, Needs, Order, Probe, U256};
 /// Past this many distinct assets, sharing starts afresh. It only saves memory.
 const MAX_SHARED_ASSETS: usize = 10_000;
 
-/// The bit length of an order's size, and its `seq`. Orders that a maker's funds cover well come first.
-type Member = (usize, u64);
+/// A member of a group is one word: the bit length of the order's size, and below it `seq`. So the orders that a
+/// maker's funds cover well come first.
+const SEQ_BITS: u32 = 55;
 
-fn member(seq: u64, order: &Order) -> Member {
-    (order.maker_amount.saturating_add(order.maker_fee).bit_len(), seq)
+fn first_of_size(size: U256) -> u64 {
+    (size.bit_len() as u64) << SEQ_BITS
+}
+
+fn member(seq: u64, order: &Order) -> u64 {
+    first_of_size(order.maker_amount.saturating_add(order.maker_fee)) | seq
 }
 
 #[derive(Default)]
 pub(crate) struct Dependents {
-    groups: HashMap<Arc<Needs>, (Arc<Needs>, BTreeSet<Member>)>,
+    groups: HashMap<Arc<Needs>, (Arc<Needs>, BTreeSet<u64>)>,
     groups_by_probe: HashMap<Probe, HashSet<Arc<Needs>>>,
     assets: HashSet<Bytes>,
 }
@@ -58,8 +63,8 @@ impl Dependents {
     pub fn of(&self, probe: &Probe, least: U256) -> impl Iterator<Item = u64> {
         let groups = self.groups_by_probe.get(probe).into_iter().flatten().filter_map(|needs| self.groups.get(needs));
         let members = groups
-            .flat_map(move |(needs, members)| members.range((needs.size_covered_by(probe, least).bit_len(), 0)..));
-        members.map(|(_, seq)| *seq)
+            .flat_map(move |(needs, members)| members.range(first_of_size(needs.size_covered_by(probe, least))..));
+        members.map(|member| member % (1 << SEQ_BITS))
     }
 
     /// Makes `data` share its allocation with equal asset data.

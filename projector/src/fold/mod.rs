@@ -4,10 +4,7 @@ mod admission;
 mod chain;
 mod dependents;
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    sync::Arc,
-};
+use std::{collections::BTreeSet, sync::Arc};
 
 use dependents::Dependents;
 use sra_events::{Block, Event};
@@ -22,8 +19,8 @@ pub(crate) struct Effects {
     pub orders: BTreeSet<u64>,
     pub readings: BTreeSet<Probe>,
     pub pending: BTreeSet<u64>,
-    /// Orders that may have entered or left the lists.
-    pub relisted: BTreeMap<u64, Arc<Placed>>,
+    /// Orders whose entry is new, changed in any way, or gone.
+    pub replaced: BTreeSet<u64>,
     /// With the block time at which each left memory.
     pub retired: Vec<(Arc<Entry>, u64)>,
     pub chain_changed: bool,
@@ -126,9 +123,7 @@ impl Fold {
         } else if before == Some(entry.standing) {
             return;
         }
-        if before.map(|before| before.state) != Some(entry.standing.state) {
-            self.effects.relisted.insert(entry.seq, entry.placed.clone());
-        }
+        self.effects.replaced.insert(entry.seq);
         if before != Some(entry.standing) {
             let derived = before.map_or(Cause::Admitted, |before| Cause::between(&before, &entry.standing));
             let (placed, standing) = (entry.placed.clone(), entry.standing);

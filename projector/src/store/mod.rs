@@ -11,7 +11,7 @@ pub use archive::DEFAULT_RETENTION_SECONDS;
 pub(crate) use layout::Position;
 use layout::{
     CHAIN, Chain, FEED, HEADER, Header, ORDER, PENDING, READING, StoredChange, StoredOrder, VERSION, decode, encode,
-    key, leading_number, read, read_all,
+    key, leading_number, read, read_ahead, read_all,
 };
 use sra_events::Genesis;
 use sra_protocol::B256;
@@ -19,7 +19,7 @@ pub(crate) use table::SledTable;
 pub use table::{Table, Write};
 
 use crate::{
-    Change,
+    Change, Entry,
     fold::{Effects, Fold},
     ledger::Ledger,
 };
@@ -78,7 +78,7 @@ impl Store {
         fold.ledger = Ledger { counters: header.counters, exchanges, blocks, ..Ledger::default() };
         read_all(table, READING, |probe, known| decode(probe).map(|probe| fold.ledger.set_reading(probe, known)))?;
         read_all(table, PENDING, |seq, mark| leading_number(seq).map(|seq| _ = fold.ledger.pending.insert(seq, mark)))?;
-        read_all(table, ORDER, |_, StoredOrder { seq, hash, order, created_at_ms, admitted_at, facts }| {
+        read_ahead(table, ORDER, |StoredOrder { seq, hash, order, created_at_ms, admitted_at, facts }| {
             let placed = fold.place(seq, hash, order.into_owned(), created_at_ms, admitted_at);
             let mut entry = facts.into_entry(placed.ok_or_else(|| StoreError::unsettleable(hash))?);
             entry.standing = fold.ledger.assess(&entry);
@@ -125,6 +125,13 @@ impl Store {
         Ok(())
     }
 
+    /// Comes before the commit that takes the orders out of memory. After a crash between the two, the replay repeats it.
+    pub fn archive(&self, retired: &[(Arc<Entry>, u64)]) -> Result<(), StoreError> {
+        let mut writes = Vec::new();
+        retired.iter().try_for_each(|(entry, left_at)| Archive::add(entry, *left_at, &mut writes))?;
+        if writes.is_empty() { Ok(()) } else { self.table.write(writes) }
+    }
+
     /// Writes the effects and the position together.
     pub fn commit(&mut self, ledger: &Ledger, effects: &Effects, position: Position) -> Result<(), StoreError> {
         let header = Header { genesis: self.genesis, position, counters: ledger.counters, sizes: sizes(ledger) };
@@ -146,9 +153,6 @@ impl Store {
         }
         for probe in &effects.readings {
             writes.push((key(READING, encode(probe)?), ledger.readings.get(probe).map(encode).transpose()?));
-        }
-        for (entry, left_at) in &effects.retired {
-            Archive::add(entry, *left_at, &mut writes)?;
         }
         self.write_feed(ledger, &mut writes)?;
         self.table.write(writes)

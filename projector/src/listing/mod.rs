@@ -1,0 +1,86 @@
+//! The indexes behind the lists. An order is listed while it is fillable and the wall clock has not expired it.
+
+mod facets;
+mod markets;
+
+use std::{collections::BTreeSet, ops::Range, sync::Arc};
+
+pub(crate) use facets::Facet;
+use facets::Facets;
+use markets::Markets;
+use sra_protocol::State;
+
+use crate::{Entry, ledger::Ledger, parallel::both};
+
+/// Bounds what building the indexes gathers at once.
+const ORDERS_AT_ONCE: usize = 50_000;
+
+#[derive(Clone, Default)]
+pub(crate) struct Listing {
+    /// The Unix seconds during which no order expires, so that these indexes stay right.
+    pub holds_during: Range<u64>,
+    pub facets: Facets,
+    pub markets: Markets,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Shelf {
+    Absent,
+    Unlisted,
+    Listed,
+}
+
+impl Shelf {
+    fn of(entry: Option<&Arc<Entry>>, now: u64) -> Self {
+        match entry {
+            Some(entry) if entry.standing.state == State::Fillable && now < entry.order.expires_at() => Self::Listed,
+            Some(_) => Self::Unlisted,
+            None => Self::Absent,
+        }
+    }
+}
+
+/// An order's latest entry, with where it was and where it belongs.
+struct Shift<'a> {
+    entry: &'a Arc<Entry>,
+    from: Shelf,
+    to: Shelf,
+}
+
+impl Listing {
+    pub fn of(ledger: &Ledger, now: u64) -> Self {
+        let shifts = |rank| {
+            let entries = ledger.entries.iter_from(rank);
+            entries.map(|(_, entry)| Shift { entry, from: Shelf::Absent, to: Shelf::of(Some(entry), now) })
+        };
+        let (mut facets, mut markets, count) = (Facets::default(), Markets::default(), ledger.entries.len());
+        both(
+            count,
+            || (0..count).step_by(ORDERS_AT_ONCE).for_each(|rank| facets.apply(shifts(rank).take(ORDERS_AT_ONCE))),
+            || shifts(0).for_each(|shift| markets.apply(&shift)),
+        );
+        Self { holds_during: now..next_expiry(ledger, now), facets, markets }
+    }
+
+    /// Goes from the ledger `before` to the one `after`, which differ in the orders `replaced`, and then to `now`.
+    pub fn update(&mut self, before: &Ledger, after: &Ledger, replaced: &BTreeSet<u64>, now: u64) {
+        let then = self.holds_during.start;
+        self.apply(replaced.iter().filter_map(|seq| {
+            let (old, new) = (before.entries.get(seq), after.entries.get(seq));
+            Some(Shift { entry: new.or(old)?, from: Shelf::of(old, then), to: Shelf::of(new, then) })
+        }));
+        self.apply(after.expiring_between(then, now).filter_map(|seq| {
+            let entry = after.entries.get(&seq);
+            Some(Shift { entry: entry?, from: Shelf::of(entry, then), to: Shelf::of(entry, now) })
+        }));
+        self.holds_during = now..next_expiry(after, now);
+    }
+
+    fn apply<'a>(&mut self, shifts: impl Iterator<Item = Shift<'a>>) {
+        self.facets.apply(shifts.inspect(|shift| self.markets.apply(shift)));
+    }
+}
+
+fn next_expiry(ledger: &Ledger, now: u64) -> u64 {
+    ledger.by_expiry.first_from(&(now.saturating_add(1), 0)).map_or(u64::MAX, |((expiry, _), ())| *expiry)
+}
