@@ -26,7 +26,7 @@ pub async fn measure(log: LogKind, count: usize) {
     let market = Market::open().await;
     let tap = Tap::start(&market.chain.url).await;
     let mut relayer = market.relayer(log).await.rpc_urls(&[&tap.url]).start().await;
-    let (large_maker, mut orders) = (market.makers[MAKERS], market.orders(count));
+    let (large_maker, mut orders) = (market.makers[MAKERS], market.orders(count - ORDERS_OF_LARGE_MAKER));
     orders.extend((0..ORDERS_OF_LARGE_MAKER).map(|_| market.unsigned(large_maker, false).signed()));
     let records = seed(&mut relayer, &orders).await;
 
@@ -38,7 +38,7 @@ pub async fn measure(log: LogKind, count: usize) {
     println!("restart: ready in {:.1} s", time_until_ready(&mut relayer).await);
 
     let target = Target::of(&mut relayer);
-    reads::pages(&target, &orders[0]).await;
+    reads::pages(&target, orders.last().unwrap()).await;
     blocks::transfer(&relayer, &market, &tap, large_maker).await;
     blocks::transfer(&relayer, &market, &tap, market.makers[MAKERS - 1]).await;
     blocks::busy(&relayer, &market, &tap, &orders).await;

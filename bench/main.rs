@@ -46,7 +46,7 @@ struct Options {
     work: Vec<Work>,
     #[arg(long, value_delimiter = ',', default_value = "embedded,kafka")]
     log: Vec<Log>,
-    /// The sizes of the large book.
+    /// The sizes of the large book, each 20,000 or more.
     #[arg(long, value_delimiter = ',', default_value = "100000,1000000")]
     orders: Vec<usize>,
     /// How many orders to post one by one.

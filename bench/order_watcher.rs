@@ -20,12 +20,12 @@ use crate::{
 
 const ORDERS: usize = 1_000;
 const FILLS_PER_BLOCK: usize = 10;
-const BLOCKS: usize = 20;
+const BLOCKS: usize = 15;
 /// Time for the calls that follow a block's last update. The random part keeps blocks out of step with the poll.
 const PAUSE_MS: std::ops::Range<u64> = 1_000..1_200;
 
 pub async fn compare() {
-    for makers in [ORDERS, FILLS_PER_BLOCK] {
+    for makers in [ORDERS, ORDERS / 10] {
         println!("\n# {ORDERS} orders of {makers} makers, {FILLS_PER_BLOCK} fills a block");
         let market = Market::open().await;
         let orders =

@@ -1,7 +1,9 @@
-// The page at /. All that comes from the API enters the document as text nodes, never as markup.
+// The page at /: polls the API, and shows one market.
+import { badge, byId, element, emptyRow, offer, row, shape, show, table, terms } from './dom.js';
+import { showReference } from './reference.js';
 
 /** @typedef {Record<string, any>} Json */
-/** @typedef {Node | string} Content */
+/** @typedef {import('./dom.js').Content} Content */
 
 const POLL_MS = 1000;
 const TIMEOUT_MS = 10_000;
@@ -12,8 +14,6 @@ const CHANGE_ROWS = 9;
 /** How many of the base asset's latest fills and reorgs are searched for those of the pair. */
 const FEED_WINDOW = 100;
 const ERC20 = '0xf47261b0';
-/** @type {Record<string, string>} */
-const TONES = { FILLABLE: 'good', FILL: 'good', GET: 'good', UNFUNDED: 'warn', REORG: 'warn', CANCELLED: 'bad', CANCEL: 'bad', INVALID: 'bad' };
 
 const page = {
   base: '',
@@ -25,55 +25,12 @@ const page = {
   wake() {},
 };
 
-/** @param {string} id */
-const byId = (id) => /** @type {HTMLInputElement} */ (document.getElementById(id));
-
-/** @type {(tag: string, className: string, ...content: Content[]) => HTMLElement} */
-function element(tag, className, ...content) {
-  const node = Object.assign(document.createElement(tag), { className });
-  node.append(...content);
-  return node;
-}
-
-/** @type {(tag: string, attributes: Record<string, string | number>, text?: string) => Element} */
-function shape(tag, attributes, text = '') {
-  const node = document.createElementNS(byId('chart').namespaceURI, tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, `${value}`);
-  node.append(text);
-  return node;
-}
-
-/** @type {(...cells: Content[]) => HTMLElement} */
-const row = (...cells) => element('tr', '', ...cells.map((cell) => (cell instanceof HTMLTableCellElement ? cell : element('td', '', cell))));
-/** @type {(headings: string[], rows: Content[]) => HTMLElement} */
-const table = (headings, rows) => element('table', '', row(...headings.map((text) => element('th', '', text))), ...rows);
-/** @type {(text: string, columns: number) => HTMLElement} */
-const emptyRow = (text, columns) => row(Object.assign(element('td', 'muted', text), { colSpan: columns }));
-/** @type {(facts: Record<string, Content>) => HTMLElement[][]} */
-const terms = (facts) => Object.entries(facts).map(([name, value]) => [element('dt', '', name), element('dd', '', value)]);
-/** @param {string} name */
-const badge = (name) => element('span', `badge ${TONES[name] ?? 'info'}`, name.replaceAll('_', ' '));
 /** @param {string} hex */
 const short = (hex) => `${hex.slice(0, 8)}…${hex.slice(-4)}`;
 /** @param {number} value */
 const figure = (value) => value.toLocaleString('en', {
   maximumSignificantDigits: 6, notation: value !== 0 && (value < 1e-7 || value >= 1e12) ? 'scientific' : 'standard',
 });
-
-/** Leaves unchanged content alone, so that focus, selection and open menus survive a redraw.
- * @type {(id: string, content: Content[]) => void} */
-function show(id, content) {
-  const next = /** @type {Element} */ (byId(id).cloneNode());
-  next.append(...content);
-  if (!next.isEqualNode(byId(id))) byId(id).replaceChildren(...next.childNodes);
-}
-
-/** @type {(id: string, options: string[][]) => void} Options are [value, text]. The choice stays while it is on offer. */
-function offer(id, options) {
-  const chosen = byId(id).value;
-  show(id, options.map(([value, text]) => new Option(text, value)));
-  if (options.some(([value]) => value === chosen)) byId(id).value = chosen;
-}
 
 /** @type {(path: string, query?: Record<string, string | number>) => Promise<Json>} */
 async function get(path, query) {
@@ -255,44 +212,6 @@ async function refresh() {
   if (!page.drawn) return;
   showBook(book);
   showDepth(depth);
-}
-
-/** @param {Json} api An OpenAPI document. */
-function showReference(api) {
-  const nameOf = (/** @type {string} */ reference) => reference.split('/')[3];
-  /** @type {(node: Json) => Json} */
-  const resolve = (node) => (node.$ref ? api.components[node.$ref.split('/')[2]][nameOf(node.$ref)] : node);
-  /** @type {(schema?: Json) => string} */
-  const typeOf = (schema = {}) => (schema.$ref ? nameOf(schema.$ref) : schema.items ? `${typeOf(schema.items)}[]` : schema.type ?? '');
-  const bodyOf = (/** @type {Json} */ message) => typeOf(message.content?.['application/json']?.schema);
-  const prose = (text = '') => element('span', '', ...text.split('`').map((part, index) => (index % 2 ? element('code', '', part) : part)));
-  /** @type {(title: string, headings: string[], rows: Content[]) => Content[]} */
-  const part = (title, headings, rows) => (rows.length > 0 ? [element('h3', '', title), table(headings, rows)] : []);
-  /** @type {(name: string, isRequired: boolean, schema: Json, description?: string) => Content} */
-  const field = (name, isRequired, schema, description) => row(isRequired ? `${name} *` : name, typeOf(schema), prose(description ?? resolve(schema).description));
-
-  /** @type {Json[]} */
-  const operations = Object.entries(api.paths).flatMap(([path, methods]) => Object.entries(methods).map(([method, details]) => ({ path, method, ...details })));
-  const operation = (/** @type {Json} */ { path, method, summary, description, parameters = [], requestBody, responses }) => element('details', '',
-    element('summary', '', badge(method.toUpperCase()), element('code', '', path), element('span', 'muted', summary)),
-    element('p', '', prose(description ?? summary)),
-    ...part('Parameters', ['Name', 'Type', 'Meaning'], parameters.map(resolve).map((/** @type {Json} */ it) => field(it.name, it.required, it.schema, it.description))),
-    ...(requestBody ? [element('h3', '', 'Body'), element('code', '', bodyOf(requestBody))] : []),
-    ...part('Responses', ['Status', 'Body', 'Meaning'], Object.entries(responses).map(([status, it]) => row(status, bodyOf(resolve(it)), prose(resolve(it).description)))));
-  const schema = (/** @type {[string, Json]} */ [name, { description, properties = {}, required = [] }]) => element('details', '',
-    element('summary', '', element('code', '', name), element('span', 'muted', prose(description))),
-    ...part('Fields', ['Name', 'Type', 'Meaning'], Object.entries(properties).map(([key, it]) => field(key, required.includes(key), it, it.description))));
-  /** @type {(title: string, description: string, content: Content[]) => Content} */
-  const card = (title, description, content) => element('section', 'card', element('h2', '', title, prose(description)), ...content);
-
-  show('reference-view', [
-    card(api.info.title, api.info.version, [
-      ...api.info.description.split('\n\n').map((/** @type {string} */ text) => element('p', '', prose(text))),
-      Object.assign(element('a', '', 'The OpenAPI document'), { href: '/openapi.json' }),
-    ]),
-    ...api.tags.map((/** @type {Json} */ { name, description }) => card(name, description, operations.filter(({ tags }) => tags.includes(name)).map(operation))),
-    card('Types', '* marks what is required', Object.entries(api.components.schemas).map(schema)),
-  ]);
 }
 
 function redraw() {

@@ -184,8 +184,7 @@ impl Network {
 
 impl Candidate {
     fn probes(&self) -> impl Iterator<Item = Probe> {
-        let own = [Probe::filled(self.order.exchange, self.hash), Probe::cancelled(self.order.exchange, self.hash)];
-        own.into_iter().chain(self.needs.probes().cloned())
+        Probe::own(&self.order, self.hash).into_iter().chain(self.needs.probes().cloned())
     }
 
     /// Takes the answers to its probes off `values`.

@@ -8,7 +8,7 @@ use crate::{
     ApiError, FieldError, Network, Settings,
     error::UNSUPPORTED_OPTION,
     http::Limiter,
-    wire::{Fields, read},
+    wire::{Fields, RecordCache, read},
 };
 
 const MAINNET: u64 = 1;
@@ -18,6 +18,7 @@ pub(crate) struct App {
     pub networks: Vec<Network>,
     pub settings: Settings,
     pub limiter: Limiter,
+    pub records: RecordCache,
     pub socket_slots: Arc<Semaphore>,
     pub shutdown: CancellationToken,
     pub tasks: TaskTracker,

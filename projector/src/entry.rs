@@ -1,4 +1,4 @@
-use std::{hint::black_box, ops::Deref, sync::Arc};
+use std::{ops::Deref, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 use sra_events::{Activity, Block};
@@ -64,26 +64,6 @@ impl Entry {
         signature::is_checked_on_chain(&self.order)
             && resigned.signature != self.order.signature
             && (!signature::is_checked_on_chain(resigned) || self.standing.state == State::Invalid)
-    }
-
-    /// Reads a little of every cache line that showing the entries takes. In loops this short the processor waits for
-    /// many lines at once, where the reader would wait for each in turn.
-    pub(crate) fn warm(entries: &[&Arc<Self>]) {
-        let low = |number: &U256| number.as_limbs()[0];
-        let of_entry = |entry: &Self| {
-            let Standing { state, filled, remaining, fillable } = &entry.standing;
-            low(filled) ^ low(remaining) ^ low(fillable) ^ *state as u64 ^ Arc::as_ptr(&entry.placed) as u64
-        };
-        let of_placed = |Placed { order, hash, created_at_ms, .. }: &Placed| {
-            let amounts = [&order.maker_amount, &order.maker_fee, &order.expiration, &order.salt].map(low);
-            let bytes = [order.exchange[0], order.fee_recipient[0], order.sender[19], hash[0]].map(u64::from);
-            let lengths = (order.maker_asset.len() ^ order.signature.len()) as u64;
-            amounts.into_iter().chain(bytes).fold(lengths ^ created_at_ms, |all, next| all ^ next)
-        };
-        let of_signature = |bytes: &[u8]| bytes.first().zip(bytes.last()).map_or(0, |(first, last)| first ^ last);
-        black_box(entries.iter().fold(0, |all, entry| all ^ of_entry(entry)));
-        black_box(entries.iter().fold(0, |all, entry| all ^ of_placed(entry)));
-        black_box(entries.iter().fold(0, |all, entry| all ^ of_signature(&entry.order.signature)));
     }
 
     /// Returns whether the activity was new.

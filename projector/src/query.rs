@@ -88,11 +88,9 @@ impl<T> Default for Page<T> {
     }
 }
 
-impl<'a> Page<&'a Arc<Entry>> {
-    fn of(total: usize, entries: impl Iterator<Item = &'a Arc<Entry>>) -> Self {
-        let entries = Vec::from_iter(entries);
-        Entry::warm(&entries);
-        Self { total, entries }
+impl<T> Page<T> {
+    fn of(total: usize, entries: impl Iterator<Item = T>) -> Self {
+        Self { total, entries: entries.collect() }
     }
 }
 

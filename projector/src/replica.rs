@@ -1,12 +1,12 @@
 use std::sync::{Arc, atomic::Ordering::Relaxed};
 
-use sra_events::{Assembler, DecodeError, Genesis, log::Record};
+use sra_events::{Assembler, DecodeError, Event, Genesis, log::Record};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::{
     Projection, StoreError, Table,
     fold::{Fold, Outcome},
-    parallel::both,
+    parallel::{ahead, both},
     store::{Position, Store},
     telemetry::Telemetry,
 };
@@ -56,17 +56,17 @@ impl Replica {
 
     /// Folds consecutive records. What comes before a record that cannot be read still takes effect.
     pub fn apply(&mut self, records: &[Record]) -> Result<(), DecodeError> {
-        let mut outcomes = Vec::new();
-        let mut last_folded = None;
-        let result = records.iter().try_for_each(|record| {
-            let event = self.assembler.push(record)?;
+        let (mut outcomes, mut last_folded) = (Vec::new(), None);
+        let decode = |give: &mut dyn FnMut(_)| {
+            records.iter().try_for_each(|record| self.assembler.push(record).map(|event| give((record, event))))
+        };
+        let result = ahead(records.len(), decode, |(record, event): (&Record, Option<Event>)| {
             // Earlier records are read again only for the parts of an incomplete event.
             if record.offset >= self.position.next_offset {
                 let outcome = event.map(|event| self.fold.apply(event));
                 outcomes.extend(outcome.filter(|_| record.offset >= self.news_from_offset));
                 last_folded = Some(record);
             }
-            Ok(())
         });
         if let Some(record) = last_folded {
             self.commit(record, &outcomes);

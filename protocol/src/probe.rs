@@ -102,6 +102,11 @@ impl Probe {
         Self { contract: exchange, question: Question::Cancelled { order_hash } }
     }
 
+    /// The two that no other order shares: `filled`, then `cancelled`.
+    pub fn own(order: &Order, order_hash: B256) -> [Self; 2] {
+        [Self::filled(order.exchange, order_hash), Self::cancelled(order.exchange, order_hash)]
+    }
+
     /// v1 has no epochs.
     pub fn epoch(order: &Order) -> Option<Self> {
         let question = Question::Epoch { maker: order.maker, sender: order.sender };

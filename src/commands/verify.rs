@@ -79,7 +79,7 @@ async fn differences(node: &Node, exchanges: &[Exchange], page: Vec<Held>) -> Re
                 .find(|exchange| exchange.address == order.exchange)
                 .context("an order names an unknown Exchange")?;
             let (hash, needs) = (order.hash(), Needs::of(order, order.hash(), exchange)?);
-            let own = [Probe::filled(order.exchange, hash), Probe::cancelled(order.exchange, hash)];
+            let own = Probe::own(order, hash);
             probes.extend(own.iter().chain(needs.probes()).cloned());
             all_needs.push((own, needs));
         }

@@ -41,6 +41,10 @@ impl Tasks {
 
 pub async fn run(config: Config) -> Result<()> {
     config.validate()?;
+    // A shell's usual 1,024 descriptors would run out long before the limits on connections and sockets.
+    if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
+        tracing::warn!(%error, "cannot raise the limit on open files");
+    }
     let bind = async |key: &str, address: &str| {
         TcpListener::bind(address).await.with_context(|| format!("{key}: cannot listen on {address}"))
     };

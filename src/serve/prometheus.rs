@@ -3,16 +3,22 @@
 use std::time::Duration;
 
 use anyhow::Result;
+use futures::{StreamExt, stream};
+use hyper::server::conn::http1;
+use hyper_util::{rt::TokioIo, service::TowerToHyperService};
 use metrics::{counter, describe_counter, describe_gauge, gauge};
 use metrics_exporter_prometheus::{Matcher, PrometheusBuilder};
 use tokio::net::TcpListener;
-use warp::Filter;
+use warp::{Filter, Reply, filters::BoxedFilter, reply::Response};
 
 const SECONDS_BUCKETS: [f64; 15] =
     [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0];
 const BLOCKS_BUCKETS: [f64; 9] = [1.0, 2.0, 3.0, 5.0, 8.0, 16.0, 32.0, 64.0, 255.0];
 /// Histogram samples pile up until upkeep or a scrape drains them.
 const UPKEEP_EVERY: Duration = Duration::from_secs(2);
+const MAX_SCRAPES: usize = 16;
+const SCRAPE_TIMEOUT: Duration = Duration::from_secs(10);
+const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 
 /// Must come before anything registers a metric. The returned task serves them.
 pub(super) fn install(listener: TcpListener) -> Result<impl Future<Output = Result<()>> + use<>> {
@@ -40,10 +46,21 @@ pub(super) fn install(listener: TcpListener) -> Result<impl Future<Output = Resu
     };
     Ok(async move {
         tokio::select! {
-            () = warp::serve(route).incoming(listener).run() => Ok(()),
+            () = serve(listener, route.map(Reply::into_response).boxed()) => Ok(()),
             outcome = upkeep => outcome,
         }
     })
+}
+
+/// warp's own server would bound neither the connections nor their time.
+async fn serve(listener: TcpListener, route: BoxedFilter<(Response,)>) {
+    let scrape = || async {
+        let Ok((stream, _)) = listener.accept().await else { return tokio::time::sleep(ACCEPT_PAUSE).await };
+        let service = TowerToHyperService::new(warp::service(route.clone()));
+        let connection = http1::Builder::new().keep_alive(false).serve_connection(TokioIo::new(stream), service);
+        let _ = tokio::time::timeout(SCRAPE_TIMEOUT, connection).await;
+    };
+    stream::repeat(()).for_each_concurrent(MAX_SCRAPES, |()| scrape()).await;
 }
 
 fn measure_process() {

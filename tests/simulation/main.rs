@@ -125,7 +125,7 @@ fn setting(name: &str, default: u64) -> u64 {
 
 #[test]
 fn every_seed_converges_to_the_model() {
-    let (first, count) = (setting("SIMULATION_FIRST_SEED", 0), setting("SIMULATION_SEEDS", 100));
+    let (first, count) = (setting("SIMULATION_FIRST_SEED", 0), setting("SIMULATION_SEEDS", 200));
     let summaries: Vec<_> = (first..first + count).map(simulate).collect();
     let total = |of: fn(&Summary) -> usize| summaries.iter().map(of).sum::<usize>();
     let (admitted, left_memory) = (total(|summary| summary.admitted.len()), total(|summary| summary.left_memory));

@@ -6,7 +6,7 @@ use flate2::{Compression, write::GzEncoder};
 use futures::FutureExt;
 use sra_projector::unix_now_ms;
 use warp::{
-    http::{HeaderMap, HeaderValue, Method, StatusCode},
+    http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header as names},
     reply::Response,
 };
 use xxhash_rust::xxh3::xxh3_64;
@@ -26,6 +26,13 @@ const MIN_GZIP_BYTES: usize = 1024;
 const EXPOSED_HEADERS: &str = "ETag, Link, Location, Retry-After, Request-Id, Original-Request-Id, X-Flow-ID, X-Total-Count, \
     X-Block-Number, X-Block-Hash, X-Sync-Token, X-Stale-Seconds, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset";
 const ALLOWED_HEADERS: &str = "Accept, Authorization, Content-Type, Content-Encoding, If-None-Match, Original-Request-Id, X-Flow-ID, X-Sync-Token";
+
+static COMMON_HEADERS: [(HeaderName, HeaderValue); 4] = [
+    (names::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*")),
+    (names::ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static(EXPOSED_HEADERS)),
+    (names::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff")),
+    (names::VARY, HeaderValue::from_static("Accept-Encoding")),
+];
 
 pub(super) async fn answer(app: Arc<App>, mut request: Request) -> Response {
     let (started, method, headers) = (Instant::now(), request.method.clone(), std::mem::take(&mut request.headers));
@@ -55,14 +62,7 @@ pub(super) async fn answer(app: Arc<App>, mut request: Request) -> Response {
         reply = revalidate(reply, &headers);
     }
     reply = compress(reply, &headers);
-    for (name, value) in [
-        ("access-control-allow-origin", "*"),
-        ("access-control-expose-headers", EXPOSED_HEADERS),
-        ("x-content-type-options", "nosniff"),
-        ("vary", "Accept-Encoding"),
-    ] {
-        reply.headers.insert(name, HeaderValue::from_static(value));
-    }
+    reply.headers.extend(COMMON_HEADERS.clone());
 
     let label = route.map_or(routes::UNKNOWN, |route| route.path);
     let reply = trace(reply, &headers, &method, label);

@@ -25,7 +25,7 @@ impl Reply {
     }
 
     pub fn empty(status: u16) -> Self {
-        Self { status, headers: HeaderMap::with_capacity(20), body: Bytes::new() }
+        Self { status, headers: HeaderMap::with_capacity(24), body: Bytes::new() }
     }
 
     pub fn json(body: impl Into<Bytes>) -> Self {

@@ -17,7 +17,7 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use warp::{Filter, Rejection, filters::BoxedFilter, reply::Response};
 
 use super::{Body, Limiter, Request, conventions};
-use crate::{Network, Settings, app::App, telemetry};
+use crate::{Network, Settings, app::App, telemetry, wire::RecordCache};
 
 const MAX_HEAD_BYTES: usize = 128 << 10;
 /// Ends a connection whose client has stopped reading. Others just reconnect.
@@ -32,7 +32,8 @@ pub async fn serve(listener: TcpListener, networks: Vec<Network>, settings: Sett
     let slots = |count: usize| Arc::new(Semaphore::new(count.min(Semaphore::MAX_PERMITS)));
     let (connection_slots, socket_slots) = (slots(settings.limits.connections), slots(settings.limits.sockets));
     let limiter = Limiter::new(&settings);
-    let app = Arc::new(App { networks, settings, limiter, socket_slots, shutdown, tasks: TaskTracker::new() });
+    let (records, tasks) = (RecordCache::default(), TaskTracker::new());
+    let app = Arc::new(App { networks, settings, limiter, records, socket_slots, shutdown, tasks });
     let routes = routes(app.clone());
     while let Some(accepted) = app.shutdown.run_until_cancelled(listener.accept()).await {
         match (accepted, connection_slots.clone().try_acquire_owned()) {

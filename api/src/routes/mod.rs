@@ -32,6 +32,7 @@ use crate::{
 /// The metric label of paths that match no route.
 pub(crate) const UNKNOWN: &str = "unknown";
 const HASH: &str = "{orderHash}";
+const SCRIPT: &str = "text/javascript; charset=utf-8";
 const PAGE_POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; \
     base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
@@ -86,6 +87,10 @@ const fn probe(path: &'static str, handler: Handler) -> Route {
     Route { access: Access::Probe, ..get(path, V2, handler) }
 }
 
+const fn file(path: &'static str, content_type: &'static str, text: &'static str) -> Route {
+    get(path, V2, Handler::File(content_type, text))
+}
+
 static ROUTES: &[Route] = &[
     get("/v2/orderbook", V2, Handler::Orderbook),
     post("/v2/order", V2, Access::Submit, Handler::Submit),
@@ -109,14 +114,12 @@ static ROUTES: &[Route] = &[
     probe("/healthz", Handler::Health),
     probe("/readyz", Handler::Ready),
     probe("/status", Handler::Status),
-    get("/", V2, Handler::File("text/html; charset=utf-8", include_str!("../../assets/index.html"))),
-    get("/app.js", V2, Handler::File("text/javascript; charset=utf-8", include_str!("../../assets/app.js"))),
-    get("/app.css", V2, Handler::File("text/css; charset=utf-8", include_str!("../../assets/app.css"))),
-    get(
-        "/openapi.json",
-        V2,
-        Handler::File("application/json; charset=utf-8", include_str!("../../assets/openapi.json")),
-    ),
+    file("/", "text/html; charset=utf-8", include_str!("../../assets/index.html")),
+    file("/app.css", "text/css; charset=utf-8", include_str!("../../assets/app.css")),
+    file("/app.js", SCRIPT, include_str!("../../assets/app.js")),
+    file("/dom.js", SCRIPT, include_str!("../../assets/dom.js")),
+    file("/reference.js", SCRIPT, include_str!("../../assets/reference.js")),
+    file("/openapi.json", "application/json; charset=utf-8", include_str!("../../assets/openapi.json")),
 ];
 
 fn segments(path: &str) -> impl Iterator<Item = &str> {

@@ -15,7 +15,7 @@ use crate::{
     ApiError, FieldError,
     error::{OUT_OF_RANGE, UNSUPPORTED_OPTION},
     http::Reply,
-    wire::{filter, read, render},
+    wire::{filter, read, render, warm},
 };
 
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
@@ -59,10 +59,13 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
         FieldError::new(field, OUT_OF_RANGE, error.to_string())
     })?;
     let mut body = Vec::with_capacity((page.entries.len() + 1) * render::RECORD_BYTES);
-    paging.write(&mut body, page.total, &page.entries, |out, entry| {
-        let start = out.len();
-        render::record(out, entry, &view.standing(entry));
-        selection.iter().for_each(|selection| selection.trim(out, start));
+    warm(&page.entries);
+    paging.write(&mut body, page.total, |out| {
+        render::array(out, &page.entries, |out, entry| {
+            let start = out.len();
+            render::record(out, entry, &view.standing(entry));
+            selection.iter().for_each(|selection| selection.trim(out, start));
+        })
     });
     if cursor.is_none() {
         return Ok(paging.reply(&call, page.total, body).at(network, &view));

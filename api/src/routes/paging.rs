@@ -37,19 +37,13 @@ impl Paging {
         all.into_iter().skip(self.skip()).take(self.per_page)
     }
 
-    /// Writes the records in v2's envelope, or as v0's bare array.
-    pub fn write<T>(
-        self,
-        out: &mut Vec<u8>,
-        total: usize,
-        records: impl IntoIterator<Item = T>,
-        write: impl FnMut(&mut Vec<u8>, T),
-    ) {
+    /// Writes the array of records in v2's envelope, or bare for v0.
+    pub fn write(self, out: &mut Vec<u8>, total: usize, array: impl FnOnce(&mut Vec<u8>)) {
         if self.version == Version::V1 {
-            return render::array(out, records, write);
+            return array(out);
         }
         let _ = write!(out, r#"{{"total":{total},"page":{},"perPage":{},"records":"#, self.page, self.per_page);
-        render::array(out, records, write);
+        array(out);
         out.push(b'}');
     }
 
@@ -60,7 +54,7 @@ impl Paging {
         records: impl IntoIterator<Item = serde_json::Value>,
     ) -> Reply {
         let mut body = Vec::new();
-        self.write(&mut body, total, records, |out, record| drop(write!(out, "{record}")));
+        self.write(&mut body, total, |out| render::array(out, records, |out, record| drop(write!(out, "{record}"))));
         self.reply(call, total, body)
     }
 

@@ -5,6 +5,7 @@ mod filter;
 mod names;
 mod order;
 pub(crate) mod read;
+mod records;
 pub mod render;
 
 pub(crate) use fields::{Fields, Value, same_name};
@@ -12,3 +13,4 @@ pub(crate) use filter::{base_and_quote, filter};
 pub(crate) use names::Names;
 pub use order::parse_order;
 pub(crate) use order::parse_unsigned_order;
+pub(crate) use records::{RecordCache, warm};

@@ -91,7 +91,7 @@ impl Archive {
 fn restore(ledger: &Ledger, archived: Archived) -> Result<Arc<Entry>, StoreError> {
     let StoredOrder { seq, hash, order, created_at_ms, admitted_at, facts } = archived.order;
     let needs = ledger.exchange(order.exchange).and_then(|exchange| Needs::of(&order, hash, exchange).ok());
-    let needs = Arc::new(needs.ok_or_else(|| StoreError::unsettleable(hash))?);
+    let needs = Arc::new(needs.ok_or_else(|| StoreError::Damaged(format!("order {hash} fits no known Exchange")))?);
     let placed = Arc::new(Placed { seq, hash, order: order.into_owned(), created_at_ms, admitted_at, needs });
     // A cancelled order goes on to expire, as in `getOrderInfo`.
     let standing = archived.standing.at_time(&placed.order, ledger.tip().map_or(0, |tip| tip.timestamp));

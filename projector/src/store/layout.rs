@@ -1,12 +1,7 @@
 //! Keys and values of store format 1. A key is a letter and a big-endian suffix; a value is postcard.
 //! Postcard has no field names: changing any type that is stored here, in any crate, makes a new format.
 
-use std::{
-    borrow::Cow,
-    panic::resume_unwind,
-    sync::{Arc, mpsc},
-    thread,
-};
+use std::{borrow::Cow, sync::Arc};
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use sra_events::{Block, Genesis};
@@ -149,30 +144,5 @@ pub fn read_all<T: DeserializeOwned>(
     table.scan(&[kind], &mut |key, value| match key.strip_prefix(&[kind]) {
         Some(suffix) => visit(suffix, decode(value)?).map(|()| true),
         None => Ok(false),
-    })
-}
-
-/// Visits the value of every record of one kind, while another thread reads and decodes the next ones.
-pub fn read_ahead<T: DeserializeOwned + Send>(
-    table: &dyn Table,
-    kind: u8,
-    visit: impl FnMut(T) -> Result<(), StoreError>,
-) -> Result<(), StoreError> {
-    const VALUES_AT_ONCE: usize = 1_024;
-    let (send, batches) = mpsc::sync_channel(4);
-    let reading = move || {
-        let send = |batch| send.send(batch).map_err(|_| StoreError::Io("loading was given up".into()));
-        let mut batch = Vec::new();
-        read_all(table, kind, |_, value| {
-            batch.push(value);
-            if batch.len() < VALUES_AT_ONCE { Ok(()) } else { send(std::mem::take(&mut batch)) }
-        })?;
-        send(batch)
-    };
-    thread::scope(|scope| {
-        let reader =
-            thread::Builder::new().spawn_scoped(scope, reading).map_err(|error| StoreError::Io(error.to_string()))?;
-        let visited = batches.into_iter().flatten().try_for_each(visit);
-        visited.and(reader.join().unwrap_or_else(|panic| resume_unwind(panic)))
     })
 }

@@ -11,10 +11,9 @@ pub use archive::DEFAULT_RETENTION_SECONDS;
 pub(crate) use layout::Position;
 use layout::{
     CHAIN, Chain, FEED, HEADER, Header, ORDER, PENDING, READING, StoredChange, StoredOrder, VERSION, decode, encode,
-    key, leading_number, read, read_ahead, read_all,
+    key, leading_number, read, read_all,
 };
 use sra_events::Genesis;
-use sra_protocol::B256;
 pub(crate) use table::SledTable;
 pub use table::{Table, Write};
 
@@ -22,6 +21,7 @@ use crate::{
     Change, Entry,
     fold::{Effects, Fold},
     ledger::Ledger,
+    parallel::ahead,
 };
 
 pub const STORE_VERSION: u32 = 1;
@@ -37,12 +37,6 @@ pub enum StoreError {
     Newer(u32),
     #[error("the store was made from another log or network ({0}); use its log, or delete the store to rebuild it")]
     Foreign(String),
-}
-
-impl StoreError {
-    fn unsettleable(hash: B256) -> Self {
-        Self::Damaged(format!("order {hash} fits no known Exchange"))
-    }
 }
 
 pub(crate) struct Store {
@@ -78,12 +72,19 @@ impl Store {
         fold.ledger = Ledger { counters: header.counters, exchanges, blocks, ..Ledger::default() };
         read_all(table, READING, |probe, known| decode(probe).map(|probe| fold.ledger.set_reading(probe, known)))?;
         read_all(table, PENDING, |seq, mark| leading_number(seq).map(|seq| _ = fold.ledger.pending.insert(seq, mark)))?;
-        read_ahead(table, ORDER, |StoredOrder { seq, hash, order, created_at_ms, admitted_at, facts }| {
-            let placed = fold.place(seq, hash, order.into_owned(), created_at_ms, admitted_at);
-            let mut entry = facts.into_entry(placed.ok_or_else(|| StoreError::unsettleable(hash))?);
-            entry.standing = fold.ledger.assess(&entry);
-            fold.ledger.put(entry);
-            Ok(())
+        let read_orders = |give: &mut dyn FnMut(_)| {
+            read_all(table, ORDER, |_, order| {
+                give(order);
+                Ok(())
+            })
+        };
+        // An order that cannot be placed is found missing below.
+        ahead(header.sizes[0], read_orders, |StoredOrder { seq, hash, order, created_at_ms, admitted_at, facts }| {
+            if let Some(placed) = fold.place(seq, hash, order.into_owned(), created_at_ms, admitted_at) {
+                let mut entry = facts.into_entry(placed);
+                entry.standing = fold.ledger.assess(&entry);
+                fold.ledger.put(entry);
+            }
         })?;
         if sizes(&fold.ledger) != header.sizes {
             return Err(StoreError::Damaged("it holds other records than its header counts".into()));

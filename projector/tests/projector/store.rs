@@ -48,7 +48,9 @@ async fn fold_all(projector: Projector, journal: &Journal) -> Projection {
     projection
 }
 
-fn contents(projection: &Projection) -> (Vec<Arc<Entry>>, Vec<Arc<Entry>>, Vec<Change>, usize) {
+type Entries = Vec<Arc<Entry>>;
+
+fn contents(projection: &Projection) -> (Entries, Entries, Vec<Change>, usize) {
     let view = projection.view();
     let changes = view.changes_since(view.oldest_token()).unwrap().map(|(_, change)| Change::clone(change)).collect();
     (

@@ -15,7 +15,7 @@ const PROBES_AT_ONCE: usize = 20_000;
 const ARCHIVED_AT_ONCE: usize = 1_000;
 
 pub(super) fn own_probes(entry: &Entry) -> [Probe; 2] {
-    [Probe::filled(entry.order.exchange, entry.hash), Probe::cancelled(entry.order.exchange, entry.hash)]
+    Probe::own(&entry.order, entry.hash)
 }
 
 pub(super) fn all_probes(entry: &Entry) -> impl Iterator<Item = Probe> {
