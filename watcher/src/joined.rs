@@ -6,7 +6,10 @@ use foldhash::{HashMap, HashSet};
 use sra_events::Block;
 use sra_projector::Projection;
 use sra_protocol::{B256, Probe, Question, U256};
-use tokio::sync::{mpsc, oneshot};
+use tokio::{
+    sync::{mpsc, oneshot},
+    time::{Instant, timeout_at},
+};
 
 use crate::{
     chain::{Chain, ChainError},
@@ -16,9 +19,8 @@ use crate::{
 const MAX_WAITING_REQUESTS: usize = 4_096;
 const MAX_JOINED_PROBES: usize = 10_000;
 const MAX_REUSED_ANSWERS: usize = 100_000;
-/// Under load, a round waits this long for one more request, and this many times at most.
-const LINGER: Duration = Duration::from_millis(1);
-const MAX_LINGERS: usize = 5;
+/// How long a round waits to become as large as the one before, whose clients are about to post again.
+const LINGER: Duration = Duration::from_millis(10);
 /// A head can be orphaned, or unknown to the next node, before it is read.
 const ATTEMPTS: usize = 3;
 
@@ -61,17 +63,17 @@ struct Worker {
 
 impl Worker {
     async fn run(mut self, mut queue: mpsc::Receiver<Request>) {
-        let mut is_busy = false;
+        let mut expected = 0;
         while let Some(first) = queue.recv().await {
-            let mut round = gather(first, &mut queue, is_busy).await;
+            let mut round = gather(first, &mut queue, expected).await;
             round.retain(|request| !request.reply.is_closed());
-            is_busy = round.len() > 1 || !queue.is_empty();
             let mut outcome = self.learn(&round).await;
             for _ in 1..ATTEMPTS {
                 if outcome.is_err() && round.iter().any(|request| !request.reply.is_closed()) {
                     outcome = self.learn(&round).await;
                 }
             }
+            expected = round.len() + queue.len();
             for Request { probes, reply } in round {
                 let values = |own: &HashMap<Probe, U256>| {
                     probes.iter().filter_map(|probe| self.answers.get(probe).or(own.get(probe)).copied()).collect()
@@ -106,17 +108,10 @@ impl Worker {
     }
 }
 
-async fn gather(first: Request, queue: &mut mpsc::Receiver<Request>, is_busy: bool) -> Vec<Request> {
-    let (mut probes, mut round) = (first.probes.len(), vec![first]);
-    let mut lingers_left = if is_busy { MAX_LINGERS } else { 0 };
-    while probes < MAX_JOINED_PROBES {
-        let mut next = queue.try_recv();
-        if next.is_err() && lingers_left > 0 {
-            lingers_left -= 1;
-            tokio::time::sleep(LINGER).await;
-            next = queue.try_recv();
-        }
-        let Ok(request) = next else { break };
+async fn gather(first: Request, queue: &mut mpsc::Receiver<Request>, expected: usize) -> Vec<Request> {
+    let (mut probes, mut round, deadline) = (first.probes.len(), vec![first], Instant::now() + LINGER);
+    while probes < MAX_JOINED_PROBES && (round.len() < expected || !queue.is_empty()) {
+        let Ok(Some(request)) = timeout_at(deadline, queue.recv()).await else { break };
         probes += request.probes.len();
         round.push(request);
     }

@@ -25,7 +25,7 @@ const CONSUMER_FIXED: [(&str, &str); 3] =
 const FORBIDDEN: [&str; 2] = ["request.required.acks", "transactional.id"];
 
 const PRODUCER_DEFAULTS: [(&str, &str); 3] =
-    [("linger.ms", "0"), ("message.timeout.ms", "15000"), ("queue.buffering.max.messages", "1000000")];
+    [("linger.ms", "1"), ("message.timeout.ms", "15000"), ("queue.buffering.max.messages", "1000000")];
 /// `assign` wants a group id, though no group is joined.
 const CONSUMER_DEFAULTS: [(&str, &str); 5] = [
     ("queued.max.messages.kbytes", "16384"),
