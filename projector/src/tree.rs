@@ -4,6 +4,8 @@ use std::{iter::Peekable, sync::Arc};
 
 /// A write copies one node a level, so nodes stay small.
 const MAX_WIDTH: usize = 32;
+/// Leaves of bare numbers are cheap to copy, and most of the indexes' memory.
+const MAX_NUMBERS: usize = 128;
 
 pub(crate) struct Tree<K, V = ()> {
     node: Arc<Node<K, V>>,
@@ -44,11 +46,13 @@ fn child_index<K: Ord>(bounds: &[K], key: &K) -> usize {
 /// In small steps, since doubling would leave much of the leaves' memory unused.
 fn make_room<T>(items: &mut Vec<T>) {
     if items.len() == items.capacity() {
-        items.reserve_exact(items.len().clamp(1, 8));
+        items.reserve_exact((items.len() / 4).max(items.len().clamp(1, 8)));
     }
 }
 
 impl<K: Ord + Clone, V: Clone> Tree<K, V> {
+    const MAX_ITEMS: usize = if size_of::<(K, V)>() <= size_of::<u64>() { MAX_NUMBERS } else { MAX_WIDTH };
+
     pub fn len(&self) -> usize {
         self.len
     }
@@ -126,7 +130,7 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
         let added = match Arc::make_mut(&mut self.node) {
             Node::Leaf(items) => {
                 let before = items.len();
-                while items.len() < MAX_WIDTH
+                while items.len() < Self::MAX_ITEMS
                     && let Some(item) = more.next_if(|(key, _)| items.last().is_some_and(|(last, _)| last < key))
                 {
                     make_room(items);
@@ -173,9 +177,9 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
                         items.insert(index, (key, value));
                     }
                 }
-                (items.len() > MAX_WIDTH).then(|| {
+                (items.len() > Self::MAX_ITEMS).then(|| {
                     // Ascending keys leave full leaves behind.
-                    let right = items.split_off(if appends && is_last { MAX_WIDTH } else { MAX_WIDTH / 2 });
+                    let right = items.split_off(if appends && is_last { Self::MAX_ITEMS } else { Self::MAX_ITEMS / 2 });
                     items.shrink_to_fit();
                     (right[0].0.clone(), Self { len: right.len(), node: Arc::new(Node::Leaf(right)) })
                 })
@@ -309,18 +313,25 @@ mod tests {
 
     #[test]
     fn agrees_with_a_btreemap_while_it_grows_and_drains_and_clones_stay_put() {
+        compare(|step| step);
+        compare(u64::from);
+    }
+
+    /// The size of a value decides the width of the leaves.
+    fn compare<V: Clone + PartialEq + std::fmt::Debug>(value: fn(u32) -> V) {
         let mut random = fastrand::Rng::with_seed(1);
         let (mut tree, mut model) = (Tree::default(), BTreeMap::new());
         let mut snapshots = Vec::new();
         for step in 0..60_000u32 {
             let key = if step < 5_000 { step } else { random.u32(..6_000) };
             if step < 5_000 || random.u32(..30_000) > step {
-                assert_eq!(tree.insert(key, step), model.insert(key, step));
+                assert_eq!(tree.insert(key, value(step)), model.insert(key, value(step)));
             } else {
                 assert_eq!(tree.remove(&key), model.remove(&key));
             }
             if step % 500 == 0 {
-                let run = Vec::from_iter((0..random.u32(..100)).map(|index| (key + 500 + index * (step % 3), step)));
+                let run =
+                    Vec::from_iter((0..random.u32(..100)).map(|index| (key + 500 + index * (step % 3), value(step))));
                 tree.extend(run.clone());
                 model.extend(run);
                 snapshots.push((tree.clone(), model.clone()));

@@ -13,7 +13,7 @@ use sra_protocol::State;
 use crate::{Entry, ledger::Ledger, parallel::both};
 
 /// Bounds what building the indexes gathers at once.
-const ORDERS_AT_ONCE: usize = 50_000;
+const ORDERS_AT_ONCE: usize = 20_000;
 
 #[derive(Clone, Default)]
 pub(crate) struct Listing {
