@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use async_trait::async_trait;
 use sra_api::{ChainReader, Network};
 use sra_events::{Block, Journal};
@@ -77,6 +77,11 @@ async fn start_with_id(config: &Config, settings: &NetworkConfig, id: u64, tasks
     };
     tasks.spawn(monitor.run(Arc::clone(&health)));
 
-    let chain = Arc::new(Reader(JoinedReader::new(node, projection.clone())));
+    let reader = JoinedReader::new(node, projection.clone());
+    let chain = Arc::new(Reader(reader.clone()));
+    tasks.spawn(async move {
+        reader.stopped().await;
+        bail!("network {id}: admission's chain reader died")
+    });
     Ok(Network { id, projection, journal, chain, exchanges, policy: settings.policy.clone(), health })
 }

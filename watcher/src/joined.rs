@@ -44,6 +44,11 @@ impl JoinedReader {
         Self { requests }
     }
 
+    /// Completes if that task dies.
+    pub async fn stopped(&self) {
+        self.requests.closed().await;
+    }
+
     /// Answers at a head that was asked for after this call began, so a transaction mined before it counts.
     pub async fn read_at_head(&self, probes: Vec<Probe>) -> Answer {
         let (reply, answer) = oneshot::channel();
