@@ -22,10 +22,9 @@ impl Registrar {
     pub async fn discover(&self) -> Result<Option<Vec<Exchange>>, NodeError> {
         let discovery = async {
             self.node.network_id().await?;
-            futures::future::try_join_all(
-                self.wanted.iter().map(|(address, version)| self.node.discover_exchange(*address, *version)),
-            )
-            .await
+            let found = self.wanted.iter().map(|(address, version)| self.node.discover_exchange(*address, *version));
+            // Of several failures, the first Exchange's is named, whichever answer comes first.
+            futures::future::join_all(found).await.into_iter().collect::<Result<_, _>>()
         };
         match discovery.await {
             Err(error) if !error.is_permanent() => {
