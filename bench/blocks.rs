@@ -45,9 +45,10 @@ pub async fn transfer(relayer: &Relayer, market: &Market, tap: &Tap, maker: Addr
         tap.take();
         market.chain.set_balance(token, maker, balance).await;
         relayer.settled().await;
-        calls.push(tap.take().calls_but_polls());
+        calls.push(tap.take().calls_but_polls);
         unfunded.push(relayer.status().await["orders"]["UNFUNDED"].take());
     }
     assert_eq!(unfunded[1], 0);
+    // The sweep's calls can fall into one of the two counts.
     println!("a transfer that unfunds {} orders: {} RPC calls besides polls", unfunded[0], calls[0].min(calls[1]));
 }

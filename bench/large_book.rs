@@ -30,7 +30,7 @@ pub async fn measure(log: LogKind, count: usize) {
     orders.extend((0..ORDERS_OF_LARGE_MAKER).map(|_| market.unsigned(large_maker, false).signed()));
     let records = seed(&mut relayer, &orders).await;
 
-    std::fs::remove_dir_all(relayer.network_dir().join("sled")).unwrap();
+    relayer.lose_store();
     let seconds = time_until_ready(&mut relayer).await;
     assert_eq!(relayer.status().await["orders"]["FILLABLE"], orders.len());
     println!("rebuild: {:.0} events/s, ready in {seconds:.1} s; {}", records as f64 / seconds, memory(&mut relayer));

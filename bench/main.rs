@@ -33,19 +33,13 @@ enum Work {
     Churn,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum Log {
-    Embedded,
-    Kafka,
-}
-
 #[derive(Parser)]
 #[command(name = "scripts/bench")]
 struct Options {
     /// What to measure. By default, everything.
     work: Vec<Work>,
     #[arg(long, value_delimiter = ',', default_value = "embedded,kafka")]
-    log: Vec<Log>,
+    log: Vec<LogKind>,
     /// The sizes of the large book, each 20,000 or more.
     #[arg(long, value_delimiter = ',', default_value = "100000,1000000")]
     orders: Vec<usize>,
@@ -80,10 +74,7 @@ async fn main() {
         return measure_other(url.trim_end_matches('/'), &options, recoveries).await;
     }
     let wants = |work| options.work.is_empty() || options.work.contains(&work);
-    let logs = options.log.iter().map(|log| match log {
-        Log::Embedded => LogKind::Embedded,
-        Log::Kafka => LogKind::Kafka,
-    });
+    let logs = options.log.iter().copied();
     for log in logs.clone() {
         println!("\n# {log:?} log");
         if wants(Work::Admission) {

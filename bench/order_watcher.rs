@@ -1,4 +1,4 @@
-//! `@0x/order-watcher` and the relayer on the same blocks, one after the other. Both poll every 200 ms.
+//! `@0x/order-watcher` and the relayer on blocks of the same kind, one after the other. Both poll every 200 ms.
 
 use std::{
     io::{BufRead, BufReader, Write},
@@ -69,7 +69,7 @@ async fn follow(
         let mined_at = Instant::now();
         delays.0.push(tokio::time::timeout(DEADLINE, all_reported(orders)).await.unwrap() - mined_at);
         tokio::time::sleep(Duration::from_millis(fastrand::u64(PAUSE_MS))).await;
-        calls += tap.take().calls_but_polls();
+        calls += tap.take().calls_but_polls;
     }
     println!(
         "{name}: block to last update, median {:.0} ms, worst {:.0} ms; {:.1} RPC calls a block besides polls",

@@ -1,7 +1,6 @@
 //! Stands between a relayer and anvil, passes bytes on unchanged, and notes the calls.
 
 use std::{
-    collections::BTreeMap,
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering::Relaxed},
@@ -17,16 +16,10 @@ use tokio::{
 
 #[derive(Default)]
 pub struct Traffic {
-    pub calls: BTreeMap<String, usize>,
+    /// All but `eth_getBlockByNumber`: the polls for a new head, whose number depends on time alone.
+    pub calls_but_polls: usize,
     /// The last bytes of an answer to `eth_call`, which is a watcher's last question about a block.
     pub last_reading_at: Option<Instant>,
-}
-
-impl Traffic {
-    /// All but the polls for a new head, whose number depends on time alone.
-    pub fn calls_but_polls(&self) -> usize {
-        self.calls.iter().filter(|(method, _)| *method != "eth_getBlockByNumber").map(|(_, count)| count).sum()
-    }
 }
 
 pub struct Tap {
@@ -61,7 +54,7 @@ async fn relay(mut client: TcpStream, node: String, traffic: Arc<Mutex<Traffic>>
         for rest in String::from_utf8_lossy(bytes).split(r#""method":""#).skip(1) {
             let method = rest.split('"').next().unwrap();
             is_reading.store(method == "eth_call", Relaxed);
-            *traffic.lock().calls.entry(method.into()).or_default() += 1;
+            traffic.lock().calls_but_polls += usize::from(method != "eth_getBlockByNumber");
         }
     });
     let answers = pass(from_node, to_client, |_| {

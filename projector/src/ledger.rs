@@ -42,7 +42,7 @@ pub(crate) struct Ledger {
 
     // `put` and `take` keep these in step.
     pub entries: Tree<u64, Arc<Entry>>,
-    /// The start of the hash, and `seq`: a third of the size of whole hashes.
+    /// The start of the hash, and `seq`: under half the size of whole hashes.
     pub by_hash: Tree<(u64, u64)>,
     pub by_expiry: Tree<(u64, u64)>,
     pub by_finish: Tree<(u64, u64)>,
@@ -57,6 +57,11 @@ fn start_of(hash: &B256) -> u64 {
 impl Ledger {
     pub fn tip(&self) -> Option<Block> {
         self.blocks.last().copied()
+    }
+
+    /// The tip's time, or 0 before the first block.
+    pub fn timestamp(&self) -> u64 {
+        self.tip().map_or(0, |tip| tip.timestamp)
     }
 
     pub fn exchange(&self, address: Address) -> Option<&Exchange> {
@@ -81,8 +86,7 @@ impl Ledger {
     }
 
     pub fn assess(&self, entry: &Entry) -> Standing {
-        let timestamp = self.tip().map_or(0, |tip| tip.timestamp);
-        assess(&entry.order, &entry.needs, entry.standing.filled, entry.cancelled, timestamp, |probe| {
+        assess(&entry.order, &entry.needs, entry.standing.filled, entry.cancelled, self.timestamp(), |probe| {
             self.answer(probe)
         })
     }

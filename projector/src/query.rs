@@ -88,12 +88,6 @@ impl<T> Default for Page<T> {
     }
 }
 
-impl<T> Page<T> {
-    fn of(total: usize, entries: impl Iterator<Item = T>) -> Self {
-        Self { total, entries: entries.collect() }
-    }
-}
-
 impl Property {
     fn of(self, entry: &Entry, standing: &Standing) -> U256 {
         match self {
@@ -131,7 +125,7 @@ impl View {
         let Some(book) = self.listing.markets.book(version, maker_asset, taker_asset) else {
             return Page::default();
         };
-        Page::of(book.len(), book.iter_from(skip).take(limit).map(|(key, ())| &key.entry))
+        Page { total: book.len(), entries: book.iter_from(skip).take(limit).map(|(key, ())| &key.entry).collect() }
     }
 
     /// With no filter, one filter, or both assets, this costs O(log n + page). Otherwise it walks the smallest index.
@@ -155,7 +149,7 @@ impl View {
         let is_plain = query.conditions.is_empty() && query.sort.is_empty();
         let any_state = State::ALL.iter().all(|state| query.states.contains(state));
         if is_plain && ((only_listed && filter_count <= 1) || (any_state && filter_count == 0)) {
-            return Ok(Page::of(index.len() - start, self.resolve(seqs(*skip).take(*limit))));
+            return Ok(Page { total: index.len() - start, entries: self.resolve(seqs(*skip).take(*limit)).collect() });
         }
         if let Some((maker_asset, taker_asset)) = &market
             && is_plain

@@ -252,10 +252,10 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
     }
 }
 
-/// A map of trees that holds no empty tree.
-impl<K: Ord + Clone, M: Ord + Clone, V: Clone> Tree<K, Tree<M, V>> {
-    /// Returns whether the inner tree appeared or vanished.
-    pub fn edit(&mut self, key: &K, edit: impl FnOnce(&mut Tree<M, V>)) -> bool {
+/// A map of sets that holds no empty set.
+impl<K: Ord + Clone, M: Ord + Clone> Tree<K, Tree<M>> {
+    /// Returns whether the set appeared or vanished.
+    pub fn edit(&mut self, key: &K, edit: impl FnOnce(&mut Tree<M>)) -> bool {
         if let Some(inner) = self.get_mut(key) {
             edit(inner);
             return inner.is_empty() && self.remove(key).is_some();

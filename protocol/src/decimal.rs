@@ -18,7 +18,7 @@ pub fn parse(text: &str) -> Option<U256> {
     chunks.iter().try_fold(number(head), |sum, chunk| sum.checked_mul(U256::from(CHUNK))?.checked_add(number(chunk)))
 }
 
-/// Appends the digits. It is several times as fast as `Display`, which a page of orders would wait for.
+/// Appends the digits. It avoids `Display`, whose formatting stood out in the profile of a page of orders.
 pub fn write(out: &mut Vec<u8>, value: U256) {
     let (mut limbs, mut chunks, mut count) = (value.into_limbs(), [0; 4], 0);
     while let Some(top @ 1..) = limbs.iter().rposition(|limb| *limb != 0) {

@@ -92,7 +92,7 @@ async fn config_check_reads_what_windows_saves_and_prints_no_secret() {
 #[tokio::test]
 async fn verify_lists_exactly_the_orders_that_differ() {
     let chain = Chain::start().await;
-    let relayer = Relayer::on(&chain).network("sweep_reads = 0").start().await;
+    let relayer = Relayer::start_without_sweep(&chain).await;
     let orders = [chain.order(maker()), chain.order_v1(maker()), chain.order(trader(5))];
     for order in &orders {
         relayer.admit(order).await;

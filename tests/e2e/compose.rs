@@ -7,7 +7,7 @@ use tempfile::TempDir;
 
 use crate::{
     harness::*,
-    tools::{python_tool, read_json, succeeds},
+    tools::{python_tool, read, succeeds},
 };
 
 async fn services() -> Value {
@@ -87,7 +87,7 @@ async fn the_services_run_natively_and_every_dashboard_query_has_data() {
     assert!(logs.lines().all(|line| serde_json::from_str::<Value>(line).is_ok()), "{logs}");
 
     for file in ["prometheus.yml", "alerts.yml"] {
-        let text = std::fs::read_to_string(repository().join("ops/prometheus").join(file)).unwrap();
+        let text = read(&format!("ops/prometheus/{file}"));
         std::fs::write(folder.path().join(file), addresses.local(&text)).unwrap();
     }
     let prometheus = addresses.local("prometheus:9090");
@@ -104,7 +104,7 @@ async fn the_services_run_natively_and_every_dashboard_query_has_data() {
     };
     eventually_eq("three targets", [3.0], async || values_of("sum(up)").await).await;
     eventually("a fill on every replica", async || values_of("min(sra_fills_total) > 0").await.len() == 1).await;
-    let dashboard = read_json("ops/grafana/dashboards/sra-relayer.json");
+    let dashboard: Value = serde_json::from_str(&read("ops/grafana/dashboards/sra-relayer.json")).unwrap();
     let panels = dashboard["panels"].as_array().unwrap();
     let targets = Vec::from_iter(panels.iter().filter_map(|panel| panel["targets"].as_array()).flatten());
     assert!(targets.len() > 20);

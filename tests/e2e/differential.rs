@@ -100,7 +100,7 @@ impl Round {
         self.market.trade().await;
         self.relayer.kill();
         if loses_store {
-            std::fs::remove_dir_all(self.relayer.network_dir().join("sled")).unwrap();
+            self.relayer.lose_store();
         }
         if self.market.rng.bool() {
             self.reorg().await;

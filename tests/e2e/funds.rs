@@ -9,10 +9,9 @@ use sra_protocol::{Order, State, U256};
 
 use crate::harness::{Chain, OrderExt, Relayer, erc20, eventually_eq, maker, taker, trader, u};
 
-/// With the sweep off, only what a block's logs point to can keep the relayer right.
 async fn start() -> (Chain, Relayer) {
     let chain = Chain::start().await;
-    let relayer = Relayer::on(&chain).network("sweep_reads = 0").start().await;
+    let relayer = Relayer::start_without_sweep(&chain).await;
     (chain, relayer)
 }
 
@@ -167,7 +166,7 @@ async fn the_sweep_corrects_and_counts_a_balance_that_changed_without_a_log() {
     eventually_eq("the count", 4.0, async || relayer.metric("sra_sweep_corrections_total", &[]).await).await;
 
     let mut relayer = relayer.reconfigure().network("sweep_reads = 0").build();
-    std::fs::remove_dir_all(relayer.network_dir().join("sled")).unwrap();
+    relayer.lose_store();
     relayer.restart().await;
     expect_agreed(&chain, &relayer, &orders[0], 123).await;
 }

@@ -201,8 +201,7 @@ async fn a_deleted_store_is_rebuilt_to_identical_answers(venue: Venue) {
     let before = answers(&relayer).await;
     assert_eq!(relayer.listed("/v2/orders").await.len(), 2);
 
-    relayer.kill();
-    std::fs::remove_dir_all(relayer.network_dir().join("sled")).unwrap();
+    relayer.lose_store();
     relayer.restart().await;
     assert_eq!(answers(&relayer).await, before);
 }

@@ -2,11 +2,10 @@
 
 use std::process::Command;
 
-use crate::{harness::*, tools::succeeds};
-
-fn read(file: &str) -> String {
-    std::fs::read_to_string(repository().join(file)).unwrap()
-}
+use crate::{
+    harness::*,
+    tools::{read, succeeds},
+};
 
 fn families(metrics: &str) -> Vec<&str> {
     let mut names = Vec::from_iter(metrics.lines().filter_map(|line| line.strip_prefix("# TYPE ")?.split(' ').next()));
@@ -52,8 +51,7 @@ async fn metrics_exist_from_the_start_are_clean_and_documented_and_a_replay_coun
         assert!(!name.starts_with("sra_") || busy.contains(&format!("\n{name}{{")), "an alert uses {name}");
     }
 
-    relayer.kill();
-    std::fs::remove_dir_all(relayer.network_dir().join("sled")).unwrap();
+    relayer.lose_store();
     relayer.restart().await;
     assert_eq!(history(&relayer).await, [0.0; 4]);
     assert_eq!(relayer.metric("sra_orders", &[r#"state="CANCELLED""#]).await, 1.0);

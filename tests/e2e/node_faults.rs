@@ -174,9 +174,7 @@ async fn a_syncing_node_is_lag_and_no_reorg() {
 async fn a_fill_during_admission_is_not_missed() {
     let mut scene = Scene::start("").await;
     scene.order = scene.chain.order(maker());
-    let gate = Arc::new(Semaphore::new(0));
-    let mut held = Some(gate.clone());
-    scene.proxy.inject(move |method, _| held.take_if(|_| method == "eth_call").map(Fault::Hold));
+    let gate = scene.proxy.hold_next_call();
     tokio::join!(scene.relayer.admit(&scene.order), async {
         scene.proxy.struck(1).await;
         scene.chain.fill(&scene.order, 400).await;

@@ -1,16 +1,13 @@
 //! Every kind of reorg, with the sweep off.
 
-use std::sync::Arc;
-
 use sra_protocol::{Order, State};
-use tokio::sync::Semaphore;
 
 use crate::harness::*;
 
 /// Three orders: one to fill, one to cancel, and one whose maker loses its funds.
 async fn start() -> (Chain, Relayer, [Order; 3]) {
     let chain = Chain::start().await;
-    let relayer = Relayer::on(&chain).network("sweep_reads = 0").start().await;
+    let relayer = Relayer::start_without_sweep(&chain).await;
     let orders = [maker(), maker(), trader(5)].map(|maker| chain.order(maker));
     for order in &orders {
         relayer.admit(order).await;
@@ -105,9 +102,7 @@ async fn during_admission() {
     chain.fill(&order, 400).await;
     relayer.settled().await;
 
-    let gate = Arc::new(Semaphore::new(0));
-    let mut held = Some(gate.clone());
-    proxy.inject(move |method, _| held.take_if(|_| method == "eth_call").map(Fault::Hold));
+    let gate = proxy.hold_next_call();
     tokio::join!(relayer.admit(&order), async {
         proxy.struck(1).await;
         chain.reorg_to(fork, 1).await;

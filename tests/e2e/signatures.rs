@@ -13,7 +13,7 @@ const CURVE_ORDER: &str = "0xfffffffffffffffffffffffffffffffebaaedce6af48a03bbfd
 
 async fn start() -> (Chain, Relayer) {
     let chain = Chain::start().await;
-    let relayer = Relayer::on(&chain).network("sweep_reads = 0").start().await;
+    let relayer = Relayer::start_without_sweep(&chain).await;
     (chain, relayer)
 }
 

@@ -19,6 +19,7 @@ pub async fn succeeds(command: &mut Command) -> String {
     output.stdout
 }
 
-pub fn read_json(file: &str) -> serde_json::Value {
-    serde_json::from_slice(&std::fs::read(repository().join(file)).unwrap()).unwrap()
+/// A file of the repository.
+pub fn read(file: &str) -> String {
+    std::fs::read_to_string(repository().join(file)).unwrap()
 }

@@ -5,6 +5,8 @@ use std::{collections::BTreeSet, sync::Arc};
 use foldhash::{HashMap, HashSet};
 use sra_protocol::{Bytes, Needs, Order, Probe, U256};
 
+use crate::Placed;
+
 /// Past this many distinct assets, sharing starts afresh. It only saves memory.
 const MAX_SHARED_ASSETS: usize = 10_000;
 
@@ -43,9 +45,9 @@ impl Dependents {
     }
 
     /// Returns the probes that nothing depends on any more.
-    pub fn leave(&mut self, seq: u64, order: &Order, needs: &Needs) -> Vec<Probe> {
+    pub fn leave(&mut self, Placed { seq, order, needs, .. }: &Placed) -> Vec<Probe> {
         let Some((_, members)) = self.groups.get_mut(needs) else { return Vec::new() };
-        members.remove(&member(seq, order));
+        members.remove(&member(*seq, order));
         if !members.is_empty() {
             return Vec::new();
         }

@@ -94,7 +94,7 @@ impl Fold {
     }
 
     fn release(&mut self, placed: &Placed) {
-        for probe in self.dependents.leave(placed.seq, &placed.order, &placed.needs) {
+        for probe in self.dependents.leave(placed) {
             self.ledger.forget_reading(&probe);
             self.effects.readings.insert(probe);
         }

@@ -80,7 +80,7 @@ impl Archive {
     }
 
     fn cutoff(&self, ledger: &Ledger) -> u64 {
-        ledger.tip().map_or(0, |tip| tip.timestamp.saturating_sub(self.retention_seconds.load(Relaxed)))
+        ledger.timestamp().saturating_sub(self.retention_seconds.load(Relaxed))
     }
 
     fn check_complete(&self) -> Result<(), StoreError> {
@@ -94,6 +94,6 @@ fn restore(ledger: &Ledger, archived: Archived) -> Result<Arc<Entry>, StoreError
     let needs = Arc::new(needs.ok_or_else(|| StoreError::Damaged(format!("order {hash} fits no known Exchange")))?);
     let placed = Arc::new(Placed { seq, hash, order: order.into_owned(), created_at_ms, admitted_at, needs });
     // A cancelled order goes on to expire, as in `getOrderInfo`.
-    let standing = archived.standing.at_time(&placed.order, ledger.tip().map_or(0, |tip| tip.timestamp));
+    let standing = archived.standing.at_time(&placed.order, ledger.timestamp());
     Ok(Arc::new(Entry { standing, ..facts.into_entry(placed) }))
 }

@@ -51,6 +51,14 @@ impl Proxy {
         *self.state.lock() = State { rule: Some(Box::new(rule)), faults: 0 };
     }
 
+    /// Holds back the answer to the next `eth_call` until the returned gate is closed.
+    pub fn hold_next_call(&self) -> Arc<Semaphore> {
+        let gate = Arc::new(Semaphore::new(0));
+        let mut held = Some(gate.clone());
+        self.inject(move |method, _| held.take_if(|_| method == "eth_call").map(Fault::Hold));
+        gate
+    }
+
     pub fn heal(&self) {
         self.state.lock().rule = None;
     }

@@ -40,6 +40,11 @@ impl Relayer {
         Self::on(chain).start().await
     }
 
+    /// The same with the sweep off, so that only what a block's logs point to can keep it right.
+    pub async fn start_without_sweep(chain: &Chain) -> Self {
+        Self::on(chain).network("sweep_reads = 0").start().await
+    }
+
     /// Kills it, and returns its settings for changing. The ports and the data stay.
     pub fn reconfigure(self) -> Settings {
         self.settings
@@ -92,6 +97,12 @@ impl Relayer {
     /// `kill -9`.
     pub fn kill(&mut self) {
         self.process.iter_mut().for_each(Process::kill);
+    }
+
+    /// Kills it, and deletes the first network's sled.
+    pub fn lose_store(&mut self) {
+        self.kill();
+        std::fs::remove_dir_all(self.network_dir().join("sled")).unwrap();
     }
 
     /// Sends SIGTERM and waits for the end.

@@ -7,7 +7,7 @@ use toml::{Table, Value};
 
 use super::{Chain, Node, Relayer, free_port, relayer_command};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum LogKind {
     Embedded,
     Kafka,
