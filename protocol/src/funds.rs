@@ -1,215 +1,189 @@
-//! What a maker must hold for an order, and how much of the order those holdings cover.
+//! How much of an order settles with the maker's funds, and what stands in the way of more.
 
-use alloy_primitives::{Address, B256, U256, U512};
+use alloy_primitives::{Address, U256, U512};
 
-use crate::{
-    Exchange, Order, Probe, Proxies, Question,
-    asset::{self, Asset, AssetError},
-};
+use crate::{Limit, Needs, Order, Payment, Probe, Question, Rules, holding::Holding};
 
-/// One kind of funds of one owner.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-enum Holding {
-    Erc20 { balance: Probe, allowance: Probe },
-    Erc721 { owner: Probe, approved: Probe, approved_for_all: Probe, holder: Address, proxy: Address },
-    Erc1155 { balance: Probe, approved_for_all: Probe },
-    Condition(Probe),
+/// What keeps an order from being wholly fillable.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Obstacle<'a> {
+    /// The maker has, or the proxy can move, less than the rest of the order takes.
+    Funds { limit: Limit, token: Address, spender: Address, held: U256, needed: U256 },
+    /// The token does not move as little as a fill would send.
+    TooLittle { token: Address, spender: Address, least: U256 },
+    /// The token moves only to those whom it knows, and the order names no taker.
+    MembersOnly { token: Address, spender: Address },
+    /// A receipt or a condition that does not hold.
+    Gate(&'a Probe),
+    /// Rounding, overflow, or a part of an indivisible asset.
+    Arithmetic,
 }
 
-impl Holding {
-    fn erc20(token: Address, owner: Address, proxies: &Proxies) -> Result<Self, AssetError> {
-        let spender = proxies.erc20.ok_or(AssetError::UnsupportedProxy(asset::ERC20))?;
-        Ok(Self::Erc20 {
-            balance: Probe { contract: token, question: Question::Balance { owner } },
-            allowance: Probe { contract: token, question: Question::Allowance { owner, spender } },
-        })
-    }
-
-    fn probes(&self) -> impl Iterator<Item = &Probe> {
+impl Obstacle<'_> {
+    pub fn limit(&self) -> Limit {
         match self {
-            Self::Erc20 { balance, allowance } => [Some(balance), Some(allowance), None],
-            Self::Erc721 { owner, approved, approved_for_all, .. } => {
-                [Some(owner), Some(approved), Some(approved_for_all)]
-            }
-            Self::Erc1155 { balance, approved_for_all } => [Some(balance), Some(approved_for_all), None],
-            Self::Condition(probe) => [Some(probe), None, None],
-        }
-        .into_iter()
-        .flatten()
-    }
-
-    /// How much the proxy can move. `None` is no limit.
-    fn transferable(&self, answer: &impl Fn(&Probe) -> U256) -> Option<U256> {
-        let is = |probe, address: &Address| B256::from(answer(probe)) == address.into_word();
-        let holds = |probe| answer(probe) == U256::ONE;
-        match self {
-            Self::Erc20 { balance, allowance } => Some(answer(balance).min(answer(allowance))),
-            Self::Erc721 { owner, approved, approved_for_all, holder, proxy } => {
-                Some(U256::from(is(owner, holder) && (holds(approved_for_all) || is(approved, proxy))))
-            }
-            Self::Erc1155 { balance, approved_for_all } => {
-                Some(if holds(approved_for_all) { answer(balance) } else { U256::ZERO })
-            }
-            Self::Condition(probe) => (!holds(probe)).then_some(U256::ZERO),
+            Self::Funds { limit, .. } => *limit,
+            Self::Gate(Probe { question: Question::StaticCall { .. }, .. }) => Limit::Condition,
+            Self::TooLittle { .. } | Self::MembersOnly { .. } | Self::Gate(_) => Limit::Transfer,
+            Self::Arithmetic => Limit::Rounding,
         }
     }
 }
 
-/// Holdings, each once, with how many units of it one unit of an asset moves.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
-struct Bundle(Vec<(Holding, U256)>);
-
-impl Bundle {
-    fn of(data: &[u8], owner: Address, proxies: &Proxies) -> Result<Self, AssetError> {
-        let mut bundle = Self::default();
-        bundle.add_asset(Asset::decode(data)?, U256::ONE, owner, proxies)?;
-        Ok(bundle)
-    }
-
-    fn add_asset(&mut self, asset: Asset, units: U256, owner: Address, proxies: &Proxies) -> Result<(), AssetError> {
-        let registered = |proxy: Option<Address>, id| proxy.ok_or(AssetError::UnsupportedProxy(id));
-        let scaled = |amount: U256| units.checked_mul(amount).ok_or(AssetError::BadAmount);
-        let ask = |contract, question| Probe { contract, question };
-        match asset {
-            Asset::Erc20 { token } => self.add(Holding::erc20(token, owner, proxies)?, units),
-            Asset::Erc721 { token, id } => {
-                let proxy = registered(proxies.erc721, asset::ERC721)?;
-                let holding = Holding::Erc721 {
-                    owner: ask(token, Question::OwnerOf { id }),
-                    approved: ask(token, Question::Approved { id }),
-                    approved_for_all: ask(token, Question::ApprovedForAll { owner, operator: proxy }),
-                    holder: owner,
-                    proxy,
-                };
-                self.add(holding, units)
-            }
-            Asset::Erc1155 { token, items } => {
-                let operator = registered(proxies.erc1155, asset::ERC1155)?;
-                items.into_iter().try_for_each(|(id, value)| {
-                    let balance = ask(token, Question::BalanceOfId { owner, id });
-                    let approved_for_all = ask(token, Question::ApprovedForAll { owner, operator });
-                    self.add(Holding::Erc1155 { balance, approved_for_all }, scaled(value)?)
-                })
-            }
-            Asset::Multi(parts) => {
-                registered(proxies.multi_asset, asset::MULTI_ASSET)?;
-                parts.into_iter().try_for_each(|(amount, part)| self.add_asset(part, scaled(amount)?, owner, proxies))
-            }
-            Asset::StaticCall { target, data, expected_hash } => {
-                registered(proxies.static_call, asset::STATIC_CALL)?;
-                self.add(Holding::Condition(ask(target, Question::StaticCall { data, expected_hash })), units)
-            }
-        }
-    }
-
-    fn add(&mut self, holding: Holding, units: U256) -> Result<(), AssetError> {
-        match self.0.iter_mut().find(|(held, _)| *held == holding) {
-            Some((_, total)) => *total = total.checked_add(units).ok_or(AssetError::BadAmount)?,
-            None => self.0.push((holding, units)),
-        }
-        Ok(())
-    }
-
-    fn units_of(&self, holding: &Holding) -> U256 {
-        self.0.iter().find(|(held, _)| held == holding).map_or(U256::ZERO, |(_, units)| *units)
-    }
+/// A balance or an allowance that a fill draws on.
+struct Draw<'a> {
+    holding: &'a Holding,
+    limit: Limit,
+    held: U256,
+    least: U256,
+    /// Units taken for each unit of the maker asset.
+    per_sold: U256,
+    takes_fee: bool,
+    /// Units that come in, before the fee is taken, for each unit of the taker asset.
+    per_bought: U256,
 }
 
-/// All that an order depends on besides its own `filled` and `cancelled`.
-/// It holds no amounts, so a maker's orders in one market have equal needs.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct Needs {
-    pub(crate) epoch: Option<Probe>,
-    pub(crate) signature: Option<Probe>,
-    sold: Bundle,
-    /// The fee token's holding, and how many units of it each unit of the taker asset brings the maker.
-    fee: Option<(Holding, U256)>,
+impl Draw<'_> {
+    fn cost(&self, taker_amount: U256, payment: Payment) -> U512 {
+        let sold: U512 = payment.maker_amount.widening_mul(self.per_sold);
+        let fee = if self.takes_fee { U512::from(payment.maker_fee) } else { U512::ZERO };
+        (sold + fee).saturating_sub(taker_amount.widening_mul(self.per_bought))
+    }
+
+    /// The funds pay for the share of the order that they are of the cost of all of it. Saturated.
+    fn covered_taker_amount(&self, order: &Order) -> U256 {
+        let whole = Payment { maker_amount: order.maker_amount, maker_fee: order.maker_fee_due() };
+        let (funds, cost) = if self.takes_fee {
+            (self.held, self.cost(order.taker_amount, whole))
+        } else {
+            (self.held / self.per_sold, U512::from(order.maker_amount))
+        };
+        let scaled: U512 = funds.widening_mul(order.taker_amount);
+        scaled.checked_div(cost).map_or(U256::MAX, |amount| amount.saturating_to())
+    }
+
+    fn sends_too_little(&self, payment: Payment) -> bool {
+        let sent = if self.takes_fee { payment.maker_fee } else { payment.maker_amount.saturating_mul(self.per_sold) };
+        !sent.is_zero() && sent < self.least
+    }
 }
 
 impl Needs {
-    /// Fails when either asset is malformed or the Exchange cannot move it; [`Needs::check_asset`] tells which.
-    pub fn of(order: &Order, hash: B256, exchange: &Exchange) -> Result<Self, AssetError> {
-        let bought = Bundle::of(&order.taker_asset, order.maker, &exchange.proxies)?;
-        let fee = if order.maker_fee_due().is_zero() {
-            None
-        } else {
-            let holding = Holding::erc20(exchange.fee_token, order.maker, &exchange.proxies)?;
-            let units_bought = bought.units_of(&holding);
-            Some((holding, units_bought))
-        };
-        Ok(Self {
-            epoch: Probe::epoch(order),
-            signature: Probe::signature(order, hash),
-            sold: Bundle::of(&order.maker_asset, order.maker, &exchange.proxies)?,
-            fee,
-        })
-    }
-
-    pub fn check_asset(data: &[u8], exchange: &Exchange) -> Result<(), AssetError> {
-        Bundle::of(data, Address::ZERO, &exchange.proxies).map(drop)
-    }
-
-    /// The probes that other orders may share. One may come twice.
-    pub fn probes(&self) -> impl Iterator<Item = &Probe> {
-        let holdings = self.sold.0.iter().chain(&self.fee).flat_map(|(holding, _)| holding.probes());
-        self.epoch.iter().chain(&self.signature).chain(holdings)
-    }
-
-    /// The taker amount that the maker's funds cover, saturated.
+    /// The taker amount that the maker's funds cover in proportion, saturated. The Exchange may refuse that amount.
     pub fn covered_taker_amount(&self, order: &Order, answer: &impl Fn(&Probe) -> U256) -> U256 {
-        // `funds` pay for the share of the order that they are of `cost`, the cost of all of it.
-        let share = |funds: U256, cost: U512| {
-            let scaled: U512 = funds.widening_mul(order.taker_amount);
-            scaled.checked_div(cost).map_or(U256::MAX, |amount| amount.saturating_to())
-        };
-        let mut covered = U256::MAX;
-        for (holding, units) in &self.sold.0 {
-            if let Some(funds) = holding.transferable(answer) {
-                covered = covered.min(share(funds / *units, U512::from(order.maker_amount)));
-            }
+        match self.draws(order, answer) {
+            Ok(draws) => draws.iter().map(|draw| draw.covered_taker_amount(order)).fold(U256::MAX, U256::min),
+            Err(_) => U256::ZERO,
         }
-        if let Some((holding @ Holding::Erc20 { balance, allowance }, units_bought)) = &self.fee {
-            let sold: U512 = order.maker_amount.widening_mul(self.sold.units_of(holding));
-            let spent = sold + U512::from(order.maker_fee_due());
-            // The fee is taken last, so ZRX that the order buys can pay it. That does not raise the allowance.
-            let net_spent = spent.saturating_sub(order.taker_amount.widening_mul(*units_bought));
-            covered = covered.min(share(answer(allowance), spent)).min(share(answer(balance), net_spent));
-        }
-        covered
     }
 
-    /// While `probe` answers at least `least`, it caps no order whose maker amount and maker fee add up to this or less.
-    pub fn size_covered_by(&self, probe: &Probe, least: U256) -> U256 {
-        match probe.question {
-            Question::Balance { .. } | Question::Allowance { .. } | Question::BalanceOfId { .. } => {
-                least / self.sold.0.iter().map(|(_, units)| *units).fold(U256::ONE, U256::max)
-            }
-            _ => U256::ZERO,
+    /// How much of `remaining` one fill can take, and if that is not all of it, why.
+    pub fn fillable(
+        &self,
+        order: &Order,
+        remaining: U256,
+        answer: &impl Fn(&Probe) -> U256,
+    ) -> (U256, Option<Obstacle<'_>>) {
+        if self.rules == Rules::Inferred {
+            return (remaining.min(self.covered_taker_amount(order, answer)), None);
         }
+        let draws = match self.draws(order, answer) {
+            Ok(draws) => draws,
+            Err(obstacle) => return (U256::ZERO, Some(obstacle)),
+        };
+        // What is left of a v1 order can be so little that its fee rounds to nothing.
+        let is_drawn_on =
+            |draw: &&Draw| !draw.held.is_zero() || !draw.cost(remaining, order.payment(remaining)).is_zero();
+        let caps = draws.iter().filter(is_drawn_on).map(|draw| (draw.covered_taker_amount(order), draw));
+        let scarcest = caps.min_by_key(|(covered, _)| *covered).filter(|(covered, _)| *covered < remaining);
+
+        let most = remaining.min(self.largest_fill);
+        let mut amount = order.largest_accepted(scarcest.map_or(most, |(covered, _)| covered.min(most)));
+        if amount.is_zero() && scarcest.is_some_and(|(_, draw)| !draw.held.is_zero()) {
+            amount = largest_paid_by_rounding_down(order, most, &draws);
+        }
+        let payment = order.payment(amount);
+        if let Some(Draw { holding, least, .. }) = draws.iter().find(|draw| draw.sends_too_little(payment)) {
+            let (token, spender, least) = (holding.token, holding.spender, *least);
+            return (U256::ZERO, Some(Obstacle::TooLittle { token, spender, least }));
+        }
+        let obstacle = match scarcest {
+            _ if amount == remaining => None,
+            Some((_, draw @ &Draw { holding, limit, held, .. })) => {
+                let needed = draw.cost(remaining, order.payment(remaining)).saturating_to();
+                Some(Obstacle::Funds { limit, token: holding.token, spender: holding.spender, held, needed })
+            }
+            None => Some(Obstacle::Arithmetic),
+        };
+        (amount, obstacle)
+    }
+
+    /// Fails when no funds would help.
+    fn draws(&self, order: &Order, answer: &impl Fn(&Probe) -> U256) -> Result<Vec<Draw<'_>>, Obstacle<'_>> {
+        if let Some(gate) = self.sold.conditions.iter().chain(&self.gates).find(|gate| answer(gate) != U256::ONE) {
+            return Err(Obstacle::Gate(gate));
+        }
+        let mut draws = Vec::with_capacity(self.sold.holdings.len() + 2);
+        for (holding, units) in &self.sold.holdings {
+            let funds = holding.funds(answer);
+            if funds.movable.to_members_only && order.taker.is_zero() {
+                return Err(Obstacle::MembersOnly { token: holding.token, spender: holding.spender });
+            }
+            let ((held, limit), least) = (funds.transferable(), U256::from(funds.movable.least));
+            draws.push(Draw {
+                holding,
+                limit,
+                held,
+                least,
+                per_sold: *units,
+                takes_fee: false,
+                per_bought: U256::ZERO,
+            });
+        }
+        if let Some((holding, units_bought)) = &self.fee {
+            let funds = holding.funds(answer);
+            let (least, per_sold) = (U256::from(funds.movable.least), self.sold.units_of(holding));
+            // The fee is taken last, so what the order buys can pay it. That does not raise the allowance.
+            for ((held, limit), per_bought) in [(funds.balance, *units_bought), (funds.allowance, U256::ZERO)] {
+                draws.push(Draw { holding, limit: limit.of_fee(), held, least, per_sold, takes_fee: true, per_bought });
+            }
+        }
+        Ok(draws)
     }
 
     /// What filling `taker_amount` of the order takes off each probe's answer, for counting shared funds once.
-    /// An ERC721 token loses its owner altogether.
+    /// [`Probe::after_spending`] applies it. An ERC721 token loses its owner altogether.
     pub fn spending(&self, order: &Order, taker_amount: U256) -> Vec<(&Probe, U256)> {
-        let part = |whole: U256| {
-            let scaled: U512 = whole.widening_mul(taker_amount);
-            scaled.checked_div(U512::from(order.taker_amount)).map_or(U256::ZERO, |amount| amount.saturating_to())
-        };
+        let Payment { maker_amount, maker_fee } = order.payment(taker_amount);
+        let sold =
+            self.sold.holdings.iter().map(|(holding, units)| (holding, maker_amount.saturating_mul(*units), None));
+        let fee =
+            self.fee.iter().map(|(holding, units)| (holding, maker_fee, Some(taker_amount.saturating_mul(*units))));
         let mut spending = Vec::new();
-        for (holding, units) in &self.sold.0 {
-            let amount = part(order.maker_amount).saturating_mul(*units);
-            match holding {
-                Holding::Erc20 { balance, allowance } => spending.extend([(balance, amount), (allowance, amount)]),
-                Holding::Erc1155 { balance, .. } => spending.push((balance, amount)),
-                Holding::Erc721 { owner, .. } => spending.push((owner, U256::MAX)),
-                Holding::Condition(_) => {}
-            }
-        }
-        if let Some((Holding::Erc20 { balance, allowance }, units_bought)) = &self.fee {
-            let fee = part(order.maker_fee_due());
-            spending
-                .extend([(balance, fee.saturating_sub(taker_amount.saturating_mul(*units_bought))), (allowance, fee)]);
+        for (holding, spent, bought) in sold.chain(fee) {
+            spending.extend(holding.probes().iter().filter_map(|probe| match probe.question {
+                Question::Balance { .. } => Some((probe, spent.saturating_sub(bought.unwrap_or_default()))),
+                Question::Allowance { .. } | Question::BalanceOfId { .. } | Question::Transfer { .. } => {
+                    Some((probe, spent))
+                }
+                Question::OwnerOf { .. } => Some((probe, U256::MAX)),
+                _ => None,
+            }));
         }
         spending
     }
+}
+
+/// A fill's payments are rounded down, so funds can cover a little more than their share of the order.
+fn largest_paid_by_rounding_down(order: &Order, most: U256, draws: &[Draw]) -> U256 {
+    let is_funded = |amount: U256| {
+        let payment = order.payment(amount);
+        draws.iter().all(|draw| draw.cost(amount, payment) <= U512::from(draw.held))
+    };
+    let (mut low, mut high) = (U256::ZERO, most);
+    while low < high {
+        let middle = high - (high - low) / U256::from(2);
+        if is_funded(middle) { low = middle } else { high = middle - U256::ONE }
+    }
+    Some(order.largest_accepted(low)).filter(|amount| is_funded(*amount)).unwrap_or_default()
 }

@@ -86,12 +86,26 @@ impl Order {
 
     /// The ZRX that must leave the maker over a complete fill.
     pub(crate) fn maker_fee_due(&self) -> U256 {
-        let waived = match self.version {
-            Version::V1 => self.fee_recipient.is_zero(),
+        if self.charges_fee_to(self.maker) { self.maker_fee } else { U256::ZERO }
+    }
+
+    /// The same for the taker.
+    pub fn taker_fee_due(&self) -> U256 {
+        let is_open = self.taker.is_zero() && self.version == Version::V2;
+        if is_open || self.charges_fee_to(self.taker) { self.taker_fee } else { U256::ZERO }
+    }
+
+    fn charges_fee_to(&self, payer: Address) -> bool {
+        match self.version {
+            Version::V1 => !self.fee_recipient.is_zero(),
             // The v2 Exchange skips a transfer to oneself.
-            Version::V2 => self.fee_recipient == self.maker,
-        };
-        if waived { U256::ZERO } else { self.maker_fee }
+            Version::V2 => self.fee_recipient != payer,
+        }
+    }
+
+    /// Whether a fill for `taker` that `sender` sends gets past the order's reservations. Zero stands for anybody.
+    pub fn allows(&self, taker: Address, sender: Address) -> bool {
+        (self.taker.is_zero() || self.taker == taker) && (self.sender.is_zero() || self.sender == sender)
     }
 
     fn hash_numbers(&self, hasher: &mut Keccak256) {

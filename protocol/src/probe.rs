@@ -3,9 +3,9 @@ use std::cmp::Ordering;
 use alloy_primitives::{Address, B256, Bytes, U256};
 use serde::{Deserialize, Serialize};
 
-use crate::{Order, Version, decimal, signature};
+use crate::{Movable, Order, Rules, Version, Via, decimal, signature};
 
-/// One fact that an order's state depends on: one call to one contract, answered by one uint256.
+/// One fact that an order's state depends on: a question to one contract, answered by one uint256.
 ///
 /// Booleans answer 0 or 1, and addresses answer as numbers. A token or wallet whose call fails answers 0.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -49,6 +49,10 @@ pub enum Question {
     },
     /// 1 when the static call succeeds and what it returns has the expected keccak256.
     StaticCall { data: Bytes, expected_hash: B256 },
+    /// The amounts of the owner's funds that `spender` can move, found by trying: a [`Movable`].
+    Transfer { owner: Address, spender: Address, via: Via },
+    /// 0 when the token shows that `spender` can move nobody's funds to `recipient`, and otherwise 1.
+    Receipt { recipient: Address, spender: Address, via: Via },
 }
 
 /// Probes that one log can touch sort next to each other.
@@ -79,8 +83,12 @@ impl Probe {
             Question::Balance { owner }
             | Question::Allowance { owner, .. }
             | Question::ApprovedForAll { owner, .. }
-            | Question::BalanceOfId { owner, .. } => owner.into_word(),
-            Question::OwnerOf { id } | Question::Approved { id } => (*id).into(),
+            | Question::BalanceOfId { owner, .. }
+            | Question::Transfer { owner, .. } => owner.into_word(),
+            Question::OwnerOf { id }
+            | Question::Approved { id }
+            | Question::Receipt { via: Via::Erc721Proxy { id }, .. } => (*id).into(),
+            Question::Receipt { recipient, .. } => recipient.into_word(),
             Question::StaticCall { expected_hash, .. } => *expected_hash,
         }
     }
@@ -92,6 +100,50 @@ impl Probe {
             Question::Signature { signature, .. } => signature.last() != Some(&signature::PRE_SIGNED),
             _ => false,
         }
+    }
+
+    /// The earliest rules that ask this.
+    pub fn first_rules(&self) -> Rules {
+        match self.question {
+            Question::Transfer { .. } | Question::Receipt { .. } => Rules::Tried,
+            _ => Rules::Inferred,
+        }
+    }
+
+    /// The order that this is `filled` or `cancelled` of. Other probes are shared.
+    pub fn own_order(&self) -> Option<&B256> {
+        match &self.question {
+            Question::Filled { order_hash } | Question::Cancelled { order_hash } => Some(order_hash),
+            _ => None,
+        }
+    }
+
+    /// Whether `contract` is a token, any log of which may change the answer.
+    pub fn is_about_a_token(&self) -> bool {
+        !matches!(
+            self.question,
+            Question::Filled { .. }
+                | Question::Cancelled { .. }
+                | Question::Epoch { .. }
+                | Question::Signature { .. }
+                | Question::StaticCall { .. }
+        )
+    }
+
+    /// The answer that is taken until there is a reading, for a probe that new rules add to a held order.
+    pub fn presumed(&self) -> U256 {
+        match self.question {
+            Question::Transfer { .. } => Movable::AS_STATED.into(),
+            Question::Receipt { .. } | Question::StaticCall { .. } => U256::ONE,
+            _ => U256::ZERO,
+        }
+    }
+
+    /// What `answer` becomes when `spent` of the funds that it is about have gone.
+    pub fn after_spending(&self, answer: U256, spent: U256) -> U256 {
+        let Question::Transfer { .. } = self.question else { return answer.saturating_sub(spent) };
+        let movable = Movable::from(answer);
+        Movable { most: movable.most.map(|most| most.saturating_sub(spent.saturating_to())), ..movable }.into()
     }
 
     pub fn filled(exchange: Address, order_hash: B256) -> Self {

@@ -35,6 +35,52 @@ impl State {
     }
 }
 
+/// What keeps an open order from being wholly fillable.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+pub enum Limit {
+    Balance,
+    Allowance,
+    FeeBalance,
+    FeeAllowance,
+    Transfer,
+    Condition,
+    Rounding,
+}
+
+impl Limit {
+    /// The store knows each by its place here.
+    pub const ALL: [Self; 7] = [
+        Self::Balance,
+        Self::Allowance,
+        Self::FeeBalance,
+        Self::FeeAllowance,
+        Self::Transfer,
+        Self::Condition,
+        Self::Rounding,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Balance => "BALANCE",
+            Self::Allowance => "ALLOWANCE",
+            Self::FeeBalance => "FEE_BALANCE",
+            Self::FeeAllowance => "FEE_ALLOWANCE",
+            Self::Transfer => "TRANSFER",
+            Self::Condition => "CONDITION",
+            Self::Rounding => "ROUNDING",
+        }
+    }
+
+    pub(crate) fn of_fee(self) -> Self {
+        match self {
+            Self::Balance => Self::FeeBalance,
+            Self::Allowance => Self::FeeAllowance,
+            other => other,
+        }
+    }
+}
+
 /// An order's state and taker amounts at one block.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Standing {
@@ -45,6 +91,9 @@ pub struct Standing {
     pub remaining: U256,
     #[serde(with = "decimal")]
     pub fillable: U256,
+    /// Set when the order is fillable or unfunded, and `fillable` is less than `remaining`.
+    #[serde(default)]
+    pub limit: Option<Limit>,
 }
 
 impl Standing {
@@ -53,7 +102,7 @@ impl Standing {
         if self.state == State::FullyFilled || now < order.expires_at() {
             return self;
         }
-        Self { state: State::Expired, remaining: U256::ZERO, fillable: U256::ZERO, ..self }
+        Self { state: State::Expired, remaining: U256::ZERO, fillable: U256::ZERO, limit: None, ..self }
     }
 }
 
@@ -73,18 +122,20 @@ pub fn assess(
         Version::V2 if needs.epoch.as_ref().is_some_and(|epoch| answer(epoch) > order.salt) => U256::ZERO,
         Version::V2 => unfilled,
     };
-    let (state, fillable) = if order.maker_amount.is_zero() || order.taker_amount.is_zero() {
-        (State::Invalid, U256::ZERO)
+    let closed = |state| (state, U256::ZERO, None);
+    let (state, fillable, limit) = if order.maker_amount.is_zero() || order.taker_amount.is_zero() {
+        closed(State::Invalid)
     } else if unfilled.is_zero() {
-        (State::FullyFilled, U256::ZERO)
+        closed(State::FullyFilled)
     } else if remaining.is_zero() {
-        (State::Cancelled, U256::ZERO)
+        closed(State::Cancelled)
     } else if filled.is_zero() && needs.signature.as_ref().is_some_and(|signature| answer(signature).is_zero()) {
         // The Exchange checks the signature on the first fill only.
-        (State::Invalid, U256::ZERO)
+        closed(State::Invalid)
     } else {
-        let fillable = remaining.min(needs.covered_taker_amount(order, &answer));
-        (if fillable.is_zero() { State::Unfunded } else { State::Fillable }, fillable)
+        let (fillable, obstacle) = needs.fillable(order, remaining, &answer);
+        let state = if fillable.is_zero() { State::Unfunded } else { State::Fillable };
+        (state, fillable, obstacle.map(|obstacle| obstacle.limit()))
     };
-    Standing { state, filled, remaining, fillable }.at_time(order, block_timestamp)
+    Standing { state, filled, remaining, fillable, limit }.at_time(order, block_timestamp)
 }

@@ -1,0 +1,161 @@
+//! An asset as the funds that it is made of, and the probes that tell how much of them can move.
+
+use alloy_primitives::{Address, B256, U256};
+
+use crate::{
+    Exchange, Limit, Movable, Probe, Question, Rules, Version, Via,
+    asset::{self, Asset, AssetError},
+};
+
+/// One kind of funds of one owner, as one proxy moves it.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Holding {
+    pub token: Address,
+    pub owner: Address,
+    pub spender: Address,
+    pub via: Via,
+    /// The balance or the owner first, then the approvals, and last the tried transfer if the rules have one.
+    probes: Box<[Probe]>,
+}
+
+/// How much of a holding its owner has, and how much its spender may take. Each comes with the name of its lack.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Funds {
+    pub balance: (U256, Limit),
+    pub allowance: (U256, Limit),
+    pub movable: Movable,
+}
+
+impl Funds {
+    pub fn transferable(&self) -> (U256, Limit) {
+        if self.allowance.0 < self.balance.0 { self.allowance } else { self.balance }
+    }
+}
+
+impl Holding {
+    fn new(token: Address, owner: Address, spender: Address, via: Via, rules: Rules) -> Self {
+        let for_all = Question::ApprovedForAll { owner, operator: spender };
+        let getters = match via {
+            Via::TokenTransferProxy | Via::Erc20Proxy => {
+                [Some(Question::Balance { owner }), Some(Question::Allowance { owner, spender }), None]
+            }
+            Via::Erc721Proxy { id } => [Some(Question::OwnerOf { id }), Some(Question::Approved { id }), Some(for_all)],
+            Via::Erc1155Proxy { id } => [Some(Question::BalanceOfId { owner, id }), Some(for_all), None],
+        };
+        let trial = (rules == Rules::Tried).then_some(Question::Transfer { owner, spender, via });
+        let questions = getters.into_iter().flatten().chain(trial);
+        let probes = questions.map(|question| Probe { contract: token, question }).collect();
+        Self { token, owner, spender, via, probes }
+    }
+
+    pub fn erc20(token: Address, owner: Address, exchange: &Exchange, rules: Rules) -> Result<Self, AssetError> {
+        let spender = exchange.proxies.erc20.ok_or(AssetError::UnsupportedProxy(asset::ERC20))?;
+        let via = if exchange.version == Version::V1 { Via::TokenTransferProxy } else { Via::Erc20Proxy };
+        Ok(Self::new(token, owner, spender, via, rules))
+    }
+
+    pub fn probes(&self) -> &[Probe] {
+        &self.probes
+    }
+
+    /// Whether `recipient` can be sent these funds.
+    pub fn receipt(&self, recipient: Address) -> Probe {
+        Probe { contract: self.token, question: Question::Receipt { recipient, spender: self.spender, via: self.via } }
+    }
+
+    pub fn is_indivisible(&self) -> bool {
+        matches!(self.via, Via::Erc721Proxy { .. })
+    }
+
+    pub fn funds(&self, answer: &impl Fn(&Probe) -> U256) -> Funds {
+        let (mut balance, mut allowance, mut movable) = (U256::ZERO, U256::ZERO, Movable::AS_STATED);
+        for probe in &self.probes {
+            let value = answer(probe);
+            let names = |address: Address| B256::from(value) == address.into_word();
+            match probe.question {
+                Question::Balance { .. } | Question::BalanceOfId { .. } => balance = value,
+                Question::OwnerOf { .. } => balance = U256::from(names(self.owner)),
+                Question::Allowance { .. } => allowance = value,
+                Question::Approved { .. } if names(self.spender) => allowance = U256::MAX,
+                Question::ApprovedForAll { .. } if value == U256::ONE => allowance = U256::MAX,
+                Question::Transfer { .. } => movable = value.into(),
+                _ => {}
+            }
+        }
+        let Some(most) = movable.most.map(U256::from) else {
+            return Funds { balance: (balance, Limit::Balance), allowance: (allowance, Limit::Allowance), movable };
+        };
+        let limit = match most {
+            U256::ZERO => Limit::Transfer,
+            _ if most == balance => Limit::Balance,
+            _ if most == allowance => Limit::Allowance,
+            _ => Limit::Transfer,
+        };
+        Funds { balance: (most, limit), allowance: (most, limit), movable }
+    }
+}
+
+/// An asset's holdings, each once with how many units of it one unit of the asset moves, and its StaticCalls.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Bundle {
+    pub holdings: Vec<(Holding, U256)>,
+    pub conditions: Vec<Probe>,
+}
+
+impl Bundle {
+    pub fn of(data: &[u8], owner: Address, exchange: &Exchange, rules: Rules) -> Result<Self, AssetError> {
+        let mut bundle = Self { holdings: Vec::with_capacity(1), conditions: Vec::new() };
+        bundle.add_asset(Asset::decode(data)?, U256::ONE, (owner, exchange, rules))?;
+        Ok(bundle)
+    }
+
+    fn add_asset(&mut self, asset: Asset, units: U256, terms: (Address, &Exchange, Rules)) -> Result<(), AssetError> {
+        let (owner, exchange @ Exchange { proxies, .. }, rules) = terms;
+        let registered = |proxy: Option<Address>, id| proxy.ok_or(AssetError::UnsupportedProxy(id));
+        let scaled = |amount: U256| units.checked_mul(amount).ok_or(AssetError::BadAmount);
+        match asset {
+            Asset::Erc20 { token } => self.add(Holding::erc20(token, owner, exchange, rules)?, units),
+            Asset::Erc721 { token, id } => {
+                let spender = registered(proxies.erc721, asset::ERC721)?;
+                self.add(Holding::new(token, owner, spender, Via::Erc721Proxy { id }, rules), units)
+            }
+            Asset::Erc1155 { token, items } => {
+                let spender = registered(proxies.erc1155, asset::ERC1155)?;
+                items.into_iter().try_for_each(|(id, value)| {
+                    self.add(Holding::new(token, owner, spender, Via::Erc1155Proxy { id }, rules), scaled(value)?)
+                })
+            }
+            Asset::Multi(parts) => {
+                registered(proxies.multi_asset, asset::MULTI_ASSET)?;
+                parts.into_iter().try_for_each(|(amount, part)| self.add_asset(part, scaled(amount)?, terms))
+            }
+            Asset::StaticCall { target, data, expected_hash } => {
+                registered(proxies.static_call, asset::STATIC_CALL)?;
+                self.conditions
+                    .push(Probe { contract: target, question: Question::StaticCall { data, expected_hash } });
+                Ok(())
+            }
+        }
+    }
+
+    fn add(&mut self, holding: Holding, units: U256) -> Result<(), AssetError> {
+        match self.holdings.iter_mut().find(|(held, _)| *held == holding) {
+            Some((_, total)) => *total = total.checked_add(units).ok_or(AssetError::BadAmount)?,
+            None => self.holdings.push((holding, units)),
+        }
+        Ok(())
+    }
+
+    pub fn units_of(&self, holding: &Holding) -> U256 {
+        self.holdings.iter().find(|(held, _)| held == holding).map_or(U256::ZERO, |(_, units)| *units)
+    }
+
+    /// The most of the asset that one transfer can ask for.
+    pub fn largest_transfer(&self) -> U256 {
+        let of = |(holding, units): &(Holding, U256)| {
+            let most = if holding.is_indivisible() { U256::ONE } else { U256::MAX };
+            most / *units
+        };
+        self.holdings.iter().map(of).fold(U256::MAX, U256::min)
+    }
+}
