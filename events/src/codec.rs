@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Event, log::Record};
 
-pub const FORMAT_VERSION: u32 = 1;
+/// The newest format. Every earlier one is read too.
+pub const FORMAT_VERSION: u32 = 2;
 
 /// An event still incomplete this many records after its first part was left by a writer that died.
 const ABANDONED_AFTER_RECORDS: u64 = 100_000;
@@ -42,7 +43,8 @@ struct Part {
 
 /// One record, or parts of at most `max_record_bytes` each.
 pub fn encode(event: &Event, max_record_bytes: usize) -> serde_json::Result<Vec<Bytes>> {
-    let whole = serde_json::to_string(&Envelope { v: FORMAT_VERSION, event: Some(event), part: None })?;
+    let v = event.format();
+    let whole = serde_json::to_string(&Envelope { v, event: Some(event), part: None })?;
     if whole.len() <= max_record_bytes {
         return Ok(vec![whole.into()]);
     }
@@ -51,7 +53,7 @@ pub fn encode(event: &Event, max_record_bytes: usize) -> serde_json::Result<Vec<
     let (id, count) = (format!("{:032x}", fastrand::u128(..)), slices.len());
     let parts = slices.enumerate().map(|(index, slice)| {
         let part = Part { id: id.clone(), index, count, text: String::from_utf8_lossy(slice).into_owned() };
-        serde_json::to_vec(&Envelope::<()> { v: FORMAT_VERSION, event: None, part: Some(part) }).map(Bytes::from)
+        serde_json::to_vec(&Envelope::<()> { v, event: None, part: Some(part) }).map(Bytes::from)
     });
     parts.collect()
 }
@@ -106,16 +108,15 @@ fn parse(offset: u64, payload: &[u8]) -> Result<Envelope<Event>, DecodeError> {
     struct VersionOnly {
         v: u64,
     }
+    let is_known = |version: u64| (1..=FORMAT_VERSION.into()).contains(&version);
     let cause = match std::str::from_utf8(payload).map(serde_json::from_str::<Envelope<Event>>) {
-        Ok(Ok(envelope)) if envelope.v == FORMAT_VERSION => return Ok(envelope),
+        Ok(Ok(envelope)) if is_known(envelope.v.into()) => return Ok(envelope),
         Ok(Ok(_)) => String::new(),
         Ok(Err(error)) => error.to_string(),
         Err(error) => error.to_string(),
     };
     match serde_json::from_slice(payload) {
-        Ok(VersionOnly { v }) if v != u64::from(FORMAT_VERSION) => {
-            Err(DecodeError::UnknownVersion { offset, version: v })
-        }
+        Ok(VersionOnly { v }) if !is_known(v) => Err(DecodeError::UnknownVersion { offset, version: v }),
         _ => Err(DecodeError::Malformed { offset, cause: cause.escape_debug().take(300).collect() }),
     }
 }

@@ -1,5 +1,7 @@
+//! The events, as `docs/events.md` describes them.
+
 use serde::{Deserialize, Serialize};
-use sra_protocol::{Address, B256, Exchange, Order, Probe, U256, decimal};
+use sra_protocol::{Address, B256, Exchange, Order, Probe, Rules, U256, decimal};
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -8,6 +10,43 @@ pub enum Event {
     Exchange(Exchange),
     Order(Box<Admitted>),
     Block(Box<ChainUpdate>),
+    /// Fill state follows these rules from here on, unless it follows later ones already.
+    Rules(Rules),
+    History(Box<Backfill>),
+}
+
+impl Event {
+    /// The oldest format that can hold the event. It is written in that one, so that a cluster can be upgraded by turns.
+    pub fn format(&self) -> u32 {
+        let fits_first = match self {
+            Self::Genesis(_) | Self::Exchange(_) => true,
+            Self::Order(admitted) => admitted.fits_first_format(),
+            Self::Block(update) => update.fits_first_format(),
+            Self::Rules(_) | Self::History(_) => false,
+        };
+        if fits_first { 1 } else { 2 }
+    }
+}
+
+impl Reading {
+    fn fits_first_format(&self) -> bool {
+        self.probe.first_rules() == Rules::Inferred
+    }
+}
+
+impl Admitted {
+    fn fits_first_format(&self) -> bool {
+        self.readings.iter().all(Reading::fits_first_format)
+    }
+}
+
+impl ChainUpdate {
+    fn fits_first_format(&self) -> bool {
+        let has_new_fields = !self.unread.is_empty() || !self.passed.is_empty() || self.history_lacks.is_some();
+        !has_new_fields
+            && self.readings.iter().all(Reading::fits_first_format)
+            && self.revived.iter().all(Admitted::fits_first_format)
+    }
 }
 
 /// The first record of a log. It gives the log an identity that survives copying.
@@ -57,12 +96,21 @@ pub struct ChainUpdate {
     pub tip_moves: u64,
     /// How many admissions the watcher knew. Later ones have not been read at this block.
     pub admissions_seen: u64,
-    /// Blocks that join the chain, oldest first. The last is the new tip. After a long gap it is the only one.
+    /// Blocks that join the chain and that a later reorg may go back to, oldest first. The last is the new tip.
     pub blocks: Vec<Block>,
+    /// The hashes of the blocks just before the new tip, oldest first. They tell a lagging node from a reorg.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub passed: Vec<B256>,
     pub reorg: Option<Reorg>,
     pub activity: Vec<Activity>,
+    /// Blocks whose activity is left to later [`Backfill`]s.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub history_lacks: Option<BlockRange>,
     /// Absolute values at the tip that results.
     pub readings: Vec<Reading>,
+    /// Probes that may have changed and were not read. Their answers stand until a later event has them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unread: Vec<Probe>,
     /// Finished orders that had left memory and that a reorg brought back.
     pub revived: Vec<Admitted>,
     /// The readings come from the background sweep: nothing announced these changes.
@@ -74,10 +122,30 @@ pub struct ChainUpdate {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Reorg {
-    /// The newest block known to be on both chains. `None` when it lies past the kept history.
+    /// The newest kept block that is on both chains. `None` when there is none.
     pub fork_number: Option<u64>,
+    /// How many blocks left the chain, if it forked after that block. Only metrics use it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub depth: Option<u64>,
     /// The blocks that left the chain, of those that orders' histories name.
     pub orphaned: Vec<B256>,
+}
+
+/// Block numbers, both included.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct BlockRange {
+    pub from: u64,
+    pub to: u64,
+}
+
+/// Activity that a block event left out. It changes no amount.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Backfill {
+    /// The tip when the logs were fetched. The event is ignored unless that is still a kept block.
+    pub fetched_at: B256,
+    pub blocks: BlockRange,
+    pub activity: Vec<Activity>,
 }
 
 /// A decoded log of an Exchange.

@@ -1,7 +1,7 @@
 //! Fillable amounts by price level.
 
 use foldhash::HashMap;
-use sra_protocol::{Bytes, Order, Probe, U256, U512, Version};
+use sra_protocol::{Address, Bytes, Order, Probe, U256, Version};
 
 use crate::View;
 
@@ -25,9 +25,28 @@ pub struct Depth<'a> {
     pub truncated: bool,
 }
 
+/// Who fills. Zero stands for anybody, whom no reserved order allows.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Filler {
+    pub taker: Address,
+    pub sender: Address,
+}
+
 impl View {
-    /// What a taker gets by filling one side from its best price on: a maker's funds go to its best orders first.
+    /// What anybody gets by filling one side from its best price on.
     pub fn depth(&self, version: Version, maker_asset: &Bytes, taker_asset: &Bytes, max_levels: usize) -> Depth<'_> {
+        self.depth_for(Filler::default(), version, maker_asset, taker_asset, max_levels)
+    }
+
+    /// The same with the orders that are reserved for `filler`. A maker's funds go to its best orders first.
+    pub fn depth_for(
+        &self,
+        filler: Filler,
+        version: Version,
+        maker_asset: &Bytes,
+        taker_asset: &Bytes,
+        max_levels: usize,
+    ) -> Depth<'_> {
         let mut depth = Depth::default();
         let Some(book) = self.listing.markets.book(version, maker_asset, taker_asset) else {
             return depth;
@@ -36,8 +55,11 @@ impl View {
         let mut left: HashMap<&Probe, U256> = HashMap::default();
         for entry in book.iter().take(MAX_DEPTH_ORDERS).map(|(key, ())| &key.entry) {
             let order = &entry.order;
+            if !order.allows(filler.taker, filler.sender) {
+                continue;
+            }
             let answer = |probe: &Probe| left.get(probe).copied().unwrap_or_else(|| self.ledger.answer(probe));
-            let taker_amount = entry.standing.fillable.min(entry.needs.covered_taker_amount(order, &answer));
+            let (taker_amount, _) = entry.needs.fillable(order, entry.standing.fillable, &answer);
             if taker_amount.is_zero() {
                 continue;
             }
@@ -55,12 +77,10 @@ impl View {
             }
             for (probe, spent) in entry.needs.spending(order, taker_amount) {
                 let funds = left.entry(probe).or_insert_with(|| self.ledger.answer(probe));
-                *funds = funds.saturating_sub(spent);
+                *funds = probe.after_spending(*funds, spent);
             }
             if let Some(level) = depth.levels.last_mut() {
-                let scaled: U512 = taker_amount.widening_mul(order.maker_amount);
-                let maker_amount = (scaled / U512::from(order.taker_amount)).saturating_to();
-                level.maker_amount = level.maker_amount.saturating_add(maker_amount);
+                level.maker_amount = level.maker_amount.saturating_add(order.payment(taker_amount).maker_amount);
                 level.taker_amount = level.taker_amount.saturating_add(taker_amount);
                 level.orders += 1;
             }

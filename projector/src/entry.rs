@@ -2,7 +2,7 @@ use std::{ops::Deref, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 use sra_events::{Activity, Block};
-use sra_protocol::{B256, Needs, Order, Standing, State, U256, signature};
+use sra_protocol::{B256, Needs, Order, Probe, Rules, Standing, State, U256, signature};
 use thin_vec::ThinVec;
 
 /// Past this, an order's oldest history goes. No amount depends on it.
@@ -18,6 +18,18 @@ pub struct Placed {
     pub created_at_ms: u64,
     pub admitted_at: Block,
     pub needs: Arc<Needs>,
+}
+
+impl Placed {
+    /// `filled`, then `cancelled`.
+    pub fn own_probes(&self) -> [Probe; 2] {
+        Probe::own(&self.order, self.hash)
+    }
+
+    /// Its own and the shared ones.
+    pub fn probes(&self) -> impl Iterator<Item = Probe> {
+        self.own_probes().into_iter().chain(self.needs.probes().cloned())
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,7 +66,8 @@ impl Deref for Entry {
 impl Entry {
     /// An entry whose standing has yet to be derived.
     pub(crate) fn unassessed(placed: Arc<Placed>, filled: U256, cancelled: U256, read_at: u64) -> Self {
-        let standing = Standing { state: State::Invalid, filled, remaining: U256::ZERO, fillable: U256::ZERO };
+        let [remaining, fillable] = [U256::ZERO; 2];
+        let standing = Standing { state: State::Invalid, filled, remaining, fillable, limit: None };
         Self { placed, standing, cancelled, read_at, finished_at: None, history: ThinVec::new() }
     }
 
@@ -66,14 +79,18 @@ impl Entry {
             && (!signature::is_checked_on_chain(resigned) || self.standing.state == State::Invalid)
     }
 
-    /// Returns whether the activity was new.
-    pub(crate) fn record(&mut self, activity: &Activity) -> bool {
+    /// Returns whether the activity was new. The first rules put it last, whatever its block.
+    pub(crate) fn record(&mut self, activity: &Activity, rules: Rules) -> bool {
         if self.history.iter().any(|item| item.undone_at.is_none() && item.activity == *activity) {
             return false;
         }
-        self.history.drain(..(self.history.len() + 1).saturating_sub(MAX_HISTORY_ITEMS));
+        let place = |activity: &Activity| (activity.block_number, activity.log_index);
+        let is_later = |item: &HistoryItem| item.undone_at.is_none() && place(&item.activity) > place(activity);
+        let later = self.history.iter().position(is_later).filter(|_| rules > Rules::Inferred);
         self.history.reserve_exact(1);
-        self.history.push(HistoryItem { activity: activity.clone(), undone_at: None });
+        let item = HistoryItem { activity: activity.clone(), undone_at: None };
+        self.history.insert(later.unwrap_or(self.history.len()), item);
+        self.history.drain(..self.history.len().saturating_sub(MAX_HISTORY_ITEMS));
         true
     }
 }

@@ -4,13 +4,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use sra_events::Block;
-use sra_protocol::{Address, B256, Exchange, Probe, Standing, State, U256, assess, decimal};
+use sra_protocol::{Address, B256, Exchange, Probe, Question, Rules, Standing, State, U256, assess, decimal};
 
-use crate::{Change, Entry, FEED_CHANGES, tree::Tree};
-
-/// How many block hashes are kept to find a fork, and how long a finished order stays in memory.
-/// They are one number so that a fork within the history never concerns an order that has left.
-pub const HISTORY_BLOCKS: u64 = 256;
+use crate::{Change, Entry, FEED_CHANGES, trail::Trail, tree::Tree};
 
 /// The answer to a shared probe.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -31,11 +27,15 @@ pub(crate) struct Counters {
 #[derive(Clone, Default)]
 pub(crate) struct Ledger {
     pub counters: Counters,
+    pub rules: Rules,
     pub exchanges: Arc<Vec<Exchange>>,
-    /// Oldest first; the last is the tip. Blocks skipped in a gap are missing.
-    pub blocks: Arc<Vec<Block>>,
+    pub trail: Trail,
     pub readings: Tree<Probe, Known>,
     pub volatile: Tree<Probe>,
+    /// Accounts, each with the ERC20 tokens that it has a balance or a receipt in.
+    pub tokens_by_account: Tree<(Address, Address)>,
+    /// Probes that wait for a reading, each with the number of the last block that its answer held at.
+    pub unread: Tree<Probe, u64>,
     /// Orders that have not been read at the tip, with the admission count when that came about.
     pub pending: Tree<u64, u64>,
     pub feed: Tree<u64, Arc<Change>>,
@@ -54,9 +54,17 @@ fn start_of(hash: &B256) -> u64 {
     u64::from_le_bytes(std::array::from_fn(|index| hash[index]))
 }
 
+fn erc20_account(probe: &Probe) -> Option<Address> {
+    match probe.question {
+        Question::Balance { owner } => Some(owner),
+        Question::Receipt { recipient, via, .. } if via.id().is_none() => Some(recipient),
+        _ => None,
+    }
+}
+
 impl Ledger {
     pub fn tip(&self) -> Option<Block> {
-        self.blocks.last().copied()
+        self.trail.tip()
     }
 
     /// The tip's time, or 0 before the first block.
@@ -85,6 +93,13 @@ impl Ledger {
         self.readings.get(probe).map_or(U256::ZERO, |known| known.value)
     }
 
+    /// The recorded answer to a shared probe or an order's own.
+    pub fn known(&self, probe: &Probe) -> Option<U256> {
+        let Some(hash) = probe.own_order() else { return self.readings.get(probe).map(|known| known.value) };
+        let entry = self.by_hash(hash).filter(|entry| entry.order.exchange == probe.contract)?;
+        Some(if matches!(probe.question, Question::Filled { .. }) { entry.standing.filled } else { entry.cancelled })
+    }
+
     pub fn assess(&self, entry: &Entry) -> Standing {
         assess(&entry.order, &entry.needs, entry.standing.filled, entry.cancelled, self.timestamp(), |probe| {
             self.answer(probe)
@@ -101,12 +116,25 @@ impl Ledger {
         if probe.is_volatile() {
             self.volatile.insert(probe.clone(), ());
         }
-        self.readings.insert(probe, known);
+        let account = erc20_account(&probe).map(|account| (account, probe.contract));
+        if self.readings.insert(probe, known).is_none() {
+            self.tokens_by_account.extend(account.map(|account| (account, ())));
+        }
     }
 
     pub fn forget_reading(&mut self, probe: &Probe) {
         self.volatile.remove(probe);
         self.readings.remove(probe);
+        if let Some(account) = erc20_account(probe)
+            && !self.probes_about(probe.contract, probe.subject()).any(|other| erc20_account(other).is_some())
+        {
+            self.tokens_by_account.remove(&(account, probe.contract));
+        }
+    }
+
+    pub fn probes_about(&self, contract: Address, subject: B256) -> impl Iterator<Item = &Probe> {
+        let from = self.readings.seek(|probe| (probe.contract, probe.subject()) < (contract, subject));
+        from.map(|(probe, _)| probe).take_while(move |probe| probe.contract == contract && probe.subject() == subject)
     }
 
     pub fn put(&mut self, entry: Entry) {

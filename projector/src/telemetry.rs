@@ -9,6 +9,7 @@ use crate::{fold::Outcome, ledger::Ledger, unix_now_ms};
 pub(crate) struct Telemetry {
     orders: [Gauge; State::ALL.len()],
     pending: Gauge,
+    unread: Gauge,
     offset: Gauge,
     block: Gauge,
     fills: Counter,
@@ -26,6 +27,7 @@ impl Telemetry {
     pub fn new(network_id: u64) -> Self {
         describe_gauge!("sra_orders", "Orders in memory, by state at the projected block.");
         describe_gauge!("sra_pending_orders", "Orders that wait to be read at the projected block.");
+        describe_gauge!("sra_unread_readings", "Readings that may have changed and wait for their turn.");
         describe_gauge!("sra_projector_offset", "The offset of the next record to fold.");
         describe_gauge!("sra_projector_block", "The number of the block that answers are true at.");
         describe_gauge!("sra_projector_lag_records", "Records in the log that are not folded yet.");
@@ -45,6 +47,7 @@ impl Telemetry {
         Self {
             orders: State::ALL.map(|state| gauge!("sra_orders", "network" => network.clone(), "state" => state.name())),
             pending: gauge!("sra_pending_orders", &labels),
+            unread: gauge!("sra_unread_readings", &labels),
             offset: gauge!("sra_projector_offset", &labels),
             block: gauge!("sra_projector_block", &labels),
             fills: counter!("sra_fills_total", &labels),
@@ -62,6 +65,7 @@ impl Telemetry {
     pub fn show(&self, ledger: &Ledger, next_offset: u64) {
         self.orders.iter().zip(ledger.count_by_state).for_each(|(gauge, count)| gauge.set(count as f64));
         self.pending.set(ledger.pending.len() as f64);
+        self.unread.set(ledger.unread.len() as f64);
         self.offset.set(next_offset as f64);
         self.block.set(ledger.tip().map_or(0.0, |tip| tip.number as f64));
     }

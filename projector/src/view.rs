@@ -1,7 +1,7 @@
-use std::sync::Arc;
+use std::{ops::Range, sync::Arc};
 
-use sra_events::Block;
-use sra_protocol::{Address, B256, Exchange, Probe, Standing, State};
+use sra_events::{Block, BlockRange};
+use sra_protocol::{Address, B256, Exchange, Probe, Rules, Standing, State, U256};
 
 use crate::{Change, Entry, Known, Token, TokenError, ledger::Ledger, listing::Listing};
 
@@ -29,6 +29,10 @@ impl View {
         self.next_offset
     }
 
+    pub fn rules(&self) -> Rules {
+        self.ledger.rules
+    }
+
     pub fn exchanges(&self) -> &[Exchange] {
         &self.ledger.exchanges
     }
@@ -51,6 +55,19 @@ impl View {
     pub fn is_pending(&self, hash: &B256) -> bool {
         !self.ledger.pending.is_empty()
             && self.get(hash).is_some_and(|entry| self.ledger.pending.get(&entry.seq).is_some())
+    }
+
+    /// The number of the last block at which all of an order's readings held, if that is not the tip.
+    pub fn read_at(&self, entry: &Entry) -> Option<u64> {
+        if self.ledger.unread.is_empty() {
+            return None;
+        }
+        let own = entry.own_probes();
+        own.iter().chain(entry.needs.probes()).filter_map(|probe| self.ledger.unread.get(probe)).min().copied()
+    }
+
+    pub fn unread_count(&self) -> usize {
+        self.ledger.unread.len()
     }
 
     pub fn pending_count(&self) -> usize {
@@ -94,7 +111,45 @@ impl View {
 impl View {
     /// Oldest first, ending in the tip.
     pub fn recent_blocks(&self) -> &[Block] {
-        &self.ledger.blocks
+        &self.ledger.trail.blocks
+    }
+
+    /// The hash of a recent block of the tip's chain, if it was seen.
+    pub fn hash_at(&self, number: u64) -> Option<B256> {
+        self.ledger.trail.hash_at(number)
+    }
+
+    /// Blocks whose activity is still to be fetched, oldest first.
+    pub fn history_lacks(&self) -> &[BlockRange] {
+        &self.ledger.trail.lacking
+    }
+
+    /// How many orders are in memory, and how many shared probes they have.
+    pub fn sizes(&self) -> (usize, usize) {
+        (self.ledger.entries.len(), self.ledger.readings.len())
+    }
+
+    /// The recorded answer to a shared probe or an order's own.
+    pub fn known(&self, probe: &Probe) -> Option<U256> {
+        self.ledger.known(probe)
+    }
+
+    /// Whether any shared probe asks this contract.
+    pub fn watches(&self, contract: Address) -> bool {
+        self.ledger
+            .readings
+            .seek(|probe| probe.contract < contract)
+            .next()
+            .is_some_and(|(at, _)| at.contract == contract)
+    }
+
+    /// Those contracts, in order.
+    pub fn watched_contracts(&self) -> impl Iterator<Item = Address> {
+        let after = |last: Option<Address>| {
+            let mut later = self.ledger.readings.seek(|probe| Some(probe.contract) <= last);
+            later.next().map(|(probe, _)| probe.contract)
+        };
+        std::iter::successors(after(None), move |last| after(Some(*last)))
     }
 
     pub fn tip_moves(&self) -> u64 {
@@ -124,8 +179,34 @@ impl View {
     }
 
     pub fn probes_about(&self, contract: Address, subject: B256) -> impl Iterator<Item = &Probe> {
-        let from = self.ledger.readings.seek(|probe| (probe.contract, probe.subject()) < (contract, subject));
-        from.map(|(probe, _)| probe).take_while(move |probe| probe.contract == contract && probe.subject() == subject)
+        self.ledger.probes_about(contract, subject)
+    }
+
+    /// The ranks, among all shared probes, of those that ask one contract.
+    pub fn ranks_of(&self, contract: Address) -> Range<usize> {
+        let rank = |is_before: fn(&Address, &Address) -> bool| {
+            self.ledger.readings.rank(|probe| is_before(&probe.contract, &contract))
+        };
+        rank(Address::lt)..rank(Address::le)
+    }
+
+    pub fn readings_at(&self, ranks: Range<usize>) -> impl Iterator<Item = &(Probe, Known)> {
+        self.ledger.readings.iter_from(ranks.start).take(ranks.len())
+    }
+
+    /// The ERC20 tokens that an order needs `account` to send or to receive.
+    pub fn tokens_of(&self, account: Address) -> impl Iterator<Item = Address> {
+        let from = self.ledger.tokens_by_account.seek(move |(held, _)| *held < account);
+        from.take_while(move |((held, _), ())| *held == account).map(|((_, token), ())| *token)
+    }
+
+    /// The probes that wait for a reading, in their order.
+    pub fn unread(&self) -> impl Iterator<Item = &Probe> {
+        self.ledger.unread.iter().map(|(probe, _)| probe)
+    }
+
+    pub fn is_unread(&self, probe: &Probe) -> bool {
+        self.ledger.unread.get(probe).is_some()
     }
 
     pub fn volatile_probes(&self) -> impl Iterator<Item = &Probe> {

@@ -1,7 +1,6 @@
 use std::collections::BTreeSet;
 
 use sra_events::Admitted;
-use sra_protocol::U256;
 
 use super::Fold;
 use crate::{Cause, Entry};
@@ -35,7 +34,7 @@ impl Fold {
             is_pending |= value.is_none();
             // Other orders rely on a known reading, so only one taken at the tip may replace it.
             if (at_tip && value.is_some()) || self.ledger.readings.get(probe).is_none() {
-                self.record_reading(probe.clone(), value.unwrap_or(U256::ZERO), block.number, &mut affected);
+                self.record_reading(probe.clone(), value.unwrap_or(probe.presumed()), block.number, &mut affected);
             }
         }
         if is_pending {

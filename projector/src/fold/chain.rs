@@ -1,21 +1,23 @@
-use std::{
-    collections::{BTreeMap, BTreeSet, btree_map},
-    sync::Arc,
-};
+//! Folding a block event.
+
+use std::collections::{BTreeMap, BTreeSet, btree_map};
 
 use foldhash::HashSet;
-use sra_events::{Action, Activity, Block, ChainUpdate, Reading, Reorg};
-use sra_protocol::{Probe, Question, U256};
+use sra_events::{Block, ChainUpdate, Reading, Reorg};
+use sra_protocol::{Question, Rules};
 
 use super::{Fold, Outcome};
 use crate::{Cause, Entry, HISTORY_BLOCKS, HistoryItem, ledger::Ledger};
 
+/// With more finished orders than this in memory, time no longer keeps the oldest.
+const MAX_FINISHED_BY_TIME: usize = 100_000;
+
 /// Entries with one event's new facts. Each is settled once, so no reader or feed sees half an event.
 #[derive(Default)]
-struct Drafts(BTreeMap<u64, Entry>);
+pub(super) struct Drafts(pub BTreeMap<u64, Entry>);
 
 impl Drafts {
-    fn edit(&mut self, ledger: &Ledger, seq: u64) -> Option<&mut Entry> {
+    pub fn edit(&mut self, ledger: &Ledger, seq: u64) -> Option<&mut Entry> {
         match self.0.entry(seq) {
             btree_map::Entry::Occupied(draft) => Some(draft.into_mut()),
             btree_map::Entry::Vacant(slot) => Some(slot.insert(Entry::clone(ledger.entries.get(&seq)?))),
@@ -34,26 +36,26 @@ impl Fold {
         self.update_pending(&update);
         let (mut drafts, mut affected) = (Drafts::default(), BTreeSet::new());
         if !update.blocks.is_empty() {
-            self.move_tip(&update, tip);
+            self.ledger.trail.extend(&update, tip);
+            self.ledger.counters.tip_moves += 1;
+            self.effects.chain_changed = true;
             affected.extend(self.ledger.expiring_between(old_tip.map_or(0, |old| old.timestamp), tip.timestamp));
             outcome.block_observed_at_ms = Some(update.observed_at_ms);
         }
         if let Some((reorg, old_tip)) = update.reorg.as_ref().zip(old_tip) {
             self.undo(reorg, tip, &mut drafts);
-            outcome.reorg_depth =
-                Some(reorg.fork_number.map_or(HISTORY_BLOCKS, |fork| old_tip.number.saturating_sub(fork)));
+            let to_fork = reorg.fork_number.map(|fork| old_tip.number.saturating_sub(fork));
+            outcome.reorg_depth = Some(reorg.depth.or(to_fork).unwrap_or(HISTORY_BLOCKS));
         }
-        for activity in &update.activity {
-            if self.note_activity(activity, &mut drafts) {
-                *match activity.action {
-                    Action::Fill { .. } => &mut outcome.fills,
-                    _ => &mut outcome.cancels,
-                } += 1;
-            }
-        }
+        self.note_activities(&update.activity, false, &mut drafts, &mut outcome);
         for reading in update.readings {
             let changed = self.take_reading(reading, tip.number, &mut drafts, &mut affected);
             outcome.sweep_corrections += u64::from(changed && update.swept);
+        }
+        // After a reorg, an answer is only known to have held up to the fork.
+        let held_at = update.reorg.as_ref().map_or(old_tip.map(|old| old.number), |reorg| reorg.fork_number);
+        for probe in update.unread {
+            self.mark_unread(probe, held_at.unwrap_or(0));
         }
 
         let cause = update.reorg.is_some().then_some(Cause::Reorg).or(update.swept.then_some(Cause::Sweep));
@@ -84,17 +86,6 @@ impl Fold {
         }
     }
 
-    fn move_tip(&mut self, update: &ChainUpdate, tip: Block) {
-        let blocks = Arc::make_mut(&mut self.ledger.blocks);
-        if let Some(reorg) = &update.reorg {
-            blocks.retain(|block| Some(block.number) <= reorg.fork_number);
-        }
-        blocks.extend(&update.blocks);
-        blocks.retain(|block| tip.number.saturating_sub(block.number) < HISTORY_BLOCKS);
-        self.ledger.counters.tip_moves += 1;
-        self.effects.chain_changed = true;
-    }
-
     fn undo(&self, reorg: &Reorg, tip: Block, drafts: &mut Drafts) {
         let orphaned: HashSet<_> = reorg.orphaned.iter().collect();
         let is_undone = |item: &HistoryItem| item.undone_at.is_none() && orphaned.contains(&item.activity.block_hash);
@@ -110,29 +101,6 @@ impl Fold {
         }
     }
 
-    /// Adds the activity to the history of the orders that it concerns, and returns whether there were any.
-    fn note_activity(&self, activity: &Activity, drafts: &mut Drafts) -> bool {
-        let Action::CancelUpTo { maker, sender, epoch } = activity.action else {
-            let entry = activity.action.order_hash().and_then(|hash| self.ledger.by_hash(&hash));
-            let draft = entry.and_then(|entry| drafts.edit(&self.ledger, entry.seq));
-            return draft.is_some_and(|draft| draft.order.exchange == activity.exchange && draft.record(activity));
-        };
-        let probe = Probe { contract: activity.exchange, question: Question::Epoch { maker, sender } };
-        let is_cancel =
-            |item: &HistoryItem| item.undone_at.is_none() && !matches!(item.activity.action, Action::Fill { .. });
-        let mut concerned = false;
-        for seq in self.dependents.of(&probe, U256::ZERO) {
-            if self.ledger.entries.get(&seq).is_some_and(|entry| entry.order.salt < epoch)
-                && let Some(draft) = drafts.edit(&self.ledger, seq)
-                && draft.finished_at.is_none()
-                && !draft.history.iter().any(is_cancel)
-            {
-                concerned |= draft.record(activity);
-            }
-        }
-        concerned
-    }
-
     /// Returns whether the value differs from the known one. Readings that no order needs are dropped.
     fn take_reading(
         &mut self,
@@ -142,7 +110,7 @@ impl Fold {
         affected: &mut BTreeSet<u64>,
     ) -> bool {
         let Reading { probe, value } = reading;
-        let (Question::Filled { order_hash } | Question::Cancelled { order_hash }) = &probe.question else {
+        let Some(order_hash) = probe.own_order() else {
             return self.ledger.readings.get(&probe).is_some() && self.record_reading(probe, value, read_at, affected);
         };
         let draft = self.ledger.by_hash(order_hash).and_then(|entry| drafts.edit(&self.ledger, entry.seq));
@@ -150,15 +118,36 @@ impl Fold {
         let is_filled = matches!(probe.question, Question::Filled { .. });
         let fact = if is_filled { &mut draft.standing.filled } else { &mut draft.cancelled };
         draft.read_at = read_at;
+        self.mark_read(&probe);
         std::mem::replace(fact, value) != value
     }
 
+    /// Whether something that says the order is finished waits for a reading.
+    fn may_be_open(&self, seq: u64) -> bool {
+        let Some(entry) = self.ledger.entries.get(&seq).filter(|_| !self.ledger.unread.is_empty()) else {
+            return false;
+        };
+        let mut of_exchange = entry.probes().filter(|probe| !probe.is_about_a_token() && !probe.is_volatile());
+        of_exchange.any(|probe| self.ledger.unread.get(&probe).is_some())
+    }
+
+    /// Drops the blocks that are past the history, and the orders that finished there.
     fn retire(&mut self, tip: Block) {
-        let finished = self.ledger.by_finish.clone();
-        let due = finished.iter().take_while(|((number, _), ())| tip.number.saturating_sub(*number) >= HISTORY_BLOCKS);
+        let (finished, kept_before) = (self.ledger.by_finish.clone(), self.ledger.trail.blocks.len());
+        let horizon = if self.ledger.rules == Rules::Inferred {
+            self.ledger.trail.trim_by_count(tip)
+        } else {
+            let excess = finished.len().checked_sub(MAX_FINISHED_BY_TIME + 1);
+            let crowded_until =
+                excess.and_then(|rank| finished.iter_from(rank).next()).map(|((number, _), ())| *number);
+            self.ledger.trail.trim_by_time(tip, crowded_until)
+        };
+        self.effects.chain_changed |= self.ledger.trail.blocks.len() != kept_before;
+        let due = finished.iter().take_while(|((number, _), ())| Some(*number) <= horizon);
         for ((_, seq), ()) in due {
             // What is known of a pending order may come from another chain.
             if self.ledger.pending.get(seq).is_none()
+                && !self.may_be_open(*seq)
                 && let Some(entry) = self.ledger.take(*seq)
             {
                 self.release(&entry);

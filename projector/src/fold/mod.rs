@@ -3,6 +3,8 @@
 mod admission;
 mod chain;
 mod dependents;
+mod history;
+mod rules;
 
 use std::{collections::BTreeSet, sync::Arc};
 
@@ -19,6 +21,7 @@ pub(crate) struct Effects {
     pub orders: BTreeSet<u64>,
     pub readings: BTreeSet<Probe>,
     pub pending: BTreeSet<u64>,
+    pub unread: BTreeSet<Probe>,
     /// Orders whose entry is new, changed in any way, or gone.
     pub replaced: BTreeSet<u64>,
     /// With the block time at which each left memory.
@@ -49,6 +52,8 @@ impl Fold {
             Event::Genesis(_) => {}
             Event::Exchange(exchange) => self.register(exchange),
             Event::Order(admitted) => self.admit(*admitted, Cause::Admitted),
+            Event::Rules(rules) => self.switch_to(rules),
+            Event::History(backfill) => return self.backfill(*backfill),
             Event::Block(update) => return self.follow(*update),
         }
         Outcome::default()
@@ -63,7 +68,7 @@ impl Fold {
         created_at_ms: u64,
         admitted_at: Block,
     ) -> Option<Arc<Placed>> {
-        let needs = Needs::of(&order, hash, self.ledger.exchange(order.exchange)?).ok()?;
+        let needs = Needs::under(self.ledger.rules, &order, hash, self.ledger.exchange(order.exchange)?).ok()?;
         let needs = self.dependents.join(seq, &order, needs);
         self.dependents.share_asset(&mut order.maker_asset);
         self.dependents.share_asset(&mut order.taker_asset);
@@ -86,6 +91,7 @@ impl Fold {
         if let Some(replaced) = replaced {
             affected.extend(self.dependents.of(&probe, replaced.min(value)));
         }
+        self.mark_read(&probe);
         if before != Some(known) {
             self.effects.readings.insert(probe.clone());
             self.ledger.set_reading(probe, known);
@@ -95,8 +101,27 @@ impl Fold {
 
     fn release(&mut self, placed: &Placed) {
         for probe in self.dependents.leave(placed) {
-            self.ledger.forget_reading(&probe);
-            self.effects.readings.insert(probe);
+            self.forget(probe);
+        }
+    }
+
+    fn forget(&mut self, probe: Probe) {
+        self.mark_read(&probe);
+        self.ledger.forget_reading(&probe);
+        self.effects.readings.insert(probe);
+    }
+
+    /// Notes that the probe's answer is not known to hold after block `held_at`.
+    fn mark_unread(&mut self, probe: Probe, held_at: u64) {
+        if self.ledger.known(&probe).is_some() && self.ledger.unread.get(&probe).is_none() {
+            self.ledger.unread.insert(probe.clone(), held_at);
+            self.effects.unread.insert(probe);
+        }
+    }
+
+    fn mark_read(&mut self, probe: &Probe) {
+        if self.ledger.unread.remove(probe).is_some() {
+            self.effects.unread.insert(probe.clone());
         }
     }
 

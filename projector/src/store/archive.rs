@@ -5,7 +5,7 @@ use std::sync::{
     atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
 };
 
-use sra_protocol::{B256, Needs};
+use sra_protocol::{B256, Needs, Standing, State};
 
 use super::{
     StoreError, Table, Write,
@@ -53,7 +53,7 @@ impl Archive {
     }
 
     pub(super) fn add(entry: &Entry, left_at: u64, writes: &mut Vec<Write>) -> Result<(), StoreError> {
-        let archived = Archived { left_at, standing: entry.standing, order: StoredOrder::of(entry) };
+        let archived = Archived { left_at, standing: entry.standing.into(), order: StoredOrder::of(entry) };
         writes.push((key(ARCHIVED, entry.hash), Some(encode(&archived)?)));
         writes
             .push((key(ARCHIVED_BY_TIME, [&left_at.to_be_bytes(), entry.hash.as_slice()].concat()), Some(Vec::new())));
@@ -90,10 +90,13 @@ impl Archive {
 
 fn restore(ledger: &Ledger, archived: Archived) -> Result<Arc<Entry>, StoreError> {
     let StoredOrder { seq, hash, order, created_at_ms, admitted_at, facts } = archived.order;
-    let needs = ledger.exchange(order.exchange).and_then(|exchange| Needs::of(&order, hash, exchange).ok());
+    let needs =
+        ledger.exchange(order.exchange).and_then(|exchange| Needs::under(ledger.rules, &order, hash, exchange).ok());
     let needs = Arc::new(needs.ok_or_else(|| StoreError::Damaged(format!("order {hash} fits no known Exchange")))?);
     let placed = Arc::new(Placed { seq, hash, order: order.into_owned(), created_at_ms, admitted_at, needs });
-    // A cancelled order goes on to expire, as in `getOrderInfo`.
-    let standing = archived.standing.at_time(&placed.order, ledger.timestamp());
+    // A cancelled order goes on to expire, as in `getOrderInfo`, and a reorg can take back that time.
+    let stored = Standing::try_from(archived.standing)?;
+    let state = if stored.state == State::Expired { State::Cancelled } else { stored.state };
+    let standing = Standing { state, ..stored }.at_time(&placed.order, ledger.timestamp());
     Ok(Arc::new(Entry { standing, ..facts.into_entry(placed) }))
 }

@@ -1,11 +1,13 @@
-//! Keys and values of store format 1. A key is a letter and a big-endian suffix; a value is postcard.
-//! Postcard has no field names: changing any type that is stored here, in any crate, makes a new format.
+//! Keys and values of store format 2. A key is a letter and a big-endian suffix; a value is postcard.
+//!
+//! Postcard has no field names, so a type that is stored here, in any crate, may only gain variants at its end.
+//! Format 2 only adds such variants and new letters, and so a store of format 1 is read as it is.
 
 use std::{borrow::Cow, sync::Arc};
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use sra_events::{Block, Genesis};
-use sra_protocol::{B256, Exchange, Order, Standing, U256, decimal};
+use sra_protocol::{B256, Exchange, Limit, Order, Standing, State, U256, decimal};
 
 use super::{StoreError, Table};
 use crate::{Cause, Entry, HistoryItem, Placed, ledger::Counters};
@@ -14,12 +16,18 @@ use crate::{Cause, Entry, HistoryItem, Placed, ledger::Counters};
 pub const VERSION: u8 = b'v';
 pub const HEADER: u8 = b'h';
 pub const CHAIN: u8 = b'c';
+/// Absent under the first rules.
+pub const RULES: u8 = b'l';
+/// The blocks that were passed, and those that the histories lack. Absent in format 1.
+pub const TRAIL: u8 = b'b';
 /// By `seq`.
 pub const ORDER: u8 = b'o';
 /// By `seq`: the pending mark.
 pub const PENDING: u8 = b'p';
 /// By the encoded probe.
 pub const READING: u8 = b'r';
+/// By the encoded probe: the number of the last block that its answer held at.
+pub const UNREAD: u8 = b'u';
 /// By the position after its last change: a run of changes.
 pub const FEED: u8 = b'f';
 /// By hash.
@@ -96,17 +104,51 @@ impl Facts<'_> {
     }
 }
 
+/// The limit shares a number with the state, which is all that format 1 has there.
+#[derive(Serialize, Deserialize)]
+pub struct StoredStanding {
+    state_and_limit: usize,
+    #[serde(with = "decimal")]
+    filled: U256,
+    #[serde(with = "decimal")]
+    remaining: U256,
+    #[serde(with = "decimal")]
+    fillable: U256,
+}
+
+const STATE_CODES: usize = 16;
+
+impl From<Standing> for StoredStanding {
+    fn from(Standing { state, filled, remaining, fillable, limit }: Standing) -> Self {
+        let state_and_limit = state as usize + STATE_CODES * limit.map_or(0, |limit| limit as usize + 1);
+        Self { state_and_limit, filled, remaining, fillable }
+    }
+}
+
+impl TryFrom<StoredStanding> for Standing {
+    type Error = StoreError;
+
+    fn try_from(stored: StoredStanding) -> Result<Self, StoreError> {
+        let StoredStanding { state_and_limit, filled, remaining, fillable } = stored;
+        let unknown = || StoreError::Damaged(format!("no standing has the code {state_and_limit}"));
+        let state = *State::ALL.get(state_and_limit % STATE_CODES).ok_or_else(unknown)?;
+        let limit =
+            (state_and_limit / STATE_CODES).checked_sub(1).map(|index| Limit::ALL.get(index).ok_or_else(unknown));
+        Ok(Self { state, filled, remaining, fillable, limit: limit.transpose()?.copied() })
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 pub struct Archived<'a> {
     pub left_at: u64,
-    pub standing: Standing,
+    pub standing: StoredStanding,
     pub order: StoredOrder<'a>,
 }
 
 #[derive(Serialize, Deserialize)]
 pub struct StoredChange {
     pub hash: B256,
-    pub standing: Standing,
+    pub standing: StoredStanding,
     pub cause: Cause,
     /// `None` repeats the block of the change before.
     pub block: Option<Block>,

@@ -10,8 +10,8 @@ pub(crate) use archive::Archive;
 pub use archive::DEFAULT_RETENTION_SECONDS;
 pub(crate) use layout::Position;
 use layout::{
-    CHAIN, Chain, FEED, HEADER, Header, ORDER, PENDING, READING, StoredChange, StoredOrder, VERSION, decode, encode,
-    key, leading_number, read, read_all,
+    CHAIN, Chain, FEED, HEADER, Header, ORDER, PENDING, READING, RULES, StoredChange, StoredOrder, TRAIL, UNREAD,
+    VERSION, decode, encode, key, leading_number, read, read_all,
 };
 use sra_events::Genesis;
 pub(crate) use table::SledTable;
@@ -22,9 +22,10 @@ use crate::{
     fold::{Effects, Fold},
     ledger::Ledger,
     parallel::ahead,
+    trail::Trail,
 };
 
-pub const STORE_VERSION: u32 = 1;
+pub const STORE_VERSION: u32 = 2;
 const CHANGES_PER_RUN: usize = 256;
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -53,7 +54,7 @@ impl Store {
             Self { archive: Arc::new(Archive::new(table.clone())), table, genesis, run_ends: VecDeque::new() };
         let (mut fold, table) = (Fold::default(), &*store.table);
         let header: Header = match read(table, &[VERSION])? {
-            Some(STORE_VERSION) => {
+            Some(1..=STORE_VERSION) => {
                 read(table, &[HEADER])?.ok_or(StoreError::Damaged("its header is missing".into()))?
             }
             Some(version) => return Err(StoreError::Newer(version)),
@@ -69,9 +70,15 @@ impl Store {
         }
 
         let Chain { exchanges, blocks } = read(table, &[CHAIN])?.unwrap_or_default();
-        fold.ledger = Ledger { counters: header.counters, exchanges, blocks, ..Ledger::default() };
+        let rules = read(table, &[RULES])?.unwrap_or_default();
+        let (passed, lacking) = read(table, &[TRAIL])?.unwrap_or_default();
+        let trail = Trail { blocks, passed, lacking };
+        fold.ledger = Ledger { counters: header.counters, rules, exchanges, trail, ..Ledger::default() };
         read_all(table, READING, |probe, known| decode(probe).map(|probe| fold.ledger.set_reading(probe, known)))?;
         read_all(table, PENDING, |seq, mark| leading_number(seq).map(|seq| _ = fold.ledger.pending.insert(seq, mark)))?;
+        read_all(table, UNREAD, |probe, number| {
+            decode(probe).map(|probe| _ = fold.ledger.unread.insert(probe, number))
+        })?;
         let read_orders = |give: &mut dyn FnMut(_)| {
             read_all(table, ORDER, |_, order| {
                 give(order);
@@ -106,7 +113,7 @@ impl Store {
             let mut last_block = None;
             for StoredChange { hash, standing, cause, block } in run {
                 last_block = block.or(last_block);
-                let block = last_block.ok_or_else(broken)?;
+                let (block, standing) = (last_block.ok_or_else(broken)?, standing.try_into()?);
                 let entry = ledger
                     .by_hash(&hash)
                     .cloned()
@@ -136,14 +143,14 @@ impl Store {
     /// Writes the effects and the position together.
     pub fn commit(&mut self, ledger: &Ledger, effects: &Effects, position: Position) -> Result<(), StoreError> {
         let header = Header { genesis: self.genesis, position, counters: ledger.counters, sizes: sizes(ledger) };
-        let mut writes = vec![(vec![HEADER], Some(encode(&header)?))];
+        let mut writes = vec![(vec![HEADER], Some(encode(&header)?)), (vec![VERSION], Some(encode(&STORE_VERSION)?))];
         if effects.chain_changed {
-            let chain = Chain { exchanges: ledger.exchanges.clone(), blocks: ledger.blocks.clone() };
+            let Trail { blocks, passed, lacking } = &ledger.trail;
+            let chain = Chain { exchanges: ledger.exchanges.clone(), blocks: blocks.clone() };
+            writes.push((vec![TRAIL], Some(encode(&(passed, lacking))?)));
             writes.push((vec![CHAIN], Some(encode(&chain)?)));
+            writes.push((vec![RULES], Some(encode(&ledger.rules)?)));
             self.archive.prune(ledger, &mut writes)?;
-        }
-        if self.run_ends.is_empty() {
-            writes.push((vec![VERSION], Some(encode(&STORE_VERSION)?)));
         }
         for seq in &effects.orders {
             let value = ledger.entries.get(seq).map(|entry| encode(&StoredOrder::of(entry)));
@@ -154,6 +161,9 @@ impl Store {
         }
         for probe in &effects.readings {
             writes.push((key(READING, encode(probe)?), ledger.readings.get(probe).map(encode).transpose()?));
+        }
+        for probe in &effects.unread {
+            writes.push((key(UNREAD, encode(probe)?), ledger.unread.get(probe).map(encode).transpose()?));
         }
         self.write_feed(ledger, &mut writes)?;
         self.table.write(writes)
@@ -167,7 +177,7 @@ impl Store {
             let stored = run.iter().map(|(position, change)| {
                 end = position + 1;
                 let block = Some(change.block).filter(|block| last_block.replace(*block) != Some(*block));
-                StoredChange { hash: change.placed.hash, standing: change.standing, cause: change.cause, block }
+                StoredChange { hash: change.placed.hash, standing: change.standing.into(), cause: change.cause, block }
             });
             let value = encode(&stored.collect::<Vec<_>>())?;
             writes.push((key(FEED, end.to_be_bytes()), Some(value)));

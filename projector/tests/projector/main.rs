@@ -1,4 +1,5 @@
 mod fold;
 mod queries;
+mod rules;
 mod store;
 mod support;

@@ -3,7 +3,7 @@
 use std::{path::Path, sync::Arc, time::Duration};
 
 use sra_events::{
-    Block, Event, Journal, Reading,
+    Block, ChainUpdate, Event, Journal, Reading, Reorg,
     log::{EmbeddedLog, Log},
 };
 use sra_projector::{Change, Entry, Projection, Projector, ProjectorError};
@@ -143,7 +143,7 @@ async fn a_cancelled_order_still_expires_after_it_left_memory() {
 #[tokio::test]
 async fn an_unknown_record_stops_the_fold_and_names_its_offset() {
     for (record, cause) in
-        [(r#"{"v":2,"event":{}}"#, "format version 2"), (r#"{"v":1,"event":{"x":1}}"#, "unknown variant")]
+        [(r#"{"v":3,"event":{}}"#, "format version 3"), (r#"{"v":1,"event":{"x":1}}"#, "unknown variant")]
     {
         let (_log, journal) = fixture_log(3).await;
         journal.log().append(vec![record.into()]).await.unwrap();
@@ -154,4 +154,25 @@ async fn an_unknown_record_stops_the_fold_and_names_its_offset() {
         assert!(error.contains("offset 3") && error.contains(cause), "{error}");
         assert_eq!(projection.view().next_offset(), 3);
     }
+}
+
+#[tokio::test]
+async fn a_reorg_to_before_its_expiry_makes_a_stored_order_cancelled_again() {
+    let (_log, journal) = fixture_log(usize::MAX).await;
+    let order = order(77, 1_000);
+    let cancelled = Reading { probe: Probe::cancelled(order.exchange, order.hash()), value: U256::ONE };
+    journal.append(&[admitted(&order, block(0), 100)]).await.unwrap();
+    let reorg = Some(Reorg { fork_number: Some(600), depth: None, orphaned: Vec::new() });
+    for (tip, readings, reorg) in [
+        (block(500), vec![cancelled], None),
+        (block(600), vec![], None),
+        (Block { timestamp: FUTURE, ..block(800) }, vec![], None),
+        (block(601), vec![], reorg),
+    ] {
+        let update = ChainUpdate { reorg, ..advance(&rebuilt(&journal).await.1.view(), tip, readings) };
+        journal.append(&[Event::Block(Box::new(update))]).await.unwrap();
+    }
+    let (_store, projection) = rebuilt(&journal).await;
+    assert!(projection.view().get(&order.hash()).is_none());
+    assert_eq!(projection.find(&projection.view(), &order.hash()).unwrap().unwrap().standing.state, State::Cancelled);
 }

@@ -1,0 +1,40 @@
+//! Switching the fold to later rules.
+
+use std::sync::Arc;
+
+use sra_protocol::Rules;
+
+use super::Fold;
+use crate::{Entry, Known, Placed};
+
+impl Fold {
+    /// Every held order gets the new rules' needs. A probe that those add is presumed to pass until it is read.
+    pub(super) fn switch_to(&mut self, rules: Rules) {
+        if rules <= self.ledger.rules {
+            return;
+        }
+        self.ledger.rules = rules;
+        self.effects.chain_changed = true;
+        for (seq, held) in self.ledger.entries.clone().iter() {
+            let Placed { hash, order, created_at_ms, admitted_at, .. } = &*held.placed;
+            let Some(placed) = self.place(*seq, *hash, order.clone(), *created_at_ms, *admitted_at) else { continue };
+            self.release(held);
+            self.presume_missing_readings(&placed);
+            let entry = Entry { placed, ..Entry::clone(held) };
+            self.ledger.put(entry.clone());
+            self.effects.replaced.insert(*seq);
+            self.settle(entry, None);
+        }
+    }
+
+    fn presume_missing_readings(&mut self, placed: &Arc<Placed>) {
+        let tip_number = self.ledger.tip().map_or(0, |tip| tip.number);
+        for probe in placed.needs.probes() {
+            if self.ledger.readings.get(probe).is_none() {
+                self.ledger.set_reading(probe.clone(), Known { value: probe.presumed(), read_at: tip_number });
+                self.effects.readings.insert(probe.clone());
+                self.mark_unread(probe.clone(), tip_number);
+            }
+        }
+    }
+}
