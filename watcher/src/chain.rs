@@ -2,7 +2,11 @@
 
 use async_trait::async_trait;
 use sra_events::{Activity, Block};
+use sra_projector::View;
 use sra_protocol::{Address, B256, Probe, U256};
+
+/// How far the default of [`Chain::logs`] goes, block by block.
+const MAX_WALKED_BLOCKS: u64 = 128;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Header {
@@ -12,11 +16,20 @@ pub struct Header {
     pub bloom: Vec<u8>,
 }
 
-/// A log of `contract` held `word`: probes of that contract with that subject must be read again.
+/// A sign that a head is not the chain's newest block.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Lag {
+    pub cause: String,
+    /// The head's age, where that is the sign, and otherwise 1.
+    pub seconds: u64,
+    /// False for an old head of a development chain, which may only have had nothing to mine.
+    pub is_certain: bool,
+}
+
+/// A log of `contract` held `word`: probes with that subject must be read again.
 ///
-/// Token logs (Transfer, Approval, ApprovalForAll, Deposit, Withdrawal, TransferSingle, TransferBatch) and
-/// SignatureValidatorApproval give one for each topic after the first and each of the first three words of data.
-/// That covers every layout without decoding any, and a needless touch only costs a reading.
+/// A log gives one for each topic after the first and for the words of its data. That covers every layout without
+/// decoding any, and a needless touch only costs a reading.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Touch {
     pub contract: Address,
@@ -37,8 +50,29 @@ pub enum Gap {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct BlockLogs {
     pub activity: Vec<Activity>,
+    /// From transfers and single approvals.
     pub touches: Vec<Touch>,
+    /// From all other logs. They concern every collectible of an account, and not only those that they name.
+    pub wide_touches: Vec<Touch>,
+    /// Contracts with a log of no known kind, such as a pause, an upgrade or a rebase.
+    pub stirred: Vec<Address>,
     pub gap: Gap,
+    /// The activity was not fetched, and may be had later.
+    pub lacks_history: bool,
+    /// They were asked for by number, so they are the head's only if the node is still on its chain afterwards.
+    pub are_by_number: bool,
+    /// The numbers and hashes of the blocks that had logs.
+    pub blocks: Vec<(u64, B256)>,
+}
+
+/// The logs of the blocks from `from` to `head`, as far as they concern `view`.
+#[derive(Clone, Copy)]
+pub struct LogRequest<'a> {
+    pub from: u64,
+    pub head: &'a Header,
+    pub view: &'a View,
+    /// Logs that fail are a gap, and not an error. Logs that cost more than reading again are always a gap.
+    pub may_go_without: bool,
 }
 
 /// The answer is unknown. The text holds no URL.
@@ -64,4 +98,57 @@ pub trait Chain: Send + Sync {
 
     /// One answer for each probe, in order, all at the block with this hash.
     async fn read(&self, block_hash: B256, probes: &[Probe]) -> Result<Vec<U256>, ChainError>;
+
+    /// The same with `None` for a probe that the nodes fail on while they answer others.
+    async fn read_each(&self, block: &Block, probes: &[Probe]) -> Result<Vec<Option<U256>>, ChainError> {
+        Ok(self.read(block.hash, probes).await?.into_iter().map(Some).collect())
+    }
+
+    /// The best head of any node.
+    async fn head_and_lag(&self) -> Result<(Header, Option<Lag>), ChainError> {
+        Ok((self.head().await?, None))
+    }
+
+    /// Numbers and hashes of the head's own ancestors from `from` on, for as many as can be had at once.
+    async fn ancestors(&self, _head: &Header, _from: u64) -> Result<Vec<(u64, B256)>, ChainError> {
+        Ok(Vec::new())
+    }
+
+    async fn logs(&self, request: LogRequest<'_>) -> Result<BlockLogs, ChainError> {
+        let LogRequest { from, head, view, .. } = request;
+        if head.block.number.saturating_sub(from) >= MAX_WALKED_BLOCKS {
+            return Ok(BlockLogs { gap: Gap::AllLogs, lacks_history: true, ..BlockLogs::default() });
+        }
+        let mut all = BlockLogs { are_by_number: true, ..BlockLogs::default() };
+        for number in from..=head.block.number {
+            let logs = self.block_logs(&self.header_by_number(number).await?, &exchange_addresses(view)).await?;
+            all.activity.extend(logs.activity);
+            all.touches.extend(logs.touches);
+            all.wide_touches.extend(logs.wide_touches);
+            all.stirred.extend(logs.stirred);
+            all.gap = all.gap.max(logs.gap);
+        }
+        Ok(all)
+    }
+}
+
+pub(crate) fn exchange_addresses(view: &View) -> Vec<Address> {
+    view.exchanges().iter().map(|exchange| exchange.address).collect()
+}
+
+/// About how many requests it takes to read everything again.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct ReadingCost {
+    pub funds: usize,
+    pub orders: usize,
+}
+
+impl ReadingCost {
+    /// A request holds 400 calls. An order takes two, and a shared probe a little more on average.
+    const IN_A_REQUEST: usize = 200;
+
+    pub fn of(view: &View) -> Self {
+        let (orders, probes) = view.sizes();
+        Self { funds: probes / Self::IN_A_REQUEST, orders: orders / Self::IN_A_REQUEST }
+    }
 }

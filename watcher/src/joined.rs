@@ -13,7 +13,7 @@ use tokio::{
 
 use crate::{
     chain::{Chain, ChainError},
-    follower::{reads::read, route::is_behind},
+    follower::route::is_behind,
 };
 
 const MAX_WAITING_REQUESTS: usize = 4_096;
@@ -24,7 +24,7 @@ const LINGER: Duration = Duration::from_millis(10);
 /// A head can be orphaned, or unknown to the next node, before it is read.
 const ATTEMPTS: usize = 3;
 
-type Answer = Result<(Block, Vec<U256>), ChainError>;
+type Answer = Result<(Block, Vec<Option<U256>>), ChainError>;
 
 struct Request {
     probes: Vec<Probe>,
@@ -50,7 +50,14 @@ impl JoinedReader {
     }
 
     /// Answers at a head that was asked for after this call began, so a transaction mined before it counts.
-    pub async fn read_at_head(&self, probes: Vec<Probe>) -> Answer {
+    pub async fn read_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<U256>), ChainError> {
+        let (block, values) = self.read_each_at_head(probes).await?;
+        let values: Option<_> = values.into_iter().collect();
+        Ok((block, values.ok_or(ChainError("the node fails on one of the calls".into()))?))
+    }
+
+    /// The same with `None` for a probe that the nodes fail on while they answer others.
+    pub async fn read_each_at_head(&self, probes: Vec<Probe>) -> Answer {
         let (reply, answer) = oneshot::channel();
         self.requests
             .try_send(Request { probes, reply })
@@ -81,7 +88,7 @@ impl Worker {
             expected = round.len() + queue.len();
             for Request { probes, reply } in round {
                 let values = |own: &HashMap<Probe, U256>| {
-                    probes.iter().filter_map(|probe| self.answers.get(probe).or(own.get(probe)).copied()).collect()
+                    probes.iter().map(|probe| self.answers.get(probe).or(own.get(probe)).copied()).collect()
                 };
                 let _ = reply.send(outcome.as_ref().map(|(block, own)| (*block, values(own))).map_err(Clone::clone));
             }
@@ -90,8 +97,13 @@ impl Worker {
 
     /// Reads what is not yet known at the head. Returns the answers that concern one order only, and keeps the rest.
     async fn learn(&mut self, round: &[Request]) -> Result<(Block, HashMap<Probe, U256>), ChainError> {
-        let (head, view) = (self.chain.head().await?.block, self.projection.view());
-        let block = view.tip().filter(|_| is_behind(&head, view.recent_blocks())).unwrap_or(head);
+        let (head, lag) = self.chain.head_and_lag().await?;
+        // Funds that a lagging node lacks may be there by now.
+        if let Some(lag) = lag.filter(|lag| lag.is_certain) {
+            return Err(ChainError(lag.cause));
+        }
+        let view = self.projection.view();
+        let block = view.tip().filter(|_| is_behind(&head.block, &view)).unwrap_or(head.block);
         drop(view);
         if block.hash != self.block_hash || self.answers.len() > MAX_REUSED_ANSWERS {
             self.answers.clear();
@@ -100,14 +112,12 @@ impl Worker {
         let mut asked = HashSet::default();
         let probes = round.iter().flat_map(|request| &request.probes);
         let unknown =
-            probes.filter(|probe| !self.answers.contains_key(probe) && asked.insert(*probe)).cloned().collect();
+            Vec::from_iter(probes.filter(|probe| !self.answers.contains_key(probe) && asked.insert(*probe)).cloned());
+        let values = if unknown.is_empty() { Vec::new() } else { self.chain.read_each(&block, &unknown).await? };
         let mut own = HashMap::default();
-        for reading in read(&*self.chain, &block, unknown).await? {
-            let is_own = matches!(
-                reading.probe.question,
-                Question::Filled { .. } | Question::Cancelled { .. } | Question::Signature { .. }
-            );
-            if is_own { &mut own } else { &mut self.answers }.insert(reading.probe, reading.value);
+        for (probe, value) in unknown.into_iter().zip(values) {
+            let is_own = probe.own_order().is_some() || matches!(probe.question, Question::Signature { .. });
+            if is_own { &mut own } else { &mut self.answers }.extend(value.map(|value| (probe, value)));
         }
         Ok((block, own))
     }

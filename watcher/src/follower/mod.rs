@@ -3,28 +3,38 @@
 //! A step starts from the projection alone and ends in at most one event that names the tip it follows.
 //! So a step may be lost, repeated or raced by another watcher's without harm.
 
+mod backlog;
+mod culprits;
+mod draft;
+mod history;
 mod pulse;
-pub(crate) mod reads;
+mod reads;
+mod reorg;
 pub(crate) mod route;
 mod sweep;
-mod update;
+mod touches;
 
 use std::{sync::Arc, time::Duration};
 
+use culprits::Culprits;
+use draft::Draft;
 pub use pulse::Pulse;
+use reads::SliceSize;
 use sra_events::{ChainUpdate, Event, Journal, log::LogError};
 use sra_projector::{Projection, StoreError, View, unix_now_ms};
-use sweep::Sweep;
+use sra_protocol::Rules;
 use tokio::{sync::Notify, time::Instant};
-use update::Advance;
 
-use crate::chain::{Chain, ChainError};
+use crate::chain::{Chain, ChainError, ReadingCost};
 
 const PROJECTION_TIMEOUT: Duration = Duration::from_secs(60);
 const FIRST_BACKOFF: Duration = Duration::from_millis(50);
 const MAX_BACKOFF: Duration = Duration::from_secs(3);
-/// After this many failed steps in a row, order histories no longer hold up the amounts.
-const FAILURES_BEFORE_SKIPPING_HISTORY: u32 = 5;
+/// Failed steps in a row before the watcher goes on without logs: the more, the more there is to read instead.
+const PATIENCE: std::ops::RangeInclusive<usize> = 3..=20;
+const REQUESTS_WORTH_A_RETRY: usize = 50;
+/// A long reading moves on to a new head this often, since nodes keep the state of few blocks.
+const HEAD_LIFETIME: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Clone, Copy)]
 pub struct FollowerSettings {
@@ -48,22 +58,34 @@ pub enum StepError {
     NodeBehind(u64),
 }
 
+/// The parts that the steps and the chores beside them share.
 pub struct Follower {
     chain: Arc<dyn Chain>,
     journal: Journal,
     projection: Projection,
     settings: FollowerSettings,
     pulse: Pulse,
-    sweep: Sweep,
-    swept_at: Instant,
+    culprits: Culprits,
+}
+
+/// What one step leaves to the next.
+#[derive(Default)]
+struct Progress {
+    draft: Option<Draft>,
+    slice: SliceSize,
     failures: u32,
     has_caught_up: bool,
 }
 
+enum Next {
+    AtOnce,
+    AtTheNextPoll,
+}
+
 impl Follower {
     pub fn new(chain: Arc<dyn Chain>, journal: Journal, projection: Projection, settings: FollowerSettings) -> Self {
-        let (pulse, sweep, swept_at) = (Pulse::new(journal.genesis().network_id), Sweep::default(), Instant::now());
-        Self { chain, journal, projection, settings, pulse, sweep, swept_at, failures: 0, has_caught_up: false }
+        let pulse = Pulse::new(journal.genesis().network_id);
+        Self { chain, journal, projection, settings, pulse, culprits: Culprits::default() }
     }
 
     pub fn pulse(&self) -> Pulse {
@@ -71,77 +93,141 @@ impl Follower {
     }
 
     /// Runs until dropped, which is safe at any moment. `wake` cuts a poll interval short.
-    pub async fn run(mut self, wake: Arc<Notify>) {
-        let pulse = self.pulse();
-        let following = async {
-            loop {
-                if let Err(error) = self.step().await {
-                    self.back_off(&error).await;
+    pub async fn run(self, wake: Arc<Notify>) {
+        tokio::join!(
+            self.follow(&wake),
+            self.sweep(),
+            self.fill_in_histories(),
+            self.retry_culprits(),
+            self.pulse.show_lag()
+        );
+    }
+
+    async fn follow(&self, wake: &Notify) {
+        let mut progress = Progress::default();
+        loop {
+            let started = Instant::now();
+            let next = match self.step(&mut progress).await {
+                Ok(next) => next,
+                Err(error) => {
+                    self.back_off(&mut progress, &error).await;
                     continue;
                 }
-                self.failures = 0;
+            };
+            progress.failures = 0;
+            if let Next::AtTheNextPoll = next {
+                let time_left = self.settings.poll_interval.saturating_sub(started.elapsed());
                 tokio::select! {
                     biased;
                     () = wake.notified() => {}
-                    _ = self.projection.wait_until(self.settings.poll_interval, |view| view.pending_count() > 0) => {}
+                    _ = self.projection.wait_until(time_left, |view| self.has_work_at_tip(view)) => {}
                 }
             }
-        };
-        tokio::join!(following, pulse.show_lag());
+        }
     }
 
-    async fn back_off(&mut self, error: &StepError) {
+    fn has_work_at_tip(&self, view: &View) -> bool {
+        view.pending_count() > 0 || view.unread().any(|probe| !self.culprits.contains(probe))
+    }
+
+    async fn back_off(&self, progress: &mut Progress, error: &StepError) {
         self.pulse.count_error();
-        self.failures = self.failures.saturating_add(1);
-        if self.failures.is_power_of_two() {
-            tracing::warn!(network = self.journal.genesis().network_id, failures = self.failures, %error, "cannot follow the chain");
+        progress.failures = progress.failures.saturating_add(1);
+        let failures = progress.failures;
+        if failures.is_power_of_two() {
+            tracing::warn!(network = self.journal.genesis().network_id, failures, %error, "cannot follow the chain");
         }
         // An append that failed may have been stored.
-        self.has_caught_up &= matches!(error, StepError::Chain(_) | StepError::NodeBehind(_));
-        tokio::time::sleep(FIRST_BACKOFF.saturating_mul(2u32.saturating_pow(self.failures - 1)).min(MAX_BACKOFF)).await;
+        progress.has_caught_up &= matches!(error, StepError::Chain(_) | StepError::NodeBehind(_));
+        tokio::time::sleep(FIRST_BACKOFF.saturating_mul(2u32.saturating_pow(failures - 1)).min(MAX_BACKOFF)).await;
     }
 
-    async fn step(&mut self) -> Result<(), StepError> {
-        if !self.has_caught_up {
-            // Events built on an old tip would only be ignored.
-            self.wait_for(self.journal.log().end_offset().await?.saturating_sub(1)).await?;
-            self.has_caught_up = true;
-        }
-        let (chain, asked_at) = (&*self.chain, Instant::now());
-        let head = chain.head().await?;
-        let (observed_at_ms, mut view) = (unix_now_ms(), self.projection.view());
-        self.pulse.compare(&head.block, view.tip(), asked_at);
-        if route::is_behind(&head.block, view.recent_blocks()) {
-            return Err(StepError::NodeBehind(head.block.number));
-        }
-        if view.tip().is_none_or(|tip| tip.hash != head.block.hash) {
-            let history_is_optional = self.failures >= FAILURES_BEFORE_SKIPPING_HISTORY;
-            let advance =
-                Advance { chain, projection: &self.projection, view: &view, head: &head, history_is_optional };
-            view = self.publish(ChainUpdate { observed_at_ms, ..advance.build().await? }).await?;
-            self.pulse.compare(&head.block, view.tip(), asked_at);
-        } else if view.pending_count() > 0 {
-            view = self.publish(update::settle_pending(chain, &view, head.block).await?).await?;
-        }
-        self.sweep_if_due(&view).await
-    }
-
-    async fn sweep_if_due(&mut self, view: &View) -> Result<(), StepError> {
-        let is_due = self.settings.sweep_reads > 0 && self.swept_at.elapsed() >= self.settings.sweep_interval;
-        let Some(tip) = view.tip().filter(|_| is_due) else { return Ok(()) };
-        self.swept_at = Instant::now();
-        let readings = self.sweep.next(&*self.chain, view, tip, self.settings.sweep_reads).await?;
-        if !readings.is_empty() {
-            self.publish(ChainUpdate { readings, swept: true, ..update::at_tip(view) }).await?;
+    /// Events built on an old tip would only be ignored.
+    async fn catch_up_with_log(&self) -> Result<(), StepError> {
+        let view = self.wait_for(self.journal.log().end_offset().await?.saturating_sub(1)).await?;
+        if view.rules() < Rules::LATEST {
+            self.publish(Event::Rules(Rules::LATEST)).await?;
         }
         Ok(())
     }
 
-    async fn publish(&self, update: ChainUpdate) -> Result<Arc<View>, StepError> {
-        self.wait_for(self.journal.append(&[Event::Block(Box::new(update))]).await?).await
+    async fn step(&self, progress: &mut Progress) -> Result<Next, StepError> {
+        if !progress.has_caught_up {
+            self.catch_up_with_log().await?;
+            progress.has_caught_up = true;
+        }
+        let asked_at = Instant::now();
+        let (head, lag) = self.chain.head_and_lag().await?;
+        let (observed_at_ms, view) = (unix_now_ms(), self.projection.view());
+        let lags_for_certain = lag.as_ref().is_some_and(|lag| lag.is_certain);
+        self.pulse.note_head(&head.block, view.tip(), lag);
+        let is_below_tip = view.tip().is_some_and(|tip| head.block.number < tip.number);
+        if route::is_behind(&head.block, &view) || (lags_for_certain && is_below_tip) {
+            return Err(StepError::NodeBehind(head.block.number));
+        }
+        if view.tip() == Some(head.block) && !self.has_work_at_tip(&view) {
+            progress.draft = None;
+            self.pulse.note_level(asked_at);
+            return Ok(Next::AtTheNextPoll);
+        }
+
+        let may_go_without_logs = progress.failures as usize >= patience(&view);
+        let new_blocks = view.tip().map_or(0, |tip| head.block.number.saturating_sub(tip.number));
+        progress.draft.take_if(|draft| !draft.builds_on(&view));
+        if let Some(draft) = &mut progress.draft
+            && !draft.move_to(self, &head, may_go_without_logs).await?
+        {
+            progress.draft = None;
+        }
+        if progress.draft.is_none() {
+            progress.draft = Some(Draft::begin(self, view, &head, may_go_without_logs).await?);
+        }
+        let Some(update) = self.read_on(progress).await? else { return Ok(Next::AtOnce) };
+
+        let view = self.publish(Event::Block(Box::new(ChainUpdate { observed_at_ms, ..update }))).await?;
+        if view.tip() == Some(head.block) {
+            self.pulse.note_level(asked_at);
+        }
+        // Several new blocks at once mean a chain that is quicker than the poll.
+        Ok(if new_blocks > 1 { Next::AtOnce } else { Next::AtTheNextPoll })
+    }
+
+    /// Reads at the draft's head until it is complete, or a newer head is due.
+    async fn read_on(&self, progress: &mut Progress) -> Result<Option<ChainUpdate>, StepError> {
+        let started = Instant::now();
+        while let Some(mut draft) = progress.draft.take() {
+            // The check costs no time beside the first readings.
+            let confirmation = draft.take_confirmation(&*self.chain);
+            let (confirmed, read) = tokio::join!(confirmation, draft.read_slice(self, &mut progress.slice));
+            confirmed?;
+            if read.is_ok() && draft.is_complete() {
+                return Ok(Some(draft.into_update()));
+            }
+            let should_move = started.elapsed() >= HEAD_LIFETIME && draft.moves_cheaply();
+            progress.draft = Some(draft);
+            read?;
+            if should_move {
+                break;
+            }
+        }
+        Ok(None)
+    }
+
+    async fn publish(&self, event: Event) -> Result<Arc<View>, StepError> {
+        self.wait_for(self.journal.append(&[event]).await?).await
     }
 
     async fn wait_for(&self, offset: u64) -> Result<Arc<View>, StepError> {
         self.projection.wait_for_offset(offset, PROJECTION_TIMEOUT).await.ok_or(StepError::ProjectionBehind)
     }
+}
+
+fn patience(view: &View) -> usize {
+    let cost = ReadingCost::of(view);
+    (PATIENCE.start() + (cost.funds + cost.orders) / REQUESTS_WORTH_A_RETRY).min(*PATIENCE.end())
+}
+
+/// An event that changes nothing yet.
+fn at_tip(view: &View) -> ChainUpdate {
+    ChainUpdate { follows: view.tip().map(|tip| tip.hash), tip_moves: view.tip_moves(), ..ChainUpdate::default() }
 }

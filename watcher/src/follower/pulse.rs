@@ -1,3 +1,5 @@
+//! How well the watcher keeps up.
+
 use std::{sync::Arc, time::Duration};
 
 use metrics::{counter, describe_counter, describe_gauge, gauge};
@@ -5,6 +7,11 @@ use parking_lot::Mutex;
 use sra_events::Block;
 use sra_projector::unix_now_ms;
 use tokio::time::Instant;
+
+use crate::chain::Lag;
+
+/// Nodes keep the state of 128 blocks. This leaves a chore time to use the tip's.
+const MAX_BLOCKS_BEHIND: u64 = 32;
 
 /// How well a projection keeps up with its node. It also feeds the watcher's metrics.
 #[derive(Clone)]
@@ -16,6 +23,8 @@ pub struct Pulse {
 struct State {
     started: Instant,
     level_at: Option<Instant>,
+    lag: Option<Lag>,
+    blocks_behind: u64,
 }
 
 impl Pulse {
@@ -33,7 +42,8 @@ impl Pulse {
             gauge!(name, &labels).set(0);
         }
         counter!("sra_watcher_errors_total", &labels).increment(0);
-        Self { labels, state: Arc::new(Mutex::new(State { started: Instant::now(), level_at: None })) }
+        let state = State { started: Instant::now(), level_at: None, lag: None, blocks_behind: u64::MAX };
+        Self { labels, state: Arc::new(Mutex::new(state)) }
     }
 
     /// Time since the projection was last at the node's head. `None` before the first time.
@@ -41,13 +51,31 @@ impl Pulse {
         self.state.lock().level_at.map(|at| at.elapsed())
     }
 
-    pub(super) fn compare(&self, head: &Block, tip: Option<Block>, asked_at: Instant) {
+    /// Why the best head that was seen last may not be the chain's newest block.
+    pub fn lag(&self) -> Option<Lag> {
+        self.state.lock().lag.clone()
+    }
+
+    pub(super) fn keeps_up(&self) -> bool {
+        self.state.lock().blocks_behind <= MAX_BLOCKS_BEHIND
+    }
+
+    pub(super) fn note_head(&self, head: &Block, tip: Option<Block>, lag: Option<Lag>) {
+        let blocks_behind = tip.map_or(0, |tip| head.number.saturating_sub(tip.number));
         gauge!("sra_head_block", &self.labels).set(head.number as f64);
         gauge!("sra_head_age_seconds", &self.labels).set((unix_now_ms() / 1000).saturating_sub(head.timestamp) as f64);
-        gauge!("sra_watcher_lag_blocks", &self.labels)
-            .set(tip.map_or(0, |tip| head.number.saturating_sub(tip.number)) as f64);
-        if tip == Some(*head) {
-            self.state.lock().level_at = Some(asked_at);
+        gauge!("sra_watcher_lag_blocks", &self.labels).set(blocks_behind as f64);
+        let mut state = self.state.lock();
+        (state.lag, state.blocks_behind) = (lag, blocks_behind);
+    }
+
+    /// The projection is at the head that was asked for at `asked_at`. That counts only if the node does not lag.
+    pub(super) fn note_level(&self, asked_at: Instant) {
+        gauge!("sra_watcher_lag_blocks", &self.labels).set(0);
+        let mut state = self.state.lock();
+        state.blocks_behind = 0;
+        if state.lag.as_ref().is_none_or(|lag| !lag.is_certain) {
+            state.level_at = Some(asked_at);
         }
     }
 

@@ -1,82 +1,58 @@
-//! Reading probes at one block and comparing them with the projection.
+//! Reading probes at one block, and how many to read at once.
 
-use std::collections::BTreeSet;
+use std::{ops::RangeInclusive, time::Duration};
 
-use foldhash::HashMap;
-use sra_events::{Admitted, Block, Reading};
-use sra_projector::{Entry, Projection, View};
-use sra_protocol::{Probe, U256, assess};
+use sra_events::Block;
+use sra_protocol::{Probe, U256};
 
-use super::StepError;
-use crate::chain::{Chain, ChainError};
+use super::Follower;
+use crate::chain::ChainError;
 
-/// Bounds the memory that reading a whole book takes.
-const PROBES_AT_ONCE: usize = 20_000;
-const ARCHIVED_AT_ONCE: usize = 1_000;
+/// The upper end bounds the memory that reading a whole book takes.
+const SLICE_PROBES: RangeInclusive<usize> = 64..=16_384;
+const FIRST_SLICE_PROBES: usize = 4_096;
+/// A slice has to end while the node still has its block's state.
+const SLICE_TIME: RangeInclusive<Duration> = Duration::from_millis(500)..=Duration::from_secs(2);
 
-pub(super) fn own_probes(entry: &Entry) -> [Probe; 2] {
-    Probe::own(&entry.order, entry.hash)
-}
+pub(super) struct SliceSize(usize);
 
-pub(super) fn all_probes(entry: &Entry) -> impl Iterator<Item = Probe> {
-    own_probes(entry).into_iter().chain(entry.needs.probes().cloned())
-}
-
-pub(super) fn own_facts(entry: &Entry) -> impl Iterator<Item = (Probe, U256)> + use<> {
-    own_probes(entry).into_iter().zip([entry.standing.filled, entry.cancelled])
-}
-
-pub(crate) async fn read(chain: &dyn Chain, block: &Block, probes: Vec<Probe>) -> Result<Vec<Reading>, ChainError> {
-    let values = if probes.is_empty() { Vec::new() } else { chain.read(block.hash, &probes).await? };
-    if values.len() != probes.len() {
-        return Err(ChainError(format!("{} answers came for {} questions", values.len(), probes.len())));
+impl Default for SliceSize {
+    fn default() -> Self {
+        Self(FIRST_SLICE_PROBES)
     }
-    Ok(probes.into_iter().zip(values).map(|(probe, value)| Reading { probe, value }).collect())
 }
 
-/// Reads each probe and returns those whose answer is no longer the known one.
-pub(super) async fn differences(
-    chain: &dyn Chain,
+impl SliceSize {
+    pub fn probes(&self) -> usize {
+        self.0
+    }
+
+    pub fn adapt(&mut self, has_passed: bool, took: Duration) {
+        if !has_passed || took > *SLICE_TIME.end() {
+            self.0 /= 2;
+        } else if took < *SLICE_TIME.start() {
+            self.0 += self.0 / 2;
+        }
+        self.0 = self.0.clamp(*SLICE_PROBES.start(), *SLICE_PROBES.end());
+    }
+}
+
+/// One answer for each probe. A culprit gets `None`, and is not asked again by a step.
+pub(super) async fn read(
+    follower: &Follower,
     block: &Block,
-    mut known: Box<dyn Iterator<Item = (Probe, U256)> + Send + '_>,
-) -> Result<Vec<Reading>, ChainError> {
-    let mut differing = Vec::new();
-    loop {
-        let (probes, values): (Vec<_>, Vec<_>) = known.by_ref().take(PROBES_AT_ONCE).unzip();
-        if probes.is_empty() {
-            return Ok(differing);
-        }
-        let readings = read(chain, block, probes).await?.into_iter().zip(values);
-        differing.extend(readings.filter(|(reading, value)| reading.value != *value).map(|(reading, _)| reading));
+    probes: &[Probe],
+) -> Result<Vec<Option<U256>>, ChainError> {
+    let is_asked = Vec::from_iter(probes.iter().map(|probe| !follower.culprits.contains(probe)));
+    let asked =
+        Vec::from_iter(probes.iter().zip(&is_asked).filter(|(_, is_asked)| **is_asked).map(|(probe, _)| probe.clone()));
+    let values = if asked.is_empty() { Vec::new() } else { follower.chain.read_each(block, &asked).await? };
+    if values.len() != asked.len() {
+        return Err(ChainError(format!("{} answers came for {} questions", values.len(), asked.len())));
     }
-}
-
-/// The orders that have left memory and stand differently at `block`.
-pub(super) async fn revived(
-    chain: &dyn Chain,
-    projection: &Projection,
-    view: &View,
-    block: Block,
-) -> Result<Vec<Admitted>, StepError> {
-    let (mut revived, mut after) = (Vec::new(), None);
-    loop {
-        let mut entries = projection.archived_after(view, after, ARCHIVED_AT_ONCE)?;
-        let Some(last) = entries.last() else { return Ok(revived) };
-        after = Some(last.hash);
-        entries.retain(|entry| view.get(&entry.hash).is_none());
-
-        let probes: BTreeSet<_> = entries.iter().flat_map(|entry| all_probes(entry)).collect();
-        let readings = read(chain, &block, Vec::from_iter(probes)).await?;
-        let values: HashMap<_, _> = readings.into_iter().map(|reading| (reading.probe, reading.value)).collect();
-        let answer = |probe: &Probe| values.get(probe).copied().unwrap_or_default();
-        for entry in entries {
-            let [filled, cancelled] = own_probes(&entry).each_ref().map(answer);
-            if assess(&entry.order, &entry.needs, filled, cancelled, block.timestamp, answer) != entry.standing {
-                let readings =
-                    entry.needs.probes().map(|probe| Reading { probe: probe.clone(), value: answer(probe) }).collect();
-                let (hash, order, created_at_ms) = (entry.hash, entry.order.clone(), entry.created_at_ms);
-                revived.push(Admitted { hash, order, created_at_ms, block, filled, cancelled, readings });
-            }
-        }
-    }
+    follower
+        .culprits
+        .extend(asked.into_iter().zip(&values).filter(|(_, value)| value.is_none()).map(|(probe, _)| probe));
+    let mut values = values.into_iter();
+    Ok(is_asked.into_iter().map(|is_asked| if is_asked { values.next().flatten() } else { None }).collect())
 }

@@ -1,78 +1,130 @@
-//! How the node's head relates to the blocks that the projection has followed.
+//! How a head relates to the blocks that were followed before, and the logs on the way to it.
+
+use std::collections::BTreeMap;
 
 use sra_events::Block;
+use sra_projector::{HISTORY_BLOCKS, View};
 use sra_protocol::B256;
 
-use crate::chain::{Chain, ChainError, Header};
+use crate::chain::{BlockLogs, Chain, ChainError, Gap, Header, LogRequest};
 
-/// Past this many new blocks, reading everything again replaces following each one's logs.
-const MAX_WALK_BLOCKS: u64 = 128;
+/// Hashes by number that a head vouches for, unlike answers by number, which are of whichever chain the node is on.
+pub(super) type Lineage = BTreeMap<u64, B256>;
 
 pub(super) struct Route {
-    /// The newest kept block on the head's chain. `None` when there is none.
+    pub head: Block,
+    /// The newest of the followed blocks that is on the head's chain.
     pub ancestor: Option<Block>,
-    /// Every block after the ancestor, oldest first. `None` when they are too many or unknown.
-    pub walked: Option<Vec<Header>>,
+    pub lineage: Lineage,
+    /// The first block of `logs`.
+    pub from: u64,
+    pub logs: BlockLogs,
+    /// Something was asked by number, and holds only if [`confirm`] passes afterwards.
+    pub needs_confirming: bool,
 }
 
 /// Whether `head` is an earlier block of our own chain, as a lagging or syncing node reports.
-pub(crate) fn is_behind(head: &Block, kept: &[Block]) -> bool {
-    match kept.iter().find(|block| block.number >= head.number) {
-        Some(block) if block.number == head.number => block.hash == head.hash && Some(block) != kept.last(),
-        // No hash is kept at that height, but no ancestor of a block is younger than it.
-        Some(block) => head.timestamp <= block.timestamp,
-        None => false,
-    }
+pub(crate) fn is_behind(head: &Block, view: &View) -> bool {
+    let Some(later) = view.recent_blocks().iter().find(|block| block.number > head.number) else { return false };
+    // Where no hash is kept: no ancestor of a block is younger than it.
+    view.hash_at(head.number).map_or(head.timestamp <= later.timestamp, |hash| hash == head.hash)
 }
 
-pub(super) async fn find(chain: &dyn Chain, head: &Header, kept: &[Block]) -> Result<Route, ChainError> {
-    let (Some(oldest), Some(tip)) = (kept.first(), kept.last()) else {
-        return Ok(Route { ancestor: None, walked: None });
+pub(super) async fn confirm(chain: &dyn Chain, head: Block) -> Result<(), ChainError> {
+    let is_on_chain = chain.header_by_number(head.number).await?.block.hash == head.hash;
+    if is_on_chain { Ok(()) } else { Err(ChainError("the chain changed during the step".into())) }
+}
+
+/// `followed` lie in order on one chain.
+pub(super) async fn find(
+    chain: &dyn Chain,
+    head: &Header,
+    view: &View,
+    followed: &[Block],
+    may_go_without: bool,
+) -> Result<Route, ChainError> {
+    let logs_after = async |block: Block| {
+        let request = LogRequest { from: block.number.saturating_add(1), head, view, may_go_without };
+        if block.number < head.block.number { chain.logs(request).await } else { Ok(BlockLogs::default()) }
     };
-    if head.block.number.saturating_sub(tip.number) <= MAX_WALK_BLOCKS {
-        let (mut walked, mut header) = (Vec::new(), head.clone());
-        for _ in 0..MAX_WALK_BLOCKS {
-            let (number, parent_hash) = (header.block.number, header.parent_hash);
-            walked.push(header);
-            if let Some(ancestor) = kept.iter().rfind(|block| block.hash == parent_hash) {
-                walked.reverse();
-                return Ok(Route { ancestor: Some(*ancestor), walked: Some(walked) });
-            }
-            if number.saturating_sub(1) <= oldest.number {
-                return Ok(Route { ancestor: None, walked: None });
-            }
-            header = chain.header_by_hash(parent_hash).await?;
-            if header.block.hash != parent_hash || header.block.number != number - 1 {
-                return Err(ChainError(format!("the node gave another block for the parent of block {number}")));
-            }
+    let newest = followed.last().copied();
+    // Nearly always the head follows the newest, so those logs are fetched while that is checked.
+    let likely_logs = async { Some(logs_after(newest?).await) };
+    let (fork, likely_logs) = tokio::join!(find_fork(chain, head, followed), likely_logs);
+    let (ancestor, lineage) = fork?;
+    let mut logs = match (ancestor, likely_logs) {
+        (Some(_), Some(logs)) if ancestor == newest => logs?,
+        (Some(ancestor), _) => logs_after(ancestor).await?,
+        (None, _) => BlockLogs { gap: Gap::AllLogs, lacks_history: newest.is_some(), ..BlockLogs::default() },
+    };
+    if logs.blocks.iter().any(|(number, hash)| lineage.get(number).is_some_and(|own| own != hash)) {
+        if !may_go_without {
+            return Err(ChainError("the node gave logs of another chain than its head's".into()));
         }
+        logs = BlockLogs { gap: Gap::AllLogs, lacks_history: true, ..BlockLogs::default() };
     }
-    let blocks: Vec<_> = kept.iter().map(|block| (block.number, block.hash)).collect();
-    let shared = count_on_chain(chain, &head.block, &blocks).await?;
-    Ok(Route { ancestor: kept[..shared].last().copied(), walked: None })
+    let from =
+        ancestor.map_or(head.block.number.saturating_sub(HISTORY_BLOCKS), |block| block.number.saturating_add(1));
+    let is_direct = ancestor == newest && ancestor.is_none_or(|block| lineage.contains_key(&block.number));
+    Ok(Route { head: head.block, ancestor, from, needs_confirming: logs.are_by_number || !is_direct, lineage, logs })
+}
+
+async fn find_fork(
+    chain: &dyn Chain,
+    head: &Header,
+    followed: &[Block],
+) -> Result<(Option<Block>, Lineage), ChainError> {
+    let mut lineage = Lineage::from([(head.block.number, head.block.hash)]);
+    // Hardhat's quickly mined blocks have a zero here.
+    lineage.extend(
+        head.block.number.checked_sub(1).map(|number| (number, head.parent_hash)).filter(|(_, hash)| !hash.is_zero()),
+    );
+    let (Some(oldest), Some(newest)) = (followed.first(), followed.last()) else { return Ok((None, lineage)) };
+    if newest.number < head.block.number && !lineage.contains_key(&newest.number) {
+        lineage.extend(chain.ancestors(head, newest.number).await?);
+    }
+    if is_on_chain(chain, &head.block, &lineage, (newest.number, newest.hash)).await? {
+        return Ok((Some(*newest), lineage));
+    }
+    lineage.extend(chain.ancestors(head, oldest.number).await?);
+    let blocks = Vec::from_iter(followed.iter().map(|block| (block.number, block.hash)));
+    let shared = count_on_chain(chain, &head.block, &lineage, &blocks[..blocks.len() - 1]).await?;
+    Ok((followed[..shared].last().copied(), lineage))
+}
+
+async fn is_on_chain(
+    chain: &dyn Chain,
+    head: &Block,
+    lineage: &Lineage,
+    block: (u64, B256),
+) -> Result<bool, ChainError> {
+    let (number, hash) = block;
+    Ok(match lineage.get(&number) {
+        Some(own) => *own == hash,
+        None => number < head.number && chain.header_by_number(number).await?.block.hash == hash,
+    })
 }
 
 /// How many of `blocks`, which lie in order on one chain, are also on the head's.
 pub(super) async fn count_on_chain(
     chain: &dyn Chain,
     head: &Block,
+    lineage: &Lineage,
     blocks: &[(u64, B256)],
 ) -> Result<usize, ChainError> {
-    let (mut low, mut high) = (0, blocks.partition_point(|(number, _)| *number <= head.number));
-    // The newest goes first: most gaps hold no reorg.
-    let mut index = high.saturating_sub(1);
+    let (mut low, mut high) = (0, blocks.len());
     while low < high {
-        let (number, hash) = blocks[index];
-        if chain.header_by_number(number).await?.block.hash == hash {
-            low = index + 1;
-        } else {
-            high = index;
-        }
-        index = low.midpoint(high);
-    }
-    // Answers by number are about whichever chain the node is on, so it must still be the head's.
-    if chain.header_by_number(head.number).await?.block.hash != head.hash {
-        return Err(ChainError("the chain changed during the search for the fork".into()));
+        let middle = low.midpoint(high);
+        if is_on_chain(chain, head, lineage, blocks[middle]).await? { low = middle + 1 } else { high = middle }
     }
     Ok(low)
+}
+
+/// The hashes just before the head, oldest first, back to the first that is unknown or not above `known_until`.
+pub(super) fn passed(lineage: &Lineage, known_until: Option<u64>, head_number: u64) -> Vec<B256> {
+    let numbers = (0..head_number).rev().take(HISTORY_BLOCKS as usize - 1);
+    let new = numbers.take_while(|number| Some(*number) > known_until);
+    let mut hashes = Vec::from_iter(new.map_while(|number| lineage.get(&number).copied()));
+    hashes.reverse();
+    hashes
 }

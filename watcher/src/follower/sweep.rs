@@ -1,40 +1,85 @@
 //! Goes round all that is known, a few readings at a time, to find what changed without a log.
 
-use sra_events::{Block, Reading};
+use sra_events::{ChainUpdate, Event, Reading};
 use sra_projector::View;
 use sra_protocol::Probe;
 
-use super::reads::{differences, own_facts};
-use crate::chain::{Chain, ChainError};
+use super::{Follower, StepError, at_tip, reads};
 
 /// Exchanges always log, so orders' own facts only guard against a node that drops logs. Funds get the rest.
 const ORDER_SHARE_OF_BUDGET: usize = 10;
+/// How far past its budget a sweep goes to finish an account, whose balance and tried transfer belong together.
+const PROBES_TO_FINISH_AN_ACCOUNT: usize = 8;
+/// A correction is ignored if a block overtakes it.
+const ATTEMPTS: usize = 8;
 
-#[derive(Default)]
-pub(super) struct Sweep {
+#[derive(Clone, Default)]
+struct Place {
     after_probe: Option<Probe>,
     from_seq: u64,
 }
 
-impl Sweep {
-    /// Makes about `budget` readings and returns those that differ.
-    pub async fn next(
-        &mut self,
-        chain: &dyn Chain,
-        view: &View,
-        tip: Block,
-        budget: usize,
-    ) -> Result<Vec<Reading>, ChainError> {
+impl Place {
+    /// About `budget` probes, and the place after them.
+    fn next(&self, view: &View, budget: usize) -> (Vec<Probe>, Self) {
         let order_count = (budget / ORDER_SHARE_OF_BUDGET / 2).max(1);
         let probe_count = budget.saturating_sub(2 * order_count).max(1);
-        let shared: Vec<_> = view.readings_after(self.after_probe.as_ref()).take(probe_count).collect();
-        let entries: Vec<_> = view.entries_from(self.from_seq).take(order_count).collect();
+        let mut later = view.readings_after(self.after_probe.as_ref()).map(|(probe, _)| probe.clone());
+        let mut probes = Vec::from_iter(later.by_ref().take(probe_count));
+        let account = |probe: &Probe| (probe.contract, probe.subject());
+        let last_account = probes.last().map(account);
+        probes.extend(later.take(PROBES_TO_FINISH_AN_ACCOUNT).take_while(|probe| Some(account(probe)) == last_account));
+        let after_probe = probes.last().filter(|last| view.readings_after(Some(last)).next().is_some()).cloned();
 
-        let known = shared.iter().map(|(probe, known)| (probe.clone(), known.value));
-        let known: Vec<_> = known.chain(entries.iter().flat_map(|entry| own_facts(entry))).collect();
-        let differing = differences(chain, &tip, Box::new(known.into_iter())).await?;
-        self.after_probe = shared.get(probe_count - 1).map(|(probe, _)| probe.clone());
-        self.from_seq = entries.get(order_count - 1).map_or(0, |entry| entry.seq + 1);
-        Ok(differing)
+        let entries = Vec::from_iter(view.entries_from(self.from_seq).take(order_count));
+        probes.extend(entries.iter().flat_map(|entry| entry.own_probes()));
+        (probes, Self { after_probe, from_seq: entries.get(order_count - 1).map_or(0, |entry| entry.seq + 1) })
+    }
+}
+
+impl Follower {
+    pub(super) async fn sweep(&self) {
+        let (settings, mut place) = (self.settings, Place::default());
+        if settings.sweep_reads == 0 {
+            return;
+        }
+        loop {
+            tokio::time::sleep(settings.sweep_interval.max(std::time::Duration::from_millis(1))).await;
+            // Far behind, the node may lack the tip's state, and the steps need every request.
+            if !self.pulse.keeps_up() {
+                continue;
+            }
+            let (probes, next) = place.next(&self.projection.view(), settings.sweep_reads);
+            match self.correct(probes).await {
+                Ok(()) => place = next,
+                Err(error) => {
+                    self.pulse.count_error();
+                    tracing::debug!(%error, "the sweep failed");
+                }
+            }
+        }
+    }
+
+    async fn correct(&self, mut suspects: Vec<Probe>) -> Result<(), StepError> {
+        for _ in 0..ATTEMPTS {
+            let view = self.projection.view();
+            let Some(tip) = view.tip() else { break };
+            let values = reads::read(self, &tip, &suspects).await?;
+            let answered =
+                suspects.into_iter().zip(values).filter_map(|(probe, value)| Some(Reading { probe, value: value? }));
+            let readings = Vec::from_iter(
+                answered.filter(|reading| view.known(&reading.probe).is_some_and(|known| known != reading.value)),
+            );
+            if readings.is_empty() {
+                break;
+            }
+            suspects = readings.iter().map(|reading| reading.probe.clone()).collect();
+            let correction = Event::Block(Box::new(ChainUpdate { readings, swept: true, ..at_tip(&view) }));
+            let is_in_time = |now: &View| now.tip_moves() == view.tip_moves();
+            if is_in_time(&self.projection.view()) && is_in_time(&*self.publish(correction).await?) {
+                break;
+            }
+        }
+        Ok(())
     }
 }

@@ -19,6 +19,12 @@ abigen!(
         function getApproved(uint256 id)
         function isApprovedForAll(address owner, address operator)
         function balanceOf(address owner, uint256 id)
+        function transfer(address to, uint256 amount)
+        function transferFrom(address from, address to, uint256 amountOrId)
+        function safeBatchTransferFrom(address from, address to, uint256[] ids, uint256[] amounts, bytes data)
+        function paused()
+        function isPaused()
+        function stopped()
     ]"#
 );
 

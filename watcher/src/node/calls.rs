@@ -1,22 +1,26 @@
 //! Probes as contract calls, and what their outcomes mean.
 
 use ethers_core::{abi::AbiEncode, types as eth};
-use ethers_providers::Provider;
-use sra_protocol::{Address, B256, Probe, Question, U256, signature};
+use sra_protocol::{Address, Probe, Question, U256, signature};
 
 use super::{
     abi::*,
-    multicall::{self, Call, Outcome},
-    rpc::Rpc,
+    inquiry::Inquiry,
+    program::{Call, Job, Lane, Mode},
+    receipts,
+    transfers::{self, Funds},
 };
-use crate::chain::ChainError;
 
 pub(super) fn eth_address(address: &Address) -> eth::Address {
     address.into_array().into()
 }
 
-fn call_data(question: &Question) -> Vec<u8> {
-    let number = |number: &U256| eth::U256(number.into_limbs());
+pub(super) fn eth_number(number: &U256) -> eth::U256 {
+    eth::U256(number.into_limbs())
+}
+
+/// Empty for a question that no one getter answers.
+pub(super) fn call_data(question: &Question) -> Vec<u8> {
     match question {
         Question::Filled { order_hash } => FilledCall { order_hash: order_hash.0 }.encode(),
         Question::Cancelled { order_hash } => CancelledCall { order_hash: order_hash.0 }.encode(),
@@ -33,15 +37,16 @@ fn call_data(question: &Question) -> Vec<u8> {
         Question::Allowance { owner, spender } => {
             AllowanceCall { owner: eth_address(owner), spender: eth_address(spender) }.encode()
         }
-        Question::OwnerOf { id } => OwnerOfCall { id: number(id) }.encode(),
-        Question::Approved { id } => GetApprovedCall { id: number(id) }.encode(),
+        Question::OwnerOf { id } => OwnerOfCall { id: eth_number(id) }.encode(),
+        Question::Approved { id } => GetApprovedCall { id: eth_number(id) }.encode(),
         Question::ApprovedForAll { owner, operator } => {
             IsApprovedForAllCall { owner: eth_address(owner), operator: eth_address(operator) }.encode()
         }
         Question::BalanceOfId { owner, id } => {
-            BalanceOfWithIdCall { owner: eth_address(owner), id: number(id) }.encode()
+            BalanceOfWithIdCall { owner: eth_address(owner), id: eth_number(id) }.encode()
         }
         Question::StaticCall { data, .. } => data.to_vec(),
+        Question::Transfer { .. } | Question::Receipt { .. } => Vec::new(),
     }
 }
 
@@ -55,32 +60,32 @@ fn voucher(probe: &Probe) -> Option<Address> {
     }
 }
 
-fn answer(probe: &Probe, outcome: Outcome) -> Result<U256, ChainError> {
-    match (&probe.question, outcome.word()) {
-        (Question::StaticCall { expected_hash, .. }, _) => {
-            Ok(U256::from(outcome.returned_hash() == Some(*expected_hash)))
+/// `None` while the inquiry lacks an outcome, and when an Exchange does not answer.
+pub(super) fn answer(inquiry: &mut Inquiry, probe: &Probe) -> Option<U256> {
+    let token = probe.contract;
+    let getter = |mode| Call::new(mode, probe.contract, call_data(&probe.question));
+    match probe.question {
+        Question::Transfer { owner, spender, via } => {
+            transfers::movable(inquiry, Funds { token, owner, spender, via }).map(Into::into)
         }
-        (Question::Filled { .. } | Question::Cancelled { .. } | Question::Epoch { .. }, None)
-            if outcome.target_has_code() =>
-        {
-            Err(ChainError(format!("the Exchange at {:#x} did not answer", probe.contract)))
+        Question::Receipt { recipient, spender, via } => {
+            receipts::may_receive(inquiry, Funds { token, owner: recipient, spender, via }).map(U256::from)
         }
-        (_, word) => Ok(word.unwrap_or_default().into()),
+        Question::StaticCall { expected_hash, .. } => {
+            let [outcome] = inquiry.ask_each([Job { lane: Lane::Untouched, ..Job::of([getter(Mode::Hash)]) }])?;
+            Some(U256::from(outcome.returned_hash() == Some(expected_hash)))
+        }
+        Question::Signature { .. } => {
+            let code_check = voucher(probe).map(|voucher| Call::new(Mode::Read, voucher, Vec::new()));
+            let calls = Vec::from_iter([getter(Mode::Read)].into_iter().chain(code_check));
+            let [outcomes] = inquiry.ask([Job { lane: Lane::Untouched, ..Job::of(calls) }])?;
+            let is_hollow = outcomes.iter().any(|outcome| !outcome.target_has_code());
+            Some(outcomes[0].number().filter(|_| !is_hollow).unwrap_or_default())
+        }
+        _ => {
+            let [outcome] = inquiry.ask_each([Job::of([getter(Mode::Read)])])?;
+            let may_fail = probe.is_about_a_token() || !outcome.target_has_code();
+            outcome.number().or(may_fail.then_some(U256::ZERO))
+        }
     }
-}
-
-pub(super) async fn read(
-    provider: &Provider<Rpc>,
-    block_hash: B256,
-    probes: &[Probe],
-) -> Result<Vec<U256>, ChainError> {
-    let questions = probes.iter().map(|probe| Call { target: probe.contract, data: call_data(&probe.question) });
-    let code_checks = probes.iter().filter_map(voucher).map(|target| Call { target, data: Vec::new() });
-    let outcomes = multicall::run(provider, block_hash, &Vec::from_iter(questions.chain(code_checks))).await?;
-    let mut code_checks = outcomes.iter().skip(probes.len());
-    let answers = probes.iter().zip(&outcomes).map(|(probe, outcome)| {
-        let is_hollow = voucher(probe).is_some() && code_checks.next().is_none_or(|check| !check.target_has_code());
-        if is_hollow { Ok(U256::ZERO) } else { answer(probe, *outcome) }
-    });
-    answers.collect()
 }

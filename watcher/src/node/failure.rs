@@ -2,6 +2,40 @@
 
 use ethers_providers::{JsonRpcError, ProviderError, RpcError};
 
+use crate::chain::ChainError;
+
+const RATE_LIMITS: [&str; 8] = [
+    "rate limit",
+    "rate exceeded",
+    "request rate",
+    "request count",
+    "too many requests",
+    "http 429",
+    "compute units",
+    "capacity",
+];
+/// How the nodes say that the EVM ended a call. What follows may be a contract's own text.
+const EVM_ENDINGS: [&str; 13] = [
+    "revert",
+    "vm exception",
+    "vm execution error",
+    "evm error",
+    "out of gas",
+    "outofgas",
+    "invalid opcode",
+    "invalid jump",
+    "invalid instruction",
+    "bad instruction",
+    "stack underflow",
+    "stack limit",
+    "return data out of bounds",
+];
+
+fn has(message: &str, phrases: &[&str]) -> bool {
+    let message = message.to_ascii_lowercase();
+    phrases.iter().any(|phrase| message.contains(phrase))
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Remedy {
     /// The node is down or throttles us.
@@ -16,24 +50,14 @@ pub(super) enum Remedy {
 
 impl Remedy {
     pub fn of(message: &str) -> Self {
-        let message = message.to_ascii_lowercase();
-        let has = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
-        if has(&[
-            "rate limit",
-            "rate exceeded",
-            "request rate",
-            "request count",
-            "too many requests",
-            "http 429",
-            "compute units",
-            "capacity",
-            "unreachable",
-            "another network",
-        ]) {
+        let lacks_method = has(message, &["method"]) && has(message, &["not found", "not available", "not exist"]);
+        if lacks_method || has(message, &EVM_ENDINGS) {
+            Self::Shrink
+        } else if has(message, &RATE_LIMITS) || has(message, &["unreachable", "another network", "turns us away"]) {
             Self::BackOff
-        } else if has(&["pruned", "missing trie node", "historical state"]) {
+        } else if has(message, &["pruned", "missing trie node", "historical state"]) {
             Self::Pruned
-        } else if has(&["unknown block", "not found", "beyond", "syncing", "no such block"]) {
+        } else if has(message, &["unknown block", "not found", "beyond", "syncing", "no such block"]) {
             Self::Wait
         } else {
             Self::Shrink
@@ -54,6 +78,46 @@ impl Remedy {
 #[derive(Debug, Clone, thiserror::Error)]
 #[error("{0}")]
 pub(super) struct Failure(pub String);
+
+impl Failure {
+    pub fn remedy(&self) -> Remedy {
+        Remedy::of(&self.0)
+    }
+
+    pub fn mentions(&self, phrase: &str) -> bool {
+        has(&self.0, &[phrase])
+    }
+
+    /// Whether the node ran the call, and the call failed.
+    pub fn is_revert(&self) -> bool {
+        has(&self.0, &EVM_ENDINGS)
+    }
+
+    pub fn is_rate_limit(&self) -> bool {
+        !self.is_revert() && has(&self.0, &RATE_LIMITS)
+    }
+
+    /// Whether anything came back at all.
+    pub fn was_answered(&self) -> bool {
+        !has(&self.0, &["cannot connect", "the connection broke", "no answer in time"])
+    }
+
+    /// Whether the node lacks the block or its state.
+    pub fn is_about_the_block(&self) -> bool {
+        matches!(self.remedy(), Remedy::Wait | Remedy::Pruned)
+    }
+
+    /// Whether the node understood the request and will not do it, now or later.
+    pub fn is_refusal(&self) -> bool {
+        self.remedy() == Remedy::Shrink && !has(&self.0, &["no answer in time", "timeout", "timed out"])
+    }
+}
+
+impl From<Failure> for ChainError {
+    fn from(failure: Failure) -> Self {
+        Self(failure.0)
+    }
+}
 
 impl RpcError for Failure {
     fn as_error_response(&self) -> Option<&JsonRpcError> {
@@ -86,6 +150,8 @@ fn providers_messages_get_their_remedy() {
         ("header not found", Remedy::Wait),
         ("unknown block", Remedy::Wait),
         ("pruned history unavailable", Remedy::Pruned),
+        ("Method not found", Remedy::Shrink),
+        ("execution reverted: rate limit of this token", Remedy::Shrink),
     ] {
         assert_eq!(Remedy::of(message), remedy, "{message}");
     }

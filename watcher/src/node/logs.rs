@@ -1,183 +1,230 @@
-//! Fetching logs within the nodes' limits, and turning them into activity and touches.
+//! Gets a step's logs in the best way that is cheaper than reading again.
+//!
+//! That is all logs; or those of the watched contracts; or the Exchanges' alone, and all funds are read; or none, and
+//! everything is read.
 
-use std::sync::LazyLock;
-
-use ethers_contract::{EthEvent, parse_log};
-use ethers_core::{
-    abi::ethereum_types::BloomInput,
-    types::{self as eth, Bloom, Filter, H256, Log},
+use std::{
+    ops::RangeInclusive,
+    sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
+    time::Duration,
 };
-use ethers_providers::{Middleware, Provider};
-use sra_events::{Action, Activity};
-use sra_protocol::{Address, B256, U256, keccak256};
+
+use parking_lot::Mutex;
+use serde_json::{Value, json};
+use sra_events::Activity;
+use sra_protocol::{Address, B256};
+use tokio::time::Instant;
 
 use super::{
-    abi::{CancelFilter, CancelUpToFilter, ExchangesEvents, FillFilter, LogCancelFilter, LogFillFilter},
-    calls::eth_address,
-    failure::Remedy,
+    bloom::Blooms,
+    decode::{ACTIVITY_TOPICS, Sieve, WireLog},
+    failure::Failure,
+    fallback::Fallback,
+    ranges::{Fetch, Fetched, Shortfall, is_about_addresses},
     rpc::Rpc,
+    span::Span,
 };
-use crate::chain::{BlockLogs, ChainError, Gap, Header, Touch};
+use crate::chain::{BlockLogs, ChainError, Gap, Header, LogRequest, ReadingCost, exchange_addresses};
 
-/// How often an empty answer that the bloom contradicts is asked for.
-const DISTRUSTED_ATTEMPTS: usize = 3;
-/// The lowest cap among the large providers.
-const MAX_RANGE_BLOCKS: u64 = 10_000;
-/// A longer catch-up keeps the first this many logs for the histories.
-const MAX_RANGE_LOGS: usize = 500_000;
+/// Logs are worth this many requests even where reading all funds takes fewer.
+const MIN_REQUESTS_FOR_ALL_LOGS: usize = 4;
+/// The same for the Exchanges' logs, which also bring the histories.
+const MIN_REQUESTS_FOR_ACTIVITY: usize = 32;
+/// Until a chain has shown otherwise.
+const EXPECTED_LOGS_IN_A_BLOCK: f64 = 25.0;
+/// geth's cap.
+const MAX_ADDRESSES: usize = 1_000;
+const TRY_UNFILTERED_AFTER: Duration = Duration::from_secs(600);
+/// One call for histories keeps the first this many logs.
+const MAX_ACTIVITY: usize = 500_000;
 
-static ACTIVITY_TOPICS: LazyLock<[H256; 5]> = LazyLock::new(|| {
-    [
-        FillFilter::signature(),
-        CancelFilter::signature(),
-        CancelUpToFilter::signature(),
-        LogFillFilter::signature(),
-        LogCancelFilter::signature(),
-    ]
-});
-
-static ALL_TOPICS: LazyLock<Vec<H256>> = LazyLock::new(|| {
-    let touching = [
-        "Transfer(address,address,uint256)",
-        "Approval(address,address,uint256)",
-        "ApprovalForAll(address,address,bool)",
-        "Deposit(address,uint256)",
-        "Withdrawal(address,uint256)",
-        "TransferSingle(address,address,address,uint256,uint256)",
-        "TransferBatch(address,address,address,uint256[],uint256[])",
-        "SignatureValidatorApproval(address,address,bool)",
-    ];
-    touching.into_iter().map(|event| H256(keccak256(event).0)).chain(*ACTIVITY_TOPICS).collect()
-});
-
-/// The filter names no token, so that no number of tokens can pass a node's cap on addresses.
-pub(super) async fn of_block(
-    provider: &Provider<Rpc>,
-    header: &Header,
-    exchanges: &[Address],
-) -> Result<BlockLogs, ChainError> {
-    let bloom = <[u8; 256]>::try_from(&header.bloom[..]).ok().map(Bloom::from);
-    let in_bloom = |bytes: &[u8]| bloom.is_some_and(|bloom| bloom.contains_input(BloomInput::Raw(bytes)));
-    let promises_logs = ALL_TOPICS.iter().any(|topic| in_bloom(topic.as_bytes()));
-    if bloom.is_some() && !promises_logs {
-        return Ok(BlockLogs::default());
-    }
-    let promises_activity = promises_logs && exchanges.iter().any(|exchange| in_bloom(exchange.as_slice()));
-    let worst_gap = if promises_activity || bloom.is_none() { Gap::AllLogs } else { Gap::TokenLogs };
-    let filter = Filter::new().at_block_hash(H256(header.block.hash.0)).topic0(ALL_TOPICS.clone());
-    let (logs, gap) = match fetch_block(provider, &filter, promises_logs).await? {
-        Some(logs) => (logs, Gap::None),
-        None if worst_gap == Gap::TokenLogs => (Vec::new(), worst_gap),
-        None => {
-            let of_exchanges = filter.address(Vec::from_iter(exchanges.iter().map(eth_address)));
-            fetch_block(provider, &of_exchanges, promises_activity)
-                .await?
-                .map_or((Vec::new(), worst_gap), |logs| (logs, Gap::TokenLogs))
-        }
-    };
-
-    let mut decoded = BlockLogs { gap, ..BlockLogs::default() };
-    for log in logs {
-        if log.block_hash != Some(H256(header.block.hash.0)) {
-            return Err(ChainError("the node gave logs of another block than it was asked for".into()));
-        }
-        let contract = Address::from(log.address.0);
-        if !log.topics.first().is_some_and(|topic| ACTIVITY_TOPICS.contains(topic)) {
-            let topics = log.topics.iter().skip(1).map(|topic| B256::from(topic.0));
-            let words = log.data.as_chunks::<32>().0.iter().take(3).map(B256::from);
-            decoded.touches.extend(topics.chain(words).map(|word| Touch { contract, word }));
-        } else if exchanges.contains(&contract) {
-            match activity(log) {
-                Some(activity) => decoded.activity.push(activity),
-                None => decoded.gap = Gap::AllLogs,
-            }
-        }
-    }
-    Ok(decoded)
+pub(super) struct Logs {
+    rpc: Rpc,
+    span_of_all: Mutex<Span>,
+    span_of_watched: Mutex<Span>,
+    span_of_exchanges: Mutex<Span>,
+    wants_addresses_since: Mutex<Option<Instant>>,
+    addresses_at_once: AtomicUsize,
+    blooms: Blooms,
+    /// The last answer was empty against a bloom, so the next empty one is not believed either.
+    drops_logs: AtomicBool,
 }
 
-/// `None` when the logs are too many, pruned, or absent though the bloom promises some.
-async fn fetch_block(
-    provider: &Provider<Rpc>,
-    filter: &Filter,
-    promises_logs: bool,
-) -> Result<Option<Vec<Log>>, ChainError> {
-    for _ in 0..DISTRUSTED_ATTEMPTS {
-        match provider.get_logs(filter).await {
-            Ok(logs) if logs.is_empty() && promises_logs => provider.as_ref().distrust_current(),
-            Ok(logs) => return Ok(Some(logs)),
-            Err(error) if matches!(Remedy::of(&error.to_string()), Remedy::Shrink | Remedy::Pruned) => break,
-            Err(error) => return Err(error.into()),
+/// The logs that one way gave, and a contract that logged in the head.
+type Found = (BlockLogs, Option<Address>);
+
+impl Logs {
+    pub fn new(rpc: Rpc) -> Self {
+        Self {
+            rpc,
+            span_of_all: Mutex::new(Span::expecting(EXPECTED_LOGS_IN_A_BLOCK)),
+            span_of_watched: Mutex::new(Span::expecting(EXPECTED_LOGS_IN_A_BLOCK)),
+            span_of_exchanges: Mutex::new(Span::expecting(0.0)),
+            wants_addresses_since: Mutex::default(),
+            addresses_at_once: MAX_ADDRESSES.into(),
+            blooms: Blooms::default(),
+            drops_logs: false.into(),
         }
     }
-    Ok(None)
-}
 
-pub(super) async fn activity_between(
-    provider: &Provider<Rpc>,
-    mut from: u64,
-    to: u64,
-    exchanges: &[Address],
-) -> Result<Vec<Activity>, ChainError> {
-    let filter =
-        Filter::new().address(Vec::from_iter(exchanges.iter().map(eth_address))).topic0(ACTIVITY_TOPICS.to_vec());
-    let fetch = async |from: u64, to: u64| {
-        provider.get_logs(&filter.clone().from_block(from).to_block(to)).await.map_err(ChainError::from)
-    };
-    let (mut found, mut span) = (Vec::new(), MAX_RANGE_BLOCKS);
-    while from <= to && found.len() < MAX_RANGE_LOGS {
-        let until = to.min(from.saturating_add(span - 1));
-        match fetch(from, until).await.map_err(|error| (Remedy::of(&error.0), error)) {
-            Ok(logs) => {
-                found.extend(logs.into_iter().filter_map(activity));
-                let Some(next) = until.checked_add(1) else { break };
-                (from, span) = (next, MAX_RANGE_BLOCKS.min(span + span / 8 + 1));
+    pub async fn of_step(&self, request: LogRequest<'_>) -> Result<BlockLogs, ChainError> {
+        let cost = ReadingCost::of(request.view);
+        let cause = match self.of_tokens_too(request, cost.funds.max(MIN_REQUESTS_FOR_ALL_LOGS)).await {
+            Ok((logs, true)) => return Ok(logs),
+            Ok((_, false)) => return self.distrust(request),
+            Err(Shortfall::Failed(failure)) if !request.may_go_without => return Err(failure.into()),
+            Err(shortfall) => describe(&shortfall),
+        };
+        let (exchanges, budget) = (exchange_addresses(request.view), cost.orders.max(MIN_REQUESTS_FOR_ACTIVITY));
+        let cause = match self.fetch(request, &self.span_of_exchanges, &[activity_filter(&exchanges)], budget).await {
+            Ok((_, None)) if self.blooms.promises_activity(request.head, &exchanges) => return self.distrust(request),
+            Ok((logs, _)) if logs.gap == Gap::None => {
+                self.rpc.fall_back(Fallback::AllFundsRead, cause);
+                return Ok(BlockLogs { gap: Gap::TokenLogs, ..logs });
             }
-            Err((Remedy::Shrink, _)) if until > from => span = (until - from).div_ceil(2),
-            Err((Remedy::Pruned, _)) => {
-                // Halves its way to the oldest block that is kept.
-                let mut kept = to.saturating_add(1);
-                while kept - from > 1 {
-                    let middle = from.midpoint(kept);
-                    match fetch(middle, middle).await {
-                        Err(error) if Remedy::of(&error.0) == Remedy::Pruned => from = middle,
-                        outcome => kept = outcome.map(|_| middle)?,
-                    }
+            Ok((logs, _)) => {
+                self.rpc.fall_back(Fallback::EverythingRead, "the nodes have pruned some of the logs");
+                return Ok(logs);
+            }
+            Err(Shortfall::Failed(failure) | Shortfall::Refused(failure)) if !request.may_go_without => {
+                return Err(failure.into());
+            }
+            Err(shortfall) => describe(&shortfall),
+        };
+        self.rpc.fall_back(Fallback::EverythingRead, cause);
+        Ok(BlockLogs { gap: Gap::AllLogs, lacks_history: true, ..BlockLogs::default() })
+    }
+
+    /// The logs, and whether they can be believed.
+    async fn of_tokens_too(&self, request: LogRequest<'_>, budget: usize) -> Result<(BlockLogs, bool), Shortfall> {
+        let wants_addresses = self.wants_addresses_since.lock().is_some_and(|at| at.elapsed() < TRY_UNFILTERED_AFTER);
+        if !wants_addresses {
+            match self.fetch(request, &self.span_of_all, &[json!({})], budget).await {
+                Ok((logs, in_head)) => {
+                    let is_believed = self.believes(request, &logs, in_head).await;
+                    return Ok((logs, is_believed));
                 }
-                if kept == from {
-                    break;
+                Err(Shortfall::Refused(failure)) if is_about_addresses(&failure) => {
+                    *self.wants_addresses_since.lock() = Some(Instant::now());
                 }
-                from = kept;
+                // Reading all funds misses nothing, so it is better where it is cheap.
+                Err(Shortfall::Refused(_)) if budget > MIN_REQUESTS_FOR_ALL_LOGS => {}
+                Err(shortfall) => return Err(shortfall),
             }
-            Err((_, error)) => return Err(error),
+        }
+        let exchanges = exchange_addresses(request.view);
+        let others = request.view.watched_contracts().filter(|contract| !exchanges.contains(contract));
+        let addresses = Vec::from_iter(exchanges.iter().copied().chain(others));
+        loop {
+            let at_once = self.addresses_at_once.load(Relaxed).min(addresses.len()).max(1);
+            let filters = Vec::from_iter(addresses.chunks(at_once).map(|chunk| json!({ "address": chunk })));
+            match self.fetch(request, &self.span_of_watched, &filters, budget).await {
+                Ok((logs, in_head)) => {
+                    self.rpc.fall_back(
+                        Fallback::LogsByAddress,
+                        "the nodes give logs only by address, so those of other contracts are missed",
+                    );
+                    return Ok((logs, in_head.is_some() || !self.blooms.promises_activity(request.head, &exchanges)));
+                }
+                Err(Shortfall::Refused(failure)) if is_about_addresses(&failure) && at_once > 1 => {
+                    self.addresses_at_once.store(at_once.div_ceil(2), Relaxed);
+                }
+                Err(shortfall) => return Err(shortfall),
+            }
         }
     }
-    Ok(found)
+
+    /// Holds all logs of the blocks against the blooms at both ends.
+    async fn believes(&self, request: LogRequest<'_>, logs: &BlockLogs, in_head: Option<Address>) -> bool {
+        let LogRequest { from, head, .. } = request;
+        in_head.into_iter().for_each(|contract| self.blooms.note_log(head, contract));
+        let mut is_believed = in_head.is_some() || !self.blooms.promises_logs(head);
+        if is_believed && logs.blocks.is_empty() && from < head.block.number {
+            let number = &format!("{from:#x}");
+            let first = self.rpc.on_any(|link| async move { link.header(number).await }).await;
+            let is_contradicted = first.is_ok_and(|first| self.blooms.promises_logs(&first));
+            let has_unseen_blocks = head.block.number - from > 1;
+            is_believed = !(is_contradicted || has_unseen_blocks && self.drops_logs.load(Relaxed));
+        }
+        if !is_believed || !logs.blocks.is_empty() {
+            self.drops_logs.store(!is_believed, Relaxed);
+        }
+        is_believed
+    }
+
+    fn distrust(&self, request: LogRequest) -> Result<BlockLogs, ChainError> {
+        const CAUSE: &str = "a node gave no logs for a block whose bloom promises some";
+        self.rpc.distrust_current();
+        if !request.may_go_without {
+            return Err(ChainError(CAUSE.into()));
+        }
+        self.rpc.fall_back(Fallback::EverythingRead, CAUSE);
+        Ok(BlockLogs { gap: Gap::AllLogs, ..BlockLogs::default() })
+    }
+
+    async fn fetch(
+        &self,
+        LogRequest { from, head, view, .. }: LogRequest<'_>,
+        span: &Mutex<Span>,
+        filters: &[Value],
+        mut budget: usize,
+    ) -> Result<Found, Shortfall> {
+        if filters.len() > budget {
+            return Err(Shortfall::TooCostly);
+        }
+        let (mut sieve, mut in_head, mut all) = (Sieve::new(view), None, Fetched::default());
+        let mut sink = |log: WireLog| {
+            in_head = in_head.or((log.block_number.as_u64() == head.block.number).then_some(log.address));
+            sieve.add(&log);
+        };
+        for filter in filters.iter().cloned() {
+            let fetch = Fetch { rpc: &self.rpc, span, filter, requests_left: &mut budget, sink: &mut sink };
+            let fetched = fetch.run(from..=head.block.number, self.hash_to_ask_by(head)).await?;
+            all.are_by_number |= fetched.are_by_number;
+            all.lack_pruned_blocks |= fetched.lack_pruned_blocks;
+        }
+        let logs = sieve.finish(if all.lack_pruned_blocks { Gap::AllLogs } else { Gap::None });
+        Ok((BlockLogs { are_by_number: all.are_by_number, ..logs }, in_head))
+    }
+
+    /// A node that takes no calls by hash may ignore a hash in a filter, and give the logs of its newest block.
+    fn hash_to_ask_by(&self, head: &Header) -> Option<B256> {
+        let is_unable =
+            |link: &super::link::Link| link.endpoint().abilities.lock().is_some_and(|(able, _)| !able.calls_by_hash);
+        (!self.rpc.links().iter().any(is_unable)).then_some(head.block.hash)
+    }
+
+    /// Whatever it costs. `hash` is the last block's.
+    pub async fn each(
+        &self,
+        filter: Value,
+        blocks: RangeInclusive<u64>,
+        hash: Option<B256>,
+        sink: &mut (dyn FnMut(WireLog) + Send),
+    ) -> Result<(), Failure> {
+        let fetch =
+            Fetch { rpc: &self.rpc, span: &self.span_of_exchanges, filter, requests_left: &mut { usize::MAX }, sink };
+        fetch.run(blocks, hash).await.map(drop).map_err(|shortfall| Failure(describe(&shortfall)))
+    }
+
+    pub async fn activity(&self, blocks: RangeInclusive<u64>, exchanges: &[Address]) -> Result<Vec<Activity>, Failure> {
+        let mut found = Vec::new();
+        let mut sink = |log: WireLog| {
+            let has_room = found.len() < MAX_ACTIVITY;
+            found.extend(log.activity().filter(|activity| has_room && exchanges.contains(&activity.exchange)));
+        };
+        self.each(activity_filter(exchanges), blocks, None, &mut sink).await?;
+        Ok(found)
+    }
 }
 
-fn activity(log: Log) -> Option<Activity> {
-    let (address, amount) =
-        (|address: eth::Address| Address::from(address.0), |amount: eth::U256| U256::from_limbs(amount.0));
-    let (exchange, block_number, log_index) =
-        (address(log.address), log.block_number?.as_u64(), log.log_index?.low_u64());
-    let (block_hash, transaction_hash) = (log.block_hash?.0.into(), log.transaction_hash?.0.into());
-    let action = match parse_log(log).ok()? {
-        ExchangesEvents::FillFilter(FillFilter { order_hash, taker, maker_amount, taker_amount, .. })
-        | ExchangesEvents::LogFillFilter(LogFillFilter { order_hash, taker, maker_amount, taker_amount, .. }) => {
-            Action::Fill {
-                order_hash: order_hash.into(),
-                taker: address(taker),
-                maker_amount: amount(maker_amount),
-                taker_amount: amount(taker_amount),
-            }
-        }
-        ExchangesEvents::CancelFilter(cancel) => Action::Cancel { order_hash: cancel.order_hash.into() },
-        ExchangesEvents::LogCancelFilter(cancel) => {
-            Action::CancelAmount { order_hash: cancel.order_hash.into(), taker_amount: amount(cancel.taker_amount) }
-        }
-        ExchangesEvents::CancelUpToFilter(CancelUpToFilter { maker, sender, epoch }) => {
-            Action::CancelUpTo { maker: address(maker), sender: address(sender), epoch: amount(epoch) }
-        }
-    };
-    Some(Activity { exchange, block_number, block_hash, transaction_hash, log_index, action })
+fn activity_filter(exchanges: &[Address]) -> Value {
+    json!({ "address": exchanges, "topics": [*ACTIVITY_TOPICS] })
+}
+
+fn describe(shortfall: &Shortfall) -> String {
+    match shortfall {
+        Shortfall::TooCostly => "the logs would take more requests than reading again".into(),
+        Shortfall::Refused(failure) | Shortfall::Failed(failure) => failure.to_string(),
+    }
 }

@@ -1,26 +1,51 @@
 //! The [`Chain`] of real Ethereum nodes.
 
 mod abi;
+mod abilities;
+mod ancestors;
+mod bloom;
 mod calls;
+mod check;
+mod decode;
 mod discovery;
+mod dry_run;
 mod endpoint;
+mod execution;
 mod failure;
+mod fallback;
+mod heads;
+mod inquiry;
+mod link;
 mod logs;
 mod multicall;
+mod program;
+mod ranges;
+mod receipts;
 mod rpc;
+mod search;
+mod slots;
 mod socket;
+mod span;
+mod transfers;
 
 use std::{sync::Arc, time::Duration};
 
+use ancestors::Ancestors;
 use async_trait::async_trait;
+pub use check::{Finding, Report, Severity};
+pub use dry_run::{DryRun, DryRunner};
 use ethers_providers::{Provider, ProviderError};
+use link::WireHeader;
+use logs::Logs;
 use rpc::Rpc;
-use serde::Deserialize;
 use sra_events::{Activity, Block};
-use sra_protocol::{Address, B256, Bytes, Probe, U256};
+use sra_protocol::{Address, B256, Probe, U256};
 use tokio::sync::Notify;
 
-use crate::chain::{BlockLogs, Chain, ChainError, Header};
+use crate::chain::{BlockLogs, Chain, ChainError, Header, Lag, LogRequest};
+
+/// Ten of Ethereum's blocks.
+pub const DEFAULT_MAX_HEAD_AGE: Duration = Duration::from_secs(120);
 
 #[derive(Clone)]
 pub struct NodeSettings {
@@ -61,16 +86,9 @@ impl From<ProviderError> for ChainError {
 pub struct Node {
     provider: Provider<Rpc>,
     socket_urls: Vec<String>,
-}
-
-#[derive(Debug, Deserialize, serde::Serialize)]
-#[serde(rename_all = "camelCase")]
-struct WireHeader {
-    number: ethers_core::types::U64,
-    hash: B256,
-    parent_hash: B256,
-    timestamp: ethers_core::types::U64,
-    logs_bloom: Option<Bytes>,
+    max_head_age: Duration,
+    logs: Logs,
+    ancestors: Ancestors,
 }
 
 impl Node {
@@ -83,12 +101,23 @@ impl Node {
         }
         let (socket_urls, http_urls): (Vec<_>, Vec<_>) =
             settings.rpc_urls.iter().chain(&settings.ws_url).cloned().partition(is_socket);
-        Ok(Self { provider: Provider::new(Rpc::new(&http_urls, &settings)?), socket_urls })
+        let rpc = Rpc::new(&http_urls, &settings)?;
+        let (logs, ancestors) = (Logs::new(rpc.clone()), Ancestors::default());
+        Ok(Self { provider: Provider::new(rpc), socket_urls, max_head_age: DEFAULT_MAX_HEAD_AGE, logs, ancestors })
+    }
+
+    /// An older head is taken for lag. 0 is no limit, for a chain that mines only on demand.
+    pub fn with_max_head_age(self, max_head_age: Duration) -> Self {
+        Self { max_head_age, ..self }
+    }
+
+    fn rpc(&self) -> &Rpc {
+        self.provider.as_ref()
     }
 
     /// Asks every node. One that is on another network is an error, even if others are right.
     pub async fn network_id(&self) -> Result<u64, NodeError> {
-        self.provider.as_ref().check_networks().await
+        self.rpc().check_networks().await
     }
 
     /// Runs until dropped.
@@ -98,18 +127,19 @@ impl Node {
     }
 
     async fn header(&self, method: &str, id: String) -> Result<Header, ChainError> {
-        let header: WireHeader = self.provider.request(method, (id, false)).await?;
-        let block = Block { number: header.number.as_u64(), hash: header.hash, timestamp: header.timestamp.as_u64() };
-        Ok(Header { block, parent_hash: header.parent_hash, bloom: header.logs_bloom.unwrap_or_default().to_vec() })
+        Ok(self.provider.request::<_, WireHeader>(method, (id, false)).await?.into())
     }
 }
 
 #[async_trait]
 impl Chain for Node {
     async fn head(&self) -> Result<Header, ChainError> {
-        let head = self.header("eth_getBlockByNumber", "latest".into()).await?;
-        self.provider.as_ref().note_head(head.block.number);
-        Ok(head)
+        Ok(self.head_and_lag().await?.0)
+    }
+
+    async fn head_and_lag(&self) -> Result<(Header, Option<Lag>), ChainError> {
+        let best = heads::best(self.rpc(), self.max_head_age).await?;
+        Ok((best.header, best.lag))
     }
 
     async fn header_by_hash(&self, hash: B256) -> Result<Header, ChainError> {
@@ -120,15 +150,32 @@ impl Chain for Node {
         self.header("eth_getBlockByNumber", format!("{number:#x}")).await
     }
 
+    async fn ancestors(&self, head: &Header, from: u64) -> Result<Vec<(u64, B256)>, ChainError> {
+        Ok(self.ancestors.of(self.rpc(), head, from).await?)
+    }
+
+    async fn logs(&self, request: LogRequest<'_>) -> Result<BlockLogs, ChainError> {
+        self.logs.of_step(request).await
+    }
+
     async fn block_logs(&self, header: &Header, exchanges: &[Address]) -> Result<BlockLogs, ChainError> {
-        logs::of_block(&self.provider, header, exchanges).await
+        let (Block { number, hash, .. }, mut logs) = (header.block, BlockLogs::default());
+        let mut sink = |log| decode::add_unsieved(&log, exchanges, &mut logs);
+        self.logs.each(serde_json::json!({}), number..=number, Some(hash), &mut sink).await?;
+        Ok(logs)
     }
 
     async fn activity_between(&self, from: u64, to: u64, exchanges: &[Address]) -> Result<Vec<Activity>, ChainError> {
-        logs::activity_between(&self.provider, from, to, exchanges).await
+        Ok(self.logs.activity(from..=to, exchanges).await?)
     }
 
     async fn read(&self, block_hash: B256, probes: &[Probe]) -> Result<Vec<U256>, ChainError> {
-        calls::read(&self.provider, block_hash, probes).await
+        let block = self.header_by_hash(block_hash).await?.block;
+        let values: Option<_> = self.read_each(&block, probes).await?.into_iter().collect();
+        values.ok_or(ChainError("the node fails on one of the calls".into()))
+    }
+
+    async fn read_each(&self, block: &Block, probes: &[Probe]) -> Result<Vec<Option<U256>>, ChainError> {
+        Ok(inquiry::read(self.rpc(), block, probes).await?)
     }
 }

@@ -3,10 +3,11 @@
 use std::time::Duration;
 
 use futures::{SinkExt, StreamExt};
-use tokio::{sync::Notify, time::timeout};
+use reqwest::header::{AUTHORIZATION, USER_AGENT};
+use tokio::{net::TcpStream, sync::Notify, time::timeout};
 use tokio_tungstenite::{
-    connect_async_with_config,
-    tungstenite::{Message, protocol::WebSocketConfig},
+    MaybeTlsStream, WebSocketStream, connect_async_with_config,
+    tungstenite::{Message, client::IntoClientRequest, protocol::WebSocketConfig},
 };
 
 const SUBSCRIBE: &str = r#"{"jsonrpc":"2.0","id":1,"method":"eth_subscribe","params":["newHeads"]}"#;
@@ -25,10 +26,25 @@ pub(super) async fn listen(url: &str, wake: &Notify) {
     }
 }
 
-async fn relay(url: &str, wake: &Notify) -> Option<()> {
+async fn subscribe(url: &str) -> Option<WebSocketStream<MaybeTlsStream<TcpStream>>> {
+    // The HTTP client knows how to turn a URL's user and password into a header.
+    let parsed = reqwest::Client::builder().tls_certs_only([]).build().ok()?.get(url.trim()).build().ok()?;
+    let mut request = parsed.url().as_str().into_client_request().ok()?;
+    request.headers_mut().extend(parsed.headers().get(AUTHORIZATION).map(|value| (AUTHORIZATION, value.clone())));
+    request.headers_mut().insert(USER_AGENT, super::rpc::USER_AGENT.parse().ok()?);
     let config = WebSocketConfig::default().max_message_size(Some(MAX_MESSAGE_BYTES));
-    let (mut socket, _) = timeout(MAX_SILENCE, connect_async_with_config(url, Some(config), true)).await.ok()?.ok()?;
-    timeout(MAX_SILENCE, socket.send(Message::text(SUBSCRIBE))).await.ok()?.ok()?;
+    let (mut socket, _) = connect_async_with_config(request, Some(config), true).await.ok()?;
+    socket.send(Message::text(SUBSCRIBE)).await.ok().map(|()| socket)
+}
+
+/// Whether the node confirms a subscription.
+pub(super) async fn works(url: &str, patience: Duration) -> bool {
+    let confirmation = async { subscribe(url).await?.next().await?.ok()?.into_text().ok() };
+    timeout(patience, confirmation).await.ok().flatten().is_some_and(|text| text.contains("\"result\""))
+}
+
+async fn relay(url: &str, wake: &Notify) -> Option<()> {
+    let mut socket = timeout(MAX_SILENCE, subscribe(url)).await.ok()??;
     loop {
         if timeout(MAX_SILENCE, socket.next()).await.ok()??.ok()?.is_text() {
             wake.notify_one();

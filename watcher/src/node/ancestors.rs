@@ -1,0 +1,46 @@
+//! A head's ancestors by the BLOCKHASH instruction: one request, and an answer that no reorg can spoil.
+
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use sra_protocol::{Address, B256};
+use tokio::time::Instant;
+
+use super::{
+    failure::Failure,
+    multicall,
+    program::{Call, Job, Mode},
+    rpc::Rpc,
+};
+use crate::chain::Header;
+
+/// The instruction reaches 256 blocks back, and some nodes run a call as if in the next block.
+const REACH: u64 = 255;
+const TRY_AGAIN_AFTER: Duration = Duration::from_secs(600);
+
+#[derive(Default)]
+pub(super) struct Ancestors {
+    /// On Arbitrum and its like, the instruction is about the parent chain.
+    found_useless_at: Mutex<Option<Instant>>,
+}
+
+impl Ancestors {
+    pub async fn of(&self, rpc: &Rpc, head: &Header, from: u64) -> Result<Vec<(u64, B256)>, Failure> {
+        let numbers = from.max(head.block.number.saturating_sub(REACH))..head.block.number;
+        let is_useless = self.found_useless_at.lock().is_some_and(|at| at.elapsed() < TRY_AGAIN_AFTER);
+        if is_useless || numbers.is_empty() || head.parent_hash.is_zero() {
+            return Ok(Vec::new());
+        }
+        let call =
+            |number: u64| Call::new(Mode::BlockHash, Address::left_padding_from(&number.to_be_bytes()), Vec::new());
+        let jobs = Vec::from_iter(numbers.clone().map(|number| Job::of([call(number)])));
+        let outcomes = multicall::run(rpc, &head.block, &jobs).await?;
+        let hashes = outcomes.into_iter().map(|outcome| outcome?[0].word().filter(|hash| !hash.is_zero()));
+        let found = Vec::from_iter(numbers.zip(hashes).filter_map(|(number, hash)| Some((number, hash?))));
+        if found.last() == Some(&(head.block.number - 1, head.parent_hash)) {
+            return Ok(found);
+        }
+        *self.found_useless_at.lock() = Some(Instant::now());
+        Ok(Vec::new())
+    }
+}

@@ -1,0 +1,181 @@
+//! Turns logs into activity and touches.
+
+use std::{collections::BTreeSet, sync::LazyLock};
+
+use ethers_contract::{EthEvent, EthLogDecode};
+use ethers_core::{
+    abi::RawLog,
+    types::{self as eth, H256, U64},
+};
+use serde::Deserialize;
+use sra_events::{Action, Activity};
+use sra_projector::View;
+use sra_protocol::{Address, B256, U256, hex, keccak256};
+
+use super::abi::{CancelFilter, CancelUpToFilter, ExchangesEvents, FillFilter, LogCancelFilter, LogFillFilter};
+use crate::chain::{BlockLogs, Gap, Touch};
+
+/// A transfer or an approval has its accounts and its id among its topics and this many words of data.
+const WORDS_OF_A_TRANSFER: usize = 3;
+/// Any other log may list many accounts.
+const WORDS_OF_OTHER_LOGS: usize = 1_024;
+/// A step keeps this many logs of orders that it does not know, since they may be on their way in.
+const UNKNOWN_ACTIVITY: usize = 1_000;
+
+pub(super) static ACTIVITY_TOPICS: LazyLock<Vec<B256>> = LazyLock::new(|| {
+    let topics = [
+        FillFilter::signature(),
+        CancelFilter::signature(),
+        CancelUpToFilter::signature(),
+        LogFillFilter::signature(),
+        LogCancelFilter::signature(),
+    ];
+    topics.map(|topic| B256::from(topic.0)).into()
+});
+
+static TRANSFER_TOPICS: LazyLock<[B256; 6]> = LazyLock::new(|| {
+    [
+        "Transfer(address,address,uint256)",
+        "Approval(address,address,uint256)",
+        "Deposit(address,uint256)",
+        "Withdrawal(address,uint256)",
+        "TransferSingle(address,address,address,uint256,uint256)",
+        "TransferBatch(address,address,address,uint256[],uint256[])",
+    ]
+    .map(keccak256)
+});
+
+static APPROVAL_FOR_ALL: LazyLock<B256> = LazyLock::new(|| keccak256("ApprovalForAll(address,address,bool)"));
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct WireLog {
+    pub address: Address,
+    topics: Vec<B256>,
+    /// Text, since little of it is needed, and ganache-cli writes no data as `0x0`.
+    data: String,
+    pub block_number: U64,
+    pub block_hash: B256,
+    transaction_hash: B256,
+    log_index: U64,
+}
+
+impl WireLog {
+    fn digits(&self) -> &[u8] {
+        self.data.strip_prefix("0x").unwrap_or(&self.data).as_bytes()
+    }
+
+    fn words(&self, of_data: usize) -> impl Iterator<Item = B256> {
+        let data = self.digits().as_chunks::<64>().0.iter().take(of_data);
+        self.topics
+            .iter()
+            .skip(1)
+            .copied()
+            .chain(data.filter_map(|digits| hex::decode_to_array(digits).ok().map(B256::new)))
+    }
+
+    pub fn activity(&self) -> Option<Activity> {
+        let (address, amount) =
+            (|address: eth::Address| Address::from(address.0), |amount: eth::U256| U256::from_limbs(amount.0));
+        let topics = self.topics.iter().map(|topic| H256(topic.0)).collect();
+        let data = hex::decode(self.digits()).unwrap_or_default();
+        let action = match ExchangesEvents::decode_log(&RawLog { topics, data }).ok()? {
+            ExchangesEvents::FillFilter(FillFilter { order_hash, taker, maker_amount, taker_amount, .. })
+            | ExchangesEvents::LogFillFilter(LogFillFilter { order_hash, taker, maker_amount, taker_amount, .. }) => {
+                Action::Fill {
+                    order_hash: order_hash.into(),
+                    taker: address(taker),
+                    maker_amount: amount(maker_amount),
+                    taker_amount: amount(taker_amount),
+                }
+            }
+            ExchangesEvents::CancelFilter(cancel) => Action::Cancel { order_hash: cancel.order_hash.into() },
+            ExchangesEvents::LogCancelFilter(cancel) => {
+                Action::CancelAmount { order_hash: cancel.order_hash.into(), taker_amount: amount(cancel.taker_amount) }
+            }
+            ExchangesEvents::CancelUpToFilter(CancelUpToFilter { maker, sender, epoch }) => {
+                Action::CancelUpTo { maker: address(maker), sender: address(sender), epoch: amount(epoch) }
+            }
+        };
+        let Self { address: exchange, block_hash, transaction_hash, .. } = *self;
+        let (block_number, log_index) = (self.block_number.as_u64(), self.log_index.as_u64());
+        Some(Activity { exchange, block_number, block_hash, transaction_hash, log_index, action })
+    }
+}
+
+/// With no view to tell what matters, all of it may.
+pub(super) fn add_unsieved(log: &WireLog, exchanges: &[Address], logs: &mut BlockLogs) {
+    match log.activity().filter(|_| exchanges.contains(&log.address)) {
+        Some(activity) => logs.activity.push(activity),
+        None => logs.touches.extend(log.words(WORDS_OF_A_TRANSFER).map(|word| Touch { contract: log.address, word })),
+    }
+}
+
+/// Keeps only what concerns a view, so that its size follows the book and not the chain.
+pub(super) struct Sieve<'a> {
+    view: &'a View,
+    activity: Vec<Activity>,
+    unknown_activity: usize,
+    touches: BTreeSet<Touch>,
+    wide_touches: BTreeSet<Touch>,
+    stirred: BTreeSet<Address>,
+    blocks: BTreeSet<(u64, B256)>,
+    has_malformed_activity: bool,
+}
+
+impl<'a> Sieve<'a> {
+    pub fn new(view: &'a View) -> Self {
+        Self {
+            view,
+            activity: Vec::new(),
+            unknown_activity: 0,
+            touches: BTreeSet::new(),
+            wide_touches: BTreeSet::new(),
+            stirred: BTreeSet::new(),
+            blocks: BTreeSet::new(),
+            has_malformed_activity: false,
+        }
+    }
+
+    pub fn add(&mut self, log: &WireLog) {
+        let (view, contract, kind) = (self.view, log.address, log.topics.first().copied().unwrap_or_default());
+        self.blocks.insert((log.block_number.as_u64(), log.block_hash));
+        if view.exchange(contract).is_some() && ACTIVITY_TOPICS.contains(&kind) {
+            return self.add_activity(log);
+        }
+        let (is_watched, is_transfer) = (view.watches(contract), TRANSFER_TOPICS.contains(&kind));
+        let is_known_kind = is_transfer || kind == *APPROVAL_FOR_ALL;
+        if is_watched && !is_known_kind {
+            self.stirred.insert(contract);
+        }
+        let matters = |word: &B256| {
+            let is_subject = is_watched && view.probes_about(contract, *word).next().is_some();
+            is_subject || (word[..12] == [0; 12] && view.tokens_of(Address::from_word(*word)).next().is_some())
+        };
+        let words = log.words(if is_known_kind { WORDS_OF_A_TRANSFER } else { WORDS_OF_OTHER_LOGS });
+        let touches = if is_transfer { &mut self.touches } else { &mut self.wide_touches };
+        touches.extend(words.filter(matters).map(|word| Touch { contract, word }));
+    }
+
+    fn add_activity(&mut self, log: &WireLog) {
+        let Some(activity) = log.activity() else { return self.has_malformed_activity = true };
+        let is_unknown = activity.action.order_hash().is_some_and(|hash| self.view.get(&hash).is_none());
+        self.unknown_activity += usize::from(is_unknown);
+        if !is_unknown || self.unknown_activity <= UNKNOWN_ACTIVITY {
+            self.activity.push(activity);
+        }
+    }
+
+    pub fn finish(mut self, gap: Gap) -> BlockLogs {
+        self.activity.sort_by_key(|activity| (activity.block_number, activity.log_index));
+        BlockLogs {
+            activity: self.activity,
+            touches: Vec::from_iter(self.touches),
+            wide_touches: Vec::from_iter(self.wide_touches),
+            stirred: Vec::from_iter(self.stirred),
+            blocks: Vec::from_iter(self.blocks),
+            gap: if self.has_malformed_activity { Gap::AllLogs } else { gap },
+            ..BlockLogs::default()
+        }
+    }
+}

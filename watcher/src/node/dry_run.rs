@@ -1,0 +1,116 @@
+//! Fills an order in an `eth_call`, for a taker who has the funds or is given them by state overrides.
+
+use foldhash::HashMap;
+use serde_json::Value;
+use sra_events::Block;
+use sra_protocol::{Address, B256, Exchange, Needs, Order, Probe, Question, U256};
+
+use super::{Node, slots, transfers::STAND_IN};
+use crate::chain::{Chain, ChainError};
+
+/// One taker may be barred from a token, so a fill fails only if it fails for this many, or for all that there are.
+const TAKERS_TRIED: usize = 3;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum DryRun {
+    Settles,
+    Fails(String),
+    NotTried(&'static str),
+}
+
+pub struct DryRunner<'a> {
+    node: &'a Node,
+    /// By token, owner and spender.
+    slots: HashMap<[Address; 3], Option<[B256; 2]>>,
+}
+
+impl<'a> DryRunner<'a> {
+    pub fn new(node: &'a Node) -> Self {
+        Self { node, slots: HashMap::default() }
+    }
+
+    /// Whether exactly `amount` settles and pays something. `accounts` may have the funds to take it.
+    pub async fn fill(
+        &mut self,
+        block: &Block,
+        exchange: &Exchange,
+        (order, amount): (&Order, U256),
+        accounts: &[Address],
+    ) -> Result<DryRun, ChainError> {
+        let anybody = [STAND_IN].into_iter().chain(accounts.iter().copied()).filter(|taker| *taker != order.maker);
+        let named = [order.taker, order.sender].into_iter().find(|account| !account.is_zero());
+        let takers: Vec<_> = named.map_or_else(|| anybody.collect(), |named| vec![named]);
+        if !order.allows(takers[0], takers[0]) {
+            return Ok(DryRun::NotTried("it takes a taker's signature"));
+        }
+        let (mut verdict, mut tried) = (DryRun::NotTried("no taker with the funds is known"), 0);
+        for taker in takers {
+            let Some(overrides) = self.funding(block, exchange, &order.mirrored(taker, amount)).await? else {
+                continue;
+            };
+            let (data, overrides) =
+                (&order.fill_call(amount), Some(&overrides).filter(|overrides| !overrides.is_null()));
+            let call = |link: super::link::Link| async move {
+                link.call(block, Some(taker), order.exchange, data, overrides).await
+            };
+            let cause = match self.node.rpc().on_any(call).await?.map(|returned| order.filled_by(&returned)) {
+                Ok(Some((filled, paid))) if filled == amount && !paid.is_zero() => return Ok(DryRun::Settles),
+                Ok(Some((filled, paid))) => format!("it takes {filled} and pays {paid}"),
+                Ok(None) => "the Exchange's answer is malformed".into(),
+                Err(revert) => revert.to_string(),
+            };
+            (verdict, tried) = (DryRun::Fails(format!("for taker {taker:#x}, {cause}")), tried + 1);
+            if tried == TAKERS_TRIED {
+                break;
+            }
+        }
+        Ok(verdict)
+    }
+
+    /// The overrides, null if none are needed, with which the maker of `mirror` can pay all of it.
+    async fn funding(
+        &mut self,
+        block: &Block,
+        exchange: &Exchange,
+        mirror: &Order,
+    ) -> Result<Option<Value>, ChainError> {
+        // The first rules go by the getters alone, so a token that does not move still gets its dry run.
+        let Ok(needs) = Needs::of(mirror, B256::ZERO, exchange) else { return Ok(None) };
+        let probes = Vec::from_iter(needs.probes().cloned());
+        let values = self.node.read_each(block, &probes).await?.into_iter().map(Option::unwrap_or_default);
+        let mut answers: HashMap<&Probe, U256> = probes.iter().zip(values).collect();
+        let covers = |answers: &HashMap<&Probe, U256>| {
+            needs.covered_taker_amount(mirror, &|probe| answers.get(probe).copied().unwrap_or_default())
+                >= mirror.taker_amount
+        };
+        let mut overrides = Value::Null;
+        if covers(&answers) {
+            return Ok(Some(overrides));
+        }
+        let mut wanted: HashMap<&Probe, U256> = HashMap::default();
+        for (probe, spent) in needs.spending(mirror, mirror.taker_amount) {
+            let sum = wanted.entry(probe).or_default();
+            *sum = sum.saturating_add(spent);
+        }
+        for (probe, amount) in wanted {
+            let (token, Question::Allowance { owner, spender }) = (probe.contract, probe.question.clone()) else {
+                continue;
+            };
+            let Some(slots) = self.slots_of(block, [token, owner, spender]).await? else { continue };
+            slots::set(&mut overrides, token, slots, amount);
+            answers.iter_mut().filter(|(other, _)| other.contract == token).for_each(|(_, answer)| *answer = amount);
+        }
+        Ok(covers(&answers).then_some(overrides))
+    }
+
+    async fn slots_of(&mut self, block: &Block, key: [Address; 3]) -> Result<Option<[B256; 2]>, ChainError> {
+        let (rpc, [token, owner, spender]) = (self.node.rpc(), key);
+        if let Some(known) = self.slots.get(&key) {
+            return Ok(*known);
+        }
+        let has_overrides = rpc.on_any(|link| async move { link.abilities(block).await }).await?.overrides;
+        let found = if has_overrides { slots::of_funds(rpc, block, token, [owner, spender]).await? } else { None };
+        self.slots.insert(key, found);
+        Ok(found)
+    }
+}
