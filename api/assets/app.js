@@ -176,6 +176,7 @@ async function showOrder() {
         Buys: `${order.takerAssetAmount} of ${assetName(order.takerAssetData)}`,
         Filled: metaData.takerAssetFilledAmount,
         Fillable: metaData.remainingFillableTakerAssetAmount,
+        ...metaData.limitedBy && { 'Limited by': metaData.limitedBy },
         Admitted: metaData.createdAt,
       }).flat()),
       table(['Block', 'Event', 'Transaction', 'Taker amount', ''], records.map(historyRow)),

@@ -5,6 +5,8 @@ use std::borrow::Cow;
 use serde::Serialize;
 use sra_projector::{StoreError, TokenError};
 
+use crate::Refusal;
+
 const VALIDATION_FAILED: u16 = 100;
 const MALFORMED_JSON: u16 = 101;
 const SUBMISSION_DISABLED: u16 = 102;
@@ -23,11 +25,18 @@ pub struct FieldError {
     pub field: Cow<'static, str>,
     pub code: u16,
     pub reason: Cow<'static, str>,
+    /// Where the code does not tell it.
+    #[serde(skip)]
+    pub refusal: Option<Refusal>,
 }
 
 impl FieldError {
     pub(crate) fn new(field: impl Into<Cow<'static, str>>, code: u16, reason: impl Into<Cow<'static, str>>) -> Self {
-        Self { field: field.into(), code, reason: reason.into() }
+        Self { field: field.into(), code, reason: reason.into(), refusal: None }
+    }
+
+    pub(crate) fn because(self, refusal: Refusal) -> Self {
+        Self { refusal: Some(refusal), ..self }
     }
 }
 

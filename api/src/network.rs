@@ -12,6 +12,12 @@ use crate::Policy;
 pub trait ChainReader: Send + Sync {
     /// One answer for each probe, all at the node's current head. An error means unknown, and holds no URL.
     async fn read_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<U256>), String>;
+
+    /// The same with `None` for a probe that the node fails on while it answers others.
+    async fn read_each_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<Option<U256>>), String> {
+        let (block, values) = self.read_at_head(probes).await?;
+        Ok((block, values.into_iter().map(Some).collect()))
+    }
 }
 
 /// What the process that runs a network knows of its condition.

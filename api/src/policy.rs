@@ -2,14 +2,15 @@
 
 use serde::{Deserialize, Deserializer, de};
 use sra_protocol::{
-    Address, Bytes, Order, U256, Version,
+    Address, Bytes, Obstacle, Order, U256, Version,
     asset::{self, Asset},
     decimal,
 };
 
 use crate::{
-    FieldError,
+    FieldError, Refusal,
     error::{ADDRESS_NOT_SUPPORTED, OUT_OF_RANGE},
+    refusal::explain,
     wire::Names,
 };
 
@@ -27,6 +28,7 @@ pub struct Policy {
     #[serde(deserialize_with = "amount")]
     pub taker_fee: U256,
     pub sender_address: Option<Address>,
+    pub min_time_to_expiry_s: u64,
     /// Empty admits any.
     pub tokens: Vec<TokenRule>,
 }
@@ -40,6 +42,7 @@ impl Default for Policy {
             maker_fee,
             taker_fee,
             sender_address: None,
+            min_time_to_expiry_s: 0,
             tokens: Vec::new(),
         }
     }
@@ -55,6 +58,9 @@ pub struct TokenRule {
     pub min_amount: U256,
     #[serde(default = "largest_amount", deserialize_with = "amount")]
     pub max_amount: U256,
+    /// How much of the token the fillable part of an order must trade, at admission.
+    #[serde(default, deserialize_with = "amount")]
+    pub min_fillable_amount: U256,
     #[serde(default = "default_precision")]
     pub precision: u8,
 }
@@ -97,6 +103,8 @@ impl Policy {
         for (index, token) in self.tokens.iter().enumerate() {
             let problem = if token.min_amount > token.max_amount {
                 "its min_amount is above its max_amount"
+            } else if token.min_fillable_amount > token.max_amount {
+                "its min_fillable_amount is above its max_amount"
             } else if asset::token_address(&token.listed_asset()) != Some(token.address) {
                 "its asset_data is of another contract"
             } else if self.tokens[..index].iter().any(|earlier| earlier.address == token.address) {
@@ -124,7 +132,44 @@ impl Policy {
         (order.maker_fee, order.taker_fee) = (self.maker_fee, self.taker_fee);
     }
 
-    pub(crate) fn check(&self, order: &Order, errors: &mut Vec<FieldError>) {
+    /// `now` is in Unix seconds.
+    pub(crate) fn check(&self, order: &Order, now: u64) -> impl Iterator<Item = FieldError> + use<> {
+        let mut errors = Vec::new();
+        if (1..self.min_time_to_expiry_s).contains(&order.expires_at().saturating_sub(now)) {
+            let reason = format!("the order must have {} s or more to live", self.min_time_to_expiry_s);
+            errors.push(FieldError::new(Names::of(order.version).expiration, OUT_OF_RANGE, reason));
+        }
+        self.check_fields(order, &mut errors);
+        errors.into_iter().map(|error| error.because(Refusal::Policy))
+    }
+
+    /// `obstacle` is what keeps more than `fillable` from being filled.
+    pub(crate) fn check_fillable(
+        &self,
+        order: &Order,
+        fillable: U256,
+        obstacle: Option<Obstacle>,
+    ) -> Result<(), FieldError> {
+        if self.tokens.is_empty() {
+            return Ok(());
+        }
+        let amounts = [order.payment(fillable).maker_amount, fillable];
+        for ((_, data, field, _), amount) in Names::of(order.version).sides(order).into_iter().zip(amounts) {
+            let rule = asset::token_address(data).and_then(|token| self.rule(token));
+            let Some(TokenRule { address, min_fillable_amount, .. }) =
+                rule.filter(|rule| amount < rule.min_fillable_amount)
+            else {
+                continue;
+            };
+            let why = obstacle.map_or(String::new(), |obstacle| format!(": {}", explain(order, obstacle)));
+            let reason =
+                format!("at least {min_fillable_amount} of token {address:#x} must be fillable, and {amount} is{why}");
+            return Err(FieldError::new(field, OUT_OF_RANGE, reason).because(Refusal::Policy));
+        }
+        Ok(())
+    }
+
+    fn check_fields(&self, order: &Order, errors: &mut Vec<FieldError>) {
         let names = Names::of(order.version);
         if !self.fee_recipients.is_empty() && !self.fee_recipients.contains(&order.fee_recipient) {
             errors.push(FieldError::new(

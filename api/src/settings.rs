@@ -10,6 +10,7 @@ pub struct Settings {
     pub limits: Limits,
     /// Serve `/healthz`, `/readyz` and `/status` alone, as a watcher does.
     pub probes_only: bool,
+    pub log_refusals: bool,
 }
 
 #[derive(Debug, Clone, Deserialize)]

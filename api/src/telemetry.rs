@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use metrics::{counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram};
 
-use crate::{Admission, ApiError, Network, routes};
+use crate::{Admission, ApiError, Network, Refusal, routes};
 
 const OUTCOMES: [&str; 4] = ["admitted", "repeated", "refused", "unavailable"];
 
@@ -10,6 +10,7 @@ pub(crate) fn register(networks: &[Network]) {
     describe_counter!("sra_http_requests_total", "HTTP requests, by route and status.");
     describe_histogram!("sra_http_request_seconds", "Time to answer a request, by route.");
     describe_counter!("sra_admissions_total", "Submitted orders, by outcome.");
+    describe_counter!("sra_refusals_total", "Refused orders, by cause.");
     describe_gauge!("sra_sockets", "Open WebSockets.");
     describe_counter!("sra_sockets_dropped_total", "WebSockets dropped for reading too slowly or not answering pings.");
     for route in routes::labels() {
@@ -20,6 +21,9 @@ pub(crate) fn register(networks: &[Network]) {
     }
     for (network, outcome) in networks.iter().flat_map(|network| OUTCOMES.map(|outcome| (network, outcome))) {
         counter!("sra_admissions_total", "network" => network.id.to_string(), "outcome" => outcome).increment(0);
+    }
+    for network in networks {
+        Refusal::all().for_each(|refusal| count_refusals(network, refusal, 0));
     }
     gauge!("sra_sockets").set(0);
     counter!("sra_sockets_dropped_total").increment(0);
@@ -42,6 +46,13 @@ pub(crate) fn count_admissions(network: &Network, results: &[Result<Admission, A
         counter!("sra_admissions_total", "network" => network.id.to_string(), "outcome" => outcome(&alike[0]))
             .increment(alike.len() as u64);
     }
+    for error in results.iter().filter(|result| outcome(result) == refused).filter_map(|result| result.as_ref().err()) {
+        count_refusals(network, Refusal::of(error), 1);
+    }
+}
+
+fn count_refusals(network: &Network, refusal: Refusal, count: u64) {
+    counter!("sra_refusals_total", "network" => network.id.to_string(), "cause" => refusal.label()).increment(count);
 }
 
 pub(crate) fn count_sockets(change: f64) {

@@ -33,7 +33,8 @@ async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
                 if let Some(name) = parameter["$ref"].as_str().and_then(|path| path.rsplit('/').next()) {
                     *parameter = shared[name].clone();
                 }
-                if let Some(example) = examples.get(parameter["name"].as_str().unwrap()) {
+                let (name, wire) = (parameter["name"].as_str().unwrap(), order.wire());
+                if let Some(example) = examples.get(name).or(wire.get(name).filter(|_| parameter["required"] == true)) {
                     parameter["example"] = example.clone();
                 }
             }

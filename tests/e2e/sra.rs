@@ -81,7 +81,9 @@ async fn books_are_sorted_by_price_then_fee_then_expiry_and_paged_from_1() {
         relayer.get(&format!("/v2/orderbook/depth?{query}")).await.json["asks"]["levels"],
         json!([
             { "price": "0.999", "baseAssetAmount": "1000", "quoteAssetAmount": "999", "orders": 1 },
-            { "price": "1", "baseAssetAmount": "500", "quoteAssetAmount": "500", "orders": 1 },
+            // Of the 500 that are left, the fees of these orders let only a multiple of 200 settle.
+            { "price": "1", "baseAssetAmount": "400", "quoteAssetAmount": "400", "orders": 1 },
+            { "price": "2", "baseAssetAmount": "100", "quoteAssetAmount": "200", "orders": 1 },
         ])
     );
 }

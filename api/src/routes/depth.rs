@@ -1,7 +1,7 @@
 //! `GET /v2/orderbook/depth`.
 
 use serde_json::json;
-use sra_projector::Level;
+use sra_projector::{Filler, Level};
 use sra_protocol::{U256, U512};
 
 use super::Call;
@@ -16,6 +16,8 @@ const PRICE_DECIMALS: usize = 36;
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     let [base, quote] = base_and_quote(&mut call.params, call.version);
     let levels = call.params.optional("levels", read::within(1..=1_000)).unwrap_or(100);
+    let taker = call.params.optional("takerAddress", read::address).unwrap_or_default();
+    let filler = Filler { taker, sender: call.params.optional("senderAddress", read::address).unwrap_or(taker) };
     let (network, view) = call.open().await?;
     let [bids, asks] = [(&quote, &base, true), (&base, &quote, false)].map(|(sold, bought, is_bid)| {
         let base_first = |maker: U256, taker: U256| if is_bid { (taker, maker) } else { (maker, taker) };
@@ -29,7 +31,7 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
                 "orders": level.orders,
             })
         };
-        let depth = view.depth(call.version, sold, bought, levels);
+        let depth = view.depth_for(filler, call.version, sold, bought, levels);
         json!({ "levels": Vec::from_iter(depth.levels.iter().map(level)), "truncated": depth.truncated })
     });
     Ok(Reply::of(&json!({ "bids": bids, "asks": asks })).at(network, &view))

@@ -63,6 +63,7 @@ pub(crate) enum Handler {
     Depth,
     FeeRecipients,
     OrderConfig,
+    OrderConfigByQuery,
     Submit,
     SubmitBatch,
 }
@@ -101,7 +102,10 @@ static ROUTES: &[Route] = &[
     get("/v2/orderbook/depth", V2, Handler::Depth),
     get("/v2/asset_pairs", V2, Handler::Pairs),
     get("/v2/fee_recipients", V2, Handler::FeeRecipients),
-    post("/v2/order_config", V2, Access::Open, Handler::OrderConfig),
+    Route {
+        get: Some(Handler::OrderConfigByQuery),
+        ..post("/v2/order_config", V2, Access::Open, Handler::OrderConfig)
+    },
     get("/v2", V2, Handler::Socket),
     get("/v0/orderbook", V1, Handler::Orderbook),
     post("/v0/order", V1, Access::Submit, Handler::Submit),
@@ -184,6 +188,7 @@ pub(crate) async fn run(
         Handler::Depth => depth::get(call).await,
         Handler::FeeRecipients => fee_recipients::get(call).await,
         Handler::OrderConfig => order_config::post(call, body).await,
+        Handler::OrderConfigByQuery => order_config::get(call).await,
         Handler::Submit => submit::one(call, body).await,
         Handler::SubmitBatch => submit::batch(call, body).await,
     }

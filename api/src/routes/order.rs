@@ -30,14 +30,14 @@ pub(super) async fn get<'a>(mut call: Call<'a>, hash: &'a str) -> Result<Reply, 
         return Err(ApiError::new(404, format!("the order is {}", standing.state.name())));
     }
     let mut body = Vec::with_capacity(render::RECORD_BYTES);
-    render::record(&mut body, &entry, &standing);
+    render::record(&mut body, &render::Known::in_view(&view, &entry));
     Ok(Reply::json(body).at(network, &view))
 }
 
 pub(super) async fn state<'a>(mut call: Call<'a>, hash: &'a str) -> Result<Reply, ApiError> {
     let (network, view, entry) = find(&mut call, hash).await?;
     let mut body = Vec::new();
-    render::meta_data(&mut body, &entry, &view.standing(&entry));
+    render::meta_data(&mut body, &render::Known::in_view(&view, &entry));
     Ok(Reply::json(body).at(network, &view))
 }
 

@@ -1,20 +1,31 @@
-//! `POST /v2/order_config` and `POST /v0/fees`.
+//! `/v2/order_config` and `POST /v0/fees`.
 
 use serde_json::json;
-use sra_protocol::Version;
+use sra_protocol::{Order, Version};
 
 use super::Call;
 use crate::{
     ApiError,
     http::{Body, Reply},
-    wire::{Names, parse_unsigned_order},
+    wire::{Names, parse_unsigned_order, unsigned_order},
 };
 
-pub(super) async fn post(mut call: Call<'_>, body: Body) -> Result<Reply, ApiError> {
-    let limits = &call.app.settings.limits;
-    let text = call.text(body, limits.order_body_bytes).await?;
-    let (network, view) = call.open().await?;
-    let mut order = parse_unsigned_order(&text, call.version)?;
+/// The form that SRA had until September 2018.
+pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
+    let order = unsigned_order(&mut call.params, call.version);
+    answer(call, Ok(order)).await
+}
+
+pub(super) async fn post(call: Call<'_>, body: Body) -> Result<Reply, ApiError> {
+    let text = call.text(body, call.app.settings.limits.order_body_bytes).await?;
+    let (status, order) =
+        (if call.version == Version::V1 { 200 } else { 201 }, parse_unsigned_order(&text, call.version));
+    Ok(answer(call, order).await?.with_status(status))
+}
+
+async fn answer(mut call: Call<'_>, order: Result<Order, ApiError>) -> Result<Reply, ApiError> {
+    let (limits, (network, view)) = (&call.app.settings.limits, call.open().await?);
+    let mut order = order?;
     network.policy.complete(&mut order);
     ApiError::check(network.check_terms(&view, &order, limits)?.1)?;
     let mut config = json!({
@@ -26,5 +37,5 @@ pub(super) async fn post(mut call: Call<'_>, body: Body) -> Result<Reply, ApiErr
         return Ok(Reply::of(&config));
     }
     config["senderAddress"] = json!(order.sender);
-    Ok(Reply::of(&config).with_status(201))
+    Ok(Reply::of(&config))
 }

@@ -15,7 +15,7 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     let mut body = Vec::with_capacity((bids.entries.len() + asks.entries.len() + 1) * render::RECORD_BYTES);
     for (opening, side) in [("{\"bids\":", &bids), (",\"asks\":", &asks)] {
         render::put(&mut body, opening);
-        paging.write(&mut body, side.total, |out| call.app.records.write(out, side, paging.skip()));
+        paging.write(&mut body, side.total, |out| call.app.records.write(out, &view, side, paging.skip()));
     }
     body.push(b'}');
     Ok(paging.reply(&call, bids.total.max(asks.total), body).at(network, &view))

@@ -63,7 +63,7 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     paging.write(&mut body, page.total, |out| {
         render::array(out, &page.entries, |out, entry| {
             let start = out.len();
-            render::record(out, entry, &view.standing(entry));
+            render::record(out, &render::Known::in_view(&view, entry));
             selection.iter().for_each(|selection| selection.trim(out, start));
         })
     });

@@ -7,7 +7,7 @@ use crate::wire::{
     read::{self, Problem},
 };
 
-const NAMES: [&str; 22] = [
+const NAMES: [&str; 24] = [
     "order",
     "exchangeAddress",
     "makerAddress",
@@ -29,6 +29,8 @@ const NAMES: [&str; 22] = [
     "remainingFillableTakerAssetAmount",
     "takerAssetFilledAmount",
     "state",
+    "limitedBy",
+    "readAtBlockNumber",
     "createdAt",
 ];
 

@@ -31,6 +31,8 @@ pub(super) fn status(app: &App) -> Reply {
             "syncToken": view.token().to_string(),
             "logOffset": view.next_offset(),
             "pendingOrders": view.pending_count(),
+            "unreadReadings": view.unread_count(),
+            "rules": view.rules(),
             "staleSeconds": health.stale_seconds,
             "orders": Map::from_iter(State::ALL.map(|state| (state.name().into(), view.count(state).into()))),
             "exchanges": view.exchanges(),

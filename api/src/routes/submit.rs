@@ -1,10 +1,11 @@
 //! `POST /v2/order`, `POST /v0/order` and `POST /v2/orders`.
 
 use serde_json::{json, value::RawValue};
+use sra_protocol::Order;
 
 use super::Call;
 use crate::{
-    Admission, ApiError, FieldError, Network,
+    Admission, ApiError, FieldError, Network, Refusal,
     error::OUT_OF_RANGE,
     http::{Body, Reply},
     telemetry,
@@ -52,8 +53,16 @@ async fn admit<'a>(
     if !network.policy.accept_orders {
         return Err(ApiError::submission_disabled());
     }
-    let orders = orders.into_iter().map(|json| parse_order(json, call.version)).collect();
+    let orders = Vec::from_iter(orders.into_iter().map(|json| parse_order(json, call.version)));
+    let name = |order: &Result<Order, _>| order.as_ref().ok().map(|order| (order.hash(), order.maker));
+    let names = Vec::from_iter(orders.iter().filter(|_| call.app.settings.log_refusals).map(name));
     let results = network.admit(orders, &call.app.settings.limits).await;
     telemetry::count_admissions(network, &results);
+    for (name, result) in names.into_iter().zip(&results) {
+        let Some(error) = result.as_ref().err().filter(|error| error.status != 503) else { continue };
+        let (order, maker) = name.map(|(hash, maker)| (hash.to_string(), format!("{maker:#x}"))).unzip();
+        let (cause, reason) = (Refusal::of(error).label(), error.to_string());
+        tracing::info!(network = network.id, order, maker, cause, reason, "order refused");
+    }
     Ok((network, results))
 }

@@ -12,5 +12,5 @@ pub(crate) use fields::{Fields, Value, same_name};
 pub(crate) use filter::{base_and_quote, filter};
 pub(crate) use names::Names;
 pub use order::parse_order;
-pub(crate) use order::parse_unsigned_order;
+pub(crate) use order::{parse_unsigned_order, unsigned_order};
 pub(crate) use records::{RecordCache, warm};

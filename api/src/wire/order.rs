@@ -9,7 +9,7 @@ use crate::{ApiError, error::INCORRECT_FORMAT};
 /// Reads a signed order in SRA's JSON. Fields that an order does not have are ignored.
 pub fn parse_order(json: &str, version: Version) -> Result<Order, ApiError> {
     let (mut fields, names) = (Fields::of_json(json)?, Names::of(version));
-    let mut order = unsigned(&mut fields, version);
+    let mut order = unsigned_order(&mut fields, version);
     order.fee_recipient = fields.required(names.fee_recipient, read::address);
     order.maker_fee = fields.required("makerFee", read::amount);
     order.taker_fee = fields.required("takerFee", read::amount);
@@ -27,11 +27,12 @@ pub fn parse_order(json: &str, version: Version) -> Result<Order, ApiError> {
 /// Reads the body of `order_config` or `fees`. What it lacks is zero.
 pub(crate) fn parse_unsigned_order(json: &str, version: Version) -> Result<Order, ApiError> {
     let mut fields = Fields::of_json(json)?;
-    let order = unsigned(&mut fields, version);
+    let order = unsigned_order(&mut fields, version);
     fields.check().map(|()| order)
 }
 
-fn unsigned(fields: &mut Fields, version: Version) -> Order {
+/// The result means nothing unless the fields pass their check.
+pub(crate) fn unsigned_order(fields: &mut Fields, version: Version) -> Order {
     let names = Names::of(version);
     Order {
         version,

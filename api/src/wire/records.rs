@@ -6,10 +6,10 @@ use std::{
 };
 
 use parking_lot::Mutex;
-use sra_projector::{Entry, Page, Placed};
+use sra_projector::{Entry, Page, Placed, View};
 use sra_protocol::{Standing, U256};
 
-use super::render;
+use super::render::{self, Known};
 
 const SLOTS: usize = 1 << 17;
 /// With this, the cache takes about 170 MB at most.
@@ -31,21 +31,25 @@ impl Default for RecordCache {
 
 impl RecordCache {
     /// Writes a page of one side of a book, which starts at `rank`, as an array.
-    pub fn write(&self, out: &mut Vec<u8>, page: &Page<&Arc<Entry>>, rank: usize) {
+    pub fn write(&self, out: &mut Vec<u8>, view: &View, page: &Page<&Arc<Entry>>, rank: usize) {
         if rank >= BEST_ORDERS && page.total > SLOTS / 2 {
             warm(&page.entries);
-            return render::array(out, &page.entries, |out, entry| render::record(out, entry, &entry.standing));
+            return render::array(out, &page.entries, |out, entry| render::record(out, &Known::in_view(view, entry)));
         }
         let slots = Vec::from_iter(page.entries.iter().map(|entry| &self.0[entry.seq as usize % SLOTS]));
         // Fetches the slots together, as `warm` does for entries.
         black_box(slots.iter().filter(|slot| slot.is_locked()).count());
         render::array(out, page.entries.iter().zip(slots), |out, (entry, slot)| {
+            // That an order waits for a reading is no part of its entry.
+            if view.read_at(entry).is_some() {
+                return render::record(out, &Known::in_view(view, entry));
+            }
             let (kept_entry, json) = &mut *slot.lock();
             if kept_entry.as_ptr() == Arc::as_ptr(entry) {
                 return out.extend_from_slice(json);
             }
             let start = out.len();
-            render::record(out, entry, &entry.standing);
+            render::record(out, &Known::in_view(view, entry));
             if out.len() - start <= MAX_KEPT_BYTES {
                 (*kept_entry, *json) = (Arc::downgrade(entry), out[start..].into());
             }
@@ -58,7 +62,7 @@ impl RecordCache {
 pub(crate) fn warm(entries: &[&Arc<Entry>]) {
     let low = |number: &U256| number.as_limbs()[0];
     let of_entry = |entry: &Entry| {
-        let Standing { state, filled, remaining, fillable } = &entry.standing;
+        let Standing { state, filled, remaining, fillable, .. } = &entry.standing;
         low(filled) ^ low(remaining) ^ low(fillable) ^ *state as u64 ^ Arc::as_ptr(&entry.placed) as u64
     };
     let of_placed = |Placed { order, hash, created_at_ms, .. }: &Placed| {

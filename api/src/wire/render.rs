@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use jiff::fmt::temporal::DateTimePrinter;
-use sra_projector::Placed;
+use sra_projector::{Entry, Placed, View};
 use sra_protocol::{Order, Standing, U256, Version, asset, decimal};
 
 use super::Names;
@@ -139,19 +139,34 @@ fn order_as(version: Version, out: &mut Vec<u8>, order: &Order) {
     close(out, b'}');
 }
 
+/// What `metaData` says of an order.
+#[derive(Clone, Copy)]
+pub(crate) struct Known<'a> {
+    pub placed: &'a Placed,
+    pub standing: Standing,
+    /// The last block at which all its readings held, if that is not the block that the answer names.
+    pub read_at: Option<u64>,
+}
+
+impl<'a> Known<'a> {
+    pub fn in_view(view: &View, entry: &'a Entry) -> Self {
+        Self { placed: entry, standing: view.standing(entry), read_at: view.read_at(entry) }
+    }
+}
+
 /// An order with its `metaData`. v0 has none, and gets the bare order.
-pub(crate) fn record(out: &mut Vec<u8>, placed: &Placed, standing: &Standing) {
+pub(crate) fn record(out: &mut Vec<u8>, known @ Known { placed, .. }: &Known) {
     if placed.order.version == Version::V1 {
         return order(out, &placed.order);
     }
     put(out, "{\"order\":");
     order(out, &placed.order);
     put(out, ",\"metaData\":");
-    meta_data(out, placed, standing);
+    meta_data(out, known);
     out.push(b'}');
 }
 
-pub(crate) fn meta_data(out: &mut Vec<u8>, placed: &Placed, standing: &Standing) {
+pub(crate) fn meta_data(out: &mut Vec<u8>, Known { placed, standing, read_at }: &Known) {
     out.push(b'{');
     bytes(out, "orderHash", placed.hash);
     amount(out, "remainingTakerAssetAmount", standing.remaining);
@@ -160,6 +175,14 @@ pub(crate) fn meta_data(out: &mut Vec<u8>, placed: &Placed, standing: &Standing)
     open_string(out, "state");
     put(out, standing.state.name());
     close_string(out);
+    if let Some(limit) = standing.limit {
+        open_string(out, "limitedBy");
+        put(out, limit.name());
+        close_string(out);
+    }
+    if let Some(number) = read_at {
+        let _ = write!(out, r#""readAtBlockNumber":{number},"#);
+    }
     open_string(out, "createdAt");
     time(out, placed.created_at_ms);
     put(out, "\"}");
@@ -167,7 +190,7 @@ pub(crate) fn meta_data(out: &mut Vec<u8>, placed: &Placed, standing: &Standing)
 
 /// A record with why and where it changed, and the token after it.
 pub(crate) fn change(out: &mut Vec<u8>, token: sra_projector::Token, change: &sra_projector::Change) {
-    record(out, &change.placed, &change.standing);
+    record(out, &Known { placed: &change.placed, standing: change.standing, read_at: None });
     out.pop();
     put(out, ",");
     open_string(out, "cause");

@@ -1,14 +1,17 @@
 //! From a parsed order to one that is kept and visible.
 
+mod candidate;
+
 use std::time::Duration;
 
+use candidate::Candidate;
 use foldhash::HashMap;
-use sra_events::{Admitted, Block, Event, Reading};
+use sra_events::Event;
 use sra_projector::{View, unix_now_ms};
-use sra_protocol::{Address, B256, Exchange, Needs, Order, Probe, State, U256, assess, asset::AssetError, signature};
+use sra_protocol::{Address, B256, Exchange, Needs, Order, Rules, asset::AssetError, signature};
 
 use crate::{
-    ApiError, FieldError, Limits, Network,
+    ApiError, FieldError, Limits, Network, Refusal,
     error::{
         ADDRESS_NOT_SUPPORTED, INCORRECT_FORMAT, INVALID_ADDRESS, INVALID_SIGNATURE, OUT_OF_RANGE, UNSUPPORTED_OPTION,
     },
@@ -22,13 +25,6 @@ const SETTLE_WAIT: Duration = Duration::from_secs(2);
 pub struct Admission {
     pub hash: B256,
     pub is_repeat: bool,
-}
-
-/// An order that has passed every check that needs no node.
-struct Candidate {
-    hash: B256,
-    order: Order,
-    needs: Needs,
 }
 
 impl Network {
@@ -100,11 +96,8 @@ impl Network {
         }
         let exchange = exchange.filter(|exchange| is_served && exchange.version == order.version);
         if exchange.is_none() {
-            errors.push(FieldError::new(
-                names.exchange,
-                ADDRESS_NOT_SUPPORTED,
-                "this Exchange is not served on this network and API version",
-            ));
+            let reason = "this Exchange is not served on this network and API version";
+            errors.push(FieldError::new(names.exchange, ADDRESS_NOT_SUPPORTED, reason).because(Refusal::Unsupported));
         }
         if order.maker.is_zero() {
             errors.push(FieldError::new(names.maker, INVALID_ADDRESS, "the maker must not be the zero address"));
@@ -119,10 +112,13 @@ impl Network {
                 errors.push(asset_error(asset_field, error));
             }
         }
-        if order.expires_at() <= unix_now_ms() / 1000 {
-            errors.push(FieldError::new(names.expiration, OUT_OF_RANGE, "the order has expired"));
+        let now = unix_now_ms() / 1000;
+        if order.expires_at() <= now {
+            errors.push(
+                FieldError::new(names.expiration, OUT_OF_RANGE, "the order has expired").because(Refusal::Expired),
+            );
         }
-        self.policy.check(order, &mut errors);
+        errors.extend(self.policy.check(order, now));
         Ok((exchange, errors))
     }
 
@@ -142,7 +138,8 @@ impl Network {
         let Some(exchange) = exchange.filter(|_| held.is_none_or(|held| held.accepts_signature(&order))) else {
             return Ok(None);
         };
-        let needs = Needs::of(&order, hash, &exchange).map_err(|error| asset_error("makerFee", error))?;
+        let needs =
+            Needs::under(Rules::LATEST, &order, hash, &exchange).map_err(|error| asset_error("makerFee", error))?;
         Ok(Some(Candidate { hash, order, needs }))
     }
 
@@ -155,17 +152,18 @@ impl Network {
     ) -> Result<(), ApiError> {
         let probes: Vec<_> = candidates.iter().flat_map(|(_, candidate)| candidate.probes()).collect();
         let asked = probes.len();
-        let read = self.chain.read_at_head(probes).await;
+        let read = self.chain.read_each_at_head(probes).await;
         let read =
             read.and_then(|read| if read.1.len() == asked { Ok(read) } else { Err("answers are missing".into()) });
         let (block, values) =
             read.map_err(|cause| ApiError::unavailable(format!("the order cannot be checked on chain: {cause}")))?;
 
         let (mut values, mut events) = (values.into_iter(), Vec::new());
+        let terms = (&self.policy, self.projection.view().rules());
         for (index, candidate) in candidates {
-            match candidate.judge(block, &mut values) {
+            match candidate.judge(block, &mut values, terms) {
                 Ok(admitted) => events.push(Event::Order(Box::new(admitted))),
-                Err(error) => results[index] = Err(error.into()),
+                Err(error) => results[index] = Err(error),
             }
         }
         if events.is_empty() {
@@ -182,46 +180,6 @@ impl Network {
     }
 }
 
-impl Candidate {
-    fn probes(&self) -> impl Iterator<Item = Probe> {
-        Probe::own(&self.order, self.hash).into_iter().chain(self.needs.probes().cloned())
-    }
-
-    /// Takes the answers to its probes off `values`.
-    fn judge(self, block: Block, values: &mut impl Iterator<Item = U256>) -> Result<Admitted, FieldError> {
-        let Self { hash, order, needs } = self;
-        let [filled, cancelled] = [(); 2].map(|()| values.next().unwrap_or_default());
-        let readings: Vec<_> =
-            needs.probes().zip(values).map(|(probe, value)| Reading { probe: probe.clone(), value }).collect();
-        let answer = |probe: &Probe| {
-            readings.iter().find(|reading| reading.probe == *probe).map_or(U256::ZERO, |reading| reading.value)
-        };
-        let names = Names::of(order.version);
-        // The Exchange would skip this check for a partly filled order, and let anyone post it with any signature.
-        if Probe::signature(&order, hash).is_some_and(|probe| answer(&probe).is_zero()) {
-            return Err(FieldError::new(
-                names.signature,
-                INVALID_SIGNATURE,
-                "the Exchange does not accept the signature",
-            ));
-        }
-        let (field, reason) = match assess(&order, &needs, filled, cancelled, block.timestamp, answer).state {
-            State::Fillable => {
-                return Ok(Admitted { hash, order, created_at_ms: unix_now_ms(), block, filled, cancelled, readings });
-            }
-            State::Unfunded => (
-                names.maker_amount,
-                "the maker's balance and allowance, for the asset and the maker fee, cover none of the order",
-            ),
-            State::FullyFilled => (names.taker_amount, "the order is fully filled"),
-            State::Cancelled => ("salt", "the order is cancelled"),
-            State::Expired => (names.expiration, "the order has expired by the chain's clock"),
-            State::Invalid => (names.signature, "the Exchange takes the order for invalid"),
-        };
-        Err(FieldError::new(field, OUT_OF_RANGE, reason))
-    }
-}
-
 fn check_room(
     view: &View,
     order: &Order,
@@ -235,7 +193,7 @@ fn check_room(
     } else {
         return Ok(());
     };
-    Err(FieldError::new(Names::of(order.version).maker, OUT_OF_RANGE, reason))
+    Err(FieldError::new(Names::of(order.version).maker, OUT_OF_RANGE, reason).because(Refusal::Room))
 }
 
 fn too_long(field: &'static str, limits: &Limits) -> FieldError {

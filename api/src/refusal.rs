@@ -1,0 +1,99 @@
+//! Why an order was refused: the cause for metrics, and for funds, the words for its maker.
+
+use sra_protocol::{Limit, Obstacle, Order, Probe, Question};
+
+use crate::{
+    ApiError, FieldError,
+    error::{INVALID_SIGNATURE, OUT_OF_RANGE, UNSUPPORTED_OPTION},
+    wire::Names,
+};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Refusal {
+    Format,
+    Unsupported,
+    Signature,
+    Policy,
+    Room,
+    Expired,
+    Filled,
+    Cancelled,
+    Unfunded(Limit),
+}
+
+impl Refusal {
+    pub(crate) fn all() -> impl Iterator<Item = Self> {
+        use Refusal::*;
+        [Format, Unsupported, Signature, Policy, Room, Expired, Filled, Cancelled]
+            .into_iter()
+            .chain(Limit::ALL.map(Unfunded))
+    }
+
+    /// That of the first bad field.
+    pub(crate) fn of(error: &ApiError) -> Self {
+        match error.validation_errors.first() {
+            Some(FieldError { refusal: Some(refusal), .. }) => *refusal,
+            Some(FieldError { code: INVALID_SIGNATURE, .. }) => Self::Signature,
+            Some(FieldError { code: UNSUPPORTED_OPTION, .. }) => Self::Unsupported,
+            _ => Self::Format,
+        }
+    }
+
+    pub(crate) fn label(self) -> String {
+        match self {
+            Self::Unfunded(limit) => limit.name().to_ascii_lowercase(),
+            other => format!("{other:?}").to_ascii_lowercase(),
+        }
+    }
+}
+
+/// For an order of which nothing can be filled.
+pub(crate) fn unfunded(order: &Order, obstacle: Obstacle) -> FieldError {
+    let reason = format!("nothing of the order can be filled: {}", explain(order, obstacle));
+    FieldError::new(Names::of(order.version).maker_amount, OUT_OF_RANGE, reason)
+        .because(Refusal::Unfunded(obstacle.limit()))
+}
+
+pub(crate) fn explain(order: &Order, obstacle: Obstacle) -> String {
+    match obstacle {
+        Obstacle::Funds { limit: Limit::Transfer, token, spender, held, needed } => format!(
+            "spender {spender:#x} can move {held} of token {token:#x} from the maker, and the order needs {needed}; \
+             the token may be paused, have frozen the maker, or give an answer that the spender rejects"
+        ),
+        Obstacle::Funds { limit, token, spender, held, needed } => {
+            let use_of_it =
+                if matches!(limit, Limit::FeeBalance | Limit::FeeAllowance) { "with its maker fee " } else { "" };
+            let lack = match limit {
+                Limit::Balance | Limit::FeeBalance => {
+                    format!("holds {held} of token {token:#x} for spender {spender:#x} to move")
+                }
+                _ => format!("has allowed spender {spender:#x} {held} of token {token:#x}"),
+            };
+            format!("the maker {lack}, and {use_of_it}the order needs {needed}")
+        }
+        Obstacle::TooLittle { token, spender, least } => {
+            format!(
+                "spender {spender:#x} can move no less than {least} of token {token:#x}, and a fill would send less"
+            )
+        }
+        Obstacle::MembersOnly { token, spender } => format!(
+            "spender {spender:#x} can move token {token:#x} only to accounts that the token knows, so the order must name its taker"
+        ),
+        Obstacle::Gate(Probe { contract, question: Question::Receipt { recipient, spender, .. } }) => {
+            let role =
+                [(order.maker, "maker"), (order.taker, "taker")].into_iter().find(|(account, _)| account == recipient);
+            let role = role.map_or("fee recipient", |(_, role)| role);
+            format!(
+                "spender {spender:#x} cannot move token {contract:#x} to the {role}, {recipient:#x}; \
+                 the token may be paused, have frozen that account, or give an answer that the spender rejects"
+            )
+        }
+        Obstacle::Gate(Probe { contract, .. }) => {
+            format!("the static call to {contract:#x} does not return what is expected")
+        }
+        Obstacle::Arithmetic => {
+            "the Exchange refuses every amount that is left, for rounding, overflow or a part of an indivisible asset"
+                .into()
+        }
+    }
+}
