@@ -15,7 +15,8 @@ use crate::{
 const EXAMPLES: &str = "Examples:
   sra-relayer serve --rpc-url http://127.0.0.1:8545
   sra-relayer serve --config relayer.toml --role api
-  sra-relayer verify --config relayer.toml
+  sra-relayer node check --config relayer.toml
+  sra-relayer verify --config relayer.toml --fills
   sra-relayer export > orders.jsonl
   sra-relayer import orders.jsonl --url http://127.0.0.1:3000
   sra-relayer log tail --config relayer.toml --follow
@@ -65,6 +66,12 @@ enum Command {
         /// The node to ask, in place of the configured ones.
         #[arg(long, value_name = "URL")]
         rpc_url: Vec<String>,
+        /// Also fill each fillable order for its stated amount, in a call that changes nothing.
+        #[arg(long)]
+        fills: bool,
+        /// With --fills: an account that holds and has approved what orders buy. Repeatable.
+        #[arg(long, requires = "fills", value_name = "ADDRESS")]
+        taker: Vec<Address>,
     },
     /// Print a running relayer's live orders as JSON Lines.
     #[command(after_help = "Example:\n  sra-relayer export --network-id 1 > orders.jsonl")]
@@ -85,6 +92,9 @@ enum Command {
     /// Work with the configuration.
     #[command(subcommand)]
     Config(ConfigCommand),
+    /// Work with the Ethereum nodes.
+    #[command(subcommand)]
+    Node(NodeCommand),
     /// Work with the event log.
     #[command(subcommand)]
     Log(LogCommand),
@@ -95,6 +105,13 @@ enum ConfigCommand {
     /// Check the configuration without connecting to anything, and sum it up.
     #[command(after_help = "Example:\n  sra-relayer config check --config relayer.toml")]
     Check,
+}
+
+#[derive(Subcommand)]
+enum NodeCommand {
+    /// Try each node, and print what it supports, its caps, its lag and what to change.
+    #[command(after_help = "Example:\n  sra-relayer node check --rpc-url http://127.0.0.1:8545")]
+    Check(NodeFlags),
 }
 
 #[derive(Subcommand)]
@@ -178,8 +195,12 @@ impl Cli {
                 serve::run(config).await?;
             }
             Command::Status(remote) => return commands::status(&remote.remote(&config)?).await,
-            Command::Verify { remote, rpc_url } => {
-                return commands::verify(&remote.remote(&config)?, &config, rpc_url).await;
+            Command::Verify { remote, rpc_url, fills, taker } => {
+                return commands::verify(&remote.remote(&config)?, &config, rpc_url, fills.then_some(&taker)).await;
+            }
+            Command::Node(NodeCommand::Check(node)) => {
+                config.apply(node)?;
+                return commands::check_nodes(&config).await;
             }
             Command::Import { source, remote } => return commands::import(&remote.remote(&config)?, &source).await,
             Command::Export(remote) => commands::export(&remote.remote(&config)?).await?,

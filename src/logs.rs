@@ -24,6 +24,11 @@ pub async fn open(config: &Config, network_id: u64, access: Access) -> Result<Ar
     open_kind(config, if config.kafka.is_some() { LogKind::Kafka } else { LogKind::Embedded }, network_id, access).await
 }
 
+pub async fn exists(config: &Config, network_id: u64) -> bool {
+    let Ok(log) = open(config, network_id, Access::Read).await else { return false };
+    log.end_offset().await.is_ok_and(|end| end > 0)
+}
+
 pub async fn open_kind(config: &Config, kind: LogKind, network_id: u64, access: Access) -> Result<Arc<dyn Log>> {
     let dir = config.network_dir(network_id).join("log");
     let kafka = || config.kafka.as_ref().context("the configuration has no [kafka] table");

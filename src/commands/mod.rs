@@ -1,9 +1,11 @@
 //! The operator's commands.
 
 mod check_config;
+mod check_nodes;
 mod export;
 mod import;
 mod log;
+mod nested;
 mod order_source;
 mod progress;
 mod rebuild;
@@ -13,6 +15,7 @@ mod verify;
 mod walk;
 
 pub use check_config::check_config;
+pub use check_nodes::check_nodes;
 pub use export::export;
 pub use import::import;
 pub use log::{copy, tail};

@@ -1,14 +1,12 @@
 //! The orders in a file or at another relayer, each as the JSON that it came in.
 
-use std::{collections::HashMap, io::Read};
+use std::io::Read;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde_json::value::RawValue;
 
-use super::{Remote, progress::Progress};
+use super::{Remote, nested::add_orders, progress::Progress};
 
-/// As deep as an orderbook: its sides, their records, a record's order.
-const MAX_WRAPPING: usize = 6;
 const PER_PAGE: usize = 100;
 const MAX_PAGES: usize = 50_000;
 
@@ -31,29 +29,9 @@ fn parse(bytes: &[u8]) -> Result<Vec<Box<RawValue>>> {
     // Files joined end to end carry a byte-order mark each, and DOS tools end one with Ctrl-Z.
     for value in serde_json::Deserializer::from_str(&text.replace(['\u{feff}', '\u{1a}'], "")).into_iter::<&RawValue>()
     {
-        unwrap(
-            value.context("it is neither JSON nor JSON Lines, and nothing was imported")?,
-            MAX_WRAPPING,
-            &mut orders,
-        );
+        add_orders(value.context("it is neither JSON nor JSON Lines, and nothing was imported")?, &mut orders);
     }
     Ok(orders)
-}
-
-/// Finds the orders in arrays and in SRA's envelopes. Anything else is taken for an order, for admission to judge.
-fn unwrap(value: &RawValue, depth_left: usize, orders: &mut Vec<Box<RawValue>>) {
-    let inner = serde_json::from_str::<Vec<&RawValue>>(value.get()).ok().or_else(|| {
-        let object: HashMap<String, &RawValue> = serde_json::from_str(value.get()).ok()?;
-        let inner: Vec<_> = ["order", "orders", "records", "bids", "asks"]
-            .iter()
-            .filter_map(|name| object.get(*name).copied())
-            .collect();
-        (!inner.is_empty()).then_some(inner)
-    });
-    match inner.filter(|_| depth_left > 0) {
-        Some(inner) => inner.into_iter().for_each(|value| unwrap(value, depth_left - 1, orders)),
-        None => orders.push(value.to_owned()),
-    }
 }
 
 async fn download(url: &str, network_id: u64) -> Result<Vec<Box<RawValue>>> {
@@ -71,7 +49,7 @@ async fn download(url: &str, network_id: u64) -> Result<Vec<Box<RawValue>>> {
         let (count_before, body) = (orders.len(), answer.json::<Box<RawValue>>().context("the source")?);
         // Some relayers ignore paging.
         if answer.body != previous {
-            unwrap(&body, MAX_WRAPPING, &mut orders);
+            add_orders(&body, &mut orders);
         }
         if orders.len() == count_before {
             return Ok(orders);

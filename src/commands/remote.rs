@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail, ensure};
 use reqwest::{Client, Url, header::HeaderMap};
 use serde::{Deserialize, de::DeserializeOwned};
 use sra_events::Block;
-use sra_protocol::Exchange;
+use sra_protocol::{Exchange, Rules};
 
 const TIMEOUT: Duration = Duration::from_secs(60);
 const MAX_RESPONSE_BYTES: usize = 256 << 20;
@@ -40,6 +40,8 @@ pub(super) struct NetworkStatus {
     pub stale_seconds: u64,
     pub orders: std::collections::BTreeMap<String, u64>,
     pub exchanges: Vec<Exchange>,
+    #[serde(default)]
+    pub rules: Rules,
 }
 
 impl Answer {

@@ -4,13 +4,14 @@ use anyhow::{Context, Result};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use sra_api::wire::parse_order;
-use sra_protocol::{B256, Order, Standing, State, U256, Version, decimal};
+use sra_protocol::{B256, Limit, Order, Standing, State, U256, Version, decimal};
 
 use super::{
     progress::Progress,
     remote::{Answer, NetworkStatus, Remote},
 };
 
+#[derive(Clone)]
 pub(super) struct Held {
     pub order: Order,
     pub standing: Standing,
@@ -28,6 +29,7 @@ struct MetaData {
     remaining_taker_asset_amount: U256,
     #[serde(with = "decimal")]
     remaining_fillable_taker_asset_amount: U256,
+    limited_by: Option<Limit>,
 }
 
 #[derive(Deserialize)]
@@ -48,6 +50,7 @@ fn held(order: Order, meta_data: &MetaData, answer: &Answer) -> Result<Held> {
         filled: meta_data.taker_asset_filled_amount,
         remaining: meta_data.remaining_taker_asset_amount,
         fillable: meta_data.remaining_fillable_taker_asset_amount,
+        limit: meta_data.limited_by,
     };
     Ok(Held {
         order,

@@ -6,7 +6,7 @@ use sra_api::Policy;
 use sra_protocol::{Address, Version, hex};
 use sra_watcher::{
     FollowerSettings,
-    node::{Node, NodeError, NodeSettings},
+    node::{DEFAULT_MAX_HEAD_AGE, Node, NodeError, NodeSettings},
 };
 
 /// The network, its v1 Exchange and its v2.1 Exchange, as the 0x packages list them. v2.0 has a signature flaw.
@@ -30,6 +30,7 @@ pub struct NetworkConfig {
     pub sweep_interval_ms: u64,
     pub sweep_reads: usize,
     pub stale_after_ms: u64,
+    pub max_head_age_s: u64,
     /// `None` takes the built-in one.
     pub v1_exchanges: Option<Vec<Address>>,
     pub v2_exchanges: Option<Vec<Address>>,
@@ -48,6 +49,7 @@ impl Default for NetworkConfig {
             sweep_interval_ms: 10_000,
             sweep_reads: 2_000,
             stale_after_ms: 15_000,
+            max_head_age_s: DEFAULT_MAX_HEAD_AGE.as_secs(),
             v1_exchanges: None,
             v2_exchanges: None,
             policy: Policy::default(),
@@ -83,13 +85,14 @@ impl NetworkConfig {
     }
 
     pub fn node(&self, network_id: Option<u64>) -> Result<Node, NodeError> {
-        Node::new(NodeSettings {
+        let node = Node::new(NodeSettings {
             network_id,
             rpc_urls: self.rpc_urls.clone(),
             ws_url: self.ws_url.clone(),
             timeout: Duration::from_millis(self.rpc_timeout_ms),
             requests_per_second: self.rpc_requests_per_second,
-        })
+        });
+        Ok(node?.with_max_head_age(Duration::from_secs(self.max_head_age_s)))
     }
 
     pub fn follower(&self) -> FollowerSettings {

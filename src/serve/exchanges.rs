@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use anyhow::{Context, Result};
 use sra_events::{Event, Journal, log::LogError};
-use sra_projector::Projection;
+use sra_projector::{Projection, View};
 use sra_protocol::{Address, Exchange, Version};
 use sra_watcher::node::{Node, NodeError};
 
@@ -53,16 +53,28 @@ impl Registrar {
                 Err(error) if discovered.is_some() => {
                     tracing::warn!(network_id, %error, "cannot read the Exchanges again")
                 }
+                Err(NodeError::NoExchange(_, address)) if is_logged(address, &journal, &projection).await => {
+                    tracing::warn!(network_id, %address, "the node lacks an Exchange that the log knows, so it is taken to be behind")
+                }
                 outcome => discovered = outcome.with_context(|| format!("network {network_id}"))?.or(discovered),
             }
         }
     }
 }
 
+async fn whole_view(journal: &Journal, projection: &Projection) -> Result<Option<Arc<View>>, LogError> {
+    let last_offset = journal.log().end_offset().await?.saturating_sub(1);
+    Ok(projection.wait_for_offset(last_offset, CHECK_AGAIN_AFTER).await)
+}
+
+/// Also true while that cannot be told.
+async fn is_logged(exchange: Address, journal: &Journal, projection: &Projection) -> bool {
+    whole_view(journal, projection).await.ok().flatten().is_none_or(|view| view.exchange(exchange).is_some())
+}
+
 /// False while the projection is too far behind to tell what the log knows.
 async fn record(exchanges: &[Exchange], journal: &Journal, projection: &Projection) -> Result<bool, LogError> {
-    let last_offset = journal.log().end_offset().await?.saturating_sub(1);
-    let Some(view) = projection.wait_for_offset(last_offset, CHECK_AGAIN_AFTER).await else { return Ok(false) };
+    let Some(view) = whole_view(journal, projection).await? else { return Ok(false) };
     let is_news = |found: &&Exchange| {
         view.exchange(found.address).is_none_or(|known| known.proxies.completed_by(found.proxies) != known.proxies)
     };

@@ -6,10 +6,14 @@ use anyhow::{Result, bail};
 use metrics::{describe_gauge, gauge};
 use parking_lot::{Mutex, RwLock};
 use sra_api::Health;
-use sra_events::{Journal, log::LogError};
+use sra_events::{Block, Journal, log::LogError};
 use sra_projector::{Projection, unix_now_ms};
 use sra_protocol::Address;
-use sra_watcher::{Pulse, chain::Chain, node::Node};
+use sra_watcher::{
+    Pulse,
+    chain::{Chain, Lag},
+    node::Node,
+};
 use tokio::time::{Instant, sleep};
 
 const REPORT_EVERY: Duration = Duration::from_millis(50);
@@ -35,6 +39,7 @@ pub(super) struct Monitor {
 struct Findings {
     log_problem: Option<String>,
     level_at: Option<Instant>,
+    lag: Option<Lag>,
 }
 
 impl Monitor {
@@ -65,15 +70,20 @@ impl Monitor {
 
     async fn check_node(&self, findings: &Mutex<Findings>) {
         let Freshness::Polled(node, interval) = &self.freshness else { return std::future::pending().await };
+        let mut tip_before = self.projection.view().tip();
         loop {
             let asked_at = Instant::now();
-            if let Ok(head) = node.head().await {
-                let has_head = |view: &sra_projector::View| {
-                    view.tip().is_some_and(|tip| tip == head.block || tip.number > head.block.number)
-                };
+            if let Ok((head, lag)) = node.head_and_lag().await {
+                let lags_for_certain = lag.as_ref().is_some_and(|lag| lag.is_certain);
+                findings.lock().lag = lag;
+                // A tip past this process's node is fresh only while a watcher keeps moving it.
+                let is_level =
+                    |tip: Block| tip == head.block || (tip.number > head.block.number && Some(tip) != tip_before);
                 // The watcher polls too, so it may see this head an interval later.
-                if self.projection.wait_until(*interval * 2 + MAX_PROJECTOR_LAG, has_head).await.is_some() {
-                    findings.lock().level_at = Some(asked_at);
+                let patience = *interval * 2 + MAX_PROJECTOR_LAG;
+                let level = self.projection.wait_until(patience, |view| view.tip().is_some_and(is_level)).await;
+                if let Some(view) = level.filter(|_| !lags_for_certain) {
+                    (findings.lock().level_at, tip_before) = (Some(asked_at), view.tip());
                 }
             }
             tokio::time::sleep_until(asked_at + *interval).await;
@@ -96,18 +106,21 @@ impl Monitor {
 
     fn assess(&self, findings: &Findings, end_at_start: u64) -> Health {
         let view = self.projection.view();
-        let stale_for = match &self.freshness {
-            Freshness::Watched(pulse) => pulse.stale_for(),
-            Freshness::Polled(..) => findings.level_at.map(|at| at.elapsed()),
+        let (stale_for, lag) = match &self.freshness {
+            Freshness::Watched(pulse) => (pulse.stale_for(), pulse.lag()),
+            Freshness::Polled(..) => (findings.level_at.map(|at| at.elapsed()), findings.lag.clone()),
         };
         // Until the node has answered, the block's own age is all there is to go by.
         let block_age = view.tip().map_or(0, |tip| (unix_now_ms() / 1000).saturating_sub(tip.timestamp));
         let stale_seconds = stale_for.map_or(block_age, |stale_for| stale_for.as_secs());
+        let stale_seconds = stale_seconds.max(lag.as_ref().map_or(0, |lag| lag.seconds));
         let has_caught_up = view.next_offset() >= end_at_start;
         let problem = if !has_caught_up {
             Some(format!("it has read {} of the log's {end_at_start} records", view.next_offset()))
         } else if findings.log_problem.is_some() {
             findings.log_problem.clone()
+        } else if let Some(lag) = lag.filter(|lag| lag.is_certain) {
+            Some(lag.cause)
         } else if self.exchanges.iter().any(|address| view.exchange(*address).is_none()) {
             Some("the Exchanges have not been read from the node yet".into())
         } else if stale_for.is_none_or(|stale_for| stale_for > self.stale_after) {

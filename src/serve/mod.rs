@@ -59,8 +59,8 @@ pub async fn run(config: Config) -> Result<()> {
     }
 
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    let Config { rate_limit, auth, limits, role, .. } = config;
-    let settings = sra_api::Settings { rate_limit, auth, limits, probes_only: role == Role::Watcher };
+    let Config { rate_limit, auth, limits, role, log_refusals, .. } = config;
+    let settings = sra_api::Settings { rate_limit, auth, limits, log_refusals, probes_only: role == Role::Watcher };
     let drain = CancellationToken::new();
     let mut api = tokio::spawn(sra_api::serve(listener, networks, settings, drain.clone()));
     let _ = writeln!(std::io::stdout(), "{addresses}");

@@ -8,7 +8,7 @@ use sra_api::{ChainReader, Network};
 use sra_events::{Block, Journal};
 use sra_projector::Projector;
 use sra_protocol::{Probe, U256};
-use sra_watcher::{Follower, JoinedReader};
+use sra_watcher::{Follower, JoinedReader, node::NodeError};
 use tokio::sync::Notify;
 
 use super::{
@@ -28,6 +28,10 @@ impl ChainReader for Reader {
     async fn read_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<U256>), String> {
         self.0.read_at_head(probes).await.map_err(|error| error.0)
     }
+
+    async fn read_each_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<Option<U256>>), String> {
+        self.0.read_each_at_head(probes).await.map_err(|error| error.0)
+    }
 }
 
 pub(super) async fn start(config: &Config, settings: &NetworkConfig, tasks: &mut Tasks) -> Result<Network> {
@@ -43,7 +47,11 @@ async fn start_with_id(config: &Config, settings: &NetworkConfig, id: u64, tasks
     let registrar = Registrar { node: node.clone(), wanted: settings.exchanges(id)? };
     let exchanges: Vec<_> = registrar.wanted.iter().map(|(address, _)| *address).collect();
     // A wrong network or address is refused before anything is written.
-    let discovered = registrar.discover().await?;
+    let discovered = match registrar.discover().await {
+        // The log may know better than a node that is far behind. The registrar decides once that has been read.
+        Err(NodeError::NoExchange(..)) if logs::exists(config, id).await => None,
+        outcome => outcome?,
+    };
 
     let journal = Journal::open(logs::open(config, id, Access::Write).await?, id).await?;
     let projector = Projector::open(config.network_dir(id).join("sled"), journal.clone()).await?;
