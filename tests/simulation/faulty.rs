@@ -1,89 +1,14 @@
-//! A node, a log and a disk that fail in every way their contracts allow.
+//! A log and a disk that fail in every way their contracts allow.
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use async_trait::async_trait;
 use parking_lot::Mutex;
-use sra_events::{
-    Activity,
-    log::{Log, LogError, LogReader, Record},
-};
+use sra_events::log::{Log, LogError, LogReader, Record};
 use sra_projector::{StoreError, Table, Write};
-use sra_protocol::{Address, B256, Probe, U256};
-use sra_watcher::chain::{BlockLogs, Chain, ChainError, Gap, Header};
 use tokio::sync::Notify;
 
-use crate::world::{Mined, Shared, World};
-
-pub struct FaultyNode(pub Shared);
-
-impl FaultyNode {
-    async fn ask<T>(&self, answer: impl FnOnce(&mut World) -> Option<T>) -> Result<T, ChainError> {
-        self.0.delay().await;
-        let answer = if self.0.fault() { None } else { answer(&mut self.0.lock()) };
-        self.0.delay().await;
-        answer.ok_or(ChainError("injected".into()))
-    }
-
-    /// Orphaned blocks may have vanished.
-    async fn ask_of<T>(&self, hash: B256, answer: impl FnOnce(&Mined) -> T) -> Result<T, ChainError> {
-        self.ask(|world| {
-            let forgets = world.random.u8(..4) == 0;
-            let mined = world.blocks.get(&hash)?;
-            let is_canonical = world.canonical.get(mined.header.block.number as usize) == Some(&hash);
-            (is_canonical || !forgets).then(|| answer(mined))
-        })
-        .await
-    }
-}
-
-#[async_trait]
-impl Chain for FaultyNode {
-    async fn head(&self) -> Result<Header, ChainError> {
-        self.ask(|world| {
-            // A lagging node shows an earlier head, which may since have been orphaned.
-            let lag = [3, 3, 3, 400][world.random.usize(..4)];
-            let earlier = B256::from(U256::from(world.blocks.len().saturating_sub(world.random.usize(1..=lag))));
-            Some(if world.fault() { &world.blocks[&earlier] } else { world.head() }.header.clone())
-        })
-        .await
-    }
-
-    async fn header_by_hash(&self, hash: B256) -> Result<Header, ChainError> {
-        // Long walks would never finish if each step could fail; the real node retries too.
-        let header = self.0.lock().blocks[&hash].header.clone();
-        if header.block.number.is_multiple_of(8) { self.ask_of(hash, |_| header).await } else { Ok(header) }
-    }
-
-    async fn header_by_number(&self, number: u64) -> Result<Header, ChainError> {
-        self.ask(|world| Some(world.blocks[world.canonical.get(number as usize)?].header.clone())).await
-    }
-
-    async fn block_logs(&self, header: &Header, _: &[Address]) -> Result<BlockLogs, ChainError> {
-        let logs = self.0.lock().blocks[&header.block.hash].logs.clone();
-        if logs == BlockLogs::default() {
-            return Ok(logs);
-        }
-        let logs = self.ask_of(header.block.hash, |_| logs).await?;
-        Ok(match (self.0.fault(), self.0.fault()) {
-            (true, true) => BlockLogs { gap: Gap::AllLogs, ..BlockLogs::default() },
-            (true, false) => BlockLogs { gap: Gap::TokenLogs, touches: Vec::new(), ..logs },
-            (false, _) => logs,
-        })
-    }
-
-    async fn activity_between(&self, from: u64, to: u64, _: &[Address]) -> Result<Vec<Activity>, ChainError> {
-        self.ask(|world| {
-            let hashes = world.canonical.get(from as usize..=to as usize)?;
-            Some(hashes.iter().flat_map(|hash| world.blocks[hash].logs.activity.clone()).collect())
-        })
-        .await
-    }
-
-    async fn read(&self, block_hash: B256, probes: &[Probe]) -> Result<Vec<U256>, ChainError> {
-        self.ask_of(block_hash, |mined| probes.iter().map(|probe| mined.contracts.answer(probe)).collect()).await
-    }
-}
+use crate::world::Shared;
 
 #[derive(Clone)]
 pub struct FaultyLog {

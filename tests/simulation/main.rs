@@ -7,6 +7,7 @@
 
 mod faulty;
 mod model;
+mod node;
 mod process;
 mod world;
 
@@ -21,7 +22,7 @@ use tokio::time::sleep;
 use world::{EXCHANGES, Shared};
 
 const STEPS: usize = 80;
-const CONVERGENCE_TIME: Duration = Duration::from_secs(120);
+const CONVERGENCE_TIME: Duration = Duration::from_secs(600);
 
 /// What a run came to. Equal seeds must give equal summaries.
 #[derive(Debug, PartialEq, Eq)]
@@ -72,7 +73,11 @@ async fn run(seed: u64) -> Summary {
                 .for_each(|(_, order)| process.submit(order.clone(), &admitted)),
             40..78 => world.lock().mine(size % 5),
             78..87 => world.lock().reorg(size % 6),
-            87..90 => world.lock().switch_to_any_fork(),
+            87..90 => {
+                let wait = world.lock().time_until_return();
+                sleep(wait).await;
+                world.lock().switch_to_any_fork();
+            }
             90..93 => (0..size).for_each(|index| world.lock().mine(usize::from(index % 50 == 0))),
             93..95 => world.lock().reorg(size),
             95..99 => *process = start(process.crash().await),
@@ -81,15 +86,18 @@ async fn run(seed: u64) -> Summary {
                 *process = start(Disk::default());
             }
         }
-        sleep(Duration::from_millis(pause_ms)).await;
+        let pace = if world.lock().traits.is_slow { 12 } else { 1 };
+        sleep(Duration::from_millis(pace * pause_ms)).await;
     }
 
     world.lock().fault_percent = 0;
     world.lock().mine(1);
     let head = world.lock().head().header.block;
-    let is_level = |view: &sra_projector::View| view.tip() == Some(head) && view.pending_count() == 0;
+    let is_level = |view: &sra_projector::View| {
+        view.tip() == Some(head) && view.pending_count() + view.unread_count() + view.history_lacks().len() == 0
+    };
     // Submissions and late copies of appends end, and the sweep goes round.
-    sleep(Duration::from_secs(12)).await;
+    sleep(Duration::from_secs(40)).await;
     let level = processes[0].projection.wait_until(CONVERGENCE_TIME, is_level).await.expect("the head is reached");
     let rebuilt = start(Disk::default());
     let admitted = admitted.lock().clone();
@@ -104,6 +112,7 @@ async fn run(seed: u64) -> Summary {
         for hash in &admitted {
             let entry = process.projection.find(&view, hash).unwrap().expect("an admitted order is kept");
             process::check_entry(&world.lock(), &entry, head);
+            view.get(hash).into_iter().for_each(|held| process::check_history(&world.lock(), held));
             let is_listed = view
                 .book_side(entry.order.version, &entry.order.maker_asset, &entry.order.taker_asset, 0, 999)
                 .entries

@@ -1,8 +1,8 @@
 //! The contracts' state and its meaning, in small integers and with no code from the relayer.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use sra_protocol::{Address, B256, Order, Probe, Question, State, U256, Version};
+use sra_protocol::{Address, B256, Movable, Order, Probe, Question, Standing, State, U256, Version};
 
 pub const ZRX: Address = Address::repeat_byte(1);
 
@@ -15,6 +15,8 @@ pub struct Contracts {
     /// By token and owner.
     pub balances: BTreeMap<(Address, Address), u64>,
     pub allowances: BTreeMap<(Address, Address), u64>,
+    pub frozen: BTreeSet<(Address, Address)>,
+    pub paused: BTreeSet<Address>,
 }
 
 pub fn token_of(asset_data: &[u8]) -> Address {
@@ -34,42 +36,91 @@ impl Contracts {
             Question::Signature { maker, .. } => u64::from(!get(&self.revoked_validators, maker)),
             Question::Balance { owner } => get(&self.balances, (probe.contract, owner)),
             Question::Allowance { owner, .. } => get(&self.allowances, (probe.contract, owner)),
+            Question::Receipt { recipient, .. } => u64::from(self.moves(probe.contract, recipient)),
+            Question::Transfer { owner, .. } => {
+                return if self.moves(probe.contract, owner) { Movable::AS_STATED } else { Movable::NOTHING }.into();
+            }
             _ => panic!("no simulated order asks {probe:?}"),
         })
     }
 
-    /// The state, and the filled, remaining and fillable taker amounts.
-    pub fn standing(&self, hash: B256, order: &Order, timestamp: u64) -> (State, u64, u64, u64) {
-        let [sells, buys, fee] =
-            [order.maker_amount, order.taker_amount, order.maker_fee].map(|amount| amount.to::<u64>());
+    fn moves(&self, token: Address, account: Address) -> bool {
+        !self.paused.contains(&token) && !self.frozen.contains(&(token, account))
+    }
+
+    /// The filled and the remaining amount, and the state if that needs no look at funds.
+    fn progress(&self, hash: B256, order: &Order, timestamp: u64) -> (u64, u64, Option<State>) {
+        let buys: u64 = order.taker_amount.to();
         let (filled, cancelled) = (get(&self.filled, hash), get(&self.cancelled, hash));
         let below_epoch = order.salt < U256::from(get(&self.epochs, order.maker));
         let remaining = match order.version {
             Version::V1 => buys - filled - cancelled,
-            Version::V2 if cancelled > 0 || below_epoch => 0,
-            Version::V2 => buys - filled,
+            _ if cancelled > 0 || below_epoch => 0,
+            _ => buys - filled,
         };
         if filled == buys {
-            return (State::FullyFilled, filled, 0, 0);
+            (filled, 0, Some(State::FullyFilled))
         } else if U256::from(timestamp) >= order.expiration {
-            return (State::Expired, filled, 0, 0);
+            (filled, 0, Some(State::Expired))
         } else if remaining == 0 {
-            return (State::Cancelled, filled, 0, 0);
+            (filled, 0, Some(State::Cancelled))
         } else if order.signature.len() == 21 && filled == 0 && get(&self.revoked_validators, order.maker) {
-            return (State::Invalid, 0, remaining, 0);
+            (0, remaining, Some(State::Invalid))
+        } else {
+            (filled, remaining, None)
         }
-        let funds = |token| [&self.balances, &self.allowances].map(|map| get(map, (token, order.maker)) * buys);
-        let ([balance, allowance], [zrx, zrx_allowance]) = (funds(token_of(&order.maker_asset)), funds(ZRX));
-        // Settlement step by step for each candidate amount, with all sides scaled by `buys`.
+    }
+
+    pub fn remaining(&self, hash: B256, order: &Order, timestamp: u64) -> u64 {
+        self.progress(hash, order, timestamp).1
+    }
+
+    /// Whether the maker's funds pay for `sold` and `fee` once `bought` has come in, all three times `scale`.
+    fn pays(&self, order: &Order, [sold, fee, bought]: [u64; 3], scale: u64) -> bool {
+        let (sells, buys) = (token_of(&order.maker_asset), token_of(&order.taker_asset));
+        let funds = |token| [&self.balances, &self.allowances].map(|map| get(map, (token, order.maker)) * scale);
+        let ([balance, allowance], [zrx, zrx_allowance]) = (funds(sells), funds(ZRX));
+        let zrx_spent = fee + if sells == ZRX { sold } else { 0 };
+        let zrx_bought = if buys == ZRX { bought } else { 0 };
+        let tokens_move = self.moves(sells, order.maker)
+            && self.moves(buys, order.maker)
+            && (order.maker_fee.is_zero() || self.moves(ZRX, order.maker));
+        tokens_move && sold <= balance.min(allowance) && zrx_spent <= zrx_allowance && zrx_spent <= zrx + zrx_bought
+    }
+
+    /// The amounts that a fill takes and pays something for, each with whether the funds cover its share of the order.
+    pub fn settling(&self, hash: B256, order: &Order, timestamp: u64) -> Vec<(u64, bool)> {
+        let (_, remaining, None) = self.progress(hash, order, timestamp) else { return Vec::new() };
+        let [sells, buys, fee] =
+            [order.maker_amount, order.taker_amount, order.maker_fee].map(|amount| amount.to::<u64>());
         let settles = |amount: &u64| {
-            let zrx_sold = if token_of(&order.maker_asset) == ZRX { amount * sells } else { 0 };
-            let zrx_bought = if token_of(&order.taker_asset) == ZRX { amount * buys } else { 0 };
-            let zrx_spent = zrx_sold + amount * fee;
-            amount * sells <= balance.min(allowance) && zrx_spent <= zrx_allowance && zrx_spent <= zrx + zrx_bought
+            let sold = amount * sells / buys;
+            let (fee_paid, is_accepted) = match order.version {
+                Version::V1 => (amount * fee / buys, amount * sells % buys * 1_000_000 / (amount * sells) <= 1_000),
+                _ => {
+                    let is_close = |product: u64, divisor: u64| product == 0 || product % divisor * 1_000 < product;
+                    (sold * fee / sells, is_close(amount * sells, buys) && is_close(sold * fee, sells))
+                }
+            };
+            is_accepted && sold > 0 && self.pays(order, [sold, fee_paid, *amount], 1)
         };
-        match (1..=remaining).rev().find(settles) {
-            Some(fillable) => (State::Fillable, filled, remaining, fillable),
-            None => (State::Unfunded, filled, remaining, 0),
+        let is_covered = |amount: u64| self.pays(order, [sells, fee, buys].map(|whole| whole * amount), buys);
+        (1..=remaining).filter(settles).map(|amount| (amount, is_covered(amount))).collect()
+    }
+
+    pub fn check(&self, hash: B256, order: &Order, timestamp: u64, stated: Standing) -> Result<(), String> {
+        let (filled, remaining, closed) = self.progress(hash, order, timestamp);
+        let (settling, fillable) = (self.settling(hash, order, timestamp), stated.fillable.to::<u64>());
+        let state = closed.unwrap_or(if fillable == 0 { State::Unfunded } else { State::Fillable });
+        let largest_covered = settling.iter().rfind(|(_, is_covered)| *is_covered).map_or(0, |(amount, _)| *amount);
+        let is_right = (stated.state, stated.filled.to(), stated.remaining.to()) == (state, filled, remaining)
+            && (fillable == 0 || settling.iter().any(|(amount, _)| *amount == fillable))
+            && fillable >= largest_covered
+            && stated.limit.is_some() == (closed.is_none() && fillable < remaining);
+        if is_right {
+            Ok(())
+        } else {
+            Err(format!("{state:?}, {filled} filled, {remaining} left, {settling:?} settle"))
         }
     }
 }

@@ -12,7 +12,8 @@ use sra_watcher::{Follower, FollowerSettings, JoinedReader};
 use tokio::task::JoinSet;
 
 use crate::{
-    faulty::{Disk, FaultyNode},
+    faulty::Disk,
+    node::FaultyNode,
     world::{EXCHANGES, Shared, World},
 };
 
@@ -34,7 +35,7 @@ pub struct Process {
 
 impl Process {
     pub fn start(world: &Shared, journal: &Journal, disk: Disk) -> Self {
-        let (disk, node, mut tasks) = (Arc::new(disk), Arc::new(FaultyNode(world.clone())), JoinSet::new());
+        let (disk, node, mut tasks) = (Arc::new(disk), Arc::new(FaultyNode::new(world.clone())), JoinSet::new());
         let replica = Replica::load(disk.clone(), journal.genesis(), 0).unwrap();
         let projection = replica.projection();
         tasks.spawn(fold(replica, world.clone(), journal.clone(), disk.clone()));
@@ -90,7 +91,7 @@ async fn fold(mut replica: Replica, world: Shared, journal: Journal, disk: Arc<D
         }
         if let Some(tip) = view.tip().filter(|_| !world.has_silent_tokens) {
             view.entries_from(0)
-                .filter(|entry| !view.is_pending(&entry.hash))
+                .filter(|entry| !view.is_pending(&entry.hash) && view.read_at(entry).is_none())
                 .for_each(|entry| check_entry(&world, entry, tip));
         }
     }
@@ -99,10 +100,20 @@ async fn fold(mut replica: Replica, world: Shared, journal: Journal, disk: Arc<D
 pub fn check_entry(world: &World, entry: &Entry, block: Block) {
     // An order that has left memory may have expired since.
     let standing = entry.standing.at_time(&entry.order, block.timestamp);
-    let expected = world.blocks[&block.hash].contracts.standing(entry.hash, &entry.order, block.timestamp);
-    assert_eq!(
-        (standing.state, standing.filled.to(), standing.remaining.to(), standing.fillable.to()),
-        expected,
-        "{entry:?} at {block:?}"
+    let verdict = world.blocks[&block.hash].contracts.check(entry.hash, &entry.order, block.timestamp, standing);
+    assert_eq!(verdict, Ok(()), "{standing:?} at {block:?} of {:?}", entry.order);
+}
+
+/// What is not marked as undone is on the chain, once, and in its order.
+pub fn check_history(world: &World, entry: &Entry) {
+    let standing =
+        Vec::from_iter(entry.history.iter().filter(|item| item.undone_at.is_none()).map(|item| &item.activity));
+    assert!(
+        standing.iter().all(|item| world.canonical.get(item.block_number as usize) == Some(&item.block_hash)),
+        "{standing:?}"
+    );
+    assert!(
+        standing.is_sorted_by(|one, next| (one.block_number, one.log_index) < (next.block_number, next.log_index)),
+        "{standing:?}"
     );
 }

@@ -6,8 +6,9 @@ use fastrand::Rng;
 use parking_lot::{Mutex, MutexGuard};
 use secp256k1::{Message, PublicKey, SecretKey, ecdsa::RecoverableSignature};
 use sra_events::{Action, Activity, Block};
-use sra_protocol::{Address, B256, Exchange, Order, Proxies, State, U256, Version, asset, keccak256, signature};
+use sra_protocol::{Address, B256, Exchange, Order, Proxies, U256, Version, asset, keccak256, signature};
 use sra_watcher::chain::{BlockLogs, Header, Touch};
+use tokio::time::Instant;
 
 use crate::model::{Contracts, token_of};
 
@@ -28,7 +29,26 @@ pub struct Mined {
     pub logs: BlockLogs,
 }
 
+/// What the node of one world is like.
+#[derive(Clone, Copy)]
+pub struct Traits {
+    /// How many blocks back it has the state of.
+    pub states: u64,
+    pub blocks_of_logs: u64,
+    /// How many of a head's ancestors it names at once.
+    pub ancestors: usize,
+    pub is_slow: bool,
+}
+
+/// A check by number before and after cannot see a node leave a chain and come back in between. Real ones take longer
+/// than this to come back.
+const LEAST_TIME_AWAY: Duration = Duration::from_secs(8);
+
 pub struct World {
+    pub traits: Traits,
+    block_seconds: u64,
+    /// When the chain last lost blocks.
+    left_at: Instant,
     pub random: Rng,
     /// The chance of each fault, in percent. 0 once the faults have stopped.
     pub fault_percent: u8,
@@ -65,7 +85,16 @@ impl Shared {
         )]);
         let (fault_percent, has_silent_tokens) = ([1, 5, 15][random.usize(..3)], random.u8(..5) == 0);
         let (canonical, orders) = (vec![block.hash], Vec::new());
+        let traits = Traits {
+            states: [6, 128, u64::MAX][random.usize(..3)],
+            blocks_of_logs: [3, 10, 10_000][random.usize(..3)],
+            ancestors: [0, 255, 255][random.usize(..3)],
+            is_slow: random.u8(..3) == 0,
+        };
         Self(Arc::new(Mutex::new(World {
+            traits,
+            block_seconds: [1, 4, 12][random.usize(..3)],
+            left_at: Instant::now(),
             random,
             fault_percent,
             has_silent_tokens,
@@ -102,10 +131,31 @@ impl World {
         &self.blocks[self.canonical.last().unwrap()]
     }
 
+    pub fn is_canonical(&self, block: &Block) -> bool {
+        self.canonical.get(block.number as usize) == Some(&block.hash)
+    }
+
+    pub fn logs_between(&self, from: u64, to: u64) -> Option<BlockLogs> {
+        let mut all = BlockLogs { are_by_number: true, ..BlockLogs::default() };
+        for Mined { logs, .. } in self.canonical.get(from as usize..=to as usize)?.iter().map(|hash| &self.blocks[hash])
+        {
+            all.activity.extend_from_slice(&logs.activity);
+            all.touches.extend(&logs.touches);
+            all.wide_touches.extend(&logs.wide_touches);
+            all.stirred.extend(&logs.stirred);
+        }
+        Some(all)
+    }
+
+    /// How long until the node may return to a chain that it has left.
+    pub fn time_until_return(&self) -> Duration {
+        LEAST_TIME_AWAY.saturating_sub(self.left_at.elapsed())
+    }
+
     pub fn new_order(&mut self) -> Order {
         let random = &mut self.random;
         let ((key, maker), exchange) = (self.makers[random.usize(..3)], EXCHANGES[usize::from(random.u8(..3) > 0)]);
-        let sold = random.u8(..3);
+        let (sold, buys) = (random.u8(..3), random.u8(1..20));
         let mut order = Order {
             version: exchange.version,
             exchange: exchange.address,
@@ -113,11 +163,11 @@ impl World {
             taker: Address::ZERO,
             fee_recipient: Address::repeat_byte(0xfe),
             sender: Address::ZERO,
-            maker_amount: U256::from(random.u8(1..120)),
-            taker_amount: U256::from(random.u8(1..20)),
-            maker_fee: U256::from(random.u8(..2) * random.u8(..60)),
+            maker_amount: U256::from(if random.bool() { random.u8(1..120) } else { buys * random.u8(1..7) }),
+            taker_amount: U256::from(buys),
+            maker_fee: U256::from(random.u8(..2) * if random.bool() { random.u8(..60) } else { buys }),
             taker_fee: U256::ZERO,
-            expiration: U256::from(self.now + [20, 400, 1_000_000][random.usize(..3)]),
+            expiration: U256::from(self.now + self.block_seconds * [20, 400, 1_000_000][random.usize(..3)]),
             salt: U256::from(self.orders.len()),
             maker_asset: asset::erc20_data(Address::repeat_byte(sold + 1)),
             taker_asset: asset::erc20_data(Address::repeat_byte((sold + random.u8(1..3)) % 3 + 1)),
@@ -135,7 +185,7 @@ impl World {
     }
 
     pub fn mine(&mut self, transactions: usize) {
-        self.now += 1;
+        self.now += self.block_seconds;
         let parent = self.head();
         let hash = B256::from(U256::from(self.blocks.len()));
         let block = Block { number: parent.header.block.number + 1, hash, timestamp: self.now };
@@ -148,6 +198,7 @@ impl World {
 
     /// Drops `depth` blocks. The new chain may be shorter or longer.
     pub fn reorg(&mut self, depth: usize) {
+        self.left_at = Instant::now();
         self.canonical.truncate(self.canonical.len().saturating_sub(depth).max(1));
         for _ in 0..self.random.usize(1..4) {
             self.mine(2);
@@ -158,6 +209,7 @@ impl World {
     pub fn switch_to_any_fork(&mut self) {
         let mut hash =
             B256::from(U256::from(self.random.usize(self.blocks.len().saturating_sub(12)..self.blocks.len())));
+        self.left_at = Instant::now();
         self.canonical.clear();
         while let Some(mined) = self.blocks.get(&hash) {
             self.canonical.push(hash);
@@ -170,12 +222,16 @@ impl World {
         let Some((order_hash, order)) = self.random.choice(&self.orders) else { return };
         let (order_hash, maker, block) = (*order_hash, order.maker, mined.header.block);
         let (contracts, random) = (Arc::make_mut(&mut mined.contracts), &mut self.random);
-        let (state, _, remaining, fillable) = contracts.standing(order_hash, order, block.timestamp);
+        let remaining = contracts.remaining(order_hash, order, block.timestamp);
+        let settling = contracts.settling(order_hash, order, block.timestamp);
         let mut touch = |contract| mined.logs.touches.push(Touch { contract, word: maker.into_word() });
         let token = Address::repeat_byte(random.u8(1..4));
-        let action = match random.u8(..12) {
-            0..4 if state == State::Fillable => {
-                let (amount, sold) = (random.u64(1..=fillable * 2).min(fillable), token_of(&order.maker_asset));
+        let action = match random.u8(..14) {
+            0..4 if !settling.is_empty() => {
+                let (amount, sold) = (
+                    settling[random.usize(..2 * settling.len()).min(settling.len() - 1)].0,
+                    token_of(&order.maker_asset),
+                );
                 let maker_amount = U256::from(amount) * order.maker_amount / order.taker_amount;
                 *contracts.filled.entry(order_hash).or_default() += amount;
                 *contracts.balances.entry((sold, maker)).or_default() -= maker_amount.to::<u64>();
@@ -203,11 +259,29 @@ impl World {
                 contracts.balances.insert((token, maker), random.u64(..200));
                 return;
             }
+            12 => {
+                if random.u8(..4) == 0 {
+                    contracts.paused.insert(token)
+                } else {
+                    contracts.paused.remove(&token)
+                };
+                return mined.logs.stirred.push(token);
+            }
+            13 => {
+                let account = (token, maker);
+                if random.u8(..3) == 0 {
+                    contracts.frozen.insert(account)
+                } else {
+                    contracts.frozen.remove(&account)
+                };
+                return mined.logs.wide_touches.push(Touch { contract: token, word: maker.into_word() });
+            }
             kind => {
                 let funds = if kind % 2 == 0 { &mut contracts.balances } else { &mut contracts.allowances };
                 // Few values, so that one often returns to what it was.
                 funds.insert((token, maker), [0, 30, 150, 150][random.usize(..4)]);
-                return touch(token);
+                // Token 3 keeps its books in a contract that no order names.
+                return touch(if token == Address::repeat_byte(3) { Address::repeat_byte(0x33) } else { token });
             }
         };
         let (log_index, exchange) = (mined.logs.activity.len() as u64, order.exchange);
