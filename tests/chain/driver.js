@@ -5,23 +5,37 @@ const readline = require('readline');
 const anvil = require('./anvil');
 const { build } = require('./build');
 const clients = require('./clients');
-const { send, call, create, encode, transact, plain } = require('./lib');
+const { deploy } = require('./deploy');
+const { signers, send, call, create, encode, transact, plain } = require('./lib');
 const { standings } = require('./oracle');
-const { trader, fund, sign, fill, cancel, match } = require('./traders');
+const { trader, fund, sign, fill, settles, cancel, match } = require('./traders');
 
 const built = build();
+/** @type {Map<string, import('./deploy').Deployment>} By URL, of nodes other than anvil. */
+const adopted = new Map();
+/** @param {string} url */
+const deploymentAt = async (url) => ({ ...(await built).deployment, ...adopted.get(url) });
 
 /** @type {Record<string, (...args: any[]) => unknown>} */
 const commands = {
   ...clients, send, call, encode, transact, fill, cancel, match,
   setup: async () => ({ anvil: anvil.binary(), ...await built, artifacts: undefined }),
   sign: (index, order) => sign(trader(index), order),
-  fund: async (url, account) => fund(url, (await built).deployment, account),
-  standings: async (url, orders) => standings(url, (await built).deployment, orders),
-  deploy: async (url, name, ...args) => {
-    const { deployment, artifacts } = await built;
-    return create(url, deployment.owner, artifacts[name], ...args);
+  adopt: async (url, traders) => {
+    signers.set(url, traders.map(trader));
+    const deployment = await deploy(url);
+    adopted.set(url, deployment);
+    for (const { address } of traders.map(trader)) await fund(url, deployment, address);
+    return deployment;
   },
+  fund: async (url, account) => fund(url, await deploymentAt(url), account),
+  standings: async (url, orders) => standings(url, await deploymentAt(url), orders),
+  settle: async (url, taker, fills) => {
+    const verdicts = [];
+    for (const [order, amount] of fills) verdicts.push(await settles(url, taker, order, amount));
+    return verdicts;
+  },
+  deploy: async (url, name, ...args) => create(url, (await deploymentAt(url)).owner, (await built).artifacts[name], ...args),
 };
 
 readline.createInterface({ input: process.stdin })

@@ -1,7 +1,7 @@
 'use strict';
 // Test accounts, and what they do with orders in their SRA form (v2, or v0 for protocol v1).
 const { ethers } = require('ethers');
-const { rpc, transact, send, withBig, bigNumberOf } = require('./lib');
+const { rpc, signers, transact, encode, send, withBig, bigNumberOf } = require('./lib');
 
 /** @typedef {Record<string, any>} Order */
 
@@ -18,8 +18,13 @@ const trader = (index) => new ethers.Wallet(ethers.id(`trader ${index}`));
  * @type {(url: string, deployment: import('./deploy').Deployment, account: string) => Promise<void>}
  */
 async function fund(url, { owner, tokens, v1, v2 }, account) {
-  await rpc(url, 'anvil_impersonateAccount', account);
-  await rpc(url, 'anvil_setBalance', account, ethers.toQuantity(10n ** 25n));
+  const ether = ethers.toQuantity(10n ** 25n);
+  if (signers.has(url)) {
+    await transact(url, { from: owner, to: account, data: '0x', value: ether });
+  } else {
+    await rpc(url, 'anvil_impersonateAccount', account);
+    await rpc(url, 'anvil_setBalance', account, ether);
+  }
   await transact(url, { from: account, to: tokens.weth, data: '0x', value: ethers.toQuantity(10n ** 24n) });
   for (const token of [tokens.zrx, tokens.erc20A, tokens.erc20B, tokens.weth]) {
     if (token !== tokens.weth) await send(url, owner, token, 'transfer(address,uint256)', account, 10n ** 24n);
@@ -56,17 +61,34 @@ function sign(wallet, order) {
   return { ...order, signature: ethers.concat([ethers.toBeHex(v), r, s, '0x02']) };
 }
 
+/** @type {(taker: string, order: Order, amount: string | bigint) => import('./lib').Transaction} */
+function filling(from, order, amount) {
+  if (!isV1(order)) {
+    return { from, to: order.exchangeAddress, data: encode(`fillOrder(${ORDER},uint256,bytes)`, [order, amount, order.signature]) };
+  }
+  const { v, r, s } = order.ecSignature;
+  const signature = 'fillOrder(address[5],uint256[6],uint256,bool,uint8,bytes32,bytes32)';
+  return { from, to: order.exchangeContractAddress, data: encode(signature, [...v1Arguments(order), amount, true, v, r, s]) };
+}
+
 /**
  * Fills up to `amount` of the taker asset. In v1, filling a finished order succeeds and does nothing.
  * @type {(url: string, taker: string, order: Order, amount: string | bigint) => ReturnType<send>}
  */
-function fill(url, taker, order, amount) {
-  if (!isV1(order)) {
-    return send(url, taker, order.exchangeAddress, `fillOrder(${ORDER},uint256,bytes)`, order, amount, order.signature);
-  }
-  const { v, r, s } = order.ecSignature;
-  return send(url, taker, order.exchangeContractAddress,
-    'fillOrder(address[5],uint256[6],uint256,bool,uint8,bytes32,bytes32)', ...v1Arguments(order), amount, true, v, r, s);
+const fill = (url, taker, order, amount) => transact(url, filling(taker, order, amount));
+
+/**
+ * Whether a fill at the head would take exactly `amount` and pay something.
+ * @type {(url: string, taker: string, order: Order, amount: string) => Promise<boolean>}
+ */
+async function settles(url, taker, order, amount) {
+  const returned = await rpc(url, 'eth_call', filling(taker, order, amount), 'latest').catch((error) => {
+    if (!/revert|EVM error/i.test(error.message)) throw error;
+  });
+  if (!returned) return false;
+  const word = (/** @type {number} */ index) => BigInt(ethers.dataSlice(returned, 32 * index, 32 * index + 32));
+  const [taken, paid] = isV1(order) ? [word(0), word(0) * BigInt(order.makerTokenAmount) / BigInt(order.takerTokenAmount)] : [word(1), word(0)];
+  return taken === BigInt(amount) && paid > 0n;
 }
 
 /** @type {(url: string, order: Order, v1Amount?: string) => ReturnType<send>} Only v1 can cancel a part. */
@@ -80,4 +102,4 @@ function cancel(url, order, v1Amount = order.takerTokenAmount) {
 const match = (url, taker, left, right) => send(url, taker, left.exchangeAddress,
   `matchOrders(${ORDER},${ORDER},bytes,bytes)`, left, right, left.signature, right.signature);
 
-module.exports = { FUNDED_TRADERS, ORDER, trader, fund, isV1, v1Arguments, hash, sign, fill, cancel, match };
+module.exports = { FUNDED_TRADERS, ORDER, trader, fund, isV1, v1Arguments, hash, sign, fill, settles, cancel, match };

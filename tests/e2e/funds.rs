@@ -103,11 +103,12 @@ async fn small_orders_are_not_refused_over_rounding() {
 }
 
 #[tokio::test]
-async fn amounts_whose_product_passes_256_bits_are_exact() {
+async fn an_amount_whose_product_would_pass_256_bits_is_not_stated() {
     let (chain, relayer) = start().await;
     let order = Order { maker_amount: U256::MAX, taker_amount: U256::MAX, ..chain.order(maker()) }.signed();
     relayer.admit(&order).await;
-    expect_fillable(&relayer, &order, 10u128.pow(24)).await;
+    expect_fillable(&relayer, &order, 1).await;
+    assert_eq!([chain.settles(&order, 1).await, chain.settles(&order, 2).await], [true, false]);
 }
 
 #[tokio::test]

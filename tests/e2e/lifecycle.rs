@@ -61,7 +61,8 @@ impl Venue {
         self.relayer.settled().await;
         let found = self.v2("getOrderAsync", json!([order.hash()])).await.unwrap();
         assert_eq!(found["order"], order.wire());
-        let expected = Standing { state, filled: u(filled), remaining: u(remaining), fillable: u(remaining) };
+        let expected =
+            Standing { state, filled: u(filled), remaining: u(remaining), fillable: u(remaining), limit: None };
         assert_eq!(Relayer::standing_in(&found["metaData"]), expected);
 
         let pair = json!([{ "baseAssetData": order.maker_asset, "quoteAssetData": order.taker_asset }]);

@@ -84,6 +84,11 @@ async fn past_the_kept_history_and_after_orders_left_memory() {
     finish_all(&chain, &relayer, &orders).await;
     chain.mine(260).await;
     relayer.settled().await;
+    chain.advance_time(1_000).await;
+    chain.mine(260).await;
+    relayer.settled().await;
+    chain.advance_time(1_000).await;
+    relayer.settled().await;
     let counts = &relayer.status().await["orders"];
     assert_eq!([&counts["FULLY_FILLED"], &counts["CANCELLED"], &counts["UNFUNDED"]], [0, 0, 1]);
     assert_eq!(relayer.standing(&orders[0]).await.state, State::FullyFilled);

@@ -39,6 +39,10 @@ contract OddToken {
         return balance;
     }
 
+    function transferFrom(address from, address, uint256 amount) external view returns (bool) {
+        return amount <= this.balanceOf(from);
+    }
+
     function allowance(address, address) external pure returns (uint256) {
         return type(uint256).max;
     }

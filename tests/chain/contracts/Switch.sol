@@ -17,6 +17,13 @@ contract Switch {
         return accepts(signature) ? bytes4(keccak256("isValidValidatorSignature(address,bytes32,address,bytes)")) : bytes4(0);
     }
 
+    /// A condition that holds, for about `amount` of gas.
+    function burn(uint256 amount, uint256) external view returns (bool) {
+        uint256 until = gasleft() - amount;
+        while (gasleft() > until) {}
+        return isOn;
+    }
+
     function accepts(bytes calldata signature) private view returns (bool) {
         return isOn && keccak256(signature) == keccak256("password");
     }

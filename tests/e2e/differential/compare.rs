@@ -1,12 +1,12 @@
-//! Compares every order's standing, and the lists, with the contracts.
+//! Holds every order's standing, and the lists, against the contracts' getters and dry runs of fills.
 
 use std::collections::{BTreeSet, HashMap};
 
 use serde_json::Value;
-use sra_protocol::{B256, Standing, State, Version};
+use sra_protocol::{B256, Order, Standing, State, U256, Version};
 
 use super::market::Market;
-use crate::harness::{OrderExt, Relayer, erc20};
+use crate::harness::{Chain, OrderExt, Relayer, erc20, u};
 
 pub async fn all(market: &mut Market, relayer: &Relayer) -> Result<(), String> {
     let (expected, ()) = tokio::join!(market.chain.standings(&market.orders), relayer.settled());
@@ -17,19 +17,19 @@ pub async fn all(market: &mut Market, relayer: &Relayer) -> Result<(), String> {
 
     let (mut fillable_v1, mut fillable_v2) = (BTreeSet::new(), BTreeSet::new());
     for (order, expected) in market.orders.iter().zip(expected) {
-        *market.tally.entry(format!("{:?} {:?}", order.version, expected.state)).or_default() += 1;
-        match (expected.state, order.version) {
-            (State::Fillable, Version::V1) => drop(fillable_v1.insert(order.wire().to_string())),
-            (State::Fillable, Version::V2) => drop(fillable_v2.insert(order.hash())),
-            _ => {}
-        }
         let served = match in_memory.get(&order.hash()) {
             Some(standing) => *standing,
             None => relayer.standing(order).await,
         };
-        if served != expected {
-            return Err(format!("the relayer says {served:?}, the contracts {expected:?}, of {order:?}"));
+        *market.tally.entry(format!("{:?} {:?}", order.version, served.state)).or_default() += 1;
+        match (served.state, order.version) {
+            (State::Fillable, Version::V1) => drop(fillable_v1.insert(order.wire().to_string())),
+            (State::Fillable, Version::V2) => drop(fillable_v2.insert(order.hash())),
+            _ => {}
         }
+        let outcome = one(&market.chain, order, served, expected).await;
+        outcome
+            .map_err(|fault| format!("{fault}: the relayer says {served:?}, the getters {expected:?}, of {order:?}"))?;
     }
 
     let [base, quote] = [market.chain.contracts.token_a, market.chain.contracts.zrx].map(erc20);
@@ -45,6 +45,40 @@ pub async fn all(market: &mut Market, relayer: &Relayer) -> Result<(), String> {
     let listed_v1 = relayer.get("/v0/orders?per_page=100").await.expect(200).json;
     same_members(listed_v1.as_array().unwrap().iter().map(Value::to_string).collect(), fillable_v1)?;
     same_members(relayer.listed("/v2/orders?perPage=1000").await.into_iter().collect(), fillable_v2)
+}
+
+/// The Exchange's getters tell whether an order is open. Only dry runs tell how much of it settles.
+async fn one(chain: &Chain, order: &Order, served: Standing, by_getters: Standing) -> Result<(), &'static str> {
+    let as_if_unfunded = |standing: Standing| match standing.state {
+        State::Fillable => Standing { state: State::Unfunded, fillable: U256::ZERO, ..standing },
+        _ => standing,
+    };
+    if as_if_unfunded(served) != as_if_unfunded(by_getters) {
+        return Err("they differ");
+    }
+    match served.state {
+        State::Fillable if !chain.settle(&[(order, served.fillable)]).await[0] => {
+            Err("the stated amount does not settle")
+        }
+        State::Fillable
+            if by_getters.fillable > served.fillable && chain.settle(&[(order, by_getters.fillable)]).await[0] =>
+        {
+            Err("the getters' larger amount settles")
+        }
+        State::Unfunded if any_part_settles(chain, order, by_getters).await => Err("a part of it settles"),
+        _ => Ok(()),
+    }
+}
+
+pub async fn any_part_settles(chain: &Chain, order: &Order, by_getters: Standing) -> bool {
+    let parts = [1, 2, 7, 100].map(|parts| by_getters.remaining / u(parts));
+    // A part of a v1 order can be so small that it pays no fee. The relayer offers no such part.
+    let pays_its_fee = |part: &U256| {
+        order.version != Version::V1 || order.maker_fee.is_zero() || *part * order.maker_fee >= order.taker_amount
+    };
+    let parts = parts.into_iter().filter(pays_its_fee).chain([by_getters.remaining, by_getters.fillable]);
+    let parts = BTreeSet::from_iter(parts.filter(|part| !part.is_zero()));
+    chain.settle(&Vec::from_iter(parts.into_iter().map(|part| (order, part)))).await.contains(&true)
 }
 
 fn hash_and_standing(record: &Value) -> (B256, Standing) {

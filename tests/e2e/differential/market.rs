@@ -1,20 +1,29 @@
 //! Random orders and trades among a few makers who are short of funds.
-//! Orders on which the relayer differs from DevUtils on purpose are left to the tests in funds/.
 
 use fastrand::Rng;
 use serde_json::json;
 use sra_protocol::{Address, Order, State, U256, Version};
 
-use super::{Tally, weighted};
-use crate::harness::{Chain, Node, OrderExt, Relayer, erc20, erc721, now_seconds, trader, u};
+use super::{Tally, compare::any_part_settles, weighted};
+use crate::harness::{Chain, Node, OrderExt, Relayer, erc20, erc721, now_seconds, taker, trader, u};
 
 const MAKERS: usize = 4;
-/// Large enough that few fills fail the Exchange's rounding check.
 const MAX_AMOUNT: u128 = 1_000_000_000;
 /// Chain time moves in leaps, and orders expire between them, where neither clock's drift matters.
 const LEAP_SECONDS: u64 = 10_000;
 /// Finished orders pile up, so trades favour the newest.
 const RECENT_ORDERS: usize = 15;
+/// From tests/chain/contracts/Habits.sol. The first two can pause and freeze.
+const HABITS: [&str; 8] = [
+    "Guarded",
+    "RevertsOnZero",
+    "Rebasing",
+    "LongGetters",
+    "MissingReturn",
+    "LongTransferAnswer",
+    "PercentFee",
+    "NoRevert",
+];
 const ERC1155_ID: U256 = U256::from_limbs([0, 0, 1, 0]);
 
 #[derive(Debug, Clone, Copy)]
@@ -29,11 +38,14 @@ enum Trade {
     MoveCollectibles,
     ApproveCollectibles,
     ApproveValidator,
+    Pause,
+    Freeze,
+    Rebase,
     Leap,
 }
 
 /// A leap mines a block of its own, so it comes last, where a busy block leaves it out.
-const TRADE_WEIGHTS: [(Trade, u32); 11] = [
+const TRADE_WEIGHTS: [(Trade, u32); 14] = [
     (Trade::Fill, 34),
     (Trade::Match, 8),
     (Trade::Cancel, 7),
@@ -44,6 +56,9 @@ const TRADE_WEIGHTS: [(Trade, u32); 11] = [
     (Trade::MoveCollectibles, 5),
     (Trade::ApproveCollectibles, 3),
     (Trade::ApproveValidator, 4),
+    (Trade::Pause, 4),
+    (Trade::Freeze, 5),
+    (Trade::Rebase, 3),
     (Trade::Leap, 5),
 ];
 
@@ -54,18 +69,38 @@ pub struct Market {
     pub orders: Vec<Order>,
     pub tally: Tally,
     validator: Address,
+    /// One for each of `HABITS`, and then one whose funds move under another contract's logs.
+    odd_tokens: Vec<Address>,
     opened_at: u64,
 }
 
 impl Market {
     pub async fn open(chain: Chain, seed: u64) -> Self {
         let validator = chain.deploy("Switch", json!([])).await;
-        let rng = Rng::with_seed(seed);
-        let market = Self { chain, rng, orders: Vec::new(), tally: Tally::new(), validator, opened_at: now_seconds() };
+        let (rng, mut odd_tokens) = (Rng::with_seed(seed), Vec::new());
+        for name in HABITS {
+            odd_tokens.push(chain.deploy(name, json!([])).await);
+        }
+        odd_tokens.push(chain.deploy("Facade", json!([chain.deploy("Ledger", json!([])).await])).await);
+        let provide = async || {
+            for (token, holder) in
+                odd_tokens.iter().flat_map(|token| (0..MAKERS).map(trader).map(move |maker| (token, maker)))
+            {
+                chain.provide(*token, holder, MAX_AMOUNT / 2).await;
+            }
+            for (token, holder) in
+                odd_tokens.iter().flat_map(|token| [(token, taker()), (token, chain.contracts.owner)])
+            {
+                chain.provide(*token, holder, 1_000_000 * MAX_AMOUNT).await;
+            }
+        };
+        chain.in_one_block(provide).await;
+        let (orders, tally, opened_at) = (Vec::new(), Tally::new(), now_seconds());
+        let market = Self { chain, rng, orders, tally, validator, odd_tokens, opened_at };
         // The contracts' owner is the other side of every transfer.
         market.chain.wrap_ether(market.chain.contracts.owner, 1_000_000 * MAX_AMOUNT).await;
         for (id, maker) in (0..).zip((0..MAKERS).map(trader)) {
-            for token in market.tokens() {
+            for token in market.plain_tokens() {
                 market.chain.set_balance(token, maker, MAX_AMOUNT).await;
             }
             market.chain.mint_erc721(maker, id).await;
@@ -79,15 +114,21 @@ impl Market {
         *self.tally.entry(event).or_default() += 1;
     }
 
-    /// Posts a new order, sometimes filled beforehand. It must be admitted exactly if the contracts call it fillable.
+    /// Posts a new order, sometimes filled beforehand. What is refused must not settle; the next comparison sees to the rest.
     pub async fn post(&mut self, relayer: &Relayer) {
         let order = self.new_order().await;
         if self.rng.u8(..8) == 0 {
             self.fill(&order).await;
         }
         let (standing, reply) = (self.chain.standing(&order).await, relayer.submit(&order).await);
-        let is_fillable = standing.state == State::Fillable;
-        assert_eq!(reply.status, if is_fillable { 201 } else { 400 }, "{order:?} {standing:?} {reply:?}");
+        let is_fillable = reply.status == 201;
+        if !is_fillable {
+            // Admission checks a signature even where the Exchange no longer does.
+            let is_for_funds =
+                reply.refusals()[0].1 != 1005 && [State::Fillable, State::Unfunded].contains(&standing.state);
+            let settles = is_for_funds && any_part_settles(&self.chain, &order, standing).await;
+            assert!(reply.status == 400 && !settles, "{order:?} {standing:?} {reply:?}");
+        }
         self.count(if is_fillable { "Admitted" } else { "Refused" }.into());
         self.orders.extend(is_fillable.then_some(order));
     }
@@ -159,6 +200,11 @@ impl Market {
                 let spender = self.rng.choice([contracts.erc721_proxy, other]).unwrap();
                 (self.owner_of(id).await, contracts.erc721, "approve(address,uint256)", json!([spender, id]))
             }
+            Trade::Pause => (maker, self.odd_tokens[id % 2], "setPaused(bool)", json!([!usually])),
+            Trade::Freeze => {
+                (maker, self.odd_tokens[id % 2], "setFrozen(address,bool)", json!([other, self.rng.bool()]))
+            }
+            Trade::Rebase => (maker, self.odd_tokens[2], "rebase(uint256)", json!([self.rng.u8(1..9)])),
             Trade::ApproveValidator => {
                 let function = "setSignatureValidatorApproval(address,bool)";
                 (maker, contracts.exchange, function, json!([self.validator, self.rng.bool()]))
@@ -196,25 +242,26 @@ impl Market {
     }
 
     async fn fill(&mut self, order: &Order) -> bool {
-        let whole = order.taker_amount.to();
-        let amount = if self.rng.u8(..3) == 0 { whole } else { self.rng.u128(1..=whole / 2) };
+        let whole: u128 = order.taker_amount.to();
+        let amount = if self.rng.u8(..3) == 0 { whole } else { self.rng.u128(1..=whole.div_ceil(2)) };
         self.chain.try_fill(order, amount).await.is_ok()
     }
 
     async fn new_order(&mut self) -> Order {
         let contracts = self.chain.contracts;
-        let mut tokens = self.tokens();
-        self.rng.shuffle(&mut tokens);
+        let sold = self.any_token();
+        let bought = std::iter::repeat_with(|| self.any_token()).find(|token| *token != sold).unwrap();
         let leaps =
             (self.chain.head().await.timestamp.saturating_sub(self.opened_at) + LEAP_SECONDS / 4) / LEAP_SECONDS;
-        let has_fee = tokens[1] != contracts.zrx && self.rng.bool();
+        let has_fee = self.rng.bool();
         let maker = self.any_maker();
         let order = Order {
-            maker_asset: erc20(tokens[0]),
-            taker_asset: erc20(tokens[1]),
-            maker_amount: u(self.rng.u128(MAX_AMOUNT / 100..MAX_AMOUNT)),
-            taker_amount: u(self.rng.u128(MAX_AMOUNT / 100..MAX_AMOUNT)),
-            maker_fee: u(if has_fee { self.rng.u128(1..MAX_AMOUNT) } else { 0 }),
+            maker_asset: erc20(sold),
+            taker_asset: erc20(bought),
+            maker_amount: self.any_size(),
+            taker_amount: self.any_size(),
+            maker_fee: if has_fee { self.any_size() } else { U256::ZERO },
+            taker_fee: if self.rng.u8(..4) == 0 { self.any_size() } else { U256::ZERO },
             fee_recipient: self.rng.choice([Address::ZERO, trader(MAKERS)]).unwrap(),
             expiration: U256::from(self.opened_at + (leaps + self.rng.u64(..5)) * LEAP_SECONDS + LEAP_SECONDS / 2),
             ..self.chain.unsigned_order(maker)
@@ -240,13 +287,23 @@ impl Market {
         owner.as_str().unwrap().parse().unwrap()
     }
 
-    fn tokens(&self) -> [Address; 3] {
+    fn plain_tokens(&self) -> [Address; 3] {
         [self.chain.contracts.token_a, self.chain.contracts.zrx, self.chain.contracts.weth]
     }
 
     fn any_token(&mut self) -> Address {
-        let tokens = self.tokens();
-        self.rng.choice(tokens).unwrap()
+        let plain = self.plain_tokens();
+        let kind = [&plain[..], &self.odd_tokens[..3], &self.odd_tokens][self.rng.usize(..3)];
+        *self.rng.choice(kind).unwrap()
+    }
+
+    /// Small amounts make prices and fees that most fills round by too much.
+    fn any_size(&mut self) -> U256 {
+        u(match self.rng.u8(..8) {
+            0 => self.rng.u128(1..40),
+            1 => self.rng.u128(1..5_000),
+            _ => self.rng.u128(MAX_AMOUNT / 100..MAX_AMOUNT),
+        })
     }
 
     fn any_maker(&mut self) -> Address {

@@ -35,6 +35,10 @@ pub struct Contracts {
 }
 
 impl Contracts {
+    pub fn erc20_spenders(&self) -> [Address; 2] {
+        [self.v1_proxy, self.erc20_proxy]
+    }
+
     fn of(deployment: &Value) -> Self {
         let at = |path| deployment.pointer(path).and_then(Value::as_str).unwrap().parse().unwrap();
         Self {
@@ -60,8 +64,8 @@ impl Contracts {
 pub struct Chain {
     pub contracts: Contracts,
     node: Node,
-    _anvil: Process,
-    _cache: TempDir,
+    _process: Process,
+    _folder: TempDir,
 }
 
 impl Deref for Chain {
@@ -99,7 +103,20 @@ impl Chain {
         })
         .await;
         node.mine(1).await;
-        Self { contracts: Contracts::of(&setup["deployment"]), node, _anvil: anvil, _cache: cache }
+        Self { contracts: Contracts::of(&setup["deployment"]), node, _process: anvil, _folder: cache }
+    }
+
+    /// Deploys the contracts on another kind of node, of network 50, and funds traders 0, 1 and 7.
+    #[allow(dead_code, reason = "only tests/nodes has such nodes")]
+    pub async fn adopt(mut process: Process, port: u16, folder: TempDir) -> Self {
+        let node = Node::new(port, 50);
+        eventually("the node to start", async || {
+            assert!(process.is_running(), "the node ended");
+            node.try_rpc("eth_accounts", json!([])).await.is_ok()
+        })
+        .await;
+        let deployment = ask("adopt", json!([node.url, [0, 1, 7]])).await;
+        Self { contracts: Contracts::of(&deployment), node, _process: process, _folder: folder }
     }
 
     /// Runs a driver command that makes a transaction, and returns its hash or why it reverted.

@@ -30,7 +30,7 @@ pub use kafka::Kafka;
 pub use node::{Node, Snapshot};
 pub use orders::{OrderExt, erc20, erc721, maker, now_seconds, taker, trader, u};
 pub use process::{Output, Process, free_port, free_ports, repository};
-pub use proxy::{Fault, Proxy};
+pub use proxy::{Fault, Proxy, log_range};
 pub use relayer::{Relayer, relayer_command};
 pub use settings::{LogKind, Settings};
 pub use wait::{DEADLINE, eventually, eventually_eq, eventually_some};

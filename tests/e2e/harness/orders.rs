@@ -63,6 +63,11 @@ impl Chain {
         Order { version: Version::V1, exchange: self.contracts.exchange_v1, ..self.unsigned_order(maker) }.signed()
     }
 
+    /// Oldest first.
+    pub fn order_of_each_version(&self, maker: Address) -> Vec<Order> {
+        vec![self.order_v1(maker), self.order(maker)]
+    }
+
     pub fn unsigned_order(&self, maker: Address) -> Order {
         static SALT: AtomicU64 = AtomicU64::new(1000);
         Order {

@@ -1,18 +1,26 @@
 //! A JSON-RPC proxy before anvil that misbehaves on demand.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 use tokio::{net::TcpListener, sync::Semaphore};
-use warp::{Filter, Reply as _, http::StatusCode, reply::Response};
+use warp::{
+    Filter, Reply as _,
+    http::{HeaderMap, StatusCode},
+    reply::Response,
+};
 
 use super::{Node, eventually, http_client};
 
 pub enum Fault {
     Error(i64, String),
     Status(u16),
+    /// A status with a body that is not JSON.
+    Page(u16, &'static str),
     Result(Value),
+    /// Changes anvil's result.
+    Edit(fn(&mut Value)),
     /// Asks anvil with these parameters instead.
     Params(Value),
     /// Asks another node instead.
@@ -27,6 +35,28 @@ type Rule = Box<dyn FnMut(&str, &Value) -> Option<Fault> + Send>;
 struct State {
     rule: Option<Rule>,
     faults: usize,
+    traffic: Traffic,
+    latency: Duration,
+}
+
+/// What the relayer has sent.
+#[derive(Debug, Default, Clone)]
+pub struct Traffic {
+    pub methods: BTreeMap<String, usize>,
+    pub request_bytes: usize,
+    pub response_bytes: usize,
+    pub last_headers: HeaderMap,
+}
+
+impl Traffic {
+    pub fn count(&self, method: &str) -> usize {
+        self.methods.get(method).copied().unwrap_or(0)
+    }
+
+    #[allow(dead_code, reason = "for the benchmark")]
+    pub fn requests(&self) -> usize {
+        self.methods.values().sum()
+    }
 }
 
 pub struct Proxy {
@@ -40,15 +70,33 @@ impl Proxy {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let proxy = Self { url: format!("http://{}", listener.local_addr().unwrap()), state: Arc::default() };
         let (state, upstream, client) = (proxy.state.clone(), node.url.clone(), http_client());
-        let route =
-            warp::body::json().then(move |request| answer(state.clone(), upstream.clone(), client.clone(), request));
+        let route = warp::header::headers_cloned().and(warp::body::json()).then(move |headers, request: Value| {
+            let traffic = &mut state.lock().traffic;
+            *traffic.methods.entry(request["method"].as_str().unwrap().into()).or_default() += 1;
+            traffic.request_bytes += request.to_string().len();
+            traffic.last_headers = headers;
+            answer(state.clone(), upstream.clone(), client.clone(), request)
+        });
         tokio::spawn(warp::serve(route).incoming(listener).run());
         proxy
     }
 
     /// The rule sees each request's method and parameters.
     pub fn inject(&self, rule: impl FnMut(&str, &Value) -> Option<Fault> + Send + 'static) {
-        *self.state.lock() = State { rule: Some(Box::new(rule)), faults: 0 };
+        let state = &mut *self.state.lock();
+        state.rule = Some(Box::new(rule));
+        state.faults = 0;
+    }
+
+    /// What has passed since the last call.
+    pub fn take_traffic(&self) -> Traffic {
+        std::mem::take(&mut self.state.lock().traffic)
+    }
+
+    /// Adds this to every round trip.
+    #[allow(dead_code, reason = "only the benchmark is about time")]
+    pub fn set_latency(&self, latency: Duration) {
+        self.state.lock().latency = latency;
     }
 
     /// Holds back the answer to the next `eth_call` until the returned gate is closed.
@@ -75,16 +123,22 @@ async fn answer(
     client: reqwest::Client,
     mut request: Value,
 ) -> Response {
+    let latency = state.lock().latency;
+    pause(latency / 2).await;
     let fault =
         state.lock().rule.as_mut().and_then(|rule| rule(request["method"].as_str().unwrap(), &request["params"]));
     let count = |is_fault: bool| state.lock().faults += usize::from(is_fault);
     let reply =
         |key: &str, value: Value| warp::reply::json(&json!({ "jsonrpc": "2.0", "id": 1, key: value })).into_response();
     count(!matches!(fault, None | Some(Fault::Hold(_))));
-    let mut gate = None;
+    let (mut gate, mut edit) = (None, None);
     match fault {
         Some(Fault::Error(code, message)) => return reply("error", json!({ "code": code, "message": message })),
         Some(Fault::Status(status)) => return StatusCode::from_u16(status).unwrap().into_response(),
+        Some(Fault::Page(status, body)) => {
+            return warp::reply::with_status(body, StatusCode::from_u16(status).unwrap()).into_response();
+        }
+        Some(Fault::Edit(change)) => edit = Some(change),
         Some(Fault::Result(result)) => return reply("result", result),
         Some(Fault::Params(params)) => request["params"] = params,
         Some(Fault::Node(url)) => upstream = url,
@@ -94,10 +148,47 @@ async fn answer(
     let Ok(response) = client.post(upstream).json(&request).send().await else {
         return StatusCode::BAD_GATEWAY.into_response();
     };
-    let body = response.bytes().await.unwrap_or_default();
+    let mut body = response.bytes().await.unwrap_or_default();
+    if let Some(edit) = edit {
+        let mut answer: Value = serde_json::from_slice(&body).unwrap();
+        answer.get_mut("result").filter(|result| !result.is_null()).into_iter().for_each(edit);
+        body = answer.to_string().into();
+    }
+    state.lock().traffic.response_bytes += body.len();
+    pause(latency / 2).await;
     if let Some(gate) = gate {
         count(true);
         let _ = gate.acquire().await;
     }
     Response::new(body.into())
+}
+
+async fn pause(time: Duration) {
+    if !time.is_zero() {
+        tokio::time::sleep(time).await;
+    }
+}
+
+impl Fault {
+    pub fn error(code: i64, message: &str) -> Option<Self> {
+        Some(Self::Error(code, message.into()))
+    }
+
+    /// What a node without state overrides does.
+    pub fn no_overrides(method: &str, params: &Value) -> Option<Self> {
+        Self::error(-32602, "too many arguments, want at most 2")
+            .filter(|_| method == "eth_call" && params.get(2).is_some())
+    }
+
+    /// What Alchemy's free plan does.
+    pub fn ten_blocks_of_logs(method: &str, params: &Value) -> Option<Self> {
+        log_range(method, params).filter(|(from, to)| to - from >= 10)?;
+        Self::error(-32600, "You can make eth_getLogs requests with up to a 10 block range")
+    }
+}
+
+/// The first and the last block of an `eth_getLogs` by range.
+pub fn log_range(method: &str, params: &Value) -> Option<(u64, u64)> {
+    let bound = |name: &str| u64::from_str_radix(params[0][name].as_str()?.strip_prefix("0x")?, 16).ok();
+    bound("fromBlock").zip(bound("toBlock")).filter(|_| method == "eth_getLogs")
 }

@@ -165,13 +165,32 @@ impl Relayer {
         self.get(&format!("{}/order/{}", prefix(order), order.hash())).await
     }
 
-    pub async fn standing(&self, order: &Order) -> Standing {
-        Self::standing_in(&match order.version {
+    pub async fn meta_data(&self, order: &Order) -> Value {
+        match order.version {
             Version::V1 => self.get(&format!("/v0/order/{}/state", order.hash())).await.expect(200).json,
             Version::V2 => self.order(order).await.expect(200).json["metaData"].take(),
-        })
+        }
     }
 
+    pub async fn standing(&self, order: &Order) -> Standing {
+        Self::standing_in(&self.meta_data(order).await)
+    }
+
+    /// Posts v2 orders in batches, and asserts that all are admitted.
+    pub async fn admit_all(&self, orders: &[Order]) {
+        for batch in orders.chunks(500) {
+            let reply = self.post("/v2/orders", &batch.iter().map(Order::wire).collect()).await.expect(207);
+            let refused = reply.json["results"].as_array().unwrap().iter().find(|result| result["status"] != 201);
+            assert_eq!(refused, None);
+        }
+    }
+
+    pub async fn fills_in_history(&self, order: &Order) -> usize {
+        let history = self.get(&format!("/v2/order/{}/events", order.hash())).await.json;
+        history["records"].as_array().unwrap().iter().filter(|record| record["type"] == "FILL").count()
+    }
+
+    /// Without the limit, which the contracts do not tell.
     pub fn standing_in(meta_data: &Value) -> Standing {
         let amount = |name: &str| meta_data[name].as_str().unwrap_or_else(|| panic!("{meta_data}")).parse().unwrap();
         Standing {
@@ -179,6 +198,7 @@ impl Relayer {
             filled: amount("takerAssetFilledAmount"),
             remaining: amount("remainingTakerAssetAmount"),
             fillable: amount("remainingFillableTakerAssetAmount"),
+            limit: None,
         }
     }
 

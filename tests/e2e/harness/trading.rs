@@ -15,6 +15,34 @@ impl Chain {
         self.try_fill(order, amount).await.expect("the fill")
     }
 
+    /// For each fill, whether it would take exactly that amount at the head, and pay something.
+    pub async fn settle(&self, fills: &[(&Order, U256)]) -> Vec<bool> {
+        let fills = Vec::from_iter(fills.iter().map(|(order, amount)| json!([order.wire(), amount.to_string()])));
+        ask("settle", json!([self.url, taker(), fills])).await
+    }
+
+    pub async fn settles(&self, order: &Order, amount: u128) -> bool {
+        self.settle(&[(order, u(amount))]).await[0]
+    }
+
+    /// Mints a token of tests/chain/contracts/Habits.sol, and approves every spender of ERC20 tokens.
+    pub async fn provide(&self, token: Address, holder: Address, amount: u128) {
+        self.send(holder, token, "mint(address,uint256)", json!([holder, u(amount)])).await;
+        for spender in self.contracts.erc20_spenders() {
+            self.approve(token, holder, spender, U256::MAX).await;
+        }
+    }
+
+    /// A token that `makers` hold 10^24 of, and have approved.
+    pub async fn crowd_token(&self, makers: &[Address]) -> Address {
+        let token = self.deploy("Crowd", json!([])).await;
+        for makers in makers.chunks(200) {
+            let args = json!([makers, self.contracts.erc20_proxy, u(10u128.pow(24))]);
+            self.send(self.contracts.owner, token, "fund(address[],address,uint256)", args).await;
+        }
+        token
+    }
+
     pub async fn try_match(&self, left: &Order, right: &Order) -> Result<B256, String> {
         self.transact("match", json!([taker(), left.wire(), right.wire()])).await
     }

@@ -2,54 +2,11 @@
 
 use std::sync::Arc;
 
-use serde_json::{Value, json};
-use sra_protocol::Order;
+use serde_json::json;
 use tokio::sync::Semaphore;
 
+use super::Scene;
 use crate::harness::*;
-
-struct Scene {
-    chain: Chain,
-    proxy: Proxy,
-    relayer: Relayer,
-    order: Order,
-}
-
-impl Scene {
-    /// A relayer behind the proxy, with one order and no sweep to cover for the watcher.
-    async fn start(network: &str) -> Self {
-        let chain = Chain::start().await;
-        let proxy = Proxy::start(&chain).await;
-        let relayer = Relayer::on(&chain)
-            .rpc_urls(&[&format!("{}/v3/secret-key", proxy.url)])
-            .network("sweep_reads = 0")
-            .network(network)
-            .start()
-            .await;
-        let order = chain.order(maker());
-        relayer.admit(&order).await;
-        Self { chain, proxy, relayer, order }
-    }
-
-    async fn expect_agreement(&self) {
-        self.relayer.settled().await;
-        assert_eq!(self.relayer.standing(&self.order).await, self.chain.standing(&self.order).await);
-    }
-
-    async fn fills_in_history(&self) -> usize {
-        let history = self.relayer.get(&format!("/v2/order/{}/events", self.order.hash())).await.json;
-        history["records"].as_array().unwrap().iter().filter(|record| record["type"] == "FILL").count()
-    }
-}
-
-fn error(code: i64, message: &str) -> Option<Fault> {
-    Some(Fault::Error(code, message.into()))
-}
-
-fn range(method: &str, params: &Value) -> Option<(u64, u64)> {
-    let bound = |name: &str| u64::from_str_radix(params[0][name].as_str()?.strip_prefix("0x")?, 16).ok();
-    bound("fromBlock").zip(bound("toBlock")).filter(|_| method == "eth_getLogs")
-}
 
 #[tokio::test]
 async fn no_passing_error_changes_an_order() {
@@ -69,7 +26,7 @@ async fn no_passing_error_changes_an_order() {
         let before = scene.relayer.standing(&scene.order).await;
         scene.proxy.inject(move |method, _| match (method, message) {
             ("eth_call" | "eth_getLogs", "") => Some(Fault::Status(code as u16)),
-            ("eth_call" | "eth_getLogs", _) => error(code, message),
+            ("eth_call" | "eth_getLogs", _) => Fault::error(code, message),
             _ => None,
         });
         scene.chain.fill(&scene.order, 10).await;
@@ -101,7 +58,7 @@ async fn ranges_shrink_to_each_providers_limit() {
         scene.chain.fill(&scene.order, 10).await;
         scene.chain.mine(130).await;
         scene.proxy.inject(move |method, params| {
-            range(method, params).filter(|(from, to)| to - from >= 40).and(error(code, message))
+            log_range(method, params).filter(|(from, to)| to - from >= 40).and(Fault::error(code, message))
         });
         scene.relayer.restart().await;
         scene.proxy.struck(1).await;
@@ -120,9 +77,9 @@ async fn a_pruned_node_costs_history_and_no_amount() {
     scene.chain.fill(&scene.order, 200).await;
     scene.chain.mine(5).await;
     let head = json!(scene.chain.head().await.hash);
-    scene.proxy.inject(move |method, params| match range(method, params) {
-        Some((from, _)) if from < oldest_kept => error(4444, "pruned history unavailable"),
-        _ if method == "eth_call" && params[1]["blockHash"] != head => error(-32000, "missing trie node"),
+    scene.proxy.inject(move |method, params| match log_range(method, params) {
+        Some((from, _)) if from < oldest_kept => Fault::error(4444, "pruned history unavailable"),
+        _ if method == "eth_call" && params[1]["blockHash"] != head => Fault::error(-32000, "missing trie node"),
         _ => None,
     });
     scene.relayer.restart().await;
@@ -142,8 +99,8 @@ async fn logs_that_are_missing_or_too_many_mean_reading_again() {
 
     // geth caps a filter at 1,000 addresses. Ours names the Exchanges at most.
     scene.proxy.inject(|method, params| match params[0]["address"].as_array() {
-        None if method == "eth_getLogs" => error(-32005, "query returned more than 10000 results"),
-        Some(addresses) if addresses.len() > 3 => error(-32000, "exceed max addresses"),
+        None if method == "eth_getLogs" => Fault::error(-32005, "query returned more than 10000 results"),
+        Some(addresses) if addresses.len() > 3 => Fault::error(-32000, "exceed max addresses"),
         _ => None,
     });
     scene.chain.set_balance(scene.chain.contracts.token_a, maker(), 70).await;
@@ -189,7 +146,7 @@ async fn a_fill_during_admission_is_not_missed() {
 async fn behind_a_dead_node_reads_go_on_and_say_how_stale_they_are() {
     let mut scene = Scene::start("stale_after_ms = 1000").await;
     let echo = format!("no project at {}/v3/secret-key", scene.proxy.url);
-    scene.proxy.inject(move |_, _| error(-32000, &echo));
+    scene.proxy.inject(move |_, _| Fault::error(-32000, &echo));
     for is_restarted in [false, true] {
         if is_restarted {
             scene.relayer.spawn();
