@@ -7,7 +7,7 @@ use sra_events::{
     log::{EmbeddedLog, KafkaLog, KafkaSettings, Log},
 };
 use sra_projector::unix_now_ms;
-use sra_protocol::{Exchange, Needs, Order, Question, U256};
+use sra_protocol::{Exchange, Needs, Order, Question, Rules, U256};
 
 use crate::{
     blocks,
@@ -61,7 +61,7 @@ fn memory(relayer: &mut Relayer) -> String {
 }
 
 /// Stops the relayer and appends what admission would have. Returns the log's length.
-async fn seed(relayer: &mut Relayer, orders: &[Order]) -> u64 {
+pub async fn seed(relayer: &mut Relayer, orders: &[Order]) -> u64 {
     relayer.settled().await;
     let mut status = relayer.status().await;
     let block = serde_json::from_value(status["block"].take()).unwrap();
@@ -71,11 +71,11 @@ async fn seed(relayer: &mut Relayer, orders: &[Order]) -> u64 {
 
     let event = |order: &Order| {
         let (hash, order) = (order.hash(), order.clone());
-        let needs = Needs::of(&order, hash, exchange).unwrap();
+        let needs = Needs::under(Rules::LATEST, &order, hash, exchange).unwrap();
         let readings = needs.probes().cloned().map(|probe| match probe.question {
             Question::Balance { .. } => Reading { probe, value: u(BALANCE) },
             Question::Allowance { .. } => Reading { probe, value: U256::MAX },
-            _ => Reading { probe, value: U256::ZERO },
+            _ => Reading { value: probe.presumed(), probe },
         });
         let (readings, created_at_ms, [filled, cancelled]) = (readings.collect(), unix_now_ms(), [U256::ZERO; 2]);
         Event::Order(Box::new(Admitted { hash, order, created_at_ms, block, filled, cancelled, readings }))

@@ -3,6 +3,7 @@
 mod admission;
 mod blocks;
 mod churn;
+mod following;
 #[allow(dead_code, unused_imports, reason = "the tests use the rest of it")]
 #[path = "../tests/e2e/harness/mod.rs"]
 mod harness;
@@ -29,6 +30,8 @@ enum Work {
     /// Rebuild, restart, size, pages, the order book, busy blocks and transfers.
     LargeBook,
     Sockets,
+    /// Quick chains, gaps, long readings, unrelated transfers and an idle day.
+    Following,
     OrderWatcher,
     Churn,
 }
@@ -86,6 +89,9 @@ async fn main() {
         if wants(Work::Sockets) {
             sockets::measure(log).await;
         }
+    }
+    if wants(Work::Following) {
+        following::measure(&options.orders[options.orders.len().saturating_sub(1)..]).await;
     }
     if wants(Work::OrderWatcher) {
         order_watcher::compare().await;
