@@ -1,7 +1,7 @@
 //! The events, as `docs/events.md` describes them.
 
 use serde::{Deserialize, Serialize};
-use sra_protocol::{Address, B256, Exchange, Order, Probe, Rules, U256, decimal};
+use sra_protocol::{Address, B256, Exchange, Order, Probe, Question, Rules, U256, decimal};
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -13,16 +13,18 @@ pub enum Event {
     /// Fill state follows these rules from here on, unless it follows later ones already.
     Rules(Rules),
     History(Box<Backfill>),
+    Terms(Terms),
 }
 
 impl Event {
     /// The oldest format that can hold the event. It is written in that one, so that a cluster can be upgraded by turns.
     pub fn format(&self) -> u32 {
         let fits_first = match self {
-            Self::Genesis(_) | Self::Exchange(_) => true,
+            Self::Genesis(_) => true,
+            Self::Exchange(exchange) => !exchange.version.has_chain_id(),
             Self::Order(admitted) => admitted.fits_first_format(),
             Self::Block(update) => update.fits_first_format(),
-            Self::Rules(_) | Self::History(_) => false,
+            Self::Rules(_) | Self::History(_) | Self::Terms(_) => false,
         };
         if fits_first { 1 } else { 2 }
     }
@@ -44,6 +46,7 @@ impl ChainUpdate {
     fn fits_first_format(&self) -> bool {
         let has_new_fields = !self.unread.is_empty() || !self.passed.is_empty() || self.history_lacks.is_some();
         !has_new_fields
+            && !self.activity.iter().any(|activity| matches!(activity.action, Action::CancelPair { .. }))
             && self.readings.iter().all(Reading::fits_first_format)
             && self.revived.iter().all(Admitted::fits_first_format)
     }
@@ -55,6 +58,18 @@ impl ChainUpdate {
 pub struct Genesis {
     pub network_id: u64,
     pub log_id: u32,
+}
+
+/// What a v3 or v4 Exchange has beyond its addresses. A later event for it replaces this one.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Terms {
+    pub exchange: Address,
+    /// The one in its orders' hashes. A fork of a chain keeps the old one.
+    pub chain_id: u64,
+    /// Each fill costs this times the gas price, in the chain's own coin.
+    #[serde(with = "decimal")]
+    pub protocol_fee_multiplier: U256,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -171,7 +186,7 @@ pub enum Action {
         #[serde(with = "decimal")]
         taker_amount: U256,
     },
-    /// v2: the whole order.
+    /// The whole order.
     Cancel { order_hash: B256 },
     /// v1: a part of the order, or all of it.
     CancelAmount {
@@ -179,12 +194,20 @@ pub enum Action {
         #[serde(with = "decimal")]
         taker_amount: U256,
     },
-    /// v2: the maker's orders with this sender and a salt below `epoch`.
+    /// v2 and v3: the maker's orders with this sender and a salt below `epoch`.
     CancelUpTo {
         maker: Address,
         sender: Address,
         #[serde(with = "decimal")]
         epoch: U256,
+    },
+    /// v4: the maker's orders in one direction of a pair with a salt below `min_salt`.
+    CancelPair {
+        maker: Address,
+        maker_token: Address,
+        taker_token: Address,
+        #[serde(with = "decimal")]
+        min_salt: U256,
     },
 }
 
@@ -194,7 +217,21 @@ impl Action {
             Self::Fill { order_hash, .. } | Self::Cancel { order_hash } | Self::CancelAmount { order_hash, .. } => {
                 Some(*order_hash)
             }
-            Self::CancelUpTo { .. } => None,
+            Self::CancelUpTo { .. } | Self::CancelPair { .. } => None,
         }
+    }
+}
+
+impl Activity {
+    /// For a cancel of many orders: the probe that they share, and the least salt that it spares.
+    pub fn new_epoch(&self) -> Option<(Probe, U256)> {
+        let (question, salt) = match self.action {
+            Action::CancelUpTo { maker, sender, epoch } => (Question::Epoch { maker, sender }, epoch),
+            Action::CancelPair { maker, maker_token, taker_token, min_salt } => {
+                (Question::MinSalt { maker, maker_token, taker_token }, min_salt)
+            }
+            _ => return None,
+        };
+        Some((Probe { contract: self.exchange, question }, salt))
     }
 }

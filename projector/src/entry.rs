@@ -21,9 +21,9 @@ pub struct Placed {
 }
 
 impl Placed {
-    /// `filled`, then `cancelled`.
+    /// `filled`, then `cancelled`, as they are recorded. `Probe::own` tells how they are asked for.
     pub fn own_probes(&self) -> [Probe; 2] {
-        Probe::own(&self.order, self.hash)
+        [Probe::filled, Probe::cancelled].map(|probe| probe(self.order.exchange, self.hash))
     }
 
     /// Its own and the shared ones.
@@ -75,7 +75,7 @@ impl Entry {
     /// An ECDSA signature holds for ever and is never replaced; a revocable one yields to it, or to any once revoked.
     pub fn accepts_signature(&self, resigned: &Order) -> bool {
         signature::is_checked_on_chain(&self.order)
-            && resigned.signature != self.order.signature
+            && resigned.extras().signature != self.order.extras().signature
             && (!signature::is_checked_on_chain(resigned) || self.standing.state == State::Invalid)
     }
 

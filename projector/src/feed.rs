@@ -64,12 +64,38 @@ impl Cause {
     }
 }
 
+/// Which way a change took the fillable amount. Under the first rules it is always `Up`.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Trend {
+    #[default]
+    Up,
+    Down,
+    /// A reorg took back the order's expiry.
+    Unexpired,
+}
+
+impl Trend {
+    /// The store knows each by its place here.
+    pub(crate) const ALL: [Self; 3] = [Self::Up, Self::Down, Self::Unexpired];
+
+    pub(crate) fn between(before: &Standing, after: &Standing) -> Self {
+        if before.state == State::Expired && after.state != State::Expired {
+            Self::Unexpired
+        } else if after.fillable < before.fillable || after.filled > before.filled {
+            Self::Down
+        } else {
+            Self::Up
+        }
+    }
+}
+
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Change {
     pub placed: Arc<Placed>,
     /// The order's standing after the change.
     pub standing: Standing,
     pub cause: Cause,
+    pub trend: Trend,
     pub block: Block,
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use sra_events::Block;
+use sra_events::{Block, Terms};
 use sra_protocol::{Address, B256, Exchange, Probe, Question, Rules, Standing, State, U256, assess, decimal};
 
 use crate::{Change, Entry, FEED_CHANGES, trail::Trail, tree::Tree};
@@ -29,6 +29,7 @@ pub(crate) struct Ledger {
     pub counters: Counters,
     pub rules: Rules,
     pub exchanges: Arc<Vec<Exchange>>,
+    pub terms: Arc<Vec<Terms>>,
     pub trail: Trail,
     pub readings: Tree<Probe, Known>,
     pub volatile: Tree<Probe>,

@@ -12,6 +12,7 @@ mod fold;
 mod ledger;
 mod listing;
 mod parallel;
+mod plan;
 mod projection;
 mod projector;
 mod query;
@@ -24,8 +25,8 @@ mod view;
 
 pub use depth::{Depth, Filler, Level, MAX_DEPTH_ORDERS};
 pub use entry::{Entry, HistoryItem, MAX_HISTORY_ITEMS, Placed};
-pub use feed::{Cause, Change, FEED_CHANGES, Token, TokenError};
-pub use filter::Filter;
+pub use feed::{Cause, Change, FEED_CHANGES, Token, TokenError, Trend};
+pub use filter::{Filter, Number};
 pub use ledger::Known;
 pub use projection::{Projection, unix_now_ms};
 pub use projector::{Projector, ProjectorError};

@@ -1,6 +1,6 @@
 use std::{ops::Range, sync::Arc};
 
-use sra_events::{Block, BlockRange};
+use sra_events::{Block, BlockRange, Terms};
 use sra_protocol::{Address, B256, Exchange, Probe, Rules, Standing, State, U256};
 
 use crate::{Change, Entry, Known, Token, TokenError, ledger::Ledger, listing::Listing};
@@ -39,6 +39,11 @@ impl View {
 
     pub fn exchange(&self, address: Address) -> Option<&Exchange> {
         self.ledger.exchange(address)
+    }
+
+    /// Only v3 and v4 Exchanges have them.
+    pub fn terms(&self, exchange: Address) -> Option<&Terms> {
+        self.ledger.terms.iter().find(|terms| terms.exchange == exchange)
     }
 
     /// An order in memory. `Projection::find` also looks among those that have left.

@@ -8,6 +8,7 @@ pub(crate) enum Item<'a> {
     Bytes(&'a [u8]),
     /// Also an array of a fixed length.
     Tuple(Vec<Item<'a>>),
+    List(Vec<Item<'a>>),
 }
 
 impl From<Address> for Item<'_> {
@@ -26,7 +27,7 @@ impl Item<'_> {
     fn is_dynamic(&self) -> bool {
         match self {
             Self::Word(_) => false,
-            Self::Bytes(_) => true,
+            Self::Bytes(_) | Self::List(_) => true,
             Self::Tuple(items) => items.iter().any(Self::is_dynamic),
         }
     }
@@ -40,6 +41,7 @@ impl Item<'_> {
                 encoded
             }
             Self::Tuple(items) => encode(items),
+            Self::List(items) => [&length(items.len())[..], &encode(items)].concat(),
         }
     }
 }

@@ -46,7 +46,7 @@ pub enum AssetError {
     DirtyAddress,
     #[error("the asset data's two lists are empty or differ in length")]
     UnevenLists,
-    #[error("MultiAsset data must be a whole number of 32-byte words after its proxy id")]
+    #[error("MultiAsset data, and in v3 all asset data, must be a whole number of 32-byte words after its proxy id")]
     Unaligned,
     #[error("an amount inside the asset data is zero, or the amounts multiply past 2^256")]
     BadAmount,

@@ -2,7 +2,9 @@
 
 use alloy_primitives::{Address, U256, U512};
 
-use crate::{Limit, Needs, Order, Payment, Probe, Question, Rules, holding::Holding};
+use crate::{
+    Limit, Needs, Order, Payment, Probe, Question, RECEIPT_OF_SOME_ONLY, Rules, holding::Holding, needs::FeeHolding,
+};
 
 /// What keeps an order from being wholly fillable.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -38,23 +40,26 @@ struct Draw<'a> {
     least: U256,
     /// Units taken for each unit of the maker asset.
     per_sold: U256,
-    takes_fee: bool,
+    /// Units taken for each unit of the maker fee.
+    per_fee: U256,
     /// Units that come in, before the fee is taken, for each unit of the taker asset.
     per_bought: U256,
 }
 
 impl Draw<'_> {
     fn cost(&self, taker_amount: U256, payment: Payment) -> U512 {
-        let sold: U512 = payment.maker_amount.widening_mul(self.per_sold);
-        let fee = if self.takes_fee { U512::from(payment.maker_fee) } else { U512::ZERO };
-        (sold + fee).saturating_sub(taker_amount.widening_mul(self.per_bought))
+        let (sold, fee): (U512, U512) =
+            (payment.maker_amount.widening_mul(self.per_sold), payment.maker_fee.widening_mul(self.per_fee));
+        sold.saturating_add(fee).saturating_sub(taker_amount.widening_mul(self.per_bought))
     }
 
     /// The funds pay for the share of the order that they are of the cost of all of it. Saturated.
     fn covered_taker_amount(&self, order: &Order) -> U256 {
-        let whole = Payment { maker_amount: order.maker_amount, maker_fee: order.maker_fee_due() };
-        let (funds, cost) = if self.takes_fee {
+        let (funds, cost) = if !self.per_fee.is_zero() {
+            let whole = Payment { maker_amount: order.maker_amount, maker_fee: order.maker_fee_due() };
             (self.held, self.cost(order.taker_amount, whole))
+        } else if order.spec().spends_the_last_unit() && !self.held.is_zero() {
+            return order.most_paying(self.held / self.per_sold);
         } else {
             (self.held / self.per_sold, U512::from(order.maker_amount))
         };
@@ -63,8 +68,12 @@ impl Draw<'_> {
     }
 
     fn sends_too_little(&self, payment: Payment) -> bool {
-        let sent = if self.takes_fee { payment.maker_fee } else { payment.maker_amount.saturating_mul(self.per_sold) };
-        !sent.is_zero() && sent < self.least
+        let (amount, units) = if self.per_fee.is_zero() {
+            (payment.maker_amount, self.per_sold)
+        } else {
+            (payment.maker_fee, self.per_fee)
+        };
+        (U256::ONE..self.least).contains(&amount.saturating_mul(units))
     }
 }
 
@@ -97,15 +106,13 @@ impl Needs {
         let caps = draws.iter().filter(is_drawn_on).map(|draw| (draw.covered_taker_amount(order), draw));
         let scarcest = caps.min_by_key(|(covered, _)| *covered).filter(|(covered, _)| *covered < remaining);
 
-        let most = remaining.min(self.largest_fill);
+        let most = remaining.min(self.largest_fill(order));
         let mut amount = order.largest_accepted(scarcest.map_or(most, |(covered, _)| covered.min(most)));
         if amount.is_zero() && scarcest.is_some_and(|(_, draw)| !draw.held.is_zero()) {
             amount = largest_paid_by_rounding_down(order, most, &draws);
         }
-        let payment = order.payment(amount);
-        if let Some(Draw { holding, least, .. }) = draws.iter().find(|draw| draw.sends_too_little(payment)) {
-            let (token, spender, least) = (holding.token, holding.spender, *least);
-            return (U256::ZERO, Some(Obstacle::TooLittle { token, spender, least }));
+        if let Some(obstacle) = self.too_little(order, amount, &draws, answer) {
+            return (U256::ZERO, Some(obstacle));
         }
         let obstacle = match scarcest {
             _ if amount == remaining => None,
@@ -118,34 +125,57 @@ impl Needs {
         (amount, obstacle)
     }
 
+    fn largest_fill(&self, order: &Order) -> U256 {
+        let Some(&[of_asset, of_fee]) = self.largest_transfers.as_deref() else { return U256::MAX };
+        of_asset.min(order.per_taker_unit(order.taker_fee_due()).most_for(of_fee))
+    }
+
+    /// A token that would not move as little as a fill of `amount` sends.
+    fn too_little(
+        &self,
+        order: &Order,
+        amount: U256,
+        draws: &[Draw],
+        answer: &impl Fn(&Probe) -> U256,
+    ) -> Option<Obstacle<'_>> {
+        let mut with_a_least = draws.iter().filter(|draw| draw.least > U256::ONE);
+        if let Some(Draw { holding, least, .. }) =
+            with_a_least.find(|draw| draw.sends_too_little(order.payment(amount)))
+        {
+            return Some(Obstacle::TooLittle { token: holding.token, spender: holding.spender, least: *least });
+        }
+        // v4 sends a fee that has rounded to nothing all the same.
+        let mut fee_receipts = self.gates.iter().rev().take(self.taker_fee_receipts.into());
+        match fee_receipts.find(|receipt| answer(receipt) == RECEIPT_OF_SOME_ONLY)? {
+            &Probe { contract: token, question: Question::Receipt { spender, .. } }
+                if !amount.is_zero() && order.taker_fee_paid(amount).is_zero() =>
+            {
+                Some(Obstacle::TooLittle { token, spender, least: U256::ONE })
+            }
+            _ => None,
+        }
+    }
+
     /// Fails when no funds would help.
     fn draws(&self, order: &Order, answer: &impl Fn(&Probe) -> U256) -> Result<Vec<Draw<'_>>, Obstacle<'_>> {
-        if let Some(gate) = self.sold.conditions.iter().chain(&self.gates).find(|gate| answer(gate) != U256::ONE) {
+        if let Some(gate) = self.sold.conditions.iter().chain(&self.gates).find(|gate| answer(gate).is_zero()) {
             return Err(Obstacle::Gate(gate));
         }
-        let mut draws = Vec::with_capacity(self.sold.holdings.len() + 2);
+        let (mut draws, none) = (Vec::with_capacity(self.sold.holdings.len() + 2 * self.fee.len()), U256::ZERO);
         for (holding, units) in &self.sold.holdings {
             let funds = holding.funds(answer);
             if funds.movable.to_members_only && order.taker.is_zero() {
                 return Err(Obstacle::MembersOnly { token: holding.token, spender: holding.spender });
             }
             let ((held, limit), least) = (funds.transferable(), U256::from(funds.movable.least));
-            draws.push(Draw {
-                holding,
-                limit,
-                held,
-                least,
-                per_sold: *units,
-                takes_fee: false,
-                per_bought: U256::ZERO,
-            });
+            draws.push(Draw { holding, limit, held, least, per_sold: *units, per_fee: none, per_bought: none });
         }
-        if let Some((holding, units_bought)) = &self.fee {
+        for FeeHolding { holding, units, units_bought } in &self.fee {
             let funds = holding.funds(answer);
             let (least, per_sold) = (U256::from(funds.movable.least), self.sold.units_of(holding));
             // The fee is taken last, so what the order buys can pay it. That does not raise the allowance.
-            for ((held, limit), per_bought) in [(funds.balance, *units_bought), (funds.allowance, U256::ZERO)] {
-                draws.push(Draw { holding, limit: limit.of_fee(), held, least, per_sold, takes_fee: true, per_bought });
+            for ((held, limit), per_bought) in [(funds.balance, *units_bought), (funds.allowance, none)] {
+                draws.push(Draw { holding, limit: limit.of_fee(), held, least, per_sold, per_fee: *units, per_bought });
             }
         }
         Ok(draws)
@@ -155,14 +185,18 @@ impl Needs {
     /// [`Probe::after_spending`] applies it. An ERC721 token loses its owner altogether.
     pub fn spending(&self, order: &Order, taker_amount: U256) -> Vec<(&Probe, U256)> {
         let Payment { maker_amount, maker_fee } = order.payment(taker_amount);
-        let sold =
-            self.sold.holdings.iter().map(|(holding, units)| (holding, maker_amount.saturating_mul(*units), None));
-        let fee =
-            self.fee.iter().map(|(holding, units)| (holding, maker_fee, Some(taker_amount.saturating_mul(*units))));
+        let sold = self
+            .sold
+            .holdings
+            .iter()
+            .map(|(holding, units)| (holding, maker_amount.saturating_mul(*units), U256::ZERO));
+        let fee = self.fee.iter().map(|FeeHolding { holding, units, units_bought }| {
+            (holding, maker_fee.saturating_mul(*units), taker_amount.saturating_mul(*units_bought))
+        });
         let mut spending = Vec::new();
         for (holding, spent, bought) in sold.chain(fee) {
             spending.extend(holding.probes().iter().filter_map(|probe| match probe.question {
-                Question::Balance { .. } => Some((probe, spent.saturating_sub(bought.unwrap_or_default()))),
+                Question::Balance { .. } => Some((probe, spent.saturating_sub(bought))),
                 Question::Allowance { .. } | Question::BalanceOfId { .. } | Question::Transfer { .. } => {
                     Some((probe, spent))
                 }

@@ -3,7 +3,7 @@
 use alloy_primitives::{Address, B256, U256};
 
 use crate::{
-    Exchange, Limit, Movable, Probe, Question, Rules, Version, Via,
+    Exchange, Limit, Movable, Probe, Question, Rules, Via,
     asset::{self, Asset, AssetError},
 };
 
@@ -36,22 +36,16 @@ impl Holding {
     fn new(token: Address, owner: Address, spender: Address, via: Via, rules: Rules) -> Self {
         let for_all = Question::ApprovedForAll { owner, operator: spender };
         let getters = match via {
-            Via::TokenTransferProxy | Via::Erc20Proxy => {
+            Via::TokenTransferProxy | Via::Erc20Proxy | Via::ExchangeProxy => {
                 [Some(Question::Balance { owner }), Some(Question::Allowance { owner, spender }), None]
             }
             Via::Erc721Proxy { id } => [Some(Question::OwnerOf { id }), Some(Question::Approved { id }), Some(for_all)],
             Via::Erc1155Proxy { id } => [Some(Question::BalanceOfId { owner, id }), Some(for_all), None],
         };
-        let trial = (rules == Rules::Tried).then_some(Question::Transfer { owner, spender, via });
+        let trial = (rules >= Rules::Tried).then_some(Question::Transfer { owner, spender, via });
         let questions = getters.into_iter().flatten().chain(trial);
         let probes = questions.map(|question| Probe { contract: token, question }).collect();
         Self { token, owner, spender, via, probes }
-    }
-
-    pub fn erc20(token: Address, owner: Address, exchange: &Exchange, rules: Rules) -> Result<Self, AssetError> {
-        let spender = exchange.proxies.erc20.ok_or(AssetError::UnsupportedProxy(asset::ERC20))?;
-        let via = if exchange.version == Version::V1 { Via::TokenTransferProxy } else { Via::Erc20Proxy };
-        Ok(Self::new(token, owner, spender, via, rules))
     }
 
     pub fn probes(&self) -> &[Probe] {
@@ -104,6 +98,7 @@ pub(crate) struct Bundle {
 
 impl Bundle {
     pub fn of(data: &[u8], owner: Address, exchange: &Exchange, rules: Rules) -> Result<Self, AssetError> {
+        exchange.version.spec().check_asset(data)?;
         let mut bundle = Self { holdings: Vec::with_capacity(1), conditions: Vec::new() };
         bundle.add_asset(Asset::decode(data)?, U256::ONE, (owner, exchange, rules))?;
         Ok(bundle)
@@ -114,7 +109,10 @@ impl Bundle {
         let registered = |proxy: Option<Address>, id| proxy.ok_or(AssetError::UnsupportedProxy(id));
         let scaled = |amount: U256| units.checked_mul(amount).ok_or(AssetError::BadAmount);
         match asset {
-            Asset::Erc20 { token } => self.add(Holding::erc20(token, owner, exchange, rules)?, units),
+            Asset::Erc20 { token } => {
+                let (spender, via) = (registered(proxies.erc20, asset::ERC20)?, exchange.version.spec().erc20_via());
+                self.add(Holding::new(token, owner, spender, via, rules), units)
+            }
             Asset::Erc721 { token, id } => {
                 let spender = registered(proxies.erc721, asset::ERC721)?;
                 self.add(Holding::new(token, owner, spender, Via::Erc721Proxy { id }, rules), units)
@@ -144,6 +142,11 @@ impl Bundle {
             None => self.holdings.push((holding, units)),
         }
         Ok(())
+    }
+
+    /// What must answer for the asset to reach `recipient`.
+    pub fn receipts(&self, recipient: Address) -> impl Iterator<Item = Probe> {
+        self.holdings.iter().map(move |(holding, _)| holding.receipt(recipient))
     }
 
     pub fn units_of(&self, holding: &Holding) -> U256 {

@@ -1,11 +1,12 @@
-//! 0x protocol v1 and v2: orders, hashes, signatures, asset data and fill arithmetic. No I/O.
+//! The 0x protocol, v1 to v4: orders, hashes, signatures, asset data and fill arithmetic. No I/O.
 //!
-//! Both versions share one [`Order`]. What differs between them is decided by matching on [`Version`] in this crate.
+//! All versions share one [`Order`]. What differs between them lives in `versions`, with a module for each.
 
 mod abi;
 pub mod asset;
 pub mod decimal;
 mod exchange;
+mod extras;
 mod fill;
 mod funds;
 mod holding;
@@ -16,13 +17,16 @@ mod rounding;
 pub mod signature;
 mod standing;
 mod transfer;
+mod versions;
 
 pub use alloy_primitives::{Address, B256, Bytes, FixedBytes, U256, U512, b256, hex, keccak256};
 pub use exchange::{Exchange, Proxies};
+pub use extras::Extras;
 pub use funds::Obstacle;
 pub use needs::{Needs, Rules};
-pub use order::{Order, Version, compare_ratios};
-pub use probe::{Probe, Question};
+pub use order::{Order, compare_ratios};
+pub use probe::{Fact, Probe, Question, RECEIPT_OF_SOME_ONLY};
 pub use rounding::{MAX_ROUNDING_STEPS, Payment};
 pub use standing::{Limit, Standing, State, assess};
 pub use transfer::{Movable, Returned, Via};
+pub use versions::{Version, v4::salt_query};

@@ -31,12 +31,23 @@ pub struct Needs {
     pub(crate) epoch: Option<Probe>,
     pub(crate) signature: Option<Probe>,
     pub(crate) sold: Bundle,
-    /// The fee token's holding, and how many units of it each unit of the taker asset brings the maker.
-    pub(crate) fee: Option<(Holding, U256)>,
-    /// Receipts, and the taker asset's conditions. Nothing settles unless all of them answer 1.
+    pub(crate) fee: Box<[FeeHolding]>,
+    /// Receipts, and the conditions of other assets than the one sold. Nothing settles if one answers 0.
     pub(crate) gates: Box<[Probe]>,
-    /// The most of the taker asset that one transfer can ask for.
-    pub(crate) largest_fill: U256,
+    /// How many of the last gates are the receipts of the taker's fee.
+    pub(crate) taker_fee_receipts: u8,
+    /// The most of the taker asset and of the taker's fee that one transfer can ask for, where that is bounded.
+    pub(crate) largest_transfers: Option<Box<[U256; 2]>>,
+}
+
+/// A part of the maker's fee.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) struct FeeHolding {
+    pub holding: Holding,
+    /// Units of it in each unit of the fee.
+    pub units: U256,
+    /// Units of it that each unit of the taker asset brings the maker.
+    pub units_bought: U256,
 }
 
 impl Needs {
@@ -47,30 +58,37 @@ impl Needs {
 
     /// Fails when either asset is malformed or the Exchange cannot move it; [`Needs::check_asset`] tells which.
     pub fn under(rules: Rules, order: &Order, hash: B256, exchange: &Exchange) -> Result<Self, AssetError> {
-        let bought = Bundle::of(&order.taker_asset, order.maker, exchange, rules)?;
-        let sold = Bundle::of(&order.maker_asset, order.maker, exchange, rules)?;
-        let fee_holding = || Holding::erc20(exchange.fee_token, order.maker, exchange, rules);
-        let fee = if order.maker_fee_due().is_zero() {
-            None
-        } else {
-            let holding = fee_holding()?;
-            let units_bought = bought.units_of(&holding);
-            Some((holding, units_bought))
+        let bundle = |data: &[u8]| Bundle::of(data, order.maker, exchange, rules);
+        let (bought, sold) = (bundle(&order.taker_asset)?, bundle(&order.maker_asset)?);
+        // A fee's asset is ignored while the fee is 0.
+        let fee_bundle = |index: usize, is_due: bool| {
+            if is_due { bundle(&order.fee_assets(exchange.fee_token)[index]) } else { Ok(Bundle::default()) }
         };
+        let maker_fee = fee_bundle(0, !order.maker_fee_due().is_zero())?;
+        let taker_fee = fee_bundle(1, rules >= Rules::Tried && !order.taker_fee_due().is_zero())?;
 
-        let (largest_fill, mut gates) = (bought.largest_transfer(), Vec::new());
-        if rules == Rules::Tried {
-            gates.extend(bought.holdings.iter().map(|(holding, _)| holding.receipt(order.maker)));
-            gates.extend(bought.conditions);
-            if !order.taker.is_zero() {
-                gates.extend(sold.holdings.iter().map(|(holding, _)| holding.receipt(order.taker)));
-            }
-            if fee.is_some() || !order.taker_fee_due().is_zero() {
-                gates.push(fee_holding()?.receipt(order.fee_recipient));
-            }
+        let mut gates = Vec::new();
+        if rules >= Rules::Tried {
+            gates.extend(
+                [&bought, &maker_fee, &taker_fee].into_iter().flat_map(|bundle| bundle.conditions.iter().cloned()),
+            );
+            gates.extend(bought.receipts(order.maker));
+            gates.extend(sold.receipts(order.taker).filter(|_| !order.taker.is_zero()));
+            gates.extend(maker_fee.receipts(order.fee_recipient).chain(taker_fee.receipts(order.fee_recipient)));
         }
-        let (epoch, signature) = (Probe::epoch(order), Probe::signature(order, hash));
-        Ok(Self { rules, epoch, signature, sold, fee, gates: gates.into(), largest_fill })
+        let largest_transfers = [bought.largest_transfer(), taker_fee.largest_transfer()];
+        let part =
+            |(holding, units): (Holding, U256)| FeeHolding { units_bought: bought.units_of(&holding), holding, units };
+        Ok(Self {
+            rules,
+            epoch: Probe::epoch(order),
+            signature: Probe::signature(order, hash),
+            sold,
+            fee: maker_fee.holdings.into_iter().map(part).collect(),
+            gates: gates.into(),
+            taker_fee_receipts: taker_fee.holdings.len() as u8,
+            largest_transfers: (largest_transfers != [U256::MAX; 2]).then(|| largest_transfers.into()),
+        })
     }
 
     pub fn check_asset(data: &[u8], exchange: &Exchange) -> Result<(), AssetError> {
@@ -79,15 +97,20 @@ impl Needs {
 
     /// The probes that other orders may share. One may come twice.
     pub fn probes(&self) -> impl Iterator<Item = &Probe> {
-        let holdings = self.sold.holdings.iter().chain(&self.fee).flat_map(|(holding, _)| holding.probes());
+        let holdings = self.holdings().flat_map(|(holding, _)| holding.probes());
         self.epoch.iter().chain(&self.signature).chain(holdings).chain(&self.sold.conditions).chain(&self.gates)
+    }
+
+    fn holdings(&self) -> impl Iterator<Item = (&Holding, U256)> {
+        let sold = self.sold.holdings.iter().map(|(holding, units)| (holding, *units));
+        sold.chain(self.fee.iter().map(|part| (&part.holding, part.units)))
     }
 
     /// While `probe` answers at least `least`, it caps no order whose maker amount and maker fee add up to this or less.
     pub fn size_covered_by(&self, probe: &Probe, least: U256) -> U256 {
         match probe.question {
             Question::Balance { .. } | Question::Allowance { .. } | Question::BalanceOfId { .. } => {
-                least / self.sold.holdings.iter().map(|(_, units)| *units).fold(U256::ONE, U256::max)
+                least / self.holdings().map(|(_, units)| units).fold(U256::ONE, U256::max)
             }
             _ => U256::ZERO,
         }

@@ -1,21 +1,15 @@
-use std::{cmp::Ordering, sync::LazyLock};
+//! A signed order of any version.
 
-use alloy_primitives::{Address, B256, Bytes, Keccak256, U256, U512, keccak256};
+use std::cmp::Ordering;
+
+use alloy_primitives::{Address, B256, Bytes, U256, U512};
 use serde::{Deserialize, Serialize};
 
-use crate::{asset, decimal};
+use crate::{Version, decimal, versions::Spec};
 
-/// The protocol version. SRA v0 carries protocol v1.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Version {
-    V1,
-    V2,
-}
-
-/// A signed order. In v1 the sender is zero, the tokens are held as ERC20 asset data, and the signature is `v | r | s`.
+/// In v1 and v4 the tokens are held as ERC20 asset data, and what the version lacks is zero.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[serde(remote = "Self")]
 pub struct Order {
     pub version: Version,
     pub exchange: Address,
@@ -37,27 +31,40 @@ pub struct Order {
     pub salt: U256,
     pub maker_asset: Bytes,
     pub taker_asset: Bytes,
+    /// In v1, `v | r | s`. From v3 on it also carries the [`Extras`](crate::Extras), since this struct's fields are
+    /// released: use [`Order::extras`] and [`Order::with_extras`].
     pub signature: Bytes,
 }
 
-static ORDER_TYPE: LazyLock<B256> = LazyLock::new(|| {
-    keccak256(
-        "Order(address makerAddress,address takerAddress,address feeRecipientAddress,address senderAddress,\
-         uint256 makerAssetAmount,uint256 takerAssetAmount,uint256 makerFee,uint256 takerFee,\
-         uint256 expirationTimeSeconds,uint256 salt,bytes makerAssetData,bytes takerAssetData)",
-    )
-});
-
-static DOMAIN_HEAD: LazyLock<[B256; 3]> = LazyLock::new(|| {
-    ["EIP712Domain(string name,string version,address verifyingContract)", "0x Protocol", "2"].map(keccak256)
-});
-
 impl Order {
-    pub fn hash(&self) -> B256 {
-        match self.version {
-            Version::V1 => self.packed_hash(),
-            Version::V2 => self.eip712_hash(),
+    /// All zero, and unsigned.
+    pub fn blank(version: Version) -> Self {
+        let (nobody, zero) = (Address::ZERO, U256::ZERO);
+        Self {
+            version,
+            exchange: nobody,
+            maker: nobody,
+            taker: nobody,
+            fee_recipient: nobody,
+            sender: nobody,
+            maker_amount: zero,
+            taker_amount: zero,
+            maker_fee: zero,
+            taker_fee: zero,
+            expiration: zero,
+            salt: zero,
+            maker_asset: Bytes::new(),
+            taker_asset: Bytes::new(),
+            signature: Bytes::new(),
         }
+    }
+
+    pub(crate) fn spec(&self) -> &'static dyn Spec {
+        self.version.spec()
+    }
+
+    pub fn hash(&self) -> B256 {
+        self.spec().hash(self)
     }
 
     /// The expiry in Unix seconds, saturated: no clock reaches `u64::MAX`.
@@ -65,18 +72,15 @@ impl Order {
         self.expiration.saturating_to()
     }
 
+    /// The Unix second from which lists leave it out.
+    pub fn listed_until(&self) -> u64 {
+        self.expires_at().saturating_sub(self.version.listing_margin())
+    }
+
     /// The order of one side of a book: the lowest price asked first, then the lower fee, then the sooner expiry.
-    /// v2 compares the taker fee per unit, v1 the sum of both fees.
     pub fn compare_in_book(&self, other: &Self) -> Ordering {
-        let total_fees = |order: &Self| U512::from(order.maker_fee) + U512::from(order.taker_fee);
-        self.compare_price(other)
-            .then_with(|| match self.version {
-                Version::V1 => total_fees(self).cmp(&total_fees(other)),
-                Version::V2 => {
-                    compare_ratios((self.taker_fee, self.taker_amount), (other.taker_fee, other.taker_amount))
-                }
-            })
-            .then_with(|| self.expiration.cmp(&other.expiration))
+        let by_fees = || self.spec().compare_fees(self, other);
+        self.compare_price(other).then_with(by_fees).then_with(|| self.expiration.cmp(&other.expiration))
     }
 
     /// Compares `taker_amount / maker_amount` exactly.
@@ -84,23 +88,20 @@ impl Order {
         compare_ratios((self.taker_amount, self.maker_amount), (other.taker_amount, other.maker_amount))
     }
 
-    /// The ZRX that must leave the maker over a complete fill.
-    pub(crate) fn maker_fee_due(&self) -> U256 {
-        if self.charges_fee_to(self.maker) { self.maker_fee } else { U256::ZERO }
+    /// The fee that must leave the maker over a complete fill.
+    pub fn maker_fee_due(&self) -> U256 {
+        if self.spec().charges_fee_to(self, Some(self.maker)) { self.maker_fee } else { U256::ZERO }
     }
 
     /// The same for the taker.
     pub fn taker_fee_due(&self) -> U256 {
-        let is_open = self.taker.is_zero() && self.version == Version::V2;
-        if is_open || self.charges_fee_to(self.taker) { self.taker_fee } else { U256::ZERO }
+        let taker = Some(self.taker).filter(|taker| !taker.is_zero());
+        if self.spec().charges_fee_to(self, taker) { self.taker_fee } else { U256::ZERO }
     }
 
-    fn charges_fee_to(&self, payer: Address) -> bool {
-        match self.version {
-            Version::V1 => !self.fee_recipient.is_zero(),
-            // The v2 Exchange skips a transfer to oneself.
-            Version::V2 => self.fee_recipient != payer,
-        }
+    /// The assets of the maker's fee and of the taker's. `fee_token` is the Exchange's.
+    pub fn fee_assets(&self, fee_token: Address) -> [Bytes; 2] {
+        self.spec().fee_assets(self, fee_token)
     }
 
     /// Whether a fill for `taker` that `sender` sends gets past the order's reservations. Zero stands for anybody.
@@ -108,43 +109,14 @@ impl Order {
         (self.taker.is_zero() || self.taker == taker) && (self.sender.is_zero() || self.sender == sender)
     }
 
-    fn hash_numbers(&self, hasher: &mut Keccak256) {
-        for number in [self.maker_amount, self.taker_amount, self.maker_fee, self.taker_fee, self.expiration, self.salt]
-        {
-            hasher.update(number.to_be_bytes::<32>());
-        }
+    /// In the order that v1 to v3 hash and encode them.
+    pub(crate) fn numbers(&self) -> [U256; 6] {
+        [self.maker_amount, self.taker_amount, self.maker_fee, self.taker_fee, self.expiration, self.salt]
     }
 
-    fn packed_hash(&self) -> B256 {
-        let [maker_token, taker_token] =
-            [&self.maker_asset, &self.taker_asset].map(|data| asset::token_address(data).unwrap_or_default());
-        let mut hasher = Keccak256::new();
-        for address in [self.exchange, self.maker, self.taker, maker_token, taker_token, self.fee_recipient] {
-            hasher.update(address);
-        }
-        self.hash_numbers(&mut hasher);
-        hasher.finalize()
-    }
-
-    fn eip712_hash(&self) -> B256 {
-        let mut domain = Keccak256::new();
-        DOMAIN_HEAD.iter().for_each(|word| domain.update(word));
-        domain.update(self.exchange.into_word());
-
-        let mut fields = Keccak256::new();
-        fields.update(*ORDER_TYPE);
-        for address in [self.maker, self.taker, self.fee_recipient, self.sender] {
-            fields.update(address.into_word());
-        }
-        self.hash_numbers(&mut fields);
-        fields.update(keccak256(&self.maker_asset));
-        fields.update(keccak256(&self.taker_asset));
-
-        let mut message = Keccak256::new();
-        message.update([0x19, 0x01]);
-        message.update(domain.finalize());
-        message.update(fields.finalize());
-        message.finalize()
+    /// Of an order whose assets are ERC20 tokens.
+    pub fn tokens(&self) -> [Address; 2] {
+        [&self.maker_asset, &self.taker_asset].map(|data| crate::asset::token_address(data).unwrap_or_default())
     }
 }
 

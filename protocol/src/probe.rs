@@ -1,9 +1,14 @@
+//! The facts about the chain that orders depend on.
+
 use std::cmp::Ordering;
 
 use alloy_primitives::{Address, B256, Bytes, U256};
 use serde::{Deserialize, Serialize};
 
-use crate::{Movable, Order, Rules, Version, Via, decimal, signature};
+use crate::{Movable, Order, Rules, Via, decimal, signature};
+
+/// The answer to a receipt when the token refuses a transfer of nothing, and shows no sign against one of more.
+pub const RECEIPT_OF_SOME_ONLY: U256 = U256::from_limbs([2, 0, 0, 0]);
 
 /// One fact that an order's state depends on: a question to one contract, answered by one uint256.
 ///
@@ -51,8 +56,24 @@ pub enum Question {
     StaticCall { data: Bytes, expected_hash: B256 },
     /// The amounts of the owner's funds that `spender` can move, found by trying: a [`Movable`].
     Transfer { owner: Address, spender: Address, via: Via },
-    /// 0 when the token shows that `spender` can move nobody's funds to `recipient`, and otherwise 1.
+    /// 0 when the token shows that `spender` can move nobody's funds to `recipient`. Otherwise 1, or
+    /// [`RECEIPT_OF_SOME_ONLY`].
     Receipt { recipient: Address, spender: Address, via: Via },
+    /// v3: the Exchange's verdict on a signature, by the call in `data`. One that `is_final` cannot be taken back.
+    OrderSignature { maker: Address, data: Bytes, is_final: bool },
+    /// v4: `isValidOrderSigner(address,address)`
+    Delegate { maker: Address, signer: Address },
+    /// v4: the least salt that is not cancelled in one direction of a pair.
+    MinSalt { maker: Address, maker_token: Address, taker_token: Address },
+    /// v4 has no getter by hash, so this asks for what is recorded as `Filled` or `Cancelled`.
+    OrderInfo { order_hash: B256, fact: Fact, data: Bytes },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Fact {
+    Filled,
+    Cancelled,
 }
 
 /// Probes that one log can touch sort next to each other.
@@ -78,8 +99,14 @@ impl Probe {
     #[inline]
     pub fn subject(&self) -> B256 {
         match &self.question {
-            Question::Filled { order_hash } | Question::Cancelled { order_hash } => *order_hash,
-            Question::Epoch { maker, .. } | Question::Signature { maker, .. } => maker.into_word(),
+            Question::Filled { order_hash }
+            | Question::Cancelled { order_hash }
+            | Question::OrderInfo { order_hash, .. } => *order_hash,
+            Question::Epoch { maker, .. }
+            | Question::Signature { maker, .. }
+            | Question::OrderSignature { maker, .. }
+            | Question::Delegate { maker, .. }
+            | Question::MinSalt { maker, .. } => maker.into_word(),
             Question::Balance { owner }
             | Question::Allowance { owner, .. }
             | Question::ApprovedForAll { owner, .. }
@@ -98,6 +125,7 @@ impl Probe {
         match &self.question {
             Question::StaticCall { .. } => true,
             Question::Signature { signature, .. } => signature.last() != Some(&signature::PRE_SIGNED),
+            Question::OrderSignature { is_final, .. } => !is_final,
             _ => false,
         }
     }
@@ -105,7 +133,12 @@ impl Probe {
     /// The earliest rules that ask this.
     pub fn first_rules(&self) -> Rules {
         match self.question {
-            Question::Transfer { .. } | Question::Receipt { .. } => Rules::Tried,
+            Question::Transfer { .. }
+            | Question::Receipt { .. }
+            | Question::OrderSignature { .. }
+            | Question::Delegate { .. }
+            | Question::MinSalt { .. }
+            | Question::OrderInfo { .. } => Rules::Tried,
             _ => Rules::Inferred,
         }
     }
@@ -113,20 +146,26 @@ impl Probe {
     /// The order that this is `filled` or `cancelled` of. Other probes are shared.
     pub fn own_order(&self) -> Option<&B256> {
         match &self.question {
-            Question::Filled { order_hash } | Question::Cancelled { order_hash } => Some(order_hash),
+            Question::Filled { order_hash }
+            | Question::Cancelled { order_hash }
+            | Question::OrderInfo { order_hash, .. } => Some(order_hash),
             _ => None,
         }
     }
 
     /// Whether `contract` is a token, any log of which may change the answer.
     pub fn is_about_a_token(&self) -> bool {
-        !matches!(
+        use Question::*;
+        matches!(
             self.question,
-            Question::Filled { .. }
-                | Question::Cancelled { .. }
-                | Question::Epoch { .. }
-                | Question::Signature { .. }
-                | Question::StaticCall { .. }
+            Balance { .. }
+                | Allowance { .. }
+                | OwnerOf { .. }
+                | Approved { .. }
+                | ApprovedForAll { .. }
+                | BalanceOfId { .. }
+                | Transfer { .. }
+                | Receipt { .. }
         )
     }
 
@@ -154,22 +193,29 @@ impl Probe {
         Self { contract: exchange, question: Question::Cancelled { order_hash } }
     }
 
-    /// The two that no other order shares: `filled`, then `cancelled`.
+    /// How to ask for the two facts that no other order shares: `filled`, then `cancelled`.
     pub fn own(order: &Order, order_hash: B256) -> [Self; 2] {
-        [Self::filled(order.exchange, order_hash), Self::cancelled(order.exchange, order_hash)]
+        order.spec().own_questions(order, order_hash).map(|question| Self { contract: order.exchange, question })
     }
 
-    /// v1 has no epochs.
+    /// The order is cancelled while the answer is above its salt. v1 has no such thing.
     pub fn epoch(order: &Order) -> Option<Self> {
-        let question = Question::Epoch { maker: order.maker, sender: order.sender };
-        (order.version == Version::V2).then_some(Self { contract: order.exchange, question })
+        order.spec().epoch(order).map(|question| Self { contract: order.exchange, question })
     }
 
     /// Only for signatures that the Exchange must judge.
     pub fn signature(order: &Order, order_hash: B256) -> Option<Self> {
-        signature::is_checked_on_chain(order).then(|| Self {
-            contract: order.exchange,
-            question: Question::Signature { maker: order.maker, order_hash, signature: order.signature.clone() },
-        })
+        order.spec().signature_question(order, order_hash).map(|question| Self { contract: order.exchange, question })
+    }
+
+    /// How many bytes of call data it brings along.
+    pub fn carried_bytes(&self) -> usize {
+        match &self.question {
+            Question::Signature { signature: data, .. }
+            | Question::StaticCall { data, .. }
+            | Question::OrderSignature { data, .. }
+            | Question::OrderInfo { data, .. } => data.len(),
+            _ => 0,
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use alloy_primitives::{U256, U512};
 
-use crate::{Order, Version};
+use crate::Order;
 
 /// Only a quotient of about 1,000 or less can round too much, a fill has three of them, and each step of the search
 /// lowers one. So this finds the largest amount, except in a v1 order whose taker amount is above 2^236.
@@ -17,13 +17,10 @@ pub struct Payment {
 
 /// A quotient is refused when `remainder / product` reaches `parts / whole`.
 #[derive(Clone, Copy)]
-struct Tolerance {
-    parts: u64,
-    whole: u64,
+pub(crate) struct Tolerance {
+    pub parts: u64,
+    pub whole: u64,
 }
-
-const V1_TOLERANCE: Tolerance = Tolerance { parts: 1_001, whole: 1_000_000 };
-const V2_TOLERANCE: Tolerance = Tolerance { parts: 1, whole: 1_000 };
 
 /// The factor `target / denominator`, applied as the contracts do it: multiply, then divide and round down.
 #[derive(Clone, Copy)]
@@ -40,19 +37,19 @@ impl Ratio {
     }
 
     /// The largest amount that comes to `result` or less, saturated.
-    fn most_for(self, result: U256) -> U256 {
+    pub fn most_for(self, result: U256) -> U256 {
         let beyond = (U512::from(result) + U512::ONE) * U512::from(self.denominator);
         let most = beyond.saturating_sub(U512::ONE).checked_div(U512::from(self.target));
         most.map_or(U256::MAX, |most| most.saturating_to())
     }
 
     /// `amount`, or if its product passes 2^256, the largest whose product does not.
-    fn within_256_bits(self, amount: U256) -> U256 {
+    pub fn within_256_bits(self, amount: U256) -> U256 {
         if amount.checked_mul(self.target).is_some() { amount } else { U256::MAX / self.target }
     }
 
     /// `amount` if it is accepted. Otherwise a lower one, with only refused amounts between the two.
-    fn towards_accepted(self, amount: U256, Tolerance { parts, whole }: Tolerance) -> U256 {
+    pub fn towards_accepted(self, amount: U256, Tolerance { parts, whole }: Tolerance) -> U256 {
         let amount = self.within_256_bits(amount);
         let (product, whole, parts) = (U512::from(amount * self.target), U512::from(whole), U512::from(parts));
         let Some(remainder) = product.checked_rem(U512::from(self.denominator)) else { return U256::ZERO };
@@ -71,17 +68,13 @@ impl Order {
     /// What a fill of `taker_amount` takes from the maker, whether or not the Exchange accepts that amount.
     pub fn payment(&self, taker_amount: U256) -> Payment {
         let maker_amount = self.per_taker_unit(self.maker_amount).of(taker_amount);
-        let maker_fee = match self.version {
-            Version::V1 => self.per_taker_unit(self.maker_fee_due()).of(taker_amount),
-            Version::V2 => Ratio { target: self.maker_fee_due(), denominator: self.maker_amount }.of(maker_amount),
-        };
-        Payment { maker_amount, maker_fee }
+        Payment { maker_amount, maker_fee: self.spec().maker_fee_paid(self, taker_amount, maker_amount) }
     }
 
     /// The largest taker amount up to `most` that the Exchange's arithmetic accepts and that pays something, or 0.
     pub fn largest_accepted(&self, mut most: U256) -> U256 {
         for _ in 0..MAX_ROUNDING_STEPS {
-            let lower = self.towards_accepted(most);
+            let lower = self.spec().towards_accepted(self, most);
             if lower == most {
                 return most;
             }
@@ -90,27 +83,12 @@ impl Order {
         U256::ZERO
     }
 
-    fn per_taker_unit(&self, target: U256) -> Ratio {
-        Ratio { target, denominator: self.taker_amount }
+    /// The largest taker amount that pays `maker_amount` or less, saturated.
+    pub fn most_paying(&self, maker_amount: U256) -> U256 {
+        self.per_taker_unit(self.maker_amount).most_for(maker_amount)
     }
 
-    fn towards_accepted(&self, amount: U256) -> U256 {
-        let price = self.per_taker_unit(self.maker_amount);
-        match self.version {
-            Version::V1 => {
-                let fee = if self.fee_recipient.is_zero() { U256::ZERO } else { self.maker_fee.max(self.taker_fee) };
-                price.towards_accepted(self.per_taker_unit(fee).within_256_bits(amount), V1_TOLERANCE)
-            }
-            Version::V2 => {
-                let amount = self.per_taker_unit(self.taker_fee).towards_accepted(amount, V2_TOLERANCE);
-                let amount = price.towards_accepted(amount, V2_TOLERANCE);
-                if self.maker_fee.is_zero() {
-                    return amount;
-                }
-                // The maker fee is a share of what was paid, and is checked even where nobody collects it.
-                let maker_fee = Ratio { target: self.maker_fee, denominator: self.maker_amount };
-                amount.min(price.most_for(maker_fee.towards_accepted(price.of(amount), V2_TOLERANCE)))
-            }
-        }
+    pub(crate) fn per_taker_unit(&self, target: U256) -> Ratio {
+        Ratio { target, denominator: self.taker_amount }
     }
 }

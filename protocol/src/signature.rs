@@ -6,19 +6,20 @@ use secp256k1::{
     ecdsa::{RecoverableSignature, RecoveryId},
 };
 
-use crate::{Order, Version};
+use crate::{Extras, Order};
 
 pub const EIP712: u8 = 2;
 pub const ETH_SIGN: u8 = 3;
 pub const WALLET: u8 = 4;
 pub const VALIDATOR: u8 = 5;
 pub const PRE_SIGNED: u8 = 6;
+pub const EIP1271_WALLET: u8 = 7;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum SignatureError {
     #[error("the signature is empty")]
     Empty,
-    #[error("signature type {0} is never valid; the last byte must be 2 to 6")]
+    #[error("signature type {0} is never valid; it must be 2 to 6 in v2, 2 to 7 in v3, and 2 or 3 in v4")]
     UnsupportedType(u8),
     #[error("v, r and s must take 65 bytes, not {0}")]
     WrongLength(usize),
@@ -28,29 +29,55 @@ pub enum SignatureError {
     NoValidator,
     #[error("the maker did not sign this order")]
     NotTheMakers,
+    #[error("s must be in the lower half of its range")]
+    HighS,
 }
 
 /// Whether only the Exchange can judge the signature, and its verdict may change.
 pub fn is_checked_on_chain(order: &Order) -> bool {
-    order.version == Version::V2 && matches!(order.signature.last(), Some(&(WALLET | VALIDATOR | PRE_SIGNED)))
+    order.spec().is_checked_on_chain(order)
 }
 
 /// Checks all that can be checked off chain. If [`is_checked_on_chain`], the Exchange has the last word.
 pub fn check(order: &Order, hash: B256) -> Result<(), SignatureError> {
-    let (digest, vrs) = match (order.version, order.signature.split_last()) {
-        (_, None) => return Err(SignatureError::Empty),
-        (Version::V1, _) => (eip191_hash_message(hash), &order.signature[..]),
-        (_, Some((&EIP712, vrs))) => (hash, vrs),
-        (_, Some((&ETH_SIGN, vrs))) => (eip191_hash_message(hash), vrs),
-        (_, Some((&VALIDATOR, rest))) if rest.len() < Address::len_bytes() => return Err(SignatureError::NoValidator),
-        (_, Some((&(WALLET | VALIDATOR | PRE_SIGNED), _))) => return Ok(()),
-        (_, Some((&other, _))) => return Err(SignatureError::UnsupportedType(other)),
-    };
+    let Extras { signature, delegate, .. } = order.extras();
+    if signature.is_empty() {
+        return Err(SignatureError::Empty);
+    }
+    let expected = if delegate.is_zero() { order.maker } else { delegate };
     // The contracts take a failed recovery for the zero address. Here it is an error, which rules out a zero maker.
-    if recover(digest, vrs)? == order.maker { Ok(()) } else { Err(SignatureError::NotTheMakers) }
+    if order.spec().signer(order, hash)?.is_none_or(|signer| signer == expected) {
+        Ok(())
+    } else {
+        Err(SignatureError::NotTheMakers)
+    }
 }
 
-fn recover(digest: B256, vrs: &[u8]) -> Result<Address, SignatureError> {
+/// The same, but where the version has delegates, any other signer than the maker is noted in the order as one.
+pub fn attribute(order: &mut Order, hash: B256) -> Result<(), SignatureError> {
+    if order.extras().signature.is_empty() {
+        return Err(SignatureError::Empty);
+    }
+    let Some(delegate) = order.spec().signer(order, hash)?.filter(|signer| *signer != order.maker) else {
+        return Ok(());
+    };
+    order.signature = order.spec().pack(Extras { delegate, ..order.extras() });
+    if order.extras().delegate == delegate { Ok(()) } else { Err(SignatureError::NotTheMakers) }
+}
+
+/// For v2 and v3, where the last byte is the type.
+pub(crate) fn signer_by_type(signature: &[u8], hash: B256, last_type: u8) -> Result<Option<Address>, SignatureError> {
+    match signature.split_last().ok_or(SignatureError::Empty)? {
+        (&EIP712, vrs) => recover(hash, vrs).map(Some),
+        (&ETH_SIGN, vrs) => recover(eip191_hash_message(hash), vrs).map(Some),
+        (&VALIDATOR, rest) if rest.len() < Address::len_bytes() => Err(SignatureError::NoValidator),
+        (kind, _) if (WALLET..=last_type).contains(kind) => Ok(None),
+        (&other, _) => Err(SignatureError::UnsupportedType(other)),
+    }
+}
+
+/// Who signed `digest`, from `v | r | s`.
+pub fn recover(digest: B256, vrs: &[u8]) -> Result<Address, SignatureError> {
     let [v, rs @ ..] = <&[u8; 65]>::try_from(vrs).map_err(|_| SignatureError::WrongLength(vrs.len()))?;
     let parity = match v {
         27 => RecoveryId::Zero,

@@ -1,7 +1,9 @@
+//! An order's state, and how it is derived.
+
 use alloy_primitives::U256;
 use serde::{Deserialize, Serialize};
 
-use crate::{Needs, Order, Probe, Version, decimal};
+use crate::{Needs, Order, Probe, decimal};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
@@ -116,12 +118,10 @@ pub fn assess(
     answer: impl Fn(&Probe) -> U256,
 ) -> Standing {
     let unfilled = order.taker_amount.saturating_sub(filled);
-    let remaining = match order.version {
-        Version::V1 => unfilled.saturating_sub(cancelled),
-        Version::V2 if !cancelled.is_zero() => U256::ZERO,
-        Version::V2 if needs.epoch.as_ref().is_some_and(|epoch| answer(epoch) > order.salt) => U256::ZERO,
-        Version::V2 => unfilled,
-    };
+    let is_below_epoch = needs.epoch.as_ref().is_some_and(|epoch| answer(epoch) > order.salt);
+    let remaining =
+        unfilled.saturating_sub(if is_below_epoch { U256::MAX } else { order.spec().cancelled_amount(cancelled) });
+    let signature_counts = filled.is_zero() || order.spec().checks_signature_at_each_fill();
     let closed = |state| (state, U256::ZERO, None);
     let (state, fillable, limit) = if order.maker_amount.is_zero() || order.taker_amount.is_zero() {
         closed(State::Invalid)
@@ -129,8 +129,7 @@ pub fn assess(
         closed(State::FullyFilled)
     } else if remaining.is_zero() {
         closed(State::Cancelled)
-    } else if filled.is_zero() && needs.signature.as_ref().is_some_and(|signature| answer(signature).is_zero()) {
-        // The Exchange checks the signature on the first fill only.
+    } else if signature_counts && needs.signature.as_ref().is_some_and(|signature| answer(signature).is_zero()) {
         closed(State::Invalid)
     } else {
         let (fillable, obstacle) = needs.fillable(order, remaining, &answer);

@@ -20,6 +20,8 @@ pub enum Via {
         #[serde(with = "decimal")]
         id: U256,
     },
+    /// Protocol v4.
+    ExchangeProxy,
 }
 
 /// What a token did with a transfer that it did not revert.
@@ -30,6 +32,7 @@ pub struct Returned {
     pub length: usize,
     /// Whether the first 32 bytes, or as many as there are, are all zero.
     pub is_zero: bool,
+    pub is_one: bool,
 }
 
 impl Via {
@@ -42,11 +45,13 @@ impl Via {
     }
 
     /// Whether the proxy takes that for a transfer.
-    pub fn accepts(self, Returned { has_code, length, is_zero }: Returned) -> bool {
+    pub fn accepts(self, Returned { has_code, length, is_zero, is_one }: Returned) -> bool {
         match self {
             // It reads a word whatever came back. What a short answer leaves of it is the call's own data, not zeros.
             Self::TokenTransferProxy => has_code && (length < 32 || !is_zero),
             Self::Erc20Proxy => length == 0 || (length == 32 && !is_zero),
+            // The proxy would take an account without code for a token, and leave a side unpaid.
+            Self::ExchangeProxy => has_code && (length == 0 || (length >= 32 && is_one)),
             Self::Erc721Proxy { .. } => true,
             Self::Erc1155Proxy { .. } => has_code,
         }

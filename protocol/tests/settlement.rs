@@ -187,7 +187,8 @@ fn an_answer_keeps_all_three_of_its_parts() {
 #[test]
 fn the_proxies_differ_on_long_answers_and_on_accounts_without_code() {
     let verdicts = |has_code, length, is_zero| {
-        [Via::TokenTransferProxy, Via::Erc20Proxy].map(|via| via.accepts(Returned { has_code, length, is_zero }))
+        [Via::TokenTransferProxy, Via::Erc20Proxy]
+            .map(|via| via.accepts(Returned { has_code, length, is_zero, is_one: !is_zero }))
     };
     assert_eq!(verdicts(true, 0, true), [true, true]);
     assert_eq!(verdicts(true, 32, true), [false, false]);

@@ -116,7 +116,8 @@ impl Worker {
         let values = if unknown.is_empty() { Vec::new() } else { self.chain.read_each(&block, &unknown).await? };
         let mut own = HashMap::default();
         for (probe, value) in unknown.into_iter().zip(values) {
-            let is_own = probe.own_order().is_some() || matches!(probe.question, Question::Signature { .. });
+            let is_own = probe.own_order().is_some()
+                || matches!(probe.question, Question::Signature { .. } | Question::OrderSignature { .. });
             if is_own { &mut own } else { &mut self.answers }.extend(value.map(|value| (probe, value)));
         }
         Ok((block, own))

@@ -1,7 +1,7 @@
 //! Putting the Exchanges' logs into the histories of orders.
 
 use sra_events::{Action, Activity, Backfill};
-use sra_protocol::{Probe, Question, U256};
+use sra_protocol::U256;
 
 use super::{Fold, Outcome, chain::Drafts};
 use crate::{Entry, HistoryItem};
@@ -35,13 +35,12 @@ impl Fold {
     }
 
     fn concerned_by(&self, activity: &Activity) -> Vec<u64> {
-        let Action::CancelUpTo { maker, sender, epoch } = activity.action else {
+        let Some((probe, epoch)) = activity.new_epoch() else {
             let entry = activity.action.order_hash().and_then(|hash| self.ledger.by_hash(&hash));
             return Vec::from_iter(
                 entry.filter(|entry| entry.order.exchange == activity.exchange).map(|entry| entry.seq),
             );
         };
-        let probe = Probe { contract: activity.exchange, question: Question::Epoch { maker, sender } };
         let is_below = |seq: &u64| self.ledger.entries.get(seq).is_some_and(|entry| entry.order.salt < epoch);
         self.dependents.of(&probe, U256::ZERO).filter(is_below).collect()
     }

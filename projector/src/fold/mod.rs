@@ -10,9 +10,9 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use dependents::Dependents;
 use sra_events::{Block, Event};
-use sra_protocol::{B256, Exchange, Needs, Order, Probe, U256};
+use sra_protocol::{B256, Exchange, Needs, Order, Probe, Rules, U256};
 
-use crate::{Cause, Change, Entry, Known, Placed, ledger::Ledger};
+use crate::{Cause, Change, Entry, Known, Placed, Trend, ledger::Ledger};
 
 /// What has changed since the last commit.
 #[derive(Default)]
@@ -52,6 +52,12 @@ impl Fold {
             Event::Genesis(_) => {}
             Event::Exchange(exchange) => self.register(exchange),
             Event::Order(admitted) => self.admit(*admitted, Cause::Admitted),
+            Event::Terms(terms) => {
+                let all = Arc::make_mut(&mut self.ledger.terms);
+                all.retain(|known| known.exchange != terms.exchange);
+                all.push(terms);
+                self.effects.chain_changed = true;
+            }
             Event::Rules(rules) => self.switch_to(rules),
             Event::History(backfill) => return self.backfill(*backfill),
             Event::Block(update) => return self.follow(*update),
@@ -152,7 +158,15 @@ impl Fold {
         if before != Some(entry.standing) {
             let derived = before.map_or(Cause::Admitted, |before| Cause::between(&before, &entry.standing));
             let (placed, standing) = (entry.placed.clone(), entry.standing);
-            self.ledger.announce(Change { placed, standing, cause: cause.unwrap_or(derived), block });
+            let trend =
+                before.filter(|_| self.ledger.rules > Rules::Inferred).map(|before| Trend::between(&before, &standing));
+            self.ledger.announce(Change {
+                placed,
+                standing,
+                cause: cause.unwrap_or(derived),
+                trend: trend.unwrap_or_default(),
+                block,
+            });
         }
         self.ledger.put(entry);
     }

@@ -1,19 +1,39 @@
-//! Orders in admission order, once for each single filter that they pass.
+//! Orders in the order of their lists, once for each single filter that they pass.
 
 use foldhash::HashMap;
 use sra_protocol::{Address, Bytes, Order, Version, asset, asset::ProxyId};
 
 use super::{Shelf, Shift};
-use crate::tree::Tree;
+use crate::{Placed, tree::Tree};
+
+/// A member of an index is one word. Its low bits are the order's `seq`, and in an index by hash, the rest is the hash's
+/// start. The few orders that share that are sorted when a page is made.
+const SEQ_BITS: u32 = 40;
+
+pub(crate) fn seq_of(member: u64) -> u64 {
+    member % (1 << SEQ_BITS)
+}
+
+/// The least member with the same start of the hash.
+pub(crate) fn tie_of(member: u64) -> u64 {
+    member - seq_of(member)
+}
 
 /// A set of orders that has an index.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Facet {
     /// Every order in memory.
     Held,
-    /// Those of them that are not listed. All the other facets hold listed orders only.
+    HeldOf(Address),
+    /// Those that are not listed. All the facets below hold listed orders only.
     Unlisted,
+    /// For cursors, where `Listed` goes by hash.
+    ListedByAdmission,
     Listed,
+    /// Any taker may send a fill.
+    Open,
+    /// Only where lists go by hash. Otherwise the book serves.
+    Market(Box<[Bytes; 2]>),
     MakerProxy(ProxyId),
     TakerProxy(ProxyId),
     MakerAssetAddress(Address),
@@ -30,9 +50,22 @@ pub(crate) enum Facet {
 }
 
 impl Facet {
+    pub fn is_by_hash(&self, version: Version) -> bool {
+        version.lists_by_hash() && *self >= Self::Listed
+    }
+
+    fn member(&self, placed: &Placed) -> u64 {
+        let start = u64::from_be_bytes(std::array::from_fn(|index| placed.hash[index]));
+        if self.is_by_hash(placed.order.version) { tie_of(start) | placed.seq } else { placed.seq }
+    }
+
     fn of_listed(order: &Order) -> impl Iterator<Item = Self> {
+        let by_hash = order.version.lists_by_hash();
         let facets = [
             Some(Self::Listed),
+            by_hash.then_some(Self::ListedByAdmission),
+            by_hash.then(|| Self::Market(Box::new([order.maker_asset.clone(), order.taker_asset.clone()]))),
+            (order.taker.is_zero() && order.sender.is_zero()).then_some(Self::Open),
             asset::proxy_id(&order.maker_asset).map(Self::MakerProxy),
             asset::proxy_id(&order.taker_asset).map(Self::TakerProxy),
             asset::token_address(&order.maker_asset).map(Self::MakerAssetAddress),
@@ -57,7 +90,7 @@ impl Facet {
 pub(crate) struct Facets(Tree<(Version, Facet), Tree<u64>>);
 
 impl Facets {
-    /// The `seq`s of its orders. `None` when there are none.
+    /// `None` when there are none.
     pub fn get(&self, version: Version, facet: Facet) -> Option<&Tree<u64>> {
         self.0.get(&(version, facet))
     }
@@ -67,7 +100,10 @@ impl Facets {
         let [mut leaving, mut joining] = [(); 2].map(|()| HashMap::<_, Vec<u64>>::default());
         for Shift { entry, from, to } in shifts.filter(|shift| shift.from != shift.to) {
             for (seqs, shelf, other) in [(&mut leaving, from, to), (&mut joining, to, from)] {
-                let mut add = |facet| seqs.entry((entry.order.version, facet)).or_default().push(entry.seq);
+                let mut add = |facet: Facet| {
+                    let member = facet.member(entry);
+                    seqs.entry((entry.order.version, facet)).or_default().push(member);
+                };
                 match shelf {
                     Shelf::Absent => continue,
                     Shelf::Unlisted => add(Facet::Unlisted),
@@ -75,6 +111,7 @@ impl Facets {
                 }
                 if other == Shelf::Absent {
                     add(Facet::Held);
+                    add(Facet::HeldOf(entry.order.maker));
                 }
             }
         }

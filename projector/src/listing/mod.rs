@@ -5,10 +5,11 @@ mod markets;
 
 use std::{collections::BTreeSet, ops::Range, sync::Arc};
 
-pub(crate) use facets::Facet;
 use facets::Facets;
+pub(crate) use facets::{Facet, seq_of, tie_of};
+pub(crate) use markets::BookKey;
 use markets::Markets;
-use sra_protocol::State;
+use sra_protocol::{State, Version};
 
 use crate::{Entry, ledger::Ledger, parallel::both};
 
@@ -33,7 +34,7 @@ enum Shelf {
 impl Shelf {
     fn of(entry: Option<&Arc<Entry>>, now: u64) -> Self {
         match entry {
-            Some(entry) if entry.standing.state == State::Fillable && now < entry.order.expires_at() => Self::Listed,
+            Some(entry) if entry.standing.state == State::Fillable && now < entry.order.listed_until() => Self::Listed,
             Some(_) => Self::Unlisted,
             None => Self::Absent,
         }
@@ -69,10 +70,18 @@ impl Listing {
             let (old, new) = (before.entries.get(seq), after.entries.get(seq));
             Some(Shift { entry: new.or(old)?, from: Shelf::of(old, then), to: Shelf::of(new, then) })
         }));
-        self.apply(after.expiring_between(then, now).filter_map(|seq| {
-            let entry = after.entries.get(&seq);
-            Some(Shift { entry: entry?, from: Shelf::of(entry, then), to: Shelf::of(entry, now) })
-        }));
+        if then == now {
+            return self.holds_during = now..next_expiry(after, now);
+        }
+        self.apply(
+            after
+                .expiring_between(then.min(now), then.max(now).saturating_add(Version::MAX_LISTING_MARGIN))
+                .filter_map(|seq| {
+                    let entry = after.entries.get(&seq);
+                    Some(Shift { entry: entry?, from: Shelf::of(entry, then), to: Shelf::of(entry, now) })
+                        .filter(|shift| shift.from != shift.to)
+                }),
+        );
         self.holds_during = now..next_expiry(after, now);
     }
 
@@ -81,6 +90,11 @@ impl Listing {
     }
 }
 
+/// The next second at which an order expires or may leave the lists.
 fn next_expiry(ledger: &Ledger, now: u64) -> u64 {
-    ledger.by_expiry.first_from(&(now.saturating_add(1), 0)).map_or(u64::MAX, |((expiry, _), ())| *expiry)
+    let next_after = |margin: u64| {
+        let next = ledger.by_expiry.first_from(&(now.saturating_add(margin + 1), 0));
+        next.map_or(u64::MAX, |((expiry, _), ())| expiry - margin)
+    };
+    Version::ALL.map(|version| next_after(version.listing_margin())).into_iter().fold(u64::MAX, u64::min)
 }

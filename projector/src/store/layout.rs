@@ -10,12 +10,14 @@ use sra_events::{Block, Genesis};
 use sra_protocol::{B256, Exchange, Limit, Order, Standing, State, U256, decimal};
 
 use super::{StoreError, Table};
-use crate::{Cause, Entry, HistoryItem, Placed, ledger::Counters};
+use crate::{Cause, Entry, HistoryItem, Placed, Trend, ledger::Counters};
 
 /// The format version, a `u32`.
 pub const VERSION: u8 = b'v';
 pub const HEADER: u8 = b'h';
 pub const CHAIN: u8 = b'c';
+/// Absent in format 1.
+pub const TERMS: u8 = b'd';
 /// Absent under the first rules.
 pub const RULES: u8 = b'l';
 /// The blocks that were passed, and those that the histories lack. Absent in format 1.
@@ -104,7 +106,7 @@ impl Facts<'_> {
     }
 }
 
-/// The limit shares a number with the state, which is all that format 1 has there.
+/// The limit, and in a change the trend, share a number with the state, which is all that format 1 has there.
 #[derive(Serialize, Deserialize)]
 pub struct StoredStanding {
     state_and_limit: usize,
@@ -117,6 +119,17 @@ pub struct StoredStanding {
 }
 
 const STATE_CODES: usize = 16;
+const STATE_AND_LIMIT_CODES: usize = 256;
+
+impl StoredStanding {
+    pub fn with_trend(self, trend: Trend) -> Self {
+        Self { state_and_limit: self.state_and_limit + STATE_AND_LIMIT_CODES * trend as usize, ..self }
+    }
+
+    pub fn trend(&self) -> Trend {
+        Trend::ALL.get(self.state_and_limit / STATE_AND_LIMIT_CODES).copied().unwrap_or_default()
+    }
+}
 
 impl From<Standing> for StoredStanding {
     fn from(Standing { state, filled, remaining, fillable, limit }: Standing) -> Self {
@@ -132,8 +145,9 @@ impl TryFrom<StoredStanding> for Standing {
         let StoredStanding { state_and_limit, filled, remaining, fillable } = stored;
         let unknown = || StoreError::Damaged(format!("no standing has the code {state_and_limit}"));
         let state = *State::ALL.get(state_and_limit % STATE_CODES).ok_or_else(unknown)?;
-        let limit =
-            (state_and_limit / STATE_CODES).checked_sub(1).map(|index| Limit::ALL.get(index).ok_or_else(unknown));
+        let limit = (state_and_limit % STATE_AND_LIMIT_CODES / STATE_CODES)
+            .checked_sub(1)
+            .map(|index| Limit::ALL.get(index).ok_or_else(unknown));
         Ok(Self { state, filled, remaining, fillable, limit: limit.transpose()?.copied() })
     }
 }

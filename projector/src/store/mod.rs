@@ -10,8 +10,8 @@ pub(crate) use archive::Archive;
 pub use archive::DEFAULT_RETENTION_SECONDS;
 pub(crate) use layout::Position;
 use layout::{
-    CHAIN, Chain, FEED, HEADER, Header, ORDER, PENDING, READING, RULES, StoredChange, StoredOrder, TRAIL, UNREAD,
-    VERSION, decode, encode, key, leading_number, read, read_all,
+    CHAIN, Chain, FEED, HEADER, Header, ORDER, PENDING, READING, RULES, StoredChange, StoredOrder, StoredStanding,
+    TERMS, TRAIL, UNREAD, VERSION, decode, encode, key, leading_number, read, read_all,
 };
 use sra_events::Genesis;
 pub(crate) use table::SledTable;
@@ -73,7 +73,8 @@ impl Store {
         let rules = read(table, &[RULES])?.unwrap_or_default();
         let (passed, lacking) = read(table, &[TRAIL])?.unwrap_or_default();
         let trail = Trail { blocks, passed, lacking };
-        fold.ledger = Ledger { counters: header.counters, rules, exchanges, trail, ..Ledger::default() };
+        let terms = read(table, &[TERMS])?.unwrap_or_default();
+        fold.ledger = Ledger { counters: header.counters, rules, exchanges, terms, trail, ..Ledger::default() };
         read_all(table, READING, |probe, known| decode(probe).map(|probe| fold.ledger.set_reading(probe, known)))?;
         read_all(table, PENDING, |seq, mark| leading_number(seq).map(|seq| _ = fold.ledger.pending.insert(seq, mark)))?;
         read_all(table, UNREAD, |probe, number| {
@@ -113,13 +114,15 @@ impl Store {
             let mut last_block = None;
             for StoredChange { hash, standing, cause, block } in run {
                 last_block = block.or(last_block);
-                let (block, standing) = (last_block.ok_or_else(broken)?, standing.try_into()?);
+                let (block, trend, standing) = (last_block.ok_or_else(broken)?, standing.trend(), standing.try_into()?);
                 let entry = ledger
                     .by_hash(&hash)
                     .cloned()
                     .map_or_else(|| self.archive.get(ledger, &hash), |held| Ok(Some(held)))?;
                 match entry {
-                    Some(entry) => ledger.announce(Change { placed: entry.placed.clone(), standing, cause, block }),
+                    Some(entry) => {
+                        ledger.announce(Change { placed: entry.placed.clone(), standing, cause, trend, block })
+                    }
                     // The order is past its retention, so tokens from before this change are too old.
                     None => (ledger.feed, ledger.counters.changes) = (Default::default(), ledger.counters.changes + 1),
                 }
@@ -149,6 +152,7 @@ impl Store {
             let chain = Chain { exchanges: ledger.exchanges.clone(), blocks: blocks.clone() };
             writes.push((vec![TRAIL], Some(encode(&(passed, lacking))?)));
             writes.push((vec![CHAIN], Some(encode(&chain)?)));
+            writes.push((vec![TERMS], Some(encode(&ledger.terms)?)));
             writes.push((vec![RULES], Some(encode(&ledger.rules)?)));
             self.archive.prune(ledger, &mut writes)?;
         }
@@ -177,7 +181,8 @@ impl Store {
             let stored = run.iter().map(|(position, change)| {
                 end = position + 1;
                 let block = Some(change.block).filter(|block| last_block.replace(*block) != Some(*block));
-                StoredChange { hash: change.placed.hash, standing: change.standing.into(), cause: change.cause, block }
+                let standing = StoredStanding::from(change.standing).with_trend(change.trend);
+                StoredChange { hash: change.placed.hash, standing, cause: change.cause, block }
             });
             let value = encode(&stored.collect::<Vec<_>>())?;
             writes.push((key(FEED, end.to_be_bytes()), Some(value)));

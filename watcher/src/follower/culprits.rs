@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, ops::Bound, time::Duration};
 use parking_lot::Mutex;
 use sra_protocol::Probe;
 
-use super::Follower;
+use super::{Follower, reads::askable};
 
 const RETRY_EVERY: Duration = Duration::from_secs(2);
 const TRIED_AT_ONCE: usize = 8;
@@ -34,9 +34,10 @@ impl Follower {
             let after = last.take().map_or(Bound::Unbounded, Bound::Excluded);
             let probes = Vec::from_iter(culprits.lock().range((after, Bound::Unbounded)).take(TRIED_AT_ONCE).cloned());
             let Some(tip) = view.tip().filter(|_| !probes.is_empty()) else { continue };
+            let asked = Vec::from_iter(probes.iter().map(|probe| askable(probe, |hash| view.get(hash))));
             drop(view);
             last = probes.get(TRIED_AT_ONCE - 1).cloned();
-            let values = self.chain.read_each(&tip, &probes).await.unwrap_or_default();
+            let values = self.chain.read_each(&tip, &asked).await.unwrap_or_default();
             for (probe, _) in probes.iter().zip(values).filter(|(_, value)| value.is_some()) {
                 culprits.lock().remove(probe);
             }

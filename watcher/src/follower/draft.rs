@@ -179,7 +179,7 @@ impl Draft {
 
     async fn read_held(&mut self, follower: &Follower, size: usize) -> Result<(), StepError> {
         let slice = self.backlog.next(&self.view, size);
-        let values = reads::read(follower, &self.head, &slice.probes).await?;
+        let values = reads::read(follower, &self.head, &slice.probes, |hash| self.view.get(hash)).await?;
         self.backlog.note_read(&slice);
         let mut changed_tokens = BTreeSet::new();
         for (probe, value) in slice.probes.into_iter().zip(values) {

@@ -144,11 +144,7 @@ impl Follower {
 
     /// Events built on an old tip would only be ignored.
     async fn catch_up_with_log(&self) -> Result<(), StepError> {
-        let view = self.wait_for(self.journal.log().end_offset().await?.saturating_sub(1)).await?;
-        if view.rules() < Rules::LATEST {
-            self.publish(Event::Rules(Rules::LATEST)).await?;
-        }
-        Ok(())
+        self.wait_for(self.journal.log().end_offset().await?.saturating_sub(1)).await.map(drop)
     }
 
     async fn step(&self, progress: &mut Progress) -> Result<Next, StepError> {
@@ -164,6 +160,10 @@ impl Follower {
         let is_below_tip = view.tip().is_some_and(|tip| head.block.number < tip.number);
         if route::is_behind(&head.block, &view) || (lags_for_certain && is_below_tip) {
             return Err(StepError::NodeBehind(head.block.number));
+        }
+        // This waits for a working node, since the new rules need readings and there is no way back from them.
+        if view.rules() < Rules::LATEST {
+            return self.publish(Event::Rules(Rules::LATEST)).await.map(|_| Next::AtOnce);
         }
         if view.tip() == Some(head.block) && !self.has_work_at_tip(&view) {
             progress.draft = None;

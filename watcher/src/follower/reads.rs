@@ -1,9 +1,10 @@
 //! Reading probes at one block, and how many to read at once.
 
-use std::{ops::RangeInclusive, time::Duration};
+use std::{ops::RangeInclusive, sync::Arc, time::Duration};
 
 use sra_events::Block;
-use sra_protocol::{Probe, U256};
+use sra_projector::Entry;
+use sra_protocol::{B256, Probe, Question, U256};
 
 use super::Follower;
 use crate::chain::ChainError;
@@ -37,22 +38,30 @@ impl SliceSize {
     }
 }
 
+/// The form in which a recorded probe is asked for. `order` gives the order of one that is its own.
+pub(super) fn askable<'a>(probe: &Probe, order: impl FnOnce(&B256) -> Option<&'a Arc<Entry>>) -> Probe {
+    let Some(entry) = probe.own_order().and_then(order) else { return probe.clone() };
+    let [filled, cancelled] = Probe::own(&entry.order, entry.hash);
+    if matches!(probe.question, Question::Filled { .. }) { filled } else { cancelled }
+}
+
 /// One answer for each probe. A culprit gets `None`, and is not asked again by a step.
-pub(super) async fn read(
+pub(super) async fn read<'a>(
     follower: &Follower,
     block: &Block,
     probes: &[Probe],
+    order: impl Fn(&B256) -> Option<&'a Arc<Entry>>,
 ) -> Result<Vec<Option<U256>>, ChainError> {
     let is_asked = Vec::from_iter(probes.iter().map(|probe| !follower.culprits.contains(probe)));
-    let asked =
-        Vec::from_iter(probes.iter().zip(&is_asked).filter(|(_, is_asked)| **is_asked).map(|(probe, _)| probe.clone()));
+    let recorded = || probes.iter().zip(&is_asked).filter(|(_, is_asked)| **is_asked).map(|(probe, _)| probe);
+    let asked = Vec::from_iter(recorded().map(|probe| askable(probe, &order)));
     let values = if asked.is_empty() { Vec::new() } else { follower.chain.read_each(block, &asked).await? };
     if values.len() != asked.len() {
         return Err(ChainError(format!("{} answers came for {} questions", values.len(), asked.len())));
     }
     follower
         .culprits
-        .extend(asked.into_iter().zip(&values).filter(|(_, value)| value.is_none()).map(|(probe, _)| probe));
+        .extend(recorded().zip(&values).filter(|(_, value)| value.is_none()).map(|(probe, _)| probe.clone()));
     let mut values = values.into_iter();
     Ok(is_asked.into_iter().map(|is_asked| if is_asked { values.next().flatten() } else { None }).collect())
 }

@@ -50,7 +50,8 @@ pub(super) async fn revived(
     let last = entries.last().map(|entry| entry.hash);
     entries.retain(|entry| view.get(&entry.hash).is_none());
     let probes = Vec::from_iter(entries.iter().flat_map(|entry| entry.probes()).collect::<BTreeSet<_>>());
-    let values = reads::read(follower, &block, &probes).await?;
+    let order = |hash: &B256| entries.binary_search_by_key(hash, |entry| entry.hash).ok().map(|at| &entries[at]);
+    let values = reads::read(follower, &block, &probes, order).await?;
     let values: BTreeMap<_, _> = probes.iter().zip(values).filter_map(|(probe, value)| Some((probe, value?))).collect();
 
     let mut revived = Vec::new();

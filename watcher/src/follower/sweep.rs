@@ -32,7 +32,10 @@ impl Place {
         let after_probe = probes.last().filter(|last| view.readings_after(Some(last)).next().is_some()).cloned();
 
         let entries = Vec::from_iter(view.entries_from(self.from_seq).take(order_count));
-        probes.extend(entries.iter().flat_map(|entry| entry.own_probes()));
+        // What v4 says of a finished order changes with its expiry.
+        probes.extend(
+            entries.iter().filter(|entry| !entry.standing.state.is_finished()).flat_map(|entry| entry.own_probes()),
+        );
         (probes, Self { after_probe, from_seq: entries.get(order_count - 1).map_or(0, |entry| entry.seq + 1) })
     }
 }
@@ -64,7 +67,7 @@ impl Follower {
         for _ in 0..ATTEMPTS {
             let view = self.projection.view();
             let Some(tip) = view.tip() else { break };
-            let values = reads::read(self, &tip, &suspects).await?;
+            let values = reads::read(self, &tip, &suspects, |hash| view.get(hash)).await?;
             let answered =
                 suspects.into_iter().zip(values).filter_map(|(probe, value)| Some(Reading { probe, value: value? }));
             let readings = Vec::from_iter(

@@ -31,16 +31,15 @@ pub(super) fn add(view: &View, logs: &BlockLogs, head_number: u64, backlog: &mut
     }
 }
 
-fn of_activity(view: &View, Activity { exchange, action, .. }: &Activity) -> Vec<Probe> {
-    match (action, action.order_hash().and_then(|hash| view.get(&hash))) {
-        (&Action::CancelUpTo { maker, sender, .. }, _) => {
-            let epoch = Probe { contract: *exchange, question: Question::Epoch { maker, sender } };
-            Vec::from_iter(view.reading(&epoch).map(|_| epoch.clone()))
-        }
+fn of_activity(view: &View, activity: &Activity) -> Vec<Probe> {
+    if let Some((epoch, _)) = activity.new_epoch() {
+        return Vec::from_iter(view.reading(&epoch).map(|_| epoch));
+    }
+    match (&activity.action, activity.action.order_hash().and_then(|hash| view.get(&hash))) {
         // A fill moves the maker's funds, even those of a token that logs nothing.
         (Action::Fill { .. }, Some(entry)) => {
             let [filled, _] = entry.own_probes();
-            entry.needs.probes().cloned().chain([filled]).collect()
+            entry.needs.probes().filter(|probe| probe.is_about_a_token()).cloned().chain([filled]).collect()
         }
         (_, Some(entry)) => entry.own_probes().into_iter().skip(1).collect(),
         (_, None) => Vec::new(),

@@ -10,6 +10,10 @@ abigen!(
         function orderEpoch(address maker, address sender)
         function isValidSignature(bytes32 hash, address signer, bytes signature)
         function getAssetProxy(bytes4 id)
+        function isValidOrderSigner(address maker, address signer)
+        function protocolFeeMultiplier()
+        function protocolFeeCollector()
+        function getProtocolFeeMultiplier()
         function ZRX_TOKEN_CONTRACT()
         function TOKEN_TRANSFER_PROXY_CONTRACT()
         function ZRX_ASSET_DATA()
@@ -35,6 +39,20 @@ abigen!(
         event Cancel(address indexed maker, address indexed feeRecipient, address sender, bytes32 indexed orderHash, bytes makerAssetData, bytes takerAssetData)
         event CancelUpTo(address indexed maker, address indexed sender, uint256 epoch)
         event LogFill(address indexed maker, address taker, address indexed feeRecipient, address makerToken, address takerToken, uint256 makerAmount, uint256 takerAmount, uint256 makerFee, uint256 takerFee, bytes32 indexed tokens, bytes32 orderHash)
+        event LimitOrderFilled(bytes32 orderHash, address maker, address taker, address feeRecipient, address makerToken, address takerToken, uint128 takerAmount, uint128 makerAmount, uint128 takerFee, uint256 protocolFee, bytes32 pool)
+        event OrderCancelled(bytes32 orderHash, address maker)
+        event PairCancelledLimitOrders(address maker, address makerToken, address takerToken, uint256 minSalt)
         event LogCancel(address indexed maker, address indexed feeRecipient, address makerToken, address takerToken, uint256 makerAmount, uint256 takerAmount, bytes32 indexed tokens, bytes32 orderHash)
     ]"#
 );
+
+/// These have v2's names and other fields.
+pub(super) mod v3 {
+    ethers_contract::abigen!(
+        Exchange,
+        r#"[
+            event Fill(address indexed maker, address indexed feeRecipient, bytes makerAssetData, bytes takerAssetData, bytes makerFeeAssetData, bytes takerFeeAssetData, bytes32 indexed orderHash, address taker, address sender, uint256 makerAmount, uint256 takerAmount, uint256 makerFee, uint256 takerFee, uint256 protocolFee)
+            event Cancel(address indexed maker, address indexed feeRecipient, bytes makerAssetData, bytes takerAssetData, address sender, bytes32 indexed orderHash)
+        ]"#
+    );
+}

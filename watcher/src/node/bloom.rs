@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use sra_protocol::Address;
 use tokio::time::Instant;
 
-use super::decode::ACTIVITY_TOPICS;
+use super::actions::ACTIVITY_TOPICS;
 use crate::chain::Header;
 
 const IGNORED_FOR: Duration = Duration::from_secs(3_600);

@@ -1,7 +1,7 @@
 //! Probes as contract calls, and what their outcomes mean.
 
 use ethers_core::{abi::AbiEncode, types as eth};
-use sra_protocol::{Address, Probe, Question, U256, signature};
+use sra_protocol::{Address, Fact, Probe, Question, U256, salt_query, signature};
 
 use super::{
     abi::*,
@@ -10,6 +10,8 @@ use super::{
     receipts,
     transfers::{self, Funds},
 };
+
+const V4_CANCELLED: u8 = 3;
 
 pub(super) fn eth_address(address: &Address) -> eth::Address {
     address.into_array().into()
@@ -45,7 +47,13 @@ pub(super) fn call_data(question: &Question) -> Vec<u8> {
         Question::BalanceOfId { owner, id } => {
             BalanceOfWithIdCall { owner: eth_address(owner), id: eth_number(id) }.encode()
         }
-        Question::StaticCall { data, .. } => data.to_vec(),
+        Question::Delegate { maker, signer } => {
+            IsValidOrderSignerCall { maker: eth_address(maker), signer: eth_address(signer) }.encode()
+        }
+        Question::MinSalt { maker, maker_token, taker_token } => salt_query(*maker, *maker_token, *taker_token),
+        Question::StaticCall { data, .. }
+        | Question::OrderSignature { data, .. }
+        | Question::OrderInfo { data, .. } => data.to_vec(),
         Question::Transfer { .. } | Question::Receipt { .. } => Vec::new(),
     }
 }
@@ -69,13 +77,22 @@ pub(super) fn answer(inquiry: &mut Inquiry, probe: &Probe) -> Option<U256> {
             transfers::movable(inquiry, Funds { token, owner, spender, via }).map(Into::into)
         }
         Question::Receipt { recipient, spender, via } => {
-            receipts::may_receive(inquiry, Funds { token, owner: recipient, spender, via }).map(U256::from)
+            receipts::may_receive(inquiry, Funds { token, owner: recipient, spender, via })
         }
         Question::StaticCall { expected_hash, .. } => {
             let [outcome] = inquiry.ask_each([Job { lane: Lane::Untouched, ..Job::of([getter(Mode::Hash)]) }])?;
             Some(U256::from(outcome.returned_hash() == Some(expected_hash)))
         }
-        Question::Signature { .. } => {
+        Question::MinSalt { .. } => {
+            let [outcome] = inquiry.ask_each([Job::of([getter(Mode::MinSalt)])])?;
+            outcome.number()
+        }
+        Question::OrderInfo { fact, .. } => {
+            let [outcome] = inquiry.ask_each([Job::of([getter(Mode::LimitOrder)])])?;
+            let (status, filled) = outcome.number()?.div_rem(U256::ONE << 128);
+            Some(if fact == Fact::Filled { filled } else { U256::from(status == U256::from(V4_CANCELLED)) })
+        }
+        Question::Signature { .. } | Question::OrderSignature { .. } => {
             let code_check = voucher(probe).map(|voucher| Call::new(Mode::Read, voucher, Vec::new()));
             let calls = Vec::from_iter([getter(Mode::Read)].into_iter().chain(code_check));
             let [outcomes] = inquiry.ask([Job { lane: Lane::Untouched, ..Job::of(calls) }])?;
@@ -84,7 +101,9 @@ pub(super) fn answer(inquiry: &mut Inquiry, probe: &Probe) -> Option<U256> {
         }
         _ => {
             let [outcome] = inquiry.ask_each([Job::of([getter(Mode::Read)])])?;
-            let may_fail = probe.is_about_a_token() || !outcome.target_has_code();
+            // Early deployments of v4 know no delegates.
+            let is_delegate = matches!(probe.question, Question::Delegate { .. });
+            let may_fail = probe.is_about_a_token() || is_delegate || !outcome.target_has_code();
             outcome.number().or(may_fail.then_some(U256::ZERO))
         }
     }

@@ -2,17 +2,16 @@
 
 use std::{collections::BTreeSet, sync::LazyLock};
 
-use ethers_contract::{EthEvent, EthLogDecode};
 use ethers_core::{
     abi::RawLog,
-    types::{self as eth, H256, U64},
+    types::{H256, U64},
 };
 use serde::Deserialize;
-use sra_events::{Action, Activity};
+use sra_events::Activity;
 use sra_projector::View;
-use sra_protocol::{Address, B256, U256, hex, keccak256};
+use sra_protocol::{Address, B256, hex, keccak256};
 
-use super::abi::{CancelFilter, CancelUpToFilter, ExchangesEvents, FillFilter, LogCancelFilter, LogFillFilter};
+use super::actions::{self, ACTIVITY_TOPICS};
 use crate::chain::{BlockLogs, Gap, Touch};
 
 /// A transfer or an approval has its accounts and its id among its topics and this many words of data.
@@ -21,17 +20,6 @@ const WORDS_OF_A_TRANSFER: usize = 3;
 const WORDS_OF_OTHER_LOGS: usize = 1_024;
 /// A step keeps this many logs of orders that it does not know, since they may be on their way in.
 const UNKNOWN_ACTIVITY: usize = 1_000;
-
-pub(super) static ACTIVITY_TOPICS: LazyLock<Vec<B256>> = LazyLock::new(|| {
-    let topics = [
-        FillFilter::signature(),
-        CancelFilter::signature(),
-        CancelUpToFilter::signature(),
-        LogFillFilter::signature(),
-        LogCancelFilter::signature(),
-    ];
-    topics.map(|topic| B256::from(topic.0)).into()
-});
 
 static TRANSFER_TOPICS: LazyLock<[B256; 6]> = LazyLock::new(|| {
     [
@@ -75,28 +63,9 @@ impl WireLog {
     }
 
     pub fn activity(&self) -> Option<Activity> {
-        let (address, amount) =
-            (|address: eth::Address| Address::from(address.0), |amount: eth::U256| U256::from_limbs(amount.0));
         let topics = self.topics.iter().map(|topic| H256(topic.0)).collect();
         let data = hex::decode(self.digits()).unwrap_or_default();
-        let action = match ExchangesEvents::decode_log(&RawLog { topics, data }).ok()? {
-            ExchangesEvents::FillFilter(FillFilter { order_hash, taker, maker_amount, taker_amount, .. })
-            | ExchangesEvents::LogFillFilter(LogFillFilter { order_hash, taker, maker_amount, taker_amount, .. }) => {
-                Action::Fill {
-                    order_hash: order_hash.into(),
-                    taker: address(taker),
-                    maker_amount: amount(maker_amount),
-                    taker_amount: amount(taker_amount),
-                }
-            }
-            ExchangesEvents::CancelFilter(cancel) => Action::Cancel { order_hash: cancel.order_hash.into() },
-            ExchangesEvents::LogCancelFilter(cancel) => {
-                Action::CancelAmount { order_hash: cancel.order_hash.into(), taker_amount: amount(cancel.taker_amount) }
-            }
-            ExchangesEvents::CancelUpToFilter(CancelUpToFilter { maker, sender, epoch }) => {
-                Action::CancelUpTo { maker: address(maker), sender: address(sender), epoch: amount(epoch) }
-            }
-        };
+        let action = actions::decode(&RawLog { topics, data })?;
         let Self { address: exchange, block_hash, transaction_hash, .. } = *self;
         let (block_number, log_index) = (self.block_number.as_u64(), self.log_index.as_u64());
         Some(Activity { exchange, block_number, block_hash, transaction_hash, log_index, action })
@@ -159,6 +128,9 @@ impl<'a> Sieve<'a> {
 
     fn add_activity(&mut self, log: &WireLog) {
         let Some(activity) = log.activity() else { return self.has_malformed_activity = true };
+        if actions::is_empty(&activity.action) {
+            return;
+        }
         let is_unknown = activity.action.order_hash().is_some_and(|hash| self.view.get(&hash).is_none());
         self.unknown_activity += usize::from(is_unknown);
         if !is_unknown || self.unknown_activity <= UNKNOWN_ACTIVITY {

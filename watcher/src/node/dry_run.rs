@@ -45,7 +45,9 @@ impl<'a> DryRunner<'a> {
         }
         let (mut verdict, mut tried) = (DryRun::NotTried("no taker with the funds is known"), 0);
         for taker in takers {
-            let Some(overrides) = self.funding(block, exchange, &order.mirrored(taker, amount)).await? else {
+            let Some(overrides) =
+                self.funding(block, exchange, &order.mirrored(taker, amount, exchange.fee_token)).await?
+            else {
                 continue;
             };
             let (data, overrides) =
@@ -76,7 +78,7 @@ impl<'a> DryRunner<'a> {
     ) -> Result<Option<Value>, ChainError> {
         // The first rules go by the getters alone, so a token that does not move still gets its dry run.
         let Ok(needs) = Needs::of(mirror, B256::ZERO, exchange) else { return Ok(None) };
-        let probes = Vec::from_iter(needs.probes().cloned());
+        let probes = Vec::from_iter(needs.probes().filter(|probe| probe.is_about_a_token()).cloned());
         let values = self.node.read_each(block, &probes).await?.into_iter().map(Option::unwrap_or_default);
         let mut answers: HashMap<&Probe, U256> = probes.iter().zip(values).collect();
         let covers = |answers: &HashMap<&Probe, U256>| {

@@ -16,8 +16,9 @@ use sra_protocol::{Address, B256};
 use tokio::time::Instant;
 
 use super::{
+    actions::{self, ACTIVITY_TOPICS},
     bloom::Blooms,
-    decode::{ACTIVITY_TOPICS, Sieve, WireLog},
+    decode::{Sieve, WireLog},
     failure::Failure,
     fallback::Fallback,
     ranges::{Fetch, Fetched, Shortfall, is_about_addresses},
@@ -211,7 +212,9 @@ impl Logs {
         let mut found = Vec::new();
         let mut sink = |log: WireLog| {
             let has_room = found.len() < MAX_ACTIVITY;
-            found.extend(log.activity().filter(|activity| has_room && exchanges.contains(&activity.exchange)));
+            let counts =
+                |activity: &Activity| exchanges.contains(&activity.exchange) && !actions::is_empty(&activity.action);
+            found.extend(log.activity().filter(|activity| has_room && counts(activity)));
         };
         self.each(activity_filter(exchanges), blocks, None, &mut sink).await?;
         Ok(found)

@@ -2,6 +2,7 @@
 
 mod abi;
 mod abilities;
+mod actions;
 mod ancestors;
 mod bloom;
 mod calls;

@@ -30,6 +30,23 @@ pub(super) enum Mode {
     BlockHash = 6,
     /// No call: the gas that is left.
     Gas = 7,
+    /// v4's `getLimitOrderInfo`. The word has the status in its upper half, and the filled amount in its lower.
+    LimitOrder = 8,
+    /// The same call, made again and again with other salts in its last word. The word is the least valid salt.
+    MinSalt = 9,
+}
+
+impl Mode {
+    /// How many calls' gas must be left before it starts.
+    fn gas_shares(self) -> u8 {
+        match self {
+            // Copying and hashing the most that a call can return costs about as much as two calls.
+            Self::Hash => 3,
+            // 258 calls of about 6,000 gas.
+            Self::MinSalt => 4,
+            _ => 1,
+        }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -102,8 +119,7 @@ impl Job {
     }
 
     fn encode(&self, input: &mut Vec<u8>) {
-        // Copying and hashing the most that a call can return costs about as much as two calls.
-        let mut gas_shares = self.calls.iter().map(|call| if call.mode == Mode::Hash { 3 } else { 1 }).sum();
+        let mut gas_shares = self.calls.iter().map(|call| call.mode.gas_shares()).sum();
         if let Some(caller) = self.caller {
             encode_head(
                 [AS_CALLER, std::mem::take(&mut gas_shares)],
@@ -169,7 +185,8 @@ impl Outcome {
 
     pub fn returned(self) -> Option<Returned> {
         let length = Self::LENGTHS[usize::from(self.status >> 2)];
-        self.succeeded().then(|| Returned { has_code: self.target_has_code(), length, is_zero: self.word.is_zero() })
+        let (is_zero, is_one) = (self.word.is_zero(), self.word == B256::with_last_byte(1));
+        self.succeeded().then(|| Returned { has_code: self.target_has_code(), length, is_zero, is_one })
     }
 
     pub fn gave_data(self) -> bool {

@@ -81,6 +81,19 @@ object "Reader" {
                     mstore8(next, 11)
                     mstore(add(next, 1), blockhash(target(head)))
                 }
+                // LIMIT_ORDER
+                case 8 {
+                    pop(read(next, head, data, length))
+                    if isInfo(next) {
+                        returndatacopy(0, 32, 64)
+                        mstore(add(next, 1), or(shl(128, mload(0)), mload(32)))
+                    }
+                }
+                // MIN_SALT
+                case 9 {
+                    pop(read(next, head, data, length))
+                    if isInfo(next) { mstore(add(next, 1), minSalt(target(head), data, length)) }
+                }
                 // GAS
                 default {
                     mstore8(next, 11)
@@ -92,6 +105,30 @@ object "Reader" {
 
         function target(head) -> account {
             account := shr(96, shl(48, head))
+        }
+
+        // Whether the last call gave the three words of getLimitOrderInfo. If not, it counts as failed.
+        function isInfo(next) -> yes {
+            yes := and(eq(returndatasize(), 96), byte(0, mload(next)))
+            if iszero(yes) { mstore8(next, 0) }
+        }
+
+        // Finds the largest cancelled salt bit by bit. Most makers have none, and most others use the time.
+        function minSalt(proxy, data, length) -> salt {
+            if isCancelled(proxy, data, length, 0) {
+                let bit := shl(63, 1)
+                if isCancelled(proxy, data, length, shl(64, 1)) { bit := shl(255, 1) }
+                for {} bit { bit := shr(1, bit) } {
+                    if isCancelled(proxy, data, length, or(salt, bit)) { salt := or(salt, bit) }
+                }
+                salt := add(salt, 1)
+            }
+        }
+
+        function isCancelled(proxy, data, length, salt) -> yes {
+            mstore(add(data, sub(length, 32)), salt)
+            if iszero(staticcall(1000000, proxy, data, length, 0, 64)) { invalid() }
+            yes := eq(mload(32), 3)
         }
 
         function read(next, head, data, length) -> used {

@@ -4,7 +4,7 @@
 //! sign that it has another cause. In doubt the answer is yes.
 
 use ethers_core::abi::AbiEncode;
-use sra_protocol::{Address, Question, U256, Via};
+use sra_protocol::{Address, Question, RECEIPT_OF_SOME_ONLY, U256, Via};
 
 use super::{
     abi::{IsPausedCall, PausedCall, StoppedCall, TransferCall},
@@ -18,15 +18,22 @@ use super::{
 const SOME_AMOUNT: U256 = U256::from_limbs([0, 1 << 16, 0, 0]);
 
 /// `funds.owner` is the recipient.
-pub(super) fn may_receive(inquiry: &mut Inquiry, funds: Funds) -> Option<bool> {
-    match funds.via {
-        Via::Erc721Proxy { id } => may_receive_collectible(inquiry, funds, id),
+pub(super) fn may_receive(inquiry: &mut Inquiry, funds: Funds) -> Option<U256> {
+    let empty = match funds.via {
+        Via::Erc721Proxy { id } => return may_receive_collectible(inquiry, funds, id).map(U256::from),
         // Only an owner may send its own ERC1155 tokens without an approval.
-        Via::Erc1155Proxy { .. } => {
-            may_receive_amount(inquiry, Funds { owner: READER, spender: READER, ..funds }, funds.owner)
-        }
-        _ => may_receive_amount(inquiry, Funds { owner: STAND_IN, ..funds }, funds.owner),
+        Via::Erc1155Proxy { .. } => Funds { owner: READER, spender: READER, ..funds },
+        _ => Funds { owner: STAND_IN, ..funds },
+    };
+    let [sent] = inquiry.ask_each([nothing(empty, funds.owner)])?;
+    if empty.is_accepted(sent) || !sent.target_has_code() {
+        return Some(U256::from(empty.is_accepted(sent)));
     }
+    Some(if may_receive_some(inquiry, empty, funds.owner, sent)? { RECEIPT_OF_SOME_ONLY } else { U256::ZERO })
+}
+
+fn nothing(from: Funds, to: Address) -> Job {
+    Job::by(from.spender, [from.send(to, U256::ZERO)])
 }
 
 fn pause_getters(token: Address) -> Job {
@@ -40,17 +47,12 @@ fn says_paused(getters: &[Outcome]) -> bool {
     getters.iter().any(|getter| getter.number() == Some(U256::ONE))
 }
 
-/// `empty` is the funds of an account that has none.
-fn may_receive_amount(inquiry: &mut Inquiry, empty: Funds, recipient: Address) -> Option<bool> {
-    let nothing = |from: Funds, to| Job::by(from.spender, [from.send(to, U256::ZERO)]);
-    let [sent] = inquiry.ask_each([nothing(empty, recipient)])?;
-    if empty.is_accepted(sent) || !sent.target_has_code() {
-        return Some(empty.is_accepted(sent));
-    }
+/// `empty` is the funds of an account that has none, and `sent` how its transfer of nothing failed.
+fn may_receive_some(inquiry: &mut Inquiry, empty: Funds, recipient: Address, sent: Outcome) -> Option<bool> {
     let own = Funds { owner: recipient, ..empty };
     let [to_another, to_itself, getters] =
         inquiry.ask([nothing(empty, BYSTANDER), nothing(own, recipient), pause_getters(empty.token)])?;
-    let has_rejected_form = sent.returned().is_some_and(|returned| returned.length != 32);
+    let has_rejected_form = sent.returned().is_some_and(|returned| returned.length != 32 || !returned.is_zero);
     if empty.is_accepted(to_another[0]) || has_rejected_form {
         return Some(false);
     }
