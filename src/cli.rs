@@ -7,7 +7,7 @@ use tracing_subscriber::EnvFilter;
 
 use crate::{
     commands::{self, Remote},
-    config::{Config, LogFormat, Role},
+    config::{Config, LogFormat, NodeFlags, Role},
     logs::LogKind,
     serve,
 };
@@ -38,7 +38,7 @@ pub struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run the relayer.
-    #[command(after_help = "Example:\n  sra-relayer serve --rpc-url http://127.0.0.1:8545 --v2-exchange 0x…")]
+    #[command(after_help = "Example:\n  sra-relayer serve --rpc-url http://127.0.0.1:8545 --v4-exchange 0x…")]
     Serve {
         #[command(flatten)]
         node: NodeFlags,
@@ -135,22 +135,6 @@ enum LogCommand {
         #[arg(long)]
         to: LogKind,
     },
-}
-
-#[derive(Args, Default)]
-pub struct NodeFlags {
-    /// An Ethereum node. Repeat it for failover.
-    #[arg(long, value_name = "URL")]
-    pub rpc_url: Vec<String>,
-    /// Refuse a node on another network. Without it, the node's own network is served.
-    #[arg(long, value_name = "ID")]
-    pub network_id: Option<u64>,
-    /// A v2 Exchange, in place of the built-in ones of networks 1, 3, 4 and 42. Repeatable.
-    #[arg(long, value_name = "ADDRESS")]
-    pub v2_exchange: Vec<Address>,
-    /// A v1 Exchange, likewise.
-    #[arg(long, value_name = "ADDRESS")]
-    pub v1_exchange: Vec<Address>,
 }
 
 #[derive(Args)]

@@ -1,5 +1,6 @@
 // The page at /: polls the API, and shows one market.
 import { badge, byId, element, emptyRow, offer, row, shape, show, table, terms } from './dom.js';
+import { PREFIXES, fromVersion, toVersion } from './dialects.js';
 import { showReference } from './reference.js';
 
 /** @typedef {Record<string, any>} Json */
@@ -34,10 +35,11 @@ const figure = (value) => value.toLocaleString('en', {
 
 /** @type {(path: string, query?: Record<string, string | number>) => Promise<Json>} */
 async function get(path, query) {
-  const search = query && new URLSearchParams({ networkId: byId('network').value, ...query });
-  const response = await fetch(search ? `${path}?${search}` : path, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+  const version = byId('version').value;
+  const search = query && new URLSearchParams({ networkId: byId('network').value, ...toVersion(version, query) });
+  const response = await fetch(search ? `${PREFIXES[version]}${path}?${search}` : path, { signal: AbortSignal.timeout(TIMEOUT_MS) });
   const body = await response.json();
-  if (response.ok) return body;
+  if (response.ok) return search ? fromVersion(version, body) : body;
   throw new Error(body.validationErrors?.[0]?.reason ?? body.reason, { cause: response.status });
 }
 
@@ -90,7 +92,7 @@ function choosePair(base, quote) {
 }
 
 async function showPairs() {
-  const { records } = await get('/v2/asset_pairs', { perPage: 1000 });
+  const { records } = await get('/asset_pairs', { perPage: 1000 });
   /** @type {string[][]} */
   const listed = records.map((/** @type {Json} */ pair) => [pair.assetDataA.assetData, pair.assetDataB.assetData]);
   if (!page.base && listed.length > 0) choosePair(listed[0][0], listed[0][1]);
@@ -148,7 +150,8 @@ function showDepth(depth) {
 }
 
 async function showChanges() {
-  const { records } = await get('/v2/order_events', { cause: 'FILL,REORG', traderAssetData: page.base || '0x', perPage: FEED_WINDOW });
+  if (!page.base) return show('changes', [emptyRow('None lately in this pair', 6)]);
+  const { records } = await get('/order_events', { cause: 'FILL,REORG', traderAssetData: page.base, perPage: FEED_WINDOW });
   /** @type {Json[]} */
   const changes = records.reverse();
   const pair = [page.base, page.quote];
@@ -166,7 +169,7 @@ async function showOrder() {
     return show('order-details', [element('p', 'bad', `"${page.orderHash}" is not an order hash: expected 0x and 64 hex digits.`)]);
   }
   try {
-    const path = `/v2/order/${page.orderHash}`;
+    const path = `/order/${page.orderHash}`;
     const [{ order, metaData }, { records }] = await Promise.all([get(path, {}), get(`${path}/events`, {})]);
     show('order-details', [
       element('dl', '', ...terms({
@@ -183,7 +186,7 @@ async function showOrder() {
     ]);
   } catch (error) {
     if (!(error instanceof Error) || error.cause !== 404) throw error;
-    show('order-details', [element('p', 'bad', 'This relayer holds no v2 order with that hash.')]);
+    show('order-details', [element('p', 'bad', `This relayer holds no ${byId('version').value} order with that hash.`)]);
   }
 }
 
@@ -198,14 +201,16 @@ async function refresh() {
   offer('network', networks.map(({ networkId }) => [`${networkId}`, `${networkId}`]));
   const network = networks.find(({ networkId }) => `${networkId}` === byId('network').value) ?? networks[0];
   showStatus(network);
-  if (!network.block || (page.drawn === network.syncToken && Date.now() - page.drawnAt < REDRAW_MS)) return;
+  const served = network.exchanges.map((/** @type {Json} */ { version }) => version);
+  offer('version', ['v2', 'v3', 'v4'].filter((version) => served.includes(version)).map((version) => [version, version]));
+  if (!network.block || !byId('version').value || (page.drawn === network.syncToken && Date.now() - page.drawnAt < REDRAW_MS)) return;
   Object.assign(page, { drawn: network.syncToken, drawnAt: Date.now() });
   await showPairs();
   const pair = { baseAssetData: page.base, quoteAssetData: page.quote };
   const none = { total: 0, records: [], levels: [] };
   const [book, depth] = await Promise.all([
-    page.base ? get('/v2/orderbook', { ...pair, perPage: BOOK_ROWS }) : { bids: none, asks: none },
-    page.base ? get('/v2/orderbook/depth', pair) : { bids: none, asks: none },
+    page.base ? get('/orderbook', { ...pair, perPage: BOOK_ROWS }) : { bids: none, asks: none },
+    page.base ? get('/orderbook/depth', pair) : { bids: none, asks: none },
     showChanges(),
     showOrder(),
   ]);
@@ -233,6 +238,7 @@ function showView() {
 const on = (id, type, action) => byId(id).addEventListener(type, (event) => { action(event); redraw(); });
 
 on('network', 'change', () => Object.assign(page, { base: '', quote: '' }));
+on('version', 'change', () => Object.assign(page, { base: '', quote: '' }));
 on('pair', 'change', () => choosePair(.../** @type {[string, string]} */ (byId('pair').value.split(','))));
 byId('base-decimals').addEventListener('input', redraw);
 byId('quote-decimals').addEventListener('input', redraw);

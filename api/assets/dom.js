@@ -46,5 +46,5 @@ export function show(id, content) {
 export function offer(id, options) {
   const chosen = byId(id).value;
   show(id, options.map(([value, text]) => new Option(text, value)));
-  if (options.some(([value]) => value === chosen)) byId(id).value = chosen;
+  byId(id).value = (options.find(([value]) => value === chosen) ?? options[0] ?? [''])[0];
 }

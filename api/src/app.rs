@@ -1,3 +1,5 @@
+//! What all requests share.
+
 use std::sync::Arc;
 
 use sra_projector::{Token, View};
@@ -8,12 +10,11 @@ use crate::{
     ApiError, FieldError, Network, Settings,
     error::UNSUPPORTED_OPTION,
     http::Limiter,
-    wire::{Fields, RecordCache, read},
+    wire::{Dialect, Fields, RecordCache, read},
 };
 
 const MAINNET: u64 = 1;
 
-/// What all requests share.
 pub(crate) struct App {
     pub networks: Vec<Network>,
     pub settings: Settings,
@@ -25,13 +26,13 @@ pub(crate) struct App {
 }
 
 impl App {
-    /// The network that `networkId` names. A failure reports the other bad fields with it.
-    pub fn network(&self, fields: &mut Fields) -> Result<&Network, ApiError> {
+    /// The network that `networkId` names, or from v3 on `chainId`. A failure reports the other bad fields with it.
+    pub fn network(&self, fields: &mut Fields, dialect: &Dialect) -> Result<&Network, ApiError> {
         let default = if let [only] = &self.networks[..] { only.id } else { MAINNET };
-        let id = fields.optional("networkId", read::count).map_or(default, |id| id as u64);
+        let name = if fields.has("networkId") { "networkId" } else { dialect.names.network };
+        let id = fields.optional(name, read::count).map_or(default, |id| id as u64);
         let network = self.networks.iter().find(|network| network.id == id);
-        let unsupported =
-            || FieldError::new("networkId", UNSUPPORTED_OPTION, format!("Network id {id} is not supported"));
+        let unsupported = || FieldError::new(name, UNSUPPORTED_OPTION, format!("Network id {id} is not supported"));
         fields.errors.extend(network.is_none().then(unsupported));
         fields.check()?;
         network.ok_or_else(|| unsupported().into())

@@ -19,6 +19,8 @@ pub(crate) const ADDRESS_NOT_SUPPORTED: u16 = 1003;
 pub(crate) const OUT_OF_RANGE: u16 = 1004;
 pub(crate) const INVALID_SIGNATURE: u16 = 1005;
 pub(crate) const UNSUPPORTED_OPTION: u16 = 1006;
+/// Only in v4.
+pub(crate) const INVALID_ORDER: u16 = 1007;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 pub struct FieldError {

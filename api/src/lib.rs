@@ -1,4 +1,4 @@
-//! The Standard Relayer API, v2 and v0, over HTTP and WebSockets. `docs/api.md` is its manual.
+//! The Standard Relayer API (v0, v2 and v3) and the v4 order book API, over HTTP and WebSockets. `docs/api.md` is its manual.
 
 mod admission;
 mod app;

@@ -29,6 +29,8 @@ pub struct Health {
     pub problem: Option<String>,
     /// Time since the projection was last known to be at the node's head.
     pub stale_seconds: u64,
+    /// Exchanges that are not served after all: built-in ones that the chain lacks, or ones that wait for an upgrade.
+    pub absent_exchanges: Vec<Address>,
 }
 
 pub struct Network {

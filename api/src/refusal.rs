@@ -1,11 +1,13 @@
 //! Why an order was refused: the cause for metrics, and for funds, the words for its maker.
 
+use std::borrow::Cow;
+
 use sra_protocol::{Limit, Obstacle, Order, Probe, Question};
 
 use crate::{
     ApiError, FieldError,
-    error::{INVALID_SIGNATURE, OUT_OF_RANGE, UNSUPPORTED_OPTION},
-    wire::Names,
+    error::{INVALID_SIGNATURE, UNSUPPORTED_OPTION},
+    wire::{Dialect, Names},
 };
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -50,8 +52,17 @@ impl Refusal {
 /// For an order of which nothing can be filled.
 pub(crate) fn unfunded(order: &Order, obstacle: Obstacle) -> FieldError {
     let reason = format!("nothing of the order can be filled: {}", explain(order, obstacle));
-    FieldError::new(Names::of(order.version).maker_amount, OUT_OF_RANGE, reason)
-        .because(Refusal::Unfunded(obstacle.limit()))
+    dead(order, Names::of(order.version).maker_amount, reason, Refusal::Unfunded(obstacle.limit()))
+}
+
+/// For an order that is well formed and cannot be filled.
+pub(crate) fn dead(
+    order: &Order,
+    field: &'static str,
+    reason: impl Into<Cow<'static, str>>,
+    refusal: Refusal,
+) -> FieldError {
+    FieldError::new(field, Dialect::of(order.version).dead_order_code, reason).because(refusal)
 }
 
 pub(crate) fn explain(order: &Order, obstacle: Obstacle) -> String {
@@ -85,7 +96,7 @@ pub(crate) fn explain(order: &Order, obstacle: Obstacle) -> String {
             let role = role.map_or("fee recipient", |(_, role)| role);
             format!(
                 "spender {spender:#x} cannot move token {contract:#x} to the {role}, {recipient:#x}; \
-                 the token may be paused, have frozen that account, or give an answer that the spender rejects"
+                 the token may have no code, be paused, have frozen that account, or give an answer that the spender rejects"
             )
         }
         Obstacle::Gate(Probe { contract, .. }) => {

@@ -1,7 +1,7 @@
 use anyhow::Result;
 
 use super::progress::say;
-use crate::config::Config;
+use crate::config::{Config, Wanted};
 
 /// The summary holds no URL, key or Kafka property.
 pub fn check_config(config: &Config) -> Result<()> {
@@ -26,7 +26,9 @@ pub fn check_config(config: &Config) -> Result<()> {
     for network in &config.networks {
         let name = network.id.map_or("the node's network".into(), |id| format!("network {id}"));
         say(format!("  {name}: {} RPC URLs, polled every {} ms", network.rpc_urls.len(), network.poll_interval_ms))?;
-        for (address, version) in network.id.map(|id| network.exchanges(id)).transpose()?.unwrap_or_default() {
+        for Wanted { address, version, .. } in
+            network.id.map(|id| network.exchanges(id)).transpose()?.unwrap_or_default()
+        {
             say(format!("    {version:?} Exchange {address:#x}"))?;
         }
     }

@@ -6,7 +6,7 @@ use anyhow::Result;
 use sra_watcher::node::{Finding, Node, NodeError, Severity};
 
 use super::{exit_code, progress::say};
-use crate::config::{Config, NetworkConfig};
+use crate::config::{Config, NetworkConfig, Wanted};
 
 pub async fn check_nodes(config: &Config) -> Result<ExitCode> {
     config.validate()?;
@@ -41,9 +41,9 @@ async fn check_exchanges(node: &Node, network: &NetworkConfig, id: u64) -> Resul
         Err(error) => return Ok(say(format!("  {error}")).map(|()| true)?),
     };
     let mut has_all = true;
-    for (address, version) in wanted {
+    for Wanted { address, version, is_optional } in wanted {
         let outcome = node.discover_exchange(address, version).await;
-        has_all &= !matches!(outcome, Err(NodeError::NoExchange(..)));
+        has_all &= is_optional || !matches!(outcome, Err(NodeError::NoExchange(..)));
         say(outcome
             .map_or_else(|error| format!("  {error}"), |_| format!("  {version:?} Exchange {address:#x} is there")))?;
     }

@@ -3,6 +3,8 @@ use std::{process::ExitCode, time::Duration};
 use anyhow::{Result, ensure};
 use serde::Deserialize;
 use serde_json::Value;
+use sra_api::wire::{prefix, version_of};
+use sra_protocol::Version;
 
 use super::{
     Remote, exit_code, order_source,
@@ -28,16 +30,14 @@ pub async fn import(remote: &Remote, source: &str) -> Result<ExitCode> {
     let (mut progress, mut done, mut refused) = (Progress::new("importing", orders.len() as u64), 0, 0);
     while done < orders.len() {
         let rest = &orders[done..];
-        let mut bytes = 0;
+        let (mut bytes, version) = (0, version_of(rest[0]));
         let fits = |order: &&&str| {
             bytes += order.len();
-            bytes <= BATCH_BYTES && !is_v0(order)
+            bytes <= BATCH_BYTES && version != Version::V1 && version_of(order) == version
         };
-        let count = rest.iter().take(BATCH_ORDERS).take_while(fits).count();
-        let verdicts = if count > 0 {
-            post_batch(remote, network_id, &rest[..count]).await?
-        } else {
-            vec![post_one(remote, network_id, rest[0]).await?]
+        let verdicts = match rest.iter().take(BATCH_ORDERS).take_while(fits).count() {
+            0 => vec![post_one(remote, (network_id, version), rest[0]).await?],
+            count => post_batch(remote, (network_id, version), &rest[..count]).await?,
         };
         for verdict in verdicts {
             done += 1;
@@ -52,26 +52,24 @@ pub async fn import(remote: &Remote, source: &str) -> Result<ExitCode> {
     Ok(exit_code(refused == 0))
 }
 
-fn is_v0(order: &str) -> bool {
-    order.contains("\"ecSignature\"")
-}
-
-async fn post_one(remote: &Remote, network_id: u64, order: &str) -> Result<Verdict> {
-    let answer = remote
-        .send(&format!("/{}/order?networkId={network_id}", if is_v0(order) { "v0" } else { "v2" }), Some(order))
-        .await?;
+async fn post_one(remote: &Remote, (network_id, version): (u64, Version), order: &str) -> Result<Verdict> {
+    let answer = remote.send(&format!("{}/order?networkId={network_id}", prefix(version)), Some(order)).await?;
+    if (200..300).contains(&answer.status) {
+        return Ok(Verdict { status: 201, error: Value::Null });
+    }
     let error =
         if matches!(answer.status, 400 | 413) { serde_json::from_slice(&answer.body)? } else { answer.json()? };
     Ok(Verdict { status: answer.status, error })
 }
 
 /// Posting again is harmless, so a batch with any order undecided is sent again whole.
-async fn post_batch(remote: &Remote, network_id: u64, orders: &[&str]) -> Result<Vec<Verdict>> {
+async fn post_batch(remote: &Remote, (network_id, version): (u64, Version), orders: &[&str]) -> Result<Vec<Verdict>> {
     #[derive(Deserialize)]
     struct Results {
         results: Vec<Verdict>,
     }
-    let (path, body) = (format!("/v2/orders?networkId={network_id}"), format!("[{}]", orders.join(",")));
+    let (path, body) =
+        (format!("{}/orders?networkId={network_id}&verdicts=true", prefix(version)), format!("[{}]", orders.join(",")));
     let mut attempts_left = ATTEMPTS;
     loop {
         let verdicts = remote.send(&path, Some(&body)).await?.json::<Results>()?.results;

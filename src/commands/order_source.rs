@@ -36,7 +36,7 @@ fn parse(bytes: &[u8]) -> Result<Vec<Box<RawValue>>> {
 
 async fn download(url: &str, network_id: u64) -> Result<Vec<Box<RawValue>>> {
     let url = url.trim_end_matches('/').trim_end_matches("/orders");
-    let version = if url.ends_with("/v0") || url.ends_with("/v2") { "" } else { "/v2" };
+    let version = if ["/v0", "/v1", "/v2", "/v3", "/v4"].iter().any(|end| url.ends_with(end)) { "" } else { "/v2" };
     let (remote, mut progress) = (Remote::new(url, None, None)?, Progress::new("downloading", 0));
     let (mut orders, mut previous) = (Vec::new(), Vec::new());
     for page in 1..=MAX_PAGES {

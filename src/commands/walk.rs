@@ -3,8 +3,8 @@
 use anyhow::{Context, Result};
 use serde::Deserialize;
 use serde_json::value::RawValue;
-use sra_api::wire::parse_order;
-use sra_protocol::{B256, Limit, Order, Standing, State, U256, Version, decimal};
+use sra_api::wire::{parse_order, prefix};
+use sra_protocol::{B256, Limit, Order, Standing, State, U256, Version, decimal, signature};
 
 use super::{
     progress::Progress,
@@ -23,11 +23,11 @@ pub(super) struct Held {
 #[serde(rename_all = "camelCase")]
 struct MetaData {
     state: State,
-    #[serde(with = "decimal")]
+    #[serde(with = "decimal", alias = "takerTokenFilledAmount")]
     taker_asset_filled_amount: U256,
-    #[serde(with = "decimal")]
+    #[serde(with = "decimal", alias = "remainingTakerAmount")]
     remaining_taker_asset_amount: U256,
-    #[serde(with = "decimal")]
+    #[serde(with = "decimal", alias = "remainingFillableTakerAmount")]
     remaining_fillable_taker_asset_amount: U256,
     limited_by: Option<Limit>,
 }
@@ -44,7 +44,12 @@ struct Records {
     records: Vec<Record>,
 }
 
-fn held(order: Order, meta_data: &MetaData, answer: &Answer) -> Result<Held> {
+fn held(mut order: Order, meta_data: &MetaData, answer: &Answer) -> Result<Held> {
+    // Only the signature tells whether a delegate made it.
+    if order.version == Version::V4 {
+        let hash = order.hash();
+        signature::attribute(&mut order, hash)?;
+    }
     let standing = Standing {
         state: meta_data.state,
         filled: meta_data.taker_asset_filled_amount,
@@ -67,8 +72,8 @@ pub(super) async fn fetch(remote: &Remote, network_id: u64, order: Order) -> Res
             let answer = remote.send(&format!("/v0/order/{hash}/state{query}"), None).await?;
             held(order, &answer.json()?, &answer)
         }
-        Version::V2 => {
-            let answer = remote.send(&format!("/v2/order/{hash}{query}"), None).await?;
+        version => {
+            let answer = remote.send(&format!("{}/order/{hash}{query}", prefix(version)), None).await?;
             held(order, &answer.json::<Record>()?.meta_data, &answer)
         }
     }
@@ -84,11 +89,14 @@ pub(super) async fn walk(
     let (id, total, states) =
         (network.network_id, network.orders.values().sum(), State::ALL.map(State::name).join(","));
     let (mut progress, mut done) = (Progress::new(what, total), 0);
-    for (version, list) in [(Version::V2, "/v2/orders?perPage=1000"), (Version::V1, "/v0/orders?perPage=100")] {
-        let mut next = Some(format!("{list}&networkId={id}&state={states}&cursor=start"));
+    let is_served = |version: &Version| network.exchanges.iter().any(|exchange| exchange.version == *version);
+    for version in [Version::V2, Version::V1, Version::V3, Version::V4].into_iter().filter(is_served) {
+        let per_page = if version == Version::V1 { 100 } else { 1_000 };
+        let mut next =
+            Some(format!("{}/orders?perPage={per_page}&networkId={id}&state={states}&cursor=start", prefix(version)));
         while let Some(path) = next {
             let (answer, mut page) = (remote.send(&path, None).await?, Vec::new());
-            if version == Version::V2 {
+            if version != Version::V1 {
                 for record in answer.json::<Records>()?.records {
                     page.push(held(parse_order(record.order.get(), version)?, &record.meta_data, &answer)?);
                 }

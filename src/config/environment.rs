@@ -11,7 +11,8 @@ const TABLES: [&str; 6] = ["kafka", "properties", "rate_limit", "auth", "limits"
 const TABLE_ARRAYS: [&str; 3] = ["networks", "keys", "tokens"];
 const MAX_INDEX: usize = 999;
 /// Comma-separated.
-const LISTS: [&str; 5] = ["rpc_urls", "v1_exchanges", "v2_exchanges", "trusted_proxies", "fee_recipients"];
+const LISTS: [&str; 7] =
+    ["rpc_urls", "v1_exchanges", "v2_exchanges", "v3_exchanges", "v4_exchanges", "trusted_proxies", "fee_recipients"];
 /// Text, even where it looks like a number or an array.
 const TEXTS: [&str; 6] = ["listen", "metrics_listen", "data_dir", "brokers", "topic_prefix", "key"];
 

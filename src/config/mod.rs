@@ -1,17 +1,18 @@
 //! The configuration: a TOML file, then `SRA_*` variables, then flags. `docs/configuration.md` lists the keys.
 
 mod environment;
+mod flags;
 mod network;
+mod public_exchanges;
 
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-pub use network::NetworkConfig;
+pub use flags::NodeFlags;
+pub use network::{NetworkConfig, Wanted};
 use serde::Deserialize;
 use sra_api::{Auth, Limits, RateLimit};
 use sra_events::log::KafkaSettings;
-
-use crate::cli::NodeFlags;
 
 /// Asset data and signatures must fit into one call to the node.
 const MAX_ASSET_DATA_BYTES: usize = 32 << 10;
@@ -86,26 +87,6 @@ impl Config {
             let source = variables.get(&key).map_or(String::new(), |name| format!(" (from {name})"));
             anyhow!("configuration key {key}{source}: {}", without_values(error.inner().message()))
         })
-    }
-
-    /// The flags describe the only network.
-    pub fn apply(&mut self, flags: NodeFlags) -> Result<()> {
-        let NodeFlags { rpc_url, network_id, v1_exchange, v2_exchange } = flags;
-        let names_exchanges = !v1_exchange.is_empty() || !v2_exchange.is_empty();
-        if rpc_url.is_empty() && network_id.is_none() && !names_exchanges {
-            return Ok(());
-        }
-        ensure!(self.networks.len() <= 1, "flags describe one network, and the configuration has several");
-        let mut network = self.networks.pop().unwrap_or_default();
-        network.id = network_id.or(network.id);
-        if !rpc_url.is_empty() {
-            network.rpc_urls = rpc_url;
-        }
-        if names_exchanges {
-            (network.v1_exchanges, network.v2_exchanges) = (Some(v1_exchange), Some(v2_exchange));
-        }
-        self.networks.push(network);
-        Ok(())
     }
 
     /// Checks what serving needs and the types cannot say.

@@ -3,19 +3,22 @@ use std::time::Duration;
 use anyhow::{Result, anyhow, ensure};
 use serde::Deserialize;
 use sra_api::Policy;
-use sra_protocol::{Address, Version, hex};
+use sra_protocol::{Address, Version};
 use sra_watcher::{
     FollowerSettings,
     node::{DEFAULT_MAX_HEAD_AGE, Node, NodeError, NodeSettings},
 };
 
-/// The network, its v1 Exchange and its v2.1 Exchange, as the 0x packages list them. v2.0 has a signature flaw.
-const PUBLIC_EXCHANGES: [(u64, [u8; 20], [u8; 20]); 4] = [
-    (1, hex!("12459c951127e0c374ff9105dda097662a027093"), hex!("080bf510fcbf18b91105470639e9561022937712")),
-    (3, hex!("479cc461fecd078f766ecc58533d6f69580cf3ac"), hex!("bff9493f92a3df4b0429b6d00743b3cfb4c85831")),
-    (4, hex!("1d16ef40fac01cec8adac2ac49427b9384192c05"), hex!("bff9493f92a3df4b0429b6d00743b3cfb4c85831")),
-    (42, hex!("90fe2af704b34e0224bf2299c838e04d4dcf1364"), hex!("30589010550762d2f0d06f650d8e8b6ade6dbf4b")),
-];
+use super::public_exchanges;
+
+/// An Exchange to serve.
+#[derive(Debug, Clone, Copy)]
+pub struct Wanted {
+    pub address: Address,
+    pub version: Version,
+    /// A built-in one that a chain may lack.
+    pub is_optional: bool,
+}
 
 #[derive(Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -34,6 +37,8 @@ pub struct NetworkConfig {
     /// `None` takes the built-in one.
     pub v1_exchanges: Option<Vec<Address>>,
     pub v2_exchanges: Option<Vec<Address>>,
+    pub v3_exchanges: Option<Vec<Address>>,
+    pub v4_exchanges: Option<Vec<Address>>,
     pub policy: Policy,
 }
 
@@ -52,6 +57,8 @@ impl Default for NetworkConfig {
             max_head_age_s: DEFAULT_MAX_HEAD_AGE.as_secs(),
             v1_exchanges: None,
             v2_exchanges: None,
+            v3_exchanges: None,
+            v4_exchanges: None,
             policy: Policy::default(),
         }
     }
@@ -68,18 +75,18 @@ impl NetworkConfig {
         self.id.map_or(Ok(()), |id| self.exchanges(id).map(drop))
     }
 
-    pub fn exchanges(&self, network_id: u64) -> Result<Vec<(Address, Version)>> {
-        let public = PUBLIC_EXCHANGES.iter().find(|(id, ..)| *id == network_id);
-        let v1 = self.v1_exchanges.clone().unwrap_or_else(|| Vec::from_iter(public.map(|(_, v1, _)| v1.into())));
-        let v2 = self.v2_exchanges.clone().unwrap_or_else(|| Vec::from_iter(public.map(|(.., v2)| v2.into())));
-        let all: Vec<_> = v1
-            .into_iter()
-            .map(|address| (address, Version::V1))
-            .chain(v2.into_iter().map(|address| (address, Version::V2)))
-            .collect();
+    pub fn exchanges(&self, network_id: u64) -> Result<Vec<Wanted>> {
+        let named = [&self.v1_exchanges, &self.v2_exchanges, &self.v3_exchanges, &self.v4_exchanges];
+        let mut all = Vec::new();
+        for (version, named) in Version::ALL.into_iter().zip(named) {
+            let addresses = named.clone().unwrap_or_else(|| Vec::from_iter(public_exchanges::of(network_id, version)));
+            let is_optional = named.is_none() && version.has_chain_id();
+            all.extend(addresses.into_iter().map(|address| Wanted { address, version, is_optional }));
+        }
         ensure!(
             !all.is_empty(),
-            "no Exchange is known on network {network_id}: name one with --v2-exchange ADDRESS, or v2_exchanges or v1_exchanges in the configuration"
+            "no Exchange is known on network {network_id}: name one with --v4-exchange ADDRESS (or --v3-exchange, --v2-exchange \
+             or --v1-exchange), or as v4_exchanges and so on in the configuration"
         );
         Ok(all)
     }

@@ -3,30 +3,31 @@
 use std::{sync::Arc, time::Duration};
 
 use anyhow::{Context, Result};
-use sra_events::{Event, Journal, log::LogError};
+use parking_lot::Mutex;
+use sra_events::{Event, Journal, Terms, log::LogError};
 use sra_projector::{Projection, View};
-use sra_protocol::{Address, Exchange, Version};
+use sra_protocol::{Address, Exchange, Rules};
 use sra_watcher::node::{Node, NodeError};
 
+use crate::config::Wanted;
+
 const RETRY_AFTER: Duration = Duration::from_secs(1);
-/// An Exchange's owner can register another proxy.
+/// An Exchange's owner can register another proxy, or change the protocol fee.
 const CHECK_AGAIN_AFTER: Duration = Duration::from_secs(300);
+
+type Discovered = Vec<(Exchange, Option<Terms>)>;
 
 pub(super) struct Registrar {
     pub node: Arc<Node>,
-    pub wanted: Vec<(Address, Version)>,
+    pub wanted: Vec<Wanted>,
+    /// The optional ones that the chain lacks.
+    pub absent: Arc<Mutex<Vec<Address>>>,
 }
 
 impl Registrar {
     /// `None` while no node answers: what the log knows can be served meanwhile.
-    pub async fn discover(&self) -> Result<Option<Vec<Exchange>>, NodeError> {
-        let discovery = async {
-            self.node.network_id().await?;
-            let found = self.wanted.iter().map(|(address, version)| self.node.discover_exchange(*address, *version));
-            // Of several failures, the first Exchange's is named, whichever answer comes first.
-            futures::future::join_all(found).await.into_iter().collect::<Result<_, _>>()
-        };
-        match discovery.await {
+    pub async fn discover(&self) -> Result<Option<Discovered>, NodeError> {
+        match self.discover_all().await {
             Err(error) if !error.is_permanent() => {
                 tracing::warn!(%error, "cannot read the Exchanges yet");
                 Ok(None)
@@ -35,12 +36,31 @@ impl Registrar {
         }
     }
 
-    pub async fn run(
-        self,
-        mut discovered: Option<Vec<Exchange>>,
-        journal: Journal,
-        projection: Projection,
-    ) -> Result<()> {
+    async fn discover_all(&self) -> Result<Discovered, NodeError> {
+        self.node.network_id().await?;
+        let outcomes = futures::future::join_all(
+            self.wanted.iter().map(|wanted| self.node.discover(wanted.address, wanted.version)),
+        )
+        .await;
+        let has_any = outcomes.iter().any(|outcome| !matches!(outcome, Err(NodeError::NoExchange(..))));
+        let (mut found, mut absent) = (Vec::new(), Vec::new());
+        // Of several failures, the first Exchange's is named, whichever answer comes first.
+        for (wanted, outcome) in self.wanted.iter().zip(outcomes) {
+            match outcome {
+                Err(error @ NodeError::NoExchange(..)) if wanted.is_optional && has_any => {
+                    if !self.absent.lock().contains(&wanted.address) {
+                        tracing::warn!(%error, "going on without this built-in Exchange");
+                    }
+                    absent.push(wanted.address);
+                }
+                outcome => found.push(outcome?),
+            }
+        }
+        *self.absent.lock() = absent;
+        Ok(found)
+    }
+
+    pub async fn run(self, mut discovered: Option<Discovered>, journal: Journal, projection: Projection) -> Result<()> {
         let network_id = journal.genesis().network_id;
         loop {
             let is_recorded = match &discovered {
@@ -72,15 +92,28 @@ async fn is_logged(exchange: Address, journal: &Journal, projection: &Projection
     whole_view(journal, projection).await.ok().flatten().is_none_or(|view| view.exchange(exchange).is_some())
 }
 
-/// False while the projection is too far behind to tell what the log knows.
-async fn record(exchanges: &[Exchange], journal: &Journal, projection: &Projection) -> Result<bool, LogError> {
+/// False while something has to wait.
+async fn record(discovered: &Discovered, journal: &Journal, projection: &Projection) -> Result<bool, LogError> {
     let Some(view) = whole_view(journal, projection).await? else { return Ok(false) };
-    let is_news = |found: &&Exchange| {
-        view.exchange(found.address).is_none_or(|known| known.proxies.completed_by(found.proxies) != known.proxies)
-    };
-    let events: Vec<_> = exchanges.iter().filter(is_news).map(|exchange| Event::Exchange(*exchange)).collect();
-    if !events.is_empty() {
-        journal.append(&events).await?;
+    let mut events = Vec::new();
+    for (exchange, terms) in discovered {
+        events.extend(terms.filter(|terms| view.terms(exchange.address) != Some(terms)).map(Event::Terms));
+        let known = view.exchange(exchange.address);
+        if known.is_none_or(|known| known.proxies.completed_by(exchange.proxies) != known.proxies) {
+            events.push(Event::Exchange(*exchange));
+        }
+    }
+    drop(view);
+    let (old, new): (Vec<_>, Vec<_>) = events.into_iter().partition(|event| event.format() == 1);
+    if !old.is_empty() {
+        journal.append(&old).await?;
+    }
+    // Processes of the release before may run until a new watcher has switched the rules.
+    if !new.is_empty() {
+        if projection.wait_until(CHECK_AGAIN_AFTER, |view| view.rules() > Rules::Inferred).await.is_none() {
+            return Ok(false);
+        }
+        journal.append(&new).await?;
     }
     Ok(true)
 }

@@ -8,13 +8,15 @@ use parking_lot::{Mutex, RwLock};
 use sra_api::Health;
 use sra_events::{Block, Journal, log::LogError};
 use sra_projector::{Projection, unix_now_ms};
-use sra_protocol::Address;
+use sra_protocol::{Address, Rules};
 use sra_watcher::{
     Pulse,
     chain::{Chain, Lag},
     node::Node,
 };
 use tokio::time::{Instant, sleep};
+
+use crate::config::Wanted;
 
 const REPORT_EVERY: Duration = Duration::from_millis(50);
 const CHECK_LOG_EVERY: Duration = Duration::from_millis(500);
@@ -30,7 +32,8 @@ pub(super) enum Freshness {
 pub(super) struct Monitor {
     pub journal: Journal,
     pub projection: Projection,
-    pub exchanges: Vec<Address>,
+    pub wanted: Vec<Wanted>,
+    pub absent: Arc<Mutex<Vec<Address>>>,
     pub freshness: Freshness,
     pub stale_after: Duration,
 }
@@ -115,19 +118,23 @@ impl Monitor {
         let stale_seconds = stale_for.map_or(block_age, |stale_for| stale_for.as_secs());
         let stale_seconds = stale_seconds.max(lag.as_ref().map_or(0, |lag| lag.seconds));
         let has_caught_up = view.next_offset() >= end_at_start;
+        let awaits_upgrade = |wanted: &&Wanted| wanted.version.has_chain_id() && view.rules() == Rules::Inferred;
+        let mut absent_exchanges = self.absent.lock().clone();
+        absent_exchanges.extend(self.wanted.iter().filter(awaits_upgrade).map(|wanted| wanted.address));
+        let is_awaited = |address: Address| view.exchange(address).is_none() && !absent_exchanges.contains(&address);
         let problem = if !has_caught_up {
             Some(format!("it has read {} of the log's {end_at_start} records", view.next_offset()))
         } else if findings.log_problem.is_some() {
             findings.log_problem.clone()
         } else if let Some(lag) = lag.filter(|lag| lag.is_certain) {
             Some(lag.cause)
-        } else if self.exchanges.iter().any(|address| view.exchange(*address).is_none()) {
+        } else if self.wanted.iter().any(|wanted| is_awaited(wanted.address)) {
             Some("the Exchanges have not been read from the node yet".into())
         } else if stale_for.is_none_or(|stale_for| stale_for > self.stale_after) {
             Some("its state is not known to be at the node's head: the node or the watcher is down or behind".into())
         } else {
             None
         };
-        Health { has_caught_up, problem, stale_seconds }
+        Health { has_caught_up, problem, stale_seconds, absent_exchanges }
     }
 }

@@ -44,8 +44,9 @@ pub(super) async fn start(config: &Config, settings: &NetworkConfig, tasks: &mut
 
 async fn start_with_id(config: &Config, settings: &NetworkConfig, id: u64, tasks: &mut Tasks) -> Result<Network> {
     let node = Arc::new(settings.node(Some(id))?);
-    let registrar = Registrar { node: node.clone(), wanted: settings.exchanges(id)? };
-    let exchanges: Vec<_> = registrar.wanted.iter().map(|(address, _)| *address).collect();
+    let registrar = Registrar { node: node.clone(), wanted: settings.exchanges(id)?, absent: Arc::default() };
+    let (wanted, absent) = (registrar.wanted.clone(), registrar.absent.clone());
+    let exchanges: Vec<_> = wanted.iter().map(|wanted| wanted.address).collect();
     // A wrong network or address is refused before anything is written.
     let discovered = match registrar.discover().await {
         // The log may know better than a node that is far behind. The registrar decides once that has been read.
@@ -76,13 +77,8 @@ async fn start_with_id(config: &Config, settings: &NetworkConfig, id: u64, tasks
         Freshness::Watched(pulse)
     };
     let (health, stale_after) = (Arc::default(), settings.stale_after());
-    let monitor = Monitor {
-        journal: journal.clone(),
-        projection: projection.clone(),
-        exchanges: exchanges.clone(),
-        freshness,
-        stale_after,
-    };
+    let monitor =
+        Monitor { journal: journal.clone(), projection: projection.clone(), wanted, absent, freshness, stale_after };
     tasks.spawn(monitor.run(Arc::clone(&health)));
 
     let reader = JoinedReader::new(node, projection.clone());

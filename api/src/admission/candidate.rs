@@ -4,12 +4,7 @@ use sra_events::{Admitted, Block, Reading};
 use sra_projector::unix_now_ms;
 use sra_protocol::{B256, Needs, Obstacle, Order, Probe, Rules, State, U256, assess};
 
-use crate::{
-    ApiError, FieldError, Policy, Refusal,
-    error::{INVALID_SIGNATURE, OUT_OF_RANGE},
-    refusal,
-    wire::Names,
-};
+use crate::{ApiError, FieldError, Policy, Refusal, error::INVALID_SIGNATURE, refusal, wire::Names};
 
 /// An order that has passed every check that needs no node.
 pub(super) struct Candidate {
@@ -43,7 +38,7 @@ impl Candidate {
             readings.iter().find(|reading| reading.probe == *probe).map_or(U256::ZERO, |reading| reading.value)
         };
         let names = Names::of(order.version);
-        // The Exchange would skip this check for a partly filled order, and let anyone post it with any signature.
+        // The v2 Exchange would skip this check for a partly filled order, and let anyone post it with any signature.
         if Probe::signature(&order, hash).is_some_and(|probe| answer(&probe).is_zero()) {
             return Err(FieldError::new(
                 names.signature,
@@ -55,7 +50,7 @@ impl Candidate {
 
         let standing = assess(&order, &needs, filled, cancelled, block.timestamp, answer);
         let obstacle = standing.limit.and_then(|_| needs.fillable(&order, standing.remaining, &answer).1);
-        let closed = |field, reason, refusal| Err(FieldError::new(field, OUT_OF_RANGE, reason).because(refusal));
+        let closed = |field, reason, refusal| Err(refusal::dead(&order, field, reason, refusal));
         match standing.state {
             State::Fillable => policy.check_fillable(&order, standing.fillable, obstacle),
             State::Unfunded => Err(refusal::unfunded(&order, obstacle.unwrap_or(Obstacle::Arithmetic))),

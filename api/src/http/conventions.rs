@@ -64,7 +64,7 @@ pub(super) async fn answer(app: Arc<App>, mut request: Request) -> Response {
     reply = compress(reply, &headers);
     reply.headers.extend(COMMON_HEADERS.clone());
 
-    let label = route.map_or(routes::UNKNOWN, |route| route.path);
+    let label = route.map_or(routes::UNKNOWN, |route| route.label);
     let reply = trace(reply, &headers, &method, label);
     telemetry::count_request(label, reply.status, started.elapsed());
     // hyper leaves the body out for HEAD.

@@ -1,23 +1,19 @@
-//! `GET /v2/orderbook/depth`.
+//! `GET /orderbook/depth`.
 
 use serde_json::json;
 use sra_projector::{Filler, Level};
 use sra_protocol::{U256, U512};
 
 use super::Call;
-use crate::{
-    ApiError,
-    http::Reply,
-    wire::{base_and_quote, read},
-};
+use crate::{ApiError, http::Reply, wire::read};
 
 const PRICE_DECIMALS: usize = 36;
 
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
-    let [base, quote] = base_and_quote(&mut call.params, call.version);
+    let ([base, quote], names) = (call.dialect.base_and_quote(&mut call.params), call.dialect.names);
     let levels = call.params.optional("levels", read::within(1..=1_000)).unwrap_or(100);
-    let taker = call.params.optional("takerAddress", read::address).unwrap_or_default();
-    let filler = Filler { taker, sender: call.params.optional("senderAddress", read::address).unwrap_or(taker) };
+    let taker = call.params.optional(names.taker, read::address).unwrap_or_default();
+    let filler = Filler { taker, sender: call.params.optional(names.sender, read::address).unwrap_or(taker) };
     let (network, view) = call.open().await?;
     let [bids, asks] = [(&quote, &base, true), (&base, &quote, false)].map(|(sold, bought, is_bid)| {
         let base_first = |maker: U256, taker: U256| if is_bid { (taker, maker) } else { (maker, taker) };
@@ -26,12 +22,12 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
             let (per_base, per_quote) = base_first(level.first.maker_amount, level.first.taker_amount);
             json!({
                 "price": price(per_quote, per_base),
-                "baseAssetAmount": base_amount.to_string(),
-                "quoteAssetAmount": quote_amount.to_string(),
+                names.base_and_quote_amounts[0]: base_amount.to_string(),
+                names.base_and_quote_amounts[1]: quote_amount.to_string(),
                 "orders": level.orders,
             })
         };
-        let depth = view.depth_for(filler, call.version, sold, bought, levels);
+        let depth = view.depth_for(filler, call.dialect.version, sold, bought, levels);
         json!({ "levels": Vec::from_iter(depth.levels.iter().map(level)), "truncated": depth.truncated })
     });
     Ok(Reply::of(&json!({ "bids": bids, "asks": asks })).at(network, &view))

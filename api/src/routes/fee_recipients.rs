@@ -1,4 +1,4 @@
-//! `GET /v2/fee_recipients`.
+//! `GET /fee_recipients`.
 
 use super::{Call, paging::Paging};
 use crate::{ApiError, http::Reply};

@@ -1,41 +1,29 @@
-//! `/v2/order_config` and `POST /v0/fees`.
+//! `/order_config`, and v0's `POST /fees`.
 
-use serde_json::json;
-use sra_protocol::{Order, Version};
+use sra_protocol::Order;
 
 use super::Call;
 use crate::{
     ApiError,
     http::{Body, Reply},
-    wire::{Names, parse_unsigned_order, unsigned_order},
+    wire::parse_unsigned_order,
 };
 
 /// The form that SRA had until September 2018.
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
-    let order = unsigned_order(&mut call.params, call.version);
-    answer(call, Ok(order)).await
+    let draft = (call.dialect.read_draft)(&mut call.params);
+    answer(call, Ok(draft)).await
 }
 
 pub(super) async fn post(call: Call<'_>, body: Body) -> Result<Reply, ApiError> {
     let text = call.text(body, call.app.settings.limits.order_body_bytes).await?;
-    let (status, order) =
-        (if call.version == Version::V1 { 200 } else { 201 }, parse_unsigned_order(&text, call.version));
-    Ok(answer(call, order).await?.with_status(status))
+    let ([_, status], draft) = (call.dialect.post_statuses, parse_unsigned_order(&text, call.dialect.version));
+    Ok(answer(call, draft).await?.with_status(status))
 }
 
-async fn answer(mut call: Call<'_>, order: Result<Order, ApiError>) -> Result<Reply, ApiError> {
+async fn answer(mut call: Call<'_>, draft: Result<Order, ApiError>) -> Result<Reply, ApiError> {
     let (limits, (network, view)) = (&call.app.settings.limits, call.open().await?);
-    let mut order = order?;
-    network.policy.complete(&mut order);
+    let order = network.policy.complete(draft?, &view);
     ApiError::check(network.check_terms(&view, &order, limits)?.1)?;
-    let mut config = json!({
-        Names::of(call.version).fee_recipient: order.fee_recipient,
-        "makerFee": order.maker_fee.to_string(),
-        "takerFee": order.taker_fee.to_string(),
-    });
-    if call.version == Version::V1 {
-        return Ok(Reply::of(&config));
-    }
-    config["senderAddress"] = json!(order.sender);
-    Ok(Reply::of(&config))
+    Ok(Reply::of(&(call.dialect.show_config)(&order)))
 }

@@ -1,4 +1,4 @@
-//! `GET /v2/order_events`.
+//! `GET /order_events`.
 
 use std::{collections::VecDeque, io::Write};
 
@@ -12,12 +12,12 @@ use crate::{
     ApiError, FieldError,
     error::UNSUPPORTED_OPTION,
     http::Reply,
-    wire::{filter, read, render},
+    wire::{read, render},
 };
 
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
-    let (Paging { page, per_page, .. }, version) = (Paging::read(&mut call), call.version);
-    let filter = filter(&mut call.params, version);
+    let (Paging { page, per_page, .. }, version) = (Paging::read(&mut call), call.dialect.version);
+    let filter = (call.dialect.read_filter)(&mut call.params);
     let causes =
         call.params.optional("cause", |value| read::list(value, |name| read::one_of(name, &Cause::ALL, Cause::name)));
     if page > 1 {
@@ -31,10 +31,9 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     let since = call.params.optional("syncToken", read::token);
 
     let changes = view.changes_since(since.unwrap_or(view.oldest_token()))?.filter(|(_, change)| {
-        let order = &change.placed.order;
-        order.version == version
+        change.placed.order.version == version
             && causes.as_ref().is_none_or(|causes| causes.contains(&change.cause))
-            && filter.matches(order)
+            && filter.admits(&change.placed)
     });
     let (mut records, mut has_more) = (VecDeque::new(), false);
     for change in changes {
@@ -51,7 +50,7 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     let next = records.back().filter(|_| has_more).map_or(view.token(), |(token, _)| *token);
     let mut body = Vec::new();
     let _ = write!(body, r#"{{"syncToken":"{next}","hasMore":{has_more},"records":"#);
-    render::array(&mut body, records, |out, (token, change)| render::change(out, token, change));
+    render::array(&mut body, records, |out, (token, change)| render::change(out, token, change, None));
     body.push(b'}');
     let link = format!("<{}{next}>; rel=\"next\"", url_ending_in(&call, "sync_token"));
     Ok(Reply::json(body).at(network, &view).with("x-sync-token", next).with("link", link))

@@ -1,17 +1,13 @@
-//! `GET /v2/orderbook` and `GET /v0/orderbook`.
+//! `GET /orderbook`.
 
 use super::{Call, paging::Paging};
-use crate::{
-    ApiError,
-    http::Reply,
-    wire::{base_and_quote, render},
-};
+use crate::{ApiError, http::Reply, wire::render};
 
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
-    let (paging, [base, quote]) = (Paging::read(&mut call), base_and_quote(&mut call.params, call.version));
+    let (paging, [base, quote]) = (Paging::read(&mut call), call.dialect.base_and_quote(&mut call.params));
     let (network, view) = call.open().await?;
     let [bids, asks] = [(&quote, &base), (&base, &quote)]
-        .map(|(sold, bought)| view.book_side(call.version, sold, bought, paging.skip(), paging.per_page));
+        .map(|(sold, bought)| view.book_side(call.dialect.version, sold, bought, paging.skip(), paging.per_page));
     let mut body = Vec::with_capacity((bids.entries.len() + asks.entries.len() + 1) * render::RECORD_BYTES);
     for (opening, side) in [("{\"bids\":", &bids), (",\"asks\":", &asks)] {
         render::put(&mut body, opening);

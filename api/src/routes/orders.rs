@@ -1,8 +1,8 @@
-//! `GET /v2/orders` and `GET /v0/orders`.
+//! `GET /orders`.
 
 use std::io::Write;
 
-use sra_projector::{Query, Token, TokenError};
+use sra_projector::{Comparison, Condition, Property, Query, Token, TokenError, TooBroad, View};
 use sra_protocol::{State, Version};
 
 use super::{
@@ -13,72 +13,115 @@ use super::{
 };
 use crate::{
     ApiError, FieldError,
-    error::{OUT_OF_RANGE, UNSUPPORTED_OPTION},
+    error::{OUT_OF_RANGE, REQUIRED, UNSUPPORTED_OPTION},
     http::Reply,
-    wire::{filter, read, render, warm},
+    wire::{Fields, Names, read, render, warm},
 };
 
+struct Listing {
+    query: Query,
+    paging: Paging,
+    selection: Option<Selection>,
+    /// The log that a cursor came from.
+    cursor_log: Option<u32>,
+}
+
+/// A page as JSON.
+struct Rendered {
+    body: Vec<u8>,
+    total: usize,
+    next_cursor: Option<Token>,
+}
+
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
-    let (version, paging) = (call.version, Paging::read(&mut call));
-    let params = &mut call.params;
-    let mut query = Query::new(version, filter(params, version), paging.skip(), paging.per_page);
-    let states =
-        params.optional("state", |value| read::list(value, |name| read::one_of(name, &State::ALL, State::name)));
-    query.states = states.unwrap_or_default();
-    // A cursor has a token's form, with a place in admission order as its position.
-    let cursor = params.optional("cursor", |value| match value.as_str() {
-        "" | "start" => Ok(None),
-        _ => read::token(value).map(Some),
-    });
-    query.from_seq = cursor.map(|cursor| cursor.map_or(0, |cursor| cursor.position));
-    let mut selection = None;
-    if version == Version::V2 {
-        (query.sort, query.conditions) = (refine::sort(params), refine::conditions(params));
-        selection = params.optional("fields", Selection::read);
-    }
-    if cursor.is_some() && (paging.page > 1 || !query.sort.is_empty()) {
-        params.errors.push(FieldError::new(
-            "cursor",
-            UNSUPPORTED_OPTION,
-            "a cursor walks in admission order, without page or sort",
-        ));
-    }
+    let listing = Listing::read(&mut call);
     let (network, view) = call.open().await?;
-    if cursor.flatten().is_some_and(|cursor| cursor.log_id != view.token().log_id) {
+    if listing.cursor_log.is_some_and(|log_id| log_id != view.token().log_id) {
         return Err(TokenError::OtherLog.into());
     }
-
-    let page = view.orders(&query).map_err(|error| {
-        let field = if !query.sort.is_empty() {
-            "sort"
-        } else if query.conditions.is_empty() {
-            "state"
-        } else {
-            "f"
-        };
-        FieldError::new(field, OUT_OF_RANGE, error.to_string())
-    })?;
-    let mut body = Vec::with_capacity((page.entries.len() + 1) * render::RECORD_BYTES);
-    warm(&page.entries);
-    paging.write(&mut body, page.total, |out| {
-        render::array(out, &page.entries, |out, entry| {
-            let start = out.len();
-            render::record(out, &render::Known::in_view(&view, entry));
-            selection.iter().for_each(|selection| selection.trim(out, start));
-        })
-    });
-    if cursor.is_none() {
-        return Ok(paging.reply(&call, page.total, body).at(network, &view));
+    let Rendered { mut body, total, next_cursor } = listing.render(&view)?;
+    if listing.query.from_seq.is_none() {
+        return Ok(listing.paging.reply(&call, total, body).at(network, &view));
     }
-    let last = page.entries.last().filter(|_| page.entries.len() < page.total);
-    let next = last.map(|last| Token { position: last.seq + 1, ..view.token() });
-    if version == Version::V2 {
+    if call.dialect.has_records {
         body.pop();
-        let _ = write!(body, r#","nextCursor":{}}}"#, serde_json::json!(next.map(|next| next.to_string())));
+        let _ = write!(body, r#","nextCursor":{}}}"#, serde_json::json!(next_cursor.map(|next| next.to_string())));
     }
-    let reply = Reply::json(body).with("x-total-count", page.total).at(network, &view);
-    Ok(match next {
+    let reply = Reply::json(body).with("x-total-count", total).at(network, &view);
+    Ok(match next_cursor {
         Some(next) => reply.with("link", format!("<{}{next}>; rel=\"next\"", url_ending_in(&call, "cursor"))),
         None => reply,
     })
+}
+
+impl Listing {
+    fn read(call: &mut Call) -> Self {
+        let (dialect, paging, params) = (call.dialect, Paging::read(call), &mut call.params);
+        let mut query = Query::new(dialect.version, (dialect.read_filter)(params), paging.skip(), paging.per_page);
+        let states =
+            params.optional("state", |value| read::list(value, |name| read::one_of(name, &State::ALL, State::name)));
+        query.states = states.unwrap_or_default();
+        // A cursor has a token's form, with a place in admission order as its position.
+        let cursor = params.optional("cursor", |value| match value.as_str() {
+            "" | "start" => Ok(None),
+            _ => read::token(value).map(Some),
+        });
+        query.from_seq = cursor.map(|cursor| cursor.map_or(0, |cursor| cursor.position));
+        let mut selection = None;
+        if dialect.has_records {
+            (query.sort, query.conditions) =
+                (refine::sort(params, dialect.names), refine::conditions(params, dialect.names));
+            selection = params.optional("fields", |value| Selection::read(value, dialect.names));
+        }
+        if dialect.version == Version::V4 {
+            read_as_0x_api(params, dialect.names, &mut query);
+        }
+        if cursor.is_some() && (paging.page > 1 || !query.sort.is_empty()) {
+            let reason = "a cursor walks in admission order, without page or sort";
+            params.errors.push(FieldError::new("cursor", UNSUPPORTED_OPTION, reason));
+        }
+        Self { query, paging, selection, cursor_log: cursor.flatten().map(|cursor| cursor.log_id) }
+    }
+
+    fn render(&self, view: &View) -> Result<Rendered, FieldError> {
+        let page = view.orders(&self.query).map_err(|error| self.too_broad(error))?;
+        let mut body = Vec::with_capacity((page.entries.len() + 1) * render::RECORD_BYTES);
+        warm(&page.entries);
+        self.paging.write(&mut body, page.total, |out| {
+            render::array(out, &page.entries, |out, entry| {
+                let start = out.len();
+                render::record(out, &render::Known::in_view(view, entry));
+                self.selection.iter().for_each(|selection| selection.trim(out, start));
+            })
+        });
+        let last = page.entries.last().filter(|_| page.entries.len() < page.total);
+        Ok(Rendered {
+            body,
+            total: page.total,
+            next_cursor: last.map(|last| Token { position: last.seq + 1, ..view.token() }),
+        })
+    }
+
+    fn too_broad(&self, error: TooBroad) -> FieldError {
+        let field = match (self.query.sort.is_empty(), self.query.conditions.is_empty()) {
+            (false, _) => "sort",
+            (true, false) => "f",
+            (true, true) => "state",
+        };
+        FieldError::new(field, OUT_OF_RANGE, error.to_string())
+    }
+}
+
+/// v4's two filters on an order's state.
+fn read_as_0x_api(params: &mut Fields, names: &Names, query: &mut Query) {
+    let fillable = params.optional(names.fillable, read::amount);
+    query.conditions.extend(
+        fillable.map(|amount| Condition { property: Property::Fillable, comparison: Comparison::AnyOf(vec![amount]) }),
+    );
+    if params.optional("unfillable", read::flag) == Some(true) {
+        query.states = State::ALL.into();
+        if query.filter.maker.is_none() {
+            params.errors.push(FieldError::new(names.maker, REQUIRED, "unfillable orders are listed for one maker"));
+        }
+    }
 }

@@ -2,31 +2,28 @@
 
 use std::io::Write;
 
-use sra_protocol::Version;
-
 use super::Call;
 use crate::{
     http::Reply,
     wire::{read, render, same_name},
 };
 
-const DEFAULT_PER_PAGE: usize = 100;
 /// Far past any collection, and low enough that no product overflows.
 const MAX_PAGE: usize = 1 << 31;
 
 #[derive(Clone, Copy)]
 pub(super) struct Paging {
-    version: Version,
+    has_envelope: bool,
     pub page: usize,
     pub per_page: usize,
 }
 
 impl Paging {
     pub fn read(call: &mut Call) -> Self {
-        let most = if call.version == Version::V1 { 100 } else { 1_000 };
+        let [default, most] = call.dialect.per_page;
         let page = call.params.optional("page", read::within(1..=MAX_PAGE)).unwrap_or(1);
-        let per_page = call.params.optional("perPage", read::within(1..=most)).unwrap_or(DEFAULT_PER_PAGE);
-        Self { version: call.version, page, per_page }
+        let per_page = call.params.optional("perPage", read::within(1..=most)).unwrap_or(default);
+        Self { has_envelope: call.dialect.has_records, page, per_page }
     }
 
     pub fn skip(self) -> usize {
@@ -37,9 +34,9 @@ impl Paging {
         all.into_iter().skip(self.skip()).take(self.per_page)
     }
 
-    /// Writes the array of records in v2's envelope, or bare for v0.
+    /// Writes the array of records in its envelope, or bare for v0.
     pub fn write(self, out: &mut Vec<u8>, total: usize, array: impl FnOnce(&mut Vec<u8>)) {
-        if self.version == Version::V1 {
+        if !self.has_envelope {
             return array(out);
         }
         let _ = write!(out, r#"{{"total":{total},"page":{},"perPage":{},"records":"#, self.page, self.per_page);
@@ -78,5 +75,5 @@ pub(super) fn url_ending_in(call: &Call, name: &str) -> String {
     let others = call.params.items.iter().filter(|(given, _)| !same_name(given, name));
     let mut query = form_urlencoded::Serializer::new(String::new());
     query.extend_pairs(others.map(|(given, value)| (given, value.as_str()))).append_pair(name, "");
-    format!("{}?{}", call.route, query.finish())
+    format!("{}?{}", call.route.whole_path(), query.finish())
 }

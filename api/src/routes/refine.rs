@@ -7,33 +7,40 @@ use crate::{
     FieldError,
     error::{INCORRECT_FORMAT, OUT_OF_RANGE, UNSUPPORTED_OPTION},
     wire::{
-        Fields, Value,
+        Fields, Names, Value,
         read::{self, Problem},
     },
 };
 
 const MAX_CONDITIONS: usize = 8;
-const PROPERTIES: [(&str, Property); 4] = [
-    ("expirationTimeSeconds", Property::Expiration),
-    ("createdAt", Property::CreatedAt),
-    ("remainingTakerAssetAmount", Property::Remaining),
-    ("remainingFillableTakerAssetAmount", Property::Fillable),
-];
 
-fn property(path: &str) -> Result<Property, Problem> {
+fn property(path: &str, names: &Names) -> Result<Property, Problem> {
+    let properties = [
+        (names.expiration, Property::Expiration),
+        ("createdAt", Property::CreatedAt),
+        (names.remaining, Property::Remaining),
+        (names.fillable, Property::Fillable),
+    ];
     let name = path.strip_prefix("order/").or(path.strip_prefix("metaData/")).unwrap_or(path);
-    read::one_of(name, &PROPERTIES, |(name, _)| name).map(|(_, property)| property)
+    read::one_of(name, &properties, |(name, _)| name).map(|(_, property)| property)
 }
 
-pub(super) fn sort(params: &mut Fields) -> Vec<Sort> {
+pub(super) fn sort(params: &mut Fields, names: &Names) -> Vec<Sort> {
     let key = |text: &str| {
         let reversed = text.strip_prefix('-');
-        Ok(Sort { property: property(reversed.unwrap_or(text))?, descending: reversed.is_some() })
+        Ok(Sort { property: property(reversed.unwrap_or(text), names)?, descending: reversed.is_some() })
     };
-    params.optional("sort", |value| read::list(value, key)).unwrap_or_default()
+    let mut keys: Vec<Sort> = Vec::new();
+    // A property that comes again cannot change the order.
+    for key in params.optional("sort", |value| read::list(value, key)).unwrap_or_default() {
+        if keys.iter().all(|earlier| earlier.property != key.property) {
+            keys.push(key);
+        }
+    }
+    keys
 }
 
-pub(super) fn conditions(params: &mut Fields) -> Vec<Condition> {
+pub(super) fn conditions(params: &mut Fields, names: &Names) -> Vec<Condition> {
     let mut conditions = Vec::new();
     for (index, (name, value)) in params.items.iter().filter(|(name, _)| name.starts_with("f[")).enumerate() {
         if index == MAX_CONDITIONS {
@@ -44,7 +51,7 @@ pub(super) fn conditions(params: &mut Fields) -> Vec<Condition> {
             ));
             break;
         }
-        match condition(name, value) {
+        match condition(name, value, names) {
             Ok(condition) => conditions.push(condition),
             Err((code, reason)) => params.errors.push(FieldError::new(name.to_string(), code, reason)),
         }
@@ -52,10 +59,10 @@ pub(super) fn conditions(params: &mut Fields) -> Vec<Condition> {
     conditions
 }
 
-fn condition(name: &str, value: &Value) -> Result<Condition, Problem> {
+fn condition(name: &str, value: &Value, names: &Names) -> Result<Condition, Problem> {
     let parts = name.strip_prefix("f[").and_then(|rest| rest.strip_suffix(']')?.split_once("]["));
     let (path, operator) = parts.ok_or((INCORRECT_FORMAT, "expected f[property][operator]".into()))?;
-    let property = property(path)?;
+    let property = property(path, names)?;
     let bound = |text: &str| {
         if property == Property::CreatedAt { unix_ms(text) } else { read::amount(&Value::Text(text.into())) }
     };

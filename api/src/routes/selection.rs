@@ -3,46 +3,20 @@
 use serde_json::{Map, Value as Json};
 
 use crate::wire::{
-    Value,
+    Names, Value,
     read::{self, Problem},
 };
-
-const NAMES: [&str; 24] = [
-    "order",
-    "exchangeAddress",
-    "makerAddress",
-    "takerAddress",
-    "feeRecipientAddress",
-    "senderAddress",
-    "makerAssetAmount",
-    "takerAssetAmount",
-    "makerFee",
-    "takerFee",
-    "expirationTimeSeconds",
-    "salt",
-    "makerAssetData",
-    "takerAssetData",
-    "signature",
-    "metaData",
-    "orderHash",
-    "remainingTakerAssetAmount",
-    "remainingFillableTakerAssetAmount",
-    "takerAssetFilledAmount",
-    "state",
-    "limitedBy",
-    "readAtBlockNumber",
-    "createdAt",
-];
 
 pub(super) struct Selection(Vec<&'static str>);
 
 impl Selection {
     /// No name stands in both halves of a record, so `order(salt)`, `order/salt` and `salt` all mean the same.
-    pub fn read(value: &Value) -> Result<Self, Problem> {
+    pub fn read(value: &Value, names: &Names) -> Result<Self, Problem> {
+        let names = names.of_record();
         let name = |item: &str| {
             let inner =
                 ["order(", "order/", "metaData(", "metaData/"].iter().find_map(|parent| item.strip_prefix(parent));
-            read::one_of(inner.unwrap_or(item).trim_end_matches(')'), &NAMES, |name| name)
+            read::one_of(inner.unwrap_or(item).trim_end_matches(')'), &names, |name| name)
         };
         read::list(value, name).map(Self)
     }

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
-use sra_protocol::Version;
 use tokio_tungstenite::tungstenite::{
     handshake::derive_accept_key,
     protocol::{Role, WebSocketConfig},
@@ -17,6 +16,7 @@ use crate::{
     app::App,
     http::{Reply, header},
     telemetry,
+    wire::Dialect,
 };
 
 /// Enough for a subscription. It grows for a larger message.
@@ -24,7 +24,7 @@ const READ_BUFFER_BYTES: usize = 2048;
 
 pub(crate) fn upgrade(
     app: &Arc<App>,
-    version: Version,
+    dialect: &'static Dialect,
     headers: &HeaderMap,
     upgrade: Option<OnUpgrade>,
 ) -> Result<Reply, ApiError> {
@@ -42,7 +42,7 @@ pub(crate) fn upgrade(
         let config = config.read_buffer_size(READ_BUFFER_BYTES);
         let socket = WebSocket::from_raw_socket(TokioIo::new(stream), Role::Server, Some(config)).await;
         telemetry::count_sockets(1.0);
-        let _ = serve(&app, version, socket).await;
+        let _ = serve(&app, dialect, socket).await;
         telemetry::count_sockets(-1.0);
         drop(slot);
     });

@@ -22,7 +22,7 @@ use tokio_tungstenite::{
     },
 };
 
-use crate::{ApiError, app::App, telemetry};
+use crate::{ApiError, app::App, telemetry, wire::Dialect};
 
 type WebSocket = WebSocketStream<TokioIo<Upgraded>>;
 
@@ -39,7 +39,7 @@ enum Wake {
 
 struct Ended;
 
-async fn serve(app: &App, version: Version, socket: WebSocket) -> Result<(), Ended> {
+async fn serve(app: &App, dialect: &'static Dialect, socket: WebSocket) -> Result<(), Ended> {
     let (sink, incoming) = socket.split();
     let incoming = incoming
         .map(|message| message.map_or(Wake::Close(CloseCode::Policy, "unreadable or too large"), Wake::Message));
@@ -58,7 +58,7 @@ async fn serve(app: &App, version: Version, socket: WebSocket) -> Result<(), End
             Wake::Message(message) => {
                 silent_pings = 0;
                 if message.is_text() || message.is_binary() {
-                    connection.subscribe(version, &message.into_data()).await?;
+                    connection.subscribe(dialect, &message.into_data()).await?;
                 }
             }
             Wake::Changed => {}
@@ -104,10 +104,10 @@ impl Connection<'_> {
         self.send(Message::Close(Some(CloseFrame { code, reason: reason.into() }))).await
     }
 
-    async fn subscribe(&mut self, version: Version, message: &[u8]) -> Result<(), Ended> {
+    async fn subscribe(&mut self, dialect: &'static Dialect, message: &[u8]) -> Result<(), Ended> {
         let mut request_id = String::from("\"\"");
         let most = self.app.settings.limits.subscriptions_per_socket;
-        let opened = Subscription::open(self.app, version, message, &mut request_id).await.and_then(|opened| {
+        let opened = Subscription::open(self.app, dialect, message, &mut request_id).await.and_then(|opened| {
             // The same id again replaces its subscription.
             self.subscriptions.retain(|held| held.request_id != request_id);
             let full = || ApiError::new(429, format!("a socket may have {most} subscriptions at most"));
@@ -119,7 +119,14 @@ impl Connection<'_> {
                 let Some(snapshot) = snapshot else { return Ok(()) };
                 self.send(Message::text(snapshot)).await
             }
-            Err(error) => self.send(Message::text(error_message(&request_id, &error))).await,
+            Err(error) => {
+                self.send(Message::text(error_message(&request_id, &error))).await?;
+                // Clients of 0x-api learn of a bad message by the socket's end.
+                if dialect.version == Version::V4 {
+                    return self.close(CloseCode::Policy, "a bad message").await.and(Err(Ended));
+                }
+                Ok(())
+            }
         }
     }
 

@@ -1,4 +1,4 @@
-//! The v2 `orders` channel and the v0 `orderbook` channel.
+//! The `orders` channel, and v0's `orderbook` channel.
 
 use std::io::Write;
 
@@ -11,7 +11,7 @@ use crate::{
     app::App,
     error::INCORRECT_FORMAT,
     text,
-    wire::{Fields, Value, base_and_quote, filter, read, render},
+    wire::{Dialect, Fields, Value, read, render, v4},
 };
 
 const MAX_RECORDS_PER_UPDATE: usize = 200;
@@ -25,6 +25,7 @@ enum Channel {
 
 pub(super) struct Subscription<'a> {
     network: &'a Network,
+    version: Version,
     channel: Channel,
     /// As JSON.
     pub request_id: String,
@@ -33,10 +34,7 @@ pub(super) struct Subscription<'a> {
 }
 
 fn channel_name(version: Version) -> &'static str {
-    match version {
-        Version::V1 => "orderbook",
-        Version::V2 => "orders",
-    }
+    if version == Version::V1 { "orderbook" } else { "orders" }
 }
 
 pub(super) fn error_message(request_id: &str, error: &ApiError) -> String {
@@ -47,10 +45,11 @@ impl<'a> Subscription<'a> {
     /// Returns the snapshot too if one is asked for. `request_id` is set as soon as it is known, for the error.
     pub async fn open(
         app: &'a App,
-        version: Version,
+        dialect: &Dialect,
         message: &[u8],
         request_id: &mut String,
     ) -> Result<(Self, Option<String>), ApiError> {
+        let version = dialect.version;
         let message = text::decode(message, None).map_err(ApiError::malformed)?;
         let mut envelope = Fields::of_json(&message)?;
         let id = envelope.required("requestId", |value| match value {
@@ -76,12 +75,12 @@ impl<'a> Subscription<'a> {
         let wants_snapshot = payload.optional("snapshot", read::flag) == Some(true);
         let limit = payload.optional("limit", read::count).unwrap_or(100).min(1_000);
         let channel = match version {
-            Version::V1 => Channel::Orderbook(base_and_quote(&mut payload, version)),
-            Version::V2 => Channel::Orders(Box::new(filter(&mut payload, version))),
+            Version::V1 => Channel::Orderbook(dialect.base_and_quote(&mut payload)),
+            _ => Channel::Orders(Box::new((dialect.read_filter)(&mut payload))),
         };
-        let network = app.network(&mut payload)?;
+        let network = app.network(&mut payload, dialect)?;
         let view = app.view(network, since).await?;
-        let mut subscription = Self { network, channel, request_id: request_id.clone(), sent: view.token() };
+        let mut subscription = Self { network, version, channel, request_id: request_id.clone(), sent: view.token() };
         let snapshot = wants_snapshot.then(|| subscription.snapshot(&view, limit)).flatten();
         if let Some(since) = since.filter(|_| snapshot.is_none()) {
             drop(view.changes_since(since)?);
@@ -100,10 +99,7 @@ impl<'a> Subscription<'a> {
             return Ok(None);
         }
         let view = self.network.projection.view();
-        let (version, most) = match self.channel {
-            Channel::Orders(_) => (Version::V2, MAX_RECORDS_PER_UPDATE),
-            Channel::Orderbook(_) => (Version::V1, 1),
-        };
+        let (version, most) = (self.version, if self.version == Version::V1 { 1 } else { MAX_RECORDS_PER_UPDATE });
         let changes = view
             .changes_since(self.sent)?
             .filter(|(_, change)| change.placed.order.version == version && self.wants(change));
@@ -112,14 +108,16 @@ impl<'a> Subscription<'a> {
         let Some((_, first)) = changes.first() else { return Ok(None) };
         Ok(Some(self.message("update", version, self.sent, |out| match version {
             Version::V1 => render::order(out, &first.placed.order),
-            Version::V2 => render::array(out, &changes, |out, (token, change)| render::change(out, *token, change)),
+            _ => render::array(out, &changes, |out, (token, change)| {
+                render::change(out, *token, change, (version == Version::V4).then(|| v4::event_state(change)))
+            }),
         })))
     }
 
     fn wants(&self, change: &Change) -> bool {
         let order = &change.placed.order;
         match &self.channel {
-            Channel::Orders(filter) => filter.matches(order),
+            Channel::Orders(filter) => filter.admits(&change.placed),
             // A v0 update can only say that an order is in the book.
             Channel::Orderbook([base, quote]) => {
                 change.standing.state == State::Fillable

@@ -66,6 +66,10 @@ impl<'a> Fields<'a> {
         serde_json::from_str(json).map_err(ApiError::malformed)
     }
 
+    pub fn has(&self, name: &str) -> bool {
+        self.items.iter().any(|(given, _)| same_name(given, name))
+    }
+
     pub fn optional<T>(
         &mut self,
         name: &'static str,

@@ -1,16 +1,18 @@
-//! SRA's JSON and query parameters, to and from the protocol's types.
+//! The APIs' JSON and query parameters, to and from the protocol's types. Each version has a module for its own.
 
+mod dialect;
 mod fields;
-mod filter;
-mod names;
 mod order;
 pub(crate) mod read;
 mod records;
 pub mod render;
+mod v0;
+mod v2;
+mod v3;
+pub(crate) mod v4;
 
+pub(crate) use dialect::{Dialect, Names};
 pub(crate) use fields::{Fields, Value, same_name};
-pub(crate) use filter::{base_and_quote, filter};
-pub(crate) use names::Names;
-pub use order::parse_order;
-pub(crate) use order::{parse_unsigned_order, unsigned_order};
+pub(crate) use order::parse_unsigned_order;
+pub use order::{parse_order, prefix, version_of};
 pub(crate) use records::{RecordCache, warm};

@@ -1,80 +1,55 @@
-use sra_protocol::{Address, Bytes, Order, U256, Version};
+//! Orders from JSON.
 
-use super::{
-    Fields, Names, Value,
-    read::{self, Problem},
-};
-use crate::{ApiError, error::INCORRECT_FORMAT};
+use sra_protocol::{Order, Version};
 
-/// Reads a signed order in SRA's JSON. Fields that an order does not have are ignored.
+use super::{Dialect, Fields};
+use crate::ApiError;
+
+/// Reads a signed order in its version's JSON. Fields that an order does not have are ignored.
 pub fn parse_order(json: &str, version: Version) -> Result<Order, ApiError> {
-    let (mut fields, names) = (Fields::of_json(json)?, Names::of(version));
-    let mut order = unsigned_order(&mut fields, version);
-    order.fee_recipient = fields.required(names.fee_recipient, read::address);
-    order.maker_fee = fields.required("makerFee", read::amount);
-    order.taker_fee = fields.required("takerFee", read::amount);
-    order.salt = fields.required("salt", read::amount);
-    match version {
-        Version::V1 => order.signature = fields.required(names.signature, ec_signature),
-        Version::V2 => {
-            order.sender = fields.required("senderAddress", read::address);
-            order.signature = fields.required(names.signature, read::bytes);
-        }
-    }
-    fields.check().map(|()| order)
+    parse(json, Dialect::of(version).read_order)
 }
 
 /// Reads the body of `order_config` or `fees`. What it lacks is zero.
 pub(crate) fn parse_unsigned_order(json: &str, version: Version) -> Result<Order, ApiError> {
+    parse(json, Dialect::of(version).read_draft)
+}
+
+fn parse(json: &str, read: fn(&mut Fields) -> Order) -> Result<Order, ApiError> {
     let mut fields = Fields::of_json(json)?;
-    let order = unsigned_order(&mut fields, version);
+    let order = read(&mut fields);
     fields.check().map(|()| order)
 }
 
-/// The result means nothing unless the fields pass their check.
-pub(crate) fn unsigned_order(fields: &mut Fields, version: Version) -> Order {
-    let names = Names::of(version);
-    Order {
-        version,
-        exchange: fields.required(names.exchange, read::address),
-        maker: fields.required(names.maker, read::address),
-        taker: fields.required(names.taker, read::address),
-        maker_asset: fields.required(names.maker_asset, read::asset(version)),
-        taker_asset: fields.required(names.taker_asset, read::asset(version)),
-        maker_amount: fields.required(names.maker_amount, read::amount),
-        taker_amount: fields.required(names.taker_amount, read::amount),
-        expiration: fields.required(names.expiration, read::amount),
-        fee_recipient: Address::ZERO,
-        sender: Address::ZERO,
-        maker_fee: U256::ZERO,
-        taker_fee: U256::ZERO,
-        salt: U256::ZERO,
-        signature: Bytes::new(),
-    }
+/// The version that an order's fields point to. In doubt, v2.
+pub fn version_of(json: &str) -> Version {
+    let fields = Fields::of_json(json).unwrap_or_default();
+    let telling =
+        [("ecSignature", Version::V1), ("verifyingContract", Version::V4), ("makerFeeAssetData", Version::V3)];
+    let found = telling.into_iter().find(|(name, _)| fields.has(name));
+    found.map_or(Version::V2, |(_, version)| version)
 }
 
-fn ec_signature(value: &Value) -> Result<Bytes, Problem> {
-    let mut parts =
-        Fields::of_json(value.as_str()).map_err(|_| (INCORRECT_FORMAT, "expected an object with v, r and s".into()))?;
-    let v = parts.required("v", read::within(0..=255)) as u8;
-    let [r, s] = ["r", "s"].map(|name| parts.required(name, read::word));
-    match parts.errors.first() {
-        Some(error) => Err((error.code, format!("{}: {}", error.field, error.reason).into())),
-        None => Ok([&[v], r.as_slice(), s.as_slice()].concat().into()),
-    }
+/// Where the version's routes are.
+pub fn prefix(version: Version) -> &'static str {
+    Dialect::of(version).prefixes[0]
 }
 
 #[cfg(test)]
 mod tests {
     use serde_json::{Value, json};
 
+    use sra_protocol::U256;
+
     use super::*;
-    use crate::wire::{filter, render};
+    use crate::wire::render;
 
     fn vectors() -> impl Iterator<Item = (Version, Value)> {
         let v1 = include_str!("../../../protocol/tests/vectors/orders-v1.json");
         let v2 = include_str!("../../../protocol/tests/vectors/orders-v2.json");
-        [(Version::V1, v1), (Version::V2, v2)].into_iter().flat_map(|(version, file)| {
+        let v3 = include_str!("../../../protocol/tests/vectors/orders-v3.json");
+        let v4 = include_str!("../../../protocol/tests/vectors/orders-v4.json");
+        Version::ALL.into_iter().zip([v1, v2, v3, v4]).flat_map(|(version, file)| {
             let vectors = serde_json::from_str::<Value>(file).unwrap()["vectors"].as_array().unwrap().clone();
             vectors.into_iter().map(move |vector| (version, vector))
         })
@@ -84,7 +59,8 @@ mod tests {
     fn every_vector_keeps_its_hash_and_its_json() {
         for (version, vector) in vectors() {
             let order = parse_order(&vector["order"].to_string(), version).unwrap();
-            assert_eq!(order.hash().to_string(), vector["orderHash"]);
+            assert_eq!(order.hash().to_string(), *vector.get("orderHash").unwrap_or(&vector["hash"]));
+            assert_eq!(version_of(&vector["order"].to_string()), version);
             let mut json = Vec::new();
             render::order(&mut json, &order);
             assert_eq!(serde_json::from_slice::<Value>(&json).unwrap(), vector["order"]);
@@ -133,7 +109,7 @@ mod tests {
                 text
             });
             let mut fields = Fields::of_query(&query);
-            filter(&mut fields, *version);
+            (Dialect::of(*version).read_filter)(&mut fields);
             for error in [parse_order(&body, *version).err(), fields.check().err()].into_iter().flatten() {
                 assert_eq!(error.status, 400, "{body}");
             }

@@ -3,9 +3,9 @@
 use std::{borrow::Cow, ops::RangeInclusive};
 
 use sra_projector::Token;
-use sra_protocol::{Address, B256, Bytes, FixedBytes, U256, Version, asset, decimal, hex};
+use sra_protocol::{Address, B256, Bytes, FixedBytes, U256, asset, decimal, hex};
 
-use super::Value;
+use super::{Fields, Value};
 use crate::error::{INCORRECT_FORMAT, INVALID_ADDRESS, OUT_OF_RANGE, UNSUPPORTED_OPTION};
 
 /// A validation code and its reason.
@@ -53,12 +53,26 @@ pub(crate) fn bytes(value: &Value) -> Result<Bytes, Problem> {
     bytes.map(Bytes::from).ok_or((INCORRECT_FORMAT, "expected 0x and an even number of hex digits".into()))
 }
 
-/// Asset data in v2, and a token's address in v0.
-pub(crate) fn asset(version: Version) -> fn(&Value) -> Result<Bytes, Problem> {
-    match version {
-        Version::V1 => |value| address(value).map(asset::erc20_data),
-        Version::V2 => bytes,
-    }
+/// A token's address, as ERC20 asset data.
+pub(crate) fn token_asset(value: &Value) -> Result<Bytes, Problem> {
+    address(value).map(asset::erc20_data)
+}
+
+/// An object inside an object. `members` names them for an error.
+pub(crate) fn object<T>(value: &Value, members: &str, read: impl FnOnce(&mut Fields) -> T) -> Result<T, Problem> {
+    let mut parts = Fields::of_json(value.as_str())
+        .map_err(|_| (INCORRECT_FORMAT, format!("expected an object with {members}").into()))?;
+    let whole = read(&mut parts);
+    parts
+        .errors
+        .first()
+        .map_or(Ok(whole), |error| Err((error.code, format!("{}: {}", error.field, error.reason).into())))
+}
+
+pub(crate) fn vrs(parts: &mut Fields) -> Vec<u8> {
+    let v = parts.required("v", within(0..=255)) as u8;
+    let [r, s] = ["r", "s"].map(|name| parts.required(name, word));
+    [&[v], r.as_slice(), s.as_slice()].concat()
 }
 
 pub(crate) fn amount(value: &Value) -> Result<U256, Problem> {

@@ -3,10 +3,10 @@
 use std::io::Write;
 
 use jiff::fmt::temporal::DateTimePrinter;
-use sra_projector::{Entry, Placed, View};
-use sra_protocol::{Order, Standing, U256, Version, asset, decimal};
+use sra_projector::{Change, Entry, Placed, Token, View};
+use sra_protocol::{Order, Standing, U256, decimal};
 
-use super::Names;
+use super::{Dialect, Names};
 
 /// About the size of one record with ERC20 assets.
 pub(crate) const RECORD_BYTES: usize = 1_300;
@@ -26,7 +26,7 @@ pub(crate) fn array<T>(out: &mut Vec<u8>, items: impl IntoIterator<Item = T>, mu
 }
 
 /// Ends an object or array whose every member is followed by a comma.
-fn close(out: &mut Vec<u8>, bracket: u8) {
+pub(super) fn close(out: &mut Vec<u8>, bracket: u8) {
     out.pop_if(|last| *last == b',');
     out.push(bracket);
 }
@@ -44,7 +44,7 @@ fn close_string(out: &mut Vec<u8>) {
 }
 
 #[inline(always)]
-fn bytes(out: &mut Vec<u8>, name: &str, bytes: impl AsRef<[u8]>) {
+pub(super) fn bytes(out: &mut Vec<u8>, name: &str, bytes: impl AsRef<[u8]>) {
     open_string(out, name);
     put(out, "0x");
     hex(out, bytes.as_ref());
@@ -78,7 +78,7 @@ fn hex_block(block: &[u8; 16]) -> [u8; 32] {
 }
 
 #[inline(always)]
-fn amount(out: &mut Vec<u8>, name: &str, amount: U256) {
+pub(super) fn amount(out: &mut Vec<u8>, name: &str, amount: U256) {
     open_string(out, name);
     if amount.is_zero() {
         out.push(b'0')
@@ -95,48 +95,24 @@ pub(crate) fn time(out: &mut Vec<u8>, unix_ms: u64) {
     let _ = PRINTER.print_timestamp(&timestamp, out);
 }
 
-/// A signed order as its version of SRA spells it.
-pub fn order(out: &mut Vec<u8>, order: &Order) {
-    match order.version {
-        Version::V1 => order_as(Version::V1, out, order),
-        Version::V2 => order_as(Version::V2, out, order),
-    }
+/// The members of a signature that is `v | r | s`.
+pub(super) fn vrs(out: &mut Vec<u8>, signature: &[u8]) {
+    let (v, rs) = signature.split_first().unwrap_or((&0, &[]));
+    let (r, s) = rs.split_at(rs.len() / 2);
+    let _ = write!(out, "\"v\":{v},");
+    bytes(out, "r", r);
+    bytes(out, "s", s);
 }
 
-/// Inlined for each version, which makes the names constants.
-#[inline(always)]
-fn order_as(version: Version, out: &mut Vec<u8>, order: &Order) {
-    let names = Names::of(version);
-    out.push(b'{');
-    bytes(out, names.exchange, order.exchange);
-    bytes(out, names.maker, order.maker);
-    bytes(out, names.taker, order.taker);
-    bytes(out, names.fee_recipient, order.fee_recipient);
-    amount(out, names.maker_amount, order.maker_amount);
-    amount(out, names.taker_amount, order.taker_amount);
-    amount(out, "makerFee", order.maker_fee);
-    amount(out, "takerFee", order.taker_fee);
-    amount(out, names.expiration, order.expiration);
-    amount(out, "salt", order.salt);
-    match version {
-        Version::V1 => {
-            bytes(out, names.maker_asset, asset::token_address(&order.maker_asset).unwrap_or_default());
-            bytes(out, names.taker_asset, asset::token_address(&order.taker_asset).unwrap_or_default());
-            let (v, rs) = order.signature.split_first().unwrap_or((&0, &[]));
-            let (r, s) = rs.split_at(rs.len() / 2);
-            let _ = write!(out, "\"ecSignature\":{{\"v\":{v},");
-            bytes(out, "r", r);
-            bytes(out, "s", s);
-            close(out, b'}');
-        }
-        Version::V2 => {
-            bytes(out, "senderAddress", order.sender);
-            bytes(out, names.maker_asset, &order.maker_asset);
-            bytes(out, names.taker_asset, &order.taker_asset);
-            bytes(out, names.signature, &order.signature);
-        }
-    }
-    close(out, b'}');
+fn text(out: &mut Vec<u8>, name: &str, plain: &str) {
+    open_string(out, name);
+    put(out, plain);
+    close_string(out);
+}
+
+/// A signed order as its version of the API spells it.
+pub fn order(out: &mut Vec<u8>, order: &Order) {
+    (Dialect::of(order.version).write_order)(out, order);
 }
 
 /// What `metaData` says of an order.
@@ -146,17 +122,19 @@ pub(crate) struct Known<'a> {
     pub standing: Standing,
     /// The last block at which all its readings held, if that is not the block that the answer names.
     pub read_at: Option<u64>,
+    /// Takes the place of the state, which then moves to `orderState`.
+    pub event_state: Option<&'static str>,
 }
 
 impl<'a> Known<'a> {
     pub fn in_view(view: &View, entry: &'a Entry) -> Self {
-        Self { placed: entry, standing: view.standing(entry), read_at: view.read_at(entry) }
+        Self { placed: entry, standing: view.standing(entry), read_at: view.read_at(entry), event_state: None }
     }
 }
 
 /// An order with its `metaData`. v0 has none, and gets the bare order.
 pub(crate) fn record(out: &mut Vec<u8>, known @ Known { placed, .. }: &Known) {
-    if placed.order.version == Version::V1 {
+    if !Dialect::of(placed.order.version).has_records {
         return order(out, &placed.order);
     }
     put(out, "{\"order\":");
@@ -166,19 +144,19 @@ pub(crate) fn record(out: &mut Vec<u8>, known @ Known { placed, .. }: &Known) {
     out.push(b'}');
 }
 
-pub(crate) fn meta_data(out: &mut Vec<u8>, Known { placed, standing, read_at }: &Known) {
+pub(crate) fn meta_data(out: &mut Vec<u8>, Known { placed, standing, read_at, event_state }: &Known) {
+    let names = Names::of(placed.order.version);
     out.push(b'{');
     bytes(out, "orderHash", placed.hash);
-    amount(out, "remainingTakerAssetAmount", standing.remaining);
-    amount(out, "remainingFillableTakerAssetAmount", standing.fillable);
-    amount(out, "takerAssetFilledAmount", standing.filled);
-    open_string(out, "state");
-    put(out, standing.state.name());
-    close_string(out);
+    amount(out, names.remaining, standing.remaining);
+    amount(out, names.fillable, standing.fillable);
+    amount(out, names.filled[1], standing.filled);
+    text(out, "state", event_state.unwrap_or(standing.state.name()));
+    if event_state.is_some() {
+        text(out, "orderState", standing.state.name());
+    }
     if let Some(limit) = standing.limit {
-        open_string(out, "limitedBy");
-        put(out, limit.name());
-        close_string(out);
+        text(out, "limitedBy", limit.name());
     }
     if let Some(number) = read_at {
         let _ = write!(out, r#""readAtBlockNumber":{number},"#);
@@ -189,13 +167,11 @@ pub(crate) fn meta_data(out: &mut Vec<u8>, Known { placed, standing, read_at }: 
 }
 
 /// A record with why and where it changed, and the token after it.
-pub(crate) fn change(out: &mut Vec<u8>, token: sra_projector::Token, change: &sra_projector::Change) {
-    record(out, &Known { placed: &change.placed, standing: change.standing, read_at: None });
+pub(crate) fn change(out: &mut Vec<u8>, token: Token, change: &Change, event_state: Option<&'static str>) {
+    record(out, &Known { placed: &change.placed, standing: change.standing, read_at: None, event_state });
     out.pop();
     put(out, ",");
-    open_string(out, "cause");
-    put(out, change.cause.name());
-    close_string(out);
+    text(out, "cause", change.cause.name());
     bytes(out, "blockHash", change.block.hash);
     let _ = write!(out, r#""blockNumber":{},"syncToken":"{token}"}}"#, change.block.number);
 }

@@ -1,6 +1,10 @@
 //! The operator's terms. Admission enforces what `order_config`, `fees` and the pair lists announce.
 
+mod fees;
+
+pub(crate) use fees::fee_assets;
 use serde::{Deserialize, Deserializer, de};
+use sra_projector::View;
 use sra_protocol::{
     Address, Bytes, Obstacle, Order, U256, Version,
     asset::{self, Asset},
@@ -27,6 +31,10 @@ pub struct Policy {
     pub maker_fee: U256,
     #[serde(deserialize_with = "amount")]
     pub taker_fee: U256,
+    /// The token of those fees in v3. By default, that of the network's v1 and v2 Exchanges.
+    pub fee_token: Option<Address>,
+    /// v4's least fee, in ten-thousandths of the taker amount. Without it, v4 is closed if the other versions have fees.
+    pub taker_token_fee_bps: Option<u16>,
     pub sender_address: Option<Address>,
     pub min_time_to_expiry_s: u64,
     /// Empty admits any.
@@ -41,6 +49,8 @@ impl Default for Policy {
             fee_recipients: Vec::new(),
             maker_fee,
             taker_fee,
+            fee_token: None,
+            taker_token_fee_bps: None,
             sender_address: None,
             min_time_to_expiry_s: 0,
             tokens: Vec::new(),
@@ -97,8 +107,8 @@ impl TokenRule {
 impl Policy {
     /// Finds terms that contradict each other.
     pub fn validate(&self) -> Result<(), String> {
-        if !(self.maker_fee | self.taker_fee).is_zero() && self.fee_recipients.is_empty() {
-            return Err("maker_fee and taker_fee need fee_recipients".into());
+        if (self.has_fees() || self.taker_token_fee_bps > Some(0)) && self.fee_recipients.is_empty() {
+            return Err("maker_fee, taker_fee and taker_token_fee_bps need fee_recipients".into());
         }
         for (index, token) in self.tokens.iter().enumerate() {
             let problem = if token.min_amount > token.max_amount {
@@ -125,21 +135,16 @@ impl Policy {
         })
     }
 
-    /// Fills in the fields that are the relayer's to choose.
-    pub(crate) fn complete(&self, order: &mut Order) {
-        order.fee_recipient = self.fee_recipients.first().copied().unwrap_or_default();
-        order.sender = self.sender_address.filter(|_| order.version == Version::V2).unwrap_or_default();
-        (order.maker_fee, order.taker_fee) = (self.maker_fee, self.taker_fee);
-    }
-
     /// `now` is in Unix seconds.
-    pub(crate) fn check(&self, order: &Order, now: u64) -> impl Iterator<Item = FieldError> + use<> {
+    pub(crate) fn check(&self, order: &Order, view: &View, now: u64) -> impl Iterator<Item = FieldError> + use<> {
         let mut errors = Vec::new();
         if (1..self.min_time_to_expiry_s).contains(&order.expires_at().saturating_sub(now)) {
             let reason = format!("the order must have {} s or more to live", self.min_time_to_expiry_s);
             errors.push(FieldError::new(Names::of(order.version).expiration, OUT_OF_RANGE, reason));
         }
-        self.check_fields(order, &mut errors);
+        self.check_accounts(order, &mut errors);
+        self.check_fees(order, view, &mut errors);
+        self.check_tokens(order, view, &mut errors);
         errors.into_iter().map(|error| error.because(Refusal::Policy))
     }
 
@@ -169,7 +174,7 @@ impl Policy {
         Ok(())
     }
 
-    fn check_fields(&self, order: &Order, errors: &mut Vec<FieldError>) {
+    fn check_accounts(&self, order: &Order, errors: &mut Vec<FieldError>) {
         let names = Names::of(order.version);
         if !self.fee_recipients.is_empty() && !self.fee_recipients.contains(&order.fee_recipient) {
             errors.push(FieldError::new(
@@ -178,43 +183,37 @@ impl Policy {
                 "this is not a fee recipient of this relayer",
             ));
         }
-        if let Some(sender) =
-            self.sender_address.filter(|sender| order.version == Version::V2 && *sender != order.sender)
-        {
+        if let Some(sender) = self.sender_for(order.version).filter(|sender| *sender != order.sender) {
             errors.push(FieldError::new(
-                "senderAddress",
+                names.sender,
                 ADDRESS_NOT_SUPPORTED,
                 format!("the sender must be {sender:#x}"),
             ));
         }
-        for (field, fee, least) in
-            [("makerFee", order.maker_fee, self.maker_fee), ("takerFee", order.taker_fee, self.taker_fee)]
-        {
-            if fee < least {
-                errors.push(FieldError::new(field, OUT_OF_RANGE, format!("the fee must be at least {least}")));
-            }
-        }
+    }
+
+    /// v1 has no sender.
+    fn sender_for(&self, version: Version) -> Option<Address> {
+        self.sender_address.filter(|_| version > Version::V1)
+    }
+
+    fn check_tokens(&self, order: &Order, view: &View, errors: &mut Vec<FieldError>) {
         if self.tokens.is_empty() {
             return;
         }
-        for (asset_field, data, amount_field, amount) in names.sides(order) {
+        let unlisted = |field, data: &[u8], exempt: Option<Address>| {
             let tokens = Asset::decode(data).map(|asset| asset.tokens()).unwrap_or_default();
-            if let Some(token) = tokens.iter().find(|token| self.rule(**token).is_none()) {
-                errors.push(FieldError::new(
-                    asset_field,
-                    ADDRESS_NOT_SUPPORTED,
-                    format!("token {token:#x} is not traded here"),
-                ));
-            }
+            let token = tokens.into_iter().find(|token| self.rule(*token).is_none() && Some(*token) != exempt)?;
+            Some(FieldError::new(field, ADDRESS_NOT_SUPPORTED, format!("token {token:#x} is not traded here")))
+        };
+        for (asset_field, data, field, amount) in Names::of(order.version).sides(order) {
+            errors.extend(unlisted(asset_field, data, None));
             let (least, most, _) = self.terms_of(data);
             if !(least..=most).contains(&amount) {
-                errors.push(FieldError::new(
-                    amount_field,
-                    OUT_OF_RANGE,
-                    format!("the amount must be from {least} to {most}"),
-                ));
+                errors.push(FieldError::new(field, OUT_OF_RANGE, format!("the amount must be from {least} to {most}")));
             }
         }
+        errors.extend(fee_assets(order).filter_map(|(field, data)| unlisted(field, data, self.fee_token(view))));
     }
 
     fn rule(&self, token: Address) -> Option<&TokenRule> {
