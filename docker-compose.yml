@@ -24,6 +24,8 @@ x-relayer: &relayer
     # Passed on when set. Networks 1, 3, 4 and 42 have theirs built in.
     SRA_NETWORKS_0_V1_EXCHANGES:
     SRA_NETWORKS_0_V2_EXCHANGES:
+    SRA_NETWORKS_0_V3_EXCHANGES:
+    SRA_NETWORKS_0_V4_EXCHANGES:
   depends_on:
     kafka: { condition: service_healthy }
   healthcheck:

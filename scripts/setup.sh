@@ -82,4 +82,10 @@ set_up_test_tools() {
   [[ -x tests/python/.venv/bin/pip ]] || python3 -m venv tests/python/.venv
   once tests/python/.venv/.installed tests/python/requirements.txt \
     tests/python/.venv/bin/pip install --quiet --disable-pip-version-check -r tests/python/requirements.txt
+  # The client for v3 has the same name as that for v2.
+  once tests/python/.venv/.installed-v3 tests/python/requirements-v3.txt \
+    tests/python/.venv/bin/pip install --quiet --disable-pip-version-check --upgrade --no-deps \
+    --target tests/python/.venv/v3 -r tests/python/requirements-v3.txt
+  once tests/chain/later/node_modules/.installed tests/chain/later/package-lock.json \
+    npm --prefix tests/chain/later ci --loglevel=error
 }

@@ -49,7 +49,7 @@ async function buildInto(folder) {
  * @returns {Promise<{stateFile: string, artifacts: ReturnType<compile>, deployment: import('./deploy').Deployment & {v1Oracle: string}}>}
  */
 async function build() {
-  const inputs = [...SOURCES, 'build.js', 'deploy.js', 'traders.js', 'package-lock.json'];
+  const inputs = [...SOURCES, 'build.js', 'deploy.js', 'deploy-later.js', 'traders.js', 'package-lock.json'];
   const version = crypto.createHash('sha256').update(inputs.map(read).join()).digest('hex').slice(0, 16);
   const folder = path.join(__dirname, 'build', version);
   if (!fs.existsSync(folder)) {

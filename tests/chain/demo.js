@@ -13,16 +13,16 @@ const anvil = require('./anvil');
 const { build } = require('./build');
 const { rpc, erc20Data } = require('./lib');
 const { Market } = require('./market');
-const { isV1, hash } = require('./traders');
+const { hash } = require('./traders');
 
 /** @typedef {import('./deploy').Deployment} Deployment */
 
-const OPENING_ORDERS = 40;
+const OPENING_ORDERS = 60;
 const PAUSE_MS = 1000;
 const READY_TIMEOUT_MS = 60_000;
 
 /** @type {(binary: string, rpcUrl: string, deployment: Deployment) => Promise<{api: string, metrics: string}>} */
-async function startRelayer(binary, rpcUrl, { networkId, v1, v2 }) {
+async function startRelayer(binary, rpcUrl, { networkId, v1, v2, v3, v4 }) {
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'sra-demo-'));
   const config = path.join(folder, 'relayer.toml');
   fs.writeFileSync(config, `data_dir = ${JSON.stringify(folder)}
@@ -32,6 +32,8 @@ rpc_urls = ["${rpcUrl}"]
 poll_interval_ms = 200
 v1_exchanges = ["${v1.exchange}"]
 v2_exchanges = ["${v2.exchange21}"]
+v3_exchanges = ["${v3.exchange}"]
+v4_exchanges = ["${v4.exchangeProxy}"]
 `);
   const relayer = spawn(binary, ['serve', '--config', config],
     { env: { SRA_LOG_LEVEL: 'warn', ...process.env }, stdio: ['ignore', 'pipe', 'inherit'] });
@@ -61,15 +63,15 @@ async function run(binary) {
   for (let count = 0; count < OPENING_ORDERS; count++) await market.post();
 
   const { zrx, weth } = deployment.tokens;
-  const example = market.orders.find((order) => !isV1(order)) ?? market.orders[0];
+  const example = market.orders.find((order) => 'makerAddress' in order) ?? market.orders[0];
   console.log(`
 The live book   ${api}/
 Metrics         ${metrics}/metrics
-The chain       ${url} (network ${deployment.networkId}, Exchange ${deployment.v2.exchange21})
+The chain       ${url} (network ${deployment.networkId}, Exchange Proxy ${deployment.v4.exchangeProxy})
 
 Try:
   curl '${api}/v2/asset_pairs'
-  curl '${api}/v2/orders?perPage=3'
+  curl '${api}/orderbook/v1?perPage=3&baseToken=${zrx}&quoteToken=${weth}'
   curl '${api}/v2/orderbook?perPage=3&baseAssetData=${erc20Data(zrx)}&quoteAssetData=${erc20Data(weth)}'
   curl '${api}/v2/order/${hash(example)}'
   curl '${api}/v0/orders'

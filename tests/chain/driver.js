@@ -6,6 +6,7 @@ const anvil = require('./anvil');
 const { build } = require('./build');
 const clients = require('./clients');
 const { deploy } = require('./deploy');
+const { deployV4 } = require('./deploy-later');
 const { signers, send, call, create, encode, transact, plain } = require('./lib');
 const { standings } = require('./oracle');
 const { trader, fund, sign, fill, settles, cancel, match } = require('./traders');
@@ -27,6 +28,10 @@ const commands = {
     adopted.set(url, deployment);
     for (const { address } of traders.map(trader)) await fund(url, deployment, address);
     return deployment;
+  },
+  deployV4: async (url, protocolFeeMultiplier) => {
+    const { owner, tokens } = await deploymentAt(url);
+    return deployV4(url, owner, tokens.weth, protocolFeeMultiplier);
   },
   fund: async (url, account) => fund(url, await deploymentAt(url), account),
   standings: async (url, orders) => standings(url, await deploymentAt(url), orders),

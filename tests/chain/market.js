@@ -4,17 +4,27 @@ const { randomInt } = require('crypto');
 const { setTimeout: sleep } = require('timers/promises');
 const { ethers } = require('ethers');
 const clients = require('./clients');
+const { formOf } = require('./forms');
 const { rpc, erc20Data } = require('./lib');
-const { FUNDED_TRADERS, trader, isV1, hash, sign, fill, cancel } = require('./traders');
+const { FUNDED_TRADERS, trader, hash, sign, fill, cancel } = require('./traders');
 
 /** @typedef {import('./traders').Order} Order */
 
 const REMEMBERED_ORDERS = 200;
 const LIFETIME_S = 600;
+/** @type {('v0' | 'v2' | 'orderbook/v1')[]} */
+const PATHS = ['v0', ...Array(4).fill('v2'), ...Array(5).fill('orderbook/v1')];
 const TRADERS = Array.from({ length: FUNDED_TRADERS }, (_, index) => trader(index));
 
 /** @type {<T>(items: T[]) => T} */
 const any = (items) => items[randomInt(items.length)];
+
+/** @type {(url: string, order: Order) => Promise<unknown>} v4 has no official client. */
+async function submit(url, order) {
+  if (!url.endsWith('/v1')) return clients.request(url.endsWith('/v0') ? '@0xproject/connect' : '@0x/connect', url, 'submitOrderAsync', [order]);
+  const response = await fetch(`${url}/order`, { method: 'POST', body: JSON.stringify(order) });
+  if (!response.ok) throw new Error(await response.text());
+}
 
 class Market {
   /** @type {Order[]} */
@@ -39,9 +49,9 @@ class Market {
     return roll < 98 ? this.cancel() : this.reorg();
   }
 
-  /** Posts a bid or an ask for ZRX or token A, within a tenth of its price in WETH. One in ten is for protocol v1. */
+  /** Posts a bid or an ask for ZRX or token A, within a tenth of its price in WETH. Half are v4, most others v2. */
   async post() {
-    const { tokens, v1, v2 } = this.deployment;
+    const { tokens, networkId, v1, v2, v4 } = this.deployment;
     const { base, milliWeth } = any([{ base: tokens.zrx, milliWeth: 2n }, { base: tokens.erc20A, milliWeth: 50n }]);
     const isAsk = randomInt(2) === 0;
     const size = ethers.parseEther(`${randomInt(1, 50) * 20}`);
@@ -52,20 +62,26 @@ class Market {
     const [maker, nobody] = [wallet.address.toLowerCase(), ethers.ZeroAddress];
     const expiry = `${Math.floor(Date.now() / 1000) + LIFETIME_S}`;
     const common = { makerFee: '0', takerFee: '0', salt: `${Date.now()}` };
-    const order = sign(wallet, randomInt(10) === 0
-      ? {
+    const forms = {
+      v0: {
         ...common, exchangeContractAddress: v1.exchange, maker, taker: nobody, feeRecipient: nobody,
         makerTokenAddress: makerToken, takerTokenAddress: takerToken,
         makerTokenAmount: makerAmount, takerTokenAmount: takerAmount, expirationUnixTimestampSec: expiry,
-      }
-      : {
+      },
+      v2: {
         ...common, exchangeAddress: v2.exchange21, makerAddress: maker, takerAddress: nobody,
         feeRecipientAddress: nobody, senderAddress: nobody,
         makerAssetData: erc20Data(makerToken), takerAssetData: erc20Data(takerToken),
         makerAssetAmount: makerAmount, takerAssetAmount: takerAmount, expirationTimeSeconds: expiry,
-      });
-    const [client, path] = isV1(order) ? ['@0xproject/connect', 'v0'] : ['@0x/connect', 'v2'];
-    await clients.request(client, `${this.relayerUrl}/${path}`, 'submitOrderAsync', [order]);
+      },
+      'orderbook/v1': {
+        chainId: networkId, verifyingContract: v4.exchangeProxy, maker, taker: nobody, sender: nobody, feeRecipient: nobody,
+        makerToken, takerToken, makerAmount, takerAmount, takerTokenFeeAmount: '0', pool: ethers.ZeroHash, expiry, salt: common.salt,
+      },
+    };
+    const path = any(PATHS);
+    const order = sign(wallet, forms[path]);
+    await submit(`${this.relayerUrl}/${path}`, order);
     this.orders = [order, ...this.orders.slice(0, REMEMBERED_ORDERS)];
     return `posted    ${hash(order)} to /${path}`;
   }
@@ -74,7 +90,7 @@ class Market {
     const order = any(this.orders);
     const percent = any([10n, 25n, 50n, 100n]);
     if (percent === 100n) this.forget(order);
-    const amount = BigInt(order.takerAssetAmount ?? order.takerTokenAmount) * percent / 100n;
+    const amount = BigInt(order[formOf(order).takerAmount]) * percent / 100n;
     await fill(this.rpcUrl, any(TRADERS).address, order, amount);
     return `filled    ${hash(order)} by up to ${percent}%`;
   }

@@ -1,7 +1,7 @@
 'use strict';
 // What the contracts say about orders, in the relayer's terms.
-const { call } = require('./lib');
-const { ORDER, isV1, v1Arguments } = require('./traders');
+const { TUPLES, V4_SIGNATURE, v1Arguments, versionOf } = require('./forms');
+const { rpc, call } = require('./lib');
 
 /** @typedef {import('./traders').Order} Order */
 /** @typedef {Awaited<ReturnType<typeof import('./build').build>>['deployment']} Deployment */
@@ -20,7 +20,7 @@ function standing(status, filled, remaining, fillable) {
 /** @type {(url: string, devUtils: string, orders: Order[]) => Promise<Standing[]>} */
 async function v2Standings(url, devUtils, orders) {
   const [infos, fillables, signaturesValid] = await call(url, devUtils,
-    `getOrderRelevantStates(${ORDER}[],bytes[]) returns ((uint8,bytes32,uint256)[],uint256[],bool[])`,
+    `getOrderRelevantStates(${TUPLES.v2}[],bytes[]) returns ((uint8,bytes32,uint256)[],uint256[],bool[])`,
     orders, orders.map((order) => order.signature));
   return orders.map((order, index) => {
     const [status, , filled] = infos[index];
@@ -39,12 +39,50 @@ async function v1Standings(url, deployment, orders) {
   return rows.map((/** @type {Parameters<typeof standing>} */ row) => standing(...row));
 }
 
-/** @type {(url: string, deployment: Deployment, orders: Order[]) => Promise<unknown[]>} One call for each Exchange. */
+/**
+ * DevUtils errs in v3, so the fillable amount is only the share that an ERC20 maker asset's getters cover.
+ * @type {(url: string, deployment: Deployment, order: Order) => Promise<Standing>}
+ */
+async function v3Standing(url, deployment, order) {
+  const { exchangeAddress, makerAddress, makerAssetData } = order;
+  const [[status, , filled]] = await call(url, exchangeAddress, `getOrderInfo(${TUPLES.v3}) returns ((uint8,bytes32,uint256))`, order);
+  const remaining = BigInt(order.takerAssetAmount) - filled;
+  if (STATUSES[Number(status)] !== 'FILLABLE') return standing(status, filled, remaining, 0n);
+  const [isSigned] = await call(url, exchangeAddress, `isValidOrderSignature(${TUPLES.v3},bytes) returns (bool)`, order, order.signature)
+    .catch(() => [false]);
+  if (!isSigned) return { state: 'INVALID', filled, remaining, fillable: 0n };
+  const token = `0x${makerAssetData.slice(34)}`;
+  const funds = makerAssetData.length > 74 ? [] : await Promise.all([
+    call(url, token, 'balanceOf(address) returns (uint256)', makerAddress),
+    call(url, token, 'allowance(address,address) returns (uint256)', makerAddress, deployment.v2.erc20Proxy),
+  ]);
+  const covered = funds.map(([held]) => held * BigInt(order.takerAssetAmount) / BigInt(order.makerAssetAmount));
+  return standing(status, filled, remaining, covered.reduce((least, next) => (next < least ? next : least), remaining));
+}
+
+/** @type {(url: string, orders: Order[]) => Promise<Standing[]>} */
+async function v4Standings(url, orders) {
+  const [infos, fillables, signaturesValid] = await call(url, orders[0].verifyingContract,
+    `batchGetLimitOrderRelevantStates(${TUPLES.v4}[],${V4_SIGNATURE}[]) returns ((bytes32,uint8,uint128)[],uint128[],bool[])`,
+    orders, orders.map((order) => order.signature));
+  const now = BigInt((await rpc(url, 'eth_getBlockByNumber', 'latest', false)).timestamp);
+  return orders.map((order, index) => {
+    const [, status, filled] = infos[index];
+    // The relayer ranks expiry above a cancel, as the earlier Exchanges do.
+    const state = ['INVALID', 'FILLABLE', 'FULLY_FILLED', now < BigInt(order.expiry) ? 'CANCELLED' : 'EXPIRED', 'EXPIRED'][status];
+    const result = standing(BigInt(STATUSES.indexOf(state)), filled, BigInt(order.takerAmount) - filled, fillables[index]);
+    return result.remaining > 0n && !signaturesValid[index] ? { ...result, state: 'INVALID', fillable: 0n } : result;
+  });
+}
+
+/** @type {(url: string, deployment: Deployment, orders: Order[]) => Promise<unknown[]>} */
 async function standings(url, deployment, orders) {
   const { exchange, exchange21, devUtils, devUtils21 } = deployment.v2;
   /** @type {[Order[], (group: Order[]) => Promise<Standing[]>][]} */
   const groups = [
-    [orders.filter(isV1), (group) => v1Standings(url, deployment, group)],
+    [orders.filter((order) => versionOf(order) === 'v1'), (group) => v1Standings(url, deployment, group)],
+    [orders.filter((order) => versionOf(order) === 'v3'), (group) => Promise.all(group.map((order) => v3Standing(url, deployment, order)))],
+    [orders.filter((order) => versionOf(order) === 'v4'), (group) => v4Standings(url, group)],
     [orders.filter((order) => order.exchangeAddress === exchange), (group) => v2Standings(url, devUtils, group)],
     [orders.filter((order) => order.exchangeAddress === exchange21), (group) => v2Standings(url, devUtils21, group)],
   ];

@@ -1,14 +1,12 @@
 'use strict';
-// Test accounts, and what they do with orders in their SRA form (v2, or v0 for protocol v1).
+// Test accounts, and what they do with orders.
 const { ethers } = require('ethers');
-const { rpc, signers, transact, encode, send, withBig, bigNumberOf } = require('./lib');
+const { TUPLES, versionOf, formOf } = require('./forms');
+const { rpc, signers, transact, send } = require('./lib');
 
-/** @typedef {Record<string, any>} Order */
+/** @typedef {import('./forms').Order} Order */
 
 const FUNDED_TRADERS = 8;
-const ORDER = '(address makerAddress,address takerAddress,address feeRecipientAddress,address senderAddress,'
-  + 'uint256 makerAssetAmount,uint256 takerAssetAmount,uint256 makerFee,uint256 takerFee,'
-  + 'uint256 expirationTimeSeconds,uint256 salt,bytes makerAssetData,bytes takerAssetData)';
 
 /** @param {number} index The keys are public knowledge: use them on local chains only. */
 const trader = (index) => new ethers.Wallet(ethers.id(`trader ${index}`));
@@ -17,7 +15,7 @@ const trader = (index) => new ethers.Wallet(ethers.id(`trader ${index}`));
  * Gives the account ether and each ERC20 token, and approves every proxy.
  * @type {(url: string, deployment: import('./deploy').Deployment, account: string) => Promise<void>}
  */
-async function fund(url, { owner, tokens, v1, v2 }, account) {
+async function fund(url, { owner, tokens, v1, v2, v4 }, account) {
   const ether = ethers.toQuantity(10n ** 25n);
   if (signers.has(url)) {
     await transact(url, { from: owner, to: account, data: '0x', value: ether });
@@ -28,7 +26,7 @@ async function fund(url, { owner, tokens, v1, v2 }, account) {
   await transact(url, { from: account, to: tokens.weth, data: '0x', value: ethers.toQuantity(10n ** 24n) });
   for (const token of [tokens.zrx, tokens.erc20A, tokens.erc20B, tokens.weth]) {
     if (token !== tokens.weth) await send(url, owner, token, 'transfer(address,uint256)', account, 10n ** 24n);
-    for (const proxy of [v1.tokenTransferProxy, v2.erc20Proxy]) {
+    for (const proxy of [v1.tokenTransferProxy, v2.erc20Proxy, v4.exchangeProxy]) {
       await send(url, account, token, 'approve(address,uint256)', proxy, ethers.MaxUint256);
     }
   }
@@ -37,39 +35,13 @@ async function fund(url, { owner, tokens, v1, v2 }, account) {
 }
 
 /** @param {Order} order */
-const isV1 = (order) => 'exchangeContractAddress' in order;
-
-/** @param {Order} order */
-const v1Arguments = (order) => [
-  [order.maker, order.taker, order.makerTokenAddress, order.takerTokenAddress, order.feeRecipient],
-  [order.makerTokenAmount, order.takerTokenAmount, order.makerFee, order.takerFee, order.expirationUnixTimestampSec,
-    order.salt],
-];
-
-/** @type {(order: Order) => string} The hash as the official libraries compute it. */
-function hash(order) {
-  const name = isV1(order) ? '@0xproject/order-utils' : '@0x/order-utils';
-  const library = require(name);
-  return (library.orderHashUtils ?? library).getOrderHashHex(withBig(bigNumberOf(name), order));
-}
+const hash = (order) => formOf(order).hash(order);
 
 /** @type {(wallet: ethers.Wallet, order: Order) => Order} */
-function sign(wallet, order) {
-  const digest = isV1(order) ? ethers.hashMessage(ethers.getBytes(hash(order))) : hash(order);
-  const { v, r, s } = wallet.signingKey.sign(digest);
-  if (isV1(order)) return { ...order, ecSignature: { v, r, s } };
-  return { ...order, signature: ethers.concat([ethers.toBeHex(v), r, s, '0x02']) };
-}
+const sign = (wallet, order) => ({ ...order, ...formOf(order).sign(wallet.signingKey, order) });
 
 /** @type {(taker: string, order: Order, amount: string | bigint) => import('./lib').Transaction} */
-function filling(from, order, amount) {
-  if (!isV1(order)) {
-    return { from, to: order.exchangeAddress, data: encode(`fillOrder(${ORDER},uint256,bytes)`, [order, amount, order.signature]) };
-  }
-  const { v, r, s } = order.ecSignature;
-  const signature = 'fillOrder(address[5],uint256[6],uint256,bool,uint8,bytes32,bytes32)';
-  return { from, to: order.exchangeContractAddress, data: encode(signature, [...v1Arguments(order), amount, true, v, r, s]) };
-}
+const filling = (from, order, amount) => ({ from, to: order[formOf(order).exchange], data: formOf(order).fill(order, amount) });
 
 /**
  * Fills up to `amount` of the taker asset. In v1, filling a finished order succeeds and does nothing.
@@ -87,19 +59,20 @@ async function settles(url, taker, order, amount) {
   });
   if (!returned) return false;
   const word = (/** @type {number} */ index) => BigInt(ethers.dataSlice(returned, 32 * index, 32 * index + 32));
-  const [taken, paid] = isV1(order) ? [word(0), word(0) * BigInt(order.makerTokenAmount) / BigInt(order.takerTokenAmount)] : [word(1), word(0)];
+  const [taken, paid] = formOf(order).filled(order, word);
   return taken === BigInt(amount) && paid > 0n;
 }
 
 /** @type {(url: string, order: Order, v1Amount?: string) => ReturnType<send>} Only v1 can cancel a part. */
-function cancel(url, order, v1Amount = order.takerTokenAmount) {
-  if (!isV1(order)) return send(url, order.makerAddress, order.exchangeAddress, `cancelOrder(${ORDER})`, order);
-  return send(url, order.maker, order.exchangeContractAddress,
-    'cancelOrder(address[5],uint256[6],uint256)', ...v1Arguments(order), v1Amount);
+function cancel(url, order, v1Amount) {
+  const form = formOf(order);
+  return transact(url, { from: order[form.maker], to: order[form.exchange], data: form.cancel(order, v1Amount) });
 }
 
-/** @type {(url: string, taker: string, left: Order, right: Order) => ReturnType<send>} */
-const match = (url, taker, left, right) => send(url, taker, left.exchangeAddress,
-  `matchOrders(${ORDER},${ORDER},bytes,bytes)`, left, right, left.signature, right.signature);
+/** @type {(url: string, taker: string, left: Order, right: Order) => ReturnType<send>} For v2 and v3. */
+function match(url, taker, left, right) {
+  const tuple = versionOf(left) === 'v3' ? TUPLES.v3 : TUPLES.v2;
+  return send(url, taker, left.exchangeAddress, `matchOrders(${tuple},${tuple},bytes,bytes)`, left, right, left.signature, right.signature);
+}
 
-module.exports = { FUNDED_TRADERS, ORDER, trader, fund, isV1, v1Arguments, hash, sign, fill, settles, cancel, match };
+module.exports = { FUNDED_TRADERS, trader, fund, hash, sign, fill, settles, cancel, match };

@@ -1,13 +1,15 @@
 //! The official SRA clients and schemas against the binary.
 
+use std::process::Command;
+
 use serde_json::{Value, json};
-use sra_protocol::{Address, Order};
+use sra_protocol::{Address, Order, Version};
 
 use crate::{
     harness::{
         Chain, OrderExt, Relayer,
         clients::{CONNECT, CONNECT_3, CONNECT_V0, Subscription, request, v0_schema_errors, v2_schema_errors},
-        erc20, eventually_eq, eventually_some, maker, trader, u,
+        erc20, eventually_eq, eventually_some, maker, repository, trader, u,
     },
     tools::{python_tool, succeeds},
 };
@@ -166,6 +168,27 @@ async fn the_python_client_uses_every_v2_endpoint() {
     let (url, hash, wire) = (relayer.url(""), order.hash().to_string(), order.wire().to_string());
     succeeds(python_tool("python").args(["sra_client_tour.py", &url, &hash, &wire])).await;
     assert_eq!(relayer.listed("/v2/orders").await, [order.hash()]);
+}
+
+#[tokio::test]
+async fn the_python_client_uses_every_v3_endpoint() {
+    let chain = Chain::start().await;
+    let relayer = Relayer::start(&chain).await;
+    let order = chain.order_in(Version::V3, maker());
+    let (url, hash, wire) = (relayer.url(""), order.hash().to_string(), order.wire().to_string());
+    succeeds(python_tool("python").env("PYTHONPATH", ".venv/v3").args(["sra_client_tour.py", &url, &hash, &wire]))
+        .await;
+    assert_eq!(relayer.listed("/v3/orders").await, [order.hash()]);
+}
+
+#[tokio::test]
+async fn the_javascript_libraries_for_v3_and_v4_work() {
+    let chain = Chain::start().await;
+    let relayer = Relayer::start(&chain).await;
+    let orders = [Version::V3, Version::V4].map(|version| chain.order_in(version, maker()).wire().to_string());
+    let tour = repository().join("tests/chain/later/tour.js");
+    succeeds(Command::new("node").arg(tour).args([relayer.url(""), chain.url.clone()]).args(orders)).await;
+    assert_eq!(relayer.listed("/orderbook/v1/orders").await.len(), 2);
 }
 
 #[tokio::test]

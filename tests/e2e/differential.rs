@@ -31,7 +31,7 @@ enum Step {
 }
 
 const STEP_WEIGHTS: [(Step, u32); 7] = [
-    (Step::Post, 40),
+    (Step::Post, 60),
     (Step::Trade, 120),
     (Step::BusyBlock, 14),
     (Step::Reorg, 20),
@@ -134,7 +134,8 @@ async fn every_order_equals_the_contracts_after_every_step() {
 
     if steps >= STEPS_IN_A_ROUND {
         let states = [State::Fillable, State::Unfunded, State::FullyFilled, State::Cancelled, State::Expired];
-        let states = ["V1", "V2"].into_iter().flat_map(|version| states.map(|state| format!("{version} {state:?}")));
+        let states =
+            ["V1", "V2", "V3", "V4"].into_iter().flat_map(|version| states.map(|state| format!("{version} {state:?}")));
         for event in states.chain(["Fill", "Match", "Reorg", "Restart", "Refused"].map(String::from)) {
             assert!(tally.contains_key(&event), "the run had no {event}");
         }

@@ -2,37 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use futures::{SinkExt, StreamExt};
 use serde_json::{Value, json};
 use sra_protocol::Order;
-use tokio::net::TcpStream;
-use tokio_tungstenite::{MaybeTlsStream, WebSocketStream, connect_async, tungstenite::Message};
+use tokio_tungstenite::connect_async;
 
 use crate::harness::*;
-
-struct Socket(WebSocketStream<MaybeTlsStream<TcpStream>>);
-
-impl Socket {
-    async fn open(relayer: &Relayer, path: &str) -> Self {
-        Self(connect_async(relayer.ws_url(path)).await.unwrap().0)
-    }
-
-    async fn subscribe(&mut self, channel: &str, id: Value, payload: Value) {
-        let message = json!({ "type": "subscribe", "channel": channel, "requestId": id, "payload": payload });
-        self.0.send(Message::text(message.to_string())).await.unwrap();
-    }
-
-    /// Null once the relayer has closed the socket.
-    async fn next(&mut self) -> Value {
-        loop {
-            match tokio::time::timeout(DEADLINE, self.0.next()).await.unwrap() {
-                Some(Ok(Message::Text(text))) => return serde_json::from_str(&text).unwrap(),
-                Some(Ok(Message::Ping(_))) => {}
-                _ => return Value::Null,
-            }
-        }
-    }
-}
 
 #[derive(Debug, Default, Clone, PartialEq)]
 struct Mirror(BTreeMap<String, Value>);

@@ -23,3 +23,6 @@ mod settlement;
 mod signatures;
 mod sra;
 mod tools;
+mod upgrade;
+mod v3;
+mod v4;

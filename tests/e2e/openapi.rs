@@ -11,8 +11,8 @@ use crate::{
 /// A relayer with a partly filled order of each version, and its document with those orders as examples.
 async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
     let relayer = Relayer::start(chain).await;
-    let (v2, v1) = (chain.order(maker()), chain.order_v1(maker()));
-    for order in [&v2, &v1] {
+    let orders = chain.order_of_each_version(maker());
+    for order in &orders {
         relayer.admit(order).await;
         chain.fill(order, 100).await;
     }
@@ -20,11 +20,13 @@ async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
     let mut document = relayer.get("/openapi.json").await.expect(200).json;
     let shared = document["components"]["parameters"].clone();
     for (path, operations) in document["paths"].as_object_mut().unwrap() {
-        let order = if path.starts_with("/v0") { &v1 } else { &v2 };
+        let order = orders.iter().find(|order| path.starts_with(prefix(order.version))).unwrap_or(&orders[1]);
         let examples = json!({
             "orderHash": order.hash(),
             "baseAssetData": order.maker_asset,
             "quoteAssetData": order.taker_asset,
+            "baseToken": chain.contracts.token_a,
+            "quoteToken": chain.contracts.token_b,
             "baseTokenAddress": chain.contracts.token_a,
             "quoteTokenAddress": chain.contracts.token_b,
         });
@@ -39,7 +41,11 @@ async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
                 }
             }
             if let Some(body) = operation.pointer_mut("/requestBody/content/application~1json") {
-                body["example"] = if path == "/v2/orders" { json!([order.wire(), {}]) } else { order.wire() };
+                body["example"] = match path.rsplit('/').next() {
+                    Some("orders") if path.starts_with("/v") => json!([order.wire(), {}]),
+                    Some("orders") => json!([order.wire()]),
+                    _ => order.wire(),
+                };
             }
         }
     }
@@ -67,7 +73,10 @@ async fn every_operation_succeeds_with_a_body_that_fits_its_schema() {
             let reply = reply.expect(status.parse().unwrap());
             response["headers"].as_object().into_iter().flatten().for_each(|(name, _)| _ = reply.header(name));
             let id = operation["operationId"].as_str().unwrap();
-            (bodies[id], schemas[id]) = (reply.json, response["content"]["application/json"]["schema"].clone());
+            match response.pointer("/content/application~1json/schema") {
+                Some(schema) => (bodies[id], schemas[id]) = (reply.json, schema.clone()),
+                None => assert_eq!(reply.text(), "", "{id}"),
+            }
         }
     }
     let folder = TempDir::new().unwrap();
@@ -87,7 +96,14 @@ async fn schemathesis_finds_no_server_error_and_no_undocumented_answer() {
         response_schema_conformance";
     let examples = std::env::var("SCHEMATHESIS_EXAMPLES").unwrap_or("10".into());
     // A process for each group of paths keeps each within the harness's deadline.
-    for paths in ["^/v2/orders$", "^/v2/order[/_]", "^/v2/(order$|orderb|[af])", "^/(?!v2)"] {
+    for paths in [
+        "^/v2/orders$",
+        "^/v2/order[/_]",
+        "^/v2/(order$|orderb|[af])",
+        "^/(?!v2|v3|orderbook)",
+        "^/v3/order(_config)?$",
+        "^/orderbook/v1(/order|/orders)?$",
+    ] {
         let mut command = python_tool("schemathesis");
         command.args(["run", "openapi.json", "--url", &relayer.url(""), "--checks", checks, "--seed", "1"]);
         command.args(["--include-path-regex", paths, "--max-examples", &examples]);

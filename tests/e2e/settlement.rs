@@ -6,7 +6,7 @@ mod habits;
 mod operators;
 
 use serde_json::{Value, json};
-use sra_protocol::{Address, Order, U256};
+use sra_protocol::{Address, Order, U256, Version};
 
 use crate::harness::*;
 
@@ -42,7 +42,9 @@ impl Stage {
 
     /// An order of 1,000 for 1,000 in each protocol version, oldest first.
     fn orders(&self, change: impl Fn(Order) -> Order) -> Vec<Order> {
-        self.chain.order_of_each_version(maker()).into_iter().map(|order| change(order).signed()).collect()
+        Version::ALL
+            .map(|version| self.chain.in_version(version, change(self.chain.unsigned_order(maker()))).signed())
+            .into()
     }
 
     fn selling(&self, token: Address) -> Vec<Order> {

@@ -41,7 +41,9 @@ impl Kind {
                 "ganache/dist/node/cli.js",
                 &format!("--host 127.0.0.1 --chain.networkId 50 --chain.chainId 50 -q -e {RICH}"),
             ),
-            Self::GanacheCli => node("ganache-cli/cli.js", &format!("-h 127.0.0.1 -i 50 -l 12000000 -q -e {RICH}")),
+            Self::GanacheCli => {
+                node("ganache-cli/cli.js", &format!("-h 127.0.0.1 -i 50 --chainId 50 -l 12000000 -q -e {RICH}"))
+            }
         };
         command.current_dir(&home).env("CI", "true").env("NODE_OPTIONS", "--openssl-legacy-provider");
         Chain::adopt(Process::spawn(&mut command), port, folder).await

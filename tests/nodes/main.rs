@@ -8,7 +8,7 @@ mod kind;
 use harness::*;
 use kind::Kind;
 use serde_json::json;
-use sra_protocol::{Order, State, keccak256};
+use sra_protocol::{Order, State, Version, keccak256};
 
 /// More than the 128 states that geth keeps.
 const GAP_BLOCKS: u64 = 140;
@@ -23,14 +23,20 @@ async fn expect_agreement(chain: &Chain, relayer: &Relayer, orders: &[Order]) {
 async fn main_job(kind: Kind) {
     let chain = kind.start().await;
     let mut relayer = Relayer::start_without_sweep(&chain).await;
-    let (orders, v1) = ([maker(), maker(), trader(1)].map(|maker| chain.order(maker)), chain.order_v1(maker()));
+    let versions = [Version::V2, Version::V2, Version::V2, Version::V3, Version::V4, Version::V4];
+    let makers = [maker(), maker(), trader(1), maker(), maker(), trader(1)];
+    let orders =
+        Vec::from_iter(versions.into_iter().zip(makers).map(|(version, maker)| chain.order_in(version, maker)));
+    let v1 = chain.order_v1(maker());
     for order in orders.iter().chain([&v1]) {
         relayer.admit(order).await;
     }
     relayer.submit(&chain.order(trader(2))).await.expect(400);
 
     chain.fill(&orders[0], 100).await;
-    chain.fill(&v1, 300).await;
+    for order in [&v1, &orders[3], &orders[4]] {
+        chain.fill(order, 300).await;
+    }
     chain.cancel(&orders[1]).await;
     chain.set_balance(chain.contracts.token_a, trader(1), 40).await;
     expect_agreement(&chain, &relayer, &orders).await;
@@ -38,6 +44,7 @@ async fn main_job(kind: Kind) {
     assert_eq!(relayer.standing(&v1).await.remaining, u(700));
 
     kind.mine(&chain, 10).await;
+    chain.cancel_up_to(&orders[4]).await;
     chain.fill(&orders[0], 100).await;
     expect_agreement(&chain, &relayer, &orders).await;
 

@@ -16,10 +16,10 @@ use std::{sync::Arc, time::Duration};
 use faulty::{Disk, FaultyLog};
 use parking_lot::Mutex;
 use process::Process;
-use sra_events::{Event, Journal};
-use sra_protocol::{B256, State};
+use sra_events::{Event, Journal, Terms};
+use sra_protocol::{B256, Rules, State, U256};
 use tokio::time::sleep;
-use world::{EXCHANGES, Shared};
+use world::{CHAIN_ID, EXCHANGES, Shared};
 
 const STEPS: usize = 80;
 const CONVERGENCE_TIME: Duration = Duration::from_secs(600);
@@ -51,7 +51,13 @@ async fn run(seed: u64) -> Summary {
     let fault_percent = std::mem::take(&mut world.lock().fault_percent);
     let log = FaultyLog { world: world.clone(), records: Arc::default(), grown: Arc::default() };
     let journal = Journal::open(Arc::new(log.clone()), 50).await.unwrap().with_max_record_bytes(3_000);
-    journal.append(&EXCHANGES.map(Event::Exchange)).await.unwrap();
+    let terms = EXCHANGES[2..].iter().map(|exchange| Terms {
+        exchange: exchange.address,
+        chain_id: CHAIN_ID,
+        protocol_fee_multiplier: U256::ZERO,
+    });
+    let opening = EXCHANGES.map(Event::Exchange).into_iter().chain(terms.map(Event::Terms));
+    journal.append(&Vec::from_iter(opening.chain([Event::Rules(Rules::LATEST)]))).await.unwrap();
     let start = |disk| Process::start(&world, &journal, disk);
     let mut processes = [start(Disk::default()), start(Disk::default())];
     let admitted = Arc::new(Mutex::new(Vec::new()));

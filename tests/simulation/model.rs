@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use sra_protocol::{Address, B256, Movable, Order, Probe, Question, Standing, State, U256, Version};
+use sra_protocol::{Address, B256, Fact, Movable, Order, Probe, Question, Standing, State, U256, Version};
 
 pub const ZRX: Address = Address::repeat_byte(1);
 
@@ -10,8 +10,10 @@ pub const ZRX: Address = Address::repeat_byte(1);
 pub struct Contracts {
     pub filled: BTreeMap<B256, u64>,
     pub cancelled: BTreeMap<B256, u64>,
-    pub epochs: BTreeMap<Address, u64>,
-    pub revoked_validators: BTreeMap<Address, bool>,
+    /// By the Exchange, or in v4 the maker token and the taker token, and then the maker.
+    pub epochs: BTreeMap<[Address; 3], u64>,
+    /// Validators and delegates, by the Exchange and the maker.
+    pub revoked: BTreeMap<(Address, Address), bool>,
     /// By token and owner.
     pub balances: BTreeMap<(Address, Address), u64>,
     pub allowances: BTreeMap<(Address, Address), u64>,
@@ -23,6 +25,22 @@ pub fn token_of(asset_data: &[u8]) -> Address {
     Address::from_slice(&asset_data[16..])
 }
 
+pub fn epoch_key(order: &Order) -> [Address; 3] {
+    match order.version {
+        Version::V4 => [token_of(&order.maker_asset), token_of(&order.taker_asset), order.maker],
+        _ => [order.exchange, order.exchange, order.maker],
+    }
+}
+
+/// The world gives an odd salt to each order that a validator or a delegate signs.
+fn is_revocable(order: &Order) -> bool {
+    order.version != Version::V1 && order.salt.bit(0)
+}
+
+fn fee_token(order: &Order) -> Address {
+    if order.version == Version::V3 { token_of(order.extras().maker_fee_asset) } else { ZRX }
+}
+
 fn get<K: Ord, V: Copy + Default>(map: &BTreeMap<K, V>, key: K) -> V {
     map.get(&key).copied().unwrap_or_default()
 }
@@ -30,10 +48,19 @@ fn get<K: Ord, V: Copy + Default>(map: &BTreeMap<K, V>, key: K) -> V {
 impl Contracts {
     pub fn answer(&self, probe: &Probe) -> U256 {
         U256::from(match probe.question {
-            Question::Filled { order_hash } => get(&self.filled, order_hash),
-            Question::Cancelled { order_hash } => get(&self.cancelled, order_hash),
-            Question::Epoch { maker, .. } => get(&self.epochs, maker),
-            Question::Signature { maker, .. } => u64::from(!get(&self.revoked_validators, maker)),
+            Question::Filled { order_hash } | Question::OrderInfo { order_hash, fact: Fact::Filled, .. } => {
+                get(&self.filled, order_hash)
+            }
+            Question::Cancelled { order_hash } | Question::OrderInfo { order_hash, .. } => {
+                get(&self.cancelled, order_hash)
+            }
+            Question::Epoch { maker, .. } => get(&self.epochs, [probe.contract, probe.contract, maker]),
+            Question::MinSalt { maker, maker_token, taker_token } => {
+                get(&self.epochs, [maker_token, taker_token, maker])
+            }
+            Question::Signature { maker, .. }
+            | Question::OrderSignature { maker, .. }
+            | Question::Delegate { maker, .. } => u64::from(!get(&self.revoked, (probe.contract, maker))),
             Question::Balance { owner } => get(&self.balances, (probe.contract, owner)),
             Question::Allowance { owner, .. } => get(&self.allowances, (probe.contract, owner)),
             Question::Receipt { recipient, .. } => u64::from(self.moves(probe.contract, recipient)),
@@ -52,7 +79,8 @@ impl Contracts {
     fn progress(&self, hash: B256, order: &Order, timestamp: u64) -> (u64, u64, Option<State>) {
         let buys: u64 = order.taker_amount.to();
         let (filled, cancelled) = (get(&self.filled, hash), get(&self.cancelled, hash));
-        let below_epoch = order.salt < U256::from(get(&self.epochs, order.maker));
+        let below_epoch = order.salt < U256::from(get(&self.epochs, epoch_key(order)));
+        let signature_counts = is_revocable(order) && (filled == 0 || order.version != Version::V2);
         let remaining = match order.version {
             Version::V1 => buys - filled - cancelled,
             _ if cancelled > 0 || below_epoch => 0,
@@ -64,8 +92,8 @@ impl Contracts {
             (filled, 0, Some(State::Expired))
         } else if remaining == 0 {
             (filled, 0, Some(State::Cancelled))
-        } else if order.signature.len() == 21 && filled == 0 && get(&self.revoked_validators, order.maker) {
-            (0, remaining, Some(State::Invalid))
+        } else if signature_counts && get(&self.revoked, (order.exchange, order.maker)) {
+            (filled, remaining, Some(State::Invalid))
         } else {
             (filled, remaining, None)
         }
@@ -79,13 +107,14 @@ impl Contracts {
     fn pays(&self, order: &Order, [sold, fee, bought]: [u64; 3], scale: u64) -> bool {
         let (sells, buys) = (token_of(&order.maker_asset), token_of(&order.taker_asset));
         let funds = |token| [&self.balances, &self.allowances].map(|map| get(map, (token, order.maker)) * scale);
-        let ([balance, allowance], [zrx, zrx_allowance]) = (funds(sells), funds(ZRX));
-        let zrx_spent = fee + if sells == ZRX { sold } else { 0 };
-        let zrx_bought = if buys == ZRX { bought } else { 0 };
+        let fee_token = fee_token(order);
+        let ([balance, allowance], [fee_balance, fee_allowance]) = (funds(sells), funds(fee_token));
+        let spent = fee + if sells == fee_token { sold } else { 0 };
+        let earned = if buys == fee_token { bought } else { 0 };
         let tokens_move = self.moves(sells, order.maker)
             && self.moves(buys, order.maker)
-            && (order.maker_fee.is_zero() || self.moves(ZRX, order.maker));
-        tokens_move && sold <= balance.min(allowance) && zrx_spent <= zrx_allowance && zrx_spent <= zrx + zrx_bought
+            && (order.maker_fee.is_zero() || self.moves(fee_token, order.maker));
+        tokens_move && sold <= balance.min(allowance) && spent <= fee_allowance && spent <= fee_balance + earned
     }
 
     /// The amounts that a fill takes and pays something for, each with whether the funds cover its share of the order.
@@ -95,12 +124,13 @@ impl Contracts {
             [order.maker_amount, order.taker_amount, order.maker_fee].map(|amount| amount.to::<u64>());
         let settles = |amount: &u64| {
             let sold = amount * sells / buys;
+            let is_close = |product: u64, divisor: u64| product == 0 || product % divisor * 1_000 < product;
             let (fee_paid, is_accepted) = match order.version {
                 Version::V1 => (amount * fee / buys, amount * sells % buys * 1_000_000 / (amount * sells) <= 1_000),
-                _ => {
-                    let is_close = |product: u64, divisor: u64| product == 0 || product % divisor * 1_000 < product;
-                    (sold * fee / sells, is_close(amount * sells, buys) && is_close(sold * fee, sells))
-                }
+                Version::V2 => (sold * fee / sells, is_close(amount * sells, buys) && is_close(sold * fee, sells)),
+                Version::V3 => (amount * fee / buys, is_close(amount * sells, buys) && is_close(amount * fee, buys)),
+                // Any amount settles, and the least of those that pay as much is stated.
+                Version::V4 => (0, (amount - 1) * sells / buys < sold),
             };
             is_accepted && sold > 0 && self.pays(order, [sold, fee_paid, *amount], 1)
         };

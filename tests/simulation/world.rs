@@ -6,11 +6,11 @@ use fastrand::Rng;
 use parking_lot::{Mutex, MutexGuard};
 use secp256k1::{Message, PublicKey, SecretKey, ecdsa::RecoverableSignature};
 use sra_events::{Action, Activity, Block};
-use sra_protocol::{Address, B256, Exchange, Order, Proxies, U256, Version, asset, keccak256, signature};
+use sra_protocol::{Address, B256, Exchange, Extras, Order, Proxies, U256, Version, asset, keccak256, signature};
 use sra_watcher::chain::{BlockLogs, Header, Touch};
 use tokio::time::Instant;
 
-use crate::model::{Contracts, token_of};
+use crate::model::{Contracts, epoch_key, token_of};
 
 /// Far ahead of the wall clock, so that only block time expires an order.
 const GENESIS_TIME: u64 = 5_000_000_000;
@@ -21,7 +21,13 @@ const fn exchange(address: u8, version: Version) -> Exchange {
     Exchange { address: Address::repeat_byte(address), version, fee_token: crate::model::ZRX, proxies }
 }
 
-pub const EXCHANGES: [Exchange; 2] = [exchange(0xd0, Version::V1), exchange(0xe0, Version::V2)];
+pub const EXCHANGES: [Exchange; 4] = [
+    exchange(0xd0, Version::V1),
+    exchange(0xe0, Version::V2),
+    exchange(0xc0, Version::V3),
+    exchange(0xb0, Version::V4),
+];
+pub const CHAIN_ID: u64 = 50;
 
 pub struct Mined {
     pub header: Header,
@@ -154,9 +160,9 @@ impl World {
 
     pub fn new_order(&mut self) -> Order {
         let random = &mut self.random;
-        let ((key, maker), exchange) = (self.makers[random.usize(..3)], EXCHANGES[usize::from(random.u8(..3) > 0)]);
+        let ((key, maker), exchange) = (self.makers[random.usize(..3)], EXCHANGES[random.usize(..4)]);
         let (sold, buys) = (random.u8(..3), random.u8(1..20));
-        let mut order = Order {
+        let order = Order {
             version: exchange.version,
             exchange: exchange.address,
             maker,
@@ -171,15 +177,16 @@ impl World {
             salt: U256::from(self.orders.len()),
             maker_asset: asset::erc20_data(Address::repeat_byte(sold + 1)),
             taker_asset: asset::erc20_data(Address::repeat_byte((sold + random.u8(1..3)) % 3 + 1)),
-            signature: [&[9; 20][..], &[signature::VALIDATOR]].concat().into(),
+            signature: Default::default(),
         };
-        if order.version == Version::V1 || random.bool() {
-            let digest = keccak256([b"\x19Ethereum Signed Message:\n32", order.hash().as_slice()].concat());
-            let (id, rs) =
-                RecoverableSignature::sign_ecdsa_recoverable(Message::from_digest(digest.0), &key).serialize_compact();
-            let kind = if order.version == Version::V1 { &[][..] } else { &[signature::ETH_SIGN] };
-            order.signature = [&[27 + u8::from(id)], &rs[..], kind].concat().into();
-        }
+        let maker_fee_asset = &asset::erc20_data(Address::repeat_byte(random.u8(1..4)));
+        let maker_fee = if order.version == Version::V4 { U256::ZERO } else { order.maker_fee };
+        let order = Order { maker_fee, ..order }.with_extras(Extras {
+            chain_id: CHAIN_ID,
+            maker_fee_asset,
+            ..Extras::default()
+        });
+        let order = order.with_signature(&signature_of(&order, key));
         self.orders.push((order.hash(), order.clone()));
         order
     }
@@ -247,13 +254,17 @@ impl World {
                 contracts.cancelled.insert(order_hash, 1);
                 Action::Cancel { order_hash }
             }
-            5 if remaining > 0 && order.version == Version::V2 => {
-                contracts.epochs.insert(maker, order.salt.to::<u64>() + 1);
-                Action::CancelUpTo { maker, sender: Address::ZERO, epoch: order.salt + U256::ONE }
+            5 if remaining > 0 && order.version > Version::V1 => {
+                let ([maker_token, taker_token, _], epoch) = (epoch_key(order), order.salt + U256::ONE);
+                contracts.epochs.insert(epoch_key(order), epoch.to());
+                match order.version {
+                    Version::V4 => Action::CancelPair { maker, maker_token, taker_token, min_salt: epoch },
+                    _ => Action::CancelUpTo { maker, sender: Address::ZERO, epoch },
+                }
             }
             6 => {
-                *contracts.revoked_validators.entry(maker).or_default() ^= true;
-                return touch(EXCHANGES[1].address);
+                *contracts.revoked.entry((order.exchange, maker)).or_default() ^= true;
+                return touch(order.exchange);
             }
             7 if self.has_silent_tokens => {
                 contracts.balances.insert((token, maker), random.u64(..200));
@@ -295,4 +306,18 @@ impl World {
             action,
         });
     }
+}
+
+/// An odd salt asks for a signature that can be revoked.
+fn signature_of(order: &Order, makers_key: SecretKey) -> Vec<u8> {
+    let key = match (order.version, order.salt.bit(0)) {
+        (Version::V2 | Version::V3, true) => return [&[9; 20][..], &[signature::VALIDATOR]].concat(),
+        (Version::V4, true) => SecretKey::from_secret_bytes([9; 32]).unwrap(),
+        _ => makers_key,
+    };
+    let digest = keccak256([b"\x19Ethereum Signed Message:\n32", order.hash().as_slice()].concat());
+    let (id, rs) =
+        RecoverableSignature::sign_ecdsa_recoverable(Message::from_digest(digest.0), &key).serialize_compact();
+    let kind = if order.version == Version::V1 { &[][..] } else { &[signature::ETH_SIGN] };
+    [&[27 + u8::from(id)], &rs[..], kind].concat()
 }

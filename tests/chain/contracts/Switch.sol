@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity ^0.8.24;
 
-/// A wallet, a validator (both by the 2.1 rules) and a StaticCall target whose verdict changes with no log.
+/// A wallet, a validator (by the rules of 2.1 and v3) and a StaticCall target whose verdict changes with no log.
 contract Switch {
     bool public isOn = true;
 
@@ -15,6 +15,10 @@ contract Switch {
 
     function isValidSignature(bytes32, address, bytes calldata signature) external view returns (bytes4) {
         return accepts(signature) ? bytes4(keccak256("isValidValidatorSignature(address,bytes32,address,bytes)")) : bytes4(0);
+    }
+
+    function isValidSignature(bytes calldata, bytes calldata signature) external view returns (bytes4) {
+        return accepts(signature) ? bytes4(keccak256("isValidSignature(bytes,bytes)")) : bytes4(0);
     }
 
     /// A condition that holds, for about `amount` of gas.

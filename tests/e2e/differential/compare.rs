@@ -6,16 +6,19 @@ use serde_json::Value;
 use sra_protocol::{B256, Order, Standing, State, U256, Version};
 
 use super::market::Market;
-use crate::harness::{Chain, OrderExt, Relayer, erc20, u};
+use crate::harness::{Chain, OrderExt, Relayer, erc20, prefix, u};
 
 pub async fn all(market: &mut Market, relayer: &Relayer) -> Result<(), String> {
     let (expected, ()) = tokio::join!(market.chain.standings(&market.orders), relayer.settled());
-    let in_memory =
-        relayer.get(&format!("/v2/orders?perPage=1000&state={}", State::ALL.map(State::name).join(","))).await;
-    let in_memory: HashMap<_, _> =
-        in_memory.expect(200).json["records"].as_array().unwrap().iter().map(hash_and_standing).collect();
+    let (mut in_memory, mut listed) = (HashMap::new(), BTreeSet::new());
+    for version in [Version::V2, Version::V3, Version::V4] {
+        let list = format!("{}/orders?perPage=1000", prefix(version));
+        let held = relayer.get(&format!("{list}&state={}", State::ALL.map(State::name).join(","))).await;
+        in_memory.extend(held.expect(200).json["records"].as_array().unwrap().iter().map(hash_and_standing));
+        listed.extend(relayer.listed(&list).await);
+    }
 
-    let (mut fillable_v1, mut fillable_v2) = (BTreeSet::new(), BTreeSet::new());
+    let (mut fillable_v1, mut fillable_later) = (BTreeSet::new(), BTreeSet::new());
     for (order, expected) in market.orders.iter().zip(expected) {
         let served = match in_memory.get(&order.hash()) {
             Some(standing) => *standing,
@@ -24,7 +27,7 @@ pub async fn all(market: &mut Market, relayer: &Relayer) -> Result<(), String> {
         *market.tally.entry(format!("{:?} {:?}", order.version, served.state)).or_default() += 1;
         match (served.state, order.version) {
             (State::Fillable, Version::V1) => drop(fillable_v1.insert(order.wire().to_string())),
-            (State::Fillable, Version::V2) => drop(fillable_v2.insert(order.hash())),
+            (State::Fillable, _) => drop(fillable_later.insert(order.hash())),
             _ => {}
         }
         let outcome = one(&market.chain, order, served, expected).await;
@@ -44,7 +47,7 @@ pub async fn all(market: &mut Market, relayer: &Relayer) -> Result<(), String> {
 
     let listed_v1 = relayer.get("/v0/orders?per_page=100").await.expect(200).json;
     same_members(listed_v1.as_array().unwrap().iter().map(Value::to_string).collect(), fillable_v1)?;
-    same_members(relayer.listed("/v2/orders?perPage=1000").await.into_iter().collect(), fillable_v2)
+    same_members(listed, fillable_later)
 }
 
 /// The Exchange's getters tell whether an order is open. Only dry runs tell how much of it settles.

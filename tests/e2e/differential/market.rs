@@ -2,10 +2,10 @@
 
 use fastrand::Rng;
 use serde_json::json;
-use sra_protocol::{Address, Order, State, U256, Version};
+use sra_protocol::{Address, Extras, Order, State, U256, Version};
 
 use super::{Tally, compare::any_part_settles, weighted};
-use crate::harness::{Chain, Node, OrderExt, Relayer, erc20, erc721, now_seconds, taker, trader, u};
+use crate::harness::{Chain, Node, OrderExt, Relayer, admitted_status, erc20, erc721, now_seconds, taker, trader, u};
 
 const MAKERS: usize = 4;
 const MAX_AMOUNT: u128 = 1_000_000_000;
@@ -38,6 +38,7 @@ enum Trade {
     MoveCollectibles,
     ApproveCollectibles,
     ApproveValidator,
+    Delegate,
     Pause,
     Freeze,
     Rebase,
@@ -45,7 +46,7 @@ enum Trade {
 }
 
 /// A leap mines a block of its own, so it comes last, where a busy block leaves it out.
-const TRADE_WEIGHTS: [(Trade, u32); 14] = [
+const TRADE_WEIGHTS: [(Trade, u32); 15] = [
     (Trade::Fill, 34),
     (Trade::Match, 8),
     (Trade::Cancel, 7),
@@ -56,11 +57,17 @@ const TRADE_WEIGHTS: [(Trade, u32); 14] = [
     (Trade::MoveCollectibles, 5),
     (Trade::ApproveCollectibles, 3),
     (Trade::ApproveValidator, 4),
+    (Trade::Delegate, 3),
     (Trade::Pause, 4),
     (Trade::Freeze, 5),
     (Trade::Rebase, 3),
     (Trade::Leap, 5),
 ];
+
+/// Signs v4 orders for every maker.
+fn delegate() -> Address {
+    trader(MAKERS + 1)
+}
 
 pub struct Market {
     pub chain: Chain,
@@ -106,6 +113,7 @@ impl Market {
             market.chain.mint_erc721(maker, id).await;
             market.chain.mint_erc1155(maker, ERC1155_ID, MAX_AMOUNT).await;
             market.chain.approve_validator(maker, validator, true).await;
+            market.chain.delegate(maker, delegate(), true).await;
         }
         market
     }
@@ -121,7 +129,7 @@ impl Market {
             self.fill(&order).await;
         }
         let (standing, reply) = (self.chain.standing(&order).await, relayer.submit(&order).await);
-        let is_fillable = reply.status == 201;
+        let is_fillable = reply.status == admitted_status(&order);
         if !is_fillable {
             // Admission checks a signature even where the Exchange no longer does.
             let is_for_funds =
@@ -174,7 +182,7 @@ impl Market {
                 )
             }
             Trade::Approve => {
-                let proxy = self.rng.choice([contracts.erc20_proxy, contracts.v1_proxy]).unwrap();
+                let proxy = self.rng.choice(contracts.erc20_spenders()).unwrap();
                 (maker, token, "approve(address,uint256)", json!([proxy, if usually { u(amount) } else { U256::MAX }]))
             }
             Trade::Wrap if usually => {
@@ -207,7 +215,12 @@ impl Market {
             Trade::Rebase => (maker, self.odd_tokens[2], "rebase(uint256)", json!([self.rng.u8(1..9)])),
             Trade::ApproveValidator => {
                 let function = "setSignatureValidatorApproval(address,bool)";
-                (maker, contracts.exchange, function, json!([self.validator, self.rng.bool()]))
+                let exchange = if usually { contracts.exchange } else { contracts.exchange_v3 };
+                (maker, exchange, function, json!([self.validator, self.rng.bool()]))
+            }
+            Trade::Delegate => {
+                let function = "registerAllowedOrderSigner(address,bool)";
+                (maker, contracts.exchange_proxy, function, json!([delegate(), self.rng.bool()]))
             }
         };
         self.chain.try_send(from, to, function, args).await.is_ok()
@@ -217,7 +230,7 @@ impl Market {
         let recent = &self.orders[self.orders.len().saturating_sub(RECENT_ORDERS)..];
         let Some(order) = self.rng.choice(recent).cloned() else { return false };
         match (trade, order.version) {
-            (Trade::Match, Version::V2) => {
+            (Trade::Match, Version::V2 | Version::V3) => {
                 let (maker_asset, taker_asset) = (order.taker_asset.clone(), order.maker_asset.clone());
                 let part = u(self.rng.u128(1..4));
                 let (maker_amount, taker_amount) = (order.taker_amount / part + u(1), order.maker_amount / part);
@@ -226,11 +239,7 @@ impl Market {
                 let (left, right) = if self.rng.bool() { (&order, &mirror) } else { (&mirror, &order) };
                 self.chain.try_match(left, right).await.is_ok()
             }
-            (Trade::Match, Version::V1) => false,
-            (Trade::CancelUpTo, Version::V2) => {
-                let args = json!([order.salt]);
-                self.chain.try_send(order.maker, order.exchange, "cancelOrdersUpTo(uint256)", args).await.is_ok()
-            }
+            (Trade::CancelUpTo, version) if version > Version::V1 => self.chain.try_cancel_up_to(&order).await.is_ok(),
             (Trade::Cancel | Trade::CancelUpTo, Version::V1) if self.rng.bool() => {
                 let amount = self.rng.u128(1..MAX_AMOUNT / 2);
                 self.chain.cancel_part(&order, amount).await;
@@ -266,19 +275,35 @@ impl Market {
             expiration: U256::from(self.opened_at + (leaps + self.rng.u64(..5)) * LEAP_SECONDS + LEAP_SECONDS / 2),
             ..self.chain.unsigned_order(maker)
         };
-        match self.rng.u8(..20) {
-            0..7 => Order { version: Version::V1, exchange: contracts.exchange_v1, ..order }.signed(),
-            7..9 => order.validated_by(self.validator),
-            9 => Order { exchange: contracts.exchange_20, ..order }.signed(),
-            10 => order.eth_signed(),
-            11..13 => {
+        let version = Version::ALL[self.rng.usize(..4)];
+        let order = self.chain.in_version(version, order);
+        let order = if version == Version::V3 { self.with_any_fee_assets(order).await } else { order };
+        match (version, self.rng.u8(..12)) {
+            (Version::V1, _) | (_, 7..) => order.signed(),
+            (_, 0) => order.eth_signed(),
+            (Version::V4, 1..=4) => order.signed_by(delegate()),
+            (Version::V4, _) => order.signed(),
+            (_, 1 | 2) => order.validated_by(self.validator),
+            (Version::V2, 3) => Order { exchange: contracts.exchange_20, ..order }.signed(),
+            (_, 4 | 5) => {
                 let id = self.rng.usize(..MAKERS);
                 let maker_asset = erc721(contracts.erc721, id as u128);
                 Order { maker: self.owner_of(id).await, maker_asset, maker_amount: u(1), ..order }.signed()
             }
-            13 => Order { maker_asset: self.chain.erc1155_data(&[(ERC1155_ID, 1)]).await, ..order }.signed(),
-            _ => order.signed(),
+            _ => Order { maker_asset: self.chain.erc1155_data(&[(ERC1155_ID, 1)]).await, ..order }.signed(),
         }
+    }
+
+    /// Often the asset that is sold or bought, which makes the funds hardest to count.
+    async fn with_any_fee_assets(&mut self, order: Order) -> Order {
+        let choices = [
+            order.maker_asset.clone(),
+            order.taker_asset.clone(),
+            erc20(self.any_token()),
+            self.chain.erc1155_data(&[(ERC1155_ID, 1)]).await,
+        ];
+        let (maker_fee_asset, taker_fee_asset) = (&choices[self.rng.usize(..4)], &choices[self.rng.usize(..3)]);
+        order.clone().with_extras(Extras { maker_fee_asset, taker_fee_asset, ..order.extras() })
     }
 
     async fn owner_of(&self, id: usize) -> Address {

@@ -3,7 +3,7 @@
 use std::{ops::Deref, process::Command};
 
 use serde_json::{Value, json};
-use sra_protocol::{Address, B256};
+use sra_protocol::{Address, B256, Version};
 use tempfile::TempDir;
 
 use super::{
@@ -28,6 +28,9 @@ pub struct Contracts {
     /// Protocol 2.0, with its flawed signature rules.
     pub exchange_20: Address,
     pub exchange_v1: Address,
+    pub exchange_v3: Address,
+    /// Protocol v4, and its own spender.
+    pub exchange_proxy: Address,
     pub v1_proxy: Address,
     pub erc20_proxy: Address,
     pub erc721_proxy: Address,
@@ -35,8 +38,12 @@ pub struct Contracts {
 }
 
 impl Contracts {
-    pub fn erc20_spenders(&self) -> [Address; 2] {
-        [self.v1_proxy, self.erc20_proxy]
+    pub fn erc20_spenders(&self) -> [Address; 3] {
+        [self.v1_proxy, self.erc20_proxy, self.exchange_proxy]
+    }
+
+    pub fn exchange_of(&self, version: Version) -> Address {
+        [self.exchange_v1, self.exchange, self.exchange_v3, self.exchange_proxy][version as usize]
     }
 
     fn of(deployment: &Value) -> Self {
@@ -52,6 +59,8 @@ impl Contracts {
             exchange: at("/v2/exchange21"),
             exchange_20: at("/v2/exchange"),
             exchange_v1: at("/v1/exchange"),
+            exchange_v3: at("/v3/exchange"),
+            exchange_proxy: at("/v4/exchangeProxy"),
             v1_proxy: at("/v1/tokenTransferProxy"),
             erc20_proxy: at("/v2/erc20Proxy"),
             erc721_proxy: at("/v2/erc721Proxy"),
@@ -142,6 +151,11 @@ impl Chain {
     /// Deploys a contract of tests/chain/contracts.
     pub async fn deploy(&self, name: &str, args: Value) -> Address {
         ask("deploy", joined(json!([self.url, name]), args)).await
+    }
+
+    /// Another Exchange Proxy, which nobody has approved.
+    pub async fn deploy_v4(&self, protocol_fee_multiplier: u32) -> Address {
+        ask("deployV4", json!([self.url, protocol_fee_multiplier])).await
     }
 
     /// Gives the account what traders 0 to 7 start with: 10^24 of each ERC20 token, and every proxy approved.

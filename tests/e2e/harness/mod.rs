@@ -21,6 +21,7 @@ mod process;
 mod proxy;
 mod relayer;
 mod settings;
+mod socket;
 mod trading;
 mod wait;
 
@@ -31,6 +32,7 @@ pub use node::{Node, Snapshot};
 pub use orders::{OrderExt, erc20, erc721, maker, now_seconds, taker, trader, u};
 pub use process::{Output, Process, free_port, free_ports, repository};
 pub use proxy::{Fault, Proxy, log_range};
-pub use relayer::{Relayer, relayer_command};
+pub use relayer::{Relayer, admitted_status, prefix, relayer_command};
 pub use settings::{LogKind, Settings};
+pub use socket::Socket;
 pub use wait::{DEADLINE, eventually, eventually_eq, eventually_some};

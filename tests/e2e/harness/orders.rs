@@ -12,9 +12,12 @@ use std::{
 use parking_lot::Mutex;
 use secp256k1::{Message, SecretKey, ecdsa::RecoverableSignature};
 use serde_json::{Value, json};
-use sra_protocol::{Address, B256, Bytes, Order, U256, Version, asset, keccak256, signature};
+use sra_protocol::{Address, B256, Bytes, Extras, Order, U256, Version, asset, keccak256, signature};
 
 use super::Chain;
+
+/// The contracts keep it, whichever id a chain is given.
+const CHAIN_ID: u64 = 50;
 
 static KEYS: LazyLock<Mutex<HashMap<Address, SecretKey>>> = LazyLock::new(Mutex::default);
 
@@ -60,12 +63,26 @@ impl Chain {
 
     /// The same for protocol v1.
     pub fn order_v1(&self, maker: Address) -> Order {
-        Order { version: Version::V1, exchange: self.contracts.exchange_v1, ..self.unsigned_order(maker) }.signed()
+        self.order_in(Version::V1, maker)
+    }
+
+    pub fn order_in(&self, version: Version, maker: Address) -> Order {
+        self.in_version(version, self.unsigned_order(maker)).signed()
+    }
+
+    /// A v2 order's terms in another version, unsigned. v3 pays its fees in ZRX, and v4 has no maker fee.
+    pub fn in_version(&self, version: Version, order: Order) -> Order {
+        let zrx = erc20(self.contracts.zrx);
+        let [maker_fee_asset, taker_fee_asset] =
+            [order.maker_fee, order.taker_fee].map(|fee| if fee.is_zero() { &[][..] } else { &zrx });
+        let maker_fee = if version == Version::V4 { U256::ZERO } else { order.maker_fee };
+        let order = Order { version, exchange: self.contracts.exchange_of(version), maker_fee, ..order };
+        order.with_extras(Extras { chain_id: CHAIN_ID, maker_fee_asset, taker_fee_asset, ..Extras::default() })
     }
 
     /// Oldest first.
     pub fn order_of_each_version(&self, maker: Address) -> Vec<Order> {
-        vec![self.order_v1(maker), self.order(maker)]
+        Version::ALL.map(|version| self.order_in(version, maker)).into()
     }
 
     pub fn unsigned_order(&self, maker: Address) -> Order {
@@ -91,33 +108,41 @@ impl Chain {
 }
 
 pub trait OrderExt {
-    /// Signed by its maker, who must be a [`trader`]: EIP712 in v2.
+    /// Signed by its maker, who must be a [`trader`]: EIP712 from v2 on.
     fn signed(self) -> Order;
-    /// A v2 order signed with the EthSign type.
+    /// The same by another trader, as a v4 delegate signs.
+    fn signed_by(self, signer: Address) -> Order;
+    /// Signed with the EthSign type.
     fn eth_signed(self) -> Order;
     /// With the Validator signature that tests/chain/contracts/Switch.sol accepts.
     fn validated_by(self, validator: Address) -> Order;
-    /// As SRA v2 spells a v2 order, and SRA v0 a v1 order.
+    /// As its version of the API spells it.
     fn wire(&self) -> Value;
 }
 
 impl OrderExt for Order {
     fn signed(self) -> Order {
+        let maker = self.maker;
+        self.signed_by(maker)
+    }
+
+    fn signed_by(self, signer: Address) -> Order {
         match self.version {
-            Version::V1 => with_signature(personal_digest(self.hash()), &[], self),
-            Version::V2 => with_signature(self.hash(), &[signature::EIP712], self),
+            Version::V1 => self.with_signature(&vrs(signer, personal_digest(self.hash()))),
+            _ => self.with_signature(&[vrs(signer, self.hash()), vec![signature::EIP712]].concat()),
         }
     }
 
     fn eth_signed(self) -> Order {
-        with_signature(personal_digest(self.hash()), &[signature::ETH_SIGN], self)
+        self.with_signature(&[vrs(self.maker, personal_digest(self.hash())), vec![signature::ETH_SIGN]].concat())
     }
 
     fn validated_by(self, validator: Address) -> Order {
-        Order { signature: [b"password", validator.as_slice(), &[signature::VALIDATOR]].concat().into(), ..self }
+        self.with_signature(&[b"password", validator.as_slice(), &[signature::VALIDATOR]].concat())
     }
 
     fn wire(&self) -> Value {
+        let (extras, hex) = (self.extras(), Bytes::copy_from_slice);
         match self.version {
             Version::V1 => json!({
                 "exchangeContractAddress": self.exchange,
@@ -150,6 +175,35 @@ impl OrderExt for Order {
                 "salt": self.salt.to_string(),
                 "signature": self.signature,
             }),
+            Version::V3 => {
+                let mut json = Order { version: Version::V2, signature: hex(extras.signature), ..self.clone() }.wire();
+                json["chainId"] = json!(extras.chain_id);
+                json["makerFeeAssetData"] = json!(hex(extras.maker_fee_asset));
+                json["takerFeeAssetData"] = json!(hex(extras.taker_fee_asset));
+                json
+            }
+            Version::V4 => json!({
+                "chainId": extras.chain_id,
+                "verifyingContract": self.exchange,
+                "makerToken": self.tokens()[0],
+                "takerToken": self.tokens()[1],
+                "makerAmount": self.maker_amount.to_string(),
+                "takerAmount": self.taker_amount.to_string(),
+                "takerTokenFeeAmount": self.taker_fee.to_string(),
+                "maker": self.maker,
+                "taker": self.taker,
+                "sender": self.sender,
+                "feeRecipient": self.fee_recipient,
+                "pool": extras.pool,
+                "expiry": self.expiration.to_string(),
+                "salt": self.salt.to_string(),
+                "signature": {
+                    "signatureType": extras.signature[65],
+                    "v": extras.signature[0],
+                    "r": hex(&extras.signature[1..33]),
+                    "s": hex(&extras.signature[33..65]),
+                },
+            }),
         }
     }
 }
@@ -158,9 +212,10 @@ fn personal_digest(hash: B256) -> B256 {
     keccak256([b"\x19Ethereum Signed Message:\n32", hash.as_slice()].concat())
 }
 
-fn with_signature(digest: B256, signature_type: &[u8], order: Order) -> Order {
-    let key = *KEYS.lock().get(&order.maker).expect("the maker is a trader");
+/// A trader's signature, as `v | r | s`.
+pub fn vrs(signer: Address, digest: B256) -> Vec<u8> {
+    let key = *KEYS.lock().get(&signer).expect("the signer is a trader");
     let (parity, rs) =
         RecoverableSignature::sign_ecdsa_recoverable(Message::from_digest(digest.0), &key).serialize_compact();
-    Order { signature: [&[27 + parity.to_u8()], &rs[..], signature_type].concat().into(), ..order }
+    [&[27 + parity.to_u8()], &rs[..]].concat()
 }

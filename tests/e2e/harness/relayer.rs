@@ -150,25 +150,24 @@ impl Relayer {
         Reply::of(self.request(Method::POST, path).json(body)).await
     }
 
-    /// Posts to `/v2/order`, or a v1 order to `/v0/order`.
+    /// Posts it to its version of the API.
     pub async fn submit(&self, order: &Order) -> Reply {
-        self.post(&format!("{}/order", prefix(order)), &order.wire()).await
+        self.post(&format!("{}/order", prefix(order.version)), &order.wire()).await
     }
 
-    /// Submits and asserts a 201.
+    /// Submits and asserts that it is admitted.
     pub async fn admit(&self, order: &Order) -> Reply {
-        self.submit(order).await.expect(201)
+        self.submit(order).await.expect(admitted_status(order))
     }
 
-    /// Gets the order from `/v2`, or a v1 order from `/v0`.
     pub async fn order(&self, order: &Order) -> Reply {
-        self.get(&format!("{}/order/{}", prefix(order), order.hash())).await
+        self.get(&format!("{}/order/{}", prefix(order.version), order.hash())).await
     }
 
     pub async fn meta_data(&self, order: &Order) -> Value {
         match order.version {
             Version::V1 => self.get(&format!("/v0/order/{}/state", order.hash())).await.expect(200).json,
-            Version::V2 => self.order(order).await.expect(200).json["metaData"].take(),
+            _ => self.order(order).await.expect(200).json["metaData"].take(),
         }
     }
 
@@ -176,33 +175,40 @@ impl Relayer {
         Self::standing_in(&self.meta_data(order).await)
     }
 
-    /// Posts v2 orders in batches, and asserts that all are admitted.
+    /// Posts orders of one version after v1 in batches, and asserts that all are admitted.
     pub async fn admit_all(&self, orders: &[Order]) {
         for batch in orders.chunks(500) {
-            let reply = self.post("/v2/orders", &batch.iter().map(Order::wire).collect()).await.expect(207);
+            let reply = self
+                .post(
+                    &format!("{}/orders?verdicts=true", prefix(batch[0].version)),
+                    &batch.iter().map(Order::wire).collect(),
+                )
+                .await
+                .expect(207);
             let refused = reply.json["results"].as_array().unwrap().iter().find(|result| result["status"] != 201);
             assert_eq!(refused, None);
         }
     }
 
     pub async fn fills_in_history(&self, order: &Order) -> usize {
-        let history = self.get(&format!("/v2/order/{}/events", order.hash())).await.json;
+        let history = self.get(&format!("{}/order/{}/events", prefix(order.version), order.hash())).await.json;
         history["records"].as_array().unwrap().iter().filter(|record| record["type"] == "FILL").count()
     }
 
     /// Without the limit, which the contracts do not tell.
     pub fn standing_in(meta_data: &Value) -> Standing {
-        let amount = |name: &str| meta_data[name].as_str().unwrap_or_else(|| panic!("{meta_data}")).parse().unwrap();
+        let field = |names: [&str; 2]| names.iter().find_map(|name| meta_data[name].as_str());
+        let amount = |names| field(names).unwrap_or_else(|| panic!("{meta_data}")).parse().unwrap();
         Standing {
             state: serde_json::from_value(meta_data["state"].clone()).unwrap(),
-            filled: amount("takerAssetFilledAmount"),
-            remaining: amount("remainingTakerAssetAmount"),
-            fillable: amount("remainingFillableTakerAssetAmount"),
+            filled: amount(["takerAssetFilledAmount", "takerTokenFilledAmount"]),
+            remaining: amount(["remainingTakerAssetAmount", "remainingTakerAmount"]),
+            fillable: amount(["remainingFillableTakerAssetAmount", "remainingFillableTakerAmount"]),
             limit: None,
         }
     }
 
-    /// The hashes in a v2 list, such as `/v2/orders`.
+    /// The hashes in a list of records, such as `/v2/orders`.
     pub async fn listed(&self, path: &str) -> Vec<B256> {
         let page = self.get(path).await.expect(200).json;
         let hash = |record: &Value| record["metaData"]["orderHash"].as_str().unwrap().parse().unwrap();
@@ -247,9 +253,10 @@ impl Relayer {
     }
 }
 
-fn prefix(order: &Order) -> &'static str {
-    match order.version {
-        Version::V1 => "/v0",
-        Version::V2 => "/v2",
-    }
+pub fn prefix(version: Version) -> &'static str {
+    ["/v0", "/v2", "/v3", "/orderbook/v1"][version as usize]
+}
+
+pub fn admitted_status(order: &Order) -> u16 {
+    if order.version == Version::V4 { 200 } else { 201 }
 }

@@ -13,7 +13,7 @@ pub enum LogKind {
     Kafka,
 }
 
-/// By default: the embedded log, no rate limit, a quick poll, and all three Exchanges of the chain.
+/// By default: the embedded log, no rate limit, a quick poll, and all the Exchanges of the chain.
 pub struct Settings {
     pub(super) nodes: Vec<Node>,
     pub(super) folder: TempDir,
@@ -41,8 +41,10 @@ impl Settings {
     pub fn also(mut self, chain: &Chain) -> Self {
         let contracts = &chain.contracts;
         self.networks.push(parse(&format!(
-            "id = {}\nrpc_urls = [{:?}]\npoll_interval_ms = 50\nv1_exchanges = ['{:#x}']\nv2_exchanges = ['{:#x}', '{:#x}']",
+            "id = {}\nrpc_urls = [{:?}]\npoll_interval_ms = 50\nv1_exchanges = ['{:#x}']\nv2_exchanges = ['{:#x}', '{:#x}']\n\
+             v3_exchanges = ['{:#x}']\nv4_exchanges = ['{:#x}']",
             chain.network_id, chain.url, contracts.exchange_v1, contracts.exchange, contracts.exchange_20,
+            contracts.exchange_v3, contracts.exchange_proxy,
         )));
         self.nodes.push(Node::clone(chain));
         self
@@ -57,6 +59,11 @@ impl Settings {
     /// Merges TOML into the network added last.
     pub fn network(mut self, toml: &str) -> Self {
         merge(self.networks.last_mut().unwrap(), parse(toml));
+        self
+    }
+
+    pub fn without_network_keys(mut self, keys: &[&str]) -> Self {
+        self.networks.last_mut().unwrap().retain(|key, _| !keys.contains(&key));
         self
     }
 

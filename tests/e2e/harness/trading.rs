@@ -1,7 +1,7 @@
 //! What traders do on the chain, and what the contracts then say. Each action returns its transaction's hash.
 
 use serde_json::{Value, json};
-use sra_protocol::{Address, B256, Bytes, Order, Standing, U256};
+use sra_protocol::{Address, B256, Bytes, Order, Standing, U256, Version};
 
 use super::{Chain, OrderExt, driver::ask, taker, u};
 
@@ -37,8 +37,10 @@ impl Chain {
     pub async fn crowd_token(&self, makers: &[Address]) -> Address {
         let token = self.deploy("Crowd", json!([])).await;
         for makers in makers.chunks(200) {
-            let args = json!([makers, self.contracts.erc20_proxy, u(10u128.pow(24))]);
-            self.send(self.contracts.owner, token, "fund(address[],address,uint256)", args).await;
+            for spender in [self.contracts.erc20_proxy, self.contracts.exchange_proxy] {
+                let args = json!([makers, spender, u(10u128.pow(24))]);
+                self.send(self.contracts.owner, token, "fund(address[],address,uint256)", args).await;
+            }
         }
         token
     }
@@ -60,9 +62,24 @@ impl Chain {
         self.transact("cancel", json!([order.wire(), u(amount)])).await.expect("the cancel")
     }
 
-    /// Cancels the order, and its maker's other orders with a lower salt.
+    /// Cancels the order, and its maker's other orders with a lower salt: in v4, those of its pair.
+    pub async fn try_cancel_up_to(&self, order: &Order) -> Result<B256, String> {
+        let ([sold, bought], next_salt) = (order.tokens(), order.salt + U256::ONE);
+        let (function, args) = match order.version {
+            Version::V4 => ("cancelPairLimitOrders(address,address,uint256)", json!([sold, bought, next_salt])),
+            _ => ("cancelOrdersUpTo(uint256)", json!([order.salt])),
+        };
+        self.try_send(order.maker, order.exchange, function, args).await
+    }
+
     pub async fn cancel_up_to(&self, order: &Order) -> B256 {
-        self.send(order.maker, order.exchange, "cancelOrdersUpTo(uint256)", json!([order.salt])).await
+        self.try_cancel_up_to(order).await.expect("the cancel")
+    }
+
+    /// Lets `signer` sign the maker's v4 orders, or stops it.
+    pub async fn delegate(&self, maker: Address, signer: Address, allowed: bool) -> B256 {
+        let function = "registerAllowedOrderSigner(address,bool)";
+        self.send(maker, self.contracts.exchange_proxy, function, json!([signer, allowed])).await
     }
 
     pub async fn transfer(&self, token: Address, from: Address, to: Address, amount: U256) -> B256 {
@@ -111,9 +128,10 @@ impl Chain {
         self.encode("ERC1155Assets(address,uint256[],uint256[],bytes)", args).await
     }
 
-    /// Lets the validator contract judge the maker's signatures on the 2.1 Exchange, or stops it.
+    /// Lets the validator contract judge the maker's signatures on the 2.1 and v3 Exchanges, or stops it.
     pub async fn approve_validator(&self, maker: Address, validator: Address, approved: bool) -> B256 {
         let function = "setSignatureValidatorApproval(address,bool)";
+        self.send(maker, self.contracts.exchange_v3, function, json!([validator, approved])).await;
         self.send(maker, self.contracts.exchange, function, json!([validator, approved])).await
     }
 

@@ -100,7 +100,7 @@ async fn logs_that_are_missing_or_too_many_mean_reading_again() {
     // geth caps a filter at 1,000 addresses. Ours names the Exchanges at most.
     scene.proxy.inject(|method, params| match params[0]["address"].as_array() {
         None if method == "eth_getLogs" => Fault::error(-32005, "query returned more than 10000 results"),
-        Some(addresses) if addresses.len() > 3 => Fault::error(-32000, "exceed max addresses"),
+        Some(addresses) if addresses.len() > 5 => Fault::error(-32000, "exceed max addresses"),
         _ => None,
     });
     scene.chain.set_balance(scene.chain.contracts.token_a, maker(), 70).await;

@@ -84,8 +84,7 @@ async fn a_full_reading_that_outlasts_the_nodes_states_finishes_true_at_one_bloc
         let is_reading = method == "eth_call" && params[0].to_string().len() > 10_000;
         let count: &mut usize = calls.entry(params[1].to_string()).or_default();
         *count += usize::from(is_reading);
-        let is_gone = is_reading && *count > CALLS_WHILE_A_STATE_LASTS
-            || method == "eth_getCode" && *count > CALLS_WHILE_A_STATE_LASTS;
+        let is_gone = (is_reading || method == "eth_getCode") && *count > CALLS_WHILE_A_STATE_LASTS;
         Fault::error(-32000, "historical state is not available")
             .filter(|_| is_gone)
             .or(Fault::ten_blocks_of_logs(method, params))

@@ -60,8 +60,11 @@ async fn each_answer_is_judged_as_that_versions_proxy_does() {
             let token = stage.token(name).await;
             for order in [stage.selling(token), stage.buying(token)].concat() {
                 let settles = stage.chain.settles(&order, 600).await;
-                assert_eq!(settles, name == "LongTransferAnswer" && order.version != Version::V2);
-                stage.relayer.submit(&order).await.expect(if settles { 201 } else { 400 });
+                assert_eq!(
+                    settles,
+                    name == "LongTransferAnswer" && ![Version::V2, Version::V3].contains(&order.version)
+                );
+                stage.relayer.submit(&order).await.expect(if settles { admitted_status(&order) } else { 400 });
             }
         }
     })
