@@ -14,6 +14,9 @@ pub enum Event {
     Rules(Rules),
     History(Box<Backfill>),
     Terms(Terms),
+    Removal(Removal),
+    /// Ends the operator's removal of the orders with these hashes.
+    Reinstatement(Vec<B256>),
 }
 
 impl Event {
@@ -24,7 +27,7 @@ impl Event {
             Self::Exchange(exchange) => !exchange.version.has_chain_id(),
             Self::Order(admitted) => admitted.fits_first_format(),
             Self::Block(update) => update.fits_first_format(),
-            Self::Rules(_) | Self::History(_) | Self::Terms(_) => false,
+            _ => false,
         };
         if fits_first { 1 } else { 2 }
     }
@@ -44,7 +47,8 @@ impl Admitted {
 
 impl ChainUpdate {
     fn fits_first_format(&self) -> bool {
-        let has_new_fields = !self.unread.is_empty() || !self.passed.is_empty() || self.history_lacks.is_some();
+        let has_new_lists = !(self.unread.is_empty() && self.passed.is_empty() && self.deferrals.is_empty());
+        let has_new_fields = has_new_lists || self.history_lacks.is_some();
         !has_new_fields
             && !self.activity.iter().any(|activity| matches!(activity.action, Action::CancelPair { .. }))
             && self.readings.iter().all(Reading::fits_first_format)
@@ -126,12 +130,50 @@ pub struct ChainUpdate {
     /// Probes that may have changed and were not read. Their answers stand until a later event has them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub unread: Vec<Probe>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub deferrals: Vec<Deferral>,
     /// Finished orders that had left memory and that a reorg brought back.
     pub revived: Vec<Admitted>,
     /// The readings come from the background sweep: nothing announced these changes.
     pub swept: bool,
     /// The watcher's clock when it saw the head. Only metrics use it.
     pub observed_at_ms: u64,
+}
+
+/// Says whether a maker's conditions and contract signatures are too many to be read at every block.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Deferral {
+    pub maker: Address,
+    /// No answer is older than this block. `None` when they are read at every block again.
+    pub read_at: Option<u64>,
+}
+
+/// Takes orders off this book.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Removal {
+    pub reason: RemovalReason,
+    pub orders: Vec<Removed>,
+}
+
+/// A later one here replaces an earlier one.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum RemovalReason {
+    /// A full book needed its place. It applies only to an order that is idle, and ends when that is posted again.
+    Room,
+    /// A reinstatement ends it.
+    Operator,
+    /// The maker signed a cancellation. Nothing ends it.
+    Maker,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Removed {
+    pub hash: B256,
+    /// The removal is remembered until then, also when the order is not.
+    pub expires_at: u64,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,6 +1,9 @@
+//! A network's log, written as events.
+
 use std::{sync::Arc, time::Instant};
 
 use metrics::{Counter, Histogram, counter, describe_counter, describe_histogram, histogram};
+use parking_lot::Mutex;
 
 use crate::{
     Assembler, Event, Genesis, encode,
@@ -15,6 +18,7 @@ pub struct Journal {
     max_record_bytes: usize,
     append_seconds: Histogram,
     append_errors: Counter,
+    last_failure: Arc<Mutex<Option<LogError>>>,
 }
 
 impl Journal {
@@ -25,7 +29,14 @@ impl Journal {
         describe_counter!("sra_log_append_errors_total", "Appends that failed.");
         let append_seconds = histogram!("sra_log_append_seconds", "network" => network_id.to_string());
         let append_errors = counter!("sra_log_append_errors_total", "network" => network_id.to_string());
-        let mut journal = Self { log, genesis, max_record_bytes: MAX_RECORD_BYTES, append_seconds, append_errors };
+        let mut journal = Self {
+            log,
+            genesis,
+            max_record_bytes: MAX_RECORD_BYTES,
+            append_seconds,
+            append_errors,
+            last_failure: Arc::default(),
+        };
         if journal.log.end_offset().await? == 0 {
             journal.append(&[Event::Genesis(genesis)]).await?;
         }
@@ -57,6 +68,11 @@ impl Journal {
         &self.log
     }
 
+    /// Why the latest append failed, if it did.
+    pub fn last_failure(&self) -> Option<LogError> {
+        self.last_failure.lock().clone()
+    }
+
     /// Stores the events durably and returns the offset of the last record.
     pub async fn append(&self, events: &[Event]) -> Result<u64, LogError> {
         let mut records = Vec::with_capacity(events.len());
@@ -68,6 +84,7 @@ impl Journal {
         let outcome = self.log.append(records).await;
         self.append_seconds.record(started.elapsed());
         self.append_errors.increment(outcome.is_err().into());
+        *self.last_failure.lock() = outcome.clone().err();
         outcome
     }
 }

@@ -26,6 +26,10 @@ impl Placed {
         [Probe::filled, Probe::cancelled].map(|probe| probe(self.order.exchange, self.hash))
     }
 
+    pub(crate) fn has_volatile_probes(&self) -> bool {
+        self.needs.probes().any(Probe::is_volatile)
+    }
+
     /// Its own and the shared ones.
     pub fn probes(&self) -> impl Iterator<Item = Probe> {
         self.own_probes().into_iter().chain(self.needs.probes().cloned())
@@ -77,6 +81,12 @@ impl Entry {
         signature::is_checked_on_chain(&self.order)
             && resigned.extras().signature != self.order.extras().signature
             && (!signature::is_checked_on_chain(resigned) || self.standing.state == State::Invalid)
+    }
+
+    /// Whether the store would hold the same for both.
+    pub(crate) fn has_the_facts_of(&self, other: &Self) -> bool {
+        let facts = |entry: &Self| (entry.standing.filled, entry.cancelled, entry.read_at, entry.finished_at);
+        facts(self) == facts(other) && self.history == other.history
     }
 
     /// Returns whether the activity was new. The first rules put it last, whatever its block.

@@ -8,7 +8,8 @@ use sra_protocol::{Standing, State};
 
 use crate::Placed;
 
-/// How many of the latest changes are kept. A count, not a time, so that all replicas agree on it.
+/// How many of the latest changes are all kept. As many older ones are kept if no later one is of their order.
+/// A count, not a time, so that all replicas agree on it.
 pub const FEED_CHANGES: usize = 200_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,10 +22,12 @@ pub enum Cause {
     Signature,
     Reorg,
     Sweep,
+    /// The order was taken off the book, or put back.
+    Removal,
 }
 
 impl Cause {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::Admitted,
         Self::Fill,
         Self::Cancel,
@@ -33,6 +36,7 @@ impl Cause {
         Self::Signature,
         Self::Reorg,
         Self::Sweep,
+        Self::Removal,
     ];
 
     pub fn name(self) -> &'static str {
@@ -45,6 +49,7 @@ impl Cause {
             Self::Signature => "SIGNATURE",
             Self::Reorg => "REORG",
             Self::Sweep => "SWEEP",
+            Self::Removal => "REMOVAL",
         }
     }
 
@@ -56,6 +61,8 @@ impl Cause {
             Self::Expiry
         } else if before.remaining != after.remaining {
             Self::Cancel
+        } else if (before.state == State::Removed) != (after.state == State::Removed) {
+            Self::Removal
         } else if before.state == State::Invalid || after.state == State::Invalid {
             Self::Signature
         } else {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use sra_events::{Block, Terms};
 use sra_protocol::{Address, B256, Exchange, Probe, Question, Rules, Standing, State, U256, assess, decimal};
 
-use crate::{Change, Entry, FEED_CHANGES, trail::Trail, tree::Tree};
+use crate::{Change, Entry, FEED_CHANGES, removals::Removals, trail::Trail, tree::Tree, volatile::Volatile};
 
 /// The answer to a shared probe.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -32,14 +32,17 @@ pub(crate) struct Ledger {
     pub terms: Arc<Vec<Terms>>,
     pub trail: Trail,
     pub readings: Tree<Probe, Known>,
-    pub volatile: Tree<Probe>,
     /// Accounts, each with the ERC20 tokens that it has a balance or a receipt in.
     pub tokens_by_account: Tree<(Address, Address)>,
     /// Probes that wait for a reading, each with the number of the last block that its answer held at.
     pub unread: Tree<Probe, u64>,
     /// Orders that have not been read at the tip, with the admission count when that came about.
     pub pending: Tree<u64, u64>,
+    pub removals: Removals,
+    /// By position. Before [`Ledger::feed_whole_from`] it holds only each order's last change.
     pub feed: Tree<u64, Arc<Change>>,
+    /// No order's last change is missing from this position on.
+    pub feed_floor: u64,
 
     // `put` and `take` keep these in step.
     pub entries: Tree<u64, Arc<Entry>>,
@@ -47,12 +50,21 @@ pub(crate) struct Ledger {
     pub by_hash: Tree<(u64, u64)>,
     pub by_expiry: Tree<(u64, u64)>,
     pub by_finish: Tree<(u64, u64)>,
+    /// The orders that give up their room in a full book.
+    pub idle: Tree<u64>,
+    /// Of the orders that are not removed.
+    pub volatile: Volatile,
     pub live_by_maker: Tree<Address, usize>,
     pub count_by_state: [usize; State::ALL.len()],
 }
 
 fn start_of(hash: &B256) -> u64 {
     u64::from_le_bytes(std::array::from_fn(|index| hash[index]))
+}
+
+fn is_tallied_alike(old: &Entry, new: &Entry) -> bool {
+    Arc::ptr_eq(&old.placed, &new.placed)
+        && (old.standing.state, old.finished_at) == (new.standing.state, new.finished_at)
 }
 
 fn erc20_account(probe: &Probe) -> Option<Address> {
@@ -102,9 +114,9 @@ impl Ledger {
     }
 
     pub fn assess(&self, entry: &Entry) -> Standing {
-        assess(&entry.order, &entry.needs, entry.standing.filled, entry.cancelled, self.timestamp(), |probe| {
-            self.answer(probe)
-        })
+        let (filled, answer) = (entry.standing.filled, |probe: &Probe| self.answer(probe));
+        let on_chain = assess(&entry.order, &entry.needs, filled, entry.cancelled, self.timestamp(), answer);
+        if self.removals.reason(&entry.hash).is_some() { on_chain.removed() } else { on_chain }
     }
 
     /// The orders that are expired at one of two times and not at the other.
@@ -114,9 +126,6 @@ impl Ledger {
     }
 
     pub fn set_reading(&mut self, probe: Probe, known: Known) {
-        if probe.is_volatile() {
-            self.volatile.insert(probe.clone(), ());
-        }
         let account = erc20_account(&probe).map(|account| (account, probe.contract));
         if self.readings.insert(probe, known).is_none() {
             self.tokens_by_account.extend(account.map(|account| (account, ())));
@@ -124,7 +133,6 @@ impl Ledger {
     }
 
     pub fn forget_reading(&mut self, probe: &Probe) {
-        self.volatile.remove(probe);
         self.readings.remove(probe);
         if let Some(account) = erc20_account(probe)
             && !self.probes_about(probe.contract, probe.subject()).any(|other| erc20_account(other).is_some())
@@ -141,7 +149,7 @@ impl Ledger {
     pub fn put(&mut self, entry: Entry) {
         let entry = Arc::new(entry);
         match self.entries.insert(entry.seq, entry.clone()) {
-            Some(old) if (old.standing.state, old.finished_at) == (entry.standing.state, entry.finished_at) => return,
+            Some(old) if is_tallied_alike(&old, &entry) => return,
             Some(old) => self.tally(&old, false),
             None => {
                 self.by_hash.insert((start_of(&entry.hash), entry.seq), ());
@@ -160,23 +168,22 @@ impl Ledger {
         Some(entry)
     }
 
-    pub fn announce(&mut self, change: Change) {
-        self.feed.insert(self.counters.changes, Arc::new(change));
-        self.counters.changes += 1;
-        if self.feed.len() > FEED_CHANGES {
-            self.feed.remove(&self.feed_floor());
-        }
-    }
-
-    /// The position of the oldest change that is kept.
-    pub fn feed_floor(&self) -> u64 {
-        self.counters.changes - self.feed.len() as u64
+    pub fn feed_whole_from(&self) -> u64 {
+        self.counters.changes.saturating_sub(FEED_CHANGES as u64)
     }
 
     fn tally(&mut self, entry: &Entry, adding: bool) {
         let step = |count: usize| if adding { count + 1 } else { count - 1 };
         let count = &mut self.count_by_state[entry.standing.state as usize];
         *count = step(*count);
+        if entry.standing.state.is_idle() {
+            _ = if adding { self.idle.insert(entry.seq, ()) } else { self.idle.remove(&entry.seq) };
+        }
+        match entry.standing.state {
+            State::Removed => {}
+            _ if adding => self.volatile.add(entry),
+            _ => self.volatile.remove(entry),
+        }
         match entry.finished_at {
             Some(number) if adding => drop(self.by_finish.insert((number, entry.seq), ())),
             Some(number) => drop(self.by_finish.remove(&(number, entry.seq))),

@@ -217,10 +217,12 @@ impl View {
 /// The facet for a query that wants other states than fillable, and whether it says all of its facets and states.
 fn facets_of_held(query: &Query) -> (Vec<Facet>, bool) {
     let facet_count = query.filter.facets(query.version).len();
-    let wants_any_state = State::ALL.iter().all(|state| query.states.contains(state));
+    let wants_all_of = |states: &[State]| states.iter().all(|state| query.states.contains(state));
+    let (wants_any_state, has_no_filter) = (wants_all_of(&State::ALL), facet_count == 0);
     match query.filter.maker {
         Some(maker) => (vec![Facet::HeldOf(maker)], wants_any_state && facet_count == 1),
-        None if query.states.contains(&State::Fillable) => (vec![Facet::Held], wants_any_state && facet_count == 0),
-        None => (vec![Facet::Unlisted], false),
+        None if !query.states.contains(&State::Fillable) => (vec![Facet::Unlisted], false),
+        None if query.states.contains(&State::Removed) => (vec![Facet::Held], wants_any_state && has_no_filter),
+        None => (vec![Facet::Kept], wants_all_of(&State::ON_CHAIN) && has_no_filter),
     }
 }

@@ -1,3 +1,5 @@
+//! The metrics of the fold and the store.
+
 use metrics::{
     Counter, Gauge, Histogram, counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram,
 };
@@ -10,6 +12,7 @@ pub(crate) struct Telemetry {
     orders: [Gauge; State::ALL.len()],
     pending: Gauge,
     unread: Gauge,
+    deferred: Gauge,
     offset: Gauge,
     block: Gauge,
     fills: Counter,
@@ -28,6 +31,7 @@ impl Telemetry {
         describe_gauge!("sra_orders", "Orders in memory, by state at the projected block.");
         describe_gauge!("sra_pending_orders", "Orders that wait to be read at the projected block.");
         describe_gauge!("sra_unread_readings", "Readings that may have changed and wait for their turn.");
+        describe_gauge!("sra_deferred_makers", "Makers with more conditions and contract signatures than their share.");
         describe_gauge!("sra_projector_offset", "The offset of the next record to fold.");
         describe_gauge!("sra_projector_block", "The number of the block that answers are true at.");
         describe_gauge!("sra_projector_lag_records", "Records in the log that are not folded yet.");
@@ -48,6 +52,7 @@ impl Telemetry {
             orders: State::ALL.map(|state| gauge!("sra_orders", "network" => network.clone(), "state" => state.name())),
             pending: gauge!("sra_pending_orders", &labels),
             unread: gauge!("sra_unread_readings", &labels),
+            deferred: gauge!("sra_deferred_makers", &labels),
             offset: gauge!("sra_projector_offset", &labels),
             block: gauge!("sra_projector_block", &labels),
             fills: counter!("sra_fills_total", &labels),
@@ -66,6 +71,7 @@ impl Telemetry {
         self.orders.iter().zip(ledger.count_by_state).for_each(|(gauge, count)| gauge.set(count as f64));
         self.pending.set(ledger.pending.len() as f64);
         self.unread.set(ledger.unread.len() as f64);
+        self.deferred.set(ledger.volatile.deferred.len() as f64);
         self.offset.set(next_offset as f64);
         self.block.set(ledger.tip().map_or(0.0, |tip| tip.number as f64));
     }

@@ -1,9 +1,11 @@
+//! What readers and watchers can ask of the state.
+
 use std::{ops::Range, sync::Arc};
 
-use sra_events::{Block, BlockRange, Terms};
+use sra_events::{Block, BlockRange, RemovalReason, Terms};
 use sra_protocol::{Address, B256, Exchange, Probe, Rules, Standing, State, U256};
 
-use crate::{Change, Entry, Known, Token, TokenError, ledger::Ledger, listing::Listing};
+use crate::{Change, Entry, Known, Token, TokenError, VolatileProbes, ledger::Ledger, listing::Listing};
 
 /// The state after a whole number of events. It never changes, and holding it delays nobody.
 #[derive(Clone)]
@@ -64,11 +66,43 @@ impl View {
 
     /// The number of the last block at which all of an order's readings held, if that is not the tip.
     pub fn read_at(&self, entry: &Entry) -> Option<u64> {
-        if self.ledger.unread.is_empty() {
+        if entry.standing.state == State::Removed {
+            let has_left_memory = self.ledger.entries.get(&entry.seq).is_none();
+            return entry.finished_at.filter(|_| has_left_memory).map(|number| number.max(entry.read_at));
+        }
+        if self.is_all_read() {
             return None;
         }
         let own = entry.own_probes();
-        own.iter().chain(entry.needs.probes()).filter_map(|probe| self.ledger.unread.get(probe)).min().copied()
+        let unread = own.iter().chain(entry.needs.probes()).filter_map(|probe| self.ledger.unread.get(probe));
+        let deferred = self.deferred_at(entry.order.maker).filter(|_| entry.has_volatile_probes());
+        let tip_number = self.tip().map(|tip| tip.number);
+        unread.copied().chain(deferred.filter(|number| Some(*number) != tip_number)).min()
+    }
+
+    /// Whether no order waits for a reading.
+    pub fn is_all_read(&self) -> bool {
+        self.ledger.unread.is_empty() && self.ledger.volatile.deferred.is_empty()
+    }
+
+    pub fn removal(&self, hash: &B256) -> Option<RemovalReason> {
+        self.ledger.removals.reason(hash)
+    }
+
+    /// The hashes of the orders that are removed for this reason, in memory or not.
+    pub fn removed_for(&self, reason: RemovalReason) -> impl Iterator<Item = B256> {
+        self.ledger.removals.of(reason).map(|(_, hash)| hash)
+    }
+
+    /// How many orders are neither finished nor fillable.
+    pub fn idle_count(&self) -> usize {
+        self.ledger.idle.len()
+    }
+
+    /// All of those, starting at `rank` and going round.
+    pub fn idle_from(&self, rank: usize) -> impl Iterator<Item = &Arc<Entry>> {
+        let idle = &self.ledger.idle;
+        self.resolve(idle.iter_from(rank).chain(idle.iter().take(rank)).map(|(seq, ())| *seq))
     }
 
     pub fn unread_count(&self) -> usize {
@@ -101,14 +135,26 @@ impl View {
         if token.position > self.ledger.counters.changes {
             return Err(TokenError::Ahead);
         }
-        let skip = token.position.checked_sub(self.ledger.feed_floor()).ok_or(TokenError::TooOld)?;
-        let changes = self.ledger.feed.iter_from(skip as usize);
+        if token.position < self.ledger.feed_floor {
+            return Err(TokenError::TooOld);
+        }
+        let changes = self.ledger.feed.seek(|position| *position < token.position);
         Ok(changes.map(move |(position, change)| (Token { position: position + 1, ..token }, change)))
     }
 
     /// The oldest token that [`View::changes_since`] takes.
     pub fn oldest_token(&self) -> Token {
-        Token { log_id: self.log_id, position: self.ledger.feed_floor() }
+        Token { log_id: self.log_id, position: self.ledger.feed_floor }
+    }
+
+    pub fn count_changes_since(&self, token: Token) -> usize {
+        self.ledger.feed.len() - self.ledger.feed.rank(|position| *position < token.position)
+    }
+
+    /// Whether some of the changes after `token` have given way to later ones of the same orders.
+    pub fn is_condensed_since(&self, token: Token) -> bool {
+        token.position < self.ledger.feed_whole_from()
+            && (self.count_changes_since(token) as u64) < self.ledger.counters.changes.saturating_sub(token.position)
     }
 }
 
@@ -214,7 +260,25 @@ impl View {
         self.ledger.unread.get(probe).is_some()
     }
 
+    /// One that several makers ask comes once for each.
     pub fn volatile_probes(&self) -> impl Iterator<Item = &Probe> {
-        self.ledger.volatile.iter().map(|(probe, ())| probe)
+        self.volatile_by_maker().flat_map(|(_, probes)| probes.after(None))
+    }
+
+    pub fn volatile_by_maker(&self) -> impl Iterator<Item = &(Address, VolatileProbes)> {
+        self.ledger.volatile.by_maker.iter()
+    }
+
+    pub fn volatile_of(&self, maker: Address) -> Option<&VolatileProbes> {
+        self.ledger.volatile.by_maker.get(&maker)
+    }
+
+    /// The makers whose volatile probes are not read at every block, each with the block of its oldest answer.
+    pub fn deferred_makers(&self) -> impl ExactSizeIterator<Item = (Address, u64)> + use<> {
+        Vec::from_iter(self.ledger.volatile.deferred.iter().copied()).into_iter()
+    }
+
+    pub fn deferred_at(&self, maker: Address) -> Option<u64> {
+        self.ledger.volatile.deferred.get(&maker).copied()
     }
 }

@@ -86,6 +86,17 @@ impl Asset {
         }
     }
 
+    /// Its own proxy id, and those of all its parts.
+    pub fn proxy_ids(&self) -> Vec<ProxyId> {
+        match self {
+            Self::Erc20 { .. } => vec![ERC20],
+            Self::Erc721 { .. } => vec![ERC721],
+            Self::Erc1155 { .. } => vec![ERC1155],
+            Self::StaticCall { .. } => vec![STATIC_CALL],
+            Self::Multi(parts) => parts.iter().flat_map(|(_, part)| part.proxy_ids()).chain([MULTI_ASSET]).collect(),
+        }
+    }
+
     fn decode_within(data: &[u8], depth_left: usize, parts_left: &mut usize) -> Result<Self, AssetError> {
         let (id, arguments) = data.split_first_chunk().ok_or(AssetError::Truncated)?;
         let abi = Abi(arguments);

@@ -114,6 +114,11 @@ impl Order {
         [self.maker_amount, self.taker_amount, self.maker_fee, self.taker_fee, self.expiration, self.salt]
     }
 
+    /// The size of the fields whose length its maker chooses.
+    pub fn variable_bytes(&self) -> usize {
+        self.maker_asset.len() + self.taker_asset.len() + self.signature.len()
+    }
+
     /// Of an order whose assets are ERC20 tokens.
     pub fn tokens(&self) -> [Address; 2] {
         [&self.maker_asset, &self.taker_asset].map(|data| crate::asset::token_address(data).unwrap_or_default())

@@ -14,10 +14,22 @@ pub enum State {
     Cancelled,
     Expired,
     Invalid,
+    /// Taken off this book. It may still be fillable on chain.
+    Removed,
 }
 
 impl State {
-    pub const ALL: [Self; 6] =
+    pub const ALL: [Self; 7] = [
+        Self::Fillable,
+        Self::Unfunded,
+        Self::FullyFilled,
+        Self::Cancelled,
+        Self::Expired,
+        Self::Invalid,
+        Self::Removed,
+    ];
+    /// The states that the chain alone decides.
+    pub const ON_CHAIN: [Self; 6] =
         [Self::Fillable, Self::Unfunded, Self::FullyFilled, Self::Cancelled, Self::Expired, Self::Invalid];
 
     pub fn name(self) -> &'static str {
@@ -28,12 +40,18 @@ impl State {
             Self::Cancelled => "CANCELLED",
             Self::Expired => "EXPIRED",
             Self::Invalid => "INVALID",
+            Self::Removed => "REMOVED",
         }
     }
 
-    /// Only a reorg brings a finished order back.
+    /// Only a reorg, or the end of its removal, brings a finished order back.
     pub fn is_finished(self) -> bool {
-        matches!(self, Self::FullyFilled | Self::Cancelled | Self::Expired)
+        matches!(self, Self::FullyFilled | Self::Cancelled | Self::Expired | Self::Removed)
+    }
+
+    /// Not finished, and yet nothing of it can be filled.
+    pub fn is_idle(self) -> bool {
+        matches!(self, Self::Unfunded | Self::Invalid)
     }
 }
 
@@ -105,6 +123,14 @@ impl Standing {
             return self;
         }
         Self { state: State::Expired, remaining: U256::ZERO, fillable: U256::ZERO, limit: None, ..self }
+    }
+
+    /// The standing once the order is off the book. An end on the chain outranks that.
+    pub fn removed(self) -> Self {
+        if self.state.is_finished() {
+            return self;
+        }
+        Self { state: State::Removed, fillable: U256::ZERO, limit: None, ..self }
     }
 }
 

@@ -1,43 +1,24 @@
+//! Folding an admitted order.
+
 use std::collections::BTreeSet;
 
-use sra_events::Admitted;
+use sra_events::{Admitted, Block, Reading, RemovalReason};
 
 use super::Fold;
 use crate::{Cause, Entry};
 
 impl Fold {
-    pub(super) fn admit(&mut self, admitted: Admitted, cause: Cause) {
-        let Admitted { hash, order, created_at_ms, block, filled, cancelled, readings } = admitted;
+    pub(super) fn admit(&mut self, mut admitted: Admitted, cause: Cause) {
+        let (block, readings) = (admitted.block, std::mem::take(&mut admitted.readings));
         let mark = self.ledger.counters.admissions;
-        let (entry, cause) = match self.ledger.by_hash(&hash).cloned() {
-            None => {
-                let Some(placed) = self.place(mark, hash, order, created_at_ms, block) else { return };
-                (Entry::unassessed(placed, filled, cancelled, block.number), cause)
-            }
-            Some(held) if held.accepts_signature(&order) => {
-                let Some(placed) = self.place(held.seq, hash, order, held.created_at_ms, held.admitted_at) else {
-                    return;
-                };
-                self.release(&held);
-                (Entry { placed, ..Entry::clone(&held) }, Cause::Signature)
-            }
-            Some(_) => return,
-        };
+        let Some((entry, cause)) = self.entry_for(admitted, cause) else { return };
         self.ledger.counters.admissions += 1;
 
-        let at_tip = self.ledger.tip().is_some_and(|tip| tip.hash == block.hash);
-        // A re-signed order keeps its old place, where a watcher would not look for it.
-        let mut is_pending = !at_tip || entry.seq != mark;
         let mut affected = BTreeSet::new();
-        for probe in entry.needs.probes() {
-            let value = readings.iter().find(|reading| reading.probe == *probe).map(|reading| reading.value);
-            is_pending |= value.is_none();
-            // Other orders rely on a known reading, so only one taken at the tip may replace it.
-            if (at_tip && value.is_some()) || self.ledger.readings.get(probe).is_none() {
-                self.record_reading(probe.clone(), value.unwrap_or(probe.presumed()), block.number, &mut affected);
-            }
-        }
-        if is_pending {
+        let is_read_at_tip = self.take_shared_readings(&entry, &readings, block, &mut affected);
+        // An order that comes again keeps its old place, where a watcher would not look for it.
+        let has_old_place = entry.seq != mark;
+        if !is_read_at_tip || has_old_place {
             self.mark_pending(entry.seq, mark);
         }
         self.settle(entry, Some(cause));
@@ -46,5 +27,51 @@ impl Fold {
                 self.settle(entry, None);
             }
         }
+    }
+
+    /// `None` when the event brings nothing new, or its order may not come back.
+    fn entry_for(&mut self, admitted: Admitted, cause: Cause) -> Option<(Entry, Cause)> {
+        let Admitted { hash, order, created_at_ms, block, filled, cancelled, .. } = admitted;
+        if self.ledger.removals.reason(&hash) > Some(RemovalReason::Room) {
+            return None;
+        }
+        let Some(held) = self.ledger.by_hash(&hash).cloned() else {
+            let placed = self.place(self.ledger.counters.admissions, hash, order, created_at_ms, block)?;
+            return Some((Entry::unassessed(placed, filled, cancelled, block.number), cause));
+        };
+        let is_back = self.end_removal_for_room(hash);
+        if !is_back && !held.accepts_signature(&order) {
+            return None;
+        }
+        let mut entry = Entry::clone(&held);
+        if order != held.order {
+            entry.placed = self.place(held.seq, hash, order, held.created_at_ms, held.admitted_at)?;
+            if entry.needs != held.needs {
+                self.release(&held);
+            }
+        }
+        Some((entry, if is_back { cause } else { Cause::Signature }))
+    }
+
+    /// Returns whether all that the order needs was read at the tip.
+    fn take_shared_readings(
+        &mut self,
+        entry: &Entry,
+        readings: &[Reading],
+        read_at: Block,
+        affected: &mut BTreeSet<u64>,
+    ) -> bool {
+        let at_tip = self.ledger.tip().is_some_and(|tip| tip.hash == read_at.hash);
+        let mut has_all = true;
+        for probe in entry.needs.probes() {
+            let value = readings.iter().find(|reading| reading.probe == *probe).map(|reading| reading.value);
+            has_all &= value.is_some();
+            // Other orders rely on a known reading, so only one taken at the tip may replace it.
+            let may_replace = at_tip && value.is_some();
+            if may_replace || self.ledger.readings.get(probe).is_none() {
+                self.record_reading(probe.clone(), value.unwrap_or(probe.presumed()), read_at.number, affected);
+            }
+        }
+        at_tip && has_all
     }
 }

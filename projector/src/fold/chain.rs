@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, btree_map};
 
 use foldhash::HashSet;
-use sra_events::{Block, ChainUpdate, Reading, Reorg};
+use sra_events::{Block, ChainUpdate, Deferral, Reading, Reorg};
 use sra_protocol::{Question, Rules};
 
 use super::{Fold, Outcome};
@@ -44,6 +44,7 @@ impl Fold {
         }
         if let Some((reorg, old_tip)) = update.reorg.as_ref().zip(old_tip) {
             self.undo(reorg, tip, &mut drafts);
+            self.take_deferrals_back_to(reorg.fork_number.unwrap_or(0));
             let to_fork = reorg.fork_number.map(|fork| old_tip.number.saturating_sub(fork));
             outcome.reorg_depth = Some(reorg.depth.or(to_fork).unwrap_or(HISTORY_BLOCKS));
         }
@@ -57,6 +58,9 @@ impl Fold {
         for probe in update.unread {
             self.mark_unread(probe, held_at.unwrap_or(0));
         }
+        for deferral in update.deferrals {
+            self.defer(deferral);
+        }
 
         let cause = update.reorg.is_some().then_some(Cause::Reorg).or(update.swept.then_some(Cause::Sweep));
         affected.extend(drafts.0.keys());
@@ -69,7 +73,23 @@ impl Fold {
             self.admit(revived, Cause::Reorg);
         }
         self.retire(tip);
+        self.forget_outlived_removals(tip.timestamp);
         outcome
+    }
+
+    fn defer(&mut self, Deferral { maker, read_at }: Deferral) {
+        let deferred = &mut self.ledger.volatile.deferred;
+        _ = match read_at {
+            Some(number) => deferred.insert(maker, number),
+            None => deferred.remove(&maker),
+        };
+        self.effects.deferrals.insert(maker);
+    }
+
+    fn take_deferrals_back_to(&mut self, fork_number: u64) {
+        for (maker, _) in self.ledger.volatile.deferred.clone().iter().filter(|(_, number)| *number > fork_number) {
+            self.defer(Deferral { maker: *maker, read_at: Some(fork_number) });
+        }
     }
 
     /// The event read every pending order that its watcher knew. Orders admitted since were not read at a new tip.
@@ -151,6 +171,7 @@ impl Fold {
                 && let Some(entry) = self.ledger.take(*seq)
             {
                 self.release(&entry);
+                self.end_removal_for_room(entry.hash);
                 self.effects.orders.insert(*seq);
                 self.effects.replaced.insert(*seq);
                 self.effects.retired.push((entry, tip.timestamp));

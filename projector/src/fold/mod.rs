@@ -3,14 +3,17 @@
 mod admission;
 mod chain;
 mod dependents;
+mod feed;
 mod history;
+mod removal;
 mod rules;
 
 use std::{collections::BTreeSet, sync::Arc};
 
 use dependents::Dependents;
+use foldhash::HashMap;
 use sra_events::{Block, Event};
-use sra_protocol::{B256, Exchange, Needs, Order, Probe, Rules, U256};
+use sra_protocol::{Address, B256, Exchange, Needs, Order, Probe, Rules, Standing, U256};
 
 use crate::{Cause, Change, Entry, Known, Placed, Trend, ledger::Ledger};
 
@@ -22,6 +25,10 @@ pub(crate) struct Effects {
     pub readings: BTreeSet<Probe>,
     pub pending: BTreeSet<u64>,
     pub unread: BTreeSet<Probe>,
+    pub removals: BTreeSet<B256>,
+    pub deferrals: BTreeSet<Address>,
+    /// Positions that left the feed.
+    pub dropped_changes: Vec<u64>,
     /// Orders whose entry is new, changed in any way, or gone.
     pub replaced: BTreeSet<u64>,
     /// With the block time at which each left memory.
@@ -44,6 +51,8 @@ pub(crate) struct Fold {
     pub ledger: Ledger,
     pub effects: Effects,
     dependents: Dependents,
+    /// For each order in the feed, by `seq`, the position of its last change.
+    last_changes: HashMap<u64, u64>,
 }
 
 impl Fold {
@@ -58,6 +67,8 @@ impl Fold {
                 all.push(terms);
                 self.effects.chain_changed = true;
             }
+            Event::Removal(removal) => self.remove(removal),
+            Event::Reinstatement(hashes) => self.reinstate(hashes),
             Event::Rules(rules) => self.switch_to(rules),
             Event::History(backfill) => return self.backfill(*backfill),
             Event::Block(update) => return self.follow(*update),
@@ -142,33 +153,31 @@ impl Fold {
         entry.standing = self.ledger.assess(&entry);
         entry.finished_at = entry.standing.state.is_finished().then(|| entry.finished_at.unwrap_or(block.number));
 
-        let before = self.ledger.entries.get(&entry.seq).cloned();
-        let same_order = before.filter(|before| Arc::ptr_eq(&before.placed, &entry.placed));
-        let same_facts = same_order.as_ref().is_some_and(|before| {
-            (before.standing.filled, before.cancelled, before.read_at, before.finished_at, &before.history)
-                == (entry.standing.filled, entry.cancelled, entry.read_at, entry.finished_at, &entry.history)
-        });
-        let before = same_order.map(|before| before.standing);
-        if !same_facts {
+        let held = self.ledger.entries.get(&entry.seq).filter(|held| Arc::ptr_eq(&held.placed, &entry.placed));
+        let has_new_facts = held.is_none_or(|held| !held.has_the_facts_of(&entry));
+        let before = held.map(|held| held.standing);
+        let has_new_standing = before != Some(entry.standing);
+        if has_new_facts {
             self.effects.orders.insert(entry.seq);
-        } else if before == Some(entry.standing) {
-            return;
         }
-        self.effects.replaced.insert(entry.seq);
-        if before != Some(entry.standing) {
-            let derived = before.map_or(Cause::Admitted, |before| Cause::between(&before, &entry.standing));
-            let (placed, standing) = (entry.placed.clone(), entry.standing);
-            let trend =
-                before.filter(|_| self.ledger.rules > Rules::Inferred).map(|before| Trend::between(&before, &standing));
-            self.ledger.announce(Change {
-                placed,
-                standing,
-                cause: cause.unwrap_or(derived),
-                trend: trend.unwrap_or_default(),
-                block,
-            });
+        if has_new_standing {
+            self.announce(self.change_to(&entry, before, cause, block));
         }
-        self.ledger.put(entry);
+        if has_new_facts || has_new_standing {
+            self.effects.replaced.insert(entry.seq);
+            self.ledger.put(entry);
+        }
+    }
+
+    fn change_to(&self, entry: &Entry, before: Option<Standing>, cause: Option<Cause>, block: Block) -> Change {
+        let (placed, standing) = (entry.placed.clone(), entry.standing);
+        let cause =
+            cause.unwrap_or_else(|| before.map_or(Cause::Admitted, |before| Cause::between(&before, &standing)));
+        let trend = match before {
+            Some(before) if self.ledger.rules > Rules::Inferred => Trend::between(&before, &standing),
+            _ => Trend::Up,
+        };
+        Change { placed, standing, cause, trend, block }
     }
 
     fn entry(&self, seq: u64) -> Option<Entry> {

@@ -25,6 +25,8 @@ pub(crate) enum Facet {
     /// Every order in memory.
     Held,
     HeldOf(Address),
+    /// Those that are not removed.
+    Kept,
     /// Those that are not listed. All the facets below hold listed orders only.
     Unlisted,
     /// For cursors, where `Listed` goes by hash.
@@ -106,8 +108,11 @@ impl Facets {
                 };
                 match shelf {
                     Shelf::Absent => continue,
-                    Shelf::Unlisted => add(Facet::Unlisted),
+                    Shelf::Unlisted | Shelf::Removed => add(Facet::Unlisted),
                     Shelf::Listed => Facet::of_listed(&entry.order).for_each(&mut add),
+                }
+                if shelf.is_in_the_book() && !other.is_in_the_book() {
+                    add(Facet::Kept);
                 }
                 if other == Shelf::Absent {
                     add(Facet::Held);

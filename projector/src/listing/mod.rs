@@ -27,6 +27,7 @@ pub(crate) struct Listing {
 #[derive(Clone, Copy, PartialEq)]
 enum Shelf {
     Absent,
+    Removed,
     Unlisted,
     Listed,
 }
@@ -35,9 +36,14 @@ impl Shelf {
     fn of(entry: Option<&Arc<Entry>>, now: u64) -> Self {
         match entry {
             Some(entry) if entry.standing.state == State::Fillable && now < entry.order.listed_until() => Self::Listed,
+            Some(entry) if entry.standing.state == State::Removed => Self::Removed,
             Some(_) => Self::Unlisted,
             None => Self::Absent,
         }
+    }
+
+    fn is_in_the_book(self) -> bool {
+        matches!(self, Self::Unlisted | Self::Listed)
     }
 }
 

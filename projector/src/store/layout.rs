@@ -7,7 +7,7 @@ use std::{borrow::Cow, sync::Arc};
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use sra_events::{Block, Genesis};
-use sra_protocol::{B256, Exchange, Limit, Order, Standing, State, U256, decimal};
+use sra_protocol::{B256, Exchange, FixedBytes, Limit, Order, Standing, State, U256, decimal};
 
 use super::{StoreError, Table};
 use crate::{Cause, Entry, HistoryItem, Placed, Trend, ledger::Counters};
@@ -32,6 +32,16 @@ pub const READING: u8 = b'r';
 pub const UNREAD: u8 = b'u';
 /// By the position after its last change: a run of changes.
 pub const FEED: u8 = b'f';
+/// The same for a run that has lost most of its changes: each of the rest with its position.
+pub const SPARSE_FEED: u8 = b'g';
+/// The feed's floor, and how many runs are stored. Absent in format 1.
+pub const FEED_EXTENT: u8 = b'e';
+/// By hash.
+pub const REMOVAL: u8 = b'x';
+/// How many removals there are. Absent in format 1.
+pub const REMOVAL_COUNT: u8 = b'n';
+/// By maker: the number of the block that no answer to its volatile probes is older than.
+pub const DEFERRED: u8 = b'w';
 /// By hash.
 pub const ARCHIVED: u8 = b'a';
 /// By block time of leaving, then hash; no value.
@@ -177,6 +187,10 @@ pub fn leading_number(suffix: &[u8]) -> Result<u64, StoreError> {
         .first_chunk()
         .map(|bytes| u64::from_be_bytes(*bytes))
         .ok_or_else(|| StoreError::Damaged("a key is too short".into()))
+}
+
+pub fn fixed<const N: usize>(suffix: &[u8]) -> Result<FixedBytes<N>, StoreError> {
+    suffix.try_into().map_err(|_| StoreError::Damaged("a key has the wrong length".into()))
 }
 
 pub fn encode(value: &impl Serialize) -> Result<Vec<u8>, StoreError> {

@@ -1,24 +1,26 @@
 //! The durable read model: loaded once at start, then only written.
 
 mod archive;
+mod feed;
 mod layout;
 mod table;
 
-use std::{collections::VecDeque, sync::Arc};
+use std::sync::Arc;
 
 pub(crate) use archive::Archive;
 pub use archive::DEFAULT_RETENTION_SECONDS;
+use feed::Runs;
 pub(crate) use layout::Position;
 use layout::{
-    CHAIN, Chain, FEED, HEADER, Header, ORDER, PENDING, READING, RULES, StoredChange, StoredOrder, StoredStanding,
-    TERMS, TRAIL, UNREAD, VERSION, decode, encode, key, leading_number, read, read_all,
+    CHAIN, Chain, DEFERRED, HEADER, Header, ORDER, PENDING, READING, REMOVAL, REMOVAL_COUNT, RULES, StoredOrder, TERMS,
+    TRAIL, UNREAD, VERSION, decode, encode, fixed, key, leading_number, read, read_all,
 };
 use sra_events::Genesis;
 pub(crate) use table::SledTable;
 pub use table::{Table, Write};
 
 use crate::{
-    Change, Entry,
+    Entry,
     fold::{Effects, Fold},
     ledger::Ledger,
     parallel::ahead,
@@ -26,7 +28,6 @@ use crate::{
 };
 
 pub const STORE_VERSION: u32 = 2;
-const CHANGES_PER_RUN: usize = 256;
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum StoreError {
@@ -44,14 +45,12 @@ pub(crate) struct Store {
     table: Arc<dyn Table>,
     pub archive: Arc<Archive>,
     genesis: Genesis,
-    /// Where each stored run of changes ends.
-    run_ends: VecDeque<u64>,
+    runs: Runs,
 }
 
 impl Store {
     pub fn load(table: Arc<dyn Table>, genesis: Genesis) -> Result<(Self, Fold, Position), StoreError> {
-        let mut store =
-            Self { archive: Arc::new(Archive::new(table.clone())), table, genesis, run_ends: VecDeque::new() };
+        let mut store = Self { archive: Arc::new(Archive::new(table.clone())), table, genesis, runs: Runs::default() };
         let (mut fold, table) = (Fold::default(), &*store.table);
         let header: Header = match read(table, &[VERSION])? {
             Some(1..=STORE_VERSION) => {
@@ -80,6 +79,12 @@ impl Store {
         read_all(table, UNREAD, |probe, number| {
             decode(probe).map(|probe| _ = fold.ledger.unread.insert(probe, number))
         })?;
+        read_all(table, REMOVAL, |hash, tombstone| {
+            fixed(hash).map(|hash| fold.ledger.removals.set(hash, Some(tombstone)))
+        })?;
+        read_all(table, DEFERRED, |maker, number| {
+            fixed(maker).map(|maker| _ = fold.ledger.volatile.deferred.insert(maker.into(), number))
+        })?;
         let read_orders = |give: &mut dyn FnMut(_)| {
             read_all(table, ORDER, |_, order| {
                 give(order);
@@ -94,46 +99,12 @@ impl Store {
                 fold.ledger.put(entry);
             }
         })?;
-        if sizes(&fold.ledger) != header.sizes {
+        let removal_count = read(table, &[REMOVAL_COUNT])?.unwrap_or(0);
+        if (sizes(&fold.ledger), fold.ledger.removals.by_hash.len()) != (header.sizes, removal_count) {
             return Err(StoreError::Damaged("it holds other records than its header counts".into()));
         }
-        store.load_feed(&mut fold.ledger)?;
+        store.runs = Runs::load(table, &store.archive, &mut fold)?;
         Ok((store, fold, header.position))
-    }
-
-    fn load_feed(&mut self, ledger: &mut Ledger) -> Result<(), StoreError> {
-        let (end_of_feed, broken) =
-            (ledger.counters.changes, || StoreError::Damaged("its change feed is broken".into()));
-        ledger.counters.changes = 0;
-        read_all(&*self.table, FEED, |end, run: Vec<StoredChange>| {
-            let end = leading_number(end)?;
-            let start = end.checked_sub(run.len() as u64).ok_or_else(broken)?;
-            if start != ledger.counters.changes {
-                (ledger.feed, ledger.counters.changes) = (Default::default(), start);
-            }
-            let mut last_block = None;
-            for StoredChange { hash, standing, cause, block } in run {
-                last_block = block.or(last_block);
-                let (block, trend, standing) = (last_block.ok_or_else(broken)?, standing.trend(), standing.try_into()?);
-                let entry = ledger
-                    .by_hash(&hash)
-                    .cloned()
-                    .map_or_else(|| self.archive.get(ledger, &hash), |held| Ok(Some(held)))?;
-                match entry {
-                    Some(entry) => {
-                        ledger.announce(Change { placed: entry.placed.clone(), standing, cause, trend, block })
-                    }
-                    // The order is past its retention, so tokens from before this change are too old.
-                    None => (ledger.feed, ledger.counters.changes) = (Default::default(), ledger.counters.changes + 1),
-                }
-            }
-            self.run_ends.push_back(end);
-            Ok(())
-        })?;
-        if ledger.counters.changes != end_of_feed {
-            (ledger.feed, ledger.counters.changes) = (Default::default(), end_of_feed);
-        }
-        Ok(())
     }
 
     /// Comes before the commit that takes the orders out of memory. After a crash between the two, the replay repeats it.
@@ -169,30 +140,17 @@ impl Store {
         for probe in &effects.unread {
             writes.push((key(UNREAD, encode(probe)?), ledger.unread.get(probe).map(encode).transpose()?));
         }
-        self.write_feed(ledger, &mut writes)?;
+        for hash in &effects.removals {
+            writes.push((key(REMOVAL, hash), ledger.removals.by_hash.get(hash).map(encode).transpose()?));
+        }
+        if !effects.removals.is_empty() {
+            writes.push((vec![REMOVAL_COUNT], Some(encode(&ledger.removals.by_hash.len())?)));
+        }
+        for maker in &effects.deferrals {
+            writes.push((key(DEFERRED, maker), ledger.volatile.deferred.get(maker).map(encode).transpose()?));
+        }
+        self.runs.write(ledger, &effects.dropped_changes, &mut writes)?;
         self.table.write(writes)
-    }
-
-    fn write_feed(&mut self, ledger: &Ledger, writes: &mut Vec<Write>) -> Result<(), StoreError> {
-        let stored_until = self.run_ends.back().copied().unwrap_or(0);
-        let fresh: Vec<_> = ledger.feed.seek(|position| *position < stored_until).collect();
-        for run in fresh.chunks(CHANGES_PER_RUN) {
-            let (mut last_block, mut end) = (None, 0);
-            let stored = run.iter().map(|(position, change)| {
-                end = position + 1;
-                let block = Some(change.block).filter(|block| last_block.replace(*block) != Some(*block));
-                let standing = StoredStanding::from(change.standing).with_trend(change.trend);
-                StoredChange { hash: change.placed.hash, standing, cause: change.cause, block }
-            });
-            let value = encode(&stored.collect::<Vec<_>>())?;
-            writes.push((key(FEED, end.to_be_bytes()), Some(value)));
-            self.run_ends.push_back(end);
-        }
-        while let Some(end) = self.run_ends.front().filter(|end| **end <= ledger.feed_floor()) {
-            writes.push((key(FEED, end.to_be_bytes()), None));
-            self.run_ends.pop_front();
-        }
-        Ok(())
     }
 }
 

@@ -1,3 +1,5 @@
+//! The fold, one event at a time.
+
 use sra_events::Block;
 use sra_projector::{Cause, HISTORY_BLOCKS, Token, TokenError};
 use sra_protocol::{Order, State, U256, Version};

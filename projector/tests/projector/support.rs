@@ -1,5 +1,8 @@
-use std::sync::Arc;
+//! Orders, events and a replica for the tests.
 
+use std::{collections::BTreeMap, sync::Arc};
+
+use parking_lot::RwLock;
 use sra_events::{Admitted, Block, ChainUpdate, Event, Genesis, Reading, encode, log::Record};
 use sra_projector::{Replica, StoreError, Table, View, Write};
 use sra_protocol::{Address, B256, Bytes, Exchange, Needs, Order, Probe, Proxies, Question, U256, Version, asset};
@@ -88,31 +91,60 @@ pub fn advance(view: &View, tip: Block, readings: Vec<Reading>) -> ChainUpdate {
     }
 }
 
-struct Unstored;
+#[derive(Default)]
+struct Memory(RwLock<BTreeMap<Vec<u8>, Vec<u8>>>);
 
-impl Table for Unstored {
-    fn get(&self, _: &[u8]) -> Result<Option<Vec<u8>>, StoreError> {
-        Ok(None)
+impl Table for Memory {
+    fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, StoreError> {
+        Ok(self.0.read_recursive().get(key).cloned())
     }
 
-    fn scan(&self, _: &[u8], _: &mut dyn FnMut(&[u8], &[u8]) -> Result<bool, StoreError>) -> Result<(), StoreError> {
+    fn scan(
+        &self,
+        start: &[u8],
+        visit: &mut dyn FnMut(&[u8], &[u8]) -> Result<bool, StoreError>,
+    ) -> Result<(), StoreError> {
+        for (key, value) in self.0.read_recursive().range(start.to_vec()..) {
+            if !visit(key, value)? {
+                break;
+            }
+        }
         Ok(())
     }
 
-    fn write(&self, _: Vec<Write>) -> Result<(), StoreError> {
+    fn write(&self, writes: Vec<Write>) -> Result<(), StoreError> {
+        let mut rows = self.0.write();
+        for (key, value) in writes {
+            match value {
+                Some(value) => rows.insert(key, value),
+                None => rows.remove(&key),
+            };
+        }
         Ok(())
     }
 }
 
 /// A replica that stands at block 0.
-pub struct Book(Replica);
+pub struct Book(Replica, Arc<Memory>);
 
 impl Book {
     pub fn new() -> Self {
-        let mut book = Self(Replica::load(Arc::new(Unstored), Genesis { network_id: 50, log_id: 7 }, 0).unwrap());
+        let mut book = Self::on(Arc::default());
         book.apply(Event::Exchange(EXCHANGE));
         book.follow(advance(&book.view(), block(0), Vec::new()));
         book
+    }
+
+    fn on(table: Arc<Memory>) -> Self {
+        Self(Replica::load(table.clone(), Genesis { network_id: 50, log_id: 7 }, 0).unwrap(), table)
+    }
+
+    pub fn restarted(self) -> Self {
+        Self::on(self.1)
+    }
+
+    pub fn stored_bytes(&self) -> usize {
+        self.1.0.read().values().map(Vec::len).sum()
     }
 
     pub fn view(&self) -> Arc<View> {
