@@ -104,6 +104,11 @@ pub trait Chain: Send + Sync {
         Ok(self.read(block.hash, probes).await?.into_iter().map(Some).collect())
     }
 
+    /// Whether the last reading of the probe took the node much work.
+    fn is_heavy(&self, _probe: &Probe) -> bool {
+        false
+    }
+
     /// The best head of any node.
     async fn head_and_lag(&self) -> Result<(Header, Option<Lag>), ChainError> {
         Ok((self.head().await?, None))

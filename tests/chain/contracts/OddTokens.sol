@@ -89,3 +89,33 @@ contract OldCollectible {
         }
     }
 }
+
+/// An ERC20 token whose every call takes most of the gas that a reading may have.
+contract Glutton {
+    event Stirred();
+
+    uint256 private balance = 1e24;
+
+    modifier burning() {
+        uint256 until = gasleft() - 450_000;
+        while (gasleft() > until) {}
+        _;
+    }
+
+    function set(uint256 newBalance) external {
+        balance = newBalance;
+        emit Stirred();
+    }
+
+    function balanceOf(address) external view burning returns (uint256) {
+        return balance;
+    }
+
+    function allowance(address, address) external pure returns (uint256) {
+        return type(uint256).max;
+    }
+
+    function transferFrom(address, address, uint256 amount) external view returns (bool) {
+        return amount <= balance;
+    }
+}

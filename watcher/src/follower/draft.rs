@@ -8,7 +8,7 @@ use std::{
     sync::Arc,
 };
 
-use sra_events::{Activity, Admitted, Block, BlockRange, ChainUpdate, Reading, Reorg};
+use sra_events::{Activity, Admitted, Block, BlockRange, ChainUpdate, Deferral, Reading, Reorg};
 use sra_projector::View;
 use sra_protocol::{B256, Probe, U256};
 use tokio::time::Instant;
@@ -16,6 +16,7 @@ use tokio::time::Instant;
 use super::{
     Follower, StepError, at_tip,
     backlog::Backlog,
+    ration::{self, Ration},
     reads::{self, SliceSize},
     reorg,
     route::{self, Lineage, Route},
@@ -36,6 +37,8 @@ pub(super) struct Draft {
     is_confirmed: bool,
     lineage: Lineage,
     reorg: Option<Reorg>,
+    ration: Arc<Ration>,
+    deferrals: Vec<Deferral>,
     backlog: Backlog,
     /// Earlier heads, oldest first, each with the backlog as it was left.
     earlier: Vec<(Block, Backlog)>,
@@ -59,10 +62,16 @@ impl Draft {
     ) -> Result<Self, ChainError> {
         let chain = &*follower.chain;
         let route = route::find(chain, head, &view, view.recent_blocks(), may_go_without_logs).await?;
-        let unread = view.unread().filter(|probe| !follower.culprits.contains(probe)).take(UNREAD_IN_A_STEP);
+        let ration = Arc::new(Ration::of(&view, chain));
+        *follower.ration.lock() = ration.clone();
+        let unread = view.unread().filter(|probe| !follower.is_read_apart(probe)).take(UNREAD_IN_A_STEP);
         let unproven: BTreeSet<_> = view.pending().flat_map(|entry| entry.probes()).chain(unread.cloned()).collect();
         let mut backlog = Backlog::default();
         backlog.touched = unproven.clone();
+        let deferrals = ration.deferrals(&view, route.ancestor.map_or(0, |block| block.number));
+        if deferrals.iter().any(|deferral| deferral.read_at.is_none()) {
+            backlog.touched.extend(ration.probes.iter().cloned());
+        }
 
         let mut reorg = None;
         if route.ancestor != view.tip() {
@@ -77,6 +86,8 @@ impl Draft {
             is_confirmed: !route.needs_confirming,
             lineage: Lineage::new(),
             reorg,
+            ration,
+            deferrals,
             backlog,
             earlier: Vec::new(),
             answers: BTreeMap::new(),
@@ -142,6 +153,7 @@ impl Draft {
         self.lineage.extend(lineage);
         if ancestor != Some(head) {
             self.backlog.cover(logs.gap);
+            self.backlog.touched.extend(self.ration.probes.iter().cloned());
             touches::add(&self.view, &logs, head.number, &mut self.backlog);
         }
         if logs.lacks_history && self.view.sizes().0 > 0 {
@@ -179,10 +191,12 @@ impl Draft {
 
     async fn read_held(&mut self, follower: &Follower, size: usize) -> Result<(), StepError> {
         let slice = self.backlog.next(&self.view, size);
-        let values = reads::read(follower, &self.head, &slice.probes, |hash| self.view.get(hash)).await?;
+        let mut probes = Vec::from_iter(slice.probes.iter().filter(|probe| !self.ration.leaves_out(probe)).cloned());
+        let too_heavy = ration::take_heavy_excess(&*follower.chain, &mut probes, self.head.number);
+        let values = reads::read(follower, &self.head, &probes, |hash| self.view.get(hash)).await?;
         self.backlog.note_read(&slice);
         let mut changed_tokens = BTreeSet::new();
-        for (probe, value) in slice.probes.into_iter().zip(values) {
+        for (probe, value) in probes.into_iter().zip(values).chain(too_heavy.into_iter().map(|probe| (probe, None))) {
             let differs = value != self.view.known(&probe);
             if self.backlog.samples.remove(&probe) && differs && value.is_some() {
                 changed_tokens.insert(probe.contract);
@@ -223,7 +237,8 @@ impl Draft {
             }
         }
         let mut update = ChainUpdate { admissions_seen: self.view.admissions(), readings, ..at_tip(&self.view) };
-        update.unread = Vec::from_iter(unread);
+        update.unread = Vec::from_iter(unread.into_iter().filter(|probe| !self.ration.leaves_out(probe)));
+        update.deferrals = std::mem::take(&mut self.deferrals);
         if self.view.tip() == Some(self.head) {
             return update;
         }

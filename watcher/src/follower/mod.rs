@@ -4,10 +4,13 @@
 //! So a step may be lost, repeated or raced by another watcher's without harm.
 
 mod backlog;
+mod correction;
 mod culprits;
+mod deferred;
 mod draft;
 mod history;
 mod pulse;
+mod ration;
 mod reads;
 mod reorg;
 pub(crate) mod route;
@@ -18,11 +21,13 @@ use std::{sync::Arc, time::Duration};
 
 use culprits::Culprits;
 use draft::Draft;
+use parking_lot::Mutex;
 pub use pulse::Pulse;
+use ration::Ration;
 use reads::SliceSize;
 use sra_events::{ChainUpdate, Event, Journal, log::LogError};
 use sra_projector::{Projection, StoreError, View, unix_now_ms};
-use sra_protocol::Rules;
+use sra_protocol::{Probe, Rules};
 use tokio::{sync::Notify, time::Instant};
 
 use crate::chain::{Chain, ChainError, ReadingCost};
@@ -66,6 +71,8 @@ pub struct Follower {
     settings: FollowerSettings,
     pulse: Pulse,
     culprits: Culprits,
+    /// That of the latest draft.
+    ration: Mutex<Arc<Ration>>,
 }
 
 /// What one step leaves to the next.
@@ -85,7 +92,7 @@ enum Next {
 impl Follower {
     pub fn new(chain: Arc<dyn Chain>, journal: Journal, projection: Projection, settings: FollowerSettings) -> Self {
         let pulse = Pulse::new(journal.genesis().network_id);
-        Self { chain, journal, projection, settings, pulse, culprits: Culprits::default() }
+        Self { chain, journal, projection, settings, pulse, culprits: Culprits::default(), ration: Mutex::default() }
     }
 
     pub fn pulse(&self) -> Pulse {
@@ -99,6 +106,8 @@ impl Follower {
             self.sweep(),
             self.fill_in_histories(),
             self.retry_culprits(),
+            self.read_deferred_makers(),
+            self.read_heavy_probes(),
             self.pulse.show_lag()
         );
     }
@@ -127,7 +136,16 @@ impl Follower {
     }
 
     fn has_work_at_tip(&self, view: &View) -> bool {
-        view.pending_count() > 0 || view.unread().any(|probe| !self.culprits.contains(probe))
+        view.pending_count() > 0 || view.unread().any(|probe| !self.is_read_apart(probe))
+    }
+
+    /// Whether a chore, and not a step, reads the probe while it is unread.
+    fn is_read_apart(&self, probe: &Probe) -> bool {
+        self.culprits.contains(probe) || self.is_heavy_token_probe(probe) || self.ration.lock().leaves_out(probe)
+    }
+
+    fn is_heavy_token_probe(&self, probe: &Probe) -> bool {
+        probe.is_about_a_token() && self.chain.is_heavy(probe)
     }
 
     async fn back_off(&self, progress: &mut Progress, error: &StepError) {

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use sra_events::{Admitted, Block, Reading, Reorg};
 use sra_projector::View;
-use sra_protocol::{B256, Probe, assess};
+use sra_protocol::{B256, Probe, State, assess};
 
 use super::{
     Follower, StepError, reads,
@@ -48,7 +48,7 @@ pub(super) async fn revived(
 ) -> Result<(Vec<Admitted>, Option<B256>), StepError> {
     let mut entries = follower.projection.archived_after(view, after, max_probes.div_ceil(PROBES_OF_AN_ORDER))?;
     let last = entries.last().map(|entry| entry.hash);
-    entries.retain(|entry| view.get(&entry.hash).is_none());
+    entries.retain(|entry| view.get(&entry.hash).is_none() && entry.standing.state != State::Removed);
     let probes = Vec::from_iter(entries.iter().flat_map(|entry| entry.probes()).collect::<BTreeSet<_>>());
     let order = |hash: &B256| entries.binary_search_by_key(hash, |entry| entry.hash).ok().map(|at| &entries[at]);
     let values = reads::read(follower, &block, &probes, order).await?;

@@ -1,17 +1,15 @@
 //! Goes round all that is known, a few readings at a time, to find what changed without a log.
 
-use sra_events::{ChainUpdate, Event, Reading};
+use sra_events::ChainUpdate;
 use sra_projector::View;
 use sra_protocol::Probe;
 
-use super::{Follower, StepError, at_tip, reads};
+use super::{Follower, ration};
 
 /// Exchanges always log, so orders' own facts only guard against a node that drops logs. Funds get the rest.
 const ORDER_SHARE_OF_BUDGET: usize = 10;
 /// How far past its budget a sweep goes to finish an account, whose balance and tried transfer belong together.
 const PROBES_TO_FINISH_AN_ACCOUNT: usize = 8;
-/// A correction is ignored if a block overtakes it.
-const ATTEMPTS: usize = 8;
 
 #[derive(Clone, Default)]
 struct Place {
@@ -46,43 +44,23 @@ impl Follower {
         if settings.sweep_reads == 0 {
             return;
         }
-        loop {
+        for turn in 0.. {
             tokio::time::sleep(settings.sweep_interval.max(std::time::Duration::from_millis(1))).await;
             // Far behind, the node may lack the tip's state, and the steps need every request.
             if !self.pulse.keeps_up() {
                 continue;
             }
-            let (probes, next) = place.next(&self.projection.view(), settings.sweep_reads);
-            match self.correct(probes).await {
-                Ok(()) => place = next,
+            let (mut probes, next) = place.next(&self.projection.view(), settings.sweep_reads);
+            // Those have their own turns.
+            probes.retain(|probe| !probe.is_volatile());
+            ration::take_heavy_excess(&*self.chain, &mut probes, turn);
+            match self.correct(probes, ChainUpdate { swept: true, ..ChainUpdate::default() }).await {
+                Ok(_) => place = next,
                 Err(error) => {
                     self.pulse.count_error();
                     tracing::debug!(%error, "the sweep failed");
                 }
             }
         }
-    }
-
-    async fn correct(&self, mut suspects: Vec<Probe>) -> Result<(), StepError> {
-        for _ in 0..ATTEMPTS {
-            let view = self.projection.view();
-            let Some(tip) = view.tip() else { break };
-            let values = reads::read(self, &tip, &suspects, |hash| view.get(hash)).await?;
-            let answered =
-                suspects.into_iter().zip(values).filter_map(|(probe, value)| Some(Reading { probe, value: value? }));
-            let readings = Vec::from_iter(
-                answered.filter(|reading| view.known(&reading.probe).is_some_and(|known| known != reading.value)),
-            );
-            if readings.is_empty() {
-                break;
-            }
-            suspects = readings.iter().map(|reading| reading.probe.clone()).collect();
-            let correction = Event::Block(Box::new(ChainUpdate { readings, swept: true, ..at_tip(&view) }));
-            let is_in_time = |now: &View| now.tip_moves() == view.tip_moves();
-            if is_in_time(&self.projection.view()) && is_in_time(&*self.publish(correction).await?) {
-                break;
-            }
-        }
-        Ok(())
     }
 }

@@ -9,8 +9,6 @@ use sra_protocol::{Address, B256, Probe, Question, Via};
 use super::backlog::Backlog;
 use crate::chain::{BlockLogs, Touch};
 
-/// No log announces these, so they are read at every block. Any beyond this many are left to the sweep.
-const VOLATILE_READS_PER_BLOCK: usize = 1_000;
 /// A token with more probes is sampled first. Busy tokens log something unusual in most blocks, and it rarely matters.
 const PROBES_READ_UNSAMPLED: usize = 1_024;
 const SAMPLED_ACCOUNTS: usize = 128;
@@ -20,7 +18,6 @@ const PROBES_OF_A_CHANGED_TOKEN: usize = 20_000;
 
 pub(super) fn add(view: &View, logs: &BlockLogs, head_number: u64, backlog: &mut Backlog) {
     let touched = &mut backlog.touched;
-    touched.extend(view.volatile_probes().take(VOLATILE_READS_PER_BLOCK).cloned());
     touched.extend(logs.activity.iter().flat_map(|activity| of_activity(view, activity)));
     touched.extend(of_transfers(view, &logs.touches).cloned());
     touched.extend(logs.wide_touches.iter().flat_map(|touch| view.probes_about(touch.contract, touch.word)).cloned());

@@ -10,6 +10,7 @@ use sra_protocol::{Probe, U256};
 use super::{
     calls,
     failure::Failure,
+    heavy::HeavyProbes,
     multicall::{self, Outcomes},
     program::{Job, Outcome},
     rpc::Rpc,
@@ -25,6 +26,7 @@ pub(super) struct Inquiry {
     outcomes: Outcomes,
     waiting: Vec<Job>,
     is_waiting: bool,
+    has_met_a_heavy_call: bool,
 }
 
 impl Inquiry {
@@ -38,6 +40,7 @@ impl Inquiry {
             self.is_waiting |= place >= self.outcomes.len();
             self.outcomes.get(place).cloned().flatten()
         }));
+        self.has_met_a_heavy_call |= each.iter().flatten().flatten().any(|outcome| outcome.is_heavy);
         each.into_iter().collect()
     }
 
@@ -52,12 +55,21 @@ impl Inquiry {
 }
 
 /// One answer for each probe, in order. `None` where the nodes cannot give that one.
-pub(super) async fn read(rpc: &Rpc, block: &Block, probes: &[Probe]) -> Result<Vec<Option<U256>>, Failure> {
+pub(super) async fn read(
+    rpc: &Rpc,
+    heavy: &HeavyProbes,
+    block: &Block,
+    probes: &[Probe],
+) -> Result<Vec<Option<U256>>, Failure> {
     let (mut inquiry, mut answers, mut open) =
         (Inquiry::default(), vec![None; probes.len()], Vec::from_iter(0..probes.len()));
     for _ in 0..MAX_ROUNDS {
         open.retain(|index| {
             answers[*index] = calls::answer(&mut inquiry, &probes[*index]);
+            let is_heavy = std::mem::take(&mut inquiry.has_met_a_heavy_call);
+            if answers[*index].is_some() {
+                heavy.note(&probes[*index], is_heavy);
+            }
             std::mem::take(&mut inquiry.is_waiting)
         });
         if open.is_empty() {

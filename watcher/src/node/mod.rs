@@ -15,6 +15,7 @@ mod execution;
 mod failure;
 mod fallback;
 mod heads;
+mod heavy;
 mod inquiry;
 mod link;
 mod logs;
@@ -36,6 +37,7 @@ use async_trait::async_trait;
 pub use check::{Finding, Report, Severity};
 pub use dry_run::{DryRun, DryRunner};
 use ethers_providers::{Provider, ProviderError};
+use heavy::HeavyProbes;
 use link::WireHeader;
 use logs::Logs;
 use rpc::Rpc;
@@ -90,6 +92,7 @@ pub struct Node {
     max_head_age: Duration,
     logs: Logs,
     ancestors: Ancestors,
+    heavy: HeavyProbes,
 }
 
 impl Node {
@@ -104,7 +107,14 @@ impl Node {
             settings.rpc_urls.iter().chain(&settings.ws_url).cloned().partition(is_socket);
         let rpc = Rpc::new(&http_urls, &settings)?;
         let (logs, ancestors) = (Logs::new(rpc.clone()), Ancestors::default());
-        Ok(Self { provider: Provider::new(rpc), socket_urls, max_head_age: DEFAULT_MAX_HEAD_AGE, logs, ancestors })
+        Ok(Self {
+            provider: Provider::new(rpc),
+            socket_urls,
+            max_head_age: DEFAULT_MAX_HEAD_AGE,
+            logs,
+            ancestors,
+            heavy: HeavyProbes::default(),
+        })
     }
 
     /// An older head is taken for lag. 0 is no limit, for a chain that mines only on demand.
@@ -177,6 +187,10 @@ impl Chain for Node {
     }
 
     async fn read_each(&self, block: &Block, probes: &[Probe]) -> Result<Vec<Option<U256>>, ChainError> {
-        Ok(inquiry::read(self.rpc(), block, probes).await?)
+        Ok(inquiry::read(self.rpc(), &self.heavy, block, probes).await?)
+    }
+
+    fn is_heavy(&self, probe: &Probe) -> bool {
+        self.heavy.contains(probe)
     }
 }

@@ -147,10 +147,9 @@ pub(super) fn decode(jobs: &[&Job], output: &[u8]) -> Option<Vec<Vec<Outcome>>> 
     let mut outcomes = Vec::with_capacity(jobs.len());
     for job in jobs {
         let Some(own) = records.split_off(..job.calls.len()) else { break };
-        let outcome = |[status, word @ ..]: &[u8; OUTCOME_BYTES]| {
-            (*status < 16).then(|| Outcome { status: *status, word: word.into() })
-        };
-        outcomes.push(own.iter().map(outcome).collect::<Option<_>>()?);
+        outcomes.push(
+            job.calls.iter().zip(own).map(|(call, record)| Outcome::decode(call, record)).collect::<Option<_>>()?,
+        );
     }
     (records.is_empty() && !outcomes.is_empty()).then_some(outcomes)
 }
@@ -159,20 +158,29 @@ pub(super) fn decode(jobs: &[&Job], output: &[u8]) -> Option<Vec<Vec<Outcome>>> 
 pub(super) struct Outcome {
     status: u8,
     word: B256,
+    /// It took several times the gas of an ordinary token's transfer.
+    pub is_heavy: bool,
 }
 
 impl Outcome {
     const SUCCEEDED: u8 = 1;
     const HAS_CODE: u8 = 2;
+    const HEAVY: u8 = 16;
     /// A length of each class.
     const LENGTHS: [usize; 4] = [0, 31, 32, 33];
+
+    fn decode(call: &Call, [status, word @ ..]: &[u8; OUTCOME_BYTES]) -> Option<Self> {
+        // A measured call is meant to lose its gas at its first write, which costs the node nothing.
+        let is_heavy = status & Self::HEAVY != 0 && call.mode != Mode::Measure;
+        (*status < 2 * Self::HEAVY).then(|| Self { status: status % Self::HEAVY, word: word.into(), is_heavy })
+    }
 
     /// Of a call that was made without the program. `returned` is `None` for a revert.
     pub fn of_plain_call(has_code: bool, returned: Option<&[u8]>) -> Self {
         let bytes = returned.unwrap_or_default();
         let length_class = [0, 31, 32].iter().filter(|length| bytes.len() > **length).count() as u8;
         let status = u8::from(returned.is_some()) | (u8::from(has_code) << 1) | (length_class << 2);
-        Self { status, word: B256::right_padding_from(&bytes[..bytes.len().min(32)]) }
+        Self { status, word: B256::right_padding_from(&bytes[..bytes.len().min(32)]), is_heavy: false }
     }
 
     pub fn succeeded(self) -> bool {

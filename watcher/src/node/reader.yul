@@ -66,7 +66,8 @@ object "Reader" {
                     let amountAt := and(shr(224, head), 0xffff)
                     if amountAt { mstore(add(data, amountAt), bound) }
                     mstore(0, 0)
-                    write(next, head, call(1000000, target(head), 0, data, length, 0, 32))
+                    let gasBefore := gas()
+                    write(next, head, call(1000000, target(head), 0, data, length, 0, 32), gasBefore)
                 }
                 // AS: the target runs this same code on the data, and reverts with its output.
                 case 5 {
@@ -134,14 +135,16 @@ object "Reader" {
         function read(next, head, data, length) -> used {
             let account := target(head)
             mstore(0, 0)
-            used := gas()
+            let gasBefore := gas()
             let succeeded := staticcall(1000000, account, data, length, 0, 32)
-            used := sub(used, gas())
-            write(next, head, succeeded)
+            used := sub(gasBefore, gas())
+            write(next, head, succeeded, gasBefore)
         }
 
         // The status is 1 if it succeeded, 2 if the target has code, and 4 times: nothing, under a word, a word, more.
-        function write(next, head, succeeded) {
+        // It has 16 more if the call took over 400,000 gas.
+        function write(next, head, succeeded, gasBefore) {
+            succeeded := add(succeeded, shl(4, gt(sub(gasBefore, gas()), 400000)))
             let lengthClass := add(gt(returndatasize(), 0), add(gt(returndatasize(), 31), gt(returndatasize(), 32)))
             let hasCode := gt(extcodesize(target(head)), 0)
             mstore8(next, add(succeeded, add(shl(1, hasCode), shl(2, lengthClass))))
