@@ -1,31 +1,55 @@
 //! What all requests share.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
-use sra_projector::{Token, View};
-use tokio::sync::Semaphore;
+use sra_projector::{Token, View, unix_now_ms};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use crate::{
     ApiError, FieldError, Network, Settings,
+    costs::{Account, Budgets, Caller, Client, Clients, Effort, Lane, Quota, Resource, Window},
     error::UNSUPPORTED_OPTION,
-    http::Limiter,
     wire::{Dialect, Fields, RecordCache, read},
 };
 
 const MAINNET: u64 = 1;
 
+/// A reload makes a new one. A request keeps the one that it began with.
 pub(crate) struct App {
     pub networks: Vec<Network>,
     pub settings: Settings,
-    pub limiter: Limiter,
+    pub clients: Clients,
+    pub lasting: Arc<Lasting>,
+}
+
+/// The part that a reload leaves as it is.
+pub(crate) struct Lasting {
+    pub window: Window,
+    pub budgets: Budgets,
+    pub lane: Lane,
     pub records: RecordCache,
-    pub socket_slots: Arc<Semaphore>,
     pub shutdown: CancellationToken,
     pub tasks: TaskTracker,
 }
 
+impl Lasting {
+    pub fn new(shutdown: CancellationToken) -> Self {
+        Self {
+            window: Window::default(),
+            budgets: Budgets::default(),
+            lane: Lane::start(),
+            records: RecordCache::default(),
+            shutdown,
+            tasks: TaskTracker::new(),
+        }
+    }
+}
+
 impl App {
+    pub fn new(networks: Vec<Network>, settings: Settings, lasting: Arc<Lasting>) -> Self {
+        Self { networks, clients: Clients::new(&settings), settings, lasting }
+    }
+
     /// The network that `networkId` names, or from v3 on `chainId`. A failure reports the other bad fields with it.
     pub fn network(&self, fields: &mut Fields, dialect: &Dialect) -> Result<&Network, ApiError> {
         let default = if let [only] = &self.networks[..] { only.id } else { MAINNET };
@@ -44,7 +68,44 @@ impl App {
             return Err(ApiError::unavailable("the relayer is still reading its log"));
         }
         let Some(token) = token else { return Ok(network.projection.view()) };
-        let timeout = std::time::Duration::from_millis(self.settings.limits.token_wait_ms);
+        let timeout = Duration::from_millis(self.settings.limits.token_wait_ms);
         Ok(network.projection.wait_for_token(token, timeout).await?)
+    }
+
+    pub fn client_timeout(&self) -> Duration {
+        Duration::from_millis(self.settings.limits.client_timeout_ms)
+    }
+
+    /// Counts requests against the caller's hour. `None` for one with no limit.
+    pub fn charge(&self, caller: &Caller, requests: usize) -> Option<Quota> {
+        self.lasting.window.charge(caller, requests as u64, unix_now_ms() / 1000)
+    }
+
+    pub fn account(&self, resource: Resource, share: Option<Client>) -> Account {
+        self.lasting.budgets.account(resource, &self.settings.limits, share)
+    }
+
+    /// Queues `work` for the threads of low priority.
+    pub async fn run_heavy<T: Send + 'static>(
+        &self,
+        caller: &Caller,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, ApiError> {
+        let _place = self.account(Resource::HeavyJobs, caller.share()).claim(1)?;
+        let responses = self.account(Resource::ResponseBytes, caller.share());
+        // An answer that there is no room for is not worth making.
+        self.lasting.lane.run(caller.share(), move || responses.claim(0).map(|_| work())).await?
+    }
+
+    /// Does `work` here if it finds itself light, and otherwise as heavy work.
+    pub async fn compute<T: Send + 'static>(
+        &self,
+        caller: &Caller,
+        work: impl Fn(Effort) -> Option<T> + Send + 'static,
+    ) -> Result<T, ApiError> {
+        match work(Effort::Light) {
+            Some(done) => Ok(done),
+            None => self.run_heavy(caller, move || work(Effort::Any)).await?.ok_or_else(ApiError::internal),
+        }
     }
 }

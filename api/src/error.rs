@@ -75,6 +75,20 @@ impl ApiError {
         Self { code: THROTTLED, ..Self::new(429, "Throttled") }
     }
 
+    /// For a client that holds its whole share of something, and may try again once it has let go.
+    pub(crate) fn crowding(reason: String) -> Self {
+        Self { reason: reason.into(), ..Self::throttled() }
+    }
+
+    pub(crate) fn internal() -> Self {
+        Self::new(500, "internal error")
+    }
+
+    /// Whether the same request may succeed later.
+    pub(crate) fn is_passing(&self) -> bool {
+        matches!(self.status, 429 | 503)
+    }
+
     pub(crate) fn check(validation_errors: Vec<FieldError>) -> Result<(), Self> {
         if validation_errors.is_empty() { Ok(()) } else { Err(Self::invalid(validation_errors)) }
     }

@@ -2,11 +2,13 @@
 
 mod admission;
 mod app;
+mod costs;
 mod error;
 mod http;
 mod network;
 mod policy;
 mod refusal;
+mod removal;
 mod routes;
 mod settings;
 mod sockets;
@@ -16,8 +18,8 @@ pub mod wire;
 
 pub use admission::Admission;
 pub use error::{ApiError, FieldError};
-pub use http::serve;
-pub use network::{ChainReader, Health, Network};
-pub use policy::{Policy, TokenRule};
+pub use http::{Server, accept_each, serve};
+pub use network::{ChainReader, Health, Network, ReadLane};
+pub use policy::{AssetKind, Policy, TokenRule};
 pub use refusal::Refusal;
 pub use settings::{ApiKey, Auth, Limits, RateLimit, Settings};

@@ -1,3 +1,5 @@
+//! What the API needs of each network that it serves.
+
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -8,6 +10,16 @@ use sra_protocol::{Address, Probe, U256};
 
 use crate::Policy;
 
+/// Reads in one lane never wait for those in another.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ReadLane {
+    /// A few ordinary orders.
+    Quick,
+    Bulk,
+    /// Orders with conditions or contract signatures, which run code of their maker's choice.
+    Costly,
+}
+
 #[async_trait]
 pub trait ChainReader: Send + Sync {
     /// One answer for each probe, all at the node's current head. An error means unknown, and holds no URL.
@@ -17,6 +29,10 @@ pub trait ChainReader: Send + Sync {
     async fn read_each_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<Option<U256>>), String> {
         let (block, values) = self.read_at_head(probes).await?;
         Ok((block, values.into_iter().map(Some).collect()))
+    }
+
+    async fn read_in(&self, _lane: ReadLane, probes: Vec<Probe>) -> Result<(Block, Vec<Option<U256>>), String> {
+        self.read_each_at_head(probes).await
     }
 }
 
@@ -33,6 +49,7 @@ pub struct Health {
     pub absent_exchanges: Vec<Address>,
 }
 
+#[derive(Clone)]
 pub struct Network {
     pub id: u64,
     pub projection: Projection,

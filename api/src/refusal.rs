@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use sra_events::RemovalReason;
 use sra_protocol::{Limit, Obstacle, Order, Probe, Question};
 
 use crate::{
@@ -21,12 +22,13 @@ pub enum Refusal {
     Filled,
     Cancelled,
     Unfunded(Limit),
+    Removed,
 }
 
 impl Refusal {
     pub(crate) fn all() -> impl Iterator<Item = Self> {
         use Refusal::*;
-        [Format, Unsupported, Signature, Policy, Room, Expired, Filled, Cancelled]
+        [Format, Unsupported, Signature, Policy, Room, Expired, Filled, Cancelled, Removed]
             .into_iter()
             .chain(Limit::ALL.map(Unfunded))
     }
@@ -53,6 +55,11 @@ impl Refusal {
 pub(crate) fn unfunded(order: &Order, obstacle: Obstacle) -> FieldError {
     let reason = format!("nothing of the order can be filled: {}", explain(order, obstacle));
     dead(order, Names::of(order.version).maker_amount, reason, Refusal::Unfunded(obstacle.limit()))
+}
+
+pub(crate) fn removed(order: &Order, reason: RemovalReason) -> FieldError {
+    let by = if reason == RemovalReason::Maker { "its maker" } else { "the operator" };
+    dead(order, "salt", format!("the order has been removed from this book by {by}"), Refusal::Removed)
 }
 
 /// For an order that is well formed and cannot be filled.

@@ -1,3 +1,5 @@
+//! The settings that all networks share.
+
 use std::net::IpAddr;
 
 use ipnet::IpNet;
@@ -51,11 +53,15 @@ pub struct ApiKey {
     /// 0, the default, is no limit.
     #[serde(default)]
     pub requests_per_hour: u64,
+    /// May remove orders and compact the log.
+    #[serde(default)]
+    pub admin: bool,
 }
 
 impl std::fmt::Debug for ApiKey {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        formatter.debug_struct("ApiKey").field("requests_per_hour", &self.requests_per_hour).finish_non_exhaustive()
+        let mut key = formatter.debug_struct("ApiKey");
+        key.field("requests_per_hour", &self.requests_per_hour).field("admin", &self.admin).finish_non_exhaustive()
     }
 }
 
@@ -77,6 +83,10 @@ pub struct Limits {
     pub subscriptions_per_socket: usize,
     pub socket_message_bytes: usize,
     pub socket_ping_ms: u64,
+    /// These three are for all clients together, at one time.
+    pub request_bytes: usize,
+    pub response_bytes: usize,
+    pub subscription_bytes: usize,
 }
 
 impl Default for Limits {
@@ -95,6 +105,25 @@ impl Default for Limits {
             subscriptions_per_socket: 100,
             socket_message_bytes: 128 << 10,
             socket_ping_ms: 30_000,
+            request_bytes: 96 << 20,
+            response_bytes: 256 << 20,
+            subscription_bytes: 128 << 20,
         }
+    }
+}
+
+impl Limits {
+    /// The name of a limit whose 0 would turn every request, or every order, away.
+    pub fn crippling_zero(&self) -> Option<&'static str> {
+        let limits = [
+            ("connections", self.connections as u64),
+            ("order_body_bytes", self.order_body_bytes as u64),
+            ("asset_data_bytes", self.asset_data_bytes as u64),
+            ("request_bytes", self.request_bytes as u64),
+            ("response_bytes", self.response_bytes as u64),
+            ("submit_timeout_ms", self.submit_timeout_ms),
+            ("client_timeout_ms", self.client_timeout_ms),
+        ];
+        limits.into_iter().find(|(_, limit)| *limit == 0).map(|(name, _)| name)
     }
 }

@@ -14,6 +14,14 @@ pub(super) struct Candidate {
     pub needs: Needs,
 }
 
+#[derive(Clone, Copy)]
+pub(super) struct Standards<'a> {
+    pub policy: &'a Policy,
+    /// The log's.
+    pub rules: Rules,
+    pub keeps_unfunded: bool,
+}
+
 impl Candidate {
     pub fn probes(&self) -> impl Iterator<Item = Probe> {
         Probe::own(&self.order, self.hash).into_iter().chain(self.needs.probes().cloned())
@@ -24,7 +32,7 @@ impl Candidate {
         self,
         block: Block,
         values: &mut impl Iterator<Item = Option<U256>>,
-        (policy, rules): (&Policy, Rules),
+        Standards { policy, rules, keeps_unfunded }: Standards,
     ) -> Result<Admitted, ApiError> {
         let Self { hash, order, needs } = self;
         let values = Vec::from_iter(values.take(2 + needs.probes().count()));
@@ -52,12 +60,15 @@ impl Candidate {
         let obstacle = standing.limit.and_then(|_| needs.fillable(&order, standing.remaining, &answer).1);
         let closed = |field, reason, refusal| Err(refusal::dead(&order, field, reason, refusal));
         match standing.state {
+            State::Fillable | State::Unfunded if keeps_unfunded => Ok(()),
             State::Fillable => policy.check_fillable(&order, standing.fillable, obstacle),
             State::Unfunded => Err(refusal::unfunded(&order, obstacle.unwrap_or(Obstacle::Arithmetic))),
             State::FullyFilled => closed(names.taker_amount, "the order is fully filled", Refusal::Filled),
             State::Cancelled => closed("salt", "the order is cancelled", Refusal::Cancelled),
             State::Expired => closed(names.expiration, "the order has expired by the chain's clock", Refusal::Expired),
-            State::Invalid => closed(names.signature, "the Exchange takes the order for invalid", Refusal::Signature),
+            State::Invalid | State::Removed => {
+                closed(names.signature, "the Exchange takes the order for invalid", Refusal::Signature)
+            }
         }?;
         readings.retain(|reading| reading.probe.first_rules() <= rules);
         Ok(Admitted { hash, order, created_at_ms: unix_now_ms(), block, filled, cancelled, readings })

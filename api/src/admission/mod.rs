@@ -1,28 +1,25 @@
-//! From a parsed order to one that is kept and visible.
+//! From a parsed order to one that is kept and visible: screen it, read the chain, append it, and see it folded.
 
 mod candidate;
+mod reads;
+mod room;
+mod screen;
 mod terms;
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
-use candidate::Candidate;
-use foldhash::HashMap;
-use sra_events::Event;
+use candidate::Standards;
+use reads::Group;
+pub(crate) use screen::Screened;
+use sra_events::{Admitted, Event, RemovalReason};
 use sra_projector::View;
-use sra_protocol::{Address, B256, Needs, Order, Probe, Rules, Version, signature};
-use terms::{asset_error, too_long};
-use tokio::time::Instant;
+use sra_protocol::{B256, Order};
+use tokio::time::{Instant, timeout_at};
 
-use crate::{
-    ApiError, FieldError, Limits, Network, Refusal,
-    error::{INVALID_SIGNATURE, OUT_OF_RANGE},
-    wire::Names,
-};
+use crate::{ApiError, Limits, Network, costs::Account, refusal, telemetry};
 
 /// How long an answer waits for the watcher to read a new order at the tip. The order is kept either way.
 const SETTLE_WAIT: Duration = Duration::from_secs(2);
-/// What one call to a node may carry.
-const MAX_CALL_BYTES: usize = 40_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Admission {
@@ -32,149 +29,127 @@ pub struct Admission {
 
 pub(crate) type Verdicts = Vec<Result<Admission, ApiError>>;
 
-/// Orders after every check that needs no node.
-pub(crate) struct Screened {
-    /// A candidate counts as admitted here.
-    pub verdicts: Verdicts,
-    /// Each with its place among the verdicts.
-    candidates: Vec<(usize, Candidate)>,
+/// What differs from one request to the next.
+#[derive(Clone)]
+pub(crate) struct Submitter {
+    pub limits: Limits,
+    pub chain_reads: Option<Account>,
+    /// For an operator who moves a book.
+    pub keeps_unfunded: bool,
 }
 
 impl Network {
-    /// One result for each order. All share one read of the chain and one append.
+    /// One result for each order. Ordinary ones share one read of the chain and one append.
     pub async fn admit(&self, orders: Vec<Result<Order, ApiError>>, limits: &Limits) -> Verdicts {
-        self.confirm(self.screen_all(orders, limits).await, limits).await
+        let submitter = Submitter { limits: *limits, chain_reads: None, keeps_unfunded: false };
+        self.confirm(self.screen_all(orders, limits), &submitter).await
     }
 
-    pub(crate) async fn screen_all(&self, orders: Vec<Result<Order, ApiError>>, limits: &Limits) -> Screened {
-        let view = self.projection.view();
-        let mut screened = Screened { verdicts: Vec::with_capacity(orders.len()), candidates: Vec::new() };
-        let mut added_by_maker: HashMap<Address, usize> = HashMap::default();
-        for order in orders {
-            let verdict = order.and_then(|order| {
-                let hash = order.hash();
-                let Some(candidate) = self.screen(&view, order, hash, limits)? else {
-                    return Ok(Admission { hash, is_repeat: true });
-                };
-                let added = added_by_maker.entry(candidate.order.maker).or_default();
-                if view.get(&hash).is_none() {
-                    check_room(&view, &candidate.order, (*added, screened.candidates.len()), limits)?;
-                }
-                *added += 1;
-                screened.candidates.push((screened.verdicts.len(), candidate));
-                Ok(Admission { hash, is_repeat: false })
-            });
-            screened.verdicts.push(verdict);
-            // A large batch is much arithmetic.
-            tokio::task::consume_budget().await;
-        }
-        screened
-    }
-
-    /// `None` for an order that is held already.
-    fn screen(
-        &self,
-        view: &View,
-        mut order: Order,
-        hash: B256,
-        limits: &Limits,
-    ) -> Result<Option<Candidate>, ApiError> {
-        let (names, held) = (Names::of(order.version), view.get(&hash));
-        if held.is_some_and(|held| held.order.extras().signature == order.extras().signature) {
-            return Ok(None);
-        }
-        let (exchange, mut errors) = self.check_terms(view, &order, limits)?;
-        if order.extras().signature.len() > limits.asset_data_bytes {
-            errors.push(too_long(names.signature, limits.asset_data_bytes));
-        } else if let Err(error) = signature::attribute(&mut order, hash) {
-            errors.push(FieldError::new(names.signature, INVALID_SIGNATURE, error.to_string()));
-        } else if Probe::signature(&order, hash).is_some_and(|probe| probe.carried_bytes() > MAX_CALL_BYTES) {
-            let reason =
-                format!("with this type of signature, the whole order may have {MAX_CALL_BYTES} bytes at most");
-            errors.push(FieldError::new(names.signature, OUT_OF_RANGE, reason));
-        }
-        ApiError::check(errors)?;
-        // In v4 only the chain tells a delegate's signature from a wrong one.
-        let is_in_doubt = order.version == Version::V4 && signature::is_checked_on_chain(&order);
-        let is_news = held.is_none_or(|held| held.accepts_signature(&order));
-        let Some(exchange) = exchange.filter(|_| is_news || is_in_doubt) else { return Ok(None) };
-        let needs =
-            Needs::under(Rules::LATEST, &order, hash, &exchange).map_err(|error| asset_error("makerFee", error))?;
-        Ok(Some(Candidate { hash, order, needs }))
-    }
-
-    pub(crate) async fn confirm(&self, Screened { mut verdicts, candidates }: Screened, limits: &Limits) -> Verdicts {
+    pub(crate) async fn confirm(&self, screened: Screened, submitter: &Submitter) -> Verdicts {
+        let Screened { mut verdicts, candidates, copies } = screened;
         if candidates.is_empty() {
             return verdicts;
         }
-        let timeout = Duration::from_millis(limits.submit_timeout_ms);
-        let deadline = Instant::now() + timeout;
-        let late = ApiError::unavailable(
-            "the order could not be confirmed in time; it may be kept, and posting it again is safe",
-        );
-        let kept = tokio::time::timeout_at(deadline, self.keep(candidates, &mut verdicts, timeout)).await;
-        if let Err(error) = kept.unwrap_or(Err(late)) {
-            let is_new =
-                |verdict: &&mut Result<Admission, _>| verdict.as_ref().is_ok_and(|admission| !admission.is_repeat);
-            verdicts.iter_mut().filter(is_new).for_each(|verdict| *verdict = Err(error.clone()));
-            return verdicts;
+        let deadline = Instant::now() + Duration::from_millis(submitter.limits.submit_timeout_ms);
+        let mut failure = None;
+        for group in reads::groups(candidates) {
+            let places = Vec::from_iter(group.candidates.iter().map(|(place, _)| *place));
+            if failure.is_none() {
+                let kept = timeout_at(deadline, self.keep(group, submitter, &mut verdicts)).await;
+                failure = kept.unwrap_or_else(|_| Err(too_late())).err();
+            }
+            for place in places {
+                if let (Some(failure), Ok(_)) = (&failure, &verdicts[place]) {
+                    verdicts[place] = Err(failure.clone());
+                }
+            }
+        }
+        for (copy, original) in copies {
+            verdicts[copy] = verdicts[original].clone().map(|admission| Admission { is_repeat: true, ..admission });
         }
         let is_settled = |view: &View| verdicts.iter().flatten().all(|admission| !view.is_pending(&admission.hash));
-        self.projection
-            .wait_until(SETTLE_WAIT.min(deadline.saturating_duration_since(Instant::now())), is_settled)
-            .await;
+        let time_left = deadline.saturating_duration_since(Instant::now());
+        self.projection.wait_until(SETTLE_WAIT.min(time_left), is_settled).await;
         verdicts
     }
 
-    /// Judges the candidates by the chain, notes refusals in `verdicts`, and has the rest logged and projected.
-    async fn keep(
+    /// Has the group's good orders logged and folded, and notes the others in `verdicts`.
+    async fn keep(&self, group: Group, submitter: &Submitter, verdicts: &mut Verdicts) -> Result<(), ApiError> {
+        let (places, admitted): (Vec<_>, Vec<_>) = self.judge(group, submitter, verdicts).await?.into_iter().unzip();
+        if admitted.is_empty() {
+            return Ok(());
+        }
+        let removal = room::make(&self.projection.view(), &submitter.limits, admitted.len());
+        let removed_count = removal.as_ref().map_or(0, |removal| removal.orders.len());
+        let mut events = Vec::from_iter(admitted.into_iter().map(|admitted| Event::Order(Box::new(admitted))));
+        events.extend(removal.map(Event::Removal));
+        let view = self.record(&events, &submitter.limits, "the order").await?;
+        if removed_count > 0 {
+            telemetry::count_removals(self, RemovalReason::Room, removed_count);
+        }
+        for (place, event) in places.into_iter().zip(&events) {
+            if let Event::Order(admitted) = event
+                && let Err(error) = self.check_shown(&view, admitted)
+            {
+                verdicts[place] = Err(error);
+            }
+        }
+        Ok(())
+    }
+
+    /// The orders that the chain has nothing against, each with its place. The others get their refusals.
+    async fn judge(
         &self,
-        candidates: Vec<(usize, Candidate)>,
+        group: Group,
+        submitter: &Submitter,
         verdicts: &mut Verdicts,
-        timeout: Duration,
-    ) -> Result<(), ApiError> {
-        let probes = Vec::from_iter(candidates.iter().flat_map(|(_, candidate)| candidate.probes()));
+    ) -> Result<Vec<(usize, Admitted)>, ApiError> {
+        let lane = group.lane(submitter.chain_reads.as_ref().map_or(0, Account::held));
+        let _claim = submitter.chain_reads.clone().map(|account| account.claim(group.cost)).transpose()?;
+        let probes = Vec::from_iter(group.candidates.iter().flat_map(|(_, candidate)| candidate.probes()));
         let unknown = |cause: String| ApiError::unavailable(format!("the order cannot be checked on chain: {cause}"));
         let asked = probes.len();
-        let (block, values) = self.chain.read_each_at_head(probes).await.map_err(unknown)?;
+        let (block, values) = self.chain.read_in(lane, probes).await.map_err(unknown)?;
         if values.len() != asked {
             return Err(unknown("answers are missing".into()));
         }
 
-        let (mut values, mut events) = (values.into_iter(), Vec::new());
-        let terms = (&self.policy, self.projection.view().rules());
-        for (index, candidate) in candidates {
-            match candidate.judge(block, &mut values, terms) {
-                Ok(admitted) => events.push(Event::Order(Box::new(admitted))),
-                Err(error) => verdicts[index] = Err(error),
+        let (mut values, mut passed) = (values.into_iter(), Vec::new());
+        let rules = self.projection.view().rules();
+        let standards = Standards { policy: &self.policy, rules, keeps_unfunded: submitter.keeps_unfunded };
+        for (place, candidate) in group.candidates {
+            match candidate.judge(block, &mut values, standards) {
+                Ok(admitted) => passed.push((place, admitted)),
+                Err(error) => verdicts[place] = Err(error),
             }
         }
-        if events.is_empty() {
-            return Ok(());
-        }
-        let offset = self.journal.append(&events).await.map_err(|error| {
-            tracing::warn!(network = self.id, %error, "cannot append an order");
-            ApiError::unavailable("the log is unavailable; the order may be kept, and posting it again is safe")
+        Ok(passed)
+    }
+
+    /// Appends the events, and returns a view that has them. `what` names them for an error.
+    pub(crate) async fn record(&self, events: &[Event], limits: &Limits, what: &str) -> Result<Arc<View>, ApiError> {
+        let offset = self.journal.append(events).await.map_err(|error| {
+            tracing::warn!(network = self.id, %error, "cannot append {what}");
+            ApiError::unavailable(format!("the log is unavailable; {what} may be kept, and posting it again is safe"))
         })?;
-        let projected = self.projection.wait_for_offset(offset, timeout).await;
-        projected
-            .map(drop)
-            .ok_or(ApiError::unavailable("the order is kept but not visible yet; posting it again is safe"))
+        let view = self.projection.wait_for_offset(offset, Duration::from_millis(limits.submit_timeout_ms)).await;
+        view.ok_or_else(|| {
+            ApiError::unavailable(format!("{what} is kept but not visible yet; posting it again is safe"))
+        })
+    }
+
+    /// A removal may have come between, and the offset of a log that was replaced says nothing.
+    fn check_shown(&self, view: &View, Admitted { hash, order, .. }: &Admitted) -> Result<(), ApiError> {
+        if let Some(reason) = view.removal(hash).filter(|reason| *reason > RemovalReason::Room) {
+            return Err(refusal::removed(order, reason).into());
+        }
+        match self.projection.find(view, hash)? {
+            Some(_) => Ok(()),
+            None => Err(ApiError::unavailable("the log took the order but does not show it; posting it again is safe")),
+        }
     }
 }
 
-fn check_room(
-    view: &View,
-    order: &Order,
-    (of_maker, in_all): (usize, usize),
-    limits: &Limits,
-) -> Result<(), FieldError> {
-    let reason = if view.live_count_of(order.maker) + of_maker >= limits.orders_per_maker {
-        format!("a maker may have {} live orders at most", limits.orders_per_maker)
-    } else if view.live_count() + in_all >= limits.orders {
-        format!("the relayer is full: it holds {} live orders at most", limits.orders)
-    } else {
-        return Ok(());
-    };
-    Err(FieldError::new(Names::of(order.version).maker, OUT_OF_RANGE, reason).because(Refusal::Room))
+fn too_late() -> ApiError {
+    ApiError::unavailable("the order could not be confirmed in time; it may be kept, and posting it again is safe")
 }

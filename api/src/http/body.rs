@@ -8,53 +8,101 @@ use futures::{Stream, StreamExt, TryStreamExt, stream::BoxStream};
 use warp::http::HeaderMap;
 
 use super::header;
-use crate::{ApiError, text};
+use crate::{ApiError, costs::Claim, text};
+
+/// A body is charged for in steps of this size while it is unpacked.
+const UNPACKED_AT_ONCE: usize = 256 << 10;
+/// gzip packs no better than this.
+const GREATEST_RATIO: usize = 1_032;
 
 pub(crate) struct Body(BoxStream<'static, Result<Bytes, warp::Error>>);
+
+/// A body as it was sent.
+pub(crate) struct Received {
+    bytes: Vec<u8>,
+    is_gzip: bool,
+    charset: Option<String>,
+    max_bytes: usize,
+    claim: Claim,
+}
+
+fn too_large(max_bytes: usize) -> ApiError {
+    ApiError::new(413, format!("the body may have {max_bytes} bytes at most, packed and unpacked"))
+}
 
 impl Body {
     pub fn new(stream: impl Stream<Item = Result<impl Buf, warp::Error>> + Send + 'static) -> Self {
         Self(stream.map_ok(|mut chunk| chunk.copy_to_bytes(chunk.remaining())).boxed())
     }
 
-    /// `max_bytes` caps the body both as sent and as unpacked.
-    pub async fn text(mut self, headers: &HeaderMap, max_bytes: usize, timeout: Duration) -> Result<String, ApiError> {
-        let charset = check_content_type(header(headers, "content-type").unwrap_or(""))?;
+    /// `max_bytes` caps the body both as sent and as unpacked. `claim` grows with it.
+    pub async fn receive(
+        mut self,
+        headers: &HeaderMap,
+        max_bytes: usize,
+        timeout: Duration,
+        mut claim: Claim,
+    ) -> Result<Received, ApiError> {
+        let charset = check_content_type(header(headers, "content-type").unwrap_or(""))?.map(str::to_owned);
         let is_gzip = match header(headers, "content-encoding").map(str::to_ascii_lowercase).as_deref() {
             None | Some("identity") => false,
             Some("gzip" | "x-gzip") => true,
             Some(_) => return Err(ApiError::new(415, "the only supported Content-Encoding is gzip")),
         };
-        let too_large =
-            || ApiError::new(413, format!("the body may have {max_bytes} bytes at most, packed and unpacked"));
         if header(headers, "content-length").and_then(|length| length.parse::<usize>().ok()) > Some(max_bytes) {
-            return Err(too_large());
+            return Err(too_large(max_bytes));
         }
-        let mut bytes = Vec::new();
-        let receive = async {
-            while let Some(chunk) =
-                self.0.try_next().await.map_err(|_| ApiError::malformed("the body was cut short"))?
-            {
-                if bytes.len() + chunk.len() > max_bytes {
-                    return Err(too_large());
-                }
+        let collecting = tokio::time::timeout(timeout, self.collect(max_bytes, &mut claim));
+        let bytes = collecting.await.map_err(|_| ApiError::new(408, "the body took too long to arrive"))??;
+        Ok(Received { bytes, is_gzip, charset, max_bytes, claim })
+    }
+
+    async fn collect(&mut self, max_bytes: usize, claim: &mut Claim) -> Result<Vec<u8>, ApiError> {
+        let (mut kept, mut length) = (Ok(Vec::new()), 0);
+        while let Some(chunk) = self.0.try_next().await.map_err(|_| ApiError::malformed("the body was cut short"))? {
+            length += chunk.len();
+            if length > max_bytes {
+                return Err(too_large(max_bytes));
+            }
+            // A refused body is still read to its end, since most clients would miss an answer that comes before.
+            kept = kept.and_then(|mut bytes: Vec<u8>| {
+                claim.grow_to(length).inspect_err(|_| claim.shrink_to(0))?;
                 bytes.extend_from_slice(&chunk);
-            }
-            Ok(())
-        };
-        tokio::time::timeout(timeout, receive)
-            .await
-            .map_err(|_| ApiError::new(408, "the body took too long to arrive"))??;
-        if is_gzip {
-            let mut unpacked = Vec::new();
-            let outcome =
-                MultiGzDecoder::new(&bytes[..]).take((max_bytes as u64).saturating_add(1)).read_to_end(&mut unpacked);
-            if outcome.map_err(|error| ApiError::malformed(format!("the body is not gzip ({error})")))? > max_bytes {
-                return Err(too_large());
-            }
-            bytes = unpacked;
+                Ok(bytes)
+            });
         }
-        text::decode(&bytes, charset).map(Into::into).map_err(ApiError::malformed)
+        kept
+    }
+}
+
+impl Received {
+    pub fn most_unpacked_bytes(&self) -> usize {
+        if self.is_gzip {
+            self.max_bytes.min(self.bytes.len().saturating_mul(GREATEST_RATIO))
+        } else {
+            self.bytes.len()
+        }
+    }
+
+    /// The claim is for as long as the text, or what is made of it, is held.
+    pub fn into_text(mut self) -> Result<(String, Claim), ApiError> {
+        if self.is_gzip {
+            self.bytes = self.unpack()?;
+        }
+        let text = text::decode(&self.bytes, self.charset.as_deref()).map_err(ApiError::malformed)?;
+        Ok((text.into(), self.claim))
+    }
+
+    fn unpack(&mut self) -> Result<Vec<u8>, ApiError> {
+        let (mut decoder, mut unpacked) = (MultiGzDecoder::new(&self.bytes[..]), Vec::new());
+        while unpacked.len() <= self.max_bytes {
+            let outcome = decoder.by_ref().take(UNPACKED_AT_ONCE as u64).read_to_end(&mut unpacked);
+            if outcome.map_err(|error| ApiError::malformed(format!("the body is not gzip ({error})")))? == 0 {
+                return Ok(unpacked);
+            }
+            self.claim.grow_to(unpacked.len())?;
+        }
+        Err(too_large(self.max_bytes))
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::{io::Write, panic::AssertUnwindSafe, sync::Arc, time::Instant};
 
+use bytes::Bytes;
 use flate2::{Compression, write::GzEncoder};
 use futures::FutureExt;
 use sra_projector::unix_now_ms;
@@ -11,10 +12,11 @@ use warp::{
 };
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Reply, Request, header, limiter::Quota};
+use super::{Reply, Request, gate, header};
 use crate::{
     ApiError, FieldError,
     app::App,
+    costs::{Caller, Claim, Effort, Quota, Resource},
     error::INCORRECT_FORMAT,
     routes::{self, Access, Route},
     telemetry,
@@ -23,6 +25,8 @@ use crate::{
 const TRACE_HEADERS: [&str; 2] = ["original-request-id", "x-flow-id"];
 const MAX_TRACE_ID_BYTES: usize = 1023;
 const MIN_GZIP_BYTES: usize = 1024;
+/// The system takes a smaller answer at once, whether or not the client reads.
+const MIN_HELD_BYTES: usize = 32 << 10;
 const EXPOSED_HEADERS: &str = "ETag, Link, Location, Retry-After, Request-Id, Original-Request-Id, X-Flow-ID, X-Total-Count, \
     X-Block-Number, X-Block-Hash, X-Sync-Token, X-Stale-Seconds, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset";
 const ALLOWED_HEADERS: &str = "Accept, Authorization, Content-Type, Content-Encoding, If-None-Match, Original-Request-Id, X-Flow-ID, X-Sync-Token";
@@ -36,32 +40,35 @@ static COMMON_HEADERS: [(HeaderName, HeaderValue); 4] = [
 
 pub(super) async fn answer(app: Arc<App>, mut request: Request) -> Response {
     let (started, method, headers) = (Instant::now(), request.method.clone(), std::mem::take(&mut request.headers));
-    let route =
-        routes::find(request.path.as_str()).filter(|route| route.access == Access::Probe || !app.settings.probes_only);
-    let mut quota = None;
-    let result = AssertUnwindSafe(guard_and_run(&app, route, request, &headers, &mut quota)).catch_unwind().await;
-    let mut reply = result.unwrap_or_else(|_| Err(ApiError::new(500, "internal error"))).unwrap_or_else(|error| {
-        Reply::of_error(
-            &error,
-            header(&headers, "accept").is_some_and(|types| types.contains("application/problem+json")),
-        )
+    let route = routes::find(request.path.as_str()).filter(|route| gate::is_served(&app, route));
+    let (caller, key_check) = gate::identify(&app, request.peer.address, &headers);
+    let is_free = route.is_some_and(|route| route.access == Access::Probe || method == Method::OPTIONS);
+    let quota = if is_free { None } else { app.charge(&caller, 1) };
+    let is_over_quota = quota.is_some_and(|quota| quota.remaining.is_none());
+
+    let running = async {
+        match key_check {
+            _ if is_over_quota => return Err(ApiError::throttled()),
+            Err(error) if !is_free => return Err(error),
+            _ => {}
+        }
+        let reply = run(&app, route, request, &headers, &caller).await?;
+        prepare_body(&app, &caller, reply, &method, &headers).await
+    };
+    let outcome = AssertUnwindSafe(running).catch_unwind().await.unwrap_or_else(|_| Err(ApiError::internal()));
+    let mut reply = outcome.unwrap_or_else(|error| {
+        let as_problem = header(&headers, "accept").is_some_and(|types| types.contains("application/problem+json"));
+        Reply::of_error(&error, as_problem)
     });
     if let Some(route) = route.filter(|_| reply.status == 405 || method == Method::OPTIONS) {
         reply = reply.with("allow", route.allowed_methods());
     }
-    if let Some(Quota { limit, remaining, resets_at }) = quota {
-        reply = reply
-            .with("x-ratelimit-limit", limit)
-            .with("x-ratelimit-remaining", remaining.unwrap_or(0))
-            .with("x-ratelimit-reset", resets_at);
-        if remaining.is_none() {
-            reply = reply.with("retry-after", resets_at.saturating_sub(unix_now_ms() / 1000).max(1));
-        }
+    // A route may have charged more.
+    if let Some(quota) =
+        quota.and_then(|quota| if method == Method::POST { app.charge(&caller, 0) } else { Some(quota) })
+    {
+        reply = with_quota(reply, quota, is_over_quota);
     }
-    if reply.status == 200 && method != Method::POST {
-        reply = revalidate(reply, &headers);
-    }
-    reply = compress(reply, &headers);
     reply.headers.extend(COMMON_HEADERS.clone());
 
     let label = route.map_or(routes::UNKNOWN, |route| route.label);
@@ -74,50 +81,78 @@ pub(super) async fn answer(app: Arc<App>, mut request: Request) -> Response {
     response
 }
 
-async fn guard_and_run(
+async fn run(
     app: &Arc<App>,
     route: Option<&Route>,
     request: Request,
     headers: &HeaderMap,
-    quota: &mut Option<Quota>,
+    caller: &Caller,
 ) -> Result<Reply, ApiError> {
-    if let Some(route) = route.filter(|_| request.method == Method::OPTIONS) {
+    let route = route.ok_or(ApiError::new(404, "no such route"))?;
+    if request.method == Method::OPTIONS {
         let reply = Reply::empty(204).with("access-control-allow-methods", route.allowed_methods());
         return Ok(reply.with("access-control-allow-headers", ALLOWED_HEADERS).with("access-control-max-age", 86_400));
     }
-    let mut has_key = false;
-    if route.is_none_or(|route| route.access != Access::Probe) {
-        // A wrong key counts against the address, which limits guessing.
-        let key = app.limiter.key(headers);
-        let client = key.clone().ok().flatten().unwrap_or_else(|| app.limiter.address(request.peer, headers));
-        *quota = app.limiter.charge(client, unix_now_ms() / 1000);
-        if quota.as_ref().is_some_and(|quota| quota.remaining.is_none()) {
-            return Err(ApiError::throttled());
-        }
-        has_key = key?.is_some();
+    let wrong_method = || ApiError::new(405, format!("this route takes {}", route.allowed_methods()));
+    let handler = route.handler(&request.method).ok_or_else(wrong_method)?;
+    let is_malformed = |name: &&str| headers.contains_key(*name) && trace_id(headers, name).is_none();
+    if let Some(name) = TRACE_HEADERS.into_iter().find(is_malformed) {
+        let reason = format!("expected up to {MAX_TRACE_ID_BYTES} visible ASCII characters");
+        return Err(FieldError::new(name, INCORRECT_FORMAT, reason).into());
     }
-    let route = route.ok_or(ApiError::new(404, "no such route"))?;
-    let handler = route
-        .handler(&request.method)
-        .ok_or_else(|| ApiError::new(405, format!("this route takes {}", route.allowed_methods())))?;
-    if let Some(name) =
-        TRACE_HEADERS.into_iter().find(|name| headers.contains_key(*name) && trace_id(headers, name).is_none())
-    {
-        return Err(FieldError::new(
-            name,
-            INCORRECT_FORMAT,
-            format!("expected up to {MAX_TRACE_ID_BYTES} visible ASCII characters"),
-        )
-        .into());
+    gate::check_access(app, route, &request.method, caller)?;
+    routes::run(app, route, handler, request, (headers, *caller)).await
+}
+
+fn with_quota(reply: Reply, Quota { limit, remaining, resets_at }: Quota, is_refused: bool) -> Reply {
+    let reply = reply
+        .with("x-ratelimit-limit", limit)
+        .with("x-ratelimit-remaining", remaining.unwrap_or(0))
+        .with("x-ratelimit-reset", resets_at);
+    if is_refused { reply.with("retry-after", resets_at.saturating_sub(unix_now_ms() / 1000).max(1)) } else { reply }
+}
+
+/// A body that counts against its client until the last of it has been sent.
+struct Held {
+    body: Bytes,
+    _claim: Claim,
+}
+
+impl AsRef<[u8]> for Held {
+    fn as_ref(&self) -> &[u8] {
+        &self.body
     }
-    if request.method == Method::POST
-        && route.access == Access::Submit
-        && app.settings.auth.require_key_to_post
-        && !has_key
-    {
-        return Err(ApiError::new(401, "posting orders needs a bearer key"));
+}
+
+/// Tags the body, packs it, and charges for holding it.
+async fn prepare_body(
+    app: &App,
+    caller: &Caller,
+    mut reply: Reply,
+    method: &Method,
+    headers: &HeaderMap,
+) -> Result<Reply, ApiError> {
+    let mut claim = None;
+    // What a POST has done must be told.
+    if reply.body.len() >= MIN_HELD_BYTES && method != Method::POST {
+        claim = Some(app.account(Resource::ResponseBytes, caller.share()).claim(reply.body.len())?);
     }
-    routes::run(app, route, handler, request, headers).await
+    if reply.status == 200 && method != Method::POST {
+        reply = revalidate(reply, headers);
+    }
+    if reply.body.len() >= MIN_GZIP_BYTES && accepts_gzip(headers) {
+        let plain = std::mem::take(&mut reply.body);
+        reply.body = match Effort::Light.may_write(plain.len()) {
+            Some(()) => gzip(&plain),
+            None => app.lasting.lane.run(caller.share(), move || gzip(&plain)).await?,
+        };
+        reply = reply.with("content-encoding", "gzip");
+    }
+    if let Some(mut claim) = claim {
+        claim.shrink_to(reply.body.len());
+        reply.body = Bytes::from_owner(Held { body: reply.body, _claim: claim });
+    }
+    Ok(reply)
 }
 
 fn trace_id<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
@@ -151,20 +186,17 @@ fn revalidate(mut reply: Reply, headers: &HeaderMap) -> Reply {
     reply.with("etag", tag).with("cache-control", "no-cache")
 }
 
-fn compress(reply: Reply, headers: &HeaderMap) -> Reply {
-    let wants_gzip = |coding: &str| {
+fn accepts_gzip(headers: &HeaderMap) -> bool {
+    let is_gzip = |coding: &str| {
         let (name, weight) = coding.split_once(';').unwrap_or((coding, ""));
-        name.trim().eq_ignore_ascii_case("gzip")
-            && weight.trim().strip_prefix("q=").and_then(|q| q.parse().ok()) != Some(0.0)
+        let is_refused = weight.trim().strip_prefix("q=").and_then(|q| q.parse().ok()) == Some(0.0);
+        name.trim().eq_ignore_ascii_case("gzip") && !is_refused
     };
-    if reply.body.len() < MIN_GZIP_BYTES
-        || !header(headers, "accept-encoding").is_some_and(|codings| codings.split(',').any(wants_gzip))
-    {
-        return reply;
-    }
+    header(headers, "accept-encoding").is_some_and(|codings| codings.split(',').any(is_gzip))
+}
+
+fn gzip(plain: &[u8]) -> Bytes {
     let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
-    match encoder.write_all(&reply.body).and_then(|()| encoder.finish()) {
-        Ok(packed) => Reply { body: packed.into(), ..reply }.with("content-encoding", "gzip"),
-        Err(_) => reply,
-    }
+    // Writing to memory does not fail.
+    encoder.write_all(plain).and_then(|()| encoder.finish()).unwrap_or_default().into()
 }

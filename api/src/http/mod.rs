@@ -1,24 +1,35 @@
 //! HTTP itself: connections, bodies, limits and the conventions that every route shares.
 
+mod accept;
 mod body;
 mod conventions;
-mod limiter;
+mod gate;
+mod meter;
 mod reply;
 mod server;
 
 use std::net::IpAddr;
 
-pub(crate) use body::Body;
-pub(crate) use limiter::Limiter;
+pub use accept::accept_each;
+pub(crate) use body::{Body, Received};
+pub(crate) use meter::Meter;
 pub(crate) use reply::Reply;
-pub use server::serve;
+pub(crate) use server::PROMPT_CONNECTIONS;
+pub use server::{Server, serve};
 use warp::{
     http::{HeaderMap, Method},
     path::FullPath,
 };
 
+/// The other end of a request's connection.
+#[derive(Clone)]
+pub(crate) struct Peer {
+    pub address: IpAddr,
+    pub meter: Meter,
+}
+
 pub(crate) struct Request {
-    pub peer: IpAddr,
+    pub peer: Peer,
     pub method: Method,
     pub path: FullPath,
     pub query: String,

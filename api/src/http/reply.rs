@@ -1,3 +1,5 @@
+//! A route's answer, and the forms of an error.
+
 use bytes::Bytes;
 use serde::Serialize;
 use serde_json::json;
@@ -52,7 +54,7 @@ impl Reply {
         };
         match error.status {
             401 => reply.with("www-authenticate", "Bearer"),
-            503 => reply.with("retry-after", RETRY_AFTER_SECONDS),
+            429 | 503 => reply.with("retry-after", RETRY_AFTER_SECONDS),
             _ => reply,
         }
         .with_status(error.status)

@@ -1,6 +1,6 @@
 //! One request, as an endpoint sees it.
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
 use sra_projector::View;
 use warp::http::HeaderMap;
@@ -9,12 +9,14 @@ use super::Route;
 use crate::{
     ApiError, Network,
     app::App,
-    http::{Body, header},
+    costs::{Caller, Claim, Effort, Resource},
+    http::{Body, Received, header},
     wire::{Dialect, Fields, read},
 };
 
 pub(super) struct Call<'a> {
     pub app: &'a Arc<App>,
+    pub caller: Caller,
     pub dialect: &'static Dialect,
     pub route: &'a Route,
     pub headers: &'a HeaderMap,
@@ -31,7 +33,23 @@ impl<'a> Call<'a> {
         Ok((network, self.app.view(network, newest).await?))
     }
 
-    pub async fn text(&self, body: Body, max_bytes: usize) -> Result<String, ApiError> {
-        body.text(self.headers, max_bytes, Duration::from_millis(self.app.settings.limits.client_timeout_ms)).await
+    pub async fn receive(&self, body: Body, max_bytes: usize) -> Result<Received, ApiError> {
+        let claim = self.app.account(Resource::RequestBytes, self.caller.share()).empty_claim();
+        body.receive(self.headers, max_bytes, self.app.client_timeout(), claim).await
+    }
+
+    /// For a body of the size of one order.
+    pub async fn text(&self, body: Body) -> Result<(String, Claim), ApiError> {
+        self.receive(body, self.app.settings.limits.order_body_bytes).await?.into_text()
+    }
+
+    /// Does `work` on a view here if it finds itself light, and otherwise as heavy work.
+    pub async fn compute<T: Send + 'static>(
+        &self,
+        view: &Arc<View>,
+        work: impl Fn(&View, Effort) -> Option<T> + Send + 'static,
+    ) -> Result<T, ApiError> {
+        let view = view.clone();
+        self.app.compute(&self.caller, move |effort| work(&view, effort)).await
     }
 }

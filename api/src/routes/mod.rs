@@ -12,6 +12,7 @@ mod orders;
 mod paging;
 mod pairs;
 mod refine;
+mod removals;
 mod selection;
 mod status;
 mod submit;
@@ -28,8 +29,9 @@ use warp::http::HeaderMap;
 use crate::{
     ApiError,
     app::App,
+    costs::Caller,
     http::{Reply, Request},
-    sockets,
+    sockets::{self, Visitor},
     wire::{Dialect, Fields},
 };
 
@@ -45,10 +47,11 @@ pub(crate) async fn run(
     route: &Route,
     handler: Handler,
     request: Request,
-    headers: &HeaderMap,
+    (headers, caller): (&HeaderMap, Caller),
 ) -> Result<Reply, ApiError> {
-    let Request { path, query, upgrade, body, .. } = request;
-    let call = Call { app, dialect: Dialect::of(route.version), route, headers, params: Fields::of_query(&query) };
+    let Request { peer, path, query, upgrade, body, .. } = request;
+    let call =
+        Call { app, caller, dialect: Dialect::of(route.version), route, headers, params: Fields::of_query(&query) };
     let hash = table::order_hash(path.as_str());
     match handler {
         Handler::Health => Ok(status::health()),
@@ -63,7 +66,7 @@ pub(crate) async fn run(
             Ok(Reply::of(&json!({ "message": "This is the API for 0x v4 limit orders. /openapi.json describes it." })))
         }
         Handler::Socket | Handler::SocketOrBook | Handler::SocketOrRoot => {
-            sockets::upgrade(app, call.dialect, headers, upgrade)
+            sockets::upgrade(Visitor { app: app.clone(), caller, dialect: call.dialect }, headers, upgrade, peer.meter)
         }
         Handler::Pairs => pairs::get(call).await,
         Handler::Orders => orders::get(call).await,
@@ -78,5 +81,6 @@ pub(crate) async fn run(
         Handler::OrderConfigByQuery => order_config::get(call).await,
         Handler::Submit => submit::one(call, body).await,
         Handler::SubmitBatch => submit::batch(call, body).await,
+        Handler::Removals => removals::post(call, body).await,
     }
 }

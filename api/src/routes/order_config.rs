@@ -16,7 +16,7 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
 }
 
 pub(super) async fn post(call: Call<'_>, body: Body) -> Result<Reply, ApiError> {
-    let text = call.text(body, call.app.settings.limits.order_body_bytes).await?;
+    let (text, _claim) = call.text(body).await?;
     let ([_, status], draft) = (call.dialect.post_statuses, parse_unsigned_order(&text, call.dialect.version));
     Ok(answer(call, draft).await?.with_status(status))
 }

@@ -2,7 +2,8 @@
 
 use std::{collections::VecDeque, io::Write};
 
-use sra_projector::Cause;
+use sra_projector::{Cause, Change, Filter, Token, TokenError, View};
+use sra_protocol::Version;
 
 use super::{
     Call,
@@ -10,10 +11,20 @@ use super::{
 };
 use crate::{
     ApiError, FieldError,
+    costs::Effort,
     error::UNSUPPORTED_OPTION,
     http::Reply,
     wire::{read, render},
 };
+
+struct Wanted {
+    version: Version,
+    filter: Filter,
+    causes: Option<Vec<Cause>>,
+    /// With no token, the latest changes are wanted.
+    since: Option<Token>,
+    per_page: usize,
+}
 
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     let (Paging { page, per_page, .. }, version) = (Paging::read(&mut call), call.dialect.version);
@@ -21,37 +32,49 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     let causes =
         call.params.optional("cause", |value| read::list(value, |name| read::one_of(name, &Cause::ALL, Cause::name)));
     if page > 1 {
-        call.params.errors.push(FieldError::new(
-            "page",
-            UNSUPPORTED_OPTION,
-            "the next page is the one at the syncToken of this one",
-        ));
+        let reason = "the next page is the one at the syncToken of this one";
+        call.params.errors.push(FieldError::new("page", UNSUPPORTED_OPTION, reason));
     }
     let (network, view) = call.open().await?;
-    let since = call.params.optional("syncToken", read::token);
-
-    let changes = view.changes_since(since.unwrap_or(view.oldest_token()))?.filter(|(_, change)| {
-        change.placed.order.version == version
-            && causes.as_ref().is_none_or(|causes| causes.contains(&change.cause))
-            && filter.admits(&change.placed)
-    });
-    let (mut records, mut has_more) = (VecDeque::new(), false);
-    for change in changes {
-        if records.len() == per_page {
-            has_more = since.is_some();
-            if has_more {
-                break;
-            }
-            // With no token, the latest changes are wanted.
-            records.pop_front();
-        }
-        records.push_back(change);
-    }
-    let next = records.back().filter(|_| has_more).map_or(view.token(), |(token, _)| *token);
-    let mut body = Vec::new();
-    let _ = write!(body, r#"{{"syncToken":"{next}","hasMore":{has_more},"records":"#);
-    render::array(&mut body, records, |out, (token, change)| render::change(out, token, change, None));
-    body.push(b'}');
+    let wanted = Wanted { version, filter, causes, since: call.params.optional("syncToken", read::token), per_page };
+    let (body, next) = call.compute(&view, move |view, effort| wanted.render(view, effort)).await??;
     let link = format!("<{}{next}>; rel=\"next\"", url_ending_in(&call, "sync_token"));
     Ok(Reply::json(body).at(network, &view).with("x-sync-token", next).with("link", link))
+}
+
+impl Wanted {
+    fn includes(&self, change: &Change) -> bool {
+        let has_cause = self.causes.as_ref().is_none_or(|causes| causes.contains(&change.cause));
+        change.placed.order.version == self.version && has_cause && self.filter.admits(&change.placed)
+    }
+
+    /// The body, and the token to go on from.
+    fn render(&self, view: &View, effort: Effort) -> Option<Result<(Vec<u8>, Token), TokenError>> {
+        let from = self.since.unwrap_or(view.oldest_token());
+        let mut changes = match view.changes_since(from) {
+            Ok(changes) => changes.filter(|(_, change)| self.includes(change)),
+            Err(error) => return Some(Err(error)),
+        };
+        effort.may_look_at(view.count_changes_since(from))?;
+        let mut records = VecDeque::from_iter(changes.by_ref().take(self.per_page));
+        let has_more = self.since.is_some() && changes.next().is_some();
+        if self.since.is_none() {
+            for change in changes {
+                records.pop_front();
+                records.push_back(change);
+            }
+        }
+        effort.may_write(render::size_of_records(records.iter().map(|(_, change)| &change.placed.order)))?;
+
+        let next = records.back().filter(|_| has_more).map_or(view.token(), |(token, _)| *token);
+        let mut body = Vec::new();
+        let _ = write!(body, r#"{{"syncToken":"{next}","hasMore":{has_more},"#);
+        if self.since.is_some_and(|since| view.is_condensed_since(since)) {
+            render::put(&mut body, r#""condensed":true,"#);
+        }
+        render::put(&mut body, r#""records":"#);
+        render::array(&mut body, records, |out, (token, change)| render::change(out, token, change, None));
+        body.push(b'}');
+        Some(Ok((body, next)))
+    }
 }

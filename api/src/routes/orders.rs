@@ -13,10 +13,14 @@ use super::{
 };
 use crate::{
     ApiError, FieldError,
+    costs::Effort,
     error::{OUT_OF_RANGE, REQUIRED, UNSUPPORTED_OPTION},
     http::Reply,
     wire::{Fields, Names, read, render, warm},
 };
+
+/// A record with `fields` is parsed and written again.
+const COST_OF_SELECTING: usize = 10;
 
 struct Listing {
     query: Query,
@@ -39,9 +43,11 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     if listing.cursor_log.is_some_and(|log_id| log_id != view.token().log_id) {
         return Err(TokenError::OtherLog.into());
     }
-    let Rendered { mut body, total, next_cursor } = listing.render(&view)?;
-    if listing.query.from_seq.is_none() {
-        return Ok(listing.paging.reply(&call, total, body).at(network, &view));
+    let (paging, has_cursor) = (listing.paging, listing.query.from_seq.is_some());
+    let Rendered { mut body, total, next_cursor } =
+        call.compute(&view, move |view, effort| listing.render(view, effort)).await??;
+    if !has_cursor {
+        return Ok(paging.reply(&call, total, body).at(network, &view));
     }
     if call.dialect.has_records {
         body.pop();
@@ -83,9 +89,15 @@ impl Listing {
         Self { query, paging, selection, cursor_log: cursor.flatten().map(|cursor| cursor.log_id) }
     }
 
-    fn render(&self, view: &View) -> Result<Rendered, FieldError> {
-        let page = view.orders(&self.query).map_err(|error| self.too_broad(error))?;
-        let mut body = Vec::with_capacity((page.entries.len() + 1) * render::RECORD_BYTES);
+    fn render(&self, view: &View, effort: Effort) -> Option<Result<Rendered, FieldError>> {
+        effort.may_look_at(view.orders_scanned_by(&self.query))?;
+        let page = match view.orders(&self.query) {
+            Ok(page) => page,
+            Err(error) => return Some(Err(self.too_broad(error))),
+        };
+        let size = render::size_of_records(page.entries.iter().map(|entry| &entry.order));
+        effort.may_write(if self.selection.is_some() { size * COST_OF_SELECTING } else { size })?;
+        let mut body = Vec::with_capacity(size + render::RECORD_BYTES);
         warm(&page.entries);
         self.paging.write(&mut body, page.total, |out| {
             render::array(out, &page.entries, |out, entry| {
@@ -95,11 +107,8 @@ impl Listing {
             })
         });
         let last = page.entries.last().filter(|_| page.entries.len() < page.total);
-        Ok(Rendered {
-            body,
-            total: page.total,
-            next_cursor: last.map(|last| Token { position: last.seq + 1, ..view.token() }),
-        })
+        let next_cursor = last.map(|last| Token { position: last.seq + 1, ..view.token() });
+        Some(Ok(Rendered { body, total: page.total, next_cursor }))
     }
 
     fn too_broad(&self, error: TooBroad) -> FieldError {

@@ -2,6 +2,8 @@
 
 use std::io::Write;
 
+use serde::Serialize;
+
 use super::Call;
 use crate::{
     http::Reply,
@@ -44,15 +46,11 @@ impl Paging {
         out.push(b'}');
     }
 
-    pub fn reply_with_values(
-        self,
-        call: &Call,
-        total: usize,
-        records: impl IntoIterator<Item = serde_json::Value>,
-    ) -> Reply {
+    pub fn body_of(self, total: usize, records: impl IntoIterator<Item = impl Serialize>) -> Vec<u8> {
         let mut body = Vec::new();
-        self.write(&mut body, total, |out| render::array(out, records, |out, record| drop(write!(out, "{record}"))));
-        self.reply(call, total, body)
+        let write_record = |out: &mut Vec<u8>, record| drop(serde_json::to_writer(out, &record));
+        self.write(&mut body, total, |out| render::array(out, records, write_record));
+        body
     }
 
     pub fn reply(self, call: &Call, total: usize, body: Vec<u8>) -> Reply {

@@ -3,21 +3,32 @@
 use std::sync::Arc;
 
 use serde::Serialize;
-use serde_json::value::RawValue;
 use sra_protocol::{Address, B256, Order, Version};
 
 use super::Call;
 use crate::{
     Admission, ApiError, FieldError, Network, Refusal,
-    admission::Verdicts,
+    admission::{Screened, Submitter, Verdicts},
     app::App,
+    costs::{Claim, Resource},
     error::OUT_OF_RANGE,
-    http::{Body, Reply},
+    http::{Body, Received, Reply},
     telemetry,
-    wire::{Value, parse_order, read},
+    wire::{Value, array, parse_order, read, render},
 };
 
 const MAX_BATCH_ORDERS: usize = 1_000;
+/// A larger batch is heavy work. This is about five orders.
+const LIGHT_BATCH_BYTES: usize = 4 << 10;
+/// An order counts as one more request for each full this many bytes of asset data and signature.
+const BYTES_OF_A_REQUEST: usize = 1 << 10;
+
+/// Orders as they were read, and the claim on the memory that they take.
+struct Parsed {
+    orders: Vec<Result<Order, ApiError>>,
+    claim: Claim,
+    is_heavy: bool,
+}
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
@@ -41,9 +52,10 @@ struct Outcomes<'a> {
 }
 
 pub(super) async fn one(mut call: Call<'_>, body: Body) -> Result<Reply, ApiError> {
-    let text = call.text(body, call.app.settings.limits.order_body_bytes).await?;
-    let (network, verdicts) = admit(&mut call, [&*text]).await?;
-    let order_hash = verdicts.into_iter().next().unwrap_or(Err(ApiError::new(500, "the order got no verdict")))?.hash;
+    let (text, claim) = call.text(body).await?;
+    let parsed = Parsed { orders: vec![parse_order(&text, call.dialect.version)], claim, is_heavy: false };
+    let (network, verdicts) = admit(&mut call, parsed).await?;
+    let order_hash = verdicts.into_iter().next().unwrap_or(Err(ApiError::internal()))?.hash;
     let location = format!("{}/order/{order_hash}?{}={}", call.route.prefix, call.dialect.names.network, network.id);
     let reply =
         if call.dialect.version == Version::V4 { Reply::empty(200) } else { Reply::of(&Created { order_hash }) };
@@ -54,21 +66,30 @@ pub(super) async fn one(mut call: Call<'_>, body: Body) -> Result<Reply, ApiErro
 }
 
 pub(super) async fn batch(mut call: Call<'_>, body: Body) -> Result<Reply, ApiError> {
-    let text = call.text(body, call.app.settings.limits.batch_body_bytes).await?;
-    // Cutting it up does not recurse, and each order's nesting is checked when it is read.
-    let orders: Vec<&RawValue> = serde_json::from_str(&text).map_err(ApiError::malformed)?;
-    if orders.len() > MAX_BATCH_ORDERS {
-        return Err(FieldError::new(
-            "orders",
-            OUT_OF_RANGE,
-            format!("a batch may have {MAX_BATCH_ORDERS} orders at most"),
-        )
-        .into());
-    }
-    let wants_each = call.dialect.version != Version::V4 || call.params.optional("verdicts", read::flag) == Some(true);
-    let (network, verdicts) = admit(&mut call, Vec::from_iter(orders.iter().map(|order| order.get()))).await?;
+    let (received, version) =
+        (call.receive(body, call.app.settings.limits.batch_body_bytes).await?, call.dialect.version);
+    let parsed = if received.most_unpacked_bytes() <= LIGHT_BATCH_BYTES {
+        parse_batch(received, version)?
+    } else {
+        call.app.run_heavy(&call.caller, move || parse_batch(received, version)).await??
+    };
+    let wants_each = version != Version::V4 || call.params.optional("verdicts", read::flag) == Some(true);
+    let (network, verdicts) = admit(&mut call, parsed).await?;
     let reply = if wants_each { each_verdict(&verdicts) } else { one_verdict(verdicts)? };
     Ok(reply.at(network, &network.projection.view()))
+}
+
+fn parse_batch(received: Received, version: Version) -> Result<Parsed, ApiError> {
+    let (text, mut claim) = received.into_text()?;
+    let too_many =
+        || FieldError::new("orders", OUT_OF_RANGE, format!("a batch may have {MAX_BATCH_ORDERS} orders at most"));
+    let items = array::items(&text, MAX_BATCH_ORDERS).map_err(ApiError::malformed)?.ok_or_else(too_many)?;
+    let orders = Vec::from_iter(items.into_iter().map(|json| parse_order(json, version)));
+    // Even an item of two bytes gets a verdict that names every missing field.
+    let size = render::size_of_records(orders.iter().flatten()).max(orders.len() * render::RECORD_BYTES / 2);
+    claim.grow_to(size)?;
+    claim.shrink_to(size);
+    Ok(Parsed { orders, claim, is_heavy: text.len() > LIGHT_BATCH_BYTES })
 }
 
 fn each_verdict(verdicts: &Verdicts) -> Reply {
@@ -93,34 +114,76 @@ fn one_verdict(verdicts: Verdicts) -> Result<Reply, ApiError> {
     ApiError::check(errors).map(|()| Reply::empty(200))
 }
 
-async fn admit<'a>(
-    call: &mut Call<'a>,
-    orders: impl IntoIterator<Item = &str>,
-) -> Result<(&'a Network, Verdicts), ApiError> {
-    let (app, version) = (call.app, call.dialect.version);
-    let orders = Vec::from_iter(orders.into_iter().map(|json| parse_order(json, version)));
+async fn admit<'a>(call: &mut Call<'a>, parsed: Parsed) -> Result<(&'a Network, Verdicts), ApiError> {
+    let (Parsed { orders, claim, is_heavy }, app) = (parsed, call.app);
     choose_network_by_order(call, orders.iter().flatten().next());
-    let skips_confirmation =
-        version == Version::V4 && call.params.optional("skipConfirmation", read::flag) == Some(true);
+    let mut is_set = |name| call.params.optional(name, read::flag) == Some(true);
+    let skips_confirmation = call.dialect.version == Version::V4 && is_set("skipConfirmation");
+    let keeps_unfunded = call.caller.is_admin && is_set("keepUnfunded");
     let (network, _) = call.open().await?;
     if !network.policy.accept_orders {
         return Err(ApiError::submission_disabled());
     }
-    let name = |order: &Result<Order, _>| order.as_ref().ok().map(|order| (order.hash(), order.maker));
-    let names = Vec::from_iter(orders.iter().filter(|_| app.settings.log_refusals).map(name));
-    let screened = network.screen_all(orders, &app.settings.limits).await;
-    let (early_verdicts, own_app, network_id) =
-        (skips_confirmation.then(|| screened.verdicts.clone()), Arc::<App>::clone(app), network.id);
-    let confirmation = async move {
-        let Some(network) = own_app.networks.iter().find(|network| network.id == network_id) else { return Vec::new() };
-        let verdicts = network.confirm(screened, &own_app.settings.limits).await;
+    let chain_reads = Some(app.account(Resource::ChainReads, call.caller.share()));
+    let submitter = Submitter { limits: app.settings.limits, chain_reads, keeps_unfunded };
+    let job = Job { app: app.clone(), network_id: network.id };
+
+    let screening = job.clone();
+    let (names, screened) = if is_heavy {
+        app.run_heavy(&call.caller, move || screening.screen(orders)).await?
+    } else {
+        job.screen(orders)
+    }?;
+    let extra_requests = screened.candidates().map(|order| order.variable_bytes() / BYTES_OF_A_REQUEST).sum();
+    if extra_requests > 0 {
+        app.charge(&call.caller, extra_requests);
+    }
+    let early_verdicts = skips_confirmation.then(|| screened.verdicts.clone());
+    let confirmation = job.confirm(screened, submitter, names, claim);
+    if !is_heavy && !skips_confirmation {
+        return Ok((network, confirmation.await?));
+    }
+    let confirmation = app.lasting.tasks.spawn_on(confirmation, &app.lasting.lane.handle);
+    match early_verdicts {
+        Some(verdicts) => Ok((network, verdicts)),
+        None => Ok((network, confirmation.await.map_err(|_| ApiError::internal())??)),
+    }
+}
+
+/// The hash and the maker of each order that could be read. Empty unless refusals are logged.
+type Names = Vec<Option<(B256, Address)>>;
+
+/// Admission as work that can move to another thread.
+#[derive(Clone)]
+struct Job {
+    app: Arc<App>,
+    network_id: u64,
+}
+
+impl Job {
+    fn network(&self) -> Result<&Network, ApiError> {
+        self.app.networks.iter().find(|network| network.id == self.network_id).ok_or_else(ApiError::internal)
+    }
+
+    fn screen(&self, orders: Vec<Result<Order, ApiError>>) -> Result<(Names, Screened), ApiError> {
+        let name = |order: &Result<Order, _>| order.as_ref().ok().map(|order| (order.hash(), order.maker));
+        let names = Vec::from_iter(orders.iter().filter(|_| self.app.settings.log_refusals).map(name));
+        Ok((names, self.network()?.screen_all(orders, &self.app.settings.limits)))
+    }
+
+    async fn confirm(
+        self,
+        screened: Screened,
+        submitter: Submitter,
+        names: Names,
+        _claim: Claim,
+    ) -> Result<Verdicts, ApiError> {
+        let network = self.network()?;
+        let verdicts = network.confirm(screened, &submitter).await;
         telemetry::count_admissions(network, &verdicts);
         log_refusals(network, names, &verdicts);
-        verdicts
-    };
-    let Some(early_verdicts) = early_verdicts else { return Ok((network, confirmation.await)) };
-    app.tasks.spawn(confirmation);
-    Ok((network, early_verdicts))
+        Ok(verdicts)
+    }
 }
 
 /// A client of one chain's API names the chain only in its orders.
@@ -133,8 +196,7 @@ fn choose_network_by_order(call: &mut Call, order: Option<&Order>) {
     }
 }
 
-/// `names` has the hash and the maker of each order that could be read, or is empty.
-fn log_refusals(network: &Network, names: Vec<Option<(B256, Address)>>, verdicts: &Verdicts) {
+fn log_refusals(network: &Network, names: Names, verdicts: &Verdicts) {
     for (name, verdict) in names.into_iter().zip(verdicts) {
         let Some(error) = verdict.as_ref().err().filter(|error| error.status == 400) else { continue };
         let (order, maker) = name.map(|(hash, maker)| (hash.to_string(), format!("{maker:#x}"))).unzip();

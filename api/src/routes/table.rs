@@ -20,6 +20,8 @@ pub(crate) enum Access {
     Open,
     /// A POST may need a key.
     Submit,
+    /// Needs an admin key, and is not there unless one is configured.
+    Admin,
 }
 
 #[derive(Clone, Copy)]
@@ -48,6 +50,7 @@ pub(crate) enum Handler {
     OrderConfigByQuery,
     Submit,
     SubmitBatch,
+    Removals,
 }
 
 #[derive(Clone)]
@@ -105,6 +108,7 @@ fn unversioned() -> Vec<Route> {
         probe("/healthz", Handler::Health),
         probe("/readyz", Handler::Ready),
         probe("/status", Handler::Status),
+        post("/admin/removals", Access::Admin, Handler::Removals),
         get("/openapi.json", Handler::OpenApi),
         file("/", "text/html; charset=utf-8", include_str!("../../assets/index.html")),
         file("/app.css", "text/css; charset=utf-8", include_str!("../../assets/app.css")),

@@ -1,7 +1,5 @@
 //! From an HTTP request to a socket. warp's own upgrade fixes each socket's read buffer at 128 KiB.
 
-use std::sync::Arc;
-
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
 use tokio_tungstenite::tungstenite::{
@@ -10,42 +8,48 @@ use tokio_tungstenite::tungstenite::{
 };
 use warp::http::HeaderMap;
 
-use super::{WebSocket, serve};
+use super::{Visitor, WebSocket, serve};
 use crate::{
     ApiError,
-    app::App,
-    http::{Reply, header},
+    costs::Resource,
+    http::{Meter, PROMPT_CONNECTIONS, Reply, header},
     telemetry,
-    wire::Dialect,
 };
 
 /// Enough for a subscription. It grows for a larger message.
 const READ_BUFFER_BYTES: usize = 2048;
 
 pub(crate) fn upgrade(
-    app: &Arc<App>,
-    dialect: &'static Dialect,
+    visitor: Visitor,
     headers: &HeaderMap,
     upgrade: Option<OnUpgrade>,
+    meter: Meter,
 ) -> Result<Reply, ApiError> {
-    let is = |name, wanted| header(headers, name).is_some_and(|value| value.eq_ignore_ascii_case(wanted));
-    let key = header(headers, "sec-websocket-key")
-        .filter(|_| is("upgrade", "websocket") && is("sec-websocket-version", "13"));
+    let key = header(headers, "sec-websocket-key").filter(|_| asks_for_a_socket(headers));
     let (key, upgrade) = key.zip(upgrade).ok_or(ApiError::new(426, "this route takes a WebSocket, version 13"))?;
-    let slot =
-        app.socket_slots.clone().try_acquire_owned().map_err(|_| ApiError::unavailable("too many WebSockets"))?;
-    let max_bytes = Some(app.settings.limits.socket_message_bytes);
+    let account = visitor.app.account(Resource::Sockets, visitor.caller.share());
+    let (is_prompt, slot) = (account.held() < PROMPT_CONNECTIONS, account.claim(1)?);
+    let max_bytes = Some(visitor.app.settings.limits.socket_message_bytes);
     let config = WebSocketConfig::default().max_message_size(max_bytes).max_frame_size(max_bytes);
-    let (tasks, app) = (&app.tasks, app.clone());
-    tasks.spawn(async move {
+    let lasting = visitor.app.lasting.clone();
+    let serving = async move {
         let Ok(stream) = upgrade.await else { return };
         let config = config.read_buffer_size(READ_BUFFER_BYTES);
         let socket = WebSocket::from_raw_socket(TokioIo::new(stream), Role::Server, Some(config)).await;
         telemetry::count_sockets(1.0);
-        let _ = serve(&app, dialect, socket).await;
+        let _ = serve(&visitor, socket, meter).await;
         telemetry::count_sockets(-1.0);
         drop(slot);
-    });
+    };
+    drop(if is_prompt { lasting.tasks.spawn(serving) } else { lasting.tasks.spawn_on(serving, &lasting.lane.handle) });
     let reply = Reply::empty(101).with("connection", "upgrade").with("upgrade", "websocket");
     Ok(reply.with("sec-websocket-accept", derive_accept_key(key.as_bytes())))
+}
+
+fn asks_for_a_socket(headers: &HeaderMap) -> bool {
+    let lists = |name: &str, wanted: &str| {
+        let mut items = headers.get_all(name).iter().flat_map(|value| value.to_str().unwrap_or("").split(','));
+        items.any(|item| item.trim().eq_ignore_ascii_case(wanted))
+    };
+    lists("connection", "upgrade") && lists("upgrade", "websocket") && lists("sec-websocket-version", "13")
 }

@@ -1,122 +1,101 @@
 //! The `orders` channel, and v0's `orderbook` channel.
 
-use std::io::Write;
+use std::{io::Write, sync::Arc};
 
-use serde_json::json;
-use sra_projector::{Cause, Change, Filter, Token, TokenError, View};
+use sra_projector::{Cause, Change, Filter, Projection, Token, TokenError, View};
 use sra_protocol::{Bytes, State, Version};
 
 use crate::{
-    ApiError, Network,
-    app::App,
-    error::INCORRECT_FORMAT,
-    text,
-    wire::{Dialect, Fields, Value, read, render, v4},
+    Network,
+    costs::Effort,
+    wire::{render, v4},
 };
 
-const MAX_RECORDS_PER_UPDATE: usize = 200;
-const MAX_REQUEST_ID_BYTES: usize = 256;
+/// A socket's buffer keeps the size of its largest message.
+const MAX_UPDATE_BYTES: usize = 100 * render::RECORD_BYTES;
+/// One piece of heavy work goes through no more, so that others' comes between.
+const CHANGES_LOOKED_AT: usize = 20_000;
 
-enum Channel {
+pub(super) enum Channel {
     Orders(Box<Filter>),
     /// The base and the quote.
     Orderbook([Bytes; 2]),
 }
 
-pub(super) struct Subscription<'a> {
-    network: &'a Network,
+impl Channel {
+    pub fn name(version: Version) -> &'static str {
+        if version == Version::V1 { "orderbook" } else { "orders" }
+    }
+}
+
+struct Terms {
+    projection: Projection,
     version: Version,
     channel: Channel,
     /// As JSON.
-    pub request_id: String,
+    request_id: String,
+}
+
+#[derive(Clone)]
+pub(super) struct Subscription {
+    terms: Arc<Terms>,
     /// All changes up to here have been sent.
-    sent: Token,
+    pub sent: Token,
 }
 
-fn channel_name(version: Version) -> &'static str {
-    if version == Version::V1 { "orderbook" } else { "orders" }
-}
+/// How far the subscription is once the message, if there is one, has been sent.
+pub(super) type Update = (Token, Option<String>);
 
-pub(super) fn error_message(request_id: &str, error: &ApiError) -> String {
-    format!(r#"{{"type":"error","requestId":{request_id},"payload":{}}}"#, json!(error))
-}
+impl Subscription {
+    pub fn new(network: &Network, version: Version, channel: Channel, request_id: &str, sent: Token) -> Self {
+        let terms = Terms { projection: network.projection.clone(), version, channel, request_id: request_id.into() };
+        Self { terms: Arc::new(terms), sent }
+    }
 
-impl<'a> Subscription<'a> {
-    /// Returns the snapshot too if one is asked for. `request_id` is set as soon as it is known, for the error.
-    pub async fn open(
-        app: &'a App,
-        dialect: &Dialect,
-        message: &[u8],
-        request_id: &mut String,
-    ) -> Result<(Self, Option<String>), ApiError> {
-        let version = dialect.version;
-        let message = text::decode(message, None).map_err(ApiError::malformed)?;
-        let mut envelope = Fields::of_json(&message)?;
-        let id = envelope.required("requestId", |value| match value {
-            Value::Text(text) if text.len() <= MAX_REQUEST_ID_BYTES => Ok(json!(text).to_string()),
-            Value::Json(json) if json.parse::<i64>().is_ok() => Ok((*json).to_owned()),
-            _ => Err((
-                INCORRECT_FORMAT,
-                format!("expected an integer or a string of up to {MAX_REQUEST_ID_BYTES} bytes").into(),
-            )),
-        });
-        if !id.is_empty() {
-            *request_id = id;
-        }
-        envelope.required("type", |value| read::one_of(value.as_str(), &["subscribe"], |name| name));
-        envelope.required("channel", |value| read::one_of(value.as_str(), &[channel_name(version)], |name| name));
-        let payload = envelope.optional("payload", |value| Ok(value.as_str().to_owned()));
-        envelope.check()?;
-
-        let mut payload = Fields::of_json(payload.as_deref().unwrap_or("{}"))?;
-        // Clients put `networkId` on either level.
-        payload.items.extend(envelope.items);
-        let since = payload.optional("syncToken", read::token);
-        let wants_snapshot = payload.optional("snapshot", read::flag) == Some(true);
-        let limit = payload.optional("limit", read::count).unwrap_or(100).min(1_000);
-        let channel = match version {
-            Version::V1 => Channel::Orderbook(dialect.base_and_quote(&mut payload)),
-            _ => Channel::Orders(Box::new((dialect.read_filter)(&mut payload))),
-        };
-        let network = app.network(&mut payload, dialect)?;
-        let view = app.view(network, since).await?;
-        let mut subscription = Self { network, version, channel, request_id: request_id.clone(), sent: view.token() };
-        let snapshot = wants_snapshot.then(|| subscription.snapshot(&view, limit)).flatten();
-        if let Some(since) = since.filter(|_| snapshot.is_none()) {
-            drop(view.changes_since(since)?);
-            subscription.sent = since;
-        }
-        Ok((subscription, snapshot))
+    pub fn request_id(&self) -> &str {
+        &self.terms.request_id
     }
 
     pub fn latest_position(&self) -> u64 {
-        self.network.projection.view().token().position
+        self.terms.projection.view().token().position
     }
 
-    /// The next message, unless all changes up to the position `until` have been sent.
-    pub fn next_update(&mut self, until: u64) -> Result<Option<String>, TokenError> {
-        if self.sent.position >= until {
-            return Ok(None);
+    pub fn next_update(&self, effort: Effort) -> Option<Result<Update, TokenError>> {
+        let view = self.terms.projection.view();
+        effort.may_look_at(view.token().position.saturating_sub(self.sent.position) as usize)?;
+        Some(self.update_from(&view))
+    }
+
+    fn update_from(&self, view: &View) -> Result<Update, TokenError> {
+        let version = self.terms.version;
+        let (mut changes, mut bytes, mut sent) = (Vec::new(), 0, view.token());
+        for (count, (token, change)) in view.changes_since(self.sent)?.enumerate() {
+            if self.wants(change) {
+                bytes += render::size_of_records([&change.placed.order]);
+                changes.push((token, change));
+            }
+            // A v0 message has one order.
+            let is_full = bytes >= MAX_UPDATE_BYTES || (version == Version::V1 && bytes > 0);
+            if is_full || count == CHANGES_LOOKED_AT {
+                sent = token;
+                break;
+            }
         }
-        let view = self.network.projection.view();
-        let (version, most) = (self.version, if self.version == Version::V1 { 1 } else { MAX_RECORDS_PER_UPDATE });
-        let changes = view
-            .changes_since(self.sent)?
-            .filter(|(_, change)| change.placed.order.version == version && self.wants(change));
-        let changes: Vec<_> = changes.take(most).collect();
-        self.sent = changes.get(most - 1).map_or(view.token(), |(token, _)| *token);
-        let Some((_, first)) = changes.first() else { return Ok(None) };
-        Ok(Some(self.message("update", version, self.sent, |out| match version {
+        let Some((_, first)) = changes.first() else { return Ok((sent, None)) };
+        let write_change = |out: &mut Vec<u8>, (token, change): &(Token, &Arc<Change>)| {
+            render::change(out, *token, change, (version == Version::V4).then(|| v4::event_state(change)))
+        };
+        let message = self.message("update", sent, view.is_condensed_since(self.sent), |out| match version {
             Version::V1 => render::order(out, &first.placed.order),
-            _ => render::array(out, &changes, |out, (token, change)| {
-                render::change(out, *token, change, (version == Version::V4).then(|| v4::event_state(change)))
-            }),
-        })))
+            _ => render::array(out, &changes, write_change),
+        });
+        Ok((sent, Some(message)))
     }
 
     fn wants(&self, change: &Change) -> bool {
         let order = &change.placed.order;
-        match &self.channel {
+        match &self.terms.channel {
+            _ if order.version != self.terms.version => false,
             Channel::Orders(filter) => filter.admits(&change.placed),
             // A v0 update can only say that an order is in the book.
             Channel::Orderbook([base, quote]) => {
@@ -127,9 +106,10 @@ impl<'a> Subscription<'a> {
         }
     }
 
-    fn snapshot(&self, view: &View, limit: usize) -> Option<String> {
-        let Channel::Orderbook([base, quote]) = &self.channel else { return None };
-        Some(self.message("snapshot", Version::V1, view.token(), |out| {
+    pub fn snapshot(&self, view: &View, limit: usize, effort: Effort) -> Option<String> {
+        let Channel::Orderbook([base, quote]) = &self.terms.channel else { return None };
+        effort.may_write(2 * limit * render::RECORD_BYTES)?;
+        Some(self.message("snapshot", view.token(), false, |out| {
             for (opening, sold, bought) in [("{\"bids\":", quote, base), (",\"asks\":", base, quote)] {
                 render::put(out, opening);
                 let side = view.book_side(Version::V1, sold, bought, 0, limit);
@@ -139,11 +119,11 @@ impl<'a> Subscription<'a> {
         }))
     }
 
-    fn message(&self, kind: &str, version: Version, token: Token, payload: impl FnOnce(&mut Vec<u8>)) -> String {
-        let (mut out, channel, id) =
-            (Vec::with_capacity(2 * render::RECORD_BYTES), channel_name(version), &self.request_id);
-        let _ =
-            write!(out, r#"{{"type":"{kind}","channel":"{channel}","requestId":{id},"syncToken":"{token}","payload":"#);
+    fn message(&self, kind: &str, token: Token, is_condensed: bool, payload: impl FnOnce(&mut Vec<u8>)) -> String {
+        let (channel, id) = (Channel::name(self.terms.version), self.request_id());
+        let mut out = Vec::with_capacity(2 * render::RECORD_BYTES);
+        let _ = write!(out, r#"{{"type":"{kind}","channel":"{channel}","requestId":{id},"syncToken":"{token}","#);
+        render::put(&mut out, if is_condensed { r#""condensed":true,"payload":"# } else { r#""payload":"# });
         payload(&mut out);
         out.push(b'}');
         String::from_utf8(out).unwrap_or_default()

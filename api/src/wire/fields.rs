@@ -8,10 +8,12 @@ use serde_json::value::RawValue;
 use super::read::Problem;
 use crate::{
     ApiError, FieldError,
-    error::{INCORRECT_FORMAT, REQUIRED},
+    error::{INCORRECT_FORMAT, OUT_OF_RANGE, REQUIRED},
 };
 
 const MAX_NESTING: usize = 32;
+/// Each takes more memory than its text, and each lookup goes through all.
+const MAX_ITEMS: usize = 500;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Value<'a> {
@@ -56,8 +58,10 @@ fn check_nesting(json: &str) -> Result<(), ApiError> {
 
 impl<'a> Fields<'a> {
     pub fn of_query(query: &'a str) -> Self {
-        let items = form_urlencoded::parse(query.as_bytes()).map(|(name, value)| (name, Value::Text(value))).collect();
-        Self { items, errors: Vec::new() }
+        let mut pairs = form_urlencoded::parse(query.as_bytes());
+        let items = pairs.by_ref().take(MAX_ITEMS).map(|(name, value)| (name, Value::Text(value))).collect();
+        let too_many = |_| FieldError::new("query", OUT_OF_RANGE, format!("expected {MAX_ITEMS} parameters at most"));
+        Self { items, errors: Vec::from_iter(pairs.next().map(too_many)) }
     }
 
     /// A null counts as absent.
@@ -126,6 +130,9 @@ impl<'de> de::Visitor<'de> for ObjectVisitor {
     fn visit_map<A: de::MapAccess<'de>>(self, mut object: A) -> Result<Fields<'de>, A::Error> {
         let mut items = Vec::with_capacity(16);
         while let Some((Text(name), raw)) = object.next_entry::<Text, &RawValue>()? {
+            if items.len() == MAX_ITEMS {
+                return Err(de::Error::custom(format_args!("an object may have {MAX_ITEMS} members at most")));
+            }
             match raw.get() {
                 "null" => {}
                 json if json.starts_with('"') && !json.contains('\\') => {

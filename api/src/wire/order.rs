@@ -35,6 +35,11 @@ pub fn prefix(version: Version) -> &'static str {
     Dialect::of(version).prefixes[0]
 }
 
+/// The same with the other prefixes that lead there.
+pub fn prefixes(version: Version) -> &'static [&'static str] {
+    Dialect::of(version).prefixes
+}
+
 #[cfg(test)]
 mod tests {
     use serde_json::{Value, json};

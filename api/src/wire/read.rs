@@ -53,6 +53,30 @@ pub(crate) fn bytes(value: &Value) -> Result<Bytes, Problem> {
     bytes.map(Bytes::from).ok_or((INCORRECT_FORMAT, "expected 0x and an even number of hex digits".into()))
 }
 
+/// Asset data to look for. A bare address is a common slip, which would find nothing.
+pub(crate) fn asset_data(value: &Value) -> Result<Bytes, Problem> {
+    let data = bytes(value)?;
+    let Ok(token) = Address::try_from(&data[..]) else { return Ok(data) };
+    let reason = format!("expected asset data, not an address; as an ERC20 token it is {}", asset::erc20_data(token));
+    Err((INCORRECT_FORMAT, reason.into()))
+}
+
+/// A JSON array of up to `most` items.
+pub(crate) fn array<T>(
+    value: &Value,
+    most: usize,
+    read: impl Fn(&Value) -> Result<T, Problem>,
+) -> Result<Vec<T>, Problem> {
+    let Value::Json(json) = value else { return Err((INCORRECT_FORMAT, "expected an array".into())) };
+    let items = super::array::items(json, most).map_err(|_| (INCORRECT_FORMAT, "expected an array".into()))?;
+    let items = items.ok_or_else(|| (OUT_OF_RANGE, format!("expected {most} items at most").into()))?;
+    let read_item = |(index, item): (usize, &str)| {
+        let value = serde_json::from_str::<Cow<str>>(item).map_or(Value::Json(item), Value::Text);
+        read(&value).map_err(|(code, reason)| (code, format!("item {index}: {reason}").into()))
+    };
+    items.into_iter().enumerate().map(read_item).collect()
+}
+
 /// A token's address, as ERC20 asset data.
 pub(crate) fn token_asset(value: &Value) -> Result<Bytes, Problem> {
     address(value).map(asset::erc20_data)

@@ -11,6 +11,12 @@ use super::{Dialect, Names};
 /// About the size of one record with ERC20 assets.
 pub(crate) const RECORD_BYTES: usize = 1_300;
 
+/// About the size of these orders' records.
+pub(crate) fn size_of_records<'a>(orders: impl IntoIterator<Item = &'a Order>) -> usize {
+    const USUAL_VARIABLE_BYTES: usize = 200;
+    orders.into_iter().map(|order| RECORD_BYTES + 2 * order.variable_bytes().saturating_sub(USUAL_VARIABLE_BYTES)).sum()
+}
+
 #[inline(always)]
 pub(crate) fn put(out: &mut Vec<u8>, text: &str) {
     out.extend_from_slice(text.as_bytes());

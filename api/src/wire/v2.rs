@@ -46,7 +46,7 @@ pub(super) static DIALECT: Dialect = Dialect {
     dead_order_code: OUT_OF_RANGE,
     read_draft: |fields| DIALECT.common_draft(fields),
     read_order: |fields| read_order(&DIALECT, fields),
-    read_asset: read::bytes,
+    read_asset: read::asset_data,
     read_filter: |fields| {
         let filter = read_filter(fields);
         DIALECT.with_assets(fields, filter)

@@ -27,7 +27,7 @@ pub(super) static DIALECT: Dialect = Dialect {
     dead_order_code: OUT_OF_RANGE,
     read_draft: |fields| DIALECT.common_draft(fields).with_extras(Extras::default()),
     read_order,
-    read_asset: read::bytes,
+    read_asset: read::asset_data,
     read_filter,
     write_order,
     show_asset: |data| json!(data),
@@ -46,7 +46,7 @@ fn read_order(fields: &mut Fields) -> Order {
 fn read_filter(fields: &mut Fields) -> Filter {
     let mut assets = |name| {
         let mut all: Vec<Bytes> = fields
-            .optional(name, |value| read::list(value, |item| read::bytes(&Value::Text(item.into()))))
+            .optional(name, |value| read::list(value, |item| read::asset_data(&Value::Text(item.into()))))
             .unwrap_or_default();
         (if all.len() == 1 { all.pop() } else { None }, all)
     };

@@ -143,10 +143,11 @@ fn write_order(out: &mut Vec<u8>, order: &Order) {
 /// What the socket's `metaData.state` says. As in 0x Mesh, `FILLED` is any fall of the fillable amount that leaves some.
 pub(crate) fn event_state(change: &Change) -> &'static str {
     match (change.standing.state, change.cause, change.trend) {
-        (State::Fillable, Cause::Admitted, _) => "ADDED",
+        (State::Fillable, Cause::Admitted | Cause::Removal, _) => "ADDED",
         (State::Fillable, _, Trend::Unexpired) => "UNEXPIRED",
         (State::Fillable, _, Trend::Up) => "FILLABILITY_INCREASED",
         (State::Fillable, _, Trend::Down) => "FILLED",
+        (State::Removed, ..) => "STOPPED_WATCHING",
         (other, ..) => other.name(),
     }
 }
