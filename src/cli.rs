@@ -1,3 +1,5 @@
+//! The command line.
+
 use std::{io::IsTerminal, path::PathBuf, process::ExitCode};
 
 use anyhow::{Context, Result};
@@ -6,8 +8,8 @@ use sra_protocol::Address;
 use tracing_subscriber::EnvFilter;
 
 use crate::{
-    commands::{self, Remote},
-    config::{Config, LogFormat, NodeFlags, Role},
+    commands::{self, Remote, Removal},
+    config::{Config, DataFlags, LogFormat, NodeFlags, ServeFlags},
     logs::LogKind,
     serve,
 };
@@ -19,6 +21,7 @@ const EXAMPLES: &str = "Examples:
   sra-relayer verify --config relayer.toml --fills
   sra-relayer export > orders.jsonl
   sra-relayer import orders.jsonl --url http://127.0.0.1:3000
+  sra-relayer remove --maker 0x… --api-key KEY
   sra-relayer log tail --config relayer.toml --follow
   sra-relayer log copy --config relayer.toml --to kafka
 
@@ -39,20 +42,7 @@ pub struct Cli {
 enum Command {
     /// Run the relayer.
     #[command(after_help = "Example:\n  sra-relayer serve --rpc-url http://127.0.0.1:8545 --v4-exchange 0x…")]
-    Serve {
-        #[command(flatten)]
-        node: NodeFlags,
-        #[arg(long)]
-        role: Option<Role>,
-        #[arg(long, value_name = "ADDRESS:PORT")]
-        listen: Option<String>,
-        #[arg(long, value_name = "ADDRESS:PORT")]
-        metrics_listen: Option<String>,
-        #[arg(long, value_name = "FOLDER")]
-        data_dir: Option<PathBuf>,
-        #[arg(long)]
-        log_format: Option<LogFormat>,
-    },
+    Serve(ServeFlags),
     /// Show where a running relayer stands.
     #[command(after_help = "Example:\n  sra-relayer status --url http://127.0.0.1:3000")]
     Status(RemoteFlags),
@@ -86,9 +76,19 @@ enum Command {
         #[command(flatten)]
         remote: RemoteFlags,
     },
+    /// Take orders off a running relayer's book, or put them back. Needs an admin key.
+    #[command(
+        after_help = "Examples:\n  sra-relayer remove --token 0x… --dry-run\n  sra-relayer remove --against-policy"
+    )]
+    Remove {
+        #[command(flatten)]
+        removal: Removal,
+        #[command(flatten)]
+        remote: RemoteFlags,
+    },
     /// Delete the store and fold the log again. Stop the relayer first.
     #[command(after_help = "Example:\n  sra-relayer rebuild --config relayer.toml")]
-    Rebuild(NetworkFlag),
+    Rebuild(DataFlags),
     /// Work with the configuration.
     #[command(subcommand)]
     Config(ConfigCommand),
@@ -120,7 +120,7 @@ enum LogCommand {
     #[command(after_help = "Example:\n  sra-relayer log tail --config relayer.toml --from 1000 --follow")]
     Tail {
         #[command(flatten)]
-        network: NetworkFlag,
+        data: DataFlags,
         #[arg(long, default_value_t = 0, value_name = "OFFSET")]
         from: u64,
         /// Wait for new events.
@@ -131,17 +131,10 @@ enum LogCommand {
     #[command(after_help = "Example:\n  sra-relayer log copy --config relayer.toml --to embedded")]
     Copy {
         #[command(flatten)]
-        network: NetworkFlag,
+        data: DataFlags,
         #[arg(long)]
         to: LogKind,
     },
-}
-
-#[derive(Args)]
-struct NetworkFlag {
-    /// Needed when there are several networks.
-    #[arg(long, value_name = "ID")]
-    network_id: Option<u64>,
 }
 
 #[derive(Args)]
@@ -151,33 +144,31 @@ struct RemoteFlags {
     url: Option<String>,
     #[arg(long, env = "SRA_API_KEY", hide_env_values = true, value_name = "KEY")]
     api_key: Option<String>,
-    #[command(flatten)]
-    network: NetworkFlag,
+    /// Needed when there are several networks.
+    #[arg(long, value_name = "ID")]
+    network_id: Option<u64>,
 }
 
 impl RemoteFlags {
     fn remote(self, config: &Config) -> Result<Remote> {
         let own = || format!("http://{}", config.listen.replace("0.0.0.0", "127.0.0.1").replace("[::]", "[::1]"));
-        Remote::new(&self.url.unwrap_or_else(own), self.api_key, self.network.network_id)
+        Remote::new(&self.url.unwrap_or_else(own), self.api_key, self.network_id)
     }
 }
 
 impl Cli {
     pub async fn run(self) -> Result<ExitCode> {
         let mut config = Config::load(self.config.as_deref())?;
-        if let Command::Serve { log_format: Some(format), .. } = self.command {
-            config.log_format = format;
+        if let Command::Serve(flags) = &self.command {
+            config = flags.clone().apply_to(config)?;
         }
         start_logging(&config)?;
+        config.log_warnings();
         match self.command {
-            Command::Serve { node, role, listen, metrics_listen, data_dir, .. } => {
-                config.role = role.unwrap_or(config.role);
-                config.listen = listen.unwrap_or(config.listen);
-                config.metrics_listen = metrics_listen.unwrap_or(config.metrics_listen);
-                config.data_dir = data_dir.unwrap_or(config.data_dir);
-                config.apply(node)?;
-                serve::run(config).await?;
+            Command::Serve(flags) => {
+                serve::run(config, || flags.clone().apply_to(Config::load(self.config.as_deref())?)).await?;
             }
+            Command::Remove { removal, remote } => return commands::remove(&remote.remote(&config)?, &removal).await,
             Command::Status(remote) => return commands::status(&remote.remote(&config)?).await,
             Command::Verify { remote, rpc_url, fills, taker } => {
                 return commands::verify(&remote.remote(&config)?, &config, rpc_url, fills.then_some(&taker)).await;
@@ -188,13 +179,18 @@ impl Cli {
             }
             Command::Import { source, remote } => return commands::import(&remote.remote(&config)?, &source).await,
             Command::Export(remote) => commands::export(&remote.remote(&config)?).await?,
-            Command::Rebuild(network) => commands::rebuild(&config, config.choose_network(network.network_id)?).await?,
-            Command::Config(ConfigCommand::Check) => commands::check_config(&config)?,
-            Command::Log(LogCommand::Tail { network, from, follow }) => {
-                commands::tail(&config, config.choose_network(network.network_id)?, from, follow).await?;
+            Command::Rebuild(data) => {
+                let network_id = data.apply_to(&mut config)?;
+                commands::rebuild(&config, network_id).await?;
             }
-            Command::Log(LogCommand::Copy { network, to }) => {
-                commands::copy(&config, config.choose_network(network.network_id)?, to).await?;
+            Command::Config(ConfigCommand::Check) => commands::check_config(&config)?,
+            Command::Log(LogCommand::Tail { data, from, follow }) => {
+                let network_id = data.apply_to(&mut config)?;
+                commands::tail(&config, network_id, from, follow).await?;
+            }
+            Command::Log(LogCommand::Copy { data, to }) => {
+                let network_id = data.apply_to(&mut config)?;
+                commands::copy(&config, network_id, to).await?;
             }
         }
         Ok(ExitCode::SUCCESS)

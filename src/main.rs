@@ -1,3 +1,5 @@
+//! The `sra-relayer` binary.
+
 mod cli;
 mod commands;
 mod config;

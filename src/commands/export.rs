@@ -1,3 +1,5 @@
+//! `export`.
+
 use std::io::Write;
 
 use anyhow::Result;

@@ -1,4 +1,6 @@
-use std::{process::ExitCode, time::Duration};
+//! `import`: posts orders in batches, and reports those that are refused.
+
+use std::{io::Write, process::ExitCode, time::Duration};
 
 use anyhow::{Result, ensure};
 use serde::Deserialize;
@@ -28,6 +30,7 @@ pub async fn import(remote: &Remote, source: &str) -> Result<ExitCode> {
     let orders = order_source::read(source, network_id).await?;
     let orders: Vec<_> = orders.iter().map(|order| order.get()).collect();
     let (mut progress, mut done, mut refused) = (Progress::new("importing", orders.len() as u64), 0, 0);
+    let mut is_any_unfunded = false;
     while done < orders.len() {
         let rest = &orders[done..];
         let (mut bytes, version) = (0, version_of(rest[0]));
@@ -43,17 +46,24 @@ pub async fn import(remote: &Remote, source: &str) -> Result<ExitCode> {
             done += 1;
             if verdict.status != 201 {
                 refused += 1;
-                progress.say(format!("order {done} refused: {}", explain(&verdict.error)))?;
+                // A reader that has left, as `head` does, must not cut the import short.
+                let _ = progress.say(format!("order {done} refused: {}", explain(&verdict.error)));
+                is_any_unfunded |= verdict.error.to_string().contains("nothing of the order can be filled");
             }
         }
         progress.set(done as u64, orders.len() as u64);
     }
-    say(format!("{} orders imported, {refused} refused", done - refused))?;
+    let _ = say(format!("{} orders imported, {refused} refused", done - refused));
+    if is_any_unfunded {
+        let _ = writeln!(std::io::stderr(), "with an admin --api-key, unfunded orders are imported too");
+    }
     Ok(exit_code(refused == 0))
 }
 
 async fn post_one(remote: &Remote, (network_id, version): (u64, Version), order: &str) -> Result<Verdict> {
-    let answer = remote.send(&format!("{}/order?networkId={network_id}", prefix(version)), Some(order)).await?;
+    let answer = remote
+        .send(&format!("{}/order?networkId={network_id}&keepUnfunded=true", prefix(version)), Some(order))
+        .await?;
     if (200..300).contains(&answer.status) {
         return Ok(Verdict { status: 201, error: Value::Null });
     }
@@ -68,8 +78,10 @@ async fn post_batch(remote: &Remote, (network_id, version): (u64, Version), orde
     struct Results {
         results: Vec<Verdict>,
     }
-    let (path, body) =
-        (format!("{}/orders?networkId={network_id}&verdicts=true", prefix(version)), format!("[{}]", orders.join(",")));
+    let (path, body) = (
+        format!("{}/orders?networkId={network_id}&verdicts=true&keepUnfunded=true", prefix(version)),
+        format!("[{}]", orders.join(",")),
+    );
     let mut attempts_left = ATTEMPTS;
     loop {
         let verdicts = remote.send(&path, Some(&body)).await?.json::<Results>()?.results;
@@ -79,7 +91,8 @@ async fn post_batch(remote: &Remote, (network_id, version): (u64, Version), orde
             verdicts.len(),
             orders.len()
         );
-        let Some(undecided) = verdicts.iter().find(|verdict| verdict.status == 503) else { return Ok(verdicts) };
+        let is_undecided = |verdict: &&Verdict| matches!(verdict.status, 429 | 503);
+        let Some(undecided) = verdicts.iter().find(is_undecided) else { return Ok(verdicts) };
         attempts_left -= 1;
         ensure!(
             attempts_left > 0,

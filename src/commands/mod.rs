@@ -10,6 +10,7 @@ mod order_source;
 mod progress;
 mod rebuild;
 mod remote;
+mod remove;
 mod status;
 mod verify;
 mod walk;
@@ -21,6 +22,7 @@ pub use import::import;
 pub use log::{copy, tail};
 pub use rebuild::rebuild;
 pub use remote::Remote;
+pub use remove::{Removal, remove};
 pub use status::status;
 pub use verify::verify;
 

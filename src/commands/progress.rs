@@ -1,4 +1,9 @@
-use std::time::{Duration, Instant};
+//! Progress and results of a command.
+
+use std::{
+    io::Write,
+    time::{Duration, Instant},
+};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
@@ -21,7 +26,7 @@ impl Progress {
         self.bar.set_length(total);
         self.bar.set_position(done);
         if self.bar.is_hidden() && self.printed_at.elapsed() >= LINE_EVERY {
-            eprintln!("{}: {done} of {total}", self.bar.message());
+            let _ = writeln!(std::io::stderr(), "{}: {done} of {total}", self.bar.message());
             self.printed_at = Instant::now();
         }
     }
@@ -34,5 +39,5 @@ impl Progress {
 
 /// `println!` would panic on a closed pipe.
 pub(super) fn say(line: impl std::fmt::Display) -> std::io::Result<()> {
-    std::io::Write::write_fmt(&mut std::io::stdout(), format_args!("{line}\n"))
+    writeln!(std::io::stdout(), "{line}")
 }

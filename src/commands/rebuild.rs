@@ -1,3 +1,5 @@
+//! `rebuild`.
+
 use std::{fs, time::Duration};
 
 use anyhow::{Context, Result, ensure};

@@ -89,6 +89,16 @@ impl Remote {
         Ok(only)
     }
 
+    /// As [`Remote::send`], for a route that needs an admin key.
+    pub(super) async fn send_as_admin(&self, path_and_query: &str, body: Option<&str>) -> Result<Answer> {
+        let answer = self.send(path_and_query, body).await?;
+        match answer.status {
+            404 => bail!("this is off until the relayer has a key with `admin = true` in [[auth.keys]]"),
+            401 | 403 => bail!("this needs an admin key, as --api-key or SRA_API_KEY"),
+            _ => Ok(answer),
+        }
+    }
+
     /// A GET, or a POST of `body`. It waits out a short 429 or 503.
     pub(super) async fn send(&self, path_and_query: &str, body: Option<&str>) -> Result<Answer> {
         let mut attempts_left = ATTEMPTS;
@@ -104,7 +114,15 @@ impl Remote {
     }
 
     async fn send_once(&self, path_and_query: &str, body: Option<&str>) -> Result<Answer> {
-        let url = format!("{}{path_and_query}", self.base.as_str().trim_end_matches('/'));
+        let (path, query) = path_and_query.split_once('?').unwrap_or((path_and_query, ""));
+        let mut url = self.base.clone();
+        url.set_path(&format!("{}{path}", self.base.path().trim_end_matches('/')));
+        url.set_query(Some(query).filter(|query| !query.is_empty()));
+        // The query of the base may hold a filter or a key. A link from the relayer has it already.
+        let own = Vec::from_iter(url.query_pairs().map(|(name, _)| name.into_owned()));
+        for (name, value) in self.base.query_pairs().filter(|(name, _)| !own.iter().any(|own| own == name)) {
+            url.query_pairs_mut().append_pair(&name, &value);
+        }
         let mut request = match body {
             Some(body) => self.client.post(url).header("content-type", "application/json").body(body.to_owned()),
             None => self.client.get(url),

@@ -1,3 +1,5 @@
+//! `status`.
+
 use std::process::ExitCode;
 
 use anyhow::Result;

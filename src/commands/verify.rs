@@ -104,6 +104,7 @@ impl Judge<'_> {
         for (held, _) in suspects {
             again.push(fetch(self.remote, self.network_id, held.order.clone()).await?);
         }
+        again.retain(|held| held.standing.state != State::Removed);
         let differences = self.differences(&again).await?;
         for (Held { order, standing, block_hash }, on_chain) in &differences {
             progress.say(format!(

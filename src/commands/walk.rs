@@ -1,4 +1,4 @@
-//! Every order that a running relayer holds in memory, in any state.
+//! The orders that a running relayer holds in memory, in any state but removed.
 
 use anyhow::{Context, Result};
 use serde::Deserialize;
@@ -87,7 +87,7 @@ pub(super) async fn walk(
     mut visit: impl AsyncFnMut(Vec<Held>, &Progress) -> Result<()>,
 ) -> Result<u64> {
     let (id, total, states) =
-        (network.network_id, network.orders.values().sum(), State::ALL.map(State::name).join(","));
+        (network.network_id, network.orders.values().sum(), State::ON_CHAIN.map(State::name).join(","));
     let (mut progress, mut done) = (Progress::new(what, total), 0);
     let is_served = |version: &Version| network.exchanges.iter().any(|exchange| exchange.version == *version);
     for version in [Version::V2, Version::V1, Version::V3, Version::V4].into_iter().filter(is_served) {
@@ -108,6 +108,7 @@ pub(super) async fn walk(
             let link = answer.header("link").and_then(|link| link.strip_prefix('<')?.split_once('>'));
             next = link.filter(|(url, _)| url.starts_with('/') && !page.is_empty()).map(|(url, _)| url.to_owned());
             done += page.len() as u64;
+            page.retain(|held| held.standing.state != State::Removed);
             visit(page, &progress).await?;
             progress.set(done, total.max(done));
         }

@@ -9,34 +9,46 @@ use toml::{Table, Value};
 const NOT_KEYS: [&str; 2] = ["SRA_CONFIG", "SRA_API_KEY"];
 const TABLES: [&str; 6] = ["kafka", "properties", "rate_limit", "auth", "limits", "policy"];
 const TABLE_ARRAYS: [&str; 3] = ["networks", "keys", "tokens"];
+const BROKERS: &str = "SRA_KAFKA_BROKERS";
 const MAX_INDEX: usize = 999;
 /// Comma-separated.
-const LISTS: [&str; 7] =
-    ["rpc_urls", "v1_exchanges", "v2_exchanges", "v3_exchanges", "v4_exchanges", "trusted_proxies", "fee_recipients"];
+const LISTS: [&str; 10] = [
+    "rpc_urls",
+    "v1_exchanges",
+    "v2_exchanges",
+    "v3_exchanges",
+    "v4_exchanges",
+    "trusted_proxies",
+    "fee_recipients",
+    "deny_makers",
+    "deny_tokens",
+    "asset_kinds",
+];
 /// Text, even where it looks like a number or an array.
 const TEXTS: [&str; 6] = ["listen", "metrics_listen", "data_dir", "brokers", "topic_prefix", "key"];
 
-/// Returns which variable set which key.
-pub(super) fn apply(
-    config: &mut Table,
-    variables: impl Iterator<Item = (String, String)>,
-) -> Result<BTreeMap<String, String>> {
-    let mut sources = BTreeMap::new();
-    for (name, value) in BTreeMap::from_iter(variables.filter(|(name, _)| !NOT_KEYS.contains(&&**name))) {
-        if let Some(path) = name.strip_prefix("SRA_") {
-            let key =
-                set(config, "", &path.to_ascii_lowercase().replace("__", "_"), &value).with_context(|| name.clone())?;
-            sources.insert(key, name);
-        }
+/// The variables that may stand for keys, by name.
+pub(super) fn select(variables: impl Iterator<Item = (String, String)>, file: &Table) -> BTreeMap<String, String> {
+    let mut own =
+        BTreeMap::from_iter(variables.filter(|(name, _)| name.starts_with("SRA_") && !NOT_KEYS.contains(&&**name)));
+    // A template leaves it empty where there is no Kafka.
+    if own.get(BROKERS).is_some_and(|brokers| brokers.trim().is_empty()) {
+        own.retain(|name, _| name != BROKERS && (file.contains_key("kafka") || !name.starts_with("SRA_KAFKA_")));
     }
-    Ok(sources)
+    own
 }
 
-fn set(table: &mut Table, table_name: &str, path: &str, text: &str) -> Result<String> {
+/// Returns the key that the variable set. `None` when its name lacks the index that an array needs.
+pub(super) fn apply(config: &mut Table, name: &str, value: &str) -> Result<Option<String>> {
+    let path = name.trim_start_matches("SRA_").to_ascii_lowercase().replace("__", "_");
+    set(config, "", &path, value).with_context(|| name.to_owned())
+}
+
+fn set(table: &mut Table, table_name: &str, path: &str, text: &str) -> Result<Option<String>> {
     if table_name == "properties" {
         let key = path.replace('_', ".");
         table.insert(key.clone(), text.into());
-        return Ok(key);
+        return Ok(Some(key));
     }
     let below = |name: &&'static str| Some((*name, path.strip_prefix(name)?.strip_prefix('_')?));
     if let Some((name, rest)) = TABLES.iter().find_map(below) {
@@ -45,13 +57,11 @@ fn set(table: &mut Table, table_name: &str, path: &str, text: &str) -> Result<St
             .or_insert(Table::new().into())
             .as_table_mut()
             .with_context(|| format!("{name} is not a table"))?;
-        return Ok(format!("{name}.{}", set(inner, name, rest, text)?));
+        return Ok(set(inner, name, rest, text)?.map(|key| format!("{name}.{key}")));
     }
     if let Some((name, rest)) = TABLE_ARRAYS.iter().find_map(below) {
-        let (index, rest) = rest
-            .split_once('_')
-            .and_then(|(index, rest)| Some((index.parse::<usize>().ok()?, rest)))
-            .context("an index from 0 and a key must follow")?;
+        let indexed = rest.split_once('_').and_then(|(index, rest)| Some((index.parse::<usize>().ok()?, rest)));
+        let Some((index, rest)) = indexed else { return Ok(None) };
         ensure!(index <= MAX_INDEX, "the index may be {MAX_INDEX} at most");
         let array = table
             .entry(name)
@@ -60,10 +70,10 @@ fn set(table: &mut Table, table_name: &str, path: &str, text: &str) -> Result<St
             .with_context(|| format!("{name} is not an array"))?;
         array.resize(array.len().max(index + 1), Table::new().into());
         let inner = array[index].as_table_mut().with_context(|| format!("{name} does not hold tables"))?;
-        return Ok(format!("{name}[{index}].{}", set(inner, name, rest, text)?));
+        return Ok(set(inner, name, rest, text)?.map(|key| format!("{name}[{index}].{key}")));
     }
     table.insert(path.into(), value(path, text.trim())?);
-    Ok(path.into())
+    Ok(Some(path.into()))
 }
 
 fn value(key: &str, text: &str) -> Result<Value> {

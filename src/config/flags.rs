@@ -1,12 +1,60 @@
-//! The flags that describe one network, in place of a `[[networks]]` table.
+//! The flags that stand for keys of the configuration.
+
+use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use clap::Args;
 use sra_protocol::Address;
 
-use super::Config;
+use super::{Config, LogFormat, Role};
 
-#[derive(Args, Default)]
+#[derive(Args, Clone)]
+pub struct ServeFlags {
+    #[command(flatten)]
+    node: NodeFlags,
+    #[arg(long)]
+    role: Option<Role>,
+    #[arg(long, value_name = "ADDRESS:PORT")]
+    listen: Option<String>,
+    #[arg(long, value_name = "ADDRESS:PORT")]
+    metrics_listen: Option<String>,
+    #[arg(long, value_name = "FOLDER")]
+    data_dir: Option<PathBuf>,
+    #[arg(long)]
+    log_format: Option<LogFormat>,
+}
+
+impl ServeFlags {
+    pub fn apply_to(self, mut config: Config) -> Result<Config> {
+        config.role = self.role.unwrap_or(config.role);
+        config.listen = self.listen.unwrap_or(config.listen);
+        config.metrics_listen = self.metrics_listen.unwrap_or(config.metrics_listen);
+        config.data_dir = self.data_dir.unwrap_or(config.data_dir);
+        config.log_format = self.log_format.unwrap_or(config.log_format);
+        config.apply(self.node).map(|()| config)
+    }
+}
+
+/// For a command that works on one network's files or topic.
+#[derive(Args)]
+pub struct DataFlags {
+    /// Needed when there are several networks.
+    #[arg(long, value_name = "ID")]
+    network_id: Option<u64>,
+    #[arg(long, value_name = "FOLDER")]
+    data_dir: Option<PathBuf>,
+}
+
+impl DataFlags {
+    /// Returns the network's id.
+    pub fn apply_to(self, config: &mut Config) -> Result<u64> {
+        self.data_dir.into_iter().for_each(|dir| config.data_dir = dir);
+        config.choose_network(self.network_id)
+    }
+}
+
+/// They describe one network, in place of a `[[networks]]` table.
+#[derive(Args, Clone, Default)]
 pub struct NodeFlags {
     /// An Ethereum node. Repeat it for failover.
     #[arg(long, value_name = "URL")]

@@ -4,11 +4,15 @@ mod environment;
 mod flags;
 mod network;
 mod public_exchanges;
+mod wording;
 
-use std::path::{Path, PathBuf};
+use std::{
+    collections::BTreeMap,
+    path::{Path, PathBuf},
+};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-pub use flags::NodeFlags;
+pub use flags::{DataFlags, NodeFlags, ServeFlags};
 pub use network::{NetworkConfig, Wanted};
 use serde::Deserialize;
 use sra_api::{Auth, Limits, RateLimit};
@@ -50,6 +54,9 @@ pub struct Config {
     pub auth: Auth,
     pub limits: Limits,
     pub networks: Vec<NetworkConfig>,
+    /// `SRA_*` variables that name no key. Kubernetes sets such for a Service whose name begins so.
+    #[serde(skip)]
+    unknown_variables: Vec<String>,
 }
 
 impl Default for Config {
@@ -68,6 +75,7 @@ impl Default for Config {
             auth: Auth::default(),
             limits: Limits::default(),
             networks: Vec::new(),
+            unknown_variables: Vec::new(),
         }
     }
 }
@@ -80,13 +88,45 @@ impl Config {
         Self::from_sources(table.unwrap_or_default(), variables)
     }
 
-    fn from_sources(mut table: toml::Table, variables: impl Iterator<Item = (String, String)>) -> Result<Self> {
-        let variables = environment::apply(&mut table, variables)?;
-        serde_path_to_error::deserialize(table).map_err(|error: serde_path_to_error::Error<toml::de::Error>| {
-            let key = error.path().to_string();
-            let source = variables.get(&key).map_or(String::new(), |name| format!(" (from {name})"));
-            anyhow!("configuration key {key}{source}: {}", without_values(error.inner().message()))
-        })
+    fn from_sources(file: toml::Table, variables: impl Iterator<Item = (String, String)>) -> Result<Self> {
+        let (mut variables, mut unknown_variables) = (environment::select(variables, &file), Vec::new());
+        // From the start each time, since a variable also makes the tables above its key.
+        loop {
+            match Self::from_known(file.clone(), &variables)? {
+                Ok(config) => return Ok(Self { unknown_variables, ..config }),
+                Err(unknown) => unknown_variables.extend(variables.remove_entry(&unknown).map(|(name, _)| name)),
+            }
+        }
+    }
+
+    /// The inner error is the name of a variable that stands for no key.
+    fn from_known(mut table: toml::Table, variables: &BTreeMap<String, String>) -> Result<Result<Self, String>> {
+        let mut sources = BTreeMap::new();
+        for (name, value) in variables {
+            let Some(key) = environment::apply(&mut table, name, value)? else { return Ok(Err(name.clone())) };
+            sources.insert(key, name);
+        }
+        let error: serde_path_to_error::Error<toml::de::Error> = match serde_path_to_error::deserialize(table) {
+            Ok(config) => return Ok(Ok(config)),
+            Err(error) => error,
+        };
+        let (key, message) = (error.path().to_string(), error.inner().message());
+        let is_unknown = message.starts_with("unknown field");
+        let is_at_or_below =
+            |set: &String| set.strip_prefix(&key).is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']));
+        let source =
+            if is_unknown { sources.iter().find(|(set, _)| is_at_or_below(set)) } else { sources.get_key_value(&key) };
+        match source {
+            Some((_, name)) if is_unknown => Ok(Err(name.to_string())),
+            Some((_, name)) => bail!("configuration key {key} (from {name}): {}", wording::plain(message)),
+            None => bail!("configuration key {key}: {}", wording::plain(message)),
+        }
+    }
+
+    pub fn log_warnings(&self) {
+        for name in &self.unknown_variables {
+            tracing::warn!(variable = name, "this variable stands for no configuration key, and is ignored");
+        }
     }
 
     /// Checks what serving needs and the types cannot say.
@@ -123,6 +163,9 @@ impl Config {
             self.limits.asset_data_bytes <= MAX_ASSET_DATA_BYTES,
             "limits.asset_data_bytes may be {MAX_ASSET_DATA_BYTES} at most"
         );
+        if let Some(name) = self.limits.crippling_zero() {
+            bail!("limits.{name} must be above 0");
+        }
         ensure!(
             !self.auth.require_key_to_post || !self.auth.keys.is_empty(),
             "auth.require_key_to_post needs auth.keys"
@@ -166,18 +209,6 @@ fn read_table(file: &Path) -> Result<toml::Table> {
     })
 }
 
-/// In an operator's words. serde quotes a value of the wrong type, and that may be a URL or a key.
-fn without_values(message: &str) -> String {
-    if ["invalid string length", "odd number of digits", "invalid character"].iter().any(|it| message.starts_with(it)) {
-        return "expected 0x and hex digits, 40 of them for an address".into();
-    }
-    match message.rsplit_once(", expected ") {
-        Some((_, "u8" | "u32" | "u64" | "usize")) => "expected a whole number in range, without quotes".into(),
-        Some((_, expected)) if message.starts_with("invalid ") => format!("expected {expected}"),
-        _ => message.into(),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -212,10 +243,39 @@ mod tests {
     }
 
     #[test]
+    fn unknown_variables_and_empty_brokers_change_nothing() {
+        let unknown = ["SRA_KAFKA_PORT", "SRA_NETWORKS_PORT", "SRA_POLICY_SERVICE_HOST", "SRA_RELAYER_PORT"];
+        let config = load("", &unknown.map(|name| (name, "tcp://127.0.0.1:1"))).unwrap();
+        assert!(config.kafka.is_none() && config.networks.is_empty());
+        assert_eq!(std::collections::BTreeSet::from_iter(config.unknown_variables), unknown.map(String::from).into());
+        let no_brokers = [("SRA_KAFKA_BROKERS", ""), ("SRA_KAFKA_TOPIC_PREFIX", "x")];
+        assert!(load("", &no_brokers).unwrap().kafka.is_none());
+        assert_eq!(load("kafka.brokers = 'a:1'", &no_brokers).unwrap().kafka.unwrap().brokers, "a:1");
+    }
+
+    #[test]
+    fn errors_speak_no_rust() {
+        for (toml, ending) in [
+            ("[[networks]]\npolicy.tokens = ['secret']", "tokens[0]: expected a table of keys and values"),
+            ("limits = 5", "limits: expected a table of keys and values"),
+            ("[[networks]]\nrpc_urls = 'secret'", "expected a list in [square brackets]"),
+            ("[[networks]]\npolicy.taker_token_fee_bps = -1", "expected a whole number in range, without quotes"),
+            ("[[networks]]\npolicy.deny_makers = [5]", "expected 0x and hex digits, in quotes"),
+            ("log_refusals = 'yes'", "expected true or false, without quotes"),
+            ("data_dir = 5", "expected text in quotes"),
+            ("role = 'secret'", "expected one of `all`, `api`, `watcher`"),
+            ("[[auth.keys]]\nadmin = true", "missing key `key`"),
+        ] {
+            let error = load(toml, &[]).err().unwrap().to_string();
+            assert!(error.ends_with(ending) && !error.contains("secret"), "{error}");
+        }
+    }
+
+    #[test]
     fn errors_name_the_key_and_never_the_value() {
         let error = |toml, variables| load(toml, variables).err().unwrap().to_string();
         assert!(error("[rate_limit]\nper_day = 1", &[]).contains("rate_limit.per_day"));
-        assert!(error("", &[("SRA_LISTN", "x")]).contains("SRA_LISTN"));
+        assert!(error("", &[("SRA_LIMITS_ORDERS", "x")]).contains("SRA_LIMITS_ORDERS"));
         assert!(error("[[networks]]\nid = '1'", &[]).ends_with("id: expected a whole number in range, without quotes"));
         assert!(error("[[networks]]\nv2_exchanges = ['0x12']", &[]).ends_with("40 of them for an address"));
         let wrong_type = error("[[networks]]\nrpc_urls = 'http://127.0.0.1/secret'", &[]);

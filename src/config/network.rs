@@ -1,3 +1,5 @@
+//! One `[[networks]]` table.
+
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, ensure};

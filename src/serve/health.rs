@@ -131,7 +131,8 @@ impl Monitor {
         } else if self.wanted.iter().any(|wanted| is_awaited(wanted.address)) {
             Some("the Exchanges have not been read from the node yet".into())
         } else if stale_for.is_none_or(|stale_for| stale_for > self.stale_after) {
-            Some("its state is not known to be at the node's head: the node or the watcher is down or behind".into())
+            let node = "its state is not known to be at the node's head: the node or the watcher is down or behind";
+            Some(self.journal.last_failure().map_or(node.into(), |error| format!("blocks cannot be recorded: {error}")))
         } else {
             None
         };

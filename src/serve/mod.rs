@@ -4,10 +4,12 @@ mod exchanges;
 mod health;
 mod network;
 mod prometheus;
+mod reload;
 
 use std::io::Write;
 
 use anyhow::{Context, Result, anyhow};
+use sra_api::Server;
 use tokio::{
     net::TcpListener,
     signal::unix::{SignalKind, signal},
@@ -15,7 +17,7 @@ use tokio::{
 };
 use tokio_util::sync::CancellationToken;
 
-use crate::config::{Config, Role};
+use crate::config::Config;
 
 /// The background tasks. Each is meant to run until `stop`.
 struct Tasks {
@@ -39,8 +41,11 @@ impl Tasks {
     }
 }
 
-pub async fn run(config: Config) -> Result<()> {
+/// `load` reads the configuration again.
+pub async fn run(config: Config, load: impl Fn() -> Result<Config>) -> Result<()> {
     config.validate()?;
+    // One that comes during the start is kept for afterwards.
+    let mut hangup = signal(SignalKind::hangup())?;
     // A shell's usual 1,024 descriptors would run out long before the limits on connections and sockets.
     if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
         tracing::warn!(%error, "cannot raise the limit on open files");
@@ -59,16 +64,18 @@ pub async fn run(config: Config) -> Result<()> {
     }
 
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    let Config { rate_limit, auth, limits, role, log_refusals, .. } = config;
-    let settings = sra_api::Settings { rate_limit, auth, limits, log_refusals, probes_only: role == Role::Watcher };
     let drain = CancellationToken::new();
-    let mut api = tokio::spawn(sra_api::serve(listener, networks, settings, drain.clone()));
+    let server = Server::new(networks.clone(), reload::api_settings(&config, config.role), drain.clone());
+    let mut api = tokio::spawn(server.clone().serve(listener));
     let _ = writeln!(std::io::stdout(), "{addresses}");
-    tokio::select! {
-        death = tasks.first_death() => return Err(death),
-        _ = &mut api => return Err(anyhow!("the API server died")),
-        _ = terminate.recv() => {}
-        _ = interrupt.recv() => {}
+    loop {
+        tokio::select! {
+            death = tasks.first_death() => return Err(death),
+            _ = &mut api => return Err(anyhow!("the API server died")),
+            _ = hangup.recv() => reload::reload(&server, &networks, config.role, load()),
+            _ = terminate.recv() => break,
+            _ = interrupt.recv() => break,
+        }
     }
 
     // Requests under way still need the log and the projector, so those stop last.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 use async_trait::async_trait;
-use sra_api::{ChainReader, Network};
+use sra_api::{ChainReader, Network, ReadLane};
 use sra_events::{Block, Journal};
 use sra_projector::Projector;
 use sra_protocol::{Probe, U256};
@@ -21,16 +21,21 @@ use crate::{
     logs::{self, Access},
 };
 
-struct Reader(JoinedReader);
+/// One for each [`ReadLane`].
+struct Reader([JoinedReader; 3]);
 
 #[async_trait]
 impl ChainReader for Reader {
     async fn read_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<U256>), String> {
-        self.0.read_at_head(probes).await.map_err(|error| error.0)
+        self.0[ReadLane::Bulk as usize].read_at_head(probes).await.map_err(|error| error.0)
     }
 
     async fn read_each_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<Option<U256>>), String> {
-        self.0.read_each_at_head(probes).await.map_err(|error| error.0)
+        self.read_in(ReadLane::Bulk, probes).await
+    }
+
+    async fn read_in(&self, lane: ReadLane, probes: Vec<Probe>) -> Result<(Block, Vec<Option<U256>>), String> {
+        self.0[lane as usize].read_each_at_head(probes).await.map_err(|error| error.0)
     }
 }
 
@@ -81,11 +86,13 @@ async fn start_with_id(config: &Config, settings: &NetworkConfig, id: u64, tasks
         Monitor { journal: journal.clone(), projection: projection.clone(), wanted, absent, freshness, stale_after };
     tasks.spawn(monitor.run(Arc::clone(&health)));
 
-    let reader = JoinedReader::new(node, projection.clone());
-    let chain = Arc::new(Reader(reader.clone()));
-    tasks.spawn(async move {
-        reader.stopped().await;
-        bail!("network {id}: admission's chain reader died")
-    });
+    let readers = [(); 3].map(|()| JoinedReader::new(node.clone(), projection.clone()));
+    for reader in readers.clone() {
+        tasks.spawn(async move {
+            reader.stopped().await;
+            bail!("network {id}: admission's chain reader died")
+        });
+    }
+    let chain = Arc::new(Reader(readers));
     Ok(Network { id, projection, journal, chain, exchanges, policy: settings.policy.clone(), health })
 }

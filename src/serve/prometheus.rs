@@ -1,14 +1,14 @@
 //! The recorder behind `/metrics`, and the process's own metrics.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use anyhow::Result;
-use futures::{StreamExt, stream};
+use futures::FutureExt;
 use hyper::server::conn::http1;
 use hyper_util::{rt::TokioIo, service::TowerToHyperService};
 use metrics::{counter, describe_counter, describe_gauge, gauge};
 use metrics_exporter_prometheus::{Matcher, PrometheusBuilder};
-use tokio::net::TcpListener;
+use tokio::{net::TcpListener, sync::Semaphore};
 use warp::{Filter, Reply, filters::BoxedFilter, reply::Response};
 
 const SECONDS_BUCKETS: [f64; 15] =
@@ -16,9 +16,8 @@ const SECONDS_BUCKETS: [f64; 15] =
 const BLOCKS_BUCKETS: [f64; 9] = [1.0, 2.0, 3.0, 5.0, 8.0, 16.0, 32.0, 64.0, 255.0];
 /// Histogram samples pile up until upkeep or a scrape drains them.
 const UPKEEP_EVERY: Duration = Duration::from_secs(2);
-const MAX_SCRAPES: usize = 16;
+const MAX_SCRAPES: usize = 64;
 const SCRAPE_TIMEOUT: Duration = Duration::from_secs(10);
-const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 
 /// Must come before anything registers a metric. The returned task serves them.
 pub(super) fn install(listener: TcpListener) -> Result<impl Future<Output = Result<()>> + use<>> {
@@ -54,13 +53,14 @@ pub(super) fn install(listener: TcpListener) -> Result<impl Future<Output = Resu
 
 /// warp's own server would bound neither the connections nor their time.
 async fn serve(listener: TcpListener, route: BoxedFilter<(Response,)>) {
-    let scrape = || async {
-        let Ok((stream, _)) = listener.accept().await else { return tokio::time::sleep(ACCEPT_PAUSE).await };
+    let slots = Arc::new(Semaphore::new(MAX_SCRAPES));
+    let scrape = |stream, _| {
+        let Ok(slot) = slots.clone().try_acquire_owned() else { return };
         let service = TowerToHyperService::new(warp::service(route.clone()));
         let connection = http1::Builder::new().keep_alive(false).serve_connection(TokioIo::new(stream), service);
-        let _ = tokio::time::timeout(SCRAPE_TIMEOUT, connection).await;
+        tokio::spawn(tokio::time::timeout(SCRAPE_TIMEOUT, connection).map(|_| drop(slot)));
     };
-    stream::repeat(()).for_each_concurrent(MAX_SCRAPES, |()| scrape()).await;
+    sra_api::accept_each(listener, scrape).await;
 }
 
 fn measure_process() {

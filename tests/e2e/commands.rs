@@ -7,10 +7,7 @@ use crate::harness::*;
 
 #[track_caller]
 fn expect(output: &Output, code: i32, text: &str) {
-    assert!(
-        output.status.code() == Some(code) && format!("{}{}", output.stdout, output.stderr).contains(text),
-        "{output:?}"
-    );
+    output.clone().expect(code, text);
 }
 
 #[tokio::test]

@@ -80,7 +80,7 @@ async fn the_embedded_log_survives_kills_at_random_moments() {
 #[tokio::test]
 async fn a_full_disk_gives_503_and_loses_nothing() {
     let (chain, load) = (Chain::start().await, Load::default());
-    let mut relayer = Relayer::on(&chain).build();
+    let mut relayer = Relayer::on(&chain).network("stale_after_ms = 2000").build();
     // A cap on file size makes writes fail part-way, as a full disk does, and needs no root.
     let serve = relayer.command(&["serve"]);
     relayer.spawn_as(
@@ -96,6 +96,15 @@ async fn a_full_disk_gives_503_and_loses_nothing() {
     .await;
     relayer.submit(&chain.order(maker())).await.expect(503);
     load.expect_all_at(&chain, &relayer).await;
+    eventually("the disk to be named", async || {
+        chain.mine(1).await;
+        relayer
+            .get("/readyz")
+            .await
+            .text()
+            .contains("blocks cannot be recorded: the log is unavailable: File too large")
+    })
+    .await;
     relayer.restart().await;
     relayer.admit(&chain.order(maker())).await;
     load.expect_all_at(&chain, &relayer).await;

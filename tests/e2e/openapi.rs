@@ -10,7 +10,7 @@ use crate::{
 
 /// A relayer with a partly filled order of each version, and its document with those orders as examples.
 async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
-    let relayer = Relayer::start(chain).await;
+    let relayer = Relayer::on(chain).with_admin().start().await;
     let orders = chain.order_of_each_version(maker());
     for order in &orders {
         relayer.admit(order).await;
@@ -44,6 +44,7 @@ async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
                 body["example"] = match path.rsplit('/').next() {
                     Some("orders") if path.starts_with("/v") => json!([order.wire(), {}]),
                     Some("orders") => json!([order.wire()]),
+                    Some("removals") => body["example"].take(),
                     _ => order.wire(),
                 };
             }
@@ -65,10 +66,11 @@ async fn every_operation_succeeds_with_a_body_that_fits_its_schema() {
                 "orderHash" => path.replace("{orderHash}", example),
                 _ => format!("{path}&{name}={example}"),
             });
-            let reply = match &**method {
-                "get" => relayer.get(&path).await,
-                _ => relayer.post(&path, &operation["requestBody"]["content"]["application/json"]["example"]).await,
-            };
+            let mut request = relayer.request(method.to_uppercase().parse().unwrap(), &path).bearer_auth(ADMIN_KEY);
+            if let Some(body) = operation.pointer("/requestBody/content/application~1json/example") {
+                request = request.json(body);
+            }
+            let reply = Reply::of(request).await;
             let (status, response) = operation["responses"].as_object().unwrap().iter().next().unwrap();
             let reply = reply.expect(status.parse().unwrap());
             response["headers"].as_object().into_iter().flatten().for_each(|(name, _)| _ = reply.header(name));

@@ -10,6 +10,7 @@
 //! assert_eq!(relayer.standing(&order).await.remaining, u(900));
 //! ```
 
+pub mod abuse;
 mod chain;
 pub mod clients;
 mod driver;
@@ -29,10 +30,10 @@ pub use chain::{Chain, Contracts};
 pub use http::{Reply, http_client};
 pub use kafka::Kafka;
 pub use node::{Node, Snapshot};
-pub use orders::{OrderExt, erc20, erc721, maker, now_seconds, taker, trader, u};
+pub use orders::{OrderExt, erc20, erc721, maker, now_seconds, taker, trader, u, vrs};
 pub use process::{Output, Process, free_port, free_ports, repository};
 pub use proxy::{Fault, Proxy, log_range};
 pub use relayer::{Relayer, admitted_status, prefix, relayer_command};
-pub use settings::{LogKind, Settings};
+pub use settings::{ADMIN_KEY, LogKind, Settings};
 pub use socket::Socket;
 pub use wait::{DEADLINE, eventually, eventually_eq, eventually_some};

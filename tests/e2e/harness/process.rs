@@ -35,11 +35,20 @@ pub fn free_port() -> u16 {
 }
 
 /// What an ended process left.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Output {
     pub status: ExitStatus,
     pub stdout: String,
     pub stderr: String,
+}
+
+impl Output {
+    /// Asserts the exit code, and that one of the two streams has the text.
+    #[track_caller]
+    pub fn expect(self, code: i32, text: &str) -> Self {
+        assert!(self.status.code() == Some(code) && [&*self.stdout, &self.stderr].concat().contains(text), "{self:?}");
+        self
+    }
 }
 
 #[derive(Default)]

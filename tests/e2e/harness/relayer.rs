@@ -55,6 +55,10 @@ impl Relayer {
         self.settings.folder.path().join(format!("data/{}", self.settings.nodes[0].network_id))
     }
 
+    pub fn config_path(&self) -> PathBuf {
+        self.settings.config_path()
+    }
+
     /// The binary with these arguments and this relayer's `--config`.
     pub fn command(&self, args: &[&str]) -> Command {
         self.settings.command(args)

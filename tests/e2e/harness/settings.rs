@@ -7,6 +7,8 @@ use toml::{Table, Value};
 
 use super::{Chain, Node, Relayer, free_port, relayer_command};
 
+pub const ADMIN_KEY: &str = "the-admin-key";
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum LogKind {
     Embedded,
@@ -86,6 +88,12 @@ impl Settings {
                 self.kafka(brokers, &format!("test-{:x}", fastrand::u64(..)))
             }
         }
+    }
+
+    /// Commands get the key too.
+    pub fn with_admin(self) -> Self {
+        self.config(&format!("auth.keys = [{{ key = '{ADMIN_KEY}', admin = true }}, {{ key = 'plain' }}]"))
+            .env("SRA_API_KEY", ADMIN_KEY)
     }
 
     pub fn role(mut self, role: &str) -> Self {

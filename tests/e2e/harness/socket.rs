@@ -3,9 +3,12 @@
 use futures::{SinkExt, StreamExt};
 use serde_json::{Value, json};
 use tokio::net::TcpStream;
-use tokio_tungstenite::{MaybeTlsStream, WebSocketStream, connect_async, tungstenite::Message};
+use tokio_tungstenite::{
+    MaybeTlsStream, WebSocketStream, client_async, connect_async,
+    tungstenite::{Error, Message},
+};
 
-use super::{DEADLINE, Relayer};
+use super::{DEADLINE, Relayer, abuse::connect_from};
 
 pub struct Socket(pub WebSocketStream<MaybeTlsStream<TcpStream>>);
 
@@ -14,9 +17,22 @@ impl Socket {
         Self(connect_async(relayer.ws_url(path)).await.unwrap().0)
     }
 
-    pub async fn subscribe(&mut self, channel: &str, id: Value, payload: Value) {
-        let message = json!({ "type": "subscribe", "channel": channel, "requestId": id, "payload": payload });
+    /// From 127.0.0.`host`. The error is the status of a refusal.
+    pub async fn open_from(host: u8, relayer: &Relayer) -> Result<Self, u16> {
+        let stream = MaybeTlsStream::Plain(connect_from(host, relayer.address()).await);
+        match client_async(relayer.ws_url("/v2"), stream).await {
+            Ok((socket, _)) => Ok(Self(socket)),
+            Err(Error::Http(response)) => Err(response.status().as_u16()),
+            Err(error) => panic!("{error}"),
+        }
+    }
+
+    pub async fn send(&mut self, message: Value) {
         self.0.send(Message::text(message.to_string())).await.unwrap();
+    }
+
+    pub async fn subscribe(&mut self, channel: &str, id: Value, payload: Value) {
+        self.send(json!({ "type": "subscribe", "channel": channel, "requestId": id, "payload": payload })).await;
     }
 
     /// Null once the relayer has closed the socket.
