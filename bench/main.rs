@@ -1,5 +1,6 @@
 //! Measures the release binary from outside. Run it with `scripts/bench`; docs/performance.md gives the method.
 
+mod abuse;
 mod admission;
 mod blocks;
 mod churn;
@@ -30,6 +31,8 @@ enum Work {
     /// Rebuild, restart, size, pages, the order book, busy blocks and transfers.
     LargeBook,
     Sockets,
+    /// An honest maker and taker, alone and then beside every kind of costly client.
+    Abuse,
     /// Quick chains, gaps, long readings, unrelated transfers and an idle day.
     Following,
     OrderWatcher,
@@ -60,6 +63,9 @@ struct Options {
     /// Be the bare warp server, returning this file.
     #[arg(long, hide = true)]
     bare: Option<PathBuf>,
+    /// Be the costly clients, with the plan in this file.
+    #[arg(long, hide = true)]
+    abuser: Option<PathBuf>,
     /// `cargo bench` passes this.
     #[arg(long, hide = true)]
     bench: bool,
@@ -70,6 +76,9 @@ async fn main() {
     let options = Options::parse();
     if let Some(file) = &options.bare {
         return limits::serve_bare(file).await;
+    }
+    if let Some(file) = &options.abuser {
+        return abuse::clients::run(file).await;
     }
     let recoveries = limits::recoveries_per_second();
     println!("libsecp256k1: {recoveries:.0} recoveries/s on one core");
@@ -89,6 +98,9 @@ async fn main() {
         if wants(Work::Sockets) {
             sockets::measure(log).await;
         }
+    }
+    if wants(Work::Abuse) {
+        abuse::measure().await;
     }
     if wants(Work::Following) {
         following::measure(&options.orders[options.orders.len().saturating_sub(1)..]).await;

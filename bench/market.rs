@@ -42,10 +42,9 @@ impl Market {
         self.chain.rpc("eth_sendTransaction", json!([transaction])).await;
     }
 
-    /// The defaults, but for a rate limit that one client cannot reach and a quicker poll.
+    /// The defaults, but for no rate limit and a quicker poll.
     pub async fn relayer(&self, log: LogKind) -> Settings {
-        let settings = Relayer::on(&self.chain).log(log).await;
-        settings.config("rate_limit.requests_per_hour = 1000000000000").network("poll_interval_ms = 200")
+        Relayer::on(&self.chain).log(log).await.network("poll_interval_ms = 200")
     }
 
     /// Of the size that traders post: amounts of 18 to 21 digits and a full 256-bit salt.

@@ -5,7 +5,7 @@ use std::{
         Arc,
         atomic::{AtomicBool, Ordering::Relaxed},
     },
-    time::Instant,
+    time::{Duration, Instant},
 };
 
 use parking_lot::Mutex;
@@ -29,12 +29,17 @@ pub struct Tap {
 
 impl Tap {
     pub async fn start(node_url: &str) -> Self {
+        Self::start_with_latency(node_url, Duration::ZERO).await
+    }
+
+    /// Each request is held back for `latency`.
+    pub async fn start_with_latency(node_url: &str, latency: Duration) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let tap = Self { url: format!("http://{}", listener.local_addr().unwrap()), traffic: Arc::default() };
         let (node, traffic) = (node_url.trim_start_matches("http://").to_owned(), tap.traffic.clone());
         tokio::spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
-                tokio::spawn(relay(client, node.clone(), traffic.clone()));
+                tokio::spawn(relay(client, node.clone(), traffic.clone(), latency));
             }
         });
         tap
@@ -46,18 +51,23 @@ impl Tap {
     }
 }
 
-async fn relay(mut client: TcpStream, node: String, traffic: Arc<Mutex<Traffic>>) -> std::io::Result<()> {
+async fn relay(
+    mut client: TcpStream,
+    node: String,
+    traffic: Arc<Mutex<Traffic>>,
+    latency: Duration,
+) -> std::io::Result<()> {
     let (mut node, is_reading) = (TcpStream::connect(node).await?, AtomicBool::new(false));
     client.set_nodelay(true).and(node.set_nodelay(true))?;
     let ((from_client, to_client), (from_node, to_node)) = (client.split(), node.split());
-    let questions = pass(from_client, to_node, |bytes| {
+    let questions = pass(from_client, to_node, latency, |bytes| {
         for rest in String::from_utf8_lossy(bytes).split(r#""method":""#).skip(1) {
             let method = rest.split('"').next().unwrap();
             is_reading.store(method == "eth_call", Relaxed);
             traffic.lock().calls_but_polls += usize::from(method != "eth_getBlockByNumber");
         }
     });
-    let answers = pass(from_node, to_client, |_| {
+    let answers = pass(from_node, to_client, Duration::ZERO, |_| {
         if is_reading.load(Relaxed) {
             traffic.lock().last_reading_at = Some(Instant::now());
         }
@@ -68,10 +78,14 @@ async fn relay(mut client: TcpStream, node: String, traffic: Arc<Mutex<Traffic>>
 async fn pass(
     mut from: impl AsyncRead + Unpin,
     mut to: impl AsyncWrite + Unpin,
+    latency: Duration,
     note: impl Fn(&[u8]),
 ) -> std::io::Result<()> {
     let mut buffer = vec![0; 64 << 10];
     while let count @ 1.. = from.read(&mut buffer).await? {
+        if !latency.is_zero() && buffer.starts_with(b"POST ") {
+            tokio::time::sleep(latency).await;
+        }
         note(&buffer[..count]);
         to.write_all(&buffer[..count]).await?;
     }
