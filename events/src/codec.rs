@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use crate::{Event, log::Record};
+use crate::{Event, log::Record, record};
 
 /// The newest format. Every earlier one is read too.
 pub const FORMAT_VERSION: u32 = 2;
@@ -13,7 +13,7 @@ pub const FORMAT_VERSION: u32 = 2;
 /// An event still incomplete this many records after its first part was left by a writer that died.
 const ABANDONED_AFTER_RECORDS: u64 = 100_000;
 /// Room for a part's own fields.
-const PART_FRAME_BYTES: usize = 128;
+const PART_FRAME_BYTES: usize = 144;
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum DecodeError {
@@ -30,6 +30,9 @@ struct Envelope<E> {
     event: Option<E>,
     #[serde(skip_serializing_if = "Option::is_none")]
     part: Option<Part>,
+    /// Last, where `record::stamp_of` looks for it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    log: Option<u32>,
 }
 
 /// A slice of the text of a record that would have been too large.
@@ -43,8 +46,13 @@ struct Part {
 
 /// One record, or parts of at most `max_record_bytes` each.
 pub fn encode(event: &Event, max_record_bytes: usize) -> serde_json::Result<Vec<Bytes>> {
+    encode_for(None, event, max_record_bytes)
+}
+
+/// The same, with each record stamped for one log.
+pub(crate) fn encode_for(log: Option<u32>, event: &Event, max_record_bytes: usize) -> serde_json::Result<Vec<Bytes>> {
     let v = event.format();
-    let whole = serde_json::to_string(&Envelope { v, event: Some(event), part: None })?;
+    let whole = serde_json::to_string(&Envelope { v, event: Some(event), part: None, log })?;
     if whole.len() <= max_record_bytes {
         return Ok(vec![whole.into()]);
     }
@@ -53,7 +61,7 @@ pub fn encode(event: &Event, max_record_bytes: usize) -> serde_json::Result<Vec<
     let (id, count) = (format!("{:032x}", fastrand::u128(..)), slices.len());
     let parts = slices.enumerate().map(|(index, slice)| {
         let part = Part { id: id.clone(), index, count, text: String::from_utf8_lossy(slice).into_owned() };
-        serde_json::to_vec(&Envelope::<()> { v, event: None, part: Some(part) }).map(Bytes::from)
+        serde_json::to_vec(&Envelope::<()> { v, event: None, part: Some(part), log }).map(Bytes::from)
     });
     parts.collect()
 }
@@ -62,6 +70,16 @@ struct Incomplete {
     first_offset: u64,
     next_index: usize,
     text: String,
+}
+
+/// What a record comes to for a reader that follows the log.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Decoded {
+    Event(Event),
+    /// A part that is not an event's last, or a piece of a snapshot.
+    Nothing,
+    /// Not of this log.
+    Stray,
 }
 
 /// Turns records into events. An event in parts takes effect at its last part.
@@ -80,6 +98,26 @@ impl Assembler {
             envelope = parse(offset, text.as_bytes())?;
         }
         envelope.event.map(Some).ok_or(DecodeError::Malformed { offset, cause: "it holds no event".into() })
+    }
+
+    /// Skips what is plainly not of the log with this id, and the pieces of snapshots.
+    pub fn follow(&mut self, record: &Record, log_id: u32) -> Result<Decoded, DecodeError> {
+        let Record { offset, payload } = record;
+        if record::stamp_of(payload).is_some_and(|stamp| stamp != log_id) {
+            return Ok(Decoded::Stray);
+        }
+        if record::piece_of(payload).is_some() {
+            return Ok(Decoded::Nothing);
+        }
+        match self.push(record) {
+            Ok(event) => Ok(event.map_or(Decoded::Nothing, Decoded::Event)),
+            Err(_) if record::is_stray(payload) => Ok(Decoded::Stray),
+            Err(_) if payload == record::GAP => Err(DecodeError::Malformed {
+                offset: *offset,
+                cause: "a `log copy` was cut short; run it again".into(),
+            }),
+            Err(error) => Err(error),
+        }
     }
 
     /// Where a new reader must start to get the same events as this one from here on.

@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 use sra_protocol::{Address, B256, Exchange, Order, Probe, Question, Rules, U256, decimal};
 
+use crate::snapshot::{Piece, Seal};
+
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub enum Event {
@@ -17,6 +19,8 @@ pub enum Event {
     Removal(Removal),
     /// Ends the operator's removal of the orders with these hashes.
     Reinstatement(Vec<B256>),
+    SnapshotPiece(Box<Piece>),
+    Snapshot(Seal),
 }
 
 impl Event {
@@ -47,8 +51,8 @@ impl Admitted {
 
 impl ChainUpdate {
     fn fits_first_format(&self) -> bool {
-        let has_new_lists = !(self.unread.is_empty() && self.passed.is_empty() && self.deferrals.is_empty());
-        let has_new_fields = has_new_lists || self.history_lacks.is_some();
+        let new_items = self.unread.len() + self.passed.len() + self.deferrals.len() + self.fill_blocks.len();
+        let has_new_fields = new_items > 0 || self.history_lacks.is_some();
         !has_new_fields
             && !self.activity.iter().any(|activity| matches!(activity.action, Action::CancelPair { .. }))
             && self.readings.iter().all(Reading::fits_first_format)
@@ -122,6 +126,9 @@ pub struct ChainUpdate {
     pub passed: Vec<B256>,
     pub reorg: Option<Reorg>,
     pub activity: Vec<Activity>,
+    /// The blocks of the fills in `activity`, but for the tip.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub fill_blocks: Vec<Block>,
     /// Blocks whose activity is left to later [`Backfill`]s.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub history_lacks: Option<BlockRange>,
@@ -203,6 +210,8 @@ pub struct Backfill {
     pub fetched_at: B256,
     pub blocks: BlockRange,
     pub activity: Vec<Activity>,
+    #[serde(default)]
+    pub fill_blocks: Vec<Block>,
 }
 
 /// A decoded log of an Exchange.

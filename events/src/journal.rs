@@ -1,58 +1,93 @@
 //! A network's log, written as events.
 
-use std::{sync::Arc, time::Instant};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
+use bytes::Bytes;
 use metrics::{Counter, Histogram, counter, describe_counter, describe_histogram, histogram};
 use parking_lot::Mutex;
 
 use crate::{
-    Assembler, Event, Genesis, encode,
-    log::{Log, LogError, MAX_RECORD_BYTES, record_at},
+    Event, Genesis,
+    codec::encode_for,
+    find_genesis,
+    log::{Log, LogError, MAX_RECORD_BYTES},
 };
 
-/// One network's log, written as events.
+/// An append that is given up sooner says more about its client than about the log.
+const LEAST_FAILED_WAIT: Duration = Duration::from_millis(500);
+
 #[derive(Clone)]
 pub struct Journal {
     log: Arc<dyn Log>,
     genesis: Genesis,
     max_record_bytes: usize,
-    append_seconds: Histogram,
-    append_errors: Counter,
-    last_failure: Arc<Mutex<Option<LogError>>>,
+    appends: Arc<Appends>,
+}
+
+struct Appends {
+    seconds: Histogram,
+    errors: Counter,
+    last_failure: Mutex<Option<LogError>>,
+}
+
+impl Appends {
+    fn new(network_id: u64) -> Self {
+        describe_histogram!("sra_log_append_seconds", "Time until an append is durable, or has failed.");
+        describe_counter!("sra_log_append_errors_total", "Appends that failed, or took too long to wait for.");
+        let labels = [("network", network_id.to_string())];
+        let (seconds, errors) =
+            (histogram!("sra_log_append_seconds", &labels), counter!("sra_log_append_errors_total", &labels));
+        Self { seconds, errors, last_failure: Mutex::default() }
+    }
+}
+
+/// Counts when it is dropped, so that an append which its caller gives up on counts too.
+struct Attempt<'a> {
+    appends: &'a Appends,
+    started: Instant,
+    outcome: Option<Result<u64, LogError>>,
+}
+
+impl Drop for Attempt<'_> {
+    fn drop(&mut self) {
+        let failure = match self.outcome.take() {
+            Some(outcome) => outcome.err(),
+            None if self.started.elapsed() < LEAST_FAILED_WAIT => return,
+            None => Some(LogError::Unavailable("an append took too long".into())),
+        };
+        self.appends.seconds.record(self.started.elapsed());
+        self.appends.errors.increment(failure.is_some().into());
+        *self.appends.last_failure.lock() = failure;
+    }
 }
 
 impl Journal {
+    /// So that they exist while the log does not answer.
+    pub fn register_metrics(network_id: u64) {
+        Appends::new(network_id);
+    }
+
     /// Starts an empty log, and refuses one that belongs to another network.
     pub async fn open(log: Arc<dyn Log>, network_id: u64) -> Result<Self, LogError> {
-        let genesis = Genesis { network_id, log_id: fastrand::u32(..) };
-        describe_histogram!("sra_log_append_seconds", "Time until an append is durable, or has failed.");
-        describe_counter!("sra_log_append_errors_total", "Appends that failed.");
-        let append_seconds = histogram!("sra_log_append_seconds", "network" => network_id.to_string());
-        let append_errors = counter!("sra_log_append_errors_total", "network" => network_id.to_string());
-        let mut journal = Self {
-            log,
-            genesis,
-            max_record_bytes: MAX_RECORD_BYTES,
-            append_seconds,
-            append_errors,
-            last_failure: Arc::default(),
-        };
-        if journal.log.end_offset().await? == 0 {
+        let (genesis, appends) =
+            (Genesis { network_id, log_id: fastrand::u32(..) }, Arc::new(Appends::new(network_id)));
+        let journal = Self { log, genesis, max_record_bytes: MAX_RECORD_BYTES, appends };
+        let mut found = find_genesis(&*journal.log).await?;
+        if found.is_none() {
             journal.append(&[Event::Genesis(genesis)]).await?;
+            // Of two processes that start a log at once, the first record wins.
+            found = find_genesis(&*journal.log).await?;
         }
-        // Of two processes that start a log at once, the first record wins.
-        journal.genesis = match Assembler::default().push(&record_at(&*journal.log, 0).await?) {
-            Ok(Some(Event::Genesis(first))) if first.network_id == network_id => first,
-            Ok(Some(Event::Genesis(first))) => {
-                return Err(LogError::Unusable(format!(
-                    "it belongs to network {}, not {network_id}",
-                    first.network_id
-                )));
+        match found {
+            Some(genesis) if genesis.network_id == network_id => Ok(Self { genesis, ..journal }),
+            Some(other) => {
+                Err(LogError::Unusable(format!("it belongs to network {}, not {network_id}", other.network_id)))
             }
-            Ok(_) => return Err(LogError::Unusable("the record at offset 0 is not a genesis event".into())),
-            Err(error) => return Err(LogError::Unusable(error.to_string())),
-        };
-        Ok(journal)
+            None => Err(LogError::Unusable("it holds only records that are not ours".into())),
+        }
     }
 
     /// Cuts events into parts at a smaller size than the log demands.
@@ -70,21 +105,31 @@ impl Journal {
 
     /// Why the latest append failed, if it did.
     pub fn last_failure(&self) -> Option<LogError> {
-        self.last_failure.lock().clone()
+        self.appends.last_failure.lock().clone()
     }
 
     /// Stores the events durably and returns the offset of the last record.
     pub async fn append(&self, events: &[Event]) -> Result<u64, LogError> {
         let mut records = Vec::with_capacity(events.len());
         for event in events {
-            records
-                .extend(encode(event, self.max_record_bytes).map_err(|error| LogError::Unusable(error.to_string()))?);
+            records.extend(self.encode(event, self.max_record_bytes)?);
         }
-        let started = Instant::now();
+        self.append_records(records).await
+    }
+
+    /// For the events of a snapshot, which readers find by their first bytes.
+    pub fn encode_whole(&self, event: &Event) -> Result<Bytes, LogError> {
+        Ok(self.encode(event, usize::MAX)?.swap_remove(0))
+    }
+
+    pub async fn append_records(&self, records: Vec<Bytes>) -> Result<u64, LogError> {
+        let mut attempt = Attempt { appends: &self.appends, started: Instant::now(), outcome: None };
         let outcome = self.log.append(records).await;
-        self.append_seconds.record(started.elapsed());
-        self.append_errors.increment(outcome.is_err().into());
-        *self.last_failure.lock() = outcome.clone().err();
-        outcome
+        attempt.outcome.insert(outcome).clone()
+    }
+
+    fn encode(&self, event: &Event, max_record_bytes: usize) -> Result<Vec<Bytes>, LogError> {
+        encode_for(Some(self.genesis.log_id), event, max_record_bytes)
+            .map_err(|error| LogError::Unusable(error.to_string()))
     }
 }

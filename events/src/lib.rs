@@ -1,10 +1,16 @@
 //! The relayer's events, their versioned encoding, and the log that holds them. `docs/events.md` is the format's manual.
 
+mod cause;
 mod codec;
 mod event;
+mod identity;
 mod journal;
 pub mod log;
+pub mod record;
+pub mod snapshot;
 
-pub use codec::{Assembler, DecodeError, FORMAT_VERSION, encode};
+pub use cause::{Cause, Trend};
+pub use codec::{Assembler, DecodeError, Decoded, FORMAT_VERSION, encode};
 pub use event::*;
+pub use identity::find_genesis;
 pub use journal::Journal;

@@ -2,20 +2,18 @@
 
 mod embedded;
 mod kafka;
-mod segment;
-mod topic;
-mod writer;
 
 use std::time::Duration;
 
 use async_trait::async_trait;
 use bytes::Bytes;
-pub use embedded::EmbeddedLog;
+pub use embedded::{Damage, EmbeddedLog};
 pub use kafka::{KafkaLog, KafkaSettings};
 
 /// No record is larger. Kafka's default cap is a little over 1,000,000 bytes, framing included.
 pub const MAX_RECORD_BYTES: usize = 900_000;
 const BATCH_BYTES: usize = 8 << 20;
+const FILLERS_AT_ONCE: u64 = 100_000;
 const KNOWN_RECORD_WAIT: Duration = Duration::from_secs(30);
 const IDLE_WAIT: Duration = Duration::from_secs(1);
 
@@ -37,7 +35,27 @@ pub enum LogError {
     Unusable(String),
 }
 
-/// Offsets start at 0 and have no gaps. Readers see durable records only.
+impl LogError {
+    pub fn lost_before(start: u64) -> Self {
+        Self::Unusable(format!("it has lost its events before offset {start}, and has no snapshot of them"))
+    }
+}
+
+/// A way in which a log could lose what it has acknowledged.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Risk {
+    /// One of [`Risk::KINDS`].
+    pub kind: &'static str,
+    /// What it is, and what to do.
+    pub advice: String,
+}
+
+impl Risk {
+    pub const KINDS: [&str; 6] =
+        ["few_copies", "out_of_sync", "lone_acks", "unclean_elections", "retention", "unchecked"];
+}
+
+/// Offsets start at 0 and have no gaps, but the first records may have been dropped. Readers see durable records only.
 #[async_trait]
 pub trait Log: Send + Sync {
     /// Stores the records in order, perhaps between another writer's, and returns the last one's offset.
@@ -47,6 +65,34 @@ pub trait Log: Send + Sync {
     async fn end_offset(&self) -> Result<u64, LogError>;
 
     async fn read_from(&self, offset: u64) -> Result<Box<dyn LogReader>, LogError>;
+
+    /// The offset of the first record that is still there.
+    async fn start_offset(&self) -> Result<u64, LogError> {
+        Ok(0)
+    }
+
+    /// Lets go of the records before `offset`, or of as many of them as is convenient.
+    async fn drop_before(&self, _offset: u64) -> Result<(), LogError> {
+        Ok(())
+    }
+
+    /// Makes it convenient to drop, later, all that is there now.
+    async fn begin_segment(&self) -> Result<(), LogError> {
+        Ok(())
+    }
+
+    /// Makes `offset` the next record's. Some or all of the offsets that it passes get `filler`.
+    async fn skip_to(&self, offset: u64, filler: Bytes) -> Result<(), LogError> {
+        let mut end = self.end_offset().await?;
+        while end < offset {
+            end = self.append(vec![filler.clone(); (offset - end).min(FILLERS_AT_ONCE) as usize]).await? + 1;
+        }
+        Ok(())
+    }
+
+    async fn risks(&self) -> Result<Vec<Risk>, LogError> {
+        Ok(Vec::new())
+    }
 }
 
 #[async_trait]

@@ -1,0 +1,101 @@
+//! The log as one partition of a Kafka topic.
+
+mod audit;
+mod reader;
+mod settings;
+mod topic;
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use parking_lot::Mutex;
+use rdkafka::producer::{FutureProducer, FutureRecord, Producer};
+use reader::Reader;
+pub use settings::KafkaSettings;
+use topic::Topic;
+
+use super::{Log, LogError, LogReader, Risk, check_sizes};
+
+pub struct KafkaLog {
+    settings: KafkaSettings,
+    topic: Topic,
+    producer: Mutex<FutureProducer>,
+}
+
+impl KafkaLog {
+    /// Creates the topic if there is none, and refuses one that has lost events or is set to.
+    pub async fn open(settings: &KafkaSettings, network_id: u64) -> Result<Self, LogError> {
+        Self::connect(settings, network_id, true).await
+    }
+
+    /// The same, for a topic that must exist.
+    pub async fn open_existing(settings: &KafkaSettings, network_id: u64) -> Result<Self, LogError> {
+        Self::connect(settings, network_id, false).await
+    }
+
+    async fn connect(settings: &KafkaSettings, network_id: u64, may_create: bool) -> Result<Self, LogError> {
+        settings.validate()?;
+        // The producer connects and gets its id while the topic is checked.
+        let log = Self {
+            producer: Mutex::new(settings.producer()?),
+            topic: Topic::new(settings, network_id)?,
+            settings: settings.clone(),
+        };
+        log.topic.prepare(settings, may_create).await?;
+        if log.start_offset().await? > 0 {
+            crate::find_genesis(&log).await?;
+        }
+        Ok(log)
+    }
+
+    /// An idempotent producer that has lost track of its sequence is dead for good, and is replaced.
+    fn producer(&self) -> Result<FutureProducer, LogError> {
+        let mut producer = self.producer.lock();
+        if let Some((_, cause)) = producer.client().fatal_error() {
+            tracing::warn!(cause, "replacing the Kafka producer");
+            *producer = self.settings.producer()?;
+        }
+        Ok(producer.clone())
+    }
+}
+
+#[async_trait]
+impl Log for KafkaLog {
+    async fn append(&self, records: Vec<Bytes>) -> Result<u64, LogError> {
+        check_sizes(&records)?;
+        let producer = self.producer()?;
+        let send = |payload: &Bytes| {
+            let record = FutureRecord::<(), [u8]>::to(&self.topic.name).partition(0).payload(payload);
+            producer.send_result(record).map_err(|(error, _)| error)
+        };
+        let mut last_offset = 0;
+        for delivery in records.iter().map(send).collect::<Result<Vec<_>, _>>()? {
+            let delivery = delivery.await.map_err(|_| LogError::Unavailable("the producer was replaced".into()))?;
+            last_offset = delivery.map_err(|(error, _)| error)?.offset;
+        }
+        match u64::try_from(last_offset) {
+            Ok(offset) => Ok(offset),
+            // A retry that the broker recognised as a duplicate comes back with no offset.
+            Err(_) => Ok(self.end_offset().await?.saturating_sub(1)),
+        }
+    }
+
+    async fn end_offset(&self) -> Result<u64, LogError> {
+        Ok(self.topic.offsets().await?.end)
+    }
+
+    async fn read_from(&self, offset: u64) -> Result<Box<dyn LogReader>, LogError> {
+        Ok(Box::new(Reader::new(self.settings.consumer()?, &self.topic.name, offset)?))
+    }
+
+    async fn start_offset(&self) -> Result<u64, LogError> {
+        Ok(self.topic.offsets().await?.start)
+    }
+
+    async fn drop_before(&self, offset: u64) -> Result<(), LogError> {
+        self.topic.delete_before(offset).await
+    }
+
+    async fn risks(&self) -> Result<Vec<Risk>, LogError> {
+        Ok(self.topic.describe().await?.risks(self.settings.trust_topic_settings))
+    }
+}
