@@ -1,7 +1,8 @@
+//! An order as the fold holds it.
+
 use std::{ops::Deref, sync::Arc};
 
-use serde::{Deserialize, Serialize};
-use sra_events::{Activity, Block};
+use sra_events::{Activity, Block, snapshot::HistoryItem};
 use sra_protocol::{B256, Needs, Order, Probe, Rules, Standing, State, U256, signature};
 use thin_vec::ThinVec;
 
@@ -34,13 +35,6 @@ impl Placed {
     pub fn probes(&self) -> impl Iterator<Item = Probe> {
         self.own_probes().into_iter().chain(self.needs.probes().cloned())
     }
-}
-
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct HistoryItem {
-    pub activity: Activity,
-    /// The new tip, when a reorg took the activity's block off the chain.
-    pub undone_at: Option<Block>,
 }
 
 /// An order and what is known of it at one block.

@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use sra_events::{Block, Terms};
+use sra_events::{Block, Terms, snapshot::Seal};
 use sra_protocol::{Address, B256, Exchange, Probe, Question, Rules, Standing, State, U256, assess, decimal};
 
-use crate::{Change, Entry, FEED_CHANGES, removals::Removals, trail::Trail, tree::Tree, volatile::Volatile};
+use crate::{
+    Change, Entry, FEED_CHANGES, removals::Removals, trades::Trades, trail::Trail, tree::Tree, volatile::Volatile,
+};
 
 /// The answer to a shared probe.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -30,7 +32,10 @@ pub(crate) struct Ledger {
     pub rules: Rules,
     pub exchanges: Arc<Vec<Exchange>>,
     pub terms: Arc<Vec<Terms>>,
+    /// The latest snapshots, by where they need the log from.
+    pub seals: Arc<Vec<Seal>>,
     pub trail: Trail,
+    pub trades: Trades,
     pub readings: Tree<Probe, Known>,
     /// Accounts, each with the ERC20 tokens that it has a balance or a receipt in.
     pub tokens_by_account: Tree<(Address, Address)>,
@@ -43,6 +48,8 @@ pub(crate) struct Ledger {
     pub feed: Tree<u64, Arc<Change>>,
     /// No order's last change is missing from this position on.
     pub feed_floor: u64,
+    /// It comes from a snapshot whose finished orders and changes have not all been read yet.
+    pub is_loading_past: bool,
 
     // `put` and `take` keep these in step.
     pub entries: Tree<u64, Arc<Entry>>,

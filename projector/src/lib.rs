@@ -7,6 +7,7 @@
 mod depth;
 mod entry;
 mod feed;
+mod feeder;
 mod filter;
 mod fold;
 mod ledger;
@@ -18,23 +19,31 @@ mod projector;
 mod query;
 mod removals;
 mod replica;
+pub mod snapshot;
 mod store;
 mod telemetry;
+mod trades;
 mod trail;
 mod tree;
 mod view;
 mod volatile;
 
 pub use depth::{Depth, Filler, Level, MAX_DEPTH_ORDERS};
-pub use entry::{Entry, HistoryItem, MAX_HISTORY_ITEMS, Placed};
-pub use feed::{Cause, Change, FEED_CHANGES, Token, TokenError, Trend};
+pub use entry::{Entry, MAX_HISTORY_ITEMS, Placed};
+pub use feed::{Change, FEED_CHANGES, Token, TokenError};
+pub use feeder::{Feeder, Work};
 pub use filter::{Filter, Number};
 pub use ledger::Known;
 pub use projection::{Projection, unix_now_ms};
 pub use projector::{Projector, ProjectorError};
 pub use query::{Comparison, Condition, MAX_SCANNED_ORDERS, Page, Property, Query, Sort, TooBroad};
 pub use replica::Replica;
+pub use sra_events::{
+    Cause, Trend,
+    snapshot::{HistoryItem, Trade},
+};
 pub use store::{DEFAULT_RETENTION_SECONDS, STORE_VERSION, StoreError, Table, Write};
+pub use trades::{MAX_TRADES, TradeFilter};
 pub use trail::{HISTORY_BLOCKS, HISTORY_SECONDS};
 pub use view::View;
 pub use volatile::VolatileProbes;

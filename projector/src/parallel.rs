@@ -21,6 +21,16 @@ pub(crate) fn both(orders: usize, first: impl FnOnce(), mut second: impl FnMut()
 /// Hands all that `produce` gives to `consume`, in order. For many `orders`, it produces ahead on another thread.
 pub(crate) fn ahead<T: Send, R: Send>(
     orders: usize,
+    produce: impl FnMut(&mut dyn FnMut(T)) -> R + Send,
+    consume: impl FnMut(T),
+) -> R {
+    ahead_by(ITEMS_AT_ONCE, orders, produce, consume)
+}
+
+/// The same for items that are worth handing over `at_once` at a time.
+pub(crate) fn ahead_by<T: Send, R: Send>(
+    at_once: usize,
+    orders: usize,
     mut produce: impl FnMut(&mut dyn FnMut(T)) -> R + Send,
     mut consume: impl FnMut(T),
 ) -> R {
@@ -30,7 +40,7 @@ pub(crate) fn ahead<T: Send, R: Send>(
             let mut batch = Vec::new();
             let outcome = produce(&mut |item| {
                 batch.push(item);
-                if batch.len() == ITEMS_AT_ONCE {
+                if batch.len() == at_once {
                     let _ = send.send(std::mem::take(&mut batch));
                 }
             });

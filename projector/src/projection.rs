@@ -1,6 +1,11 @@
+//! Hands out the latest view, and waits for later ones.
+
 use std::{
     collections::BTreeSet,
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
     time::{Duration, SystemTime},
 };
 
@@ -9,7 +14,12 @@ use parking_lot::Mutex;
 use sra_protocol::B256;
 use tokio::sync::{Notify, watch};
 
-use crate::{Entry, StoreError, Token, TokenError, View, ledger::Ledger, listing::Listing, store::Archive};
+use crate::{
+    Entry, StoreError, Token, TokenError, View,
+    ledger::Ledger,
+    listing::Listing,
+    store::{Archive, Position},
+};
 
 pub fn unix_now_ms() -> u64 {
     SystemTime::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_millis() as u64)
@@ -31,22 +41,53 @@ struct Shared {
     /// Unlike `changed`, this wakes in order of arrival, which keeps a simulation repeatable.
     committed: Notify,
     archive: Arc<Archive>,
+    last_piece_offset: AtomicU64,
 }
 
 impl Projection {
-    pub(crate) fn new(ledger: Ledger, log_id: u32, next_offset: u64, archive: Arc<Archive>) -> Self {
+    pub(crate) fn new(ledger: Ledger, log_id: u32, position: Position, archive: Arc<Archive>) -> Self {
         let listing = Listing::of(&ledger, unix_now());
-        let view = ArcSwap::from_pointee(View { ledger, listing, log_id, next_offset });
+        let view = ArcSwap::from_pointee(View { ledger, listing, log_id, position });
         let (changed, committed) = (watch::Sender::new(()), Notify::new());
-        Self(Arc::new(Shared { view, swapping: Mutex::new(()), changed, committed, archive }))
+        Self(Arc::new(Shared {
+            view,
+            swapping: Mutex::new(()),
+            changed,
+            committed,
+            archive,
+            last_piece_offset: 0.into(),
+        }))
     }
 
     /// `replaced` names the orders in which `ledger` differs from the one before.
-    pub(crate) fn publish(&self, ledger: Ledger, next_offset: u64, replaced: &BTreeSet<u64>) {
+    pub(crate) fn publish(&self, ledger: Ledger, position: Position, replaced: &BTreeSet<u64>) {
         let old_view = self.swap(|view| {
             view.listing.update(&view.ledger, &ledger, replaced, unix_now());
-            (view.ledger, view.next_offset) = (ledger, next_offset);
+            (view.ledger, view.position) = (ledger, position);
         });
+        self.wake(old_view);
+    }
+
+    /// For a ledger that has nothing in common with the one before.
+    pub(crate) fn replace(&self, ledger: Ledger, position: Position) {
+        let listing = Listing::of(&ledger, unix_now());
+        self.wake(self.swap(|view| (view.ledger, view.listing, view.position) = (ledger, listing, position)));
+    }
+
+    pub(crate) fn archive(&self) -> &Archive {
+        &self.0.archive
+    }
+
+    /// The offset of the last piece of a snapshot that was passed. It moves while some process is writing one.
+    pub fn last_piece_offset(&self) -> u64 {
+        self.0.last_piece_offset.load(Relaxed)
+    }
+
+    pub(crate) fn note_piece(&self, offset: u64) {
+        self.0.last_piece_offset.store(offset, Relaxed);
+    }
+
+    fn wake(&self, old_view: Arc<View>) {
         self.0.committed.notify_waiters();
         self.0.changed.send_replace(());
         // Freeing its nodes comes after the readers have been woken.
@@ -93,7 +134,7 @@ impl Projection {
 
     /// Waits until the record at `offset` has been folded.
     pub async fn wait_for_offset(&self, offset: u64, timeout: Duration) -> Option<Arc<View>> {
-        self.wait_until(timeout, |view| view.next_offset > offset).await
+        self.wait_until(timeout, |view| view.next_offset() > offset).await
     }
 
     pub async fn wait_for_token(&self, token: Token, timeout: Duration) -> Result<Arc<View>, TokenError> {

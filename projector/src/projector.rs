@@ -8,14 +8,17 @@ use std::{
 
 use sra_events::{
     DecodeError, Genesis, Journal,
-    log::{Log, LogError, Record, record_at},
+    log::{Log, LogError, record_at},
 };
 use tokio::{sync::mpsc, task::spawn_blocking};
-use xxhash_rust::xxh3::xxh3_64;
 
-use crate::{Projection, Replica, StoreError, store::SledTable, telemetry::Telemetry};
+use crate::{
+    Feeder, Projection, Replica, StoreError, Work,
+    feeder::is_the_same,
+    store::{SledTable, Unwritable},
+    telemetry::Telemetry,
+};
 
-const RETRY_AFTER: Duration = Duration::from_millis(500);
 const MEASURE_EVERY: Duration = Duration::from_secs(2);
 
 #[derive(Debug, thiserror::Error)]
@@ -32,39 +35,41 @@ pub enum ProjectorError {
 
 pub struct Projector {
     replica: Replica,
-    table: SledTable,
-    log: Arc<dyn Log>,
+    /// `None` when the disk had no room to open it.
+    table: Option<SledTable>,
+    journal: Journal,
+    takes_shortcut: bool,
 }
 
 impl Projector {
+    /// So that they exist while the log does not answer.
+    pub fn register_metrics(network_id: u64) {
+        Telemetry::new(network_id);
+    }
+
     /// Loads the store in `dir`. A missing one starts empty; a damaged one is moved to `<dir>.damaged` first.
     pub async fn open(dir: impl AsRef<Path>, journal: Journal) -> Result<Self, ProjectorError> {
-        let (dir, genesis) = (dir.as_ref(), journal.genesis());
+        let (dir, genesis, log) = (dir.as_ref(), journal.genesis(), &**journal.log());
         let in_dir = |source| ProjectorError::Store { dir: dir.into(), source };
-        let end_offset = journal.log().end_offset().await?;
-        let (table, replica) = match load(dir, genesis, end_offset).await {
-            Err(error @ StoreError::Damaged(_)) => {
-                let aside = dir.with_extension("damaged");
-                tracing::warn!(%error, aside = %aside.display(), "setting the store aside and rebuilding it from the log");
-                // Only the latest is kept, so that repeated damage cannot fill the disk.
-                let _ = std::fs::remove_dir_all(&aside);
-                std::fs::rename(dir, &aside).map_err(|error| in_dir(StoreError::Io(error.to_string())))?;
-                load(dir, genesis, end_offset).await
+        let end_offset = log.end_offset().await?;
+        let (table, replica) = match load_or_set_aside(dir, genesis, end_offset).await {
+            Ok((table, replica)) => (Some(table), replica),
+            Err(error) if is_for_lack_of_room(&error) => {
+                (None, Replica::load(Arc::new(Unwritable(error)), genesis, end_offset).map_err(in_dir)?)
             }
-            loaded => loaded,
-        }
-        .map_err(in_dir)?;
+            Err(error) => return Err(in_dir(error)),
+        };
 
-        let position = replica.position();
-        if let Some(last) = position.next_offset.checked_sub(1)
-            && (last >= end_offset
-                || xxh3_64(&record_at(&**journal.log(), last).await?.payload) != position.last_record_xxh3)
-        {
-            return Err(in_dir(StoreError::Foreign(format!(
-                "this log lacks the record that it folded at offset {last}"
-            ))));
+        let (position, start_offset) = (replica.position(), log.start_offset().await?);
+        if let Some(last) = position.next_offset.checked_sub(1).filter(|last| *last >= start_offset) {
+            let is_there = last < end_offset && is_the_same(&record_at(log, last).await?, position.last_record_xxh3);
+            if !is_there {
+                return Err(in_dir(StoreError::Foreign(format!(
+                    "this log lacks the record that it folded at offset {last}"
+                ))));
+            }
         }
-        Ok(Self { replica, table, log: journal.log().clone() })
+        Ok(Self { replica, table, journal, takes_shortcut: true })
     }
 
     /// How long, in block time, a finished order stays readable after it left memory.
@@ -73,33 +78,57 @@ impl Projector {
         self
     }
 
+    /// A snapshot is loaded only if the log lacks the records before it.
+    pub fn without_shortcut(self) -> Self {
+        Self { takes_shortcut: false, ..self }
+    }
+
     pub fn projection(&self) -> Projection {
         self.replica.projection()
     }
 
     /// Folds the log until `stop` completes, then flushes the store. It outlasts a log that is unavailable.
     pub async fn run(self, stop: impl Future<Output = ()>) -> Result<(), ProjectorError> {
-        let Self { mut replica, table, log } = self;
-        let (projection, telemetry, offset) =
-            (replica.projection(), replica.telemetry().clone(), replica.resume_offset());
+        let Self { mut replica, table, journal, takes_shortcut } = self;
+        let (projection, telemetry) = (replica.projection(), replica.telemetry().clone());
         // One batch is read while the one before is folded.
-        let (batches, mut to_fold) = mpsc::channel::<Vec<Record>>(1);
-        let folding = spawn_blocking(move || {
-            std::iter::from_fn(|| to_fold.blocking_recv()).try_for_each(|records| replica.apply(&records))
-        });
+        let (work, mut to_do) = mpsc::channel::<Work>(1);
+        let feeder = Feeder::new(&journal, &replica, work.clone());
+        let feeder = if takes_shortcut { feeder } else { feeder.without_shortcut() };
+        let folding =
+            spawn_blocking(move || std::iter::from_fn(|| to_do.blocking_recv()).try_for_each(|it| replica.take(it)));
         let reading = tokio::select! {
-            result = read(&*log, offset, &batches) => result,
-            () = batches.closed() => Ok(()),
-            () = measure(&*log, &table, &projection, &telemetry) => Ok(()),
+            result = feeder.run() => result,
+            () = work.closed() => Ok(()),
+            () = measure(&**journal.log(), table.as_ref(), &projection, &telemetry) => Ok(()),
             () = stop => Ok(()),
         };
-        drop(batches);
+        drop(work);
         let folded = folding.await?;
-        if let Err(error) = spawn_blocking(move || table.0.flush()).await? {
+        if let Some(Err(error)) = spawn_blocking(move || table.map(|table| table.0.flush())).await? {
             tracing::warn!(%error, "the store was not flushed; the next start replays more of the log");
         }
         folded?;
         Ok(reading?)
+    }
+}
+
+/// sled passes the system's error on as text.
+fn is_for_lack_of_room(error: &StoreError) -> bool {
+    ["No space left", "File too large", "quota exceeded"].iter().any(|cause| error.to_string().contains(cause))
+}
+
+async fn load_or_set_aside(dir: &Path, genesis: Genesis, end_offset: u64) -> Result<(SledTable, Replica), StoreError> {
+    match load(dir, genesis, end_offset).await {
+        Err(error @ StoreError::Damaged(_)) if !is_for_lack_of_room(&error) => {
+            let aside = dir.with_extension("damaged");
+            tracing::warn!(%error, aside = %aside.display(), "setting the store aside and rebuilding it from the log");
+            // Only the latest is kept, so that repeated damage cannot fill the disk.
+            let _ = std::fs::remove_dir_all(&aside);
+            std::fs::rename(dir, &aside).map_err(|error| StoreError::Io(error.to_string()))?;
+            load(dir, genesis, end_offset).await
+        }
+        loaded => loaded,
     }
 }
 
@@ -113,40 +142,10 @@ async fn load(dir: &Path, genesis: Genesis, end_offset: u64) -> Result<(SledTabl
     loading.await.unwrap_or_else(|panic| Err(StoreError::Damaged(panic.to_string())))
 }
 
-async fn read(log: &dyn Log, mut offset: u64, batches: &mpsc::Sender<Vec<Record>>) -> Result<(), LogError> {
+async fn measure(log: &dyn Log, table: Option<&SledTable>, projection: &Projection, telemetry: &Telemetry) {
     loop {
-        match read_until_error(log, &mut offset, batches).await {
-            Err(LogError::Unavailable(cause)) => tracing::warn!(cause, "cannot read the log; trying again"),
-            ended => return ended,
-        }
-        tokio::time::sleep(RETRY_AFTER).await;
-    }
-}
-
-async fn read_until_error(
-    log: &dyn Log,
-    offset: &mut u64,
-    batches: &mpsc::Sender<Vec<Record>>,
-) -> Result<(), LogError> {
-    let mut reader = log.read_from(*offset).await?;
-    // Waiting for room first lets records gather, so that a busy fold gets larger batches.
-    while let Ok(room) = batches.reserve().await {
-        let records = reader.next_batch().await?;
-        for record in &records {
-            if record.offset != *offset {
-                return Err(LogError::Damaged { offset: *offset, cause: "the record is missing".into() });
-            }
-            *offset += 1;
-        }
-        room.send(records);
-    }
-    Ok(())
-}
-
-async fn measure(log: &dyn Log, table: &SledTable, projection: &Projection, telemetry: &Telemetry) {
-    loop {
-        let table = table.clone();
-        if let Ok(Ok(bytes)) = spawn_blocking(move || table.0.size_on_disk()).await {
+        let table = table.cloned();
+        if let Ok(Some(Ok(bytes))) = spawn_blocking(move || table.map(|table| table.0.size_on_disk())).await {
             telemetry.store_bytes.set(bytes as f64);
         }
         if let Ok(end_offset) = log.end_offset().await {

@@ -1,36 +1,59 @@
+//! One copy of a network's state: takes records, and commits and publishes what they do. It never waits.
+
 use std::sync::{Arc, atomic::Ordering::Relaxed};
 
-use sra_events::{Assembler, DecodeError, Event, Genesis, log::Record};
-use xxhash_rust::xxh3::xxh3_64;
+use sra_events::{
+    Assembler, DecodeError, Decoded, Genesis,
+    log::Record,
+    record,
+    snapshot::{Content, Seal},
+};
 
 use crate::{
-    Projection, StoreError, Table,
+    Projection, StoreError, Table, Work,
     fold::{Fold, Outcome},
-    parallel::{ahead, both},
-    store::{Position, Store},
+    parallel::{ahead, ahead_by, both},
+    snapshot::{past::Past, pieces::content_of},
+    store::{Archived, Position, Store},
     telemetry::Telemetry,
 };
 
-/// One copy of a network's state: takes records, and commits and publishes what they do. It never waits.
+/// About how many a piece of a snapshot has.
+const ITEMS_OF_A_PIECE: usize = 200;
+
 pub struct Replica {
     fold: Fold,
     store: Store,
     assembler: Assembler,
     position: Position,
+    log_id: u32,
     projection: Projection,
     telemetry: Telemetry,
     /// Records below this are history, which metrics have counted before.
     news_from_offset: u64,
+    /// A snapshot's core as far as it has come, and the floor of its feed.
+    restoring: (Fold, u64),
+    past: Option<Past>,
 }
 
 impl Replica {
     pub fn load(table: Arc<dyn Table>, genesis: Genesis, news_from_offset: u64) -> Result<Self, StoreError> {
-        let (store, fold, position) = Store::load(table, genesis)?;
-        let projection =
-            Projection::new(fold.ledger.clone(), genesis.log_id, position.next_offset, store.archive.clone());
-        let telemetry = Telemetry::new(genesis.network_id);
+        let (mut store, telemetry) = (Store::new(table, genesis), Telemetry::new(genesis.network_id));
+        let (fold, position) = store.load()?;
+        write(&mut store, &telemetry, Store::migrate);
         telemetry.show(&fold.ledger, position.next_offset);
-        Ok(Self { fold, store, assembler: Assembler::default(), position, projection, telemetry, news_from_offset })
+        Ok(Self {
+            projection: Projection::new(fold.ledger.clone(), genesis.log_id, position, store.archive.clone()),
+            fold,
+            store,
+            assembler: Assembler::default(),
+            position,
+            log_id: genesis.log_id,
+            telemetry,
+            news_from_offset,
+            restoring: Default::default(),
+            past: None,
+        })
     }
 
     pub fn projection(&self) -> Projection {
@@ -54,42 +77,112 @@ impl Replica {
         self.store.archive.retention_seconds.store(seconds, Relaxed);
     }
 
+    pub fn take(&mut self, work: Work) -> Result<(), DecodeError> {
+        match work {
+            Work::Records(records) => return self.apply(&records),
+            Work::BeginRestore => self.restoring = Default::default(),
+            Work::Core(pieces) => return self.restore_core(&pieces),
+            Work::Install(seal) => self.install(&seal),
+            Work::Past(piece) => self.restore_past(content_of(&piece)?),
+            Work::PastEnds => self.finish_past(),
+        }
+        Ok(())
+    }
+
     /// Folds consecutive records. What comes before a record that cannot be read still takes effect.
     pub fn apply(&mut self, records: &[Record]) -> Result<(), DecodeError> {
         let (mut outcomes, mut last_folded) = (Vec::new(), None);
         let decode = |give: &mut dyn FnMut(_)| {
-            records.iter().try_for_each(|record| self.assembler.push(record).map(|event| give((record, event))))
+            let mut decoded =
+                records.iter().map(|record| self.assembler.follow(record, self.log_id).map(|it| (record, it)));
+            decoded.try_for_each(|decoded| decoded.map(&mut *give))
         };
-        let result = ahead(records.len(), decode, |(record, event): (&Record, Option<Event>)| {
+        let result = ahead(records.len(), decode, |(record, decoded): (&Record, Decoded)| {
             // Earlier records are read again only for the parts of an incomplete event.
-            if record.offset >= self.position.next_offset {
-                let outcome = event.map(|event| self.fold.apply(event));
-                outcomes.extend(outcome.filter(|_| record.offset >= self.news_from_offset));
-                last_folded = Some(record);
+            if record.offset < self.position.next_offset {
+                return;
             }
+            match decoded {
+                Decoded::Event(event) => {
+                    outcomes.extend(Some(self.fold.apply(event)).filter(|_| record.offset >= self.news_from_offset));
+                }
+                Decoded::Nothing if record::piece_of(&record.payload).is_some() => {
+                    self.projection.note_piece(record.offset)
+                }
+                Decoded::Nothing => {}
+                Decoded::Stray => self.telemetry.count_stray(record),
+            }
+            last_folded = Some(record);
         });
-        if let Some(record) = last_folded {
-            self.commit(record, &outcomes);
+        if let Some(last) = last_folded {
+            let next_offset = last.offset + 1;
+            let resume_offset = self.assembler.oldest_needed_offset().unwrap_or(next_offset);
+            self.position =
+                Position { next_offset, resume_offset, last_record_xxh3: record::fingerprint(&last.payload) };
+            self.commit(&outcomes);
         }
         result
     }
 
-    fn commit(&mut self, last: &Record, outcomes: &[Outcome]) {
-        let next_offset = last.offset + 1;
-        let resume_offset = self.assembler.oldest_needed_offset().unwrap_or(next_offset);
-        self.position = Position { next_offset, resume_offset, last_record_xxh3: xxh3_64(&last.payload) };
+    fn commit(&mut self, outcomes: &[Outcome]) {
+        if self.fold.effects.chain_changed {
+            self.fold.drop_old_trades(self.store.archive.retention_seconds.load(Relaxed));
+        }
         let effects = std::mem::take(&mut self.fold.effects);
-        let Self { fold: Fold { ledger, .. }, store, projection, telemetry, position, .. } = self;
+        let Self { fold: Fold { ledger, .. }, store, projection, telemetry, position, past, .. } = self;
+        if let Some(past) = past {
+            past.left_since.extend(effects.retired.iter().map(|(entry, _)| entry.hash));
+        }
         // The log has everything, so readers need not wait for the store, except to find there what has left memory.
-        write(store, telemetry, |store| store.archive(&effects.retired));
+        write(store, telemetry, |store| {
+            store.archive(effects.retired.iter().map(|(entry, at)| Archived::of(entry, *at)))
+        });
         let publish = || {
-            projection.publish(ledger.clone(), next_offset, &effects.replaced);
-            telemetry.show(ledger, next_offset);
+            projection.publish(ledger.clone(), *position, &effects.replaced);
+            telemetry.show(ledger, position.next_offset);
             outcomes.iter().for_each(|outcome| telemetry.count(outcome));
         };
         both(effects.orders.len(), publish, || {
             write(store, telemetry, |store| store.commit(ledger, &effects, *position))
         });
+    }
+
+    fn restore_core(&mut self, pieces: &[Record]) -> Result<(), DecodeError> {
+        let (fold, feed_floor) = &mut self.restoring;
+        let decode = |give: &mut dyn FnMut(_)| pieces.iter().try_for_each(|piece| content_of(piece).map(&mut *give));
+        ahead_by(1, pieces.len() * ITEMS_OF_A_PIECE, decode, |content| {
+            *feed_floor = fold.restore(content).unwrap_or(*feed_floor)
+        })
+    }
+
+    fn install(&mut self, seal: &Seal) {
+        let (fold, feed_floor) = std::mem::take(&mut self.restoring);
+        self.past = Some(Past::new(feed_floor, fold.ledger.counters.changes));
+        (self.fold, self.assembler, self.position) = (fold, Assembler::default(), Position::of(seal));
+        let Self { fold: Fold { ledger, .. }, store, projection, telemetry, position, .. } = self;
+        let publish = || {
+            projection.replace(ledger.clone(), *position);
+            telemetry.show(ledger, position.next_offset);
+        };
+        both(ledger.entries.len(), publish, || write(store, telemetry, |store| store.replace(ledger, *position)));
+    }
+
+    fn restore_past(&mut self, content: Content) {
+        let Some(past) = &mut self.past else { return };
+        match content {
+            Content::Finished(orders) => {
+                write(&mut self.store, &self.telemetry, |store| store.archive(past.to_archive(orders)))
+            }
+            Content::Changes(changes) => past.take_changes(changes, &self.fold.ledger, &self.store.archive),
+            _ => {}
+        }
+    }
+
+    fn finish_past(&mut self) {
+        let Some(Past { changes, floor, end, .. }) = self.past.take() else { return };
+        self.fold.restore_feed(changes, floor, end);
+        write(&mut self.store, &self.telemetry, |store| store.add_older_changes(&self.fold.ledger, end));
+        self.commit(&[]);
     }
 }
 

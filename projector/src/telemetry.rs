@@ -3,6 +3,7 @@
 use metrics::{
     Counter, Gauge, Histogram, counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram,
 };
+use sra_events::log::Record;
 use sra_protocol::State;
 
 use crate::{fold::Outcome, ledger::Ledger, unix_now_ms};
@@ -21,6 +22,7 @@ pub(crate) struct Telemetry {
     sweep_corrections: Counter,
     reorg_depth: Histogram,
     block_delay: Histogram,
+    strays: Counter,
     pub lag: Gauge,
     pub store_bytes: Gauge,
     pub store_failed: Gauge,
@@ -37,6 +39,7 @@ impl Telemetry {
         describe_gauge!("sra_projector_lag_records", "Records in the log that are not folded yet.");
         describe_gauge!("sra_store_bytes", "The size of the sled store on disk.");
         describe_gauge!("sra_store_failed", "1 when a write to the store failed and state is served from memory.");
+        describe_counter!("sra_log_stray_records_total", "Records that are not of this log, and were skipped.");
         describe_counter!("sra_fills_total", "Fills of held orders.");
         describe_counter!("sra_cancels_total", "Cancels and epoch changes that concerned held orders.");
         describe_counter!("sra_reorgs_total", "Reorgs that the projection followed.");
@@ -61,6 +64,7 @@ impl Telemetry {
             sweep_corrections: counter!("sra_sweep_corrections_total", &labels),
             reorg_depth: histogram!("sra_reorg_depth_blocks", &labels),
             block_delay: histogram!("sra_block_to_api_seconds", &labels),
+            strays: counter!("sra_log_stray_records_total", &labels),
             lag: gauge!("sra_projector_lag_records", &labels),
             store_bytes: gauge!("sra_store_bytes", &labels),
             store_failed: gauge!("sra_store_failed", &labels),
@@ -74,6 +78,18 @@ impl Telemetry {
         self.deferred.set(ledger.volatile.deferred.len() as f64);
         self.offset.set(next_offset as f64);
         self.block.set(ledger.tip().map_or(0.0, |tip| tip.number as f64));
+    }
+
+    pub fn count_stray(&self, stray: &Record) {
+        self.strays.increment(1);
+        // A transaction's marker, or the place of a stray in a copy, has nothing to look into.
+        if !stray.payload.is_empty() {
+            tracing::warn!(
+                offset = stray.offset,
+                bytes = stray.payload.len(),
+                "skipping a record that is not of this log"
+            );
+        }
     }
 
     pub fn count(&self, outcome: &Outcome) {

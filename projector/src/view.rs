@@ -2,10 +2,12 @@
 
 use std::{ops::Range, sync::Arc};
 
-use sra_events::{Block, BlockRange, RemovalReason, Terms};
+use sra_events::{Block, BlockRange, RemovalReason, Terms, snapshot::Seal};
 use sra_protocol::{Address, B256, Exchange, Probe, Rules, Standing, State, U256};
 
-use crate::{Change, Entry, Known, Token, TokenError, VolatileProbes, ledger::Ledger, listing::Listing};
+use crate::{
+    Change, Entry, Known, Token, TokenError, VolatileProbes, ledger::Ledger, listing::Listing, store::Position,
+};
 
 /// The state after a whole number of events. It never changes, and holding it delays nobody.
 #[derive(Clone)]
@@ -13,7 +15,7 @@ pub struct View {
     pub(crate) ledger: Ledger,
     pub(crate) listing: Listing,
     pub(crate) log_id: u32,
-    pub(crate) next_offset: u64,
+    pub(crate) position: Position,
 }
 
 impl View {
@@ -28,7 +30,17 @@ impl View {
 
     /// Every record below this offset has been folded.
     pub fn next_offset(&self) -> u64 {
-        self.next_offset
+        self.position.next_offset
+    }
+
+    /// The latest snapshots, by where they need the log from.
+    pub fn seals(&self) -> &[Seal] {
+        &self.ledger.seals
+    }
+
+    /// Whether it comes from a snapshot whose finished orders and changes have not all been read yet.
+    pub fn is_loading_past(&self) -> bool {
+        self.ledger.is_loading_past
     }
 
     pub fn rules(&self) -> Rules {
@@ -136,7 +148,7 @@ impl View {
             return Err(TokenError::Ahead);
         }
         if token.position < self.ledger.feed_floor {
-            return Err(TokenError::TooOld);
+            return Err(if self.is_loading_past() { TokenError::Loading } else { TokenError::TooOld });
         }
         let changes = self.ledger.feed.seek(|position| *position < token.position);
         Ok(changes.map(move |(position, change)| (Token { position: position + 1, ..token }, change)))

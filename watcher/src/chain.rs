@@ -104,6 +104,11 @@ pub trait Chain: Send + Sync {
         Ok(self.read(block.hash, probes).await?.into_iter().map(Some).collect())
     }
 
+    /// The block's time, if the node has told it along with a log.
+    fn known_time(&self, _block_hash: B256) -> Option<u64> {
+        None
+    }
+
     /// Whether the last reading of the probe took the node much work.
     fn is_heavy(&self, _probe: &Probe) -> bool {
         false

@@ -44,11 +44,13 @@ impl Fold {
         }
         if let Some((reorg, old_tip)) = update.reorg.as_ref().zip(old_tip) {
             self.undo(reorg, tip, &mut drafts);
+            self.undo_trades(reorg);
             self.take_deferrals_back_to(reorg.fork_number.unwrap_or(0));
             let to_fork = reorg.fork_number.map(|fork| old_tip.number.saturating_sub(fork));
             outcome.reorg_depth = Some(reorg.depth.or(to_fork).unwrap_or(HISTORY_BLOCKS));
         }
         self.note_activities(&update.activity, false, &mut drafts, &mut outcome);
+        self.note_trades(&update.activity, &update.fill_blocks);
         for reading in update.readings {
             let changed = self.take_reading(reading, tip.number, &mut drafts, &mut affected);
             outcome.sweep_corrections += u64::from(changed && update.swept);

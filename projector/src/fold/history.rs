@@ -13,6 +13,7 @@ impl Fold {
         if is_of_this_chain && self.ledger.trail.fill_in(backfill.blocks) {
             self.effects.chain_changed = true;
             self.note_activities(&backfill.activity, true, &mut drafts, &mut outcome);
+            self.note_trades(&backfill.activity, &backfill.fill_blocks);
             drafts.0.into_values().for_each(|entry| self.settle(entry, None));
         }
         outcome

@@ -6,16 +6,21 @@ mod dependents;
 mod feed;
 mod history;
 mod removal;
+mod restore;
 mod rules;
+mod trades;
 
 use std::{collections::BTreeSet, sync::Arc};
 
 use dependents::Dependents;
 use foldhash::HashMap;
-use sra_events::{Block, Event};
+use sra_events::{Block, Event, snapshot::Seal};
 use sra_protocol::{Address, B256, Exchange, Needs, Order, Probe, Rules, Standing, U256};
 
-use crate::{Cause, Change, Entry, Known, Placed, Trend, ledger::Ledger};
+use crate::{Cause, Change, Entry, Known, Placed, Trend, ledger::Ledger, trades::TradeKey};
+
+/// Enough for `keep_s` to find one that is old enough.
+const KEPT_SEALS: usize = 64;
 
 /// What has changed since the last commit.
 #[derive(Default)]
@@ -27,6 +32,7 @@ pub(crate) struct Effects {
     pub unread: BTreeSet<Probe>,
     pub removals: BTreeSet<B256>,
     pub deferrals: BTreeSet<Address>,
+    pub trades: BTreeSet<TradeKey>,
     /// Positions that left the feed.
     pub dropped_changes: Vec<u64>,
     /// Orders whose entry is new, changed in any way, or gone.
@@ -58,7 +64,8 @@ pub(crate) struct Fold {
 impl Fold {
     pub fn apply(&mut self, event: Event) -> Outcome {
         match event {
-            Event::Genesis(_) => {}
+            Event::Genesis(_) | Event::SnapshotPiece(_) => {}
+            Event::Snapshot(seal) => self.note_seal(seal),
             Event::Exchange(exchange) => self.register(exchange),
             Event::Order(admitted) => self.admit(*admitted, Cause::Admitted),
             Event::Terms(terms) => {
@@ -90,6 +97,16 @@ impl Fold {
         self.dependents.share_asset(&mut order.maker_asset);
         self.dependents.share_asset(&mut order.taker_asset);
         Some(Arc::new(Placed { seq, hash, order, created_at_ms, admitted_at, needs }))
+    }
+
+    fn note_seal(&mut self, seal: Seal) {
+        let seals = Arc::make_mut(&mut self.ledger.seals);
+        if !seals.contains(&seal) {
+            seals.push(seal);
+            seals.sort_by_key(Seal::needs_from);
+            seals.drain(..seals.len().saturating_sub(KEPT_SEALS));
+            self.effects.chain_changed = true;
+        }
     }
 
     fn register(&mut self, exchange: Exchange) {

@@ -5,17 +5,21 @@ use std::sync::{
     atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
 };
 
-use sra_protocol::{B256, Needs, Standing, State};
+use sra_events::snapshot::KeptOrder;
+use sra_protocol::{Address, B256, Needs, Standing, State};
 
 use super::{
     StoreError, Table, Write,
-    layout::{ARCHIVED, ARCHIVED_BY_TIME, Archived, StoredOrder, decode, encode, key, leading_number, read},
+    layout::{
+        ARCHIVED, ARCHIVED_BY_MAKER, ARCHIVED_BY_TIME, Archived, HAS_MAKER_INDEX, StoredOrder, Stub, decode, encode,
+        key, leading_number, read,
+    },
 };
 use crate::{Entry, Placed, ledger::Ledger};
 
 pub const DEFAULT_RETENTION_SECONDS: u64 = 7 * 24 * 3600;
-/// Keeps one commit short after a jump in block time.
-const PRUNED_PER_COMMIT: usize = 20_000;
+/// Keeps one write short.
+const ORDERS_AT_ONCE: usize = 20_000;
 
 pub(crate) struct Archive {
     table: Arc<dyn Table>,
@@ -24,68 +28,157 @@ pub(crate) struct Archive {
     pub is_behind: AtomicBool,
 }
 
+fn time_key(left_at: u64, hash: &B256) -> Vec<u8> {
+    key(ARCHIVED_BY_TIME, [&left_at.to_be_bytes(), hash.as_slice()].concat())
+}
+
 impl Archive {
     pub fn new(table: Arc<dyn Table>) -> Self {
         Self { table, retention_seconds: DEFAULT_RETENTION_SECONDS.into(), is_behind: false.into() }
     }
 
     pub fn get(&self, ledger: &Ledger, hash: &B256) -> Result<Option<Arc<Entry>>, StoreError> {
-        self.check_complete()?;
-        let archived = read::<Archived>(&*self.table, &key(ARCHIVED, hash))?;
-        archived
-            .filter(|archived| archived.left_at >= self.cutoff(ledger))
-            .map(|archived| restore(ledger, archived))
-            .transpose()
+        self.check_complete(ledger)?;
+        self.get_so_far(ledger, hash)
+    }
+
+    /// The same while orders may be missing.
+    pub fn get_so_far(&self, ledger: &Ledger, hash: &B256) -> Result<Option<Arc<Entry>>, StoreError> {
+        let archived = self.read(hash)?.filter(|archived| archived.left_at >= self.cutoff(ledger));
+        archived.map(|archived| restore(ledger, archived)).transpose()
+    }
+
+    /// Within its retention, as it is stored.
+    pub fn get_kept(&self, ledger: &Ledger, hash: &B256) -> Result<Option<KeptOrder>, StoreError> {
+        self.read(hash)?.filter(|archived| archived.left_at >= self.cutoff(ledger)).map(Archived::into_kept).transpose()
     }
 
     pub fn page(&self, ledger: &Ledger, after: Option<B256>, limit: usize) -> Result<Vec<Arc<Entry>>, StoreError> {
-        self.check_complete()?;
-        let start = after.map_or(vec![ARCHIVED], |hash| key(ARCHIVED, [hash.as_slice(), &[0]].concat()));
-        let mut entries = Vec::new();
-        self.table.scan(&start, &mut |key, value| {
-            let wanted = key.first() == Some(&ARCHIVED) && entries.len() < limit;
-            if wanted {
-                entries.push(restore(ledger, decode(value)?)?);
-            }
-            Ok(wanted)
-        })?;
-        Ok(entries)
+        self.check_complete(ledger)?;
+        self.read_page(after, limit)?.into_iter().map(|archived| restore(ledger, archived)).collect()
     }
 
-    pub(super) fn add(entry: &Entry, left_at: u64, writes: &mut Vec<Write>) -> Result<(), StoreError> {
-        let archived = Archived { left_at, standing: entry.standing.into(), order: StoredOrder::of(entry) };
-        writes.push((key(ARCHIVED, entry.hash), Some(encode(&archived)?)));
-        writes
-            .push((key(ARCHIVED_BY_TIME, [&left_at.to_be_bytes(), entry.hash.as_slice()].concat()), Some(Vec::new())));
+    pub fn kept_page(&self, ledger: &Ledger, after: Option<B256>, limit: usize) -> Result<Vec<KeptOrder>, StoreError> {
+        self.check_complete(ledger)?;
+        self.read_page(after, limit)?.into_iter().map(Archived::into_kept).collect()
+    }
+
+    /// The hashes of the orders that left at this block time or later.
+    pub fn left_since(&self, ledger: &Ledger, time: u64) -> Result<Vec<B256>, StoreError> {
+        self.check_complete(ledger)?;
+        let mut hashes = Vec::new();
+        self.table.scan(&time_key(time, &B256::ZERO), &mut |key, _| {
+            let hash = key.last_chunk().filter(|_| key.first() == Some(&ARCHIVED_BY_TIME));
+            hashes.extend(hash.map(B256::from));
+            Ok(hash.is_some())
+        })?;
+        Ok(hashes)
+    }
+
+    /// The maker's orders from `from_seq` on, each with its `seq` and its state now, of `limit` that are looked at.
+    pub fn stubs(
+        &self,
+        ledger: &Ledger,
+        maker: Address,
+        from_seq: u64,
+        limit: usize,
+    ) -> Result<Vec<(u64, Stub)>, StoreError> {
+        self.check_complete(ledger)?;
+        let (prefix, cutoff, mut stubs, mut left) =
+            (key(ARCHIVED_BY_MAKER, maker), self.cutoff(ledger), Vec::new(), limit);
+        self.table.scan(&[&prefix[..], &from_seq.to_be_bytes()].concat(), &mut |key, value| {
+            let Some(seq) = key.strip_prefix(&prefix[..]).filter(|_| left > 0) else { return Ok(false) };
+            let stub: Stub = decode(value)?;
+            if stub.left_at >= cutoff {
+                let has_expired = stub.state != State::FullyFilled && stub.expires_at <= ledger.timestamp();
+                let state = if has_expired { State::Expired } else { before_expiry(stub.state) };
+                stubs.push((leading_number(seq)?, Stub { state, ..stub }));
+            }
+            left -= 1;
+            Ok(true)
+        })?;
+        Ok(stubs)
+    }
+
+    pub fn add<'a>(&self, orders: impl Iterator<Item = Archived<'a>>) -> Result<(), StoreError> {
+        let mut writes = Vec::new();
+        for archived in orders {
+            let ((maker_key, stub), hash) = (archived.stub()?, archived.order.hash);
+            writes.push((key(ARCHIVED, hash), Some(encode(&archived)?)));
+            writes.push((maker_key.clone(), Some(encode(&stub)?)));
+            writes.push((time_key(archived.left_at, &hash), Some(maker_key)));
+        }
+        if writes.is_empty() { Ok(()) } else { self.table.write(writes) }
+    }
+
+    /// Format 1 has no index by maker.
+    pub(super) fn migrate(&self) -> Result<(), StoreError> {
+        let mut after = None;
+        while self.table.get(&[HAS_MAKER_INDEX])?.is_none() {
+            let page = self.read_page(after, ORDERS_AT_ONCE)?;
+            after = page.last().map(|archived| archived.order.hash);
+            self.add(page.into_iter())?;
+            if after.is_none() {
+                return self.table.write(vec![(vec![HAS_MAKER_INDEX], Some(Vec::new()))]);
+            }
+        }
         Ok(())
     }
 
     pub(super) fn prune(&self, ledger: &Ledger, writes: &mut Vec<Write>) -> Result<(), StoreError> {
         let (cutoff, mut pruned) = (self.cutoff(ledger), 0);
-        self.table.scan(&[ARCHIVED_BY_TIME], &mut |time_key, _| {
+        self.table.scan(&[ARCHIVED_BY_TIME], &mut |time_key, maker_key| {
             let Some(suffix) = time_key.strip_prefix(&[ARCHIVED_BY_TIME]) else { return Ok(false) };
             let left_at = leading_number(suffix)?;
             if left_at >= cutoff {
                 return Ok(false);
             }
             let order_key = key(ARCHIVED, &suffix[8..]);
-            // An order that came back and left again has a later time.
-            if read::<Archived>(&*self.table, &order_key)?.is_some_and(|archived| archived.left_at == left_at) {
+            // An order that came back and left again has a later time. That is the first field of its value.
+            if read::<u64>(&*self.table, &order_key)? == Some(left_at) {
                 writes.push((order_key, None));
             }
-            writes.push((time_key.to_vec(), None));
+            writes.extend(
+                [time_key, maker_key].into_iter().filter(|key| !key.is_empty()).map(|key| (key.to_vec(), None)),
+            );
             pruned += 1;
-            Ok(pruned < PRUNED_PER_COMMIT)
+            Ok(pruned < ORDERS_AT_ONCE)
         })
+    }
+
+    fn read(&self, hash: &B256) -> Result<Option<Archived<'static>>, StoreError> {
+        read(&*self.table, &key(ARCHIVED, hash))
+    }
+
+    fn read_page(&self, after: Option<B256>, limit: usize) -> Result<Vec<Archived<'static>>, StoreError> {
+        let start = after.map_or(vec![ARCHIVED], |hash| key(ARCHIVED, [hash.as_slice(), &[0]].concat()));
+        let mut page = Vec::new();
+        self.table.scan(&start, &mut |key, value| {
+            let is_wanted = key.first() == Some(&ARCHIVED) && page.len() < limit;
+            if is_wanted {
+                page.push(decode(value)?);
+            }
+            Ok(is_wanted)
+        })?;
+        Ok(page)
     }
 
     fn cutoff(&self, ledger: &Ledger) -> u64 {
         ledger.timestamp().saturating_sub(self.retention_seconds.load(Relaxed))
     }
 
-    fn check_complete(&self) -> Result<(), StoreError> {
-        if self.is_behind.load(Relaxed) { Err(StoreError::Io("an earlier write failed".into())) } else { Ok(()) }
+    fn check_complete(&self, ledger: &Ledger) -> Result<(), StoreError> {
+        match (self.is_behind.load(Relaxed), ledger.is_loading_past) {
+            (true, _) => Err(StoreError::Io("an earlier write failed".into())),
+            (_, true) => Err(StoreError::Loading),
+            _ => Ok(()),
+        }
     }
+}
+
+/// A cancelled order goes on to expire, as in `getOrderInfo`, and a reorg can take back that time.
+fn before_expiry(stored: State) -> State {
+    if stored == State::Expired { State::Cancelled } else { stored }
 }
 
 fn restore(ledger: &Ledger, archived: Archived) -> Result<Arc<Entry>, StoreError> {
@@ -94,9 +187,7 @@ fn restore(ledger: &Ledger, archived: Archived) -> Result<Arc<Entry>, StoreError
         ledger.exchange(order.exchange).and_then(|exchange| Needs::under(ledger.rules, &order, hash, exchange).ok());
     let needs = Arc::new(needs.ok_or_else(|| StoreError::Damaged(format!("order {hash} fits no known Exchange")))?);
     let placed = Arc::new(Placed { seq, hash, order: order.into_owned(), created_at_ms, admitted_at, needs });
-    // A cancelled order goes on to expire, as in `getOrderInfo`, and a reorg can take back that time.
     let stored = Standing::try_from(archived.standing)?;
-    let state = if stored.state == State::Expired { State::Cancelled } else { stored.state };
-    let standing = Standing { state, ..stored }.at_time(&placed.order, ledger.timestamp());
+    let standing = Standing { state: before_expiry(stored.state), ..stored }.at_time(&placed.order, ledger.timestamp());
     Ok(Arc::new(Entry { standing, ..facts.into_entry(placed) }))
 }

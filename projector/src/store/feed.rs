@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, ops::Range, sync::Arc};
 use sra_events::Block;
 
 use super::{
-    Archive, StoreError, Table, Write,
+    Archive, FeedOrders, StoreError, Table, Write,
     layout::{
         FEED, FEED_EXTENT, SPARSE_FEED, StoredChange, StoredStanding, encode, key, leading_number, read, read_all,
     },
@@ -46,16 +46,15 @@ impl Runs {
                 .map_or(end, |it| it.1),
         };
         fold.raise_feed_floor(floor);
+        let mut orders = FeedOrders::default();
         for (position, stored) in changes.into_iter().filter(|(position, _)| (floor..end).contains(position)) {
-            let held = fold.ledger.by_hash(&stored.hash).cloned();
-            let Some(entry) = held.map_or_else(|| archive.get(&fold.ledger, &stored.hash), |held| Ok(Some(held)))?
-            else {
+            let Some(placed) = orders.find(&fold.ledger, archive, stored.hash)? else {
                 // The order is past its retention.
                 fold.raise_feed_floor(position + 1);
                 continue;
             };
             let (block, trend) = (stored.block.ok_or_else(broken)?, stored.standing.trend());
-            let (placed, standing) = (entry.placed.clone(), stored.standing.try_into()?);
+            let standing = stored.standing.try_into()?;
             fold.keep_change(position, Arc::new(Change { placed, standing, cause: stored.cause, trend, block }));
         }
         Ok(runs)

@@ -6,8 +6,11 @@
 use std::{borrow::Cow, sync::Arc};
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
-use sra_events::{Block, Genesis};
-use sra_protocol::{B256, Exchange, FixedBytes, Limit, Order, Standing, State, U256, decimal};
+use sra_events::{
+    Block, Genesis,
+    snapshot::{KeptOrder, Seal},
+};
+use sra_protocol::{B256, Exchange, FixedBytes, Limit, Order, Standing, State, U256, Version, decimal};
 
 use super::{StoreError, Table};
 use crate::{Cause, Entry, HistoryItem, Placed, Trend, ledger::Counters};
@@ -42,9 +45,19 @@ pub const REMOVAL: u8 = b'x';
 pub const REMOVAL_COUNT: u8 = b'n';
 /// By maker: the number of the block that no answer to its volatile probes is older than.
 pub const DEFERRED: u8 = b'w';
+/// The latest snapshots. Absent in format 1.
+pub const SEALS: u8 = b's';
+/// By block number and log index.
+pub const TRADE: u8 = b'z';
+/// The genesis, while a snapshot is being loaded. Only the finished orders of such a store count.
+pub const INCOMPLETE: u8 = b'i';
+/// By maker and `seq`: what a list needs to know of a finished order.
+pub const ARCHIVED_BY_MAKER: u8 = b'm';
+/// Present once that index has every finished order. Absent in format 1.
+pub const HAS_MAKER_INDEX: u8 = b'k';
 /// By hash.
 pub const ARCHIVED: u8 = b'a';
-/// By block time of leaving, then hash; no value.
+/// By block time of leaving, then hash: its key in the index by maker. Format 1 has no value.
 pub const ARCHIVED_BY_TIME: u8 = b't';
 
 /// Where in the log the state stands.
@@ -55,6 +68,12 @@ pub struct Position {
     pub resume_offset: u64,
     /// Tells a log that was restored and then grew differently.
     pub last_record_xxh3: u64,
+}
+
+impl Position {
+    pub fn of(seal: &Seal) -> Self {
+        Self { next_offset: seal.next_offset, resume_offset: seal.resume_offset, last_record_xxh3: seal.last_record }
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -109,6 +128,45 @@ impl<'a> StoredOrder<'a> {
     }
 }
 
+impl<'a> Archived<'a> {
+    pub fn of(entry: &'a Entry, left_at: u64) -> Self {
+        Self { left_at, standing: entry.standing.into(), order: StoredOrder::of(entry) }
+    }
+
+    pub fn of_kept(kept: KeptOrder) -> Self {
+        let KeptOrder { seq, hash, created_at_ms, admitted_at, standing, cancelled, read_at, finished_at, .. } = kept;
+        let facts = Facts { filled: standing.filled, cancelled, read_at, finished_at, history: kept.history.into() };
+        let order = StoredOrder { seq, hash, order: Cow::Owned(kept.order), created_at_ms, admitted_at, facts };
+        Self { left_at: kept.left_at.unwrap_or(0), standing: standing.into(), order }
+    }
+
+    pub fn into_kept(self) -> Result<KeptOrder, StoreError> {
+        let StoredOrder { seq, hash, order, created_at_ms, admitted_at, facts } = self.order;
+        Ok(KeptOrder {
+            seq,
+            hash,
+            order: order.into_owned(),
+            created_at_ms,
+            admitted_at,
+            standing: self.standing.try_into()?,
+            cancelled: facts.cancelled,
+            read_at: facts.read_at,
+            finished_at: facts.finished_at,
+            pending: None,
+            left_at: Some(self.left_at),
+            history: facts.history.into_owned(),
+        })
+    }
+
+    /// Its key and its value in the index by maker.
+    pub fn stub(&self) -> Result<(Vec<u8>, Stub), StoreError> {
+        let (StoredOrder { seq, hash, order, .. }, state) = (&self.order, Standing::try_from(self.standing)?.state);
+        let stub =
+            Stub { hash: *hash, version: order.version, state, expires_at: order.expires_at(), left_at: self.left_at };
+        Ok((key(ARCHIVED_BY_MAKER, [order.maker.as_slice(), &seq.to_be_bytes()].concat()), stub))
+    }
+}
+
 impl Facts<'_> {
     pub fn into_entry(self, placed: Arc<Placed>) -> Entry {
         let entry = Entry::unassessed(placed, self.filled, self.cancelled, self.read_at);
@@ -117,7 +175,7 @@ impl Facts<'_> {
 }
 
 /// The limit, and in a change the trend, share a number with the state, which is all that format 1 has there.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct StoredStanding {
     state_and_limit: usize,
     #[serde(with = "decimal")]
@@ -167,6 +225,16 @@ pub struct Archived<'a> {
     pub left_at: u64,
     pub standing: StoredStanding,
     pub order: StoredOrder<'a>,
+}
+
+/// A finished order in the index by maker.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Stub {
+    pub hash: B256,
+    pub version: Version,
+    pub state: State,
+    pub expires_at: u64,
+    pub left_at: u64,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -2,7 +2,9 @@
 
 mod archive;
 mod feed;
+mod feed_orders;
 mod layout;
+mod load;
 mod table;
 
 use std::sync::Arc;
@@ -10,24 +12,25 @@ use std::sync::Arc;
 pub(crate) use archive::Archive;
 pub use archive::DEFAULT_RETENTION_SECONDS;
 use feed::Runs;
-pub(crate) use layout::Position;
+pub(crate) use feed_orders::FeedOrders;
 use layout::{
-    CHAIN, Chain, DEFERRED, HEADER, Header, ORDER, PENDING, READING, REMOVAL, REMOVAL_COUNT, RULES, StoredOrder, TERMS,
-    TRAIL, UNREAD, VERSION, decode, encode, fixed, key, leading_number, read, read_all,
+    ARCHIVED, ARCHIVED_BY_MAKER, ARCHIVED_BY_TIME, CHAIN, Chain, DEFERRED, HAS_MAKER_INDEX, HEADER, Header, INCOMPLETE,
+    ORDER, PENDING, READING, REMOVAL, REMOVAL_COUNT, RULES, SEALS, StoredOrder, TERMS, TRADE, TRAIL, UNREAD, VERSION,
+    encode, key,
 };
+pub(crate) use layout::{Archived, Position};
+use serde::Serialize;
 use sra_events::Genesis;
-pub(crate) use table::SledTable;
+pub(crate) use table::{SledTable, Unwritable};
 pub use table::{Table, Write};
 
-use crate::{
-    Entry,
-    fold::{Effects, Fold},
-    ledger::Ledger,
-    parallel::ahead,
-    trail::Trail,
-};
+use crate::{fold::Effects, ledger::Ledger, trail::Trail, tree::Tree};
 
 pub const STORE_VERSION: u32 = 2;
+/// Bounds the memory that writing or clearing a whole store takes.
+const KEYS_AT_ONCE: usize = 10_000;
+/// What stays when the state is replaced. A finished order is a fact wherever the log stands.
+const LASTING: [u8; 6] = [VERSION, INCOMPLETE, ARCHIVED, ARCHIVED_BY_TIME, ARCHIVED_BY_MAKER, HAS_MAKER_INDEX];
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum StoreError {
@@ -39,6 +42,8 @@ pub enum StoreError {
     Newer(u32),
     #[error("the store was made from another log or network ({0}); use its log, or delete the store to rebuild it")]
     Foreign(String),
+    #[error("finished orders are still being loaded from a snapshot")]
+    Loading,
 }
 
 pub(crate) struct Store {
@@ -46,112 +51,148 @@ pub(crate) struct Store {
     pub archive: Arc<Archive>,
     genesis: Genesis,
     runs: Runs,
+    /// False until the table holds nothing of another state than the fold's.
+    is_begun: bool,
 }
 
 impl Store {
-    pub fn load(table: Arc<dyn Table>, genesis: Genesis) -> Result<(Self, Fold, Position), StoreError> {
-        let mut store = Self { archive: Arc::new(Archive::new(table.clone())), table, genesis, runs: Runs::default() };
-        let (mut fold, table) = (Fold::default(), &*store.table);
-        let header: Header = match read(table, &[VERSION])? {
-            Some(1..=STORE_VERSION) => {
-                read(table, &[HEADER])?.ok_or(StoreError::Damaged("its header is missing".into()))?
-            }
-            Some(version) => return Err(StoreError::Newer(version)),
-            None => {
-                table.scan(&[], &mut |_, _| Err(StoreError::Damaged("its format version is missing".into())))?;
-                return Ok((store, fold, Position::default()));
-            }
-        };
-        if header.genesis != genesis {
-            let [stored, given] =
-                [header.genesis, genesis].map(|of| format!("log {:08x} of network {}", of.log_id, of.network_id));
-            return Err(StoreError::Foreign(format!("{stored}, not {given}")));
-        }
+    pub fn new(table: Arc<dyn Table>, genesis: Genesis) -> Self {
+        Self { archive: Arc::new(Archive::new(table.clone())), table, genesis, runs: Runs::default(), is_begun: false }
+    }
 
-        let Chain { exchanges, blocks } = read(table, &[CHAIN])?.unwrap_or_default();
-        let rules = read(table, &[RULES])?.unwrap_or_default();
-        let (passed, lacking) = read(table, &[TRAIL])?.unwrap_or_default();
-        let trail = Trail { blocks, passed, lacking };
-        let terms = read(table, &[TERMS])?.unwrap_or_default();
-        fold.ledger = Ledger { counters: header.counters, rules, exchanges, terms, trail, ..Ledger::default() };
-        read_all(table, READING, |probe, known| decode(probe).map(|probe| fold.ledger.set_reading(probe, known)))?;
-        read_all(table, PENDING, |seq, mark| leading_number(seq).map(|seq| _ = fold.ledger.pending.insert(seq, mark)))?;
-        read_all(table, UNREAD, |probe, number| {
-            decode(probe).map(|probe| _ = fold.ledger.unread.insert(probe, number))
-        })?;
-        read_all(table, REMOVAL, |hash, tombstone| {
-            fixed(hash).map(|hash| fold.ledger.removals.set(hash, Some(tombstone)))
-        })?;
-        read_all(table, DEFERRED, |maker, number| {
-            fixed(maker).map(|maker| _ = fold.ledger.volatile.deferred.insert(maker.into(), number))
-        })?;
-        let read_orders = |give: &mut dyn FnMut(_)| {
-            read_all(table, ORDER, |_, order| {
-                give(order);
-                Ok(())
-            })
-        };
-        // An order that cannot be placed is found missing below.
-        ahead(header.sizes[0], read_orders, |StoredOrder { seq, hash, order, created_at_ms, admitted_at, facts }| {
-            if let Some(placed) = fold.place(seq, hash, order.into_owned(), created_at_ms, admitted_at) {
-                let mut entry = facts.into_entry(placed);
-                entry.standing = fold.ledger.assess(&entry);
-                fold.ledger.put(entry);
-            }
-        })?;
-        let removal_count = read(table, &[REMOVAL_COUNT])?.unwrap_or(0);
-        if (sizes(&fold.ledger), fold.ledger.removals.by_hash.len()) != (header.sizes, removal_count) {
-            return Err(StoreError::Damaged("it holds other records than its header counts".into()));
+    /// Brings a loaded store of an earlier format up to this one.
+    pub fn migrate(&mut self) -> Result<(), StoreError> {
+        if self.is_begun { self.archive.migrate() } else { Ok(()) }
+    }
+
+    /// Deletes the state. The store is incomplete until a commit of a ledger that is not loading its past.
+    fn begin_anew(&mut self) -> Result<(), StoreError> {
+        self.table.write(vec![single(VERSION, &STORE_VERSION)?, single(INCOMPLETE, &self.genesis)?])?;
+        for kind in (b'a'..=b'z').filter(|kind| !LASTING.contains(kind)) {
+            while self.delete_some_of(kind)? {}
         }
-        store.runs = Runs::load(table, &store.archive, &mut fold)?;
-        Ok((store, fold, header.position))
+        (self.runs, self.is_begun) = (Runs::default(), true);
+        self.archive.migrate()
+    }
+
+    /// Returns whether there were any.
+    fn delete_some_of(&self, kind: u8) -> Result<bool, StoreError> {
+        let mut deletions = Vec::new();
+        self.table.scan(&[kind], &mut |key, _| {
+            let is_of_kind = key.first() == Some(&kind);
+            deletions.extend(is_of_kind.then(|| (key.to_vec(), None)));
+            Ok(is_of_kind && deletions.len() < KEYS_AT_ONCE)
+        })?;
+        if deletions.is_empty() { Ok(false) } else { self.table.write(deletions).map(|()| true) }
+    }
+
+    /// Writes the whole of a ledger that comes from a snapshot.
+    pub fn replace(&mut self, ledger: &Ledger, position: Position) -> Result<(), StoreError> {
+        self.begin_anew()?;
+        let count = sizes(ledger).into_iter().chain([
+            ledger.removals.by_hash.len(),
+            ledger.trades.all.len(),
+            ledger.unread.len(),
+            ledger.volatile.deferred.len(),
+        ]);
+        for rank in (0..count.fold(1, usize::max)).step_by(KEYS_AT_ONCE) {
+            let effects = Effects {
+                orders: keys_from(&ledger.entries, rank),
+                readings: keys_from(&ledger.readings, rank),
+                pending: keys_from(&ledger.pending, rank),
+                unread: keys_from(&ledger.unread, rank),
+                removals: keys_from(&ledger.removals.by_hash, rank),
+                deferrals: keys_from(&ledger.volatile.deferred, rank),
+                trades: keys_from(&ledger.trades.all, rank),
+                chain_changed: rank == 0,
+                ..Effects::default()
+            };
+            self.commit(ledger, &effects, position)?;
+        }
+        Ok(())
+    }
+
+    /// Stores the snapshot's changes, which end at `end`.
+    pub fn add_older_changes(&mut self, ledger: &Ledger, end: u64) -> Result<(), StoreError> {
+        let mut writes = Vec::new();
+        self.runs.add(ledger, 0..end, &mut writes)?;
+        self.table.write(writes)
     }
 
     /// Comes before the commit that takes the orders out of memory. After a crash between the two, the replay repeats it.
-    pub fn archive(&self, retired: &[(Arc<Entry>, u64)]) -> Result<(), StoreError> {
-        let mut writes = Vec::new();
-        retired.iter().try_for_each(|(entry, left_at)| Archive::add(entry, *left_at, &mut writes))?;
-        if writes.is_empty() { Ok(()) } else { self.table.write(writes) }
+    pub fn archive<'a>(&mut self, orders: impl Iterator<Item = Archived<'a>>) -> Result<(), StoreError> {
+        if !self.is_begun {
+            self.begin_anew()?;
+        }
+        self.archive.add(orders)
     }
 
     /// Writes the effects and the position together.
     pub fn commit(&mut self, ledger: &Ledger, effects: &Effects, position: Position) -> Result<(), StoreError> {
         let header = Header { genesis: self.genesis, position, counters: ledger.counters, sizes: sizes(ledger) };
-        let mut writes = vec![(vec![HEADER], Some(encode(&header)?)), (vec![VERSION], Some(encode(&STORE_VERSION)?))];
+        let mut writes = vec![single(HEADER, &header)?, single(VERSION, &STORE_VERSION)?];
+        writes.extend((!ledger.is_loading_past).then(|| (vec![INCOMPLETE], None)));
         if effects.chain_changed {
-            let Trail { blocks, passed, lacking } = &ledger.trail;
-            let chain = Chain { exchanges: ledger.exchanges.clone(), blocks: blocks.clone() };
-            writes.push((vec![TRAIL], Some(encode(&(passed, lacking))?)));
-            writes.push((vec![CHAIN], Some(encode(&chain)?)));
-            writes.push((vec![TERMS], Some(encode(&ledger.terms)?)));
-            writes.push((vec![RULES], Some(encode(&ledger.rules)?)));
+            write_chain(ledger, &mut writes)?;
             self.archive.prune(ledger, &mut writes)?;
         }
-        for seq in &effects.orders {
-            let value = ledger.entries.get(seq).map(|entry| encode(&StoredOrder::of(entry)));
-            writes.push((key(ORDER, seq.to_be_bytes()), value.transpose()?));
-        }
-        for seq in &effects.pending {
-            writes.push((key(PENDING, seq.to_be_bytes()), ledger.pending.get(seq).map(encode).transpose()?));
-        }
-        for probe in &effects.readings {
-            writes.push((key(READING, encode(probe)?), ledger.readings.get(probe).map(encode).transpose()?));
-        }
-        for probe in &effects.unread {
-            writes.push((key(UNREAD, encode(probe)?), ledger.unread.get(probe).map(encode).transpose()?));
-        }
-        for hash in &effects.removals {
-            writes.push((key(REMOVAL, hash), ledger.removals.by_hash.get(hash).map(encode).transpose()?));
-        }
-        if !effects.removals.is_empty() {
-            writes.push((vec![REMOVAL_COUNT], Some(encode(&ledger.removals.by_hash.len())?)));
-        }
-        for maker in &effects.deferrals {
-            writes.push((key(DEFERRED, maker), ledger.volatile.deferred.get(maker).map(encode).transpose()?));
-        }
+        write_rows(ledger, effects, &mut writes)?;
         self.runs.write(ledger, &effects.dropped_changes, &mut writes)?;
         self.table.write(writes)
     }
+}
+
+fn single(kind: u8, value: &impl Serialize) -> Result<Write, StoreError> {
+    Ok((vec![kind], Some(encode(value)?)))
+}
+
+/// `None` deletes the row.
+fn row(kind: u8, suffix: impl AsRef<[u8]>, value: Option<impl Serialize>) -> Result<Write, StoreError> {
+    Ok((key(kind, suffix), value.as_ref().map(encode).transpose()?))
+}
+
+fn write_chain(ledger: &Ledger, writes: &mut Vec<Write>) -> Result<(), StoreError> {
+    let Trail { blocks, passed, lacking } = &ledger.trail;
+    writes.extend([
+        single(CHAIN, &Chain { exchanges: ledger.exchanges.clone(), blocks: blocks.clone() })?,
+        single(TRAIL, &(passed, lacking))?,
+        single(TERMS, &ledger.terms)?,
+        single(RULES, &ledger.rules)?,
+        single(SEALS, &ledger.seals)?,
+    ]);
+    Ok(())
+}
+
+fn write_rows(ledger: &Ledger, effects: &Effects, writes: &mut Vec<Write>) -> Result<(), StoreError> {
+    for seq in &effects.orders {
+        writes.push(row(ORDER, seq.to_be_bytes(), ledger.entries.get(seq).map(|entry| StoredOrder::of(entry)))?);
+    }
+    for seq in &effects.pending {
+        writes.push(row(PENDING, seq.to_be_bytes(), ledger.pending.get(seq))?);
+    }
+    for probe in &effects.readings {
+        writes.push(row(READING, encode(probe)?, ledger.readings.get(probe))?);
+    }
+    for probe in &effects.unread {
+        writes.push(row(UNREAD, encode(probe)?, ledger.unread.get(probe))?);
+    }
+    for hash in &effects.removals {
+        writes.push(row(REMOVAL, hash, ledger.removals.by_hash.get(hash))?);
+    }
+    if !effects.removals.is_empty() {
+        writes.push(single(REMOVAL_COUNT, &ledger.removals.by_hash.len())?);
+    }
+    for maker in &effects.deferrals {
+        writes.push(row(DEFERRED, maker, ledger.volatile.deferred.get(maker))?);
+    }
+    for key @ (number, log_index) in &effects.trades {
+        writes.push(row(TRADE, [number.to_be_bytes(), log_index.to_be_bytes()].concat(), ledger.trades.all.get(key))?);
+    }
+    Ok(())
+}
+
+fn keys_from<K: Ord + Clone, V: Clone, C: FromIterator<K>>(tree: &Tree<K, V>, rank: usize) -> C {
+    tree.iter_from(rank).take(KEYS_AT_ONCE).map(|(key, _)| key.clone()).collect()
 }
 
 fn sizes(ledger: &Ledger) -> [usize; 3] {

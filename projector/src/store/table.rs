@@ -32,6 +32,23 @@ impl SledTable {
     }
 }
 
+/// Stands in for a store that cannot be opened, with the reason.
+pub(crate) struct Unwritable(pub StoreError);
+
+impl Table for Unwritable {
+    fn get(&self, _: &[u8]) -> Result<Option<Vec<u8>>, StoreError> {
+        Ok(None)
+    }
+
+    fn scan(&self, _: &[u8], _: Visitor) -> Result<(), StoreError> {
+        Ok(())
+    }
+
+    fn write(&self, _: Vec<Write>) -> Result<(), StoreError> {
+        Err(self.0.clone())
+    }
+}
+
 impl From<sled::Error> for StoreError {
     fn from(error: sled::Error) -> Self {
         use std::io::ErrorKind::{InvalidData, UnexpectedEof};

@@ -74,7 +74,12 @@ fn late_activity_takes_its_place_in_a_history_unless_its_chain_is_gone() {
     book.follow(ChainUpdate { history_lacks: Some(blocks), ..advance(&book.view(), block(50), Vec::new()) });
     book.follow(ChainUpdate { activity: vec![fill(&order, 51)], ..advance(&book.view(), block(51), Vec::new()) });
     let backfill = |fetched_at, blocks, number| {
-        Event::History(Box::new(Backfill { fetched_at, blocks, activity: vec![fill(&order, number)] }))
+        Event::History(Box::new(Backfill {
+            fetched_at,
+            blocks,
+            activity: vec![fill(&order, number)],
+            fill_blocks: Vec::new(),
+        }))
     };
     book.apply(backfill(B256::repeat_byte(9), blocks, 3));
     book.apply(backfill(block(50).hash, BlockRange { from: 1, to: 20 }, 7));

@@ -6,7 +6,7 @@ use sra_events::{Backfill, BlockRange, Event};
 use sra_projector::View;
 use tokio::time::{Instant, sleep};
 
-use super::{Follower, StepError, route};
+use super::{Follower, StepError, fill_blocks, route};
 use crate::chain::exchange_addresses;
 
 const BLOCKS_AT_ONCE: RangeInclusive<u64> = 100..=1_000_000;
@@ -16,6 +16,7 @@ const FETCH_TIME: Duration = Duration::from_secs(2);
 const FIRST_RETRY_AFTER: Duration = Duration::from_millis(500);
 /// About eight minutes. Then the blocks are given up, so that later ones get their turn.
 const MAX_FAILURES: u32 = 10;
+const MAX_HEADERS: usize = 2_000;
 const IDLE_WAIT: Duration = Duration::from_secs(3_600);
 
 impl Follower {
@@ -60,8 +61,11 @@ impl Follower {
         route::confirm(&*self.chain, tip).await?;
         let view = self.projection.view();
         activity.retain(|activity| activity.action.order_hash().is_none_or(|hash| view.get(&hash).is_some()));
+        let fill_blocks = fill_blocks::find(&*self.chain, &view, &activity, None, MAX_HEADERS).await;
         // A later tip of the same chain stays longer among the kept blocks.
         let latest = view.tip().filter(|_| view.hash_at(tip.number) == Some(tip.hash)).unwrap_or(tip);
-        self.publish(Event::History(Box::new(Backfill { fetched_at: latest.hash, blocks, activity }))).await.map(drop)
+        self.publish(Event::History(Box::new(Backfill { fetched_at: latest.hash, blocks, activity, fill_blocks })))
+            .await
+            .map(drop)
     }
 }

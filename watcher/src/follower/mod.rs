@@ -8,6 +8,7 @@ mod correction;
 mod culprits;
 mod deferred;
 mod draft;
+mod fill_blocks;
 mod history;
 mod pulse;
 mod ration;
@@ -38,6 +39,8 @@ const MAX_BACKOFF: Duration = Duration::from_secs(3);
 /// Failed steps in a row before the watcher goes on without logs: the more, the more there is to read instead.
 const PATIENCE: std::ops::RangeInclusive<usize> = 3..=20;
 const REQUESTS_WORTH_A_RETRY: usize = 50;
+/// For the times of trades, from a node whose logs do not tell them.
+const HEADERS_OF_A_STEP: usize = 64;
 /// A long reading moves on to a new head this often, since nodes keep the state of few blocks.
 const HEAD_LIFETIME: Duration = Duration::from_secs(1);
 
@@ -202,7 +205,10 @@ impl Follower {
         }
         let Some(update) = self.read_on(progress).await? else { return Ok(Next::AtOnce) };
 
-        let view = self.publish(Event::Block(Box::new(ChainUpdate { observed_at_ms, ..update }))).await?;
+        let (view, tip) = (self.projection.view(), Some(head.block.hash));
+        let fill_blocks = fill_blocks::find(&*self.chain, &view, &update.activity, tip, HEADERS_OF_A_STEP).await;
+        drop(view);
+        let view = self.publish(Event::Block(Box::new(ChainUpdate { observed_at_ms, fill_blocks, ..update }))).await?;
         if view.tip() == Some(head.block) {
             self.pulse.note_level(asked_at);
         }

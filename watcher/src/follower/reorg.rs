@@ -20,6 +20,10 @@ pub(super) async fn describe(chain: &dyn Chain, view: &View, route: &Route) -> R
     let named: BTreeSet<_> = (view.entries_from(0).flat_map(|entry| &entry.history))
         .filter(|item| item.undone_at.is_none() && Some(item.activity.block_number) > fork_number)
         .map(|item| (item.activity.block_number, item.activity.block_hash))
+        .chain(
+            view.trades_from(fork_number.map_or(0, |fork| fork + 1))
+                .map(|trade| (trade.block.number, trade.block.hash)),
+        )
         .collect();
     let named = Vec::from_iter(named);
     let surviving = route::count_on_chain(chain, &route.head, &route.lineage, &named).await?;

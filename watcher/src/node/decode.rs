@@ -44,6 +44,8 @@ pub(super) struct WireLog {
     data: String,
     pub block_number: U64,
     pub block_hash: B256,
+    /// Newer nodes give it.
+    block_timestamp: Option<serde_json::Value>,
     transaction_hash: B256,
     log_index: U64,
 }
@@ -60,6 +62,16 @@ impl WireLog {
             .skip(1)
             .copied()
             .chain(data.filter_map(|digits| hex::decode_to_array(digits).ok().map(B256::new)))
+    }
+
+    /// The block's time, for a log of an Exchange's kind. Some nodes give a number, and some 0 for unknown.
+    pub fn time_of_activity(&self) -> Option<u64> {
+        let time = self
+            .block_timestamp
+            .as_ref()
+            .filter(|_| self.topics.first().is_some_and(|it| ACTIVITY_TOPICS.contains(it)))?;
+        let from_hex = || u64::from_str_radix(time.as_str()?.strip_prefix("0x")?, 16).ok();
+        time.as_u64().or_else(from_hex).filter(|time| *time > 0)
     }
 
     pub fn activity(&self) -> Option<Activity> {

@@ -9,6 +9,7 @@ use std::{
     time::Duration,
 };
 
+use foldhash::HashMap;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 use sra_events::Activity;
@@ -38,6 +39,7 @@ const MAX_ADDRESSES: usize = 1_000;
 const TRY_UNFILTERED_AFTER: Duration = Duration::from_secs(600);
 /// One call for histories keeps the first this many logs.
 const MAX_ACTIVITY: usize = 500_000;
+const MAX_TIMES: usize = 100_000;
 
 pub(super) struct Logs {
     rpc: Rpc,
@@ -49,6 +51,8 @@ pub(super) struct Logs {
     blooms: Blooms,
     /// The last answer was empty against a bloom, so the next empty one is not believed either.
     drops_logs: AtomicBool,
+    /// Of the latest blocks with activity, by hash.
+    pub times: Mutex<HashMap<B256, u64>>,
 }
 
 /// The logs that one way gave, and a contract that logged in the head.
@@ -65,6 +69,7 @@ impl Logs {
             addresses_at_once: MAX_ADDRESSES.into(),
             blooms: Blooms::default(),
             drops_logs: false.into(),
+            times: Mutex::default(),
         }
     }
 
@@ -176,6 +181,7 @@ impl Logs {
         let (mut sieve, mut in_head, mut all) = (Sieve::new(view), None, Fetched::default());
         let mut sink = |log: WireLog| {
             in_head = in_head.or((log.block_number.as_u64() == head.block.number).then_some(log.address));
+            self.note_time(&log);
             sieve.add(&log);
         };
         for filter in filters.iter().cloned() {
@@ -186,6 +192,15 @@ impl Logs {
         }
         let logs = sieve.finish(if all.lack_pruned_blocks { Gap::AllLogs } else { Gap::None });
         Ok((BlockLogs { are_by_number: all.are_by_number, ..logs }, in_head))
+    }
+
+    fn note_time(&self, log: &WireLog) {
+        let Some(time) = log.time_of_activity() else { return };
+        let mut times = self.times.lock();
+        if times.len() == MAX_TIMES {
+            times.clear();
+        }
+        times.insert(log.block_hash, time);
     }
 
     /// A node that takes no calls by hash may ignore a hash in a filter, and give the logs of its newest block.
@@ -211,6 +226,7 @@ impl Logs {
     pub async fn activity(&self, blocks: RangeInclusive<u64>, exchanges: &[Address]) -> Result<Vec<Activity>, Failure> {
         let mut found = Vec::new();
         let mut sink = |log: WireLog| {
+            self.note_time(&log);
             let has_room = found.len() < MAX_ACTIVITY;
             let counts =
                 |activity: &Activity| exchanges.contains(&activity.exchange) && !actions::is_empty(&activity.action);

@@ -190,6 +190,10 @@ impl Chain for Node {
         Ok(inquiry::read(self.rpc(), &self.heavy, block, probes).await?)
     }
 
+    fn known_time(&self, block_hash: B256) -> Option<u64> {
+        self.logs.times.lock().get(&block_hash).copied()
+    }
+
     fn is_heavy(&self, probe: &Probe) -> bool {
         self.heavy.contains(probe)
     }

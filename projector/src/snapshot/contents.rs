@@ -1,0 +1,141 @@
+//! Cuts the state into the contents of pieces.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use sra_events::{
+    Deferral,
+    snapshot::{ChangedOrder, Content, KeptChange, KeptOrder, KeptReading, KeptRemoval, Summary, Trade, UnreadProbe},
+};
+use sra_protocol::B256;
+
+use crate::{Change, Entry, Placed, StoreError, ledger::Ledger, store::Archive};
+
+/// Small enough that writing one holds up no post.
+const PIECE_BYTES: usize = 128 << 10;
+/// About the JSON of an item, or of an item of its history, without what may have any length.
+const ITEM_BYTES: usize = 450;
+
+type Contents<'a> = Box<dyn Iterator<Item = Content> + Send + 'a>;
+
+/// `hex_bytes` tells how much of an item may have any length.
+fn in_pieces<'a, T: 'a>(
+    items: impl Iterator<Item = T> + Send + 'a,
+    hex_bytes: fn(&T) -> usize,
+    content: fn(Vec<T>) -> Content,
+) -> Contents<'a> {
+    let mut items = items.fuse();
+    Box::new(std::iter::from_fn(move || {
+        let (mut piece, mut bytes) = (Vec::new(), 0);
+        while bytes < PIECE_BYTES
+            && let Some(item) = items.next()
+        {
+            bytes += ITEM_BYTES + 2 * hex_bytes(&item);
+            piece.push(item);
+        }
+        (!piece.is_empty()).then(|| content(piece))
+    }))
+}
+
+fn hex_bytes_of_order(kept: &KeptOrder) -> usize {
+    kept.order.variable_bytes() + kept.history.len() * ITEM_BYTES / 2
+}
+
+pub(super) fn finished(orders: Vec<KeptOrder>) -> Contents<'static> {
+    in_pieces(orders.into_iter(), hex_bytes_of_order, Content::Finished)
+}
+
+pub(super) fn core(ledger: &Ledger) -> impl Iterator<Item = Content> + Send {
+    let removals = ledger.removals.by_hash.iter();
+    let removals = removals.map(|(hash, it)| KeptRemoval { hash: *hash, reason: it.reason, expires_at: it.expires_at });
+    let deferrals =
+        ledger.volatile.deferred.iter().map(|(maker, number)| Deferral { maker: *maker, read_at: Some(*number) });
+    let readings = ledger.readings.iter();
+    let readings =
+        readings.map(|(probe, known)| KeptReading { probe: probe.clone(), value: known.value, read_at: known.read_at });
+    let unread = ledger.unread.iter().map(|(probe, held_at)| UnreadProbe { probe: probe.clone(), held_at: *held_at });
+    let orders = ledger.entries.iter().map(|(seq, entry)| kept_order(entry, ledger.pending.get(seq).copied()));
+    let trades = ledger.trades.all.iter().map(|(_, trade)| Trade::clone(trade));
+    let lists = [
+        in_pieces(removals, |_| 0, Content::Removals),
+        in_pieces(deferrals, |_| 0, Content::Deferrals),
+        in_pieces(readings, |reading| reading.probe.carried_bytes(), Content::Readings),
+        in_pieces(unread, |unread| unread.probe.carried_bytes(), Content::Unread),
+        in_pieces(orders, hex_bytes_of_order, Content::Orders),
+        in_pieces(trades, |trade| trade.maker_asset.len() + trade.taker_asset.len(), Content::Trades),
+    ];
+    std::iter::once(Content::Summary(Box::new(summary(ledger)))).chain(lists.into_iter().flatten())
+}
+
+fn summary(ledger: &Ledger) -> Summary {
+    Summary {
+        tip_moves: ledger.counters.tip_moves,
+        admissions: ledger.counters.admissions,
+        changes: ledger.counters.changes,
+        feed_floor: ledger.feed_floor,
+        rules: ledger.rules,
+        exchanges: ledger.exchanges.to_vec(),
+        terms: ledger.terms.to_vec(),
+        blocks: ledger.trail.blocks.to_vec(),
+        passed: ledger.trail.passed.to_vec(),
+        history_lacks: ledger.trail.lacking.to_vec(),
+        seals: ledger.seals.to_vec(),
+    }
+}
+
+fn kept_order(entry: &Entry, pending: Option<u64>) -> KeptOrder {
+    let Entry { standing, cancelled, read_at, finished_at, .. } = *entry;
+    let Placed { seq, hash, created_at_ms, admitted_at, .. } = *entry.placed;
+    let (order, history) = (entry.order.clone(), entry.history.to_vec());
+    KeptOrder {
+        seq,
+        hash,
+        order,
+        created_at_ms,
+        admitted_at,
+        standing,
+        cancelled,
+        read_at,
+        finished_at,
+        pending,
+        left_at: None,
+        history,
+    }
+}
+
+/// A store that fails here only makes the snapshot larger.
+pub(super) fn changes<'a>(ledger: &'a Ledger, archive: &'a Archive) -> impl Iterator<Item = Content> + Send {
+    let mut told: HashMap<B256, &Arc<Placed>> = HashMap::default();
+    let kept = ledger.feed.iter().map(move |(position, change)| {
+        let Change { placed, standing, cause, trend, block } = &**change;
+        let is_known = match told.get(&placed.hash) {
+            Some(told) => *told == placed,
+            None => is_in_snapshot(placed, ledger, archive).unwrap_or(false),
+        };
+        let order = (!is_known).then(|| {
+            told.insert(placed.hash, placed);
+            let Placed { seq, created_at_ms, admitted_at, .. } = **placed;
+            Box::new(ChangedOrder { seq, order: placed.order.clone(), created_at_ms, admitted_at })
+        });
+        let (position, standing, cause, trend) = (*position, *standing, *cause, *trend);
+        KeptChange { position, hash: placed.hash, standing, cause, trend, block: Some(*block), order }
+    });
+    let hex_bytes =
+        |change: &KeptChange| change.order.as_ref().map_or(0, |it| ITEM_BYTES / 2 + it.order.variable_bytes());
+    in_pieces(kept, hex_bytes, |mut changes| {
+        let mut last_block = None;
+        for change in &mut changes {
+            change.block.take_if(|block| last_block.replace(*block) == Some(*block));
+        }
+        Content::Changes(changes)
+    })
+}
+
+fn is_in_snapshot(placed: &Placed, ledger: &Ledger, archive: &Archive) -> Result<bool, StoreError> {
+    Ok(match ledger.by_hash(&placed.hash) {
+        Some(held) => (held.seq, &held.order) == (placed.seq, &placed.order),
+        None => {
+            archive.get_kept(ledger, &placed.hash)?.is_some_and(|it| (it.seq, &it.order) == (placed.seq, &placed.order))
+        }
+    })
+}

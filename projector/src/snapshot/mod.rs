@@ -1,0 +1,41 @@
+//! Writing snapshots into the log, finding them there, and dropping what lies before them.
+
+mod contents;
+pub(crate) mod past;
+pub(crate) mod pieces;
+mod writer;
+
+pub use pieces::find_seal;
+use sra_events::{Journal, log::LogError, snapshot::Seal};
+pub use writer::write;
+
+use crate::{Projection, StoreError};
+
+#[derive(Debug, Clone, thiserror::Error)]
+pub enum SnapshotError {
+    #[error(transparent)]
+    Log(#[from] LogError),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("a snapshot can be written once the watcher runs this release")]
+    OldRules,
+    #[error("the projection has not reached the end of the log")]
+    ProjectionBehind,
+    #[error("piece {0} of the snapshot reads back differently, so it is not sealed")]
+    Differs(u64),
+}
+
+/// Writes a snapshot, and drops the records that it does not need.
+pub async fn compact(journal: &Journal, projection: &Projection) -> Result<Seal, SnapshotError> {
+    let (log, asked_at) = (journal.log(), journal.log().end_offset().await?);
+    let seal = match write(journal, projection).await {
+        Ok(seal) => seal,
+        // Another compaction began later, finished sooner, and has dropped this one's pieces.
+        Err(_) if log.start_offset().await? > asked_at => {
+            return Ok(find_seal(&**log).await?.ok_or(LogError::lost_before(asked_at))?);
+        }
+        Err(error) => return Err(error),
+    };
+    log.drop_before(seal.needs_from()).await?;
+    Ok(seal)
+}

@@ -1,0 +1,98 @@
+//! Reads the store into a fold.
+
+use super::{
+    STORE_VERSION, Store, StoreError, Table,
+    feed::Runs,
+    layout::{
+        CHAIN, Chain, DEFERRED, HEADER, Header, INCOMPLETE, ORDER, PENDING, Position, READING, REMOVAL, REMOVAL_COUNT,
+        RULES, SEALS, StoredOrder, TERMS, TRADE, TRAIL, UNREAD, VERSION, decode, fixed, leading_number, read, read_all,
+    },
+    sizes,
+};
+use crate::{fold::Fold, ledger::Ledger, parallel::ahead, trail::Trail};
+use sra_events::Genesis;
+
+impl Store {
+    pub fn load(&mut self) -> Result<(Fold, Position), StoreError> {
+        let Some(header) = self.read_header()? else { return Ok(Default::default()) };
+        let (mut fold, table) = (Fold::default(), &*self.table);
+        let Chain { exchanges, blocks } = read(table, &[CHAIN])?.unwrap_or_default();
+        let (passed, lacking) = read(table, &[TRAIL])?.unwrap_or_default();
+        fold.ledger = Ledger {
+            counters: header.counters,
+            rules: read(table, &[RULES])?.unwrap_or_default(),
+            exchanges,
+            terms: read(table, &[TERMS])?.unwrap_or_default(),
+            seals: read(table, &[SEALS])?.unwrap_or_default(),
+            trail: Trail { blocks, passed, lacking },
+            ..Ledger::default()
+        };
+        load_marks(table, &mut fold.ledger)?;
+        load_orders(table, &mut fold, header.sizes[0])?;
+        read_all(table, TRADE, |_, trade| {
+            fold.restore_trade(trade);
+            Ok(())
+        })?;
+        let removal_count = read(table, &[REMOVAL_COUNT])?.unwrap_or(0);
+        if (sizes(&fold.ledger), fold.ledger.removals.by_hash.len()) != (header.sizes, removal_count) {
+            return Err(StoreError::Damaged("it holds other records than its header counts".into()));
+        }
+        self.runs = Runs::load(table, &self.archive, &mut fold)?;
+        Ok((fold, header.position))
+    }
+
+    /// `None` for a store that has no state: a new one, or one whose snapshot was not loaded to its end.
+    fn read_header(&mut self) -> Result<Option<Header>, StoreError> {
+        let table = &*self.table;
+        match read(table, &[VERSION])? {
+            Some(1..=STORE_VERSION) => {}
+            Some(version) => return Err(StoreError::Newer(version)),
+            None => {
+                table.scan(&[], &mut |_, _| Err(StoreError::Damaged("its format version is missing".into())))?;
+                return Ok(None);
+            }
+        }
+        if let Some(genesis) = read(table, &[INCOMPLETE])? {
+            self.check_genesis(genesis)?;
+            return Ok(None);
+        }
+        let header: Header = read(table, &[HEADER])?.ok_or(StoreError::Damaged("its header is missing".into()))?;
+        self.check_genesis(header.genesis)?;
+        self.is_begun = true;
+        Ok(Some(header))
+    }
+
+    fn check_genesis(&self, stored: Genesis) -> Result<(), StoreError> {
+        let [of_store, of_log] =
+            [stored, self.genesis].map(|of| format!("log {:08x} of network {}", of.log_id, of.network_id));
+        if stored == self.genesis { Ok(()) } else { Err(StoreError::Foreign(format!("{of_store}, not {of_log}"))) }
+    }
+}
+
+/// All that an order's standing is derived from, and the notes on what waits to be read.
+fn load_marks(table: &dyn Table, ledger: &mut Ledger) -> Result<(), StoreError> {
+    read_all(table, READING, |probe, known| decode(probe).map(|probe| ledger.set_reading(probe, known)))?;
+    read_all(table, REMOVAL, |hash, tombstone| fixed(hash).map(|hash| ledger.removals.set(hash, Some(tombstone))))?;
+    read_all(table, PENDING, |seq, mark| leading_number(seq).map(|seq| _ = ledger.pending.insert(seq, mark)))?;
+    read_all(table, UNREAD, |probe, number| decode(probe).map(|probe| _ = ledger.unread.insert(probe, number)))?;
+    read_all(table, DEFERRED, |maker, number| {
+        fixed(maker).map(|maker| _ = ledger.volatile.deferred.insert(maker.into(), number))
+    })
+}
+
+/// An order that cannot be placed is left out, and so found missing by the count.
+fn load_orders(table: &dyn Table, fold: &mut Fold, count: usize) -> Result<(), StoreError> {
+    let read_orders = |give: &mut dyn FnMut(_)| {
+        read_all(table, ORDER, |_, order| {
+            give(order);
+            Ok(())
+        })
+    };
+    ahead(count, read_orders, |StoredOrder { seq, hash, order, created_at_ms, admitted_at, facts }| {
+        if let Some(placed) = fold.place(seq, hash, order.into_owned(), created_at_ms, admitted_at) {
+            let mut entry = facts.into_entry(placed);
+            entry.standing = fold.ledger.assess(&entry);
+            fold.ledger.put(entry);
+        }
+    })
+}
