@@ -135,9 +135,18 @@ enum LogCommand {
         #[arg(long)]
         to: LogKind,
     },
+    /// Have a running relayer write a snapshot, and drop the records before it. Needs an admin key.
+    #[command(after_help = "Example:\n  sra-relayer log compact --url http://127.0.0.1:3000 --api-key KEY")]
+    Compact(RemoteFlags),
+    /// Read the whole log, and report damage and risks.
+    #[command(after_help = "Example:\n  sra-relayer log check --config relayer.toml")]
+    Check(DataFlags),
+    /// Mend the embedded log, and say what could not be kept. Stop the relayer first.
+    #[command(after_help = "Example:\n  sra-relayer log repair --data-dir data")]
+    Repair(DataFlags),
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 struct RemoteFlags {
     /// The relayer. By default, the configured `listen` address.
     #[arg(long)]
@@ -184,14 +193,29 @@ impl Cli {
                 commands::rebuild(&config, network_id).await?;
             }
             Command::Config(ConfigCommand::Check) => commands::check_config(&config)?,
-            Command::Log(LogCommand::Tail { data, from, follow }) => {
-                let network_id = data.apply_to(&mut config)?;
-                commands::tail(&config, network_id, from, follow).await?;
+            Command::Log(command) => return command.run(config).await,
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+impl LogCommand {
+    async fn run(self, mut config: Config) -> Result<ExitCode> {
+        use commands::log;
+        let network_id = match &self {
+            Self::Compact(remote) => {
+                return log::compact(&remote.clone().remote(&config)?).await.map(|()| ExitCode::SUCCESS);
             }
-            Command::Log(LogCommand::Copy { data, to }) => {
-                let network_id = data.apply_to(&mut config)?;
-                commands::copy(&config, network_id, to).await?;
+            Self::Tail { data, .. } | Self::Copy { data, .. } | Self::Check(data) | Self::Repair(data) => {
+                data.apply_to(&mut config)?
             }
+        };
+        match self {
+            Self::Tail { from, follow, .. } => log::tail(&config, network_id, from, follow).await?,
+            Self::Copy { to, .. } => log::copy(&config, network_id, to).await?,
+            Self::Check(_) => return log::check(&config, network_id).await,
+            Self::Repair(_) => return log::repair(&config, network_id).await,
+            Self::Compact(_) => {}
         }
         Ok(ExitCode::SUCCESS)
     }

@@ -17,11 +17,29 @@ pub enum LogKind {
 pub enum Access {
     /// The log must exist, and a relayer may be running on it.
     Read,
-    Write,
+    /// The log must exist.
+    Append,
+    Create,
 }
 
 pub async fn open(config: &Config, network_id: u64, access: Access) -> Result<Arc<dyn Log>> {
     open_kind(config, if config.kafka.is_some() { LogKind::Kafka } else { LogKind::Embedded }, network_id, access).await
+}
+
+/// A store shows that there was a log, and a new one in its place would hide the loss.
+pub async fn open_to_serve(config: &Config, network_id: u64) -> Result<Arc<dyn Log>> {
+    let store = config.store_dir(network_id);
+    if !store.exists() {
+        return open(config, network_id, Access::Create).await;
+    }
+    open(config, network_id, Access::Append).await.map_err(|error| {
+        let is_absent = ["does not exist", "holds no log"].iter().any(|words| format!("{error:#}").contains(words));
+        let advice = format!(
+            "{} was made from another log or network; restore that log, or delete the store to begin anew",
+            store.display()
+        );
+        if is_absent { error.context(advice) } else { error }
+    })
 }
 
 pub async fn exists(config: &Config, network_id: u64) -> bool {
@@ -30,14 +48,15 @@ pub async fn exists(config: &Config, network_id: u64) -> bool {
 }
 
 pub async fn open_kind(config: &Config, kind: LogKind, network_id: u64, access: Access) -> Result<Arc<dyn Log>> {
-    let dir = config.network_dir(network_id).join("log");
+    let dir = config.log_dir(network_id);
     let kafka = || config.kafka.as_ref().context("the configuration has no [kafka] table");
     Ok(match (kind, access) {
         (LogKind::Embedded, Access::Read) => Arc::new(EmbeddedLog::open_read_only(&dir)?),
-        (LogKind::Embedded, Access::Write) => Arc::new(EmbeddedLog::open(&dir)?),
-        (LogKind::Kafka, Access::Read) => {
-            Arc::new(KafkaLog::open_existing(kafka()?, network_id).await.context("Kafka")?)
+        (LogKind::Embedded, Access::Append) => {
+            Arc::new(EmbeddedLog::open_read_only(&dir).and_then(|_| EmbeddedLog::open_compressing(&dir))?)
         }
-        (LogKind::Kafka, Access::Write) => Arc::new(KafkaLog::open(kafka()?, network_id).await.context("Kafka")?),
+        (LogKind::Embedded, Access::Create) => Arc::new(EmbeddedLog::open_compressing(&dir)?),
+        (LogKind::Kafka, Access::Create) => Arc::new(KafkaLog::open(kafka()?, network_id).await.context("Kafka")?),
+        (LogKind::Kafka, _) => Arc::new(KafkaLog::open_existing(kafka()?, network_id).await.context("Kafka")?),
     })
 }

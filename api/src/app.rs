@@ -7,6 +7,7 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use crate::{
     ApiError, FieldError, Network, Settings,
+    compactions::Compactions,
     costs::{Account, Budgets, Caller, Client, Clients, Effort, Lane, Quota, Resource, Window},
     error::UNSUPPORTED_OPTION,
     wire::{Dialect, Fields, RecordCache, read},
@@ -28,6 +29,7 @@ pub(crate) struct Lasting {
     pub budgets: Budgets,
     pub lane: Lane,
     pub records: RecordCache,
+    pub compactions: Compactions,
     pub shutdown: CancellationToken,
     pub tasks: TaskTracker,
 }
@@ -39,6 +41,7 @@ impl Lasting {
             budgets: Budgets::default(),
             lane: Lane::start(),
             records: RecordCache::default(),
+            compactions: Compactions::default(),
             shutdown,
             tasks: TaskTracker::new(),
         }

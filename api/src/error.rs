@@ -118,13 +118,16 @@ impl From<TokenError> for ApiError {
         match error {
             TokenError::Malformed => FieldError::new("syncToken", INCORRECT_FORMAT, error.to_string()).into(),
             TokenError::OtherLog | TokenError::TooOld => Self::new(410, format!("{error}; start again from a list")),
-            TokenError::Ahead => Self::unavailable(error.to_string()),
+            TokenError::Ahead | TokenError::Loading => Self::unavailable(error.to_string()),
         }
     }
 }
 
 impl From<StoreError> for ApiError {
     fn from(error: StoreError) -> Self {
+        if error == StoreError::Loading {
+            return Self::unavailable(error.to_string());
+        }
         tracing::error!(%error, "cannot look up a finished order");
         Self::unavailable("finished orders cannot be read at the moment")
     }

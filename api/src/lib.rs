@@ -2,6 +2,7 @@
 
 mod admission;
 mod app;
+mod compactions;
 mod costs;
 mod error;
 mod http;

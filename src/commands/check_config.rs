@@ -22,6 +22,10 @@ pub fn check_config(config: &Config) -> Result<()> {
         .kafka
         .as_ref()
         .map_or("  embedded log".into(), |kafka| format!("  Kafka log, topics {}.<network id>", kafka.topic_prefix)))?;
+    say(match config.log.keep_s {
+        0 => "  the log keeps everything".into(),
+        seconds => format!("  the log is compacted, and keeps {seconds} s"),
+    })?;
     let (keys, per_hour) = (&config.auth.keys, config.rate_limit.requests_per_hour);
     let admin_count = keys.iter().filter(|key| key.admin).count();
     say(format!(

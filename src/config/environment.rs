@@ -50,6 +50,11 @@ fn set(table: &mut Table, table_name: &str, path: &str, text: &str) -> Result<Op
         table.insert(key.clone(), text.into());
         return Ok(Some(key));
     }
+    // Other keys begin as this table's name does.
+    if table_name.is_empty() && path == "log_keep_s" {
+        let log = table.entry("log").or_insert(Table::new().into()).as_table_mut().context("log is not a table")?;
+        return Ok(set(log, "log", "keep_s", text)?.map(|key| format!("log.{key}")));
+    }
     let below = |name: &&'static str| Some((*name, path.strip_prefix(name)?.strip_prefix('_')?));
     if let Some((name, rest)) = TABLES.iter().find_map(below) {
         let inner = table

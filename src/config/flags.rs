@@ -47,8 +47,8 @@ pub struct DataFlags {
 
 impl DataFlags {
     /// Returns the network's id.
-    pub fn apply_to(self, config: &mut Config) -> Result<u64> {
-        self.data_dir.into_iter().for_each(|dir| config.data_dir = dir);
+    pub fn apply_to(&self, config: &mut Config) -> Result<u64> {
+        self.data_dir.iter().for_each(|dir| config.data_dir.clone_from(dir));
         config.choose_network(self.network_id)
     }
 }

@@ -38,6 +38,13 @@ pub enum LogFormat {
     Json,
 }
 
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct LogConfig {
+    /// Older records are dropped once a snapshot stands for them. 0 keeps all.
+    pub keep_s: u64,
+}
+
 #[derive(Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Config {
@@ -49,6 +56,7 @@ pub struct Config {
     pub log_level: String,
     pub log_refusals: bool,
     pub finished_order_retention_s: u64,
+    pub log: LogConfig,
     pub kafka: Option<KafkaSettings>,
     pub rate_limit: RateLimit,
     pub auth: Auth,
@@ -70,6 +78,7 @@ impl Default for Config {
             log_level: "info".into(),
             log_refusals: false,
             finished_order_retention_s: sra_projector::DEFAULT_RETENTION_SECONDS,
+            log: LogConfig::default(),
             kafka: None,
             rate_limit: RateLimit::default(),
             auth: Auth::default(),
@@ -177,8 +186,12 @@ impl Config {
         Ok(())
     }
 
-    pub fn network_dir(&self, network_id: u64) -> PathBuf {
-        self.data_dir.join(network_id.to_string())
+    pub fn store_dir(&self, network_id: u64) -> PathBuf {
+        self.data_dir.join(network_id.to_string()).join("sled")
+    }
+
+    pub fn log_dir(&self, network_id: u64) -> PathBuf {
+        self.store_dir(network_id).with_file_name("log")
     }
 
     /// The network that an offline command works on: the chosen one, or the only one configured or in `data_dir`.

@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use anyhow::{Result, bail};
-use metrics::{describe_gauge, gauge};
+use metrics::{Gauge, describe_gauge, gauge};
 use parking_lot::{Mutex, RwLock};
 use sra_api::Health;
 use sra_events::{Block, Journal, log::LogError};
@@ -45,8 +45,14 @@ struct Findings {
     lag: Option<Lag>,
 }
 
+pub(super) fn register_metrics(network_id: u64) -> [Gauge; 2] {
+    describe_gauge!("sra_ready", "1 while the network passes /readyz.");
+    describe_gauge!("sra_stale_seconds", "Time since the served state was last known to be at the node's head.");
+    ["sra_ready", "sra_stale_seconds"].map(|name| gauge!(name, "network" => network_id.to_string()))
+}
+
 impl Monitor {
-    /// Ends only when the log has lost events.
+    /// Ends only when the log cannot be used.
     pub async fn run(self, health: Arc<RwLock<Health>>) -> Result<()> {
         let (findings, end_at_start) = (Mutex::default(), self.journal.log().end_offset().await?);
         tokio::select! {
@@ -63,7 +69,7 @@ impl Monitor {
                     let reached = self.projection.wait_for_offset(end.saturating_sub(1), MAX_PROJECTOR_LAG).await;
                     reached.is_none().then(|| "the projector is behind the log".into())
                 }
-                Err(LogError::Unavailable(_)) => Some("the log is unavailable".into()),
+                Err(error @ LogError::Unavailable(_)) => Some(error.to_string()),
                 Err(error) => bail!("network {}: {error}", self.journal.genesis().network_id),
             };
             findings.lock().log_problem = problem;
@@ -94,10 +100,7 @@ impl Monitor {
     }
 
     async fn report(&self, findings: &Mutex<Findings>, end_at_start: u64, health: &RwLock<Health>) {
-        describe_gauge!("sra_ready", "1 while the network passes /readyz.");
-        describe_gauge!("sra_stale_seconds", "Time since the served state was last known to be at the node's head.");
-        let labels = [("network", self.journal.genesis().network_id.to_string())];
-        let (ready, stale_seconds) = (gauge!("sra_ready", &labels), gauge!("sra_stale_seconds", &labels));
+        let [ready, stale_seconds] = register_metrics(self.journal.genesis().network_id);
         loop {
             let report = self.assess(&findings.lock(), end_at_start);
             ready.set(u8::from(report.has_caught_up && report.problem.is_none()));

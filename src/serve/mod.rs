@@ -2,6 +2,8 @@
 
 mod exchanges;
 mod health;
+mod housekeeper;
+mod log_watch;
 mod network;
 mod prometheus;
 mod reload;
@@ -17,7 +19,7 @@ use tokio::{
 };
 use tokio_util::sync::CancellationToken;
 
-use crate::config::Config;
+use crate::config::{Config, Role};
 
 /// The background tasks. Each is meant to run until `stop`.
 struct Tasks {
@@ -58,6 +60,7 @@ pub async fn run(config: Config, load: impl Fn() -> Result<Config>) -> Result<()
     let addresses = format!("listening api={} metrics={}", listener.local_addr()?, metrics_listener.local_addr()?);
     let mut tasks = Tasks { running: JoinSet::new(), stop: CancellationToken::new() };
     tasks.spawn(prometheus::install(metrics_listener)?);
+    config.networks.iter().filter_map(|network| network.id).for_each(network::register_metrics);
     let mut networks = Vec::new();
     for network in &config.networks {
         networks.push(network::start(&config, network, &mut tasks).await?);
@@ -66,6 +69,11 @@ pub async fn run(config: Config, load: impl Fn() -> Result<Config>) -> Result<()
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     let drain = CancellationToken::new();
     let server = Server::new(networks.clone(), reload::api_settings(&config, config.role), drain.clone());
+    for network in networks.iter().filter(|_| config.role != Role::Api) {
+        let housekeeping =
+            drain.clone().run_until_cancelled_owned(housekeeper::run(network.clone(), config.log.keep_s));
+        tasks.running.spawn_on(async { housekeeping.await.unwrap_or(Ok(())) }, &server.heavy_runtime());
+    }
     let mut api = tokio::spawn(server.clone().serve(listener));
     let _ = writeln!(std::io::stdout(), "{addresses}");
     loop {

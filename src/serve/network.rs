@@ -15,10 +15,11 @@ use super::{
     Tasks,
     exchanges::Registrar,
     health::{Freshness, Monitor},
+    log_watch,
 };
 use crate::{
     config::{Config, NetworkConfig, Role},
-    logs::{self, Access},
+    logs,
 };
 
 /// One for each [`ReadLane`].
@@ -39,11 +40,19 @@ impl ChainReader for Reader {
     }
 }
 
+/// So that they exist, and alerts on them work, while the node or the log does not answer.
+pub(super) fn register_metrics(network_id: u64) {
+    let _ = super::health::register_metrics(network_id);
+    Journal::register_metrics(network_id);
+    Projector::register_metrics(network_id);
+}
+
 pub(super) async fn start(config: &Config, settings: &NetworkConfig, tasks: &mut Tasks) -> Result<Network> {
     let id = match settings.id {
         Some(id) => id,
         None => settings.node(None)?.network_id().await.context("cannot ask the node for its network")?,
     };
+    register_metrics(id);
     start_with_id(config, settings, id, tasks).await.with_context(|| format!("network {id}"))
 }
 
@@ -59,12 +68,13 @@ async fn start_with_id(config: &Config, settings: &NetworkConfig, id: u64, tasks
         outcome => outcome?,
     };
 
-    let journal = Journal::open(logs::open(config, id, Access::Write).await?, id).await?;
-    let projector = Projector::open(config.network_dir(id).join("sled"), journal.clone()).await?;
+    let journal = Journal::open(logs::open_to_serve(config, id).await?, id).await?;
+    let projector = Projector::open(config.store_dir(id), journal.clone()).await?;
     let projector = projector.with_retention(config.finished_order_retention_s);
     let projection = projector.projection();
     let folding = projector.run(tasks.stop.clone().cancelled_owned());
     tasks.running.spawn(async move { folding.await.with_context(|| format!("network {id}")) });
+    tasks.spawn(log_watch::run(journal.clone(), projection.clone()));
     tasks.spawn(registrar.run(discovered, journal.clone(), projection.clone()));
 
     let freshness = if config.role == Role::Api {

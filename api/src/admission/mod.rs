@@ -143,9 +143,9 @@ impl Network {
         if let Some(reason) = view.removal(hash).filter(|reason| *reason > RemovalReason::Room) {
             return Err(refusal::removed(order, reason).into());
         }
-        match self.projection.find(view, hash)? {
-            Some(_) => Ok(()),
-            None => Err(ApiError::unavailable("the log took the order but does not show it; posting it again is safe")),
+        match self.projection.find(view, hash) {
+            Ok(Some(_)) => Ok(()),
+            _ => Err(ApiError::unavailable("the log took the order but does not show it; posting it again is safe")),
         }
     }
 }

@@ -57,6 +57,11 @@ impl Server {
         self.0.store(Arc::new(App::new(networks, settings, self.0.load().lasting.clone())));
     }
 
+    /// Its threads have a low priority.
+    pub fn heavy_runtime(&self) -> tokio::runtime::Handle {
+        self.0.load().lasting.lane.handle.clone()
+    }
+
     pub async fn serve(self, listener: TcpListener) {
         let (lasting, routes) = (self.0.load().lasting.clone(), self.routes());
         let accepting = accept_each(listener, |stream, peer| self.take(stream, peer, &routes));

@@ -1,6 +1,7 @@
 //! The routes: one table, and a file for each endpoint.
 
 mod call;
+mod compactions;
 mod depth;
 mod fee_recipients;
 mod openapi;
@@ -81,6 +82,8 @@ pub(crate) async fn run(
         Handler::OrderConfigByQuery => order_config::get(call).await,
         Handler::Submit => submit::one(call, body).await,
         Handler::SubmitBatch => submit::batch(call, body).await,
+        Handler::Compact => compactions::post(call).await,
+        Handler::Compaction => compactions::get(call),
         Handler::Removals => removals::post(call, body).await,
     }
 }

@@ -51,6 +51,8 @@ pub(crate) enum Handler {
     Submit,
     SubmitBatch,
     Removals,
+    Compact,
+    Compaction,
 }
 
 #[derive(Clone)]
@@ -109,6 +111,7 @@ fn unversioned() -> Vec<Route> {
         probe("/readyz", Handler::Ready),
         probe("/status", Handler::Status),
         post("/admin/removals", Access::Admin, Handler::Removals),
+        Route { get: Some(Handler::Compaction), ..post("/admin/compactions", Access::Admin, Handler::Compact) },
         get("/openapi.json", Handler::OpenApi),
         file("/", "text/html; charset=utf-8", include_str!("../../assets/index.html")),
         file("/app.css", "text/css; charset=utf-8", include_str!("../../assets/app.css")),
