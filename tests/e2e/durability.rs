@@ -81,14 +81,7 @@ async fn the_embedded_log_survives_kills_at_random_moments() {
 async fn a_full_disk_gives_503_and_loses_nothing() {
     let (chain, load) = (Chain::start().await, Load::default());
     let mut relayer = Relayer::on(&chain).network("stale_after_ms = 2000").build();
-    // A cap on file size makes writes fail part-way, as a full disk does, and needs no root.
-    let serve = relayer.command(&["serve"]);
-    relayer.spawn_as(
-        Command::new("bash")
-            .args(["-c", "trap '' XFSZ; ulimit -f 64; exec \"$@\"", "-"])
-            .arg(serve.get_program())
-            .args(serve.get_args()),
-    );
+    relayer.spawn_with_files_of_at_most(32);
     relayer.wait_for("/readyz").await;
     load.during(&chain, relayer.url("/v2/order"), async {
         eventually("a failed append", async || relayer.metric("sra_log_append_errors_total", &[]).await > 0.0).await;
@@ -105,6 +98,10 @@ async fn a_full_disk_gives_503_and_loses_nothing() {
             .contains("blocks cannot be recorded: the log is unavailable: File too large")
     })
     .await;
+
+    relayer.spawn_with_files_of_at_most(0);
+    relayer.wait_for(&format!("/v2/order/{}", load.latest().hash())).await;
+    assert_eq!(relayer.metric("sra_store_failed", &[]).await, 1.0);
     relayer.restart().await;
     relayer.admit(&chain.order(maker())).await;
     load.expect_all_at(&chain, &relayer).await;
@@ -140,7 +137,8 @@ async fn a_torn_tail_and_a_damaged_store_are_mended_and_an_unknown_record_is_nam
 
 #[tokio::test]
 async fn a_three_broker_cluster_survives_losing_each_part_and_then_all_brokers() {
-    let (chain, mut kafka, load) = (Chain::start().await, Kafka::start(3, "").await, Load::default());
+    let (chain, mut kafka, load) =
+        (Chain::start().await, Kafka::start(3, "default.replication.factor=1").await, Load::default());
     let settings = |role| {
         Relayer::on(&chain).kafka(kafka.brokers(), "cluster").config("limits.submit_timeout_ms = 3000").role(role)
     };
@@ -148,12 +146,14 @@ async fn a_three_broker_cluster_survives_losing_each_part_and_then_all_brokers()
     let (replica, mut other) = (settings("api").start().await, settings("api").start().await);
     load.during(&chain, replica.url("/v2/order"), async {
         load.until_more_are_kept(10).await;
+        assert_eq!(replica.metric("sra_log_risk", &[r#"kind="few_copies""#]).await, 0.0);
         let leader = kafka.leader_of("cluster.50");
         kafka.kill(leader);
         watcher.kill();
         other.kill();
         chain.fill(&load.latest(), 100).await;
         load.until_more_are_kept(10).await;
+        eventually("the lost copy to show", async || replica.stderr().contains("only 2 of the 3 copies")).await;
         kafka.run(leader);
         watcher.restart().await;
         other.restart().await;
@@ -161,6 +161,7 @@ async fn a_three_broker_cluster_survives_losing_each_part_and_then_all_brokers()
         (1..=3).for_each(|node| kafka.kill(node));
         chain.fill(&load.latest(), 200).await;
         replica.submit(&chain.order(maker())).await.expect(503);
+        eventually("a counted append", async || replica.metric("sra_log_append_errors_total", &[]).await > 0.0).await;
         replica.order(&load.latest()).await.expect(200);
         eventually("not ready", async || replica.get("/readyz").await.status == 503).await;
         (1..=3).for_each(|node| kafka.run(node));

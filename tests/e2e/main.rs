@@ -13,7 +13,7 @@ mod feed;
 mod funds;
 mod harness;
 mod lifecycle;
-mod log_suite;
+mod logs;
 mod metrics;
 mod nodes;
 mod openapi;

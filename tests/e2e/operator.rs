@@ -12,15 +12,6 @@ async fn states(relayer: &Relayer, orders: &[Order]) -> Vec<State> {
     futures::future::join_all(orders.iter().map(async |order| relayer.standing(order).await.state)).await
 }
 
-async fn age_out_of_memory(chain: &Chain, relayer: &Relayer) {
-    for seconds in [1, 1_000] {
-        chain.mine(260).await;
-        chain.advance_time(seconds).await;
-        relayer.settled().await;
-    }
-    assert_eq!(relayer.status().await["orders"]["REMOVED"], 0);
-}
-
 #[tokio::test]
 async fn deny_lists_kinds_and_the_allow_list_reach_into_every_asset() {
     let chain = Chain::start().await;
@@ -91,7 +82,8 @@ async fn a_removal_holds_on_every_replica_after_a_rebuild_and_out_of_memory_unti
     relayer.settled().await;
     assert_eq!(relayer.standing(&orders[1]).await, chain.standing(&orders[1]).await);
 
-    age_out_of_memory(&chain, &relayer).await;
+    relayer.age_out_of_memory(&chain).await;
+    assert_eq!(relayer.status().await["orders"]["REMOVED"], 0);
     replica.restart().await;
     assert!(replica.meta_data(&orders[3]).await["readAtBlockNumber"].is_u64());
     for order in [&orders[0], &orders[2], &orders[3]] {

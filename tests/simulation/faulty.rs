@@ -1,6 +1,13 @@
 //! A log and a disk that fail in every way their contracts allow.
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{
+    collections::BTreeMap,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+    time::Duration,
+};
 
 use async_trait::async_trait;
 use parking_lot::Mutex;
@@ -15,9 +22,17 @@ pub struct FaultyLog {
     pub world: Shared,
     pub records: Arc<Mutex<Vec<Record>>>,
     pub grown: Arc<Notify>,
+    /// The records before it count as dropped.
+    pub start: Arc<AtomicU64>,
 }
 
 impl FaultyLog {
+    /// Adds a record as some other producer would.
+    pub fn add_stray(&self, kind: usize) {
+        const STRAYS: [&str; 4] = ["", "test", r#"{"v":1,"event":{"#, r#"{"v":2,"event":{"rules":"x"},"log":1}"#];
+        self.store(STRAYS[kind % STRAYS.len()].into());
+    }
+
     fn store(&self, payload: bytes::Bytes) -> u64 {
         let mut records = self.records.lock();
         let offset = records.len() as u64;
@@ -55,6 +70,16 @@ impl Log for FaultyLog {
     async fn read_from(&self, offset: u64) -> Result<Box<dyn LogReader>, LogError> {
         Ok(Box::new(Reader(self.clone(), offset as usize)))
     }
+
+    async fn start_offset(&self) -> Result<u64, LogError> {
+        Ok(self.start.load(Relaxed))
+    }
+
+    async fn drop_before(&self, offset: u64) -> Result<(), LogError> {
+        self.world.delay().await;
+        self.start.fetch_max(offset, Relaxed);
+        Ok(())
+    }
 }
 
 struct Reader(FaultyLog, usize);
@@ -67,6 +92,9 @@ impl LogReader for Reader {
             log.grown.notified().await;
         }
         log.world.delay().await;
+        if (*offset as u64) < log.start.load(Relaxed) {
+            return Err(LogError::Damaged { offset: *offset as u64, cause: "dropped".into() });
+        }
         let most = log.world.lock().random.usize(1..30);
         let batch: Vec<_> = log.records.lock()[*offset..].iter().take(most).cloned().collect();
         *offset += batch.len();

@@ -11,12 +11,16 @@ mod node;
 mod process;
 mod world;
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, atomic::Ordering::Relaxed},
+    time::Duration,
+};
 
 use faulty::{Disk, FaultyLog};
 use parking_lot::Mutex;
 use process::Process;
 use sra_events::{Event, Journal, Terms};
+use sra_projector::View;
 use sra_protocol::{B256, Rules, State, U256};
 use tokio::time::sleep;
 use world::{CHAIN_ID, EXCHANGES, Shared};
@@ -31,6 +35,7 @@ struct Summary {
     records: usize,
     changes: u64,
     left_memory: usize,
+    dropped_records: usize,
 }
 
 fn simulate(seed: u64) -> Summary {
@@ -49,7 +54,7 @@ fn simulate(seed: u64) -> Summary {
 async fn run(seed: u64) -> Summary {
     let world = Shared::new(seed);
     let fault_percent = std::mem::take(&mut world.lock().fault_percent);
-    let log = FaultyLog { world: world.clone(), records: Arc::default(), grown: Arc::default() };
+    let log = FaultyLog { world: world.clone(), records: Arc::default(), grown: Arc::default(), start: Arc::default() };
     let journal = Journal::open(Arc::new(log.clone()), 50).await.unwrap().with_max_record_bytes(3_000);
     let terms = EXCHANGES[2..].iter().map(|exchange| Terms {
         exchange: exchange.address,
@@ -66,7 +71,7 @@ async fn run(seed: u64) -> Summary {
     for _ in 0..STEPS {
         let (choice, size, pause_ms) = {
             let random = &mut world.lock().random;
-            (random.u8(..100), random.usize(..400), random.u64(..12).pow(2))
+            (random.u8(..108), random.usize(..400), random.u64(..12).pow(2))
         };
         let process = &mut processes[size % 2];
         match choice {
@@ -87,7 +92,9 @@ async fn run(seed: u64) -> Summary {
             90..93 => (0..size).for_each(|index| world.lock().mine(usize::from(index % 50 == 0))),
             93..95 => world.lock().reorg(size),
             95..99 => *process = start(process.crash().await),
-            _ => {
+            100..106 => process.write_snapshot(size % 3 > 0),
+            106.. => log.add_stray(size),
+            99 => {
                 process.crash().await;
                 *process = start(Disk::default());
             }
@@ -99,8 +106,10 @@ async fn run(seed: u64) -> Summary {
     world.lock().fault_percent = 0;
     world.lock().mine(1);
     let head = world.lock().head().header.block;
-    let is_level = |view: &sra_projector::View| {
-        view.tip() == Some(head) && view.pending_count() + view.unread_count() + view.history_lacks().len() == 0
+    let is_level = |view: &View| {
+        view.tip() == Some(head)
+            && !view.is_loading_past()
+            && view.pending_count() + view.unread_count() + view.history_lacks().len() == 0
     };
     // Submissions and late copies of appends end, and the sweep goes round.
     sleep(Duration::from_secs(40)).await;
@@ -110,11 +119,19 @@ async fn run(seed: u64) -> Summary {
     for process in processes.iter().chain([&rebuilt]) {
         let view = process
             .projection
-            .wait_for_offset(level.next_offset() - 1, CONVERGENCE_TIME)
+            .wait_until(CONVERGENCE_TIME, |view| view.next_offset() >= level.next_offset() && !view.is_loading_past())
             .await
             .expect("the log is folded");
         assert_eq!((view.token(), view.tip()), (level.token(), Some(head)));
         assert!(view.entries_from(0).eq(level.entries_from(0)));
+        let changes = |view: &View| {
+            Vec::from_iter(view.changes_since(view.oldest_token()).unwrap().map(|(token, it)| (token, it.clone())))
+        };
+        let (own, others) = (changes(&view), changes(&level));
+        own.iter().zip(&others).for_each(|(own, other)| assert_eq!(own, other));
+        assert_eq!(own.len(), others.len());
+        assert!(view.trades_from(0).eq(level.trades_from(0)));
+        process::check_trades(&world.lock(), &view);
         for hash in &admitted {
             let entry = process.projection.find(&view, hash).unwrap().expect("an admitted order is kept");
             process::check_entry(&world.lock(), &entry, head);
@@ -131,7 +148,8 @@ async fn run(seed: u64) -> Summary {
     }
     let left_memory = admitted.iter().filter(|hash| level.get(hash).is_none()).count();
     let records = log.records.lock().len();
-    Summary { admitted, records, changes: level.token().position, left_memory }
+    let dropped_records = log.start.load(Relaxed) as usize;
+    Summary { admitted, records, dropped_records, changes: level.token().position, left_memory }
 }
 
 fn setting(name: &str, default: u64) -> u64 {
@@ -144,11 +162,12 @@ fn every_seed_converges_to_the_model() {
     let summaries: Vec<_> = (first..first + count).map(simulate).collect();
     let total = |of: fn(&Summary) -> usize| summaries.iter().map(of).sum::<usize>();
     let (admitted, left_memory) = (total(|summary| summary.admitted.len()), total(|summary| summary.left_memory));
+    let (records, dropped) = (total(|summary| summary.records), total(|summary| summary.dropped_records));
     println!(
-        "{count} seeds: {admitted} orders admitted, {left_memory} left memory, {} records",
-        total(|summary| summary.records)
+        "{count} seeds: {admitted} orders admitted, {left_memory} left memory, {dropped} of {records} records dropped"
     );
-    assert!(count < 50 || (admitted as u64 > 5 * count && left_memory > 0), "the seeds exercise too little");
+    let is_thorough = admitted as u64 > 5 * count && left_memory > 0 && dropped > records / 10;
+    assert!(count < 50 || is_thorough, "the seeds exercise too little");
 }
 
 #[test]

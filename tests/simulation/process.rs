@@ -6,10 +6,10 @@ use async_trait::async_trait;
 use parking_lot::Mutex;
 use sra_api::{ChainReader, Limits, Network, Policy};
 use sra_events::{Block, Journal};
-use sra_projector::{Entry, Projection, Replica};
+use sra_projector::{Entry, Feeder, Projection, Replica, StoreError, View, Work, snapshot};
 use sra_protocol::{B256, Order, Probe, U256};
 use sra_watcher::{Follower, FollowerSettings, JoinedReader};
-use tokio::task::JoinSet;
+use tokio::{sync::mpsc, task::JoinSet};
 
 use crate::{
     faulty::Disk,
@@ -38,7 +38,10 @@ impl Process {
         let (disk, node, mut tasks) = (Arc::new(disk), Arc::new(FaultyNode::new(world.clone())), JoinSet::new());
         let replica = Replica::load(disk.clone(), journal.genesis(), 0).unwrap();
         let projection = replica.projection();
-        tasks.spawn(fold(replica, world.clone(), journal.clone(), disk.clone()));
+        let (work, to_do) = mpsc::channel(1);
+        let feeder = Feeder::new(journal, &replica, work);
+        tasks.spawn(async { feeder.run().await.unwrap() });
+        tasks.spawn(fold(replica, to_do, world.clone(), disk.clone()));
 
         // Where every change is logged, a sweep would only cover up for a faulty watcher.
         let sweep_reads = if world.lock().has_silent_tokens { 30 } else { 0 };
@@ -65,9 +68,22 @@ impl Process {
         self.tasks.spawn(async move {
             if let [Ok(admission)] = network.admit(vec![Ok(order)], &Limits::default()).await[..] {
                 let found = network.projection.find(&network.projection.view(), &admission.hash);
-                assert!(found.unwrap().is_some(), "201 means visible");
+                assert!(matches!(found, Ok(Some(_)) | Err(StoreError::Loading)), "201 means visible");
                 admitted.lock().push(admission.hash);
             }
+        });
+    }
+
+    /// A fault may stop it anywhere.
+    pub fn write_snapshot(&mut self, compacts: bool) {
+        let network = self.network.clone();
+        self.tasks.spawn(async move {
+            let Network { journal, projection, .. } = &*network;
+            let _ = if compacts {
+                snapshot::compact(journal, projection).await
+            } else {
+                snapshot::write(journal, projection).await
+            };
         });
     }
 
@@ -81,10 +97,9 @@ impl Process {
     }
 }
 
-async fn fold(mut replica: Replica, world: Shared, journal: Journal, disk: Arc<Disk>) {
-    let mut reader = journal.log().read_from(replica.resume_offset()).await.unwrap();
-    loop {
-        replica.apply(&reader.next_batch().await.unwrap()).unwrap();
+async fn fold(mut replica: Replica, mut to_do: mpsc::Receiver<Work>, world: Shared, disk: Arc<Disk>) {
+    while let Some(work) = to_do.recv().await {
+        replica.take(work).unwrap();
         let (view, mut world) = (replica.projection().view(), world.lock());
         if world.random.u8(..8) == 0 {
             disk.flush();
@@ -116,4 +131,12 @@ pub fn check_history(world: &World, entry: &Entry) {
         standing.is_sorted_by(|one, next| (one.block_number, one.log_index) < (next.block_number, next.log_index)),
         "{standing:?}"
     );
+}
+
+/// Every trade is on the chain, and at its block's time unless it says otherwise.
+pub fn check_trades(world: &World, view: &View) {
+    for trade in view.trades_from(0) {
+        assert_eq!(world.canonical.get(trade.block.number as usize), Some(&trade.block.hash), "{trade:?}");
+        assert!(trade.is_time_estimated || world.blocks[&trade.block.hash].header.block == trade.block, "{trade:?}");
+    }
 }

@@ -1,9 +1,12 @@
 //! Apache Kafka on loopback, through `tests/kafka/kafka`.
 
-use std::{io::Write, process::Command};
+use std::{collections::BTreeMap, io::Write, process::Command};
 
 use rdkafka::{
     ClientConfig,
+    admin::{AdminClient, AdminOptions, NewTopic, TopicReplication},
+    client::DefaultClientContext,
+    config::FromClientConfig,
     consumer::{BaseConsumer, Consumer},
 };
 use tempfile::TempDir;
@@ -65,28 +68,45 @@ impl Kafka {
     }
 
     pub fn leader_of(&self, topic: &str) -> usize {
-        let client: BaseConsumer = ClientConfig::new().set("bootstrap.servers", &self.brokers).create().unwrap();
+        let client: BaseConsumer = self.client(&[]);
         client.fetch_metadata(Some(topic), DEADLINE).unwrap().topics()[0].partitions()[0].leader() as usize
     }
 
-    pub async fn add_scram_user(&self, name: &str, password: &str) {
-        let mut command = launcher(&[
-            "tool",
-            "ConfigCommand",
-            "--bootstrap-server",
-            &self.brokers,
-            "--alter",
-            "--entity-type",
-            "users",
-        ]);
-        let output = Process::run(command.args([
-            "--entity-name",
-            name,
-            "--add-config",
-            &format!("SCRAM-SHA-512=[password={password}]"),
-        ]))
-        .await;
+    /// Runs one of Kafka's own tools, such as `AclCommand`, with arguments that hold no spaces.
+    pub async fn tool(&self, class: &str, args: &str) {
+        let output =
+            Process::run(launcher(&["tool", class, "--bootstrap-server", &self.brokers]).args(args.split(' '))).await;
         assert!(output.status.success(), "{output:?}");
+    }
+
+    pub async fn add_scram_user(&self, name: &str, password: &str) {
+        let user = format!("--entity-type users --entity-name {name}");
+        self.tool("ConfigCommand", &format!("--alter {user} --add-config SCRAM-SHA-512=[password={password}]")).await;
+    }
+
+    pub fn client<T: FromClientConfig>(&self, properties: &[(&str, &str)]) -> T {
+        let all = properties.iter().copied().chain([("bootstrap.servers", &*self.brokers)]);
+        ClientConfig::from_iter(all.map(|(name, value)| (name.into(), value.into()))).create().unwrap()
+    }
+
+    pub fn has_topic(&self, topic: &str) -> bool {
+        let metadata = self.client::<BaseConsumer>(&[]).fetch_metadata(None, DEADLINE).unwrap();
+        metadata.topics().iter().any(|listed| listed.name() == topic)
+    }
+
+    /// One partition, kept for ever unless `settings` say otherwise.
+    pub async fn create_topic(&self, name: &str, settings: &[(&str, &str)]) {
+        let mut topic = NewTopic::new(name, 1, TopicReplication::Fixed(1));
+        topic.config.extend(BTreeMap::from_iter([("retention.ms", "-1")].iter().chain(settings).copied()));
+        let admin: AdminClient<DefaultClientContext> = self.client(&[]);
+        admin.create_topics([&topic], &AdminOptions::new()).await.unwrap().remove(0).unwrap();
+        eventually("the topic to show", async || self.has_topic(name)).await;
+    }
+
+    pub async fn delete_topic(&self, name: &str) {
+        let admin: AdminClient<DefaultClientContext> = self.client(&[]);
+        admin.delete_topics(&[name], &AdminOptions::new()).await.unwrap().remove(0).unwrap();
+        eventually("the topic to go", async || !self.has_topic(name)).await;
     }
 
     /// Nodes count from 1.

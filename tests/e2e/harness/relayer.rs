@@ -81,6 +81,12 @@ impl Relayer {
         self.process = Some(Process::spawn(command));
     }
 
+    /// The same with a cap on file size. That makes writes fail part-way, as a full disk does, and needs no root.
+    pub fn spawn_with_files_of_at_most(&mut self, kibibytes: u32) {
+        let (serve, script) = (self.command(&["serve"]), format!("trap '' XFSZ; ulimit -f {kibibytes}; exec \"$@\""));
+        self.spawn_as(Command::new("bash").args(["-c", &script, "-"]).arg(serve.get_program()).args(serve.get_args()));
+    }
+
     /// Starts `serve`, after a `kill -9` if it runs, and waits until it is ready.
     pub async fn restart(&mut self) {
         self.spawn();
@@ -239,6 +245,16 @@ impl Relayer {
                 if is_settled { Ok(()) } else { Err(format!("the relayer did not reach {head:?}: {status}")) }
             });
             outcome.await.unwrap();
+        }
+    }
+
+    /// Moves the chain on until the orders that are finished now have left memory.
+    pub async fn age_out_of_memory(&self, chain: &Chain) {
+        self.settled().await;
+        for seconds in [1, 1_000] {
+            chain.mine(260).await;
+            chain.advance_time(seconds).await;
+            self.settled().await;
         }
     }
 

@@ -79,6 +79,11 @@ impl Settings {
         self.config(&format!("kafka = {{ brokers = {brokers:?}, topic_prefix = {topic_prefix:?} }}"))
     }
 
+    pub fn without_kafka(mut self) -> Self {
+        self.table.remove("kafka");
+        self
+    }
+
     /// On Kafka, takes a new topic on the shared broker.
     pub async fn log(self, kind: LogKind) -> Self {
         match kind {

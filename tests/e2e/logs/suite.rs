@@ -1,6 +1,6 @@
 //! One suite for both logs, and what only Kafka can get wrong.
 
-use std::sync::Arc;
+use std::{path::Path, sync::Arc};
 
 use bytes::Bytes;
 use rdkafka::{
@@ -69,7 +69,9 @@ async fn suite(open: impl AsyncFn() -> Arc<dyn Log>) {
 #[tokio::test]
 async fn embedded() {
     let dir = tempfile::tempdir().unwrap();
-    suite(async || Arc::new(EmbeddedLog::open(dir.path()).unwrap()) as Arc<dyn Log>).await;
+    for (name, open) in [("plain", EmbeddedLog::open as fn(&Path) -> _), ("packed", EmbeddedLog::open_compressing)] {
+        suite(async || Arc::new(open(&dir.path().join(name)).unwrap()) as Arc<dyn Log>).await;
+    }
 }
 
 #[tokio::test]
