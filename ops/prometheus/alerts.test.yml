@@ -58,7 +58,7 @@ tests:
 
   - interval: 1m
     input_series:
-      - { series: 'sra_log_append_errors_total{job="sra-relayer", instance="a", network="1"}', values: 0+0x4 1+3x20 }
+      - { series: 'sra_log_append_errors_total{job="sra-relayer", instance="a", network="1"}', values: 0 1+0x3 2+3x20 }
     alert_rule_test:
       - { alertname: LogAppendsFailing, eval_time: 4m, exp_alerts: [] }
       - alertname: LogAppendsFailing
@@ -149,3 +149,55 @@ tests:
             exp_annotations:
               summary: Readings on network 1 keep changing with no log
               runbook: docs/runbook.md#sweepcorrecting
+
+  - interval: 1m
+    input_series:
+      - { series: 'process_start_time_seconds{job="sra-relayer", instance="a"}', values: 1 2+0x4 3+60x20 }
+    alert_rule_test:
+      - { alertname: RelayerRestarting, eval_time: 4m, exp_alerts: [] }
+      - alertname: RelayerRestarting
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: sra-relayer, instance: a }
+            exp_annotations:
+              summary: "a keeps restarting"
+              runbook: docs/runbook.md#relayerrestarting
+
+  - interval: 1m
+    input_series:
+      - { series: 'sra_log_risk{job="sra-relayer", instance="a", network="1", kind="few_copies"}', values: 0+0x4 1+0x20 }
+    alert_rule_test:
+      - { alertname: LogAtRisk, eval_time: 4m, exp_alerts: [] }
+      - alertname: LogAtRisk
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: sra-relayer, instance: a, network: "1", kind: "few_copies" }
+            exp_annotations:
+              summary: "The log of network 1 could lose events: few_copies"
+              runbook: docs/runbook.md#logatrisk
+
+  - interval: 1m
+    input_series:
+      - { series: 'sra_log_stray_records_total{job="sra-relayer", instance="a", network="1"}', values: 0+0x4 1+0x20 }
+    alert_rule_test:
+      - { alertname: StrayRecords, eval_time: 4m, exp_alerts: [] }
+      - alertname: StrayRecords
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: sra-relayer, instance: a, network: "1" }
+            exp_annotations:
+              summary: "Something else writes to the log of network 1"
+              runbook: docs/runbook.md#strayrecords
+
+  - interval: 1m
+    input_series:
+      - { series: 'sra_log_compaction_errors_total{job="sra-relayer", instance="a", network="1"}', values: 0 1+0x3 2+2x20 }
+    alert_rule_test:
+      - { alertname: CompactionFailing, eval_time: 4m, exp_alerts: [] }
+      - alertname: CompactionFailing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: sra-relayer, instance: a, network: "1" }
+            exp_annotations:
+              summary: "a cannot write snapshots of network 1"
+              runbook: docs/runbook.md#compactionfailing

@@ -10,6 +10,13 @@ groups:
           summary: "{{ $labels.instance }} cannot be scraped"
           runbook: docs/runbook.md#relayerdown
 
+      - alert: RelayerRestarting
+        expr: changes(process_start_time_seconds{job="sra-relayer"}[10m]) >= 3
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} keeps restarting"
+          runbook: docs/runbook.md#relayerrestarting
+
       - alert: RelayerNotReady
         expr: sra_ready == 0
         for: 2m
@@ -35,12 +42,34 @@ groups:
           runbook: docs/runbook.md#headstalled
 
       - alert: LogAppendsFailing
-        expr: increase(sra_log_append_errors_total[5m]) > 0
-        for: 2m
+        expr: increase(sra_log_append_errors_total[2m]) > 0
+        for: 3m
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instance }} cannot write the log of network {{ $labels.network }}"
           runbook: docs/runbook.md#logappendsfailing
+
+      - alert: LogAtRisk
+        expr: sra_log_risk == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The log of network {{ $labels.network }} could lose events: {{ $labels.kind }}"
+          runbook: docs/runbook.md#logatrisk
+
+      - alert: StrayRecords
+        expr: increase(sra_log_stray_records_total[1h]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "Something else writes to the log of network {{ $labels.network }}"
+          runbook: docs/runbook.md#strayrecords
+
+      - alert: CompactionFailing
+        expr: increase(sra_log_compaction_errors_total[15m]) > 2
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot write snapshots of network {{ $labels.network }}"
+          runbook: docs/runbook.md#compactionfailing
 
       - alert: ProjectorBehind
         expr: sra_projector_lag_records > 10000
