@@ -2,7 +2,7 @@
 
 use alloy_primitives::{Address, U256};
 
-use crate::{Extras, Order, Version};
+use crate::{Exchange, Extras, Order, Rules, Version, holding::Bundle};
 
 impl Order {
     /// The data of a call to the Exchange that fills up to `amount` of the taker asset.
@@ -29,6 +29,15 @@ impl Order {
         self.per_taker_unit(self.taker_fee_due()).of(amount)
     }
 
+    /// The taker's fee over a complete fill by this taker. Zero stands for anybody.
+    pub fn taker_fee_due_from(&self, taker: Address) -> U256 {
+        if self.spec().charges_fee_to(self, Some(taker).filter(|taker| !taker.is_zero())) {
+            self.taker_fee
+        } else {
+            U256::ZERO
+        }
+    }
+
     /// An order whose maker needs, for all of it, the funds that `taker` needs to fill `amount` of this one.
     pub fn mirrored(&self, taker: Address, amount: U256, fee_token: Address) -> Self {
         let [_, fee_asset] = self.fee_assets(fee_token);
@@ -43,5 +52,35 @@ impl Order {
             ..Self::blank(Version::V3)
         };
         mirror.with_extras(Extras { maker_fee_asset: &fee_asset, ..Extras::default() })
+    }
+}
+
+/// What an owner must let a proxy move.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Approval {
+    pub token: Address,
+    pub spender: Address,
+    /// `None` for a collectible, which takes `setApprovalForAll`.
+    pub amount: Option<U256>,
+}
+
+impl Exchange {
+    /// What it takes to send these amounts of assets through this Exchange: one for each token.
+    pub fn approvals<'a>(&self, sent: impl IntoIterator<Item = (&'a [u8], U256)>) -> Vec<Approval> {
+        let mut approvals: Vec<Approval> = Vec::new();
+        for (asset, amount) in sent.into_iter().filter(|(_, amount)| !amount.is_zero()) {
+            for (holding, units) in Bundle::of(asset, Address::ZERO, self, Rules::Inferred).unwrap_or_default().holdings
+            {
+                let amount = holding.via.id().is_none().then(|| amount.saturating_mul(units));
+                match approvals
+                    .iter_mut()
+                    .find(|known| (known.token, known.spender) == (holding.token, holding.spender))
+                {
+                    Some(known) => known.amount = known.amount.zip(amount).map(|(one, more)| one.saturating_add(more)),
+                    None => approvals.push(Approval { token: holding.token, spender: holding.spender, amount }),
+                }
+            }
+        }
+        approvals
     }
 }

@@ -4,6 +4,7 @@
 
 mod abi;
 pub mod asset;
+mod cancellation;
 pub mod decimal;
 mod exchange;
 mod extras;
@@ -20,8 +21,10 @@ mod transfer;
 mod versions;
 
 pub use alloy_primitives::{Address, B256, Bytes, FixedBytes, U256, U512, b256, hex, keccak256};
+pub use cancellation::Cancellation;
 pub use exchange::{Exchange, Proxies};
 pub use extras::Extras;
+pub use fill::Approval;
 pub use funds::Obstacle;
 pub use needs::{Needs, Rules};
 pub use order::{Order, compare_ratios};

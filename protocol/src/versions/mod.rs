@@ -161,7 +161,7 @@ pub(crate) trait Spec: Sync {
 }
 
 /// EIP-712's hash of words.
-fn hash_words(words: impl IntoIterator<Item = B256>) -> B256 {
+pub(crate) fn hash_words(words: impl IntoIterator<Item = B256>) -> B256 {
     let mut hasher = Keccak256::new();
     words.into_iter().for_each(|word| hasher.update(word));
     hasher.finalize()
