@@ -1,9 +1,8 @@
 //! Fillable amounts by price level.
 
-use foldhash::HashMap;
-use sra_protocol::{Address, Bytes, Order, Probe, U256, Version};
+use sra_protocol::{Address, Bytes, Order, U256, Version};
 
-use crate::View;
+use crate::{View, funds_left::FundsLeft};
 
 /// One request looks at no more of the best orders of a side.
 pub const MAX_DEPTH_ORDERS: usize = 10_000;
@@ -52,14 +51,13 @@ impl View {
             return depth;
         };
         depth.truncated = book.len() > MAX_DEPTH_ORDERS;
-        let mut left: HashMap<&Probe, U256> = HashMap::default();
+        let mut funds = FundsLeft::new(self);
         for entry in book.iter().take(MAX_DEPTH_ORDERS).map(|(key, ())| &key.entry) {
             let order = &entry.order;
             if !order.allows(filler.taker, filler.sender) {
                 continue;
             }
-            let answer = |probe: &Probe| left.get(probe).copied().unwrap_or_else(|| self.ledger.answer(probe));
-            let (taker_amount, _) = entry.needs.fillable(order, entry.standing.fillable, &answer);
+            let taker_amount = funds.fillable(entry, entry.standing.fillable);
             if taker_amount.is_zero() {
                 continue;
             }
@@ -75,10 +73,7 @@ impl View {
                     orders: 0,
                 });
             }
-            for (probe, spent) in entry.needs.spending(order, taker_amount) {
-                let funds = left.entry(probe).or_insert_with(|| self.ledger.answer(probe));
-                *funds = probe.after_spending(*funds, spent);
-            }
+            funds.spend(entry, taker_amount);
             if let Some(level) = depth.levels.last_mut() {
                 level.maker_amount = level.maker_amount.saturating_add(order.payment(taker_amount).maker_amount);
                 level.taker_amount = level.taker_amount.saturating_add(taker_amount);

@@ -4,12 +4,15 @@
 //! - A batch of events and the offset after it reach the store in one atomic write.
 //! - A [`View`] never changes. The wall clock only decides which orders its lists hide.
 
+mod activity;
 mod depth;
 mod entry;
 mod feed;
 mod feeder;
 mod filter;
+mod finished;
 mod fold;
+mod funds_left;
 mod ledger;
 mod listing;
 mod parallel;
@@ -17,6 +20,7 @@ mod plan;
 mod projection;
 mod projector;
 mod query;
+mod quote;
 mod removals;
 mod replica;
 pub mod snapshot;
@@ -28,15 +32,18 @@ mod tree;
 mod view;
 mod volatile;
 
+pub use activity::PairActivity;
 pub use depth::{Depth, Filler, Level, MAX_DEPTH_ORDERS};
 pub use entry::{Entry, MAX_HISTORY_ITEMS, Placed};
 pub use feed::{Change, FEED_CHANGES, Token, TokenError};
 pub use feeder::{Feeder, Work};
 pub use filter::{Filter, Number};
+pub use finished::MakerPage;
 pub use ledger::Known;
 pub use projection::{Projection, unix_now_ms};
 pub use projector::{Projector, ProjectorError};
 pub use query::{Comparison, Condition, MAX_SCANNED_ORDERS, Page, Property, Query, Sort, TooBroad};
+pub use quote::{Fill, MAX_QUOTE_FILLS, QUOTE_EXPIRY_MARGIN_SECONDS, Quote, QuoteRequest, Target};
 pub use replica::Replica;
 pub use sra_events::{
     Cause, Trend,

@@ -188,7 +188,7 @@ impl View {
         entry.standing.state == State::Fillable && self.listing.holds_during.start < entry.order.listed_until()
     }
 
-    fn satisfies(&self, entry: &Entry, query: &Query) -> bool {
+    pub(crate) fn satisfies(&self, entry: &Entry, query: &Query) -> bool {
         let standing = self.standing(entry);
         query.filter.admits(entry)
             && query.from_seq.is_none_or(|from| entry.seq >= from)
@@ -197,6 +197,10 @@ impl View {
                 .conditions
                 .iter()
                 .all(|condition| condition.comparison.admits(condition.property.of(entry, &standing)))
+    }
+
+    pub(crate) fn compare_for(&self, query: &Query, left: &Entry, right: &Entry) -> Ordering {
+        self.compare(left, right, query.sequence(), &query.sort)
     }
 
     fn compare(&self, left: &Entry, right: &Entry, sequence: Sequence, sort: &[Sort]) -> Ordering {

@@ -46,6 +46,14 @@ impl Trades {
         key
     }
 
+    /// Each pair with the count of its trades.
+    pub fn by_pair(&self, version: Version) -> impl Iterator<Item = ((&Bytes, &Bytes), usize)> {
+        self.indexes.seek(move |key| *key <= (version, Facet::All)).map_while(move |(key, index)| match key {
+            (own, Facet::Pair(one, other)) if *own == version => Some(((one, other), index.len())),
+            _ => None,
+        })
+    }
+
     pub fn remove(&mut self, key: &TradeKey) {
         for facet in self.all.remove(key).iter().flat_map(|trade| facets_of(trade)) {
             self.indexes.edit(&facet, |index| _ = index.remove(key));

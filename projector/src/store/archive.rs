@@ -21,6 +21,8 @@ pub const DEFAULT_RETENTION_SECONDS: u64 = 7 * 24 * 3600;
 /// Keeps one write short.
 const ORDERS_AT_ONCE: usize = 20_000;
 
+type Stubs = Vec<(u64, Stub)>;
+
 pub(crate) struct Archive {
     table: Arc<dyn Table>,
     pub retention_seconds: AtomicU64,
@@ -75,29 +77,34 @@ impl Archive {
         Ok(hashes)
     }
 
-    /// The maker's orders from `from_seq` on, each with its `seq` and its state now, of `limit` that are looked at.
+    /// The maker's orders from `from_seq` on, each with its `seq` and its state now. If more than `limit` are stored,
+    /// also the `seq` to go on from.
     pub fn stubs(
         &self,
         ledger: &Ledger,
         maker: Address,
         from_seq: u64,
         limit: usize,
-    ) -> Result<Vec<(u64, Stub)>, StoreError> {
+    ) -> Result<(Stubs, Option<u64>), StoreError> {
         self.check_complete(ledger)?;
-        let (prefix, cutoff, mut stubs, mut left) =
-            (key(ARCHIVED_BY_MAKER, maker), self.cutoff(ledger), Vec::new(), limit);
+        let (prefix, cutoff) = (key(ARCHIVED_BY_MAKER, maker), self.cutoff(ledger));
+        let (mut stubs, mut seen, mut next_seq) = (Vec::new(), 0, None);
         self.table.scan(&[&prefix[..], &from_seq.to_be_bytes()].concat(), &mut |key, value| {
-            let Some(seq) = key.strip_prefix(&prefix[..]).filter(|_| left > 0) else { return Ok(false) };
+            let Some(seq) = key.strip_prefix(&prefix[..]).map(leading_number).transpose()? else { return Ok(false) };
+            if seen == limit {
+                next_seq = Some(seq);
+                return Ok(false);
+            }
             let stub: Stub = decode(value)?;
             if stub.left_at >= cutoff {
                 let has_expired = stub.state != State::FullyFilled && stub.expires_at <= ledger.timestamp();
                 let state = if has_expired { State::Expired } else { before_expiry(stub.state) };
-                stubs.push((leading_number(seq)?, Stub { state, ..stub }));
+                stubs.push((seq, Stub { state, ..stub }));
             }
-            left -= 1;
+            seen += 1;
             Ok(true)
         })?;
-        Ok(stubs)
+        Ok((stubs, next_seq))
     }
 
     pub fn add<'a>(&self, orders: impl Iterator<Item = Archived<'a>>) -> Result<(), StoreError> {
