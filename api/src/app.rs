@@ -10,6 +10,8 @@ use crate::{
     compactions::Compactions,
     costs::{Account, Budgets, Caller, Client, Clients, Effort, Lane, Quota, Resource, Window},
     error::UNSUPPORTED_OPTION,
+    gas_prices::GasPrices,
+    token_labels::TokenLabels,
     wire::{Dialect, Fields, RecordCache, read},
 };
 
@@ -30,6 +32,8 @@ pub(crate) struct Lasting {
     pub lane: Lane,
     pub records: RecordCache,
     pub compactions: Compactions,
+    pub gas_prices: GasPrices,
+    pub token_labels: TokenLabels,
     pub shutdown: CancellationToken,
     pub tasks: TaskTracker,
 }
@@ -42,6 +46,8 @@ impl Lasting {
             lane: Lane::start(),
             records: RecordCache::default(),
             compactions: Compactions::default(),
+            gas_prices: GasPrices::default(),
+            token_labels: TokenLabels::default(),
             shutdown,
             tasks: TaskTracker::new(),
         }

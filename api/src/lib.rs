@@ -5,6 +5,7 @@ mod app;
 mod compactions;
 mod costs;
 mod error;
+mod gas_prices;
 mod http;
 mod network;
 mod policy;
@@ -15,6 +16,7 @@ mod settings;
 mod sockets;
 mod telemetry;
 pub mod text;
+mod token_labels;
 pub mod wire;
 
 pub use admission::Admission;

@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use parking_lot::RwLock;
 use sra_events::{Block, Journal};
 use sra_projector::Projection;
-use sra_protocol::{Address, Probe, U256};
+use sra_protocol::{Address, Bytes, Probe, U256};
 
 use crate::Policy;
 
@@ -33,6 +33,15 @@ pub trait ChainReader: Send + Sync {
 
     async fn read_in(&self, _lane: ReadLane, probes: Vec<Probe>) -> Result<(Block, Vec<Option<U256>>), String> {
         self.read_each_at_head(probes).await
+    }
+
+    async fn gas_price(&self) -> Result<U256, String> {
+        Err("this reader knows no gas price".into())
+    }
+
+    /// What a function with no arguments returns. Empty when it fails.
+    async fn call_getter(&self, _contract: Address, _selector: [u8; 4]) -> Result<Bytes, String> {
+        Err("this reader calls no getters".into())
     }
 }
 

@@ -6,6 +6,7 @@ mod housekeeper;
 mod log_watch;
 mod network;
 mod prometheus;
+mod reader;
 mod reload;
 
 use std::io::Write;

@@ -3,11 +3,9 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
-use async_trait::async_trait;
-use sra_api::{ChainReader, Network, ReadLane};
-use sra_events::{Block, Journal};
+use sra_api::Network;
+use sra_events::Journal;
 use sra_projector::Projector;
-use sra_protocol::{Probe, U256};
 use sra_watcher::{Follower, JoinedReader, node::NodeError};
 use tokio::sync::Notify;
 
@@ -16,29 +14,12 @@ use super::{
     exchanges::Registrar,
     health::{Freshness, Monitor},
     log_watch,
+    reader::Reader,
 };
 use crate::{
     config::{Config, NetworkConfig, Role},
     logs,
 };
-
-/// One for each [`ReadLane`].
-struct Reader([JoinedReader; 3]);
-
-#[async_trait]
-impl ChainReader for Reader {
-    async fn read_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<U256>), String> {
-        self.0[ReadLane::Bulk as usize].read_at_head(probes).await.map_err(|error| error.0)
-    }
-
-    async fn read_each_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<Option<U256>>), String> {
-        self.read_in(ReadLane::Bulk, probes).await
-    }
-
-    async fn read_in(&self, lane: ReadLane, probes: Vec<Probe>) -> Result<(Block, Vec<Option<U256>>), String> {
-        self.0[lane as usize].read_each_at_head(probes).await.map_err(|error| error.0)
-    }
-}
 
 /// So that they exist, and alerts on them work, while the node or the log does not answer.
 pub(super) fn register_metrics(network_id: u64) {
@@ -103,6 +84,6 @@ async fn start_with_id(config: &Config, settings: &NetworkConfig, id: u64, tasks
             bail!("network {id}: admission's chain reader died")
         });
     }
-    let chain = Arc::new(Reader(readers));
+    let chain = Arc::new(Reader { node, lanes: readers });
     Ok(Network { id, projection, journal, chain, exchanges, policy: settings.policy.clone(), health })
 }

@@ -10,6 +10,7 @@ use std::{sync::Arc, time::Duration};
 
 use candidate::Standards;
 use reads::Group;
+pub(crate) use reads::cost_of_reading;
 pub(crate) use screen::Screened;
 use sra_events::{Admitted, Event, RemovalReason};
 use sra_projector::View;

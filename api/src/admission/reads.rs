@@ -15,6 +15,12 @@ const COST_OF_A_GROUP: usize = 2_000_000;
 /// About ten ordinary orders.
 const QUICK_COST: usize = 100 * COST_OF_A_PROBE;
 
+/// Of a probe that is asked once.
+pub(crate) fn cost_of_reading(probe: &Probe) -> usize {
+    let as_volatile = COST_OF_A_VOLATILE_PROBE + COST_OF_A_VOLATILE_BYTE * probe.carried_bytes();
+    COST_OF_A_PROBE + if probe.is_volatile() { as_volatile } else { 0 }
+}
+
 /// Candidates that are read at one head and appended together, each with its place among the verdicts.
 #[derive(Default)]
 pub(super) struct Group {

@@ -1,7 +1,7 @@
 //! The least fees. v1 and v2 pay them in the Exchange's token, v3 in an asset that the order names, and v4 in the taker's.
 
 use sra_projector::View;
-use sra_protocol::{Address, Extras, Order, U256, Version, asset};
+use sra_protocol::{Address, Bytes, Extras, Order, U256, Version, asset};
 
 use super::Policy;
 use crate::{
@@ -45,6 +45,11 @@ impl Policy {
             }
             _ => Ok([self.maker_fee, self.taker_fee]),
         }
+    }
+
+    /// The least taker's fee of v2 and v3, and its asset.
+    pub(crate) fn usual_taker_fee(&self, view: &View) -> (U256, Bytes) {
+        (self.taker_fee, self.fee_token(view).map(asset::erc20_data).unwrap_or_default())
     }
 
     /// Fills in the fields that are the relayer's to choose.

@@ -1,9 +1,11 @@
 //! The routes: one table, and a file for each endpoint.
 
 mod call;
+mod cancellations;
 mod compactions;
 mod depth;
 mod fee_recipients;
+mod markets;
 mod openapi;
 mod order;
 mod order_config;
@@ -12,12 +14,14 @@ mod orderbook;
 mod orders;
 mod paging;
 mod pairs;
+mod quote;
 mod refine;
 mod removals;
 mod selection;
 mod status;
 mod submit;
 mod table;
+mod trades;
 
 use std::sync::Arc;
 
@@ -77,6 +81,10 @@ pub(crate) async fn run(
         Handler::OrderEvents => order_events::get(call).await,
         Handler::Orderbook => orderbook::get(call).await,
         Handler::Depth => depth::get(call).await,
+        Handler::Quote => quote::get(call).await,
+        Handler::Trades => trades::get(call).await,
+        Handler::Markets => markets::get(call).await,
+        Handler::Cancel => cancellations::post(call, body).await,
         Handler::FeeRecipients => fee_recipients::get(call).await,
         Handler::OrderConfig => order_config::post(call, body).await,
         Handler::OrderConfigByQuery => order_config::get(call).await,

@@ -8,6 +8,8 @@ use serde_json::{Map, Value};
 const BASE: &str = include_str!("../../assets/openapi.json");
 const VARIANTS: [&str; 2] =
     [include_str!("../../assets/openapi-v3.json"), include_str!("../../assets/openapi-v4.json")];
+/// Real bodies by operation, which the end-to-end tests record and check.
+const EXAMPLES: &str = include_str!("../../assets/openapi-examples.json");
 const KINDS: [&str; 2] = ["schemas", "parameters"];
 
 pub(super) static DOCUMENT: LazyLock<String> = LazyLock::new(|| {
@@ -16,8 +18,22 @@ pub(super) static DOCUMENT: LazyLock<String> = LazyLock::new(|| {
     for variant in VARIANTS {
         serde_json::from_str::<Variant>(variant).expect("a test parses it").add_to(&mut document, &base);
     }
+    add_examples(&mut document, &serde_json::from_str(EXAMPLES).expect("a test parses it"));
     document.to_string()
 });
+
+fn add_examples(document: &mut Value, examples: &Value) {
+    let paths = document["paths"].as_object_mut().into_iter().flat_map(Map::values_mut);
+    for operation in paths.filter_map(Value::as_object_mut).flat_map(Map::values_mut) {
+        let example = &examples[operation["operationId"].as_str().unwrap_or("")];
+        for (place, body) in example.as_object().into_iter().flatten() {
+            let message = if place == "request" { "/requestBody".into() } else { format!("/responses/{place}") };
+            if let Some(content) = operation.pointer_mut(&format!("{message}/content/application~1json")) {
+                content["example"] = body.clone();
+            }
+        }
+    }
+}
 
 #[derive(Deserialize)]
 struct Variant {

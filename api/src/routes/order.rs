@@ -50,13 +50,11 @@ pub(super) async fn state<'a>(mut call: Call<'a>, hash: &'a str) -> Result<Reply
 
 pub(super) async fn history<'a>(mut call: Call<'a>, hash: &'a str) -> Result<Reply, ApiError> {
     let (network, view, entry) = find(&mut call, hash).await?;
-    let mut created_at = Vec::new();
-    render::time(&mut created_at, entry.created_at_ms);
     let admission = json!({
         "type": "ADMITTED",
         "blockNumber": entry.admitted_at.number,
         "blockHash": entry.admitted_at.hash,
-        "createdAt": String::from_utf8_lossy(&created_at),
+        "createdAt": render::time_text(entry.created_at_ms),
     });
     let records: Vec<_> = [admission]
         .into_iter()

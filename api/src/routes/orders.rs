@@ -1,9 +1,11 @@
 //! `GET /orders`.
 
-use std::io::Write;
+use std::{io::Write, sync::Arc};
 
-use sra_projector::{Comparison, Condition, Property, Query, Token, TokenError, TooBroad, View};
-use sra_protocol::{State, Version};
+use sra_projector::{
+    Comparison, Condition, Entry, MakerPage, Page, Projection, Property, Query, Token, TokenError, TooBroad, View,
+};
+use sra_protocol::{Address, State, Version};
 
 use super::{
     Call,
@@ -35,6 +37,8 @@ struct Rendered {
     body: Vec<u8>,
     total: usize,
     next_cursor: Option<Token>,
+    /// It lacks a maker's stored orders, of which there are too many for page numbers.
+    is_incomplete: bool,
 }
 
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
@@ -44,20 +48,32 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
         return Err(TokenError::OtherLog.into());
     }
     let (paging, has_cursor) = (listing.paging, listing.query.from_seq.is_some());
-    let Rendered { mut body, total, next_cursor } =
-        call.compute(&view, move |view, effort| listing.render(view, effort)).await??;
+    let Rendered { mut body, total, next_cursor, is_incomplete } = match listing.query.maker_with_finished_orders() {
+        Some(maker) => {
+            let (projection, view) = (network.projection.clone(), view.clone());
+            call.app.run_heavy(&call.caller, move || listing.render_with_stored(maker, &projection, &view)).await??
+        }
+        None => call.compute(&view, move |view, effort| listing.render(view, effort)).await??,
+    };
+    if call.dialect.has_records && is_incomplete {
+        add_member(&mut body, "incomplete", true);
+    }
     if !has_cursor {
         return Ok(paging.reply(&call, total, body).at(network, &view));
     }
     if call.dialect.has_records {
-        body.pop();
-        let _ = write!(body, r#","nextCursor":{}}}"#, serde_json::json!(next_cursor.map(|next| next.to_string())));
+        add_member(&mut body, "nextCursor", next_cursor.map(|next| next.to_string()));
     }
     let reply = Reply::json(body).with("x-total-count", total).at(network, &view);
     Ok(match next_cursor {
         Some(next) => reply.with("link", format!("<{}{next}>; rel=\"next\"", url_ending_in(&call, "cursor"))),
         None => reply,
     })
+}
+
+fn add_member(object: &mut Vec<u8>, name: &str, value: impl Into<serde_json::Value>) {
+    object.pop();
+    let _ = write!(object, r#","{name}":{}}}"#, value.into());
 }
 
 impl Listing {
@@ -97,7 +113,24 @@ impl Listing {
         };
         let size = render::size_of_records(page.entries.iter().map(|entry| &entry.order));
         effort.may_write(if self.selection.is_some() { size * COST_OF_SELECTING } else { size })?;
-        let mut body = Vec::with_capacity(size + render::RECORD_BYTES);
+        Some(Ok(self.write(view, &page)))
+    }
+
+    fn render_with_stored(&self, maker: Address, projection: &Projection, view: &View) -> Result<Rendered, ApiError> {
+        let found = projection.orders_of(maker, view, &self.query)?;
+        let MakerPage { page, unseen_from } = found.map_err(|error| self.too_broad(error))?;
+        let mut rendered = self.write(view, &Page { total: page.total, entries: page.entries.iter().collect() });
+        rendered.is_incomplete = unseen_from.is_some() && self.query.from_seq.is_none();
+        if let Some(position) =
+            unseen_from.filter(|_| page.entries.len() < self.query.limit || rendered.next_cursor.is_none())
+        {
+            rendered.next_cursor = Some(Token { position, ..view.token() });
+        }
+        Ok(rendered)
+    }
+
+    fn write(&self, view: &View, page: &Page<&Arc<Entry>>) -> Rendered {
+        let mut body = Vec::with_capacity((page.entries.len() + 1) * render::RECORD_BYTES);
         warm(&page.entries);
         self.paging.write(&mut body, page.total, |out| {
             render::array(out, &page.entries, |out, entry| {
@@ -108,7 +141,7 @@ impl Listing {
         });
         let last = page.entries.last().filter(|_| page.entries.len() < page.total);
         let next_cursor = last.map(|last| Token { position: last.seq + 1, ..view.token() });
-        Some(Ok(Rendered { body, total: page.total, next_cursor }))
+        Rendered { body, total: page.total, next_cursor, is_incomplete: false }
     }
 
     fn too_broad(&self, error: TooBroad) -> FieldError {

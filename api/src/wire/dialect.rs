@@ -53,6 +53,7 @@ pub(crate) struct Names {
     pub filled: [&'static str; 2],
     pub base_and_quote: [&'static str; 2],
     pub base_and_quote_amounts: [&'static str; 2],
+    pub sell_and_buy: [&'static str; 2],
     pub pair: [&'static str; 2],
     pub asset_of_pair: &'static str,
     /// The fields of an order that are not named above.

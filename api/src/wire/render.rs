@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use jiff::fmt::temporal::DateTimePrinter;
+use serde_json::value::RawValue;
 use sra_projector::{Change, Entry, Placed, Token, View};
 use sra_protocol::{Order, Standing, U256, decimal};
 
@@ -99,6 +100,19 @@ pub(crate) fn time(out: &mut Vec<u8>, unix_ms: u64) {
     const PRINTER: DateTimePrinter = DateTimePrinter::new().precision(Some(3));
     let timestamp = jiff::Timestamp::from_millisecond(unix_ms as i64).unwrap_or(jiff::Timestamp::MAX);
     let _ = PRINTER.print_timestamp(&timestamp, out);
+}
+
+pub(crate) fn time_text(unix_ms: u64) -> String {
+    let mut text = Vec::new();
+    time(&mut text, unix_ms);
+    String::from_utf8(text).unwrap_or_default()
+}
+
+/// What `write` makes, to stand in a serde type.
+pub(crate) fn raw(write: impl FnOnce(&mut Vec<u8>)) -> Box<RawValue> {
+    let mut json = Vec::with_capacity(RECORD_BYTES);
+    write(&mut json);
+    String::from_utf8(json).ok().and_then(|json| RawValue::from_string(json).ok()).unwrap_or_default()
 }
 
 /// The members of a signature that is `v | r | s`.

@@ -31,6 +31,7 @@ pub(super) const NAMES: Names = Names {
     filled: ["makerAssetFilledAmount", "takerAssetFilledAmount"],
     base_and_quote: ["baseAssetData", "quoteAssetData"],
     base_and_quote_amounts: ["baseAssetAmount", "quoteAssetAmount"],
+    sell_and_buy: ["sellAssetData", "buyAssetData"],
     pair: ["assetDataA", "assetDataB"],
     asset_of_pair: "assetData",
     others: &["makerFee"],

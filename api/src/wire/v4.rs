@@ -34,6 +34,7 @@ const NAMES: Names = Names {
     filled: ["makerTokenFilledAmount", "takerTokenFilledAmount"],
     base_and_quote: ["baseToken", "quoteToken"],
     base_and_quote_amounts: ["baseTokenAmount", "quoteTokenAmount"],
+    sell_and_buy: ["sellToken", "buyToken"],
     pair: ["tokenA", "tokenB"],
     asset_of_pair: "address",
     others: &["chainId", "pool"],

@@ -29,6 +29,7 @@ mod slots;
 mod socket;
 mod span;
 mod transfers;
+mod trivia;
 
 use std::{sync::Arc, time::Duration};
 

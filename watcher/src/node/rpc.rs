@@ -24,10 +24,11 @@ use super::{
     multicall::BatchSize,
 };
 
-const METHODS: [&str; 11] = [
+const METHODS: [&str; 12] = [
     "eth_blockNumber",
     "eth_call",
     "eth_chainId",
+    "eth_gasPrice",
     "eth_getBlockByHash",
     "eth_getBlockByNumber",
     "eth_getCode",
