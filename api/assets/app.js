@@ -1,82 +1,37 @@
-// The page at /: polls the API, and shows one market.
-import { badge, byId, element, emptyRow, offer, row, shape, show, table, terms } from './dom.js';
-import { PREFIXES, fromVersion, toVersion } from './dialects.js';
+// The page at /: shows one pair, and follows it on the socket.
+import { follow, get, paced } from './api.js';
+import { Book, drawNoBook } from './book.js';
+import { drawDepth } from './charts.js';
+import { byId, element, offer, show, terms } from './dom.js';
+import { describe, nameOf, short } from './format.js';
+import { showOrder } from './order.js';
+import { showQuote } from './quote.js';
 import { showReference } from './reference.js';
+import { drawTrades } from './trades.js';
 
 /** @typedef {Record<string, any>} Json */
-/** @typedef {import('./dom.js').Content} Content */
+/** @typedef {import('./format.js').Pair} Pair */
 
-const POLL_MS = 1000;
-const TIMEOUT_MS = 10_000;
-/** Orders leave the book by the wall clock too, which moves no sync token. */
-const REDRAW_MS = 10_000;
-const BOOK_ROWS = 11;
-const CHANGE_ROWS = 9;
-/** How many of the base asset's latest fills and reorgs are searched for those of the pair. */
-const FEED_WINDOW = 100;
-const ERC20 = '0xf47261b0';
+/** The least time between two requests of each kind. However busy the pair, a tab makes under 3,000 an hour. */
+const EVERY_MS = { status: 10_000, pairs: 60_000, depth: 10_000, trades: 5_000, quote: 10_000, order: 10_000 };
+const RETRY_MS = { first: 1_000, last: 30_000 };
+const TYPING_MS = 300;
+const OFFERED_PAIRS = 50;
+/** Prices are at first shown in whichever comes later here. */
+const MONEY = ['WETH', 'DAI', 'USDT', 'USDC'];
 
 const page = {
-  base: '',
-  quote: '',
+  /** @type {Pair | undefined} */
+  pair: undefined,
+  /** @type {Pair[]} */
+  offered: [],
   orderHash: '',
-  /** Names the state on show. Empty when the next poll must redraw. */
-  drawn: '',
-  drawnAt: 0,
-  wake() {},
+  hasChosenVersion: false,
+  /** Ends all that follows the present pair. */
+  visit: new AbortController(),
+  retryMs: RETRY_MS.first,
+  redraw() {},
 };
-
-/** @param {string} hex */
-const short = (hex) => `${hex.slice(0, 8)}…${hex.slice(-4)}`;
-/** @param {number} value */
-const figure = (value) => value.toLocaleString('en', {
-  maximumSignificantDigits: 6, notation: value !== 0 && (value < 1e-7 || value >= 1e12) ? 'scientific' : 'standard',
-});
-
-/** @type {(path: string, query?: Record<string, string | number>) => Promise<Json>} */
-async function get(path, query) {
-  const version = byId('version').value;
-  const search = query && new URLSearchParams({ networkId: byId('network').value, ...toVersion(version, query) });
-  const response = await fetch(search ? `${PREFIXES[version]}${path}?${search}` : path, { signal: AbortSignal.timeout(TIMEOUT_MS) });
-  const body = await response.json();
-  if (response.ok) return search ? fromVersion(version, body) : body;
-  throw new Error(body.validationErrors?.[0]?.reason ?? body.reason, { cause: response.status });
-}
-
-/** @param {string} assetData */
-function assetName(assetData) {
-  const kind = { [ERC20]: 'ERC20', '0x02571792': 'ERC721', '0xa7cb5fb7': 'ERC1155' }[assetData.slice(0, 10)];
-  if (!kind) return short(assetData);
-  const token = `${kind} ${short(`0x${assetData.slice(34, 74)}`)}`;
-  return kind === 'ERC721' ? `${token} #${BigInt(`0x0${assetData.slice(74, 138)}`)}`.slice(0, 48) : token;
-}
-
-/** @type {(side: 'base' | 'quote', amount: string | number) => number} For display only: it rounds. */
-const units = (side, amount) => Number(amount) / 10 ** Number(byId(`${side}-decimals`).value);
-
-/** The order's price, and a taker amount of it, in the chosen pair's terms.
- * @type {(order: Json, takerAmount: string) => {price: number, size: number}} */
-function inPair({ makerAssetData, makerAssetAmount, takerAssetAmount }, takerAmount) {
-  const [base, quote] = makerAssetData === page.base ? [makerAssetAmount, takerAssetAmount] : [takerAssetAmount, makerAssetAmount];
-  return { price: units('quote', quote) / units('base', base), size: units('base', base) * Number(takerAmount) / takerAssetAmount };
-}
-
-/** @param {string} hash */
-const orderLink = (hash) => Object.assign(element('button', 'link', short(hash)), { value: hash, title: hash });
-
-/** @param {Json} network */
-function showStatus({ ready, reason, block, orders, pendingOrders, staleSeconds, syncToken }) {
-  showHealth(ready ? 'good' : 'warn', ready ? 'In sync' : `Not ready: ${reason}`);
-  show('status', terms({
-    Block: block ? block.number.toLocaleString('en') : 'none yet',
-    'Block hash': block ? short(block.hash) : 'none yet',
-    'Level with the node': typeof staleSeconds === 'number' ? `${Math.round(staleSeconds)} s ago` : 'not yet',
-    'Fillable orders': orders.FILLABLE.toLocaleString('en'),
-    Unfunded: orders.UNFUNDED.toLocaleString('en'),
-    'Waiting to be read': pendingOrders.toLocaleString('en'),
-    'Sync token': syncToken ?? 'none yet',
-  }).map((term) => element('div', '', ...term)));
-}
 
 /** @type {(tone: string, text: string) => void} */
 function showHealth(tone, text) {
@@ -84,145 +39,143 @@ function showHealth(tone, text) {
   show('health', [text]);
 }
 
-/** @type {(base: string, quote: string) => void} */
-function choosePair(base, quote) {
-  Object.assign(page, { base, quote });
-  byId('base-decimals').value = base.startsWith(ERC20) ? '18' : '0';
-  byId('quote-decimals').value = quote.startsWith(ERC20) ? '18' : '0';
-}
-
-async function showPairs() {
-  const { records } = await get('/asset_pairs', { perPage: 1000 });
-  /** @type {string[][]} */
-  const listed = records.map((/** @type {Json} */ pair) => [pair.assetDataA.assetData, pair.assetDataB.assetData]);
-  if (!page.base && listed.length > 0) choosePair(listed[0][0], listed[0][1]);
-  // The chosen pair stays on offer, the way round that it was chosen, after its last order has gone.
-  const others = listed.filter((pair) => !(pair.includes(page.base) && pair.includes(page.quote)));
-  const pairs = page.base ? [[page.base, page.quote], ...others].sort() : [];
-  offer('pair', pairs.map((pair) => [pair.join(), pair.map(assetName).join(' / ')]));
-  byId('pair').value = [page.base, page.quote].join();
-}
-
-/** @param {Json} book */
-function showBook(book) {
-  /** @type {Json[][]} */
-  const [bids, asks] = [book.bids, book.asks].map((side) => side.records.map((/** @type {Json} */ { order, metaData }) => (
-    { maker: order.makerAddress, hash: metaData.orderHash, ...inPair(order, metaData.remainingFillableTakerAssetAmount) })));
-  const largest = Math.max(...[...bids, ...asks].map(({ size }) => size));
-  /** @type {(tone: string, orders: Json[]) => Content[]} */
-  const rows = (tone, orders) => (orders.length === 0 ? [emptyRow(`No ${tone}s`, 4)] : orders.map(({ hash, maker, size, price }) => {
-    const line = row(orderLink(hash), element('td', 'muted', short(maker)), element('td', 'number', figure(size)), element('td', `number ${tone}`, figure(price)));
-    line.style.setProperty('--share', `${60 * size / largest}%`);
-    return line;
-  }));
-  show('asks', rows('ask', asks.toReversed()));
-  show('bids', rows('bid', bids));
-  show('spread', [bids.length > 0 && asks.length > 0 ? `Spread ${figure(asks[0].price - bids[0].price)}` : 'No spread']);
-  show('book-summary', [`${book.asks.total} asks, ${book.bids.total} bids`]);
-}
-
-/** @param {Json} depth */
-function showDepth(depth) {
-  const [left, right, top, bottom] = [70, 710, 10, 205];
-  const sides = [depth.bids.levels, depth.asks.levels].map((/** @type {Json[]} */ levels) => {
-    let total = 0;
-    return levels.map(({ baseAssetAmount, price }) => (
-      { price: units('quote', price) / units('base', 1), total: total += units('base', baseAssetAmount) }));
-  });
-  const prices = sides.flat().map(({ price }) => price);
-  const most = Math.max(...sides.flat().map(({ total }) => total));
-  if (!(most > 0)) return show('chart', [shape('text', { x: 360, y: 115, 'text-anchor': 'middle' }, 'Nothing is fillable')]);
-  const margin = (Math.max(...prices) - Math.min(...prices) || prices[0]) / 20;
-  const [low, high] = [Math.max(0, Math.min(...prices) - margin), Math.max(...prices) + margin];
-  const x = (/** @type {number} */ price) => left + (right - left) * (price - low) / (high - low);
-  const y = (/** @type {number} */ total) => bottom - (bottom - top) * total / most;
-  const label = (/** @type {number} */ value) => figure(Number(value.toPrecision(4)));
-  const axes = [0, 0.25, 0.5, 0.75, 1].flatMap((share) => [
-    shape('line', { x1: left, x2: right, y1: y(most * share), y2: y(most * share) }),
-    shape('text', { x: left - 8, y: y(most * share) + 4, 'text-anchor': 'end' }, label(most * share)),
-    shape('text', { x: left + (right - left) * share, y: bottom + 18, 'text-anchor': share === 1 ? 'end' : 'middle' }, label(low + (high - low) * share)),
-  ]);
-  const areas = sides.flatMap((levels, side) => (levels.length === 0 ? [] : shape('path', {
-    class: ['bid', 'ask'][side],
-    d: `M${x(levels[0].price)} ${bottom}${levels.map(({ price, total }) => `H${x(price)}V${y(total)}`).join('')}H${[left, right][side]}V${bottom}`,
-  })));
-  show('chart', [...axes, ...areas]);
-}
-
-async function showChanges() {
-  if (!page.base) return show('changes', [emptyRow('None lately in this pair', 6)]);
-  const { records } = await get('/order_events', { cause: 'FILL,REORG', traderAssetData: page.base, perPage: FEED_WINDOW });
-  /** @type {Json[]} */
-  const changes = records.reverse();
-  const pair = [page.base, page.quote];
-  const shown = changes.filter(({ order }) => pair.includes(order.makerAssetData) && pair.includes(order.takerAssetData));
-  show('changes', shown.length === 0 ? [emptyRow('None lately in this pair', 6)] : shown.slice(0, CHANGE_ROWS).map(({ blockNumber, cause, order, metaData }) => row(
-    `${blockNumber}`, badge(cause), orderLink(metaData.orderHash), element('td', 'muted', metaData.state),
-    element('td', `number ${order.makerAssetData === page.base ? 'ask' : 'bid'}`, figure(inPair(order, '0').price)),
-    element('td', 'number', `${Math.round(100 * metaData.takerAssetFilledAmount / order.takerAssetAmount)}%`),
-  )));
-}
-
-async function showOrder() {
-  if (!page.orderHash) return show('order-details', []);
-  if (!/^0x[0-9a-f]{64}$/i.test(page.orderHash)) {
-    return show('order-details', [element('p', 'bad', `"${page.orderHash}" is not an order hash: expected 0x and 64 hex digits.`)]);
-  }
-  try {
-    const path = `/order/${page.orderHash}`;
-    const [{ order, metaData }, { records }] = await Promise.all([get(path, {}), get(`${path}/events`, {})]);
-    show('order-details', [
-      element('dl', '', ...terms({
-        State: badge(metaData.state),
-        Maker: order.makerAddress,
-        Sells: `${order.makerAssetAmount} of ${assetName(order.makerAssetData)}`,
-        Buys: `${order.takerAssetAmount} of ${assetName(order.takerAssetData)}`,
-        Filled: metaData.takerAssetFilledAmount,
-        Fillable: metaData.remainingFillableTakerAssetAmount,
-        ...metaData.limitedBy && { 'Limited by': metaData.limitedBy },
-        Admitted: metaData.createdAt,
-      }).flat()),
-      table(['Block', 'Event', 'Transaction', 'Taker amount', ''], records.map(historyRow)),
-    ]);
-  } catch (error) {
-    if (!(error instanceof Error) || error.cause !== 404) throw error;
-    show('order-details', [element('p', 'bad', `This relayer holds no ${byId('version').value} order with that hash.`)]);
-  }
-}
-
-/** @param {Json} event */
-const historyRow = (event) => row(`${event.blockNumber}`, badge(event.type),
-  event.transactionHash ? Object.assign(element('td', '', short(event.transactionHash)), { title: event.transactionHash }) : '',
-  event.takerAssetFilledAmount ?? '', event.undone ? element('span', 'warn', 'undone by a reorg') : '');
-
-async function refresh() {
+async function showStatus() {
   /** @type {Json[]} */
   const networks = (await get('/status')).networks;
   offer('network', networks.map(({ networkId }) => [`${networkId}`, `${networkId}`]));
   const network = networks.find(({ networkId }) => `${networkId}` === byId('network').value) ?? networks[0];
-  showStatus(network);
-  const served = network.exchanges.map((/** @type {Json} */ { version }) => version);
-  offer('version', ['v2', 'v3', 'v4'].filter((version) => served.includes(version)).map((version) => [version, version]));
-  if (!network.block || !byId('version').value || (page.drawn === network.syncToken && Date.now() - page.drawnAt < REDRAW_MS)) return;
-  Object.assign(page, { drawn: network.syncToken, drawnAt: Date.now() });
-  await showPairs();
-  const pair = { baseAssetData: page.base, quoteAssetData: page.quote };
-  const none = { total: 0, records: [], levels: [] };
-  const [book, depth] = await Promise.all([
-    page.base ? get('/orderbook', { ...pair, perPage: BOOK_ROWS }) : { bids: none, asks: none },
-    page.base ? get('/orderbook/depth', pair) : { bids: none, asks: none },
-    showChanges(),
-    showOrder(),
-  ]);
-  // The user chose again meanwhile, so these answers may be for another pair.
-  if (!page.drawn) return;
-  showBook(book);
-  showDepth(depth);
+  const { ready, reason, block, orders, staleSeconds, exchanges } = network;
+  const served = ['v4', 'v3', 'v2'].filter((name) => exchanges.some((/** @type {Json} */ { version }) => version === name));
+  offer('version', served.map((version) => [version, version]));
+  showHealth(ready ? 'good' : 'warn', ready ? 'In sync' : `Not ready: ${reason}`);
+  show('status', terms({
+    Block: block ? block.number.toLocaleString('en') : 'none yet',
+    'Block hash': block ? short(block.hash) : 'none yet',
+    'Level with the node': `${staleSeconds} s ago`,
+    'Fillable orders': orders.FILLABLE.toLocaleString('en'),
+    Unfunded: orders.UNFUNDED.toLocaleString('en'),
+  }).map((term) => element('div', '', ...term)));
 }
 
-function redraw() {
-  page.drawn = '';
-  page.wake();
+/** @param {Pair} pair */
+const keyOf = ({ base, quote }) => [base.assetData, quote.assetData].sort().join();
+
+/** The busiest pairs that fit the search. Returns the sync token that they were read at. */
+async function showPairs() {
+  const search = byId('search').value;
+  const { records, syncToken } = await get('/markets', { search, perPage: OFFERED_PAIRS });
+  if (search !== byId('search').value) return syncToken;
+  /** @type {Pair[]} */
+  const found = records.map((/** @type {Json} */ { assetDataA: one, assetDataB: other }) => (
+    MONEY.indexOf(one.symbol) > MONEY.indexOf(other.symbol) ? { base: other, quote: one } : { base: one, quote: other }));
+  // The chosen pair stays on offer, the way round that it was chosen, after its last order has gone.
+  const chosen = page.pair ? [page.pair] : [];
+  const shown = found.map((pair) => chosen.find((it) => keyOf(it) === keyOf(pair)) ?? pair);
+  page.offered = [...shown, ...chosen.filter((pair) => !shown.includes(pair))];
+  offer('pair', page.offered.map((pair) => [keyOf(pair), `${nameOf(pair.base)} / ${nameOf(pair.quote)}`]));
+  if (page.pair) byId('pair').value = keyOf(page.pair);
+  byId('search').classList.toggle('bad', found.length === 0);
+  return syncToken;
+}
+
+/** Until a choice is made, the newest version that has orders is shown. */
+async function findFirstPair() {
+  const versions = page.hasChosenVersion ? [byId('version').value] : [...byId('version').querySelectorAll('option')].map(({ value }) => value);
+  let syncToken = '';
+  for (const version of versions) {
+    byId('version').value = version;
+    syncToken = await showPairs();
+    if (page.offered.length > 0) return { pair: page.offered[0], syncToken };
+  }
+  byId('version').value = versions[0] ?? '';
+  return { pair: undefined, syncToken };
+}
+
+/** @type {(intervalMs: number, signal: AbortSignal, action: () => void) => void} */
+function every(intervalMs, signal, action) {
+  const timer = setInterval(() => (signal.aborted ? clearInterval(timer) : action()), intervalMs);
+}
+
+/** @type {(syncToken: string, signal: AbortSignal) => Promise<void>} */
+async function waitForOrders(syncToken, signal) {
+  for (const draw of [drawNoBook, drawDepth, drawTrades]) draw();
+  show('assets', []);
+  every(EVERY_MS.status, signal, start);
+  if (syncToken) await follow([{}], syncToken, signal, () => setTimeout(() => signal.aborted || start(), RETRY_MS.first));
+}
+
+/** @type {(pair: Pair, signal: AbortSignal, fail: (error: unknown) => void) => Promise<void>} */
+async function watchPair(pair, signal, fail) {
+  const book = await Book.fetch(pair);
+  if (signal.aborted) return;
+  const query = { baseAssetData: pair.base.assetData, quoteAssetData: pair.quote.assetData };
+  /** @type {Record<string, Json | undefined>} */
+  const answers = {};
+  page.redraw = () => {
+    book.draw();
+    drawDepth(pair, answers.depth);
+    drawTrades(pair, answers.trades);
+  };
+  /** @type {(name: keyof EVERY_MS, task: () => Promise<unknown>) => () => void} */
+  const pace = (name, task) => paced(EVERY_MS[name], signal, async () => { await task(); }, fail);
+  /** @type {(name: keyof EVERY_MS, path: string) => () => void} */
+  const fetching = (name, path) => pace(name, async () => {
+    answers[name] = await get(path, query);
+    if (!signal.aborted) page.redraw();
+  });
+  const [depth, trades] = [fetching('depth', '/orderbook/depth'), fetching('trades', '/trades')];
+  const [quote, order] = [pace('quote', () => showQuote(pair, signal)), pace('order', () => showOrder(page.orderHash, pair))];
+  const [status, pairs] = [pace('status', showStatus), pace('pairs', showPairs)];
+  show('assets', [describe(pair.base), describe(pair.quote)]);
+  for (const begin of [page.redraw, depth, trades, quote, order]) begin();
+  every(EVERY_MS.pairs, signal, pairs);
+  every(EVERY_MS.status, signal, () => {
+    page.retryMs = RETRY_MS.first;
+    if (book.isRunningOut()) start();
+    status();
+    book.draw();
+  });
+
+  const filters = [[pair.base, pair.quote], [pair.quote, pair.base]].map(([sold, bought]) => ({ makerAssetData: sold.assetData, takerAssetData: bought.assetData }));
+  await follow(filters, book.syncToken, signal, (changes) => {
+    changes.forEach((change) => book.apply(change));
+    for (const update of [() => book.draw(), depth, quote, status]) update();
+    if (changes.some(({ cause }) => cause === 'FILL' || cause === 'REORG')) trades();
+    if (changes.some(({ metaData }) => metaData.orderHash === page.orderHash.toLowerCase())) order();
+  });
+}
+
+/** @type {(signal: AbortSignal, fail: (error: unknown) => void) => Promise<void>} */
+async function visit(signal, fail) {
+  if (!byId('reference-view').hidden && !byId('reference-view').firstChild) showReference(await get('/openapi.json'));
+  await showStatus();
+  const { pair, syncToken } = page.pair ? { pair: page.pair, syncToken: await showPairs() } : await findFirstPair();
+  if (signal.aborted) return;
+  page.pair = pair;
+  byId('notice').hidden = true;
+  if (!byId('market-view').hidden) await (pair ? watchPair(pair, signal, fail) : waitForOrders(syncToken, signal));
+}
+
+/** Begins anew from what is chosen. A hidden tab asks for nothing. */
+function start() {
+  page.visit.abort();
+  const { signal } = page.visit = new AbortController();
+  const fail = (/** @type {unknown} */ error) => {
+    if (signal.aborted) return;
+    page.visit.abort();
+    showHealth('bad', 'No answer');
+    show('notice', [`What you see may be out of date. ${error}. Trying again.`]);
+    byId('notice').hidden = false;
+    setTimeout(() => page.visit.signal === signal && start(), page.retryMs);
+    page.retryMs = Math.min(2 * page.retryMs, RETRY_MS.last);
+  };
+  if (!document.hidden) visit(signal, fail).catch(fail);
+}
+
+/** @param {Pair | undefined} pair */
+function choose(pair) {
+  page.pair = pair;
+  start();
 }
 
 function showView() {
@@ -231,49 +184,38 @@ function showView() {
     byId(`${view}-view`).hidden = !isShown;
     byId(`${view}-link`).ariaCurrent = `${isShown}`;
   }
-  redraw();
+  start();
+}
+
+/** @param {string} hash */
+function lookUp(hash) {
+  page.orderHash = byId('hash').value = hash;
+  showOrder(hash, page.pair);
 }
 
 /** @type {(id: string, type: string, action: (event: Event) => void) => void} */
-const on = (id, type, action) => byId(id).addEventListener(type, (event) => { action(event); redraw(); });
+const on = (id, type, action) => byId(id).addEventListener(type, action);
+let typing = 0;
 
-on('network', 'change', () => Object.assign(page, { base: '', quote: '' }));
-on('version', 'change', () => Object.assign(page, { base: '', quote: '' }));
-on('pair', 'change', () => choosePair(.../** @type {[string, string]} */ (byId('pair').value.split(','))));
-byId('base-decimals').addEventListener('input', redraw);
-byId('quote-decimals').addEventListener('input', redraw);
-on('flip', 'click', () => {
-  [page.base, page.quote] = [page.quote, page.base];
-  [byId('base-decimals').value, byId('quote-decimals').value] = [byId('quote-decimals').value, byId('base-decimals').value];
+on('market-view', 'submit', (event) => event.preventDefault());
+on('network', 'change', () => choose(undefined));
+on('version', 'change', () => { page.hasChosenVersion = true; choose(undefined); });
+on('pair', 'change', () => choose(page.offered.find((pair) => keyOf(pair) === byId('pair').value)));
+on('flip', 'click', () => choose(page.pair && { base: page.pair.quote, quote: page.pair.base }));
+on('search', 'input', () => {
+  clearTimeout(typing);
+  typing = setTimeout(() => showPairs().then(() => page.offered[0] === page.pair || choose(page.offered[0]), () => byId('search').classList.add('bad')), TYPING_MS);
 });
-on('lookup', 'submit', (event) => {
-  event.preventDefault();
-  page.orderHash = byId('hash').value.trim();
-});
-byId('market-view').addEventListener('click', ({ target }) => {
+on('quote-form', 'submit', () => showQuote(page.pair, page.visit.signal));
+on('quote-side', 'change', () => showQuote(page.pair, page.visit.signal));
+on('lookup', 'submit', () => lookUp(byId('hash').value.trim()));
+on('market-view', 'click', ({ target }) => {
   if (!(target instanceof HTMLButtonElement && target.matches('.link'))) return;
-  page.orderHash = byId('hash').value = target.value;
+  lookUp(target.value);
   byId('order').scrollIntoView({ behavior: 'smooth', block: 'nearest' });
-  redraw();
 });
+addEventListener('resize', () => page.visit.signal.aborted || !page.pair || page.redraw());
 addEventListener('hashchange', showView);
-
-async function run() {
-  showView();
-  for (;;) {
-    const woken = new Promise((resolve) => { page.wake = () => resolve(undefined); });
-    try {
-      if (!byId('reference-view').hidden && !byId('reference-view').firstChild) showReference(await get('/openapi.json'));
-      if (!document.hidden) await refresh();
-      byId('notice').hidden = true;
-    } catch (error) {
-      page.drawn = '';
-      showHealth('bad', 'No answer');
-      show('notice', [`What you see may be out of date. ${error}. Trying again.`]);
-      byId('notice').hidden = false;
-    }
-    await Promise.race([woken, new Promise((resolve) => setTimeout(resolve, POLL_MS))]);
-  }
-}
-
-run();
+addEventListener('online', start);
+document.addEventListener('visibilitychange', start);
+showView();

@@ -3,7 +3,7 @@
 /** @typedef {Node | string} Content */
 
 /** @type {Record<string, string>} */
-const TONES = { FILLABLE: 'good', FILL: 'good', GET: 'good', UNFUNDED: 'warn', REORG: 'warn', CANCELLED: 'bad', CANCEL: 'bad', INVALID: 'bad' };
+const TONES = { FILLABLE: 'good', FILL: 'good', GET: 'good', UNFUNDED: 'warn', REMOVED: 'bad', CANCELLED: 'bad', CANCEL: 'bad', INVALID: 'bad' };
 
 /** @param {string} id */
 export const byId = (id) => /** @type {HTMLInputElement} */ (document.getElementById(id));
@@ -27,6 +27,8 @@ export function shape(tag, attributes, text = '') {
 export const row = (...cells) => element('tr', '', ...cells.map((cell) => (cell instanceof HTMLTableCellElement ? cell : element('td', '', cell))));
 /** @type {(headings: string[], rows: Content[]) => HTMLElement} */
 export const table = (headings, rows) => element('table', '', row(...headings.map((text) => element('th', '', text))), ...rows);
+/** @type {(...headings: [text: string, className: string][]) => HTMLElement} */
+export const headRow = (...headings) => row(...headings.map(([text, className]) => element('th', className, text)));
 /** @type {(text: string, columns: number) => HTMLElement} */
 export const emptyRow = (text, columns) => row(Object.assign(element('td', 'muted', text), { colSpan: columns }));
 /** @type {(facts: Record<string, Content>) => HTMLElement[][]} */

@@ -12,6 +12,8 @@ export function showReference(api) {
   /** @type {(schema?: Json) => string} */
   const typeOf = (schema = {}) => (schema.$ref ? nameOf(schema.$ref) : schema.items ? `${typeOf(schema.items)}[]` : schema.type ?? '');
   const bodyOf = (/** @type {Json} */ message) => typeOf(message.content?.['application/json']?.schema);
+  const example = (/** @type {Json} */ message) => [message.content?.['application/json']?.example].filter(Boolean)
+    .map((body) => element('pre', '', JSON.stringify(body, null, 2)));
   const prose = (text = '') => element('span', '', ...text.split('`').map((part, index) => (index % 2 ? element('code', '', part) : part)));
   /** @type {(title: string, headings: string[], rows: Content[]) => Content[]} */
   const part = (title, headings, rows) => (rows.length > 0 ? [element('h3', '', title), table(headings, rows)] : []);
@@ -24,8 +26,9 @@ export function showReference(api) {
     element('summary', '', badge(method.toUpperCase()), element('code', '', path), element('span', 'muted', summary)),
     element('p', '', prose(description ?? summary)),
     ...part('Parameters', ['Name', 'Type', 'Meaning'], parameters.map(resolve).map((/** @type {Json} */ it) => field(it.name, it.required, it.schema, it.description))),
-    ...(requestBody ? [element('h3', '', 'Body'), element('code', '', bodyOf(requestBody))] : []),
-    ...part('Responses', ['Status', 'Body', 'Meaning'], Object.entries(responses).map(([status, it]) => row(status, bodyOf(resolve(it)), prose(resolve(it).description)))));
+    ...(requestBody ? [element('h3', '', 'Body'), element('code', '', bodyOf(requestBody)), ...example(requestBody)] : []),
+    ...part('Responses', ['Status', 'Body', 'Meaning'], Object.entries(responses).map(([status, it]) => row(status, bodyOf(resolve(it)), prose(resolve(it).description)))),
+    ...example(Object.values(responses)[0]));
   const schema = (/** @type {[string, Json]} */ [name, { description, properties = {}, required = [] }]) => element('details', '',
     element('summary', '', element('code', '', name), element('span', 'muted', prose(description))),
     ...part('Fields', ['Name', 'Type', 'Meaning'], Object.entries(properties).map(([key, it]) => field(key, required.includes(key), it, it.description))));

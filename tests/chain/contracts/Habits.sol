@@ -374,3 +374,13 @@ contract Crowd is Guarded {
         emit Paused(paused);
     }
 }
+
+/// It says of itself whatever it was made with.
+contract Named is Plain {
+    string public symbol;
+    uint256 public decimals;
+
+    constructor(string memory ownSymbol, uint256 ownDecimals) {
+        (symbol, decimals) = (ownSymbol, ownDecimals);
+    }
+}

@@ -32,3 +32,17 @@ contract Switch {
         return isOn && keccak256(signature) == keccak256("password");
     }
 }
+
+/// A wallet by EIP-1271, which takes what its owner signs as `r | s | v`. Its orders are pre-signed.
+contract OwnedWallet {
+    address private immutable owner;
+
+    constructor(address firstOwner) {
+        owner = firstOwner;
+    }
+
+    function isValidSignature(bytes32 digest, bytes calldata signature) external view returns (bytes4) {
+        address signer = ecrecover(digest, uint8(signature[64]), bytes32(signature[:32]), bytes32(signature[32:64]));
+        return signer == owner ? this.isValidSignature.selector : bytes4(0);
+    }
+}
