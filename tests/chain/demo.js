@@ -13,7 +13,7 @@ const anvil = require('./anvil');
 const { build } = require('./build');
 const { rpc, erc20Data } = require('./lib');
 const { Market } = require('./market');
-const { hash } = require('./traders');
+const { FUNDED_TRADERS, fund, hash, trader } = require('./traders');
 
 /** @typedef {import('./deploy').Deployment} Deployment */
 
@@ -62,7 +62,9 @@ async function run(binary) {
   const market = new Market(url, api, deployment);
   for (let count = 0; count < OPENING_ORDERS; count++) await market.post();
 
-  const { zrx, weth } = deployment.tokens;
+  const [maker, taker] = [FUNDED_TRADERS, FUNDED_TRADERS + 1].map(trader);
+  for (const { address } of [maker, taker]) await fund(url, deployment, address);
+  const { zrx, weth, erc20B } = deployment.tokens;
   const example = market.orders.find((order) => 'makerAddress' in order) ?? market.orders[0];
   console.log(`
 The live book   ${api}/
@@ -70,19 +72,29 @@ Metrics         ${metrics}/metrics
 The chain       ${url} (network ${deployment.networkId}, Exchange Proxy ${deployment.v4.exchangeProxy})
 
 Try:
-  curl '${api}/v2/asset_pairs'
+  curl '${api}/orderbook/v1/markets'
+  curl '${api}/orderbook/v1/quote?sellToken=${weth}&buyToken=${zrx}&buyAmount=${10n ** 20n}'
   curl '${api}/orderbook/v1?perPage=3&baseToken=${zrx}&quoteToken=${weth}'
   curl '${api}/v2/orderbook?perPage=3&baseAssetData=${erc20Data(zrx)}&quoteAssetData=${erc20Data(weth)}'
   curl '${api}/v2/order/${hash(example)}'
   curl '${api}/v0/orders'
   curl '${api}/status'
 
+Your first order (docs/first-order.md). These two keys have funds, on this chain only:
+  export RELAYER_URL=${api} RPC_URL=${url}
+  export MAKER_KEY=${maker.privateKey}
+  export TAKER_KEY=${taker.privateKey}
+  export SELL_TOKEN=${erc20B} BUY_TOKEN=${weth}
+  NODE_PATH=tests/chain/node_modules node examples/first-order.js
+
 Traders are at work. Ctrl-C stops everything.
 `);
   for (;;) {
     await sleep(PAUSE_MS);
     // A trader may pick an order that has just been used up or has expired.
-    console.log(await market.act().catch((error) => `a trader failed: ${error.message}`));
+    const done = await market.act().catch((error) => `a trader failed: ${error.message}`);
+    // On a terminal one line is written over, so that the lines above stay in view.
+    process.stdout.write(process.stdout.isTTY ? `\r\x1b[K${done.slice(0, process.stdout.columns - 1)}` : `${done}\n`);
   }
 }
 

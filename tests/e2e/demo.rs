@@ -21,15 +21,21 @@ async fn the_demo_trades_its_examples_work_and_an_interrupt_stops_everything() {
     let stdout = demo.stdout();
     let examples: Vec<_> =
         stdout.lines().filter_map(|line| line.strip_prefix("  curl '")?.strip_suffix('\'')).collect();
-    assert_eq!(examples.len(), 6, "{stdout}");
+    assert_eq!(examples.len(), 7, "{stdout}");
     for url in examples {
         assert!(!Reply::of(http_client().get(url)).await.expect(200).json.is_null(), "{url}");
     }
 
+    let first_order = stdout.lines().skip_while(|line| !line.starts_with("Your first order")).skip(1);
+    let script = Vec::from_iter(first_order.take_while(|line| !line.is_empty())).join("\n");
+    Process::run(Command::new("sh").args(["-c", &script]).current_dir(repository()))
+        .await
+        .expect(0, "the order is REMOVED");
+
     // Not `wait`, which would end the demo's children itself.
     demo.signal("INT");
     for url in stdout.split("http://").skip(1) {
-        let address = url.split(['/', ' ']).next().unwrap();
+        let address = url.split(['/', ' ', '\n']).next().unwrap();
         eventually(&format!("{address} to close"), async || TcpStream::connect(address).is_err()).await;
     }
     assert!(demo.wait().await.status.success());
