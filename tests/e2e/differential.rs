@@ -5,6 +5,7 @@
 
 mod compare;
 mod market;
+mod quotes;
 
 use std::collections::BTreeMap;
 
@@ -23,6 +24,7 @@ const LONG_GAP_BLOCKS: u64 = 300;
 enum Step {
     Post,
     Trade,
+    Quote,
     BusyBlock,
     Reorg,
     LongGap,
@@ -30,9 +32,10 @@ enum Step {
     Rebuild,
 }
 
-const STEP_WEIGHTS: [(Step, u32); 7] = [
+const STEP_WEIGHTS: [(Step, u32); 8] = [
     (Step::Post, 60),
     (Step::Trade, 120),
+    (Step::Quote, 22),
     (Step::BusyBlock, 14),
     (Step::Reorg, 20),
     (Step::LongGap, 1),
@@ -73,6 +76,7 @@ impl Round {
         match step {
             Step::Post => return self.market.post(&self.relayer).await,
             Step::Trade => return self.market.trade().await,
+            Step::Quote => return quotes::send_one(&mut self.market, &self.relayer).await,
             Step::BusyBlock => self.market.busy_block().await,
             Step::Reorg => self.reorg().await,
             Step::LongGap => self.market.chain.mine(LONG_GAP_BLOCKS).await,
@@ -136,7 +140,10 @@ async fn every_order_equals_the_contracts_after_every_step() {
         let states = [State::Fillable, State::Unfunded, State::FullyFilled, State::Cancelled, State::Expired];
         let states =
             ["V1", "V2", "V3", "V4"].into_iter().flat_map(|version| states.map(|state| format!("{version} {state:?}")));
-        for event in states.chain(["Fill", "Match", "Reorg", "Restart", "Refused"].map(String::from)) {
+        for event in states.chain(
+            ["Fill", "Match", "Reorg", "Restart", "Refused", "Quote of 2 orders", "Quote against a search"]
+                .map(String::from),
+        ) {
             assert!(tally.contains_key(&event), "the run had no {event}");
         }
     }

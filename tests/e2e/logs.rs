@@ -13,7 +13,13 @@ use crate::harness::*;
 
 /// The lists, the feed and each order with its history, and the sync token of each answer.
 async fn answers(relayer: &Relayer, orders: &[Order]) -> Vec<(String, Value, String)> {
-    let lists = ["/v2/orders?state=FILLABLE,UNFUNDED", "/v2/order_events", "/v3/orders", "/orderbook/v1/order_events"];
+    let lists = [
+        "/v2/orders?state=FILLABLE,UNFUNDED",
+        "/v2/order_events",
+        "/v3/orders",
+        "/v2/trades",
+        "/orderbook/v1/order_events",
+    ];
     let of_order = |order: &Order| {
         let tails = if order.version == Version::V1 { &["/state"][..] } else { &["", "/events"] };
         Vec::from_iter(tails.iter().map(|tail| format!("{}/order/{}{tail}", prefix(order.version), order.hash())))

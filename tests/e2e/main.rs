@@ -25,6 +25,7 @@ mod settlement;
 mod signatures;
 mod sra;
 mod tools;
+mod trading;
 mod upgrade;
 mod v3;
 mod v4;

@@ -1,5 +1,6 @@
 //! The served OpenAPI document against the relayer that serves it.
 
+use reqwest::Method;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -16,7 +17,10 @@ async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
         relayer.admit(order).await;
         chain.fill(order, 100).await;
     }
+    let spare = chain.order(trader(1));
+    relayer.admit(&spare).await;
     relayer.settled().await;
+    Reply::of(relayer.request(Method::POST, "/admin/compactions").bearer_auth(ADMIN_KEY)).await.expect(202);
     let mut document = relayer.get("/openapi.json").await.expect(200).json;
     let shared = document["components"]["parameters"].clone();
     for (path, operations) in document["paths"].as_object_mut().unwrap() {
@@ -25,6 +29,11 @@ async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
             "orderHash": order.hash(),
             "baseAssetData": order.maker_asset,
             "quoteAssetData": order.taker_asset,
+            "sellAssetData": order.taker_asset,
+            "buyAssetData": order.maker_asset,
+            "sellToken": chain.contracts.token_b,
+            "buyToken": chain.contracts.token_a,
+            "sellAmount": "100",
             "baseToken": chain.contracts.token_a,
             "quoteToken": chain.contracts.token_b,
             "baseTokenAddress": chain.contracts.token_a,
@@ -44,7 +53,8 @@ async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
                 body["example"] = match path.rsplit('/').next() {
                     Some("orders") if path.starts_with("/v") => json!([order.wire(), {}]),
                     Some("orders") => json!([order.wire()]),
-                    Some("removals") => body["example"].take(),
+                    Some("removals") => json!({ "makers": [trader(1)], "dryRun": true }),
+                    Some("cancellations") => cancellation(trader(1), &[spare.hash()]),
                     _ => order.wire(),
                 };
             }
@@ -53,11 +63,48 @@ async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
     (relayer, document)
 }
 
+/// A list in an example has one item.
+fn shortened(value: &Value) -> Value {
+    match value {
+        Value::Array(items) => items.iter().take(1).map(shortened).collect(),
+        Value::Object(members) => members.iter().map(|(name, member)| (name.clone(), shortened(member))).collect(),
+        other => other.clone(),
+    }
+}
+
+async fn expect_valid(document: &Value, cases: Vec<(String, Value, Value)>) {
+    let (folder, mut schemas, mut bodies) = (TempDir::new().unwrap(), json!({}), json!({}));
+    for (name, schema, body) in cases {
+        (schemas[&name], bodies[&name]) = (schema, body);
+    }
+    let [schema_file, bodies_file] = ["schema.json", "bodies.json"].map(|name| folder.path().join(name));
+    std::fs::write(&schema_file, json!({ "properties": schemas, "components": document["components"] }).to_string())
+        .unwrap();
+    std::fs::write(&bodies_file, bodies.to_string()).unwrap();
+    succeeds(python_tool("check-jsonschema").arg("--schemafile").args([schema_file, bodies_file])).await;
+}
+
+#[tokio::test]
+async fn every_body_has_an_example_that_fits_its_schema() {
+    let chain = Chain::start().await;
+    let (document, mut cases) = (Relayer::start(&chain).await.get("/openapi.json").await.json, Vec::new());
+    for operation in document["paths"].as_object().unwrap().values().flat_map(|it| it.as_object().unwrap().values()) {
+        let success = operation["responses"].as_object().unwrap().values().next().unwrap();
+        for (side, message) in [("request", &operation["requestBody"]), ("answer", success)] {
+            let (name, content) =
+                (format!("{} {side}", operation["operationId"]), message.pointer("/content/application~1json"));
+            cases.extend(content.map(|content| (name, content["schema"].clone(), content["example"].clone())));
+        }
+    }
+    expect_valid(&document, cases).await;
+}
+
+/// With `RECORD_EXAMPLES` set, its bodies become the document's examples.
 #[tokio::test]
 async fn every_operation_succeeds_with_a_body_that_fits_its_schema() {
     let chain = Chain::start().await;
     let (relayer, document) = relayer_and_document(&chain).await;
-    let (mut bodies, mut schemas) = (json!({}), json!({}));
+    let (mut cases, mut recorded) = (Vec::new(), json!({}));
     for (path, operations) in document["paths"].as_object().unwrap() {
         for (method, operation) in operations.as_object().unwrap() {
             let parameters = operation["parameters"].as_array().into_iter().flatten();
@@ -66,27 +113,35 @@ async fn every_operation_succeeds_with_a_body_that_fits_its_schema() {
                 "orderHash" => path.replace("{orderHash}", example),
                 _ => format!("{path}&{name}={example}"),
             });
+            let id = operation["operationId"].as_str().unwrap();
             let mut request = relayer.request(method.to_uppercase().parse().unwrap(), &path).bearer_auth(ADMIN_KEY);
             if let Some(body) = operation.pointer("/requestBody/content/application~1json/example") {
                 request = request.json(body);
+                recorded[id]["request"] = shortened(body);
             }
             let reply = Reply::of(request).await;
             let (status, response) = operation["responses"].as_object().unwrap().iter().next().unwrap();
             let reply = reply.expect(status.parse().unwrap());
             response["headers"].as_object().into_iter().flatten().for_each(|(name, _)| _ = reply.header(name));
-            let id = operation["operationId"].as_str().unwrap();
             match response.pointer("/content/application~1json/schema") {
-                Some(schema) => (bodies[id], schemas[id]) = (reply.json, schema.clone()),
+                Some(schema) => {
+                    recorded[id][status] = shortened(&reply.json);
+                    cases.push((id.to_owned(), schema.clone(), reply.json));
+                }
                 None => assert_eq!(reply.text(), "", "{id}"),
             }
         }
     }
-    let folder = TempDir::new().unwrap();
-    let [schema_file, bodies_file] = ["schema.json", "bodies.json"].map(|name| folder.path().join(name));
-    std::fs::write(&schema_file, json!({ "properties": schemas, "components": document["components"] }).to_string())
+    expect_valid(&document, cases).await;
+    if std::env::var_os("RECORD_EXAMPLES").is_some() {
+        let lines =
+            Vec::from_iter(recorded.as_object().unwrap().iter().map(|(id, bodies)| format!("  {id:?}: {bodies}")));
+        std::fs::write(
+            repository().join("api/assets/openapi-examples.json"),
+            format!("{{\n{}\n}}\n", lines.join(",\n")),
+        )
         .unwrap();
-    std::fs::write(&bodies_file, bodies.to_string()).unwrap();
-    succeeds(python_tool("check-jsonschema").arg("--schemafile").args([schema_file, bodies_file])).await;
+    }
 }
 
 #[tokio::test]
@@ -102,6 +157,7 @@ async fn schemathesis_finds_no_server_error_and_no_undocumented_answer() {
         "^/v2/orders$",
         "^/v2/order[/_]",
         "^/v2/(order$|orderb|[af])",
+        "^/v2/[cmqt]",
         "^/(?!v2|v3|orderbook)",
         "^/v3/order(_config)?$",
         "^/orderbook/v1(/order|/orders)?$",

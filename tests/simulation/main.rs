@@ -124,12 +124,7 @@ async fn run(seed: u64) -> Summary {
             .expect("the log is folded");
         assert_eq!((view.token(), view.tip()), (level.token(), Some(head)));
         assert!(view.entries_from(0).eq(level.entries_from(0)));
-        let changes = |view: &View| {
-            Vec::from_iter(view.changes_since(view.oldest_token()).unwrap().map(|(token, it)| (token, it.clone())))
-        };
-        let (own, others) = (changes(&view), changes(&level));
-        own.iter().zip(&others).for_each(|(own, other)| assert_eq!(own, other));
-        assert_eq!(own.len(), others.len());
+        assert_eq!(changes(&view), changes(&level));
         assert!(view.trades_from(0).eq(level.trades_from(0)));
         process::check_trades(&world.lock(), &view);
         for hash in &admitted {
@@ -150,6 +145,12 @@ async fn run(seed: u64) -> Summary {
     let records = log.records.lock().len();
     let dropped_records = log.start.load(Relaxed) as usize;
     Summary { admitted, records, dropped_records, changes: level.token().position, left_memory }
+}
+
+/// The store keeps only the hash of a change's order, and an order may have come back since with another `seq`.
+fn changes(view: &View) -> Vec<impl PartialEq + std::fmt::Debug + use<>> {
+    let kept = view.changes_since(view.oldest_token()).unwrap();
+    kept.map(|(token, it)| (token, it.placed.hash, it.standing, it.cause, it.trend, it.block)).collect()
 }
 
 fn setting(name: &str, default: u64) -> u64 {

@@ -49,7 +49,7 @@ enum Trade {
 const TRADE_WEIGHTS: [(Trade, u32); 15] = [
     (Trade::Fill, 34),
     (Trade::Match, 8),
-    (Trade::Cancel, 7),
+    (Trade::Cancel, 12),
     (Trade::CancelUpTo, 2),
     (Trade::Transfer, 20),
     (Trade::Approve, 10),
@@ -264,6 +264,11 @@ impl Market {
             (self.chain.head().await.timestamp.saturating_sub(self.opened_at) + LEAP_SECONDS / 4) / LEAP_SECONDS;
         let has_fee = self.rng.bool();
         let maker = self.any_maker();
+        // Often on the same side of a book as a recent order, so that quotes have a choice.
+        let rival =
+            self.orders.iter().rev().take(3).find(|order| order.maker_asset.len() == erc20(sold).len()).cloned();
+        let rival = rival.filter(|_| self.rng.u8(..5) < 2);
+        let [sold, bought] = rival.as_ref().map_or([sold, bought], Order::tokens);
         let order = Order {
             maker_asset: erc20(sold),
             taker_asset: erc20(bought),
@@ -275,7 +280,7 @@ impl Market {
             expiration: U256::from(self.opened_at + (leaps + self.rng.u64(..5)) * LEAP_SECONDS + LEAP_SECONDS / 2),
             ..self.chain.unsigned_order(maker)
         };
-        let version = Version::ALL[self.rng.usize(..4)];
+        let version = rival.map_or(Version::ALL[self.rng.usize(..4)], |rival| rival.version);
         let order = self.chain.in_version(version, order);
         let order = if version == Version::V3 { self.with_any_fee_assets(order).await } else { order };
         match (version, self.rng.u8(..12)) {
@@ -310,6 +315,14 @@ impl Market {
         let owner =
             self.chain.call(self.chain.contracts.erc721, "ownerOf(uint256) returns (address)", json!([id])).await;
         owner.as_str().unwrap().parse().unwrap()
+    }
+
+    /// The others keep a share of each transfer, or round it.
+    pub fn moves_what_it_is_told(&self, token: Address) -> bool {
+        HABITS
+            .iter()
+            .zip(&self.odd_tokens)
+            .all(|(habit, odd)| *odd != token || !["Rebasing", "PercentFee"].contains(habit))
     }
 
     fn plain_tokens(&self) -> [Address; 3] {

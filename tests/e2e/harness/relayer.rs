@@ -251,7 +251,7 @@ impl Relayer {
     /// Moves the chain on until the orders that are finished now have left memory.
     pub async fn age_out_of_memory(&self, chain: &Chain) {
         self.settled().await;
-        for seconds in [1, 1_000] {
+        for seconds in [20, 1_000] {
             chain.mine(260).await;
             chain.advance_time(seconds).await;
             self.settled().await;
