@@ -7,7 +7,8 @@ use sra_events::{Block, Terms, snapshot::Seal};
 use sra_protocol::{Address, B256, Exchange, Probe, Question, Rules, Standing, State, U256, assess, decimal};
 
 use crate::{
-    Change, Entry, FEED_CHANGES, removals::Removals, trades::Trades, trail::Trail, tree::Tree, volatile::Volatile,
+    Change, Entry, FEED_CHANGES, recent::RecentReadings, removals::Removals, trades::Trades, trail::Trail, tree::Tree,
+    volatile::Volatile,
 };
 
 /// The answer to a shared probe.
@@ -37,6 +38,7 @@ pub(crate) struct Ledger {
     pub trail: Trail,
     pub trades: Trades,
     pub readings: Tree<Probe, Known>,
+    pub recent_readings: RecentReadings,
     /// Accounts, each with the ERC20 tokens that it has a balance or a receipt in.
     pub tokens_by_account: Tree<(Address, Address)>,
     /// Probes that wait for a reading, each with the number of the last block that its answer held at.
@@ -57,6 +59,7 @@ pub(crate) struct Ledger {
     pub by_hash: Tree<(u64, u64)>,
     pub by_expiry: Tree<(u64, u64)>,
     pub by_finish: Tree<(u64, u64)>,
+    pub by_last_block: Tree<(u64, u64)>,
     /// The orders that give up their room in a full book.
     pub idle: Tree<u64>,
     /// Of the orders that are not removed.
@@ -139,6 +142,12 @@ impl Ledger {
         }
     }
 
+    /// The same for a reading that does not come with a new order.
+    pub fn set_lone_reading(&mut self, probe: Probe, known: Known) {
+        self.note_recent(&probe, known.read_at);
+        self.set_reading(probe, known);
+    }
+
     pub fn forget_reading(&mut self, probe: &Probe) {
         self.readings.remove(probe);
         if let Some(account) = erc20_account(probe)
@@ -153,9 +162,15 @@ impl Ledger {
         from.map(|(probe, _)| probe).take_while(move |probe| probe.contract == contract && probe.subject() == subject)
     }
 
-    pub fn put(&mut self, entry: Entry) {
-        let entry = Arc::new(entry);
-        match self.entries.insert(entry.seq, entry.clone()) {
+    pub fn put(&mut self, entry: impl Into<Arc<Entry>>) {
+        let entry = entry.into();
+        let old = self.entries.insert(entry.seq, entry.clone());
+        let (last_before, last_block) = (old.as_ref().map(|old| old.last_block()), entry.last_block());
+        if last_before != Some(last_block) {
+            last_before.and_then(|number| self.by_last_block.remove(&(number, entry.seq)));
+            self.by_last_block.insert((last_block, entry.seq), ());
+        }
+        match old {
             Some(old) if is_tallied_alike(&old, &entry) => return,
             Some(old) => self.tally(&old, false),
             None => {
@@ -170,6 +185,7 @@ impl Ledger {
         let entry = self.entries.remove(&seq)?;
         self.by_hash.remove(&(start_of(&entry.hash), seq));
         self.by_expiry.remove(&(entry.order.expires_at(), seq));
+        self.by_last_block.remove(&(entry.last_block(), seq));
         self.pending.remove(&seq);
         self.tally(&entry, false);
         Some(entry)

@@ -5,6 +5,7 @@
 //! - A [`View`] never changes. The wall clock only decides which orders its lists hide.
 
 mod activity;
+mod classes;
 mod depth;
 mod entry;
 mod feed;
@@ -21,6 +22,7 @@ mod projection;
 mod projector;
 mod query;
 mod quote;
+mod recent;
 mod removals;
 mod replica;
 pub mod snapshot;

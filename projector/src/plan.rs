@@ -51,7 +51,7 @@ impl Plan<'_> {
 }
 
 impl Query {
-    fn wants_only_listed(&self) -> bool {
+    pub(crate) fn wants_only_listed(&self) -> bool {
         self.states.iter().all(|state| *state == State::Fillable)
     }
 
@@ -74,10 +74,15 @@ impl View {
     /// How many orders the query looks at besides those of its page.
     pub fn orders_scanned_by(&self, query: &Query) -> usize {
         let plan = self.plan(query);
-        if plan.is_direct() { 0 } else { plan.size() }
+        match self.cost_by_class(query) {
+            _ if plan.is_direct() => 0,
+            Some(cost) if plan.wanted != Sequence::Book => cost.min(plan.size()),
+            _ => plan.size(),
+        }
     }
 
-    /// With no filter, one filter, or both assets, this costs O(log n + page). Otherwise it walks the smallest index.
+    /// With no filter, one filter, or both assets, this costs O(log n + page). Otherwise it walks the classes of
+    /// orders or the smallest index, whichever is shorter.
     pub fn orders(&self, query: &Query) -> Result<Page<&Arc<Entry>>, TooBroad> {
         let (plan, Query { skip, limit, .. }) = (self.plan(query), query);
         if plan.is_direct() {
@@ -86,6 +91,9 @@ impl View {
                 _ => self.walk(&plan, *skip).take(*limit).collect(),
             };
             return Ok(Page { total: plan.size(), entries });
+        }
+        if self.cost_by_class(query).is_some_and(|cost| cost < plan.size()) {
+            return Ok(self.page_by_class(query));
         }
         if plan.size() > MAX_SCANNED_ORDERS && !plan.is_narrowed {
             return Err(TooBroad(plan.size()));

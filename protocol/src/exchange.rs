@@ -1,3 +1,5 @@
+//! An Exchange, and the contracts that it settles through.
+
 use alloy_primitives::Address;
 use serde::{Deserialize, Serialize};
 

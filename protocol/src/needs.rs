@@ -29,7 +29,8 @@ impl Rules {
 pub struct Needs {
     pub(crate) rules: Rules,
     pub(crate) epoch: Option<Probe>,
-    pub(crate) signature: Option<Probe>,
+    /// Boxed, since few orders have one.
+    pub(crate) signature: Option<Box<Probe>>,
     pub(crate) sold: Bundle,
     pub(crate) fee: Box<[FeeHolding]>,
     /// Receipts, and the conditions of other assets than the one sold. Nothing settles if one answers 0.
@@ -82,7 +83,7 @@ impl Needs {
         Ok(Self {
             rules,
             epoch: Probe::epoch(order),
-            signature: Probe::signature(order, hash),
+            signature: Probe::signature(order, hash).map(Box::new),
             sold,
             fee: maker_fee.holdings.into_iter().map(part).collect(),
             gates: gates.into(),
@@ -98,7 +99,12 @@ impl Needs {
     /// The probes that other orders may share. One may come twice.
     pub fn probes(&self) -> impl Iterator<Item = &Probe> {
         let holdings = self.holdings().flat_map(|(holding, _)| holding.probes());
-        self.epoch.iter().chain(&self.signature).chain(holdings).chain(&self.sold.conditions).chain(&self.gates)
+        self.epoch
+            .iter()
+            .chain(self.signature.as_deref())
+            .chain(holdings)
+            .chain(&self.sold.conditions)
+            .chain(&self.gates)
     }
 
     fn holdings(&self) -> impl Iterator<Item = (&Holding, U256)> {

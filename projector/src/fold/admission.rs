@@ -18,6 +18,9 @@ impl Fold {
         let is_read_at_tip = self.take_shared_readings(&entry, &readings, block, &mut affected);
         // An order that comes again keeps its old place, where a watcher would not look for it.
         let has_old_place = entry.seq != mark;
+        if has_old_place {
+            entry.needs.probes().for_each(|probe| self.ledger.note_recent(probe, block.number));
+        }
         if !is_read_at_tip || has_old_place {
             self.mark_pending(entry.seq, mark);
         }

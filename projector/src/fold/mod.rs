@@ -7,6 +7,7 @@ mod feed;
 mod history;
 mod removal;
 mod restore;
+mod retirement;
 mod rules;
 mod trades;
 

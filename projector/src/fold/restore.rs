@@ -28,7 +28,7 @@ impl Fold {
             }
             Content::Readings(readings) => {
                 for KeptReading { probe, value, read_at } in readings {
-                    ledger.set_reading(probe, Known { value, read_at });
+                    ledger.set_lone_reading(probe, Known { value, read_at });
                 }
             }
             Content::Unread(all) => {

@@ -49,6 +49,28 @@ pub(crate) enum Facet {
     Taker(Address),
     Trader(Address),
     FeeRecipient(Address),
+    Class(Box<Class>),
+}
+
+/// All that the filters can ask of an order, but for its maker. A book has few classes, however many orders it has.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Class {
+    assets: [Bytes; 2],
+    /// The Exchange, the sender, the taker and the fee recipient.
+    accounts: [Address; 4],
+}
+
+impl Class {
+    fn of(order: &Order) -> Self {
+        let assets = [order.maker_asset.clone(), order.taker_asset.clone()];
+        Self { assets, accounts: [order.exchange, order.sender, order.taker, order.fee_recipient] }
+    }
+
+    /// Makes `order` one of this class.
+    pub fn imprint(&self, order: &mut Order) {
+        [order.maker_asset, order.taker_asset] = self.assets.clone();
+        [order.exchange, order.sender, order.taker, order.fee_recipient] = self.accounts;
+    }
 }
 
 impl Facet {
@@ -83,6 +105,7 @@ impl Facet {
             Some(Self::Trader(order.maker)),
             Some(Self::Trader(order.taker)),
             Some(Self::FeeRecipient(order.fee_recipient)),
+            Some(Self::Class(Box::new(Class::of(order)))),
         ];
         facets.into_iter().flatten()
     }
@@ -95,6 +118,17 @@ impl Facets {
     /// `None` when there are none.
     pub fn get(&self, version: Version, facet: Facet) -> Option<&Tree<u64>> {
         self.0.get(&(version, facet))
+    }
+
+    /// How many classes the version has, and each with its listed orders.
+    pub fn classes(&self, version: Version) -> (usize, impl Iterator<Item = (&Class, &Tree<u64>)>) {
+        let start = self.0.rank(|(own, facet)| (*own, matches!(facet, Facet::Class(_))) < (version, true));
+        let count = self.0.rank(|(own, _)| *own <= version) - start;
+        let classes = self.0.iter_from(start).take(count).filter_map(|((_, facet), index)| match facet {
+            Facet::Class(class) => Some((&**class, index)),
+            _ => None,
+        });
+        (count, classes)
     }
 
     /// Takes each order once. What joins and leaves is gathered first, so that each index is looked up once.

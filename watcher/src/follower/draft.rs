@@ -77,7 +77,7 @@ impl Draft {
         if route.ancestor != view.tip() {
             reorg = Some(reorg::describe(chain, &view, &route).await?);
             match route.ancestor {
-                Some(fork) => backlog.touched.extend(reorg::recorded_after(&view, fork.number)),
+                Some(fork) => backlog.touched.extend(view.probes_recorded_after(fork.number)),
                 None => backlog.archived_after = Some(None),
             }
         }

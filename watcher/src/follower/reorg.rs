@@ -17,7 +17,7 @@ const PROBES_OF_AN_ORDER: usize = 8;
 
 pub(super) async fn describe(chain: &dyn Chain, view: &View, route: &Route) -> Result<Reorg, ChainError> {
     let fork_number = route.ancestor.map(|ancestor| ancestor.number);
-    let named: BTreeSet<_> = (view.entries_from(0).flat_map(|entry| &entry.history))
+    let named: BTreeSet<_> = (view.entries_changed_after(fork_number).flat_map(|entry| &entry.history))
         .filter(|item| item.undone_at.is_none() && Some(item.activity.block_number) > fork_number)
         .map(|item| (item.activity.block_number, item.activity.block_hash))
         .chain(
@@ -33,13 +33,6 @@ pub(super) async fn describe(chain: &dyn Chain, view: &View, route: &Route) -> R
     let past_fork = last_shared.map(|(number, _)| *number).filter(|number| Some(*number) > fork_number);
     let depth = view.tip().zip(past_fork).map(|(tip, number)| tip.number.saturating_sub(number));
     Ok(Reorg { fork_number, depth, orphaned })
-}
-
-/// The probes whose answers come from blocks after the fork.
-pub(super) fn recorded_after(view: &View, fork_number: u64) -> impl Iterator<Item = Probe> {
-    let shared = view.readings_after(None).filter(move |(_, known)| known.read_at > fork_number);
-    let entries = view.entries_from(0).filter(move |entry| entry.read_at > fork_number);
-    shared.map(|(probe, _)| probe.clone()).chain(entries.flat_map(|entry| entry.own_probes()))
 }
 
 /// Of the next orders that have left memory: those that stand differently at `block`, and the last one's hash.

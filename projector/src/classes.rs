@@ -1,0 +1,89 @@
+//! Answers several filters together from the classes of orders that pass them, without looking at each order.
+
+use std::{cmp::Reverse, collections::BinaryHeap, sync::Arc};
+
+use sra_protocol::Order;
+
+use crate::{
+    Entry, Page, Query, View,
+    listing::{seq_of, tie_of},
+    tree::Tree,
+};
+
+impl Query {
+    /// Whether an order's class decides that it is wanted, and the classes' indexes are in the order that is wanted.
+    fn goes_by_class(&self) -> bool {
+        let (filter, lists_by_hash) = (&self.filter, self.version.lists_by_hash());
+        let is_plain = self.wants_only_listed() && self.conditions.is_empty() && self.sort.is_empty();
+        let asks_of_the_class_only = filter.is_indexed() && filter.maker.or(filter.trader).is_none();
+        let wants_another_order = lists_by_hash && self.from_seq.is_some();
+        is_plain && asks_of_the_class_only && !wants_another_order
+    }
+
+    fn wants_book_order(&self) -> bool {
+        let names_a_market = self.filter.maker_asset.is_some() && self.filter.taker_asset.is_some();
+        names_a_market && self.from_seq.is_none() && !self.version.lists_by_hash()
+    }
+}
+
+impl View {
+    /// About how many items [`View::page_by_class`] looks at. `None` where it does not apply.
+    pub(crate) fn cost_by_class(&self, query: &Query) -> Option<usize> {
+        query.goes_by_class().then(|| self.listing.facets.classes(query.version).0.saturating_add(query.skip))
+    }
+
+    pub(crate) fn page_by_class(&self, query: &Query) -> Page<&Arc<Entry>> {
+        let mut sample = Order::blank(query.version);
+        let passing = self.listing.facets.classes(query.version).1.filter(|(class, _)| {
+            class.imprint(&mut sample);
+            query.filter.matches(&sample)
+        });
+        let start = |index: &Tree<u64>| query.from_seq.map_or(0, |from| index.rank(|seq| *seq < from));
+        let indexes = Vec::from_iter(passing.map(|(_, index)| (index, start(index))));
+        let total: usize = indexes.iter().map(|(index, start)| index.len() - start).sum();
+        let end = total.min(query.skip.saturating_add(query.limit));
+        if query.skip >= end {
+            return Page { total, entries: Vec::new() };
+        }
+        let entries = if query.wants_book_order() {
+            self.best_of_book(query, end)
+        } else {
+            self.window_of(query, merged(&indexes), end)
+        };
+        Page { total, entries }
+    }
+
+    fn best_of_book(&self, query: &Query, end: usize) -> Vec<&Arc<Entry>> {
+        let assets = query.filter.maker_asset.as_ref().zip(query.filter.taker_asset.as_ref());
+        let book = assets.and_then(|(sold, bought)| self.listing.markets.book(query.version, sold, bought));
+        let entries = book.into_iter().flat_map(Tree::iter).map(|(key, ())| &key.entry);
+        entries.filter(|entry| query.filter.admits(entry)).take(end).skip(query.skip).collect()
+    }
+
+    /// An index by hash is only roughly in its order, so those that tie with the window's ends are sorted along.
+    fn window_of(&self, query: &Query, mut members: impl Iterator<Item = u64>, end: usize) -> Vec<&Arc<Entry>> {
+        let mut taken = Vec::from_iter(members.by_ref().take(end));
+        let mut start = query.skip;
+        if query.version.lists_by_hash() {
+            let (first, last) = (tie_of(taken[query.skip]), tie_of(taken[end - 1]));
+            taken.extend(members.take_while(|member| tie_of(*member) == last));
+            start = taken.partition_point(|member| *member < first);
+        }
+        let mut entries = Vec::from_iter(self.resolve(taken[start..].iter().copied().map(seq_of)));
+        entries.sort_by(|left, right| self.compare_for(query, left, right));
+        entries.into_iter().skip(query.skip - start).take(query.limit).collect()
+    }
+}
+
+/// The members of all the indexes, each from a rank on, in ascending order.
+fn merged<'a>(indexes: &[(&'a Tree<u64>, usize)]) -> impl Iterator<Item = u64> + use<'a> {
+    let mut rests =
+        Vec::from_iter(indexes.iter().map(|(index, start)| index.iter_from(*start).map(|(member, ())| *member)));
+    let firsts = rests.iter_mut().enumerate().filter_map(|(place, rest)| Some(Reverse((rest.next()?, place))));
+    let mut heads = BinaryHeap::from_iter(firsts);
+    std::iter::from_fn(move || {
+        let Reverse((member, place)) = heads.pop()?;
+        heads.extend(rests[place].next().map(|next| Reverse((next, place))));
+        Some(member)
+    })
+}
