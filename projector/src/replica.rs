@@ -20,6 +20,8 @@ use crate::{
 
 /// About how many a piece of a snapshot has.
 const ITEMS_OF_A_PIECE: usize = 200;
+/// A rebuild shows no view while it has more records than this to go. Each view would make the fold copy much of it.
+const FAR_BEHIND: u64 = 20_000;
 
 pub struct Replica {
     fold: Fold,
@@ -40,7 +42,7 @@ impl Replica {
     pub fn load(table: Arc<dyn Table>, genesis: Genesis, news_from_offset: u64) -> Result<Self, StoreError> {
         let (mut store, telemetry) = (Store::new(table, genesis), Telemetry::new(genesis.network_id));
         let (fold, position) = store.load()?;
-        write(&mut store, &telemetry, Store::migrate);
+        write(&mut store, &telemetry, |store| store.migrate(&fold.ledger));
         telemetry.show(&fold.ledger, position.next_offset);
         Ok(Self {
             projection: Projection::new(fold.ledger.clone(), genesis.log_id, position, store.archive.clone()),
@@ -129,6 +131,7 @@ impl Replica {
             self.fold.drop_old_trades(self.store.archive.retention_seconds.load(Relaxed));
         }
         let effects = std::mem::take(&mut self.fold.effects);
+        let is_far_behind = self.position.next_offset.saturating_add(FAR_BEHIND) < self.news_from_offset;
         let Self { fold: Fold { ledger, .. }, store, projection, telemetry, position, past, .. } = self;
         if let Some(past) = past {
             past.left_since.extend(effects.retired.iter().map(|(entry, _)| entry.hash));
@@ -138,7 +141,11 @@ impl Replica {
             store.archive(effects.retired.iter().map(|(entry, at)| Archived::of(entry, *at)))
         });
         let publish = || {
-            projection.publish(ledger.clone(), *position, &effects.replaced);
+            if projection.view().next_offset() > 0 {
+                projection.publish(ledger.clone(), *position, &effects.replaced);
+            } else if !is_far_behind {
+                projection.replace(ledger.clone(), *position);
+            }
             telemetry.show(ledger, position.next_offset);
             outcomes.iter().for_each(|outcome| telemetry.count(outcome));
         };

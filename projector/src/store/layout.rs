@@ -1,7 +1,7 @@
 //! Keys and values of store format 2. A key is a letter and a big-endian suffix; a value is postcard.
 //!
 //! Postcard has no field names, so a type that is stored here, in any crate, may only gain variants at its end.
-//! Format 2 only adds such variants and new letters, and so a store of format 1 is read as it is.
+//! Format 2 adds such variants and new letters. Opening a store of format 1 moves its readings and indexes its archive.
 
 use std::{borrow::Cow, sync::Arc};
 
@@ -29,8 +29,12 @@ pub const TRAIL: u8 = b'b';
 pub const ORDER: u8 = b'o';
 /// By `seq`: the pending mark.
 pub const PENDING: u8 = b'p';
-/// By the encoded probe.
+/// Only in format 1: by the encoded probe.
 pub const READING: u8 = b'r';
+/// By number: a run of readings that changed. A later one counts.
+pub const READING_RUN: u8 = b'q';
+/// The numbers of those runs.
+pub const READING_EXTENT: u8 = b'j';
 /// By the encoded probe: the number of the last block that its answer held at.
 pub const UNREAD: u8 = b'u';
 /// By the position after its last change: a run of changes.

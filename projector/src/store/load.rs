@@ -1,16 +1,20 @@
 //! Reads the store into a fold.
 
+use std::sync::Arc;
+
+use sra_events::Genesis;
+
 use super::{
     STORE_VERSION, Store, StoreError, Table,
     feed::Runs,
     layout::{
-        CHAIN, Chain, DEFERRED, HEADER, Header, INCOMPLETE, ORDER, PENDING, Position, READING, REMOVAL, REMOVAL_COUNT,
-        RULES, SEALS, StoredOrder, TERMS, TRADE, TRAIL, UNREAD, VERSION, decode, fixed, leading_number, read, read_all,
+        CHAIN, Chain, DEFERRED, HEADER, Header, INCOMPLETE, ORDER, PENDING, Position, REMOVAL, REMOVAL_COUNT, RULES,
+        SEALS, StoredOrder, TERMS, TRADE, TRAIL, UNREAD, VERSION, decode, fixed, leading_number, read, read_all,
     },
+    readings::ReadingRuns,
     sizes,
 };
-use crate::{fold::Fold, ledger::Ledger, parallel::ahead, trail::Trail};
-use sra_events::Genesis;
+use crate::{Entry, fold::Fold, ledger::Ledger, parallel::both, trail::Trail};
 
 impl Store {
     pub fn load(&mut self) -> Result<(Fold, Position), StoreError> {
@@ -27,8 +31,10 @@ impl Store {
             trail: Trail { blocks, passed, lacking },
             ..Ledger::default()
         };
-        load_marks(table, &mut fold.ledger)?;
-        load_orders(table, &mut fold, header.sizes[0])?;
+        let (mut ledger, mut entries, mut readings) = (fold.ledger.clone(), Ok(Vec::new()), Ok(Default::default()));
+        both(header.sizes[0], || entries = load_orders(table, &mut fold), || readings = load_marks(table, &mut ledger));
+        (fold.ledger, self.readings) = (ledger, readings?);
+        put_assessed(entries?, &mut fold.ledger);
         read_all(table, TRADE, |_, trade| {
             fold.restore_trade(trade);
             Ok(())
@@ -70,29 +76,35 @@ impl Store {
 }
 
 /// All that an order's standing is derived from, and the notes on what waits to be read.
-fn load_marks(table: &dyn Table, ledger: &mut Ledger) -> Result<(), StoreError> {
-    read_all(table, READING, |probe, known| decode(probe).map(|probe| ledger.set_reading(probe, known)))?;
+fn load_marks(table: &dyn Table, ledger: &mut Ledger) -> Result<ReadingRuns, StoreError> {
     read_all(table, REMOVAL, |hash, tombstone| fixed(hash).map(|hash| ledger.removals.set(hash, Some(tombstone))))?;
     read_all(table, PENDING, |seq, mark| leading_number(seq).map(|seq| _ = ledger.pending.insert(seq, mark)))?;
     read_all(table, UNREAD, |probe, number| decode(probe).map(|probe| _ = ledger.unread.insert(probe, number)))?;
     read_all(table, DEFERRED, |maker, number| {
         fixed(maker).map(|maker| _ = ledger.volatile.deferred.insert(maker.into(), number))
-    })
+    })?;
+    ReadingRuns::load(table, ledger)
 }
 
 /// An order that cannot be placed is left out, and so found missing by the count.
-fn load_orders(table: &dyn Table, fold: &mut Fold, count: usize) -> Result<(), StoreError> {
-    let read_orders = |give: &mut dyn FnMut(_)| {
-        read_all(table, ORDER, |_, order| {
-            give(order);
-            Ok(())
-        })
-    };
-    ahead(count, read_orders, |StoredOrder { seq, hash, order, created_at_ms, admitted_at, facts }| {
-        if let Some(placed) = fold.place(seq, hash, order.into_owned(), created_at_ms, admitted_at) {
-            let mut entry = facts.into_entry(placed);
-            entry.standing = fold.ledger.assess(&entry);
-            fold.ledger.put(entry);
-        }
-    })
+fn load_orders(table: &dyn Table, fold: &mut Fold) -> Result<Vec<Arc<Entry>>, StoreError> {
+    let mut entries = Vec::new();
+    read_all(table, ORDER, |_, StoredOrder { seq, hash, order, created_at_ms, admitted_at, facts }| {
+        let placed = fold.place(seq, hash, order.into_owned(), created_at_ms, admitted_at);
+        entries.extend(placed.map(|placed| Arc::new(facts.into_entry(placed))));
+        Ok(())
+    })?;
+    Ok(entries)
+}
+
+fn put_assessed(mut entries: Vec<Arc<Entry>>, ledger: &mut Ledger) {
+    let assess =
+        |entries: &mut [&mut Entry]| entries.iter_mut().for_each(|entry| entry.standing = ledger.assess(entry));
+    // In the order of the readings, which spares most waits for memory.
+    let (count, mut sorted) = (entries.len(), Vec::from_iter(entries.iter_mut().map(Arc::make_mut)));
+    sorted
+        .sort_by_cached_key(|entry| (sra_protocol::asset::token_address(&entry.order.maker_asset), entry.order.maker));
+    let (first, second) = sorted.split_at_mut(count / 2);
+    both(count, || assess(first), || assess(second));
+    entries.into_iter().for_each(|entry| ledger.put(entry));
 }

@@ -5,6 +5,7 @@ mod feed;
 mod feed_orders;
 mod layout;
 mod load;
+mod readings;
 mod table;
 
 use std::sync::Arc;
@@ -19,6 +20,7 @@ use layout::{
     encode, key,
 };
 pub(crate) use layout::{Archived, Position};
+use readings::ReadingRuns;
 use serde::Serialize;
 use sra_events::Genesis;
 pub(crate) use table::{SledTable, Unwritable};
@@ -51,18 +53,34 @@ pub(crate) struct Store {
     pub archive: Arc<Archive>,
     genesis: Genesis,
     runs: Runs,
+    readings: ReadingRuns,
     /// False until the table holds nothing of another state than the fold's.
     is_begun: bool,
 }
 
 impl Store {
     pub fn new(table: Arc<dyn Table>, genesis: Genesis) -> Self {
-        Self { archive: Arc::new(Archive::new(table.clone())), table, genesis, runs: Runs::default(), is_begun: false }
+        let (archive, (runs, readings)) = (Arc::new(Archive::new(table.clone())), Default::default());
+        Self { table, archive, genesis, runs, readings, is_begun: false }
     }
 
     /// Brings a loaded store of an earlier format up to this one.
-    pub fn migrate(&mut self) -> Result<(), StoreError> {
+    pub fn migrate(&mut self, ledger: &Ledger) -> Result<(), StoreError> {
+        if self.readings.has_rows {
+            self.move_readings_to_runs(ledger)?;
+        }
         if self.is_begun { self.archive.migrate() } else { Ok(()) }
+    }
+
+    /// The rows go last, so that it starts again after a crash.
+    fn move_readings_to_runs(&mut self, ledger: &Ledger) -> Result<(), StoreError> {
+        for rank in (0..ledger.readings.len()).step_by(KEYS_AT_ONCE) {
+            let mut writes = vec![single(VERSION, &STORE_VERSION)?];
+            self.readings.write(ledger, &keys_from(&ledger.readings, rank), &mut writes)?;
+            self.table.write(writes)?;
+        }
+        while self.delete_some_of(READING)? {}
+        Ok(())
     }
 
     /// Deletes the state. The store is incomplete until a commit of a ledger that is not loading its past.
@@ -71,7 +89,7 @@ impl Store {
         for kind in (b'a'..=b'z').filter(|kind| !LASTING.contains(kind)) {
             while self.delete_some_of(kind)? {}
         }
-        (self.runs, self.is_begun) = (Runs::default(), true);
+        (self.runs, self.readings, self.is_begun) = (Runs::default(), ReadingRuns::default(), true);
         self.archive.migrate()
     }
 
@@ -137,6 +155,7 @@ impl Store {
             self.archive.prune(ledger, &mut writes)?;
         }
         write_rows(ledger, effects, &mut writes)?;
+        self.readings.write(ledger, &effects.readings, &mut writes)?;
         self.runs.write(ledger, &effects.dropped_changes, &mut writes)?;
         self.table.write(writes)
     }
@@ -169,9 +188,6 @@ fn write_rows(ledger: &Ledger, effects: &Effects, writes: &mut Vec<Write>) -> Re
     }
     for seq in &effects.pending {
         writes.push(row(PENDING, seq.to_be_bytes(), ledger.pending.get(seq))?);
-    }
-    for probe in &effects.readings {
-        writes.push(row(READING, encode(probe)?, ledger.readings.get(probe))?);
     }
     for probe in &effects.unread {
         writes.push(row(UNREAD, encode(probe)?, ledger.unread.get(probe))?);

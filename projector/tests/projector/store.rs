@@ -6,8 +6,8 @@ use sra_events::{
     Block, ChainUpdate, Event, Journal, Reading, Reorg,
     log::{EmbeddedLog, Log},
 };
-use sra_projector::{Change, Entry, Projection, Projector, ProjectorError};
-use sra_protocol::{Probe, State, U256};
+use sra_projector::{Change, Entry, Filter, Projection, Projector, ProjectorError, Query};
+use sra_protocol::{Probe, State, U256, Version};
 use tempfile::TempDir;
 
 use crate::support::*;
@@ -175,4 +175,26 @@ async fn a_reorg_to_before_its_expiry_makes_a_stored_order_cancelled_again() {
     let (_store, projection) = rebuilt(&journal).await;
     assert!(projection.view().get(&order.hash()).is_none());
     assert_eq!(projection.find(&projection.view(), &order.hash()).unwrap().unwrap().standing.state, State::Cancelled);
+}
+
+#[tokio::test]
+async fn a_store_of_format_1_is_the_same_after_its_migration() {
+    let (_log, journal) = fixture_log(usize::MAX).await;
+    let store = copy_of(&Path::new(FIXTURES).join("store-1"));
+    let before = contents(&fold_all(open(&store, &journal).await.unwrap(), &journal).await);
+    assert_eq!(contents(&open(&copy_of(store.path()), &journal).await.unwrap().projection()), before);
+}
+
+#[tokio::test]
+async fn a_long_rebuild_that_shows_no_views_on_its_way_lists_every_order() {
+    let (_log, journal) = fixture_log(usize::MAX).await;
+    let filler = Event::Exchange(EXCHANGE);
+    for salt in 100..103 {
+        journal.append(&[admitted(&order(salt, 1_000), block(0), 100)]).await.unwrap();
+        journal.append(&vec![filler.clone(); 20_000]).await.unwrap();
+    }
+    let view = rebuilt(&journal).await.1.view();
+    let listed = view.orders(&Query::new(Version::V2, Filter::default(), 0, 100)).unwrap();
+    let salts = Vec::from_iter(listed.entries.iter().map(|entry| entry.order.salt));
+    assert!(salts.ends_with(&[100, 101, 102].map(U256::from)), "{salts:?}");
 }

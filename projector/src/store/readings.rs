@@ -1,0 +1,144 @@
+//! The readings in the store, as numbered runs of changes. With a row for each, a rebuild spends its time rewriting
+//! sled's pages, since readings come in no order.
+
+use std::{collections::BTreeSet, ops::Range};
+
+use sra_protocol::Probe;
+
+use super::{
+    StoreError, Table, Write,
+    layout::{READING, READING_EXTENT, READING_RUN, decode, encode, key, leading_number, read, read_all},
+};
+use crate::{Known, ledger::Ledger};
+
+const READINGS_PER_RUN: usize = 256;
+/// How many outdated readings a small store may hold.
+const SLACK: usize = 4 * READINGS_PER_RUN;
+const DELETIONS_AT_ONCE: u64 = 1_000;
+
+/// `None` says that the reading has gone.
+type Item<'a> = (&'a Probe, Option<&'a Known>);
+
+#[derive(Default)]
+pub(super) struct ReadingRuns {
+    numbers: Range<u64>,
+    /// Runs before this one say nothing that later ones do not.
+    needed_from: u64,
+    /// How many items the needed runs have.
+    items: usize,
+    lap: Option<Lap>,
+    /// Format 1 has a row for each reading.
+    pub has_rows: bool,
+}
+
+/// Writes every reading again, some with each commit. After that the runs from before it can go.
+struct Lap {
+    first_run: u64,
+    items_before: usize,
+    last_written: Option<Probe>,
+}
+
+impl ReadingRuns {
+    pub fn load(table: &dyn Table, ledger: &mut Ledger) -> Result<Self, StoreError> {
+        let numbers: Range<u64> = read(table, &[READING_EXTENT])?.unwrap_or_default();
+        let (mut runs, mut due) = (Self { numbers: numbers.clone(), ..Self::default() }, numbers);
+        let broken = || StoreError::Damaged("a run of its readings is missing".into());
+        read_all(table, READING, |probe, known| {
+            runs.has_rows = true;
+            decode(probe).map(|probe| ledger.set_lone_reading(probe, known))
+        })?;
+        read_all(table, READING_RUN, |number, run: Vec<(Probe, Option<Known>)>| {
+            if due.next() != Some(leading_number(number)?) {
+                return Err(broken());
+            }
+            runs.items += run.len();
+            for (probe, known) in run {
+                match known {
+                    Some(known) => ledger.set_lone_reading(probe, known),
+                    None => ledger.forget_reading(&probe),
+                }
+            }
+            Ok(())
+        })?;
+        if due.is_empty() { Ok(runs) } else { Err(broken()) }
+    }
+
+    pub fn write(
+        &mut self,
+        ledger: &Ledger,
+        changed: &BTreeSet<Probe>,
+        writes: &mut Vec<Write>,
+    ) -> Result<(), StoreError> {
+        if changed.is_empty() {
+            return Ok(());
+        }
+        if self.lap.is_none() && self.items > ledger.readings.len() * 3 / 2 + SLACK {
+            self.lap = Some(Lap { first_run: self.numbers.end, items_before: self.items, last_written: None });
+        }
+        let mut items = Vec::from_iter(changed.iter().map(|probe| (probe, ledger.readings.get(probe))));
+        items.extend(self.go_on_with_lap(ledger, READINGS_PER_RUN.max(2 * changed.len())));
+        for run in items.chunks(READINGS_PER_RUN) {
+            writes.push((key(READING_RUN, self.numbers.end.to_be_bytes()), Some(encode(&run)?)));
+            self.numbers.end += 1;
+        }
+        self.items += items.len();
+
+        let kept_from = self.needed_from.clamp(self.numbers.start, self.numbers.start + DELETIONS_AT_ONCE);
+        writes.extend((self.numbers.start..kept_from).map(|number| (key(READING_RUN, number.to_be_bytes()), None)));
+        self.numbers.start = kept_from;
+        writes.push((vec![READING_EXTENT], Some(encode(&self.numbers)?)));
+        Ok(())
+    }
+
+    fn go_on_with_lap<'a>(&mut self, ledger: &'a Ledger, count: usize) -> Vec<Item<'a>> {
+        let Some(mut lap) = self.lap.take() else { return Vec::new() };
+        let rest = ledger.readings.seek(|probe| Some(probe) <= lap.last_written.as_ref());
+        let items = Vec::from_iter(rest.take(count).map(|(probe, known)| (probe, Some(known))));
+        if items.len() < count {
+            (self.needed_from, self.items) = (lap.first_run, self.items - lap.items_before);
+        } else {
+            lap.last_written = items.last().map(|(probe, _)| Probe::clone(probe));
+            self.lap = Some(lap);
+        }
+        items
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use sra_protocol::{Address, Question, U256};
+
+    use super::*;
+    use crate::store::SledTable;
+
+    #[test]
+    fn every_commit_loads_as_it_was_written_the_runs_stay_few_and_a_lost_one_is_noticed() {
+        let table = SledTable(sled::Config::new().temporary(true).open().unwrap());
+        let (mut random, mut ledger, mut runs) =
+            (fastrand::Rng::with_seed(1), Ledger::default(), ReadingRuns::default());
+        for step in 0..400 {
+            let (mut changed, mut writes) = (BTreeSet::new(), Vec::new());
+            for _ in 0..random.usize(..100) {
+                let owner = Address::left_padding_from(&random.u16(..1_000).to_be_bytes());
+                let probe = Probe { contract: Address::ZERO, question: Question::Balance { owner } };
+                match random.u8(..4) {
+                    0 => ledger.forget_reading(&probe),
+                    _ => ledger.set_reading(probe.clone(), Known { value: U256::from(random.u8(..)), read_at: step }),
+                }
+                changed.insert(probe);
+            }
+            runs.write(&ledger, &changed, &mut writes).unwrap();
+            table.write(writes).unwrap();
+
+            let mut loaded = Ledger::default();
+            let reopened = ReadingRuns::load(&table, &mut loaded).unwrap();
+            assert!(loaded.readings.iter().eq(ledger.readings.iter()), "at step {step}");
+            assert!(reopened.items < 5_000, "{} items at step {step}", reopened.items);
+            if step % 37 == 0 {
+                runs = reopened;
+            }
+        }
+        table.write(vec![(key(READING_RUN, (runs.numbers.end - 1).to_be_bytes()), None)]).unwrap();
+        assert!(matches!(ReadingRuns::load(&table, &mut Ledger::default()), Err(StoreError::Damaged(_))));
+    }
+}
