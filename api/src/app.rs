@@ -12,6 +12,7 @@ use crate::{
     error::UNSUPPORTED_OPTION,
     gas_prices::GasPrices,
     token_labels::TokenLabels,
+    top_pages::TopPages,
     wire::{Dialect, Fields, RecordCache, read},
 };
 
@@ -31,6 +32,7 @@ pub(crate) struct Lasting {
     pub budgets: Budgets,
     pub lane: Lane,
     pub records: RecordCache,
+    pub top_pages: TopPages,
     pub compactions: Compactions,
     pub gas_prices: GasPrices,
     pub token_labels: TokenLabels,
@@ -45,6 +47,7 @@ impl Lasting {
             budgets: Budgets::default(),
             lane: Lane::start(),
             records: RecordCache::default(),
+            top_pages: TopPages::default(),
             compactions: Compactions::default(),
             gas_prices: GasPrices::default(),
             token_labels: TokenLabels::default(),

@@ -17,6 +17,7 @@ mod sockets;
 mod telemetry;
 pub mod text;
 mod token_labels;
+mod top_pages;
 pub mod wire;
 
 pub use admission::Admission;

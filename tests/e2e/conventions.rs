@@ -178,3 +178,29 @@ async fn clients_and_keys_have_their_own_rate_limits() {
         assert_eq!(from(&relayer, client).await.header("x-ratelimit-remaining"), "1");
     }
 }
+
+#[tokio::test]
+async fn the_packed_top_of_a_book_is_never_stale_or_another_books() {
+    let chain = Chain::start().await;
+    let (relayer, order) = (Relayer::start(&chain).await, chain.order(maker()));
+    let flipped = sra_protocol::Order {
+        maker_asset: order.taker_asset.clone(),
+        taker_asset: order.maker_asset.clone(),
+        ..order.clone()
+    };
+    relayer.admit(&order).await;
+    for remaining in ["900", "800"] {
+        chain.fill(&order, 100).await;
+        relayer.settled().await;
+        for (like, side) in [(&order, "asks"), (&order, "asks"), (&flipped, "bids")] {
+            let path = format!("/v2/orderbook?{}", pair_of(like));
+            let packed =
+                Reply::of(relayer.request(reqwest::Method::GET, &path).header("accept-encoding", "gzip")).await;
+            let book: serde_json::Value =
+                serde_json::from_reader(flate2::read::GzDecoder::new(&packed.bytes[..])).unwrap();
+            assert_eq!(book[side]["records"][0]["metaData"]["remainingTakerAssetAmount"], remaining);
+            let plain = relayer.get(&path).await;
+            assert_eq!((&plain.json, plain.header("etag")), (&book, packed.header("etag")));
+        }
+    }
+}

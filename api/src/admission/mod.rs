@@ -52,19 +52,7 @@ impl Network {
             return verdicts;
         }
         let deadline = Instant::now() + Duration::from_millis(submitter.limits.submit_timeout_ms);
-        let mut failure = None;
-        for group in reads::groups(candidates) {
-            let places = Vec::from_iter(group.candidates.iter().map(|(place, _)| *place));
-            if failure.is_none() {
-                let kept = timeout_at(deadline, self.keep(group, submitter, &mut verdicts)).await;
-                failure = kept.unwrap_or_else(|_| Err(too_late())).err();
-            }
-            for place in places {
-                if let (Some(failure), Ok(_)) = (&failure, &verdicts[place]) {
-                    verdicts[place] = Err(failure.clone());
-                }
-            }
-        }
+        self.keep_all(reads::groups(candidates), submitter, deadline, &mut verdicts).await;
         for (copy, original) in copies {
             verdicts[copy] = verdicts[original].clone().map(|admission| Admission { is_repeat: true, ..admission });
         }
@@ -72,6 +60,21 @@ impl Network {
         let time_left = deadline.saturating_duration_since(Instant::now());
         self.projection.wait_until(SETTLE_WAIT.min(time_left), is_settled).await;
         verdicts
+    }
+
+    /// A failure of the node or the log ends it, and is the verdict of all that are not kept or refused by then.
+    async fn keep_all(&self, groups: Vec<Group>, submitter: &Submitter, deadline: Instant, verdicts: &mut Verdicts) {
+        let mut groups = groups.into_iter();
+        while let Some(group) = groups.next() {
+            let places = group.places();
+            let kept = timeout_at(deadline, self.keep(group, submitter, verdicts)).await;
+            let Err(failure) = kept.unwrap_or_else(|_| Err(too_late())) else { continue };
+            for place in places.into_iter().chain(groups.by_ref().flat_map(|later| later.places())) {
+                if verdicts[place].is_ok() {
+                    verdicts[place] = Err(failure.clone());
+                }
+            }
+        }
     }
 
     /// Has the group's good orders logged and folded, and notes the others in `verdicts`.

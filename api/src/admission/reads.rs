@@ -39,6 +39,10 @@ impl Group {
         }
     }
 
+    pub fn places(&self) -> Vec<usize> {
+        self.candidates.iter().map(|(place, _)| *place).collect()
+    }
+
     fn add(&mut self, place: usize, candidate: Candidate) {
         self.cost += 2 * COST_OF_A_PROBE;
         for probe in candidate.needs.probes() {

@@ -37,34 +37,56 @@ impl Screened {
     }
 }
 
+/// One request's orders as far as they have been screened.
+struct Screening<'a> {
+    view: &'a View,
+    room: Room<'a>,
+    screened: Screened,
+    /// The latest candidate with each hash, by its rank among the candidates.
+    ranks: HashMap<B256, usize>,
+}
+
+impl Screening<'_> {
+    /// The place of an earlier candidate that is this very order.
+    fn original_of(&self, order: &Order, hash: &B256) -> Option<usize> {
+        let (place, earlier) = &self.screened.candidates[*self.ranks.get(hash)?];
+        is_signed_alike(&earlier.order, order).then_some(*place)
+    }
+
+    fn add(&mut self, place: usize, candidate: Candidate) -> Result<(), FieldError> {
+        let is_in_the_book = self.view.get(&candidate.hash).is_some_and(|held| held.standing.state != State::Removed);
+        let is_in_the_request = self.ranks.contains_key(&candidate.hash);
+        if !is_in_the_book && !is_in_the_request {
+            self.room.take(&candidate.order)?;
+        }
+        self.ranks.insert(candidate.hash, self.screened.candidates.len());
+        self.screened.candidates.push((place, candidate));
+        Ok(())
+    }
+}
+
 impl Network {
     pub(crate) fn screen_all(&self, orders: Vec<Result<Order, ApiError>>, limits: &Limits) -> Screened {
-        let view = self.projection.view();
-        let (mut screened, mut room) = (Screened::default(), Room::new(&view, limits));
-        let mut ranks: HashMap<B256, usize> = HashMap::default();
-        for (place, order) in orders.into_iter().enumerate() {
-            let verdict = order.and_then(|order| {
-                let hash = order.hash();
-                let earlier = ranks.get(&hash).map(|rank| &screened.candidates[*rank]);
-                if let Some((original, _)) = earlier.filter(|(_, earlier)| is_signed_alike(&earlier.order, &order)) {
-                    screened.copies.push((place, *original));
-                    return Ok(Admission { hash, is_repeat: true });
-                }
-                let Some(candidate) = self.screen(&view, order, hash, limits)? else {
-                    return Ok(Admission { hash, is_repeat: true });
-                };
-                let has_room =
-                    earlier.is_some() || view.get(&hash).is_some_and(|held| held.standing.state != State::Removed);
-                if !has_room {
-                    room.take(&candidate.order)?;
-                }
-                ranks.insert(hash, screened.candidates.len());
-                screened.candidates.push((place, candidate));
-                Ok(Admission { hash, is_repeat: false })
-            });
-            screened.verdicts.push(verdict);
+        let view = &self.projection.view();
+        let mut screening =
+            Screening { view, room: Room::new(view, limits), screened: Screened::default(), ranks: HashMap::default() };
+        for order in orders {
+            let verdict = order.and_then(|order| self.screen_next(&mut screening, order, limits));
+            screening.screened.verdicts.push(verdict);
         }
-        screened
+        screening.screened
+    }
+
+    fn screen_next(&self, screening: &mut Screening, order: Order, limits: &Limits) -> Result<Admission, ApiError> {
+        let (hash, place) = (order.hash(), screening.screened.verdicts.len());
+        if let Some(original) = screening.original_of(&order, &hash) {
+            screening.screened.copies.push((place, original));
+            return Ok(Admission { hash, is_repeat: true });
+        }
+        match self.screen(screening.view, order, hash, limits)? {
+            Some(candidate) => Ok(screening.add(place, candidate).map(|()| Admission { hash, is_repeat: false })?),
+            None => Ok(Admission { hash, is_repeat: true }),
+        }
     }
 
     /// `None` for an order that is held already.

@@ -1,22 +1,19 @@
 //! What happens to every request around its route: ids, rate limits, errors, caching, compression and CORS.
 
-use std::{io::Write, panic::AssertUnwindSafe, sync::Arc, time::Instant};
+use std::{panic::AssertUnwindSafe, sync::Arc, time::Instant};
 
-use bytes::Bytes;
-use flate2::{Compression, write::GzEncoder};
 use futures::FutureExt;
 use sra_projector::unix_now_ms;
 use warp::{
     http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header as names},
     reply::Response,
 };
-use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Reply, Request, gate, header};
+use super::{Reply, Request, gate, header, packing::prepare_body};
 use crate::{
     ApiError, FieldError,
     app::App,
-    costs::{Caller, Claim, Effort, Quota, Resource},
+    costs::{Caller, Quota},
     error::INCORRECT_FORMAT,
     routes::{self, Access, Route},
     telemetry,
@@ -24,9 +21,6 @@ use crate::{
 
 const TRACE_HEADERS: [&str; 2] = ["original-request-id", "x-flow-id"];
 const MAX_TRACE_ID_BYTES: usize = 1023;
-const MIN_GZIP_BYTES: usize = 1024;
-/// The system takes a smaller answer at once, whether or not the client reads.
-const MIN_HELD_BYTES: usize = 32 << 10;
 const EXPOSED_HEADERS: &str = "ETag, Link, Location, Retry-After, Request-Id, Original-Request-Id, X-Flow-ID, X-Total-Count, \
     X-Block-Number, X-Block-Hash, X-Sync-Token, X-Stale-Seconds, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset";
 const ALLOWED_HEADERS: &str = "Accept, Authorization, Content-Type, Content-Encoding, If-None-Match, Original-Request-Id, X-Flow-ID, X-Sync-Token";
@@ -112,49 +106,6 @@ fn with_quota(reply: Reply, Quota { limit, remaining, resets_at }: Quota, is_ref
     if is_refused { reply.with("retry-after", resets_at.saturating_sub(unix_now_ms() / 1000).max(1)) } else { reply }
 }
 
-/// A body that counts against its client until the last of it has been sent.
-struct Held {
-    body: Bytes,
-    _claim: Claim,
-}
-
-impl AsRef<[u8]> for Held {
-    fn as_ref(&self) -> &[u8] {
-        &self.body
-    }
-}
-
-/// Tags the body, packs it, and charges for holding it.
-async fn prepare_body(
-    app: &App,
-    caller: &Caller,
-    mut reply: Reply,
-    method: &Method,
-    headers: &HeaderMap,
-) -> Result<Reply, ApiError> {
-    let mut claim = None;
-    // What a POST has done must be told.
-    if reply.body.len() >= MIN_HELD_BYTES && method != Method::POST {
-        claim = Some(app.account(Resource::ResponseBytes, caller.share()).claim(reply.body.len())?);
-    }
-    if reply.status == 200 && method != Method::POST {
-        reply = revalidate(reply, headers);
-    }
-    if reply.body.len() >= MIN_GZIP_BYTES && accepts_gzip(headers) {
-        let plain = std::mem::take(&mut reply.body);
-        reply.body = match Effort::Light.may_write(plain.len()) {
-            Some(()) => gzip(&plain),
-            None => app.lasting.lane.run(caller.share(), move || gzip(&plain)).await?,
-        };
-        reply = reply.with("content-encoding", "gzip");
-    }
-    if let Some(mut claim) = claim {
-        claim.shrink_to(reply.body.len());
-        reply.body = Bytes::from_owner(Held { body: reply.body, _claim: claim });
-    }
-    Ok(reply)
-}
-
 fn trace_id<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
     header(headers, name).filter(|id| id.len() <= MAX_TRACE_ID_BYTES && id.bytes().all(|byte| byte.is_ascii_graphic()))
 }
@@ -174,29 +125,4 @@ fn trace(mut reply: Reply, headers: &HeaderMap, method: &Method, route: &str) ->
         }
     }
     reply.with("request-id", request_id)
-}
-
-fn revalidate(mut reply: Reply, headers: &HeaderMap) -> Reply {
-    // Weak, because the packed and the plain body share it.
-    let tag = format!("W/\"{:016x}\"", xxh3_64(&reply.body));
-    let mut known = header(headers, "if-none-match").into_iter().flat_map(|tags| tags.split(',')).map(str::trim);
-    if known.any(|known| known == "*" || known.trim_start_matches("W/") == &tag[2..]) {
-        (reply.status, reply.body) = (304, Default::default());
-    }
-    reply.with("etag", tag).with("cache-control", "no-cache")
-}
-
-fn accepts_gzip(headers: &HeaderMap) -> bool {
-    let is_gzip = |coding: &str| {
-        let (name, weight) = coding.split_once(';').unwrap_or((coding, ""));
-        let is_refused = weight.trim().strip_prefix("q=").and_then(|q| q.parse().ok()) == Some(0.0);
-        name.trim().eq_ignore_ascii_case("gzip") && !is_refused
-    };
-    header(headers, "accept-encoding").is_some_and(|codings| codings.split(',').any(is_gzip))
-}
-
-fn gzip(plain: &[u8]) -> Bytes {
-    let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
-    // Writing to memory does not fail.
-    encoder.write_all(plain).and_then(|()| encoder.finish()).unwrap_or_default().into()
 }

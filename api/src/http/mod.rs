@@ -5,6 +5,7 @@ mod body;
 mod conventions;
 mod gate;
 mod meter;
+mod packing;
 mod reply;
 mod server;
 
@@ -13,6 +14,7 @@ use std::net::IpAddr;
 pub use accept::accept_each;
 pub(crate) use body::{Body, Received};
 pub(crate) use meter::Meter;
+pub(crate) use packing::SharedBody;
 pub(crate) use reply::Reply;
 pub(crate) use server::PROMPT_CONNECTIONS;
 pub use server::{Server, serve};

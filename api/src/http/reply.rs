@@ -1,11 +1,14 @@
 //! A route's answer, and the forms of an error.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use serde::Serialize;
 use serde_json::json;
 use sra_projector::View;
 use warp::http::{HeaderMap, HeaderValue, StatusCode};
 
+use super::SharedBody;
 use crate::{ApiError, Network};
 
 const JSON: &str = "application/json; charset=utf-8";
@@ -17,6 +20,8 @@ pub(crate) struct Reply {
     pub status: u16,
     pub headers: HeaderMap,
     pub body: Bytes,
+    /// The same body, if other requests get it too.
+    pub shared: Option<Arc<SharedBody>>,
 }
 
 impl Reply {
@@ -27,7 +32,7 @@ impl Reply {
     }
 
     pub fn empty(status: u16) -> Self {
-        Self { status, headers: HeaderMap::with_capacity(24), body: Bytes::new() }
+        Self { status, headers: HeaderMap::with_capacity(24), body: Bytes::new(), shared: None }
     }
 
     pub fn json(body: impl Into<Bytes>) -> Self {

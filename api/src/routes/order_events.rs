@@ -1,7 +1,9 @@
 //! `GET /order_events`.
 
-use std::{collections::VecDeque, io::Write};
+use std::collections::VecDeque;
 
+use serde::Serialize;
+use serde_json::value::RawValue;
 use sra_projector::{Cause, Change, Filter, Token, TokenError, View};
 use sra_protocol::Version;
 
@@ -26,6 +28,16 @@ struct Wanted {
     per_page: usize,
 }
 
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Changes {
+    sync_token: String,
+    has_more: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    condensed: bool,
+    records: Box<RawValue>,
+}
+
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     let (Paging { page, per_page, .. }, version) = (Paging::read(&mut call), call.dialect.version);
     let filter = (call.dialect.read_filter)(&mut call.params);
@@ -37,9 +49,9 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     }
     let (network, view) = call.open().await?;
     let wanted = Wanted { version, filter, causes, since: call.params.optional("syncToken", read::token), per_page };
-    let (body, next) = call.compute(&view, move |view, effort| wanted.render(view, effort)).await??;
+    let (reply, next) = call.compute(&view, move |view, effort| wanted.render(view, effort)).await??;
     let link = format!("<{}{next}>; rel=\"next\"", url_ending_in(&call, "sync_token"));
-    Ok(Reply::json(body).at(network, &view).with("x-sync-token", next).with("link", link))
+    Ok(reply.at(network, &view).with("x-sync-token", next).with("link", link))
 }
 
 impl Wanted {
@@ -48,8 +60,8 @@ impl Wanted {
         change.placed.order.version == self.version && has_cause && self.filter.admits(&change.placed)
     }
 
-    /// The body, and the token to go on from.
-    fn render(&self, view: &View, effort: Effort) -> Option<Result<(Vec<u8>, Token), TokenError>> {
+    /// The answer, and the token to go on from.
+    fn render(&self, view: &View, effort: Effort) -> Option<Result<(Reply, Token), TokenError>> {
         let from = self.since.unwrap_or(view.oldest_token());
         let mut changes = match view.changes_since(from) {
             Ok(changes) => changes.filter(|(_, change)| self.includes(change)),
@@ -67,14 +79,14 @@ impl Wanted {
         effort.may_write(render::size_of_records(records.iter().map(|(_, change)| &change.placed.order)))?;
 
         let next = records.back().filter(|_| has_more).map_or(view.token(), |(token, _)| *token);
-        let mut body = Vec::new();
-        let _ = write!(body, r#"{{"syncToken":"{next}","hasMore":{has_more},"#);
-        if self.since.is_some_and(|since| view.is_condensed_since(since)) {
-            render::put(&mut body, r#""condensed":true,"#);
-        }
-        render::put(&mut body, r#""records":"#);
-        render::array(&mut body, records, |out, (token, change)| render::change(out, token, change, None));
-        body.push(b'}');
-        Some(Ok((body, next)))
+        let changes = Changes {
+            sync_token: next.to_string(),
+            has_more,
+            condensed: self.since.is_some_and(|since| view.is_condensed_since(since)),
+            records: render::raw(|out| {
+                render::array(out, records, |out, (token, it)| render::change(out, token, it, None))
+            }),
+        };
+        Some(Ok((Reply::of(&changes), next)))
     }
 }

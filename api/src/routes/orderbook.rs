@@ -1,13 +1,35 @@
 //! `GET /orderbook`.
 
+use std::sync::Arc;
+
+use bytes::Bytes;
 use sra_projector::View;
 
 use super::{Call, paging::Paging};
-use crate::{ApiError, costs::Effort, http::Reply, wire::render};
+use crate::{ApiError, costs::Effort, http::Reply, top_pages::TopPage, wire::render};
 
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
-    let (paging, [base, quote]) = (Paging::read(&mut call), call.dialect.base_and_quote(&mut call.params));
+    let (paging, pair) = (Paging::read(&mut call), call.dialect.base_and_quote(&mut call.params));
     let (network, view) = call.open().await?;
+    let (top_pages, key) = (&call.app.lasting.top_pages, (network.id, call.dialect.version, pair, paging.per_page));
+    let is_top = paging.page == 1;
+    let (total, plain, shared) = match is_top.then(|| top_pages.get(&key, &view)).flatten() {
+        Some(TopPage { total, body }) => (total, body.plain.clone(), Some(body)),
+        None => {
+            let (total, plain) = make(&call, &view, paging, key.2.clone()).await?;
+            (total, plain.clone(), is_top.then(|| top_pages.put(key, &view, total, plain)).flatten())
+        }
+    };
+    Ok(Reply { shared, ..paging.reply(&call, total, plain).at(network, &view) })
+}
+
+/// The size of the longer side, and the body.
+async fn make(
+    call: &Call<'_>,
+    view: &Arc<View>,
+    paging: Paging,
+    [base, quote]: [sra_protocol::Bytes; 2],
+) -> Result<(usize, Bytes), ApiError> {
     let (version, lasting) = (call.dialect.version, call.app.lasting.clone());
     let render = move |view: &View, effort: Effort| {
         let [bids, asks] = [(&quote, &base), (&base, &quote)]
@@ -20,8 +42,7 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
             paging.write(&mut body, side.total, |out| lasting.records.write(out, view, side, paging.skip()));
         }
         body.push(b'}');
-        Some((bids.total.max(asks.total), body))
+        Some((bids.total.max(asks.total), body.into()))
     };
-    let (total, body) = call.compute(&view, render).await?;
-    Ok(paging.reply(&call, total, body).at(network, &view))
+    call.compute(view, render).await
 }

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::Call;
 use crate::{
     http::Reply,
-    wire::{read, render, same_name},
+    wire::{read, same_name},
 };
 
 /// Far past any collection, and low enough that no product overflows.
@@ -18,6 +18,15 @@ pub(super) struct Paging {
     has_envelope: bool,
     pub page: usize,
     pub per_page: usize,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Envelope<T> {
+    total: usize,
+    page: usize,
+    per_page: usize,
+    records: Vec<T>,
 }
 
 impl Paging {
@@ -36,7 +45,7 @@ impl Paging {
         all.into_iter().skip(self.skip()).take(self.per_page)
     }
 
-    /// Writes the array of records in its envelope, or bare for v0.
+    /// Writes an array of orders in its envelope, or bare for v0. It is the hot path, and so it is not a serde type.
     pub fn write(self, out: &mut Vec<u8>, total: usize, array: impl FnOnce(&mut Vec<u8>)) {
         if !self.has_envelope {
             return array(out);
@@ -47,13 +56,16 @@ impl Paging {
     }
 
     pub fn body_of(self, total: usize, records: impl IntoIterator<Item = impl Serialize>) -> Vec<u8> {
-        let mut body = Vec::new();
-        let write_record = |out: &mut Vec<u8>, record| drop(serde_json::to_writer(out, &record));
-        self.write(&mut body, total, |out| render::array(out, records, write_record));
-        body
+        let (Self { has_envelope, page, per_page }, records) = (self, Vec::from_iter(records));
+        let body = if has_envelope {
+            serde_json::to_vec(&Envelope { total, page, per_page, records })
+        } else {
+            serde_json::to_vec(&records)
+        };
+        body.unwrap_or_default()
     }
 
-    pub fn reply(self, call: &Call, total: usize, body: Vec<u8>) -> Reply {
+    pub fn reply(self, call: &Call, total: usize, body: impl Into<bytes::Bytes>) -> Reply {
         let (url, last) = (url_ending_in(call, "page"), total.div_ceil(self.per_page).max(1));
         let prev = (self.page > 1).then(|| last.min(self.page - 1));
         let pages = [

@@ -1,16 +1,37 @@
 //! `/healthz`, `/readyz` and `/status`.
 
-use serde_json::{Map, json};
-use sra_protocol::State;
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+use serde_json::json;
+use sra_events::Block;
+use sra_protocol::{Exchange, Rules, State};
 
 use crate::{ApiError, Health, Network, app::App, http::Reply};
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct NetworkStatus {
+    network_id: u64,
+    ready: bool,
+    reason: Option<String>,
+    block: Option<Block>,
+    sync_token: String,
+    log_offset: u64,
+    pending_orders: usize,
+    unread_readings: usize,
+    rules: Rules,
+    stale_seconds: u64,
+    orders: BTreeMap<State, usize>,
+    exchanges: Vec<Exchange>,
+}
 
 fn problem(health: &Health) -> Option<String> {
     health.problem.clone().or_else(|| (!health.has_caught_up).then(|| "it is still reading its log".into()))
 }
 
 pub(super) fn health() -> Reply {
-    Reply::json(r#"{"status":"ok"}"#)
+    Reply::of(&json!({ "status": "ok" }))
 }
 
 pub(super) fn ready(app: &App) -> Result<Reply, ApiError> {
@@ -23,20 +44,20 @@ pub(super) fn ready(app: &App) -> Result<Reply, ApiError> {
 pub(super) fn status(app: &App) -> Reply {
     let of = |network: &Network| {
         let (view, health) = (network.projection.view(), network.health.read().clone());
-        json!({
-            "networkId": network.id,
-            "ready": problem(&health).is_none(),
-            "reason": problem(&health),
-            "block": view.tip(),
-            "syncToken": view.token().to_string(),
-            "logOffset": view.next_offset(),
-            "pendingOrders": view.pending_count(),
-            "unreadReadings": view.unread_count(),
-            "rules": view.rules(),
-            "staleSeconds": health.stale_seconds,
-            "orders": Map::from_iter(State::ALL.map(|state| (state.name().into(), view.count(state).into()))),
-            "exchanges": view.exchanges(),
-        })
+        NetworkStatus {
+            network_id: network.id,
+            ready: problem(&health).is_none(),
+            reason: problem(&health),
+            block: view.tip(),
+            sync_token: view.token().to_string(),
+            log_offset: view.next_offset(),
+            pending_orders: view.pending_count(),
+            unread_readings: view.unread_count(),
+            rules: view.rules(),
+            stale_seconds: health.stale_seconds,
+            orders: State::ALL.map(|state| (state, view.count(state))).into(),
+            exchanges: view.exchanges().to_vec(),
+        }
     };
     Reply::of(&json!({ "networks": Vec::from_iter(app.networks.iter().map(of)) }))
 }
