@@ -27,7 +27,7 @@ const EXAMPLES: &str = "Examples:
 
 Exit codes: 0 done; 1 not ready, or differences or refusals were found; 2 failed.";
 
-/// A relayer for the 0x Standard Relayer API with exact fill state.
+/// A self-hosted order book for 0x limit orders, with exact fill state.
 #[derive(Parser)]
 #[command(version, after_help = EXAMPLES)]
 pub struct Cli {
@@ -98,6 +98,9 @@ enum Command {
     /// Work with the event log.
     #[command(subcommand)]
     Log(LogCommand),
+    /// Print a script that completes these commands in a shell.
+    #[command(after_help = "Example:\n  source <(sra-relayer completions bash)")]
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Subcommand)]
@@ -193,6 +196,7 @@ impl Cli {
                 commands::rebuild(&config, network_id).await?;
             }
             Command::Config(ConfigCommand::Check) => commands::check_config(&config)?,
+            Command::Completions { shell } => print_completions(shell)?,
             Command::Log(command) => return command.run(config).await,
         }
         Ok(ExitCode::SUCCESS)
@@ -219,6 +223,13 @@ impl LogCommand {
         }
         Ok(ExitCode::SUCCESS)
     }
+}
+
+fn print_completions(shell: clap_complete::Shell) -> std::io::Result<()> {
+    // The generator would panic on a closed pipe.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut <Cli as clap::CommandFactory>::command(), "sra-relayer", &mut script);
+    std::io::Write::write_all(&mut std::io::stdout(), &script)
 }
 
 fn start_logging(config: &Config) -> Result<()> {

@@ -18,6 +18,7 @@ mod metrics;
 mod nodes;
 mod openapi;
 mod operator;
+mod package;
 mod page;
 mod reorgs;
 mod replicas;
