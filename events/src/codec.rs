@@ -198,8 +198,23 @@ mod tests {
     }
 
     #[test]
+    fn every_kind_of_event_in_format_2_is_read_and_written_again_the_same() {
+        let mut kinds = std::collections::HashSet::new();
+        for line in include_str!("../../projector/tests/fixtures/events-2.jsonl").lines() {
+            let event = assemble([Bytes::from(line)]).unwrap().remove(0);
+            let json = |text: &[u8]| serde_json::from_slice::<serde_json::Value>(text).unwrap();
+            assert_eq!(json(&encode(&event, usize::MAX).unwrap()[0]), json(line.as_bytes()));
+            kinds.insert(std::mem::discriminant(&event));
+        }
+        assert_eq!(kinds.len(), 11);
+    }
+
+    #[test]
     fn fuzzed_records_decode_or_name_their_offset() {
-        let fixture = include_str!("../../projector/tests/fixtures/events-1.jsonl");
+        let fixture = concat!(
+            include_str!("../../projector/tests/fixtures/events-1.jsonl"),
+            include_str!("../../projector/tests/fixtures/events-2.jsonl")
+        );
         let (mut random, mut refusals) = (fastrand::Rng::with_seed(3), 0);
         for _ in 0..500 {
             let mut records: Vec<Vec<u8>> = fixture.lines().map(Vec::from).collect();

@@ -1,3 +1,5 @@
+//! The embedded log's files: both formats, torn tails and damage.
+
 use std::{fs, path::PathBuf};
 
 use sra_events::log::{EmbeddedLog, Log, LogError, MAX_RECORD_BYTES, next_records, record_at};
