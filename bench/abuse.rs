@@ -15,9 +15,9 @@ use tokio::time::sleep;
 
 use crate::{
     harness::{LogKind, OrderExt, Process, Relayer, Reply, abuse::client_at, eventually, trader},
-    large_book::seed,
     load::Times,
     market::{MAKERS, Market},
+    seeding::seed,
     tap::Tap,
     usage::memory_mb,
 };

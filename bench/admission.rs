@@ -7,6 +7,7 @@ use crate::{
     harness::{LogKind, OrderExt},
     load::{self, Target},
     market::Market,
+    usage::log_mb,
 };
 
 const CONNECTIONS: usize = 64;
@@ -21,9 +22,11 @@ pub async fn measure(log: LogKind, count: usize, recoveries: f64) {
     for batch in [1, BATCH_ORDERS] {
         let orders = market.orders(count);
         let round_trips_before = relayer.metric("sra_rpc_requests_total", &[]).await;
+        let mb_before = log_mb(&relayer, log).await;
         post(&target, &orders, batch, recoveries).await;
         let round_trips = relayer.metric("sra_rpc_requests_total", &[]).await - round_trips_before;
-        println!("  {:.3} RPC round trips an order", round_trips / count as f64);
+        let bytes = (log_mb(&relayer, log).await - mb_before) * 1e6 / count as f64;
+        println!("  {:.3} RPC round trips and {bytes:.0} bytes of log an order", round_trips / count as f64);
         posted += count;
         assert_eq!(relayer.status().await["orders"]["FILLABLE"], posted);
     }

@@ -1,4 +1,4 @@
-//! Orders are posted and expire for a long time. Memory and the store should level off.
+//! Orders are posted and expire for a long time. Memory, the store and the log should level off.
 
 use std::time::Duration;
 
@@ -8,17 +8,18 @@ use sra_protocol::U256;
 use crate::{
     harness::{LogKind, OrderExt, now_seconds},
     market::{MAKERS, Market},
-    usage::{disk_mb, memory_mb},
+    usage::{disk_mb, log_mb, memory_mb},
 };
 
 const TICKS_PER_SECOND: u64 = 4;
 const ORDERS_PER_TICK: usize = 125;
 const LIFETIME_SECONDS: u64 = 30;
 
-/// Each tick posts a batch and mines a block. Finished orders are kept for a minute, so that the run outlasts that.
+/// Each tick posts a batch and mines a block. Finished orders and records are kept for a minute, so that the run outlasts that.
 pub async fn measure(log: LogKind, minutes: u64) {
     let market = Market::open().await;
-    let mut relayer = market.relayer(log).await.config("finished_order_retention_s = 60").start().await;
+    let mut relayer =
+        market.relayer(log).await.config("finished_order_retention_s = 60\nlog.keep_s = 60").start().await;
     let mut ticks = tokio::time::interval(Duration::from_millis(1000 / TICKS_PER_SECOND));
     let order = |_| {
         let mut order = market.unsigned(market.makers[fastrand::usize(..MAKERS)], fastrand::bool());
@@ -37,9 +38,11 @@ pub async fn measure(log: LogKind, minutes: u64) {
             market.chain.mine(1).await;
         }
         println!(
-            "churn, {log:?} log, minute {minute}: {:.0} MB resident, {:.0} MB of sled, {} fillable orders",
+            "churn, {log:?} log, minute {minute}: {:.0} MB resident, {:.0} MB of sled, {:.0} records and {:.0} MB of log, {} fillable orders",
             memory_mb(relayer.process().id(), "VmRSS"),
             disk_mb(&relayer.network_dir().join("sled")),
+            relayer.metric("sra_projector_offset", &[]).await - relayer.metric("sra_log_start_offset", &[]).await,
+            log_mb(&relayer, log).await,
             relayer.status().await["orders"]["FILLABLE"],
         );
     }

@@ -12,8 +12,8 @@ use sra_protocol::Order;
 
 use crate::{
     harness::{Chain, Fault, LogKind, OrderExt, Proxy, Relayer, erc20, eventually, log_range, maker, taker, trader, u},
-    large_book::seed,
     market::Market,
+    seeding::seed,
     usage::cpu_seconds,
 };
 

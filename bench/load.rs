@@ -28,11 +28,24 @@ impl Target {
 pub struct Times(pub Vec<Duration>);
 
 impl Times {
+    /// Sends the request, and notes the time until the last byte of its answer. Any but a 2xx ends the benchmark.
+    pub async fn take(&mut self, request: RequestBuilder) {
+        self.0.push(time(request).await);
+    }
+
     pub fn ms(&self, quantile: f64) -> f64 {
         let mut sorted = self.0.clone();
         sorted.sort_unstable();
         sorted[((sorted.len() as f64 * quantile) as usize).min(sorted.len() - 1)].as_secs_f64() * 1e3
     }
+}
+
+async fn time(request: RequestBuilder) -> Duration {
+    let sent = Instant::now();
+    let mut response = request.send().await.unwrap();
+    assert!(response.status().is_success(), "{}: {:?}", response.status(), response.text().await);
+    while response.chunk().await.unwrap().is_some() {}
+    sent.elapsed()
 }
 
 pub struct Run {
@@ -52,7 +65,7 @@ impl Run {
     }
 }
 
-/// Each connection sends what `next` gives until that is `None`. Any answer but a 2xx ends the benchmark.
+/// Each connection sends what `next` gives until that is `None`.
 pub async fn run(target: &Target, connections: usize, next: impl FnMut(&Client) -> Option<RequestBuilder>) -> Run {
     let (client, next, times) = (http_client(), RefCell::new(next), RefCell::new(Times::default()));
     let cpu = || target.pid.map_or(f64::NAN, cpu_seconds);
@@ -60,11 +73,8 @@ pub async fn run(target: &Target, connections: usize, next: impl FnMut(&Client) 
     let take = || next.borrow_mut()(&client);
     let connection = async || {
         while let Some(request) = take() {
-            let sent = Instant::now();
-            let mut response = request.send().await.unwrap();
-            assert!(response.status().is_success(), "{}: {:?}", response.status(), response.text().await);
-            while response.chunk().await.unwrap().is_some() {}
-            times.borrow_mut().0.push(sent.elapsed());
+            let took = time(request).await;
+            times.borrow_mut().0.push(took);
         }
     };
     futures::future::join_all((0..connections).map(|_| connection())).await;

@@ -14,6 +14,9 @@ mod load;
 mod market;
 mod order_watcher;
 mod reads;
+mod real_book;
+mod seeding;
+mod snapshots;
 mod sockets;
 mod tap;
 mod usage;
@@ -28,8 +31,12 @@ use market::Market;
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Work {
     Admission,
-    /// Rebuild, restart, size, pages, the order book, busy blocks and transfers.
+    /// Rebuild, restart, size, reads, reorgs, busy blocks and a snapshot.
     LargeBook,
+    /// The memory of an order that has a maker of its own.
+    Makers,
+    /// A start from a snapshot, after two million orders have gone.
+    NewReplica,
     Sockets,
     /// An honest maker and taker, alone and then beside every kind of costly client.
     Abuse,
@@ -49,6 +56,9 @@ struct Options {
     /// The sizes of the large book, each 20,000 or more.
     #[arg(long, value_delimiter = ',', default_value = "100000,1000000")]
     orders: Vec<usize>,
+    /// Leave out the large book's blocks and its snapshot.
+    #[arg(long)]
+    reads_only: bool,
     /// How many orders to post one by one.
     #[arg(long, default_value_t = 40_000)]
     posts: usize,
@@ -93,11 +103,17 @@ async fn main() {
             admission::measure(log, options.posts, recoveries).await;
         }
         for count in options.orders.iter().filter(|_| wants(Work::LargeBook)) {
-            large_book::measure(log, *count).await;
+            large_book::measure(log, *count, options.reads_only).await;
+        }
+        if wants(Work::NewReplica) {
+            snapshots::new_replica(log).await;
         }
         if wants(Work::Sockets) {
             sockets::measure(log).await;
         }
+    }
+    if wants(Work::Makers) {
+        large_book::weigh_makers().await;
     }
     if wants(Work::Abuse) {
         abuse::measure().await;
@@ -128,6 +144,6 @@ async fn measure_other(url: &str, options: &Options, recoveries: f64) {
     let target = Target { url: url.into(), pid };
     let orders = market.orders(options.posts);
     admission::post(&target, &orders, 1, recoveries).await;
-    reads::pages(&target, &orders[0]).await;
-    reads::order_book(&target, &market).await;
+    reads::pages(&target, &orders[0], orders[0].maker).await;
+    reads::order_book(&target, &market.orders(1_000)).await;
 }

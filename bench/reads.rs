@@ -2,23 +2,23 @@
 
 use std::time::{Duration, Instant};
 
-use sra_protocol::{Order, asset};
+use sra_protocol::{Address, Order, asset};
 
 use crate::{
-    harness::{OrderExt, Reply, http_client},
+    harness::{OrderExt, Reply, http_client, pair_of, quote_path},
     limits,
     load::{self, Run, Target, Times},
-    market::Market,
 };
 
 const PAGE_ROUNDS: usize = 500;
 const PAGES_TIME: Duration = Duration::from_secs(30);
 const BOOK_CONNECTIONS: usize = 16;
-const BOOK_TIME: Duration = Duration::from_secs(10);
-const ORDERS_PER_SECOND: usize = 100;
+const BOOK_TIME: Duration = Duration::from_secs(5);
+const CHANGE_EVERY: Duration = Duration::from_millis(100);
+const QUOTED_ORDERS: usize = 20;
 
 /// The median time of the first page, the last page and each filter, on one connection.
-pub async fn pages(target: &Target, sample: &Order) {
+pub async fn pages(target: &Target, sample: &Order, maker: Address) {
     let (client, list) = (http_client(), format!("{}/orders?networkId=50&perPage=100", target.url));
     let total = Reply::of(client.get(&list)).await.expect(200).json["total"].as_u64().unwrap();
     let token = |data| asset::token_address(data).unwrap();
@@ -34,9 +34,9 @@ pub async fn pages(target: &Target, sample: &Order) {
         format!("makerAssetData={}", sample.maker_asset),
         format!("takerAssetData={}", sample.taker_asset),
         format!("traderAssetData={}", sample.maker_asset),
-        format!("makerAddress={:#x}", sample.maker),
+        format!("makerAddress={:#x}", maker),
         format!("takerAddress={:#x}", sample.taker),
-        format!("traderAddress={:#x}", sample.maker),
+        format!("traderAddress={:#x}", maker),
         format!("feeRecipientAddress={:#x}", sample.fee_recipient),
     ];
     // In turns, so that a slow moment of the machine hits all alike.
@@ -57,50 +57,78 @@ pub async fn pages(target: &Target, sample: &Order) {
     );
 }
 
-/// Random pages of 100 a side, and then bare warp with the same bytes. Orders and blocks arrive during both.
-pub async fn order_book(target: &Target, market: &Market) {
-    let incoming = market.orders(4 * ORDERS_PER_SECOND * BOOK_TIME.as_secs() as usize);
-    let (base, quote) = (&incoming[0].maker_asset, &incoming[0].taker_asset);
-    let path = format!("/orderbook?networkId=50&perPage=100&baseAssetData={base}&quoteAssetData={quote}");
-    let first = Reply::of(http_client().get(format!("{}{path}", target.url))).await.expect(200);
-    let page_count = ["bids", "asks"].map(|side| first.json[side]["total"].as_u64().unwrap() / 100);
-    let page_count = page_count[0].min(page_count[1]).max(1);
-    let (_process, bare) = limits::start_bare(&first.bytes).await;
+/// The median time of requests that no single index answers, in the pair of `sample`.
+pub async fn costlier(target: &Target, sample: &Order) {
+    let get = async |path: &str| Reply::of(http_client().get(format!("{}{path}", target.url))).await.expect(200).json;
+    let best = get(&format!("/orderbook?perPage={QUOTED_ORDERS}&{}", pair_of(sample))).await;
+    let sells =
+        |record: &serde_json::Value| record["order"]["makerAssetAmount"].as_str().unwrap().parse::<u128>().unwrap();
+    let amount: u128 = best["asks"]["records"].as_array().unwrap().iter().map(sells).sum();
+    let quote = quote_path(sample, &format!("buyAmount={amount}")).replacen("/v2", "", 1);
+    assert_eq!(get(&quote).await["orders"].as_array().unwrap().len(), QUOTED_ORDERS);
+    let two_filters =
+        format!("/orders?makerAssetData={}&feeRecipientAddress={}", sample.maker_asset, sample.fee_recipient);
+    for (name, path) in
+        [("two filters", two_filters), ("depth", format!("/orderbook/depth?{}", pair_of(sample))), ("a quote", quote)]
+    {
+        let mut rounds = 0..PAGE_ROUNDS;
+        let run =
+            load::run(target, 1, |client| rounds.next().map(|_| client.get(format!("{}{path}", target.url)))).await;
+        println!("{name}: {:.2} ms", run.times.ms(0.5));
+    }
+}
 
-    let read = async |target: &Target| -> Run {
+/// Pages of 100 a side, and bare warp with the same bytes. All the while, `incoming` are posted to that book.
+pub async fn order_book(target: &Target, incoming: &[Order]) {
+    let path = format!("/orderbook?networkId=50&perPage=100&{}", pair_of(&incoming[0]));
+    let get = |coding| Reply::of(http_client().get(format!("{}{path}", target.url)).header("accept-encoding", coding));
+    let (plain, packed) = (get("identity").await.expect(200), get("gzip").await.expect(200));
+    let page_count = ["bids", "asks"].map(|side| plain.json[side]["total"].as_u64().unwrap() / 100);
+    let page_count = page_count[0].min(page_count[1]).max(1);
+    let (_process, bare) = limits::start_bare(&packed.bytes).await;
+
+    let read = async |target: &Target, coding: &str, pages: u64| -> Run {
         let started = Instant::now();
         load::run(target, BOOK_CONNECTIONS, |client| {
-            let url = format!("{}{path}&page={}", target.url, fastrand::u64(1..=page_count));
-            (started.elapsed() < BOOK_TIME).then(|| client.get(url))
+            let url = format!("{}{path}&page={}", target.url, fastrand::u64(1..=pages));
+            (started.elapsed() < BOOK_TIME).then(|| client.get(url).header("accept-encoding", coding))
         })
         .await
     };
-    let (ours, limit) = tokio::select! {
-        runs = async { (read(target).await, read(&bare).await) } => runs,
-        () = trade(target, market, &incoming) => panic!("the orders ran out"),
+    let runs = async {
+        [
+            read(target, "identity", 1).await,
+            read(target, "gzip", 1).await,
+            read(&bare, "gzip", 1).await,
+            read(target, "identity", page_count).await,
+        ]
     };
+    let [top, top_packed, limit, deep] =
+        tokio::select! { runs = runs => runs, () = post(target, incoming) => panic!("the orders ran out") };
     println!(
-        "order book, {} kB: {:.0} pages/s, p99 {:.1} ms; bare warp {:.0}/s; {:.0}% by the clock, {:.0}% by CPU-second",
-        first.bytes.len() / 1000,
-        ours.per_second(),
-        ours.times.ms(0.99),
+        "the top of the book, pages/s: {:.0} plain ({} kB), {:.0} with gzip ({} kB), bare warp {:.0}: {:.0}% by the clock, {:.0}% by CPU-second",
+        top.per_second(),
+        plain.bytes.len() / 1000,
+        top_packed.per_second(),
+        packed.bytes.len() / 1000,
         limit.per_second(),
-        100.0 * ours.per_second() / limit.per_second(),
-        100.0 * ours.per_cpu_second() / limit.per_cpu_second(),
+        100.0 * top_packed.per_second() / limit.per_second(),
+        100.0 * top_packed.per_cpu_second() / limit.per_cpu_second(),
+    );
+    println!(
+        "any of its {page_count} pages, plain: {:.0}/s, {:.0} a CPU-second",
+        deep.per_second(),
+        deep.per_cpu_second()
     );
 }
 
-/// Every second: new orders, and a block that fills one.
-async fn trade(target: &Target, market: &Market, orders: &[Order]) {
+async fn post(target: &Target, orders: &[Order]) {
     let (client, url) = (http_client(), format!("{}/order?networkId=50", target.url));
-    let mut seconds = tokio::time::interval(Duration::from_secs(1));
-    for orders in orders.chunks(ORDERS_PER_SECOND) {
-        seconds.tick().await;
-        let post = async |order: &Order| {
-            let reply = Reply::of(client.post(&url).json(&order.wire())).await;
-            assert!(reply.status < 300, "{reply:?}");
-        };
-        futures::future::join_all(orders.iter().map(post)).await;
-        market.fill_in_one_block(&orders[..1]).await;
+    let mut ticks = tokio::time::interval(CHANGE_EVERY);
+    for order in orders {
+        ticks.tick().await;
+        // Apart, so that a slow node does not slow the changes.
+        let request = client.post(&url).json(&order.wire());
+        tokio::spawn(async { Times::default().take(request).await });
     }
 }

@@ -1,6 +1,8 @@
 //! What a process and its folders use.
 
-use std::path::Path;
+use std::{path::Path, time::Duration};
+
+use crate::harness::{Kafka, LogKind, Relayer};
 
 /// Linux counts CPU time in these.
 const TICKS_PER_SECOND: f64 = 100.0;
@@ -24,4 +26,21 @@ pub fn disk_mb(path: &Path) -> f64 {
         Ok(entries) => entries.flatten().map(|entry| disk_mb(&entry.path())).sum(),
         Err(_) => path.metadata().map_or(0.0, |file| file.len() as f64 / 1e6),
     }
+}
+
+/// CPU time to the nanosecond, but only of the threads that still run.
+pub fn cpu_time_of_threads(pid: u32) -> Duration {
+    let threads = std::fs::read_dir(format!("/proc/{pid}/task")).unwrap().flatten();
+    let stats = threads.filter_map(|thread| std::fs::read_to_string(thread.path().join("schedstat")).ok());
+    Duration::from_nanos(stats.map(|stat| stat.split(' ').next().unwrap().parse::<u64>().unwrap()).sum())
+}
+
+/// On Kafka, of all the shared broker's topics, without their indexes, which are mostly holes.
+pub async fn log_mb(relayer: &Relayer, log: LogKind) -> f64 {
+    if log == LogKind::Embedded {
+        return disk_mb(&relayer.network_dir().join("log"));
+    }
+    let list = |folder: &Path| std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let files = list(&Kafka::shared().await.data_dir()).flat_map(|topic| list(&topic).collect::<Vec<_>>());
+    files.filter(|file| file.extension().is_some_and(|it| it == "log")).map(|file| disk_mb(&file)).sum()
 }

@@ -384,3 +384,26 @@ contract Named is Plain {
         (symbol, decimals) = (ownSymbol, ownDecimals);
     }
 }
+
+/// Every account starts with 10^24 and has approved everyone, so that a benchmark need not fund its makers.
+contract Plenty {
+    event Transfer(address indexed from, address indexed to, uint256 value);
+
+    mapping(address => int256) private gained;
+
+    function balanceOf(address owner) public view returns (uint256) {
+        return uint256(1e24 + gained[owner]);
+    }
+
+    function allowance(address, address) external pure returns (uint256) {
+        return type(uint256).max;
+    }
+
+    function transferFrom(address from, address to, uint256 amount) external returns (bool) {
+        require(balanceOf(from) >= amount, "balance");
+        gained[from] -= int256(amount);
+        gained[to] += int256(amount);
+        emit Transfer(from, to, amount);
+        return true;
+    }
+}

@@ -67,6 +67,11 @@ impl Kafka {
         &self.brokers
     }
 
+    #[allow(dead_code, reason = "for the benchmark")]
+    pub fn data_dir(&self) -> std::path::PathBuf {
+        self.folder.path().join("1.data")
+    }
+
     pub fn leader_of(&self, topic: &str) -> usize {
         let client: BaseConsumer = self.client(&[]);
         client.fetch_metadata(Some(topic), DEADLINE).unwrap().topics()[0].partitions()[0].leader() as usize

@@ -1,0 +1,58 @@
+//! Fills a book by writing events to its log, and times a start.
+
+use std::{sync::Arc, time::Instant};
+
+use sra_events::{
+    Admitted, Event, Journal, Reading,
+    log::{EmbeddedLog, KafkaLog, KafkaSettings, Log},
+};
+use sra_projector::unix_now_ms;
+use sra_protocol::{Exchange, Needs, Order, Question, Rules, U256};
+
+use crate::{
+    harness::{Relayer, u},
+    market::BALANCE,
+};
+
+pub async fn time_until_ready(relayer: &mut Relayer) -> f64 {
+    relayer.kill();
+    let started = Instant::now();
+    relayer.restart().await;
+    started.elapsed().as_secs_f64()
+}
+
+/// Stops the relayer and appends what admission would have. Returns the log's length.
+pub async fn seed(relayer: &mut Relayer, orders: &[Order]) -> u64 {
+    relayer.settled().await;
+    let mut status = relayer.status().await;
+    let block = serde_json::from_value(status["block"].take()).unwrap();
+    let exchanges: Vec<Exchange> = serde_json::from_value(status["exchanges"].take()).unwrap();
+    relayer.terminate().await;
+
+    let event = |order: &Order| {
+        let (hash, order) = (order.hash(), order.clone());
+        let exchange = exchanges.iter().find(|exchange| exchange.address == order.exchange).unwrap();
+        let needs = Needs::under(Rules::LATEST, &order, hash, exchange).unwrap();
+        let readings = needs.probes().cloned().map(|probe| match probe.question {
+            Question::Balance { .. } => Reading { probe, value: u(BALANCE) },
+            Question::Allowance { .. } => Reading { probe, value: U256::MAX },
+            _ => Reading { value: probe.presumed(), probe },
+        });
+        let (readings, created_at_ms, [filled, cancelled]) = (readings.collect(), unix_now_ms(), [U256::ZERO; 2]);
+        Event::Order(Box::new(Admitted { hash, order, created_at_ms, block, filled, cancelled, readings }))
+    };
+    let journal = Journal::open(open_log(relayer).await, 50).await.unwrap();
+    for orders in orders.chunks(5_000) {
+        journal.append(&Vec::from_iter(orders.iter().map(event))).await.unwrap();
+    }
+    journal.log().end_offset().await.unwrap()
+}
+
+async fn open_log(relayer: &Relayer) -> Arc<dyn Log> {
+    let config = std::fs::read_to_string(relayer.network_dir().join("../../relayer.toml"));
+    let mut config: toml::Table = config.unwrap().parse().unwrap();
+    match config.remove("kafka") {
+        Some(kafka) => Arc::new(KafkaLog::open(&kafka.try_into::<KafkaSettings>().unwrap(), 50).await.unwrap()),
+        None => Arc::new(EmbeddedLog::open_compressing(&relayer.network_dir().join("log")).unwrap()),
+    }
+}
