@@ -1,3 +1,4 @@
+# Scrapes the relayers of docker-compose.yml, and loads the alerts.
 global:
   scrape_interval: 5s
   evaluation_interval: 15s

@@ -1,3 +1,4 @@
+# Has Grafana load the dashboard.
 apiVersion: 1
 providers:
   - name: sra-relayer

@@ -1,3 +1,4 @@
+# Points Grafana at Prometheus.
 apiVersion: 1
 datasources:
   - name: Prometheus
