@@ -81,7 +81,7 @@ impl Serialize for Order {
         let Self { version, exchange, maker, taker, fee_recipient, sender, .. } = *self;
         let [maker_amount, taker_amount, maker_fee, taker_fee, expiration, salt] = self.numbers();
         let extras @ Extras { chain_id, pool, delegate, .. } = self.extras();
-        let part = |bytes: &[u8]| Bytes::from(self.signature.slice_ref(bytes));
+        let part = |bytes: &[u8]| self.signature.slice_ref(bytes);
         let json = Json {
             version,
             exchange,
