@@ -15,7 +15,8 @@ const V4_NAMES = {
   remainingFillableTakerAssetAmount: 'remainingFillableTakerAmount', remainingTakerAssetAmount: 'remainingTakerAmount',
   makerAssetFilledAmount: 'makerTokenFilledAmount', takerAssetFilledAmount: 'takerTokenFilledAmount',
 };
-const V2_NAMES = Object.fromEntries(Object.entries(V4_NAMES).map(([v2, v4]) => [v4, v2]));
+/** In an answer, `token` is an address in every version. */
+const V2_NAMES = Object.fromEntries(Object.entries(V4_NAMES).filter(([, v4]) => v4 !== 'token').map(([v2, v4]) => [v4, v2]));
 
 /** @type {(version: string, query: Json) => Json} */
 export function toVersion(version, query) {

@@ -34,7 +34,7 @@ function describeQuote(pair, isBuy, quote) {
     return `${figure(isBuy ? inWholeTokens : 1 / inWholeTokens)} ${symbolOf(pair.quote)}`;
   };
   const fees = quote.fees.map((/** @type {Json} */ fee) => `${exact(assetIn(pair, fee.assetData), fee.amount)}, ${fee.isIncluded ? 'included' : 'on top'}`);
-  const transaction = element('details', '', element('summary', '', `${quote.orders.length} orders, at block ${quote.blockNumber}`),
+  const transaction = element('details', '', element('summary', '', `${quote.orders.length} ${quote.orders.length === 1 ? 'order' : 'orders'}, at block ${quote.blockNumber}`),
     element('pre', '', JSON.stringify(quote.transaction, null, 1)));
   transaction.toggleAttribute('open', Boolean(document.querySelector('#quote-result details[open]')));
   return [

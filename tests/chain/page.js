@@ -14,16 +14,16 @@ const MARKUP = '<img src=x onerror=alert(1)>';
 
 /** @typedef {import('./traders').Order} Order */
 
-/** @type {(page: import('playwright-core').Page, url: string, rpcUrl: string, orders: {ask: Order, bid: Order, junk: Order[]}) => Promise<void>} */
-async function tour(page, url, rpcUrl, { ask, bid, junk }) {
+/** @type {(page: import('playwright-core').Page, url: string, rpcUrl: string, orders: {ask: Order, bid: Order, junk: Order[], askV4: object}) => Promise<void>} */
+async function tour(page, url, rpcUrl, { ask, bid, junk, askV4 }) {
   /** @type {(selector: string, text: string | RegExp) => Promise<void>} */
   const sees = (selector, text) => page.locator(selector, { hasText: text }).first().waitFor().catch(async () => {
     assert.fail(`no ${text} in ${selector}:\n${await page.locator('body').innerText()}`);
   });
-  /** @param {Order} order */
-  const post = async (order) => {
+  /** @type {(order: object, prefix?: string) => Promise<void>} */
+  const post = async (order, prefix = '/v2') => {
     const request = { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify(order) };
-    assert.equal((await fetch(`${url}/v2/order`, request)).status, 201);
+    assert.ok((await fetch(`${url}${prefix}/order`, request)).ok);
   };
   /** @type {(side: string, size: string, price: string) => Promise<void>} */
   const seesOrder = (side, size, price) => sees(`#${side} tr:has(td:nth-child(2) span:text-is("${size}")) td:first-child`, new RegExp(`^${price}$`));
@@ -34,6 +34,13 @@ async function tour(page, url, rpcUrl, { ask, bid, junk }) {
   await sees('#health', 'In sync');
   await sees('#asks', 'No asks');
   await sees('#chart', 'Nothing is fillable');
+
+  await post(askV4, '/orderbook/v1');
+  await seesOrder('asks', '100', '2');
+  await page.fill('#quote-amount', '1');
+  await page.press('#quote-amount', 'Enter');
+  await sees('#quote-result', new RegExp(`You pay2 .USDC.* for 0x${ask.takerAssetData.slice(34)}.*1 order,`));
+  await page.fill('#quote-amount', '');
 
   await page.selectOption('#version', 'v2');
   await post(ask);
@@ -85,6 +92,8 @@ async function tour(page, url, rpcUrl, { ask, bid, junk }) {
 
   for (const order of junk) await post(order);
   await page.reload();
+  await seesOrder('asks', '100', '2');
+  await page.selectOption('#version', 'v2');
   await seesOrder('asks', '50', '2');
   await page.click('#flip');
   await seesOrder('bids', '100', '0.5');
