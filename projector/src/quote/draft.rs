@@ -7,6 +7,8 @@ use crate::{View, funds_left::FundsLeft};
 
 /// Where the Exchange refuses the amount that buys just enough, this many units more are tried.
 const MAX_EXCESS_UNITS: u64 = 8;
+/// Bounds the searches for a larger amount that settles.
+const MAX_OVERSHOOTS: usize = 8;
 
 pub(super) struct Draft<'a> {
     pub exchange: Address,
@@ -16,6 +18,8 @@ pub(super) struct Draft<'a> {
     /// What is left to sell buys nothing at the prices to come.
     is_spent: bool,
     has_odd_fee: bool,
+    /// Other ways to end it: with an order that only settles for more than is wanted. Each has its `has_odd_fee`.
+    overshoots: Vec<(Quote<'a>, bool)>,
 }
 
 /// The largest amount up to `most` that `holds` for. It must hold up to some amount, and for none above.
@@ -37,6 +41,7 @@ impl<'a> Draft<'a> {
             funds: FundsLeft::new(view),
             is_spent: false,
             has_odd_fee: false,
+            overshoots: Vec::new(),
         }
     }
 
@@ -59,10 +64,36 @@ impl<'a> Draft<'a> {
                 self.quote.is_complete = self.is_spent && !self.quote.fills.is_empty();
             }
             Target::Buy(_) => {
-                self.add(offer, self.amount_that_buys(left, offer, available));
+                let amount = self.amount_that_buys(left, offer, available);
+                if amount < available && offer.moves(amount).1 < left {
+                    self.note_overshoot(offer, available);
+                }
+                self.add(offer, amount);
                 self.quote.is_complete = self.left().is_zero();
             }
         }
+    }
+
+    fn note_overshoot(&mut self, offer: &Offer<'a>, available: U256) {
+        if self.overshoots.len() == MAX_OVERSHOOTS {
+            return;
+        }
+        let falls_short = |most| offer.moves(self.funds.fillable(offer.entry, most)).1 < self.left();
+        let most = largest(available, falls_short).saturating_add(U256::ONE).min(available);
+        let mut quote = Quote { is_complete: true, ..self.quote.clone() };
+        if !falls_short(most) && quote.add(offer.fill(self.funds.fillable(offer.entry, most))) {
+            self.overshoots.push((quote, self.has_odd_fee || offer.has_odd_fee));
+        }
+    }
+
+    /// Buys more than is wanted where that costs less than what the later orders ask for the rest.
+    pub fn finish(mut self) -> Self {
+        for (quote, has_odd_fee) in std::mem::take(&mut self.overshoots) {
+            if !self.quote.is_complete || (has_odd_fee, quote.sold) < (self.has_odd_fee, self.quote.sold) {
+                (self.quote, self.has_odd_fee) = (quote, has_odd_fee);
+            }
+        }
+        self
     }
 
     /// Of the target.
@@ -89,14 +120,12 @@ impl<'a> Draft<'a> {
 
     /// Returns whether the fill was worth making.
     fn add(&mut self, offer: &Offer<'a>, taker_amount: U256) -> bool {
-        let fill = offer.fill(taker_amount);
-        let totals = self.quote.sold.checked_add(fill.sold).zip(self.quote.bought.checked_add(fill.bought));
-        let Some(totals) = totals.filter(|_| !fill.bought.is_zero()) else { return false };
-        (self.quote.sold, self.quote.bought) = totals;
-        self.has_odd_fee |= offer.has_odd_fee;
-        self.funds.spend(offer.entry, taker_amount);
-        self.quote.fills.push(fill);
-        true
+        let is_added = self.quote.add(offer.fill(taker_amount));
+        if is_added {
+            self.has_odd_fee |= offer.has_odd_fee;
+            self.funds.spend(offer.entry, taker_amount);
+        }
+        is_added
     }
 
     /// A complete quote beats any other. Of two that are not, the one that comes closer wins.

@@ -62,6 +62,17 @@ pub struct Quote<'a> {
     pub is_cut_short: bool,
 }
 
+impl<'a> Quote<'a> {
+    /// Leaves out a fill that brings nothing or overflows the totals, and returns false.
+    fn add(&mut self, fill: Fill<'a>) -> bool {
+        let totals = self.sold.checked_add(fill.sold).zip(self.bought.checked_add(fill.bought));
+        let Some(totals) = totals.filter(|_| !fill.bought.is_zero()) else { return false };
+        (self.sold, self.bought) = totals;
+        self.fills.push(fill);
+        true
+    }
+}
+
 impl View {
     /// It looks at `max_orders` of the book at most.
     pub fn quote(&self, request: &QuoteRequest, max_orders: usize) -> Quote<'_> {
@@ -81,7 +92,8 @@ impl View {
                 break;
             }
         }
-        let best = drafts.into_iter().reduce(|best, next| if next.beats(&best) { next } else { best });
+        let best =
+            drafts.into_iter().map(Draft::finish).reduce(|best, next| if next.beats(&best) { next } else { best });
         Quote { is_cut_short: ranking.is_cut_short, ..best.map(|draft| draft.quote).unwrap_or_default() }
     }
 

@@ -55,6 +55,22 @@ async fn shared_funds_count_once_and_a_thin_book_says_so() {
 }
 
 #[tokio::test]
+async fn an_order_that_only_settles_for_more_than_is_wanted_is_taken_if_that_costs_less() {
+    let chain = Chain::start().await;
+    let relayer = Relayer::start(&chain).await;
+    for version in [Version::V2, Version::V3] {
+        // One unit would pay 567.83, which rounds too much.
+        let [coarse] = admitted(&relayer, [ask(&chain, version, maker(), 3_407, 6)]).await;
+        assert_eq!(relayer.quote(&coarse, "buyAmount=502").await.fills(), [(coarse.hash(), 2)]);
+        admitted(&relayer, [ask(&chain, version, trader(1), 1_000, 1_000)]).await;
+        assert_eq!(relayer.quote(&coarse, "buyAmount=1").await.sell_amount, u(1));
+        let quote = relayer.quote(&coarse, "buyAmount=502").await;
+        assert!(quote.is_complete);
+        expect_settled(&chain, &coarse, &quote, 2, 1_135).await;
+    }
+}
+
+#[tokio::test]
 async fn the_price_after_fees_decides() {
     let chain = Chain::start().await;
     let (relayer, Contracts { token_a, token_b, zrx, .. }) = (Relayer::start(&chain).await, chain.contracts);
