@@ -131,11 +131,12 @@ impl Market {
         let (standing, reply) = (self.chain.standing(&order).await, relayer.submit(&order).await);
         let is_fillable = reply.status == admitted_status(&order);
         if !is_fillable {
+            assert_eq!(reply.status, 400, "{order:?} {reply:?}");
             // Admission checks a signature even where the Exchange no longer does.
             let is_for_funds =
                 reply.refusals()[0].1 != 1005 && [State::Fillable, State::Unfunded].contains(&standing.state);
             let settles = is_for_funds && any_part_settles(&self.chain, &order, standing).await;
-            assert!(reply.status == 400 && !settles, "{order:?} {standing:?} {reply:?}");
+            assert!(!settles, "{order:?} {standing:?} {reply:?}");
         }
         self.count(if is_fillable { "Admitted" } else { "Refused" }.into());
         self.orders.extend(is_fillable.then_some(order));

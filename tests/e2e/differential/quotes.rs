@@ -44,6 +44,8 @@ pub async fn send_one(market: &mut Market, relayer: &Relayer) {
     if is_exact && fillable.len() <= SMALL_BOOK && fillable.iter().all(|(order, _)| has_a_priced_fee(order, fee_token))
     {
         assert_eq!(better_than(&market.chain, &quote, &fillable).await, None, "{case}");
+        // Outgrows the attempts, which the relayer may have seen. A node with a shorter chain gets 503 for its posts.
+        market.chain.mine(SMALL_BOOK as u64).await;
         market.count("Quote against a search".into());
     }
     let moved = market.chain.settle_quote(&like, &quote).await.unwrap_or_else(|error| panic!("{error}: {case}"));
