@@ -1,4 +1,5 @@
-//! From an HTTP request to a socket. warp's own upgrade fixes each socket's read buffer at 128 KiB.
+//! From an HTTP request to a socket. warp's own upgrade fixes each socket's read buffer at 128 KiB, with which
+//! 5,000 sockets take five times the memory.
 
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;

@@ -58,30 +58,12 @@ pub(super) fn bytes(out: &mut Vec<u8>, name: &str, bytes: impl AsRef<[u8]>) {
     close_string(out);
 }
 
-/// In blocks that compile to vector instructions. The libraries go byte by byte through anything as short as an address.
 #[inline(always)]
 fn hex(out: &mut Vec<u8>, bytes: &[u8]) {
-    let Some(last) = bytes.last_chunk() else { return put(out, &sra_protocol::hex::encode(bytes)) };
-    let (blocks, rest) = bytes.as_chunks();
-    for block in blocks {
-        out.extend_from_slice(&hex_block(block));
-    }
-    if !rest.is_empty() {
-        out.truncate(out.len() - 2 * (last.len() - rest.len()));
-        out.extend_from_slice(&hex_block(last));
-    }
-}
-
-#[inline(always)]
-fn hex_block(block: &[u8; 16]) -> [u8; 32] {
-    let mut digits = [0; 32];
-    for (pair, byte) in digits.as_chunks_mut().0.iter_mut().zip(block) {
-        *pair = ((u16::from(*byte) >> 4) | (u16::from(*byte & 15) << 8)).to_le_bytes();
-    }
-    for digit in &mut digits {
-        *digit += if (*digit as i8) < 10 { b'0' } else { b'a' - 10 };
-    }
-    digits
+    let start = out.len();
+    out.resize(start + 2 * bytes.len(), 0);
+    // It fails only for a slice of another length.
+    let _ = sra_protocol::hex::encode_to_slice(bytes, &mut out[start..]);
 }
 
 #[inline(always)]
@@ -194,14 +176,4 @@ pub(crate) fn change(out: &mut Vec<u8>, token: Token, change: &Change, event_sta
     text(out, "cause", change.cause.name());
     bytes(out, "blockHash", change.block.hash);
     let _ = write!(out, r#""blockNumber":{},"syncToken":"{token}"}}"#, change.block.number);
-}
-
-#[test]
-fn hex_of_any_length_is_the_librarys() {
-    let all = Vec::from_iter((0..=255).rev());
-    for length in 0..=all.len() {
-        let mut out = b"0x".to_vec();
-        hex(&mut out, &all[..length]);
-        assert_eq!(out, sra_protocol::hex::encode_prefixed(&all[..length]).as_bytes());
-    }
 }
