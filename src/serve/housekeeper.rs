@@ -24,24 +24,23 @@ const REST_FACTOR: u32 = 4;
 pub(super) async fn run(network: Network, keep_s: u64) -> Result<()> {
     describe_counter!("sra_log_compaction_errors_total", "Unattended snapshots and compactions that failed.");
     let errors = counter!("sra_log_compaction_errors_total", "network" => network.id.to_string());
-    let mut rest = Duration::ZERO;
+    let mut rests_until = Instant::now();
     loop {
         let piece_before = network.projection.last_piece_offset();
         // At random, so that of two watchers one is first, and the other sees it at work.
-        sleep(rest + Duration::from_millis(fastrand::u64(LOOK_EVERY_MS))).await;
+        sleep(Duration::from_millis(fastrand::u64(LOOK_EVERY_MS))).await;
         let (started, is_another_at_work) = (Instant::now(), network.projection.last_piece_offset() != piece_before);
-        rest = match tidy(&network, keep_s, is_another_at_work).await {
-            Ok(()) => REST_FACTOR * started.elapsed(),
-            Err(error) => {
-                tracing::warn!(network = network.id, %error, "cannot write a snapshot or compact the log");
-                errors.increment(1);
-                RETRY_AFTER.max(REST_FACTOR * started.elapsed())
-            }
-        };
+        let outcome = tidy(&network, keep_s, started >= rests_until && !is_another_at_work).await;
+        rests_until = rests_until.max(Instant::now() + REST_FACTOR * started.elapsed());
+        if let Err(error) = outcome {
+            tracing::warn!(network = network.id, %error, "cannot write a snapshot or compact the log");
+            errors.increment(1);
+            sleep(RETRY_AFTER).await;
+        }
     }
 }
 
-async fn tidy(network: &Network, keep_s: u64, is_another_at_work: bool) -> Result<(), SnapshotError> {
+async fn tidy(network: &Network, keep_s: u64, may_write: bool) -> Result<(), SnapshotError> {
     let (Network { journal, projection, .. }, view) = (network, network.projection.view());
     let is_level = {
         let health = network.health.read();
@@ -60,7 +59,7 @@ async fn tidy(network: &Network, keep_s: u64, is_another_at_work: bool) -> Resul
         keep_s > 0 && view.seals().last().is_none_or(|seal| is_old(&seal)) && records_since_snapshot(&view) > 0;
     let is_due = is_due_by_time || is_worth_a_snapshot(&view);
     drop(view);
-    if is_due && !is_another_at_work {
+    if is_due && may_write {
         let offset = snapshot::write(journal, projection).await?.next_offset;
         tracing::info!(network = network.id, offset, "wrote a snapshot");
     }
