@@ -294,7 +294,11 @@ impl Market {
             (_, 4 | 5) => {
                 let id = self.rng.usize(..MAKERS);
                 let maker_asset = erc721(contracts.erc721, id as u128);
-                Order { maker: self.owner_of(id).await, maker_asset, maker_amount: u(1), ..order }.signed()
+                match self.owner_of(id).await {
+                    // The Exchange skips a transfer to oneself, so the taker could fill its own order with no funds.
+                    owner if owner == taker() => order.signed(),
+                    maker => Order { maker, maker_asset, maker_amount: u(1), ..order }.signed(),
+                }
             }
             _ => Order { maker_asset: self.chain.erc1155_data(&[(ERC1155_ID, 1)]).await, ..order }.signed(),
         }
