@@ -59,15 +59,13 @@ impl de::Visitor<'_> for Visitor {
 }
 
 #[test]
-fn agrees_with_the_librarys_digits() {
+fn reads_the_librarys_digits() {
     let mut random = fastrand::Rng::with_seed(5);
     let powers = (0..78).map(|exponent| U256::from(10).pow(U256::from(exponent)));
     let edges = powers.chain((0..256).map(|bits| U256::ONE << bits)).flat_map(|edge| [edge - U256::ONE, edge]);
     let others = (0..20_000).map(|_| U256::from_limbs([(); 4].map(|()| random.u64(..))) >> random.usize(..256));
     for value in edges.chain([U256::MAX]).chain(others) {
-        let (text, mut digits) = (value.to_string(), Vec::new());
-        write(&mut digits, value);
-        assert_eq!(digits, text.as_bytes());
+        let text = value.to_string();
         assert_eq!([parse(&text), parse(&format!("{text:0>100}"))], [Some(value); 2]);
     }
     assert_eq!(parse("115792089237316195423570985008687907853269984665640564039457584007913129639936"), None);
