@@ -69,8 +69,7 @@ impl Exchange {
     pub fn approvals<'a>(&self, sent: impl IntoIterator<Item = (&'a [u8], U256)>) -> Vec<Approval> {
         let mut approvals: Vec<Approval> = Vec::new();
         for (asset, amount) in sent.into_iter().filter(|(_, amount)| !amount.is_zero()) {
-            for (holding, units) in Bundle::of(asset, Address::ZERO, self, Rules::Inferred).unwrap_or_default().holdings
-            {
+            for (holding, units) in Bundle::of(asset, self, Rules::Inferred).unwrap_or_default().holdings {
                 let amount = holding.via.id().is_none().then(|| amount.saturating_mul(units));
                 match approvals
                     .iter_mut()

@@ -3,7 +3,8 @@
 use alloy_primitives::{Address, U256, U512};
 
 use crate::{
-    Limit, Needs, Order, Payment, Probe, Question, RECEIPT_OF_SOME_ONLY, Rules, holding::Holding, needs::FeeHolding,
+    Limit, Needs, Order, Pattern, Payment, Probe, Question, RECEIPT_OF_SOME_ONLY, Rules, holding::Holding,
+    pattern::FeeHolding,
 };
 
 /// What keeps an order from being wholly fillable.
@@ -93,7 +94,7 @@ impl Needs {
         remaining: U256,
         answer: &impl Fn(&Probe) -> U256,
     ) -> (U256, Option<Obstacle<'_>>) {
-        if self.rules == Rules::Inferred {
+        if self.pattern.rules == Rules::Inferred {
             return (remaining.min(self.covered_taker_amount(order, answer)), None);
         }
         let draws = match self.draws(order, answer) {
@@ -126,7 +127,7 @@ impl Needs {
     }
 
     fn largest_fill(&self, order: &Order) -> U256 {
-        let Some(&[of_asset, of_fee]) = self.largest_transfers.as_deref() else { return U256::MAX };
+        let Some(&[of_asset, of_fee]) = self.pattern.largest_transfers.as_deref() else { return U256::MAX };
         of_asset.min(order.per_taker_unit(order.taker_fee_due()).most_for(of_fee))
     }
 
@@ -145,9 +146,9 @@ impl Needs {
             return Some(Obstacle::TooLittle { token: holding.token, spender: holding.spender, least: *least });
         }
         // v4 sends a fee that has rounded to nothing all the same.
-        let mut fee_receipts = self.gates.iter().rev().take(self.taker_fee_receipts.into());
-        match fee_receipts.find(|receipt| answer(receipt) == RECEIPT_OF_SOME_ONLY)? {
-            &Probe { contract: token, question: Question::Receipt { spender, .. } }
+        let fee_receipts = self.pattern.gates.iter().rev().take(self.pattern.taker_fee_receipts.into());
+        match fee_receipts.map(|gate| gate.probe(self.maker)).find(|receipt| answer(receipt) == RECEIPT_OF_SOME_ONLY)? {
+            Probe { contract: token, question: Question::Receipt { spender, .. } }
                 if !amount.is_zero() && order.taker_fee_paid(amount).is_zero() =>
             {
                 Some(Obstacle::TooLittle { token, spender, least: U256::ONE })
@@ -156,23 +157,34 @@ impl Needs {
         }
     }
 
+    fn closed_gate(&self, answer: &impl Fn(&Probe) -> U256) -> Option<&Probe> {
+        let Pattern { sold, gates, .. } = &*self.pattern;
+        let mut all = sold.conditions.iter().cloned().chain(gates.iter().map(|gate| gate.probe(self.maker)));
+        self.as_reference(&all.find(|gate| answer(gate).is_zero())?)
+    }
+
+    fn as_reference(&self, probe: &Probe) -> Option<&Probe> {
+        self.probes().find(|own| *own == probe)
+    }
+
     /// Fails when no funds would help.
     fn draws(&self, order: &Order, answer: &impl Fn(&Probe) -> U256) -> Result<Vec<Draw<'_>>, Obstacle<'_>> {
-        if let Some(gate) = self.sold.conditions.iter().chain(&self.gates).find(|gate| answer(gate).is_zero()) {
+        if let Some(gate) = self.closed_gate(answer) {
             return Err(Obstacle::Gate(gate));
         }
-        let (mut draws, none) = (Vec::with_capacity(self.sold.holdings.len() + 2 * self.fee.len()), U256::ZERO);
-        for (holding, units) in &self.sold.holdings {
-            let funds = holding.funds(answer);
+        let Pattern { sold, fee, .. } = &*self.pattern;
+        let (mut draws, none) = (Vec::with_capacity(sold.holdings.len() + 2 * fee.len()), U256::ZERO);
+        for (holding, units) in &sold.holdings {
+            let funds = holding.funds(self.maker, answer);
             if funds.movable.to_members_only && order.taker.is_zero() {
                 return Err(Obstacle::MembersOnly { token: holding.token, spender: holding.spender });
             }
             let ((held, limit), least) = (funds.transferable(), U256::from(funds.movable.least));
             draws.push(Draw { holding, limit, held, least, per_sold: *units, per_fee: none, per_bought: none });
         }
-        for FeeHolding { holding, units, units_bought } in &self.fee {
-            let funds = holding.funds(answer);
-            let (least, per_sold) = (U256::from(funds.movable.least), self.sold.units_of(holding));
+        for FeeHolding { holding, units, units_bought } in fee {
+            let funds = holding.funds(self.maker, answer);
+            let (least, per_sold) = (U256::from(funds.movable.least), sold.units_of(holding));
             // The fee is taken last, so what the order buys can pay it. That does not raise the allowance.
             for ((held, limit), per_bought) in [(funds.balance, *units_bought), (funds.allowance, none)] {
                 draws.push(Draw { holding, limit: limit.of_fee(), held, least, per_sold, per_fee: *units, per_bought });
@@ -183,19 +195,17 @@ impl Needs {
 
     /// What filling `taker_amount` of the order takes off each probe's answer, for counting shared funds once.
     /// [`Probe::after_spending`] applies it. An ERC721 token loses its owner altogether.
-    pub fn spending(&self, order: &Order, taker_amount: U256) -> Vec<(&Probe, U256)> {
-        let Payment { maker_amount, maker_fee } = order.payment(taker_amount);
-        let sold = self
-            .sold
-            .holdings
-            .iter()
-            .map(|(holding, units)| (holding, maker_amount.saturating_mul(*units), U256::ZERO));
-        let fee = self.fee.iter().map(|FeeHolding { holding, units, units_bought }| {
+    pub fn spent_by(&self, order: &Order, taker_amount: U256) -> Vec<(Probe, U256)> {
+        let (Payment { maker_amount, maker_fee }, Pattern { sold, fee, .. }) =
+            (order.payment(taker_amount), &*self.pattern);
+        let sold =
+            sold.holdings.iter().map(|(holding, units)| (holding, maker_amount.saturating_mul(*units), U256::ZERO));
+        let fee = fee.iter().map(|FeeHolding { holding, units, units_bought }| {
             (holding, maker_fee.saturating_mul(*units), taker_amount.saturating_mul(*units_bought))
         });
         let mut spending = Vec::new();
         for (holding, spent, bought) in sold.chain(fee) {
-            spending.extend(holding.probes().iter().filter_map(|probe| match probe.question {
+            spending.extend(holding.probes(self.maker).filter_map(|probe| match probe.question {
                 Question::Balance { .. } => Some((probe, spent.saturating_sub(bought))),
                 Question::Allowance { .. } | Question::BalanceOfId { .. } | Question::Transfer { .. } => {
                     Some((probe, spent))
@@ -205,6 +215,12 @@ impl Needs {
             }));
         }
         spending
+    }
+
+    /// The same with references, as [`Needs::probes`] gives them.
+    pub fn spending(&self, order: &Order, taker_amount: U256) -> Vec<(&Probe, U256)> {
+        let spending = self.spent_by(order, taker_amount).into_iter();
+        spending.filter_map(|(probe, spent)| Some((self.as_reference(&probe)?, spent))).collect()
     }
 }
 

@@ -7,15 +7,13 @@ use crate::{
     asset::{self, Asset, AssetError},
 };
 
-/// One kind of funds of one owner, as one proxy moves it.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+/// One kind of the maker's funds, as one proxy moves it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Holding {
     pub token: Address,
-    pub owner: Address,
     pub spender: Address,
     pub via: Via,
-    /// The balance or the owner first, then the approvals, and last the tried transfer if the rules have one.
-    probes: Box<[Probe]>,
+    rules: Rules,
 }
 
 /// How much of a holding its owner has, and how much its spender may take. Each comes with the name of its lack.
@@ -33,23 +31,21 @@ impl Funds {
 }
 
 impl Holding {
-    fn new(token: Address, owner: Address, spender: Address, via: Via, rules: Rules) -> Self {
-        let for_all = Question::ApprovedForAll { owner, operator: spender };
-        let getters = match via {
-            Via::TokenTransferProxy | Via::Erc20Proxy | Via::ExchangeProxy => {
-                [Some(Question::Balance { owner }), Some(Question::Allowance { owner, spender }), None]
-            }
-            Via::Erc721Proxy { id } => [Some(Question::OwnerOf { id }), Some(Question::Approved { id }), Some(for_all)],
-            Via::Erc1155Proxy { id } => [Some(Question::BalanceOfId { owner, id }), Some(for_all), None],
+    /// The balance or the owner first, then the approvals, and last the tried transfer if the rules have one.
+    pub fn probes(self, owner: Address) -> impl Iterator<Item = Probe> {
+        let Self { token, spender, via, rules } = self;
+        let for_all = move || Question::ApprovedForAll { owner, operator: spender };
+        let question = move |place| match (place, via) {
+            (0, Via::Erc721Proxy { id }) => Some(Question::OwnerOf { id }),
+            (0, Via::Erc1155Proxy { id }) => Some(Question::BalanceOfId { owner, id }),
+            (0, _) => Some(Question::Balance { owner }),
+            (1, Via::Erc721Proxy { id }) => Some(Question::Approved { id }),
+            (1, Via::Erc1155Proxy { .. }) | (2, Via::Erc721Proxy { .. }) => Some(for_all()),
+            (1, _) => Some(Question::Allowance { owner, spender }),
+            (3, _) if rules >= Rules::Tried => Some(Question::Transfer { owner, spender, via }),
+            _ => None,
         };
-        let trial = (rules >= Rules::Tried).then_some(Question::Transfer { owner, spender, via });
-        let questions = getters.into_iter().flatten().chain(trial);
-        let probes = questions.map(|question| Probe { contract: token, question }).collect();
-        Self { token, owner, spender, via, probes }
-    }
-
-    pub fn probes(&self) -> &[Probe] {
-        &self.probes
+        (0..4).filter_map(question).map(move |question| Probe { contract: token, question })
     }
 
     /// Whether `recipient` can be sent these funds.
@@ -61,14 +57,14 @@ impl Holding {
         matches!(self.via, Via::Erc721Proxy { .. })
     }
 
-    pub fn funds(&self, answer: &impl Fn(&Probe) -> U256) -> Funds {
+    pub fn funds(&self, owner: Address, answer: &impl Fn(&Probe) -> U256) -> Funds {
         let (mut balance, mut allowance, mut movable) = (U256::ZERO, U256::ZERO, Movable::AS_STATED);
-        for probe in &self.probes {
-            let value = answer(probe);
+        for probe in self.probes(owner) {
+            let value = answer(&probe);
             let names = |address: Address| B256::from(value) == address.into_word();
             match probe.question {
                 Question::Balance { .. } | Question::BalanceOfId { .. } => balance = value,
-                Question::OwnerOf { .. } => balance = U256::from(names(self.owner)),
+                Question::OwnerOf { .. } => balance = U256::from(names(owner)),
                 Question::Allowance { .. } => allowance = value,
                 Question::Approved { .. } if names(self.spender) => allowance = U256::MAX,
                 Question::ApprovedForAll { .. } if value == U256::ONE => allowance = U256::MAX,
@@ -97,30 +93,30 @@ pub(crate) struct Bundle {
 }
 
 impl Bundle {
-    pub fn of(data: &[u8], owner: Address, exchange: &Exchange, rules: Rules) -> Result<Self, AssetError> {
+    pub fn of(data: &[u8], exchange: &Exchange, rules: Rules) -> Result<Self, AssetError> {
         exchange.version.spec().check_asset(data)?;
         let mut bundle = Self { holdings: Vec::with_capacity(1), conditions: Vec::new() };
-        bundle.add_asset(Asset::decode(data)?, U256::ONE, (owner, exchange, rules))?;
+        bundle.add_asset(Asset::decode(data)?, U256::ONE, (exchange, rules))?;
         Ok(bundle)
     }
 
-    fn add_asset(&mut self, asset: Asset, units: U256, terms: (Address, &Exchange, Rules)) -> Result<(), AssetError> {
-        let (owner, exchange @ Exchange { proxies, .. }, rules) = terms;
+    fn add_asset(&mut self, asset: Asset, units: U256, terms: (&Exchange, Rules)) -> Result<(), AssetError> {
+        let (exchange @ Exchange { proxies, .. }, rules) = terms;
         let registered = |proxy: Option<Address>, id| proxy.ok_or(AssetError::UnsupportedProxy(id));
         let scaled = |amount: U256| units.checked_mul(amount).ok_or(AssetError::BadAmount);
         match asset {
             Asset::Erc20 { token } => {
                 let (spender, via) = (registered(proxies.erc20, asset::ERC20)?, exchange.version.spec().erc20_via());
-                self.add(Holding::new(token, owner, spender, via, rules), units)
+                self.add(Holding { token, spender, via, rules }, units)
             }
             Asset::Erc721 { token, id } => {
                 let spender = registered(proxies.erc721, asset::ERC721)?;
-                self.add(Holding::new(token, owner, spender, Via::Erc721Proxy { id }, rules), units)
+                self.add(Holding { token, spender, via: Via::Erc721Proxy { id }, rules }, units)
             }
             Asset::Erc1155 { token, items } => {
                 let spender = registered(proxies.erc1155, asset::ERC1155)?;
                 items.into_iter().try_for_each(|(id, value)| {
-                    self.add(Holding::new(token, owner, spender, Via::Erc1155Proxy { id }, rules), scaled(value)?)
+                    self.add(Holding { token, spender, via: Via::Erc1155Proxy { id }, rules }, scaled(value)?)
                 })
             }
             Asset::Multi(parts) => {

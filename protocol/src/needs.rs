@@ -1,13 +1,14 @@
 //! All that an order's state depends on besides its own `filled` and `cancelled`.
 
+use std::{
+    hash::{Hash, Hasher},
+    sync::{Arc, OnceLock},
+};
+
 use alloy_primitives::{Address, B256, U256};
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    Exchange, Order, Probe, Question,
-    asset::AssetError,
-    holding::{Bundle, Holding},
-};
+use crate::{Exchange, Order, Pattern, Probe, Question, asset::AssetError, holding::Bundle};
 
 /// How fill state is derived. A log starts under the first rules, and an event switches it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -25,30 +26,28 @@ impl Rules {
 }
 
 /// It holds no amounts, so a maker's orders in one market have equal needs.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone)]
 pub struct Needs {
-    pub(crate) rules: Rules,
-    pub(crate) epoch: Option<Probe>,
+    pub(crate) maker: Address,
+    pub(crate) pattern: Arc<Pattern>,
     /// Boxed, since few orders have one.
     pub(crate) signature: Option<Box<Probe>>,
-    pub(crate) sold: Bundle,
-    pub(crate) fee: Box<[FeeHolding]>,
-    /// Receipts, and the conditions of other assets than the one sold. Nothing settles if one answers 0.
-    pub(crate) gates: Box<[Probe]>,
-    /// How many of the last gates are the receipts of the taker's fee.
-    pub(crate) taker_fee_receipts: u8,
-    /// The most of the taker asset and of the taker's fee that one transfer can ask for, where that is bounded.
-    pub(crate) largest_transfers: Option<Box<[U256; 2]>>,
+    /// Made only for those who ask for references, since it takes seven times the memory of the rest.
+    kept_probes: OnceLock<Box<[Probe]>>,
 }
 
-/// A part of the maker's fee.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub(crate) struct FeeHolding {
-    pub holding: Holding,
-    /// Units of it in each unit of the fee.
-    pub units: U256,
-    /// Units of it that each unit of the taker asset brings the maker.
-    pub units_bought: U256,
+impl PartialEq for Needs {
+    fn eq(&self, other: &Self) -> bool {
+        (self.maker, &self.signature, &self.pattern) == (other.maker, &other.signature, &other.pattern)
+    }
+}
+
+impl Eq for Needs {}
+
+impl Hash for Needs {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.maker, &self.signature, &self.pattern).hash(state);
+    }
 }
 
 impl Needs {
@@ -59,64 +58,54 @@ impl Needs {
 
     /// Fails when either asset is malformed or the Exchange cannot move it; [`Needs::check_asset`] tells which.
     pub fn under(rules: Rules, order: &Order, hash: B256, exchange: &Exchange) -> Result<Self, AssetError> {
-        let bundle = |data: &[u8]| Bundle::of(data, order.maker, exchange, rules);
-        let (bought, sold) = (bundle(&order.taker_asset)?, bundle(&order.maker_asset)?);
-        // A fee's asset is ignored while the fee is 0.
-        let fee_bundle = |index: usize, is_due: bool| {
-            if is_due { bundle(&order.fee_assets(exchange.fee_token)[index]) } else { Ok(Bundle::default()) }
-        };
-        let maker_fee = fee_bundle(0, !order.maker_fee_due().is_zero())?;
-        let taker_fee = fee_bundle(1, rules >= Rules::Tried && !order.taker_fee_due().is_zero())?;
-
-        let mut gates = Vec::new();
-        if rules >= Rules::Tried {
-            gates.extend(
-                [&bought, &maker_fee, &taker_fee].into_iter().flat_map(|bundle| bundle.conditions.iter().cloned()),
-            );
-            gates.extend(bought.receipts(order.maker));
-            gates.extend(sold.receipts(order.taker).filter(|_| !order.taker.is_zero()));
-            gates.extend(maker_fee.receipts(order.fee_recipient).chain(taker_fee.receipts(order.fee_recipient)));
-        }
-        let largest_transfers = [bought.largest_transfer(), taker_fee.largest_transfer()];
-        let part =
-            |(holding, units): (Holding, U256)| FeeHolding { units_bought: bought.units_of(&holding), holding, units };
         Ok(Self {
-            rules,
-            epoch: Probe::epoch(order),
+            maker: order.maker,
+            pattern: Arc::new(Pattern::under(rules, order, exchange)?),
             signature: Probe::signature(order, hash).map(Box::new),
-            sold,
-            fee: maker_fee.holdings.into_iter().map(part).collect(),
-            gates: gates.into(),
-            taker_fee_receipts: taker_fee.holdings.len() as u8,
-            largest_transfers: (largest_transfers != [U256::MAX; 2]).then(|| largest_transfers.into()),
+            kept_probes: OnceLock::new(),
         })
     }
 
     pub fn check_asset(data: &[u8], exchange: &Exchange) -> Result<(), AssetError> {
-        Bundle::of(data, Address::ZERO, exchange, Rules::Inferred).map(drop)
+        Bundle::of(data, exchange, Rules::Inferred).map(drop)
+    }
+
+    /// Lets `share` put an equal pattern in the place of its own.
+    pub fn share_pattern(&mut self, share: impl FnOnce(&mut Arc<Pattern>)) {
+        share(&mut self.pattern);
+    }
+
+    pub fn maker(&self) -> Address {
+        self.maker
     }
 
     /// The probes that other orders may share. One may come twice.
-    pub fn probes(&self) -> impl Iterator<Item = &Probe> {
-        let holdings = self.holdings().flat_map(|(holding, _)| holding.probes());
-        self.epoch
-            .iter()
-            .chain(self.signature.as_deref())
-            .chain(holdings)
-            .chain(&self.sold.conditions)
-            .chain(&self.gates)
+    pub fn each_probe(&self) -> impl Iterator<Item = Probe> {
+        let (maker, Pattern { sold, gates, .. }) = (self.maker, &*self.pattern);
+        let of_exchange = self.epoch().into_iter().chain(self.signature.as_deref().cloned());
+        let of_funds = self.pattern.holdings().flat_map(move |(holding, _)| holding.probes(maker));
+        let of_gates = sold.conditions.iter().cloned().chain(gates.iter().map(move |gate| gate.probe(maker)));
+        of_exchange.chain(of_funds).chain(of_gates)
     }
 
-    fn holdings(&self) -> impl Iterator<Item = (&Holding, U256)> {
-        let sold = self.sold.holdings.iter().map(|(holding, units)| (holding, *units));
-        sold.chain(self.fee.iter().map(|part| (&part.holding, part.units)))
+    /// The same as references. From the first call on, the needs keep them all.
+    pub fn probes(&self) -> impl Iterator<Item = &Probe> {
+        self.kept_probes.get_or_init(|| self.each_probe().collect()).iter()
+    }
+
+    pub fn volatile_probes(&self) -> impl Iterator<Item = &Probe> {
+        self.signature.as_deref().into_iter().chain(self.pattern.fixed_probes()).filter(|probe| probe.is_volatile())
+    }
+
+    pub(crate) fn epoch(&self) -> Option<Probe> {
+        self.pattern.epoch.as_ref().map(|epoch| epoch.about(self.maker))
     }
 
     /// While `probe` answers at least `least`, it caps no order whose maker amount and maker fee add up to this or less.
     pub fn size_covered_by(&self, probe: &Probe, least: U256) -> U256 {
         match probe.question {
             Question::Balance { .. } | Question::Allowance { .. } | Question::BalanceOfId { .. } => {
-                least / self.holdings().map(|(_, units)| units).fold(U256::ONE, U256::max)
+                least / self.pattern.holdings().map(|(_, units)| units).fold(U256::ONE, U256::max)
             }
             _ => U256::ZERO,
         }

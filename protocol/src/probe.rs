@@ -120,6 +120,33 @@ impl Probe {
         }
     }
 
+    /// The same question about another account. One whose subject is no account stays as it is.
+    #[inline]
+    pub fn about(&self, account: Address) -> Self {
+        let mut probe = self.clone();
+        match &mut probe.question {
+            Question::Filled { .. }
+            | Question::Cancelled { .. }
+            | Question::OrderInfo { .. }
+            | Question::OwnerOf { .. }
+            | Question::Approved { .. }
+            | Question::Receipt { via: Via::Erc721Proxy { .. }, .. }
+            | Question::StaticCall { .. } => {}
+            Question::Epoch { maker: subject, .. }
+            | Question::Signature { maker: subject, .. }
+            | Question::OrderSignature { maker: subject, .. }
+            | Question::Delegate { maker: subject, .. }
+            | Question::MinSalt { maker: subject, .. }
+            | Question::Balance { owner: subject }
+            | Question::Allowance { owner: subject, .. }
+            | Question::ApprovedForAll { owner: subject, .. }
+            | Question::BalanceOfId { owner: subject, .. }
+            | Question::Transfer { owner: subject, .. }
+            | Question::Receipt { recipient: subject, .. } => *subject = account,
+        }
+        probe
+    }
+
     /// Whether the answer comes from arbitrary code, and so may change without any log that we know.
     pub fn is_volatile(&self) -> bool {
         match &self.question {

@@ -144,7 +144,7 @@ pub fn assess(
     answer: impl Fn(&Probe) -> U256,
 ) -> Standing {
     let unfilled = order.taker_amount.saturating_sub(filled);
-    let is_below_epoch = needs.epoch.as_ref().is_some_and(|epoch| answer(epoch) > order.salt);
+    let is_below_epoch = needs.epoch().is_some_and(|epoch| answer(&epoch) > order.salt);
     let remaining =
         unfilled.saturating_sub(if is_below_epoch { U256::MAX } else { order.spec().cancelled_amount(cancelled) });
     let signature_counts = filled.is_zero() || order.spec().checks_signature_at_each_fill();

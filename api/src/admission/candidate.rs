@@ -24,7 +24,7 @@ pub(super) struct Standards<'a> {
 
 impl Candidate {
     pub fn probes(&self) -> impl Iterator<Item = Probe> {
-        Probe::own(&self.order, self.hash).into_iter().chain(self.needs.probes().cloned())
+        Probe::own(&self.order, self.hash).into_iter().chain(self.needs.each_probe())
     }
 
     /// Takes the answers to its probes off `values`. The event is one that a log under `rules` can hold.
@@ -35,13 +35,13 @@ impl Candidate {
         Standards { policy, rules, keeps_unfunded }: Standards,
     ) -> Result<Admitted, ApiError> {
         let Self { hash, order, needs } = self;
-        let values = Vec::from_iter(values.take(2 + needs.probes().count()));
+        let values = Vec::from_iter(values.take(2 + needs.each_probe().count()));
         let values: Option<Vec<U256>> = values.into_iter().collect();
         let Some(&[filled, cancelled, ref shared @ ..]) = values.as_deref() else {
             return Err(ApiError::unavailable("the node fails on one of the calls that this order needs"));
         };
-        let reading = |(probe, value): (&Probe, &U256)| Reading { probe: probe.clone(), value: *value };
-        let mut readings = Vec::from_iter(needs.probes().zip(shared).map(reading));
+        let reading = |(probe, value): (Probe, &U256)| Reading { probe, value: *value };
+        let mut readings = Vec::from_iter(needs.each_probe().zip(shared).map(reading));
         let answer = |probe: &Probe| {
             readings.iter().find(|reading| reading.probe == *probe).map_or(U256::ZERO, |reading| reading.value)
         };

@@ -44,13 +44,10 @@ impl Group {
     }
 
     fn add(&mut self, place: usize, candidate: Candidate) {
-        self.cost += 2 * COST_OF_A_PROBE;
-        for probe in candidate.needs.probes() {
-            self.cost += COST_OF_A_PROBE;
-            if probe.is_volatile() {
-                self.cost += COST_OF_A_VOLATILE_BYTE * probe.carried_bytes();
-                self.cost += COST_OF_A_VOLATILE_PROBE * usize::from(self.volatile.insert(probe.clone()));
-            }
+        self.cost += (2 + candidate.needs.each_probe().count()) * COST_OF_A_PROBE;
+        for probe in candidate.needs.volatile_probes() {
+            self.cost += COST_OF_A_VOLATILE_BYTE * probe.carried_bytes();
+            self.cost += COST_OF_A_VOLATILE_PROBE * usize::from(self.volatile.insert(probe.clone()));
         }
         self.candidates.push((place, candidate));
     }
