@@ -28,12 +28,12 @@ impl Placed {
     }
 
     pub(crate) fn has_volatile_probes(&self) -> bool {
-        self.needs.probes().any(Probe::is_volatile)
+        self.needs.volatile_probes().next().is_some()
     }
 
     /// Its own and the shared ones.
     pub fn probes(&self) -> impl Iterator<Item = Probe> {
-        self.own_probes().into_iter().chain(self.needs.probes().cloned())
+        self.own_probes().into_iter().chain(self.needs.each_probe())
     }
 }
 

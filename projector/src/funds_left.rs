@@ -7,7 +7,7 @@ use crate::{Entry, View};
 
 pub(crate) struct FundsLeft<'a> {
     view: &'a View,
-    changed: HashMap<&'a Probe, U256>,
+    changed: HashMap<Probe, U256>,
 }
 
 impl<'a> FundsLeft<'a> {
@@ -20,9 +20,10 @@ impl<'a> FundsLeft<'a> {
         entry.needs.fillable(&entry.order, most, &|probe| self.answer(probe)).0
     }
 
-    pub fn spend(&mut self, entry: &'a Entry, taker_amount: U256) {
-        for (probe, spent) in entry.needs.spending(&entry.order, taker_amount) {
-            self.changed.insert(probe, probe.after_spending(self.answer(probe), spent));
+    pub fn spend(&mut self, entry: &Entry, taker_amount: U256) {
+        for (probe, spent) in entry.needs.spent_by(&entry.order, taker_amount) {
+            let left = probe.after_spending(self.answer(&probe), spent);
+            self.changed.insert(probe, left);
         }
     }
 

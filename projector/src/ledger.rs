@@ -4,21 +4,12 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use sra_events::{Block, Terms, snapshot::Seal};
-use sra_protocol::{Address, B256, Exchange, Probe, Question, Rules, Standing, State, U256, assess, decimal};
+use sra_protocol::{Address, B256, Exchange, Probe, Question, Rules, Standing, State, U256, assess};
 
 use crate::{
-    Change, Entry, FEED_CHANGES, recent::RecentReadings, removals::Removals, trades::Trades, trail::Trail, tree::Tree,
-    volatile::Volatile,
+    Change, Entry, FEED_CHANGES, Known, parallel::both, readings::Readings, recent::RecentReadings, removals::Removals,
+    trades::Trades, trail::Trail, tree::Tree, volatile::Volatile,
 };
-
-/// The answer to a shared probe.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Known {
-    #[serde(with = "decimal")]
-    pub value: U256,
-    /// The block number at which it was last recorded.
-    pub read_at: u64,
-}
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Counters {
@@ -37,10 +28,8 @@ pub(crate) struct Ledger {
     pub seals: Arc<Vec<Seal>>,
     pub trail: Trail,
     pub trades: Trades,
-    pub readings: Tree<Probe, Known>,
+    pub readings: Readings,
     pub recent_readings: RecentReadings,
-    /// Accounts, each with the ERC20 tokens that it has a balance or a receipt in.
-    pub tokens_by_account: Tree<(Address, Address)>,
     /// Probes that wait for a reading, each with the number of the last block that its answer held at.
     pub unread: Tree<Probe, u64>,
     /// Orders that have not been read at the tip, with the admission count when that came about.
@@ -75,14 +64,6 @@ fn start_of(hash: &B256) -> u64 {
 fn is_tallied_alike(old: &Entry, new: &Entry) -> bool {
     Arc::ptr_eq(&old.placed, &new.placed)
         && (old.standing.state, old.finished_at) == (new.standing.state, new.finished_at)
-}
-
-fn erc20_account(probe: &Probe) -> Option<Address> {
-    match probe.question {
-        Question::Balance { owner } => Some(owner),
-        Question::Receipt { recipient, via, .. } if via.id().is_none() => Some(recipient),
-        _ => None,
-    }
 }
 
 impl Ledger {
@@ -135,31 +116,26 @@ impl Ledger {
         later.take_while(move |((expiry, _), ())| *expiry <= one.max(other)).map(|((_, seq), ())| *seq)
     }
 
-    pub fn set_reading(&mut self, probe: Probe, known: Known) {
-        let account = erc20_account(&probe).map(|account| (account, probe.contract));
-        if self.readings.insert(probe, known).is_none() {
-            self.tokens_by_account.extend(account.map(|account| (account, ())));
-        }
+    /// For a reading that does not come with a new order.
+    pub fn set_lone_reading(&mut self, probe: &Probe, known: Known) {
+        self.note_recent(probe, known.read_at);
+        self.readings.set(probe, known);
     }
 
-    /// The same for a reading that does not come with a new order.
-    pub fn set_lone_reading(&mut self, probe: Probe, known: Known) {
-        self.note_recent(&probe, known.read_at);
-        self.set_reading(probe, known);
-    }
-
-    pub fn forget_reading(&mut self, probe: &Probe) {
-        self.readings.remove(probe);
-        if let Some(account) = erc20_account(probe)
-            && !self.probes_about(probe.contract, probe.subject()).any(|other| erc20_account(other).is_some())
-        {
-            self.tokens_by_account.remove(&(account, probe.contract));
-        }
-    }
-
-    pub fn probes_about(&self, contract: Address, subject: B256) -> impl Iterator<Item = &Probe> {
-        let from = self.readings.seek(|probe| (probe.contract, probe.subject()) < (contract, subject));
-        from.map(|(probe, _)| probe).take_while(move |probe| probe.contract == contract && probe.subject() == subject)
+    /// Fills a ledger that has no orders. Sorting each index first is much quicker than a `put` for each order.
+    pub fn put_all(&mut self, entries: Vec<Arc<Entry>>) {
+        let index_by = |number: fn(&Entry) -> u64| {
+            Tree::of_unsorted(Vec::from_iter(entries.iter().map(|entry| (number(entry), entry.seq))))
+        };
+        let mut indexes = Default::default();
+        let make_indexes = || {
+            indexes =
+                [|entry: &Entry| start_of(&entry.hash), |entry: &Entry| entry.order.expires_at(), Entry::last_block]
+                    .map(index_by)
+        };
+        both(entries.len(), || entries.iter().for_each(|entry| self.tally(entry, true)), make_indexes);
+        [self.by_hash, self.by_expiry, self.by_last_block] = indexes;
+        self.entries.extend(entries.into_iter().map(|entry| (entry.seq, entry)));
     }
 
     pub fn put(&mut self, entry: impl Into<Arc<Entry>>) {

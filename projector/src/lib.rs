@@ -18,10 +18,12 @@ mod ledger;
 mod listing;
 mod parallel;
 mod plan;
+mod pool;
 mod projection;
 mod projector;
 mod query;
 mod quote;
+mod readings;
 mod recent;
 mod removals;
 mod replica;
@@ -33,6 +35,7 @@ mod trail;
 mod tree;
 mod view;
 mod volatile;
+mod watched;
 
 pub use activity::PairActivity;
 pub use depth::{Depth, Filler, Level, MAX_DEPTH_ORDERS};
@@ -41,11 +44,11 @@ pub use feed::{Change, FEED_CHANGES, Token, TokenError};
 pub use feeder::{Feeder, Work};
 pub use filter::{Filter, Number};
 pub use finished::MakerPage;
-pub use ledger::Known;
 pub use projection::{Projection, unix_now_ms};
 pub use projector::{Projector, ProjectorError};
 pub use query::{Comparison, Condition, MAX_SCANNED_ORDERS, Page, Property, Query, Sort, TooBroad};
 pub use quote::{Fill, MAX_QUOTE_FILLS, QUOTE_EXPIRY_MARGIN_SECONDS, Quote, QuoteRequest, Target};
+pub use readings::Known;
 pub use replica::Replica;
 pub use sra_events::{
     Cause, Trend,

@@ -55,11 +55,9 @@ impl View {
     pub fn probes_recorded_after(&self, number: u64) -> impl Iterator<Item = Probe> {
         let entries = move || self.entries_changed_after(Some(number));
         let recent = self.ledger.recent_readings.seek(move |(read_at, ..)| *read_at <= number);
-        let recent = recent.flat_map(|((_, contract, subject), ())| self.probes_about(*contract, *subject));
-        let shared = entries().flat_map(|entry| entry.needs.probes()).chain(recent);
+        let recent = recent.flat_map(|((_, contract, subject), ())| self.probes_naming(*contract, *subject));
+        let shared = entries().flat_map(|entry| entry.needs.each_probe()).chain(recent);
         let shared = shared.filter(move |probe| self.reading(probe).is_some_and(|known| known.read_at > number));
-        shared
-            .cloned()
-            .chain(entries().filter(move |entry| entry.read_at > number).flat_map(|entry| entry.own_probes()))
+        shared.chain(entries().filter(move |entry| entry.read_at > number).flat_map(|entry| entry.own_probes()))
     }
 }

@@ -1,6 +1,6 @@
 //! A persistent B-tree that knows its counts. A clone is O(1), and a position is found in O(log n).
 
-use std::{iter::Peekable, sync::Arc};
+use std::{cmp::Ordering, iter::Peekable, sync::Arc};
 
 /// A write copies one node a level, so nodes stay small.
 const MAX_WIDTH: usize = 32;
@@ -34,13 +34,30 @@ impl<K, V> Default for Tree<K, V> {
     }
 }
 
-/// Where `key` belongs. Most keys here are counters, so the far end is tried first.
-fn child_index<K: Ord>(bounds: &[K], key: &K) -> usize {
-    if bounds.last().is_none_or(|last| last <= key) {
-        bounds.len()
-    } else {
-        bounds.partition_point(|bound| bound <= key)
+/// How many items satisfy `is_before`. It goes in strides and not by halves, since the processor can then fetch the
+/// items side by side, and a large book's nodes are rarely in its cache.
+fn count_before<T>(items: &[T], is_before: impl Fn(&T) -> bool) -> usize {
+    const STRIDE: usize = 6;
+    // Most keys here are counters, so the far end is tried first.
+    if items.last().is_none_or(&is_before) {
+        return items.len();
     }
+    let mut count = 0;
+    while items.get(count + STRIDE - 1).is_some_and(&is_before) {
+        count += STRIDE;
+    }
+    count + items[count..].iter().take(STRIDE - 1).take_while(|item| is_before(item)).count()
+}
+
+/// The child that has the key which `compare` finds equal.
+fn child_index<K>(bounds: &[K], compare: impl Fn(&K) -> Ordering) -> usize {
+    count_before(bounds, |bound| compare(bound).is_le())
+}
+
+/// Where that key is, or else where it belongs.
+fn search<K, V>(items: &[(K, V)], compare: impl Fn(&K) -> Ordering) -> Result<usize, usize> {
+    let index = count_before(items, |(held, _)| compare(held).is_lt());
+    if items.get(index).is_some_and(|(held, _)| compare(held).is_eq()) { Ok(index) } else { Err(index) }
 }
 
 /// In small steps, since doubling would leave much of the leaves' memory unused.
@@ -62,27 +79,37 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
     }
 
     pub fn get(&self, key: &K) -> Option<&V> {
+        self.get_by(|held| held.cmp(key))
+    }
+
+    /// `compare` tells how a key stands to the wanted one.
+    pub fn get_by(&self, compare: impl Fn(&K) -> Ordering) -> Option<&V> {
         match &*self.node {
-            Node::Leaf(items) => items.binary_search_by(|(held, _)| held.cmp(key)).ok().map(|index| &items[index].1),
-            Node::Branch { bounds, children } => children[child_index(bounds, key)].get(key),
+            Node::Leaf(items) => search(items, compare).ok().map(|index| &items[index].1),
+            Node::Branch { bounds, children } => children[child_index(bounds, &compare)].get_by(compare),
         }
     }
 
     pub fn get_mut(&mut self, key: &K) -> Option<&mut V> {
         match Arc::make_mut(&mut self.node) {
-            Node::Leaf(items) => {
-                items.binary_search_by(|(held, _)| held.cmp(key)).ok().map(|index| &mut items[index].1)
-            }
-            Node::Branch { bounds, children } => children[child_index(bounds, key)].get_mut(key),
+            Node::Leaf(items) => search(items, |held| held.cmp(key)).ok().map(|index| &mut items[index].1),
+            Node::Branch { bounds, children } => children[child_index(bounds, |held| held.cmp(key))].get_mut(key),
+        }
+    }
+
+    fn last_key(&self) -> Option<&K> {
+        match &*self.node {
+            Node::Leaf(items) => items.last().map(|(key, _)| key),
+            Node::Branch { children, .. } => children.last()?.last_key(),
         }
     }
 
     /// How many keys satisfy `is_before`, which must hold for a prefix of all possible keys.
     pub fn rank(&self, is_before: impl Fn(&K) -> bool) -> usize {
         match &*self.node {
-            Node::Leaf(items) => items.partition_point(|(key, _)| is_before(key)),
+            Node::Leaf(items) => count_before(items, |(key, _)| is_before(key)),
             Node::Branch { bounds, children } => {
-                let index = bounds.partition_point(&is_before);
+                let index = count_before(bounds, &is_before);
                 children[..index].iter().map(Self::len).sum::<usize>() + children[index].rank(is_before)
             }
         }
@@ -108,9 +135,9 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
     /// The first item at or after `key`.
     pub fn first_from(&self, key: &K) -> Option<&(K, V)> {
         match &*self.node {
-            Node::Leaf(items) => items.get(items.partition_point(|(held, _)| held < key)),
+            Node::Leaf(items) => items.get(count_before(items, |(held, _)| held < key)),
             Node::Branch { bounds, children } => {
-                children[child_index(bounds, key)..].iter().find_map(|child| child.first_from(key))
+                children[child_index(bounds, |held| held.cmp(key))..].iter().find_map(|child| child.first_from(key))
             }
         }
     }
@@ -120,7 +147,7 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
         let mut items = items.into_iter().peekable();
         while let Some((key, value)) = items.next() {
             self.insert(key, value);
-            if items.peek().is_some() {
+            if items.peek().is_some_and(|(next, _)| self.last_key() < Some(next)) {
                 self.fill_last_leaf(&mut items);
             }
         }
@@ -169,8 +196,7 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
         let split = match Arc::make_mut(&mut self.node) {
             Node::Leaf(items) => {
                 let appends = items.last().is_none_or(|(last, _)| *last < key);
-                let found = if appends { Err(items.len()) } else { items.binary_search_by(|(held, _)| held.cmp(&key)) };
-                match found {
+                match search(items, |held| held.cmp(&key)) {
                     Ok(index) => return (Some(std::mem::replace(&mut items[index], (key, value)).1), None),
                     Err(index) => {
                         make_room(items);
@@ -185,7 +211,7 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
                 })
             }
             Node::Branch { bounds, children } => {
-                let index = child_index(bounds, &key);
+                let index = child_index(bounds, |held| held.cmp(&key));
                 match children[index].insert_below(key, value, is_last && index == bounds.len()) {
                     (Some(replaced), _) => return (Some(replaced), None),
                     (None, Some((bound, right))) => {
@@ -208,9 +234,9 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
 
     fn remove_below(&mut self, key: &K) -> Option<V> {
         let removed = match Arc::make_mut(&mut self.node) {
-            Node::Leaf(items) => items.remove(items.binary_search_by(|(held, _)| held.cmp(key)).ok()?).1,
+            Node::Leaf(items) => items.remove(search(items, |held| held.cmp(key)).ok()?).1,
             Node::Branch { bounds, children } => {
-                let index = child_index(bounds, key);
+                let index = child_index(bounds, |held| held.cmp(key));
                 let removed = children[index].remove_below(key)?;
                 Self::tidy(bounds, children, index);
                 removed
@@ -249,6 +275,19 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
             Node::Leaf(items) => items.len(),
             Node::Branch { children, .. } => children.len(),
         }
+    }
+}
+
+impl<K: Ord + Clone> Tree<K> {
+    pub fn add_all(&mut self, mut keys: Vec<K>) {
+        keys.sort_unstable();
+        self.extend(keys.into_iter().map(|key| (key, ())));
+    }
+
+    pub fn of_unsorted(keys: Vec<K>) -> Self {
+        let mut set = Self::default();
+        set.add_all(keys);
+        set
     }
 }
 

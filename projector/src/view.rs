@@ -1,13 +1,11 @@
-//! What readers and watchers can ask of the state.
+//! What readers can ask of the state.
 
-use std::{ops::Range, sync::Arc};
+use std::sync::Arc;
 
-use sra_events::{Block, BlockRange, RemovalReason, Terms, snapshot::Seal};
-use sra_protocol::{Address, B256, Exchange, Probe, Rules, Standing, State, U256};
+use sra_events::{Block, RemovalReason, Terms, snapshot::Seal};
+use sra_protocol::{Address, B256, Exchange, Rules, Standing, State};
 
-use crate::{
-    Change, Entry, Known, Token, TokenError, VolatileProbes, ledger::Ledger, listing::Listing, store::Position,
-};
+use crate::{Change, Entry, Token, TokenError, ledger::Ledger, listing::Listing, store::Position};
 
 /// The state after a whole number of events. It never changes, and holding it delays nobody.
 #[derive(Clone)]
@@ -85,8 +83,7 @@ impl View {
         if self.is_all_read() {
             return None;
         }
-        let own = entry.own_probes();
-        let unread = own.iter().chain(entry.needs.probes()).filter_map(|probe| self.ledger.unread.get(probe));
+        let unread = entry.probes().filter_map(|probe| self.ledger.unread.get(&probe));
         let deferred = self.deferred_at(entry.order.maker).filter(|_| entry.has_volatile_probes());
         let tip_number = self.tip().map(|tip| tip.number);
         unread.copied().chain(deferred.filter(|number| Some(*number) != tip_number)).min()
@@ -167,130 +164,5 @@ impl View {
     pub fn is_condensed_since(&self, token: Token) -> bool {
         token.position < self.ledger.feed_whole_from()
             && (self.count_changes_since(token) as u64) < self.ledger.counters.changes.saturating_sub(token.position)
-    }
-}
-
-/// What a watcher needs: where the projection stands, and what to watch.
-impl View {
-    /// Oldest first, ending in the tip.
-    pub fn recent_blocks(&self) -> &[Block] {
-        &self.ledger.trail.blocks
-    }
-
-    /// The hash of a recent block of the tip's chain, if it was seen.
-    pub fn hash_at(&self, number: u64) -> Option<B256> {
-        self.ledger.trail.hash_at(number)
-    }
-
-    /// Blocks whose activity is still to be fetched, oldest first.
-    pub fn history_lacks(&self) -> &[BlockRange] {
-        &self.ledger.trail.lacking
-    }
-
-    /// How many orders are in memory, and how many shared probes they have.
-    pub fn sizes(&self) -> (usize, usize) {
-        (self.ledger.entries.len(), self.ledger.readings.len())
-    }
-
-    /// The recorded answer to a shared probe or an order's own.
-    pub fn known(&self, probe: &Probe) -> Option<U256> {
-        self.ledger.known(probe)
-    }
-
-    /// Whether any shared probe asks this contract.
-    pub fn watches(&self, contract: Address) -> bool {
-        self.ledger
-            .readings
-            .seek(|probe| probe.contract < contract)
-            .next()
-            .is_some_and(|(at, _)| at.contract == contract)
-    }
-
-    /// Those contracts, in order.
-    pub fn watched_contracts(&self) -> impl Iterator<Item = Address> {
-        let after = |last: Option<Address>| {
-            let mut later = self.ledger.readings.seek(|probe| Some(probe.contract) <= last);
-            later.next().map(|(probe, _)| probe.contract)
-        };
-        std::iter::successors(after(None), move |last| after(Some(*last)))
-    }
-
-    pub fn tip_moves(&self) -> u64 {
-        self.ledger.counters.tip_moves
-    }
-
-    pub fn admissions(&self) -> u64 {
-        self.ledger.counters.admissions
-    }
-
-    /// Orders in memory, in admission order.
-    pub fn entries_from(&self, seq: u64) -> impl Iterator<Item = &Arc<Entry>> {
-        self.ledger.entries.seek(|held| *held < seq).map(|(_, entry)| entry)
-    }
-
-    pub fn pending(&self) -> impl Iterator<Item = &Arc<Entry>> {
-        self.resolve(self.ledger.pending.iter().map(|(seq, _)| *seq))
-    }
-
-    pub fn reading(&self, probe: &Probe) -> Option<&Known> {
-        self.ledger.readings.get(probe)
-    }
-
-    /// The shared probes in their order, all of them or those after one.
-    pub fn readings_after(&self, after: Option<&Probe>) -> impl Iterator<Item = &(Probe, Known)> + use<'_> {
-        self.ledger.readings.seek(|probe| Some(probe) <= after)
-    }
-
-    pub fn probes_about(&self, contract: Address, subject: B256) -> impl Iterator<Item = &Probe> {
-        self.ledger.probes_about(contract, subject)
-    }
-
-    /// The ranks, among all shared probes, of those that ask one contract.
-    pub fn ranks_of(&self, contract: Address) -> Range<usize> {
-        let rank = |is_before: fn(&Address, &Address) -> bool| {
-            self.ledger.readings.rank(|probe| is_before(&probe.contract, &contract))
-        };
-        rank(Address::lt)..rank(Address::le)
-    }
-
-    pub fn readings_at(&self, ranks: Range<usize>) -> impl Iterator<Item = &(Probe, Known)> {
-        self.ledger.readings.iter_from(ranks.start).take(ranks.len())
-    }
-
-    /// The ERC20 tokens that an order needs `account` to send or to receive.
-    pub fn tokens_of(&self, account: Address) -> impl Iterator<Item = Address> {
-        let from = self.ledger.tokens_by_account.seek(move |(held, _)| *held < account);
-        from.take_while(move |((held, _), ())| *held == account).map(|((_, token), ())| *token)
-    }
-
-    /// The probes that wait for a reading, in their order.
-    pub fn unread(&self) -> impl Iterator<Item = &Probe> {
-        self.ledger.unread.iter().map(|(probe, _)| probe)
-    }
-
-    pub fn is_unread(&self, probe: &Probe) -> bool {
-        self.ledger.unread.get(probe).is_some()
-    }
-
-    /// One that several makers ask comes once for each.
-    pub fn volatile_probes(&self) -> impl Iterator<Item = &Probe> {
-        self.volatile_by_maker().flat_map(|(_, probes)| probes.after(None))
-    }
-
-    pub fn volatile_by_maker(&self) -> impl Iterator<Item = &(Address, VolatileProbes)> {
-        self.ledger.volatile.by_maker.iter()
-    }
-
-    pub fn volatile_of(&self, maker: Address) -> Option<&VolatileProbes> {
-        self.ledger.volatile.by_maker.get(&maker)
-    }
-
-    /// The makers whose volatile probes are not read at every block, each with the block of its oldest answer.
-    pub fn deferred_makers(&self) -> impl ExactSizeIterator<Item = (Address, u64)> + use<> {
-        Vec::from_iter(self.ledger.volatile.deferred.iter().copied()).into_iter()
-    }
-
-    pub fn deferred_at(&self, maker: Address) -> Option<u64> {
-        self.ledger.volatile.deferred.get(&maker).copied()
     }
 }

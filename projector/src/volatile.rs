@@ -68,7 +68,7 @@ impl Volatile {
         }
         let maker = placed.order.maker;
         let mut probes = self.by_maker.remove(&maker).unwrap_or_default();
-        placed.needs.probes().filter(|probe| probe.is_volatile()).for_each(|probe| edit(&mut probes, probe));
+        placed.needs.volatile_probes().for_each(|probe| edit(&mut probes, probe));
         if probes.count() > 0 {
             self.by_maker.insert(maker, probes);
         }

@@ -19,7 +19,7 @@ impl Fold {
         // An order that comes again keeps its old place, where a watcher would not look for it.
         let has_old_place = entry.seq != mark;
         if has_old_place {
-            entry.needs.probes().for_each(|probe| self.ledger.note_recent(probe, block.number));
+            entry.needs.each_probe().for_each(|probe| self.ledger.note_recent(&probe, block.number));
         }
         if !is_read_at_tip || has_old_place {
             self.mark_pending(entry.seq, mark);
@@ -66,13 +66,14 @@ impl Fold {
     ) -> bool {
         let at_tip = self.ledger.tip().is_some_and(|tip| tip.hash == read_at.hash);
         let mut has_all = true;
-        for probe in entry.needs.probes() {
-            let value = readings.iter().find(|reading| reading.probe == *probe).map(|reading| reading.value);
+        for probe in entry.needs.each_probe() {
+            let value = readings.iter().find(|reading| reading.probe == probe).map(|reading| reading.value);
             has_all &= value.is_some();
             // Other orders rely on a known reading, so only one taken at the tip may replace it.
             let may_replace = at_tip && value.is_some();
-            if may_replace || self.ledger.readings.get(probe).is_none() {
-                self.record_reading(probe.clone(), value.unwrap_or(probe.presumed()), read_at.number, affected);
+            if may_replace || self.ledger.readings.get(&probe).is_none() {
+                let value = value.unwrap_or(probe.presumed());
+                self.record_reading(probe, value, read_at.number, affected);
             }
         }
         at_tip && has_all

@@ -2,17 +2,17 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    hash::BuildHasher,
+    hash::{BuildHasher, Hash},
     sync::Arc,
 };
 
 use foldhash::HashSet;
-use sra_protocol::{Bytes, Needs, Order, Probe, U256};
+use sra_protocol::{Needs, Order, Pattern, Probe, U256};
 
-use crate::Placed;
+use crate::{Placed, pool::Pool};
 
-/// Past this many distinct assets, sharing starts afresh. It only saves memory.
-const MAX_SHARED_ASSETS: usize = 10_000;
+/// So many of a maker's groups are looked through for a probe. Any more are filed under each of their probes.
+const GROUPS_UNDER_A_MAKER: usize = 8;
 
 /// A member of a group is one word: the bit length of the order's size, and below it `seq`. So the orders that a
 /// maker's funds cover well come first.
@@ -38,22 +38,28 @@ fn group_of(needs: &Arc<Needs>) -> Group {
 pub(crate) struct Dependents {
     groups: HashSet<Arc<Needs>>,
     members: BTreeSet<(Group, u64)>,
-    /// By the probe's hash, which is a fourteenth of its size.
-    groups_by_probe: BTreeMap<(u64, Group), Arc<Needs>>,
-    assets: HashSet<Bytes>,
+    /// By the hash of the maker's word, or of a probe.
+    filed: BTreeMap<(u64, Group), Arc<Needs>>,
+    patterns: Pool<Arc<Pattern>>,
 }
 
 impl Dependents {
     /// Returns the group's copy of `needs`.
     pub fn join(&mut self, seq: u64, order: &Order, needs: Needs) -> Arc<Needs> {
-        let needs = self.groups.get(&needs).cloned().unwrap_or_else(|| self.add_group(Arc::new(needs)));
+        let needs = self.groups.get(&needs).cloned().unwrap_or_else(|| self.add_group(needs));
         self.members.insert((group_of(&needs), member(seq, order)));
         needs
     }
 
-    fn add_group(&mut self, needs: Arc<Needs>) -> Arc<Needs> {
-        for probe in needs.probes() {
-            self.groups_by_probe.insert((self.hash_of(probe), group_of(&needs)), needs.clone());
+    fn add_group(&mut self, mut needs: Needs) -> Arc<Needs> {
+        needs.share_pattern(|pattern| self.patterns.share(pattern));
+        let (maker, needs) = (needs.maker().into_word(), Arc::new(needs));
+        let is_under_maker = self.filed_under(self.hash_of(maker)).count() < GROUPS_UNDER_A_MAKER;
+        if is_under_maker {
+            self.filed.insert((self.hash_of(maker), group_of(&needs)), needs.clone());
+        }
+        for probe in needs.each_probe().filter(|probe| !is_under_maker || probe.subject() != maker) {
+            self.filed.insert((self.hash_of(probe), group_of(&needs)), needs.clone());
         }
         self.groups.insert(needs.clone());
         needs
@@ -66,11 +72,13 @@ impl Dependents {
             return Vec::new();
         }
         self.groups.remove(needs);
-        let is_unused = |probe: &&Probe| {
-            let was_there = self.groups_by_probe.remove(&(self.hash_of(probe), group_of(needs))).is_some();
-            was_there && self.groups_with(probe).next().is_none()
-        };
-        needs.probes().filter(is_unused).cloned().collect()
+        let mut probes = BTreeSet::from_iter(needs.each_probe());
+        self.filed.remove(&(self.hash_of(order.maker.into_word()), group_of(needs)));
+        for probe in &probes {
+            self.filed.remove(&(self.hash_of(probe), group_of(needs)));
+        }
+        probes.retain(|probe| self.groups_with(probe).next().is_none());
+        Vec::from_iter(probes)
     }
 
     /// The orders that may stand differently when `probe` changes between answers of `least` or more, in no order.
@@ -81,28 +89,19 @@ impl Dependents {
     }
 
     fn groups_with(&self, probe: &Probe) -> impl Iterator<Item = &Arc<Needs>> {
-        let hash = self.hash_of(probe);
-        let groups = self.groups_by_probe.range((hash, Group::MIN)..=(hash, Group::MAX)).map(|(_, needs)| needs);
-        groups.filter(move |needs| needs.probes().any(|own| own == probe))
+        let groups = self.filed_under(self.hash_of(probe.subject())).chain(self.filed_under(self.hash_of(probe)));
+        groups.filter(move |needs| needs.each_probe().any(|own| own == *probe))
+    }
+
+    fn filed_under(&self, hash: u64) -> impl Iterator<Item = &Arc<Needs>> {
+        self.filed.range((hash, Group::MIN)..=(hash, Group::MAX)).map(|(_, needs)| needs)
     }
 
     fn members_from(&self, needs: &Arc<Needs>, first: u64) -> impl Iterator<Item = u64> {
         self.members.range((group_of(needs), first)..=(group_of(needs), u64::MAX)).map(|(_, member)| *member)
     }
 
-    fn hash_of(&self, probe: &Probe) -> u64 {
-        self.groups.hasher().hash_one(probe)
-    }
-
-    /// Makes `data` share its allocation with equal asset data.
-    pub fn share_asset(&mut self, data: &mut Bytes) {
-        if let Some(shared) = self.assets.get(data) {
-            *data = shared.clone();
-            return;
-        }
-        if self.assets.len() == MAX_SHARED_ASSETS {
-            self.assets.clear();
-        }
-        self.assets.insert(data.clone());
+    fn hash_of(&self, key: impl Hash) -> u64 {
+        self.groups.hasher().hash_one(key)
     }
 }

@@ -30,8 +30,8 @@ impl Fold {
 
     /// Tokens before `floor` become too old.
     pub fn raise_feed_floor(&mut self, floor: u64) {
-        while let Some((position, change)) = self.ledger.feed.first_from(&0).filter(|(at, _)| *at < floor).cloned() {
-            if self.is_last_of_its_order(position, &change) {
+        while let Some(&(position, ref change)) = self.ledger.feed.first_from(&0).filter(|(at, _)| *at < floor) {
+            if self.is_last_of_its_order(position, change) {
                 self.last_changes.remove(&change.placed.seq);
             }
             self.drop_change(position);
@@ -40,9 +40,10 @@ impl Fold {
     }
 
     pub fn trim_feed(&mut self) {
-        let last_in_excess = self.ledger.feed.len().checked_sub(2 * FEED_CHANGES + 1);
-        if let Some((position, _)) = last_in_excess.and_then(|rank| self.ledger.feed.iter_from(rank).next()) {
-            self.raise_feed_floor(position + 1);
+        while self.ledger.feed.len() > 2 * FEED_CHANGES
+            && let Some((oldest, _)) = self.ledger.feed.first_from(&0)
+        {
+            self.raise_feed_floor(oldest + 1);
         }
     }
 

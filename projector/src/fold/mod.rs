@@ -16,9 +16,9 @@ use std::{collections::BTreeSet, sync::Arc};
 use dependents::Dependents;
 use foldhash::HashMap;
 use sra_events::{Block, Event, snapshot::Seal};
-use sra_protocol::{Address, B256, Exchange, Needs, Order, Probe, Rules, Standing, U256};
+use sra_protocol::{Address, B256, Bytes, Exchange, Needs, Order, Probe, Rules, Standing, U256};
 
-use crate::{Cause, Change, Entry, Known, Placed, Trend, ledger::Ledger, trades::TradeKey};
+use crate::{Cause, Change, Entry, Known, Placed, Trend, ledger::Ledger, pool::Pool, trades::TradeKey};
 
 /// Enough for `keep_s` to find one that is old enough.
 const KEPT_SEALS: usize = 64;
@@ -58,6 +58,7 @@ pub(crate) struct Fold {
     pub ledger: Ledger,
     pub effects: Effects,
     dependents: Dependents,
+    assets: Pool<Bytes>,
     /// For each order in the feed, by `seq`, the position of its last change.
     last_changes: HashMap<u64, u64>,
 }
@@ -95,8 +96,8 @@ impl Fold {
     ) -> Option<Arc<Placed>> {
         let needs = Needs::under(self.ledger.rules, &order, hash, self.ledger.exchange(order.exchange)?).ok()?;
         let needs = self.dependents.join(seq, &order, needs);
-        self.dependents.share_asset(&mut order.maker_asset);
-        self.dependents.share_asset(&mut order.taker_asset);
+        self.assets.share(&mut order.maker_asset);
+        self.assets.share(&mut order.taker_asset);
         Some(Arc::new(Placed { seq, hash, order, created_at_ms, admitted_at, needs }))
     }
 
@@ -128,8 +129,8 @@ impl Fold {
         }
         self.mark_read(&probe);
         if before != Some(known) {
-            self.effects.readings.insert(probe.clone());
-            self.ledger.set_reading(probe, known);
+            self.ledger.readings.set(&probe, known);
+            self.effects.readings.insert(probe);
         }
         replaced.is_some()
     }
@@ -142,7 +143,7 @@ impl Fold {
 
     fn forget(&mut self, probe: Probe) {
         self.mark_read(&probe);
-        self.ledger.forget_reading(&probe);
+        self.ledger.readings.forget(&probe);
         self.effects.readings.insert(probe);
     }
 
@@ -155,7 +156,7 @@ impl Fold {
     }
 
     fn mark_read(&mut self, probe: &Probe) {
-        if self.ledger.unread.remove(probe).is_some() {
+        if !self.ledger.unread.is_empty() && self.ledger.unread.remove(probe).is_some() {
             self.effects.unread.insert(probe.clone());
         }
     }

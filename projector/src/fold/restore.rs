@@ -28,7 +28,7 @@ impl Fold {
             }
             Content::Readings(readings) => {
                 for KeptReading { probe, value, read_at } in readings {
-                    ledger.set_lone_reading(probe, Known { value, read_at });
+                    ledger.set_lone_reading(&probe, Known { value, read_at });
                 }
             }
             Content::Unread(all) => {
@@ -59,8 +59,8 @@ impl Fold {
     }
 
     pub fn restore_trade(&mut self, mut trade: Trade) {
-        self.dependents.share_asset(&mut trade.maker_asset);
-        self.dependents.share_asset(&mut trade.taker_asset);
+        self.assets.share(&mut trade.maker_asset);
+        self.assets.share(&mut trade.taker_asset);
         self.ledger.trades.insert(trade);
     }
 

@@ -29,11 +29,11 @@ impl Fold {
 
     fn presume_missing_readings(&mut self, placed: &Arc<Placed>) {
         let tip_number = self.ledger.tip().map_or(0, |tip| tip.number);
-        for probe in placed.needs.probes() {
-            if self.ledger.readings.get(probe).is_none() {
-                self.ledger.set_lone_reading(probe.clone(), Known { value: probe.presumed(), read_at: tip_number });
+        for probe in placed.needs.each_probe() {
+            if self.ledger.readings.get(&probe).is_none() {
+                self.ledger.set_lone_reading(&probe, Known { value: probe.presumed(), read_at: tip_number });
                 self.effects.readings.insert(probe.clone());
-                self.mark_unread(probe.clone(), tip_number);
+                self.mark_unread(probe, tip_number);
             }
         }
     }

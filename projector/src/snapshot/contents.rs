@@ -50,9 +50,8 @@ pub(super) fn core(ledger: &Ledger) -> impl Iterator<Item = Content> + Send {
     let removals = removals.map(|(hash, it)| KeptRemoval { hash: *hash, reason: it.reason, expires_at: it.expires_at });
     let deferrals =
         ledger.volatile.deferred.iter().map(|(maker, number)| Deferral { maker: *maker, read_at: Some(*number) });
-    let readings = ledger.readings.iter();
-    let readings =
-        readings.map(|(probe, known)| KeptReading { probe: probe.clone(), value: known.value, read_at: known.read_at });
+    let readings = ledger.readings.iter_from(0);
+    let readings = readings.map(|(probe, known)| KeptReading { probe, value: known.value, read_at: known.read_at });
     let unread = ledger.unread.iter().map(|(probe, held_at)| UnreadProbe { probe: probe.clone(), held_at: *held_at });
     let orders = ledger.entries.iter().map(|(seq, entry)| kept_order(entry, ledger.pending.get(seq).copied()));
     let trades = ledger.trades.all.iter().map(|(_, trade)| Trade::clone(trade));

@@ -2,26 +2,20 @@
 
 use std::sync::Arc;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 use sra_events::snapshot::ChangedOrder;
-use sra_protocol::{B256, Bytes, Needs};
+use sra_protocol::{B256, Bytes, Needs, Pattern};
 
 use super::{Archive, StoreError};
-use crate::{Placed, ledger::Ledger};
+use crate::{Placed, ledger::Ledger, pool::Pool};
 
 #[derive(Default)]
 pub(crate) struct FeedOrders {
     /// Those that are not, or not so, in memory.
     orders: HashMap<B256, Arc<Placed>>,
-    needs: HashSet<Arc<Needs>>,
-    assets: HashSet<Bytes>,
-}
-
-fn shared<T: Clone + Eq + std::hash::Hash>(set: &mut HashSet<T>, value: T) -> T {
-    set.get(&value).cloned().unwrap_or_else(|| {
-        set.insert(value.clone());
-        value
-    })
+    needs: Pool<Arc<Needs>>,
+    patterns: Pool<Arc<Pattern>>,
+    assets: Pool<Bytes>,
 }
 
 impl FeedOrders {
@@ -47,9 +41,12 @@ impl FeedOrders {
         let needs = ledger
             .exchange(order.exchange)
             .and_then(|exchange| Needs::under(ledger.rules, &order, hash, exchange).ok());
-        let Some(needs) = needs.map(|needs| shared(&mut self.needs, Arc::new(needs))) else { return };
-        order.maker_asset = shared(&mut self.assets, order.maker_asset);
-        order.taker_asset = shared(&mut self.assets, order.taker_asset);
+        let Some(mut needs) = needs else { return };
+        needs.share_pattern(|pattern| self.patterns.share(pattern));
+        let mut needs = Arc::new(needs);
+        self.needs.share(&mut needs);
+        self.assets.share(&mut order.maker_asset);
+        self.assets.share(&mut order.taker_asset);
         self.orders.insert(hash, Arc::new(Placed { seq, hash, order, created_at_ms, admitted_at, needs }));
     }
 }

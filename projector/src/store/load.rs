@@ -14,7 +14,13 @@ use super::{
     readings::ReadingRuns,
     sizes,
 };
-use crate::{Entry, fold::Fold, ledger::Ledger, parallel::both, trail::Trail};
+use crate::{
+    Entry,
+    fold::Fold,
+    ledger::Ledger,
+    parallel::{ahead, both},
+    trail::Trail,
+};
 
 impl Store {
     pub fn load(&mut self) -> Result<(Fold, Position), StoreError> {
@@ -32,7 +38,8 @@ impl Store {
             ..Ledger::default()
         };
         let (mut ledger, mut entries, mut readings) = (fold.ledger.clone(), Ok(Vec::new()), Ok(Default::default()));
-        both(header.sizes[0], || entries = load_orders(table, &mut fold), || readings = load_marks(table, &mut ledger));
+        let count = header.sizes[0];
+        both(count, || entries = load_orders(table, count, &mut fold), || readings = load_marks(table, &mut ledger));
         (fold.ledger, self.readings) = (ledger, readings?);
         put_assessed(entries?, &mut fold.ledger);
         read_all(table, TRADE, |_, trade| {
@@ -87,24 +94,27 @@ fn load_marks(table: &dyn Table, ledger: &mut Ledger) -> Result<ReadingRuns, Sto
 }
 
 /// An order that cannot be placed is left out, and so found missing by the count.
-fn load_orders(table: &dyn Table, fold: &mut Fold) -> Result<Vec<Arc<Entry>>, StoreError> {
+fn load_orders(table: &dyn Table, count: usize, fold: &mut Fold) -> Result<Vec<Arc<Entry>>, StoreError> {
     let mut entries = Vec::new();
-    read_all(table, ORDER, |_, StoredOrder { seq, hash, order, created_at_ms, admitted_at, facts }| {
+    let decode = |give: &mut dyn FnMut(_)| {
+        read_all(table, ORDER, |_, stored| {
+            give(stored);
+            Ok(())
+        })
+    };
+    ahead(count, decode, |StoredOrder { seq, hash, order, created_at_ms, admitted_at, facts }| {
         let placed = fold.place(seq, hash, order.into_owned(), created_at_ms, admitted_at);
         entries.extend(placed.map(|placed| Arc::new(facts.into_entry(placed))));
-        Ok(())
     })?;
     Ok(entries)
 }
 
 fn put_assessed(mut entries: Vec<Arc<Entry>>, ledger: &mut Ledger) {
-    let assess =
-        |entries: &mut [&mut Entry]| entries.iter_mut().for_each(|entry| entry.standing = ledger.assess(entry));
-    // In the order of the readings, which spares most waits for memory.
-    let (count, mut sorted) = (entries.len(), Vec::from_iter(entries.iter_mut().map(Arc::make_mut)));
-    sorted
-        .sort_by_cached_key(|entry| (sra_protocol::asset::token_address(&entry.order.maker_asset), entry.order.maker));
-    let (first, second) = sorted.split_at_mut(count / 2);
+    let assess = |entries: &mut [Arc<Entry>]| {
+        entries.iter_mut().map(Arc::make_mut).for_each(|entry| entry.standing = ledger.assess(entry));
+    };
+    let count = entries.len();
+    let (first, second) = entries.split_at_mut(count / 2);
     both(count, || assess(first), || assess(second));
-    entries.into_iter().for_each(|entry| ledger.put(entry));
+    ledger.put_all(entries);
 }

@@ -8,7 +8,7 @@ mod load;
 mod readings;
 mod table;
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 pub(crate) use archive::Archive;
 pub use archive::DEFAULT_RETENTION_SECONDS;
@@ -23,6 +23,7 @@ pub(crate) use layout::{Archived, Position};
 use readings::ReadingRuns;
 use serde::Serialize;
 use sra_events::Genesis;
+use sra_protocol::Probe;
 pub(crate) use table::{SledTable, Unwritable};
 pub use table::{Table, Write};
 
@@ -76,7 +77,7 @@ impl Store {
     fn move_readings_to_runs(&mut self, ledger: &Ledger) -> Result<(), StoreError> {
         for rank in (0..ledger.readings.len()).step_by(KEYS_AT_ONCE) {
             let mut writes = vec![single(VERSION, &STORE_VERSION)?];
-            self.readings.write(ledger, &keys_from(&ledger.readings, rank), &mut writes)?;
+            self.readings.write(ledger, &probes_from(ledger, rank), &mut writes)?;
             self.table.write(writes)?;
         }
         while self.delete_some_of(READING)? {}
@@ -116,7 +117,7 @@ impl Store {
         for rank in (0..count.fold(1, usize::max)).step_by(KEYS_AT_ONCE) {
             let effects = Effects {
                 orders: keys_from(&ledger.entries, rank),
-                readings: keys_from(&ledger.readings, rank),
+                readings: probes_from(ledger, rank),
                 pending: keys_from(&ledger.pending, rank),
                 unread: keys_from(&ledger.unread, rank),
                 removals: keys_from(&ledger.removals.by_hash, rank),
@@ -209,6 +210,10 @@ fn write_rows(ledger: &Ledger, effects: &Effects, writes: &mut Vec<Write>) -> Re
 
 fn keys_from<K: Ord + Clone, V: Clone, C: FromIterator<K>>(tree: &Tree<K, V>, rank: usize) -> C {
     tree.iter_from(rank).take(KEYS_AT_ONCE).map(|(key, _)| key.clone()).collect()
+}
+
+fn probes_from(ledger: &Ledger, rank: usize) -> BTreeSet<Probe> {
+    ledger.readings.iter_from(rank).take(KEYS_AT_ONCE).map(|(probe, _)| probe).collect()
 }
 
 fn sizes(ledger: &Ledger) -> [usize; 3] {

@@ -17,7 +17,7 @@ const SLACK: usize = 4 * READINGS_PER_RUN;
 const DELETIONS_AT_ONCE: u64 = 1_000;
 
 /// `None` says that the reading has gone.
-type Item<'a> = (&'a Probe, Option<&'a Known>);
+type Item = (Probe, Option<Known>);
 
 #[derive(Default)]
 pub(super) struct ReadingRuns {
@@ -43,23 +43,24 @@ impl ReadingRuns {
         let numbers: Range<u64> = read(table, &[READING_EXTENT])?.unwrap_or_default();
         let (mut runs, mut due) = (Self { numbers: numbers.clone(), ..Self::default() }, numbers);
         let broken = || StoreError::Damaged("a run of its readings is missing".into());
+        let mut changes = Vec::new();
+        let mut take = |(probe, known): Item| {
+            known.inspect(|known| ledger.note_recent(&probe, known.read_at));
+            changes.push((ledger.readings.key_of(&probe), known));
+        };
         read_all(table, READING, |probe, known| {
             runs.has_rows = true;
-            decode(probe).map(|probe| ledger.set_lone_reading(probe, known))
+            decode(probe).map(|probe| take((probe, Some(known))))
         })?;
-        read_all(table, READING_RUN, |number, run: Vec<(Probe, Option<Known>)>| {
+        read_all(table, READING_RUN, |number, run: Vec<Item>| {
             if due.next() != Some(leading_number(number)?) {
                 return Err(broken());
             }
             runs.items += run.len();
-            for (probe, known) in run {
-                match known {
-                    Some(known) => ledger.set_lone_reading(probe, known),
-                    None => ledger.forget_reading(&probe),
-                }
-            }
+            run.into_iter().for_each(&mut take);
             Ok(())
         })?;
+        ledger.readings.load(changes);
         if due.is_empty() { Ok(runs) } else { Err(broken()) }
     }
 
@@ -75,7 +76,8 @@ impl ReadingRuns {
         if self.lap.is_none() && self.items > ledger.readings.len() * 3 / 2 + SLACK {
             self.lap = Some(Lap { first_run: self.numbers.end, items_before: self.items, last_written: None });
         }
-        let mut items = Vec::from_iter(changed.iter().map(|probe| (probe, ledger.readings.get(probe))));
+        let mut items =
+            Vec::from_iter(changed.iter().map(|probe| (probe.clone(), ledger.readings.get(probe).copied())));
         items.extend(self.go_on_with_lap(ledger, READINGS_PER_RUN.max(2 * changed.len())));
         for run in items.chunks(READINGS_PER_RUN) {
             writes.push((key(READING_RUN, self.numbers.end.to_be_bytes()), Some(encode(&run)?)));
@@ -90,14 +92,14 @@ impl ReadingRuns {
         Ok(())
     }
 
-    fn go_on_with_lap<'a>(&mut self, ledger: &'a Ledger, count: usize) -> Vec<Item<'a>> {
+    fn go_on_with_lap(&mut self, ledger: &Ledger, count: usize) -> Vec<Item> {
         let Some(mut lap) = self.lap.take() else { return Vec::new() };
-        let rest = ledger.readings.seek(|probe| Some(probe) <= lap.last_written.as_ref());
+        let rest = ledger.readings.iter_from(lap.last_written.map_or(0, |last| ledger.readings.rank_after(&last)));
         let items = Vec::from_iter(rest.take(count).map(|(probe, known)| (probe, Some(known))));
         if items.len() < count {
             (self.needed_from, self.items) = (lap.first_run, self.items - lap.items_before);
         } else {
-            lap.last_written = items.last().map(|(probe, _)| Probe::clone(probe));
+            lap.last_written = items.last().map(|(probe, _)| probe.clone());
             self.lap = Some(lap);
         }
         items
@@ -122,8 +124,8 @@ mod tests {
                 let owner = Address::left_padding_from(&random.u16(..1_000).to_be_bytes());
                 let probe = Probe { contract: Address::ZERO, question: Question::Balance { owner } };
                 match random.u8(..4) {
-                    0 => ledger.forget_reading(&probe),
-                    _ => ledger.set_reading(probe.clone(), Known { value: U256::from(random.u8(..)), read_at: step }),
+                    0 => ledger.readings.forget(&probe),
+                    _ => ledger.readings.set(&probe, Known { value: U256::from(random.u8(..)), read_at: step }),
                 }
                 changed.insert(probe);
             }
@@ -132,7 +134,7 @@ mod tests {
 
             let mut loaded = Ledger::default();
             let reopened = ReadingRuns::load(&table, &mut loaded).unwrap();
-            assert!(loaded.readings.iter().eq(ledger.readings.iter()), "at step {step}");
+            assert!(loaded.readings.iter_from(0).eq(ledger.readings.iter_from(0)), "at step {step}");
             assert!(reopened.items < 5_000, "{} items at step {step}", reopened.items);
             if step % 37 == 0 {
                 runs = reopened;

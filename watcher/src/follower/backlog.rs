@@ -46,7 +46,7 @@ impl Backlog {
     pub fn next(&self, view: &View, size: usize) -> Slice {
         let (mut probes, mut shared_from, mut orders_from) = (Vec::new(), None, None);
         if let Some(rank) = self.shared_from {
-            probes.extend(view.readings_at(rank..rank + size).map(|(probe, _)| probe.clone()));
+            probes.extend(view.probes_from(rank).take(size));
             shared_from = Some(rank + size).filter(|next| *next < view.sizes().1);
         }
         if let Some(seq) = self.orders_from {

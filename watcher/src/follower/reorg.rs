@@ -61,9 +61,8 @@ pub(super) async fn revived(
             continue;
         }
         // An order that lacks a shared reading is pending, and so all of it is read again.
-        let reading =
-            |probe: &Probe| Some(Reading { probe: probe.clone(), value: *values.get(probe).filter(|_| is_read)? });
-        let readings = entry.needs.probes().filter_map(reading).collect();
+        let reading = |probe: Probe| Some(Reading { value: *values.get(&probe).filter(|_| is_read)?, probe });
+        let readings = entry.needs.each_probe().filter_map(reading).collect();
         let (hash, order, created_at_ms) = (entry.hash, entry.order.clone(), entry.created_at_ms);
         revived.push(Admitted { hash, order, created_at_ms, block, filled, cancelled, readings });
     }

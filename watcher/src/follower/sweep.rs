@@ -22,12 +22,12 @@ impl Place {
     fn next(&self, view: &View, budget: usize) -> (Vec<Probe>, Self) {
         let order_count = (budget / ORDER_SHARE_OF_BUDGET / 2).max(1);
         let probe_count = budget.saturating_sub(2 * order_count).max(1);
-        let mut later = view.readings_after(self.after_probe.as_ref()).map(|(probe, _)| probe.clone());
+        let mut later = view.probes_from(self.after_probe.as_ref().map_or(0, |last| view.rank_after(last)));
         let mut probes = Vec::from_iter(later.by_ref().take(probe_count));
         let account = |probe: &Probe| (probe.contract, probe.subject());
         let last_account = probes.last().map(account);
         probes.extend(later.take(PROBES_TO_FINISH_AN_ACCOUNT).take_while(|probe| Some(account(probe)) == last_account));
-        let after_probe = probes.last().filter(|last| view.readings_after(Some(last)).next().is_some()).cloned();
+        let after_probe = probes.last().filter(|last| view.rank_after(last) < view.sizes().1).cloned();
 
         let entries = Vec::from_iter(view.entries_from(self.from_seq).take(order_count));
         // What v4 says of a finished order changes with its expiry.

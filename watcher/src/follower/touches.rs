@@ -19,10 +19,10 @@ const PROBES_OF_A_CHANGED_TOKEN: usize = 20_000;
 pub(super) fn add(view: &View, logs: &BlockLogs, head_number: u64, backlog: &mut Backlog) {
     let touched = &mut backlog.touched;
     touched.extend(logs.activity.iter().flat_map(|activity| of_activity(view, activity)));
-    touched.extend(of_transfers(view, &logs.touches).cloned());
-    touched.extend(logs.wide_touches.iter().flat_map(|touch| view.probes_about(touch.contract, touch.word)).cloned());
+    touched.extend(of_transfers(view, &logs.touches));
+    touched.extend(logs.wide_touches.iter().flat_map(|touch| view.probes_naming(touch.contract, touch.word)));
     let words: BTreeSet<_> = logs.touches.iter().chain(&logs.wide_touches).map(|touch| touch.word).collect();
-    touched.extend(words.into_iter().flat_map(|word| fungible_funds(view, word)).cloned());
+    touched.extend(words.into_iter().flat_map(|word| fungible_funds(view, word)));
     for token in BTreeSet::from_iter(&logs.stirred) {
         add_stirred(view, *token, head_number, backlog);
     }
@@ -36,7 +36,7 @@ fn of_activity(view: &View, activity: &Activity) -> Vec<Probe> {
         // A fill moves the maker's funds, even those of a token that logs nothing.
         (Action::Fill { .. }, Some(entry)) => {
             let [filled, _] = entry.own_probes();
-            entry.needs.probes().filter(|probe| probe.is_about_a_token()).cloned().chain([filled]).collect()
+            entry.needs.each_probe().filter(Probe::is_about_a_token).chain([filled]).collect()
         }
         (_, Some(entry)) => entry.own_probes().into_iter().skip(1).collect(),
         (_, None) => Vec::new(),
@@ -44,14 +44,14 @@ fn of_activity(view: &View, activity: &Activity) -> Vec<Probe> {
 }
 
 /// A collectible's transfer is tried again only if a log names its id, since its owner may have listed thousands.
-fn of_transfers<'a>(view: &'a View, touches: &[Touch]) -> impl Iterator<Item = &'a Probe> + use<'a> {
+fn of_transfers<'a>(view: &'a View, touches: &[Touch]) -> impl Iterator<Item = Probe> + use<'a> {
     let named: BTreeSet<Touch> = touches.iter().copied().collect();
     let owner = |&Touch { contract, word }: &Touch| {
         let known = view.reading(&Probe { contract, question: Question::OwnerOf { id: word.into() } })?;
         Some(Touch { contract, word: known.value.into() })
     };
     let subjects: BTreeSet<Touch> = named.iter().copied().chain(named.iter().filter_map(owner)).collect();
-    let probes = subjects.into_iter().flat_map(|touch| view.probes_about(touch.contract, touch.word));
+    let probes = subjects.into_iter().flat_map(|touch| view.probes_naming(touch.contract, touch.word));
     probes.filter(move |probe| match probe.question {
         Question::Transfer { via: Via::Erc721Proxy { id }, .. } => {
             named.contains(&Touch { contract: probe.contract, word: id.into() })
@@ -61,26 +61,22 @@ fn of_transfers<'a>(view: &'a View, touches: &[Touch]) -> impl Iterator<Item = &
 }
 
 /// Some tokens keep their books in another contract, and only that one logs.
-fn fungible_funds(view: &View, word: B256) -> impl Iterator<Item = &Probe> {
+fn fungible_funds(view: &View, word: B256) -> impl Iterator<Item = Probe> {
     let account = Some(Address::from_word(word)).filter(|account| account.into_word() == word && !account.is_zero());
     account
         .into_iter()
         .flat_map(|account| view.tokens_of(account))
-        .flat_map(move |token| view.probes_about(token, word))
+        .flat_map(move |token| view.probes_naming(token, word))
 }
 
 fn add_stirred(view: &View, token: Address, head_number: u64, backlog: &mut Backlog) {
-    let (ranks, is_of_token) = (view.ranks_of(token), |probe: &&Probe| probe.is_about_a_token());
-    if ranks.len() <= PROBES_READ_UNSAMPLED {
-        return backlog.touched.extend(view.readings_at(ranks).map(|(probe, _)| probe).filter(is_of_token).cloned());
+    if view.probe_count_of(token) <= PROBES_READ_UNSAMPLED {
+        return backlog.touched.extend(view.probes_of(token).filter(Probe::is_about_a_token));
     }
-    let stride = ranks.len() / SAMPLED_ACCOUNTS;
-    for rank in ranks.skip(head_number as usize % stride).step_by(stride) {
-        let subjects = view.readings_at(rank..rank + 1).map(|(probe, _)| probe.subject());
-        let probes = subjects.flat_map(|subject| view.probes_about(token, subject).take(PROBES_OF_A_SAMPLE));
-        for probe in probes.filter(is_of_token) {
+    for subject in view.sample_of(token, SAMPLED_ACCOUNTS, head_number as usize) {
+        for probe in view.probes_naming(token, subject).take(PROBES_OF_A_SAMPLE).filter(Probe::is_about_a_token) {
             if backlog.touched.insert(probe.clone()) {
-                backlog.samples.insert(probe.clone());
+                backlog.samples.insert(probe);
             }
         }
     }
@@ -89,7 +85,7 @@ fn add_stirred(view: &View, token: Address, head_number: u64, backlog: &mut Back
 /// For a token whose sample has changed. Returns the probes that have to wait.
 pub(super) fn add_all_of(view: &View, token: Address, backlog: &mut Backlog) -> Vec<Probe> {
     backlog.samples.retain(|probe| probe.contract != token);
-    let mut probes = view.readings_at(view.ranks_of(token)).map(|(probe, _)| probe.clone());
+    let mut probes = view.probes_of(token);
     backlog.touched.extend(probes.by_ref().take(PROBES_OF_A_CHANGED_TOKEN));
     probes.collect()
 }

@@ -130,7 +130,7 @@ impl<'a> Sieve<'a> {
             self.stirred.insert(contract);
         }
         let matters = |word: &B256| {
-            let is_subject = is_watched && view.probes_about(contract, *word).next().is_some();
+            let is_subject = is_watched && view.probes_naming(contract, *word).next().is_some();
             is_subject || (word[..12] == [0; 12] && view.tokens_of(Address::from_word(*word)).next().is_some())
         };
         let words = log.words(if is_known_kind { WORDS_OF_A_TRANSFER } else { WORDS_OF_OTHER_LOGS });

@@ -1,0 +1,69 @@
+//! Lets equal values share one allocation. It only saves memory.
+
+use std::{hash::Hash, sync::Arc};
+
+use foldhash::HashSet;
+use sra_protocol::Bytes;
+
+/// So few are not worth a sweep.
+const LEAST_SWEPT: usize = 1_000;
+/// Values as many as this are mostly unique, and sharing starts afresh.
+const MOST_KEPT: usize = 50_000;
+
+pub(crate) trait Shared: Clone + Eq + Hash {
+    fn has_other_owners(&self) -> bool;
+}
+
+impl<T: Eq + Hash> Shared for Arc<T> {
+    fn has_other_owners(&self) -> bool {
+        Arc::strong_count(self) > 1
+    }
+}
+
+impl Shared for Bytes {
+    fn has_other_owners(&self) -> bool {
+        !self.is_unique()
+    }
+}
+
+pub(crate) struct Pool<T> {
+    values: HashSet<T>,
+    sweep_at: usize,
+}
+
+impl<T> Default for Pool<T> {
+    fn default() -> Self {
+        Self { values: HashSet::default(), sweep_at: LEAST_SWEPT }
+    }
+}
+
+impl<T: Shared> Pool<T> {
+    pub fn share(&mut self, value: &mut T) {
+        if let Some(shared) = self.values.get(value) {
+            *value = shared.clone();
+            return;
+        }
+        if self.values.len() >= self.sweep_at {
+            self.sweep();
+        }
+        self.values.insert(value.clone());
+    }
+
+    fn sweep(&mut self) {
+        self.values.retain(Shared::has_other_owners);
+        if self.values.len() > MOST_KEPT {
+            self.values.clear();
+        }
+        self.sweep_at = LEAST_SWEPT.max(2 * self.values.len());
+    }
+}
+
+#[test]
+fn what_is_in_use_stays_shared_and_the_rest_goes() {
+    let (mut pool, mut first, mut again) = (Pool::default(), Arc::new(0), Arc::new(0));
+    pool.share(&mut first);
+    (1..10 * LEAST_SWEPT).for_each(|number| pool.share(&mut Arc::new(number)));
+    pool.share(&mut again);
+    assert!(Arc::ptr_eq(&first, &again));
+    assert!(pool.values.len() <= LEAST_SWEPT);
+}

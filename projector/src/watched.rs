@@ -1,0 +1,174 @@
+//! What a watcher asks of a view: where the projection stands, and what to watch.
+
+use std::{ops::Range, sync::Arc};
+
+use sra_events::{Block, BlockRange};
+use sra_protocol::{Address, B256, Probe, Question, U256};
+
+use crate::{Entry, Known, View, VolatileProbes, tree::Tree};
+
+fn is_about_erc20_funds(probe: &Probe) -> bool {
+    match probe.question {
+        Question::Balance { .. } => true,
+        Question::Receipt { via, .. } => via.id().is_none(),
+        _ => false,
+    }
+}
+
+impl View {
+    /// Oldest first, ending in the tip.
+    pub fn recent_blocks(&self) -> &[Block] {
+        &self.ledger.trail.blocks
+    }
+
+    /// The hash of a recent block of the tip's chain, if it was seen.
+    pub fn hash_at(&self, number: u64) -> Option<B256> {
+        self.ledger.trail.hash_at(number)
+    }
+
+    /// Blocks whose activity is still to be fetched, oldest first.
+    pub fn history_lacks(&self) -> &[BlockRange] {
+        &self.ledger.trail.lacking
+    }
+
+    /// How many orders are in memory, and how many shared probes they have.
+    pub fn sizes(&self) -> (usize, usize) {
+        (self.ledger.entries.len(), self.ledger.readings.len())
+    }
+
+    /// The recorded answer to a shared probe or an order's own.
+    pub fn known(&self, probe: &Probe) -> Option<U256> {
+        self.ledger.known(probe)
+    }
+
+    /// Whether any shared probe asks this contract.
+    pub fn watches(&self, contract: Address) -> bool {
+        self.probe_count_of(contract) > 0
+    }
+
+    /// Those contracts, in order.
+    pub fn watched_contracts(&self) -> impl Iterator<Item = Address> {
+        self.ledger.readings.contracts()
+    }
+
+    pub fn tip_moves(&self) -> u64 {
+        self.ledger.counters.tip_moves
+    }
+
+    pub fn admissions(&self) -> u64 {
+        self.ledger.counters.admissions
+    }
+
+    /// Orders in memory, in admission order.
+    pub fn entries_from(&self, seq: u64) -> impl Iterator<Item = &Arc<Entry>> {
+        self.ledger.entries.seek(|held| *held < seq).map(|(_, entry)| entry)
+    }
+
+    pub fn pending(&self) -> impl Iterator<Item = &Arc<Entry>> {
+        self.resolve(self.ledger.pending.iter().map(|(seq, _)| *seq))
+    }
+
+    pub fn reading(&self, probe: &Probe) -> Option<&Known> {
+        self.ledger.readings.get(probe)
+    }
+
+    /// The shared probes by subject and then by contract, from a rank on.
+    pub fn probes_from(&self, rank: usize) -> impl Iterator<Item = Probe> {
+        self.ledger.readings.iter_from(rank).map(|(probe, _)| probe)
+    }
+
+    /// The rank of the shared probe that follows this one, which need not be among them.
+    pub fn rank_after(&self, probe: &Probe) -> usize {
+        self.ledger.readings.rank_after(probe)
+    }
+
+    pub fn probes_naming(&self, contract: Address, subject: B256) -> impl Iterator<Item = Probe> {
+        self.ledger.readings.about(contract, subject)
+    }
+
+    pub fn probe_count_of(&self, contract: Address) -> usize {
+        self.ledger.readings.count_of(contract)
+    }
+
+    pub fn probes_of(&self, contract: Address) -> impl Iterator<Item = Probe> {
+        let subjects = self.ledger.readings.subjects_of(contract).into_iter().flat_map(Tree::iter);
+        subjects.flat_map(move |(subject, ())| self.probes_naming(contract, B256::from(*subject)))
+    }
+
+    /// About `count` of the subjects that a contract is asked about, evenly spread. Each `turn` gives others.
+    pub fn sample_of(&self, contract: Address, count: usize, turn: usize) -> Vec<B256> {
+        let Some(subjects) = self.ledger.readings.subjects_of(contract) else { return Vec::new() };
+        let stride = (subjects.len() / count.max(1)).max(1);
+        let ranks = (turn % stride..subjects.len()).step_by(stride);
+        ranks.filter_map(|rank| subjects.iter_from(rank).next()).map(|(subject, ())| B256::from(*subject)).collect()
+    }
+
+    /// The ERC20 tokens that an order needs `account` to send or to receive.
+    pub fn tokens_of(&self, account: Address) -> impl Iterator<Item = Address> {
+        let word = account.into_word();
+        let is_erc20 =
+            move |token: &Address| self.probes_naming(*token, word).any(|probe| is_about_erc20_funds(&probe));
+        self.ledger.readings.contracts_about(word).filter(is_erc20)
+    }
+
+    /// The probes that wait for a reading, in their order.
+    pub fn unread(&self) -> impl Iterator<Item = &Probe> {
+        self.ledger.unread.iter().map(|(probe, _)| probe)
+    }
+
+    pub fn is_unread(&self, probe: &Probe) -> bool {
+        self.ledger.unread.get(probe).is_some()
+    }
+
+    /// One that several makers ask comes once for each.
+    pub fn volatile_probes(&self) -> impl Iterator<Item = &Probe> {
+        self.volatile_by_maker().flat_map(|(_, probes)| probes.after(None))
+    }
+
+    pub fn volatile_by_maker(&self) -> impl Iterator<Item = &(Address, VolatileProbes)> {
+        self.ledger.volatile.by_maker.iter()
+    }
+
+    pub fn volatile_of(&self, maker: Address) -> Option<&VolatileProbes> {
+        self.ledger.volatile.by_maker.get(&maker)
+    }
+
+    /// The makers whose volatile probes are not read at every block, each with the block of its oldest answer.
+    pub fn deferred_makers(&self) -> impl ExactSizeIterator<Item = (Address, u64)> + use<> {
+        Vec::from_iter(self.ledger.volatile.deferred.iter().copied()).into_iter()
+    }
+
+    pub fn deferred_at(&self, maker: Address) -> Option<u64> {
+        self.ledger.volatile.deferred.get(&maker).copied()
+    }
+}
+
+/// The shared probes as references, in their own order. A view's first call to one of these copies and sorts them all,
+/// which [`View::probes_from`], [`View::probes_naming`] and [`View::probes_of`] do not.
+impl View {
+    /// All of them, or those after one.
+    pub fn readings_after(&self, after: Option<&Probe>) -> impl Iterator<Item = &(Probe, Known)> + use<'_> {
+        self.sorted_from(|probe| Some(probe) <= after).iter()
+    }
+
+    pub fn probes_about(&self, contract: Address, subject: B256) -> impl Iterator<Item = &Probe> {
+        let place = |probe: &Probe| (probe.contract, probe.subject());
+        let later = self.sorted_from(|probe| place(probe) < (contract, subject)).iter().map(|(probe, _)| probe);
+        later.take_while(move |probe| place(probe) == (contract, subject))
+    }
+
+    /// The ranks of those that ask one contract.
+    pub fn ranks_of(&self, contract: Address) -> Range<usize> {
+        let start = self.ledger.readings.sorted().partition_point(|(probe, _)| probe.contract < contract);
+        start..start + self.probe_count_of(contract)
+    }
+
+    pub fn readings_at(&self, ranks: Range<usize>) -> impl Iterator<Item = &(Probe, Known)> {
+        self.ledger.readings.sorted().iter().skip(ranks.start).take(ranks.len())
+    }
+
+    fn sorted_from(&self, is_before: impl Fn(&Probe) -> bool) -> &[(Probe, Known)] {
+        let all = self.ledger.readings.sorted();
+        &all[all.partition_point(|(probe, _)| is_before(probe))..]
+    }
+}
