@@ -6,7 +6,7 @@ use sra_protocol::Order;
 
 use crate::{
     Entry, Page, Query, View,
-    listing::{seq_of, tie_of},
+    listing::{Stretch, seq_of, tie_of},
     tree::Tree,
 };
 
@@ -29,17 +29,31 @@ impl Query {
 impl View {
     /// About how many items [`View::page_by_class`] looks at. `None` where it does not apply.
     pub(crate) fn cost_by_class(&self, query: &Query) -> Option<usize> {
-        query.goes_by_class().then(|| self.listing.facets.classes(query.version).0.saturating_add(query.skip))
+        let count = |stretch: &Stretch| self.listing.facets.classes(query.version, stretch).0;
+        let cost = || Stretch::all_for(&query.filter).iter().map(count).fold(query.skip, usize::saturating_add);
+        query.goes_by_class().then(cost)
+    }
+
+    /// The orders of each class that passes the filter.
+    fn passing_classes(&self, Query { version, filter, .. }: &Query) -> Vec<&Tree<u64>> {
+        let (stretches, mut sample) = (Stretch::all_for(filter), Order::blank(*version));
+        let classes = stretches.iter().flat_map(|stretch| self.listing.facets.classes(*version, stretch).1);
+        let passing = classes.filter(|(class, _)| {
+            class.imprint(&mut sample);
+            filter.matches(&sample)
+        });
+        let mut indexes = Vec::from_iter(passing.map(|(_, index)| index));
+        if stretches.len() > 1 {
+            // The same orders may have come as a class of each sort.
+            indexes.sort_by_cached_key(|index| index.first_from(&0));
+            indexes.dedup_by_key(|index| index.first_from(&0));
+        }
+        indexes
     }
 
     pub(crate) fn page_by_class(&self, query: &Query) -> Page<&Arc<Entry>> {
-        let mut sample = Order::blank(query.version);
-        let passing = self.listing.facets.classes(query.version).1.filter(|(class, _)| {
-            class.imprint(&mut sample);
-            query.filter.matches(&sample)
-        });
         let start = |index: &Tree<u64>| query.from_seq.map_or(0, |from| index.rank(|seq| *seq < from));
-        let indexes = Vec::from_iter(passing.map(|(_, index)| (index, start(index))));
+        let indexes = Vec::from_iter(self.passing_classes(query).into_iter().map(|index| (index, start(index))));
         let total: usize = indexes.iter().map(|(index, start)| index.len() - start).sum();
         let end = total.min(query.skip.saturating_add(query.limit));
         if query.skip >= end {

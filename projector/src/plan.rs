@@ -6,7 +6,7 @@ use sra_protocol::State;
 
 use crate::{
     Entry, MAX_SCANNED_ORDERS, Page, Query, Sort, TooBroad, View,
-    listing::{BookKey, Facet, seq_of, tie_of},
+    listing::{BookKey, Facet, Index, seq_of, tie_of},
     tree::Tree,
 };
 
@@ -23,7 +23,7 @@ enum Source<'a> {
     Few(Option<&'a Arc<Entry>>),
     Book(&'a Tree<BookKey>),
     /// With the rank to start at.
-    Index(&'a Tree<u64>, usize),
+    Index(Index<'a>, usize),
 }
 
 struct Plan<'a> {
@@ -128,9 +128,9 @@ impl View {
         let (facets, are_enough) =
             if query.wants_only_listed() { (self.facets_of_listed(query), true) } else { facets_of_held(query) };
         let is_exact = are_enough && filter.is_indexed() && query.conditions.is_empty();
-        let size = |facet: &Facet| self.listing.facets.get(*version, facet.clone()).map_or(0, Tree::len);
+        let size = |facet: &Facet| self.listing.index(*version, facet).map_or(0, Index::len);
         let Some(facet) = facets.iter().min_by_key(|facet| size(facet)) else { return few(None) };
-        let Some(index) = self.listing.facets.get(*version, facet.clone()) else { return few(None) };
+        let Some(index) = self.listing.index(*version, facet) else { return few(None) };
 
         if let Some((sold, bought)) = filter.maker_asset.as_ref().zip(filter.taker_asset.as_ref())
             && query.wants_only_listed()
@@ -142,8 +142,7 @@ impl View {
             }
         }
         let given = if facet.is_by_hash(*version) { Sequence::Hash } else { Sequence::Admission };
-        let start =
-            query.from_seq.filter(|_| given == Sequence::Admission).map_or(0, |from| index.rank(|seq| *seq < from));
+        let start = query.from_seq.filter(|_| given == Sequence::Admission).map_or(0, |from| index.count_below(from));
         let is_narrowed = is_narrowed || (matches!(facet, Facet::HeldOf(_)) && is_plain);
         Plan {
             source: Source::Index(index, start),
@@ -156,7 +155,7 @@ impl View {
 
     /// The facets that narrow the query.
     fn facets_of_listed(&self, query: &Query) -> Vec<Facet> {
-        let size = |facet: &Facet| self.listing.facets.get(query.version, facet.clone()).map_or(0, Tree::len);
+        let size = |facet: &Facet| self.listing.index(query.version, facet).map_or(0, Index::len);
         let mut facets = query.filter.facets(query.version);
         // One that every listed order passes, as the only Exchange is, costs nothing.
         facets.retain(|facet| size(facet) < size(&Facet::Listed));
@@ -172,21 +171,21 @@ impl View {
             Source::Few(entry) => Box::new(entry.into_iter().skip(skip)),
             Source::Book(book) => Box::new(book.iter_from(skip).map(|(key, ())| &key.entry)),
             Source::Index(index, start) => {
-                Box::new(self.resolve(index.iter_from(start.saturating_add(skip)).map(|(member, ())| seq_of(*member))))
+                Box::new(self.resolve(index.iter_from(start.saturating_add(skip)).map(seq_of)))
             }
         }
     }
 
     /// Takes in the orders that tie with the page's first and last, and sorts.
-    fn page_by_hash(&self, index: &Tree<u64>, skip: usize, limit: usize) -> Vec<&Arc<Entry>> {
+    fn page_by_hash(&self, index: Index, skip: usize, limit: usize) -> Vec<&Arc<Entry>> {
         let end = skip.saturating_add(limit).min(index.len());
         if skip >= end {
             return Vec::new();
         }
-        let tie_at = |rank| index.iter_from(rank).next().map_or(0, |(member, ())| tie_of(*member));
+        let tie_at = |rank| index.iter_from(rank).next().map_or(0, tie_of);
         let (first, last) = (tie_at(skip), tie_at(end - 1));
-        let start = index.rank(|member| *member < first);
-        let members = index.iter_from(start).map(|(member, ())| *member).take_while(|member| tie_of(*member) <= last);
+        let start = index.count_below(first);
+        let members = index.iter_from(start).take_while(|member| tie_of(*member) <= last);
         let mut entries = Vec::from_iter(self.resolve(members.map(seq_of)));
         entries.sort_by_key(|entry| entry.hash);
         entries.into_iter().skip(skip - start).take(limit).collect()

@@ -284,6 +284,11 @@ impl<K: Ord + Clone> Tree<K> {
         self.extend(keys.into_iter().map(|key| (key, ())));
     }
 
+    pub fn remove_all(&mut self, mut keys: Vec<K>) {
+        keys.sort_unstable();
+        keys.iter().for_each(|key| _ = self.remove(key));
+    }
+
     pub fn of_unsorted(keys: Vec<K>) -> Self {
         let mut set = Self::default();
         set.add_all(keys);

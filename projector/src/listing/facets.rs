@@ -1,23 +1,16 @@
 //! Orders in the order of their lists, once for each single filter that they pass.
 
+use std::cmp::Ordering;
+
 use foldhash::HashMap;
 use sra_protocol::{Address, Bytes, Order, Version, asset, asset::ProxyId};
 
-use super::{Shelf, Shift};
-use crate::{Placed, tree::Tree};
-
-/// A member of an index is one word. Its low bits are the order's `seq`, and in an index by hash, the rest is the hash's
-/// start. The few orders that share that are sorted when a page is made.
-const SEQ_BITS: u32 = 40;
-
-pub(crate) fn seq_of(member: u64) -> u64 {
-    member % (1 << SEQ_BITS)
-}
-
-/// The least member with the same start of the hash.
-pub(crate) fn tie_of(member: u64) -> u64 {
-    member - seq_of(member)
-}
+use super::{
+    Shelf, Shift,
+    class::{Class, Stretch, accounts_of},
+    member_by_hash, seq_of,
+};
+use crate::tree::Tree;
 
 /// A set of orders that has an index.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -52,35 +45,20 @@ pub(crate) enum Facet {
     Class(Box<Class>),
 }
 
-/// All that the filters can ask of an order, but for its maker. A book has few classes, however many orders it has.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Class {
-    assets: [Bytes; 2],
-    /// The Exchange, the sender, the taker and the fee recipient.
-    accounts: [Address; 4],
-}
-
-impl Class {
-    fn of(order: &Order) -> Self {
-        let assets = [order.maker_asset.clone(), order.taker_asset.clone()];
-        Self { assets, accounts: [order.exchange, order.sender, order.taker, order.fee_recipient] }
-    }
-
-    /// Makes `order` one of this class.
-    pub fn imprint(&self, order: &mut Order) {
-        [order.maker_asset, order.taker_asset] = self.assets.clone();
-        [order.exchange, order.sender, order.taker, order.fee_recipient] = self.accounts;
-    }
-}
-
 impl Facet {
     pub fn is_by_hash(&self, version: Version) -> bool {
         version.lists_by_hash() && *self >= Self::Listed
     }
 
-    fn member(&self, placed: &Placed) -> u64 {
-        let start = u64::from_be_bytes(std::array::from_fn(|index| placed.hash[index]));
-        if self.is_by_hash(placed.order.version) { tie_of(start) | placed.seq } else { placed.seq }
+    /// Those that an order is in on `shelf` and not on `other`, but for the ones that name its maker.
+    fn of(order: &Order, shelf: Shelf, other: Shelf) -> impl Iterator<Item = Self> {
+        let of_shelf = [
+            (shelf.is_held() && !other.is_held()).then_some(Self::Held),
+            (shelf.is_in_the_book() && !other.is_in_the_book()).then_some(Self::Kept),
+            (shelf.is_unlisted() && !other.is_unlisted()).then_some(Self::Unlisted),
+        ];
+        let of_listed = shelf.is_listed().then(|| Self::of_listed(order));
+        of_shelf.into_iter().flatten().chain(of_listed.into_iter().flatten())
     }
 
     fn of_listed(order: &Order) -> impl Iterator<Item = Self> {
@@ -100,30 +78,52 @@ impl Facet {
             Some(Self::TakerAsset(order.taker_asset.clone())),
             Some(Self::TraderAsset(order.maker_asset.clone())),
             Some(Self::TraderAsset(order.taker_asset.clone())),
-            Some(Self::Maker(order.maker)),
             Some(Self::Taker(order.taker)),
-            Some(Self::Trader(order.maker)),
-            Some(Self::Trader(order.taker)),
             Some(Self::FeeRecipient(order.fee_recipient)),
-            Some(Self::Class(Box::new(Class::of(order)))),
         ];
-        facets.into_iter().flatten()
+        facets.into_iter().flatten().chain(Class::all_of(order).map(|class| Self::Class(Box::new(class))))
     }
 }
 
+/// The facets that have a tree each.
 #[derive(Clone, Default)]
 pub(crate) struct Facets(Tree<(Version, Facet), Tree<u64>>);
 
+/// Orders of one class that make the same move.
+struct Convoy<'a> {
+    first: Shift<'a>,
+    members_by_hash: Vec<u64>,
+}
+
+fn convoys_of<'a>(shifts: &[Shift<'a>]) -> Vec<Convoy<'a>> {
+    let mut convoys = HashMap::default();
+    for &first @ Shift { entry, from, to } in shifts.iter().filter(|shift| shift.from != shift.to) {
+        let order = &entry.order;
+        let alike = (order.version, &order.maker_asset, &order.taker_asset, accounts_of(order), from, to);
+        let convoy = convoys.entry(alike).or_insert(Convoy { first, members_by_hash: Vec::new() });
+        convoy.members_by_hash.push(member_by_hash(entry));
+    }
+    convoys.into_values().collect()
+}
+
 impl Facets {
     /// `None` when there are none.
-    pub fn get(&self, version: Version, facet: Facet) -> Option<&Tree<u64>> {
-        self.0.get(&(version, facet))
+    pub(super) fn get(&self, version: Version, facet: &Facet) -> Option<&Tree<u64>> {
+        self.0.get_by(|(own_version, own)| (*own_version, own).cmp(&(version, facet)))
     }
 
-    /// How many classes the version has, and each with its listed orders.
-    pub fn classes(&self, version: Version) -> (usize, impl Iterator<Item = (&Class, &Tree<u64>)>) {
-        let start = self.0.rank(|(own, facet)| (*own, matches!(facet, Facet::Class(_))) < (version, true));
-        let count = self.0.rank(|(own, _)| *own <= version) - start;
+    /// The classes of a stretch, each with its listed orders.
+    pub fn classes(
+        &self,
+        version: Version,
+        stretch: &Stretch,
+    ) -> (usize, impl Iterator<Item = (&Class, &Tree<u64>)> + use<'_>) {
+        let place_of = |(own, facet): &(Version, Facet)| match facet {
+            Facet::Class(class) => own.cmp(&version).then_with(|| stretch.place_of(class)),
+            _ => own.cmp(&version).then(Ordering::Less),
+        };
+        let start = self.0.rank(|key| place_of(key).is_lt());
+        let count = self.0.rank(|key| place_of(key).is_le()) - start;
         let classes = self.0.iter_from(start).take(count).filter_map(|((_, facet), index)| match facet {
             Facet::Class(class) => Some((&**class, index)),
             _ => None,
@@ -131,34 +131,24 @@ impl Facets {
         (count, classes)
     }
 
-    /// Takes each order once. What joins and leaves is gathered first, so that each index is looked up once.
-    pub(super) fn apply<'a>(&mut self, shifts: impl Iterator<Item = Shift<'a>>) {
-        let [mut leaving, mut joining] = [(); 2].map(|()| HashMap::<_, Vec<u64>>::default());
-        for Shift { entry, from, to } in shifts.filter(|shift| shift.from != shift.to) {
-            for (seqs, shelf, other) in [(&mut leaving, from, to), (&mut joining, to, from)] {
-                let mut add = |facet: Facet| {
-                    let member = facet.member(entry);
-                    seqs.entry((entry.order.version, facet)).or_default().push(member);
-                };
-                match shelf {
-                    Shelf::Absent => continue,
-                    Shelf::Unlisted | Shelf::Removed => add(Facet::Unlisted),
-                    Shelf::Listed => Facet::of_listed(&entry.order).for_each(&mut add),
-                }
-                if shelf.is_in_the_book() && !other.is_in_the_book() {
-                    add(Facet::Kept);
-                }
-                if other == Shelf::Absent {
-                    add(Facet::Held);
-                    add(Facet::HeldOf(entry.order.maker));
+    /// What joins and leaves is gathered first, so that each index is looked up once and edited in order.
+    pub(super) fn apply(&mut self, shifts: &[Shift]) {
+        let convoys = convoys_of(shifts);
+        let mut traffic = HashMap::<_, [Vec<&[u64]>; 2]>::default();
+        for Convoy { first: Shift { entry, from, to }, members_by_hash } in &convoys {
+            for (way, shelf, other) in [(0, *from, *to), (1, *to, *from)] {
+                for facet in Facet::of(&entry.order, shelf, other) {
+                    traffic.entry((entry.order.version, facet)).or_default()[way].push(members_by_hash);
                 }
             }
         }
-        for (facet, seqs) in leaving {
-            self.0.edit(&facet, |index| seqs.iter().for_each(|seq| _ = index.remove(seq)));
-        }
-        for (facet, seqs) in joining {
-            self.0.edit(&facet, |index| index.extend(seqs.into_iter().map(|seq| (seq, ()))));
+        for (key @ (version, facet), ways) in &traffic {
+            let in_this_facet = if facet.is_by_hash(*version) { |member| member } else { seq_of };
+            let [leaving, joining] = ways.each_ref().map(|convoys| convoys.concat().into_iter().map(in_this_facet));
+            self.0.edit(key, |index| {
+                index.remove_all(leaving.collect());
+                index.add_all(joining.collect());
+            });
         }
     }
 }

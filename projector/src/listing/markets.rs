@@ -2,9 +2,10 @@
 
 use std::{cmp::Ordering, sync::Arc};
 
+use foldhash::HashMap;
 use sra_protocol::{Bytes, Version};
 
-use super::{Shelf, Shift};
+use super::Shift;
 use crate::{Entry, tree::Tree};
 
 /// The maker asset, then the taker asset.
@@ -58,21 +59,24 @@ impl Markets {
         self.books.get(&(version, maker_asset.clone(), taker_asset.clone()))
     }
 
-    pub(super) fn apply(&mut self, &Shift { entry, from, to }: &Shift) {
-        if from != Shelf::Listed && to != Shelf::Listed {
-            return;
+    pub(super) fn apply(&mut self, shifts: &[Shift]) {
+        let mut traffic = HashMap::<_, [Vec<BookKey>; 2]>::default();
+        for &Shift { entry, to, .. } in shifts.iter().filter(|shift| shift.from.is_listed() || shift.to.is_listed()) {
+            let order = &entry.order;
+            let [leaving, joining] =
+                traffic.entry((order.version, &order.maker_asset, &order.taker_asset)).or_default();
+            let rough_price = f64::from(order.taker_amount) / f64::from(order.maker_amount);
+            if to.is_listed() { joining } else { leaving }.push(BookKey { rough_price, entry: entry.clone() });
         }
-        let order = &entry.order;
-        let key = BookKey {
-            rough_price: f64::from(order.taker_amount) / f64::from(order.maker_amount),
-            entry: entry.clone(),
-        };
-        let market = (order.version, order.maker_asset.clone(), order.taker_asset.clone());
-        if self
-            .books
-            .edit(&market, |book| _ = if to == Shelf::Listed { book.insert(key, ()) } else { book.remove(&key) })
-        {
-            self.update_pair(market);
+        for ((version, sold, bought), [leaving, joining]) in traffic {
+            let market = (version, sold.clone(), bought.clone());
+            let has_come_or_gone = self.books.edit(&market, |book| {
+                book.remove_all(leaving);
+                book.add_all(joining);
+            });
+            if has_come_or_gone {
+                self.update_pair(market);
+            }
         }
     }
 

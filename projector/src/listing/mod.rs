@@ -1,30 +1,35 @@
 //! The indexes behind the lists. An order is listed while it is fillable and the wall clock has not expired it.
 
+mod accounts;
+mod class;
 mod facets;
+mod index;
 mod markets;
 
 use std::{collections::BTreeSet, ops::Range, sync::Arc};
 
+use accounts::{Accounts, Set};
+pub(crate) use class::Stretch;
+pub(crate) use facets::Facet;
 use facets::Facets;
-pub(crate) use facets::{Facet, seq_of, tie_of};
+use index::member_by_hash;
+pub(crate) use index::{Index, seq_of, tie_of};
 pub(crate) use markets::BookKey;
 use markets::Markets;
-use sra_protocol::{State, Version};
+use sra_protocol::{Address, State, Version};
 
 use crate::{Entry, ledger::Ledger, parallel::both};
-
-/// Bounds what building the indexes gathers at once.
-const ORDERS_AT_ONCE: usize = 20_000;
 
 #[derive(Clone, Default)]
 pub(crate) struct Listing {
     /// The Unix seconds during which no order expires, so that these indexes stay right.
     pub holds_during: Range<u64>,
     pub facets: Facets,
+    accounts: Accounts,
     pub markets: Markets,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Shelf {
     Absent,
     Removed,
@@ -42,12 +47,25 @@ impl Shelf {
         }
     }
 
+    fn is_held(self) -> bool {
+        self != Self::Absent
+    }
+
+    fn is_listed(self) -> bool {
+        self == Self::Listed
+    }
+
+    fn is_unlisted(self) -> bool {
+        matches!(self, Self::Unlisted | Self::Removed)
+    }
+
     fn is_in_the_book(self) -> bool {
         matches!(self, Self::Unlisted | Self::Listed)
     }
 }
 
 /// An order's latest entry, with where it was and where it belongs.
+#[derive(Clone, Copy)]
 struct Shift<'a> {
     entry: &'a Arc<Entry>,
     from: Shelf,
@@ -56,17 +74,20 @@ struct Shift<'a> {
 
 impl Listing {
     pub fn of(ledger: &Ledger, now: u64) -> Self {
-        let shifts = |rank| {
-            let entries = ledger.entries.iter_from(rank);
-            entries.map(|(_, entry)| Shift { entry, from: Shelf::Absent, to: Shelf::of(Some(entry), now) })
-        };
-        let (mut facets, mut markets, count) = (Facets::default(), Markets::default(), ledger.entries.len());
-        both(
-            count,
-            || (0..count).step_by(ORDERS_AT_ONCE).for_each(|rank| facets.apply(shifts(rank).take(ORDERS_AT_ONCE))),
-            || shifts(0).for_each(|shift| markets.apply(&shift)),
-        );
-        Self { holds_during: now..next_expiry(ledger, now), facets, markets }
+        let mut listing = Self { holds_during: now..next_expiry(ledger, now), ..Self::default() };
+        let entries = ledger.entries.iter();
+        listing.apply(entries.map(|(_, entry)| Shift { entry, from: Shelf::Absent, to: Shelf::of(Some(entry), now) }));
+        listing
+    }
+
+    /// `None` when no order is in the facet.
+    pub fn index(&self, version: Version, facet: &Facet) -> Option<Index<'_>> {
+        match (facet, Set::of(version, facet)) {
+            // No order's maker is the zero address.
+            (Facet::Trader(Address::ZERO), _) => self.index(version, &Facet::Taker(Address::ZERO)),
+            (_, Some(set)) => self.accounts.get(set),
+            (_, None) => self.facets.get(version, facet).map(Index::Whole),
+        }
     }
 
     /// Goes from the ledger `before` to the one `after`, which differ in the orders `replaced`, and then to `now`.
@@ -91,8 +112,14 @@ impl Listing {
         self.holds_during = now..next_expiry(after, now);
     }
 
+    /// Takes each order once.
     fn apply<'a>(&mut self, shifts: impl Iterator<Item = Shift<'a>>) {
-        self.facets.apply(shifts.inspect(|shift| self.markets.apply(shift)));
+        let (Self { facets, accounts, markets, .. }, shifts) = (self, &Vec::from_iter(shifts));
+        let apply_to_the_rest = || {
+            markets.apply(shifts);
+            accounts.apply(shifts);
+        };
+        both(shifts.len(), || facets.apply(shifts), apply_to_the_rest);
     }
 }
 

@@ -22,7 +22,7 @@ fn random_order(random: &mut Rng, salt: u64) -> Order {
     Order {
         // An ERC721 token has one owner.
         maker: if maker_asset.starts_with(&asset::ERC721) { MAKER } else { address(random) },
-        taker: address(random),
+        taker: Address::repeat_byte(random.u8(..4)),
         sender: address(random),
         fee_recipient: address(random),
         maker_asset,
@@ -52,7 +52,7 @@ fn random_filter(random: &mut Rng) -> Filter {
             8 => filter.trader_asset = asset,
             9 => filter.maker = address,
             10 => filter.taker = address,
-            11 => filter.trader = address,
+            11 => filter.trader = Some(Address::repeat_byte(random.u8(..4))),
             12 => filter.fee_recipient = address,
             _ => (filter.maker_asset, filter.taker_asset) = (asset, Some(self::asset(random))),
         }
@@ -141,6 +141,33 @@ fn every_page_of_orders_equals_the_models() {
         records_compared += page.entries.len();
     }
     assert!(records_compared > 10_000);
+}
+
+#[test]
+fn two_filters_look_at_no_more_when_other_pairs_are_added() {
+    let (mut book, recipient) = (Book::new(), Some(Address::repeat_byte(9)));
+    let add = |book: &mut Book, salts: std::ops::Range<u64>, [sold, bought]: [u8; 2]| {
+        for salt in salts {
+            let (fee_recipient, sender) =
+                (Address::repeat_byte(8 + salt as u8 % 2), Address::repeat_byte(salt as u8 % 3));
+            let order =
+                Order { maker_asset: token(sold), taker_asset: token(bought), fee_recipient, sender, ..order(salt, 5) };
+            book.apply(admitted(&order, block(0), 1_000));
+        }
+    };
+    let filters = [
+        Filter { maker_asset: Some(token(1)), ..Filter::default() },
+        Filter { taker_asset: Some(token(2)), ..Filter::default() },
+        Filter { trader_asset: Some(token(2)), ..Filter::default() },
+        Filter { taker_asset_address: Some(Address::repeat_byte(2)), ..Filter::default() },
+        Filter { sender: Some(Address::ZERO), ..Filter::default() },
+    ];
+    add(&mut book, 0..300, [1, 2]);
+    (3..60).for_each(|sold| add(&mut book, 0..6, [sold, sold + 1]));
+    for filter in filters {
+        let query = Query::new(Version::V2, Filter { fee_recipient: recipient, ..filter }, 0, 10);
+        assert_eq!(book.view().orders_scanned_by(&query), 6, "{query:?}");
+    }
 }
 
 #[test]
