@@ -1,7 +1,7 @@
 //! Folds the log into order state, keeps that state in sled, and answers queries from immutable views of it.
 //!
 //! - The fold reads no clock, node or setting: the same log gives the same state.
-//! - A batch of events and the offset after it reach the store in one atomic write.
+//! - A batch of events and the offset after it reach the store together, or the store says that they did not.
 //! - A [`View`] never changes. The wall clock only decides which orders its lists hide.
 
 mod activity;

@@ -74,6 +74,10 @@ impl Projection {
         self.wake(self.swap(|view| (view.ledger, view.listing, view.position) = (ledger, listing, position)));
     }
 
+    pub(crate) fn has_shown_a_record(&self) -> bool {
+        self.0.view.load().next_offset() > 0
+    }
+
     pub(crate) fn archive(&self) -> &Archive {
         &self.0.archive
     }

@@ -15,7 +15,7 @@ use tokio::{sync::mpsc, task::spawn_blocking};
 use crate::{
     Feeder, Projection, Replica, StoreError, Work,
     feeder::is_the_same,
-    store::{SledTable, Unwritable},
+    store::{QueuedTable, SledTable, Unwritable, Writing},
     telemetry::Telemetry,
 };
 
@@ -36,7 +36,7 @@ pub enum ProjectorError {
 pub struct Projector {
     replica: Replica,
     /// `None` when the disk had no room to open it.
-    table: Option<SledTable>,
+    writing: Option<Writing>,
     journal: Journal,
     takes_shortcut: bool,
 }
@@ -52,8 +52,8 @@ impl Projector {
         let (dir, genesis, log) = (dir.as_ref(), journal.genesis(), &**journal.log());
         let in_dir = |source| ProjectorError::Store { dir: dir.into(), source };
         let end_offset = log.end_offset().await?;
-        let (table, replica) = match load_or_set_aside(dir, genesis, end_offset).await {
-            Ok((table, replica)) => (Some(table), replica),
+        let (writing, replica) = match load_or_set_aside(dir, genesis, end_offset).await {
+            Ok((writing, replica)) => (Some(writing), replica),
             Err(error) if is_for_lack_of_room(&error) => {
                 (None, Replica::load(Arc::new(Unwritable(error)), genesis, end_offset).map_err(in_dir)?)
             }
@@ -69,7 +69,7 @@ impl Projector {
                 ))));
             }
         }
-        Ok(Self { replica, table, journal, takes_shortcut: true })
+        Ok(Self { replica, writing, journal, takes_shortcut: true })
     }
 
     /// How long, in block time, a finished order stays readable after it left memory.
@@ -89,7 +89,7 @@ impl Projector {
 
     /// Folds the log until `stop` completes, then flushes the store. It outlasts a log that is unavailable.
     pub async fn run(self, stop: impl Future<Output = ()>) -> Result<(), ProjectorError> {
-        let Self { mut replica, table, journal, takes_shortcut } = self;
+        let Self { mut replica, writing, journal, takes_shortcut } = self;
         let (projection, telemetry) = (replica.projection(), replica.telemetry().clone());
         // One batch is read while the one before is folded.
         let (work, mut to_do) = mpsc::channel::<Work>(1);
@@ -100,12 +100,12 @@ impl Projector {
         let reading = tokio::select! {
             result = feeder.run() => result,
             () = work.closed() => Ok(()),
-            () = measure(&**journal.log(), table.as_ref(), &projection, &telemetry) => Ok(()),
+            () = measure(&**journal.log(), writing.as_ref().map(|writing| &writing.0), &projection, &telemetry) => Ok(()),
             () = stop => Ok(()),
         };
         drop(work);
         let folded = folding.await?;
-        if let Some(Err(error)) = spawn_blocking(move || table.map(|table| table.0.flush())).await? {
+        if let Some(Err(error)) = spawn_blocking(move || writing.map(Writing::finish)).await? {
             tracing::warn!(%error, "the store was not flushed; the next start replays more of the log");
         }
         folded?;
@@ -118,7 +118,7 @@ fn is_for_lack_of_room(error: &StoreError) -> bool {
     ["No space left", "File too large", "quota exceeded"].iter().any(|cause| error.to_string().contains(cause))
 }
 
-async fn load_or_set_aside(dir: &Path, genesis: Genesis, end_offset: u64) -> Result<(SledTable, Replica), StoreError> {
+async fn load_or_set_aside(dir: &Path, genesis: Genesis, end_offset: u64) -> Result<(Writing, Replica), StoreError> {
     match load(dir, genesis, end_offset).await {
         Err(error @ StoreError::Damaged(_)) if !is_for_lack_of_room(&error) => {
             let aside = dir.with_extension("damaged");
@@ -132,20 +132,22 @@ async fn load_or_set_aside(dir: &Path, genesis: Genesis, end_offset: u64) -> Res
     }
 }
 
-async fn load(dir: &Path, genesis: Genesis, end_offset: u64) -> Result<(SledTable, Replica), StoreError> {
+async fn load(dir: &Path, genesis: Genesis, end_offset: u64) -> Result<(Writing, Replica), StoreError> {
     let dir = dir.to_owned();
     let loading = spawn_blocking(move || {
-        let table = SledTable::open(&dir)?;
-        Ok((table.clone(), Replica::load(Arc::new(table), genesis, end_offset)?))
+        let telemetry = Telemetry::new(genesis.network_id);
+        let writing = Writing::start(SledTable::open(&dir)?, move |error| telemetry.note_store_failure(error))?;
+        let replica = Replica::load(writing.0.clone(), genesis, end_offset)?;
+        Ok((writing, replica))
     });
     // sled asserts on some kinds of damage.
     loading.await.unwrap_or_else(|panic| Err(StoreError::Damaged(panic.to_string())))
 }
 
-async fn measure(log: &dyn Log, table: Option<&SledTable>, projection: &Projection, telemetry: &Telemetry) {
+async fn measure(log: &dyn Log, table: Option<&Arc<QueuedTable>>, projection: &Projection, telemetry: &Telemetry) {
     loop {
         let table = table.cloned();
-        if let Ok(Some(Ok(bytes))) = spawn_blocking(move || table.map(|table| table.0.size_on_disk())).await {
+        if let Ok(Some(Ok(bytes))) = spawn_blocking(move || table.map(|table| table.size_on_disk())).await {
             telemetry.store_bytes.set(bytes as f64);
         }
         if let Ok(end_offset) = log.end_offset().await {

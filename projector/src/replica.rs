@@ -28,7 +28,6 @@ pub struct Replica {
     store: Store,
     assembler: Assembler,
     position: Position,
-    log_id: u32,
     projection: Projection,
     telemetry: Telemetry,
     /// Records below this are history, which metrics have counted before.
@@ -50,7 +49,6 @@ impl Replica {
             store,
             assembler: Assembler::default(),
             position,
-            log_id: genesis.log_id,
             telemetry,
             news_from_offset,
             restoring: Default::default(),
@@ -93,10 +91,9 @@ impl Replica {
 
     /// Folds consecutive records. What comes before a record that cannot be read still takes effect.
     pub fn apply(&mut self, records: &[Record]) -> Result<(), DecodeError> {
-        let (mut outcomes, mut last_folded) = (Vec::new(), None);
+        let (mut outcomes, mut last_folded, log_id) = (Vec::new(), None, self.store.genesis.log_id);
         let decode = |give: &mut dyn FnMut(_)| {
-            let mut decoded =
-                records.iter().map(|record| self.assembler.follow(record, self.log_id).map(|it| (record, it)));
+            let mut decoded = records.iter().map(|record| self.assembler.follow(record, log_id).map(|it| (record, it)));
             decoded.try_for_each(|decoded| decoded.map(&mut *give))
         };
         let result = ahead(records.len(), decode, |(record, decoded): (&Record, Decoded)| {
@@ -141,7 +138,7 @@ impl Replica {
             store.archive(effects.retired.iter().map(|(entry, at)| Archived::of(entry, *at)))
         });
         let publish = || {
-            if projection.view().next_offset() > 0 {
+            if projection.has_shown_a_record() {
                 projection.publish(ledger.clone(), *position, &effects.replaced);
             } else if !is_far_behind {
                 projection.replace(ledger.clone(), *position);
@@ -198,8 +195,7 @@ fn write(store: &mut Store, telemetry: &Telemetry, write: impl FnOnce(&mut Store
     if !store.archive.is_behind.load(Relaxed)
         && let Err(error) = write(store)
     {
-        tracing::error!(%error, "serving from memory; restart once the disk is mended");
         store.archive.is_behind.store(true, Relaxed);
-        telemetry.store_failed.set(1);
+        telemetry.note_store_failure(&error);
     }
 }

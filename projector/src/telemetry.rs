@@ -6,7 +6,7 @@ use metrics::{
 use sra_events::log::Record;
 use sra_protocol::State;
 
-use crate::{fold::Outcome, ledger::Ledger, unix_now_ms};
+use crate::{StoreError, fold::Outcome, ledger::Ledger, unix_now_ms};
 
 #[derive(Clone)]
 pub(crate) struct Telemetry {
@@ -25,7 +25,7 @@ pub(crate) struct Telemetry {
     strays: Counter,
     pub lag: Gauge,
     pub store_bytes: Gauge,
-    pub store_failed: Gauge,
+    store_failed: Gauge,
 }
 
 impl Telemetry {
@@ -78,6 +78,11 @@ impl Telemetry {
         self.deferred.set(ledger.volatile.deferred.len() as f64);
         self.offset.set(next_offset as f64);
         self.block.set(ledger.tip().map_or(0.0, |tip| tip.number as f64));
+    }
+
+    pub fn note_store_failure(&self, error: &StoreError) {
+        tracing::error!(%error, "serving from memory; restart once the disk is mended");
+        self.store_failed.set(1);
     }
 
     pub fn count_stray(&self, stray: &Record) {

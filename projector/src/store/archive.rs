@@ -14,6 +14,7 @@ use super::{
         ARCHIVED, ARCHIVED_BY_MAKER, ARCHIVED_BY_TIME, Archived, HAS_MAKER_INDEX, StoredOrder, Stub, decode, encode,
         key, leading_number, read,
     },
+    table::in_parts,
 };
 use crate::{Entry, Placed, ledger::Ledger};
 
@@ -115,7 +116,8 @@ impl Archive {
             writes.push((maker_key.clone(), Some(encode(&stub)?)));
             writes.push((time_key(archived.left_at, &hash), Some(maker_key)));
         }
-        if writes.is_empty() { Ok(()) } else { self.table.write(writes) }
+        // The rows by time go first, since pruning finds the others by them.
+        in_parts(writes).into_iter().rev().try_for_each(|part| self.table.write(part))
     }
 
     /// Format 1 has no index by maker.

@@ -53,7 +53,7 @@ pub const DEFERRED: u8 = b'w';
 pub const SEALS: u8 = b's';
 /// By block number and log index.
 pub const TRADE: u8 = b'z';
-/// The genesis, while a snapshot is being loaded. Only the finished orders of such a store count.
+/// The genesis, while a snapshot is being loaded or a commit goes in parts. Only the finished orders of such a store count.
 pub const INCOMPLETE: u8 = b'i';
 /// By maker and `seq`: what a list needs to know of a finished order.
 pub const ARCHIVED_BY_MAKER: u8 = b'm';
@@ -266,7 +266,8 @@ pub fn fixed<const N: usize>(suffix: &[u8]) -> Result<FixedBytes<N>, StoreError>
 }
 
 pub fn encode(value: &impl Serialize) -> Result<Vec<u8>, StoreError> {
-    postcard::to_extend(value, Vec::with_capacity(512)).map_err(|error| StoreError::Io(error.to_string()))
+    let encoded = postcard::to_extend(value, Vec::with_capacity(512));
+    encoded.map(|bytes| bytes.into_boxed_slice().into()).map_err(|error| StoreError::Io(error.to_string()))
 }
 
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, StoreError> {

@@ -54,7 +54,7 @@ impl Store {
         Ok((fold, header.position))
     }
 
-    /// `None` for a store that has no state: a new one, or one whose snapshot was not loaded to its end.
+    /// `None` for a store that has no state: a new one, or one that a crash left incomplete.
     fn read_header(&mut self) -> Result<Option<Header>, StoreError> {
         let table = &*self.table;
         match read(table, &[VERSION])? {

@@ -5,6 +5,7 @@ mod feed;
 mod feed_orders;
 mod layout;
 mod load;
+mod queued;
 mod readings;
 mod table;
 
@@ -20,10 +21,12 @@ use layout::{
     encode, key,
 };
 pub(crate) use layout::{Archived, Position};
+pub(crate) use queued::{QueuedTable, Writing};
 use readings::ReadingRuns;
 use serde::Serialize;
 use sra_events::Genesis;
 use sra_protocol::Probe;
+use table::in_parts;
 pub(crate) use table::{SledTable, Unwritable};
 pub use table::{Table, Write};
 
@@ -32,6 +35,8 @@ use crate::{fold::Effects, ledger::Ledger, trail::Trail, tree::Tree};
 pub const STORE_VERSION: u32 = 2;
 /// Bounds the memory that writing or clearing a whole store takes.
 const KEYS_AT_ONCE: usize = 10_000;
+/// A larger commit goes in parts, and a crash between them costs a rebuild. In one, it would lock sled for seconds.
+const MAX_ATOMIC_ROWS: usize = 25_000;
 /// What stays when the state is replaced. A finished order is a fact wherever the log stands.
 const LASTING: [u8; 6] = [VERSION, INCOMPLETE, ARCHIVED, ARCHIVED_BY_TIME, ARCHIVED_BY_MAKER, HAS_MAKER_INDEX];
 
@@ -52,7 +57,7 @@ pub enum StoreError {
 pub(crate) struct Store {
     table: Arc<dyn Table>,
     pub archive: Arc<Archive>,
-    genesis: Genesis,
+    pub genesis: Genesis,
     runs: Runs,
     readings: ReadingRuns,
     /// False until the table holds nothing of another state than the fold's.
@@ -86,7 +91,7 @@ impl Store {
 
     /// Deletes the state. The store is incomplete until a commit of a ledger that is not loading its past.
     fn begin_anew(&mut self) -> Result<(), StoreError> {
-        self.table.write(vec![single(VERSION, &STORE_VERSION)?, single(INCOMPLETE, &self.genesis)?])?;
+        self.mark_incomplete()?;
         for kind in (b'a'..=b'z').filter(|kind| !LASTING.contains(kind)) {
             while self.delete_some_of(kind)? {}
         }
@@ -149,8 +154,7 @@ impl Store {
     /// Writes the effects and the position together.
     pub fn commit(&mut self, ledger: &Ledger, effects: &Effects, position: Position) -> Result<(), StoreError> {
         let header = Header { genesis: self.genesis, position, counters: ledger.counters, sizes: sizes(ledger) };
-        let mut writes = vec![single(HEADER, &header)?, single(VERSION, &STORE_VERSION)?];
-        writes.extend((!ledger.is_loading_past).then(|| (vec![INCOMPLETE], None)));
+        let mut writes = Vec::new();
         if effects.chain_changed {
             write_chain(ledger, &mut writes)?;
             self.archive.prune(ledger, &mut writes)?;
@@ -158,7 +162,17 @@ impl Store {
         write_rows(ledger, effects, &mut writes)?;
         self.readings.write(ledger, &effects.readings, &mut writes)?;
         self.runs.write(ledger, &effects.dropped_changes, &mut writes)?;
+        if writes.len() > MAX_ATOMIC_ROWS {
+            self.mark_incomplete()?;
+            in_parts(std::mem::take(&mut writes)).into_iter().try_for_each(|part| self.table.write(part))?;
+        }
+        writes.extend([single(HEADER, &header)?, single(VERSION, &STORE_VERSION)?]);
+        writes.extend((!ledger.is_loading_past).then(|| (vec![INCOMPLETE], None)));
         self.table.write(writes)
+    }
+
+    fn mark_incomplete(&self) -> Result<(), StoreError> {
+        self.table.write(vec![single(VERSION, &STORE_VERSION)?, single(INCOMPLETE, &self.genesis)?])
     }
 }
 

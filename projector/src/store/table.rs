@@ -10,7 +10,7 @@ const CACHE_BYTES: u64 = 16 << 20;
 /// A key and its new value, or `None` to delete it.
 pub type Write = (Vec<u8>, Option<Vec<u8>>);
 
-type Visitor<'a> = &'a mut dyn FnMut(&[u8], &[u8]) -> Result<bool, StoreError>;
+pub(super) type Visitor<'a> = &'a mut dyn FnMut(&[u8], &[u8]) -> Result<bool, StoreError>;
 
 pub trait Table: Send + Sync {
     fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, StoreError>;
@@ -29,6 +29,17 @@ pub(crate) struct SledTable(pub sled::Db);
 impl SledTable {
     pub fn open(dir: &Path) -> Result<Self, StoreError> {
         Ok(Self(sled::Config::new().path(dir).cache_capacity(CACHE_BYTES).open()?))
+    }
+
+    pub fn apply<'a>(&self, writes: impl Iterator<Item = &'a Write>) -> Result<(), StoreError> {
+        let mut batch = sled::Batch::default();
+        for (key, value) in writes {
+            match value {
+                Some(value) => batch.insert(&key[..], &value[..]),
+                None => batch.remove(&key[..]),
+            }
+        }
+        Ok(self.0.apply_batch(batch)?)
     }
 }
 
@@ -77,13 +88,16 @@ impl Table for SledTable {
     }
 
     fn write(&self, writes: Vec<Write>) -> Result<(), StoreError> {
-        let mut batch = sled::Batch::default();
-        for (key, value) in writes {
-            match value {
-                Some(value) => batch.insert(key, value),
-                None => batch.remove(key),
-            }
-        }
-        Ok(self.0.apply_batch(batch)?)
+        self.apply(writes.iter())
     }
+}
+
+/// Cuts a large write into small ones of neighbouring keys. sled takes a batch's rows in no order, and would load the
+/// same pages again and again.
+pub(super) fn in_parts(mut writes: Vec<Write>) -> Vec<Vec<Write>> {
+    const ROWS_OF_A_PART: usize = 1_000;
+    writes.sort_by(|(one, _), (other, _)| one.cmp(other));
+    let mut rest = writes.into_iter();
+    let part = || Some(Vec::from_iter(rest.by_ref().take(ROWS_OF_A_PART))).filter(|part| !part.is_empty());
+    std::iter::from_fn(part).collect()
 }
