@@ -109,15 +109,35 @@ impl App {
         self.lasting.lane.run(caller.share(), move || responses.claim(0).map(|_| work())).await?
     }
 
-    /// Does `work` here if it finds itself light, and otherwise as heavy work.
+    /// The same with the view that is the latest when its turn comes, which it returns. A view that waited in the queue
+    /// would keep in memory all that has been replaced since.
+    pub async fn run_heavy_on_view<T: Send + 'static>(
+        &self,
+        caller: &Caller,
+        network: &Network,
+        work: impl FnOnce(&View) -> T + Send + 'static,
+    ) -> Result<(T, Arc<View>), ApiError> {
+        let projection = network.projection.clone();
+        let with_view = move || {
+            let view = projection.view();
+            (work(&view), view)
+        };
+        self.run_heavy(caller, with_view).await
+    }
+
+    /// Does `work` on the view here if it finds itself light, and otherwise as heavy work. Returns the view it used.
     pub async fn compute<T: Send + 'static>(
         &self,
         caller: &Caller,
-        work: impl Fn(Effort) -> Option<T> + Send + 'static,
-    ) -> Result<T, ApiError> {
-        match work(Effort::Light) {
-            Some(done) => Ok(done),
-            None => self.run_heavy(caller, move || work(Effort::Any)).await?.ok_or_else(ApiError::internal),
+        network: &Network,
+        view: Arc<View>,
+        work: impl Fn(&View, Effort) -> Option<T> + Send + 'static,
+    ) -> Result<(T, Arc<View>), ApiError> {
+        if let Some(done) = work(&view, Effort::Light) {
+            return Ok((done, view));
         }
+        drop(view);
+        let (done, view) = self.run_heavy_on_view(caller, network, move |view| work(view, Effort::Any)).await?;
+        Ok((done.ok_or_else(ApiError::internal)?, view))
     }
 }

@@ -15,7 +15,7 @@ pub use accept::accept_each;
 pub(crate) use body::{Body, Received};
 pub(crate) use meter::Meter;
 pub(crate) use packing::SharedBody;
-pub(crate) use reply::Reply;
+pub(crate) use reply::{Moment, Reply};
 pub(crate) use server::PROMPT_CONNECTIONS;
 pub use server::{Server, serve};
 use warp::{

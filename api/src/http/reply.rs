@@ -5,7 +5,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use serde::Serialize;
 use serde_json::json;
-use sra_projector::View;
+use sra_events::Block;
+use sra_projector::{Token, View};
 use warp::http::{HeaderMap, HeaderValue, StatusCode};
 
 use super::SharedBody;
@@ -77,10 +78,27 @@ impl Reply {
     }
 
     /// Names the state that the answer is true at.
-    pub fn at(mut self, network: &Network, view: &View) -> Self {
-        if let Some(tip) = view.tip() {
+    pub fn at(self, network: &Network, view: &View) -> Self {
+        self.at_moment(network, Moment { tip: view.tip(), token: view.token() })
+    }
+
+    pub fn at_moment(mut self, network: &Network, Moment { tip, token }: Moment) -> Self {
+        if let Some(tip) = tip {
             self = self.with("x-block-number", tip.number).with("x-block-hash", tip.hash);
         }
-        self.with("x-sync-token", view.token()).with("x-stale-seconds", network.health.read().stale_seconds)
+        self.with("x-sync-token", token).with("x-stale-seconds", network.health.read().stale_seconds)
+    }
+}
+
+/// What an answer says of its view, for a route that has still to wait and so lets the view go.
+#[derive(Clone, Copy)]
+pub(crate) struct Moment {
+    tip: Option<Block>,
+    token: Token,
+}
+
+impl Moment {
+    pub fn of(view: Arc<View>) -> Self {
+        Self { tip: view.tip(), token: view.token() }
     }
 }

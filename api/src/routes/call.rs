@@ -9,7 +9,7 @@ use super::Route;
 use crate::{
     ApiError, Network,
     app::App,
-    costs::{Caller, Claim, Effort, Resource},
+    costs::{Caller, Claim, Resource},
     http::{Body, Received, header},
     wire::{Dialect, Fields, read},
 };
@@ -41,15 +41,5 @@ impl<'a> Call<'a> {
     /// For a body of the size of one order.
     pub async fn text(&self, body: Body) -> Result<(String, Claim), ApiError> {
         self.receive(body, self.app.settings.limits.order_body_bytes).await?.into_text()
-    }
-
-    /// Does `work` on a view here if it finds itself light, and otherwise as heavy work.
-    pub async fn compute<T: Send + 'static>(
-        &self,
-        view: &Arc<View>,
-        work: impl Fn(&View, Effort) -> Option<T> + Send + 'static,
-    ) -> Result<T, ApiError> {
-        let view = view.clone();
-        self.app.compute(&self.caller, move |effort| work(&view, effort)).await
     }
 }

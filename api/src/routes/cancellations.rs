@@ -51,7 +51,8 @@ pub(super) async fn post(mut call: Call<'_>, body: Body) -> Result<Reply, ApiErr
         effort.may_look_at(distinct.len() * COST_OF_A_LOOKUP)?;
         Some(distinct.iter().filter_map(|hash| projection.find(view, hash).transpose()).collect::<Result<Vec<_>, _>>())
     };
-    let mut entries = call.compute(&view, find).await??;
+    let (found, view) = call.app.compute(&call.caller, network, view, find).await?;
+    let mut entries = found?;
     check_signature(&call, network, &view, &hashes, &signature, &entries).await?;
 
     let known = BTreeSet::from_iter(entries.iter().map(|entry| entry.hash));

@@ -33,7 +33,8 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
         });
         Some(Reply::of(&json!({ "bids": bids, "asks": asks })))
     };
-    Ok(call.compute(&view, render).await?.at(network, &view))
+    let (reply, view) = call.app.compute(&call.caller, network, view, render).await?;
+    Ok(reply.at(network, &view))
 }
 
 fn show(level: &Level, is_bid: bool, names: &Names) -> serde_json::Value {

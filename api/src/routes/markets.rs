@@ -1,14 +1,14 @@
 //! `GET /markets`: the pairs by activity, with their tokens' symbols.
 
 use serde_json::{Value as Json, json};
-use sra_projector::PairActivity;
+use sra_projector::{PairActivity, View};
 use sra_protocol::{Address, Bytes, asset};
 
 use super::{Call, paging::Paging};
 use crate::{
     ApiError,
     error::OUT_OF_RANGE,
-    http::Reply,
+    http::{Moment, Reply},
     token_labels::Label,
     wire::{Value, read::Problem},
 };
@@ -39,10 +39,11 @@ fn tokens_of(markets: &[Market]) -> Vec<Address> {
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     let (dialect, paging) = (call.dialect, Paging::read(&mut call));
     let words = call.params.optional("search", read_words).unwrap_or_default();
-    let (network, view) = call.open().await?;
-    let (network_id, lasting, own_view) = (network.id, call.app.lasting.clone(), view.clone());
-    let rank = move || Vec::from_iter(own_view.pairs_by_activity(dialect.version).into_iter().map(Market::from));
-    let mut markets = call.app.run_heavy(&call.caller, rank).await?;
+    let (network, _) = call.open().await?;
+    let (network_id, lasting) = (network.id, call.app.lasting.clone());
+    let rank = move |view: &View| Vec::from_iter(view.pairs_by_activity(dialect.version).into_iter().map(Market::from));
+    let (mut markets, view) = call.app.run_heavy_on_view(&call.caller, network, rank).await?;
+    let moment = Moment::of(view);
 
     let labels = &call.app.lasting.token_labels;
     if !words.is_empty() {
@@ -71,7 +72,7 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
         json!({ first: side(&a), second: side(&b), "trades": trades, "orders": orders })
     };
     let body = call.app.run_heavy(&call.caller, move || paging.body_of(total, page.into_iter().map(show))).await?;
-    Ok(paging.reply(&call, total, body).at(network, &view))
+    Ok(paging.reply(&call, total, body).at_moment(network, moment))
 }
 
 /// As in `weth/usdc`.

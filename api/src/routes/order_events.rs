@@ -49,7 +49,9 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     }
     let (network, view) = call.open().await?;
     let wanted = Wanted { version, filter, causes, since: call.params.optional("syncToken", read::token), per_page };
-    let (reply, next) = call.compute(&view, move |view, effort| wanted.render(view, effort)).await??;
+    let render = move |view: &View, effort| wanted.render(view, effort);
+    let (rendered, view) = call.app.compute(&call.caller, network, view, render).await?;
+    let (reply, next) = rendered?;
     let link = format!("<{}{next}>; rel=\"next\"", url_ending_in(&call, "sync_token"));
     Ok(reply.at(network, &view).with("x-sync-token", next).with("link", link))
 }

@@ -1,7 +1,5 @@
 //! `GET /orderbook`.
 
-use std::sync::Arc;
-
 use bytes::Bytes;
 use sra_projector::View;
 
@@ -13,25 +11,25 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     let (network, view) = call.open().await?;
     let (top_pages, key) = (&call.app.lasting.top_pages, (network.id, call.dialect.version, pair, paging.per_page));
     let is_top = paging.page == 1;
-    let (total, plain, shared) = match is_top.then(|| top_pages.get(&key, &view)).flatten() {
-        Some(TopPage { total, body }) => (total, body.plain.clone(), Some(body)),
+    let (total, plain, shared, view) = match is_top.then(|| top_pages.get(&key, &view)).flatten() {
+        Some(TopPage { total, body }) => (total, body.plain.clone(), Some(body), view),
         None => {
-            let (total, plain) = make(&call, &view, paging, key.2.clone()).await?;
-            (total, plain.clone(), is_top.then(|| top_pages.put(key, &view, total, plain)).flatten())
+            let render = renderer(&call, paging, key.2.clone());
+            let ((total, plain), view) = call.app.compute(&call.caller, network, view, render).await?;
+            (total, plain.clone(), is_top.then(|| top_pages.put(key, &view, total, plain)).flatten(), view)
         }
     };
     Ok(Reply { shared, ..paging.reply(&call, total, plain).at(network, &view) })
 }
 
-/// The size of the longer side, and the body.
-async fn make(
+/// It gives the size of the longer side, and the body.
+fn renderer(
     call: &Call<'_>,
-    view: &Arc<View>,
     paging: Paging,
     [base, quote]: [sra_protocol::Bytes; 2],
-) -> Result<(usize, Bytes), ApiError> {
+) -> impl Fn(&View, Effort) -> Option<(usize, Bytes)> + use<> {
     let (version, lasting) = (call.dialect.version, call.app.lasting.clone());
-    let render = move |view: &View, effort: Effort| {
+    move |view: &View, effort: Effort| {
         let [bids, asks] = [(&quote, &base), (&base, &quote)]
             .map(|(sold, bought)| view.book_side(version, sold, bought, paging.skip(), paging.per_page));
         let size = render::size_of_records(bids.entries.iter().chain(&asks.entries).map(|entry| &entry.order));
@@ -43,6 +41,5 @@ async fn make(
         }
         body.push(b'}');
         Some((bids.total.max(asks.total), body.into()))
-    };
-    call.compute(view, render).await
+    }
 }

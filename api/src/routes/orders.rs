@@ -48,13 +48,16 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
         return Err(TokenError::OtherLog.into());
     }
     let (paging, has_cursor) = (listing.paging, listing.query.from_seq.is_some());
-    let Rendered { mut body, total, next_cursor, is_incomplete } = match listing.query.maker_with_finished_orders() {
+    let (rendered, view) = match listing.query.maker_with_finished_orders() {
         Some(maker) => {
-            let (projection, view) = (network.projection.clone(), view.clone());
-            call.app.run_heavy(&call.caller, move || listing.render_with_stored(maker, &projection, &view)).await??
+            drop(view);
+            let projection = network.projection.clone();
+            let render = move |view: &View| listing.render_with_stored(maker, &projection, view);
+            call.app.run_heavy_on_view(&call.caller, network, render).await?
         }
-        None => call.compute(&view, move |view, effort| listing.render(view, effort)).await??,
+        None => call.app.compute(&call.caller, network, view, move |view, effort| listing.render(view, effort)).await?,
     };
+    let Rendered { mut body, total, next_cursor, is_incomplete } = rendered?;
     if call.dialect.has_records && is_incomplete {
         add_member(&mut body, "incomplete", true);
     }
@@ -105,11 +108,11 @@ impl Listing {
         Self { query, paging, selection, cursor_log: cursor.flatten().map(|cursor| cursor.log_id) }
     }
 
-    fn render(&self, view: &View, effort: Effort) -> Option<Result<Rendered, FieldError>> {
+    fn render(&self, view: &View, effort: Effort) -> Option<Result<Rendered, ApiError>> {
         effort.may_look_at(view.orders_scanned_by(&self.query))?;
         let page = match view.orders(&self.query) {
             Ok(page) => page,
-            Err(error) => return Some(Err(self.too_broad(error))),
+            Err(error) => return Some(Err(self.too_broad(error).into())),
         };
         let size = render::size_of_records(page.entries.iter().map(|entry| &entry.order));
         effort.may_write(if self.selection.is_some() { size * COST_OF_SELECTING } else { size })?;

@@ -23,7 +23,8 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     let (network, view) = call.open().await?;
     let policy = Policy { tokens: network.policy.tokens.clone(), ..Policy::default() };
     let wanted = Wanted { dialect, policy, assets, paging };
-    let (total, body) = call.compute(&view, move |view, effort| wanted.render(view, effort)).await?;
+    let ((total, body), view) =
+        call.app.compute(&call.caller, network, view, move |view, effort| wanted.render(view, effort)).await?;
     Ok(paging.reply(&call, total, body).at(network, &view))
 }
 

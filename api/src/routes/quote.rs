@@ -11,7 +11,7 @@ use crate::{
     ApiError, FieldError, Network,
     costs::Effort,
     error::{OUT_OF_RANGE, REQUIRED, UNSUPPORTED_OPTION},
-    http::Reply,
+    http::{Moment, Reply},
     wire::{
         Fields, Value,
         read::{self, Problem},
@@ -46,11 +46,12 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
         effort.may_write(4 * render::size_of_records(quote.fills.iter().map(|fill| &fill.entry.order)))?;
         Some(Answer::of(&quote, &request, view))
     };
-    let mut answer = call.compute(&view, make).await?;
+    let (mut answer, view) = call.app.compute(&call.caller, network, view, make).await?;
+    let moment = Moment::of(view);
     if answer.has_protocol_fee() {
         answer.pay_protocol_fee(max_gas_price(&call, network, gas_price).await?)?;
     }
-    Ok(Reply::of(&answer).at(network, &view))
+    Ok(Reply::of(&answer).at_moment(network, moment))
 }
 
 async fn max_gas_price(call: &Call<'_>, network: &Network, given: Option<U256>) -> Result<U256, ApiError> {

@@ -33,7 +33,7 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
         let base = filter.pair.as_ref().map(|[base, _]| base);
         Some((page.total, paging.body_of(page.total, page.entries.iter().map(|trade| show(trade, base, dialect)))))
     };
-    let (total, body) = call.compute(&view, render).await?;
+    let ((total, body), view) = call.app.compute(&call.caller, network, view, render).await?;
     Ok(paging.reply(&call, total, body).at(network, &view))
 }
 

@@ -189,11 +189,13 @@ impl Connection<'_> {
         }
         let claim =
             app.account(Resource::SubscriptionBytes, caller.share()).claim(SUBSCRIPTION_BYTES + filter_bytes)?;
-        let subscription = Subscription::new(network, dialect.version, channel, request_id, since);
+        let mut subscription = Subscription::new(network, dialect.version, channel, request_id, since);
         let mut snapshot = None;
         if let Some(limit) = snapshot_limit {
-            let subscription = subscription.clone();
-            snapshot = Some(app.compute(caller, move |effort| subscription.snapshot(&view, limit, effort)).await?);
+            let own = subscription.clone();
+            let (text, view) =
+                app.compute(caller, network, view, move |view, effort| own.snapshot(view, limit, effort)).await?;
+            (snapshot, subscription.sent) = (Some(text), view.token());
         }
         self.subscriptions.push((subscription, claim));
         Ok(snapshot)
