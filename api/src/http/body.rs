@@ -1,6 +1,6 @@
 //! A request's body as text, within bounds of size and time.
 
-use std::{io::Read, time::Duration};
+use std::{borrow::Cow, io::Read, time::Duration};
 
 use bytes::{Buf, Bytes};
 use flate2::read::MultiGzDecoder;
@@ -90,7 +90,10 @@ impl Received {
             self.bytes = self.unpack()?;
         }
         let text = text::decode(&self.bytes, self.charset.as_deref()).map_err(ApiError::malformed)?;
-        Ok((text.into(), self.claim))
+        // Most bodies are text as they are, and need no copy.
+        let is_as_sent = matches!(text, Cow::Borrowed(whole) if whole.len() == self.bytes.len());
+        let text = if is_as_sent { String::from_utf8(self.bytes).map_err(ApiError::malformed)? } else { text.into() };
+        Ok((text, self.claim))
     }
 
     fn unpack(&mut self) -> Result<Vec<u8>, ApiError> {
