@@ -34,19 +34,9 @@ impl<K, V> Default for Tree<K, V> {
     }
 }
 
-/// How many items satisfy `is_before`. It goes in strides and not by halves, since the processor can then fetch the
-/// items side by side, and a large book's nodes are rarely in its cache.
+/// How many items satisfy `is_before`. Most keys here are counters, so the far end is tried first.
 fn count_before<T>(items: &[T], is_before: impl Fn(&T) -> bool) -> usize {
-    const STRIDE: usize = 6;
-    // Most keys here are counters, so the far end is tried first.
-    if items.last().is_none_or(&is_before) {
-        return items.len();
-    }
-    let mut count = 0;
-    while items.get(count + STRIDE - 1).is_some_and(&is_before) {
-        count += STRIDE;
-    }
-    count + items[count..].iter().take(STRIDE - 1).take_while(|item| is_before(item)).count()
+    if items.last().is_none_or(&is_before) { items.len() } else { items.partition_point(is_before) }
 }
 
 /// The child that has the key which `compare` finds equal.
