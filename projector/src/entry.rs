@@ -69,6 +69,13 @@ impl Entry {
         Self { placed, standing, cancelled, read_at, finished_at: None, history: ThinVec::new() }
     }
 
+    /// A copy to record an activity in. A long history is then not copied twice.
+    pub(crate) fn draft(&self) -> Self {
+        let mut history = ThinVec::with_capacity(if self.history.is_empty() { 0 } else { self.history.len() + 1 });
+        history.extend_from_slice(&self.history);
+        Self { placed: self.placed.clone(), history, ..*self }
+    }
+
     /// Whether the valid signature of `resigned`, the same order, should replace the stored one.
     /// An ECDSA signature holds for ever and is never replaced; a revocable one yields to it, or to any once revoked.
     pub fn accepts_signature(&self, resigned: &Order) -> bool {

@@ -17,7 +17,7 @@ impl Drafts {
     pub fn edit(&mut self, ledger: &Ledger, seq: u64) -> Option<&mut Entry> {
         match self.0.entry(seq) {
             btree_map::Entry::Occupied(draft) => Some(draft.into_mut()),
-            btree_map::Entry::Vacant(slot) => Some(slot.insert(Entry::clone(ledger.entries.get(&seq)?))),
+            btree_map::Entry::Vacant(slot) => Some(slot.insert(ledger.entries.get(&seq)?.draft())),
         }
     }
 }

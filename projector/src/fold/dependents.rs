@@ -33,13 +33,24 @@ fn group_of(needs: &Arc<Needs>) -> Group {
     Arc::as_ptr(needs).addr()
 }
 
+#[derive(Clone)]
+struct Card {
+    needs: Arc<Needs>,
+    /// A bit for the hash of each of its probes, which spares a look at most groups that lack one.
+    probe_bits: u64,
+}
+
+fn bit_of(hash: u64) -> u64 {
+    1 << (hash >> 58)
+}
+
 /// Most groups have one or two orders, so none has a collection of its own.
 #[derive(Default)]
 pub(crate) struct Dependents {
     groups: HashSet<Arc<Needs>>,
     members: BTreeSet<(Group, u64)>,
     /// By the hash of the maker's word, or of a probe.
-    filed: BTreeMap<(u64, Group), Arc<Needs>>,
+    filed: BTreeMap<(u64, Group), Card>,
     patterns: Pool<Arc<Pattern>>,
 }
 
@@ -54,12 +65,14 @@ impl Dependents {
     fn add_group(&mut self, mut needs: Needs) -> Arc<Needs> {
         needs.share_pattern(|pattern| self.patterns.share(pattern));
         let (maker, needs) = (needs.maker().into_word(), Arc::new(needs));
+        let probe_bits = needs.each_probe().fold(0, |bits, probe| bits | bit_of(self.hash_of(probe)));
+        let card = Card { needs: needs.clone(), probe_bits };
         let is_under_maker = self.filed_under(self.hash_of(maker)).count() < GROUPS_UNDER_A_MAKER;
         if is_under_maker {
-            self.filed.insert((self.hash_of(maker), group_of(&needs)), needs.clone());
+            self.filed.insert((self.hash_of(maker), group_of(&needs)), card.clone());
         }
         for probe in needs.each_probe().filter(|probe| !is_under_maker || probe.subject() != maker) {
-            self.filed.insert((self.hash_of(probe), group_of(&needs)), needs.clone());
+            self.filed.insert((self.hash_of(probe), group_of(&needs)), card.clone());
         }
         self.groups.insert(needs.clone());
         needs
@@ -89,12 +102,14 @@ impl Dependents {
     }
 
     fn groups_with(&self, probe: &Probe) -> impl Iterator<Item = &Arc<Needs>> {
-        let groups = self.filed_under(self.hash_of(probe.subject())).chain(self.filed_under(self.hash_of(probe)));
-        groups.filter(move |needs| needs.each_probe().any(|own| own == *probe))
+        let hash = self.hash_of(probe);
+        let cards = self.filed_under(self.hash_of(probe.subject())).chain(self.filed_under(hash));
+        let likely = cards.filter(move |card| card.probe_bits & bit_of(hash) != 0).map(|card| &card.needs);
+        likely.filter(move |needs| needs.each_probe().any(|own| own == *probe))
     }
 
-    fn filed_under(&self, hash: u64) -> impl Iterator<Item = &Arc<Needs>> {
-        self.filed.range((hash, Group::MIN)..=(hash, Group::MAX)).map(|(_, needs)| needs)
+    fn filed_under(&self, hash: u64) -> impl Iterator<Item = &Card> {
+        self.filed.range((hash, Group::MIN)..=(hash, Group::MAX)).map(|(_, card)| card)
     }
 
     fn members_from(&self, needs: &Arc<Needs>, first: u64) -> impl Iterator<Item = u64> {
