@@ -9,8 +9,6 @@ use parking_lot::Mutex;
 use super::Client;
 use crate::{ApiError, Limits};
 
-/// A client may hold one part in this many.
-const SHARES: usize = 4;
 /// In the units of `admission::reads`: 800,000 ordinary probes, or 2,000 conditions.
 const CHAIN_READS: usize = 32_000_000;
 const HEAVY_JOBS: usize = 1_024;
@@ -50,6 +48,11 @@ impl Resource {
             Self::ChainReads => CHAIN_READS,
             Self::HeavyJobs => HEAVY_JOBS,
         }
+    }
+
+    /// A client may hold one part in this many. It gets less of what it can hold for long by doing nothing.
+    fn shares(self) -> usize {
+        if matches!(self, Self::BufferBytes | Self::ResponseBytes | Self::SubscriptionBytes) { 8 } else { 4 }
     }
 
     /// For metrics, and for clients.
@@ -134,7 +137,7 @@ impl Claim {
         let (in_all, by_client) = &mut *budget.held.lock();
         let own = share.map(|client| by_client.get(&client).copied().unwrap_or(0));
         let what = budget.resource.names().1;
-        let refusal = if own.is_some_and(|own| own - self.amount >= total.div_ceil(SHARES)) {
+        let refusal = if own.is_some_and(|own| own - self.amount >= total.div_ceil(budget.resource.shares())) {
             ApiError::crowding(format!("Throttled: this client has too many {what}"))
         } else if *in_all - self.amount >= *total {
             ApiError::unavailable(format!("too many {what}"))

@@ -30,7 +30,7 @@ async fn one_address_gets_a_share_of_the_sockets_and_of_the_filters_memory() {
     for id in 0..10 {
         first.subscribe("orders", json!(id), json!({ "makerAssetData": Bytes::from(vec![7; 65_000]) })).await;
     }
-    assert_eq!(errors_so_far(&mut first).await, [103; 6]);
+    assert_eq!(errors_so_far(&mut first).await, [103; 8]);
     let (mut other, order) = (Socket::open_from(3, &relayer).await.unwrap(), chain.order(maker()));
     other.subscribe("orders", json!(1), json!({ "syncToken": relayer.status().await["syncToken"] })).await;
     relayer.admit(&order).await;
