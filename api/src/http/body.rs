@@ -49,15 +49,17 @@ impl Body {
             Some("gzip" | "x-gzip") => true,
             Some(_) => return Err(ApiError::new(415, "the only supported Content-Encoding is gzip")),
         };
-        if header(headers, "content-length").and_then(|length| length.parse::<usize>().ok()) > Some(max_bytes) {
+        let declared = header(headers, "content-length").and_then(|length| length.parse::<usize>().ok());
+        if declared > Some(max_bytes) {
             return Err(too_large(max_bytes));
         }
-        let collecting = tokio::time::timeout(timeout, self.collect(max_bytes, &mut claim));
+        let collecting =
+            tokio::time::timeout(timeout, self.collect(declared.unwrap_or(max_bytes), max_bytes, &mut claim));
         let bytes = collecting.await.map_err(|_| ApiError::new(408, "the body took too long to arrive"))??;
         Ok(Received { bytes, is_gzip, charset, max_bytes, claim })
     }
 
-    async fn collect(&mut self, max_bytes: usize, claim: &mut Claim) -> Result<Vec<u8>, ApiError> {
+    async fn collect(&mut self, expected: usize, max_bytes: usize, claim: &mut Claim) -> Result<Vec<u8>, ApiError> {
         let (mut kept, mut length) = (Ok(Vec::new()), 0);
         while let Some(chunk) = self.0.try_next().await.map_err(|_| ApiError::malformed("the body was cut short"))? {
             length += chunk.len();
@@ -67,6 +69,7 @@ impl Body {
             // A refused body is still read to its end, since most clients would miss an answer that comes before.
             kept = kept.and_then(|mut bytes: Vec<u8>| {
                 claim.grow_to(length).inspect_err(|_| claim.shrink_to(0))?;
+                reserve_once_large(&mut bytes, expected);
                 bytes.extend_from_slice(&chunk);
                 Ok(bytes)
             });
@@ -104,8 +107,16 @@ impl Received {
                 return Ok(unpacked);
             }
             self.claim.grow_to(unpacked.len())?;
+            reserve_once_large(&mut unpacked, self.most_unpacked_bytes() + UNPACKED_AT_ONCE);
         }
         Err(too_large(self.max_bytes))
+    }
+}
+
+/// Growing by doubling would leave as much again behind. Room that is not written to takes no memory.
+fn reserve_once_large(bytes: &mut Vec<u8>, most: usize) {
+    if bytes.len() >= UNPACKED_AT_ONCE {
+        let _ = bytes.try_reserve_exact(most.saturating_sub(bytes.len()));
     }
 }
 
