@@ -74,7 +74,7 @@ async fn answers_that_are_not_read_and_connections_have_a_share() {
 }
 
 #[tokio::test]
-async fn heavy_queries_run_on_threads_of_low_priority() {
+async fn heavy_queries_run_on_threads_of_low_priority_and_on_the_view_of_their_turn() {
     let chain = Chain::start().await;
     let mut relayer = limited(&chain).start().await;
     relayer.admit_all(&Vec::from_iter((0..1_200).map(|_| chain.order(maker())))).await;
@@ -93,9 +93,14 @@ async fn heavy_queries_run_on_threads_of_low_priority() {
     };
     let (before, keys) = (ticks(), ["-remainingTakerAssetAmount"; 32].join(","));
     let client = client_at(2);
-    let sort =
-        async |_| Reply::of(client.get(relayer.url(&format!("/v2/orders?perPage=1000&sort={keys}")))).await.status;
-    assert_eq!(join_all((0..50).map(sort)).await, [200; 50]);
+    let url = relayer.url(&format!("/v2/orders?perPage=1000&sort={keys}"));
+    let sort = async |_| Reply::of(client.get(&url)).await.expect(200).json["total"].as_u64();
+    let post_meanwhile = async {
+        eventually("the sorts to wait", async || used(&relayer, "heavy_jobs").await > 25).await;
+        relayer.admit(&chain.order(maker())).await;
+    };
+    let (totals, ()) = tokio::join!(join_all((0..100).map(sort)), post_meanwhile);
+    assert_eq!(totals.into_iter().max(), Some(Some(1_201)), "a query holds no view while it waits");
     let [others, lowered] = [0, 1].map(|index| ticks()[index] - before[index]);
     assert!(lowered > others, "{lowered} against {others}");
 }
