@@ -26,4 +26,5 @@ pub use http::{Server, accept_each, serve};
 pub use network::{ChainReader, Health, Network, ReadLane};
 pub use policy::{AssetKind, Policy, TokenRule};
 pub use refusal::Refusal;
+pub use removal::RemovalOutcome;
 pub use settings::{ApiKey, Auth, Limits, RateLimit, Settings};

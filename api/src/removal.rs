@@ -1,12 +1,27 @@
-//! Writes a removal to the log.
+//! Writes a removal to the log, and says what came of it.
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
 use sra_events::{Event, Removal, RemovalReason, Removed};
 use sra_projector::Entry;
-use sra_protocol::Rules;
+use sra_protocol::{B256, Rules};
 
 use crate::{ApiError, Limits, Network, telemetry};
+
+/// The answer to `POST /admin/removals`.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct RemovalOutcome {
+    pub count: usize,
+    /// The first of them.
+    pub order_hashes: Vec<B256>,
+    /// Of the hashes that were named, those that there was nothing to do for.
+    pub unmatched_hashes: Vec<B256>,
+    /// Orders whose removal is lifted, but that had left memory and would not be admitted today.
+    pub not_readmitted: usize,
+    pub dry_run: bool,
+}
 
 impl Network {
     /// Returns once this process shows the orders as removed.

@@ -4,7 +4,8 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::Args;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
+use sra_api::RemovalOutcome;
 use sra_protocol::{Address, B256};
 
 use super::{Remote, exit_code, progress::say};
@@ -42,18 +43,9 @@ struct Choice {
     against_policy: bool,
 }
 
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Outcome {
-    count: usize,
-    order_hashes: Vec<B256>,
-    unmatched_hashes: Vec<B256>,
-    not_readmitted: usize,
-}
-
 pub async fn remove(remote: &Remote, removal: &Removal) -> Result<ExitCode> {
     let path = format!("/admin/removals?networkId={}", remote.only_network().await?.network_id);
-    let outcome: Outcome = remote.send_as_admin(&path, Some(&serde_json::to_string(removal)?)).await?.json()?;
+    let outcome: RemovalOutcome = remote.send_as_admin(&path, Some(&serde_json::to_string(removal)?)).await?.json()?;
     outcome.order_hashes.iter().try_for_each(say)?;
     if let unlisted @ 1.. = outcome.count.saturating_sub(outcome.order_hashes.len()) {
         say(format!("and {unlisted} more"))?;

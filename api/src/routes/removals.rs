@@ -2,14 +2,13 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use serde::Serialize;
 use sra_events::{Event, RemovalReason};
 use sra_projector::{Entry, View};
 use sra_protocol::{Address, B256, Order, State, asset::Asset};
 
 use super::Call;
 use crate::{
-    ApiError, FieldError, Limits, Network,
+    ApiError, FieldError, Limits, Network, RemovalOutcome,
     admission::Submitter,
     error::REQUIRED,
     http::{Body, Reply},
@@ -29,19 +28,6 @@ struct Choice {
     against_policy: bool,
 }
 
-#[derive(Default, Serialize)]
-#[serde(rename_all = "camelCase")]
-struct Outcome {
-    count: usize,
-    /// The first of them.
-    order_hashes: Vec<B256>,
-    /// Of the hashes that were named, those that there was nothing to do for.
-    unmatched_hashes: Vec<B256>,
-    /// Orders whose removal is lifted, but that had left memory and would not be admitted today.
-    not_readmitted: usize,
-    dry_run: bool,
-}
-
 pub(super) async fn post(mut call: Call<'_>, body: Body) -> Result<Reply, ApiError> {
     let (text, _claim) = call.text(body).await?;
     let mut fields = Fields::of_json(&text)?;
@@ -56,7 +42,8 @@ pub(super) async fn post(mut call: Call<'_>, body: Body) -> Result<Reply, ApiErr
     chosen.iter().for_each(|(hash, _)| _ = named.remove(hash));
     let order_hashes = chosen.iter().take(MAX_LISTED).map(|(hash, _)| *hash).collect();
     let unmatched_hashes = Vec::from_iter(named);
-    let mut outcome = Outcome { count: chosen.len(), order_hashes, unmatched_hashes, dry_run, not_readmitted: 0 };
+    let mut outcome =
+        RemovalOutcome { count: chosen.len(), order_hashes, unmatched_hashes, dry_run, not_readmitted: 0 };
 
     let limits = &call.app.settings.limits;
     for chosen in chosen.chunks(ORDERS_AT_ONCE).filter(|_| !dry_run) {
