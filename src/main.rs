@@ -1,5 +1,6 @@
 //! The `sra-relayer` binary.
 
+mod allocator;
 mod cli;
 mod commands;
 mod config;
@@ -10,13 +11,11 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 /// 1 is for findings: differences, refusals, or a relayer that is not ready.
 const FAILED_TO_RUN: u8 = 2;
 
 fn main() -> ExitCode {
+    allocator::tune();
     let cli = cli::Cli::parse();
     let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
         let outcome = runtime.block_on(cli.run());
