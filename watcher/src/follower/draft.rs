@@ -17,7 +17,7 @@ use super::{
     Follower, StepError, at_tip,
     backlog::Backlog,
     ration::{self, Ration},
-    reads::{self, SliceSize},
+    reads::{self, Finding, SliceSize},
     reorg,
     route::{self, Lineage, Route},
     touches,
@@ -193,11 +193,11 @@ impl Draft {
         let slice = self.backlog.next(&self.view, size);
         let mut probes = Vec::from_iter(slice.probes.iter().filter(|probe| !self.ration.leaves_out(probe)).cloned());
         let too_heavy = ration::take_heavy_excess(&*follower.chain, &mut probes, self.head.number);
-        let values = reads::read(follower, &self.head, &probes, |hash| self.view.get(hash)).await?;
+        let findings = reads::compare(follower, &self.head, &self.view, &probes).await?;
         self.backlog.note_read(&slice);
+        let unread = too_heavy.into_iter().map(|probe| (Finding::of(&self.view, &probe, None), probe));
         let mut changed_tokens = BTreeSet::new();
-        for (probe, value) in probes.into_iter().zip(values).chain(too_heavy.into_iter().map(|probe| (probe, None))) {
-            let differs = value != self.view.known(&probe);
+        for (Finding { value, differs }, probe) in findings.into_iter().zip(probes).chain(Vec::from_iter(unread)) {
             if self.backlog.samples.remove(&probe) && differs && value.is_some() {
                 changed_tokens.insert(probe.contract);
             }

@@ -2,8 +2,9 @@
 
 use std::{ops::RangeInclusive, sync::Arc, time::Duration};
 
+use futures::{StreamExt, TryStreamExt, stream};
 use sra_events::Block;
-use sra_projector::Entry;
+use sra_projector::{Entry, View};
 use sra_protocol::{B256, Probe, Question, U256};
 
 use super::Follower;
@@ -14,6 +15,10 @@ const SLICE_PROBES: RangeInclusive<usize> = 64..=16_384;
 const FIRST_SLICE_PROBES: usize = 4_096;
 /// A slice has to end while the node still has its block's state.
 const SLICE_TIME: RangeInclusive<Duration> = Duration::from_millis(500)..=Duration::from_secs(2);
+
+/// A slice is asked in parts, so that the answers to one are worked through while the node is busy with the next.
+const PROBES_OF_A_PART: usize = 2_048;
+const PARTS_AT_ONCE: usize = 2;
 
 pub(super) struct SliceSize(usize);
 
@@ -64,4 +69,32 @@ pub(super) async fn read<'a>(
         .extend(recorded().zip(&values).filter(|(_, value)| value.is_none()).map(|(probe, _)| probe.clone()));
     let mut values = values.into_iter();
     Ok(is_asked.into_iter().map(|is_asked| if is_asked { values.next().flatten() } else { None }).collect())
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Finding {
+    /// `None` for a probe that was not read.
+    pub value: Option<U256>,
+    /// From what the view has.
+    pub differs: bool,
+}
+
+impl Finding {
+    pub fn of(view: &View, probe: &Probe, value: Option<U256>) -> Self {
+        Self { value, differs: value != view.known(probe) }
+    }
+}
+
+/// One finding for each of the view's probes.
+pub(super) async fn compare(
+    follower: &Follower,
+    block: &Block,
+    view: &View,
+    probes: &[Probe],
+) -> Result<Vec<Finding>, ChainError> {
+    let parts = Vec::from_iter(probes.chunks(PROBES_OF_A_PART).map(|part| async move {
+        let values = read(follower, block, part, |hash| view.get(hash)).await?;
+        Ok(Vec::from_iter(part.iter().zip(values).map(|(probe, value)| Finding::of(view, probe, value))))
+    }));
+    stream::iter(parts).buffered(PARTS_AT_ONCE).try_concat().await
 }
