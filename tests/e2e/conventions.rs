@@ -108,6 +108,19 @@ async fn every_error_is_json() {
 }
 
 #[tokio::test]
+async fn a_client_that_sends_all_of_a_large_body_before_it_reads_gets_its_413() {
+    let chain = Chain::start().await;
+    let (relayer, body) = (Relayer::start(&chain).await, " ".repeat(16 << 20));
+    let head = "POST /v2/order HTTP/1.1\r\nHost: x\r\nConnection: close\r\n";
+    for rest in [
+        format!("Content-Length: {}\r\n\r\n{body}", body.len()),
+        format!("Transfer-Encoding: chunked\r\n\r\n{:x}\r\n{body}\r\n0\r\n\r\n", body.len()),
+    ] {
+        assert!(raw(&relayer, &format!("{head}{rest}")).await.starts_with("HTTP/1.1 413"));
+    }
+}
+
+#[tokio::test]
 async fn untidy_bodies_give_the_clean_ones_result() {
     let chain = Chain::start().await;
     let (relayer, order) = (Relayer::start(&chain).await, chain.order(maker()));

@@ -15,6 +15,10 @@ const UNPACKED_AT_ONCE: usize = 256 << 10;
 /// gzip packs no better than this.
 const GREATEST_RATIO: usize = 1_032;
 
+/// A client that sends more than this past a limit, or stops for this long, gets its answer without further wait.
+const MAX_DISCARDED_BYTES: usize = 32 << 20;
+const PAUSE_THAT_ENDS_DISCARDING: Duration = Duration::from_secs(1);
+
 pub(crate) struct Body(BoxStream<'static, Result<Bytes, warp::Error>>);
 
 /// A body as it was sent.
@@ -51,12 +55,26 @@ impl Body {
         };
         let declared = header(headers, "content-length").and_then(|length| length.parse::<usize>().ok());
         if declared > Some(max_bytes) {
+            let waits_for_leave = headers.contains_key("expect");
+            if !waits_for_leave && declared <= Some(MAX_DISCARDED_BYTES) {
+                let _ = tokio::time::timeout(timeout, self.discard()).await;
+            }
             return Err(too_large(max_bytes));
         }
-        let collecting =
-            tokio::time::timeout(timeout, self.collect(declared.unwrap_or(max_bytes), max_bytes, &mut claim));
-        let bytes = collecting.await.map_err(|_| ApiError::new(408, "the body took too long to arrive"))??;
+        let collecting = self.collect(declared.unwrap_or(max_bytes), max_bytes, &mut claim);
+        let collected = tokio::time::timeout(timeout, collecting).await;
+        let bytes = collected.map_err(|_| ApiError::new(408, "the body took too long to arrive"))??;
         Ok(Received { bytes, is_gzip, charset, max_bytes, claim })
+    }
+
+    /// Reads on in a body that is too large, since most clients would miss an answer that comes before its end.
+    async fn discard(&mut self) {
+        let mut length = 0;
+        while length <= MAX_DISCARDED_BYTES
+            && let Ok(Ok(Some(chunk))) = tokio::time::timeout(PAUSE_THAT_ENDS_DISCARDING, self.0.try_next()).await
+        {
+            length += chunk.len();
+        }
     }
 
     async fn collect(&mut self, expected: usize, max_bytes: usize, claim: &mut Claim) -> Result<Vec<u8>, ApiError> {
@@ -64,9 +82,12 @@ impl Body {
         while let Some(chunk) = self.0.try_next().await.map_err(|_| ApiError::malformed("the body was cut short"))? {
             length += chunk.len();
             if length > max_bytes {
+                drop(kept);
+                claim.shrink_to(0);
+                self.discard().await;
                 return Err(too_large(max_bytes));
             }
-            // A refused body is still read to its end, since most clients would miss an answer that comes before.
+            // A refused body is still read to its end, so that its client gets the answer.
             kept = kept.and_then(|mut bytes: Vec<u8>| {
                 claim.grow_to(length).inspect_err(|_| claim.shrink_to(0))?;
                 reserve_once_large(&mut bytes, expected);
