@@ -14,6 +14,8 @@ async fn a_makers_orders_share_their_tried_transfer() {
         let (mut held, mut calls_for_a_pause) = (0, Vec::new());
         for count in [10, 2_000] {
             let order = |_| Order { maker_asset: erc20(token), ..stage.chain.unsigned_order(maker()) }.signed();
+            // Orders that are admitted ahead of the tip are read twice.
+            stage.relayer.settled().await;
             stage.proxy.take_traffic();
             stage.relayer.admit_all(&Vec::from_iter((0..count).map(order))).await;
             assert!(stage.proxy.take_traffic().count("eth_call") <= 8.max(count / 100));
