@@ -44,7 +44,7 @@ impl View {
         });
         let mut indexes = Vec::from_iter(passing.map(|(_, index)| index));
         if stretches.len() > 1 {
-            // The same orders may have come as a class of each sort.
+            // The same orders may have come as a class on each basis.
             indexes.sort_by_cached_key(|index| index.first_from(&0));
             indexes.dedup_by_key(|index| index.first_from(&0));
         }
