@@ -1,8 +1,8 @@
 //! The fold, one event at a time.
 
-use sra_events::Block;
+use sra_events::{Block, Event, Reading};
 use sra_projector::{Cause, HISTORY_BLOCKS, Token, TokenError};
-use sra_protocol::{Order, State, U256, Version};
+use sra_protocol::{Order, Rules, State, U256, Version};
 
 use crate::support::*;
 
@@ -76,7 +76,7 @@ fn a_change_of_funds_reaches_every_order_that_it_caps() {
         let view = book.view();
         let funds = view.readings_after(None).filter(|(probe, _)| probe.contract != EXCHANGE.address);
         let (probe, _) = funds.collect::<Vec<_>>()[number as usize % 4].clone();
-        book.mine(block(number), vec![sra_events::Reading { probe, value: amount() }]);
+        book.mine(block(number), vec![Reading { probe, value: amount() }]);
         let view = book.view();
         for entry in view.entries_from(0) {
             let answer = |probe: &_| view.reading(probe).unwrap().value;
@@ -111,4 +111,30 @@ fn depth_gives_a_makers_funds_to_its_best_orders() {
         depth.levels.iter().map(|level| (level.maker_amount.to(), level.taker_amount.to(), level.orders)).collect();
     assert_eq!((levels, depth.truncated), (vec![(200, 200, 2), (50, 100, 1)], false));
     assert!(view.depth(Version::V2, &token(1), &token(2), 1).truncated);
+}
+
+#[test]
+fn a_maker_in_many_markets_has_all_its_orders_follow_its_funds_and_its_readings_leave_with_them() {
+    let orders = Vec::from_iter((2..32).map(|bought| Order { taker_asset: token(bought), ..order(1, 1_000) }));
+    let mut book = Book::new();
+    book.apply(Event::Rules(Rules::LATEST));
+    book.apply_all(orders.iter().map(|order| admitted(order, block(0), 100)));
+    let unread = Vec::from_iter(book.view().probes_from(0).filter(|probe| probe.first_rules() == Rules::LATEST));
+    let presumed = unread.into_iter().map(|probe| Reading { value: probe.presumed(), probe });
+    book.mine(block(1), presumed.chain([balance(50)]).collect());
+    assert!(orders.iter().all(|order| amounts(&book, order) == (State::Fillable, 1_000, 500)));
+
+    let view = book.view();
+    for contract in view.watched_contracts() {
+        let by_rank = view.readings_at(view.ranks_of(contract)).map(|(probe, _)| probe.clone());
+        assert!(by_rank.eq(view.probes_of(contract)));
+        let word = MAKER.into_word();
+        assert!(view.probes_about(contract, word).cloned().eq(view.probes_naming(contract, word)));
+    }
+    assert_eq!((view.tokens_of(MAKER).count(), view.sizes().1), (31, 4 + 30));
+
+    book.mine(block(2), orders[1..].iter().map(|order| filled(order, 1_000)).collect());
+    book.mine(block(5_000), vec![balance(20)]);
+    assert_eq!(book.view().sizes(), (1, 4 + 1));
+    assert_eq!(amounts(&book, &orders[0]), (State::Fillable, 1_000, 200));
 }

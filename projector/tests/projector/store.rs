@@ -198,3 +198,17 @@ async fn a_long_rebuild_that_shows_no_views_on_its_way_lists_every_order() {
     let salts = Vec::from_iter(listed.entries.iter().map(|entry| entry.order.salt));
     assert!(salts.ends_with(&[100, 101, 102].map(U256::from)), "{salts:?}");
 }
+
+#[test]
+fn a_very_large_commit_goes_in_small_writes_and_no_crash_leaves_half_of_it() {
+    let mut book = Book::new();
+    let (first_write, before) = (book.write_sizes().len(), book.view().next_offset());
+    // Each is pending, and so has two rows.
+    book.apply_all((0..13_000).map(|salt| admitted(&order(salt, 1_000), block(9), 100)));
+    let sizes = book.write_sizes();
+    assert!(sizes.iter().all(|rows| *rows <= 1_000), "{sizes:?}");
+
+    let crashes = [first_write, first_write + 1, first_write + 9, sizes.len() - 1, sizes.len()];
+    let states = crashes.map(|count| book.after_crash(count).view()).map(|view| (view.next_offset(), view.sizes().0));
+    assert_eq!(states, [(before, 0), (0, 0), (0, 0), (0, 0), (before + 13_000, 13_000)]);
+}

@@ -92,11 +92,15 @@ pub fn advance(view: &View, tip: Block, readings: Vec<Reading>) -> ChainUpdate {
 }
 
 #[derive(Default)]
-struct Memory(RwLock<BTreeMap<Vec<u8>, Vec<u8>>>);
+struct Memory {
+    rows: RwLock<BTreeMap<Vec<u8>, Vec<u8>>>,
+    /// In their order.
+    writes: RwLock<Vec<Vec<Write>>>,
+}
 
 impl Table for Memory {
     fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, StoreError> {
-        Ok(self.0.read_recursive().get(key).cloned())
+        Ok(self.rows.read_recursive().get(key).cloned())
     }
 
     fn scan(
@@ -104,7 +108,7 @@ impl Table for Memory {
         start: &[u8],
         visit: &mut dyn FnMut(&[u8], &[u8]) -> Result<bool, StoreError>,
     ) -> Result<(), StoreError> {
-        for (key, value) in self.0.read_recursive().range(start.to_vec()..) {
+        for (key, value) in self.rows.read_recursive().range(start.to_vec()..) {
             if !visit(key, value)? {
                 break;
             }
@@ -113,7 +117,8 @@ impl Table for Memory {
     }
 
     fn write(&self, writes: Vec<Write>) -> Result<(), StoreError> {
-        let mut rows = self.0.write();
+        self.writes.write().push(writes.clone());
+        let mut rows = self.rows.write();
         for (key, value) in writes {
             match value {
                 Some(value) => rows.insert(key, value),
@@ -143,8 +148,20 @@ impl Book {
         Self::on(self.1)
     }
 
+    /// How many rows each write to the store has had.
+    pub fn write_sizes(&self) -> Vec<usize> {
+        self.1.writes.read().iter().map(Vec::len).collect()
+    }
+
+    /// What starts after a crash that only so many writes have outlasted.
+    pub fn after_crash(&self, write_count: usize) -> Self {
+        let table = Memory::default();
+        self.1.writes.read().iter().take(write_count).for_each(|writes| table.write(writes.clone()).unwrap());
+        Self::on(Arc::new(table))
+    }
+
     pub fn stored_bytes(&self) -> usize {
-        self.1.0.read().values().map(Vec::len).sum()
+        self.1.rows.read().values().map(Vec::len).sum()
     }
 
     pub fn view(&self) -> Arc<View> {
@@ -152,8 +169,14 @@ impl Book {
     }
 
     pub fn apply(&mut self, event: Event) {
-        let payload = encode(&event, usize::MAX).unwrap().remove(0);
-        self.0.apply(&[Record { offset: self.view().next_offset(), payload }]).unwrap();
+        self.apply_all([event]);
+    }
+
+    /// In one commit.
+    pub fn apply_all(&mut self, events: impl IntoIterator<Item = Event>) {
+        let record = |(event, offset)| Record { offset, payload: encode(&event, usize::MAX).unwrap().remove(0) };
+        let records = Vec::from_iter(events.into_iter().zip(self.view().next_offset()..).map(record));
+        self.0.apply(&records).unwrap();
     }
 
     pub fn follow(&mut self, update: ChainUpdate) {
