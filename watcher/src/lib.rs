@@ -7,3 +7,9 @@ pub mod node;
 
 pub use follower::{Follower, FollowerSettings, Pulse, StepError};
 pub use joined::JoinedReader;
+
+// Where `abigen!` cannot run `cargo metadata`, as in a package or offline, its code names these by way of `ethers`.
+#[allow(unused_extern_crates)]
+extern crate self as ethers;
+#[allow(unused_imports)]
+use {ethers_contract as contract, ethers_core as core, ethers_providers as providers};
