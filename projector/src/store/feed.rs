@@ -12,7 +12,8 @@ use super::{
 };
 use crate::{Change, fold::Fold, ledger::Ledger};
 
-const CHANGES_PER_RUN: usize = 256;
+/// As for the readings' runs, so that no page of them becomes a file.
+const CHANGES_PER_RUN: usize = 48;
 
 #[derive(Clone, Copy)]
 struct Run {

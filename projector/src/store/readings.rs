@@ -11,9 +11,11 @@ use super::{
 };
 use crate::{Known, ledger::Ledger};
 
-const READINGS_PER_RUN: usize = 256;
+/// sled keeps a page of over 128 KiB, which is 17 rows, as a file, and never deletes some of those.
+const READINGS_PER_RUN: usize = 48;
 /// How many outdated readings a small store may hold.
-const SLACK: usize = 4 * READINGS_PER_RUN;
+const SLACK: usize = 1_024;
+const LEAST_STEP_OF_A_LAP: usize = 256;
 const DELETIONS_AT_ONCE: u64 = 1_000;
 
 /// `None` says that the reading has gone.
@@ -78,7 +80,7 @@ impl ReadingRuns {
         }
         let mut items =
             Vec::from_iter(changed.iter().map(|probe| (probe.clone(), ledger.readings.get(probe).copied())));
-        items.extend(self.go_on_with_lap(ledger, READINGS_PER_RUN.max(2 * changed.len())));
+        items.extend(self.go_on_with_lap(ledger, LEAST_STEP_OF_A_LAP.max(2 * changed.len())));
         for run in items.chunks(READINGS_PER_RUN) {
             writes.push((key(READING_RUN, self.numbers.end.to_be_bytes()), Some(encode(&run)?)));
             self.numbers.end += 1;

@@ -6,6 +6,8 @@ use super::StoreError;
 
 /// Reads are served from memory, so sled's cache only has to hold the pages being written.
 const CACHE_BYTES: u64 = 16 << 20;
+/// sled also clears one half-dead segment of its file with each flush. At its own 500 ms it falls behind a busy book.
+const FLUSH_EVERY_MS: u64 = 125;
 
 /// A key and its new value, or `None` to delete it.
 pub type Write = (Vec<u8>, Option<Vec<u8>>);
@@ -28,7 +30,7 @@ pub(crate) struct SledTable(pub sled::Db);
 
 impl SledTable {
     pub fn open(dir: &Path) -> Result<Self, StoreError> {
-        Ok(Self(sled::Config::new().path(dir).cache_capacity(CACHE_BYTES).open()?))
+        Ok(Self(sled::Config::new().path(dir).cache_capacity(CACHE_BYTES).flush_every_ms(Some(FLUSH_EVERY_MS)).open()?))
     }
 
     pub fn apply<'a>(&self, writes: impl Iterator<Item = &'a Write>) -> Result<(), StoreError> {

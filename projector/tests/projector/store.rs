@@ -7,7 +7,7 @@ use sra_events::{
     log::{EmbeddedLog, Log},
 };
 use sra_projector::{Change, Entry, Filter, Projection, Projector, ProjectorError, Query};
-use sra_protocol::{Probe, State, U256, Version};
+use sra_protocol::{Address, Order, Probe, State, U256, Version};
 use tempfile::TempDir;
 
 use crate::support::*;
@@ -211,4 +211,14 @@ fn a_very_large_commit_goes_in_small_writes_and_no_crash_leaves_half_of_it() {
     let crashes = [first_write, first_write + 1, first_write + 9, sizes.len() - 1, sizes.len()];
     let states = crashes.map(|count| book.after_crash(count).view()).map(|view| (view.next_offset(), view.sizes().0));
     assert_eq!(states, [(before, 0), (0, 0), (0, 0), (0, 0), (before + 13_000, 13_000)]);
+}
+
+#[test]
+fn no_run_of_changes_or_readings_is_so_long_that_sled_keeps_its_page_as_a_file() {
+    const ROWS_OF_A_PAGE: usize = 17;
+    let mut book = Book::new();
+    let of_own_maker =
+        |salt: u64| Order { maker: Address::left_padding_from(&salt.to_be_bytes()), ..order(salt, u64::MAX) };
+    book.apply_all((1..1_000).map(|salt| admitted(&of_own_maker(salt), block(0), u64::MAX)));
+    assert!(book.longest_stored_value() * ROWS_OF_A_PAGE < 128 << 10, "{}", book.longest_stored_value());
 }

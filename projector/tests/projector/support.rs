@@ -160,6 +160,10 @@ impl Book {
         Self::on(Arc::new(table))
     }
 
+    pub fn longest_stored_value(&self) -> usize {
+        self.1.rows.read().values().map(Vec::len).max().unwrap_or(0)
+    }
+
     pub fn stored_bytes(&self) -> usize {
         self.1.rows.read().values().map(Vec::len).sum()
     }
