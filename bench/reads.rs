@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use sra_protocol::{Address, Order, asset};
+use tokio::task::JoinSet;
 
 use crate::{
     harness::{OrderExt, Reply, http_client, pair_of, quote_path},
@@ -124,11 +125,11 @@ pub async fn order_book(target: &Target, incoming: &[Order]) {
 
 async fn post(target: &Target, orders: &[Order]) {
     let (client, url) = (http_client(), format!("{}/order?networkId=50", target.url));
-    let mut ticks = tokio::time::interval(CHANGE_EVERY);
+    let (mut ticks, mut posts) = (tokio::time::interval(CHANGE_EVERY), JoinSet::new());
     for order in orders {
         ticks.tick().await;
         // Apart, so that a slow node does not slow the changes.
         let request = client.post(&url).json(&order.wire());
-        tokio::spawn(async { Times::default().take(request).await });
+        posts.spawn(async { Times::default().take(request).await });
     }
 }
