@@ -181,7 +181,7 @@ impl Config {
         );
         ensure!(
             self.auth.keys.iter().all(|key| !key.key.is_empty() && key.key.bytes().all(|byte| byte.is_ascii_graphic())),
-            "auth.keys: a key must be visible ASCII"
+            "auth.keys: a key must be one or more ASCII characters, with no spaces"
         );
         Ok(())
     }
@@ -281,6 +281,15 @@ mod tests {
         ] {
             let error = load(toml, &[]).err().unwrap().to_string();
             assert!(error.ends_with(ending) && !error.contains("secret"), "{error}");
+        }
+    }
+
+    #[test]
+    fn a_key_that_no_header_can_carry_is_refused_with_the_reason() {
+        for key in ["", "a secret", "secret\u{e9}"] {
+            let toml = format!("[[networks]]\nrpc_urls = ['http://127.0.0.1:1']\n[[auth.keys]]\nkey = '{key}'");
+            let error = load(&toml, &[]).unwrap().validate().unwrap_err().to_string();
+            assert!(error.ends_with("with no spaces") && !error.contains("secret"), "{error}");
         }
     }
 
