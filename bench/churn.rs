@@ -6,7 +6,7 @@ use serde_json::Value;
 use sra_protocol::U256;
 
 use crate::{
-    harness::{LogKind, OrderExt, now_seconds},
+    harness::{Kafka, LogKind, OrderExt, now_seconds},
     market::{MAKERS, Market},
     usage::{disk_mb, log_mb, memory_mb},
 };
@@ -14,9 +14,14 @@ use crate::{
 const TICKS_PER_SECOND: u64 = 4;
 const ORDERS_PER_TICK: usize = 125;
 const LIFETIME_SECONDS: u64 = 30;
+/// As in the embedded log. A broker frees only whole segments, and one of its usual 1 GiB would outlast the run.
+const SMALL_SEGMENTS: &str = "--alter --entity-type brokers --entity-default --add-config log.segment.bytes=67108864";
 
 /// Each tick posts a batch and mines a block. Finished orders and records are kept for a minute, so that the run outlasts that.
 pub async fn measure(log: LogKind, minutes: u64) {
+    if log == LogKind::Kafka {
+        Kafka::shared().await.tool("ConfigCommand", SMALL_SEGMENTS).await;
+    }
     let market = Market::open().await;
     let mut relayer =
         market.relayer(log).await.config("finished_order_retention_s = 60\nlog.keep_s = 60").start().await;

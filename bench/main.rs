@@ -62,7 +62,7 @@ struct Options {
     /// How many orders to post one by one.
     #[arg(long, default_value_t = 40_000)]
     posts: usize,
-    #[arg(long, default_value_t = 15)]
+    #[arg(long, default_value_t = 30)]
     churn_minutes: u64,
     /// Measure admission and reads of any SRA v2 relayer. Start it on the chain that the benchmark prints.
     #[arg(long, value_name = "http://HOST:PORT/v2")]
