@@ -44,7 +44,7 @@ pub async fn measure(log: LogKind, count: usize, reads_only: bool) {
     blocks::reorgs(&mut relayer, &book, &signed).await;
     blocks::busy(&relayer, &book, &tap, &signed).await;
     let [sled, own_log] = ["sled", "log"].map(|folder| disk_mb(&relayer.network_dir().join(folder)));
-    println!("afterwards: {}; on disk {sled:.0} MB of sled and {own_log:.0} MB of log", memory(&mut relayer));
+    println!("afterwards: {}; on disk {sled:.0} MB of sled and {own_log:.0} MB of embedded log", memory(&mut relayer));
     snapshots::beside_clients(&mut relayer, &asks[1_000..]).await;
 }
 

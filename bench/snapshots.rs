@@ -73,7 +73,7 @@ pub async fn new_replica(log: LogKind) {
     let started = Instant::now();
     compact(&relayer).await;
     println!(
-        "a compaction took {:.0?}, and left {:.0} MB",
+        "a compaction took {:.0?}, and left {:.0} MB of embedded log",
         started.elapsed(),
         disk_mb(&relayer.network_dir().join("log"))
     );
