@@ -9,11 +9,9 @@ use super::{
     layout::{
         FEED, FEED_EXTENT, SPARSE_FEED, StoredChange, StoredStanding, encode, key, leading_number, read, read_all,
     },
+    table::ITEMS_PER_RUN,
 };
 use crate::{Change, fold::Fold, ledger::Ledger};
-
-/// As for the readings' runs, so that no page of them becomes a file.
-const CHANGES_PER_RUN: usize = 48;
 
 #[derive(Clone, Copy)]
 struct Run {
@@ -102,7 +100,7 @@ impl Runs {
 
     /// Stores the changes at positions that no run covers.
     pub fn add(&mut self, ledger: &Ledger, positions: Range<u64>, writes: &mut Vec<Write>) -> Result<(), StoreError> {
-        for changes in changes_in(ledger, positions).chunks(CHANGES_PER_RUN) {
+        for changes in changes_in(ledger, positions).chunks(ITEMS_PER_RUN) {
             self.put(changes, writes)?;
         }
         writes.push((vec![FEED_EXTENT], Some(encode(&(ledger.feed_floor, self.0.len()))?)));

@@ -8,11 +8,10 @@ use sra_protocol::Probe;
 use super::{
     StoreError, Table, Write,
     layout::{READING, READING_EXTENT, READING_RUN, decode, encode, key, leading_number, read, read_all},
+    table::ITEMS_PER_RUN,
 };
 use crate::{Known, ledger::Ledger};
 
-/// sled keeps a page of over 128 KiB, which is 17 rows, as a file, and never deletes some of those.
-const READINGS_PER_RUN: usize = 48;
 /// How many outdated readings a small store may hold.
 const SLACK: usize = 1_024;
 const LEAST_STEP_OF_A_LAP: usize = 256;
@@ -81,7 +80,7 @@ impl ReadingRuns {
         let mut items =
             Vec::from_iter(changed.iter().map(|probe| (probe.clone(), ledger.readings.get(probe).copied())));
         items.extend(self.go_on_with_lap(ledger, LEAST_STEP_OF_A_LAP.max(2 * changed.len())));
-        for run in items.chunks(READINGS_PER_RUN) {
+        for run in items.chunks(ITEMS_PER_RUN) {
             writes.push((key(READING_RUN, self.numbers.end.to_be_bytes()), Some(encode(&run)?)));
             self.numbers.end += 1;
         }

@@ -8,6 +8,9 @@ use super::StoreError;
 const CACHE_BYTES: u64 = 16 << 20;
 /// sled also clears one half-dead segment of its file with each flush. At its own 500 ms it falls behind a busy book.
 const FLUSH_EVERY_MS: u64 = 125;
+/// Changes or readings in one row. sled keeps a page of over 128 KiB, which is 17 rows, as a file, and never deletes
+/// some of those.
+pub(super) const ITEMS_PER_RUN: usize = 48;
 
 /// A key and its new value, or `None` to delete it.
 pub type Write = (Vec<u8>, Option<Vec<u8>>);
