@@ -197,7 +197,7 @@ impl Draft {
         self.backlog.note_read(&slice);
         let unread = too_heavy.into_iter().map(|probe| (Finding::of(&self.view, &probe, None), probe));
         let mut changed_tokens = BTreeSet::new();
-        for (Finding { value, differs }, probe) in findings.into_iter().zip(probes).chain(Vec::from_iter(unread)) {
+        for (Finding { value, differs }, probe) in findings.into_iter().zip(probes).chain(unread) {
             if self.backlog.samples.remove(&probe) && differs && value.is_some() {
                 changed_tokens.insert(probe.contract);
             }
