@@ -9,6 +9,7 @@ const { deploy } = require('./deploy');
 const { deployV4 } = require('./deploy-later');
 const { signers, send, call, create, encode, transact, plain } = require('./lib');
 const { standings } = require('./oracle');
+const realTokens = require('./real-tokens');
 const { trader, fund, sign, fill, settles, cancel, match } = require('./traders');
 
 const built = build();
@@ -33,6 +34,7 @@ const commands = {
     const { owner, tokens } = await deploymentAt(url);
     return deployV4(url, owner, tokens.weth, protocolFeeMultiplier);
   },
+  deployRealToken: async (url, /** @type {keyof realTokens} */ deployer) => realTokens[deployer](url, (await deploymentAt(url)).owner),
   fund: async (url, account) => fund(url, await deploymentAt(url), account),
   standings: async (url, orders) => standings(url, await deploymentAt(url), orders),
   settle: async (url, taker, fills) => {

@@ -21,6 +21,7 @@ mod orders;
 mod process;
 mod proxy;
 mod quotes;
+pub mod real_tokens;
 mod relayer;
 mod settings;
 mod socket;
