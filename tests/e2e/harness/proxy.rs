@@ -16,6 +16,8 @@ use super::{Node, eventually, http_client};
 pub enum Fault {
     Error(i64, String),
     Status(u16),
+    /// A JSON-RPC error that comes with this HTTP status.
+    ErrorWithStatus(u16, &'static str),
     /// A status with a body that is not JSON.
     Page(u16, &'static str),
     Result(Value),
@@ -134,6 +136,11 @@ async fn answer(
     let (mut gate, mut edit) = (None, None);
     match fault {
         Some(Fault::Error(code, message)) => return reply("error", json!({ "code": code, "message": message })),
+        Some(Fault::ErrorWithStatus(status, message)) => {
+            let mut response = reply("error", json!({ "code": -32001, "message": message }));
+            *response.status_mut() = StatusCode::from_u16(status).unwrap();
+            return response;
+        }
         Some(Fault::Status(status)) => return StatusCode::from_u16(status).unwrap().into_response(),
         Some(Fault::Page(status, body)) => {
             return warp::reply::with_status(body, StatusCode::from_u16(status).unwrap()).into_response();

@@ -8,7 +8,7 @@ use sra_protocol::Bytes;
 use tokio::time::Instant;
 
 use super::{
-    failure::Failure,
+    failure::{Failure, FailureKind},
     link::Link,
     program::{Job, READER},
 };
@@ -42,10 +42,10 @@ impl Link {
         // ganache-cli dies of an eth_call at a block hash, but refuses this politely.
         let by_hash = self.ask::<Bytes>("eth_getCode", &json!([READER, { "blockHash": block.hash }])).await;
         let calls_by_hash = match by_hash {
-            Err(failure) if failure.mentions("http 4") && !failure.is_rate_limit() => true,
+            Err(failure) if failure.kind == FailureKind::TurnedAway => true,
             Err(failure) if !failure.is_refusal() => return Err(failure),
             // A provider may only have left out the method.
-            Err(failure) => failure.mentions("method") && !self.is_ganache().await,
+            Err(failure) => failure.kind == FailureKind::NoSuchMethod && !self.is_ganache().await,
             Ok(_) => true,
         };
         let best = Abilities { calls_by_hash, overrides: true };

@@ -187,7 +187,7 @@ async fn check_logs(link: &Link, head: &Block, report: &mut Report) {
         };
         last_failure = Some(failure);
     }
-    let found = last_failure.map(|failure| failure.0).unwrap_or_default();
+    let found = last_failure.map(|failure| failure.to_string()).unwrap_or_default();
     report.add(
         "log range",
         found,

@@ -1,19 +1,14 @@
-//! What to do about a failed request. Providers reuse error codes, so the message decides.
+//! Why a request failed, and what to do about it.
+//!
+//! The kind is decided once, from the node's whole answer, before the text is cleared of URLs. Known texts only save
+//! requests: what the relayer believes about a node's limits comes from trials.
 
 use ethers_providers::{JsonRpcError, ProviderError, RpcError};
 
 use crate::chain::ChainError;
 
-const RATE_LIMITS: [&str; 8] = [
-    "rate limit",
-    "rate exceeded",
-    "request rate",
-    "request count",
-    "too many requests",
-    "http 429",
-    "compute units",
-    "capacity",
-];
+const RATE_LIMITS: [&str; 7] =
+    ["rate limit", "rate exceeded", "request rate", "request count", "too many requests", "compute units", "capacity"];
 /// How the nodes say that the EVM ended a call. What follows may be a contract's own text.
 const EVM_ENDINGS: [&str; 13] = [
     "revert",
@@ -30,12 +25,76 @@ const EVM_ENDINGS: [&str; 13] = [
     "stack limit",
     "return data out of bounds",
 ];
+const PRUNED: [&str; 3] = ["pruned", "missing trie node", "historical state"];
+const MISSING_BLOCK: [&str; 5] = ["unknown block", "not found", "beyond", "syncing", "no such block"];
 
-fn has(message: &str, phrases: &[&str]) -> bool {
-    let message = message.to_ascii_lowercase();
-    phrases.iter().any(|phrase| message.contains(phrase))
+/// Why a request failed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum FailureKind {
+    /// No connection could be made, or it broke.
+    Unreachable,
+    /// The node took too long, by its own limit or by ours.
+    Timeout,
+    /// A gateway answered in the node's place, or the node is on another network.
+    Unavailable,
+    /// The provider wants fewer requests.
+    RateLimited,
+    /// An HTTP status of 4xx came with no JSON-RPC error.
+    TurnedAway,
+    /// The node lacks the block, for now.
+    MissingBlock,
+    /// The node has dropped that history.
+    Pruned,
+    /// The node ran the call, and the call failed.
+    Reverted,
+    /// The node does not serve the method.
+    NoSuchMethod,
+    /// The node wants an address in a filter for logs, or fewer of them.
+    Addresses,
+    /// The cause is not known. The request may be too large, or the error may pass.
+    Other,
 }
 
+impl FailureKind {
+    /// Classifies the message of a JSON-RPC error. Providers reuse error codes, so those are of no help.
+    pub fn of_message(message: &str) -> Self {
+        // A URL that the node quotes back may hold any word.
+        let words = message.split_whitespace().filter(|word| !word.contains("://"));
+        let message = Vec::from_iter(words).join(" ").to_ascii_lowercase();
+        let has = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
+        if has(&EVM_ENDINGS) {
+            Self::Reverted
+        } else if has(&["method"]) && has(&["not found", "not available", "not exist"]) {
+            Self::NoSuchMethod
+        } else if has(&RATE_LIMITS) {
+            Self::RateLimited
+        } else if has(&["unreachable"]) {
+            Self::Unavailable
+        } else if has(&PRUNED) {
+            Self::Pruned
+        } else if has(&MISSING_BLOCK) {
+            Self::MissingBlock
+        } else if has(&["timeout", "timed out"]) {
+            Self::Timeout
+        } else if has(&["address"]) && !has(&["range"]) {
+            Self::Addresses
+        } else {
+            Self::Other
+        }
+    }
+
+    /// Classifies a JSON-RPC error that came with an HTTP status.
+    pub fn of_answer(status: u16, message: &str) -> Self {
+        match (status, Self::of_message(message)) {
+            (429, _) => Self::RateLimited,
+            (502 | 503, Self::Other | Self::Addresses) => Self::Unavailable,
+            (504, Self::Other | Self::Addresses) => Self::Timeout,
+            (_, kind) => kind,
+        }
+    }
+}
+
+/// What the relayer does about a failed request.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Remedy {
     /// The node is down or throttles us.
@@ -44,26 +103,12 @@ pub(super) enum Remedy {
     Wait,
     /// The node has dropped that history.
     Pruned,
-    /// Asking for less is right for a query that is too large, and safe for an error that we do not know.
+    /// The request is repeated, and made smaller if it keeps failing.
     Shrink,
 }
 
 impl Remedy {
-    pub fn of(message: &str) -> Self {
-        let lacks_method = has(message, &["method"]) && has(message, &["not found", "not available", "not exist"]);
-        if lacks_method || has(message, &EVM_ENDINGS) {
-            Self::Shrink
-        } else if has(message, &RATE_LIMITS) || has(message, &["unreachable", "another network", "turns us away"]) {
-            Self::BackOff
-        } else if has(message, &["pruned", "missing trie node", "historical state"]) {
-            Self::Pruned
-        } else if has(message, &["unknown block", "not found", "beyond", "syncing", "no such block"]) {
-            Self::Wait
-        } else {
-            Self::Shrink
-        }
-    }
-
+    /// The label in `sra_rpc_errors_total`.
     pub fn label(self) -> &'static str {
         match self {
             Self::BackOff => "back_off",
@@ -74,48 +119,58 @@ impl Remedy {
     }
 }
 
-/// Its text has been cleared of URLs.
+/// A failed request. Its text has been cleared of URLs, and is only for people to read.
 #[derive(Debug, Clone, thiserror::Error)]
-#[error("{0}")]
-pub(super) struct Failure(pub String);
+#[error("{text}")]
+pub(super) struct Failure {
+    pub kind: FailureKind,
+    text: String,
+}
 
 impl Failure {
-    pub fn remedy(&self) -> Remedy {
-        Remedy::of(&self.0)
+    /// `text` must hold no part of a URL.
+    pub fn new(kind: FailureKind, text: impl Into<String>) -> Self {
+        Self { kind, text: text.into() }
     }
 
-    pub fn mentions(&self, phrase: &str) -> bool {
-        has(&self.0, &[phrase])
+    pub fn remedy(&self) -> Remedy {
+        use FailureKind::*;
+        match self.kind {
+            Unreachable | Unavailable | RateLimited | TurnedAway => Remedy::BackOff,
+            MissingBlock => Remedy::Wait,
+            Pruned => Remedy::Pruned,
+            Timeout | Reverted | NoSuchMethod | Addresses | Other => Remedy::Shrink,
+        }
     }
 
     /// Whether the node ran the call, and the call failed.
     pub fn is_revert(&self) -> bool {
-        has(&self.0, &EVM_ENDINGS)
+        self.kind == FailureKind::Reverted
     }
 
     pub fn is_rate_limit(&self) -> bool {
-        !self.is_revert() && has(&self.0, &RATE_LIMITS)
+        self.kind == FailureKind::RateLimited
     }
 
-    /// Whether anything came back at all.
+    /// Whether anything came back in time.
     pub fn was_answered(&self) -> bool {
-        !has(&self.0, &["cannot connect", "the connection broke", "no answer in time"])
+        !matches!(self.kind, FailureKind::Unreachable | FailureKind::Timeout)
     }
 
     /// Whether the node lacks the block or its state.
     pub fn is_about_the_block(&self) -> bool {
-        matches!(self.remedy(), Remedy::Wait | Remedy::Pruned)
+        matches!(self.kind, FailureKind::MissingBlock | FailureKind::Pruned)
     }
 
-    /// Whether the node understood the request and will not do it, now or later.
+    /// Whether the node understood the request and would not do it. One refusal does not show that it never will.
     pub fn is_refusal(&self) -> bool {
-        self.remedy() == Remedy::Shrink && !has(&self.0, &["no answer in time", "timeout", "timed out"])
+        self.remedy() == Remedy::Shrink && self.kind != FailureKind::Timeout
     }
 }
 
 impl From<Failure> for ChainError {
     fn from(failure: Failure) -> Self {
-        Self(failure.0)
+        Self(failure.text)
     }
 }
 
@@ -136,23 +191,25 @@ impl From<Failure> for ProviderError {
 }
 
 #[test]
-fn providers_messages_get_their_remedy() {
-    for (message, remedy) in [
-        ("query returned more than 10000 results", Remedy::Shrink),
-        ("query timeout exceeded", Remedy::Shrink),
-        ("range 20000 exceeds limit of 10000", Remedy::Shrink),
-        ("Log response size exceeded. This block range should work: [0x1, 0x2]", Remedy::Shrink),
-        ("query exceeds max block range 100000", Remedy::Shrink),
-        ("project ID request rate exceeded", Remedy::BackOff),
-        ("daily request count exceeded, request rate limited", Remedy::BackOff),
-        ("HTTP 429", Remedy::BackOff),
-        ("block range extends beyond current head block", Remedy::Wait),
-        ("header not found", Remedy::Wait),
-        ("unknown block", Remedy::Wait),
-        ("pruned history unavailable", Remedy::Pruned),
-        ("Method not found", Remedy::Shrink),
-        ("execution reverted: rate limit of this token", Remedy::Shrink),
+fn providers_answers_get_their_remedy() {
+    for (status, message, remedy) in [
+        (200, "query returned more than 10000 results", Remedy::Shrink),
+        (200, "query timeout exceeded", Remedy::Shrink),
+        (200, "range 20000 exceeds limit of 10000", Remedy::Shrink),
+        (400, "Log response size exceeded. This block range should work: [0x1, 0x2]", Remedy::Shrink),
+        (200, "query exceeds max block range 100000", Remedy::Shrink),
+        (200, "project ID request rate exceeded", Remedy::BackOff),
+        (200, "daily request count exceeded, request rate limited", Remedy::BackOff),
+        (429, "slow down", Remedy::BackOff),
+        (503, "Unable to complete request at this time.", Remedy::BackOff),
+        (200, "block range extends beyond current head block", Remedy::Wait),
+        (200, "header not found", Remedy::Wait),
+        (503, "unknown block", Remedy::Wait),
+        (200, "pruned history unavailable", Remedy::Pruned),
+        (200, "no answer from https://pruned.example/key", Remedy::Shrink),
+        (200, "Method not found", Remedy::Shrink),
+        (200, "execution reverted: rate limit of this token", Remedy::Shrink),
     ] {
-        assert_eq!(Remedy::of(message), remedy, "{message}");
+        assert_eq!(Failure::new(FailureKind::of_answer(status, message), "").remedy(), remedy, "{message}");
     }
 }

@@ -12,7 +12,7 @@ use tokio::time::Instant;
 use super::{
     NodeError,
     endpoint::Endpoint,
-    failure::{Failure, Remedy},
+    failure::{Failure, FailureKind, Remedy},
     fallback::Fallback,
     rpc::Rpc,
 };
@@ -53,8 +53,9 @@ impl Link {
         &self.endpoint
     }
 
+    /// A failure for an answer of this node that cannot be used.
     pub fn failure(&self, cause: impl Display) -> Failure {
-        Failure(format!("node {}: {cause}", self.endpoint.number))
+        self.endpoint.failure(FailureKind::Other, cause)
     }
 
     pub fn fall_back(&self, kind: Fallback, cause: impl Display) {
@@ -64,7 +65,8 @@ impl Link {
     pub async fn ask<R: DeserializeOwned>(&self, method: &str, params: &Value) -> Result<R, Failure> {
         self.check_network().await.map_err(|error| {
             self.endpoint.rest();
-            Failure(if error.is_permanent() { format!("another network: {error}") } else { error.to_string() })
+            let cause = if error.is_permanent() { format!("another network: {error}") } else { error.to_string() };
+            Failure::new(FailureKind::Unavailable, cause)
         })?;
         let outcome = self.send(method, params).await;
         match &outcome {
@@ -115,7 +117,7 @@ impl Link {
 
     pub async fn id_by(&self, method: &str) -> Result<u64, Failure> {
         let id: Value = self.send(method, &json!([])).await?;
-        quantity(&id).ok_or_else(|| self.failure("unreachable: it names no network"))
+        quantity(&id).ok_or_else(|| self.endpoint.failure(FailureKind::Unavailable, "it names no network"))
     }
 
     /// `block` is a number in hex, or `latest`.
@@ -127,7 +129,10 @@ impl Link {
     pub async fn confirm(&self, block: &Block) -> Result<(), Failure> {
         let is_on_chain = self.header(&format!("{:#x}", block.number)).await?.block.hash == block.hash;
         *self.endpoint.confirmed.lock() = is_on_chain.then_some(block.hash);
-        if is_on_chain { Ok(()) } else { Err(self.failure("no such block: it is on another fork")) }
+        if !is_on_chain {
+            return Err(self.endpoint.failure(FailureKind::MissingBlock, "no such block: it is on another fork"));
+        }
+        Ok(())
     }
 
     /// The check after one call is the check before the next.

@@ -20,7 +20,7 @@ use super::{
     actions::{self, ACTIVITY_TOPICS},
     bloom::Blooms,
     decode::{Sieve, WireLog},
-    failure::Failure,
+    failure::{Failure, FailureKind},
     fallback::Fallback,
     ranges::{Fetch, Fetched, Shortfall, is_about_addresses},
     rpc::Rpc,
@@ -220,7 +220,11 @@ impl Logs {
     ) -> Result<(), Failure> {
         let fetch =
             Fetch { rpc: &self.rpc, span: &self.span_of_exchanges, filter, requests_left: &mut { usize::MAX }, sink };
-        fetch.run(blocks, hash).await.map(drop).map_err(|shortfall| Failure(describe(&shortfall)))
+        fetch
+            .run(blocks, hash)
+            .await
+            .map(drop)
+            .map_err(|shortfall| Failure::new(FailureKind::Other, describe(&shortfall)))
     }
 
     pub async fn activity(&self, blocks: RangeInclusive<u64>, exchanges: &[Address]) -> Result<Vec<Activity>, Failure> {

@@ -29,6 +29,7 @@ mod slots;
 mod socket;
 mod span;
 mod transfers;
+mod transport;
 mod trivia;
 
 use std::{sync::Arc, time::Duration};
@@ -45,6 +46,7 @@ use rpc::Rpc;
 use sra_events::{Activity, Block};
 use sra_protocol::{Address, B256, Probe, U256};
 use tokio::sync::Notify;
+pub use transport::{Transport, TransportAnswer, TransportError};
 
 use crate::chain::{BlockLogs, Chain, ChainError, Header, Lag, LogRequest};
 
@@ -106,11 +108,17 @@ impl Node {
         }
         let (socket_urls, http_urls): (Vec<_>, Vec<_>) =
             settings.rpc_urls.iter().chain(&settings.ws_url).cloned().partition(is_socket);
-        let rpc = Rpc::new(&http_urls, &settings)?;
+        let transports = transport::over_http(&http_urls, settings.timeout)?;
+        Ok(Self { socket_urls, ..Self::over(transports, &settings)? })
+    }
+
+    /// Reaches one node over each of the transports, and leaves the URLs in `settings` unused.
+    pub fn over(transports: Vec<Arc<dyn Transport>>, settings: &NodeSettings) -> Result<Self, NodeError> {
+        let rpc = Rpc::new(transports, settings)?;
         let (logs, ancestors) = (Logs::new(rpc.clone()), Ancestors::default());
         Ok(Self {
             provider: Provider::new(rpc),
-            socket_urls,
+            socket_urls: Vec::new(),
             max_head_age: DEFAULT_MAX_HEAD_AGE,
             logs,
             ancestors,

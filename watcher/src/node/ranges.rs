@@ -8,7 +8,7 @@ use sra_protocol::B256;
 
 use super::{
     decode::WireLog,
-    failure::{Failure, Remedy},
+    failure::{Failure, FailureKind, Remedy},
     rpc::Rpc,
     span::Span,
 };
@@ -103,7 +103,7 @@ impl Fetch<'_> {
 
 /// Some providers want an address in every filter, and all cap how many.
 pub(super) fn is_about_addresses(failure: &Failure) -> bool {
-    failure.mentions("address") && !failure.mentions("range")
+    failure.kind == FailureKind::Addresses
 }
 
 async fn ask(rpc: &Rpc, filter: &Value, mut blocks: Value) -> Result<Vec<WireLog>, Failure> {
@@ -119,7 +119,7 @@ async fn ask_range(rpc: &Rpc, filter: &Value, (from, to): (u64, u64)) -> Result<
     if logs.iter().all(|log| (from..=to).contains(&log.block_number.as_u64())) {
         return Ok(logs);
     }
-    Err(Failure("the node gave logs of other blocks than it was asked for".into()))
+    Err(Failure::new(FailureKind::Other, "the node gave logs of other blocks than it was asked for"))
 }
 
 /// Halves its way to the oldest block after `pruned`, and up to `to`, whose logs the nodes have.

@@ -18,10 +18,11 @@ use tokio::time::{Instant, sleep_until};
 use super::{
     NodeError, NodeSettings,
     endpoint::Endpoint,
-    failure::{Failure, Remedy},
+    failure::{Failure, FailureKind, Remedy},
     fallback::{Fallback, Fallbacks},
     link::Link,
     multicall::BatchSize,
+    transport::Transport,
 };
 
 const METHODS: [&str; 12] = [
@@ -38,7 +39,6 @@ const METHODS: [&str; 12] = [
     "rpc_modules",
     "web3_clientVersion",
 ];
-pub(super) const USER_AGENT: &str = concat!("sra-relayer/", env!("CARGO_PKG_VERSION"));
 /// Times round all the nodes. Behind a load balancer, asking again reaches another node.
 const ROUNDS: usize = 3;
 const WAIT_FOR_NODE: Duration = Duration::from_millis(25);
@@ -67,20 +67,17 @@ impl std::fmt::Debug for Rpc {
 }
 
 impl Rpc {
-    pub fn new(urls: &[String], settings: &NodeSettings) -> Result<Self, NodeError> {
-        if urls.is_empty() {
+    pub fn new(transports: Vec<Arc<dyn Transport>>, settings: &NodeSettings) -> Result<Self, NodeError> {
+        if transports.is_empty() {
             return Err(NodeError::Settings(
                 "an http:// or https:// RPC URL is needed; a WebSocket only wakes the poll".into(),
             ));
         }
-        let client = reqwest::Client::builder().timeout(settings.timeout).user_agent(USER_AGENT);
-        let client = client.redirect(reqwest::redirect::Policy::none()).build();
-        let client = client.map_err(|error| NodeError::Settings(format!("the HTTP client cannot start: {error}")))?;
-        let endpoints = (1..).zip(urls).map(|(number, url)| Endpoint::new(number, url, client.clone()).map(Arc::new));
+        let endpoints = (1..).zip(transports).map(|(number, transport)| Arc::new(Endpoint::new(number, transport)));
         let label = settings.network_id.map(|id| id.to_string());
         label.iter().for_each(|label| register_metrics(label));
         Ok(Self(Arc::new(Pool {
-            endpoints: endpoints.collect::<Result<_, _>>()?,
+            endpoints: endpoints.collect(),
             current: AtomicUsize::new(0),
             network_id: settings.network_id.map_or_else(OnceLock::new, OnceLock::from),
             fallbacks: Fallbacks::new(label.clone()),
@@ -165,7 +162,7 @@ impl Rpc {
             }
             tokio::time::sleep(WAIT_FOR_NODE).await;
         }
-        Err(telling.unwrap_or(Failure("no RPC URL is set".into())))
+        Err(telling.unwrap_or(Failure::new(FailureKind::Unreachable, "no RPC URL is set")))
     }
 
     /// Callers are few and each waits its turn, so the debt stays bounded.
@@ -201,7 +198,8 @@ impl JsonRpcClient for Rpc {
         T: std::fmt::Debug + Serialize + Send + Sync,
         R: DeserializeOwned + Send,
     {
-        let params = &serde_json::to_value(&params).map_err(|error| Failure(error.to_string()))?;
+        let params =
+            &serde_json::to_value(&params).map_err(|error| Failure::new(FailureKind::Other, error.to_string()))?;
         self.on_any(|link| async move { link.ask(method, params).await }).await
     }
 }

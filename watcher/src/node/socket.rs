@@ -31,7 +31,7 @@ async fn subscribe(url: &str) -> Option<WebSocketStream<MaybeTlsStream<TcpStream
     let parsed = reqwest::Client::builder().tls_certs_only([]).build().ok()?.get(url.trim()).build().ok()?;
     let mut request = parsed.url().as_str().into_client_request().ok()?;
     request.headers_mut().extend(parsed.headers().get(AUTHORIZATION).map(|value| (AUTHORIZATION, value.clone())));
-    request.headers_mut().insert(USER_AGENT, super::rpc::USER_AGENT.parse().ok()?);
+    request.headers_mut().insert(USER_AGENT, super::transport::USER_AGENT.parse().ok()?);
     let config = WebSocketConfig::default().max_message_size(Some(MAX_MESSAGE_BYTES));
     let (mut socket, _) = connect_async_with_config(request, Some(config), true).await.ok()?;
     socket.send(Message::text(SUBSCRIBE)).await.ok().map(|()| socket)
