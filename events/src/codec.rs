@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Event, log::Record, record};
 
 /// The newest format. Every earlier one is read too.
-pub const FORMAT_VERSION: u32 = 2;
+pub const FORMAT_VERSION: u32 = 3;
 
 /// An event still incomplete this many records after its first part was left by a writer that died.
 const ABANDONED_AFTER_RECORDS: u64 = 100_000;
@@ -155,7 +155,11 @@ fn parse(offset: u64, payload: &[u8]) -> Result<Envelope<Event>, DecodeError> {
     };
     match serde_json::from_slice(payload) {
         Ok(VersionOnly { v }) if !is_known(v) => Err(DecodeError::UnknownVersion { offset, version: v }),
-        _ => Err(DecodeError::Malformed { offset, cause: cause.escape_debug().take(300).collect() }),
+        known => {
+            let cause: String = cause.escape_debug().take(300).collect();
+            let version = known.map_or(String::new(), |VersionOnly { v }| format!(" (it has format version {v})"));
+            Err(DecodeError::Malformed { offset, cause: cause + &version })
+        }
     }
 }
 
@@ -210,10 +214,21 @@ mod tests {
     }
 
     #[test]
+    fn what_format_3_adds_is_read_and_written_again_the_same() {
+        for line in include_str!("../../projector/tests/fixtures/events-3.jsonl").lines() {
+            let event = assemble([Bytes::from(line)]).unwrap().remove(0);
+            let json = |text: &[u8]| serde_json::from_slice::<serde_json::Value>(text).unwrap();
+            assert_eq!(event.format(), 3);
+            assert_eq!(json(&encode(&event, usize::MAX).unwrap()[0]), json(line.as_bytes()));
+        }
+    }
+
+    #[test]
     fn fuzzed_records_decode_or_name_their_offset() {
         let fixture = concat!(
             include_str!("../../projector/tests/fixtures/events-1.jsonl"),
-            include_str!("../../projector/tests/fixtures/events-2.jsonl")
+            include_str!("../../projector/tests/fixtures/events-2.jsonl"),
+            include_str!("../../projector/tests/fixtures/events-3.jsonl")
         );
         let (mut random, mut refusals) = (fastrand::Rng::with_seed(3), 0);
         for _ in 0..500 {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use sra_protocol::{Address, B256, Exchange, Order, Probe, Question, Rules, U256, decimal};
 
-use crate::snapshot::{Piece, Seal};
+use crate::snapshot::{Content, Piece, Seal};
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -21,11 +21,18 @@ pub enum Event {
     Reinstatement(Vec<B256>),
     SnapshotPiece(Box<Piece>),
     Snapshot(Seal),
+    /// Starts a new [`Timeline`](crate::snapshot::Timeline): the sync tokens of later changes carry this random id.
+    Timeline {
+        id: u32,
+    },
 }
 
 impl Event {
     /// The oldest format that can hold the event. It is written in that one, so that a cluster can be upgraded by turns.
     pub fn format(&self) -> u32 {
+        if self.needs_third_format() {
+            return 3;
+        }
         let fits_first = match self {
             Self::Genesis(_) => true,
             Self::Exchange(exchange) => !exchange.version.has_chain_id(),
@@ -34,6 +41,14 @@ impl Event {
             _ => false,
         };
         if fits_first { 1 } else { 2 }
+    }
+
+    fn needs_third_format(&self) -> bool {
+        match self {
+            Self::Timeline { .. } => true,
+            Self::SnapshotPiece(piece) => matches!(piece.content, Content::Timelines(_)),
+            _ => false,
+        }
     }
 }
 

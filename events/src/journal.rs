@@ -25,6 +25,8 @@ pub struct Journal {
     genesis: Genesis,
     max_record_bytes: usize,
     appends: Arc<Appends>,
+    /// The record of a new timeline. It goes before every append until the log is known to have it.
+    unwritten_timeline: Arc<Mutex<Option<Bytes>>>,
 }
 
 struct Appends {
@@ -74,7 +76,8 @@ impl Journal {
     pub async fn open(log: Arc<dyn Log>, network_id: u64) -> Result<Self, LogError> {
         let (genesis, appends) =
             (Genesis { network_id, log_id: fastrand::u32(..) }, Arc::new(Appends::new(network_id)));
-        let journal = Self { log, genesis, max_record_bytes: MAX_RECORD_BYTES, appends };
+        let journal =
+            Self { log, genesis, max_record_bytes: MAX_RECORD_BYTES, appends, unwritten_timeline: Arc::default() };
         let mut found = find_genesis(&*journal.log).await?;
         if found.is_none() {
             journal.append(&[Event::Genesis(genesis)]).await?;
@@ -87,6 +90,20 @@ impl Journal {
                 Err(LogError::Unusable(format!("it belongs to network {}, not {network_id}", other.network_id)))
             }
             None => Err(LogError::Unusable("it holds only records that are not ours".into())),
+        }
+    }
+
+    /// Starts a new timeline if the log may have been restored from a copy. Call it before any other append.
+    ///
+    /// A log that takes no record now, as on a full disk, gets the timeline with the first append that succeeds.
+    pub async fn start_timeline_if_restored(&self) -> Result<(), LogError> {
+        if !self.log.may_be_restored().await? {
+            return Ok(());
+        }
+        *self.unwritten_timeline.lock() = Some(self.encode_whole(&Event::Timeline { id: fastrand::u32(..) })?);
+        match self.append_records(Vec::new()).await {
+            Ok(_) | Err(LogError::Unavailable(_)) => Ok(()),
+            Err(error) => Err(error),
         }
     }
 
@@ -122,9 +139,16 @@ impl Journal {
         Ok(self.encode(event, usize::MAX)?.swap_remove(0))
     }
 
-    pub async fn append_records(&self, records: Vec<Bytes>) -> Result<u64, LogError> {
+    pub async fn append_records(&self, mut records: Vec<Bytes>) -> Result<u64, LogError> {
+        let timeline = self.unwritten_timeline.lock().clone();
+        if let Some(timeline) = &timeline {
+            records.insert(0, timeline.clone());
+        }
         let mut attempt = Attempt { appends: &self.appends, started: Instant::now(), outcome: None };
         let outcome = self.log.append(records).await;
+        if timeline.is_some() && outcome.is_ok() {
+            *self.unwritten_timeline.lock() = None;
+        }
         attempt.outcome.insert(outcome).clone()
     }
 

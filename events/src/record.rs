@@ -6,8 +6,8 @@ use xxhash_rust::xxh3::xxh3_64;
 /// Stands where a copy of a log lacks what compaction had dropped. Nothing can be folded across it.
 pub const GAP: &[u8] = br#"{"v":2,"gap":true}"#;
 const OWN_START: &[u8] = br#"{"v":"#;
-const PIECE_START: &[u8] = br#"{"v":2,"event":{"snapshotPiece":{"id":"#;
-const SEAL_START: &[u8] = br#"{"v":2,"event":{"snapshot":"#;
+const PIECE_START: &[u8] = br#","event":{"snapshotPiece":{"id":"#;
+const SEAL_START: &[u8] = br#","event":{"snapshot":"#;
 const STAMP_START: &[u8] = br#","log":"#;
 
 /// The number at the start, and what follows it.
@@ -16,14 +16,20 @@ fn number(bytes: &[u8]) -> Option<(u64, &[u8])> {
     Some((str::from_utf8(digits).ok()?.parse().ok()?, rest))
 }
 
+/// What follows the version in a record whose format has snapshots and is known to this release.
+fn after_version(payload: &[u8]) -> Option<&[u8]> {
+    let (version, rest) = number(payload.strip_prefix(OWN_START)?)?;
+    (2..=crate::FORMAT_VERSION.into()).contains(&version).then_some(rest)
+}
+
 /// The snapshot's id and the index, if the record is a piece of one.
 pub fn piece_of(payload: &[u8]) -> Option<(u64, u64)> {
-    let (id, rest) = number(payload.strip_prefix(PIECE_START)?)?;
+    let (id, rest) = number(after_version(payload)?.strip_prefix(PIECE_START)?)?;
     Some((id, number(rest.strip_prefix(br#","index":"#)?)?.0))
 }
 
 pub fn is_seal(payload: &[u8]) -> bool {
-    payload.starts_with(SEAL_START)
+    after_version(payload).is_some_and(|rest| rest.starts_with(SEAL_START))
 }
 
 /// The id of the log that the record was written for. Those of format 1 may have none.

@@ -51,6 +51,8 @@ pub enum Content {
     Finished(Vec<KeptOrder>),
     Changes(Vec<KeptChange>),
     Summary(Box<Summary>),
+    /// The log's timelines, oldest first. A log that is still on its first one has no such piece.
+    Timelines(Vec<Timeline>),
     Removals(Vec<KeptRemoval>),
     Deferrals(Vec<Deferral>),
     Readings(Vec<KeptReading>),
@@ -75,6 +77,26 @@ pub struct Summary {
     pub passed: Vec<(u64, B256)>,
     pub history_lacks: Vec<BlockRange>,
     pub seals: Vec<Seal>,
+}
+
+/// A stretch of the change feed whose sync tokens carry one id. The first timeline has the log's id.
+///
+/// A restored log gives the positions that it lost to other changes. It starts a new timeline first, so that a token
+/// from the lost part cannot be taken for a new one.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Timeline {
+    /// The id in its sync tokens.
+    pub id: u32,
+    /// How many changes came before it.
+    pub after: u64,
+}
+
+impl Timeline {
+    /// Returns the timeline that follows the first `after` changes.
+    pub fn new(id: u32, after: u64) -> Self {
+        Self { id, after }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

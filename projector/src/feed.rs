@@ -24,6 +24,7 @@ pub struct Change {
 /// The state after the first `position` changes of one log.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Token {
+    /// The id of the timeline that the last of those changes belongs to. A log's first timeline has the log's id.
     pub log_id: u32,
     pub position: u64,
 }
@@ -32,7 +33,7 @@ pub struct Token {
 pub enum TokenError {
     #[error("this is not a sync token")]
     Malformed,
-    #[error("the sync token comes from another log or network")]
+    #[error("the sync token comes from another log or network, or from a part of this log that was lost")]
     OtherLog,
     #[error("the changes since this sync token are no longer kept")]
     TooOld,

@@ -8,7 +8,7 @@ use sra_protocol::{Address, B256, Exchange, Probe, Question, Rules, Standing, St
 
 use crate::{
     Change, Entry, FEED_CHANGES, Known, parallel::both, readings::Readings, recent::RecentReadings, removals::Removals,
-    trades::Trades, trail::Trail, tree::Tree, volatile::Volatile,
+    timelines::Timelines, trades::Trades, trail::Trail, tree::Tree, volatile::Volatile,
 };
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -39,6 +39,7 @@ pub(crate) struct Ledger {
     pub feed: Tree<u64, Arc<Change>>,
     /// No order's last change is missing from this position on.
     pub feed_floor: u64,
+    pub timelines: Timelines,
     /// It comes from a snapshot whose finished orders and changes have not all been read yet.
     pub is_loading_past: bool,
 

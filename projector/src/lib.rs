@@ -30,6 +30,7 @@ mod replica;
 pub mod snapshot;
 mod store;
 mod telemetry;
+mod timelines;
 mod trades;
 mod trail;
 mod tree;

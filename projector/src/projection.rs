@@ -142,10 +142,10 @@ impl Projection {
     }
 
     pub async fn wait_for_token(&self, token: Token, timeout: Duration) -> Result<Arc<View>, TokenError> {
-        if token.log_id != self.0.view.load().log_id {
-            return Err(TokenError::OtherLog);
-        }
-        self.wait_until(timeout, |view| view.token().position >= token.position).await.ok_or(TokenError::Ahead)
+        let is_decided = |view: &View| view.token().position >= token.position || view.check_timeline(token).is_err();
+        let view = self.wait_until(timeout, is_decided).await.ok_or(TokenError::Ahead)?;
+        view.check_timeline(token)?;
+        Ok(view)
     }
 
     /// An order in `view`, or a finished one that has left memory. The latter reads the store.

@@ -23,7 +23,21 @@ impl View {
     }
 
     pub fn token(&self) -> Token {
-        Token { log_id: self.log_id, position: self.ledger.counters.changes }
+        self.token_at(self.ledger.counters.changes)
+    }
+
+    /// The id of the timeline that the next change will belong to.
+    pub fn timeline_id(&self) -> u32 {
+        self.token_at(u64::MAX).log_id
+    }
+
+    fn token_at(&self, position: u64) -> Token {
+        Token { log_id: self.ledger.timelines.id_at(position).unwrap_or(self.log_id), position }
+    }
+
+    /// Refuses a token that names no state of this log's history, and never will.
+    pub(crate) fn check_timeline(&self, token: Token) -> Result<(), TokenError> {
+        if token == self.token_at(token.position) { Ok(()) } else { Err(TokenError::OtherLog) }
     }
 
     /// Every record below this offset has been folded.
@@ -138,9 +152,7 @@ impl View {
 
     /// The changes after `token`, oldest first, each with the token that follows it.
     pub fn changes_since(&self, token: Token) -> Result<impl Iterator<Item = (Token, &Arc<Change>)>, TokenError> {
-        if token.log_id != self.log_id {
-            return Err(TokenError::OtherLog);
-        }
+        self.check_timeline(token)?;
         if token.position > self.ledger.counters.changes {
             return Err(TokenError::Ahead);
         }
@@ -148,12 +160,12 @@ impl View {
             return Err(if self.is_loading_past() { TokenError::Loading } else { TokenError::TooOld });
         }
         let changes = self.ledger.feed.seek(|position| *position < token.position);
-        Ok(changes.map(move |(position, change)| (Token { position: position + 1, ..token }, change)))
+        Ok(changes.map(move |(position, change)| (self.token_at(position + 1), change)))
     }
 
     /// The oldest token that [`View::changes_since`] takes.
     pub fn oldest_token(&self) -> Token {
-        Token { log_id: self.log_id, position: self.ledger.feed_floor }
+        self.token_at(self.ledger.feed_floor)
     }
 
     pub fn count_changes_since(&self, token: Token) -> usize {

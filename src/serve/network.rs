@@ -52,6 +52,7 @@ async fn start_with_id(config: &Config, settings: &NetworkConfig, id: u64, tasks
     let journal = Journal::open(logs::open_to_serve(config, id).await?, id).await?;
     let projector = Projector::open(config.store_dir(id), journal.clone()).await?;
     let projector = projector.with_retention(config.finished_order_retention_s);
+    journal.start_timeline_if_restored().await?;
     let projection = projector.projection();
     let folding = projector.run(tasks.stop.clone().cancelled_owned());
     tasks.running.spawn(async move { folding.await.with_context(|| format!("network {id}")) });

@@ -61,6 +61,16 @@ pub trait Log: Send + Sync {
     /// Stores the records in order, perhaps between another writer's, and returns the last one's offset.
     async fn append(&self, records: Vec<Bytes>) -> Result<u64, LogError>;
 
+    /// Appends records that come from another copy of the log, so that [`Log::may_be_restored`] can tell.
+    async fn append_copied(&self, records: Vec<Bytes>) -> Result<u64, LogError> {
+        self.append(records).await
+    }
+
+    /// Whether the log may be a copy that lacks later records which clients have seen.
+    async fn may_be_restored(&self) -> Result<bool, LogError> {
+        Ok(false)
+    }
+
     /// The offset that the next record will get.
     async fn end_offset(&self) -> Result<u64, LogError>;
 

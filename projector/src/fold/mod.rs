@@ -41,6 +41,7 @@ pub(crate) struct Effects {
     /// With the block time at which each left memory.
     pub retired: Vec<(Arc<Entry>, u64)>,
     pub chain_changed: bool,
+    pub timelines_changed: bool,
 }
 
 /// What one event did, for metrics.
@@ -68,6 +69,10 @@ impl Fold {
         match event {
             Event::Genesis(_) | Event::SnapshotPiece(_) => {}
             Event::Snapshot(seal) => self.note_seal(seal),
+            Event::Timeline { id } => {
+                self.ledger.timelines.start(id, self.ledger.counters.changes);
+                self.effects.timelines_changed = true;
+            }
             Event::Exchange(exchange) => self.register(exchange),
             Event::Order(admitted) => self.admit(*admitted, Cause::Admitted),
             Event::Terms(terms) => {

@@ -8,7 +8,7 @@ use sra_events::{
 };
 
 use super::Fold;
-use crate::{Change, Entry, Known, ledger::Counters, removals::Tombstone, trail::Trail};
+use crate::{Change, Entry, Known, ledger::Counters, removals::Tombstone, timelines::Timelines, trail::Trail};
 
 impl Fold {
     /// Pieces must come in their order. Returns the floor of the snapshot's feed, from its summary.
@@ -17,6 +17,7 @@ impl Fold {
         match content {
             Content::Finished(_) | Content::Changes(_) => {}
             Content::Summary(summary) => return Some(self.restore_summary(*summary)),
+            Content::Timelines(timelines) => ledger.timelines = Timelines(timelines.into()),
             Content::Removals(removals) => {
                 for KeptRemoval { hash, reason, expires_at } in removals {
                     ledger.removals.set(hash, Some(Tombstone { reason, expires_at }));

@@ -37,6 +37,11 @@ fn in_pieces<'a, T: 'a>(
     }))
 }
 
+/// An empty list gets no piece, so that a snapshot needs a newer format only if it has something of that format.
+fn in_one_piece<T>(items: Vec<T>, content: fn(Vec<T>) -> Content) -> Contents<'static> {
+    Box::new((!items.is_empty()).then(|| content(items)).into_iter())
+}
+
 fn hex_bytes_of_order(kept: &KeptOrder) -> usize {
     kept.order.variable_bytes() + kept.history.len() * ITEM_BYTES / 2
 }
@@ -56,6 +61,7 @@ pub(super) fn core(ledger: &Ledger) -> impl Iterator<Item = Content> + Send {
     let orders = ledger.entries.iter().map(|(seq, entry)| kept_order(entry, ledger.pending.get(seq).copied()));
     let trades = ledger.trades.all.iter().map(|(_, trade)| Trade::clone(trade));
     let lists = [
+        in_one_piece(ledger.timelines.0.to_vec(), Content::Timelines),
         in_pieces(removals, |_| 0, Content::Removals),
         in_pieces(deferrals, |_| 0, Content::Deferrals),
         in_pieces(readings, |reading| reading.probe.carried_bytes(), Content::Readings),

@@ -1,7 +1,9 @@
-//! Keys and values of store format 2. A key is a letter and a big-endian suffix; a value is postcard.
+//! Keys and values of store format 3. A key is a letter and a big-endian suffix; a value is postcard.
 //!
 //! Postcard has no field names, so a type that is stored here, in any crate, may only gain variants at its end.
 //! Format 2 adds such variants and new letters. Opening a store of format 1 moves its readings and indexes its archive.
+//! Format 3 keeps each new kind of fact under a capital letter of its own, and encodes every other row as format 2 does.
+//! A store of format 2 is therefore one of format 3 that has no such facts yet.
 
 use std::{borrow::Cow, sync::Arc};
 
@@ -63,6 +65,8 @@ pub const HAS_MAKER_INDEX: u8 = b'k';
 pub const ARCHIVED: u8 = b'a';
 /// By block time of leaving, then hash: its key in the index by maker. Format 1 has no value.
 pub const ARCHIVED_BY_TIME: u8 = b't';
+/// The timelines after the log's first. Absent before format 3.
+pub const TIMELINES: u8 = b'T';
 
 /// Where in the log the state stands.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -9,7 +9,8 @@ use super::{
     feed::Runs,
     layout::{
         CHAIN, Chain, DEFERRED, HEADER, Header, INCOMPLETE, ORDER, PENDING, Position, REMOVAL, REMOVAL_COUNT, RULES,
-        SEALS, StoredOrder, TERMS, TRADE, TRAIL, UNREAD, VERSION, decode, fixed, leading_number, read, read_all,
+        SEALS, StoredOrder, TERMS, TIMELINES, TRADE, TRAIL, UNREAD, VERSION, decode, fixed, leading_number, read,
+        read_all,
     },
     readings::ReadingRuns,
     sizes,
@@ -34,6 +35,7 @@ impl Store {
             exchanges,
             terms: read(table, &[TERMS])?.unwrap_or_default(),
             seals: read(table, &[SEALS])?.unwrap_or_default(),
+            timelines: read(table, &[TIMELINES])?.unwrap_or_default(),
             trail: Trail { blocks, passed, lacking },
             ..Ledger::default()
         };

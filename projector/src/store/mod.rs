@@ -17,8 +17,8 @@ use feed::Runs;
 pub(crate) use feed_orders::FeedOrders;
 use layout::{
     ARCHIVED, ARCHIVED_BY_MAKER, ARCHIVED_BY_TIME, CHAIN, Chain, DEFERRED, HAS_MAKER_INDEX, HEADER, Header, INCOMPLETE,
-    ORDER, PENDING, READING, REMOVAL, REMOVAL_COUNT, RULES, SEALS, StoredOrder, TERMS, TRADE, TRAIL, UNREAD, VERSION,
-    encode, key,
+    ORDER, PENDING, READING, REMOVAL, REMOVAL_COUNT, RULES, SEALS, StoredOrder, TERMS, TIMELINES, TRADE, TRAIL, UNREAD,
+    VERSION, encode, key,
 };
 pub(crate) use layout::{Archived, Position};
 pub(crate) use queued::{QueuedTable, Writing};
@@ -32,7 +32,7 @@ pub use table::{Table, Write};
 
 use crate::{fold::Effects, ledger::Ledger, trail::Trail, tree::Tree};
 
-pub const STORE_VERSION: u32 = 2;
+pub const STORE_VERSION: u32 = 3;
 /// Bounds the memory that writing or clearing a whole store takes.
 const KEYS_AT_ONCE: usize = 10_000;
 /// A larger commit goes in parts, and a crash between them costs a rebuild. In one, it would lock sled for seconds.
@@ -92,7 +92,7 @@ impl Store {
     /// Deletes the state. The store is incomplete until a commit of a ledger that is not loading its past.
     fn begin_anew(&mut self) -> Result<(), StoreError> {
         self.mark_incomplete()?;
-        for kind in (b'a'..=b'z').filter(|kind| !LASTING.contains(kind)) {
+        for kind in (b'A'..=b'Z').chain(b'a'..=b'z').filter(|kind| !LASTING.contains(kind)) {
             while self.delete_some_of(kind)? {}
         }
         (self.runs, self.readings, self.is_begun) = (Runs::default(), ReadingRuns::default(), true);
@@ -129,6 +129,7 @@ impl Store {
                 deferrals: keys_from(&ledger.volatile.deferred, rank),
                 trades: keys_from(&ledger.trades.all, rank),
                 chain_changed: rank == 0,
+                timelines_changed: rank == 0,
                 ..Effects::default()
             };
             self.commit(ledger, &effects, position)?;
@@ -158,6 +159,9 @@ impl Store {
         if effects.chain_changed {
             write_chain(ledger, &mut writes)?;
             self.archive.prune(ledger, &mut writes)?;
+        }
+        if effects.timelines_changed {
+            writes.push(single(TIMELINES, &ledger.timelines)?);
         }
         write_rows(ledger, effects, &mut writes)?;
         self.readings.write(ledger, &effects.readings, &mut writes)?;

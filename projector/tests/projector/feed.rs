@@ -1,6 +1,7 @@
 //! Which changes are kept.
 
-use sra_projector::{Change, FEED_CHANGES, Token};
+use sra_events::Event;
+use sra_projector::{Change, FEED_CHANGES, Token, TokenError};
 use sra_protocol::{Address, Order, State};
 
 use crate::support::*;
@@ -28,4 +29,28 @@ fn a_maker_who_changes_its_orders_again_and_again_pushes_no_token_out() {
     assert!(!view.is_condensed_since(kept[1].0));
     assert!(sizes[sizes.len() - 1] < sizes[sizes.len() - 11] + 10_000, "the store levels off");
     assert!(changes(&book.restarted()) == kept);
+}
+
+#[test]
+fn a_token_from_the_lost_part_of_a_restored_log_is_refused_for_ever() {
+    let mut original = Book::new();
+    let mut restored = Book::new();
+    for book in [&mut original, &mut restored] {
+        book.apply(admitted(&order(1, 1_000), block(0), 100));
+    }
+    let copied = original.view().token();
+    original.apply(admitted(&order(2, 1_000), block(0), 100));
+    let lost = original.view().token();
+
+    restored.apply(Event::Timeline { id: 99 });
+    assert_eq!(restored.view().token(), copied);
+    for count in 0..3 {
+        restored = restored.restarted();
+        let view = restored.view();
+        assert_eq!(view.changes_since(lost).err(), Some(TokenError::OtherLog));
+        let later_tokens = Vec::from_iter(view.changes_since(copied).unwrap().map(|(token, _)| token));
+        assert_eq!(later_tokens.len(), count);
+        assert!(later_tokens.iter().all(|token| token.log_id == 99 && view.changes_since(*token).is_ok()));
+        restored.apply(admitted(&order(10 + count as u64, 1_000), block(0), 100));
+    }
 }

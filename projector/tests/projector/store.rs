@@ -143,7 +143,7 @@ async fn a_cancelled_order_still_expires_after_it_left_memory() {
 #[tokio::test]
 async fn an_unknown_record_stops_the_fold_and_names_its_offset() {
     for (record, cause) in
-        [(r#"{"v":3,"event":{}}"#, "format version 3"), (r#"{"v":1,"event":{"x":1}}"#, "unknown variant")]
+        [(r#"{"v":4,"event":{}}"#, "format version 4"), (r#"{"v":1,"event":{"x":1}}"#, "unknown variant")]
     {
         let (_log, journal) = fixture_log(3).await;
         journal.log().append(vec![record.into()]).await.unwrap();

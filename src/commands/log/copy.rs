@@ -32,7 +32,7 @@ pub async fn copy(config: &Config, network_id: u64, to: LogKind) -> Result<()> {
         done += records.len() as u64;
         let payloads = records.iter().map(|found| found.payload.slice_ref(record::as_copied(&found.payload))).collect();
         ensure!(
-            target.append(payloads).await? + 1 == done,
+            target.append_copied(payloads).await? + 1 == done,
             "something else is writing to the target, which is now no copy"
         );
         progress.set(done, end.max(done));

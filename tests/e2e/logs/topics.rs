@@ -44,8 +44,8 @@ async fn records_that_are_not_ours_are_skipped_alike_counted_and_left_out_of_a_c
     assert_eq!(answers(&relayer.reconfigure().without_kafka().start().await, &orders).await, expected);
 
     let mut replica = replica;
-    produce(&plain, "strays.50", Some(br#"{"v":3,"event":{}}"#)).await;
-    replica.process().wait().await.expect(2, "format version 3");
+    produce(&plain, "strays.50", Some(br#"{"v":4,"event":{}}"#)).await;
+    replica.process().wait().await.expect(2, "format version 4");
 }
 
 #[tokio::test]

@@ -102,6 +102,11 @@ impl Log for EmbeddedLog {
         self.write(None, records).await
     }
 
+    /// Files can be put back in ways that leave no trace, such as a snapshot of the disk.
+    async fn may_be_restored(&self) -> Result<bool, LogError> {
+        Ok(true)
+    }
+
     async fn end_offset(&self) -> Result<u64, LogError> {
         if let Some(writing) = &self.writing {
             return Ok(*writing.durable_end.borrow());

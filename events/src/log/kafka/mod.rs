@@ -13,7 +13,13 @@ use reader::Reader;
 pub use settings::KafkaSettings;
 use topic::Topic;
 
-use super::{Log, LogError, LogReader, Risk, check_sizes};
+use super::{Log, LogError, LogReader, Risk, check_sizes, next_records};
+use crate::record;
+
+/// The key of a record that came from another copy of the log. Other records have no key.
+const COPIED_KEY: &[u8] = b"copied";
+/// The search for the last record that is not a stray goes back this many records at a time.
+const SEARCH_STEP: u64 = 64;
 
 pub struct KafkaLog {
     settings: KafkaSettings,
@@ -56,16 +62,13 @@ impl KafkaLog {
         }
         Ok(producer.clone())
     }
-}
 
-#[async_trait]
-impl Log for KafkaLog {
-    async fn append(&self, records: Vec<Bytes>) -> Result<u64, LogError> {
+    async fn produce(&self, key: Option<&[u8]>, records: Vec<Bytes>) -> Result<u64, LogError> {
         check_sizes(&records)?;
         let producer = self.producer()?;
         let send = |payload: &Bytes| {
-            let record = FutureRecord::<(), [u8]>::to(&self.topic.name).partition(0).payload(payload);
-            producer.send_result(record).map_err(|(error, _)| error)
+            let record = FutureRecord::<[u8], [u8]>::to(&self.topic.name).partition(0).payload(payload);
+            producer.send_result(FutureRecord { key, ..record }).map_err(|(error, _)| error)
         };
         let mut last_offset = 0;
         for delivery in records.iter().map(send).collect::<Result<Vec<_>, _>>()? {
@@ -77,6 +80,38 @@ impl Log for KafkaLog {
             // A retry that the broker recognised as a duplicate comes back with no offset.
             Err(_) => Ok(self.end_offset().await?.saturating_sub(1)),
         }
+    }
+}
+
+#[async_trait]
+impl Log for KafkaLog {
+    async fn append(&self, records: Vec<Bytes>) -> Result<u64, LogError> {
+        self.produce(None, records).await
+    }
+
+    async fn append_copied(&self, records: Vec<Bytes>) -> Result<u64, LogError> {
+        self.produce(Some(COPIED_KEY), records).await
+    }
+
+    /// A topic is a copy until a relayer has written to it.
+    async fn may_be_restored(&self) -> Result<bool, LogError> {
+        let offsets = self.topic.offsets().await?;
+        let mut end = offsets.end;
+        while end > offsets.start {
+            let start = end.saturating_sub(SEARCH_STEP).max(offsets.start);
+            let mut reader = Reader::new(self.settings.consumer()?, &self.topic.name, start)?;
+            let mut last_own = None;
+            while reader.offset() < end {
+                let records = next_records(&mut reader).await?;
+                let own = records.iter().rfind(|found| !record::is_stray(&found.payload));
+                last_own = own.map(|found| found.offset).or(last_own);
+            }
+            if last_own.is_some() {
+                return Ok(reader.last_copied_offset() >= last_own);
+            }
+            end = start;
+        }
+        Ok(false)
     }
 
     async fn end_offset(&self) -> Result<u64, LogError> {

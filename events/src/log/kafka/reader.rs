@@ -11,6 +11,7 @@ use rdkafka::{
     error::{KafkaError, RDKafkaErrorCode as Code},
 };
 
+use super::COPIED_KEY;
 use crate::log::{BATCH_BYTES, IDLE_WAIT, LogError, LogReader, Record};
 
 /// A transaction's marker takes an offset and is never delivered. More in a row than this are records that are gone.
@@ -27,6 +28,12 @@ pub(super) struct Reader {
     has_read: bool,
     /// The topic may have been replaced meanwhile, so what comes next is for a new reader to fetch.
     was_cut_off: bool,
+    last_copied_offset: Option<u64>,
+}
+
+struct Received {
+    record: Record,
+    is_copied: bool,
 }
 
 impl Reader {
@@ -34,7 +41,24 @@ impl Reader {
         let mut partitions = TopicPartitionList::new();
         partitions.add_partition_offset(topic, 0, Offset::Offset(offset as i64))?;
         consumer.assign(&partitions)?;
-        Ok(Self { consumer: Some(consumer), offset, failure: None, has_read: false, was_cut_off: false })
+        Ok(Self {
+            consumer: Some(consumer),
+            offset,
+            failure: None,
+            has_read: false,
+            was_cut_off: false,
+            last_copied_offset: None,
+        })
+    }
+
+    /// The offset of the next record to read.
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    /// The offset of the last record read that came from another copy of the log.
+    pub fn last_copied_offset(&self) -> Option<u64> {
+        self.last_copied_offset
     }
 
     /// Markers become empty records, so that offsets have no gaps.
@@ -81,12 +105,11 @@ impl Reader {
     }
 }
 
-async fn receive(consumer: &StreamConsumer) -> Result<Record, KafkaError> {
+async fn receive(consumer: &StreamConsumer) -> Result<Received, KafkaError> {
     let message = consumer.recv().await?;
-    Ok(Record {
-        offset: message.offset() as u64,
-        payload: Bytes::copy_from_slice(message.payload().unwrap_or_default()),
-    })
+    let payload = Bytes::copy_from_slice(message.payload().unwrap_or_default());
+    let record = Record { offset: message.offset() as u64, payload };
+    Ok(Received { record, is_copied: message.key() == Some(COPIED_KEY) })
 }
 
 #[async_trait]
@@ -103,7 +126,10 @@ impl LogReader for Reader {
         }
         while let Some(received) = next {
             match received {
-                Ok(record) => {
+                Ok(Received { record, is_copied }) => {
+                    if is_copied {
+                        self.last_copied_offset = Some(record.offset);
+                    }
                     bytes += record.payload.len() + size_of::<Record>();
                     self.take(record, &mut records);
                 }

@@ -1,0 +1,47 @@
+//! Which history of the log each position in the change feed belongs to.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use sra_events::snapshot::Timeline;
+
+/// Beyond this many timelines, the tokens of the oldest one stop working.
+const MAX_TIMELINES: usize = 1_000;
+
+/// The timelines after the log's first, oldest first.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Timelines(pub Arc<Vec<Timeline>>);
+
+impl Timelines {
+    /// Starts a timeline after the first `changes` changes. A repeated id changes nothing.
+    pub fn start(&mut self, id: u32, changes: u64) {
+        if self.0.iter().any(|timeline| timeline.id == id) {
+            return;
+        }
+        let timelines = Arc::make_mut(&mut self.0);
+        // A timeline without a change has no token in this history.
+        timelines.retain(|timeline| timeline.after < changes);
+        timelines.push(Timeline::new(id, changes));
+        if timelines.len() > MAX_TIMELINES {
+            // The next one takes over its positions. The one before it may have lost tokens with those positions.
+            let oldest = timelines.remove(0);
+            timelines[0].after = oldest.after;
+        }
+    }
+
+    /// The id of the timeline in which the feed reached `position`, or `None` for the log's first.
+    pub fn id_at(&self, position: u64) -> Option<u32> {
+        let begun = self.0.partition_point(|timeline| timeline.after < position);
+        self.0[..begun].last().map(|timeline| timeline.id)
+    }
+}
+
+#[test]
+fn a_forgotten_timeline_never_gives_its_positions_to_an_earlier_one() {
+    let mut timelines = Timelines::default();
+    for id in 1..=MAX_TIMELINES as u32 + 1 {
+        timelines.start(id, u64::from(id) * 10);
+    }
+    assert_eq!(timelines.0.len(), MAX_TIMELINES);
+    assert_eq!([10, 11, 21, 31].map(|position| timelines.id_at(position)), [None, Some(2), Some(2), Some(3)]);
+}
