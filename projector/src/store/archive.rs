@@ -56,6 +56,11 @@ impl Archive {
         self.read(hash)?.filter(|archived| archived.left_at >= self.cutoff(ledger)).map(Archived::into_kept).transpose()
     }
 
+    /// Returns the order as it is stored, also when it is past its retention and not yet pruned.
+    pub fn get_stored(&self, hash: &B256) -> Result<Option<KeptOrder>, StoreError> {
+        self.read(hash)?.map(Archived::into_kept).transpose()
+    }
+
     pub fn page(&self, ledger: &Ledger, after: Option<B256>, limit: usize) -> Result<Vec<Arc<Entry>>, StoreError> {
         self.check_complete(ledger)?;
         self.read_page(after, limit)?.into_iter().map(|archived| restore(ledger, archived)).collect()

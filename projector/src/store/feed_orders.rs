@@ -19,12 +19,12 @@ pub(crate) struct FeedOrders {
 }
 
 impl FeedOrders {
-    /// `None` for an order that is past its retention.
+    /// Returns `None` for an order that has been pruned. The retention plays no part, since it is set after loading.
     pub fn find(&mut self, ledger: &Ledger, archive: &Archive, hash: B256) -> Result<Option<Arc<Placed>>, StoreError> {
         if let Some(known) = self.orders.get(&hash).or(ledger.by_hash(&hash).map(|entry| &entry.placed)) {
             return Ok(Some(known.clone()));
         }
-        let Some(kept) = archive.get_kept(ledger, &hash)? else { return Ok(None) };
+        let Some(kept) = archive.get_stored(&hash)? else { return Ok(None) };
         let order = ChangedOrder {
             seq: kept.seq,
             order: kept.order,

@@ -121,6 +121,22 @@ async fn a_finished_order_is_deleted_after_its_retention() {
 }
 
 #[tokio::test]
+async fn a_token_holds_across_a_restart_under_a_retention_that_is_longer_than_the_default() {
+    const DAY: u64 = 86_400;
+    let (_log, journal) = fixture_log(usize::MAX).await;
+    let store = copy_of(&Path::new(FIXTURES).join("store-1"));
+    let projector = open(&store, &journal).await.unwrap().with_retention(30 * DAY);
+    let view = projector.projection().view();
+    let eight_days_later = Block { timestamp: 8 * DAY, ..block(450) };
+    journal.append(&[Event::Block(Box::new(advance(&view, eight_days_later, Vec::new())))]).await.unwrap();
+    let before = contents(&fold_all(projector, &journal).await);
+
+    let restarted = open(&copy_of(store.path()), &journal).await.unwrap().with_retention(30 * DAY).projection();
+    assert_eq!(restarted.view().oldest_token(), view.oldest_token());
+    assert_eq!(contents(&restarted), before);
+}
+
+#[tokio::test]
 async fn a_cancelled_order_still_expires_after_it_left_memory() {
     let (_log, journal) = fixture_log(usize::MAX).await;
     let order = order(77, 1_000);
