@@ -54,6 +54,7 @@ async fn the_documented_acls_are_enough() {
         Relayer::on(&chain).kafka(&format!("127.0.0.1:{port}"), &prefix).config(client).with_admin().start().await;
     for _ in 0..6 {
         relayer.admit(&chain.order(maker())).await;
+        assert!(!relayer.stderr().contains("ERROR"), "{}", relayer.stderr());
         relayer.restart().await;
     }
     relayer.run(&["log", "compact"]).await.expect(0, "records dropped");

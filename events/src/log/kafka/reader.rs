@@ -7,11 +7,11 @@ use bytes::Bytes;
 use futures::FutureExt;
 use rdkafka::{
     Message, Offset, TopicPartitionList,
-    consumer::{Consumer, StreamConsumer},
+    consumer::Consumer,
     error::{KafkaError, RDKafkaErrorCode as Code},
 };
 
-use super::COPIED_KEY;
+use super::{COPIED_KEY, settings::GrouplessConsumer};
 use crate::log::{BATCH_BYTES, IDLE_WAIT, LogError, LogReader, Record};
 
 /// A transaction's marker takes an offset and is never delivered. More in a row than this are records that are gone.
@@ -21,7 +21,7 @@ const MAX_OVERRUN: Duration = Duration::from_secs(2);
 
 pub(super) struct Reader {
     /// `None` only while it is dropped.
-    consumer: Option<StreamConsumer>,
+    consumer: Option<GrouplessConsumer>,
     offset: u64,
     /// Held back until the records before it have been handed over.
     failure: Option<LogError>,
@@ -37,7 +37,7 @@ struct Received {
 }
 
 impl Reader {
-    pub fn new(consumer: StreamConsumer, topic: &str, offset: u64) -> Result<Self, LogError> {
+    pub fn new(consumer: GrouplessConsumer, topic: &str, offset: u64) -> Result<Self, LogError> {
         let mut partitions = TopicPartitionList::new();
         partitions.add_partition_offset(topic, 0, Offset::Offset(offset as i64))?;
         consumer.assign(&partitions)?;
@@ -105,7 +105,7 @@ impl Reader {
     }
 }
 
-async fn receive(consumer: &StreamConsumer) -> Result<Received, KafkaError> {
+async fn receive(consumer: &GrouplessConsumer) -> Result<Received, KafkaError> {
     let message = consumer.recv().await?;
     let payload = Bytes::copy_from_slice(message.payload().unwrap_or_default());
     let record = Record { offset: message.offset() as u64, payload };

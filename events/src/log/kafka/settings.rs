@@ -2,7 +2,12 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use rdkafka::{ClientConfig, consumer::StreamConsumer, error::KafkaError, producer::FutureProducer};
+use rdkafka::{
+    ClientConfig, ClientContext,
+    consumer::{ConsumerContext, StreamConsumer},
+    error::{KafkaError, RDKafkaErrorCode},
+    producer::FutureProducer,
+};
 use serde::Deserialize;
 
 use crate::log::LogError;
@@ -100,11 +105,27 @@ impl KafkaSettings {
         Ok(self.client(&PRODUCER_DEFAULTS, &PRODUCER_FIXED).create()?)
     }
 
-    pub(super) fn consumer(&self) -> Result<StreamConsumer, LogError> {
+    pub(super) fn consumer(&self) -> Result<GrouplessConsumer, LogError> {
         let fixed = [&CONSUMER_FIXED[..], &[NO_WAIT_FOR_TRANSACTIONS]].concat();
-        Ok(self.client(&CONSUMER_DEFAULTS, &fixed).create()?)
+        Ok(self.client(&CONSUMER_DEFAULTS, &fixed).create_with_context(Groupless)?)
     }
 }
+
+/// A consumer that is assigned its partition, and joins no group.
+pub(super) type GrouplessConsumer = StreamConsumer<Groupless>;
+
+/// librdkafka looks for the group's coordinator although no group is joined. This keeps a refusal of that out of the log.
+pub(super) struct Groupless;
+
+impl ClientContext for Groupless {
+    fn error(&self, error: KafkaError, reason: &str) {
+        if error.rdkafka_error_code() != Some(RDKafkaErrorCode::GroupAuthorizationFailed) {
+            tracing::error!(%error, reason, "the Kafka consumer reports an error");
+        }
+    }
+}
+
+impl ConsumerContext for Groupless {}
 
 impl From<KafkaError> for LogError {
     fn from(error: KafkaError) -> Self {
