@@ -2,6 +2,7 @@
 
 mod environment;
 mod flags;
+mod kafka;
 mod network;
 mod public_exchanges;
 mod wording;
@@ -13,10 +14,10 @@ use std::{
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 pub use flags::{DataFlags, NodeFlags, ServeFlags};
+use kafka::KafkaConfig;
 pub use network::{NetworkConfig, Wanted};
 use serde::Deserialize;
 use sra_api::{Auth, Limits, RateLimit};
-use sra_events::log::KafkaSettings;
 
 /// Asset data and signatures must fit into one call to the node.
 const MAX_ASSET_DATA_BYTES: usize = 32 << 10;
@@ -57,7 +58,7 @@ pub struct Config {
     pub log_refusals: bool,
     pub finished_order_retention_s: u64,
     pub log: LogConfig,
-    pub kafka: Option<KafkaSettings>,
+    pub kafka: Option<KafkaConfig>,
     pub rate_limit: RateLimit,
     pub auth: Auth,
     pub limits: Limits,
@@ -162,7 +163,7 @@ impl Config {
             );
         }
         match &self.kafka {
-            Some(kafka) => kafka.validate()?,
+            Some(kafka) => kafka.settings().validate()?,
             None => ensure!(
                 self.role == Role::All,
                 "the roles api and watcher need [kafka]: the embedded log has one process"

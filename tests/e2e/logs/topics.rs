@@ -69,6 +69,18 @@ async fn a_topic_that_is_replaced_behind_a_replica_stops_it() {
 }
 
 #[tokio::test]
+async fn with_create_topic_off_a_relayer_waits_for_the_operators_topic() {
+    let (chain, kafka) = (Chain::start().await, Kafka::shared().await);
+    let settings = Relayer::on(&chain).kafka(kafka.brokers(), "by-hand").env("SRA_KAFKA_CREATE_TOPIC", "false");
+    let mut relayer = settings.build();
+    relayer.run(&["serve"]).await.expect(2, "kafka.create_topic is false");
+    assert!(!kafka.has_topic("by-hand.50"));
+    kafka.create_topic("by-hand.50", &[]).await;
+    relayer.restart().await;
+    relayer.admit(&chain.order(maker())).await;
+}
+
+#[tokio::test]
 async fn every_codec_is_read() {
     let (chain, kafka) = (Chain::start().await, Kafka::shared().await);
     for codec in ["uncompressed", "gzip", "snappy", "lz4", "zstd"] {
