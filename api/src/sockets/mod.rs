@@ -14,6 +14,7 @@ pub(crate) use handshake::upgrade;
 use hyper::upgrade::Upgraded;
 use hyper_util::rt::TokioIo;
 use message::{Request, Subscribe};
+use sra_projector::TokenError;
 use sra_protocol::Version;
 use subscription::Subscription;
 use tokio_tungstenite::{
@@ -217,6 +218,10 @@ impl Connection<'_> {
                         app.lasting.lane.run(caller.share(), work).await.ok().flatten()
                     }
                 };
+                // The replica has taken up a snapshot. It wakes the socket again once it has the snapshot's changes.
+                if update == Some(Err(TokenError::Loading)) {
+                    break;
+                }
                 let Some(Ok((sent, text))) = update else {
                     telemetry::count_dropped_socket();
                     return self.close(CloseCode::Policy, "too slow: the changes to send are no longer kept").await;

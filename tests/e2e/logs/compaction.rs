@@ -1,6 +1,7 @@
 //! Snapshots and compaction change no answer, and lose nothing.
 
 use reqwest::Method;
+use serde_json::{Value, json};
 use sra_events::log::{EmbeddedLog, Log};
 use sra_protocol::{Order, State};
 
@@ -80,6 +81,10 @@ async fn replicas_that_were_away_catch_up_after_two_compactions_at_once() {
     let relayer = settings("all").start().await;
     let (other, mut killed, mut stopped) =
         tokio::join!(settings("api").start(), settings("api").start(), settings("api").start());
+    let mut socket = Socket::open(&stopped, "/v2").await;
+    socket.subscribe("orders", json!(1), json!({ "syncToken": stopped.status().await["syncToken"] })).await;
+    relayer.admit(&chain.order(maker())).await;
+    assert_eq!(socket.next().await["type"], "update");
     killed.kill();
     stopped.process().signal("STOP");
     let orders = varied_book(&chain, &relayer).await;
@@ -94,6 +99,15 @@ async fn replicas_that_were_away_catch_up_after_two_compactions_at_once() {
         replica.settled().await;
         assert_eq!(answers(replica, &orders).await, answers(&relayer, &orders).await);
     }
+
+    assert!(stopped.stderr().contains("starting from a snapshot"));
+    let latest_token = relayer.status().await["syncToken"].take();
+    let mut pushed = Vec::new();
+    while pushed.last().is_none_or(|change: &Value| change["syncToken"] != latest_token) {
+        pushed.extend(socket.next().await["payload"].as_array().expect("the socket stays open").clone());
+    }
+    let feed = relayer.get("/v2/order_events?perPage=100").await.json;
+    assert_eq!(pushed, feed["records"].as_array().unwrap()[1..]);
 }
 
 #[tokio::test]
