@@ -12,8 +12,8 @@ x-checks: &checks
 x-relayer: &relayer
   build: { context: ., dockerfile: ops/Dockerfile, target: relayer }
   restart: unless-stopped
-  # A drain takes up to 20 s.
-  stop_grace_period: 30s
+  # A stop takes up to shutdown_timeout_ms, which is 40 s.
+  stop_grace_period: 45s
   ulimits:
     nofile: 65536
   environment:

@@ -1,6 +1,9 @@
 //! What all requests share.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, atomic::AtomicBool},
+    time::Duration,
+};
 
 use sra_projector::{Token, View, unix_now_ms};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
@@ -36,6 +39,8 @@ pub(crate) struct Lasting {
     pub compactions: Compactions,
     pub gas_prices: GasPrices,
     pub token_labels: TokenLabels,
+    /// The process will stop soon. It still serves, but it is not ready.
+    pub is_stopping: AtomicBool,
     pub shutdown: CancellationToken,
     pub tasks: TaskTracker,
 }
@@ -51,6 +56,7 @@ impl Lasting {
             compactions: Compactions::default(),
             gas_prices: GasPrices::default(),
             token_labels: TokenLabels::default(),
+            is_stopping: AtomicBool::new(false),
             shutdown,
             tasks: TaskTracker::new(),
         }

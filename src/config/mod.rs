@@ -57,6 +57,10 @@ pub struct Config {
     pub log_level: String,
     pub log_refusals: bool,
     pub finished_order_retention_s: u64,
+    /// After SIGTERM, `/readyz` fails for this long before the listener closes.
+    pub shutdown_delay_ms: u64,
+    /// The process ends this long after the listener has closed, at the latest.
+    pub shutdown_timeout_ms: u64,
     pub log: LogConfig,
     pub kafka: Option<KafkaConfig>,
     pub rate_limit: RateLimit,
@@ -79,6 +83,8 @@ impl Default for Config {
             log_level: "info".into(),
             log_refusals: false,
             finished_order_retention_s: sra_projector::DEFAULT_RETENTION_SECONDS,
+            shutdown_delay_ms: 0,
+            shutdown_timeout_ms: 40_000,
             log: LogConfig::default(),
             kafka: None,
             rate_limit: RateLimit::default(),

@@ -8,8 +8,9 @@ mod network;
 mod prometheus;
 mod reader;
 mod reload;
+mod shutdown;
 
-use std::io::Write;
+use std::{io::Write, time::Duration};
 
 use anyhow::{Context, Result, anyhow};
 use sra_api::Server;
@@ -67,7 +68,7 @@ pub async fn run(config: Config, load: impl Fn() -> Result<Config>) -> Result<()
         networks.push(network::start(&config, network, &mut tasks).await?);
     }
 
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut stop_signals = shutdown::StopSignals::listen()?;
     let drain = CancellationToken::new();
     let server = Server::new(networks.clone(), reload::api_settings(&config, config.role), drain.clone());
     for network in networks.iter().filter(|_| config.role != Role::Api) {
@@ -82,10 +83,14 @@ pub async fn run(config: Config, load: impl Fn() -> Result<Config>) -> Result<()
             death = tasks.first_death() => return Err(death),
             _ = &mut api => return Err(anyhow!("the API server died")),
             _ = hangup.recv() => reload::reload(&server, &networks, config.role, load()),
-            _ = terminate.recv() => break,
-            _ = interrupt.recv() => break,
+            () = stop_signals.next() => break,
         }
     }
+
+    // A load balancer needs time to see that /readyz fails. A second signal cuts that time short.
+    server.report_stopping();
+    let _ = tokio::time::timeout(Duration::from_millis(config.shutdown_delay_ms), stop_signals.next()).await;
+    shutdown::exit_after(Duration::from_millis(config.shutdown_timeout_ms))?;
 
     // Requests under way still need the log and the projector, so those stop last.
     tracing::info!("draining");

@@ -23,6 +23,7 @@ mod page;
 mod reorgs;
 mod replicas;
 mod settlement;
+mod shutdown;
 mod signatures;
 mod sra;
 mod tools;

@@ -4,7 +4,7 @@ use std::{
     io::Write,
     net::{IpAddr, TcpStream as StdStream},
     pin::pin,
-    sync::Arc,
+    sync::{Arc, atomic::Ordering::Relaxed},
     time::Duration,
 };
 
@@ -55,6 +55,11 @@ impl Server {
     /// Requests under way, and open sockets, go on with what they had. What clients have used still counts.
     pub fn reconfigure(&self, networks: Vec<Network>, settings: Settings) {
         self.0.store(Arc::new(App::new(networks, settings, self.0.load().lasting.clone())));
+    }
+
+    /// Makes `/readyz` fail from now on, so that a load balancer moves traffic away. Requests are still served.
+    pub fn report_stopping(&self) {
+        self.0.load().lasting.is_stopping.store(true, Relaxed);
     }
 
     /// Its threads have a low priority.

@@ -1,6 +1,6 @@
 //! `/healthz`, `/readyz` and `/status`.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::atomic::Ordering::Relaxed};
 
 use serde::Serialize;
 use serde_json::json;
@@ -26,7 +26,10 @@ struct NetworkStatus {
     exchanges: Vec<Exchange>,
 }
 
-fn problem(health: &Health) -> Option<String> {
+fn problem(app: &App, health: &Health) -> Option<String> {
+    if app.lasting.is_stopping.load(Relaxed) {
+        return Some("the relayer is stopping".into());
+    }
     health.problem.clone().or_else(|| (!health.has_caught_up).then(|| "it is still reading its log".into()))
 }
 
@@ -35,8 +38,9 @@ pub(super) fn health() -> Reply {
 }
 
 pub(super) fn ready(app: &App) -> Result<Reply, ApiError> {
-    let of =
-        |network: &Network| problem(&network.health.read()).map(|problem| format!("network {}: {problem}", network.id));
+    let of = |network: &Network| {
+        problem(app, &network.health.read()).map(|problem| format!("network {}: {problem}", network.id))
+    };
     let problems: Vec<_> = app.networks.iter().filter_map(of).collect();
     if problems.is_empty() { Ok(health()) } else { Err(ApiError::unavailable(problems.join("; "))) }
 }
@@ -46,8 +50,8 @@ pub(super) fn status(app: &App) -> Reply {
         let (view, health) = (network.projection.view(), network.health.read().clone());
         NetworkStatus {
             network_id: network.id,
-            ready: problem(&health).is_none(),
-            reason: problem(&health),
+            ready: problem(app, &health).is_none(),
+            reason: problem(app, &health),
             block: view.tip(),
             sync_token: view.token().to_string(),
             log_offset: view.next_offset(),

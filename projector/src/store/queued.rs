@@ -58,6 +58,8 @@ struct Queue {
     bytes: usize,
     failure: Option<StoreError>,
     is_closed: bool,
+    /// It is closed, and all of it is on the disk.
+    is_flushed: bool,
 }
 
 pub(crate) struct QueuedTable {
@@ -83,14 +85,16 @@ impl Writing {
         Ok(Self(table))
     }
 
-    /// Waits until all that was written is on the disk.
+    /// Waits a bounded time until all that was written is on the disk.
     pub fn finish(self) -> Result<(), StoreError> {
         let table = self.0.clone();
         drop(self);
-        let is_busy = |queue: &mut Queue| !queue.batches.is_empty() && queue.failure.is_none();
-        let is_late = table.has_room.wait_while_for(&mut table.queue.lock(), is_busy, LONGEST_DRAIN).timed_out();
-        table.sled.0.flush()?;
-        if is_late { Err(StoreError::Io("its last writes take too long".into())) } else { Ok(()) }
+        let is_busy = |queue: &mut Queue| !queue.is_flushed && queue.failure.is_none();
+        let mut queue = table.queue.lock();
+        if table.has_room.wait_while_for(&mut queue, is_busy, LONGEST_DRAIN).timed_out() {
+            return Err(StoreError::Io("its last writes take too long".into()));
+        }
+        queue.failure.clone().map_or(Ok(()), Err)
     }
 }
 
@@ -111,12 +115,24 @@ impl QueuedTable {
     }
 
     fn write_until_closed(&self) -> Result<(), StoreError> {
-        while self.wait_for_work() {
-            self.write_oldest().inspect_err(|error| {
+        let outcome = self.write_and_flush();
+        match &outcome {
+            Ok(()) => self.queue.lock().is_flushed = true,
+            Err(error) => {
+                // Dropping sled flushes it, and a flush after a failed write can wait for ever.
+                std::mem::forget(self.sled.clone());
                 self.queue.lock().failure = Some(error.clone());
-                self.has_room.notify_all();
-            })?;
+            }
         }
+        self.has_room.notify_all();
+        outcome
+    }
+
+    fn write_and_flush(&self) -> Result<(), StoreError> {
+        while self.wait_for_work() {
+            self.write_oldest()?;
+        }
+        self.sled.0.flush()?;
         Ok(())
     }
 
