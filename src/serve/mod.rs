@@ -9,6 +9,7 @@ mod prometheus;
 mod reader;
 mod reload;
 mod shutdown;
+mod snapshot_ages;
 
 use std::{io::Write, time::Duration};
 

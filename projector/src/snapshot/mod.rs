@@ -5,7 +5,7 @@ pub(crate) mod past;
 pub(crate) mod pieces;
 mod writer;
 
-pub use pieces::find_seal;
+pub use pieces::{find_seal, tip_of};
 use sra_events::{Journal, log::LogError, snapshot::Seal};
 pub use writer::write;
 

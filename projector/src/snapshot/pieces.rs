@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use sra_events::{
-    Assembler, DecodeError, Event,
+    Assembler, Block, DecodeError, Event,
     log::{Log, LogError, LogReader, Record, next_records},
     record,
     snapshot::{Content, Seal},
@@ -23,6 +23,19 @@ pub async fn find_seal(log: &dyn Log) -> Result<Option<Seal>, LogError> {
         (until, step) = (from, step.saturating_mul(3));
     }
     Ok(None)
+}
+
+/// Returns the block that a snapshot has the state at, or `None` if it has none or has been dropped.
+pub async fn tip_of(log: &dyn Log, seal: &Seal) -> Result<Option<Block>, LogError> {
+    if seal.core_offset < log.start_offset().await? {
+        return Ok(None);
+    }
+    let summary_index = seal.core_index..seal.core_index + 1;
+    let summary = Pieces::new(seal.id, summary_index, seal.core_offset..log.end_offset().await?).next(log).await?;
+    Ok(match summary.first().map(content_of) {
+        Some(Ok(Content::Summary(summary))) => summary.blocks.last().copied(),
+        _ => None,
+    })
 }
 
 async fn seals_in(log: &dyn Log, offsets: Range<u64>) -> Result<Vec<Seal>, LogError> {

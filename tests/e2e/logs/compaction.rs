@@ -1,8 +1,15 @@
 //! Snapshots and compaction change no answer, and lose nothing.
 
+use std::sync::Arc;
+
 use reqwest::Method;
 use serde_json::{Value, json};
-use sra_events::log::{EmbeddedLog, Log};
+use sra_events::{
+    Event, Journal,
+    log::{EmbeddedLog, Log},
+    snapshot::Seal,
+};
+use sra_projector::snapshot::find_seal;
 use sra_protocol::{Order, State};
 
 use super::answers;
@@ -148,6 +155,22 @@ async fn keep_s_compacts_unattended() {
     relayer.lose_store();
     relayer.restart().await;
     assert_eq!(answers(&relayer, &orders).await, before);
+}
+
+#[tokio::test]
+async fn keep_s_goes_on_after_a_snapshot_from_a_clock_that_is_a_year_ahead() {
+    let chain = Chain::start().await;
+    let mut relayer = Relayer::on(&chain).with_admin().start().await;
+    relayer.run(&["log", "compact"]).await.expect(0, "records dropped");
+    relayer.kill();
+    let log = Arc::new(EmbeddedLog::open(&relayer.network_dir().join("log")).unwrap());
+    let seal = find_seal(&*log).await.unwrap().unwrap();
+    let misdated = Seal { created_at_ms: seal.created_at_ms + 365 * 86_400_000, ..seal };
+    let end = Journal::open(log, 50).await.unwrap().append(&[Event::Snapshot(misdated)]).await.unwrap();
+
+    let relayer = relayer.reconfigure().config("log.keep_s = 1").start().await;
+    relayer.admit(&chain.order(maker())).await;
+    eventually("records to go", async || relayer.metric("sra_log_start_offset", &[]).await > end as f64).await;
 }
 
 #[tokio::test]
