@@ -5,7 +5,11 @@ use std::collections::HashMap;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use crate::{Event, log::Record, record};
+use crate::{
+    Event,
+    log::{LogError, Record},
+    record,
+};
 
 /// The newest format. Every earlier one is read too.
 pub const FORMAT_VERSION: u32 = 3;
@@ -47,6 +51,13 @@ struct Part {
 /// One record, or parts of at most `max_record_bytes` each.
 pub fn encode(event: &Event, max_record_bytes: usize) -> serde_json::Result<Vec<Bytes>> {
     encode_for(None, event, max_record_bytes)
+}
+
+/// Encodes an event as one record, whatever its size, stamped for the log with this id.
+pub fn encode_whole(log_id: u32, event: &Event) -> Result<Bytes, LogError> {
+    let mut records =
+        encode_for(Some(log_id), event, usize::MAX).map_err(|error| LogError::Unusable(error.to_string()))?;
+    Ok(records.swap_remove(0))
 }
 
 /// The same, with each record stamped for one log.
@@ -114,7 +125,7 @@ impl Assembler {
             Err(_) if record::is_stray(payload) => Ok(Decoded::Stray),
             Err(_) if payload == record::GAP => Err(DecodeError::Malformed {
                 offset: *offset,
-                cause: "a `log copy` was cut short; run it again".into(),
+                cause: "a `log copy` or `log restore` was cut short; run it again".into(),
             }),
             Err(error) => Err(error),
         }

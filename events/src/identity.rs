@@ -21,6 +21,8 @@ pub async fn find_genesis(log: &dyn Log) -> Result<Option<Genesis>, LogError> {
                 offset = found.offset + 1;
                 match Assembler::default().push(&found) {
                     Ok(Some(Event::Genesis(genesis))) => return Ok(Some(genesis)),
+                    // The copy that opens the snapshot may have been lost, and the seal repeats it.
+                    Ok(Some(Event::Snapshot(seal))) => return Ok(Some(seal.genesis)),
                     Err(_) if record::is_stray(&found.payload) => {}
                     Err(error @ DecodeError::UnknownVersion { .. }) => {
                         return Err(LogError::Unusable(error.to_string()));
@@ -32,7 +34,9 @@ pub async fn find_genesis(log: &dyn Log) -> Result<Option<Genesis>, LogError> {
     }
     match start {
         1.. => Err(LogError::lost_before(start)),
-        0 if has_events => Err(LogError::Unusable("it has events and no genesis; was a `log copy` cut short?".into())),
+        0 if has_events => {
+            Err(LogError::Unusable("it has events and no genesis; was a `log copy` or `log restore` cut short?".into()))
+        }
         0 => Ok(None),
     }
 }

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 
 use crate::{
     Event, Genesis,
-    codec::encode_for,
+    codec::{encode_for, encode_whole},
     find_genesis,
     log::{Log, LogError, MAX_RECORD_BYTES},
 };
@@ -129,14 +129,14 @@ impl Journal {
     pub async fn append(&self, events: &[Event]) -> Result<u64, LogError> {
         let mut records = Vec::with_capacity(events.len());
         for event in events {
-            records.extend(self.encode(event, self.max_record_bytes)?);
+            records.extend(self.encode(event)?);
         }
         self.append_records(records).await
     }
 
     /// For the events of a snapshot, which readers find by their first bytes.
     pub fn encode_whole(&self, event: &Event) -> Result<Bytes, LogError> {
-        Ok(self.encode(event, usize::MAX)?.swap_remove(0))
+        encode_whole(self.genesis.log_id, event)
     }
 
     pub async fn append_records(&self, mut records: Vec<Bytes>) -> Result<u64, LogError> {
@@ -152,8 +152,8 @@ impl Journal {
         attempt.outcome.insert(outcome).clone()
     }
 
-    fn encode(&self, event: &Event, max_record_bytes: usize) -> Result<Vec<Bytes>, LogError> {
-        encode_for(Some(self.genesis.log_id), event, max_record_bytes)
+    fn encode(&self, event: &Event) -> Result<Vec<Bytes>, LogError> {
+        encode_for(Some(self.genesis.log_id), event, self.max_record_bytes)
             .map_err(|error| LogError::Unusable(error.to_string()))
     }
 }

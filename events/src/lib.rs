@@ -10,7 +10,7 @@ pub mod record;
 pub mod snapshot;
 
 pub use cause::{Cause, Trend};
-pub use codec::{Assembler, DecodeError, Decoded, FORMAT_VERSION, encode};
+pub use codec::{Assembler, DecodeError, Decoded, FORMAT_VERSION, encode, encode_whole};
 pub use event::*;
 pub use identity::find_genesis;
 pub use journal::Journal;

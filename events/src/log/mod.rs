@@ -2,13 +2,15 @@
 
 mod embedded;
 mod kafka;
+mod scan;
 
 use std::time::Duration;
 
 use async_trait::async_trait;
 use bytes::Bytes;
-pub use embedded::{Damage, EmbeddedLog};
+pub use embedded::{Damage, Draft, EmbeddedLog};
 pub use kafka::{KafkaLog, KafkaSettings};
+pub use scan::{Scan, offsets_of};
 
 /// No record is larger. Kafka's default cap is a little over 1,000,000 bytes, framing included.
 pub const MAX_RECORD_BYTES: usize = 900_000;
@@ -103,6 +105,21 @@ pub trait Log: Send + Sync {
     async fn risks(&self) -> Result<Vec<Risk>, LogError> {
         Ok(Vec::new())
     }
+
+    /// Returns the room that the log takes on disk, where that can be told.
+    async fn size_in_bytes(&self) -> Result<Option<u64>, LogError> {
+        Ok(None)
+    }
+
+    /// Notes that a backup was finished at this Unix time in seconds. The note is kept beside the log, and takes no offset.
+    async fn note_backup(&self, _finished_at: u64) -> Result<(), LogError> {
+        Ok(())
+    }
+
+    /// Returns the time in the latest note of a backup.
+    async fn last_backup(&self) -> Result<Option<u64>, LogError> {
+        Ok(None)
+    }
 }
 
 #[async_trait]
@@ -125,6 +142,11 @@ pub async fn next_records(reader: &mut dyn LogReader) -> Result<Vec<Record>, Log
 
 pub async fn record_at(log: &dyn Log, offset: u64) -> Result<Record, LogError> {
     Ok(next_records(&mut *log.read_from(offset).await?).await?.swap_remove(0))
+}
+
+/// A note of a backup is its time in decimal digits.
+fn parse_backup_note(note: &[u8]) -> Option<u64> {
+    str::from_utf8(note).ok()?.trim().parse().ok()
 }
 
 fn check_sizes(records: &[Bytes]) -> Result<(), LogError> {

@@ -1,30 +1,36 @@
 //! The log as files in a folder, for one process.
 
+mod check;
+mod compat;
+mod draft;
 mod frame;
 mod mark;
 mod packing;
 mod reader;
-mod repair;
 mod salvage;
 mod segment;
 mod writer;
 
 use std::{
+    fs,
     path::{Path, PathBuf},
     thread::JoinHandle,
 };
 
 use async_trait::async_trait;
 use bytes::Bytes;
+pub use draft::Draft;
 use reader::{Reader, seek};
 pub use salvage::Damage;
 use segment::Format;
 use tokio::sync::{mpsc, oneshot, watch};
 use writer::{Append, Writer};
 
-use super::{Log, LogError, LogReader, blocking, check_sizes};
+use super::{Log, LogError, LogReader, blocking, check_sizes, parse_backup_note};
 
 const MAX_WAITING_APPENDS: usize = 8_192;
+/// The file that notes the last backup.
+const BACKUP_NOTE: &str = "last-backup";
 
 pub struct EmbeddedLog {
     dir: PathBuf,
@@ -51,6 +57,7 @@ impl EmbeddedLog {
     }
 
     fn open_as(dir: &Path, format: Format) -> Result<Self, LogError> {
+        draft::finish_replacement(dir)?;
         let writer = Writer::open(dir, format).map_err(|error| match error {
             LogError::Unavailable(cause) => LogError::Unusable(format!("{}: {cause}", dir.display())),
             other => other,
@@ -63,6 +70,7 @@ impl EmbeddedLog {
 
     /// Follows a log that another process may be writing. It can see a record just before that is durable.
     pub fn open_read_only(dir: &Path) -> Result<Self, LogError> {
+        draft::finish_replacement(dir)?;
         match segment::list(dir) {
             Ok(segments) if !segments.is_empty() => Ok(Self { dir: dir.into(), writing: None }),
             _ => Err(LogError::Unusable(format!("{} holds no log", dir.display()))),
@@ -138,6 +146,25 @@ impl Log for EmbeddedLog {
 
     async fn begin_segment(&self) -> Result<(), LogError> {
         self.write(Some(0), Vec::new()).await.map(drop)
+    }
+
+    async fn size_in_bytes(&self) -> Result<Option<u64>, LogError> {
+        let dir = self.dir.clone();
+        blocking(move || {
+            let files = segment::list(&dir)?.into_iter().flat_map(|first| fs::metadata(segment::path(&dir, first)));
+            Ok(Some(files.map(|file| file.len()).sum()))
+        })
+        .await
+    }
+
+    async fn note_backup(&self, finished_at: u64) -> Result<(), LogError> {
+        let path = self.dir.join(BACKUP_NOTE);
+        blocking(move || Ok(fs::write(path, format!("{finished_at}\n"))?)).await
+    }
+
+    async fn last_backup(&self) -> Result<Option<u64>, LogError> {
+        let path = self.dir.join(BACKUP_NOTE);
+        blocking(move || Ok(fs::read(path).ok().and_then(|note| parse_backup_note(&note)))).await
     }
 
     /// Only the first and the last of those offsets get a record.

@@ -104,7 +104,9 @@ impl Cursor {
     /// `None` where no sound frame follows. A later call tries the same place again.
     pub fn next(&mut self) -> Result<Option<Record>, LogError> {
         let (offset, Some(stored)) = (self.next_offset, self.next_stored()?) else { return Ok(None) };
-        let payload = if self.format == Format::Packed { packing::unpack(stored) } else { Ok(stored) };
+        // One wrong byte in the header can call a packed segment plain, so the header does not decide.
+        let payload = packing::unpack(stored.clone());
+        let payload = if self.format == Format::Plain { payload.or(Ok(stored)) } else { payload };
         let payload = payload.map_err(|error| LogError::Damaged { offset, cause: error.to_string() })?;
         Ok(Some(Record { offset, payload }))
     }

@@ -13,7 +13,7 @@ use reader::Reader;
 pub use settings::KafkaSettings;
 use topic::Topic;
 
-use super::{Log, LogError, LogReader, Risk, check_sizes, next_records};
+use super::{Log, LogError, LogReader, Record, Risk, check_sizes, next_records, parse_backup_note};
 use crate::record;
 
 /// The key of a record that came from another copy of the log. Other records have no key.
@@ -25,6 +25,10 @@ pub struct KafkaLog {
     settings: KafkaSettings,
     topic: Topic,
     producer: Mutex<FutureProducer>,
+    /// Holds a note of each backup. The first backup creates it.
+    backups: Topic,
+    /// The last record read from `backups`, which spares a new consumer for each look.
+    last_backup_note: Mutex<Option<Record>>,
 }
 
 impl KafkaLog {
@@ -41,9 +45,13 @@ impl KafkaLog {
     async fn connect(settings: &KafkaSettings, network_id: u64, may_create: bool) -> Result<Self, LogError> {
         settings.validate()?;
         // The producer connects and gets its id while the topic is checked.
+        let producer = Mutex::new(settings.producer()?);
+        let topic = Topic::new(settings, network_id)?;
         let log = Self {
-            producer: Mutex::new(settings.producer()?),
-            topic: Topic::new(settings, network_id)?,
+            producer,
+            backups: topic.with_suffix("backups"),
+            last_backup_note: Mutex::default(),
+            topic,
             settings: settings.clone(),
         };
         log.topic.prepare(settings, may_create).await?;
@@ -63,11 +71,11 @@ impl KafkaLog {
         Ok(producer.clone())
     }
 
-    async fn produce(&self, key: Option<&[u8]>, records: Vec<Bytes>) -> Result<u64, LogError> {
+    async fn produce(&self, topic: &Topic, key: Option<&[u8]>, records: Vec<Bytes>) -> Result<u64, LogError> {
         check_sizes(&records)?;
         let producer = self.producer()?;
         let send = |payload: &Bytes| {
-            let record = FutureRecord::<[u8], [u8]>::to(&self.topic.name).partition(0).payload(payload);
+            let record = FutureRecord::<[u8], [u8]>::to(&topic.name).partition(0).payload(payload);
             producer.send_result(FutureRecord { key, ..record }).map_err(|(error, _)| error)
         };
         let mut last_offset = 0;
@@ -78,7 +86,7 @@ impl KafkaLog {
         match u64::try_from(last_offset) {
             Ok(offset) => Ok(offset),
             // A retry that the broker recognised as a duplicate comes back with no offset.
-            Err(_) => Ok(self.end_offset().await?.saturating_sub(1)),
+            Err(_) => Ok(topic.offsets().await?.end.saturating_sub(1)),
         }
     }
 }
@@ -86,11 +94,11 @@ impl KafkaLog {
 #[async_trait]
 impl Log for KafkaLog {
     async fn append(&self, records: Vec<Bytes>) -> Result<u64, LogError> {
-        self.produce(None, records).await
+        self.produce(&self.topic, None, records).await
     }
 
     async fn append_copied(&self, records: Vec<Bytes>) -> Result<u64, LogError> {
-        self.produce(Some(COPIED_KEY), records).await
+        self.produce(&self.topic, Some(COPIED_KEY), records).await
     }
 
     /// A topic is a copy until a relayer has written to it.
@@ -132,5 +140,23 @@ impl Log for KafkaLog {
 
     async fn risks(&self) -> Result<Vec<Risk>, LogError> {
         Ok(self.topic.describe().await?.risks(self.settings.trust_topic_settings))
+    }
+
+    async fn note_backup(&self, finished_at: u64) -> Result<(), LogError> {
+        self.backups.prepare(&self.settings, true).await?;
+        self.produce(&self.backups, None, vec![finished_at.to_string().into()]).await.map(drop)
+    }
+
+    async fn last_backup(&self) -> Result<Option<u64>, LogError> {
+        if !self.backups.exists().await? {
+            return Ok(None);
+        }
+        let Some(offset) = self.backups.offsets().await?.next_back() else { return Ok(None) };
+        let is_known = self.last_backup_note.lock().as_ref().is_some_and(|note| note.offset == offset);
+        if !is_known {
+            let mut reader = Reader::new(self.settings.consumer()?, &self.backups.name, offset)?;
+            *self.last_backup_note.lock() = next_records(&mut reader).await?.pop();
+        }
+        Ok(self.last_backup_note.lock().as_ref().and_then(|note| parse_backup_note(&note.payload)))
     }
 }

@@ -39,6 +39,15 @@ impl Topic {
         Ok(Self { name: settings.topic(network_id), admin: Arc::new(settings.client(&[], &[]).create()?) })
     }
 
+    /// Returns the topic whose name is this one's with `suffix` added.
+    pub fn with_suffix(&self, suffix: &str) -> Self {
+        Self { name: format!("{}.{suffix}", self.name), admin: self.admin.clone() }
+    }
+
+    pub async fn exists(&self) -> Result<bool, LogError> {
+        Ok(self.layout().await?.1.is_some())
+    }
+
     pub async fn prepare(&self, settings: &KafkaSettings, may_create: bool) -> Result<(), LogError> {
         let (deadline, mut first_seen) = (Instant::now() + PREPARE_TIMEOUT, None);
         loop {

@@ -1,28 +1,22 @@
-//! Finds and mends damage in the embedded log's files.
+//! The repair in place that an earlier release offers. It does not try whether the result can be folded.
 
 use std::{fs, io, path::Path};
 
 use super::{
-    EmbeddedLog,
+    Damage, EmbeddedLog,
+    check::each_segment,
     frame::{self, HEAD_BYTES, Head},
-    mark::Mark,
-    packing,
-    salvage::{Damage, Salvage},
-    segment::{self, Format},
-    writer,
+    packing, segment, writer,
 };
 use crate::{Event, Genesis, codec::encode_for, log::LogError, record};
 
 impl EmbeddedLog {
-    /// Reads every frame and changes nothing. A relayer may be running.
-    pub fn check(dir: &Path) -> Result<Vec<Damage>, LogError> {
-        each_damaged_segment(dir, |_, _| Ok(()))
-    }
-
     /// Writes each damaged segment anew, and keeps the old one beside it. No relayer may be running.
+    #[deprecated(note = "mend the log in a `Draft`, and fold that before it takes the log's place")]
     pub fn repair(dir: &Path, network_id: u64) -> Result<Vec<Damage>, LogError> {
         let _lock = writer::lock(dir)?;
-        each_damaged_segment(dir, |first_offset, mut bytes| {
+        each_segment(dir, |first_offset, mended| {
+            let Some(mut bytes) = mended else { return Ok(()) };
             if first_offset == 0 {
                 restore_genesis(&mut bytes, network_id);
             }
@@ -37,34 +31,6 @@ impl EmbeddedLog {
             segment::put(dir, first_offset, &bytes)
         })
     }
-}
-
-/// Calls `visit` with the first offset and the right bytes of each.
-fn each_damaged_segment(
-    dir: &Path,
-    mut visit: impl FnMut(u64, Vec<u8>) -> io::Result<()>,
-) -> Result<Vec<Damage>, LogError> {
-    // The mark is read first, so that a running writer cannot be ahead of the segments with it.
-    let (acknowledged_end, segments, mut all) = (Mark::read(dir), segment::list(dir)?, Vec::new());
-    for (index, first_offset) in segments.iter().copied().enumerate() {
-        let (bytes, next) = (fs::read(segment::path(dir, first_offset))?, segments.get(index + 1).copied());
-        let mut salvage = Salvage::of(&bytes, first_offset..next.unwrap_or(acknowledged_end), next.is_none());
-        let format = match Format::of(&bytes, first_offset) {
-            Err(LogError::Damaged { .. }) => {
-                salvage
-                    .damage
-                    .insert(0, Damage::Mendable { offset: first_offset, cause: "its segment's header is spoiled" });
-                // It takes plain records too.
-                Format::Packed
-            }
-            format => format?,
-        };
-        if !salvage.damage.is_empty() {
-            visit(first_offset, [format.header(), salvage.frames].concat())?;
-        }
-        all.extend(salvage.damage);
-    }
-    Ok(all)
 }
 
 /// If the first record is lost, the others' stamps tell what it said.

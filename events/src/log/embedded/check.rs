@@ -1,0 +1,45 @@
+//! Finds damage in the embedded log's files.
+
+use std::{fs, io, path::Path};
+
+use super::{
+    EmbeddedLog,
+    mark::Mark,
+    salvage::{Damage, Salvage},
+    segment::{self, Format},
+};
+use crate::log::LogError;
+
+impl EmbeddedLog {
+    /// Reads every frame and changes nothing. A relayer may be running.
+    pub fn check(dir: &Path) -> Result<Vec<Damage>, LogError> {
+        each_segment(dir, |_, _| Ok(()))
+    }
+}
+
+/// Calls `visit` with each segment's first offset, and with its mended bytes if it is damaged.
+pub(super) fn each_segment(
+    dir: &Path,
+    mut visit: impl FnMut(u64, Option<Vec<u8>>) -> io::Result<()>,
+) -> Result<Vec<Damage>, LogError> {
+    // The mark is read first, so that a running writer cannot be ahead of the segments with it.
+    let (acknowledged_end, segments, mut all) = (Mark::read(dir), segment::list(dir)?, Vec::new());
+    for (index, first_offset) in segments.iter().copied().enumerate() {
+        let (bytes, next) = (fs::read(segment::path(dir, first_offset))?, segments.get(index + 1).copied());
+        let mut salvage = Salvage::of(&bytes, first_offset..next.unwrap_or(acknowledged_end), next.is_none());
+        let format = match Format::of(&bytes, first_offset) {
+            Err(LogError::Damaged { .. }) => {
+                salvage
+                    .damage
+                    .insert(0, Damage::Mendable { offset: first_offset, cause: "its segment's header is spoiled" });
+                // It takes plain records too.
+                Format::Packed
+            }
+            format => format?,
+        };
+        let is_damaged = !salvage.damage.is_empty();
+        visit(first_offset, is_damaged.then(|| [format.header(), salvage.frames].concat()))?;
+        all.extend(salvage.damage);
+    }
+    Ok(all)
+}
