@@ -100,7 +100,9 @@ impl Feeder {
     async fn attempt(&mut self) -> Result<(), Stop> {
         self.start = self.link.log.start_offset().await?;
         let needed_from = self.past.as_ref().map_or(u64::MAX, |past| past.pieces.offset).min(self.tail.offset);
-        if self.wants_snapshot || needed_from < self.start {
+        // Without the last record that was folded, nothing shows that the log goes on from this replica's state.
+        let is_cut_off = self.tail.last.is_some_and(|(offset, _)| offset < self.start);
+        if self.wants_snapshot || is_cut_off || needed_from < self.start {
             match find_seal(&*self.link.log).await? {
                 Some(seal) => self.restore(seal).await?,
                 None if self.start > 0 => return Err(LogError::lost_before(self.start).into()),

@@ -15,7 +15,7 @@ use sra_protocol::B256;
 use tokio::sync::{Notify, watch};
 
 use crate::{
-    Entry, StoreError, Token, TokenError, View,
+    DroppedEvents, Entry, StoreError, Token, TokenError, View,
     ledger::Ledger,
     listing::Listing,
     store::{Archive, Position},
@@ -42,6 +42,7 @@ struct Shared {
     committed: Notify,
     archive: Arc<Archive>,
     last_piece_offset: AtomicU64,
+    dropped: Mutex<DroppedEvents>,
 }
 
 impl Projection {
@@ -56,6 +57,7 @@ impl Projection {
             committed,
             archive,
             last_piece_offset: 0.into(),
+            dropped: Mutex::default(),
         }))
     }
 
@@ -89,6 +91,17 @@ impl Projection {
 
     pub(crate) fn note_piece(&self, offset: u64) {
         self.0.last_piece_offset.store(offset, Relaxed);
+    }
+
+    /// What the fold has had to drop since this replica was loaded.
+    pub fn dropped_events(&self) -> DroppedEvents {
+        *self.0.dropped.lock()
+    }
+
+    pub(crate) fn note_dropped(&self, more: DroppedEvents) {
+        let mut dropped = self.0.dropped.lock();
+        dropped.orders += more.orders;
+        dropped.blocks += more.blocks;
     }
 
     fn wake(&self, old_view: Arc<View>) {

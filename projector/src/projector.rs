@@ -15,7 +15,7 @@ use tokio::{sync::mpsc, task::spawn_blocking};
 use crate::{
     Feeder, Projection, Replica, StoreError, Work,
     feeder::is_the_same,
-    store::{QueuedTable, SledTable, Unwritable, Writing},
+    store::{MemoryTable, QueuedTable, SledTable, Unwritable, Writing},
     telemetry::Telemetry,
 };
 
@@ -35,7 +35,7 @@ pub enum ProjectorError {
 
 pub struct Projector {
     replica: Replica,
-    /// `None` when the disk had no room to open it.
+    /// `None` for a replica in memory, and when the disk had no room to open the store.
     writing: Option<Writing>,
     journal: Journal,
     takes_shortcut: bool,
@@ -70,6 +70,14 @@ impl Projector {
             }
         }
         Ok(Self { replica, writing, journal, takes_shortcut: true })
+    }
+
+    /// Returns a new replica that writes nothing to disk. Running it shows what a new process would make of the log.
+    pub async fn in_memory(journal: Journal) -> Result<Self, ProjectorError> {
+        let end_offset = journal.log().end_offset().await?;
+        let replica = Replica::load(Arc::new(MemoryTable::default()), journal.genesis(), end_offset)
+            .map_err(|source| ProjectorError::Store { dir: PathBuf::new(), source })?;
+        Ok(Self { replica, writing: None, journal, takes_shortcut: true })
     }
 
     /// How long, in block time, a finished order stays readable after it left memory.
@@ -114,7 +122,7 @@ impl Projector {
 }
 
 /// sled passes the system's error on as text.
-fn is_for_lack_of_room(error: &StoreError) -> bool {
+pub(crate) fn is_for_lack_of_room(error: &impl ToString) -> bool {
     ["No space left", "File too large", "quota exceeded"].iter().any(|cause| error.to_string().contains(cause))
 }
 

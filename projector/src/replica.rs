@@ -10,7 +10,7 @@ use sra_events::{
 };
 
 use crate::{
-    Projection, StoreError, Table, Work,
+    DroppedEvents, Projection, StoreError, Table, Work,
     fold::{Fold, Outcome},
     parallel::{ahead, ahead_by, both},
     snapshot::{past::Past, pieces::content_of},
@@ -132,6 +132,10 @@ impl Replica {
         let Self { fold: Fold { ledger, .. }, store, projection, telemetry, position, past, .. } = self;
         if let Some(past) = past {
             past.left_since.extend(effects.retired.iter().map(|(entry, _)| entry.hash));
+        }
+        if effects.dropped != DroppedEvents::default() {
+            telemetry.count_dropped(effects.dropped, position.next_offset);
+            projection.note_dropped(effects.dropped);
         }
         // The log has everything, so readers need not wait for the store, except to find there what has left memory.
         write(store, telemetry, |store| {

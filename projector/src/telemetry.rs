@@ -6,7 +6,7 @@ use metrics::{
 use sra_events::log::Record;
 use sra_protocol::State;
 
-use crate::{StoreError, fold::Outcome, ledger::Ledger, unix_now_ms};
+use crate::{DroppedEvents, StoreError, fold::Outcome, ledger::Ledger, unix_now_ms};
 
 #[derive(Clone)]
 pub(crate) struct Telemetry {
@@ -23,6 +23,8 @@ pub(crate) struct Telemetry {
     reorg_depth: Histogram,
     block_delay: Histogram,
     strays: Counter,
+    dropped_orders: Counter,
+    dropped_blocks: Counter,
     pub lag: Gauge,
     pub store_bytes: Gauge,
     store_failed: Gauge,
@@ -40,6 +42,10 @@ impl Telemetry {
         describe_gauge!("sra_store_bytes", "The size of the sled store on disk.");
         describe_gauge!("sra_store_failed", "1 when a write to the store failed and state is served from memory.");
         describe_counter!("sra_log_stray_records_total", "Records that are not of this log, and were skipped.");
+        describe_counter!(
+            "sra_log_dropped_events_total",
+            "Events that the fold could not apply, for lack of earlier ones."
+        );
         describe_counter!("sra_fills_total", "Fills of held orders.");
         describe_counter!("sra_cancels_total", "Cancels and epoch changes that concerned held orders.");
         describe_counter!("sra_reorgs_total", "Reorgs that the projection followed.");
@@ -51,7 +57,10 @@ impl Telemetry {
         describe_histogram!("sra_block_to_api_seconds", "From a watcher seeing a head to this process serving it.");
         let network = network_id.to_string();
         let labels = [("network", network.clone())];
+        let dropped = |kind| counter!("sra_log_dropped_events_total", "network" => network.clone(), "kind" => kind);
         Self {
+            dropped_orders: dropped("order"),
+            dropped_blocks: dropped("block"),
             orders: State::ALL.map(|state| gauge!("sra_orders", "network" => network.clone(), "state" => state.name())),
             pending: gauge!("sra_pending_orders", &labels),
             unread: gauge!("sra_unread_readings", &labels),
@@ -95,6 +104,18 @@ impl Telemetry {
                 "skipping a record that is not of this log"
             );
         }
+    }
+
+    pub fn count_dropped(&self, dropped: DroppedEvents, before_offset: u64) {
+        let DroppedEvents { orders, blocks } = dropped;
+        self.dropped_orders.increment(orders);
+        self.dropped_blocks.increment(blocks);
+        tracing::warn!(
+            orders,
+            blocks,
+            before_offset,
+            "dropping events that rest on lost ones; see `sra-relayer log check`"
+        );
     }
 
     pub fn count(&self, outcome: &Outcome) {

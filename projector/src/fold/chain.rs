@@ -25,7 +25,11 @@ impl Drafts {
 impl Fold {
     pub(super) fn follow(&mut self, update: ChainUpdate) -> Outcome {
         let (mut outcome, old_tip) = (Outcome::default(), self.ledger.tip());
-        let Some(tip) = self.tip_after(&update) else { return outcome };
+        let Some(tip) = self.tip_after(&update) else {
+            // An event that lost a race is behind the state. Only a lost event can put one ahead of it.
+            self.effects.dropped.blocks += u64::from(update.tip_moves > self.ledger.counters.tip_moves);
+            return outcome;
+        };
         self.update_pending(&update);
 
         let (mut drafts, mut affected) = (Drafts::default(), BTreeSet::new());

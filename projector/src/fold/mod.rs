@@ -9,6 +9,7 @@ mod removal;
 mod restore;
 mod retirement;
 mod rules;
+mod salvage;
 mod trades;
 
 use std::{collections::BTreeSet, sync::Arc};
@@ -42,6 +43,17 @@ pub(crate) struct Effects {
     pub retired: Vec<(Arc<Entry>, u64)>,
     pub chain_changed: bool,
     pub timelines_changed: bool,
+    pub dropped: DroppedEvents,
+}
+
+/// Counts of what the fold could not apply. In a log that has lost nothing, both are 0.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct DroppedEvents {
+    /// Orders that no known Exchange can settle.
+    pub orders: u64,
+    /// Block events that follow one which the log lacks. A watcher reads those blocks again.
+    pub blocks: u64,
 }
 
 /// What one event did, for metrics.
@@ -99,7 +111,12 @@ impl Fold {
         created_at_ms: u64,
         admitted_at: Block,
     ) -> Option<Arc<Placed>> {
-        let needs = Needs::under(self.ledger.rules, &order, hash, self.ledger.exchange(order.exchange)?).ok()?;
+        let exchange = self.ledger.exchange(order.exchange);
+        let Some(needs) = exchange.and_then(|exchange| Needs::under(self.ledger.rules, &order, hash, exchange).ok())
+        else {
+            self.effects.dropped.orders += 1;
+            return None;
+        };
         let needs = self.dependents.join(seq, &order, needs);
         self.assets.share(&mut order.maker_asset);
         self.assets.share(&mut order.taker_asset);

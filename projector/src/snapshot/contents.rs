@@ -15,6 +15,8 @@ use crate::{Change, Entry, Placed, StoreError, ledger::Ledger, store::Archive};
 const PIECE_BYTES: usize = 128 << 10;
 /// About the JSON of an item, or of an item of its history, without what may have any length.
 const ITEM_BYTES: usize = 450;
+/// No piece holds more items.
+pub(crate) const MAX_PIECE_ITEMS: u64 = PIECE_BYTES.div_ceil(ITEM_BYTES) as u64;
 
 type Contents<'a> = Box<dyn Iterator<Item = Content> + Send + 'a>;
 
@@ -46,11 +48,11 @@ fn hex_bytes_of_order(kept: &KeptOrder) -> usize {
     kept.order.variable_bytes() + kept.history.len() * ITEM_BYTES / 2
 }
 
-pub(super) fn finished(orders: Vec<KeptOrder>) -> Contents<'static> {
+pub(crate) fn finished(orders: Vec<KeptOrder>) -> Contents<'static> {
     in_pieces(orders.into_iter(), hex_bytes_of_order, Content::Finished)
 }
 
-pub(super) fn core(ledger: &Ledger) -> impl Iterator<Item = Content> + Send {
+pub(crate) fn core(ledger: &Ledger) -> impl Iterator<Item = Content> + Send {
     let removals = ledger.removals.by_hash.iter();
     let removals = removals.map(|(hash, it)| KeptRemoval { hash: *hash, reason: it.reason, expires_at: it.expires_at });
     let deferrals =
@@ -108,8 +110,17 @@ fn kept_order(entry: &Entry, pending: Option<u64>) -> KeptOrder {
     }
 }
 
+/// Returns how many of a seal's `past_items` the content holds.
+pub(crate) fn past_items(content: &Content) -> u64 {
+    match content {
+        Content::Finished(orders) => orders.len() as u64,
+        Content::Changes(changes) => changes.len() as u64,
+        _ => 0,
+    }
+}
+
 /// A store that fails here only makes the snapshot larger.
-pub(super) fn changes<'a>(ledger: &'a Ledger, archive: &'a Archive) -> impl Iterator<Item = Content> + Send {
+pub(crate) fn changes<'a>(ledger: &'a Ledger, archive: &'a Archive) -> impl Iterator<Item = Content> + Send {
     let mut told: HashMap<B256, &Arc<Placed>> = HashMap::default();
     let kept = ledger.feed.iter().map(move |(position, change)| {
         let Change { placed, standing, cause, trend, block } = &**change;

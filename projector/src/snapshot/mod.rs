@@ -1,6 +1,6 @@
 //! Writing snapshots into the log, finding them there, and dropping what lies before them.
 
-mod contents;
+pub(crate) mod contents;
 pub(crate) mod past;
 pub(crate) mod pieces;
 mod writer;

@@ -109,11 +109,7 @@ impl Writer<'_> {
 
     async fn put_all(&mut self, contents: impl Iterator<Item = Content>) -> Result<(), SnapshotError> {
         for content in contents {
-            self.past_items += match &content {
-                Content::Finished(orders) => orders.len() as u64,
-                Content::Changes(changes) => changes.len() as u64,
-                _ => 0,
-            };
+            self.past_items += contents::past_items(&content);
             let record = self.encode(self.hashes.len() as u64, content)?;
             self.hashes.push(xxh3_64(&record));
             self.rest().await;

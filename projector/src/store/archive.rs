@@ -125,6 +125,29 @@ impl Archive {
         in_parts(writes).into_iter().rev().try_for_each(|part| self.table.write(part))
     }
 
+    /// Adds finished orders from another source. Of two forms of an order, the one that left memory later stays.
+    pub fn merge(&self, orders: Vec<KeptOrder>) -> Result<(), StoreError> {
+        let mut newer = Vec::new();
+        for kept in orders {
+            let stored = self.read(&kept.hash)?;
+            if stored.is_none_or(|stored| Some(stored.left_at) < kept.left_at) {
+                newer.push(Archived::of_kept(kept));
+            }
+        }
+        self.add(newer.into_iter())
+    }
+
+    /// Returns all finished orders, a page at a time, whatever their retention.
+    pub fn pages(&self) -> impl Iterator<Item = Result<Vec<KeptOrder>, StoreError>> {
+        let read_after = |hash| -> Result<Vec<KeptOrder>, StoreError> {
+            self.read_page(hash, ORDERS_AT_ONCE)?.into_iter().map(Archived::into_kept).collect()
+        };
+        std::iter::successors(Some(read_after(None)), move |page| {
+            let last = page.as_ref().ok()?.last()?;
+            Some(read_after(Some(last.hash)))
+        })
+    }
+
     /// Format 1 has no index by maker.
     pub(super) fn migrate(&self) -> Result<(), StoreError> {
         let mut after = None;

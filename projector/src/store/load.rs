@@ -24,6 +24,11 @@ use crate::{
 };
 
 impl Store {
+    /// Returns the genesis of the log that the table was made from, if it holds a state.
+    pub fn genesis_in(table: &dyn Table) -> Result<Option<Genesis>, StoreError> {
+        Ok(read::<Header>(table, &[HEADER])?.map(|header| header.genesis))
+    }
+
     pub fn load(&mut self) -> Result<(Fold, Position), StoreError> {
         let Some(header) = self.read_header()? else { return Ok(Default::default()) };
         let (mut fold, table) = (Fold::default(), &*self.table);

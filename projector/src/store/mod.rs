@@ -5,6 +5,7 @@ mod feed;
 mod feed_orders;
 mod layout;
 mod load;
+mod memory;
 mod queued;
 mod readings;
 mod table;
@@ -21,6 +22,7 @@ use layout::{
     VERSION, encode, key,
 };
 pub(crate) use layout::{Archived, Position};
+pub(crate) use memory::MemoryTable;
 pub(crate) use queued::{QueuedTable, Writing};
 use readings::ReadingRuns;
 use serde::Serialize;
@@ -48,7 +50,9 @@ pub enum StoreError {
     Io(String),
     #[error("the store has format version {0}; this release reads up to {STORE_VERSION}")]
     Newer(u32),
-    #[error("the store was made from another log or network ({0}); use its log, or delete the store to rebuild it")]
+    #[error(
+        "the store was made from another log or network ({0}); use its log, or run `sra-relayer log restore --from-store` if that is lost. Delete the store only if the log is the right one"
+    )]
     Foreign(String),
     #[error("finished orders are still being loaded from a snapshot")]
     Loading,
