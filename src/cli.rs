@@ -86,7 +86,7 @@ enum Command {
         #[command(flatten)]
         remote: RemoteFlags,
     },
-    /// Delete the store and fold the log again. Stop the relayer first.
+    /// Fold the log into a new store, and then delete the old one. Stop the relayer first.
     #[command(after_help = "Example:\n  sra-relayer rebuild --config relayer.toml")]
     Rebuild(DataFlags),
     /// Work with the configuration.
@@ -130,23 +130,43 @@ enum LogCommand {
         #[arg(long, short)]
         follow: bool,
     },
-    /// Copy the log between data_dir and [kafka]. Running it again copies what is new.
-    #[command(after_help = "Example:\n  sra-relayer log copy --config relayer.toml --to embedded")]
+    /// Back up, restore or move the log, and fold the copy. Running it again copies what is new.
+    #[command(after_help = "Examples:\n  sra-relayer log copy --config relayer.toml --to-dir /var/backups/relayer\n  \
+        sra-relayer log copy --config relayer.toml --data-dir /var/backups/relayer --to kafka")]
     Copy {
         #[command(flatten)]
         data: DataFlags,
-        #[arg(long)]
-        to: LogKind,
+        /// Copy between the embedded log in data_dir and [kafka].
+        #[arg(long, required_unless_present = "to_dir")]
+        to: Option<LogKind>,
+        /// Copy the configured log, of either kind, into this data folder.
+        #[arg(long, conflicts_with = "to", value_name = "FOLDER")]
+        to_dir: Option<PathBuf>,
     },
     /// Have a running relayer write a snapshot, and drop the records before it. Needs an admin key.
     #[command(after_help = "Example:\n  sra-relayer log compact --url http://127.0.0.1:3000 --api-key KEY")]
     Compact(RemoteFlags),
-    /// Read the whole log, and report damage and risks.
+    /// Fold the whole log as a new replica would, and report its orders, damage and risks.
     #[command(after_help = "Example:\n  sra-relayer log check --config relayer.toml")]
     Check(DataFlags),
     /// Mend the embedded log, and say what could not be kept. Stop the relayer first.
     #[command(after_help = "Example:\n  sra-relayer log repair --data-dir data")]
-    Repair(DataFlags),
+    Repair {
+        #[command(flatten)]
+        data: DataFlags,
+        /// The node to ask for Exchanges that the log has lost, in place of the configured ones.
+        #[arg(long, value_name = "URL")]
+        rpc_url: Vec<String>,
+    },
+    /// Make a new log in the place of one that is gone. Stop every relayer first.
+    #[command(after_help = "Example:\n  sra-relayer log restore --config relayer.toml --from-store")]
+    Restore {
+        #[command(flatten)]
+        data: DataFlags,
+        /// Write this relayer's store into the log, as a snapshot.
+        #[arg(long, required = true)]
+        from_store: bool,
+    },
 }
 
 #[derive(Args, Clone)]
@@ -210,15 +230,21 @@ impl LogCommand {
             Self::Compact(remote) => {
                 return log::compact(&remote.clone().remote(&config)?).await.map(|()| ExitCode::SUCCESS);
             }
-            Self::Tail { data, .. } | Self::Copy { data, .. } | Self::Check(data) | Self::Repair(data) => {
-                data.apply_to(&mut config)?
-            }
+            Self::Tail { data, .. }
+            | Self::Copy { data, .. }
+            | Self::Check(data)
+            | Self::Repair { data, .. }
+            | Self::Restore { data, .. } => data.apply_to(&mut config)?,
         };
         match self {
             Self::Tail { from, follow, .. } => log::tail(&config, network_id, from, follow).await?,
-            Self::Copy { to, .. } => log::copy(&config, network_id, to).await?,
+            Self::Copy { to, to_dir, .. } => {
+                let target = to.map(log::Target::Kind).or(to_dir.map(log::Target::DataDir));
+                return log::copy(&config, network_id, target.context("say where with --to or --to-dir")?).await;
+            }
             Self::Check(_) => return log::check(&config, network_id).await,
-            Self::Repair(_) => return log::repair(&config, network_id).await,
+            Self::Repair { rpc_url, .. } => return log::repair(&config, network_id, rpc_url).await,
+            Self::Restore { .. } => log::restore(&config, network_id).await?,
             Self::Compact(_) => {}
         }
         Ok(ExitCode::SUCCESS)

@@ -13,6 +13,13 @@ pub enum LogKind {
     Kafka,
 }
 
+impl LogKind {
+    /// Returns the kind that `serve` uses.
+    pub fn of(config: &Config) -> Self {
+        if config.kafka.is_some() { Self::Kafka } else { Self::Embedded }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub enum Access {
     /// The log must exist, and a relayer may be running on it.
@@ -23,7 +30,7 @@ pub enum Access {
 }
 
 pub async fn open(config: &Config, network_id: u64, access: Access) -> Result<Arc<dyn Log>> {
-    open_kind(config, if config.kafka.is_some() { LogKind::Kafka } else { LogKind::Embedded }, network_id, access).await
+    open_kind(config, LogKind::of(config), network_id, access).await
 }
 
 /// Opens the log for `serve`. It begins a new log only where that cannot hide the loss of an earlier one.

@@ -198,7 +198,7 @@ impl Config {
     }
 
     pub fn log_dir(&self, network_id: u64) -> PathBuf {
-        self.store_dir(network_id).with_file_name("log")
+        log_dir_in(&self.data_dir, network_id)
     }
 
     /// The network that an offline command works on: the chosen one, or the only one configured or in `data_dir`.
@@ -212,6 +212,11 @@ impl Config {
         let [id] = ids[..] else { bail!("say which network with --network-id") };
         Ok(id)
     }
+}
+
+/// Returns the folder of a network's embedded log in a data folder.
+pub fn log_dir_in(data_dir: &Path, network_id: u64) -> PathBuf {
+    data_dir.join(network_id.to_string()).join("log")
 }
 
 fn read_table(file: &Path) -> Result<toml::Table> {

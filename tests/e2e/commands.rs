@@ -157,7 +157,8 @@ async fn a_log_is_tailed_rebuilt_and_copied_to_kafka_and_back() {
     relayer.restart().await;
     assert_eq!(answer(&relayer).await, before);
     relayer.admit(&chain.order(maker())).await;
-    expect(&relayer.run(&["log", "copy", "--to", "embedded"]).await, 0, "1 records copied");
+    // The order, and the timeline that the relayer started on the copy.
+    expect(&relayer.run(&["log", "copy", "--to", "embedded"]).await, 0, "2 records copied");
 
     let mut stranger = Relayer::start(&chain).await;
     stranger.kill();

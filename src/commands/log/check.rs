@@ -1,37 +1,42 @@
-//! `log check`: reads the whole log, and changes nothing.
+//! `log check`: reads and folds the whole log, and changes nothing.
 
 use std::process::ExitCode;
 
 use anyhow::Result;
-use sra_events::{
-    Assembler, Decoded, Event, find_genesis,
-    log::{Damage, EmbeddedLog, Log, LogError, next_records},
-};
+use sra_events::log::{Damage, EmbeddedLog};
 
+use super::{
+    report,
+    trial::{Verdict, try_log},
+};
 use crate::{
-    commands::{
-        exit_code,
-        progress::{Progress, say},
-    },
+    commands::exit_code,
     config::Config,
     logs::{self, Access},
 };
 
 pub async fn check(config: &Config, network_id: u64) -> Result<ExitCode> {
     let log = logs::open(config, network_id, Access::Read).await?;
-    let damage = if config.kafka.is_none() { EmbeddedLog::check(&config.log_dir(network_id))? } else { Vec::new() };
-    damage.iter().try_for_each(|damage| say(describe(damage)))?;
+    let is_embedded = config.kafka.is_none();
+    let advice = if is_embedded {
+        "stop the relayer and run `sra-relayer log repair`"
+    } else {
+        "restore it from a replica's store or from a backup"
+    };
+    let damage = if is_embedded { EmbeddedLog::check(&config.log_dir(network_id))? } else { Vec::new() };
+    damage.iter().map(describe).for_each(report);
     if !damage.is_empty() {
-        say("the log is damaged: stop the relayer and run `sra-relayer log repair`")?;
+        report(format!("the log is damaged: {advice}"));
         return Ok(exit_code(false));
     }
-    log.risks().await?.iter().try_for_each(|risk| say(format!("at risk: {}", risk.advice)))?;
-    let (verdict, is_sound) = match read_all(&*log).await {
-        Ok(summary) => (summary, true),
-        Err(error @ LogError::Unavailable(_)) => return Err(error.into()),
-        Err(error) => (error.to_string(), false),
+    log.risks().await?.iter().for_each(|risk| report(format!("at risk: {}", risk.advice)));
+    let (verdict, is_sound) = match try_log(config, network_id, log).await? {
+        Verdict::Empty => ("the log is empty".into(), true),
+        Verdict::Loads(contents) if contents.is_sound() => (format!("the log is sound\n{contents}"), true),
+        Verdict::Loads(contents) => (format!("the log loses orders when it is folded: {advice}\n{contents}"), false),
+        Verdict::Fails(reason) => (format!("{reason}\nno new replica can start from the log: {advice}"), false),
     };
-    say(verdict)?;
+    report(verdict);
     Ok(exit_code(is_sound))
 }
 
@@ -45,30 +50,4 @@ pub(super) fn describe(damage: &Damage) -> String {
             format!("offsets {} to {} are damaged beyond repair", offsets.start, offsets.end - 1)
         }
     }
-}
-
-async fn read_all(log: &dyn Log) -> Result<String, LogError> {
-    let Some(genesis) = find_genesis(log).await? else { return Ok("the log is empty".into()) };
-    let (start, end) = (log.start_offset().await?, log.end_offset().await?);
-    let (mut reader, mut assembler, mut progress) =
-        (log.read_from(start).await?, Assembler::default(), Progress::new("checking", end));
-    let (mut offset, mut strays, mut snapshots) = (start, 0, 0);
-    while offset < end {
-        for found in next_records(&mut *reader).await? {
-            match assembler.follow(&found, genesis.log_id).map_err(|error| LogError::Unusable(error.to_string()))? {
-                Decoded::Stray => strays += 1,
-                Decoded::Event(Event::Snapshot(seal)) if seal.needs_from() >= start => snapshots += 1,
-                _ => {}
-            }
-            offset = found.offset + 1;
-        }
-        progress.set(offset, end.max(offset));
-    }
-    if start > 0 && snapshots == 0 {
-        return Err(LogError::lost_before(start));
-    }
-    Ok(format!(
-        "the log is sound: offsets {start} to {}, {snapshots} snapshots, {strays} records that are not ours",
-        offset - 1
-    ))
 }

@@ -36,7 +36,7 @@ pub use orders::{OrderExt, erc20, erc721, maker, now_seconds, taker, trader, u};
 pub use process::{Output, Process, free_port, free_ports, repository};
 pub use proxy::{Fault, Proxy, log_range};
 pub use quotes::{Quote, cancellation, pair_of, quote_path};
-pub use relayer::{Relayer, admitted_status, prefix, relayer_command};
+pub use relayer::{Relayer, admitted_status, prefix, relayer_command, with_files_of_at_most};
 pub use settings::{ADMIN_KEY, LogKind, Settings};
 pub use socket::Socket;
 pub use wait::{DEADLINE, eventually, eventually_eq, eventually_some};

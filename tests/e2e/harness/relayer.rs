@@ -19,6 +19,14 @@ pub fn relayer_command(args: &[&str]) -> Command {
     command
 }
 
+/// Returns the command with a cap on file size. That makes writes fail part-way, as a full disk does, and needs no root.
+pub fn with_files_of_at_most(kibibytes: u32, command: &Command) -> Command {
+    let script = format!("trap '' XFSZ; ulimit -f {kibibytes}; exec \"$@\"");
+    let mut capped = Command::new("bash");
+    capped.args(["-c", &script, "-"]).arg(command.get_program()).args(command.get_args());
+    capped
+}
+
 /// Keeps its ports and its data across restarts.
 pub struct Relayer {
     process: Option<Process>,
@@ -81,10 +89,9 @@ impl Relayer {
         self.process = Some(Process::spawn(command));
     }
 
-    /// The same with a cap on file size. That makes writes fail part-way, as a full disk does, and needs no root.
+    /// Starts `serve` under [`with_files_of_at_most`].
     pub fn spawn_with_files_of_at_most(&mut self, kibibytes: u32) {
-        let (serve, script) = (self.command(&["serve"]), format!("trap '' XFSZ; ulimit -f {kibibytes}; exec \"$@\""));
-        self.spawn_as(Command::new("bash").args(["-c", &script, "-"]).arg(serve.get_program()).args(serve.get_args()));
+        self.spawn_as(&mut with_files_of_at_most(kibibytes, &self.command(&["serve"])));
     }
 
     /// Starts `serve`, after a `kill -9` if it runs, and waits until it is ready.
