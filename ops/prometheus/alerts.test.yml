@@ -1,5 +1,5 @@
 # promtool test rules alerts.test.yml
-# Every series is healthy for 4 minutes and then goes wrong.
+# Every series is healthy at first, most of them for 4 minutes, and then goes wrong.
 rule_files: [alerts.yml]
 evaluation_interval: 1m
 
@@ -201,3 +201,84 @@ tests:
             exp_annotations:
               summary: "a cannot write snapshots of network 1"
               runbook: docs/runbook.md#compactionfailing
+
+  - interval: 1m
+    input_series:
+      - { series: 'up{job="sra-relayer", instance="a"}', values: 1+0x4 stale }
+    alert_rule_test:
+      - { alertname: RelayersVanished, eval_time: 4m, exp_alerts: [] }
+      - alertname: RelayersVanished
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: sra-relayer }
+            exp_annotations:
+              summary: Service discovery lists no relayer
+              runbook: docs/runbook.md#relayersvanished
+
+  - interval: 1m
+    input_series:
+      - { series: 'sra_ready{job="sra-relayer", instance="a", network="1"}', values: 1+0x4 stale }
+      - { series: 'sra_ready{job="sra-relayer", instance="b", network="2"}', values: 1+0x25 }
+    alert_rule_test:
+      - { alertname: NetworkVanished, eval_time: 4m, exp_alerts: [] }
+      - alertname: NetworkVanished
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: critical, network: "1" }
+            exp_annotations:
+              summary: No relayer reports on network 1 any more
+              runbook: docs/runbook.md#networkvanished
+
+  - interval: 1m
+    input_series:
+      - { series: 'sra_log_dropped_events_total{job="sra-relayer", instance="a", network="1", kind="order"}', values: 0+0x4 3+0x20 }
+    alert_rule_test:
+      - { alertname: EventsDropped, eval_time: 4m, exp_alerts: [] }
+      - alertname: EventsDropped
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: sra-relayer, instance: a, network: "1", kind: order }
+            exp_annotations:
+              summary: a has dropped orders of network 1
+              runbook: docs/runbook.md#eventsdropped
+
+  - interval: 5m
+    input_series:
+      - { series: 'sra_log_backup_timestamp_seconds{job="sra-relayer", instance="a", network="1"}', values: 3600+0x400 }
+    alert_rule_test:
+      - { alertname: BackupOld, eval_time: 27h, exp_alerts: [] }
+      - alertname: BackupOld
+        eval_time: 29h
+        exp_alerts:
+          - exp_labels: { severity: warning, network: "1" }
+            exp_annotations:
+              summary: Network 1 has had no backup for over a day
+              runbook: docs/runbook.md#backupold
+
+  - interval: 5m
+    input_series:
+      - { series: 'sra_log_snapshot_timestamp_seconds{job="sra-relayer", instance="a", network="1"}', values: 0+0x2100 }
+      - { series: 'sra_log_snapshot_offset{job="sra-relayer", instance="a", network="1"}', values: 5+0x2100 }
+      - { series: 'sra_projector_offset{job="sra-relayer", instance="a", network="1"}', values: 0+1000x2100 }
+    alert_rule_test:
+      - { alertname: SnapshotOld, eval_time: 6d, exp_alerts: [] }
+      - alertname: SnapshotOld
+        eval_time: 7d2h
+        exp_alerts:
+          - exp_labels: { severity: warning, network: "1" }
+            exp_annotations:
+              summary: Network 1 has had no snapshot for a week and a million records
+              runbook: docs/runbook.md#snapshotold
+
+  - interval: 1m
+    input_series:
+      - { series: 'sra_log_records{job="sra-relayer", instance="a", network="1"}', values: 1000+0x4 60000000+0x90 }
+    alert_rule_test:
+      - { alertname: LogLarge, eval_time: 4m, exp_alerts: [] }
+      - alertname: LogLarge
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: { severity: warning, network: "1" }
+            exp_annotations:
+              summary: The log of network 1 has grown large
+              runbook: docs/runbook.md#loglarge

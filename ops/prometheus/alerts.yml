@@ -10,6 +10,22 @@ groups:
           summary: "{{ $labels.instance }} cannot be scraped"
           runbook: docs/runbook.md#relayerdown
 
+      - alert: RelayersVanished
+        expr: absent(up{job="sra-relayer"})
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: Service discovery lists no relayer
+          runbook: docs/runbook.md#relayersvanished
+
+      - alert: NetworkVanished
+        expr: count by (network) (last_over_time(sra_ready[1d])) unless count by (network) (sra_ready)
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "No relayer reports on network {{ $labels.network }} any more"
+          runbook: docs/runbook.md#networkvanished
+
       - alert: RelayerRestarting
         expr: changes(process_start_time_seconds{job="sra-relayer"}[10m]) >= 3
         labels: { severity: critical }
@@ -70,6 +86,39 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot write snapshots of network {{ $labels.network }}"
           runbook: docs/runbook.md#compactionfailing
+
+      - alert: EventsDropped
+        expr: sra_log_dropped_events_total{kind="order"} > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} has dropped orders of network {{ $labels.network }}"
+          runbook: docs/runbook.md#eventsdropped
+
+      - alert: BackupOld
+        expr: time() - max by (network) (sra_log_backup_timestamp_seconds) > 26 * 3600
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "Network {{ $labels.network }} has had no backup for over a day"
+          runbook: docs/runbook.md#backupold
+
+      - alert: SnapshotOld
+        expr: >-
+          time() - max by (network) (sra_log_snapshot_timestamp_seconds) > 7 * 86400
+          and max by (network) (sra_projector_offset - sra_log_snapshot_offset) > 1000000
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "Network {{ $labels.network }} has had no snapshot for a week and a million records"
+          runbook: docs/runbook.md#snapshotold
+
+      - alert: LogLarge
+        expr: max by (network) (sra_log_records) > 50e6 or max by (network) (sra_log_bytes) > 20e9
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "The log of network {{ $labels.network }} has grown large"
+          runbook: docs/runbook.md#loglarge
 
       - alert: ProjectorBehind
         expr: sra_projector_lag_records > 10000

@@ -1,4 +1,4 @@
-//! Watches for the ways in which a log can lose events.
+//! Watches for the ways in which a log can lose events, and measures its size, snapshots and backups.
 
 use std::time::Duration;
 
@@ -6,12 +6,13 @@ use anyhow::{Context, Result};
 use metrics::{describe_gauge, gauge};
 use sra_events::{
     Journal,
-    log::{LogError, Risk},
+    log::{LogError, Risk, offsets_of},
 };
 use sra_projector::Projection;
 use tokio::time::sleep;
 
 const CHECK_START_EVERY: Duration = Duration::from_secs(1);
+const MEASURE_EVERY: Duration = Duration::from_secs(5);
 const AUDIT_EVERY: Duration = Duration::from_secs(10);
 const PROJECTION_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -23,6 +24,40 @@ pub(super) async fn run(journal: Journal, projection: Projection) -> Result<()> 
     tokio::select! {
         outcome = check_start(&journal, &projection) => outcome.with_context(|| format!("network {}", journal.genesis().network_id)),
         () = audit(&journal) => Ok(()),
+        () = measure(&journal, &projection) => Ok(()),
+    }
+}
+
+async fn measure(journal: &Journal, projection: &Projection) {
+    describe_gauge!("sra_log_records", "How many records the log holds.");
+    describe_gauge!("sra_log_bytes", "The size of the embedded log on disk. It is 0 on Kafka.");
+    describe_gauge!(
+        "sra_log_snapshot_timestamp_seconds",
+        "When the newest snapshot was written, or 0 if there is none."
+    );
+    describe_gauge!(
+        "sra_log_backup_timestamp_seconds",
+        "When `log copy` last finished a backup, or 0 if it never has."
+    );
+    let log = journal.log();
+    let labels = [("network", journal.genesis().network_id.to_string())];
+    let records = gauge!("sra_log_records", &labels);
+    let bytes = gauge!("sra_log_bytes", &labels);
+    let snapshot_time = gauge!("sra_log_snapshot_timestamp_seconds", &labels);
+    let backup_time = gauge!("sra_log_backup_timestamp_seconds", &labels);
+    loop {
+        let newest_snapshot = projection.view().seals().last().copied();
+        snapshot_time.set(newest_snapshot.map_or(0, |seal| seal.created_at_ms / 1000) as f64);
+        if let Ok(offsets) = offsets_of(&**log).await {
+            records.set(offsets.end.saturating_sub(offsets.start) as f64);
+        }
+        if let Ok(Some(size)) = log.size_in_bytes().await {
+            bytes.set(size as f64);
+        }
+        if let Ok(Some(finished_at)) = log.last_backup().await {
+            backup_time.set(finished_at as f64);
+        }
+        sleep(MEASURE_EVERY).await;
     }
 }
 

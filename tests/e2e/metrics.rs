@@ -42,7 +42,9 @@ async fn metrics_exist_from_the_start_are_clean_and_documented_and_a_replay_coun
     let busy = relayer.metrics().await;
     assert_eq!(families(&at_start), families(&busy));
     assert!(!busy.contains("forged") && !busy.contains(&filled.hash().to_string()));
-    succeeds(Command::new("sh").args(["-c", r#"printf %s "$0" | promtool check metrics"#, &busy])).await;
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, &busy).unwrap();
+    succeeds(Command::new("sh").args(["-c", r#"promtool check metrics < "$0""#]).arg(file.path())).await;
     let docs = read("docs/metrics.md");
     let mut documented = Vec::from_iter(docs.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next()));
     documented.sort_unstable();
