@@ -1,8 +1,10 @@
 //! The two logs: what they promise, compaction, and the ways to lose them.
 
+mod backups;
 mod brokers;
 mod compaction;
 mod damage;
+mod recovery;
 mod suite;
 mod topics;
 
