@@ -15,7 +15,7 @@ pub(crate) struct Timelines(pub Arc<Vec<Timeline>>);
 impl Timelines {
     /// Starts a timeline after the first `changes` changes. A repeated id changes nothing.
     pub fn start(&mut self, id: u32, changes: u64) {
-        if self.0.iter().any(|timeline| timeline.id == id) {
+        if self.contains(id) {
             return;
         }
         let timelines = Arc::make_mut(&mut self.0);
@@ -27,6 +27,10 @@ impl Timelines {
             let oldest = timelines.remove(0);
             timelines[0].after = oldest.after;
         }
+    }
+
+    pub fn contains(&self, id: u32) -> bool {
+        self.0.iter().any(|timeline| timeline.id == id)
     }
 
     /// The id of the timeline in which the feed reached `position`, or `None` for the log's first.

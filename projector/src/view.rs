@@ -26,9 +26,9 @@ impl View {
         self.token_at(self.ledger.counters.changes)
     }
 
-    /// The id of the timeline that the next change will belong to.
-    pub fn timeline_id(&self) -> u32 {
-        self.token_at(u64::MAX).log_id
+    /// Whether this is the id of the log, or of one of the timelines in its history.
+    pub fn has_timeline(&self, id: u32) -> bool {
+        id == self.log_id || self.ledger.timelines.contains(id)
     }
 
     fn token_at(&self, position: u64) -> Token {

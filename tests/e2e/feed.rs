@@ -152,3 +152,16 @@ async fn a_reader_that_stops_is_dropped_and_delays_nobody() {
     }
     eventually_eq("a dropped socket", 1.0, async || relayer.metric("sra_sockets_dropped_total", &[]).await).await;
 }
+
+#[tokio::test]
+async fn a_cursor_holds_across_a_restart() {
+    let chain = Chain::start().await;
+    let mut relayer = Relayer::start(&chain).await;
+    let orders = [(); 3].map(|()| chain.order(maker()));
+    relayer.admit_all(&orders[..2]).await;
+    let cursor = relayer.get("/v2/orders?cursor=start&perPage=1").await.json["nextCursor"].take();
+    relayer.restart().await;
+    relayer.admit(&orders[2]).await;
+    let rest = relayer.listed(&format!("/v2/orders?cursor={}", cursor.as_str().unwrap())).await;
+    assert_eq!(rest, [orders[1].hash(), orders[2].hash()]);
+}

@@ -28,7 +28,7 @@ struct Listing {
     query: Query,
     paging: Paging,
     selection: Option<Selection>,
-    /// The timeline that a cursor came from. Earlier pages of another one may hold orders that were lost since.
+    /// The timeline that a cursor came from.
     cursor_log: Option<u32>,
 }
 
@@ -44,7 +44,7 @@ struct Rendered {
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     let listing = Listing::read(&mut call);
     let (network, view) = call.open().await?;
-    if listing.cursor_log.is_some_and(|log_id| log_id != view.timeline_id()) {
+    if listing.cursor_log.is_some_and(|log_id| !view.has_timeline(log_id)) {
         return Err(TokenError::OtherLog.into());
     }
     let (paging, has_cursor) = (listing.paging, listing.query.from_seq.is_some());
@@ -127,7 +127,7 @@ impl Listing {
         if let Some(position) =
             unseen_from.filter(|_| page.entries.len() < self.query.limit || rendered.next_cursor.is_none())
         {
-            rendered.next_cursor = Some(Token { log_id: view.timeline_id(), position });
+            rendered.next_cursor = Some(Token { position, ..view.token() });
         }
         Ok(rendered)
     }
@@ -143,7 +143,7 @@ impl Listing {
             })
         });
         let last = page.entries.last().filter(|_| page.entries.len() < page.total);
-        let next_cursor = last.map(|last| Token { log_id: view.timeline_id(), position: last.seq + 1 });
+        let next_cursor = last.map(|last| Token { position: last.seq + 1, ..view.token() });
         Rendered { body, total: page.total, next_cursor, is_incomplete: false }
     }
 
