@@ -25,13 +25,17 @@ pub async fn find_seal(log: &dyn Log) -> Result<Option<Seal>, LogError> {
     Ok(None)
 }
 
-/// Returns the block that a snapshot has the state at, or `None` if it has none or has been dropped.
+/// Returns the block that a snapshot has the state at, or `None` if it has none, is damaged or has been dropped.
 pub async fn tip_of(log: &dyn Log, seal: &Seal) -> Result<Option<Block>, LogError> {
     if seal.core_offset < log.start_offset().await? {
         return Ok(None);
     }
     let summary_index = seal.core_index..seal.core_index + 1;
-    let summary = Pieces::new(seal.id, summary_index, seal.core_offset..log.end_offset().await?).next(log).await?;
+    let mut pieces = Pieces::new(seal.id, summary_index, seal.core_offset..log.end_offset().await?);
+    let summary = match pieces.next(log).await {
+        Err(LogError::Damaged { .. }) => return Ok(None),
+        summary => summary?,
+    };
     Ok(match summary.first().map(content_of) {
         Some(Ok(Content::Summary(summary))) => summary.blocks.last().copied(),
         _ => None,
