@@ -12,6 +12,8 @@ use crate::{
 const FIRST_RELEASE: &str = "tests/e2e/fixtures/release-1";
 /// All four versions, removals and trades, in a compacted log.
 const SECOND_RELEASE: &str = "tests/e2e/fixtures/release-2";
+/// The second release's folder, gone on through two more timelines and a compaction.
+const THIRD_RELEASE: &str = "tests/e2e/fixtures/release-3";
 const NO_NODE: &str = "http://127.0.0.1:1";
 
 async fn expect_the_released_answers(relayer: &mut Relayer, fixture: &str) {
@@ -58,4 +60,10 @@ async fn the_first_releases_log_and_store_give_the_same_answers_and_go_on() {
 async fn the_second_releases_too() {
     upgrade(SECOND_RELEASE, LogKind::Embedded).await;
     upgrade(SECOND_RELEASE, LogKind::Kafka).await;
+}
+
+#[tokio::test]
+async fn the_third_formats_too() {
+    upgrade(THIRD_RELEASE, LogKind::Embedded).await;
+    upgrade(THIRD_RELEASE, LogKind::Kafka).await;
 }
