@@ -2,7 +2,7 @@
 
 use std::{fs, path::PathBuf};
 
-use sra_events::log::{EmbeddedLog, Log, LogError, MAX_RECORD_BYTES, next_records, record_at};
+use sra_events::log::{Damage, Draft, EmbeddedLog, Log, LogError, MAX_RECORD_BYTES, next_records, record_at};
 use tempfile::TempDir;
 
 const FIRST_SEGMENT: &str = "00000000000000000000.log";
@@ -75,4 +75,44 @@ async fn readers_cross_segments_and_stop_at_damage_in_an_old_one() {
     for log in [&log, &beside] {
         assert!(matches!(record_at(log, 1).await, Err(LogError::Damaged { offset: 1, .. })));
     }
+}
+
+#[tokio::test]
+async fn a_wrong_version_in_a_header_is_damage_only_if_the_records_can_be_read() {
+    let with_version_9 = |bytes: &[u8]| folder_with(&[&bytes[..7], &[9], &bytes[8..]].concat()).0;
+    let damage = EmbeddedLog::check(with_version_9(FIXTURE).path()).unwrap();
+    assert!(matches!(damage[..], [Damage::Mendable { offset: 0, .. }]), "{damage:?}");
+
+    let dir = TempDir::new().unwrap();
+    EmbeddedLog::open(dir.path()).unwrap().append(vec!["packed in a new way".into()]).await.unwrap();
+    let newer = with_version_9(&fs::read(dir.path().join(FIRST_SEGMENT)).unwrap());
+    assert!(EmbeddedLog::check(newer.path()).unwrap_err().to_string().contains("format version 9"));
+}
+
+#[tokio::test]
+async fn a_packed_segment_is_read_although_its_header_calls_it_plain() {
+    let dir = TempDir::new().unwrap();
+    let record = "long and dull ".repeat(20);
+    EmbeddedLog::open_compressing(dir.path()).unwrap().append(vec![record.clone().into()]).await.unwrap();
+    let mut bytes = fs::read(dir.path().join(FIRST_SEGMENT)).unwrap();
+    bytes[7] = 1;
+    let (spoiled, _) = folder_with(&bytes);
+    assert_eq!(record_at(&EmbeddedLog::open(spoiled.path()).unwrap(), 0).await.unwrap().payload, record);
+}
+
+#[tokio::test]
+async fn a_log_that_is_a_link_to_another_folder_is_replaced_there() {
+    let home = TempDir::new().unwrap();
+    let elsewhere = home.path().join("elsewhere");
+    EmbeddedLog::open(&elsewhere).unwrap().append(vec!["old".into()]).await.unwrap();
+    let link = home.path().join("log");
+    std::os::unix::fs::symlink(&elsewhere, &link).unwrap();
+    let draft = Draft::begin(&link).unwrap();
+    draft.open_empty(5).unwrap().append(vec!["new".into()]).await.unwrap();
+    draft.commit().unwrap();
+
+    // This is what a crash before the last rename leaves.
+    fs::rename(&elsewhere, home.path().join("elsewhere.next")).unwrap();
+    assert_eq!(record_at(&EmbeddedLog::open_read_only(&link).unwrap(), 5).await.unwrap().payload, "new");
+    assert!(link.is_symlink());
 }

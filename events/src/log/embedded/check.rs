@@ -3,12 +3,13 @@
 use std::{fs, io, path::Path};
 
 use super::{
-    EmbeddedLog,
+    EmbeddedLog, frame,
     mark::Mark,
+    packing,
     salvage::{Damage, Salvage},
     segment::{self, Format},
 };
-use crate::log::LogError;
+use crate::{log::LogError, record};
 
 impl EmbeddedLog {
     /// Reads every frame and changes nothing. A relayer may be running.
@@ -28,18 +29,27 @@ pub(super) fn each_segment(
         let (bytes, next) = (fs::read(segment::path(dir, first_offset))?, segments.get(index + 1).copied());
         let mut salvage = Salvage::of(&bytes, first_offset..next.unwrap_or(acknowledged_end), next.is_none());
         let format = match Format::of(&bytes, first_offset) {
-            Err(LogError::Damaged { .. }) => {
+            Ok(format) => format,
+            Err(newer @ LogError::Unusable(_)) if !is_readable(&salvage) => return Err(newer),
+            Err(_) => {
                 salvage
                     .damage
                     .insert(0, Damage::Mendable { offset: first_offset, cause: "its segment's header is spoiled" });
                 // It takes plain records too.
                 Format::Packed
             }
-            format => format?,
         };
         let is_damaged = !salvage.damage.is_empty();
         visit(first_offset, is_damaged.then(|| [format.header(), salvage.frames].concat()))?;
         all.extend(salvage.damage);
     }
     Ok(all)
+}
+
+/// Whether the segment has records, and all of them are ours. Its header is then wrong to name a newer format.
+fn is_readable(salvage: &Salvage) -> bool {
+    let is_ours =
+        |stored: &[u8]| packing::unpack(stored.to_vec().into()).is_ok_and(|payload| !record::is_stray(&payload));
+    let mut stored = frame::payloads(&salvage.frames).filter(|stored| !stored.is_empty()).peekable();
+    stored.peek().is_some() && stored.all(is_ours)
 }

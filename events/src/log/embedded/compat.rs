@@ -5,7 +5,7 @@ use std::{fs, io, path::Path};
 use super::{
     Damage, EmbeddedLog,
     check::each_segment,
-    frame::{self, HEAD_BYTES, Head},
+    frame::{self, HEAD_BYTES},
     packing, segment, writer,
 };
 use crate::{Event, Genesis, codec::encode_for, log::LogError, record};
@@ -35,15 +35,13 @@ impl EmbeddedLog {
 
 /// If the first record is lost, the others' stamps tell what it said.
 fn restore_genesis(segment: &mut Vec<u8>, network_id: u64) {
-    let (header, mut frames) = segment.split_at(segment::HEADER_BYTES as usize);
-    let mut stored = std::iter::from_fn(|| {
-        let head = Head::parse(frames)?;
-        frames.split_off(..HEAD_BYTES + head.length).map(|frame| &frame[HEAD_BYTES..])
-    });
+    let (header, frames) = segment.split_at(segment::HEADER_BYTES as usize);
+    let mut stored = frame::payloads(frames);
     if stored.next() != Some(&[]) {
         return;
     }
     let stamp = stored.find_map(|stored| record::stamp_of(&packing::unpack(stored.to_vec().into()).ok()?));
+    drop(stored);
     let genesis = Genesis { network_id, log_id: stamp.unwrap_or_else(|| fastrand::u32(..)) };
     let mut start = header.to_vec();
     for payload in encode_for(Some(genesis.log_id), &Event::Genesis(genesis), usize::MAX).unwrap_or_default() {

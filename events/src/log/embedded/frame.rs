@@ -41,6 +41,14 @@ pub fn write(out: &mut Vec<u8>, offset: u64, payload: &[u8]) {
     out.extend_from_slice(payload);
 }
 
+/// Returns the stored payloads of frames that are known to be sound.
+pub fn payloads(mut frames: &[u8]) -> impl Iterator<Item = &[u8]> {
+    std::iter::from_fn(move || {
+        let head = Head::parse(frames)?;
+        frames.split_off(..HEAD_BYTES + head.length).map(|frame| &frame[HEAD_BYTES..])
+    })
+}
+
 /// What follows a segment's last good frame.
 pub struct Tail<'a> {
     pub bytes: &'a [u8],
