@@ -65,6 +65,26 @@ pub struct BlockLogs {
     pub blocks: Vec<(u64, B256)>,
 }
 
+/// A step's logs, with what is known of their completeness and their chain.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct StepLogs {
+    /// What the logs say.
+    pub logs: BlockLogs,
+    /// The numbers and hashes of blocks that the logs have shown to be on the head's chain.
+    pub ancestors: Vec<(u64, B256)>,
+    /// Whether the logs are all that matter, provided that the blocks in `logs.blocks` are on the head's chain.
+    pub are_complete: bool,
+    /// The first block that the node which gave the logs may have lacked. `logs.gap` then has everything read.
+    pub unproven_from: Option<u64>,
+}
+
+impl From<BlockLogs> for StepLogs {
+    fn from(logs: BlockLogs) -> Self {
+        Self { logs, ..Self::default() }
+    }
+}
+
 /// The logs of the blocks from `from` to `head`, as far as they concern `view`.
 #[derive(Clone, Copy)]
 pub struct LogRequest<'a> {
@@ -139,6 +159,11 @@ pub trait Chain: Send + Sync {
             all.gap = all.gap.max(logs.gap);
         }
         Ok(all)
+    }
+
+    /// What [`Chain::logs`] gives, and whatever else the chain knows of those logs. The follower calls this.
+    async fn step_logs(&self, request: LogRequest<'_>) -> Result<StepLogs, ChainError> {
+        Ok(self.logs(request).await?.into())
     }
 }
 

@@ -187,6 +187,23 @@ impl Fault {
             .filter(|_| method == "eth_call" && params.get(2).is_some())
     }
 
+    /// What PublicNode does.
+    pub fn logs_need_an_address(method: &str, params: &Value) -> Option<Self> {
+        let is_open = method == "eth_getLogs" && params[0].get("address").is_none();
+        Self::error(-32701, "Please specify an address in your request").filter(|_| is_open)
+    }
+
+    /// What older versions of geth do with a range that goes past their head: they end it there, and say nothing.
+    pub fn logs_end_at(head: u64, method: &str, params: &Value) -> Option<Self> {
+        let (from, _) = log_range(method, params).filter(|(_, to)| *to > head)?;
+        if from > head {
+            return Some(Self::Result(json!([])));
+        }
+        let mut params = params.clone();
+        params[0]["toBlock"] = json!(format!("{head:#x}"));
+        Some(Self::Params(params))
+    }
+
     /// What Alchemy's free plan does.
     pub fn ten_blocks_of_logs(method: &str, params: &Value) -> Option<Self> {
         log_range(method, params).filter(|(from, to)| to - from >= 10)?;

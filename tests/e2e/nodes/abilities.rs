@@ -13,11 +13,6 @@ fn no_calls_by_hash(method: &str, params: &Value) -> Option<Fault> {
     Fault::error(-32602, "invalid argument 1: hex string without 0x prefix").filter(|_| by_hash)
 }
 
-fn logs_need_an_address(method: &str, params: &Value) -> Option<Fault> {
-    let is_open = method == "eth_getLogs" && params[0].get("address").is_none();
-    Fault::error(-32701, "Please specify an address in your request").filter(|_| is_open)
-}
-
 #[tokio::test]
 async fn a_node_without_the_net_namespace_is_known_by_its_chain_id() {
     let lacks = |method: &str, _: &Value| {
@@ -84,7 +79,7 @@ async fn no_bloom_rules_a_block_out() {
 
 #[tokio::test]
 async fn where_logs_need_an_address_unrelated_transfers_cost_no_reading() {
-    let scene = Scene::start_behind("", logs_need_an_address).await;
+    let scene = Scene::start_behind("", Fault::logs_need_an_address).await;
     let token = scene.add_crowd(600).await;
     scene.proxy.take_traffic();
     for _ in 0..5 {
@@ -156,7 +151,7 @@ async fn node_check_names_what_each_node_lacks_and_what_to_change() {
     chain.mine(200).await;
     let (poor, closed) = (Proxy::start(&chain).await, Proxy::start(&chain).await);
     poor.inject(|method, params| {
-        [no_calls_by_hash, Fault::no_overrides, logs_need_an_address, Fault::ten_blocks_of_logs]
+        [no_calls_by_hash, Fault::no_overrides, Fault::logs_need_an_address, Fault::ten_blocks_of_logs]
             .iter()
             .find_map(|rule| rule(method, params))
     });

@@ -20,9 +20,9 @@ use super::{
     reads::{self, Finding, SliceSize},
     reorg,
     route::{self, Lineage, Route},
-    touches,
+    touches, unexplained,
 };
-use crate::chain::{Chain, ChainError, Gap, Header};
+use crate::chain::{Chain, ChainError, Gap, Header, StepLogs};
 
 /// A reorg to before this many heads makes the draft start again.
 const KEPT_HEADS: usize = 32;
@@ -48,6 +48,8 @@ pub(super) struct Draft {
     unproven: BTreeSet<Probe>,
     activity: Vec<Activity>,
     history_lacks: Option<BlockRange>,
+    /// The first block whose logs a node may have left out without a word.
+    unproven_from: Option<u64>,
     revived: Vec<Admitted>,
     has_gap_in_last_move: bool,
     chases: usize,
@@ -94,6 +96,7 @@ impl Draft {
             unproven,
             activity: Vec::new(),
             history_lacks: None,
+            unproven_from: None,
             revived: Vec::new(),
             has_gap_in_last_move: false,
             chases: 0,
@@ -126,9 +129,9 @@ impl Draft {
         self.go_back_to(ancestor);
         self.earlier.drain(..self.earlier.len().saturating_sub(KEPT_HEADS));
         self.earlier.push((self.head, self.backlog.clone()));
-        self.has_gap_in_last_move = route.logs.gap != Gap::None;
+        self.has_gap_in_last_move = route.logs.logs.gap != Gap::None;
         // A sample is compared with the view, and says nothing of answers that differ from that already.
-        let of_stirred = self.answers.keys().filter(|probe| route.logs.stirred.contains(&probe.contract));
+        let of_stirred = self.answers.keys().filter(|probe| route.logs.logs.stirred.contains(&probe.contract));
         self.backlog.touched.extend(of_stirred.cloned());
         self.take_in(route, head.block);
         Ok(true)
@@ -149,6 +152,8 @@ impl Draft {
 
     fn take_in(&mut self, route: Route, head: Block) {
         let Route { ancestor, lineage, logs, from, .. } = route;
+        let StepLogs { logs, unproven_from, .. } = logs;
+        self.unproven_from = self.unproven_from.into_iter().chain(unproven_from).min();
         self.head = head;
         self.lineage.extend(lineage);
         if ancestor != Some(head) {
@@ -241,6 +246,12 @@ impl Draft {
         update.deferrals = std::mem::take(&mut self.deferrals);
         if self.view.tip() == Some(self.head) {
             return update;
+        }
+        if let Some(from) = self.unproven_from.filter(|from| *from <= self.head.number)
+            && unexplained::lacks_activity(&self.view, &update.readings, &self.activity)
+        {
+            let from = self.history_lacks.map_or(from, |range| range.from.min(from));
+            self.history_lacks = Some(BlockRange { from, to: self.head.number });
         }
         let known_until = self.reorg.as_ref().map_or(self.view.tip().map(|tip| tip.number), |reorg| reorg.fork_number);
         update.passed = route::passed(&self.lineage, known_until, self.head.number);

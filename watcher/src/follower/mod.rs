@@ -17,6 +17,7 @@ mod reorg;
 pub(crate) mod route;
 mod sweep;
 mod touches;
+mod unexplained;
 
 use std::{sync::Arc, time::Duration};
 

@@ -6,7 +6,7 @@ use sra_events::Block;
 use sra_projector::{HISTORY_BLOCKS, View};
 use sra_protocol::B256;
 
-use crate::chain::{BlockLogs, Chain, ChainError, Gap, Header, LogRequest};
+use crate::chain::{BlockLogs, Chain, ChainError, Gap, Header, LogRequest, StepLogs};
 
 /// Hashes by number that a head vouches for, unlike answers by number, which are of whichever chain the node is on.
 pub(super) type Lineage = BTreeMap<u64, B256>;
@@ -18,7 +18,7 @@ pub(super) struct Route {
     pub lineage: Lineage,
     /// The first block of `logs`.
     pub from: u64,
-    pub logs: BlockLogs,
+    pub logs: StepLogs,
     /// Something was asked by number, and holds only if [`confirm`] passes afterwards.
     pub needs_confirming: bool,
 }
@@ -44,37 +44,50 @@ pub(super) async fn find(
     may_go_without: bool,
 ) -> Result<Route, ChainError> {
     let logs_after = async |block: Block| {
-        let request = LogRequest { from: block.number.saturating_add(1), head, view, may_go_without };
-        if block.number < head.block.number { chain.logs(request).await } else { Ok(BlockLogs::default()) }
+        // No log can concern an empty book. An order that is admitted meanwhile is pending, and so is read again.
+        if block.number >= head.block.number || view.sizes() == (0, 0) {
+            return Ok(StepLogs::default());
+        }
+        chain.step_logs(LogRequest { from: block.number + 1, head, view, may_go_without }).await
     };
     let newest = followed.last().copied();
-    // Nearly always the head follows the newest, so those logs are fetched while that is checked.
-    let likely_logs = async { Some(logs_after(newest?).await) };
-    let (fork, likely_logs) = tokio::join!(find_fork(chain, head, followed), likely_logs);
-    let (ancestor, lineage) = fork?;
-    let mut logs = match (ancestor, likely_logs) {
-        (Some(_), Some(logs)) if ancestor == newest => logs?,
-        (Some(ancestor), _) => logs_after(ancestor).await?,
-        (None, _) => BlockLogs { gap: Gap::AllLogs, lacks_history: newest.is_some(), ..BlockLogs::default() },
+    // Nearly always the head follows the newest, and the logs since then often show it.
+    let likely_logs = match newest {
+        Some(newest) => logs_after(newest).await,
+        None => Ok(StepLogs::default()),
     };
-    if logs.blocks.iter().any(|(number, hash)| lineage.get(number).is_some_and(|own| own != hash)) {
+    let shown = likely_logs.as_ref().map_or(&[][..], |logs| &logs.ancestors);
+    let (ancestor, lineage) = find_fork(chain, head, followed, shown).await?;
+    let without_logs = |lacks_history| BlockLogs { gap: Gap::AllLogs, lacks_history, ..BlockLogs::default() }.into();
+    let mut logs = match ancestor {
+        Some(_) if ancestor == newest => likely_logs?,
+        Some(ancestor) => logs_after(ancestor).await?,
+        None => without_logs(newest.is_some()),
+    };
+    if logs.logs.blocks.iter().any(|(number, hash)| lineage.get(number).is_some_and(|own| own != hash)) {
         if !may_go_without {
             return Err(ChainError("the node gave logs of another chain than its head's".into()));
         }
-        logs = BlockLogs { gap: Gap::AllLogs, lacks_history: true, ..BlockLogs::default() };
+        logs = without_logs(true);
     }
     let from =
         ancestor.map_or(head.block.number.saturating_sub(HISTORY_BLOCKS), |block| block.number.saturating_add(1));
     let is_direct = ancestor == newest && ancestor.is_none_or(|block| lineage.contains_key(&block.number));
-    Ok(Route { head: head.block, ancestor, from, needs_confirming: logs.are_by_number || !is_direct, lineage, logs })
+    let are_logs_vouched_for =
+        logs.are_complete && logs.logs.blocks.iter().all(|(number, _)| lineage.contains_key(number));
+    let needs_confirming = !is_direct || (logs.logs.are_by_number && !are_logs_vouched_for);
+    Ok(Route { head: head.block, ancestor, from, needs_confirming, lineage, logs })
 }
 
+/// `shown` are blocks that are known to be on the head's chain.
 async fn find_fork(
     chain: &dyn Chain,
     head: &Header,
     followed: &[Block],
+    shown: &[(u64, B256)],
 ) -> Result<(Option<Block>, Lineage), ChainError> {
-    let mut lineage = Lineage::from([(head.block.number, head.block.hash)]);
+    let mut lineage = Lineage::from_iter(shown.iter().copied());
+    lineage.insert(head.block.number, head.block.hash);
     // Hardhat's quickly mined blocks have a zero here.
     lineage.extend(
         head.block.number.checked_sub(1).map(|number| (number, head.parent_hash)).filter(|(_, hash)| !hash.is_zero()),

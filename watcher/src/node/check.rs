@@ -10,12 +10,11 @@ use sra_protocol::Address;
 use super::{
     Node,
     abilities::Abilities,
-    failure::{Failure, Remedy},
+    failure::{Failure, FailureKind, Remedy},
     heads::Sighting,
     link::Link,
     multicall::MAX_CALLS,
     program::{GAS_PER_CALL, Job, Outcome},
-    ranges::is_about_addresses,
     socket,
 };
 
@@ -165,7 +164,7 @@ async fn check_logs(link: &Link, head: &Block, report: &mut Report) {
     match link.ask::<Value>("eth_getLogs", &json!([range(1)])).await {
         Ok(_) => report.fine("logs without an address", "yes"),
         Err(failure) => {
-            let found = if is_about_addresses(&failure) { "no".into() } else { format!("no: {failure}") };
+            let found = if failure.kind == FailureKind::Addresses { "no".into() } else { format!("no: {failure}") };
             let advice =
                 "use a node that gives all logs, or funds that move under another contract's log wait for the sweep";
             report.add("logs without an address", found, Severity::Costly, advice);

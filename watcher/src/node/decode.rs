@@ -12,7 +12,7 @@ use sra_projector::View;
 use sra_protocol::{Address, B256, hex, keccak256};
 
 use super::actions::{self, ACTIVITY_TOPICS};
-use crate::chain::{BlockLogs, Gap, Touch};
+use crate::chain::{BlockLogs, Gap, StepLogs, Touch};
 
 /// A transfer or an approval has its accounts and its id among its topics and this many words of data.
 const WORDS_OF_A_TRANSFER: usize = 3;
@@ -150,9 +150,9 @@ impl<'a> Sieve<'a> {
         }
     }
 
-    pub fn finish(mut self, gap: Gap) -> BlockLogs {
+    pub fn finish(mut self, gap: Gap) -> StepLogs {
         self.activity.sort_by_key(|activity| (activity.block_number, activity.log_index));
-        BlockLogs {
+        StepLogs::from(BlockLogs {
             activity: self.activity,
             touches: Vec::from_iter(self.touches),
             wide_touches: Vec::from_iter(self.wide_touches),
@@ -160,6 +160,6 @@ impl<'a> Sieve<'a> {
             blocks: Vec::from_iter(self.blocks),
             gap: if self.has_malformed_activity { Gap::AllLogs } else { gap },
             ..BlockLogs::default()
-        }
+        })
     }
 }

@@ -9,7 +9,7 @@ use sra_protocol::B256;
 use tokio::time::Instant;
 
 use super::{
-    abilities::Abilities,
+    abilities::Survey,
     failure::{Failure, FailureKind},
     heads::Sightings,
     transport::{Transport, TransportAnswer, TransportError},
@@ -24,8 +24,8 @@ const LONGEST_REST: Duration = Duration::from_secs(1);
 pub(super) struct Endpoint {
     /// Its place among the HTTP URLs, from 1. Messages name it by this.
     pub number: usize,
-    /// With the time at which they were found out.
-    pub abilities: Mutex<Option<(Abilities, Instant)>>,
+    /// How it takes calls, once that has been tried.
+    pub survey: Mutex<Option<Survey>>,
     /// The block that was last found on its chain.
     pub confirmed: Mutex<Option<B256>>,
     pub sightings: Mutex<Sightings>,
@@ -50,7 +50,7 @@ impl Endpoint {
     pub fn new(number: usize, transport: Arc<dyn Transport>) -> Self {
         Self {
             number,
-            abilities: Mutex::default(),
+            survey: Mutex::default(),
             confirmed: Mutex::default(),
             sightings: Mutex::default(),
             transport,

@@ -5,6 +5,7 @@ mod abilities;
 mod actions;
 mod ancestors;
 mod bloom;
+mod by_hash;
 mod calls;
 mod check;
 mod decode;
@@ -17,7 +18,9 @@ mod fallback;
 mod heads;
 mod heavy;
 mod inquiry;
+mod limits;
 mod link;
+mod log_source;
 mod logs;
 mod multicall;
 mod program;
@@ -48,7 +51,7 @@ use sra_protocol::{Address, B256, Probe, U256};
 use tokio::sync::Notify;
 pub use transport::{Transport, TransportAnswer, TransportError};
 
-use crate::chain::{BlockLogs, Chain, ChainError, Header, Lag, LogRequest};
+use crate::chain::{BlockLogs, Chain, ChainError, Header, Lag, LogRequest, StepLogs};
 
 /// Ten of Ethereum's blocks.
 pub const DEFAULT_MAX_HEAD_AGE: Duration = Duration::from_secs(120);
@@ -89,12 +92,18 @@ impl From<ProviderError> for ChainError {
     }
 }
 
+impl From<ranges::Shortfall> for ChainError {
+    fn from(shortfall: ranges::Shortfall) -> Self {
+        Self(shortfall.to_string())
+    }
+}
+
 pub struct Node {
     provider: Provider<Rpc>,
     socket_urls: Vec<String>,
     max_head_age: Duration,
     logs: Logs,
-    ancestors: Ancestors,
+    ancestors: Arc<Ancestors>,
     heavy: HeavyProbes,
 }
 
@@ -115,7 +124,8 @@ impl Node {
     /// Reaches one node over each of the transports, and leaves the URLs in `settings` unused.
     pub fn over(transports: Vec<Arc<dyn Transport>>, settings: &NodeSettings) -> Result<Self, NodeError> {
         let rpc = Rpc::new(transports, settings)?;
-        let (logs, ancestors) = (Logs::new(rpc.clone()), Ancestors::default());
+        let ancestors = Arc::new(Ancestors::default());
+        let logs = Logs::new(rpc.clone(), ancestors.clone());
         Ok(Self {
             provider: Provider::new(rpc),
             socket_urls: Vec::new(),
@@ -175,18 +185,22 @@ impl Chain for Node {
     }
 
     async fn logs(&self, request: LogRequest<'_>) -> Result<BlockLogs, ChainError> {
+        Ok(self.step_logs(request).await?.logs)
+    }
+
+    async fn step_logs(&self, request: LogRequest<'_>) -> Result<StepLogs, ChainError> {
         self.logs.of_step(request).await
     }
 
     async fn block_logs(&self, header: &Header, exchanges: &[Address]) -> Result<BlockLogs, ChainError> {
-        let (Block { number, hash, .. }, mut logs) = (header.block, BlockLogs::default());
+        let mut logs = BlockLogs::default();
         let mut sink = |log| decode::add_unsieved(&log, exchanges, &mut logs);
-        self.logs.each(serde_json::json!({}), number..=number, Some(hash), &mut sink).await?;
+        self.logs.source.of_block(header, &mut sink).await?;
         Ok(logs)
     }
 
     async fn activity_between(&self, from: u64, to: u64, exchanges: &[Address]) -> Result<Vec<Activity>, ChainError> {
-        Ok(self.logs.activity(from..=to, exchanges).await?)
+        Ok(self.logs.source.activity(&self.logs.span_of_exchanges, from, to, exchanges).await?)
     }
 
     async fn read(&self, block_hash: B256, probes: &[Probe]) -> Result<Vec<U256>, ChainError> {
@@ -200,7 +214,7 @@ impl Chain for Node {
     }
 
     fn known_time(&self, block_hash: B256) -> Option<u64> {
-        self.logs.times.lock().get(&block_hash).copied()
+        self.logs.source.known_time(block_hash)
     }
 
     fn is_heavy(&self, probe: &Probe) -> bool {

@@ -1,18 +1,18 @@
 //! Many jobs in few `eth_call`s, with nothing deployed.
 //!
 //! Each call gets its own gas and its own verdict. So a hostile token harms no other reading, and an error from the
-//! node is never mistaken for a revert. A batch that fails is halved until the job at fault stands alone.
+//! node is never mistaken for a revert. A batch that keeps failing is halved until the job at fault stands alone.
 
 use std::collections::BTreeMap;
 
 use futures::{FutureExt, StreamExt, TryStreamExt, future::BoxFuture, stream};
-use parking_lot::Mutex;
 use sra_events::Block;
 use sra_protocol::Address;
 
 use super::{
-    failure::{Failure, Remedy},
+    failure::Failure,
     fallback::Fallback,
+    limits::{Trial, attempt, try_for_limit},
     program::{Job, Lane, Outcome},
     rpc::Rpc,
 };
@@ -21,48 +21,20 @@ use super::{
 pub(super) const MAX_CALLS: usize = 400;
 const MAX_INPUT_BYTES: usize = 47_000;
 const REQUESTS_AT_ONCE: usize = 16;
-/// Batches that must pass before a larger one is tried again.
-const PASSES_BEFORE_GROWING: usize = 500;
 
 /// `None` for a job that the nodes fail on while they run others.
 pub(super) type Outcomes = Vec<Option<Vec<Outcome>>>;
 
-/// How many calls the nodes take in one request.
-pub(super) struct BatchSize(Mutex<(usize, usize)>);
-
-impl Default for BatchSize {
-    fn default() -> Self {
-        Self(Mutex::new((MAX_CALLS, 0)))
-    }
-}
-
-impl BatchSize {
-    pub fn calls(&self) -> usize {
-        self.0.lock().0
-    }
-
-    fn note_too_large(&self, calls: usize) {
-        let mut size = self.0.lock();
-        *size = (size.0.min(calls.div_ceil(2)), 0);
-    }
-
-    fn note_pass(&self) {
-        let (calls, passes) = &mut *self.0.lock();
-        *passes += 1;
-        if *passes >= PASSES_BEFORE_GROWING {
-            (*calls, *passes) = (MAX_CALLS.min(*calls * 2), 0);
-        }
-    }
-}
-
 /// One outcome for each job, in order.
 pub(super) async fn run(rpc: &Rpc, block: &Block, jobs: &[Job]) -> Result<Outcomes, Failure> {
-    let batches = batches(jobs, rpc.batch_size().calls());
+    let batches = batches(jobs, rpc.batch_limit().allowed().unwrap_or(MAX_CALLS));
+    // One batch is enough to find out whether a limit still holds.
+    let at_once = if rpc.batch_limit().is_in_doubt() { 1 } else { REQUESTS_AT_ONCE };
     let requests = Vec::from_iter(batches.iter().map(|batch| async move {
         let jobs = Vec::from_iter(batch.iter().map(|index| &jobs[*index]));
         run_batch(rpc, block, &jobs, false).await
     }));
-    let answers: Outcomes = stream::iter(requests).buffered(REQUESTS_AT_ONCE).try_concat().await?;
+    let answers: Outcomes = stream::iter(requests).buffered(at_once).try_concat().await?;
     let mut outcomes = vec![None; jobs.len()];
     for (index, answer) in batches.into_iter().flatten().zip(answers) {
         outcomes[index] = answer;
@@ -103,48 +75,61 @@ fn batches(jobs: &[Job], max_calls: usize) -> Vec<Vec<usize>> {
     batches
 }
 
+/// `is_half` says that the jobs are half of a batch which the nodes have refused.
 fn run_batch<'a>(
     rpc: &'a Rpc,
     block: &'a Block,
     jobs: &'a [&'a Job],
     is_half: bool,
 ) -> BoxFuture<'a, Result<Outcomes, Failure>> {
-    let attempt = move || rpc.on_any(move |link| async move { link.run(block, jobs).await });
-    let known = |outcomes: Vec<_>| outcomes.into_iter().map(Some).collect();
+    let request = move || rpc.on_any(move |link| async move { link.run(block, jobs).await });
+    let calls = jobs.iter().map(|job| job.calls.len()).sum();
     async move {
-        let failure = match attempt().await {
-            Ok(outcomes) => {
-                rpc.batch_size().note_pass();
-                return Ok(known(outcomes));
-            }
-            Err(failure) if failure.is_rate_limit() => return Err(failure),
-            Err(failure) => failure,
+        if jobs.len() > 1 && rpc.batch_limit().rules_out(calls) {
+            return run_halves(rpc, block, jobs).await;
+        }
+        let trial = if is_half && jobs.len() > 1 {
+            attempt(request()).await?
+        } else {
+            try_for_limit(request, || run_least_job(rpc, block), is_half).await?
         };
-        // Only a node that still runs the least of jobs can blame these.
-        if !is_half || jobs.len() == 1 || !failure.is_refusal() {
-            let control = rpc.on_any(|link| async move { link.survey_again(block).await }).await;
-            control.map_err(|_| failure.clone())?;
-        }
+        let failure = match trial {
+            Trial::Passed(outcomes) => {
+                rpc.batch_limit().note_pass(calls);
+                return Ok(outcomes.into_iter().map(Some).collect());
+            }
+            Trial::OverLimit(failure) => failure,
+        };
         if let [job] = jobs {
-            return match attempt().await {
-                Ok(outcomes) => Ok(known(outcomes)),
-                Err(failure) if failure.is_rate_limit() || failure.is_about_the_block() => Err(failure),
-                Err(failure) => {
-                    let target = job.calls.first().map(|call| call.target).unwrap_or_default();
-                    rpc.fall_back(Fallback::Unread, format_args!("a call to {target:#x} fails alone: {failure}"));
-                    Ok(vec![None])
-                }
-            };
+            let target = job.calls.first().map(|call| call.target).unwrap_or_default();
+            rpc.fall_back(Fallback::Unread, format_args!("a call to {target:#x} fails alone: {failure}"));
+            return Ok(vec![None]);
         }
-        let (first, second) = jobs.split_at(jobs.len() / 2);
-        let halves = futures::try_join!(run_batch(rpc, block, first, true), run_batch(rpc, block, second, true))?;
-        let outcomes = [halves.0, halves.1].concat();
-        if outcomes.iter().all(Option::is_some) && failure.remedy() == Remedy::Shrink {
-            let calls = jobs.iter().map(|job| job.calls.len()).sum();
-            rpc.batch_size().note_too_large(calls);
+        let outcomes = run_halves(rpc, block, jobs).await?;
+        let may_be_too_large = outcomes.iter().all(Option::is_some) && !rpc.batch_limit().rules_out(calls);
+        if may_be_too_large && let Ok(Trial::OverLimit(failure)) = attempt(request()).await {
+            rpc.batch_limit().note_refusal(calls);
             rpc.fall_back(Fallback::SmallerBatches, format_args!("{calls} calls at once fail: {failure}"));
         }
         Ok(outcomes)
     }
     .boxed()
+}
+
+async fn run_halves(rpc: &Rpc, block: &Block, jobs: &[&Job]) -> Result<Outcomes, Failure> {
+    let (first, second) = jobs.split_at(jobs.len() / 2);
+    let (first, second) = futures::try_join!(run_batch(rpc, block, first, true), run_batch(rpc, block, second, true))?;
+    Ok([first, second].concat())
+}
+
+/// Only a node that still runs the least of jobs can blame others.
+async fn run_least_job(rpc: &Rpc, block: &Block) -> Result<(), Failure> {
+    let running = rpc.on_any(|link| async move {
+        match link.run(block, &[&Job::gas_left()]).await {
+            // Another node, with other abilities, may answer at the URL now.
+            Err(failure) if failure.is_refusal() => link.survey_again(block).await.map(drop),
+            outcome => outcome.map(drop),
+        }
+    });
+    running.await
 }

@@ -4,133 +4,198 @@ use std::ops::RangeInclusive;
 
 use parking_lot::Mutex;
 use serde_json::{Value, json};
-use sra_protocol::B256;
+use sra_events::Block;
+use sra_protocol::{Address, B256};
 
 use super::{
     decode::WireLog,
     failure::{Failure, FailureKind, Remedy},
+    limits::{Trial, try_for_limit},
     rpc::Rpc,
     span::Span,
 };
 
-const REQUESTS_AT_ONCE: usize = 4;
+/// How many requests for logs are under way together.
+pub(super) const REQUESTS_AT_ONCE: usize = 4;
 
+/// Why logs were not had.
+#[derive(Debug, thiserror::Error)]
 pub(super) enum Shortfall {
-    /// It would take more requests than the budget has.
+    #[error("the logs are refused, or would take more requests than reading again")]
     TooCostly,
-    /// The nodes will not answer this filter, even for one block.
+    /// The nodes will not answer this filter, even for one block, though they answer a narrower one.
+    #[error(transparent)]
     Refused(Failure),
-    Failed(Failure),
+    #[error(transparent)]
+    Failed(#[from] Failure),
 }
 
-pub(super) struct Fetch<'a> {
+/// The blocks that one request asks about.
+#[derive(Clone, Copy)]
+pub(super) enum Blocks {
+    /// A node that lacks this block must fail, so an empty answer can be trusted.
+    Hash(B256),
+    /// Some nodes end a range at their own head, and say nothing of it.
+    Range { from: u64, to: u64 },
+}
+
+/// Asks for logs that match one filter.
+#[derive(Clone, Copy)]
+pub(super) struct LogQuery<'a> {
     pub rpc: &'a Rpc,
-    pub span: &'a Mutex<Span>,
     /// Without blocks.
-    pub filter: Value,
+    pub filter: &'a Value,
+    /// A block that a node must show before it is asked, where logs cannot be had by hash.
+    pub must_have: Option<&'a Block>,
+}
+
+impl LogQuery<'_> {
+    /// Makes one request. An answer with logs of other blocks is a failure.
+    pub async fn ask(self, blocks: Blocks) -> Result<Vec<WireLog>, Failure> {
+        let mut filter = match blocks {
+            Blocks::Hash(hash) => json!({ "blockHash": hash }),
+            Blocks::Range { from, to } => json!({ "fromBlock": format!("{from:#x}"), "toBlock": format!("{to:#x}") }),
+        };
+        for (name, value) in self.filter.as_object().into_iter().flatten() {
+            filter[name] = value.clone();
+        }
+        let params = &json!([filter]);
+        let is_asked_for = &|log: &WireLog| match blocks {
+            Blocks::Hash(hash) => log.block_hash == hash,
+            Blocks::Range { from, to } => (from..=to).contains(&log.block_number.as_u64()),
+        };
+        let asking = self.rpc.on_any(|link| async move {
+            if let Some(block) = self.must_have {
+                link.confirm_once(block).await?;
+            }
+            let logs: Vec<WireLog> = link.ask("eth_getLogs", params).await?;
+            if !logs.iter().all(is_asked_for) {
+                return Err(link.failure("it gave logs of other blocks than it was asked for"));
+            }
+            Ok(logs)
+        });
+        asking.await
+    }
+
+    /// Makes the smallest request for logs that there is: for those of an account that logs nothing.
+    pub async fn ask_for_none(self, blocks: Blocks) -> Result<Vec<WireLog>, Failure> {
+        LogQuery { filter: &json!({ "address": [Address::ZERO] }), ..self }.ask(blocks).await
+    }
+
+    /// The logs of a single block, where only the filter can be too much for the nodes.
+    pub async fn of_one_block(self, block: Blocks) -> Result<Vec<WireLog>, Shortfall> {
+        match try_for_limit(|| self.ask(block), || self.ask_for_none(block), false).await? {
+            Trial::Passed(logs) => Ok(logs),
+            Trial::OverLimit(failure) => Err(Shortfall::Refused(failure)),
+        }
+    }
+
+    /// `last_block` ends the whole range that this is a piece of. A node that has it has the piece too.
+    async fn of_piece(
+        self,
+        piece: &RangeInclusive<u64>,
+        last_block: u64,
+        expects_cap: bool,
+    ) -> Result<Trial<Vec<WireLog>>, Shortfall> {
+        let blocks = Blocks::Range { from: *piece.start(), to: *piece.end() };
+        if piece.start() == piece.end() {
+            return self.of_one_block(blocks).await.map(Trial::Passed);
+        }
+        let last = Blocks::Range { from: last_block, to: last_block };
+        match try_for_limit(|| self.ask(blocks), || self.ask(last), expects_cap).await {
+            // The last block fails alone too, so the cause may be the filter.
+            Err(failure) if failure.remedy() == Remedy::Shrink => {
+                self.of_one_block(last).await?;
+                Err(failure.into())
+            }
+            trial => Ok(trial?),
+        }
+    }
+
+    /// Halves its way to the oldest block after `pruned`, and up to `to`, whose logs the nodes have.
+    async fn oldest_kept(self, mut pruned: u64, to: u64) -> Result<Option<u64>, Failure> {
+        let mut kept = to.saturating_add(1);
+        while kept - pruned > 1 {
+            let middle = pruned.midpoint(kept);
+            match self.ask(Blocks::Range { from: middle, to: middle }).await {
+                Err(failure) if failure.kind == FailureKind::Pruned => pruned = middle,
+                outcome => kept = outcome.map(|_| middle)?,
+            }
+        }
+        Ok(Some(kept).filter(|kept| *kept > pruned && *kept <= to))
+    }
+}
+
+/// Fetches a range of blocks by number, in as many pieces as the nodes need.
+pub(super) struct Fetch<'a> {
+    pub query: LogQuery<'a>,
+    pub span: &'a Mutex<Span>,
     pub requests_left: &'a mut usize,
     pub sink: &'a mut (dyn FnMut(WireLog) + Send),
 }
 
-/// What the logs that went to the sink are.
+/// What is known of the logs that went to the sink.
 #[derive(Default)]
 pub(super) struct Fetched {
-    pub are_by_number: bool,
+    /// How many answers they came in.
+    pub answers: usize,
+    /// Each answer's blocks after its last log. Nothing shows that the node which answered had them.
+    pub unproven: Vec<RangeInclusive<u64>>,
     pub lack_pruned_blocks: bool,
 }
 
 impl Fetch<'_> {
-    /// `hash` is the last block's, if the nodes can be asked by it.
-    pub async fn run(mut self, blocks: RangeInclusive<u64>, hash: Option<B256>) -> Result<Fetched, Shortfall> {
-        if let Some(hash) = hash.filter(|_| blocks.start() == blocks.end()) {
-            match ask(self.rpc, &self.filter, json!({ "blockHash": hash })).await {
-                Ok(logs) if logs.iter().all(|log| log.block_hash == hash) => {
-                    self.span.lock().note_pass(1, logs.len());
-                    logs.into_iter().for_each(self.sink);
-                    return Ok(Fetched::default());
-                }
-                Err(failure) if is_about_addresses(&failure) => return Err(Shortfall::Refused(failure)),
-                Err(failure) if !failure.is_refusal() => return Err(Shortfall::Failed(failure)),
-                // The node may not know that kind of filter.
-                _ => {}
-            }
-        }
-        self.by_number(*blocks.start(), *blocks.end()).await
-    }
-
-    async fn by_number(&mut self, mut from: u64, to: u64) -> Result<Fetched, Shortfall> {
-        let mut fetched = Fetched { are_by_number: true, lack_pruned_blocks: false };
+    pub async fn run(mut self, mut from: u64, to: u64) -> Result<Fetched, Shortfall> {
+        let mut fetched = Fetched::default();
         while from <= to {
-            let (size, is_proven) = {
-                let span = self.span.lock();
-                (span.blocks(), span.is_proven())
-            };
-            if (to - from) / size >= *self.requests_left as u64 {
-                return Err(Shortfall::TooCostly);
-            }
-            let starts = (from..=to).step_by(size as usize).take(if is_proven { REQUESTS_AT_ONCE } else { 1 });
-            let pieces = Vec::from_iter(starts.map(|start| (start, to.min(start.saturating_add(size - 1)))));
-            *self.requests_left -= pieces.len();
-            let (rpc, filter) = (self.rpc, &self.filter);
-            let answers = futures::future::join_all(pieces.iter().map(|piece| ask_range(rpc, filter, *piece))).await;
-            for ((start, end), answer) in pieces.into_iter().zip(answers) {
+            let pieces = self.next_pieces(from, to)?;
+            let expects_cap = self.span.lock().has_met_a_cap();
+            let asking = pieces.iter().map(|piece| self.query.of_piece(piece, to, expects_cap));
+            let answers = futures::future::join_all(asking).await;
+            for (piece, answer) in pieces.into_iter().zip(answers) {
+                let (start, end) = piece.into_inner();
                 match answer {
-                    Ok(logs) => {
-                        self.span.lock().note_pass(end - start + 1, logs.len());
-                        logs.into_iter().for_each(&mut self.sink);
+                    Ok(Trial::Passed(logs)) => {
+                        self.take(start, end, logs, &mut fetched);
                         let Some(next) = end.checked_add(1) else { return Ok(fetched) };
                         from = next;
                         continue;
                     }
-                    Err(failure) if failure.remedy() == Remedy::Pruned => {
-                        let Some(kept) = oldest_kept(rpc, filter, start, to).await.map_err(Shortfall::Failed)? else {
-                            return Ok(Fetched { lack_pruned_blocks: true, ..fetched });
-                        };
-                        (from, fetched.lack_pruned_blocks) = (kept, true);
+                    Ok(Trial::OverLimit(_)) => self.span.lock().note_refusal(end - start + 1),
+                    Err(Shortfall::Failed(failure)) if failure.kind == FailureKind::Pruned => {
+                        fetched.lack_pruned_blocks = true;
+                        let Some(kept) = self.query.oldest_kept(start, to).await? else { return Ok(fetched) };
+                        from = kept;
                     }
-                    Err(failure) if failure.remedy() != Remedy::Shrink => return Err(Shortfall::Failed(failure)),
-                    Err(failure) if start == end || is_about_addresses(&failure) => {
-                        return Err(Shortfall::Refused(failure));
-                    }
-                    Err(_) => self.span.lock().note_refusal(end - start + 1),
+                    Err(shortfall) => return Err(shortfall),
                 }
                 break;
             }
         }
         Ok(fetched)
     }
-}
 
-/// Some providers want an address in every filter, and all cap how many.
-pub(super) fn is_about_addresses(failure: &Failure) -> bool {
-    failure.kind == FailureKind::Addresses
-}
-
-async fn ask(rpc: &Rpc, filter: &Value, mut blocks: Value) -> Result<Vec<WireLog>, Failure> {
-    for (name, value) in filter.as_object().into_iter().flatten() {
-        blocks[name] = value.clone();
-    }
-    let params = &json!([blocks]);
-    rpc.on_any(|link| async move { link.ask("eth_getLogs", params).await }).await
-}
-
-async fn ask_range(rpc: &Rpc, filter: &Value, (from, to): (u64, u64)) -> Result<Vec<WireLog>, Failure> {
-    let logs = ask(rpc, filter, json!({ "fromBlock": format!("{from:#x}"), "toBlock": format!("{to:#x}") })).await?;
-    if logs.iter().all(|log| (from..=to).contains(&log.block_number.as_u64())) {
-        return Ok(logs);
-    }
-    Err(Failure::new(FailureKind::Other, "the node gave logs of other blocks than it was asked for"))
-}
-
-/// Halves its way to the oldest block after `pruned`, and up to `to`, whose logs the nodes have.
-async fn oldest_kept(rpc: &Rpc, filter: &Value, mut pruned: u64, to: u64) -> Result<Option<u64>, Failure> {
-    let mut kept = to.saturating_add(1);
-    while kept - pruned > 1 {
-        let middle = pruned.midpoint(kept);
-        match ask_range(rpc, filter, (middle, middle)).await {
-            Err(failure) if failure.remedy() == Remedy::Pruned => pruned = middle,
-            outcome => kept = outcome.map(|_| middle)?,
+    /// The ranges to ask for next, which are taken from the budget.
+    fn next_pieces(&mut self, from: u64, to: u64) -> Result<Vec<RangeInclusive<u64>>, Shortfall> {
+        let span = self.span.lock();
+        let size = span.blocks();
+        if (to - from) / size >= *self.requests_left as u64 {
+            return Err(Shortfall::TooCostly);
         }
+        let starts = (from..=to).step_by(size as usize).take(if span.is_proven() { REQUESTS_AT_ONCE } else { 1 });
+        let pieces = Vec::from_iter(starts.map(|start| start..=to.min(start.saturating_add(size - 1))));
+        *self.requests_left -= pieces.len();
+        Ok(pieces)
     }
-    Ok(Some(kept).filter(|kept| *kept > pruned && *kept <= to))
+
+    fn take(&mut self, start: u64, end: u64, logs: Vec<WireLog>, fetched: &mut Fetched) {
+        self.span.lock().note_pass(end - start + 1, logs.len());
+        fetched.answers += 1;
+        match logs.iter().map(|log| log.block_number.as_u64()).max() {
+            Some(last_logged) if last_logged == end => {}
+            Some(last_logged) => fetched.unproven.push(last_logged + 1..=end),
+            None => fetched.unproven.push(start..=end),
+        }
+        logs.into_iter().for_each(&mut self.sink);
+    }
 }

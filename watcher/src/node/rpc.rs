@@ -11,7 +11,7 @@ use std::{
 use async_trait::async_trait;
 use ethers_providers::JsonRpcClient;
 use metrics::{counter, describe_counter, describe_histogram, histogram};
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use serde::{Serialize, de::DeserializeOwned};
 use tokio::time::{Instant, sleep_until};
 
@@ -20,10 +20,11 @@ use super::{
     endpoint::Endpoint,
     failure::{Failure, FailureKind, Remedy},
     fallback::{Fallback, Fallbacks},
+    limits::SizeLimit,
     link::Link,
-    multicall::BatchSize,
     transport::Transport,
 };
+use crate::chain::Header;
 
 const METHODS: [&str; 12] = [
     "eth_blockNumber",
@@ -56,7 +57,7 @@ struct Pool {
     timeout: Duration,
     request_interval: Duration,
     next_request_at: Mutex<Instant>,
-    batch_size: BatchSize,
+    batch_limit: Mutex<SizeLimit>,
     fallbacks: Fallbacks,
 }
 
@@ -85,7 +86,7 @@ impl Rpc {
             timeout: settings.timeout,
             request_interval: Duration::from_secs(1).checked_div(settings.requests_per_second).unwrap_or_default(),
             next_request_at: Mutex::new(Instant::now()),
-            batch_size: BatchSize::default(),
+            batch_limit: Mutex::default(),
         })))
     }
 
@@ -94,8 +95,9 @@ impl Rpc {
         self.0.endpoints.iter().map(|endpoint| Link::new(self.clone(), endpoint.clone())).collect()
     }
 
-    pub fn batch_size(&self) -> &BatchSize {
-        &self.0.batch_size
+    /// How many calls the nodes take in one request.
+    pub fn batch_limit(&self) -> MutexGuard<'_, SizeLimit> {
+        self.0.batch_limit.lock()
     }
 
     pub fn fall_back(&self, kind: Fallback, cause: impl std::fmt::Display) {
@@ -163,6 +165,11 @@ impl Rpc {
             tokio::time::sleep(WAIT_FOR_NODE).await;
         }
         Err(telling.unwrap_or(Failure::new(FailureKind::Unreachable, "no RPC URL is set")))
+    }
+
+    /// A header from any node. `block` is a number in hex, or `latest`.
+    pub async fn header(&self, block: &str) -> Result<Header, Failure> {
+        self.on_any(|link| async move { link.header(block).await }).await
     }
 
     /// Callers are few and each waits its turn, so the debt stays bounded.

@@ -1,36 +1,38 @@
 //! Learns how many blocks one request for logs may cover.
 
-use std::time::Duration;
-
-use tokio::time::Instant;
+use super::limits::Belief;
 
 /// The lowest cap among the large providers' paid plans.
 const MAX_BLOCKS: u64 = 10_000;
 /// Below the providers' caps on results, and about 5 MB.
 const LOGS_IN_A_REQUEST: f64 = 8_000.0;
-/// A refusal may have been about one busy stretch.
-const FORGET_AFTER: Duration = Duration::from_secs(300);
 
 pub(super) struct Span {
     largest_passed: u64,
-    smallest_refused: Option<(u64, Instant)>,
+    smallest_refused: u64,
+    cap: Belief,
     logs_in_a_block: f64,
 }
 
 impl Span {
     pub fn expecting(logs_in_a_block: f64) -> Self {
-        Self { largest_passed: 0, smallest_refused: None, logs_in_a_block }
+        Self { largest_passed: 0, smallest_refused: 0, cap: Belief::default(), logs_in_a_block }
     }
 
     pub fn blocks(&self) -> u64 {
         let by_size = ((LOGS_IN_A_REQUEST / self.logs_in_a_block) as u64).clamp(1, MAX_BLOCKS);
-        match self.smallest_refused.filter(|(_, at)| at.elapsed() < FORGET_AFTER) {
-            Some((refused, _)) if refused - self.largest_passed <= self.largest_passed / 8 => {
-                by_size.min(self.largest_passed)
-            }
-            Some((refused, _)) => by_size.min(self.largest_passed.midpoint(refused)).max(1),
-            None => by_size,
+        if !self.cap.holds() {
+            return by_size;
         }
+        let is_close_to_the_cap = self.smallest_refused - self.largest_passed <= self.largest_passed / 8;
+        let by_cap =
+            if is_close_to_the_cap { self.largest_passed } else { self.largest_passed.midpoint(self.smallest_refused) };
+        by_size.min(by_cap).max(1)
+    }
+
+    /// Whether the nodes have shown a cap, so that another refusal is no surprise.
+    pub fn has_met_a_cap(&self) -> bool {
+        self.cap.was_met()
     }
 
     /// Whether that many blocks have passed before, so that several such requests may go at once.
@@ -40,7 +42,9 @@ impl Span {
 
     pub fn note_pass(&mut self, blocks: u64, logs: usize) {
         self.largest_passed = self.largest_passed.max(blocks);
-        self.smallest_refused.take_if(|(refused, _)| *refused <= blocks);
+        if blocks >= self.smallest_refused {
+            self.cap.forget();
+        }
         let seen = logs as f64 / blocks as f64;
         // A long quiet stretch says more than one quiet block.
         self.logs_in_a_block = seen.max(self.logs_in_a_block / (blocks + 1) as f64);
@@ -50,7 +54,8 @@ impl Span {
         if self.largest_passed >= blocks {
             self.largest_passed = 0;
         }
-        self.smallest_refused = Some((blocks, Instant::now()));
+        self.smallest_refused = blocks;
+        self.cap.renew();
     }
 }
 
