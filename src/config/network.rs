@@ -1,6 +1,6 @@
 //! One `[[networks]]` table.
 
-use std::time::Duration;
+use std::{fmt, time::Duration};
 
 use anyhow::{Result, anyhow, ensure};
 use serde::Deserialize;
@@ -8,6 +8,7 @@ use sra_api::Policy;
 use sra_protocol::{Address, Version};
 use sra_watcher::{
     FollowerSettings,
+    chain::Pacing,
     node::{DEFAULT_MAX_HEAD_AGE, Node, NodeError, NodeSettings},
 };
 
@@ -22,6 +23,36 @@ pub struct Wanted {
     pub is_optional: bool,
 }
 
+/// An interval in milliseconds. One that is set is kept to, and from a default the watcher may depart to save requests.
+#[derive(Debug, Clone, Copy, Deserialize)]
+#[serde(from = "u64")]
+pub struct Interval {
+    milliseconds: u64,
+    pub is_set: bool,
+}
+
+impl Interval {
+    fn by_default(milliseconds: u64) -> Self {
+        Self { milliseconds, is_set: false }
+    }
+
+    fn duration(self) -> Duration {
+        Duration::from_millis(self.milliseconds)
+    }
+}
+
+impl From<u64> for Interval {
+    fn from(milliseconds: u64) -> Self {
+        Self { milliseconds, is_set: true }
+    }
+}
+
+impl fmt::Display for Interval {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        self.milliseconds.fmt(formatter)
+    }
+}
+
 #[derive(Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct NetworkConfig {
@@ -29,10 +60,12 @@ pub struct NetworkConfig {
     pub id: Option<u64>,
     pub rpc_urls: Vec<String>,
     pub ws_url: Option<String>,
-    pub poll_interval_ms: u64,
+    pub poll_interval_ms: Interval,
     pub rpc_timeout_ms: u64,
     pub rpc_requests_per_second: u32,
-    pub sweep_interval_ms: u64,
+    /// 0 is no limit.
+    pub rpc_requests_per_day: u32,
+    pub sweep_interval_ms: Interval,
     pub sweep_reads: usize,
     pub stale_after_ms: u64,
     pub max_head_age_s: u64,
@@ -50,10 +83,11 @@ impl Default for NetworkConfig {
             id: None,
             rpc_urls: vec!["http://127.0.0.1:8545".into()],
             ws_url: None,
-            poll_interval_ms: 1_000,
+            poll_interval_ms: Interval::by_default(1_000),
             rpc_timeout_ms: 5_000,
             rpc_requests_per_second: 0,
-            sweep_interval_ms: 10_000,
+            rpc_requests_per_day: 0,
+            sweep_interval_ms: Interval::by_default(10_000),
             sweep_reads: 2_000,
             stale_after_ms: 15_000,
             max_head_age_s: DEFAULT_MAX_HEAD_AGE.as_secs(),
@@ -69,7 +103,7 @@ impl Default for NetworkConfig {
 impl NetworkConfig {
     pub(super) fn validate(&self) -> Result<()> {
         ensure!(
-            self.poll_interval_ms > 0 && self.rpc_timeout_ms > 0,
+            self.poll_interval_ms.milliseconds > 0 && self.rpc_timeout_ms > 0,
             "poll_interval_ms and rpc_timeout_ms must be above 0"
         );
         self.policy.validate().map_err(|problem| anyhow!("policy: {problem}"))?;
@@ -101,17 +135,25 @@ impl NetworkConfig {
             timeout: Duration::from_millis(self.rpc_timeout_ms),
             requests_per_second: self.rpc_requests_per_second,
         });
-        Ok(node?.with_max_head_age(Duration::from_secs(self.max_head_age_s)))
+        let mut pacing = Pacing::default();
+        pacing.polls_when_due = !self.poll_interval_ms.is_set;
+        pacing.sweep_rests = !self.sweep_interval_ms.is_set;
+        Ok(node?
+            .with_max_head_age(Duration::from_secs(self.max_head_age_s))
+            .with_pacing(pacing)
+            .with_requests_per_day(self.rpc_requests_per_day))
     }
 
     pub fn follower(&self) -> FollowerSettings {
-        let [poll_interval, sweep_interval] =
-            [self.poll_interval_ms, self.sweep_interval_ms].map(Duration::from_millis);
-        FollowerSettings { poll_interval, sweep_interval, sweep_reads: self.sweep_reads }
+        FollowerSettings {
+            poll_interval: self.poll_interval_ms.duration(),
+            sweep_interval: self.sweep_interval_ms.duration(),
+            sweep_reads: self.sweep_reads,
+        }
     }
 
     /// Counted from when the next poll was due.
     pub fn stale_after(&self) -> Duration {
-        Duration::from_millis(self.stale_after_ms.saturating_add(self.poll_interval_ms))
+        Duration::from_millis(self.stale_after_ms.saturating_add(self.poll_interval_ms.milliseconds))
     }
 }

@@ -10,7 +10,7 @@ use sra_events::{Block, Journal, log::LogError};
 use sra_projector::{Projection, unix_now_ms};
 use sra_protocol::{Address, Rules};
 use sra_watcher::{
-    Pulse,
+    PollSchedule, Pulse,
     chain::{Chain, Lag},
     node::Node,
 };
@@ -25,7 +25,7 @@ const MAX_PROJECTOR_LAG: Duration = Duration::from_secs(3);
 /// How a process learns that its projection is at the node's head.
 pub(super) enum Freshness {
     Watched(Pulse),
-    /// With no watcher of its own it asks the node, this often.
+    /// With no watcher of its own it asks the node, with this poll interval.
     Polled(Arc<Node>, Duration),
 }
 
@@ -41,7 +41,9 @@ pub(super) struct Monitor {
 #[derive(Default)]
 struct Findings {
     log_problem: Option<String>,
+    /// It lies in the future while no new block is expected.
     level_at: Option<Instant>,
+    extra_staleness: Duration,
     lag: Option<Lag>,
 }
 
@@ -80,9 +82,12 @@ impl Monitor {
     async fn check_node(&self, findings: &Mutex<Findings>) {
         let Freshness::Polled(node, interval) = &self.freshness else { return std::future::pending().await };
         let mut tip_before = self.projection.view().tip();
+        let mut schedule = PollSchedule::new(node.clone(), *interval);
         loop {
-            let asked_at = Instant::now();
+            schedule.begin_poll();
+            let mut is_level_now = false;
             if let Ok((head, lag)) = node.head_and_lag().await {
+                schedule.note_head(head.block, false);
                 let lags_for_certain = lag.as_ref().is_some_and(|lag| lag.is_certain);
                 findings.lock().lag = lag;
                 // A tip past this process's node is fresh only while a watcher keeps moving it.
@@ -92,10 +97,17 @@ impl Monitor {
                 let patience = *interval * 2 + MAX_PROJECTOR_LAG;
                 let level = self.projection.wait_until(patience, |view| view.tip().is_some_and(is_level)).await;
                 if let Some(view) = level.filter(|_| !lags_for_certain) {
-                    (findings.lock().level_at, tip_before) = (Some(asked_at), view.tip());
+                    tip_before = view.tip();
+                    is_level_now = true;
                 }
             }
-            tokio::time::sleep_until(asked_at + *interval).await;
+            let plan = schedule.plan();
+            if is_level_now {
+                let mut findings = findings.lock();
+                findings.level_at = Some(plan.quiet_until);
+                findings.extra_staleness = plan.extra_staleness;
+            }
+            tokio::time::sleep_until(plan.at).await;
         }
     }
 
@@ -116,6 +128,10 @@ impl Monitor {
             Freshness::Watched(pulse) => (pulse.stale_for(), pulse.lag()),
             Freshness::Polled(..) => (findings.level_at.map(|at| at.elapsed()), findings.lag.clone()),
         };
+        let extra_staleness = match &self.freshness {
+            Freshness::Watched(pulse) => pulse.extra_staleness(),
+            Freshness::Polled(..) => findings.extra_staleness,
+        };
         // Until the node has answered, the block's own age is all there is to go by.
         let block_age = view.tip().map_or(0, |tip| (unix_now_ms() / 1000).saturating_sub(tip.timestamp));
         let stale_seconds = stale_for.map_or(block_age, |stale_for| stale_for.as_secs());
@@ -133,7 +149,7 @@ impl Monitor {
             Some(lag.cause)
         } else if self.wanted.iter().any(|wanted| is_awaited(wanted.address)) {
             Some("the Exchanges have not been read from the node yet".into())
-        } else if stale_for.is_none_or(|stale_for| stale_for > self.stale_after) {
+        } else if stale_for.is_none_or(|stale_for| stale_for > self.stale_after.saturating_add(extra_staleness)) {
             let node = "its state is not known to be at the node's head: the node or the watcher is down or behind";
             Some(self.journal.last_failure().map_or(node.into(), |error| format!("blocks cannot be recorded: {error}")))
         } else {

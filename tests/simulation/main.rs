@@ -3,15 +3,20 @@
 //! One seed drives every fault. Each view that a process publishes must equal the model at the block that it names.
 //! Then the faults stop, and both processes and a rebuild must reach the model's head with every admitted order.
 //!
+//! `requests` runs the real client too, against a provider that speaks JSON-RPC, and counts what it asks.
+//!
 //! `SIMULATION_SEEDS=10000` runs more seeds, and `SIMULATION_FIRST_SEED=N SIMULATION_SEEDS=1` repeats one.
 
 mod faulty;
 mod model;
 mod node;
 mod process;
+mod provider;
+mod requests;
 mod world;
 
 use std::{
+    panic::AssertUnwindSafe,
     sync::{Arc, atomic::Ordering::Relaxed},
     time::Duration,
 };
@@ -38,22 +43,26 @@ struct Summary {
     dropped_records: usize,
 }
 
-fn simulate(seed: u64) -> Summary {
-    let run = || {
+/// Runs a simulation to its end. A failure names the seed.
+fn in_virtual_time<T>(seed: u64, simulation: impl Future<Output = T>) -> T {
+    let run = AssertUnwindSafe(|| {
         fastrand::seed(seed);
         tokio::runtime::Builder::new_current_thread()
             .enable_time()
             .start_paused(true)
             .build()
             .unwrap()
-            .block_on(run(seed))
-    };
+            .block_on(simulation)
+    });
     std::panic::catch_unwind(run).unwrap_or_else(|_| panic!("the simulation failed with seed {seed}"))
 }
 
-async fn run(seed: u64) -> Summary {
-    let world = Shared::new(seed);
-    let fault_percent = std::mem::take(&mut world.lock().fault_percent);
+fn simulate(seed: u64) -> Summary {
+    in_virtual_time(seed, run(seed))
+}
+
+/// A new log that knows the Exchanges. The world must not be making faults yet.
+async fn open_log(world: &Shared) -> (FaultyLog, Journal) {
     let log = FaultyLog { world: world.clone(), records: Arc::default(), grown: Arc::default(), start: Arc::default() };
     let journal = Journal::open(Arc::new(log.clone()), 50).await.unwrap().with_max_record_bytes(3_000);
     let terms = EXCHANGES[2..].iter().map(|exchange| Terms {
@@ -63,6 +72,13 @@ async fn run(seed: u64) -> Summary {
     });
     let opening = EXCHANGES.map(Event::Exchange).into_iter().chain(terms.map(Event::Terms));
     journal.append(&Vec::from_iter(opening.chain([Event::Rules(Rules::LATEST)]))).await.unwrap();
+    (log, journal)
+}
+
+async fn run(seed: u64) -> Summary {
+    let world = Shared::new(seed);
+    let fault_percent = std::mem::take(&mut world.lock().fault_percent);
+    let (log, journal) = open_log(&world).await;
     let start = |disk| Process::start(&world, &journal, disk);
     let mut processes = [start(Disk::default()), start(Disk::default())];
     let admitted = Arc::new(Mutex::new(Vec::new()));

@@ -8,7 +8,7 @@ use sra_api::{ChainReader, Limits, Network, Policy};
 use sra_events::{Block, Journal};
 use sra_projector::{Entry, Feeder, Projection, Replica, StoreError, View, Work, snapshot};
 use sra_protocol::{B256, Order, Probe, U256};
-use sra_watcher::{Follower, FollowerSettings, JoinedReader};
+use sra_watcher::{Follower, FollowerSettings, JoinedReader, Pulse, chain::Chain};
 use tokio::{sync::mpsc, task::JoinSet};
 
 use crate::{
@@ -28,6 +28,7 @@ impl ChainReader for Reader {
 
 pub struct Process {
     pub projection: Projection,
+    pub pulse: Pulse,
     network: Arc<Network>,
     disk: Arc<Disk>,
     tasks: JoinSet<()>,
@@ -35,14 +36,6 @@ pub struct Process {
 
 impl Process {
     pub fn start(world: &Shared, journal: &Journal, disk: Disk) -> Self {
-        let (disk, node, mut tasks) = (Arc::new(disk), Arc::new(FaultyNode::new(world.clone())), JoinSet::new());
-        let replica = Replica::load(disk.clone(), journal.genesis(), 0).unwrap();
-        let projection = replica.projection();
-        let (work, to_do) = mpsc::channel(1);
-        let feeder = Feeder::new(journal, &replica, work);
-        tasks.spawn(async { feeder.run().await.unwrap() });
-        tasks.spawn(fold(replica, to_do, world.clone(), disk.clone()));
-
         // Where every change is logged, a sweep would only cover up for a faulty watcher.
         let sweep_reads = if world.lock().has_silent_tokens { 30 } else { 0 };
         let settings = FollowerSettings {
@@ -50,7 +43,29 @@ impl Process {
             sweep_interval: Duration::from_millis(500),
             sweep_reads,
         };
-        tasks.spawn(Follower::new(node.clone(), journal.clone(), projection.clone(), settings).run(Arc::default()));
+        Self::start_on(Arc::new(FaultyNode::new(world.clone())), settings, world, journal, disk)
+    }
+
+    /// Starts a process that follows the world through `node`.
+    pub fn start_on(
+        node: Arc<dyn Chain>,
+        settings: FollowerSettings,
+        world: &Shared,
+        journal: &Journal,
+        disk: Disk,
+    ) -> Self {
+        let disk = Arc::new(disk);
+        let mut tasks = JoinSet::new();
+        let replica = Replica::load(disk.clone(), journal.genesis(), 0).unwrap();
+        let projection = replica.projection();
+        let (work, to_do) = mpsc::channel(1);
+        let feeder = Feeder::new(journal, &replica, work);
+        tasks.spawn(async { feeder.run().await.unwrap() });
+        tasks.spawn(fold(replica, to_do, world.clone(), disk.clone()));
+
+        let follower = Follower::new(node.clone(), journal.clone(), projection.clone(), settings);
+        let pulse = follower.pulse();
+        tasks.spawn(follower.run(Arc::default()));
         let network = Network {
             id: 50,
             projection: projection.clone(),
@@ -60,7 +75,7 @@ impl Process {
             policy: Policy::default(),
             health: Arc::default(),
         };
-        Self { projection, network: Arc::new(network), disk, tasks }
+        Self { projection, pulse, network: Arc::new(network), disk, tasks }
     }
 
     pub fn submit(&mut self, order: Order, admitted: &Arc<Mutex<Vec<B256>>>) {

@@ -60,6 +60,8 @@ pub struct World {
     pub fault_percent: u8,
     /// Whether balances may change without a log. If not, every view must be exact, and not only the last.
     pub has_silent_tokens: bool,
+    /// Whether tokens pause, and freeze accounts.
+    has_guarded_tokens: bool,
     pub blocks: BTreeMap<B256, Mined>,
     pub canonical: Vec<B256>,
     pub orders: Vec<(B256, Order)>,
@@ -104,6 +106,7 @@ impl Shared {
             random,
             fault_percent,
             has_silent_tokens,
+            has_guarded_tokens: true,
             blocks,
             canonical,
             orders,
@@ -131,6 +134,28 @@ impl Shared {
 impl World {
     pub fn fault(&mut self) -> bool {
         self.random.u8(..100) < self.fault_percent
+    }
+
+    /// Leaves only ordinary tokens, and no faults in the log or in the model's node.
+    pub fn make_plain(&mut self) {
+        self.fault_percent = 0;
+        self.has_silent_tokens = false;
+        self.has_guarded_tokens = false;
+    }
+
+    /// The head's contracts, for a change that no log tells of.
+    pub fn head_contracts(&mut self) -> &mut Contracts {
+        Arc::make_mut(&mut self.head_mut().contracts)
+    }
+
+    /// Adds a transfer of nothing to the head's logs, by a maker or by a stranger.
+    pub fn log_transfer_in_head(&mut self, is_of_a_maker: bool) {
+        let account = if is_of_a_maker { self.makers[0].1 } else { Address::repeat_byte(0x55) };
+        self.head_mut().logs.touches.push(Touch { contract: Address::repeat_byte(1), word: account.into_word() });
+    }
+
+    fn head_mut(&mut self) -> &mut Mined {
+        self.blocks.get_mut(self.canonical.last().unwrap()).unwrap()
     }
 
     pub fn head(&self) -> &Mined {
@@ -191,8 +216,27 @@ impl World {
         order
     }
 
+    /// A new order of this version that has a plain signature, and outlasts the simulation.
+    pub fn new_lasting_order(&mut self, version: Version) -> Order {
+        loop {
+            let order = self.new_order();
+            let is_lasting = order.expiration > U256::from(self.now + 500_000);
+            if order.version == version && is_lasting {
+                // The salt is the number of orders so far. A second entry keeps it even, and so the signature plain.
+                self.orders.push((order.hash(), order.clone()));
+                return order;
+            }
+            self.orders.pop();
+        }
+    }
+
     pub fn mine(&mut self, transactions: usize) {
-        self.now += self.block_seconds;
+        self.mine_at(self.now + self.block_seconds - GENESIS_TIME, transactions);
+    }
+
+    /// Mines a block whose timestamp is this many seconds after the first block's.
+    pub fn mine_at(&mut self, seconds: u64, transactions: usize) {
+        self.now = GENESIS_TIME + seconds;
         let parent = self.head();
         let hash = B256::from(U256::from(self.blocks.len()));
         let block = Block { number: parent.header.block.number + 1, hash, timestamp: self.now };
@@ -203,10 +247,15 @@ impl World {
         self.canonical.push(hash);
     }
 
-    /// Drops `depth` blocks. The new chain may be shorter or longer.
-    pub fn reorg(&mut self, depth: usize) {
+    /// Takes the newest blocks off the chain.
+    pub fn drop_blocks(&mut self, depth: usize) {
         self.left_at = Instant::now();
         self.canonical.truncate(self.canonical.len().saturating_sub(depth).max(1));
+    }
+
+    /// Drops `depth` blocks. The new chain may be shorter or longer.
+    pub fn reorg(&mut self, depth: usize) {
+        self.drop_blocks(depth);
         for _ in 0..self.random.usize(1..4) {
             self.mine(2);
         }
@@ -233,7 +282,7 @@ impl World {
         let settling = contracts.settling(order_hash, order, block.timestamp);
         let mut touch = |contract| mined.logs.touches.push(Touch { contract, word: maker.into_word() });
         let token = Address::repeat_byte(random.u8(1..4));
-        let action = match random.u8(..14) {
+        let action = match random.u8(..if self.has_guarded_tokens { 14 } else { 12 }) {
             0..4 if !settling.is_empty() => {
                 let (amount, sold) = (
                     settling[random.usize(..2 * settling.len()).min(settling.len() - 1)].0,

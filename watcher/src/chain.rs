@@ -1,5 +1,7 @@
 //! What the watcher asks of a chain. `node::Node` answers from Ethereum nodes.
 
+use std::time::Duration;
+
 use async_trait::async_trait;
 use sra_events::{Activity, Block};
 use sra_projector::View;
@@ -95,6 +97,30 @@ pub struct LogRequest<'a> {
     pub may_go_without: bool,
 }
 
+/// Where the follower may depart from the intervals in its settings, to save requests. By default it keeps to them.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Pacing {
+    /// The head is asked for when a block is due, and at the poll interval only on a chain with no steady pace.
+    pub polls_when_due: bool,
+    /// A sweep that has gone round the book rests for some minutes, and meanwhile reads only what it had to correct.
+    pub sweep_rests: bool,
+}
+
+/// How many requests have gone to the nodes, and how that stands against the daily budget, if there is one.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Usage {
+    /// All requests since the start.
+    pub requests_sent: u64,
+    /// The time in which the budget earns one request.
+    pub time_per_request: Duration,
+    /// The time until the budget has earned what was spent beyond it.
+    pub overdraft: Duration,
+    /// Whether so little is left that only the steps should make requests.
+    pub is_tight: bool,
+}
+
 /// The answer is unknown. The text holds no URL.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
@@ -139,6 +165,26 @@ pub trait Chain: Send + Sync {
         Ok((self.head().await?, None))
     }
 
+    /// The head that a socket has just pushed, if it can stand in for a poll. Each is given once.
+    fn take_pushed_head(&self) -> Option<Header> {
+        None
+    }
+
+    /// Whether a socket can be counted on to push the next head.
+    fn pushes_heads(&self) -> bool {
+        false
+    }
+
+    /// How the follower may save requests to this chain.
+    fn pacing(&self) -> Pacing {
+        Pacing::default()
+    }
+
+    /// The requests that this chain has been sent.
+    fn usage(&self) -> Usage {
+        Usage::default()
+    }
+
     /// Numbers and hashes of the head's own ancestors from `from` on, for as many as can be had at once.
     async fn ancestors(&self, _head: &Header, _from: u64) -> Result<Vec<(u64, B256)>, ChainError> {
         Ok(Vec::new())
@@ -181,6 +227,11 @@ pub(crate) struct ReadingCost {
 impl ReadingCost {
     /// A request holds 400 calls. An order takes two, and a shared probe a little more on average.
     const IN_A_REQUEST: usize = 200;
+
+    /// About how many requests this many readings take.
+    pub fn requests_for(readings: usize) -> usize {
+        readings.div_ceil(Self::IN_A_REQUEST)
+    }
 
     pub fn of(view: &View) -> Self {
         let (orders, probes) = view.sizes();

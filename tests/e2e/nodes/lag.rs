@@ -3,7 +3,6 @@
 use serde_json::{Value, json};
 use sra_protocol::State;
 
-use super::Scene;
 use crate::harness::*;
 
 /// Shows this height as the head.
@@ -60,15 +59,21 @@ async fn a_node_without_the_exchange_is_no_reason_to_exit() {
 }
 
 #[tokio::test]
-async fn a_lone_node_that_says_that_it_syncs_is_not_fresh() {
-    let mut scene = Scene::start("").await;
-    let progress = json!({ "currentBlock": "0x1", "highestBlock": "0x500" });
-    scene.proxy.inject(move |method, _| (method == "eth_syncing").then(|| Fault::Result(progress.clone())));
-    expect_lag(&scene.relayer, &scene.chain, "node 1 is syncing").await;
-
-    // geth goes on saying so while it indexes transactions.
-    scene.proxy.inject(|method, _| (method == "eth_syncing").then(|| Fault::Result(json!({ "highestBlock": "0x1" }))));
-    scene.relayer.wait_for("/readyz").await;
+async fn a_lone_node_with_a_head_of_a_minute_ago_is_not_fresh_while_it_says_that_it_syncs() {
+    let chain = Chain::start_with(50, &["--timestamp", &(now_seconds() - 60).to_string()]).await;
+    let proxy = Proxy::start(&chain).await;
+    let mut relayer = Relayer::on(&chain).rpc_urls(&[&proxy.url]).network("max_head_age_s = 3600").start().await;
+    let says = |progress: Value| {
+        proxy.inject(move |method, _| (method == "eth_syncing").then(|| Fault::Result(progress.clone())));
+    };
+    // geth goes on saying so while it indexes transactions, with a height of 0 if it has synced nothing since its start.
+    for highest_block in ["0x1", "0x0"] {
+        says(json!({ "currentBlock": "0x1", "highestBlock": "0x500" }));
+        expect_lag(&relayer, &chain, "node 1 is syncing").await;
+        says(json!({ "currentBlock": "0x1", "highestBlock": highest_block, "txIndexRemainingBlocks": "0x1" }));
+        relayer.wait_for("/readyz").await;
+        relayer.admit(&chain.order(maker())).await;
+    }
 }
 
 #[tokio::test]

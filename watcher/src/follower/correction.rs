@@ -10,8 +10,13 @@ use super::{Follower, StepError, at_tip, reads};
 const ATTEMPTS: usize = 8;
 
 impl Follower {
-    /// `rest` has the event's other fields. False when blocks overtook every attempt.
-    pub(super) async fn correct(&self, mut suspects: Vec<Probe>, rest: ChainUpdate) -> Result<bool, StepError> {
+    /// `rest` has the event's other fields. Returns the probes that were recorded, or `None` when blocks overtook every
+    /// attempt.
+    pub(super) async fn correct(
+        &self,
+        mut suspects: Vec<Probe>,
+        rest: ChainUpdate,
+    ) -> Result<Option<Vec<Probe>>, StepError> {
         for _ in 0..ATTEMPTS {
             let view = self.projection.view();
             let Some(tip) = view.tip() else { break };
@@ -23,16 +28,16 @@ impl Follower {
             };
             let readings = Vec::from_iter(answered.filter(is_news));
             if readings.is_empty() && rest.deferrals.is_empty() {
-                return Ok(true);
+                return Ok(Some(Vec::new()));
             }
             suspects = readings.iter().map(|reading| reading.probe.clone()).collect();
             let (deferrals, swept) = (rest.deferrals.clone(), rest.swept);
             let correction = Event::Block(Box::new(ChainUpdate { readings, deferrals, swept, ..at_tip(&view) }));
             let is_in_time = |now: &View| now.tip_moves() == view.tip_moves();
             if is_in_time(&self.projection.view()) && is_in_time(&*self.publish(correction).await?) {
-                return Ok(true);
+                return Ok(Some(suspects));
             }
         }
-        Ok(false)
+        Ok(None)
     }
 }

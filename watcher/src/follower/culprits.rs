@@ -29,6 +29,7 @@ impl Follower {
         let mut last: Option<Probe> = None;
         loop {
             tokio::time::sleep(RETRY_EVERY).await;
+            self.yield_to_steps().await;
             let (view, culprits) = (self.projection.view(), &self.culprits.0);
             culprits.lock().retain(|probe| view.known(probe).is_some());
             let after = last.take().map_or(Bound::Unbounded, Bound::Excluded);

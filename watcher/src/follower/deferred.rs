@@ -55,12 +55,13 @@ impl Follower {
         let (mut rota, mut rest) = (Rota::default(), TIME_BETWEEN_TURNS);
         loop {
             sleep(rest).await;
+            self.yield_to_steps().await;
             let (started, view, mut next) = (Instant::now(), self.projection.view(), rota.clone());
             let Some(tip) = view.tip().filter(|_| self.pulse.keeps_up()) else { continue };
             let (probes, deferrals) = next.next_turn(self, &view, tip.number);
             drop(view);
             match self.correct(probes, ChainUpdate { deferrals, ..ChainUpdate::default() }).await {
-                Ok(true) => rota = next,
+                Ok(Some(_)) => rota = next,
                 outcome => {
                     tracing::debug!(?outcome, "a deferred maker's turn failed");
                     rota.last_maker = next.last_maker;
@@ -74,13 +75,14 @@ impl Follower {
         let mut rest = TIME_BETWEEN_TURNS;
         for turn in 0.. {
             sleep(rest).await;
+            self.yield_to_steps().await;
             let (started, view) = (Instant::now(), self.projection.view());
             let is_due = |probe: &&Probe| self.is_heavy_token_probe(probe) && !self.culprits.contains(probe);
             let mut probes = Vec::from_iter(view.unread().filter(is_due).take(UNREAD_LOOKED_AT).cloned());
             drop(view);
             ration::take_heavy_excess(&*self.chain, &mut probes, turn);
             let has_work = !probes.is_empty() && self.pulse.keeps_up();
-            let has_read = has_work && matches!(self.correct(probes, ChainUpdate::default()).await, Ok(true));
+            let has_read = has_work && matches!(self.correct(probes, ChainUpdate::default()).await, Ok(Some(_)));
             rest = if has_read { LEAST_REST } else { TIME_BETWEEN_TURNS }.max(REST_FACTOR * started.elapsed());
         }
     }

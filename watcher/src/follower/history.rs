@@ -27,6 +27,7 @@ impl Follower {
             let Some(view) = self.projection.wait_until(IDLE_WAIT, lacks_history).await else { continue };
             let BlockRange { from, to } = view.history_lacks()[0];
             drop(view);
+            self.yield_to_steps().await;
             let (blocks, started) = (BlockRange { from, to: to.min(from.saturating_add(count - 1)) }, Instant::now());
             if let Err(error) = self.fill_in(blocks, failures >= MAX_FAILURES).await {
                 tracing::warn!(%error, from = blocks.from, to = blocks.to, "order histories lack these blocks for now");

@@ -10,14 +10,17 @@ mod deferred;
 mod draft;
 mod fill_blocks;
 mod history;
+mod pace;
 mod pulse;
 mod ration;
 mod reads;
 mod reorg;
 pub(crate) mod route;
+mod schedule;
 mod sweep;
 mod touches;
 mod unexplained;
+mod waiting;
 
 use std::{sync::Arc, time::Duration};
 
@@ -27,12 +30,14 @@ use parking_lot::Mutex;
 pub use pulse::Pulse;
 use ration::Ration;
 use reads::SliceSize;
+pub use schedule::{PollPlan, PollSchedule};
 use sra_events::{ChainUpdate, Event, Journal, log::LogError};
 use sra_projector::{Projection, StoreError, View, unix_now_ms};
 use sra_protocol::{Probe, Rules};
 use tokio::{sync::Notify, time::Instant};
+use waiting::Waits;
 
-use crate::chain::{Chain, ChainError, ReadingCost};
+use crate::chain::{Chain, ChainError, Header, Lag, ReadingCost};
 
 const PROJECTION_TIMEOUT: Duration = Duration::from_secs(60);
 const FIRST_BACKOFF: Duration = Duration::from_millis(50);
@@ -86,6 +91,8 @@ struct Progress {
     slice: SliceSize,
     failures: u32,
     has_caught_up: bool,
+    /// Whether the latest step's head came from a socket.
+    was_pushed: bool,
 }
 
 enum Next {
@@ -118,23 +125,25 @@ impl Follower {
 
     async fn follow(&self, wake: &Notify) {
         let mut progress = Progress::default();
+        let mut schedule = PollSchedule::new(self.chain.clone(), self.settings.poll_interval);
+        let mut waits = Waits::default();
         loop {
-            let started = Instant::now();
-            let next = match self.step(&mut progress).await {
-                Ok(next) => next,
-                Err(error) => {
-                    self.back_off(&mut progress, &error).await;
-                    continue;
-                }
-            };
-            progress.failures = 0;
-            if let Next::AtTheNextPoll = next {
-                let time_left = self.settings.poll_interval.saturating_sub(started.elapsed());
-                tokio::select! {
-                    biased;
-                    () = wake.notified() => {}
-                    _ = self.projection.wait_until(time_left, |view| self.has_work_at_tip(view)) => {}
-                }
+            let started = schedule.begin_poll();
+            let outcome = self.step(&mut progress, &mut schedule).await;
+            if std::mem::take(&mut progress.was_pushed) {
+                waits.note_pushed_step(outcome.is_ok());
+            }
+            match &outcome {
+                Ok(_) => progress.failures = 0,
+                Err(error) => self.back_off(&mut progress, error).await,
+            }
+            let plan = schedule.plan();
+            if let Ok(Next::AtTheNextPoll) = outcome {
+                self.pulse.note_plan(started, &plan);
+                self.wait_for_budget(&plan, &mut waits).await;
+                self.wait_for_poll(&plan, &waits, wake).await;
+            } else {
+                self.wait_for_budget(&plan, &mut waits).await;
             }
         }
     }
@@ -169,13 +178,28 @@ impl Follower {
         self.wait_for(self.journal.log().end_offset().await?.saturating_sub(1)).await.map(drop)
     }
 
-    async fn step(&self, progress: &mut Progress) -> Result<Next, StepError> {
+    /// The head that a socket has pushed, or else the one that the nodes name.
+    async fn find_head(&self, progress: &mut Progress) -> Result<(Header, Option<Lag>), ChainError> {
+        let tip = self.projection.view().tip();
+        // After a failure, the cause may be that the HTTP nodes lack the pushed block.
+        let is_usable = |head: &Header| {
+            progress.failures == 0 && tip.is_some_and(|tip| head.block == tip || head.block.number > tip.number)
+        };
+        let Some(head) = self.chain.take_pushed_head().filter(is_usable) else {
+            return self.chain.head_and_lag().await;
+        };
+        progress.was_pushed = true;
+        Ok((head, None))
+    }
+
+    async fn step(&self, progress: &mut Progress, schedule: &mut PollSchedule) -> Result<Next, StepError> {
         if !progress.has_caught_up {
             self.catch_up_with_log().await?;
             progress.has_caught_up = true;
         }
         let asked_at = Instant::now();
-        let (head, lag) = self.chain.head_and_lag().await?;
+        let (head, lag) = self.find_head(progress).await?;
+        schedule.note_head(head.block, progress.was_pushed);
         let (observed_at_ms, view) = (unix_now_ms(), self.projection.view());
         let lags_for_certain = lag.as_ref().is_some_and(|lag| lag.is_certain);
         self.pulse.note_head(&head.block, view.tip(), lag);
@@ -194,7 +218,6 @@ impl Follower {
         }
 
         let may_go_without_logs = progress.failures as usize >= patience(&view);
-        let new_blocks = view.tip().map_or(0, |tip| head.block.number.saturating_sub(tip.number));
         progress.draft.take_if(|draft| !draft.builds_on(&view));
         if let Some(draft) = &mut progress.draft
             && !draft.move_to(self, &head, may_go_without_logs).await?
@@ -213,8 +236,7 @@ impl Follower {
         if view.tip() == Some(head.block) {
             self.pulse.note_level(asked_at);
         }
-        // Several new blocks at once mean a chain that is quicker than the poll.
-        Ok(if new_blocks > 1 { Next::AtOnce } else { Next::AtTheNextPoll })
+        Ok(Next::AtTheNextPoll)
     }
 
     /// Reads at the draft's head until it is complete, or a newer head is due.

@@ -8,6 +8,7 @@ use sra_events::Block;
 use sra_projector::unix_now_ms;
 use tokio::time::Instant;
 
+use super::PollPlan;
 use crate::chain::Lag;
 
 /// Nodes keep the state of 128 blocks. This leaves a chore time to use the tip's.
@@ -22,7 +23,9 @@ pub struct Pulse {
 
 struct State {
     started: Instant,
+    /// It lies in the future while no new block is expected.
     level_at: Option<Instant>,
+    extra_staleness: Duration,
     lag: Option<Lag>,
     blocks_behind: u64,
 }
@@ -42,13 +45,25 @@ impl Pulse {
             gauge!(name, &labels).set(0);
         }
         counter!("sra_watcher_errors_total", &labels).increment(0);
-        let state = State { started: Instant::now(), level_at: None, lag: None, blocks_behind: u64::MAX };
+        let state = State {
+            started: Instant::now(),
+            level_at: None,
+            extra_staleness: Duration::ZERO,
+            lag: None,
+            blocks_behind: u64::MAX,
+        };
         Self { labels, state: Arc::new(Mutex::new(state)) }
     }
 
-    /// Time since the projection was last at the node's head. `None` before the first time.
+    /// Time since the projection was last at the node's head, which it is taken to be until the next block is due.
+    /// `None` before the first time.
     pub fn stale_for(&self) -> Option<Duration> {
         self.state.lock().level_at.map(|at| at.elapsed())
+    }
+
+    /// How much longer than a poll interval the watcher means to wait, to save requests.
+    pub fn extra_staleness(&self) -> Duration {
+        self.state.lock().extra_staleness
     }
 
     /// Why the best head that was seen last may not be the chain's newest block.
@@ -66,7 +81,10 @@ impl Pulse {
         gauge!("sra_head_age_seconds", &self.labels).set((unix_now_ms() / 1000).saturating_sub(head.timestamp) as f64);
         gauge!("sra_watcher_lag_blocks", &self.labels).set(blocks_behind as f64);
         let mut state = self.state.lock();
-        (state.lag, state.blocks_behind) = (lag, blocks_behind);
+        state.lag = lag;
+        state.blocks_behind = blocks_behind;
+        // What was expected of the chain has been overtaken by what is seen of it.
+        state.level_at = state.level_at.map(|at| at.min(Instant::now()));
     }
 
     /// The projection is at the head that was asked for at `asked_at`. That counts only if the node does not lag.
@@ -76,6 +94,15 @@ impl Pulse {
         state.blocks_behind = 0;
         if state.lag.as_ref().is_none_or(|lag| !lag.is_certain) {
             state.level_at = Some(asked_at);
+        }
+    }
+
+    /// Notes the plan that follows a step which began at `started`. It counts only if that step ended level.
+    pub(super) fn note_plan(&self, started: Instant, plan: &PollPlan) {
+        let mut state = self.state.lock();
+        if state.level_at.is_some_and(|at| at >= started) {
+            state.level_at = state.level_at.max(Some(plan.quiet_until));
+            state.extra_staleness = plan.extra_staleness;
         }
     }
 

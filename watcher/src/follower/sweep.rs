@@ -1,15 +1,22 @@
 //! Goes round all that is known, a few readings at a time, to find what changed without a log.
 
+use std::time::Duration;
+
 use sra_events::ChainUpdate;
 use sra_projector::View;
 use sra_protocol::Probe;
+use tokio::time::{Instant, sleep};
 
 use super::{Follower, ration};
+use crate::chain::ReadingCost;
 
 /// Exchanges always log, so orders' own facts only guard against a node that drops logs. Funds get the rest.
 const ORDER_SHARE_OF_BUDGET: usize = 10;
 /// How far past its budget a sweep goes to finish an account, whose balance and tried transfer belong together.
 const PROBES_TO_FINISH_AN_ACCOUNT: usize = 8;
+/// A sweep that may rest begins a round no sooner than this for each request of the last one, up to the longest time.
+const ROUND_TIME_FOR_A_REQUEST: Duration = Duration::from_secs(60);
+const LONGEST_ROUND_TIME: Duration = Duration::from_secs(300);
 
 #[derive(Clone, Default)]
 struct Place {
@@ -20,7 +27,7 @@ struct Place {
 impl Place {
     /// About `budget` probes, and the place after them.
     fn next(&self, view: &View, budget: usize) -> (Vec<Probe>, Self) {
-        let order_count = (budget / ORDER_SHARE_OF_BUDGET / 2).max(1);
+        let order_count = orders_in_a_turn(budget);
         let probe_count = budget.saturating_sub(2 * order_count).max(1);
         let mut later = view.probes_from(self.after_probe.as_ref().map_or(0, |last| view.rank_after(last)));
         let mut probes = Vec::from_iter(later.by_ref().take(probe_count));
@@ -38,28 +45,81 @@ impl Place {
     }
 }
 
+/// How many orders have their own two facts read in a turn of `budget` readings.
+pub(super) fn orders_in_a_turn(budget: usize) -> usize {
+    (budget / ORDER_SHARE_OF_BUDGET / 2).max(1)
+}
+
+/// The least time from the start of a round of this many readings to the start of the next, for a sweep that may rest.
+pub(super) fn least_round_time(readings: usize) -> Duration {
+    let requests = u32::try_from(ReadingCost::requests_for(readings)).unwrap_or(u32::MAX);
+    ROUND_TIME_FOR_A_REQUEST.saturating_mul(requests).min(LONGEST_ROUND_TIME)
+}
+
+/// One pass through all shared probes, and the rest after it.
+struct Round {
+    started: Instant,
+    readings: usize,
+    is_over: bool,
+    /// What the round has corrected and has not seen hold still since, such as a balance that earns interest.
+    drifting: Vec<Probe>,
+}
+
+impl Round {
+    fn begin() -> Self {
+        Self { started: Instant::now(), readings: 0, is_over: false, drifting: Vec::new() }
+    }
+}
+
 impl Follower {
     pub(super) async fn sweep(&self) {
-        let (settings, mut place) = (self.settings, Place::default());
-        if settings.sweep_reads == 0 {
+        let budget = self.settings.sweep_reads;
+        if budget == 0 {
             return;
         }
+        let mut place = Place::default();
+        let mut round = Round { is_over: true, ..Round::begin() };
+        let mut swept_tip = None;
         for turn in 0.. {
-            tokio::time::sleep(settings.sweep_interval.max(std::time::Duration::from_millis(1))).await;
+            sleep(self.settings.sweep_interval.max(Duration::from_millis(1))).await;
             // Far behind, the node may lack the tip's state, and the steps need every request.
-            if !self.pulse.keeps_up() {
+            if !self.pulse.keeps_up() || self.chain.usage().is_tight {
                 continue;
             }
-            let (mut probes, next) = place.next(&self.projection.view(), settings.sweep_reads);
-            // Those have their own turns.
-            probes.retain(|probe| !probe.is_volatile());
-            ration::take_heavy_excess(&*self.chain, &mut probes, turn);
-            match self.correct(probes, ChainUpdate { swept: true, ..ChainUpdate::default() }).await {
-                Ok(_) => place = next,
-                Err(error) => {
-                    self.pulse.count_error();
-                    tracing::debug!(%error, "the sweep failed");
-                }
+            let may_rest = self.chain.pacing().sweep_rests;
+            if round.is_over && !(may_rest && round.started.elapsed() < least_round_time(round.readings)) {
+                round = Round::begin();
+            }
+            let tip = self.projection.view().tip();
+            if !round.is_over {
+                let (probes, next) = place.next(&self.projection.view(), budget);
+                let readings = probes.len();
+                let Some(corrected) = self.sweep_probes(probes, turn).await else { continue };
+                round.readings += readings;
+                round.is_over = next.after_probe.is_none();
+                round.drifting.extend(corrected);
+                round.drifting.truncate(budget);
+                place = next;
+            } else if tip != swept_tip
+                && let Some(corrected) = self.sweep_probes(round.drifting.clone(), turn).await
+            {
+                round.drifting = corrected;
+            }
+            swept_tip = tip;
+        }
+    }
+
+    /// Reads the probes at the tip, and returns those that had to be corrected. `None` if the reading failed.
+    async fn sweep_probes(&self, mut probes: Vec<Probe>, turn: u64) -> Option<Vec<Probe>> {
+        // Those have their own turns.
+        probes.retain(|probe| !probe.is_volatile());
+        ration::take_heavy_excess(&*self.chain, &mut probes, turn);
+        match self.correct(probes, ChainUpdate { swept: true, ..ChainUpdate::default() }).await {
+            Ok(corrected) => Some(corrected.unwrap_or_default()),
+            Err(error) => {
+                self.pulse.count_error();
+                tracing::debug!(%error, "the sweep failed");
+                None
             }
         }
     }

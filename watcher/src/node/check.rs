@@ -15,7 +15,7 @@ use super::{
     link::Link,
     multicall::MAX_CALLS,
     program::{GAS_PER_CALL, Job, Outcome},
-    socket,
+    socket::{self, Socket},
 };
 
 /// The largest job: a tried transfer, with its three readings.
@@ -74,7 +74,7 @@ impl Node {
         let best = sightings.iter().flatten().map(|sighting| sighting.header.block.number).max().unwrap_or(0);
         let checks = links.iter().zip(sightings).map(|(link, sighting)| check(link, sighting, best));
         let mut reports = futures::future::join_all(checks).await;
-        for (number, url) in (1..).zip(&self.socket_urls) {
+        for (number, Socket { url, .. }) in (1..).zip(&self.sockets) {
             let mut report = Report { name: format!("socket {number}"), findings: Vec::new() };
             let advice = "check its URL and password; until then a new block waits for the next poll";
             report.has("new heads", socket::works(url, SOCKET_PATIENCE).await, advice);

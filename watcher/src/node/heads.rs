@@ -17,6 +17,8 @@ use crate::chain::{Header, Lag};
 
 /// How long the first head waits for the other nodes'. One that takes longer is not waited for the next time.
 const GRACE: Duration = Duration::from_secs(1);
+/// A node with a younger head than this is not asked whether it is syncing. Ethereum may miss a slot.
+const OLD_HEAD: Duration = Duration::from_secs(30);
 const ASK_SYNCING_EVERY: Duration = Duration::from_secs(2);
 /// For what a node did not answer, and for what kind of node it is.
 const ASK_AGAIN_AFTER: Duration = Duration::from_secs(60);
@@ -43,6 +45,16 @@ pub(super) struct Sightings {
 pub(super) struct Sighting {
     pub header: Header,
     pub lag: Option<Lag>,
+}
+
+/// Whether the head is old enough for its node to be suspected of lagging. `max_age` of 0 is no limit.
+pub(super) fn is_old(head: &Block, max_age: Duration) -> bool {
+    let limit = if max_age.is_zero() { OLD_HEAD } else { OLD_HEAD.min(max_age) };
+    age_in_seconds(head) > limit.as_secs()
+}
+
+fn age_in_seconds(head: &Block) -> u64 {
+    (unix_now_ms() / 1000).saturating_sub(head.timestamp)
 }
 
 /// `max_age` of 0 is no limit.
@@ -108,7 +120,7 @@ async fn compare(rpc: &Rpc, links: Vec<Link>, max_age: Duration) -> Option<(Link
 impl Link {
     pub async fn sight(&self, max_age: Duration) -> Result<Sighting, Failure> {
         let (started, sightings) = (Instant::now(), &self.endpoint().sightings);
-        let (header, mut target) = tokio::join!(self.header("latest"), self.syncing_to());
+        let header = self.header("latest").await;
         let height = header.as_ref().ok().map(|header| header.block.number);
         let height_before = std::mem::replace(&mut sightings.lock().height, height);
         sightings.lock().is_slow = started.elapsed() > GRACE;
@@ -117,8 +129,8 @@ impl Link {
         // Another node may answer at the URL now.
         if height < height_before {
             sightings.lock().syncing = None;
-            target = self.syncing_to().await;
         }
+        let target = if is_old(&header.block, max_age) { self.syncing_to().await } else { None };
         let is_syncing =
             target.is_some_and(|target| target.saturating_sub(header.block.number) > SYNCING_TOLERANCE_BLOCKS);
         let age = self.excess_age(&header.block, max_age);
@@ -139,7 +151,7 @@ impl Link {
     }
 
     fn excess_age(&self, head: &Block, max_age: Duration) -> Option<u64> {
-        let age = (unix_now_ms() / 1000).saturating_sub(head.timestamp);
+        let age = age_in_seconds(head);
         let excess = Some(age).filter(|age| !max_age.is_zero() && *age > max_age.as_secs());
         let greatest = &mut self.endpoint().sightings.lock().greatest_age;
         *greatest = excess.map_or(0, |age| age.max(*greatest));
@@ -154,8 +166,8 @@ impl Link {
         }
         let answer: Option<Value> = self.ask_if_able("eth_syncing").await;
         let progress = answer.as_ref().filter(|answer| answer.is_object() || **answer == true);
-        let highest = |progress: &Value| quantity(&progress["highestBlock"]).filter(|highest| *highest > 0);
-        let target = progress.map(|progress| highest(progress).unwrap_or(u64::MAX));
+        // geth names a height of 0 while it only indexes transactions.
+        let target = progress.map(|progress| quantity(&progress["highestBlock"]).unwrap_or(u64::MAX));
         let failed_before = sightings.lock().lacks_syncing;
         sightings.lock().lacks_syncing = answer.is_none();
         let valid_for = if answer.is_none() && failed_before { ASK_AGAIN_AFTER } else { ASK_SYNCING_EVERY };

@@ -5,6 +5,7 @@ mod abilities;
 mod actions;
 mod ancestors;
 mod bloom;
+mod budget;
 mod by_hash;
 mod calls;
 mod check;
@@ -24,6 +25,7 @@ mod log_source;
 mod logs;
 mod multicall;
 mod program;
+mod pushed;
 mod ranges;
 mod receipts;
 mod rpc;
@@ -39,6 +41,7 @@ use std::{sync::Arc, time::Duration};
 
 use ancestors::Ancestors;
 use async_trait::async_trait;
+use budget::DailyBudget;
 pub use check::{Finding, Report, Severity};
 pub use dry_run::{DryRun, DryRunner};
 use ethers_providers::{Provider, ProviderError};
@@ -46,12 +49,13 @@ use heavy::HeavyProbes;
 use link::WireHeader;
 use logs::Logs;
 use rpc::Rpc;
+use socket::Socket;
 use sra_events::{Activity, Block};
 use sra_protocol::{Address, B256, Probe, U256};
 use tokio::sync::Notify;
 pub use transport::{Transport, TransportAnswer, TransportError};
 
-use crate::chain::{BlockLogs, Chain, ChainError, Header, Lag, LogRequest, StepLogs};
+use crate::chain::{BlockLogs, Chain, ChainError, Header, Lag, LogRequest, Pacing, StepLogs, Usage};
 
 /// Ten of Ethereum's blocks.
 pub const DEFAULT_MAX_HEAD_AGE: Duration = Duration::from_secs(120);
@@ -60,7 +64,7 @@ pub const DEFAULT_MAX_HEAD_AGE: Duration = Duration::from_secs(120);
 pub struct NodeSettings {
     /// `None` takes the network of the first node that answers.
     pub network_id: Option<u64>,
-    /// In order of preference. A `ws://` or `wss://` one only wakes the poll.
+    /// In order of preference. A `ws://` or `wss://` one only brings new heads.
     pub rpc_urls: Vec<String>,
     pub ws_url: Option<String>,
     pub timeout: Duration,
@@ -100,7 +104,8 @@ impl From<ranges::Shortfall> for ChainError {
 
 pub struct Node {
     provider: Provider<Rpc>,
-    socket_urls: Vec<String>,
+    sockets: Vec<Socket>,
+    pacing: Pacing,
     max_head_age: Duration,
     logs: Logs,
     ancestors: Arc<Ancestors>,
@@ -118,7 +123,8 @@ impl Node {
         let (socket_urls, http_urls): (Vec<_>, Vec<_>) =
             settings.rpc_urls.iter().chain(&settings.ws_url).cloned().partition(is_socket);
         let transports = transport::over_http(&http_urls, settings.timeout)?;
-        Ok(Self { socket_urls, ..Self::over(transports, &settings)? })
+        let sockets = socket_urls.into_iter().map(|url| Socket { url, heads: Default::default() }).collect();
+        Ok(Self { sockets, ..Self::over(transports, &settings)? })
     }
 
     /// Reaches one node over each of the transports, and leaves the URLs in `settings` unused.
@@ -128,7 +134,8 @@ impl Node {
         let logs = Logs::new(rpc.clone(), ancestors.clone());
         Ok(Self {
             provider: Provider::new(rpc),
-            socket_urls: Vec::new(),
+            sockets: Vec::new(),
+            pacing: Pacing::default(),
             max_head_age: DEFAULT_MAX_HEAD_AGE,
             logs,
             ancestors,
@@ -139,6 +146,17 @@ impl Node {
     /// An older head is taken for lag. 0 is no limit, for a chain that mines only on demand.
     pub fn with_max_head_age(self, max_head_age: Duration) -> Self {
         Self { max_head_age, ..self }
+    }
+
+    /// Lets a follower of this node depart from the intervals in its settings.
+    pub fn with_pacing(self, pacing: Pacing) -> Self {
+        Self { pacing, ..self }
+    }
+
+    /// Makes a follower of this node slow down to stay within this many requests a day. 0 is no limit.
+    pub fn with_requests_per_day(self, requests_per_day: u32) -> Self {
+        *self.rpc().daily_budget() = DailyBudget::new(requests_per_day);
+        self
     }
 
     fn rpc(&self) -> &Rpc {
@@ -152,7 +170,7 @@ impl Node {
 
     /// Runs until dropped.
     pub async fn wake_on_new_heads(&self, wake: Arc<Notify>) {
-        futures::future::join_all(self.socket_urls.iter().map(|url| socket::listen(url, &wake))).await;
+        futures::future::join_all(self.sockets.iter().map(|socket| socket::listen(socket, &wake))).await;
         std::future::pending().await
     }
 
@@ -169,7 +187,30 @@ impl Chain for Node {
 
     async fn head_and_lag(&self) -> Result<(Header, Option<Lag>), ChainError> {
         let best = heads::best(self.rpc(), self.max_head_age).await?;
+        for socket in &self.sockets {
+            socket.heads.lock().note_polled(best.header.block.hash);
+        }
         Ok((best.header, best.lag))
+    }
+
+    fn take_pushed_head(&self) -> Option<Header> {
+        let pushed = self.sockets.iter().filter_map(|socket| socket.heads.lock().take());
+        // Only a poll can tell whether an old head means lag.
+        pushed
+            .max_by_key(|header| header.block.number)
+            .filter(|header| !heads::is_old(&header.block, self.max_head_age))
+    }
+
+    fn pushes_heads(&self) -> bool {
+        self.sockets.iter().any(|socket| socket.heads.lock().is_trusted())
+    }
+
+    fn pacing(&self) -> Pacing {
+        self.pacing
+    }
+
+    fn usage(&self) -> Usage {
+        self.rpc().daily_budget().usage()
     }
 
     async fn header_by_hash(&self, hash: B256) -> Result<Header, ChainError> {

@@ -17,6 +17,7 @@ use tokio::time::{Instant, sleep_until};
 
 use super::{
     NodeError, NodeSettings,
+    budget::DailyBudget,
     endpoint::Endpoint,
     failure::{Failure, FailureKind, Remedy},
     fallback::{Fallback, Fallbacks},
@@ -57,6 +58,7 @@ struct Pool {
     timeout: Duration,
     request_interval: Duration,
     next_request_at: Mutex<Instant>,
+    daily_budget: Mutex<DailyBudget>,
     batch_limit: Mutex<SizeLimit>,
     fallbacks: Fallbacks,
 }
@@ -71,7 +73,7 @@ impl Rpc {
     pub fn new(transports: Vec<Arc<dyn Transport>>, settings: &NodeSettings) -> Result<Self, NodeError> {
         if transports.is_empty() {
             return Err(NodeError::Settings(
-                "an http:// or https:// RPC URL is needed; a WebSocket only wakes the poll".into(),
+                "an http:// or https:// RPC URL is needed; a WebSocket only brings new heads".into(),
             ));
         }
         let endpoints = (1..).zip(transports).map(|(number, transport)| Arc::new(Endpoint::new(number, transport)));
@@ -86,6 +88,7 @@ impl Rpc {
             timeout: settings.timeout,
             request_interval: Duration::from_secs(1).checked_div(settings.requests_per_second).unwrap_or_default(),
             next_request_at: Mutex::new(Instant::now()),
+            daily_budget: Mutex::new(DailyBudget::new(0)),
             batch_limit: Mutex::default(),
         })))
     }
@@ -98,6 +101,11 @@ impl Rpc {
     /// How many calls the nodes take in one request.
     pub fn batch_limit(&self) -> MutexGuard<'_, SizeLimit> {
         self.0.batch_limit.lock()
+    }
+
+    /// The count of all requests, and the limit on it.
+    pub fn daily_budget(&self) -> MutexGuard<'_, DailyBudget> {
+        self.0.daily_budget.lock()
     }
 
     pub fn fall_back(&self, kind: Fallback, cause: impl std::fmt::Display) {
@@ -186,6 +194,10 @@ impl Rpc {
     }
 
     pub fn count_request(&self, method: &str, took: Duration, failure: Option<&Failure>) {
+        // No provider bills a request that did not reach it.
+        if failure.is_none_or(|failure| failure.kind != FailureKind::Unreachable) {
+            self.daily_budget().spend();
+        }
         let Some(network) = &self.0.label else { return };
         let labels = [("network", network.clone()), ("method", method.to_owned())];
         counter!("sra_rpc_requests_total", &labels).increment(1);

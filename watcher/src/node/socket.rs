@@ -1,23 +1,48 @@
-//! A subscription to new heads. It only wakes the poll, so one that falls silent costs time and nothing else.
+//! A subscription to new heads. Polls go on behind it, so one that falls silent costs time and nothing else.
 
 use std::time::Duration;
 
 use futures::{SinkExt, StreamExt};
+use parking_lot::Mutex;
 use reqwest::header::{AUTHORIZATION, USER_AGENT};
+use serde::Deserialize;
 use tokio::{net::TcpStream, sync::Notify, time::timeout};
 use tokio_tungstenite::{
     MaybeTlsStream, WebSocketStream, connect_async_with_config,
     tungstenite::{Message, client::IntoClientRequest, protocol::WebSocketConfig},
 };
 
+use super::{link::WireHeader, pushed::PushedHeads};
+
 const SUBSCRIBE: &str = r#"{"jsonrpc":"2.0","id":1,"method":"eth_subscribe","params":["newHeads"]}"#;
 const MAX_SILENCE: Duration = Duration::from_secs(60);
 const RECONNECT_AFTER: Duration = Duration::from_secs(2);
 const MAX_MESSAGE_BYTES: usize = 1 << 20;
 
-pub(super) async fn listen(url: &str, wake: &Notify) {
+/// A node's WebSocket, and the heads that it has pushed.
+pub(super) struct Socket {
+    pub url: String,
+    pub heads: Mutex<PushedHeads>,
+}
+
+#[derive(Deserialize)]
+struct Notification {
+    params: NotificationParams,
+}
+
+#[derive(Deserialize)]
+struct NotificationParams {
+    result: WireHeader,
+}
+
+/// Keeps the subscription up for ever, and notifies `wake` of each message.
+pub(super) async fn listen(socket: &Socket, wake: &Notify) {
     for attempt in 1u64.. {
-        relay(url, wake).await;
+        relay(socket, wake).await;
+        // The poll may have been put off for this socket's sake.
+        if std::mem::take(&mut *socket.heads.lock()).is_trusted() {
+            wake.notify_one();
+        }
         if attempt.is_power_of_two() {
             // The error is left out because it can quote the URL.
             tracing::info!(attempt, "the node's WebSocket is down or silent; polling goes on while it reconnects");
@@ -43,11 +68,13 @@ pub(super) async fn works(url: &str, patience: Duration) -> bool {
     timeout(patience, confirmation).await.ok().flatten().is_some_and(|text| text.contains("\"result\""))
 }
 
-async fn relay(url: &str, wake: &Notify) -> Option<()> {
-    let mut socket = timeout(MAX_SILENCE, subscribe(url)).await.ok()??;
+async fn relay(socket: &Socket, wake: &Notify) -> Option<()> {
+    let mut stream = timeout(MAX_SILENCE, subscribe(&socket.url)).await.ok()??;
     loop {
-        if timeout(MAX_SILENCE, socket.next()).await.ok()??.ok()?.is_text() {
-            wake.notify_one();
+        let Message::Text(text) = timeout(MAX_SILENCE, stream.next()).await.ok()??.ok()? else { continue };
+        if let Ok(notification) = serde_json::from_str::<Notification>(&text) {
+            socket.heads.lock().note_pushed(notification.params.result.into());
         }
+        wake.notify_one();
     }
 }
