@@ -5,6 +5,8 @@ mod errors;
 mod faults;
 mod gaps;
 mod lag;
+mod routine;
+mod usdc;
 
 use sra_protocol::Order;
 

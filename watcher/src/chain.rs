@@ -67,18 +67,49 @@ pub struct BlockLogs {
     pub blocks: Vec<(u64, B256)>,
 }
 
+/// One event of one contract, as it bears on one token.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub struct LogKind {
+    /// The token whose holders the event may concern.
+    pub token: Address,
+    /// The contract that logs the event.
+    pub contract: Address,
+    /// The first topic, which names the event.
+    pub topic: B256,
+}
+
+/// A step's logs of one kind that is neither a transfer nor an approval.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct UnusualLogs {
+    /// The kind that they share.
+    pub kind: LogKind,
+    /// Each was followed, in its transaction, by a transfer of the token from or to an account that it names.
+    pub precede_transfers: bool,
+}
+
 /// A step's logs, with what is known of their completeness and their chain.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct StepLogs {
     /// What the logs say.
     pub logs: BlockLogs,
+    /// Unusual logs that may turn out to be routine. Those behind `logs.stirred` are never taken for routine.
+    pub unusual: Vec<UnusualLogs>,
     /// The numbers and hashes of blocks that the logs have shown to be on the head's chain.
     pub ancestors: Vec<(u64, B256)>,
     /// Whether the logs are all that matter, provided that the blocks in `logs.blocks` are on the head's chain.
     pub are_complete: bool,
     /// The first block that the node which gave the logs may have lacked. `logs.gap` then has everything read.
     pub unproven_from: Option<u64>,
+}
+
+impl StepLogs {
+    /// The tokens for which any unusual log came. One may come more than once.
+    pub fn stirred_tokens(&self) -> impl Iterator<Item = Address> {
+        self.logs.stirred.iter().copied().chain(self.unusual.iter().map(|unusual| unusual.kind.token))
+    }
 }
 
 impl From<BlockLogs> for StepLogs {

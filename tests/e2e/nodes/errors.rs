@@ -54,11 +54,11 @@ async fn an_unknown_error_that_passes_costs_one_more_request_and_no_ability() {
         scene.relayer.settled().await;
         scene.proxy.take_traffic().count("eth_call")
     };
+    let usual = calls_for_a_pause(true).await;
     calls_for_a_pause(false).await;
     let mut fault = Fault::error(-32000, "E1042");
     scene.proxy.inject(move |method, _| fault.take_if(|_| method == "eth_call"));
-    let with_the_error = calls_for_a_pause(false).await;
-    assert_eq!(with_the_error, calls_for_a_pause(false).await + 1);
+    assert_eq!(calls_for_a_pause(true).await, usual + 1);
     assert_eq!(scene.relayer.metric("sra_node_fallbacks_total", &[]).await, 0.0);
 }
 

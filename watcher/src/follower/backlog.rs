@@ -1,6 +1,6 @@
 //! What a draft has still to read.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use sra_projector::View;
 use sra_protocol::{B256, Probe};
@@ -17,8 +17,17 @@ pub(super) struct Backlog {
     pub archived_after: Option<Option<B256>>,
     /// These come last, so that one which many blocks touch is read once.
     pub touched: BTreeSet<Probe>,
-    /// Those of `touched` that stand for all of their token: no log named them.
-    pub samples: BTreeSet<Probe>,
+    /// The probes in `touched` that no log named. They are read because their token logged something unusual.
+    pub unnamed: BTreeMap<Probe, Unnamed>,
+}
+
+/// What an unnamed probe stands for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Unnamed {
+    /// All of its token is read.
+    OneOfAll,
+    /// The rest of its token is read only if the sample has changed.
+    Sample,
 }
 
 /// Probes that were taken from a backlog, and where its full readings go on after them.
@@ -35,6 +44,15 @@ impl Backlog {
         }
         if gap == Gap::AllLogs {
             self.orders_from = Some(0);
+        }
+    }
+
+    /// Adds probes that no log named, unless they are to be read anyway.
+    pub fn add_unnamed(&mut self, probes: impl Iterator<Item = Probe>, role: Unnamed) {
+        for probe in probes {
+            if self.touched.insert(probe.clone()) {
+                self.unnamed.insert(probe, role);
+            }
         }
     }
 

@@ -10,19 +10,19 @@ use std::{
 
 use sra_events::{Activity, Admitted, Block, BlockRange, ChainUpdate, Deferral, Reading, Reorg};
 use sra_projector::View;
-use sra_protocol::{B256, Probe, U256};
+use sra_protocol::{Address, B256, Probe, U256};
 use tokio::time::Instant;
 
 use super::{
     Follower, StepError, at_tip,
-    backlog::Backlog,
+    backlog::{Backlog, Unnamed},
     ration::{self, Ration},
     reads::{self, Finding, SliceSize},
     reorg,
     route::{self, Lineage, Route},
-    touches, unexplained,
+    token_checks, touches, unexplained,
 };
-use crate::chain::{Chain, ChainError, Gap, Header, StepLogs};
+use crate::chain::{Chain, ChainError, Gap, Header, LogKind};
 
 /// A reorg to before this many heads makes the draft start again.
 const KEPT_HEADS: usize = 32;
@@ -51,6 +51,10 @@ pub(super) struct Draft {
     /// The first block whose logs a node may have left out without a word.
     unproven_from: Option<u64>,
     revived: Vec<Admitted>,
+    /// The kinds of unusual logs whose tokens are checked.
+    checked_kinds: BTreeSet<LogKind>,
+    /// The tokens in which a check has found a change.
+    changed_tokens: BTreeSet<Address>,
     has_gap_in_last_move: bool,
     chases: usize,
 }
@@ -98,11 +102,13 @@ impl Draft {
             history_lacks: None,
             unproven_from: None,
             revived: Vec::new(),
+            checked_kinds: BTreeSet::new(),
+            changed_tokens: BTreeSet::new(),
             has_gap_in_last_move: false,
             chases: 0,
             view,
         };
-        draft.take_in(route, head.block);
+        draft.take_in(follower, route, head.block);
         Ok(draft)
     }
 
@@ -131,9 +137,10 @@ impl Draft {
         self.earlier.push((self.head, self.backlog.clone()));
         self.has_gap_in_last_move = route.logs.logs.gap != Gap::None;
         // A sample is compared with the view, and says nothing of answers that differ from that already.
-        let of_stirred = self.answers.keys().filter(|probe| route.logs.logs.stirred.contains(&probe.contract));
+        let stirred = BTreeSet::from_iter(route.logs.stirred_tokens());
+        let of_stirred = self.answers.keys().filter(|probe| stirred.contains(&probe.contract));
         self.backlog.touched.extend(of_stirred.cloned());
-        self.take_in(route, head.block);
+        self.take_in(follower, route, head.block);
         Ok(true)
     }
 
@@ -150,17 +157,19 @@ impl Draft {
         self.history_lacks = lacking.map(|range| BlockRange { to: range.to.min(head.number), ..range });
     }
 
-    fn take_in(&mut self, route: Route, head: Block) {
+    fn take_in(&mut self, follower: &Follower, route: Route, head: Block) {
         let Route { ancestor, lineage, logs, from, .. } = route;
-        let StepLogs { logs, unproven_from, .. } = logs;
-        self.unproven_from = self.unproven_from.into_iter().chain(unproven_from).min();
         self.head = head;
         self.lineage.extend(lineage);
+        self.unproven_from = self.unproven_from.into_iter().chain(logs.unproven_from).min();
         if ancestor != Some(head) {
-            self.backlog.cover(logs.gap);
+            self.backlog.cover(logs.logs.gap);
             self.backlog.touched.extend(self.ration.probes.iter().cloned());
-            touches::add(&self.view, &logs, head.number, &mut self.backlog);
+            touches::add(&self.view, &logs.logs, &mut self.backlog.touched);
+            let turn = head.number as usize;
+            self.checked_kinds.extend(token_checks::add(&self.view, &follower.routine, &logs, turn, &mut self.backlog));
         }
+        let logs = logs.logs;
         if logs.lacks_history && self.view.sizes().0 > 0 {
             let from = self.history_lacks.map_or(from, |range| range.from);
             self.history_lacks = Some(BlockRange { from, to: head.number });
@@ -201,17 +210,20 @@ impl Draft {
         let findings = reads::compare(follower, &self.head, &self.view, &probes).await?;
         self.backlog.note_read(&slice);
         let unread = too_heavy.into_iter().map(|probe| (Finding::of(&self.view, &probe, None), probe));
-        let mut changed_tokens = BTreeSet::new();
+        let mut changed_samples = BTreeSet::new();
         for (Finding { value, differs }, probe) in findings.into_iter().zip(probes).chain(unread) {
-            if self.backlog.samples.remove(&probe) && differs && value.is_some() {
-                changed_tokens.insert(probe.contract);
+            if let Some(role) = self.backlog.unnamed.remove(&probe).filter(|_| differs && value.is_some()) {
+                self.changed_tokens.insert(probe.contract);
+                if role == Unnamed::Sample {
+                    changed_samples.insert(probe.contract);
+                }
             }
             if differs || self.must_record(&probe) || self.answers.contains_key(&probe) {
                 self.answers.insert(probe, (value, self.head.number));
             }
         }
-        for token in changed_tokens {
-            for probe in touches::add_all_of(&self.view, token, &mut self.backlog) {
+        for token in changed_samples {
+            for probe in token_checks::add_all_of(&self.view, token, &mut self.backlog) {
                 self.answers.insert(probe, (None, self.head.number));
             }
         }
@@ -232,7 +244,9 @@ impl Draft {
         !self.backlog.has_full_reading() && (self.backlog.touched.is_empty() || self.chases >= MAX_CHASES)
     }
 
-    pub fn into_update(mut self) -> ChainUpdate {
+    /// Ends the draft, and tells the follower what its checks of tokens have found.
+    pub fn into_update(mut self, follower: &Follower) -> ChainUpdate {
+        follower.routine.note_checks(&self.checked_kinds, &self.changed_tokens);
         let mut unread = std::mem::take(&mut self.backlog.touched);
         let mut readings = Vec::new();
         for (probe, (value, _)) in std::mem::take(&mut self.answers) {

@@ -16,8 +16,10 @@ mod ration;
 mod reads;
 mod reorg;
 pub(crate) mod route;
+mod routine;
 mod schedule;
 mod sweep;
+mod token_checks;
 mod touches;
 mod unexplained;
 mod waiting;
@@ -30,6 +32,7 @@ use parking_lot::Mutex;
 pub use pulse::Pulse;
 use ration::Ration;
 use reads::SliceSize;
+use routine::RoutineLogs;
 pub use schedule::{PollPlan, PollSchedule};
 use sra_events::{ChainUpdate, Event, Journal, log::LogError};
 use sra_projector::{Projection, StoreError, View, unix_now_ms};
@@ -80,6 +83,7 @@ pub struct Follower {
     settings: FollowerSettings,
     pulse: Pulse,
     culprits: Culprits,
+    routine: RoutineLogs,
     /// That of the latest draft.
     ration: Mutex<Arc<Ration>>,
 }
@@ -103,7 +107,16 @@ enum Next {
 impl Follower {
     pub fn new(chain: Arc<dyn Chain>, journal: Journal, projection: Projection, settings: FollowerSettings) -> Self {
         let pulse = Pulse::new(journal.genesis().network_id);
-        Self { chain, journal, projection, settings, pulse, culprits: Culprits::default(), ration: Mutex::default() }
+        Self {
+            chain,
+            journal,
+            projection,
+            settings,
+            pulse,
+            culprits: Culprits::default(),
+            routine: RoutineLogs::default(),
+            ration: Mutex::default(),
+        }
     }
 
     pub fn pulse(&self) -> Pulse {
@@ -248,7 +261,7 @@ impl Follower {
             let (confirmed, read) = tokio::join!(confirmation, draft.read_slice(self, &mut progress.slice));
             confirmed?;
             if read.is_ok() && draft.is_complete() {
-                return Ok(Some(draft.into_update()));
+                return Ok(Some(draft.into_update(self)));
             }
             let should_move = started.elapsed() >= HEAD_LIFETIME && draft.moves_cheaply();
             progress.draft = Some(draft);

@@ -115,7 +115,11 @@ impl Follower {
         probes.retain(|probe| !probe.is_volatile());
         ration::take_heavy_excess(&*self.chain, &mut probes, turn);
         match self.correct(probes, ChainUpdate { swept: true, ..ChainUpdate::default() }).await {
-            Ok(corrected) => Some(corrected.unwrap_or_default()),
+            Ok(corrected) => {
+                let corrected = corrected.unwrap_or_default();
+                corrected.iter().for_each(|probe| self.routine.note_missed_change(probe.contract));
+                Some(corrected)
+            }
             Err(error) => {
                 self.pulse.count_error();
                 tracing::debug!(%error, "the sweep failed");

@@ -9,9 +9,12 @@ use ethers_core::{
 use serde::Deserialize;
 use sra_events::Activity;
 use sra_projector::View;
-use sra_protocol::{Address, B256, hex, keccak256};
+use sra_protocol::{Address, B256, Exchange, hex, keccak256};
 
-use super::actions::{self, ACTIVITY_TOPICS};
+use super::{
+    actions::{self, ACTIVITY_TOPICS},
+    unusual::UnusualKinds,
+};
 use crate::chain::{BlockLogs, Gap, StepLogs, Touch};
 
 /// A transfer or an approval has its accounts and its id among its topics and this many words of data.
@@ -33,6 +36,7 @@ static TRANSFER_TOPICS: LazyLock<[B256; 6]> = LazyLock::new(|| {
     .map(keccak256)
 });
 
+static TRANSFER: LazyLock<B256> = LazyLock::new(|| keccak256("Transfer(address,address,uint256)"));
 static APPROVAL_FOR_ALL: LazyLock<B256> = LazyLock::new(|| keccak256("ApprovalForAll(address,address,bool)"));
 
 #[derive(Deserialize)]
@@ -46,22 +50,28 @@ pub(super) struct WireLog {
     pub block_hash: B256,
     /// Newer nodes give it.
     block_timestamp: Option<serde_json::Value>,
-    transaction_hash: B256,
+    pub transaction_hash: B256,
     log_index: U64,
 }
 
 impl WireLog {
+    /// Returns the first topic, which names the event.
+    pub fn kind(&self) -> B256 {
+        self.topics.first().copied().unwrap_or_default()
+    }
+
     fn digits(&self) -> &[u8] {
         self.data.strip_prefix("0x").unwrap_or(&self.data).as_bytes()
     }
 
+    /// The topics after the first, which are the event's indexed arguments.
+    pub fn indexed(&self) -> &[B256] {
+        self.topics.get(1..).unwrap_or_default()
+    }
+
     fn words(&self, of_data: usize) -> impl Iterator<Item = B256> {
         let data = self.digits().as_chunks::<64>().0.iter().take(of_data);
-        self.topics
-            .iter()
-            .skip(1)
-            .copied()
-            .chain(data.filter_map(|digits| hex::decode_to_array(digits).ok().map(B256::new)))
+        self.indexed().iter().copied().chain(data.filter_map(|digits| hex::decode_to_array(digits).ok().map(B256::new)))
     }
 
     /// The block's time, for a log of an Exchange's kind. Some nodes give a number, and some 0 for unknown.
@@ -100,6 +110,7 @@ pub(super) struct Sieve<'a> {
     touches: BTreeSet<Touch>,
     wide_touches: BTreeSet<Touch>,
     stirred: BTreeSet<Address>,
+    unusual: UnusualKinds,
     blocks: BTreeSet<(u64, B256)>,
     has_malformed_activity: bool,
 }
@@ -113,13 +124,14 @@ impl<'a> Sieve<'a> {
             touches: BTreeSet::new(),
             wide_touches: BTreeSet::new(),
             stirred: BTreeSet::new(),
+            unusual: UnusualKinds::default(),
             blocks: BTreeSet::new(),
             has_malformed_activity: false,
         }
     }
 
     pub fn add(&mut self, log: &WireLog) {
-        let (view, contract, kind) = (self.view, log.address, log.topics.first().copied().unwrap_or_default());
+        let (view, contract, kind) = (self.view, log.address, log.kind());
         self.blocks.insert((log.block_number.as_u64(), log.block_hash));
         if view.exchange(contract).is_some() && ACTIVITY_TOPICS.contains(&kind) {
             return self.add_activity(log);
@@ -127,7 +139,9 @@ impl<'a> Sieve<'a> {
         let (is_watched, is_transfer) = (view.watches(contract), TRANSFER_TOPICS.contains(&kind));
         let is_known_kind = is_transfer || kind == *APPROVAL_FOR_ALL;
         if is_watched && !is_known_kind {
-            self.stirred.insert(contract);
+            self.add_unusual(contract, log);
+        } else if kind == *TRANSFER {
+            self.unusual.add_transfer(log);
         }
         let matters = |word: &B256| {
             let is_subject = is_watched && view.probes_naming(contract, *word).next().is_some();
@@ -136,6 +150,20 @@ impl<'a> Sieve<'a> {
         let words = log.words(if is_known_kind { WORDS_OF_A_TRANSFER } else { WORDS_OF_OTHER_LOGS });
         let touches = if is_transfer { &mut self.touches } else { &mut self.wide_touches };
         touches.extend(words.filter(matters).map(|word| Touch { contract, word }));
+    }
+
+    /// Notes a log that may concern all holders of `token`.
+    fn add_unusual(&mut self, token: Address, log: &WireLog) {
+        // Barring an account is routine for some tokens, but barring a spender stops every order of its Exchange.
+        let is_spender = |word: B256| {
+            self.view.exchanges().iter().any(|Exchange { address, proxies, .. }| {
+                let spenders = [Some(*address), proxies.erc20, proxies.erc721, proxies.erc1155];
+                spenders.into_iter().flatten().any(|spender| spender.into_word() == word)
+            })
+        };
+        if log.words(WORDS_OF_OTHER_LOGS).any(is_spender) || !self.unusual.add(token, log) {
+            self.stirred.insert(token);
+        }
     }
 
     fn add_activity(&mut self, log: &WireLog) {
@@ -152,7 +180,7 @@ impl<'a> Sieve<'a> {
 
     pub fn finish(mut self, gap: Gap) -> StepLogs {
         self.activity.sort_by_key(|activity| (activity.block_number, activity.log_index));
-        StepLogs::from(BlockLogs {
+        let logs = BlockLogs {
             activity: self.activity,
             touches: Vec::from_iter(self.touches),
             wide_touches: Vec::from_iter(self.wide_touches),
@@ -160,6 +188,7 @@ impl<'a> Sieve<'a> {
             blocks: Vec::from_iter(self.blocks),
             gap: if self.has_malformed_activity { Gap::AllLogs } else { gap },
             ..BlockLogs::default()
-        })
+        };
+        StepLogs { unusual: self.unusual.finish(), ..logs.into() }
     }
 }

@@ -36,6 +36,7 @@ mod span;
 mod transfers;
 mod transport;
 mod trivia;
+mod unusual;
 
 use std::{sync::Arc, time::Duration};
 
@@ -226,7 +227,8 @@ impl Chain for Node {
     }
 
     async fn logs(&self, request: LogRequest<'_>) -> Result<BlockLogs, ChainError> {
-        Ok(self.step_logs(request).await?.logs)
+        let logs = self.step_logs(request).await?;
+        Ok(BlockLogs { stirred: logs.stirred_tokens().collect(), ..logs.logs })
     }
 
     async fn step_logs(&self, request: LogRequest<'_>) -> Result<StepLogs, ChainError> {
