@@ -30,6 +30,8 @@ struct Setup {
     /// Each block reaches the node up to this long after its time.
     jitter: Duration,
     orders: usize,
+    /// `None` is the default.
+    poll_interval: Option<Duration>,
     requests_per_day: u32,
     sweep_reads: usize,
     sweep_rests: bool,
@@ -38,7 +40,15 @@ struct Setup {
 impl Setup {
     fn with_blocks_every(milliseconds: u64) -> Self {
         let block_time = Duration::from_millis(milliseconds);
-        Self { block_time, jitter: Duration::ZERO, orders: 12, requests_per_day: 0, sweep_reads: 0, sweep_rests: true }
+        Self {
+            block_time,
+            jitter: Duration::ZERO,
+            orders: 12,
+            poll_interval: None,
+            requests_per_day: 0,
+            sweep_reads: 0,
+            sweep_rests: true,
+        }
     }
 }
 
@@ -106,16 +116,17 @@ impl Stage {
             requests_per_second: 0,
         };
         let mut pacing = Pacing::default();
-        pacing.polls_when_due = true;
+        pacing.polls_when_due = setup.poll_interval.is_none();
         pacing.sweep_rests = setup.sweep_rests;
         let node = Node::over(vec![provider.clone()], &node_settings).unwrap();
         let node = node.with_pacing(pacing).with_requests_per_day(setup.requests_per_day);
         let settings = FollowerSettings {
-            poll_interval: Duration::from_secs(1),
+            poll_interval: setup.poll_interval.unwrap_or(Duration::from_secs(1)),
             sweep_interval: Duration::from_secs(10),
             sweep_reads: setup.sweep_reads,
         };
         let mut process = Process::start_on(Arc::new(node), settings, &world, &journal, Disk::default());
+        process.projection.wait_until(MINUTE, |view| view.tip().is_some()).await.expect("the first block");
         let admitted = Arc::new(Mutex::new(Vec::new()));
         for _ in 0..setup.orders {
             process.submit(world.lock().new_lasting_order(Version::V2), &admitted);
@@ -250,6 +261,21 @@ fn a_fast_chain_takes_under_200_000_requests_a_day_whatever_its_blocks_hold() {
             let stretch = stage.run(2 * MINUTE, load).await;
             assert!(stretch.a_day() <= 200_000.0, "{:?}", stretch.requests);
             assert!(stretch.median_delay <= Duration::from_secs(1), "{:?}", stretch.median_delay);
+            stage.end().await;
+        });
+    }
+}
+
+#[test]
+fn a_poll_interval_that_is_set_is_kept_to_on_slow_and_on_fast_chains() {
+    for block_time in [250, 12_000] {
+        in_virtual_time(block_time, async {
+            let poll_interval = Some(Duration::from_secs(3));
+            let mut stage = Stage::start(1, Setup { poll_interval, ..Setup::with_blocks_every(block_time) }).await;
+            stage.run(MINUTE, Load::Unrelated).await;
+            let stretch = stage.run(2 * MINUTE, Load::Unrelated).await;
+            assert!((39..=41).contains(&stretch.count("eth_getBlockByNumber")), "{:?}", stretch.requests);
+            assert!(stretch.total() <= 82.0, "{:?}", stretch.requests);
             stage.end().await;
         });
     }

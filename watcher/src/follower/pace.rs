@@ -70,11 +70,11 @@ impl BlockPace {
             _ => {}
         }
         let gap = newest.map(|newest| gap_between(&newest.block, &block));
-        let expected = self.anchor.zip(gap).map(|(anchor, gap)| anchor + gap);
-        self.has_come_early = expected.is_some_and(|expected| at + MAX_EARLINESS < expected);
+        self.has_come_early = self.anchor.zip(gap).is_some_and(|(anchor, gap)| at + MAX_EARLINESS < anchor + gap);
+        let expected = self.expected_after(gap);
         let earlier = |time: Instant| time.checked_sub(EARLIER_AFTER_A_HIT).unwrap_or(time);
         self.anchor = Some(match (expected, self.last_miss.take()) {
-            _ if was_pushed || self.period().is_none() => earlier(at),
+            _ if was_pushed => earlier(at),
             (Some(expected), Some(miss)) if miss >= expected => {
                 expected + LATER_AFTER_A_MISS.max((miss - expected) / 2)
             }
@@ -84,6 +84,13 @@ impl BlockPace {
             self.sightings.pop_front();
         }
         self.sightings.push_back(Sighting { block, at });
+    }
+
+    /// When a block whose timestamp is `gap` after the newest one's should have been polled for.
+    fn expected_after(&self, gap: Option<Duration>) -> Option<Instant> {
+        let period = self.period()?.length;
+        // A whole number of periods is more exact than the gap, which is in whole seconds.
+        Some(self.anchor? + period.mul_f64(gap?.div_duration_f64(period).round()))
     }
 
     /// When to poll for the next block, after a poll at `last_poll`. `None` on a chain with no steady pace.

@@ -2,7 +2,10 @@
 //!
 //! Behind a load balancer each request may reach another node, so no other request can vouch for an answer.
 
-use std::sync::Arc;
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, Ordering::Relaxed},
+};
 
 use futures::{StreamExt, stream};
 use parking_lot::Mutex;
@@ -27,17 +30,23 @@ pub(super) struct LogsByHash {
     rpc: Rpc,
     ancestors: Arc<Ancestors>,
     lack: Mutex<Belief>,
+    has_answered: AtomicBool,
 }
 
 impl LogsByHash {
     pub fn new(rpc: Rpc, ancestors: Arc<Ancestors>) -> Self {
-        Self { rpc, ancestors, lack: Mutex::default() }
+        Self { rpc, ancestors, lack: Mutex::default(), has_answered: false.into() }
     }
 
     /// A node that takes no calls by hash may ignore a hash in a filter, and give the logs of its newest block.
     pub fn are_served(&self) -> bool {
         let is_unable = |link: &Link| link.known_abilities().is_some_and(|abilities| !abilities.calls_by_hash);
         !self.lack.lock().holds() && !self.rpc.links().iter().any(is_unable)
+    }
+
+    /// Whether the nodes have given logs by hash before. If they now seem not to, late backends may be the cause.
+    pub fn were_ever_served(&self) -> bool {
+        self.has_answered.load(Relaxed)
     }
 
     /// Gives the sink the logs of these blocks, which are the head or its ancestors, in ascending order.
@@ -79,6 +88,7 @@ impl LogsByHash {
         };
         let logs = query.of_one_block(Blocks::Hash(hash)).await?;
         self.lack.lock().forget();
+        self.has_answered.store(true, Relaxed);
         Ok(logs)
     }
 

@@ -1,8 +1,13 @@
 //! Finds the best head among the nodes, and whether even that one lags.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
-use futures::{StreamExt, stream::FuturesUnordered};
+use futures::{
+    FutureExt, StreamExt,
+    future::{BoxFuture, Shared},
+    stream::FuturesUnordered,
+};
+use parking_lot::Mutex;
 use serde_json::Value;
 use sra_events::Block;
 use sra_projector::unix_now_ms;
@@ -42,6 +47,7 @@ pub(super) struct Sightings {
     greatest_age: u64,
 }
 
+#[derive(Clone)]
 pub(super) struct Sighting {
     pub header: Header,
     pub lag: Option<Lag>,
@@ -57,8 +63,32 @@ fn age_in_seconds(head: &Block) -> u64 {
     (unix_now_ms() / 1000).saturating_sub(head.timestamp)
 }
 
-/// `max_age` of 0 is no limit.
-pub(super) async fn best(rpc: &Rpc, max_age: Duration) -> Result<Sighting, Failure> {
+type Poll = Shared<BoxFuture<'static, Result<Sighting, Failure>>>;
+
+/// Lets callers that want the head at the same moment share one poll, as the readings of all Exchanges do.
+#[derive(Default)]
+pub(super) struct SharedPoll {
+    /// A poll that has not been sent yet. One that has could miss a block that a later caller knows of.
+    unsent: Arc<Mutex<Option<Poll>>>,
+}
+
+impl SharedPoll {
+    /// The best head of any node. `max_age` of 0 is no limit.
+    pub fn best(&self, rpc: &Rpc, max_age: Duration) -> Poll {
+        let unsent = Arc::downgrade(&self.unsent);
+        let rpc = rpc.clone();
+        let poll = async move {
+            tokio::task::yield_now().await;
+            if let Some(unsent) = unsent.upgrade() {
+                unsent.lock().take();
+            }
+            best(&rpc, max_age).await
+        };
+        self.unsent.lock().get_or_insert_with(|| poll.boxed().shared()).clone()
+    }
+}
+
+async fn best(rpc: &Rpc, max_age: Duration) -> Result<Sighting, Failure> {
     let links = rpc.links();
     if links.len() > 1
         && let Some((link, sighting)) = compare(rpc, links, max_age).await

@@ -23,15 +23,13 @@ use super::{
     ancestors::Ancestors,
     by_hash::LogsByHash,
     decode::{Sieve, WireLog},
+    proof_cost::{Bursts, is_large},
     ranges::{Blocks, Fetch, LogQuery, Shortfall},
     rpc::Rpc,
     span::Span,
 };
 use crate::chain::{Gap, Header, LogRequest, ReadingCost, StepLogs};
 
-/// A book that takes this many requests to read is large: a node has less work with many requests for empty blocks.
-const REQUESTS_OF_A_LARGE_BOOK: usize = 8;
-const BLOCKS_BY_HASH_FOR_A_LARGE_BOOK: usize = 256;
 /// For histories, on which no amount depends, no node is taken to be further behind than this.
 const BLOCKS_PROVEN_FOR_HISTORIES: u64 = 128;
 /// One call for histories keeps the first this many logs.
@@ -42,6 +40,7 @@ const MAX_TIMES: usize = 100_000;
 pub(super) struct LogSource {
     rpc: Rpc,
     by_hash: LogsByHash,
+    pub bursts: Mutex<Bursts>,
     /// The number of the latest head in which a log was found.
     last_logged_head: AtomicU64,
     /// The times of the latest blocks with activity, by hash.
@@ -90,7 +89,7 @@ pub(super) fn activity_filter(exchanges: &[Address]) -> Value {
 impl LogSource {
     pub fn new(rpc: Rpc, ancestors: Arc<Ancestors>) -> Self {
         let by_hash = LogsByHash::new(rpc.clone(), ancestors);
-        Self { rpc, by_hash, last_logged_head: u64::MAX.into(), times: Mutex::default() }
+        Self { rpc, by_hash, bursts: Mutex::default(), last_logged_head: u64::MAX.into(), times: Mutex::default() }
     }
 
     /// The block's time, if a node has told it along with an Exchange's log.
@@ -124,7 +123,7 @@ impl LogSource {
                 sieve.add(&log);
             }
         };
-        let blocks_by_hash_left = blocks_worth_asking_by_hash(ReadingCost::of(request.view));
+        let blocks_by_hash_left = self.bursts.lock().blocks_by_hash(ReadingCost::of(request.view), request.from);
         let provenance = Provenance::default();
         let mut step = StepFetch { request, span, requests_left: budget, blocks_by_hash_left, provenance };
         for filter in filters {
@@ -157,7 +156,11 @@ impl LogSource {
         let LogRequest { from, head, .. } = step.request;
         let to = head.block.number;
         let has_logs_by_hash = self.by_hash.are_served();
-        let query = LogQuery { rpc: &self.rpc, filter, must_have: (!has_logs_by_hash).then_some(&head.block) };
+        // A header shows only what a single node has. It must do where the alternative is to read a large book for
+        // every block without logs.
+        let trusts_a_header =
+            !has_logs_by_hash && !self.by_hash.were_ever_served() && is_large(ReadingCost::of(step.request.view));
+        let query = LogQuery { rpc: &self.rpc, filter, must_have: trusts_a_header.then_some(&head.block) };
         if has_logs_by_hash && from == to {
             return self.by_hash.fetch(query, head, from, vec![to], sink).await.map(drop);
         }
@@ -171,14 +174,16 @@ impl LogSource {
         let provenance = &mut step.provenance;
         provenance.answers_by_number += fetched.answers;
         provenance.lacks_pruned_blocks |= fetched.lack_pruned_blocks;
-        if !has_logs_by_hash || fetched.lack_pruned_blocks {
+        if trusts_a_header || fetched.lack_pruned_blocks {
             provenance.needs_confirming = true;
             return Ok(());
         }
 
         let unproven = numbers_from(from, fetched.unproven, step.blocks_by_hash_left + 1);
         let Some(first) = unproven.first().copied() else { return Ok(()) };
-        if unproven.len() > step.blocks_by_hash_left || provenance.unproven_from.is_some() {
+        self.bursts.lock().note_unproven(unproven.len());
+        let can_prove = has_logs_by_hash && unproven.len() <= step.blocks_by_hash_left;
+        if !can_prove || provenance.unproven_from.is_some() {
             provenance.unproven_from = Some(provenance.unproven_from.map_or(first, |other| other.min(first)));
             return Ok(());
         }
@@ -235,14 +240,6 @@ impl LogSource {
             times.clear();
         }
         times.insert(log.block_hash, time);
-    }
-}
-
-/// With more unproven blocks than this, reading everything is cheaper than asking for each.
-fn blocks_worth_asking_by_hash(cost: ReadingCost) -> usize {
-    match cost.funds + cost.orders {
-        requests @ ..REQUESTS_OF_A_LARGE_BOOK => requests.max(1),
-        requests => requests.max(BLOCKS_BY_HASH_FOR_A_LARGE_BOOK),
     }
 }
 

@@ -25,6 +25,7 @@ mod log_source;
 mod logs;
 mod multicall;
 mod program;
+mod proof_cost;
 mod pushed;
 mod ranges;
 mod receipts;
@@ -46,6 +47,7 @@ use budget::DailyBudget;
 pub use check::{Finding, Report, Severity};
 pub use dry_run::{DryRun, DryRunner};
 use ethers_providers::{Provider, ProviderError};
+use heads::SharedPoll;
 use heavy::HeavyProbes;
 use link::WireHeader;
 use logs::Logs;
@@ -107,6 +109,7 @@ pub struct Node {
     provider: Provider<Rpc>,
     sockets: Vec<Socket>,
     pacing: Pacing,
+    poll: SharedPoll,
     max_head_age: Duration,
     logs: Logs,
     ancestors: Arc<Ancestors>,
@@ -137,6 +140,7 @@ impl Node {
             provider: Provider::new(rpc),
             sockets: Vec::new(),
             pacing: Pacing::default(),
+            poll: SharedPoll::default(),
             max_head_age: DEFAULT_MAX_HEAD_AGE,
             logs,
             ancestors,
@@ -187,7 +191,8 @@ impl Chain for Node {
     }
 
     async fn head_and_lag(&self) -> Result<(Header, Option<Lag>), ChainError> {
-        let best = heads::best(self.rpc(), self.max_head_age).await?;
+        let best = self.poll.best(self.rpc(), self.max_head_age).await?;
+        self.logs.source.bursts.lock().note_head(best.header.block.number);
         for socket in &self.sockets {
             socket.heads.lock().note_polled(best.header.block.hash);
         }
