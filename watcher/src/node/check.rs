@@ -12,6 +12,7 @@ use super::{
     abilities::Abilities,
     failure::{Failure, FailureKind, Remedy},
     heads::Sighting,
+    limits::{Trial, try_for_limit},
     link::Link,
     multicall::MAX_CALLS,
     program::{GAS_PER_CALL, Job, Outcome},
@@ -116,6 +117,21 @@ async fn check(link: &Link, sighting: Result<Sighting, Failure>, best_height: u6
     report
 }
 
+/// Fails only if the request does so again, so that one passing error is not reported as a limit.
+async fn try_twice<T, Answer, Smaller>(
+    request: impl Fn() -> Answer,
+    smaller: impl FnOnce() -> Smaller,
+) -> Result<(), Failure>
+where
+    Answer: Future<Output = Result<T, Failure>>,
+    Smaller: Future<Output = Result<T, Failure>>,
+{
+    match try_for_limit(request, smaller, true).await? {
+        Trial::Passed(_) => Ok(()),
+        Trial::OverLimit(failure) => Err(failure),
+    }
+}
+
 async fn check_calls(link: &Link, head: &Block, report: &mut Report) -> Result<(), Failure> {
     let abilities @ Abilities { calls_by_hash, overrides } = link.survey_again(head).await?;
     report.has("calls by block hash", calls_by_hash, "a node with EIP-1898 saves a request for each call");
@@ -134,7 +150,10 @@ async fn check_calls(link: &Link, head: &Block, report: &mut Report) -> Result<(
         gas => report.fine("gas for a call", format!("about {} million", gas.div_ceil(1_000_000))),
     }
     let full = Job::read(Address::ZERO, vec![0; 68]);
-    let takes_full = link.run_with(abilities, head, &[&full; MAX_CALLS]).await.is_ok();
+    let full_batch = [&full; MAX_CALLS];
+    let least_batch = [&least];
+    let run = |jobs| link.run_with(abilities, head, jobs);
+    let takes_full = try_twice(|| run(&full_batch[..]), || run(&least_batch[..])).await.is_ok();
     report.has(
         "400 readings at once",
         takes_full,
@@ -161,7 +180,13 @@ async fn check_logs(link: &Link, head: &Block, report: &mut Report) {
         let from = head.number.saturating_sub(blocks - 1);
         json!({ "fromBlock": format!("{from:#x}"), "toBlock": format!("{:#x}", head.number) })
     };
-    match link.ask::<Value>("eth_getLogs", &json!([range(1)])).await {
+    let of_nobody = |blocks: u64| {
+        let mut filter = range(blocks);
+        filter["address"] = json!([Address::ZERO]);
+        filter
+    };
+    let ask = |filter: Value| async move { link.ask::<Value>("eth_getLogs", &json!([filter])).await };
+    match try_twice(|| ask(range(1)), || ask(of_nobody(1))).await {
         Ok(_) => report.fine("logs without an address", "yes"),
         Err(failure) => {
             let found = if failure.kind == FailureKind::Addresses { "no".into() } else { format!("no: {failure}") };
@@ -172,9 +197,7 @@ async fn check_logs(link: &Link, head: &Block, report: &mut Report) {
     }
     let mut last_failure = None;
     for blocks in RANGES.map(|blocks| blocks.min(head.number + 1)) {
-        let mut filter = range(blocks);
-        filter["address"] = json!([Address::ZERO]);
-        let Err(failure) = link.ask::<Value>("eth_getLogs", &json!([filter])).await else {
+        let Err(failure) = try_twice(|| ask(of_nobody(blocks)), || ask(of_nobody(1))).await else {
             let is_capped = last_failure.is_some_and(|failure: Failure| failure.remedy() != Remedy::Pruned);
             let found = format!("{} {blocks} blocks a request", if is_capped { "capped, but" } else { "at least" });
             let (severity, advice) = if is_capped && blocks < RANGES[4] {
