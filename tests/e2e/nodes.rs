@@ -1,6 +1,7 @@
 //! The watcher against nodes and providers of every kind, imitated in front of anvil. tests/nodes has the real ones.
 
 mod abilities;
+mod bill;
 mod errors;
 mod faults;
 mod gaps;

@@ -55,7 +55,6 @@ impl Traffic {
         self.methods.get(method).copied().unwrap_or(0)
     }
 
-    #[allow(dead_code, reason = "for the benchmark")]
     pub fn requests(&self) -> usize {
         self.methods.values().sum()
     }

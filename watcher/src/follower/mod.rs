@@ -9,6 +9,7 @@ mod culprits;
 mod deferred;
 mod draft;
 mod fill_blocks;
+mod forecast;
 mod history;
 mod pace;
 mod pulse;
@@ -28,6 +29,7 @@ use std::{sync::Arc, time::Duration};
 
 use culprits::Culprits;
 use draft::Draft;
+pub use forecast::Forecast;
 use parking_lot::Mutex;
 pub use pulse::Pulse;
 use ration::Ration;

@@ -27,8 +27,7 @@ struct Place {
 impl Place {
     /// About `budget` probes, and the place after them.
     fn next(&self, view: &View, budget: usize) -> (Vec<Probe>, Self) {
-        let order_count = orders_in_a_turn(budget);
-        let probe_count = budget.saturating_sub(2 * order_count).max(1);
+        let TurnSize { orders: order_count, shared_probes: probe_count } = TurnSize::of(budget);
         let mut later = view.probes_from(self.after_probe.as_ref().map_or(0, |last| view.rank_after(last)));
         let mut probes = Vec::from_iter(later.by_ref().take(probe_count));
         let account = |probe: &Probe| (probe.contract, probe.subject());
@@ -45,9 +44,18 @@ impl Place {
     }
 }
 
-/// How many orders have their own two facts read in a turn of `budget` readings.
-pub(super) fn orders_in_a_turn(budget: usize) -> usize {
-    (budget / ORDER_SHARE_OF_BUDGET / 2).max(1)
+/// How one turn's readings are shared out.
+pub(super) struct TurnSize {
+    /// Each of these takes two readings.
+    pub orders: usize,
+    pub shared_probes: usize,
+}
+
+impl TurnSize {
+    pub fn of(budget: usize) -> Self {
+        let orders = (budget / ORDER_SHARE_OF_BUDGET / 2).max(1);
+        Self { orders, shared_probes: budget.saturating_sub(2 * orders).max(1) }
+    }
 }
 
 /// The least time from the start of a round of this many readings to the start of the next, for a sweep that may rest.
