@@ -17,8 +17,7 @@ use crate::{
     usage::cpu_seconds,
 };
 
-const DEFAULT_POLL: &str = "poll_interval_ms = 1000";
-const SECONDS_A_DAY: f64 = 86_400.0;
+const POLL_EACH_SECOND: &str = "poll_interval_ms = 1000";
 const STATES: u64 = 128;
 
 pub async fn measure(sizes: &[usize]) {
@@ -31,7 +30,6 @@ pub async fn measure(sizes: &[usize]) {
     long_reading().await;
     days_gap().await;
     busy_blocks().await;
-    tokio::join!(idle(12), idle(2));
 }
 
 async fn tip(relayer: &Relayer) -> u64 {
@@ -41,7 +39,7 @@ async fn tip(relayer: &Relayer) -> u64 {
 async fn start_behind_proxy(network: &str) -> (Chain, Proxy, Relayer, Order) {
     let chain = Chain::start().await;
     let (proxy, order) = (Proxy::start(&chain).await, chain.order(maker()));
-    let relayer = Relayer::on(&chain).rpc_urls(&[&proxy.url]).network(DEFAULT_POLL).network(network).start().await;
+    let relayer = Relayer::on(&chain).rpc_urls(&[&proxy.url]).network(POLL_EACH_SECOND).network(network).start().await;
     relayer.admit(&order).await;
     (chain, proxy, relayer, order)
 }
@@ -187,16 +185,4 @@ async fn busy_blocks() {
         traffic.response_bytes as f64 / 1e3 / BLOCKS as f64,
         traffic.count("eth_call")
     );
-}
-
-/// With the default settings and one order.
-async fn idle(block_seconds: u64) {
-    const TIME: Duration = Duration::from_secs(60);
-    let (chain, proxy, _relayer, _) = start_behind_proxy("").await;
-    chain.rpc("evm_setIntervalMining", json!([block_seconds])).await;
-    proxy.take_traffic();
-    tokio::time::sleep(TIME).await;
-    let traffic = proxy.take_traffic();
-    let a_day = traffic.requests() as f64 * SECONDS_A_DAY / TIME.as_secs_f64();
-    println!("idle on a {block_seconds} s chain: {a_day:.0} requests a day; in a minute {:?}", traffic.methods);
 }

@@ -2,6 +2,7 @@
 
 mod abuse;
 mod admission;
+mod bill;
 mod blocks;
 mod churn;
 mod following;
@@ -20,6 +21,8 @@ mod snapshots;
 mod sockets;
 mod tap;
 mod usage;
+#[path = "../tests/e2e/nodes/usdc.rs"]
+mod usdc;
 
 use std::{path::PathBuf, time::Duration};
 
@@ -40,8 +43,10 @@ enum Work {
     Sockets,
     /// An honest maker and taker, alone and then beside every kind of costly client.
     Abuse,
-    /// Quick chains, gaps, long readings, unrelated transfers and an idle day.
+    /// Quick chains, gaps, long readings and unrelated transfers.
     Following,
+    /// The requests that a provider would bill, and how soon a fill shows.
+    Bill,
     OrderWatcher,
     Churn,
 }
@@ -64,6 +69,9 @@ struct Options {
     posts: usize,
     #[arg(long, default_value_t = 30)]
     churn_minutes: u64,
+    /// For how long the bill's requests are counted.
+    #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u64).range(1..))]
+    bill_minutes: u64,
     /// Measure admission and reads of any SRA v2 relayer. Start it on the chain that the benchmark prints.
     #[arg(long, value_name = "http://HOST:PORT/v2")]
     url: Option<String>,
@@ -120,6 +128,9 @@ async fn main() {
     }
     if wants(Work::Following) {
         following::measure(&options.orders[options.orders.len().saturating_sub(1)..]).await;
+    }
+    if wants(Work::Bill) {
+        bill::measure(Duration::from_secs(60 * options.bill_minutes)).await;
     }
     if wants(Work::OrderWatcher) {
         order_watcher::compare().await;
