@@ -72,3 +72,14 @@ pub(crate) fn call(signature: &str, arguments: &[Item]) -> Vec<u8> {
 pub(crate) fn word(data: &[u8], index: usize) -> Option<U256> {
     data.as_chunks::<32>().0.get(index).map(|word| U256::from_be_bytes(*word))
 }
+
+/// Adds up one field of the items in the list that a function returns first. Each item has `item_words` words.
+pub(crate) fn sum_of_first_list(returned: &[u8], item_words: usize, field: usize) -> Option<U256> {
+    let list = returned.get(word(returned, 0)?.saturating_to::<usize>()..)?;
+    let mut sum = U256::ZERO;
+    // A count that is too large ends the loop at the end of the data.
+    for item in 0..word(list, 0)?.saturating_to::<usize>() {
+        sum = sum.checked_add(word(list, 1 + item * item_words + field)?)?;
+    }
+    Some(sum)
+}

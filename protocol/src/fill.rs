@@ -38,6 +38,13 @@ impl Order {
         }
     }
 
+    /// Whether the Exchange takes any fill of about `amount` or more, or only some amounts that round well.
+    pub fn rounds_freely_from(&self, amount: U256) -> bool {
+        // v2 and v3 refuse a payment that loses a thousandth by rounding, which one of 1,000 units never does.
+        let is_safe = |whole: U256| whole.is_zero() || self.per_taker_unit(whole).of(amount) >= U256::from(1_000);
+        self.version == Version::V4 || [self.maker_amount, self.maker_fee, self.taker_fee].into_iter().all(is_safe)
+    }
+
     /// An order whose maker needs, for all of it, the funds that `taker` needs to fill `amount` of this one.
     pub fn mirrored(&self, taker: Address, amount: U256, fee_token: Address) -> Self {
         let [_, fee_asset] = self.fee_assets(fee_token);

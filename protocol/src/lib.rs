@@ -18,7 +18,10 @@ mod probe;
 mod rounding;
 pub mod signature;
 mod standing;
+mod taker_funds;
+mod transaction;
 mod transfer;
+mod trial;
 mod versions;
 
 pub use alloy_primitives::{Address, B256, Bytes, FixedBytes, U256, U512, b256, hex, keccak256};
@@ -33,5 +36,13 @@ pub use pattern::Pattern;
 pub use probe::{Fact, Probe, Question, RECEIPT_OF_SOME_ONLY};
 pub use rounding::{MAX_ROUNDING_STEPS, Payment};
 pub use standing::{Limit, Standing, State, assess};
+pub use taker_funds::{Requirement, Shortfall};
+pub use transaction::{
+    BASE_TRANSACTION_GAS, FillMethod, GAS_PER_DATA_BYTE, MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS, TimeInForce,
+};
 pub use transfer::{Movable, Returned, Via};
-pub use versions::{Version, v4::salt_query};
+pub use trial::{CallResult, STAND_IN_TAKER, Trial, TrialCall, TrialReport};
+pub use versions::{
+    Version,
+    v4::{batch_fill_selector, salt_query},
+};

@@ -97,6 +97,24 @@ impl Needs {
         self.signature.as_deref().into_iter().chain(self.pattern.fixed_probes()).filter(|probe| probe.is_volatile())
     }
 
+    /// Whether a fill of the order would run code that its maker chose, which may pass today and fail for a taker.
+    ///
+    /// That is a contract's signature check, a condition, or a maker's fee in a token that `is_trusted` does not know
+    /// and that the order does not trade. `filled` matters because v2 checks a signature only at the first fill.
+    pub fn runs_maker_code(&self, order: &Order, filled: U256, is_trusted: impl Fn(Address) -> bool) -> bool {
+        let checks_signature = filled.is_zero() || order.spec().checks_signature_at_each_fill();
+        if checks_signature && self.signature.as_deref().is_some_and(Probe::is_volatile) {
+            return true;
+        }
+        if self.pattern.fixed_probes().any(Probe::is_volatile) {
+            return true;
+        }
+        self.pattern.fee.iter().any(|fee| {
+            let is_traded = !fee.units_bought.is_zero() || !self.pattern.sold.units_of(&fee.holding).is_zero();
+            !is_traded && !is_trusted(fee.holding.token)
+        })
+    }
+
     pub(crate) fn epoch(&self) -> Option<Probe> {
         self.pattern.epoch.as_ref().map(|epoch| epoch.about(self.maker))
     }

@@ -154,6 +154,26 @@ pub(crate) trait Spec: Sync {
         None
     }
 
+    /// A call that fills what is left of these amounts and skips an order that fails. `None` where there is none.
+    fn fill_what_is_left_call(&self, _fills: &[(&Order, U256)]) -> Option<Vec<u8>> {
+        None
+    }
+
+    /// The sum of the taker amounts that a [`Spec::fill_what_is_left_call`] says it has filled.
+    fn total_filled(&self, _returned: &[u8]) -> Option<U256> {
+        None
+    }
+
+    /// The bytes that a fill takes in a batch beside its asset data and signature: 24 words, with their padding.
+    fn fixed_fill_data_bytes(&self) -> usize {
+        24 * 32
+    }
+
+    /// The gas that a fill in a batch costs beside its tokens' transfers, as measured on the real contracts.
+    fn fill_overhead_gas(&self) -> u64 {
+        62_000
+    }
+
     /// A call whose answer holds the order's hash. `None` where no chain id has to be found by it.
     fn hash_call(&self, _order: &Order) -> Option<Vec<u8>> {
         None

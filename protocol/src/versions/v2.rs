@@ -40,7 +40,7 @@ fn tuple(order: &Order) -> Item<'_> {
     Item::Tuple(words(order).map(Item::Word).chain(assets).collect())
 }
 
-/// The arguments of `batchFillOrKillOrders`, in v3 too.
+/// The arguments of the batch functions of v2 and v3.
 pub(super) fn batch<'a>(fills: &[(&'a Order, U256)], tuple: fn(&'a Order) -> Item<'a>) -> [Item<'a>; 3] {
     [
         Item::List(fills.iter().map(|(order, _)| tuple(order)).collect()),
@@ -103,5 +103,14 @@ impl Spec for V2 {
 
     fn fill_all_call(&self, fills: &[(&Order, U256)]) -> Option<Vec<u8>> {
         Some(abi::call(&format!("batchFillOrKillOrders({TUPLE}[],uint256[],bytes[])"), &batch(fills, tuple)))
+    }
+
+    fn fill_what_is_left_call(&self, fills: &[(&Order, U256)]) -> Option<Vec<u8>> {
+        Some(abi::call(&format!("batchFillOrdersNoThrow({TUPLE}[],uint256[],bytes[])"), &batch(fills, tuple)))
+    }
+
+    /// v2 adds up the results of a batch itself.
+    fn total_filled(&self, returned: &[u8]) -> Option<U256> {
+        abi::word(returned, 1)
     }
 }

@@ -123,6 +123,15 @@ impl Spec for V3 {
         Some(abi::call(&format!("batchFillOrKillOrders({TUPLE}[],uint256[],bytes[])"), &batch(fills, tuple)))
     }
 
+    fn fill_what_is_left_call(&self, fills: &[(&Order, U256)]) -> Option<Vec<u8>> {
+        Some(abi::call(&format!("batchFillOrdersNoThrow({TUPLE}[],uint256[],bytes[])"), &batch(fills, tuple)))
+    }
+
+    /// Each fill's result has five words, and the second is its taker amount.
+    fn total_filled(&self, returned: &[u8]) -> Option<U256> {
+        abi::sum_of_first_list(returned, 5, 1)
+    }
+
     fn hash_call(&self, order: &Order) -> Option<Vec<u8>> {
         Some(abi::call(&format!("getOrderInfo({TUPLE})"), &[tuple(order)]))
     }

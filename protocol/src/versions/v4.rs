@@ -53,6 +53,22 @@ fn info_call(order: &Order) -> Vec<u8> {
     INFO_SELECTOR[..4].iter().copied().chain(words(order).flatten()).collect()
 }
 
+fn batch_call(fills: &[(&Order, U256)], reverts_if_incomplete: bool) -> Vec<u8> {
+    let arguments = [
+        Item::List(fills.iter().map(|(order, _)| tuple(order)).collect()),
+        Item::List(fills.iter().map(|(order, _)| signature_tuple(order)).collect()),
+        Item::List(fills.iter().map(|(_, amount)| Item::from(*amount)).collect()),
+        U256::from(reverts_if_incomplete).into(),
+    ];
+    abi::call(&format!("batchFillLimitOrders({TUPLE}[],{SIGNATURE_TUPLE}[],uint128[],bool)"), &arguments)
+}
+
+/// Returns the selector of `batchFillLimitOrders`, by which an Exchange Proxy is asked whether it has that function.
+pub fn batch_fill_selector() -> [u8; 4] {
+    let call = batch_call(&[], true);
+    std::array::from_fn(|index| call[index])
+}
+
 /// The proxy has no getter for a pair's least valid salt. This call, with a salt in its last word, says that an order
 /// which nobody can fill is cancelled if the salt is below it.
 pub fn salt_query(maker: Address, maker_token: Address, taker_token: Address) -> Vec<u8> {
@@ -166,14 +182,24 @@ impl Spec for V4 {
             let function = format!("fillOrKillLimitOrder({TUPLE},{SIGNATURE_TUPLE},uint128)");
             return Some(abi::call(&function, &[tuple(order), signature_tuple(order), Item::from(*amount)]));
         }
-        let reverts_if_incomplete = U256::ONE;
-        let arguments = [
-            Item::List(fills.iter().map(|(order, _)| tuple(order)).collect()),
-            Item::List(fills.iter().map(|(order, _)| signature_tuple(order)).collect()),
-            Item::List(fills.iter().map(|(_, amount)| Item::from(*amount)).collect()),
-            reverts_if_incomplete.into(),
-        ];
-        Some(abi::call(&format!("batchFillLimitOrders({TUPLE}[],{SIGNATURE_TUPLE}[],uint128[],bool)"), &arguments))
+        Some(batch_call(fills, true))
+    }
+
+    fn fill_what_is_left_call(&self, fills: &[(&Order, U256)]) -> Option<Vec<u8>> {
+        Some(batch_call(fills, false))
+    }
+
+    fn total_filled(&self, returned: &[u8]) -> Option<U256> {
+        abi::sum_of_first_list(returned, 1, 0)
+    }
+
+    /// The order, its signature and the amount are 17 words, of which `Order::variable_bytes` counts 6.
+    fn fixed_fill_data_bytes(&self) -> usize {
+        11 * 32
+    }
+
+    fn fill_overhead_gas(&self) -> u64 {
+        50_000
     }
 
     fn hash_call(&self, order: &Order) -> Option<Vec<u8>> {
