@@ -1,18 +1,34 @@
 //! Makers' funds as they are after some fills, so that orders which share them count them once.
 
 use foldhash::HashMap;
-use sra_protocol::{Probe, U256};
+use sra_protocol::{Movable, Probe, Question, U256};
 
 use crate::{Entry, View};
 
+/// The margin on a limit is one part in this many of the maker's balance. At 100% a year, that is 50 minutes of interest.
+const MARGIN_PARTS_OF_BALANCE: u64 = 10_000;
+/// The margin is at most one part in this many of the limit itself, which may be a fixed cap far below the balance.
+const MARGIN_PARTS_OF_LIMIT: u128 = 100;
+
+#[derive(Clone)]
 pub(crate) struct FundsLeft<'a> {
     view: &'a View,
+    has_margin: bool,
     changed: HashMap<Probe, U256>,
 }
 
 impl<'a> FundsLeft<'a> {
+    /// Starts from the funds at the view's block.
     pub fn new(view: &'a View) -> Self {
-        Self { view, changed: HashMap::default() }
+        Self { view, has_margin: false, changed: HashMap::default() }
+    }
+
+    /// Starts from the funds that can be expected to move a few blocks later.
+    ///
+    /// A token that lets only a part of a balance move may lower that part as time passes. A lending market does, since
+    /// a borrower's debt grows each second.
+    pub fn with_margin(view: &'a View) -> Self {
+        Self { has_margin: true, ..Self::new(view) }
     }
 
     /// The largest taker amount up to `most` that settles now.
@@ -28,6 +44,21 @@ impl<'a> FundsLeft<'a> {
     }
 
     fn answer(&self, probe: &Probe) -> U256 {
-        self.changed.get(probe).copied().unwrap_or_else(|| self.view.ledger.answer(probe))
+        if let Some(left) = self.changed.get(probe) {
+            return *left;
+        }
+        let recorded = self.view.ledger.answer(probe);
+        if self.has_margin { probe.after_spending(recorded, self.margin(probe, recorded)) } else { recorded }
+    }
+
+    fn margin(&self, probe: &Probe, recorded: U256) -> U256 {
+        let Question::Transfer { owner, .. } = probe.question else { return U256::ZERO };
+        let Some(limit) = Movable::from(recorded).most else { return U256::ZERO };
+        let balance =
+            self.view.ledger.answer(&Probe { contract: probe.contract, question: Question::Balance { owner } });
+        if balance <= U256::from(limit) {
+            return U256::ZERO;
+        }
+        (balance / U256::from(MARGIN_PARTS_OF_BALANCE)).min(U256::from(limit / MARGIN_PARTS_OF_LIMIT))
     }
 }

@@ -5,6 +5,7 @@
 //! - A [`View`] never changes. The wall clock only decides which orders its lists hide.
 
 mod activity;
+mod block_time;
 mod classes;
 mod depth;
 mod entry;
@@ -50,7 +51,10 @@ pub use fold::DroppedEvents;
 pub use projection::{Projection, unix_now_ms};
 pub use projector::{Projector, ProjectorError};
 pub use query::{Comparison, Condition, MAX_SCANNED_ORDERS, Page, Property, Query, Sort, TooBroad};
-pub use quote::{Fill, MAX_QUOTE_FILLS, QUOTE_EXPIRY_MARGIN_SECONDS, Quote, QuoteRequest, Target};
+pub use quote::{
+    Fill, FillGas, MAX_QUOTE_FILLS, OrderFilter, Price, QUOTE_EXPIRY_MARGIN_SECONDS, Quote, QuoteOptions, QuoteRequest,
+    Target,
+};
 pub use readings::Known;
 pub use replica::Replica;
 pub use sra_events::{

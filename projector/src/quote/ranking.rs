@@ -3,27 +3,22 @@
 use std::{
     cmp::{Ordering, Reverse},
     collections::BinaryHeap,
-    iter::Peekable,
 };
 
 use sra_protocol::compare_ratios;
 
-use super::Offer;
+use super::offer::Offer;
 use crate::Entry;
 
-/// Past this many with odd fees, the search for others ends.
-const MAX_SET_ASIDE: usize = 500;
-
-/// An offer and its rank in the book, which decides between equal prices.
-struct Ranked<'a>(Offer<'a>, usize);
+struct Ranked<'a> {
+    offer: Offer<'a>,
+    /// The order's place in the book, which decides between equal prices.
+    place: usize,
+}
 
 impl Ord for Ranked<'_> {
     fn cmp(&self, other: &Self) -> Ordering {
-        self.0
-            .has_odd_fee
-            .cmp(&other.0.has_odd_fee)
-            .then_with(|| self.0.compare_price(&other.0))
-            .then(self.1.cmp(&other.1))
+        self.offer.compare_price(&other.offer).then(self.place.cmp(&other.place))
     }
 }
 
@@ -35,54 +30,36 @@ impl PartialOrd for Ranked<'_> {
 
 impl PartialEq for Ranked<'_> {
     fn eq(&self, other: &Self) -> bool {
-        self.1 == other.1
+        self.place == other.place
     }
 }
 
 impl Eq for Ranked<'_> {}
 
-pub(super) struct Ranking<'a, Book: Iterator, Judge> {
-    book: Peekable<Book>,
-    judge: Judge,
+/// The offers that have been read from the book and may yet be overtaken by a later one with a lower fee.
+#[derive(Default)]
+pub(super) struct Ranking<'a> {
     waiting: BinaryHeap<Reverse<Ranked<'a>>>,
-    seen: usize,
-    max_seen: usize,
-    pub is_cut_short: bool,
+    added: usize,
 }
 
-impl<'a, Book: Iterator<Item = &'a Entry>, Judge: Fn(&'a Entry) -> Option<Offer<'a>>> Ranking<'a, Book, Judge> {
-    pub fn new(book: Book, max_seen: usize, judge: Judge) -> Self {
-        Self { book: book.peekable(), judge, waiting: BinaryHeap::new(), seen: 0, max_seen, is_cut_short: false }
+impl<'a> Ranking<'a> {
+    /// Takes the next offer in the book's order.
+    pub fn add(&mut self, offer: Offer<'a>) {
+        self.added += 1;
+        self.waiting.push(Reverse(Ranked { offer, place: self.added }));
     }
 
-    /// A fee only adds to a price, so no later order beats one whose price with its fee is below the next bare one.
-    fn has_the_best(&mut self) -> bool {
-        let Some(next) = self.book.peek() else { return true };
-        match self.waiting.peek() {
-            None => false,
-            Some(Reverse(Ranked(best, _))) if best.has_odd_fee => self.waiting.len() >= MAX_SET_ASIDE,
-            Some(Reverse(Ranked(best, _))) => {
-                compare_ratios(best.price, (next.order.taker_amount, next.order.maker_amount)).is_le()
-            }
+    /// Returns the best offer, unless `next` or an order behind it in the book could be better.
+    pub fn take_best_before(&mut self, next: Option<&Entry>) -> Option<Offer<'a>> {
+        let Reverse(best) = self.waiting.peek()?;
+        // A fee only adds to a price, so an order's bare price is the best that it can have.
+        let may_be_overtaken = next.is_some_and(|next| {
+            compare_ratios(best.offer.price, (next.order.taker_amount, next.order.maker_amount)).is_gt()
+        });
+        if may_be_overtaken {
+            return None;
         }
-    }
-}
-
-impl<'a, Book: Iterator<Item = &'a Entry>, Judge: Fn(&'a Entry) -> Option<Offer<'a>>> Iterator
-    for Ranking<'a, Book, Judge>
-{
-    type Item = Offer<'a>;
-
-    fn next(&mut self) -> Option<Offer<'a>> {
-        while !self.has_the_best() {
-            self.is_cut_short = self.seen == self.max_seen;
-            if self.is_cut_short {
-                break;
-            }
-            self.seen += 1;
-            let offer = self.book.next().and_then(&self.judge);
-            self.waiting.extend(offer.map(|offer| Reverse(Ranked(offer, self.seen))));
-        }
-        self.waiting.pop().map(|Reverse(Ranked(offer, _))| offer)
+        self.waiting.pop().map(|Reverse(best)| best.offer)
     }
 }

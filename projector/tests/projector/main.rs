@@ -3,6 +3,7 @@
 mod feed;
 mod fold;
 mod queries;
+mod quotes;
 mod removals;
 mod rules;
 mod store;
