@@ -1,20 +1,33 @@
 #!/usr/bin/env node
 'use strict';
 // Usage: node reader.js [--check]
-// Compiles the watcher's reader.yul into reader.hex, or with --check, fails if that would change it.
+// Compiles the programs that the watcher runs on nodes, or with --check, fails if that would change them.
 const fs = require('fs');
 const path = require('path');
 
-/** @param {string} extension */
-const file = (extension) => path.join(__dirname, `../../watcher/src/node/reader.${extension}`);
+const PROGRAMS = [
+  { language: 'Yul', source: 'reader.yul', name: 'Reader', part: 'bytecode', target: 'reader.hex' },
+  { language: 'Solidity', source: 'trial/Trial.sol', name: 'Trial', part: 'deployedBytecode', target: 'trial/trial.hex' },
+];
 
-const sources = { reader: { content: fs.readFileSync(file('yul'), 'utf8') } };
-// No PUSH0, which older chains lack.
-const settings = { evmVersion: 'london', optimizer: { enabled: true }, outputSelection: { '*': { '*': ['evm.bytecode.object'] } } };
-/** @type {{errors?: {formattedMessage: string}[], contracts: any}} */
-const output = JSON.parse(require('solc').compile(JSON.stringify({ language: 'Yul', sources, settings })));
-if (output.errors?.length) throw new Error(output.errors.map((error) => error.formattedMessage).join('\n'));
-const hex = `${output.contracts.reader.Reader.evm.bytecode.object}\n`;
+/** @param {string} name */
+const file = (name) => path.join(__dirname, '../../watcher/src/node', name);
 
-if (!process.argv.includes('--check')) fs.writeFileSync(file('hex'), hex);
-else if (fs.readFileSync(file('hex'), 'utf8') !== hex) throw new Error('reader.hex is out of date: run node tests/chain/reader.js');
+for (const { language, source, name, part, target } of PROGRAMS) {
+  const sources = { program: { content: fs.readFileSync(file(source), 'utf8') } };
+  const settings = {
+    // No PUSH0, which older chains lack.
+    evmVersion: 'london',
+    optimizer: { enabled: true },
+    // Without the hash of the source, a new comment leaves the code as it is.
+    metadata: { appendCBOR: false },
+    outputSelection: { '*': { '*': [`evm.${part}.object`] } },
+  };
+  /** @type {{errors?: {severity: string, formattedMessage: string}[], contracts: any}} */
+  const output = JSON.parse(require('solc').compile(JSON.stringify({ language, sources, settings })));
+  if (output.errors?.length) throw new Error(output.errors.map((error) => error.formattedMessage).join('\n'));
+  const hex = `${output.contracts.program[name].evm[part].object}\n`;
+
+  if (!process.argv.includes('--check')) fs.writeFileSync(file(target), hex);
+  else if (fs.readFileSync(file(target), 'utf8') !== hex) throw new Error(`${target} is out of date: run node tests/chain/reader.js`);
+}

@@ -2,13 +2,13 @@
 
 use ethers_core::abi::{AbiDecode, AbiEncode};
 use sra_events::{Block, Terms};
-use sra_protocol::{Address, B256, Bytes, Exchange, Extras, Order, Proxies, U256, Version, asset};
+use sra_protocol::{Address, B256, Bytes, Exchange, Extras, Order, Proxies, U256, Version, asset, batch_fill_selector};
 
 use super::{
     Node, NodeError,
     abi::{
-        GetAssetProxyCall, GetProtocolFeeMultiplierCall, ProtocolFeeCollectorCall, ProtocolFeeMultiplierCall,
-        TokenTransferProxyContractCall, ZrxAssetDataCall, ZrxTokenContractCall,
+        GetAssetProxyCall, GetFunctionImplementationCall, GetProtocolFeeMultiplierCall, ProtocolFeeCollectorCall,
+        ProtocolFeeMultiplierCall, TokenTransferProxyContractCall, ZrxAssetDataCall, ZrxTokenContractCall,
     },
     multicall,
     program::Job,
@@ -76,7 +76,7 @@ impl Site<'_> {
     }
 
     /// `None` unless it hashes an order as this version does, with some chain id.
-    async fn terms(&self, version: Version) -> Result<Option<Terms>, NodeError> {
+    async fn chain_id(&self, version: Version) -> Result<Option<u64>, NodeError> {
         let order = |chain_id| {
             Order { exchange: self.address, ..Order::blank(version) }
                 .with_extras(Extras { chain_id, ..Extras::default() })
@@ -90,15 +90,17 @@ impl Site<'_> {
             let named = self.node.rpc().on_any(|link| async move { link.id_by("eth_chainId").await }).await.ok();
             chain_id = named.into_iter().chain(HIGH_CHAIN_IDS).chain(1..LOW_CHAIN_IDS).find(fits);
         }
+        Ok(chain_id)
+    }
 
-        let calls = [
-            GetProtocolFeeMultiplierCall.encode(),
-            ProtocolFeeMultiplierCall.encode(),
-            ProtocolFeeCollectorCall.encode(),
-        ];
-        let [of_v4, of_v3, collector] = self.words(calls).await?;
-        // v3 charges nothing while it has no collector.
-        let protocol_fee_multiplier = of_v4.or(of_v3.filter(|_| collector.is_some())).map_or(U256::ZERO, Into::into);
+    /// Returns the Exchange's terms, which only v3 and v4 have, and notes what it can do.
+    async fn terms(&self, version: Version) -> Result<Option<Terms>, NodeError> {
+        let chain_id = self.chain_id(version).await?;
+        let query = TermsQuery::of(version);
+        let words = if chain_id.is_some() { self.word_of_each(query.calls()).await? } else { Vec::new() };
+        let answers = Vec::from_iter(words.into_iter().map(|word| word.map(Into::into)));
+        self.node.logs.source.exchange_watch.note_batch_fill(self.address, query.has_batch_fill(&answers));
+        let protocol_fee_multiplier = query.protocol_fee_multiplier(&answers);
         Ok(chain_id.map(|chain_id| Terms { exchange: self.address, chain_id, protocol_fee_multiplier }))
     }
 
@@ -111,10 +113,48 @@ impl Site<'_> {
 
     /// `None` for a call that fails or returns zero.
     async fn words<const N: usize>(&self, data: [Vec<u8>; N]) -> Result<[Option<B256>; N], ChainError> {
-        let outcomes =
-            multicall::run(self.node.rpc(), &self.block, &data.map(|data| Job::read(self.address, data))).await?;
-        let outcomes: Option<Vec<_>> = outcomes.into_iter().collect();
+        let words = self.word_of_each(data.into()).await?;
+        Ok(std::array::from_fn(|index| words[index]))
+    }
+
+    async fn word_of_each(&self, data: Vec<Vec<u8>>) -> Result<Vec<Option<B256>>, ChainError> {
+        let jobs = Vec::from_iter(data.into_iter().map(|data| Job::read(self.address, data)));
+        let outcomes: Option<Vec<_>> = multicall::run(self.node.rpc(), &self.block, &jobs).await?.into_iter().collect();
         let outcomes = outcomes.ok_or_else(|| ChainError(format!("the node fails on calls to {:#x}", self.address)))?;
-        Ok(std::array::from_fn(|index| outcomes[index][0].word().filter(|word| !word.is_zero())))
+        Ok(outcomes.iter().map(|outcome| outcome[0].word().filter(|word| !word.is_zero())).collect())
+    }
+}
+
+/// The getters that tell what an Exchange charges and whether it has the batch functions.
+pub(super) struct TermsQuery(Version);
+
+impl TermsQuery {
+    pub fn of(version: Version) -> Self {
+        Self(version)
+    }
+
+    /// Returns the data of each call. The other methods take the first word that each call returned.
+    pub fn calls(&self) -> Vec<Vec<u8>> {
+        match self.0 {
+            Version::V1 | Version::V2 => Vec::new(),
+            Version::V3 => vec![ProtocolFeeMultiplierCall.encode(), ProtocolFeeCollectorCall.encode()],
+            Version::V4 => vec![
+                GetProtocolFeeMultiplierCall.encode(),
+                GetFunctionImplementationCall { selector: batch_fill_selector() }.encode(),
+            ],
+        }
+    }
+
+    pub fn protocol_fee_multiplier(&self, answers: &[Option<U256>]) -> U256 {
+        match (self.0, answers) {
+            // v3 charges nothing while it has no collector.
+            (Version::V3, [Some(multiplier), Some(collector)]) if !collector.is_zero() => *multiplier,
+            (Version::V4, [Some(multiplier), _]) => *multiplier,
+            _ => U256::ZERO,
+        }
+    }
+
+    pub fn has_batch_fill(&self, answers: &[Option<U256>]) -> bool {
+        self.0 != Version::V4 || matches!(answers, [_, Some(implementation)] if !implementation.is_zero())
     }
 }

@@ -5,7 +5,11 @@ use serde_json::Value;
 use sra_events::Block;
 use sra_protocol::{Address, B256, Exchange, Needs, Order, Probe, Question, U256};
 
-use super::{Node, slots, transfers::STAND_IN};
+use super::{
+    Node,
+    slots::{Layout, Mapping},
+    transfers::STAND_IN,
+};
 use crate::chain::{Chain, ChainError};
 
 /// One taker may be barred from a token, so a fill fails only if it fails for this many, or for all that there are.
@@ -20,13 +24,11 @@ pub enum DryRun {
 
 pub struct DryRunner<'a> {
     node: &'a Node,
-    /// By token, owner and spender.
-    slots: HashMap<[Address; 3], Option<[B256; 2]>>,
 }
 
 impl<'a> DryRunner<'a> {
     pub fn new(node: &'a Node) -> Self {
-        Self { node, slots: HashMap::default() }
+        Self { node }
     }
 
     /// Whether exactly `amount` settles and pays something. `accounts` may have the funds to take it.
@@ -98,21 +100,22 @@ impl<'a> DryRunner<'a> {
             let (token, Question::Allowance { owner, spender }) = (probe.contract, probe.question.clone()) else {
                 continue;
             };
-            let Some(slots) = self.slots_of(block, [token, owner, spender]).await? else { continue };
-            slots::set(&mut overrides, token, slots, amount);
+            let Some([balances, allowances]) = self.layouts_of(block, token).await? else { continue };
+            balances.set(&mut overrides, &[owner], amount);
+            allowances.set(&mut overrides, &[owner, spender], amount);
             answers.iter_mut().filter(|(other, _)| other.contract == token).for_each(|(_, answer)| *answer = amount);
         }
         Ok(covers(&answers).then_some(overrides))
     }
 
-    async fn slots_of(&mut self, block: &Block, key: [Address; 3]) -> Result<Option<[B256; 2]>, ChainError> {
-        let (rpc, [token, owner, spender]) = (self.node.rpc(), key);
-        if let Some(known) = self.slots.get(&key) {
-            return Ok(*known);
+    /// Returns the layouts of the token's balances and of its allowances, if the node lets both be overridden.
+    async fn layouts_of(&self, block: &Block, token: Address) -> Result<Option<[Layout; 2]>, ChainError> {
+        let rpc = self.node.rpc();
+        if !rpc.on_any(|link| async move { link.abilities(block).await }).await?.overrides {
+            return Ok(None);
         }
-        let has_overrides = rpc.on_any(|link| async move { link.abilities(block).await }).await?.overrides;
-        let found = if has_overrides { slots::of_funds(rpc, block, token, [owner, spender]).await? } else { None };
-        self.slots.insert(key, found);
-        Ok(found)
+        let balances = self.node.layouts.find(rpc, block, token, Mapping::Balances).await?;
+        let allowances = self.node.layouts.find(rpc, block, token, Mapping::Allowances).await?;
+        Ok(balances.zip(allowances).map(Into::into))
     }
 }

@@ -53,11 +53,23 @@ impl Link {
         data: &[u8],
         overrides: Option<&Value>,
     ) -> Result<Result<Bytes, Failure>, Failure> {
+        let mut call = json!({ "to": to, "data": Bytes::copy_from_slice(data) });
+        if let Some(from) = from {
+            call["from"] = json!(from);
+        }
+        self.call_with(block, &call, overrides.map_or(&[], std::slice::from_ref)).await
+    }
+
+    /// Makes an `eth_call` with `call` before its block and `overrides` after it. The inner error is a revert.
+    pub async fn call_with(
+        &self,
+        block: &Block,
+        call: &Value,
+        overrides: &[Value],
+    ) -> Result<Result<Bytes, Failure>, Failure> {
         let by_hash = self.abilities(block).await?.calls_by_hash;
         let at = if by_hash { json!({ "blockHash": block.hash }) } else { json!(format!("{:#x}", block.number)) };
-        let mut call = json!({ "to": to, "data": Bytes::copy_from_slice(data) });
-        from.into_iter().for_each(|from| call["from"] = json!(from));
-        let params = Value::from_iter([call, at].into_iter().chain(overrides.cloned()));
+        let params = Value::from_iter([call.clone(), at].into_iter().chain(overrides.iter().cloned()));
         let outcome = match self.ask("eth_call", &params).await {
             Err(failure) if !failure.is_revert() => return Err(failure),
             outcome => outcome,

@@ -8,12 +8,10 @@ use sra_events::Block;
 use sra_protocol::{Probe, U256};
 
 use super::{
-    calls,
+    Node, calls,
     failure::Failure,
-    heavy::HeavyProbes,
     multicall::{self, Outcomes},
     program::{Job, Outcome},
-    rpc::Rpc,
 };
 
 /// More than the two longest searches of one tried transfer take.
@@ -26,7 +24,8 @@ pub(super) struct Inquiry {
     outcomes: Outcomes,
     waiting: Vec<Job>,
     is_waiting: bool,
-    has_met_a_heavy_call: bool,
+    /// The outcomes that the answer under way has asked for.
+    met: Vec<Outcome>,
 }
 
 impl Inquiry {
@@ -40,7 +39,7 @@ impl Inquiry {
             self.is_waiting |= place >= self.outcomes.len();
             self.outcomes.get(place).cloned().flatten()
         }));
-        self.has_met_a_heavy_call |= each.iter().flatten().flatten().any(|outcome| outcome.is_heavy);
+        self.met.extend(each.iter().flatten().flatten());
         each.into_iter().collect()
     }
 
@@ -55,28 +54,34 @@ impl Inquiry {
 }
 
 /// One answer for each probe, in order. `None` where the nodes cannot give that one.
-pub(super) async fn read(
-    rpc: &Rpc,
-    heavy: &HeavyProbes,
-    block: &Block,
-    probes: &[Probe],
-) -> Result<Vec<Option<U256>>, Failure> {
+pub(super) async fn read(node: &Node, block: &Block, probes: &[Probe]) -> Result<Vec<Option<U256>>, Failure> {
     let (mut inquiry, mut answers, mut open) =
         (Inquiry::default(), vec![None; probes.len()], Vec::from_iter(0..probes.len()));
     for _ in 0..MAX_ROUNDS {
         open.retain(|index| {
             answers[*index] = calls::answer(&mut inquiry, &probes[*index]);
-            let is_heavy = std::mem::take(&mut inquiry.has_met_a_heavy_call);
             if answers[*index].is_some() {
-                heavy.note(&probes[*index], is_heavy);
+                note_gas(node, &probes[*index], &inquiry.met);
             }
+            inquiry.met.clear();
             std::mem::take(&mut inquiry.is_waiting)
         });
         if open.is_empty() {
             break;
         }
-        let outcomes = multicall::run(rpc, block, &std::mem::take(&mut inquiry.waiting)).await?;
+        let outcomes = multicall::run(node.rpc(), block, &std::mem::take(&mut inquiry.waiting)).await?;
         inquiry.outcomes.extend(outcomes);
     }
     Ok(answers)
+}
+
+fn note_gas(node: &Node, probe: &Probe, outcomes: &[Outcome]) {
+    node.heavy.note(probe, outcomes.iter().any(|outcome| outcome.is_heavy()));
+    if !probe.is_a_tried_transfer() && !probe.is_volatile() {
+        return;
+    }
+    let bounds: Option<Vec<u32>> = outcomes.iter().map(|outcome| outcome.gas_bound()).collect();
+    if let Some(gas) = bounds.into_iter().flatten().max() {
+        node.probe_gas.note(probe, gas);
+    }
 }

@@ -23,6 +23,7 @@ use super::{
     ancestors::Ancestors,
     by_hash::LogsByHash,
     decode::{Sieve, WireLog},
+    exchange_watch::ExchangeWatch,
     proof_cost::{Bursts, is_large},
     ranges::{Blocks, Fetch, LogQuery, Shortfall},
     rpc::Rpc,
@@ -41,6 +42,7 @@ pub(super) struct LogSource {
     rpc: Rpc,
     by_hash: LogsByHash,
     pub bursts: Mutex<Bursts>,
+    pub exchange_watch: ExchangeWatch,
     /// The number of the latest head in which a log was found.
     last_logged_head: AtomicU64,
     /// The times of the latest blocks with activity, by hash.
@@ -89,7 +91,14 @@ pub(super) fn activity_filter(exchanges: &[Address]) -> Value {
 impl LogSource {
     pub fn new(rpc: Rpc, ancestors: Arc<Ancestors>) -> Self {
         let by_hash = LogsByHash::new(rpc.clone(), ancestors);
-        Self { rpc, by_hash, bursts: Mutex::default(), last_logged_head: u64::MAX.into(), times: Mutex::default() }
+        Self {
+            rpc,
+            by_hash,
+            bursts: Mutex::default(),
+            exchange_watch: ExchangeWatch::default(),
+            last_logged_head: u64::MAX.into(),
+            times: Mutex::default(),
+        }
     }
 
     /// The block's time, if a node has told it along with an Exchange's log.
@@ -120,6 +129,7 @@ impl LogSource {
             }
             if number >= request.from {
                 self.note_time(&log);
+                self.exchange_watch.note_log(log.address, log.kind());
                 sieve.add(&log);
             }
         };

@@ -13,6 +13,7 @@ mod decode;
 mod discovery;
 mod dry_run;
 mod endpoint;
+mod exchange_watch;
 mod execution;
 mod failure;
 mod fallback;
@@ -24,6 +25,7 @@ mod link;
 mod log_source;
 mod logs;
 mod multicall;
+mod probe_gas;
 mod program;
 mod proof_cost;
 mod pushed;
@@ -36,6 +38,7 @@ mod socket;
 mod span;
 mod transfers;
 mod transport;
+mod trial;
 mod trivia;
 mod unusual;
 
@@ -114,6 +117,9 @@ pub struct Node {
     logs: Logs,
     ancestors: Arc<Ancestors>,
     heavy: HeavyProbes,
+    probe_gas: probe_gas::ProbeGas,
+    layouts: slots::Layouts,
+    trials: trial::Trials,
 }
 
 impl Node {
@@ -145,6 +151,9 @@ impl Node {
             logs,
             ancestors,
             heavy: HeavyProbes::default(),
+            probe_gas: Default::default(),
+            layouts: Default::default(),
+            trials: Default::default(),
         })
     }
 
@@ -258,7 +267,7 @@ impl Chain for Node {
     }
 
     async fn read_each(&self, block: &Block, probes: &[Probe]) -> Result<Vec<Option<U256>>, ChainError> {
-        Ok(inquiry::read(self.rpc(), &self.heavy, block, probes).await?)
+        Ok(inquiry::read(self, block, probes).await?)
     }
 
     fn known_time(&self, block_hash: B256) -> Option<u64> {

@@ -147,9 +147,7 @@ pub(super) fn decode(jobs: &[&Job], output: &[u8]) -> Option<Vec<Vec<Outcome>>> 
     let mut outcomes = Vec::with_capacity(jobs.len());
     for job in jobs {
         let Some(own) = records.split_off(..job.calls.len()) else { break };
-        outcomes.push(
-            job.calls.iter().zip(own).map(|(call, record)| Outcome::decode(call, record)).collect::<Option<_>>()?,
-        );
+        outcomes.push(job.calls.iter().zip(own).map(|(call, record)| Outcome::decode(call, record)).collect());
     }
     (records.is_empty() && !outcomes.is_empty()).then_some(outcomes)
 }
@@ -158,21 +156,38 @@ pub(super) fn decode(jobs: &[&Job], output: &[u8]) -> Option<Vec<Vec<Outcome>>> 
 pub(super) struct Outcome {
     status: u8,
     word: B256,
-    /// It took several times the gas of an ordinary token's transfer.
-    pub is_heavy: bool,
+    /// How many whole steps of [`Outcome::GAS_STEP`] the call took.
+    gas_steps: u8,
+    is_plain: bool,
 }
 
 impl Outcome {
     const SUCCEEDED: u8 = 1;
     const HAS_CODE: u8 = 2;
-    const HEAVY: u8 = 16;
+    const GAS_STEP: u32 = 50_000;
+    const MAX_GAS_STEPS: u8 = 15;
+    const HEAVY_GAS_STEPS: u8 = 8;
     /// A length of each class.
     const LENGTHS: [usize; 4] = [0, 31, 32, 33];
 
-    fn decode(call: &Call, [status, word @ ..]: &[u8; OUTCOME_BYTES]) -> Option<Self> {
+    fn decode(call: &Call, [status, word @ ..]: &[u8; OUTCOME_BYTES]) -> Self {
         // A measured call is meant to lose its gas at its first write, which costs the node nothing.
-        let is_heavy = status & Self::HEAVY != 0 && call.mode != Mode::Measure;
-        (*status < 2 * Self::HEAVY).then(|| Self { status: status % Self::HEAVY, word: word.into(), is_heavy })
+        let gas_steps = if call.mode == Mode::Measure { 0 } else { status >> 4 };
+        Self { status: status & 0xf, word: word.into(), gas_steps, is_plain: false }
+    }
+
+    /// Whether the call took several times the gas of an ordinary token's transfer.
+    pub fn is_heavy(self) -> bool {
+        self.gas_steps >= Self::HEAVY_GAS_STEPS
+    }
+
+    /// Returns an amount of gas that the call did not exceed. `None` for a call that was made without the program.
+    pub fn gas_bound(self) -> Option<u32> {
+        match self.gas_steps {
+            _ if self.is_plain => None,
+            Self::MAX_GAS_STEPS => Some(GAS_PER_CALL as u32),
+            steps => Some((u32::from(steps) + 1) * Self::GAS_STEP),
+        }
     }
 
     /// Of a call that was made without the program. `returned` is `None` for a revert.
@@ -180,7 +195,7 @@ impl Outcome {
         let bytes = returned.unwrap_or_default();
         let length_class = [0, 31, 32].iter().filter(|length| bytes.len() > **length).count() as u8;
         let status = u8::from(returned.is_some()) | (u8::from(has_code) << 1) | (length_class << 2);
-        Self { status, word: B256::right_padding_from(&bytes[..bytes.len().min(32)]), is_heavy: false }
+        Self { status, word: B256::right_padding_from(&bytes[..bytes.len().min(32)]), gas_steps: 0, is_plain: true }
     }
 
     pub fn succeeded(self) -> bool {

@@ -142,9 +142,11 @@ object "Reader" {
         }
 
         // The status is 1 if it succeeded, 2 if the target has code, and 4 times: nothing, under a word, a word, more.
-        // It has 16 more if the call took over 400,000 gas.
+        // Its upper four bits count the steps of 50,000 gas that the call took, up to 15.
         function write(next, head, succeeded, gasBefore) {
-            succeeded := add(succeeded, shl(4, gt(sub(gasBefore, gas()), 400000)))
+            let gasSteps := div(sub(gasBefore, gas()), 50000)
+            if gt(gasSteps, 15) { gasSteps := 15 }
+            succeeded := add(succeeded, shl(4, gasSteps))
             let lengthClass := add(gt(returndatasize(), 0), add(gt(returndatasize(), 31), gt(returndatasize(), 32)))
             let hasCode := gt(extcodesize(target(head)), 0)
             mstore8(next, add(succeeded, add(shl(1, hasCode), shl(2, lengthClass))))

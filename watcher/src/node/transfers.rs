@@ -12,7 +12,7 @@ use super::{
 };
 
 /// Accounts that hold nothing and that nobody has the key of. They stand in for a taker.
-pub(super) const STAND_IN: Address = Address::new(*b"\0\0\0sra-relayer taker");
+pub(super) const STAND_IN: Address = sra_protocol::STAND_IN_TAKER;
 pub(super) const BYSTANDER: Address = Address::new(*b"\0\0\0sra-relayer other");
 
 /// Where the amount lies in the data of `transferFrom`, and of a `safeBatchTransferFrom` of one id.
