@@ -8,11 +8,12 @@ use sra_events::{Event, Journal, Terms, log::LogError};
 use sra_projector::{Projection, View};
 use sra_protocol::{Address, Exchange, Rules};
 use sra_watcher::node::{Node, NodeError};
+use tokio::time::Instant;
 
 use crate::config::Wanted;
 
 const RETRY_AFTER: Duration = Duration::from_secs(1);
-/// An Exchange's owner can register another proxy, or change the protocol fee.
+/// An Exchange's owner can register another proxy, or change the protocol fee. Its log normally shows that at once.
 const CHECK_AGAIN_AFTER: Duration = Duration::from_secs(300);
 
 type Discovered = Vec<(Exchange, Option<Terms>)>;
@@ -62,12 +63,17 @@ impl Registrar {
 
     pub async fn run(self, mut discovered: Option<Discovered>, journal: Journal, projection: Projection) -> Result<()> {
         let network_id = journal.genesis().network_id;
+        let mut checked_at = Instant::now();
         loop {
             let is_recorded = match &discovered {
                 Some(exchanges) => record(exchanges, &journal, &projection).await.unwrap_or(false),
                 None => false,
             };
-            tokio::time::sleep(if is_recorded { CHECK_AGAIN_AFTER } else { RETRY_AFTER }).await;
+            if is_recorded {
+                let _ = tokio::time::timeout(CHECK_AGAIN_AFTER, self.node.exchange_changed()).await;
+            }
+            tokio::time::sleep_until(checked_at + RETRY_AFTER).await;
+            checked_at = Instant::now();
             match self.discover().await {
                 // Once the setup has proved right, a node that says otherwise is a bad node, and no reason to stop.
                 Err(error) if discovered.is_some() => {
