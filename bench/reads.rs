@@ -67,11 +67,15 @@ pub async fn costlier(target: &Target, sample: &Order) {
     let amount: u128 = best["asks"]["records"].as_array().unwrap().iter().map(sells).sum();
     let quote = quote_path(sample, &format!("buyAmount={amount}")).replacen("/v2", "", 1);
     assert_eq!(get(&quote).await["orders"].as_array().unwrap().len(), QUOTED_ORDERS);
+    let untried = format!("{quote}&skipValidation=true");
     let two_filters =
         format!("/orders?makerAssetData={}&feeRecipientAddress={}", sample.maker_asset, sample.fee_recipient);
-    for (name, path) in
-        [("two filters", two_filters), ("depth", format!("/orderbook/depth?{}", pair_of(sample))), ("a quote", quote)]
-    {
+    for (name, path) in [
+        ("two filters", two_filters),
+        ("depth", format!("/orderbook/depth?{}", pair_of(sample))),
+        ("an untried quote", untried),
+        ("a tried quote", quote),
+    ] {
         let mut rounds = 0..PAGE_ROUNDS;
         let run =
             load::run(target, 1, |client| rounds.next().map(|_| client.get(format!("{}{path}", target.url)))).await;

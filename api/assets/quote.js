@@ -43,6 +43,7 @@ function describeQuote(pair, isBuy, quote) {
       'You pay': exact(sold, quote.sellAmount),
       'You get': exact(bought, quote.buyAmount),
       Price: `${price(quote.price)}, at worst ${price(quote.worstPrice)}`,
+      'Price impact': `${quote.priceImpactBps / 100}%`,
       ...fees.length > 0 && { Fees: fees.join('; ') },
       ...quote.protocolFee && { 'Protocol fee': `up to ${quote.transaction.value} wei` },
       Approve: quote.approvals.map((/** @type {Json} */ { token, spender }) => `${spender} for ${token}`).join('; '),

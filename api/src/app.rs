@@ -14,6 +14,7 @@ use crate::{
     costs::{Account, Budgets, Caller, Client, Clients, Effort, Lane, Quota, Resource, Window},
     error::UNSUPPORTED_OPTION,
     gas_prices::GasPrices,
+    routes::FailingOrders,
     token_labels::TokenLabels,
     top_pages::TopPages,
     wire::{Dialect, Fields, RecordCache, read},
@@ -38,6 +39,7 @@ pub(crate) struct Lasting {
     pub top_pages: TopPages,
     pub compactions: Compactions,
     pub gas_prices: GasPrices,
+    pub failing_orders: FailingOrders,
     pub token_labels: TokenLabels,
     /// The process will stop soon. It still serves, but it is not ready.
     pub is_stopping: AtomicBool,
@@ -55,6 +57,7 @@ impl Lasting {
             top_pages: TopPages::default(),
             compactions: Compactions::default(),
             gas_prices: GasPrices::default(),
+            failing_orders: FailingOrders::default(),
             token_labels: TokenLabels::default(),
             is_stopping: AtomicBool::new(false),
             shutdown,

@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use parking_lot::RwLock;
 use sra_events::{Block, Journal};
 use sra_projector::Projection;
-use sra_protocol::{Address, Bytes, Probe, U256};
+use sra_protocol::{Address, B256, Bytes, Probe, Trial, TrialReport, U256};
 
 use crate::Policy;
 
@@ -42,6 +42,26 @@ pub trait ChainReader: Send + Sync {
     /// What a function with no arguments returns. Empty when it fails.
     async fn call_getter(&self, _contract: Address, _selector: [u8; 4]) -> Result<Bytes, String> {
         Err("this reader calls no getters".into())
+    }
+
+    /// Runs a taker's calls on the state of `block`. An error means that the node could not tell, and holds no URL.
+    async fn run_trial(&self, _block: Block, _trial: Trial) -> Result<TrialReport, String> {
+        Err("this reader runs no trials".into())
+    }
+
+    /// Reads the orders with these hashes again, and corrects their recorded state where it is wrong.
+    async fn reread_orders(&self, _hashes: Vec<B256>) -> Result<(), String> {
+        Err("this reader reads no orders again".into())
+    }
+
+    /// Whether the Exchange can fill several orders in one call. `None` while that is not known.
+    fn has_batch_fill(&self, _exchange: Address) -> Option<bool> {
+        None
+    }
+
+    /// Returns gas that the probe's call did not exceed when it was last made. `None` if that is not known.
+    fn probe_gas(&self, _probe: &Probe) -> Option<u64> {
+        None
     }
 }
 

@@ -27,6 +27,7 @@ pub(crate) fn register(networks: &[Network], routes: impl Iterator<Item = &'stat
         counter!("sra_admissions_total", "network" => network.id.to_string(), "outcome" => outcome).increment(0);
     }
     for network in networks {
+        crate::routes::register_quote_metrics(network.id);
         Refusal::all().for_each(|refusal| count_refusals(network, refusal, 0));
         for reason in [RemovalReason::Room, RemovalReason::Operator, RemovalReason::Maker] {
             count_removals(network, reason, 0);

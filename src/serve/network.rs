@@ -85,6 +85,6 @@ async fn start_with_id(config: &Config, settings: &NetworkConfig, id: u64, tasks
             bail!("network {id}: admission's chain reader died")
         });
     }
-    let chain = Arc::new(Reader { node, lanes: readers });
+    let chain = Arc::new(Reader { node, journal: journal.clone(), projection: projection.clone(), lanes: readers });
     Ok(Network { id, projection, journal, chain, exchanges, policy: settings.policy.clone(), health })
 }

@@ -4,12 +4,15 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use sra_api::{ChainReader, ReadLane};
-use sra_events::Block;
-use sra_protocol::{Address, Bytes, Probe, U256};
-use sra_watcher::{JoinedReader, node::Node};
+use sra_events::{Block, Journal};
+use sra_projector::Projection;
+use sra_protocol::{Address, B256, Bytes, Probe, Trial, TrialReport, U256};
+use sra_watcher::{JoinedReader, node::Node, reread_orders};
 
 pub(super) struct Reader {
     pub node: Arc<Node>,
+    pub journal: Journal,
+    pub projection: Projection,
     /// One for each [`ReadLane`].
     pub lanes: [JoinedReader; 3],
 }
@@ -34,5 +37,21 @@ impl ChainReader for Reader {
 
     async fn call_getter(&self, contract: Address, selector: [u8; 4]) -> Result<Bytes, String> {
         self.node.call_getter(contract, selector).await.map_err(|error| error.0)
+    }
+
+    async fn run_trial(&self, block: Block, trial: Trial) -> Result<TrialReport, String> {
+        self.node.run_trial(&block, &trial).await.map_err(|error| error.0)
+    }
+
+    async fn reread_orders(&self, hashes: Vec<B256>) -> Result<(), String> {
+        reread_orders(&*self.node, &self.journal, &self.projection, &hashes).await.map_err(|error| error.to_string())
+    }
+
+    fn has_batch_fill(&self, exchange: Address) -> Option<bool> {
+        self.node.has_batch_fill(exchange)
+    }
+
+    fn probe_gas(&self, probe: &Probe) -> Option<u64> {
+        self.node.probe_gas(probe)
     }
 }

@@ -6,6 +6,19 @@ const { extra, send, create, encode } = require('./lib');
 /** @type {(url: string, owner: string, chainId: number) => Promise<string>} */
 const deployV3 = (url, owner, chainId) => create(url, owner, extra('Exchange3'), chainId);
 
+/** @type {(url: string, owner: string, proxy: string, feature: string) => Promise<unknown>} */
+const addFeature = (url, owner, proxy, feature) => send(url, owner, proxy, 'migrate(address,bytes,address)', feature, encode('migrate()', []), owner);
+
+/**
+ * The fee is a constant of the feature for limit orders, so this deploys that feature and puts it in place.
+ * @type {(url: string, owner: string, proxy: string, weth: string, multiplier: number) => Promise<void>}
+ */
+async function setV4ProtocolFee(url, owner, proxy, weth, multiplier) {
+  const noStaking = ethers.ZeroAddress;
+  const feeController = await create(url, owner, extra('FeeCollectorController'), weth, noStaking);
+  await addFeature(url, owner, proxy, await create(url, owner, extra('NativeOrdersFeature'), proxy, weth, noStaking, feeController, multiplier));
+}
+
 /**
  * An Exchange Proxy starts with no functions. A migrator gives it a registry and an owner, who then adds each feature.
  * @type {(url: string, owner: string, weth: string, protocolFeeMultiplier?: number) => Promise<string>}
@@ -18,15 +31,9 @@ async function deployV4(url, owner, weth, protocolFeeMultiplier = 0) {
   const firstFeatures = [await make('SimpleFunctionRegistryFeature'), await make('OwnableFeature')];
   await send(url, owner, migrator, 'initializeZeroEx(address,address,(address,address))', owner, proxy, firstFeatures);
 
-  const noStaking = ethers.ZeroAddress;
-  const feeController = await make('FeeCollectorController', weth, noStaking);
-  for (const feature of [
-    await make('NativeOrdersFeature', proxy, weth, noStaking, feeController, protocolFeeMultiplier),
-    await make('BatchFillNativeOrdersFeature', proxy),
-  ]) {
-    await send(url, owner, proxy, 'migrate(address,bytes,address)', feature, encode('migrate()', []), owner);
-  }
+  await setV4ProtocolFee(url, owner, proxy, weth, protocolFeeMultiplier);
+  await addFeature(url, owner, proxy, await make('BatchFillNativeOrdersFeature', proxy));
   return proxy;
 }
 
-module.exports = { deployV3, deployV4 };
+module.exports = { deployV3, deployV4, setV4ProtocolFee };

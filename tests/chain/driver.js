@@ -6,7 +6,7 @@ const anvil = require('./anvil');
 const { build } = require('./build');
 const clients = require('./clients');
 const { deploy } = require('./deploy');
-const { deployV4 } = require('./deploy-later');
+const { deployV4, setV4ProtocolFee } = require('./deploy-later');
 const { signers, send, call, create, encode, transact, plain } = require('./lib');
 const { standings } = require('./oracle');
 const realTokens = require('./real-tokens');
@@ -33,6 +33,10 @@ const commands = {
   deployV4: async (url, protocolFeeMultiplier) => {
     const { owner, tokens } = await deploymentAt(url);
     return deployV4(url, owner, tokens.weth, protocolFeeMultiplier);
+  },
+  setV4ProtocolFee: async (url, multiplier) => {
+    const { owner, tokens, v4 } = await deploymentAt(url);
+    await setV4ProtocolFee(url, owner, v4.exchangeProxy, tokens.weth, multiplier);
   },
   deployRealToken: async (url, /** @type {keyof realTokens} */ deployer) => realTokens[deployer](url, (await deploymentAt(url)).owner),
   fund: async (url, account) => fund(url, await deploymentAt(url), account),

@@ -68,6 +68,15 @@ async fn main_job(kind: Kind) {
     expect_agreement(&chain, &relayer, &orders).await;
     assert_eq!(relayer.metric("sra_reorgs_total", &[]).await, 1.0);
 
+    for order in [&orders[2], &orders[3], &orders[5]] {
+        let untried = relayer.quote(order, "buyAmount=10&skipValidation=true").await;
+        let tried = relayer.quote(order, "buyAmount=10&timeInForce=IOC").await;
+        assert!(tried.is_tried(), "{tried:?}");
+        for quote in [untried, tried] {
+            assert_eq!(chain.call_quote(&quote).await, Ok(()), "{quote:?}");
+        }
+    }
+
     let verified = relayer.run(&["verify", "--fills", "--taker", &taker().to_string()]).await;
     assert!(verified.status.success() && !verified.stdout.contains("not tried"), "{verified:?}");
     let checked = relayer.run(&["node", "check"]).await;

@@ -12,6 +12,7 @@ use crate::{ApiError, Limits};
 /// In the units of `admission::reads`: 800,000 ordinary probes, or 2,000 conditions.
 const CHAIN_READS: usize = 32_000_000;
 const HEAVY_JOBS: usize = 1_024;
+const TRIALS: usize = 512;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Resource {
@@ -24,10 +25,12 @@ pub(crate) enum Resource {
     SubscriptionBytes,
     ChainReads,
     HeavyJobs,
+    /// Quotes that are being tried on a node.
+    Trials,
 }
 
 impl Resource {
-    const ALL: [Self; 8] = [
+    const ALL: [Self; 9] = [
         Self::Connections,
         Self::Sockets,
         Self::BufferBytes,
@@ -36,6 +39,7 @@ impl Resource {
         Self::SubscriptionBytes,
         Self::ChainReads,
         Self::HeavyJobs,
+        Self::Trials,
     ];
 
     fn total(self, limits: &Limits) -> usize {
@@ -47,12 +51,18 @@ impl Resource {
             Self::SubscriptionBytes => limits.subscription_bytes,
             Self::ChainReads => CHAIN_READS,
             Self::HeavyJobs => HEAVY_JOBS,
+            Self::Trials => TRIALS,
         }
     }
 
     /// A client may hold one part in this many. It gets less of what it can hold for long by doing nothing.
     fn shares(self) -> usize {
-        if matches!(self, Self::BufferBytes | Self::ResponseBytes | Self::SubscriptionBytes) { 8 } else { 4 }
+        match self {
+            Self::BufferBytes | Self::ResponseBytes | Self::SubscriptionBytes => 8,
+            // The node runs few trials at once, so one client's queue would be everyone's wait.
+            Self::Trials => 64,
+            _ => 4,
+        }
     }
 
     /// For metrics, and for clients.
@@ -66,6 +76,7 @@ impl Resource {
             Self::SubscriptionBytes => ("subscription_bytes", "subscriptions"),
             Self::ChainReads => ("chain_reads", "orders that wait for the node"),
             Self::HeavyJobs => ("heavy_jobs", "heavy requests"),
+            Self::Trials => ("trials", "quotes that wait for their trial"),
         }
     }
 }

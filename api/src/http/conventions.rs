@@ -58,9 +58,7 @@ pub(super) async fn answer(app: Arc<App>, mut request: Request) -> Response {
         reply = reply.with("allow", route.allowed_methods());
     }
     // A route may have charged more.
-    if let Some(quota) =
-        quota.and_then(|quota| if method == Method::POST { app.charge(&caller, 0) } else { Some(quota) })
-    {
+    if let Some(quota) = quota.and_then(|_| app.charge(&caller, 0)) {
         reply = with_quota(reply, quota, is_over_quota);
     }
     reply.headers.extend(COMMON_HEADERS.clone());

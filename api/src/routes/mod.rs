@@ -26,6 +26,7 @@ mod trades;
 use std::sync::Arc;
 
 use call::Call;
+pub(crate) use quote::{FailingOrders, register_metrics as register_quote_metrics};
 use serde_json::json;
 use table::Handler;
 pub(crate) use table::{Access, Route, UNKNOWN, find};

@@ -12,7 +12,7 @@ use crate::error::{INCORRECT_FORMAT, INVALID_ADDRESS, OUT_OF_RANGE, UNSUPPORTED_
 pub(crate) type Problem = (u16, Cow<'static, str>);
 
 /// The largest integer that survives a JavaScript number.
-const MAX_SAFE_INTEGER: u64 = (1 << 53) - 1;
+pub(crate) const MAX_SAFE_INTEGER: u64 = (1 << 53) - 1;
 
 impl Value<'_> {
     pub fn as_str(&self) -> &str {

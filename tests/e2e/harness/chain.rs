@@ -158,6 +158,11 @@ impl Chain {
         ask("deployV4", json!([self.url, protocol_fee_multiplier])).await
     }
 
+    /// Replaces the Exchange Proxy's feature for limit orders with one that charges this protocol fee.
+    pub async fn set_v4_protocol_fee(&self, multiplier: u32) {
+        ask::<()>("setV4ProtocolFee", json!([self.url, multiplier])).await;
+    }
+
     /// Gives the account what traders 0 to 7 start with: 10^24 of each ERC20 token, and every proxy approved.
     pub async fn fund(&self, account: Address) {
         ask::<()>("fund", json!([self.url, account])).await;

@@ -27,6 +27,32 @@ impl Quote {
         };
         self.rest["orders"].as_array().unwrap().iter().map(fill).collect()
     }
+
+    pub fn is_tried(&self) -> bool {
+        self.rest["isTried"].as_bool().unwrap()
+    }
+
+    /// Returns the code of each note.
+    pub fn notes(&self) -> Vec<&str> {
+        self.rest["notes"].as_array().unwrap().iter().map(|note| note["code"].as_str().unwrap()).collect()
+    }
+
+    pub fn gas(&self) -> u64 {
+        self.rest["transaction"]["gas"].as_str().unwrap().parse().unwrap()
+    }
+
+    /// Returns the transaction as a node takes it: from [`taker`], with its own gas, at a gas price in wei.
+    fn transaction(&self, gas_price: u128) -> Value {
+        let mut transaction = self.rest["transaction"].clone();
+        for name in ["value", "gas"] {
+            transaction[name] = json!(transaction[name].as_str().unwrap().parse::<U256>().unwrap());
+        }
+        transaction["from"] = json!(taker());
+        for name in ["maxFeePerGas", "maxPriorityFeePerGas"] {
+            transaction[name] = json!(U256::from(gas_price));
+        }
+        transaction
+    }
 }
 
 /// An asset as the order's version of the API names it in a query.
@@ -67,18 +93,22 @@ impl Relayer {
 impl Chain {
     /// Sends the quote's transaction as [`taker`], at a gas price in wei.
     pub async fn send_quote(&self, quote: &Quote, gas_price: u128) -> Result<B256, String> {
-        let (mut transaction, price) = (quote.rest["transaction"].clone(), json!(U256::from(gas_price)));
-        transaction["value"] = json!(transaction["value"].as_str().unwrap().parse::<U256>().unwrap());
-        (transaction["from"], transaction["maxFeePerGas"], transaction["maxPriorityFeePerGas"]) =
-            (json!(taker()), price.clone(), price);
-        self.transact("transact", json!([transaction])).await
+        self.transact("transact", json!([quote.transaction(gas_price)])).await
     }
 
-    /// Sends it, and returns what left the taker of the order's taker token, and what came of its maker token.
+    /// Runs the quote's transaction at the head without sending it.
+    pub async fn call_quote(&self, quote: &Quote) -> Result<(), String> {
+        let mut call = quote.transaction(0);
+        // Older nodes know no fee fields, and others take a call without any.
+        call.as_object_mut().unwrap().retain(|name, _| !name.ends_with("PerGas"));
+        self.try_rpc("eth_call", json!([call, "latest"])).await.map(drop)
+    }
+
+    /// Sends the quote at a gas price of 1 wei, and returns what left the taker of the order's taker token, and what came of its maker token.
     pub async fn settle_quote(&self, like: &Order, quote: &Quote) -> Result<(U256, U256), String> {
         let held = async || futures::future::join_all(like.tokens().map(|token| self.balance(token, taker()))).await;
         let before = held().await;
-        self.send_quote(quote, 0).await?;
+        self.send_quote(quote, 1).await?;
         let after = held().await;
         Ok((before[1] - after[1], after[0] - before[0]))
     }

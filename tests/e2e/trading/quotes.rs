@@ -1,10 +1,19 @@
 //! Quotes are the best that there is, and settle as stated.
 
+mod bounds;
+mod exchanges;
+mod hostile;
+mod trials;
+
 use serde_json::json;
 use sra_protocol::{Address, Extras, Order, U256, Version};
 
 use super::VERSIONS;
 use crate::harness::*;
+
+const ETHER: u128 = 10u128.pow(18);
+/// Any price above zero, in wei.
+const GAS_PRICE: u128 = 1_000;
 
 fn ask(chain: &Chain, version: Version, maker: Address, sells: u128, buys: u128) -> Order {
     chain.in_version(version, Order { maker_amount: u(sells), taker_amount: u(buys), ..chain.unsigned_order(maker) })
@@ -95,11 +104,12 @@ async fn the_price_after_fees_decides() {
     let quote = relayer.quote(&in_bought, "buyAmount=400000").await;
     expect_settled(&chain, &in_bought, &quote, 250_000, 400_000).await;
 
-    // A good price with a fee in a third token may be a bad deal, so it comes last.
+    // A good price with a fee in a third token may be a bad deal, so it has to be allowed, and comes last.
     let orders =
         admitted(&relayer, [with_fee(Version::V2, 1_000, 7_000_000, zrx), with_fee(Version::V2, 2_000_000, 0, zrx)])
             .await;
-    let (quote, held) = (relayer.quote(&orders[0], "buyAmount=2000000").await, chain.balance(zrx, taker()).await);
+    let quote = relayer.quote(&orders[0], "buyAmount=2000000&allow=thirdAssetFees").await;
+    let held = chain.balance(zrx, taker()).await;
     assert_eq!(quote.fills(), [(orders[1].hash(), 2_000_000), (orders[0].hash(), 1_000)]);
     assert_eq!(quote.rest["fees"], json!([{ "assetData": erc20(zrx), "amount": "7000000", "isIncluded": false }]));
     expect_settled(&chain, &orders[0], &quote, 2_001_000, 2_000_000).await;
@@ -122,9 +132,9 @@ async fn it_skips_what_the_taker_may_not_fill_and_a_late_transaction_reverts() {
             Order { maker: taker(), ..cheap() },
         ];
         let orders = admitted(&relayer, orders).await;
-        let quote = relayer.quote(&orders[0], "sellAmount=3000").await;
+        let quote = relayer.quote(&orders[0], "sellAmount=3000&expiryMarginSeconds=60").await;
         assert_eq!(quote.fills(), [(orders[0].hash(), 1_000), (orders[1].hash(), 2_000)]);
-        let single = relayer.quote(&orders[0], "sellAmount=1000").await;
+        let single = relayer.quote(&orders[0], "sellAmount=1000&expiryMarginSeconds=60").await;
         chain.fill(&orders[0], 1).await;
         for late in [quote, single] {
             assert!(chain.send_quote(&late, 0).await.unwrap_err().contains("reverted"));
