@@ -70,7 +70,10 @@ async function main() {
   console.log(`quoted ${quote.buyAmount} for ${quote.sellAmount}`);
 
   for (const { token, spender, amount } of quote.approvals) await approve(taker, token, spender, amount);
-  console.log(`filled in ${(await (await taker.sendTransaction(quote.transaction)).wait())?.hash}`);
+  // ethers calls the gas `gasLimit`. A node's own estimate can be too low for these contracts.
+  const { gas, ...transaction } = quote.transaction;
+  const sent = await taker.sendTransaction({ ...transaction, gasLimit: gas });
+  console.log(`filled in ${(await sent.wait())?.hash}`);
 
   const cancellation = { orderHashes: [hash] };
   const signature = await maker.signTypedData({ name: 'sra-relayer', version: '1', chainId: networkId }, { Cancellation: typeOf('bytes32[] orderHashes') }, cancellation);

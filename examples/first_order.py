@@ -13,7 +13,7 @@ from eth_account import Account
 from eth_account.signers.local import LocalAccount
 from web3 import HTTPProvider, Web3
 from web3.middleware import SignAndSendRawMiddlewareBuilder
-from web3.types import Wei
+from web3.types import TxParams, Wei
 
 PROTOCOL = os.environ.get("PROTOCOL", "v4")
 PREFIX = "/orderbook/v1" if PROTOCOL == "v4" else f"/{PROTOCOL}"
@@ -46,9 +46,12 @@ def ask(path: str, body: dict[str, Any] | None = None) -> Any:  # noqa: ANN401
     return response.json() if response.content else None
 
 
-def send(sender: LocalAccount, to: str, data: bytes, value: int = 0) -> str:
+def send(sender: LocalAccount, to: str, data: bytes, value: int = 0, gas: int | None = None) -> str:
     address = Web3.to_checksum_address(to)
-    sent = web3.eth.send_transaction({"from": sender.address, "to": address, "data": data, "value": Wei(value)})
+    transaction: TxParams = {"from": sender.address, "to": address, "data": data, "value": Wei(value)}
+    if gas is not None:
+        transaction["gas"] = gas
+    sent = web3.eth.send_transaction(transaction)
     if not web3.eth.wait_for_transaction_receipt(sent)["status"]:
         raise SystemExit("the transaction reverted")
     return sent.to_0x_hex()
@@ -111,7 +114,8 @@ def main() -> None:
     for approval in quote["approvals"]:
         approve(taker, approval["token"], approval["spender"], int(approval["amount"]))
     fill = quote["transaction"]
-    print("filled in", send(taker, fill["to"], bytes.fromhex(fill["data"][2:]), int(fill["value"])))
+    # The quote names its gas, since a node's own estimate can be too low for these contracts.
+    print("filled in", send(taker, fill["to"], bytes.fromhex(fill["data"][2:]), int(fill["value"]), int(fill["gas"])))
 
     cancellation = {"orderHashes": [order_hash]}
     domain = {"name": "sra-relayer", "version": "1", "chainId": network["networkId"]}

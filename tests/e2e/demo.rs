@@ -28,9 +28,16 @@ async fn the_demo_trades_its_examples_work_and_an_interrupt_stops_everything() {
 
     let first_order = stdout.lines().skip_while(|line| !line.starts_with("Your first order")).skip(1);
     let script = Vec::from_iter(first_order.take_while(|line| !line.is_empty())).join("\n");
-    Process::run(Command::new("sh").args(["-c", &script]).current_dir(repository()))
-        .await
-        .expect(0, "the order is REMOVED");
+    let in_python =
+        script.replace("node examples/first-order.js", "tests/python/.venv/bin/python examples/first_order.py");
+    assert_ne!(script, in_python);
+    for (script, version) in
+        [&script, &in_python].into_iter().flat_map(|script| ["v4", "v3", "v2"].map(|it| (script, it)))
+    {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", script]).env("PROTOCOL", version).env("NO_PROXY", "127.0.0.1").current_dir(repository());
+        Process::run(&mut shell).await.expect(0, "the order is REMOVED");
+    }
 
     // Not `wait`, which would end the demo's children itself.
     demo.signal("INT");
