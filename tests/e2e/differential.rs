@@ -4,14 +4,16 @@
 //! seed, so the cost of a step is bounded and a failure can be replayed from the start of its round.
 
 mod compare;
+mod hostile;
 mod market;
 mod quotes;
+mod script;
 
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
 use market::Market;
-use sra_protocol::State;
+use sra_protocol::{State, Version};
 
 use crate::harness::{Chain, Relayer, Snapshot};
 
@@ -23,6 +25,7 @@ const LONG_GAP_BLOCKS: u64 = 300;
 #[derive(Debug, Clone, Copy)]
 enum Step {
     Post,
+    HostilePost,
     Trade,
     Quote,
     BusyBlock,
@@ -32,8 +35,9 @@ enum Step {
     Rebuild,
 }
 
-const STEP_WEIGHTS: [(Step, u32); 8] = [
+const STEP_WEIGHTS: [(Step, u32); 9] = [
     (Step::Post, 60),
+    (Step::HostilePost, 14),
     (Step::Trade, 120),
     (Step::Quote, 22),
     (Step::BusyBlock, 14),
@@ -75,6 +79,7 @@ impl Round {
         let step = weighted(&mut self.market.rng, &STEP_WEIGHTS);
         match step {
             Step::Post => return self.market.post(&self.relayer).await,
+            Step::HostilePost => return hostile::post(&mut self.market, &self.relayer).await,
             Step::Trade => return self.market.trade().await,
             Step::Quote => return quotes::send_one(&mut self.market, &self.relayer).await,
             Step::BusyBlock => self.market.busy_block().await,
@@ -132,18 +137,30 @@ async fn every_order_equals_the_contracts_after_every_step() {
                 panic!("DIFFERENTIAL_SEED={seed} DIFFERENTIAL_STEPS={step}: {difference}");
             }
         }
+        if let Err(difference) = script::visit_every_state(&mut round.market, &round.relayer).await {
+            panic!("DIFFERENTIAL_SEED={seed}, in the scripted steps: {difference}");
+        }
         tally = round.market.tally;
     }
     println!("{steps} steps agree: {tally:#?}");
 
     if steps >= STEPS_IN_A_ROUND {
         let states = [State::Fillable, State::Unfunded, State::FullyFilled, State::Cancelled, State::Expired];
-        // Not each state in each version: the clock has a part in a run, and one round can miss a rare one.
-        let has = |version, state: State| tally.contains_key(&format!("{version} {state:?}"));
-        let versions = ["V1", "V2", "V3", "V4"];
-        assert!(states.iter().all(|state| versions.iter().any(|version| has(version, *state))), "a state is missing");
-        assert!(versions.iter().all(|version| has(version, State::Fillable)), "a version is missing");
-        for event in ["Fill", "Match", "Reorg", "Restart", "Refused", "Quote of 2 orders", "Quote against a search"] {
+        for version in Version::ALL {
+            for state in states {
+                assert!(tally.contains_key(&format!("{version:?} {state:?}")), "no {version:?} order was {state:?}");
+            }
+        }
+        for event in [
+            "Fill",
+            "Match",
+            "Reorg",
+            "Restart",
+            "Refused",
+            "Quote of 2 orders",
+            "Quote against a search",
+            "Hostile dust",
+        ] {
             assert!(tally.contains_key(event), "the run had no {event}");
         }
     }

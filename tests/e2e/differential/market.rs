@@ -76,6 +76,8 @@ pub struct Market {
     pub orders: Vec<Order>,
     pub tally: Tally,
     validator: Address,
+    /// Accepts any signature while gas is free. Every maker has approved it.
+    pub trap_validator: Address,
     /// One for each of `HABITS`, and then one whose funds move under another contract's logs.
     odd_tokens: Vec<Address>,
     opened_at: u64,
@@ -84,6 +86,7 @@ pub struct Market {
 impl Market {
     pub async fn open(chain: Chain, seed: u64) -> Self {
         let validator = chain.deploy("Switch", json!([])).await;
+        let trap_validator = chain.deploy("FreeGasValidator", json!([])).await;
         let (rng, mut odd_tokens) = (Rng::with_seed(seed), Vec::new());
         for name in HABITS {
             odd_tokens.push(chain.deploy(name, json!([])).await);
@@ -103,7 +106,7 @@ impl Market {
         };
         chain.in_one_block(provide).await;
         let (orders, tally, opened_at) = (Vec::new(), Tally::new(), now_seconds());
-        let market = Self { chain, rng, orders, tally, validator, odd_tokens, opened_at };
+        let market = Self { chain, rng, orders, tally, validator, trap_validator, odd_tokens, opened_at };
         // The contracts' owner is the other side of every transfer.
         market.chain.wrap_ether(market.chain.contracts.owner, 1_000_000 * MAX_AMOUNT).await;
         for (id, maker) in (0..).zip((0..MAKERS).map(trader)) {
@@ -113,6 +116,7 @@ impl Market {
             market.chain.mint_erc721(maker, id).await;
             market.chain.mint_erc1155(maker, ERC1155_ID, MAX_AMOUNT).await;
             market.chain.approve_validator(maker, validator, true).await;
+            market.chain.approve_validator(maker, trap_validator, true).await;
             market.chain.delegate(maker, delegate(), true).await;
         }
         market

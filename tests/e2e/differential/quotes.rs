@@ -1,8 +1,8 @@
-//! Sends a random quote, and holds it against what moves and against a naive search.
+//! Sends a random quote a block later, and holds it against what moves and against a naive search.
 
-use sra_protocol::{Address, Order, State, U256, Version, asset, compare_ratios};
+use sra_protocol::{Address, Order, State, U256, Version, asset, compare_ratios, signature};
 
-use super::market::Market;
+use super::{hostile, market::Market};
 use crate::harness::{Chain, Quote, Relayer, taker, u};
 
 /// So that the oracle can try every order of their fills.
@@ -29,7 +29,16 @@ pub async fn send_one(market: &mut Market, relayer: &Relayer) {
         .map(|(order, _)| if is_sale { order.taker_amount } else { order.maker_amount }.to::<u128>())
         .sum();
     let amount = market.rng.u128(1..=whole);
-    let quote = relayer.quote(&like, &format!("{}Amount={amount}", if is_sale { "sell" } else { "buy" })).await;
+    // With no trial, only the default kinds of order are safe.
+    let allows_all = market.rng.bool();
+    let options = match (allows_all, market.rng.u8(..3)) {
+        (true, _) => "allow=thirdAssetFees,makerCode",
+        (false, 0) => "skipValidation=true",
+        (false, 1) => "timeInForce=IOC",
+        (false, _) => "",
+    };
+    let side = if is_sale { "sell" } else { "buy" };
+    let quote = relayer.quote(&like, &format!("{side}Amount={amount}&{options}")).await;
     if quote.fills().is_empty() {
         return market.count("Empty quote".into());
     }
@@ -39,15 +48,25 @@ pub async fn send_one(market: &mut Market, relayer: &Relayer) {
         "{case}"
     );
 
+    let has_unnamed_fee = quote.rest["fees"].as_array().unwrap().iter().any(|fee| fee["isIncluded"] == false);
+    assert!(allows_all || !has_unnamed_fee, "{case}");
+    market.count(if quote.is_tried() { "Tried quote" } else { "Untried quote" }.into());
+    if quote.notes().contains(&"ORDERS_LEFT_OUT") {
+        market.count("Quote that left an order out".into());
+    }
+
+    fillable.retain(|(order, _)| !hostile::is_trap(market, order));
     let is_exact = like.tokens().iter().all(|token| market.moves_what_it_is_told(*token));
     let fee_token = market.chain.contracts.zrx;
-    if is_exact && fillable.len() <= SMALL_BOOK && fillable.iter().all(|(order, _)| has_a_priced_fee(order, fee_token))
-    {
+    let is_comparable =
+        |order: &Order| has_a_priced_fee(order, fee_token) && (allows_all || is_plain(order, fee_token));
+    if is_exact && fillable.len() <= SMALL_BOOK && fillable.iter().all(|(order, _)| is_comparable(order)) {
         assert_eq!(better_than(&market.chain, &quote, &fillable).await, None, "{case}");
         // Outgrows the attempts, which the relayer may have seen. A node with a shorter chain gets 503 for its posts.
         market.chain.mine(SMALL_BOOK as u64).await;
         market.count("Quote against a search".into());
     }
+    market.chain.mine(1).await;
     let moved = market.chain.settle_quote(&like, &quote).await.unwrap_or_else(|error| panic!("{error}: {case}"));
     assert!(!is_exact || moved == (quote.sell_amount, quote.buy_amount), "{moved:?} moved: {case}");
     market.count(format!("Quote of {} orders", quote.fills().len().min(3)));
@@ -55,6 +74,14 @@ pub async fn send_one(market: &mut Market, relayer: &Relayer) {
 
 fn has_a_priced_fee(order: &Order, fee_token: Address) -> bool {
     order.taker_fee.is_zero() || [&order.maker_asset, &order.taker_asset].contains(&&order.fee_assets(fee_token)[1])
+}
+
+/// Whether a fill of the order runs no code that its maker chose.
+fn is_plain(order: &Order, fee_token: Address) -> bool {
+    let [maker_fee_asset, _] = order.fee_assets(fee_token);
+    let known_assets = [&order.maker_asset, &order.taker_asset, &asset::erc20_data(fee_token)];
+    let has_known_fee = order.maker_fee.is_zero() || known_assets.contains(&&maker_fee_asset);
+    has_known_fee && (order.version == Version::V4 || !signature::is_checked_on_chain(order))
 }
 
 /// Fills the orders for real in every sequence, with the same budget, and takes each attempt back.
