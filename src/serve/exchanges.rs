@@ -15,6 +15,8 @@ use crate::config::Wanted;
 const RETRY_AFTER: Duration = Duration::from_secs(1);
 /// An Exchange's owner can register another proxy, or change the protocol fee. Its log normally shows that at once.
 const CHECK_AGAIN_AFTER: Duration = Duration::from_secs(300);
+/// The first order of an empty book leads to a check no sooner than this after the last one.
+const LEAST_TIME_BETWEEN_CHECKS: Duration = Duration::from_secs(120);
 
 type Discovered = Vec<(Exchange, Option<Terms>)>;
 
@@ -70,7 +72,11 @@ impl Registrar {
                 None => false,
             };
             if is_recorded {
-                let _ = tokio::time::timeout(CHECK_AGAIN_AFTER, self.node.exchange_changed()).await;
+                tokio::select! {
+                    () = tokio::time::sleep(CHECK_AGAIN_AFTER) => {}
+                    () = self.node.exchange_changed() => {}
+                    () = end_of_empty_book(&projection) => {}
+                }
             }
             tokio::time::sleep_until(checked_at + RETRY_AFTER).await;
             checked_at = Instant::now();
@@ -86,6 +92,17 @@ impl Registrar {
             }
         }
     }
+}
+
+/// Completes when a book that has been empty gets an order. No logs are fetched for an empty book, so none has shown
+/// whether an Exchange changed meanwhile.
+async fn end_of_empty_book(projection: &Projection) {
+    let earliest = Instant::now() + LEAST_TIME_BETWEEN_CHECKS;
+    let has_emptied = projection.wait_until(CHECK_AGAIN_AFTER, |view| view.sizes().0 == 0).await.is_some();
+    if has_emptied {
+        projection.wait_until(CHECK_AGAIN_AFTER, |view| view.sizes().0 > 0).await;
+    }
+    tokio::time::sleep_until(earliest).await;
 }
 
 async fn whole_view(journal: &Journal, projection: &Projection) -> Result<Option<Arc<View>>, LogError> {
