@@ -56,8 +56,7 @@ impl Author {
             let live = Vec::from_iter(view.entries_from(0).filter(|entry| entry.finished_at.is_none()));
             let chosen = random.choice(live).map(|entry| &**entry);
             match (random.u8(..20), chosen) {
-                (0, _) => drop(snapshot::write(&running.journal, &running.projection).await.unwrap()),
-                (1, _) => drop(snapshot::compact(&running.journal, &running.projection).await.unwrap()),
+                (kind @ (0 | 1), _) => self.write_snapshot(&running, kind == 1, random).await,
                 (2 | 3, Some(entry)) => running.append(cancellation_of(entry)).await,
                 (4..8, _) => running.append(next_block(&view, chosen, random)).await,
                 // Few of these fit a piece of a snapshot.
@@ -68,6 +67,24 @@ impl Author {
         let book = running.book().await;
         running.stop().await;
         book
+    }
+
+    /// A relayer serves on while it writes a snapshot, so orders come between the pieces.
+    async fn write_snapshot(&self, running: &Running, compacts: bool, random: &mut Rng) {
+        let Running { journal, projection, .. } = running;
+        let writing = async {
+            if compacts {
+                snapshot::compact(journal, projection).await
+            } else {
+                snapshot::write(journal, projection).await
+            }
+        };
+        let admitting = async {
+            for _ in 0..random.usize(..8) {
+                running.append(self.order(&*running.view().await, 0, random)).await;
+            }
+        };
+        tokio::join!(writing, admitting).0.unwrap();
     }
 
     /// Admits a new order whose asset data has `padding` more bytes.
