@@ -41,7 +41,7 @@ pub(super) struct Monitor {
 #[derive(Default)]
 struct Findings {
     log_problem: Option<String>,
-    /// It lies in the future while no new block is expected.
+    /// This time lies in the future while no new block is expected.
     level_at: Option<Instant>,
     extra_staleness: Duration,
     lag: Option<Lag>,

@@ -59,6 +59,7 @@ const HEAD_LIFETIME: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Clone, Copy)]
 pub struct FollowerSettings {
+    /// The chain's [`Pacing`](crate::chain::Pacing) may let the follower depart from this interval and the next.
     pub poll_interval: Duration,
     pub sweep_interval: Duration,
     /// Readings a sweep; 0 turns sweeping off.
@@ -155,12 +156,13 @@ impl Follower {
                 Err(error) => self.back_off(&mut progress, error).await,
             }
             let plan = schedule.plan();
-            if let Ok(Next::AtTheNextPoll) = outcome {
+            let waits_for_poll = matches!(outcome, Ok(Next::AtTheNextPoll));
+            if waits_for_poll {
                 self.pulse.note_plan(started, &plan);
-                self.wait_for_budget(&plan, &mut waits).await;
+            }
+            self.wait_for_budget(&plan, &mut waits).await;
+            if waits_for_poll {
                 self.wait_for_poll(&plan, &waits, wake).await;
-            } else {
-                self.wait_for_budget(&plan, &mut waits).await;
             }
         }
     }

@@ -66,7 +66,10 @@ impl BlockPace {
         self.is_node_behind = newest.is_some_and(|newest| block.number < newest.block.number);
         match newest {
             Some(newest) if self.is_node_behind && at > newest.at + MAX_TIME_BEHIND => *self = Self::default(),
-            Some(newest) if block.number <= newest.block.number => return self.last_miss = Some(at),
+            Some(newest) if block.number <= newest.block.number => {
+                self.last_miss = Some(at);
+                return;
+            }
             _ => {}
         }
         let gap = newest.map(|newest| gap_between(&newest.block, &block));

@@ -23,7 +23,7 @@ pub struct Pulse {
 
 struct State {
     started: Instant,
-    /// It lies in the future while no new block is expected.
+    /// This time lies in the future while no new block is expected.
     level_at: Option<Instant>,
     extra_staleness: Duration,
     lag: Option<Lag>,

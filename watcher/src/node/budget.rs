@@ -59,6 +59,7 @@ impl DailyBudget {
         }
     }
 
+    /// How the requests so far stand against the budget.
     pub fn usage(&mut self) -> Usage {
         let mut usage = Usage { requests_sent: self.requests_sent, ..Usage::default() };
         if let Some(bucket) = &mut self.bucket {

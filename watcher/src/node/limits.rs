@@ -117,6 +117,7 @@ impl SizeLimit {
         self.belief.was_met() && !self.belief.holds()
     }
 
+    /// Notes that a trial has shown this size to be too large.
     pub fn note_refusal(&mut self, size: usize) {
         if !self.rules_out(size) {
             self.refused = size;
@@ -124,6 +125,7 @@ impl SizeLimit {
         }
     }
 
+    /// Notes that a request of this size has passed.
     pub fn note_pass(&mut self, size: usize) {
         if size >= self.refused {
             self.belief.forget();

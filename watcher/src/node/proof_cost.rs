@@ -14,6 +14,7 @@ const BLOCKS_FOR_A_LARGE_BOOK: usize = 256;
 const BLOCKS_OF_A_BURST: usize = 16;
 const PAUSE_BETWEEN_BURSTS: Duration = Duration::from_secs(30);
 
+/// Whether reading the book again is dear enough to be avoided where it can be.
 pub(super) fn is_large(cost: ReadingCost) -> bool {
     cost.funds + cost.orders >= REQUESTS_OF_A_LARGE_BOOK
 }
@@ -28,6 +29,7 @@ pub(super) struct Bursts {
 }
 
 impl Bursts {
+    /// Notes the number of a head that a poll has found.
     pub fn note_head(&mut self, number: u64) {
         self.first_head.get_or_insert(number);
     }
@@ -47,6 +49,7 @@ impl Bursts {
         least.max(cost.funds + cost.orders).max(1)
     }
 
+    /// Notes that an answer has left this many blocks unproven.
     pub fn note_unproven(&mut self, blocks: usize) {
         self.blocks = self.blocks.saturating_add(blocks);
         self.last_at = Some(Instant::now());

@@ -17,6 +17,7 @@ const MAX_DELAY: Duration = Duration::from_secs(1);
 /// A pushed head that has waited longer says too little about the present.
 const MAX_WAIT: Duration = Duration::from_secs(2);
 
+/// What one socket has pushed since it connected.
 #[derive(Default)]
 pub(super) struct PushedHeads {
     hashes: VecDeque<B256>,
@@ -28,10 +29,12 @@ pub(super) struct PushedHeads {
 }
 
 impl PushedHeads {
+    /// Whether the socket's heads may stand in for polls.
     pub fn is_trusted(&self) -> bool {
         self.is_trusted
     }
 
+    /// Notes a head that the socket has pushed.
     pub fn note_pushed(&mut self, header: Header) {
         let hash = header.block.hash;
         self.is_trusted |= self.polled.is_some_and(|(polled, at)| polled == hash && at.elapsed() <= MAX_DELAY);
@@ -42,6 +45,7 @@ impl PushedHeads {
         self.newest = Some((header, Instant::now()));
     }
 
+    /// Notes the hash of the head that a poll of the HTTP nodes has found.
     pub fn note_polled(&mut self, hash: B256) {
         if self.polled.is_none_or(|(polled, _)| polled != hash) {
             self.polled = Some((hash, Instant::now()));
@@ -49,7 +53,7 @@ impl PushedHeads {
         }
     }
 
-    /// The newest head, once.
+    /// Takes the newest head, if the socket is trusted and the head has only just come.
     pub fn take(&mut self) -> Option<Header> {
         let (header, at) = self.newest.take()?;
         (self.is_trusted && at.elapsed() <= MAX_WAIT).then_some(header)

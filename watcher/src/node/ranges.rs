@@ -43,7 +43,7 @@ pub(super) enum Blocks {
 #[derive(Clone, Copy)]
 pub(super) struct LogQuery<'a> {
     pub rpc: &'a Rpc,
-    /// Without blocks.
+    /// The filter's addresses and topics, without its blocks.
     pub filter: &'a Value,
     /// A block that a node must show before it is asked, where logs cannot be had by hash.
     pub must_have: Option<&'a Block>,
@@ -145,6 +145,7 @@ pub(super) struct Fetched {
 }
 
 impl Fetch<'_> {
+    /// Gives the sink the logs of the blocks from `from` to `to`, in order.
     pub async fn run(mut self, mut from: u64, to: u64) -> Result<Fetched, Shortfall> {
         let mut fetched = Fetched::default();
         while from <= to {
