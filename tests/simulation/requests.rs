@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 use sra_protocol::{Address, Question, U256, Version};
 use sra_watcher::{
     FollowerSettings,
-    chain::Pacing,
+    chain::{Chain, Pacing},
     node::{Node, NodeSettings},
 };
 use tokio::time::{Instant, sleep, sleep_until};
@@ -68,6 +68,7 @@ enum Load {
 struct Stage {
     world: Shared,
     provider: Arc<Provider>,
+    node: Arc<Node>,
     process: Process,
     setup: Setup,
     started: Instant,
@@ -119,13 +120,13 @@ impl Stage {
         pacing.polls_when_due = setup.poll_interval.is_none();
         pacing.sweep_rests = setup.sweep_rests;
         let node = Node::over(vec![provider.clone()], &node_settings).unwrap();
-        let node = node.with_pacing(pacing).with_requests_per_day(setup.requests_per_day);
+        let node = Arc::new(node.with_pacing(pacing).with_requests_per_day(setup.requests_per_day));
         let settings = FollowerSettings {
             poll_interval: setup.poll_interval.unwrap_or(Duration::from_secs(1)),
             sweep_interval: Duration::from_secs(10),
             sweep_reads: setup.sweep_reads,
         };
-        let mut process = Process::start_on(Arc::new(node), settings, &world, &journal, Disk::default());
+        let mut process = Process::start_on(node.clone(), settings, &world, &journal, Disk::default());
         process.projection.wait_until(MINUTE, |view| view.tip().is_some()).await.expect("the first block");
         let admitted = Arc::new(Mutex::new(Vec::new()));
         for _ in 0..setup.orders {
@@ -133,7 +134,7 @@ impl Stage {
         }
         sleep(Duration::from_secs(3)).await;
         assert!(admitted.lock().len() >= setup.orders / 3, "too few orders were admitted");
-        Self { world, provider, process, setup, started: Instant::now(), slots: 0 }
+        Self { world, provider, node, process, setup, started: Instant::now(), slots: 0 }
     }
 
     async fn run(&mut self, time: Duration, load: Load) -> Stretch {
@@ -279,6 +280,19 @@ fn a_poll_interval_that_is_set_is_kept_to_on_slow_and_on_fast_chains() {
             stage.end().await;
         });
     }
+}
+
+#[test]
+fn callers_that_want_the_head_at_the_same_moment_share_a_request() {
+    in_virtual_time(1, async {
+        let mut stage = Stage::start(1, Setup::with_blocks_every(12_000)).await;
+        stage.process.crash().await;
+        stage.provider.take_requests();
+        for _ in 0..2 {
+            futures::future::try_join_all((0..5).map(|_| stage.node.head())).await.unwrap();
+        }
+        assert_eq!(stage.provider.take_requests()["eth_getBlockByNumber"], 2);
+    });
 }
 
 #[test]

@@ -74,17 +74,19 @@ pub(super) struct SharedPoll {
 
 impl SharedPoll {
     /// The best head of any node. `max_age` of 0 is no limit.
-    pub fn best(&self, rpc: &Rpc, max_age: Duration) -> Poll {
+    pub async fn best(&self, rpc: &Rpc, max_age: Duration) -> Result<Sighting, Failure> {
         let unsent = Arc::downgrade(&self.unsent);
         let rpc = rpc.clone();
         let poll = async move {
-            tokio::task::yield_now().await;
             if let Some(unsent) = unsent.upgrade() {
                 unsent.lock().take();
             }
             best(&rpc, max_age).await
         };
-        self.unsent.lock().get_or_insert_with(|| poll.boxed().shared()).clone()
+        let shared = self.unsent.lock().get_or_insert_with(|| poll.boxed().shared()).clone();
+        // The other callers get their turn before the first one sends it.
+        tokio::task::yield_now().await;
+        shared.await
     }
 }
 
