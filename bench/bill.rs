@@ -98,10 +98,15 @@ struct Stage<'a> {
     timed_order: Order,
 }
 
-pub async fn measure(time: Duration) {
+/// Counts for `time` on a chain for each of the block times, which are in milliseconds.
+pub async fn measure(time: Duration, block_times: &[u64]) {
     println!("\n# The provider's bill");
-    let paces = [(12_000, true), (2_000, true), (250, true), (250, false)];
-    let chains = join_all(paces.map(|_| Chain::start())).await;
+    let busy = block_times.iter().map(|milliseconds| (*milliseconds, true));
+    // Only a step of several blocks costs more when those are empty.
+    let empty =
+        block_times.iter().filter(|milliseconds| **milliseconds < 1_000).map(|milliseconds| (*milliseconds, false));
+    let paces = Vec::from_iter(busy.chain(empty));
+    let chains = join_all(paces.iter().map(|_| Chain::start())).await;
     let mut stages = Vec::new();
     for (chain, (milliseconds, is_busy)) in chains.iter().zip(paces) {
         stages.push(Stage::set_up(chain, Duration::from_millis(milliseconds), is_busy).await);

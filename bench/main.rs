@@ -72,6 +72,9 @@ struct Options {
     /// For how long the bill's requests are counted.
     #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u64).range(1..))]
     bill_minutes: u64,
+    /// The block times of the bill's chains, in milliseconds.
+    #[arg(long, value_delimiter = ',', default_value = "12000,2000,250", value_parser = clap::value_parser!(u64).range(1..))]
+    block_ms: Vec<u64>,
     /// Measure admission and reads of any SRA v2 relayer. Start it on the chain that the benchmark prints.
     #[arg(long, value_name = "http://HOST:PORT/v2")]
     url: Option<String>,
@@ -130,7 +133,7 @@ async fn main() {
         following::measure(&options.orders[options.orders.len().saturating_sub(1)..]).await;
     }
     if wants(Work::Bill) {
-        bill::measure(Duration::from_secs(60 * options.bill_minutes)).await;
+        bill::measure(Duration::from_secs(60 * options.bill_minutes), &options.block_ms).await;
     }
     if wants(Work::OrderWatcher) {
         order_watcher::compare().await;
