@@ -112,7 +112,7 @@ enum ConfigCommand {
 
 #[derive(Subcommand)]
 enum NodeCommand {
-    /// Try each node, and print what it supports, its caps, its lag and what to change.
+    /// Try each node, and print what it supports, its caps, its lag, what to change, and the requests a day.
     #[command(after_help = "Example:\n  sra-relayer node check --rpc-url http://127.0.0.1:8545")]
     Check(NodeFlags),
 }

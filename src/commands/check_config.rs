@@ -34,7 +34,9 @@ pub fn check_config(config: &Config) -> Result<()> {
     ))?;
     for network in &config.networks {
         let name = network.id.map_or("the node's network".into(), |id| format!("network {id}"));
-        say(format!("  {name}: {} RPC URLs, polled every {} ms", network.rpc_urls.len(), network.poll_interval_ms))?;
+        let interval = &network.poll_interval_ms;
+        let polls = if interval.is_set { format!("every {interval} ms") } else { "when a block is due".into() };
+        say(format!("  {name}: {} RPC URLs, polled {polls}", network.rpc_urls.len()))?;
         for Wanted { address, version, .. } in
             network.id.map(|id| network.exchanges(id)).transpose()?.unwrap_or_default()
         {
