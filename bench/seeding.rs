@@ -32,7 +32,7 @@ pub async fn seed(relayer: &mut Relayer, orders: &[Order]) -> u64 {
     let event = |order: &Order| {
         let (hash, order) = (order.hash(), order.clone());
         let exchange = exchanges.iter().find(|exchange| exchange.address == order.exchange).unwrap();
-        let needs = Needs::under(Rules::LATEST, &order, hash, exchange).unwrap();
+        let needs = Needs::under(Rules::CURRENT, &order, hash, exchange).unwrap();
         let readings = needs.probes().cloned().map(|probe| match probe.question {
             Question::Balance { .. } => Reading { probe, value: u(BALANCE) },
             Question::Allowance { .. } => Reading { probe, value: U256::MAX },

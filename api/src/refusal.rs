@@ -95,7 +95,8 @@ pub(crate) fn explain(order: &Order, obstacle: Obstacle) -> String {
             )
         }
         Obstacle::MembersOnly { token, spender } => format!(
-            "spender {spender:#x} can move token {token:#x} only to accounts that the token knows, so the order must name its taker"
+            "spender {spender:#x} cannot move the maker's token {token:#x} to an unknown account; \
+             if the token moves only to accounts that it knows, the order must name its taker"
         ),
         Obstacle::Gate(Probe { contract, question: Question::Receipt { recipient, spender, .. } }) => {
             let role =

@@ -46,10 +46,27 @@ impl Event {
     fn needs_third_format(&self) -> bool {
         match self {
             Self::Timeline { .. } => true,
-            Self::SnapshotPiece(piece) => matches!(piece.content, Content::Timelines(_)),
+            Self::Rules(rules) => *rules >= Rules::Addressed,
+            Self::Order(admitted) => admitted.needs_third_format(),
+            Self::Block(update) => {
+                update.readings.iter().any(|reading| is_of_third_format(&reading.probe))
+                    || update.unread.iter().any(is_of_third_format)
+                    || update.revived.iter().any(Admitted::needs_third_format)
+            }
+            Self::SnapshotPiece(piece) => match &piece.content {
+                Content::Timelines(_) => true,
+                Content::Summary(summary) => summary.rules >= Rules::Addressed,
+                Content::Readings(readings) => readings.iter().any(|reading| is_of_third_format(&reading.probe)),
+                Content::Unread(unread) => unread.iter().any(|unread| is_of_third_format(&unread.probe)),
+                _ => false,
+            },
             _ => false,
         }
     }
+}
+
+fn is_of_third_format(probe: &Probe) -> bool {
+    probe.first_rules() >= Rules::Addressed
 }
 
 impl Reading {
@@ -59,6 +76,10 @@ impl Reading {
 }
 
 impl Admitted {
+    fn needs_third_format(&self) -> bool {
+        self.readings.iter().any(|reading| is_of_third_format(&reading.probe))
+    }
+
     fn fits_first_format(&self) -> bool {
         self.readings.iter().all(Reading::fits_first_format)
     }

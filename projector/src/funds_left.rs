@@ -14,13 +14,14 @@ const MARGIN_PARTS_OF_LIMIT: u128 = 100;
 pub(crate) struct FundsLeft<'a> {
     view: &'a View,
     has_margin: bool,
-    changed: HashMap<Probe, U256>,
+    /// What the fills have taken, by [`Probe::without_recipient`].
+    spent: HashMap<Probe, U256>,
 }
 
 impl<'a> FundsLeft<'a> {
     /// Starts from the funds at the view's block.
     pub fn new(view: &'a View) -> Self {
-        Self { view, has_margin: false, changed: HashMap::default() }
+        Self { view, has_margin: false, spent: HashMap::default() }
     }
 
     /// Starts from the funds that can be expected to move a few blocks later.
@@ -38,21 +39,20 @@ impl<'a> FundsLeft<'a> {
 
     pub fn spend(&mut self, entry: &Entry, taker_amount: U256) {
         for (probe, spent) in entry.needs.spent_by(&entry.order, taker_amount) {
-            let left = probe.after_spending(self.answer(&probe), spent);
-            self.changed.insert(probe, left);
+            let total = self.spent.entry(probe.without_recipient()).or_default();
+            *total = total.saturating_add(spent);
         }
     }
 
     fn answer(&self, probe: &Probe) -> U256 {
-        if let Some(left) = self.changed.get(probe) {
-            return *left;
-        }
         let recorded = self.view.ledger.answer(probe);
-        if self.has_margin { probe.after_spending(recorded, self.margin(probe, recorded)) } else { recorded }
+        let spent = self.spent.get(&probe.without_recipient()).copied().unwrap_or_default();
+        let margin = if self.has_margin { self.margin(probe, recorded) } else { U256::ZERO };
+        probe.after_spending(recorded, spent.saturating_add(margin))
     }
 
     fn margin(&self, probe: &Probe, recorded: U256) -> U256 {
-        let Question::Transfer { owner, .. } = probe.question else { return U256::ZERO };
+        let Question::Transfer { owner, .. } = probe.without_recipient().question else { return U256::ZERO };
         let Some(limit) = Movable::from(recorded).most else { return U256::ZERO };
         let balance =
             self.view.ledger.answer(&Probe { contract: probe.contract, question: Question::Balance { owner } });

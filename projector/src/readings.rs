@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
-use sra_protocol::{Address, B256, Probe, U256, decimal};
+use sra_protocol::{Address, B256, Probe, Question, Receipt, U256, decimal};
 
 use crate::{pool::Pool, tree::Tree};
 
@@ -43,6 +43,8 @@ pub(crate) struct Readings {
     all: Tree<Key, Known>,
     by_contract: Tree<Address, Asked>,
     forms: Arc<Mutex<Pool<Arc<Probe>>>>,
+    /// The receipts for which no real amount could be tried.
+    untried: Tree<Key>,
     sorted: OnceLock<Arc<[(Probe, Known)]>>,
 }
 
@@ -58,6 +60,17 @@ impl Readings {
     pub fn get(&self, probe: &Probe) -> Option<&Known> {
         let (subject, form) = parts_of(probe);
         self.all.get_by(|key| key.subject.cmp(&subject).then_with(|| Probe::cmp(&key.form, &form)))
+    }
+
+    /// Whether any of these receipts could not be tried with a real amount. That costs nothing while none is such.
+    pub fn has_untried(&self, mut receipts: impl Iterator<Item = Probe>) -> bool {
+        !self.untried.is_empty()
+            && receipts.any(|probe| {
+                let (subject, form) = parts_of(&probe);
+                self.untried
+                    .get_by(|key| key.subject.cmp(&subject).then_with(|| Probe::cmp(&key.form, &form)))
+                    .is_some()
+            })
     }
 
     pub fn key_of(&self, probe: &Probe) -> Key {
@@ -86,6 +99,13 @@ impl Readings {
     fn insert(&mut self, key: Key, known: Known) {
         self.sorted.take();
         let (contract, subject) = (key.form.contract, key.subject);
+        if matches!(key.form.question, Question::Receipt { .. }) {
+            if Receipt::from(known.value).is_untried() {
+                self.untried.insert(key.clone(), ());
+            } else {
+                self.untried.remove(&key);
+            }
+        }
         if self.all.insert(key, known).is_some() {
             return;
         }
@@ -101,9 +121,11 @@ impl Readings {
     pub fn forget(&mut self, probe: &Probe) {
         self.sorted.take();
         let (subject, form) = parts_of(probe);
-        if self.all.remove(&Key { subject, form: Arc::new(form) }).is_none() {
+        let key = Key { subject, form: Arc::new(form) };
+        if self.all.remove(&key).is_none() {
             return;
         }
+        self.untried.remove(&key);
         let was_last_of_subject = self.about(probe.contract, probe.subject()).next().is_none();
         let Some(asked) = self.by_contract.get_mut(&probe.contract) else { return };
         asked.count -= 1;

@@ -103,6 +103,11 @@ impl View {
         unread.copied().chain(deferred.filter(|number| Some(*number) != tip_number)).min()
     }
 
+    /// Whether an open order needs a token to reach an account, and no holder was found to try that with.
+    pub fn has_untried_receipt(&self, entry: &Entry) -> bool {
+        self.ledger.readings.has_untried(entry.needs.receipts()) && !entry.standing.state.is_finished()
+    }
+
     /// Whether no order waits for a reading.
     pub fn is_all_read(&self) -> bool {
         self.ledger.unread.is_empty() && self.ledger.volatile.deferred.is_empty()

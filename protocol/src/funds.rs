@@ -3,8 +3,7 @@
 use alloy_primitives::{Address, U256, U512};
 
 use crate::{
-    Limit, Needs, Order, Pattern, Payment, Probe, Question, RECEIPT_OF_SOME_ONLY, Rules, holding::Holding,
-    pattern::FeeHolding,
+    Limit, Needs, Order, Pattern, Payment, Probe, Question, Receipt, Rules, holding::Holding, pattern::FeeHolding,
 };
 
 /// What keeps an order from being wholly fillable.
@@ -147,7 +146,10 @@ impl Needs {
         }
         // v4 sends a fee that has rounded to nothing all the same.
         let fee_receipts = self.pattern.gates.iter().rev().take(self.pattern.taker_fee_receipts.into());
-        match fee_receipts.map(|gate| gate.probe(self.maker)).find(|receipt| answer(receipt) == RECEIPT_OF_SOME_ONLY)? {
+        match fee_receipts
+            .map(|gate| gate.probe(self.maker))
+            .find(|receipt| Receipt::from(answer(receipt)).refuses_only_nothing())?
+        {
             Probe { contract: token, question: Question::Receipt { spender, .. } }
                 if !amount.is_zero() && order.taker_fee_paid(amount).is_zero() =>
             {
@@ -207,9 +209,10 @@ impl Needs {
         for (holding, spent, bought) in sold.chain(fee) {
             spending.extend(holding.probes(self.maker).filter_map(|probe| match probe.question {
                 Question::Balance { .. } => Some((probe, spent.saturating_sub(bought))),
-                Question::Allowance { .. } | Question::BalanceOfId { .. } | Question::Transfer { .. } => {
-                    Some((probe, spent))
-                }
+                Question::Allowance { .. }
+                | Question::BalanceOfId { .. }
+                | Question::Transfer { .. }
+                | Question::TransferTo { .. } => Some((probe, spent)),
                 Question::OwnerOf { .. } => Some((probe, U256::MAX)),
                 _ => None,
             }));

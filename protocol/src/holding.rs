@@ -14,6 +14,8 @@ pub(crate) struct Holding {
     pub spender: Address,
     pub via: Via,
     rules: Rules,
+    /// The account that a transfer is tried to. `None` stands for any taker.
+    recipient: Option<Address>,
 }
 
 /// How much of a holding its owner has, and how much its spender may take. Each comes with the name of its lack.
@@ -33,7 +35,7 @@ impl Funds {
 impl Holding {
     /// The balance or the owner first, then the approvals, and last the tried transfer if the rules have one.
     pub fn probes(self, owner: Address) -> impl Iterator<Item = Probe> {
-        let Self { token, spender, via, rules } = self;
+        let Self { token, spender, via, rules, recipient } = self;
         let for_all = move || Question::ApprovedForAll { owner, operator: spender };
         let question = move |place| match (place, via) {
             (0, Via::Erc721Proxy { id }) => Some(Question::OwnerOf { id }),
@@ -42,7 +44,10 @@ impl Holding {
             (1, Via::Erc721Proxy { id }) => Some(Question::Approved { id }),
             (1, Via::Erc1155Proxy { .. }) | (2, Via::Erc721Proxy { .. }) => Some(for_all()),
             (1, _) => Some(Question::Allowance { owner, spender }),
-            (3, _) if rules >= Rules::Tried => Some(Question::Transfer { owner, spender, via }),
+            (3, _) if rules >= Rules::Tried => Some(match recipient {
+                Some(recipient) => Question::TransferTo { owner, spender, via, recipient },
+                None => Question::Transfer { owner, spender, via },
+            }),
             _ => None,
         };
         (0..4).filter_map(question).map(move |question| Probe { contract: token, question })
@@ -68,7 +73,7 @@ impl Holding {
                 Question::Allowance { .. } => allowance = value,
                 Question::Approved { .. } if names(self.spender) => allowance = U256::MAX,
                 Question::ApprovedForAll { .. } if value == U256::ONE => allowance = U256::MAX,
-                Question::Transfer { .. } => movable = value.into(),
+                Question::Transfer { .. } | Question::TransferTo { .. } => movable = value.into(),
                 _ => {}
             }
         }
@@ -107,16 +112,19 @@ impl Bundle {
         match asset {
             Asset::Erc20 { token } => {
                 let (spender, via) = (registered(proxies.erc20, asset::ERC20)?, exchange.version.spec().erc20_via());
-                self.add(Holding { token, spender, via, rules }, units)
+                self.add(Holding { token, spender, via, rules, recipient: None }, units)
             }
             Asset::Erc721 { token, id } => {
                 let spender = registered(proxies.erc721, asset::ERC721)?;
-                self.add(Holding { token, spender, via: Via::Erc721Proxy { id }, rules }, units)
+                self.add(Holding { token, spender, via: Via::Erc721Proxy { id }, rules, recipient: None }, units)
             }
             Asset::Erc1155 { token, items } => {
                 let spender = registered(proxies.erc1155, asset::ERC1155)?;
                 items.into_iter().try_for_each(|(id, value)| {
-                    self.add(Holding { token, spender, via: Via::Erc1155Proxy { id }, rules }, scaled(value)?)
+                    self.add(
+                        Holding { token, spender, via: Via::Erc1155Proxy { id }, rules, recipient: None },
+                        scaled(value)?,
+                    )
                 })
             }
             Asset::Multi(parts) => {
@@ -146,7 +154,15 @@ impl Bundle {
     }
 
     pub fn units_of(&self, holding: &Holding) -> U256 {
-        self.holdings.iter().find(|(held, _)| held == holding).map_or(U256::ZERO, |(_, units)| *units)
+        let is_same = |held: &Holding| Holding { recipient: holding.recipient, ..*held } == *holding;
+        self.holdings.iter().find(|(held, _)| is_same(held)).map_or(U256::ZERO, |(_, units)| *units)
+    }
+
+    /// Has every transfer of the asset tried to `recipient`.
+    pub fn address_to(&mut self, recipient: Address) {
+        for (holding, _) in &mut self.holdings {
+            holding.recipient = Some(recipient);
+        }
     }
 
     /// The most of the asset that one transfer can ask for.

@@ -19,10 +19,13 @@ pub enum Rules {
     Inferred,
     /// Transfers are tried, the stated amount is one that the Exchange accepts, and the kept history is a time.
     Tried,
+    /// A transfer whose recipient the order names, such as its taker or its fee recipient, is tried to that account.
+    Addressed,
 }
 
 impl Rules {
-    pub const LATEST: Self = Self::Tried;
+    /// The rules that a watcher switches a log to.
+    pub const CURRENT: Self = Self::Addressed;
 }
 
 /// It holds no amounts, so a maker's orders in one market have equal needs.
@@ -113,6 +116,12 @@ impl Needs {
             let is_traded = !fee.units_bought.is_zero() || !self.pattern.sold.units_of(&fee.holding).is_zero();
             !is_traded && !is_trusted(fee.holding.token)
         })
+    }
+
+    /// Returns the probes that ask whether a token reaches the maker, a named taker or the fee recipient.
+    pub fn receipts(&self) -> impl Iterator<Item = Probe> {
+        let gates = self.pattern.gates.iter().map(|gate| gate.probe(self.maker));
+        gates.filter(|probe| matches!(probe.question, Question::Receipt { .. }))
     }
 
     pub(crate) fn epoch(&self) -> Option<Probe> {

@@ -51,14 +51,24 @@ impl Gate {
 
 impl Pattern {
     pub(crate) fn under(rules: Rules, order: &Order, exchange: &Exchange) -> Result<Self, AssetError> {
+        // An order that names no recipient keeps the very pattern that it had under the rules before.
+        let names_recipients = rules >= Rules::Addressed;
+        let rules = rules.min(Rules::Tried);
         let bundle = |data: &[u8]| Bundle::of(data, exchange, rules);
-        let (bought, sold) = (bundle(&order.taker_asset)?, bundle(&order.maker_asset)?);
+        let bought = bundle(&order.taker_asset)?;
+        let mut sold = bundle(&order.maker_asset)?;
         // A fee's asset is ignored while the fee is 0.
         let fee_bundle = |index: usize, is_due: bool| {
             if is_due { bundle(&order.fee_assets(exchange.fee_token)[index]) } else { Ok(Bundle::default()) }
         };
-        let maker_fee = fee_bundle(0, !order.maker_fee_due().is_zero())?;
+        let mut maker_fee = fee_bundle(0, !order.maker_fee_due().is_zero())?;
         let taker_fee = fee_bundle(1, rules >= Rules::Tried && !order.taker_fee_due().is_zero())?;
+        if names_recipients {
+            maker_fee.address_to(order.fee_recipient);
+            if !order.taker.is_zero() {
+                sold.address_to(order.taker);
+            }
+        }
 
         let mut gates = Vec::with_capacity(1);
         if rules >= Rules::Tried {

@@ -7,9 +7,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Movable, Order, Rules, Via, decimal, signature};
 
-/// The answer to a receipt when the token refuses a transfer of nothing, and shows no sign against one of more.
-pub const RECEIPT_OF_SOME_ONLY: U256 = U256::from_limbs([2, 0, 0, 0]);
-
 /// One fact that an order's state depends on: a question to one contract, answered by one uint256.
 ///
 /// Booleans answer 0 or 1, and addresses answer as numbers. A token or wallet whose call fails answers 0.
@@ -56,8 +53,7 @@ pub enum Question {
     StaticCall { data: Bytes, expected_hash: B256 },
     /// The amounts of the owner's funds that `spender` can move, found by trying: a [`Movable`].
     Transfer { owner: Address, spender: Address, via: Via },
-    /// 0 when the token shows that `spender` can move nobody's funds to `recipient`. Otherwise 1, or
-    /// [`RECEIPT_OF_SOME_ONLY`].
+    /// Whether `spender` can move a holder's funds to `recipient`: a [`Receipt`](crate::Receipt).
     Receipt { recipient: Address, spender: Address, via: Via },
     /// v3: the Exchange's verdict on a signature, by the call in `data`. One that `is_final` cannot be taken back.
     OrderSignature { maker: Address, data: Bytes, is_final: bool },
@@ -67,6 +63,8 @@ pub enum Question {
     MinSalt { maker: Address, maker_token: Address, taker_token: Address },
     /// v4 has no getter by hash, so this asks for what is recorded as `Filled` or `Cancelled`.
     OrderInfo { order_hash: B256, fact: Fact, data: Bytes },
+    /// The amounts of the owner's funds that `spender` can move to `recipient`, found by trying: a [`Movable`].
+    TransferTo { owner: Address, spender: Address, via: Via, recipient: Address },
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -111,7 +109,8 @@ impl Probe {
             | Question::Allowance { owner, .. }
             | Question::ApprovedForAll { owner, .. }
             | Question::BalanceOfId { owner, .. }
-            | Question::Transfer { owner, .. } => owner.into_word(),
+            | Question::Transfer { owner, .. }
+            | Question::TransferTo { owner, .. } => owner.into_word(),
             Question::OwnerOf { id }
             | Question::Approved { id }
             | Question::Receipt { via: Via::Erc721Proxy { id }, .. } => (*id).into(),
@@ -142,6 +141,7 @@ impl Probe {
             | Question::ApprovedForAll { owner: subject, .. }
             | Question::BalanceOfId { owner: subject, .. }
             | Question::Transfer { owner: subject, .. }
+            | Question::TransferTo { owner: subject, .. }
             | Question::Receipt { recipient: subject, .. } => *subject = account,
         }
         probe
@@ -166,6 +166,7 @@ impl Probe {
             | Question::Delegate { .. }
             | Question::MinSalt { .. }
             | Question::OrderInfo { .. } => Rules::Tried,
+            Question::TransferTo { .. } => Rules::Addressed,
             _ => Rules::Inferred,
         }
     }
@@ -192,6 +193,7 @@ impl Probe {
                 | ApprovedForAll { .. }
                 | BalanceOfId { .. }
                 | Transfer { .. }
+                | TransferTo { .. }
                 | Receipt { .. }
         )
     }
@@ -199,7 +201,7 @@ impl Probe {
     /// The answer that is taken until there is a reading, for a probe that new rules add to a held order.
     pub fn presumed(&self) -> U256 {
         match self.question {
-            Question::Transfer { .. } => Movable::AS_STATED.into(),
+            Question::Transfer { .. } | Question::TransferTo { .. } => Movable::AS_STATED.into(),
             Question::Receipt { .. } | Question::StaticCall { .. } => U256::ONE,
             _ => U256::ZERO,
         }
@@ -207,9 +209,23 @@ impl Probe {
 
     /// What `answer` becomes when `spent` of the funds that it is about have gone.
     pub fn after_spending(&self, answer: U256, spent: U256) -> U256 {
-        let Question::Transfer { .. } = self.question else { return answer.saturating_sub(spent) };
+        if !matches!(self.question, Question::Transfer { .. } | Question::TransferTo { .. }) {
+            return answer.saturating_sub(spent);
+        }
         let movable = Movable::from(answer);
         Movable { most: movable.most.map(|most| most.saturating_sub(spent.saturating_to())), ..movable }.into()
+    }
+
+    /// Returns the probe without the recipient that a tried transfer may name.
+    ///
+    /// Transfers to different recipients draw on the same funds, which this form stands for.
+    pub fn without_recipient(&self) -> Self {
+        match self.question {
+            Question::TransferTo { owner, spender, via, .. } => {
+                Self { contract: self.contract, question: Question::Transfer { owner, spender, via } }
+            }
+            _ => self.clone(),
+        }
     }
 
     pub fn filled(exchange: Address, order_hash: B256) -> Self {

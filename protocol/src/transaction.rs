@@ -91,6 +91,6 @@ impl Order {
 impl Probe {
     /// Whether the answer is found by trying a transfer of the token.
     pub fn is_a_tried_transfer(&self) -> bool {
-        matches!(self.question, Question::Transfer { .. } | Question::Receipt { .. })
+        matches!(self.question, Question::Transfer { .. } | Question::TransferTo { .. } | Question::Receipt { .. })
     }
 }

@@ -73,7 +73,7 @@ fn standing(order: &Order, vector: &Value, file: &Value) -> Option<Standing> {
     let (chain, proxy) = (&vector["chain"], Some(Address::repeat_byte(1)));
     let proxies = Proxies { erc20: proxy, erc721: proxy, erc1155: proxy, multi_asset: proxy, static_call: proxy };
     let exchange = Exchange { address: order.exchange, version: order.version, fee_token: Address::ZERO, proxies };
-    let needs = Needs::under(Rules::LATEST, order, order.hash(), &exchange).ok()?;
+    let needs = Needs::under(Rules::Tried, order, order.hash(), &exchange).ok()?;
     let answer = |probe: &Probe| match probe.question {
         Question::Balance { .. } => parsed(&chain["balance"]),
         Question::Allowance { .. } => parsed(&chain["allowance"]),

@@ -4,6 +4,7 @@ mod amounts;
 mod costs;
 mod habits;
 mod operators;
+mod real_tokens;
 
 use serde_json::{Value, json};
 use sra_protocol::{Address, Order, U256, Version};

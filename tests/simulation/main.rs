@@ -71,7 +71,7 @@ async fn open_log(world: &Shared) -> (FaultyLog, Journal) {
         protocol_fee_multiplier: U256::ZERO,
     });
     let opening = EXCHANGES.map(Event::Exchange).into_iter().chain(terms.map(Event::Terms));
-    journal.append(&Vec::from_iter(opening.chain([Event::Rules(Rules::LATEST)]))).await.unwrap();
+    journal.append(&Vec::from_iter(opening.chain([Event::Rules(Rules::CURRENT)]))).await.unwrap();
     (log, journal)
 }
 

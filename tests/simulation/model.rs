@@ -64,7 +64,7 @@ impl Contracts {
             Question::Balance { owner } => get(&self.balances, (probe.contract, owner)),
             Question::Allowance { owner, .. } => get(&self.allowances, (probe.contract, owner)),
             Question::Receipt { recipient, .. } => u64::from(self.moves(probe.contract, recipient)),
-            Question::Transfer { owner, .. } => {
+            Question::Transfer { owner, .. } | Question::TransferTo { owner, .. } => {
                 return if self.moves(probe.contract, owner) { Movable::AS_STATED } else { Movable::NOTHING }.into();
             }
             _ => panic!("no simulated order asks {probe:?}"),

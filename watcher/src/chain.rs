@@ -191,6 +191,31 @@ pub trait Chain: Send + Sync {
         false
     }
 
+    /// Whether one request can try many transfers.
+    fn batches_transfers(&self) -> bool {
+        true
+    }
+
+    /// Whether the token's transfers read another contract's storage. `None` until that has been learnt.
+    fn has_outside_state(&self, _token: Address) -> Option<bool> {
+        Some(false)
+    }
+
+    /// Learns [`Chain::has_outside_state`] for the token of `example`, which is a tried transfer or a receipt.
+    async fn learn_about_token(&self, _block: &Block, _example: &Probe) -> Result<(), ChainError> {
+        Ok(())
+    }
+
+    /// Returns the tried transfers that have found a limit which may change without a log, as a borrower's does.
+    fn changing_limits(&self) -> Vec<Probe> {
+        Vec::new()
+    }
+
+    /// Whether the probe's limit has jumped at each of its last readings, so that every reading takes a long search.
+    fn is_erratic(&self, _probe: &Probe) -> bool {
+        false
+    }
+
     /// The best head of any node.
     async fn head_and_lag(&self) -> Result<(Header, Option<Lag>), ChainError> {
         Ok((self.head().await?, None))

@@ -112,8 +112,9 @@ impl Network {
         let is_in_doubt = order.version == Version::V4 && signature::is_checked_on_chain(&order);
         let is_news = held.is_none_or(|held| held.accepts_signature(&order));
         let Some(exchange) = exchange.filter(|_| is_news || is_in_doubt) else { return Ok(None) };
-        let needs =
-            Needs::under(Rules::LATEST, &order, hash, &exchange).map_err(|error| asset_error("makerFee", error))?;
+        // A newer rule waits for the watcher's switch, since processes of the release before cannot read its probes.
+        let rules = view.rules().max(Rules::Tried);
+        let needs = Needs::under(rules, &order, hash, &exchange).map_err(|error| asset_error("makerFee", error))?;
         Ok(Some(Candidate { hash, order, needs }))
     }
 }

@@ -137,6 +137,7 @@ impl Names {
             "state",
             "limitedBy",
             "readAtBlockNumber",
+            "isTried",
             "createdAt",
         ];
         [&["order"][..], &accounts, &terms, self.others, &["salt", self.signature, "metaData"], &state].concat()

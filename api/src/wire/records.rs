@@ -37,8 +37,8 @@ impl RecordCache {
             return render::array(out, &page.entries, |out, entry| render::record(out, &Known::in_view(view, entry)));
         }
         render::array(out, &page.entries, |out, entry| {
-            // That an order waits for a reading is no part of its entry.
-            if view.read_at(entry).is_some() {
+            // That an order waits for a reading, or has an untried receipt, is no part of its entry.
+            if view.read_at(entry).is_some() || view.has_untried_receipt(entry) {
                 return render::record(out, &Known::in_view(view, entry));
             }
             let (kept_entry, json) = &mut *self.0[entry.seq as usize % SLOTS].lock();

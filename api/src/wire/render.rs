@@ -124,13 +124,21 @@ pub(crate) struct Known<'a> {
     pub standing: Standing,
     /// The last block at which all its readings held, if that is not the block that the answer names.
     pub read_at: Option<u64>,
+    /// A transfer that a fill would make could not be tried with a real amount.
+    pub is_untried: bool,
     /// Takes the place of the state, which then moves to `orderState`.
     pub event_state: Option<&'static str>,
 }
 
 impl<'a> Known<'a> {
     pub fn in_view(view: &View, entry: &'a Entry) -> Self {
-        Self { placed: entry, standing: view.standing(entry), read_at: view.read_at(entry), event_state: None }
+        Self {
+            placed: entry,
+            standing: view.standing(entry),
+            read_at: view.read_at(entry),
+            is_untried: view.has_untried_receipt(entry),
+            event_state: None,
+        }
     }
 }
 
@@ -146,7 +154,7 @@ pub(crate) fn record(out: &mut Vec<u8>, known @ Known { placed, .. }: &Known) {
     out.push(b'}');
 }
 
-pub(crate) fn meta_data(out: &mut Vec<u8>, Known { placed, standing, read_at, event_state }: &Known) {
+pub(crate) fn meta_data(out: &mut Vec<u8>, Known { placed, standing, read_at, is_untried, event_state }: &Known) {
     let names = Names::of(placed.order.version);
     out.push(b'{');
     bytes(out, "orderHash", placed.hash);
@@ -163,6 +171,9 @@ pub(crate) fn meta_data(out: &mut Vec<u8>, Known { placed, standing, read_at, ev
     if let Some(number) = read_at {
         let _ = write!(out, r#""readAtBlockNumber":{number},"#);
     }
+    if *is_untried {
+        put(out, r#""isTried":false,"#);
+    }
     open_string(out, "createdAt");
     time(out, placed.created_at_ms);
     put(out, "\"}");
@@ -170,7 +181,10 @@ pub(crate) fn meta_data(out: &mut Vec<u8>, Known { placed, standing, read_at, ev
 
 /// A record with why and where it changed, and the token after it.
 pub(crate) fn change(out: &mut Vec<u8>, token: Token, change: &Change, event_state: Option<&'static str>) {
-    record(out, &Known { placed: &change.placed, standing: change.standing, read_at: None, event_state });
+    record(
+        out,
+        &Known { placed: &change.placed, standing: change.standing, read_at: None, is_untried: false, event_state },
+    );
     out.pop();
     put(out, ",");
     text(out, "cause", change.cause.name());

@@ -30,7 +30,7 @@ impl Fold {
         let crowded_until = last_in_excess.map(|((number, _), ())| *number);
         let horizon = match ledger.rules {
             Rules::Inferred => self.ledger.trail.trim_by_count(tip),
-            Rules::Tried => self.ledger.trail.trim_by_time(tip, crowded_until),
+            Rules::Tried | Rules::Addressed => self.ledger.trail.trim_by_time(tip, crowded_until),
         };
         self.effects.chain_changed |= self.ledger.trail.blocks.len() != kept_before;
         self.ledger.trim_recent();

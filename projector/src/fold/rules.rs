@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use sra_protocol::Rules;
+use sra_protocol::{Needs, Rules};
 
 use super::Fold;
 use crate::{Entry, Known, Placed};
@@ -17,6 +17,11 @@ impl Fold {
         self.effects.chain_changed = true;
         for (seq, held) in self.ledger.entries.clone().iter() {
             let Placed { hash, order, created_at_ms, admitted_at, .. } = &*held.placed;
+            let exchange = self.ledger.exchange(order.exchange);
+            let needs = exchange.and_then(|exchange| Needs::under(rules, order, *hash, exchange).ok());
+            if needs.is_some_and(|needs| needs == *held.needs) {
+                continue;
+            }
             let Some(placed) = self.place(*seq, *hash, order.clone(), *created_at_ms, *admitted_at) else { continue };
             self.release(held);
             self.presume_missing_readings(&placed);

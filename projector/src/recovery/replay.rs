@@ -91,7 +91,7 @@ impl<'a> Replay<'a> {
         for terms in self.survey.terms.values() {
             self.fold.apply(Event::Terms(*terms));
         }
-        self.fold.apply(Event::Rules(Rules::LATEST));
+        self.fold.apply(Event::Rules(Rules::CURRENT));
         let admissions = &mut self.fold.ledger.counters.admissions;
         *admissions = self.survey.admissions.max(*admissions);
     }

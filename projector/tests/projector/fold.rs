@@ -117,9 +117,9 @@ fn depth_gives_a_makers_funds_to_its_best_orders() {
 fn a_maker_in_many_markets_has_all_its_orders_follow_its_funds_and_its_readings_leave_with_them() {
     let orders = Vec::from_iter((2..32).map(|bought| Order { taker_asset: token(bought), ..order(1, 1_000) }));
     let mut book = Book::new();
-    book.apply(Event::Rules(Rules::LATEST));
+    book.apply(Event::Rules(Rules::Tried));
     book.apply_all(orders.iter().map(|order| admitted(order, block(0), 100)));
-    let unread = Vec::from_iter(book.view().probes_from(0).filter(|probe| probe.first_rules() == Rules::LATEST));
+    let unread = Vec::from_iter(book.view().probes_from(0).filter(|probe| probe.first_rules() == Rules::Tried));
     let presumed = unread.into_iter().map(|probe| Reading { value: probe.presumed(), probe });
     book.mine(block(1), presumed.chain([balance(50)]).collect());
     assert!(orders.iter().all(|order| amounts(&book, order) == (State::Fillable, 1_000, 500)));

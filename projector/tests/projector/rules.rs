@@ -92,3 +92,22 @@ fn late_activity_takes_its_place_in_a_history_unless_its_chain_is_gone() {
     book.follow(ChainUpdate { reorg, ..advance(&view, block(2), Vec::new()) });
     assert_eq!(book.view().history_lacks(), []);
 }
+
+#[test]
+fn the_switch_to_addressed_transfers_asks_only_about_orders_that_name_a_recipient() {
+    let open = order(1, 1_000);
+    let reserved = Order { taker: sra_protocol::Address::repeat_byte(0xbb), ..order(2, 1_000) };
+    let mut book = Book::new();
+    book.apply_all([&open, &reserved].map(|order| admitted(order, block(0), 100)));
+    book.apply(Event::Rules(Rules::Tried));
+    let presumed = |probe: &sra_protocol::Probe| Reading { probe: probe.clone(), value: probe.presumed() };
+    book.mine(block(1), book.view().unread().map(presumed).collect());
+    book.apply(Event::Rules(Rules::Addressed));
+
+    let unread = Vec::from_iter(book.view().unread().cloned());
+    assert!(matches!(unread[..], [sra_protocol::Probe { question: Question::TransferTo { .. }, .. }]));
+    book.mine(block(2), vec![Reading { probe: unread[0].clone(), value: Movable::NOTHING.into() }]);
+    let states = |book: &Book| [&open, &reserved].map(|order| book.view().get(&order.hash()).unwrap().standing.state);
+    assert_eq!(states(&book), [State::Fillable, State::Unfunded]);
+    assert_eq!(states(&book.restarted()), [State::Fillable, State::Unfunded]);
+}

@@ -10,12 +10,13 @@ use std::{
 
 use sra_events::{Activity, Admitted, Block, BlockRange, ChainUpdate, Deferral, Reading, Reorg};
 use sra_projector::View;
-use sra_protocol::{Address, B256, Probe, U256};
+use sra_protocol::{Address, B256, Probe, Question, U256};
 use tokio::time::Instant;
 
 use super::{
     Follower, StepError, at_tip,
     backlog::{Backlog, Unnamed},
+    outside_state,
     ration::{self, Ration},
     reads::{self, Finding, SliceSize},
     reorg,
@@ -168,6 +169,7 @@ impl Draft {
             touches::add(&self.view, &logs.logs, &mut self.backlog.touched);
             let turn = head.number as usize;
             self.checked_kinds.extend(token_checks::add(&self.view, &follower.routine, &logs, turn, &mut self.backlog));
+            outside_state::add(&self.view, &*follower.chain, turn, &mut self.backlog);
         }
         let logs = logs.logs;
         if logs.lacks_history && self.view.sizes().0 > 0 {
@@ -211,6 +213,7 @@ impl Draft {
         self.backlog.note_read(&slice);
         let unread = too_heavy.into_iter().map(|probe| (Finding::of(&self.view, &probe, None), probe));
         let mut changed_samples = BTreeSet::new();
+        let mut changed_receipts = Vec::new();
         for (Finding { value, differs }, probe) in findings.into_iter().zip(probes).chain(unread) {
             if let Some(role) = self.backlog.unnamed.remove(&probe).filter(|_| differs && value.is_some()) {
                 self.changed_tokens.insert(probe.contract);
@@ -218,10 +221,14 @@ impl Draft {
                     changed_samples.insert(probe.contract);
                 }
             }
+            if differs && value.is_some() && matches!(probe.question, Question::Receipt { .. }) {
+                changed_receipts.push(probe.clone());
+            }
             if differs || self.must_record(&probe) || self.answers.contains_key(&probe) {
                 self.answers.insert(probe, (value, self.head.number));
             }
         }
+        token_checks::add_transfers_to(&self.view, &changed_receipts, &mut self.backlog);
         for token in changed_samples {
             for probe in token_checks::add_all_of(&self.view, token, &mut self.backlog) {
                 self.answers.insert(probe, (None, self.head.number));

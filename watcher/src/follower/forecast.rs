@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, time::Duration};
 use sra_projector::View;
 
 use super::{
-    FollowerSettings,
+    FollowerSettings, outside_state,
     pace::{FAST_BLOCKS_A_SECOND, POLLS_FOR_A_BLOCK, SHORTEST_PERIOD},
     schedule::step_on_a_fast_chain,
     sweep,
@@ -14,6 +14,8 @@ use crate::chain::{Chain, ChainError, Header, ReadingCost};
 
 const DAY: Duration = Duration::from_secs(86_400);
 const GAPS_LOOKED_AT: u64 = 16;
+/// Each token takes a request. Any further ones are assumed to be checked at every block.
+const MAX_TOKENS_LOOKED_AT: usize = 200;
 const HEADS: &str = "eth_getBlockByNumber";
 const LOGS: &str = "eth_getLogs";
 const CALLS: &str = "eth_call";
@@ -53,7 +55,12 @@ impl Forecast {
         let is_fast = block_time.as_secs_f64() * FAST_BLOCKS_A_SECOND < 1.0;
         let takes_several_blocks = is_fast || (!has_socket && settings.poll_interval > block_time);
         let size = BookSize::of(book);
-        let step = StepCost::of(size, &headers, takes_several_blocks);
+        let mut step = StepCost::of(size, &headers, takes_several_blocks);
+        if let (Some(view), Some(head)) = (book, headers.last()) {
+            let unknown = outside_state::unknown_tokens(view, chain);
+            outside_state::learn(chain, &head.block, &unknown[..unknown.len().min(MAX_TOKENS_LOOKED_AT)]).await?;
+            step.calls += usize::from(outside_state::checked_tokens(view, chain).next().is_some());
+        }
 
         let mut polls = DAY.div_duration_f64(settings.poll_interval);
         if pacing.polls_when_due && is_fast {

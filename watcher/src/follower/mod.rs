@@ -11,6 +11,7 @@ mod draft;
 mod fill_blocks;
 mod forecast;
 mod history;
+mod outside_state;
 mod pace;
 mod pulse;
 mod ration;
@@ -135,6 +136,7 @@ impl Follower {
             self.sweep(),
             self.fill_in_histories(),
             self.retry_culprits(),
+            self.learn_new_tokens(),
             self.read_deferred_makers(),
             self.read_heavy_probes(),
             self.pulse.show_lag()
@@ -227,8 +229,8 @@ impl Follower {
             return Err(StepError::NodeBehind(head.block.number));
         }
         // This waits for a working node, since the new rules need readings and there is no way back from them.
-        if view.rules() < Rules::LATEST {
-            return self.publish(Event::Rules(Rules::LATEST)).await.map(|_| Next::AtOnce);
+        if view.rules() < Rules::CURRENT {
+            return self.publish(Event::Rules(Rules::CURRENT)).await.map(|_| Next::AtOnce);
         }
         if view.tip() == Some(head.block) && !self.has_work_at_tip(&view) {
             progress.draft = None;

@@ -48,7 +48,7 @@ pub(super) fn add(
         match check {
             Check::Nothing => {}
             Check::Witnesses if count > PROBES_OF_A_SMALL_TOKEN => {
-                let witnesses = witnesses(view, token, &sample(), backlog);
+                let witnesses = witnesses_at(view, token, turn, backlog);
                 add_sample(view, token, witnesses, backlog);
             }
             Check::Thorough if count > PROBES_READ_UNSAMPLED => add_sample(view, token, sample(), backlog),
@@ -60,7 +60,7 @@ pub(super) fn add(
     checked_kinds
 }
 
-fn probes_of_account(view: &View, token: Address, account: B256) -> impl Iterator<Item = Probe> {
+pub(super) fn probes_of_account(view: &View, token: Address, account: B256) -> impl Iterator<Item = Probe> {
     view.probes_naming(token, account).take(PROBES_OF_AN_ACCOUNT).filter(Probe::is_about_a_token)
 }
 
@@ -80,8 +80,9 @@ enum Blindness {
     Unfunded,
 }
 
-/// A few senders and a few recipients, of those candidates that show most.
-fn witnesses(view: &View, token: Address, candidates: &[B256], backlog: &Backlog) -> Vec<B256> {
+/// A few senders and a few recipients, of those in this turn's sample that show most.
+pub(super) fn witnesses_at(view: &View, token: Address, turn: usize, backlog: &Backlog) -> Vec<B256> {
+    let candidates = &view.sample_of(token, SAMPLED_ACCOUNTS, turn);
     let mut senders = Vec::new();
     let mut recipients = Vec::new();
     for account in candidates {
@@ -98,9 +99,9 @@ fn witnesses(view: &View, token: Address, candidates: &[B256], backlog: &Backlog
             is_amount && view.known(probe).is_some_and(|amount| amount.is_zero())
         });
         for probe in &probes {
-            let trial = if view.known(probe) == Some(probe.presumed()) { Blindness::None } else { Blindness::Blocked };
+            let trial = if passes(view, probe) { Blindness::None } else { Blindness::Blocked };
             match probe.question {
-                Question::Transfer { .. } => {
+                Question::Transfer { .. } | Question::TransferTo { .. } => {
                     senders.push((if is_unfunded { Blindness::Unfunded } else { trial }, account))
                 }
                 Question::Receipt { .. } => recipients.push((trial, account)),
@@ -116,6 +117,24 @@ fn witnesses(view: &View, token: Address, candidates: &[B256], backlog: &Backlog
         witnesses.extend(ranked.into_iter().take(WITNESSES_OF_A_ROLE).map(|(_, account)| *account));
     }
     witnesses
+}
+
+fn passes(view: &View, probe: &Probe) -> bool {
+    match probe.question {
+        Question::Receipt { .. } => view.known(probe).is_some_and(|answer| !answer.is_zero()),
+        _ => view.known(probe) == Some(probe.presumed()),
+    }
+}
+
+/// Adds the transfers to accounts whose receipts have changed. No log names their owners, and a taker whom a token has
+/// just admitted can now be paid.
+pub(super) fn add_transfers_to(view: &View, changed_receipts: &[Probe], backlog: &mut Backlog) {
+    for of_one_token in changed_receipts.chunk_by(|one, other| one.contract == other.contract) {
+        let accounts = BTreeSet::from_iter(of_one_token.iter().map(Probe::subject));
+        backlog.touched.extend(view.probes_of(of_one_token[0].contract).filter(|probe| {
+            matches!(probe.question, Question::TransferTo { recipient, .. } if accounts.contains(&recipient.into_word()))
+        }));
+    }
 }
 
 /// For a token whose sample has changed. Returns the probes that have to wait.

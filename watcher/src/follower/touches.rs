@@ -41,7 +41,8 @@ fn of_transfers<'a>(view: &'a View, touches: &[Touch]) -> impl Iterator<Item = P
     let subjects: BTreeSet<Touch> = named.iter().copied().chain(named.iter().filter_map(owner)).collect();
     let probes = subjects.into_iter().flat_map(|touch| view.probes_naming(touch.contract, touch.word));
     probes.filter(move |probe| match probe.question {
-        Question::Transfer { via: Via::Erc721Proxy { id }, .. } => {
+        Question::Transfer { via: Via::Erc721Proxy { id }, .. }
+        | Question::TransferTo { via: Via::Erc721Proxy { id }, .. } => {
             named.contains(&Touch { contract: probe.contract, word: id.into() })
         }
         _ => true,

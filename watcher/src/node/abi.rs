@@ -29,9 +29,6 @@ abigen!(
         function transfer(address to, uint256 amount)
         function transferFrom(address from, address to, uint256 amountOrId)
         function safeBatchTransferFrom(address from, address to, uint256[] ids, uint256[] amounts, bytes data)
-        function paused()
-        function isPaused()
-        function stopped()
     ]"#
 );
 

@@ -54,7 +54,7 @@ pub(super) fn call_data(question: &Question) -> Vec<u8> {
         Question::StaticCall { data, .. }
         | Question::OrderSignature { data, .. }
         | Question::OrderInfo { data, .. } => data.to_vec(),
-        Question::Transfer { .. } | Question::Receipt { .. } => Vec::new(),
+        Question::Transfer { .. } | Question::TransferTo { .. } | Question::Receipt { .. } => Vec::new(),
     }
 }
 
@@ -70,15 +70,10 @@ fn voucher(probe: &Probe) -> Option<Address> {
 
 /// `None` while the inquiry lacks an outcome, and when an Exchange does not answer.
 pub(super) fn answer(inquiry: &mut Inquiry, probe: &Probe) -> Option<U256> {
-    let token = probe.contract;
     let getter = |mode| Call::new(mode, probe.contract, call_data(&probe.question));
     match probe.question {
-        Question::Transfer { owner, spender, via } => {
-            transfers::movable(inquiry, Funds { token, owner, spender, via }).map(Into::into)
-        }
-        Question::Receipt { recipient, spender, via } => {
-            receipts::may_receive(inquiry, Funds { token, owner: recipient, spender, via })
-        }
+        Question::Transfer { .. } | Question::TransferTo { .. } => transfers::movable(inquiry, probe).map(Into::into),
+        Question::Receipt { .. } => receipts::receipt(inquiry, Funds::of(probe)?).map(Into::into),
         Question::StaticCall { expected_hash, .. } => {
             let [outcome] = inquiry.ask_each([Job { lane: Lane::Untouched, ..Job::of([getter(Mode::Hash)]) }])?;
             Some(U256::from(outcome.returned_hash() == Some(expected_hash)))

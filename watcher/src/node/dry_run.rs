@@ -6,7 +6,7 @@ use sra_events::Block;
 use sra_protocol::{Address, B256, Exchange, Needs, Order, Probe, Question, U256};
 
 use super::{
-    Node,
+    Node, inquiry,
     slots::{Layout, Mapping},
     transfers::STAND_IN,
 };
@@ -101,8 +101,8 @@ impl<'a> DryRunner<'a> {
                 continue;
             };
             let Some([balances, allowances]) = self.layouts_of(block, token).await? else { continue };
-            balances.set(&mut overrides, &[owner], amount);
-            allowances.set(&mut overrides, &[owner, spender], amount);
+            balances.giving(&[owner], amount).add_to(&mut overrides);
+            allowances.giving(&[owner, spender], amount).add_to(&mut overrides);
             answers.iter_mut().filter(|(other, _)| other.contract == token).for_each(|(_, answer)| *answer = amount);
         }
         Ok(covers(&answers).then_some(overrides))
@@ -110,12 +110,8 @@ impl<'a> DryRunner<'a> {
 
     /// Returns the layouts of the token's balances and of its allowances, if the node lets both be overridden.
     async fn layouts_of(&self, block: &Block, token: Address) -> Result<Option<[Layout; 2]>, ChainError> {
-        let rpc = self.node.rpc();
-        if !rpc.on_any(|link| async move { link.abilities(block).await }).await?.overrides {
-            return Ok(None);
-        }
-        let balances = self.node.layouts.find(rpc, block, token, Mapping::Balances).await?;
-        let allowances = self.node.layouts.find(rpc, block, token, Mapping::Allowances).await?;
+        let balances = inquiry::layout(self.node, block, token, Mapping::Balances).await?;
+        let allowances = inquiry::layout(self.node, block, token, Mapping::Allowances).await?;
         Ok(balances.zip(allowances).map(Into::into))
     }
 }

@@ -101,6 +101,10 @@ impl Link {
                 let accounts = rest.iter().flat_map(|job| job.caller).chain([READER]);
                 let accounts = std::collections::BTreeSet::from_iter(accounts);
                 let accounts = Map::from_iter(accounts.iter().map(|account| (format!("{account:#x}"), code.clone())));
+                let mut accounts = Value::from(accounts);
+                for replaced in rest.iter().flat_map(|job| &job.storage) {
+                    replaced.add_to(&mut accounts);
+                }
                 json!([{ "to": READER, "data": Bytes::from(input) }, at, accounts])
             } else {
                 json!([{ "data": Bytes::from([&PROGRAM[..], &input].concat()) }, at])

@@ -3,32 +3,77 @@
 //! An answer is a plain function of outcomes. Where it meets a job that has not run, it notes the job and gives up
 //! with `?`. Once the noted jobs have run, it is started afresh.
 
+use std::collections::BTreeSet;
+
 use foldhash::HashMap;
+use futures::{StreamExt, TryStreamExt, stream};
 use sra_events::Block;
-use sra_protocol::{Probe, U256};
+use sra_protocol::{Address, Probe, U256};
 
 use super::{
     Node, calls,
     failure::Failure,
+    holders,
     multicall::{self, Outcomes},
     program::{Job, Outcome},
+    slots::{self, Layout, Mapping},
+    token_memory::TokenMemory,
 };
 
 /// More than the two longest searches of one tried transfer take.
 const MAX_ROUNDS: usize = 32;
+const LOOKUPS_AT_ONCE: usize = 4;
 
-#[derive(Default)]
-pub(super) struct Inquiry {
+pub(super) struct Inquiry<'a> {
+    memory: &'a TokenMemory,
     /// Each job's place in `outcomes`, or past its end, in `waiting`.
     places: HashMap<Job, usize>,
     outcomes: Outcomes,
     waiting: Vec<Job>,
+    /// The tokens whose holders have to be looked up in their logs.
+    wanted_holders: Vec<Address>,
     is_waiting: bool,
     /// The outcomes that the answer under way has asked for.
     met: Vec<Outcome>,
 }
 
-impl Inquiry {
+impl<'a> Inquiry<'a> {
+    fn new(memory: &'a TokenMemory) -> Self {
+        Self {
+            memory,
+            places: HashMap::default(),
+            outcomes: Vec::new(),
+            waiting: Vec::new(),
+            wanted_holders: Vec::new(),
+            is_waiting: false,
+            met: Vec::new(),
+        }
+    }
+
+    pub fn memory(&self) -> &'a TokenMemory {
+        self.memory
+    }
+
+    /// Returns the recipients of the token's latest transfers, or `None` until they have been looked up.
+    pub fn holders_in_logs(&mut self, token: Address) -> Option<Vec<Address>> {
+        let holders = self.memory.holders_in_logs.get(&token);
+        if holders.is_none() {
+            self.is_waiting = true;
+            self.wanted_holders.push(token);
+        }
+        holders
+    }
+
+    /// Gets from the node what the answers under way are waiting for.
+    async fn run_round(&mut self, node: &Node, block: &Block) -> Result<(), Failure> {
+        let tokens = BTreeSet::from_iter(self.wanted_holders.drain(..));
+        let lookups = Vec::from_iter(tokens.into_iter().map(|token| holders::find_in_logs(node, block, token)));
+        stream::iter(lookups).buffer_unordered(LOOKUPS_AT_ONCE).try_collect::<()>().await?;
+        let outcomes = multicall::run(node.rpc(), block, &std::mem::take(&mut self.waiting)).await?;
+        self.outcomes.extend(outcomes);
+        Ok(())
+    }
+
     /// The outcomes of each job. `None` until all have run, and for good if the nodes fail on one.
     pub fn ask_all(&mut self, jobs: impl IntoIterator<Item = Job>) -> Option<Vec<Vec<Outcome>>> {
         let each = Vec::from_iter(jobs.into_iter().map(|job| {
@@ -55,8 +100,9 @@ impl Inquiry {
 
 /// One answer for each probe, in order. `None` where the nodes cannot give that one.
 pub(super) async fn read(node: &Node, block: &Block, probes: &[Probe]) -> Result<Vec<Option<U256>>, Failure> {
-    let (mut inquiry, mut answers, mut open) =
-        (Inquiry::default(), vec![None; probes.len()], Vec::from_iter(0..probes.len()));
+    let mut inquiry = Inquiry::new(&node.memory);
+    let mut answers = vec![None; probes.len()];
+    let mut open = Vec::from_iter(0..probes.len());
     for _ in 0..MAX_ROUNDS {
         open.retain(|index| {
             answers[*index] = calls::answer(&mut inquiry, &probes[*index]);
@@ -69,10 +115,27 @@ pub(super) async fn read(node: &Node, block: &Block, probes: &[Probe]) -> Result
         if open.is_empty() {
             break;
         }
-        let outcomes = multicall::run(node.rpc(), block, &std::mem::take(&mut inquiry.waiting)).await?;
-        inquiry.outcomes.extend(outcomes);
+        inquiry.run_round(node, block).await?;
     }
     Ok(answers)
+}
+
+/// Finds how a token stores one of its mappings. Returns `None` if no state override can set it.
+pub(super) async fn layout(
+    node: &Node,
+    block: &Block,
+    token: Address,
+    mapping: Mapping,
+) -> Result<Option<Layout>, Failure> {
+    let mut inquiry = Inquiry::new(&node.memory);
+    for _ in 0..MAX_ROUNDS {
+        let layout = slots::layout(&mut inquiry, token, mapping);
+        if !std::mem::take(&mut inquiry.is_waiting) {
+            return Ok(layout.flatten());
+        }
+        inquiry.run_round(node, block).await?;
+    }
+    Ok(None)
 }
 
 fn note_gas(node: &Node, probe: &Probe, outcomes: &[Outcome]) {

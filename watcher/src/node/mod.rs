@@ -19,12 +19,15 @@ mod failure;
 mod fallback;
 mod heads;
 mod heavy;
+mod holders;
 mod inquiry;
+mod known_limit;
 mod limits;
 mod link;
 mod log_source;
 mod logs;
 mod multicall;
+mod outside_state;
 mod probe_gas;
 mod program;
 mod proof_cost;
@@ -36,6 +39,7 @@ mod search;
 mod slots;
 mod socket;
 mod span;
+mod token_memory;
 mod transfers;
 mod transport;
 mod trial;
@@ -118,7 +122,7 @@ pub struct Node {
     ancestors: Arc<Ancestors>,
     heavy: HeavyProbes,
     probe_gas: probe_gas::ProbeGas,
-    layouts: slots::Layouts,
+    memory: token_memory::TokenMemory,
     trials: trial::Trials,
 }
 
@@ -152,7 +156,7 @@ impl Node {
             ancestors,
             heavy: HeavyProbes::default(),
             probe_gas: Default::default(),
-            layouts: Default::default(),
+            memory: Default::default(),
             trials: Default::default(),
         })
     }
@@ -272,6 +276,29 @@ impl Chain for Node {
 
     fn known_time(&self, block_hash: B256) -> Option<u64> {
         self.logs.source.known_time(block_hash)
+    }
+
+    fn batches_transfers(&self) -> bool {
+        let lacks_overrides = |link: &link::Link| link.known_abilities().is_some_and(|able| !able.overrides);
+        !self.rpc().links().iter().any(lacks_overrides)
+    }
+
+    fn has_outside_state(&self, token: Address) -> Option<bool> {
+        self.memory.has_outside_state.get(&token)
+    }
+
+    async fn learn_about_token(&self, block: &Block, example: &Probe) -> Result<(), ChainError> {
+        Ok(outside_state::learn(self, block, example).await?)
+    }
+
+    fn changing_limits(&self) -> Vec<Probe> {
+        self.memory.limits.keys_where(|probe, limit| {
+            !limit.is_erratic() && (limit.is_drifting || self.has_outside_state(probe.contract) != Some(false))
+        })
+    }
+
+    fn is_erratic(&self, probe: &Probe) -> bool {
+        self.memory.limits.get(probe).is_some_and(|limit| limit.is_erratic())
     }
 
     fn is_heavy(&self, probe: &Probe) -> bool {

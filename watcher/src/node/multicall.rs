@@ -62,11 +62,11 @@ fn batches(jobs: &[Job], max_calls: usize) -> Vec<Vec<usize>> {
     for lane in lanes.into_values() {
         let (mut calls, mut bytes) = (max_calls, 0);
         for index in lane {
-            (calls, bytes) = (calls + jobs[index].calls.len(), bytes + jobs[index].input_bytes());
+            (calls, bytes) = (calls + jobs[index].calls.len(), bytes + jobs[index].request_bytes());
             match batches.last_mut() {
                 Some(batch) if calls <= max_calls && bytes <= MAX_INPUT_BYTES => batch.push(index),
                 _ => {
-                    (calls, bytes) = (jobs[index].calls.len(), jobs[index].input_bytes());
+                    (calls, bytes) = (jobs[index].calls.len(), jobs[index].request_bytes());
                     batches.push(vec![index]);
                 }
             }

@@ -22,8 +22,6 @@ pub(super) enum Mode {
     Hash = 1,
     /// A read whose answer caps the amount of the job's `Send`.
     Bound = 2,
-    /// A static call. The word tells what it returned and how much gas it took.
-    Measure = 3,
     /// A call that may write. Only a job with a caller has one, and it is undone with the job.
     Send = 4,
     /// No call: the hash of the block whose number is the target.
@@ -85,6 +83,16 @@ pub(super) enum Lane {
     Untouched,
     /// Jobs whose caller this token chose.
     Own(Address),
+    /// Jobs that override a real account's funds of this token.
+    Overridden(Address),
+}
+
+/// A word of a contract's storage that a request replaces.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct StorageOverride {
+    pub contract: Address,
+    pub slot: B256,
+    pub value: B256,
 }
 
 /// Calls that are made one after the other in one request.
@@ -93,11 +101,13 @@ pub(super) struct Job {
     pub caller: Option<Address>,
     pub calls: Vec<Call>,
     pub lane: Lane,
+    /// These hold for the job's whole request. A node without state overrides runs the job without them.
+    pub storage: Vec<StorageOverride>,
 }
 
 impl Job {
     pub fn of(calls: impl Into<Vec<Call>>) -> Self {
-        Self { caller: None, calls: calls.into(), lane: Lane::Shared }
+        Self { caller: None, calls: calls.into(), lane: Lane::Shared, storage: Vec::new() }
     }
 
     pub fn read(target: Address, data: Vec<u8>) -> Self {
@@ -113,7 +123,12 @@ impl Job {
         Self::of([Call::new(Mode::Gas, Address::ZERO, Vec::new())])
     }
 
-    pub fn input_bytes(&self) -> usize {
+    /// Returns about how much the job adds to a request, counted in bytes before they are written as hex.
+    pub fn request_bytes(&self) -> usize {
+        self.input_bytes() + 2 * size_of::<B256>() * self.storage.len()
+    }
+
+    fn input_bytes(&self) -> usize {
         let calls: usize = self.calls.iter().map(|call| HEAD_BYTES + call.data.len()).sum();
         calls + self.caller.map_or(0, |_| HEAD_BYTES + 1)
     }
@@ -147,7 +162,7 @@ pub(super) fn decode(jobs: &[&Job], output: &[u8]) -> Option<Vec<Vec<Outcome>>> 
     let mut outcomes = Vec::with_capacity(jobs.len());
     for job in jobs {
         let Some(own) = records.split_off(..job.calls.len()) else { break };
-        outcomes.push(job.calls.iter().zip(own).map(|(call, record)| Outcome::decode(call, record)).collect());
+        outcomes.push(own.iter().map(Outcome::decode).collect());
     }
     (records.is_empty() && !outcomes.is_empty()).then_some(outcomes)
 }
@@ -170,10 +185,8 @@ impl Outcome {
     /// A length of each class.
     const LENGTHS: [usize; 4] = [0, 31, 32, 33];
 
-    fn decode(call: &Call, [status, word @ ..]: &[u8; OUTCOME_BYTES]) -> Self {
-        // A measured call is meant to lose its gas at its first write, which costs the node nothing.
-        let gas_steps = if call.mode == Mode::Measure { 0 } else { status >> 4 };
-        Self { status: status & 0xf, word: word.into(), gas_steps, is_plain: false }
+    fn decode([status, word @ ..]: &[u8; OUTCOME_BYTES]) -> Self {
+        Self { status: status & 0xf, word: word.into(), gas_steps: status >> 4, is_plain: false }
     }
 
     /// Whether the call took several times the gas of an ordinary token's transfer.
@@ -212,10 +225,6 @@ impl Outcome {
         self.succeeded().then(|| Returned { has_code: self.target_has_code(), length, is_zero, is_one })
     }
 
-    pub fn gave_data(self) -> bool {
-        self.status >> 2 != 0
-    }
-
     /// A getter's answer: the first word that a contract returned.
     pub fn word(self) -> Option<B256> {
         self.returned().filter(|returned| returned.has_code && returned.length >= 32).map(|_| self.word)
@@ -228,15 +237,5 @@ impl Outcome {
     /// Of a [`Mode::Hash`] call.
     pub fn returned_hash(self) -> Option<B256> {
         self.succeeded().then_some(self.word)
-    }
-
-    /// Of [`Mode::Measure`] calls: whether they ended alike and gave the same data.
-    pub fn says_the_same_as(self, other: Self) -> bool {
-        self.status == other.status && self.word[..24] == other.word[..24]
-    }
-
-    /// Of a [`Mode::Measure`] call. A static call that tries to write loses all of its gas.
-    pub fn used_all_gas(self) -> bool {
-        U256::from_be_slice(&self.word[24..]) >= U256::from(GAS_PER_CALL)
     }
 }

@@ -37,29 +37,21 @@ object "Reader" {
                 }
                 switch byte(0, head)
                 // READ
-                case 0 { pop(read(next, head, data, length)) }
+                case 0 { read(next, head, data, length) }
                 // HASH
                 case 1 {
-                    pop(read(next, head, data, length))
+                    read(next, head, data, length)
                     returndatacopy(end, 0, returndatasize())
                     mstore(add(next, 1), keccak256(end, returndatasize()))
                 }
                 // BOUND
                 case 2 {
-                    pop(read(next, head, data, length))
+                    read(next, head, data, length)
                     // It succeeded, has code, and gave a word or more.
                     if eq(and(byte(0, mload(next)), 11), 11) {
                         let word := mload(add(next, 1))
                         if lt(word, bound) { bound := word }
                     }
-                }
-                // MEASURE
-                case 3 {
-                    let used := read(next, head, data, length)
-                    let copied := returndatasize()
-                    if gt(copied, 0x100) { copied := 0x100 }
-                    returndatacopy(0, 0, copied)
-                    mstore(add(next, 1), or(shl(64, keccak256(0, copied)), used))
                 }
                 // SEND
                 case 4 {
@@ -84,7 +76,7 @@ object "Reader" {
                 }
                 // LIMIT_ORDER
                 case 8 {
-                    pop(read(next, head, data, length))
+                    read(next, head, data, length)
                     if isInfo(next) {
                         returndatacopy(0, 32, 64)
                         mstore(add(next, 1), or(shl(128, mload(0)), mload(32)))
@@ -92,7 +84,7 @@ object "Reader" {
                 }
                 // MIN_SALT
                 case 9 {
-                    pop(read(next, head, data, length))
+                    read(next, head, data, length)
                     if isInfo(next) { mstore(add(next, 1), minSalt(target(head), data, length)) }
                 }
                 // GAS
@@ -132,12 +124,11 @@ object "Reader" {
             yes := eq(mload(32), 3)
         }
 
-        function read(next, head, data, length) -> used {
+        function read(next, head, data, length) {
             let account := target(head)
             mstore(0, 0)
             let gasBefore := gas()
             let succeeded := staticcall(1000000, account, data, length, 0, 32)
-            used := sub(gasBefore, gas())
             write(next, head, succeeded, gasBefore)
         }
 

@@ -1,123 +1,216 @@
-//! Whether a token would reach an account, when we know of nobody who holds it.
+//! Whether a token reaches an account, found by sending it a real amount.
 //!
-//! A transfer of nothing needs no holder. But some tokens refuse that very amount, so a failure counts only with a
-//! sign that it has another cause. In doubt the answer is yes.
+//! The amount comes from a holder that a state override makes, or else from a real one. A transfer of nothing needs no
+//! holder, but proves little: some tokens refuse that very amount, and some skip their checks for it.
 
 use ethers_core::abi::AbiEncode;
-use sra_protocol::{Address, Question, RECEIPT_OF_SOME_ONLY, U256, Via};
+use sra_protocol::{Address, Question, Receipt, U256, Via};
 
 use super::{
-    abi::{IsPausedCall, PausedCall, StoppedCall, TransferCall},
+    abi::TransferCall,
     calls::{eth_address, eth_number},
     inquiry::Inquiry,
-    program::{Call, Job, Lane, Mode, Outcome, READER},
+    program::{Call, Job, Lane, Mode, READER, StorageOverride},
+    slots::{self, Mapping},
     transfers::{BYSTANDER, Funds, STAND_IN},
 };
 
-/// Above any token's least transfer, and within 96 bits.
-const SOME_AMOUNT: U256 = U256::from_limbs([0, 1 << 16, 0, 0]);
+/// The account that state overrides make a holder. No other call names it.
+const MADE_HOLDER: Address = Address::new(*b"\0\0sra-relayer holder");
+/// A made holder gets this much, which fits into 96 bits.
+const MADE_BALANCE: u128 = 10u128.pow(24);
+/// Nearly every token moves the first of these amounts. The others are for tokens with a least or a greatest transfer.
+const AMOUNTS: [u128; 7] = [1_000_000, 1, 100, 10u128.pow(9), 10u128.pow(12), 10u128.pow(18), 10u128.pow(21)];
 
-/// `funds.owner` is the recipient.
-pub(super) fn may_receive(inquiry: &mut Inquiry, funds: Funds) -> Option<U256> {
-    let empty = match funds.via {
-        Via::Erc721Proxy { id } => return may_receive_collectible(inquiry, funds, id).map(U256::from),
+/// An account that has some of the token, and the way to make it pay.
+struct Payer {
+    funds: Funds,
+    /// The most that it can be made to pay.
+    most: U256,
+    /// The overrides that give it its funds. A real holder has none.
+    storage: Vec<StorageOverride>,
+    /// Whether the spender may move its funds. If not, the account itself calls `transfer`.
+    has_approved: bool,
+}
+
+impl Payer {
+    fn payment(&self, recipient: Address, amount: U256) -> Job {
+        let Funds { token, owner, spender, .. } = self.funds;
+        let job = if self.has_approved {
+            Job::by(spender, [self.funds.send(recipient, amount)])
+        } else {
+            Job { lane: Lane::Own(token), ..Job::by(owner, [own_transfer(token, recipient, amount)]) }
+        };
+        // Overrides hold for the whole request, and no other reading may see those of a real account.
+        let overrides_real_account = !self.storage.is_empty() && owner != MADE_HOLDER;
+        let lane = if overrides_real_account { Lane::Overridden(token) } else { job.lane };
+        Job { storage: self.storage.clone(), lane, ..job }
+    }
+
+    /// Whether the payer can send `recipient` any of the usual amounts.
+    fn reaches(&self, inquiry: &mut Inquiry, recipient: Address) -> Option<bool> {
+        let [usual, others @ ..] = AMOUNTS.map(|amount| U256::from(amount).min(self.most));
+        let [first] = inquiry.ask_each([self.payment(recipient, usual)])?;
+        if self.funds.is_accepted(first) {
+            return Some(true);
+        }
+        let rest = inquiry.ask_all(others.map(|amount| self.payment(recipient, amount)))?;
+        Some(rest.iter().any(|outcomes| self.funds.is_accepted(outcomes[0])))
+    }
+}
+
+fn own_transfer(token: Address, recipient: Address, amount: U256) -> Call {
+    Call::new(Mode::Send, token, TransferCall { to: eth_address(&recipient), amount: eth_number(&amount) }.encode())
+}
+
+/// The recipient is `funds.owner`.
+pub(super) fn receipt(inquiry: &mut Inquiry, funds: Funds) -> Option<Receipt> {
+    let recipient = funds.owner;
+    let penniless = match funds.via {
+        Via::Erc721Proxy { id } => return receipt_of_collectible(inquiry, funds, id),
         // Only an owner may send its own ERC1155 tokens without an approval.
         Via::Erc1155Proxy { .. } => Funds { owner: READER, spender: READER, ..funds },
         _ => Funds { owner: STAND_IN, ..funds },
     };
-    let [sent] = inquiry.ask_each([nothing(empty, funds.owner)])?;
-    if empty.is_accepted(sent) || !sent.target_has_code() {
-        return Some(U256::from(empty.is_accepted(sent)));
+    let nothing_to = |account| Job::by(penniless.spender, [penniless.send(account, U256::ZERO)]);
+
+    // Both are asked before either is looked at, so that they share a request.
+    let sent_nothing = inquiry.ask_each([nothing_to(recipient)]);
+    let trials = try_payers(inquiry, funds);
+    let [sent_nothing] = sent_nothing?;
+    let takes_nothing = penniless.is_accepted(sent_nothing);
+    if !sent_nothing.target_has_code() {
+        return Some(if takes_nothing { Receipt::Passed { takes_nothing } } else { Receipt::Refused });
     }
-    Some(if may_receive_some(inquiry, empty, funds.owner, sent)? { RECEIPT_OF_SOME_ONLY } else { U256::ZERO })
+    Some(match trials? {
+        Trials::Reached(payer) if payer.has_approved || takes_nothing => Receipt::Passed { takes_nothing },
+        // The payer sent the token itself, so the spender's part is known only from the transfer of nothing.
+        Trials::Reached(payer) => {
+            let [own_nothing] = inquiry.ask_each([payer.payment(recipient, U256::ZERO)])?;
+            if funds.is_accepted(own_nothing) { Receipt::Refused } else { Receipt::Untried { takes_nothing } }
+        }
+        Trials::Refused => Receipt::Refused,
+        // Anyone can put frozen accounts into a token's logs, so their failure alone condemns no order.
+        Trials::RealHoldersFailed if takes_nothing => Receipt::Untried { takes_nothing },
+        Trials::RealHoldersFailed => Receipt::Refused,
+        Trials::NoHolder if takes_nothing => Receipt::Untried { takes_nothing },
+        Trials::NoHolder => {
+            let [elsewhere] = inquiry.ask_each([nothing_to(BYSTANDER)])?;
+            if penniless.is_accepted(elsewhere) { Receipt::Refused } else { Receipt::Untried { takes_nothing } }
+        }
+    })
 }
 
-fn nothing(from: Funds, to: Address) -> Job {
-    Job::by(from.spender, [from.send(to, U256::ZERO)])
+/// What came of sending real amounts.
+enum Trials {
+    Reached(Payer),
+    /// The fault is the token's or the recipient's.
+    Refused,
+    /// No real holder could pay anyone, and no holder could be made.
+    RealHoldersFailed,
+    NoHolder,
 }
 
-fn pause_getters(token: Address) -> Job {
-    Job::of(
-        [PausedCall.encode(), IsPausedCall.encode(), StoppedCall.encode()]
-            .map(|data| Call::new(Mode::Read, token, data)),
-    )
-}
-
-fn says_paused(getters: &[Outcome]) -> bool {
-    getters.iter().any(|getter| getter.number() == Some(U256::ONE))
-}
-
-/// `empty` is the funds of an account that has none, and `sent` how its transfer of nothing failed.
-fn may_receive_some(inquiry: &mut Inquiry, empty: Funds, recipient: Address, sent: Outcome) -> Option<bool> {
-    let own = Funds { owner: recipient, ..empty };
-    let [to_another, to_itself, getters] =
-        inquiry.ask([nothing(empty, BYSTANDER), nothing(own, recipient), pause_getters(empty.token)])?;
-    let has_rejected_form = sent.returned().is_some_and(|returned| returned.length != 32 || !returned.is_zero);
-    if empty.is_accepted(to_another[0]) || has_rejected_form {
-        return Some(false);
+fn try_payers(inquiry: &mut Inquiry, funds: Funds) -> Option<Trials> {
+    let recipient = funds.owner;
+    let mut has_made_holder = false;
+    if let Some(payer) = made_payer(inquiry, funds, MADE_HOLDER)? {
+        if payer.reaches(inquiry, recipient)? {
+            return Some(Trials::Reached(payer));
+        }
+        let balance = Job { storage: payer.storage.clone(), ..Job::of([funds.holding_of(Mode::Read, MADE_HOLDER)]) };
+        has_made_holder = inquiry.ask_each([balance])?[0].number().is_some_and(|balance| !balance.is_zero());
+        if has_made_holder && payer.reaches(inquiry, BYSTANDER)? {
+            return Some(Trials::Refused);
+        }
     }
-    // A token with a list of members refuses our stand-ins, and lets a member pay itself.
-    if empty.is_accepted(to_itself[0]) {
-        return Some(true);
+
+    // A token may move only between accounts that it knows. Real holders are such accounts, and so may the recipient be.
+    let mut payers = real_payers(inquiry, funds)?;
+    let has_real_holder = !payers.is_empty();
+    if has_made_holder {
+        payers.extend(made_payer(inquiry, funds, recipient)?.filter(|payer| payer.has_approved));
     }
-    if says_paused(&getters) {
-        return Some(false);
+    let verdicts = Vec::from_iter(payers.iter().map(|payer| payer.reaches(inquiry, recipient)));
+    let verdicts: Vec<bool> = verdicts.into_iter().collect::<Option<_>>()?;
+    if let Some(index) = verdicts.iter().position(|reaches| *reaches) {
+        return Some(Trials::Reached(payers.swap_remove(index)));
     }
-    Some(empty.via.id().is_some() || !fails_whatever_the_amount(inquiry, empty, recipient, sent)?)
+    if has_made_holder {
+        return Some(Trials::Refused);
+    }
+    let elsewhere = Vec::from_iter(payers.iter().map(|payer| payer.reaches(inquiry, BYSTANDER)));
+    if elsewhere.into_iter().collect::<Option<Vec<_>>>()?.contains(&true) {
+        return Some(Trials::Refused);
+    }
+    Some(if has_real_holder { Trials::RealHoldersFailed } else { Trials::NoHolder })
 }
 
-/// Compares static calls. Two that take the same gas to say the same have stopped at the same place.
-fn fails_whatever_the_amount(inquiry: &mut Inquiry, empty: Funds, recipient: Address, sent: Outcome) -> Option<bool> {
-    let pull = |amount| Call { mode: Mode::Measure, ..empty.send(recipient, amount) };
-    let push = |to: Address, amount: U256| {
-        Call::new(
-            Mode::Measure,
-            empty.token,
-            TransferCall { to: eth_address(&to), amount: eth_number(&amount) }.encode(),
-        )
-    };
-    // The first of each only warms what the others read.
-    let [pulls, pushes] = inquiry.ask([
-        Job::of([U256::ZERO, U256::ZERO, SOME_AMOUNT].map(pull)),
-        Job::of([
-            push(recipient, U256::ZERO),
-            push(recipient, U256::ZERO),
-            push(recipient, SOME_AMOUNT),
-            push(BYSTANDER, SOME_AMOUNT),
-        ]),
-    ])?;
-    let (&[_, pull_none, pull_some], &[_, push_none, push_some, push_elsewhere]) = (&pulls[..], &pushes[..]) else {
-        return None;
-    };
-    let stop_alike = |one: Outcome, other| one == other && !one.used_all_gas();
-
-    let says_false_when_done = sent.succeeded() && pull_none.used_all_gas();
-    // `transferFrom` may look at the allowance before the cause. `transfer` has none to look at.
-    let push_shows_the_cause =
-        stop_alike(push_none, push_some) && push_none.says_the_same_as(pull_none) && push_none.gave_data();
-    let minds_the_recipient = !push_some.says_the_same_as(push_elsewhere);
-    Some(says_false_when_done || stop_alike(pull_none, pull_some) || push_shows_the_cause || minds_the_recipient)
+/// Gives `owner` funds by state overrides. The inner `None` is for a token whose balances cannot be overridden.
+fn made_payer(inquiry: &mut Inquiry, funds: Funds, owner: Address) -> Option<Option<Payer>> {
+    if funds.via.id().is_some() {
+        return Some(None);
+    }
+    let [balances, allowances] =
+        [Mapping::Balances, Mapping::Allowances].map(|it| slots::layout(inquiry, funds.token, it));
+    let (Some(balances), allowances) = (balances?, allowances?) else { return Some(None) };
+    let most = U256::from(MADE_BALANCE);
+    let mut storage = vec![balances.giving(&[owner], most)];
+    storage.extend(allowances.map(|allowances| allowances.giving(&[owner, funds.spender], most)));
+    Some(Some(Payer { funds: Funds { owner, ..funds }, most, storage, has_approved: allowances.is_some() }))
 }
 
-/// Here the holder is known, and tries the transfer itself.
-fn may_receive_collectible(inquiry: &mut Inquiry, funds: Funds, id: U256) -> Option<bool> {
+/// Returns the holders that are known from the book and from the token's logs. Those that have approved the spender
+/// come first, since only they can try the very call that a fill makes.
+fn real_payers(inquiry: &mut Inquiry, funds: Funds) -> Option<Vec<Payer>> {
+    let Funds { token, spender, via, .. } = funds;
+    let is_erc20 = via.id().is_none();
+    let mut holders = inquiry.memory().holders_in_book.get(&token).unwrap_or_default();
+    if is_erc20 {
+        holders.extend(inquiry.holders_in_logs(token)?);
+    }
+    holders.sort_unstable();
+    holders.dedup();
+    let getters = holders.iter().map(|&owner| {
+        let approval = if is_erc20 {
+            Question::Allowance { owner, spender }
+        } else {
+            Question::ApprovedForAll { owner, operator: spender }
+        };
+        Job::of([funds.holding_of(Mode::Read, owner), funds.getter(Mode::Read, approval)])
+    });
+    let mut payers = Vec::new();
+    for (&owner, answers) in holders.iter().zip(inquiry.ask_all(getters)?) {
+        // A token without getters is simply tried.
+        let [balance, approval] = [0, 1].map(|index| answers[index].number().unwrap_or(U256::MAX));
+        let has_approved = !approval.is_zero();
+        let most = if has_approved && is_erc20 { balance.min(approval) } else { balance };
+        // Acting as the recipient would replace the code that may refuse the token.
+        let can_pay = has_approved || (is_erc20 && owner != funds.owner);
+        if can_pay && !most.is_zero() {
+            payers.push(Payer { funds: Funds { owner, ..funds }, most, storage: Vec::new(), has_approved });
+        }
+    }
+    payers.sort_by_key(|payer| !payer.has_approved);
+    Some(payers)
+}
+
+/// A collectible's holder is known, and tries the transfer itself.
+fn receipt_of_collectible(inquiry: &mut Inquiry, funds: Funds, id: U256) -> Option<Receipt> {
     let Funds { token, owner: recipient, .. } = funds;
-    let getters = [Question::OwnerOf { id }, Question::Approved { id }];
-    let [holder, approved] = inquiry.ask_each(getters.map(|question| Job::of([funds.getter(Mode::Read, question)])))?;
+    let [holder] = inquiry.ask_each([Job::of([funds.getter(Mode::Read, Question::OwnerOf { id })])])?;
     let holder = holder.word().map(Address::from_word);
-    if let Some(holder) = holder.filter(|holder| ![Address::ZERO, token, recipient].contains(holder)) {
-        let held = Funds { owner: holder, spender: holder, ..funds };
-        let trial = |to| Job { lane: Lane::Own(token), ..held.trial(to, U256::ONE) };
-        let [sent] = inquiry.ask([trial(recipient)])?;
-        if held.has_paid(recipient, &sent) {
-            return Some(true);
-        }
-        // Before the standard, which brought `getApproved`, `transferFrom` could want an approval of the holder too.
-        let [sent_elsewhere] = inquiry.ask([trial(STAND_IN)])?;
-        if approved.word().is_some() || held.has_paid(STAND_IN, &sent_elsewhere) {
-            return Some(false);
+    let Some(holder) = holder.filter(|holder| ![Address::ZERO, token, recipient].contains(holder)) else {
+        return Some(Receipt::Untried { takes_nothing: true });
+    };
+    let held = Funds { owner: holder, spender: holder, recipient, ..funds };
+    // Before the standard, `transferFrom` could want an approval of the holder too, who then had `transfer` instead.
+    for send in [held.send(recipient, U256::ONE), own_transfer(token, recipient, id)] {
+        let trial = Job { lane: Lane::Own(token), ..held.trial_of(send) };
+        let [outcomes] = inquiry.ask([trial])?;
+        if held.has_paid(&outcomes) {
+            return Some(Receipt::Passed { takes_nothing: true });
         }
     }
-    let [getters] = inquiry.ask([pause_getters(token)])?;
-    Some(!says_paused(&getters))
+    Some(Receipt::Refused)
 }

@@ -27,10 +27,11 @@ use super::{
 };
 use crate::chain::Header;
 
-const METHODS: [&str; 12] = [
+const METHODS: [&str; 13] = [
     "eth_blockNumber",
     "eth_call",
     "eth_chainId",
+    "eth_createAccessList",
     "eth_gasPrice",
     "eth_getBlockByHash",
     "eth_getBlockByNumber",

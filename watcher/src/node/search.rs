@@ -7,6 +7,8 @@ use sra_protocol::U256;
 /// Two rounds find a limit's size, and each further one a digit. So a limit is exact to ten digits, and errs inwards.
 const ROUNDS: usize = 12;
 const STEPS_IN_A_ROUND: usize = 9;
+/// Every account of a paused token costs this many trials more.
+const MAX_SAMPLES: usize = 8;
 
 /// Whether each of the amounts moves. `None` until that is known.
 type Trials<'a> = &'a mut dyn FnMut(&[U256]) -> Option<Vec<bool>>;
@@ -17,8 +19,8 @@ pub(super) fn moving_range(most: U256, ends_move: [bool; 2], moves: Trials) -> O
         [_, true] => most,
         [true, _] => U256::ONE,
         [false, false] => {
-            let samples = [most >> 1usize, most >> (most.bit_len() / 2)].map(|amount| amount.max(U256::ONE));
-            let Some((sample, _)) = samples.into_iter().zip(moves(&samples)?).find(|(_, moves)| *moves) else {
+            let samples = samples_below(most);
+            let Some((sample, _)) = samples.iter().copied().zip(moves(&samples)?).find(|(_, moves)| *moves) else {
                 return Some(None);
             };
             sample
@@ -27,6 +29,14 @@ pub(super) fn moving_range(most: U256, ends_move: [bool; 2], moves: Trials) -> O
     let least = if ends_move[0] { U256::ONE } else { edge(U256::ONE, moving, false, moves)?.1 };
     let most = if ends_move[1] { most } else { edge(moving, most, true, moves)?.0 };
     Some(Some(least..=most))
+}
+
+/// Returns amounts to try where neither 1 nor `most` moves: half of it, and below that some of every size.
+fn samples_below(most: U256) -> Vec<U256> {
+    let powers = std::iter::successors(Some(U256::from(10)), |power| power.checked_mul(U256::from(10)));
+    let sizes = Vec::from_iter(powers.take_while(|power| *power < most));
+    let spread = sizes.iter().copied().rev().step_by(sizes.len().div_ceil(MAX_SAMPLES).max(1));
+    [(most >> 1usize).max(U256::ONE)].into_iter().chain(spread).collect()
 }
 
 /// Closes in on the place between `low` and `high` where the verdict turns from `low_moves`.
@@ -72,7 +82,14 @@ fn round_limits_are_exact_and_others_err_inwards() {
         let ends = [U256::ONE, top].map(|amount| range.contains(&amount));
         moving_range(top, ends, &mut moves).unwrap().map(|found| (found.start().to::<u128>(), found.end().to::<u128>()))
     };
-    for limits in [(1, 1), (1, 500), (11, 10u128.pow(24)), (1_001, 25 * 10u128.pow(20)), (1, 9_876_543_210)] {
+    for limits in [
+        (1, 1),
+        (1, 500),
+        (11, 10u128.pow(24)),
+        (1_001, 25 * 10u128.pow(20)),
+        (1, 9_876_543_210),
+        (10u128.pow(16), 10u128.pow(19)),
+    ] {
         assert_eq!(found(limits.0, limits.1), Some(limits));
     }
     let (_, most) = found(1, 123_456_789_123_456_789_123).unwrap();

@@ -2,22 +2,19 @@
 
 use std::time::Duration;
 
-use foldhash::HashMap;
-use parking_lot::Mutex;
-use serde_json::{Map, Value, json};
-use sra_events::Block;
+use serde_json::{Value, json};
 use sra_protocol::{Address, B256, Question, U256, U512, b256, keccak256};
-use tokio::time::Instant;
 
 use super::{
     calls::call_data,
-    failure::Failure,
-    rpc::Rpc,
-    transfers::{BYSTANDER, STAND_IN},
+    inquiry::Inquiry,
+    program::{Call, Job, Mode, StorageOverride},
 };
 
 /// Upgradeable tokens leave gaps of 50 slots between their parts.
 const PLAIN_SLOTS: u64 = 260;
+/// Most tokens keep their mappings in one of these slots, so the others are tried only if these fail.
+const USUAL_SLOTS: [u64; 16] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 51, 52, 53, 101, 102];
 /// OpenZeppelin 5 keeps a token's mappings from here on (ERC-7201).
 const NAMESPACED_SLOT: B256 = b256!("52c63247e1f47db19d5ce0460030c497f067ca4cebf71ba98eeadabe20bace00");
 /// Candidate slots are set to multiples of this, all of which fit into 96 bits.
@@ -25,9 +22,12 @@ const MARK: U256 = U256::from_limbs([0, 1, 0, 0]);
 /// With a smaller answer to [`MARK`], rounding could make one candidate look like its neighbour.
 const LEAST_ANSWER: u64 = 10_000;
 /// A token may be upgraded, and one that pays interest changes its scale.
-const KEPT_FOR: Duration = Duration::from_secs(3_600);
-/// Past this many, all layouts are found anew.
-const MAX_REMEMBERED: usize = 20_000;
+const FOUND_KEPT_FOR: Duration = Duration::from_secs(24 * 3_600);
+/// The search may have failed only because that node has no state overrides.
+const MISSING_KEPT_FOR: Duration = Duration::from_secs(3_600);
+/// The accounts whose slots are marked. No other call names them, so the marks can share a request with any.
+const MARKED_ONCE: Address = Address::new(*b"\0\0sra-relayer mark 1");
+const MARKED_BY_NUMBER: Address = Address::new(*b"\0\0sra-relayer mark n");
 
 /// One of a token's mappings.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -47,10 +47,17 @@ struct Place {
 }
 
 impl Place {
-    fn candidates() -> Vec<Self> {
+    fn at(roots: impl Iterator<Item = U256>) -> Vec<Self> {
+        roots.flat_map(|root| [false, true].map(|is_vyper| Self { root: root.into(), is_vyper })).collect()
+    }
+
+    fn usual() -> Vec<Self> {
         let namespaced = [U256::ZERO, U256::ONE].map(|offset| U256::from_be_bytes(NAMESPACED_SLOT.0) + offset);
-        let roots = (0..PLAIN_SLOTS).map(U256::from).chain(namespaced).map(B256::from);
-        roots.flat_map(|root| [false, true].map(|is_vyper| Self { root, is_vyper })).collect()
+        Self::at(USUAL_SLOTS.map(U256::from).into_iter().chain(namespaced))
+    }
+
+    fn unusual() -> Vec<Self> {
+        Self::at((0..PLAIN_SLOTS).filter(|slot| !USUAL_SLOTS.contains(slot)).map(U256::from))
     }
 
     fn slot(self, keys: &[Address]) -> B256 {
@@ -70,8 +77,8 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    /// Adds an override that makes the getter answer at least `amount` for these keys.
-    pub fn set(&self, overrides: &mut Value, keys: &[Address], amount: U256) {
+    /// Returns the override that makes the getter answer at least `amount` for these keys.
+    pub fn giving(&self, keys: &[Address], amount: U256) -> StorageOverride {
         let stored = if self.answer_to_mark == MARK {
             amount
         } else {
@@ -79,69 +86,55 @@ impl Layout {
             let scaled: U512 = amount.widening_mul(MARK * U256::from(2));
             scaled.div_ceil(U512::from(self.answer_to_mark)).saturating_to()
         };
-        let slot = self.place.slot(keys).to_string();
-        overrides[format!("{:#x}", self.token)]["stateDiff"][slot] = json!(B256::from(stored));
+        StorageOverride { contract: self.token, slot: self.place.slot(keys), value: stored.into() }
     }
 }
 
-struct Finding {
-    layout: Option<Layout>,
-    found_at: Instant,
-}
-
-/// The layouts that have been looked for.
-#[derive(Default)]
-pub(super) struct Layouts(Mutex<HashMap<(Address, Mapping), Finding>>);
-
-impl Layouts {
-    /// Returns `None` for a token of an unusual layout. The node must have state overrides.
-    pub async fn find(
-        &self,
-        rpc: &Rpc,
-        block: &Block,
-        token: Address,
-        mapping: Mapping,
-    ) -> Result<Option<Layout>, Failure> {
-        if let Some(known) = self.0.lock().get(&(token, mapping)).filter(|known| known.found_at.elapsed() < KEPT_FOR) {
-            return Ok(known.layout);
-        }
-        let layout = search(rpc, block, token, mapping).await?;
-        let mut known = self.0.lock();
-        if known.len() >= MAX_REMEMBERED {
-            known.clear();
-        }
-        known.insert((token, mapping), Finding { layout, found_at: Instant::now() });
-        Ok(layout)
+impl StorageOverride {
+    /// Adds this to the state overrides of an `eth_call`.
+    pub fn add_to(&self, overrides: &mut Value) {
+        overrides[format!("{:#x}", self.contract)]["stateDiff"][self.slot.to_string()] = json!(self.value);
     }
 }
 
-/// Asks the getter twice: with one mark in every candidate slot, and with as many marks as the candidate's number.
-/// The ratio of the two answers is the number of the real slot, whatever scale the token applies.
-async fn search(rpc: &Rpc, block: &Block, token: Address, mapping: Mapping) -> Result<Option<Layout>, Failure> {
-    let (question, keys) = match mapping {
-        Mapping::Balances => (Question::Balance { owner: STAND_IN }, vec![STAND_IN]),
-        Mapping::Allowances => (Question::Allowance { owner: STAND_IN, spender: BYSTANDER }, vec![STAND_IN, BYSTANDER]),
-    };
-    let places = Place::candidates();
-    let data = &call_data(&question);
-    let overrides_with = |marks_of: fn(usize) -> usize| {
-        let stored = |index: usize| json!(B256::from(MARK * U256::from(marks_of(index))));
-        let slots = places.iter().enumerate().map(|(index, place)| (place.slot(&keys).to_string(), stored(index)));
-        json!({ format!("{token:#x}"): { "stateDiff": Map::from_iter(slots) } })
-    };
-    let ask = |overrides: Value| async move {
-        let overrides = Some(&overrides);
-        let returned = rpc.on_any(|link| async move { link.call(block, None, token, data, overrides).await }).await?;
-        let word = returned.ok().and_then(|bytes| bytes.first_chunk::<32>().copied());
-        Ok::<_, Failure>(word.map_or(U256::ZERO, U256::from_be_bytes))
-    };
-    let answer_to_mark = ask(overrides_with(|_| 1)).await?;
+/// Finds how the token stores a mapping. The inner `None` is for an unusual layout, or a node without state overrides.
+pub(super) fn layout(inquiry: &mut Inquiry, token: Address, mapping: Mapping) -> Option<Option<Layout>> {
+    let layouts = &inquiry.memory().layouts;
+    if let Some(known) = layouts.get(&(token, mapping)) {
+        return Some(known);
+    }
+    let mut found = search(inquiry, token, mapping, &Place::usual())?;
+    if found.is_none() {
+        found = search(inquiry, token, mapping, &Place::unusual())?;
+    }
+    layouts.insert((token, mapping), found, if found.is_some() { FOUND_KEPT_FOR } else { MISSING_KEPT_FOR });
+    Some(found)
+}
+
+/// Asks the getter about two accounts. One has a mark in every candidate slot, and the other as many marks as the
+/// candidate's number. The ratio of the two answers is the number of the real slot, whatever scale the token applies.
+fn search(inquiry: &mut Inquiry, token: Address, mapping: Mapping, places: &[Place]) -> Option<Option<Layout>> {
+    // A getter that ignores all candidates gives the same answer twice, so the numbers start at 2.
+    const FIRST_NUMBER: usize = 2;
+    let mut job = Job::of([]);
+    for owner in [MARKED_ONCE, MARKED_BY_NUMBER] {
+        let (question, keys) = match mapping {
+            Mapping::Balances => (Question::Balance { owner }, vec![owner]),
+            Mapping::Allowances => (Question::Allowance { owner, spender: MARKED_ONCE }, vec![owner, MARKED_ONCE]),
+        };
+        job.calls.push(Call::new(Mode::Read, token, call_data(&question)));
+        for (number, place) in (FIRST_NUMBER..).zip(places) {
+            let marks = if owner == MARKED_ONCE { 1 } else { number };
+            let value = B256::from(MARK * U256::from(marks));
+            job.storage.push(StorageOverride { contract: token, slot: place.slot(&keys), value });
+        }
+    }
+    let [outcomes] = inquiry.ask([job])?;
+    let [answer_to_mark, numbered] = [0, 1].map(|index| outcomes[index].number().unwrap_or_default());
     if answer_to_mark < U256::from(LEAST_ANSWER) {
-        return Ok(None);
+        return Some(None);
     }
-    let numbered = ask(overrides_with(|index| index + 2)).await?;
-    // A getter that ignores all candidates gives the same answer twice, which is why the numbers start at 2.
     let number = numbered.saturating_add(answer_to_mark / U256::from(2)) / answer_to_mark;
-    let place = number.saturating_to::<usize>().checked_sub(2).and_then(|index| places.get(index));
-    Ok(place.map(|place| Layout { token, place: *place, answer_to_mark }))
+    let place = number.saturating_to::<usize>().checked_sub(FIRST_NUMBER).and_then(|index| places.get(index));
+    Some(place.map(|place| Layout { token, place: *place, answer_to_mark }))
 }

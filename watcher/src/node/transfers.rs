@@ -1,12 +1,13 @@
 //! Tries a transfer as a proxy would make it, and finds the amounts that move.
 
 use ethers_core::abi::AbiEncode;
-use sra_protocol::{Address, Movable, Question, U256, Via};
+use sra_protocol::{Address, Movable, Probe, Question, U256, Via};
 
 use super::{
     abi::{SafeBatchTransferFromCall, TransferFromCall},
     calls::{call_data, eth_address, eth_number},
     inquiry::Inquiry,
+    known_limit::{self, KnownLimit},
     program::{Call, Job, Mode, Outcome},
     search,
 };
@@ -25,9 +26,22 @@ pub(super) struct Funds {
     pub owner: Address,
     pub spender: Address,
     pub via: Via,
+    /// The account that transfers are tried to.
+    pub recipient: Address,
 }
 
 impl Funds {
+    /// Returns `None` for a probe that tries no transfer. The owner of a receipt's funds is its recipient.
+    pub fn of(probe: &Probe) -> Option<Self> {
+        let token = probe.contract;
+        Some(match probe.question {
+            Question::Transfer { owner, spender, via } => Self { token, owner, spender, via, recipient: STAND_IN },
+            Question::TransferTo { owner, spender, via, recipient } => Self { token, owner, spender, via, recipient },
+            Question::Receipt { recipient, spender, via } => Self { token, owner: recipient, spender, via, recipient },
+            _ => return None,
+        })
+    }
+
     pub fn getter(&self, mode: Mode, question: Question) -> Call {
         Call::new(mode, self.token, call_data(&question))
     }
@@ -54,9 +68,16 @@ impl Funds {
         }
     }
 
-    /// The transfer, and then a look at what the recipient has.
-    pub fn trial(&self, recipient: Address, amount: U256) -> Job {
-        Job::by(self.spender, [self.send(recipient, amount), self.holding_of(Mode::Read, recipient)])
+    /// Returns the transfer of `amount`, with a look at what the recipient has afterwards.
+    pub fn trial(&self, amount: U256) -> Job {
+        self.trial_of(self.send(self.recipient, amount))
+    }
+
+    /// Puts looks at the recipient's holding around a transfer. The stand-in is known to have nothing before.
+    pub fn trial_of(&self, send: Call) -> Job {
+        let look = self.holding_of(Mode::Read, self.recipient);
+        let look_before = (self.recipient != STAND_IN).then(|| look.clone());
+        Job::by(self.spender, Vec::from_iter(look_before.into_iter().chain([send, look])))
     }
 
     pub fn is_accepted(&self, sent: Outcome) -> bool {
@@ -65,26 +86,35 @@ impl Funds {
 
     /// Whether a trial, or the end of a longer job, paid its recipient something. Where that cannot be seen, the
     /// proxy's verdict stands.
-    pub fn has_paid(&self, recipient: Address, outcomes: &[Outcome]) -> bool {
-        let [.., sent, holding] = *outcomes else { return false };
+    pub fn has_paid(&self, outcomes: &[Outcome]) -> bool {
+        let [ref earlier @ .., sent, holding] = *outcomes else { return false };
+        let held_before = earlier.last().filter(|_| self.recipient != STAND_IN).and_then(|look| look.number());
         let has_arrived = holding.word().is_none_or(|word| match self.via {
-            Via::Erc721Proxy { .. } => word == recipient.into_word(),
-            _ => !word.is_zero(),
+            Via::Erc721Proxy { .. } => word == self.recipient.into_word(),
+            _ => self.recipient == self.owner || U256::from_be_bytes(word.0) > held_before.unwrap_or_default(),
         });
         self.is_accepted(sent) && has_arrived
     }
 
     /// Whether the token turns down a transfer that cannot be good. If not, its consent to any other means nothing.
     fn refuses_the_penniless(&self, inquiry: &mut Inquiry) -> Option<bool> {
-        let [outcomes] = inquiry.ask([Self { owner: BYSTANDER, ..*self }.trial(STAND_IN, U256::ONE)])?;
-        Some(!self.has_paid(STAND_IN, &outcomes))
+        let [outcomes] = inquiry.ask([Self { owner: BYSTANDER, ..*self }.trial(U256::ONE)])?;
+        Some(!self.has_paid(&outcomes))
+    }
+
+    /// Whether each of the amounts reaches the recipient.
+    fn moves(&self, inquiry: &mut Inquiry, amounts: &[U256]) -> Option<Vec<bool>> {
+        let outcomes = inquiry.ask_all(amounts.iter().map(|amount| self.trial(*amount)))?;
+        Some(outcomes.iter().map(|outcomes| self.has_paid(outcomes)).collect())
     }
 }
 
-pub(super) fn movable(inquiry: &mut Inquiry, funds: Funds) -> Option<Movable> {
+/// Answers a `Transfer` or a `TransferTo` probe.
+pub(super) fn movable(inquiry: &mut Inquiry, probe: &Probe) -> Option<Movable> {
+    let funds = Funds::of(probe)?;
     match funds.via {
         Via::Erc721Proxy { id } => movable_collectible(inquiry, funds, id),
-        _ => movable_amounts(inquiry, funds),
+        _ => movable_amounts(inquiry, probe, funds),
     }
 }
 
@@ -93,51 +123,62 @@ fn movable_collectible(inquiry: &mut Inquiry, funds: Funds, id: U256) -> Option<
     let getters =
         [Question::OwnerOf { id }, Question::Approved { id }, Question::ApprovedForAll { owner, operator: spender }];
     let [holder, approved, for_all] = getters.map(|question| Job::of([funds.getter(Mode::Read, question)]));
-    let [holder, approved, for_all, tried] =
-        inquiry.ask([holder, approved, for_all, funds.trial(STAND_IN, U256::ONE)])?;
+    let [holder, approved, for_all, tried] = inquiry.ask([holder, approved, for_all, funds.trial(U256::ONE)])?;
     let is_owned = holder[0].word().map(|holder| holder == owner.into_word());
     let is_approved = approved[0].word() == Some(spender.into_word()) || for_all[0].number() == Some(U256::ONE);
     let getters_agree = is_owned == Some(true) && is_approved;
 
-    Some(match (funds.has_paid(STAND_IN, &tried), getters_agree) {
+    Some(match (funds.has_paid(&tried), getters_agree) {
         (true, false) if is_owned != Some(false) && funds.refuses_the_penniless(inquiry)? => {
             Movable { most: Some(1), ..Movable::AS_STATED }
         }
-        (false, true) => for_members_or_nothing(inquiry, funds, U256::ONE, tried[0])?,
+        (false, true) => why_nothing_moves(inquiry, funds, &tried)?,
         _ => Movable::AS_STATED,
     })
 }
 
-/// For funds that do not reach the stand-in. The owner itself is the one member that we know.
-fn for_members_or_nothing(inquiry: &mut Inquiry, funds: Funds, amount: U256, to_stand_in: Outcome) -> Option<Movable> {
-    if funds.is_accepted(to_stand_in) {
+/// Answers for funds of which no amount reaches the recipient. `tried` is a trial that failed.
+///
+/// If the recipient is only the stand-in and the owner can pay itself, the token may move to accounts that it knows.
+/// That only words the refusal of an order that names no taker, since a named taker gets a trial of its own.
+fn why_nothing_moves(inquiry: &mut Inquiry, funds: Funds, tried: &[Outcome]) -> Option<Movable> {
+    let [.., sent, _] = *tried else { return None };
+    if funds.recipient != STAND_IN || funds.is_accepted(sent) {
         return Some(Movable::NOTHING);
     }
-    let [to_owner] = inquiry.ask([funds.trial(funds.owner, amount)])?;
-    let to_members_only = funds.is_accepted(to_owner[0]);
+    let [to_owner] = inquiry.ask_each([Job::by(funds.spender, [funds.send(funds.owner, U256::ONE)])])?;
+    let to_members_only = funds.is_accepted(to_owner);
     Some(if to_members_only { Movable { to_members_only, ..Movable::AS_STATED } } else { Movable::NOTHING })
 }
 
 /// Reads the getters and tries all that they state, in one job. That settles it for nearly every token.
 fn stated_trial(funds: Funds) -> Job {
-    let Funds { owner, spender, .. } = funds;
+    let Funds { owner, spender, recipient, .. } = funds;
     let (permission, amount_at) = match funds.via {
         Via::Erc1155Proxy { .. } => {
             (funds.getter(Mode::Read, Question::ApprovedForAll { owner, operator: spender }), ERC1155_AMOUNT_AT)
         }
         _ => (funds.getter(Mode::Bound, Question::Allowance { owner, spender }), ERC20_AMOUNT_AT),
     };
-    let send = Call { amount_at, ..funds.send(STAND_IN, U256::ZERO) };
-    Job::by(spender, [funds.holding_of(Mode::Bound, owner), permission, send, funds.holding_of(Mode::Read, STAND_IN)])
+    let mut job = funds.trial_of(Call { amount_at, ..funds.send(recipient, U256::ZERO) });
+    job.calls.splice(..0, [funds.holding_of(Mode::Bound, owner), permission]);
+    job
 }
 
-fn movable_amounts(inquiry: &mut Inquiry, funds: Funds) -> Option<Movable> {
-    let [stated, one] = inquiry.ask([stated_trial(funds), funds.trial(STAND_IN, U256::ONE)])?;
-    let (balance, mut allowance) = (stated[0].number(), stated[1].number());
+fn movable_amounts(inquiry: &mut Inquiry, probe: &Probe, funds: Funds) -> Option<Movable> {
+    let memory = inquiry.memory();
+    // A limit that is known is tried in the first round, which then usually is the last.
+    let known_limit = memory.limits.get(probe);
+    let around_known_limit = funds.moves(inquiry, &known_limit.map(|limit| limit.amounts_to_try()).unwrap_or_default());
+    let [stated, one] = inquiry.ask([stated_trial(funds), funds.trial(U256::ONE)])?;
+
+    let balance = stated[0].number();
+    let mut allowance = stated[1].number();
     if funds.via.id().is_some() {
         allowance = allowance.map(|approved| if approved == U256::ONE { U256::MAX } else { U256::ZERO });
     }
-    let (one_moves, most_stated) = (funds.has_paid(STAND_IN, &one), balance.zip(allowance).map(|(b, a)| b.min(a)));
+    let one_moves = funds.has_paid(&one);
+    let most_stated = balance.zip(allowance).map(|(balance, allowance)| balance.min(allowance));
     let most = match most_stated {
         _ if !stated[0].target_has_code() => return Some(Movable::AS_STATED),
         Some(U256::ZERO) if !one_moves => return Some(Movable::AS_STATED),
@@ -150,20 +191,35 @@ fn movable_amounts(inquiry: &mut Inquiry, funds: Funds) -> Option<Movable> {
         }
     };
     let are_getters_right = most_stated == Some(most);
+    let most_moves = if are_getters_right { funds.has_paid(&stated) } else { funds.moves(inquiry, &[most])?[0] };
 
-    let mut moves = |amounts: &[U256]| {
-        let outcomes = inquiry.ask_all(amounts.iter().map(|amount| funds.trial(STAND_IN, *amount)))?;
-        Some(Vec::from_iter(outcomes.iter().map(|outcomes| funds.has_paid(STAND_IN, outcomes))))
-    };
-    let most_moves = if are_getters_right { funds.has_paid(STAND_IN, &stated) } else { moves(&[most])?[0] };
+    let around_known_limit = around_known_limit?;
+    let confirmed =
+        known_limit.filter(|_| one_moves && !most_moves).and_then(|limit| limit.confirmed(&around_known_limit));
+    if let Some(limit) = confirmed {
+        if Some(limit) != known_limit {
+            memory.limits.insert(probe.clone(), limit, known_limit::KEPT_FOR);
+        }
+        return Some(Movable { most: Some(limit.most.saturating_to()), ..Movable::AS_STATED });
+    }
+    let mut moves = |amounts: &[U256]| funds.moves(inquiry, amounts);
     let Some(range) = search::moving_range(most, [one_moves, most_moves], &mut moves)? else {
-        return if are_getters_right {
-            for_members_or_nothing(inquiry, funds, most, stated[2])
-        } else {
-            Some(Movable::AS_STATED)
-        };
+        let answer = if are_getters_right { why_nothing_moves(inquiry, funds, &stated)? } else { Movable::AS_STATED };
+        memory.limits.remove(probe);
+        return Some(answer);
     };
-    let is_as_stated = are_getters_right && *range.end() == most;
-    let most = (!is_as_stated).then(|| range.end().saturating_to());
-    Some(Movable { least: range.start().saturating_to(), most, to_members_only: false })
+
+    memory.note_holder(funds.token, funds.owner);
+    let least = range.start().saturating_to();
+    if most_moves {
+        memory.limits.remove(probe);
+        return Some(Movable {
+            least,
+            most: (!are_getters_right).then(|| most.saturating_to()),
+            to_members_only: false,
+        });
+    }
+    let limit = KnownLimit::found(*range.end(), balance.unwrap_or(most), known_limit);
+    memory.limits.insert(probe.clone(), limit, known_limit::KEPT_FOR);
+    Some(Movable { least, most: Some(limit.most.max(*range.start()).saturating_to()), to_members_only: false })
 }

@@ -15,7 +15,7 @@ use sra_events::Block;
 use sra_protocol::{Probe, Trial, TrialReport, U256};
 use tokio::sync::Semaphore;
 
-use super::{Node, failure::Failure, limits::Belief, slots::Mapping};
+use super::{Node, failure::Failure, inquiry, limits::Belief, slots::Mapping};
 use crate::chain::ChainError;
 
 /// Trials share the nodes with the watcher, which must not be crowded out.
@@ -100,13 +100,10 @@ impl Node {
         for required in &trial.requirements {
             let Some(shortfall) = required.lacking_balance(trial.taker, &bare.answer()) else { continue };
             let is_erc20 = required.via().id().is_none();
-            let layout = if is_erc20 {
-                self.layouts.find(self.rpc(), block, shortfall.token, Mapping::Balances).await?
-            } else {
-                None
-            };
+            let layout =
+                if is_erc20 { inquiry::layout(self, block, shortfall.token, Mapping::Balances).await? } else { None };
             match layout {
-                Some(layout) => layout.set(&mut overrides, &[trial.taker], shortfall.expected),
+                Some(layout) => layout.giving(&[trial.taker], shortfall.expected).add_to(&mut overrides),
                 None => return Ok(as_unfunded(bare.report.clone())),
             }
         }

@@ -1,0 +1,75 @@
+//! Finds the tokens whose transfers depend on another contract's storage.
+//!
+//! Such a token can stop moving without any log that concerns it. Aave's aTokens ask a pool, for example, whose pauses
+//! are logged by a third contract that no transfer runs through. So these tokens are tried at every block.
+
+use std::time::Duration;
+
+use serde::Deserialize;
+use serde_json::json;
+use sra_events::Block;
+use sra_protocol::{Address, B256, Bytes, Probe, Question, U256};
+
+use super::{
+    Node,
+    failure::Failure,
+    transfers::{Funds, STAND_IN},
+};
+
+const KEPT_FOR: Duration = Duration::from_secs(24 * 3_600);
+/// A transfer that only keeps its own books takes no more gas than this.
+const GAS_OF_OWN_BOOKS: u64 = 50_000;
+const GAS_LIMIT: &str = "0x1e8480";
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct AccessList {
+    access_list: Vec<Access>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Access {
+    address: Address,
+    storage_keys: Vec<B256>,
+}
+
+/// Learns about the token of a tried transfer or a receipt, from the storage that such a transfer reads.
+pub(super) async fn learn(node: &Node, block: &Block, probe: &Probe) -> Result<(), Failure> {
+    let token = probe.contract;
+    let (funds, amount) = match (Funds::of(probe), &probe.question) {
+        (Some(funds), Question::Receipt { recipient, .. }) => {
+            (Funds { owner: STAND_IN, recipient: *recipient, ..funds }, U256::ZERO)
+        }
+        (Some(funds), _) => (funds, U256::ONE),
+        (None, _) => return Ok(()),
+    };
+    let data = Bytes::from(funds.send(funds.recipient, amount).data);
+    let call = json!({ "from": funds.spender, "to": token, "data": data, "gas": GAS_LIMIT });
+    let at = format!("{:#x}", block.number);
+    // geth wants the sender to have ether for the gas, and other nodes take no third parameter.
+    let with_ether = json!({ format!("{:#x}", funds.spender): { "balance": U256::from(u128::MAX) } });
+
+    let mut list = None;
+    for params in [&json!([call, at]), &json!([call, at, with_ether])] {
+        match node
+            .rpc()
+            .on_any(|link| async move { link.ask::<AccessList>("eth_createAccessList", params).await })
+            .await
+        {
+            Ok(found) => {
+                list = Some(found.access_list);
+                break;
+            }
+            Err(failure) if failure.is_refusal() => {}
+            Err(failure) => return Err(failure),
+        }
+    }
+    let has_outside_state = match list {
+        // A proxy's implementation is in the list too, but with no storage of its own.
+        Some(list) => list.iter().any(|access| access.address != token && !access.storage_keys.is_empty()),
+        None => node.probe_gas(probe).is_some_and(|gas| gas > GAS_OF_OWN_BOOKS),
+    };
+    node.memory.has_outside_state.insert(token, has_outside_state, KEPT_FOR);
+    Ok(())
+}
