@@ -7,6 +7,7 @@ mod compare;
 mod hostile;
 mod market;
 mod quotes;
+mod real_tokens;
 mod script;
 
 use std::collections::BTreeMap;
@@ -160,6 +161,8 @@ async fn every_order_equals_the_contracts_after_every_step() {
             "Quote of 2 orders",
             "Quote against a search",
             "Hostile dust",
+            "Loan",
+            "Reserve pause",
         ] {
             assert!(tally.contains_key(event), "the run had no {event}");
         }

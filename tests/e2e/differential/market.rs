@@ -4,7 +4,7 @@ use fastrand::Rng;
 use serde_json::json;
 use sra_protocol::{Address, Extras, Order, State, U256, Version};
 
-use super::{Tally, compare::any_part_settles, weighted};
+use super::{Tally, compare::any_part_settles, real_tokens::RealTokens, weighted};
 use crate::harness::{Chain, Node, OrderExt, Relayer, admitted_status, erc20, erc721, now_seconds, taker, trader, u};
 
 const MAKERS: usize = 4;
@@ -42,11 +42,12 @@ enum Trade {
     Pause,
     Freeze,
     Rebase,
+    RealToken,
     Leap,
 }
 
 /// A leap mines a block of its own, so it comes last, where a busy block leaves it out.
-const TRADE_WEIGHTS: [(Trade, u32); 15] = [
+const TRADE_WEIGHTS: [(Trade, u32); 16] = [
     (Trade::Fill, 34),
     (Trade::Match, 8),
     (Trade::Cancel, 12),
@@ -61,6 +62,7 @@ const TRADE_WEIGHTS: [(Trade, u32); 15] = [
     (Trade::Pause, 4),
     (Trade::Freeze, 5),
     (Trade::Rebase, 3),
+    (Trade::RealToken, 22),
     (Trade::Leap, 5),
 ];
 
@@ -80,6 +82,7 @@ pub struct Market {
     pub trap_validator: Address,
     /// One for each of `HABITS`, and then one whose funds move under another contract's logs.
     odd_tokens: Vec<Address>,
+    real_tokens: RealTokens,
     opened_at: u64,
 }
 
@@ -105,8 +108,16 @@ impl Market {
             }
         };
         chain.in_one_block(provide).await;
+        let real_tokens = RealTokens::deploy(&chain).await;
+        for maker in (0..MAKERS).map(trader) {
+            real_tokens.provide(&chain, maker, MAX_AMOUNT / 2).await;
+        }
+        for holder in [taker(), chain.contracts.owner] {
+            real_tokens.provide(&chain, holder, 1_000_000 * MAX_AMOUNT).await;
+        }
+        real_tokens.start_interest(&chain, chain.contracts.owner, 500_000 * MAX_AMOUNT).await;
         let (orders, tally, opened_at) = (Vec::new(), Tally::new(), now_seconds());
-        let market = Self { chain, rng, orders, tally, validator, trap_validator, odd_tokens, opened_at };
+        let market = Self { chain, rng, orders, tally, validator, trap_validator, odd_tokens, real_tokens, opened_at };
         // The contracts' owner is the other side of every transfer.
         market.chain.wrap_ether(market.chain.contracts.owner, 1_000_000 * MAX_AMOUNT).await;
         for (id, maker) in (0..).zip((0..MAKERS).map(trader)) {
@@ -170,6 +181,10 @@ impl Market {
         let (id, usually) = (self.rng.usize(..MAKERS), self.rng.u8(..3) > 0);
         let (from, to, function, args) = match trade {
             Trade::Fill | Trade::Match | Trade::Cancel | Trade::CancelUpTo => return self.act_on_an_order(trade).await,
+            Trade::RealToken => {
+                let action = self.real_tokens.act(&self.chain, &mut self.rng, maker, amount).await;
+                return action.map(|action| self.count(action.into())).is_some();
+            }
             Trade::Leap => {
                 self.chain.advance_time(LEAP_SECONDS).await;
                 return true;
@@ -281,6 +296,7 @@ impl Market {
             taker_amount: self.any_size(),
             maker_fee: if has_fee { self.any_size() } else { U256::ZERO },
             taker_fee: if self.rng.u8(..4) == 0 { self.any_size() } else { U256::ZERO },
+            taker: if self.rng.u8(..6) == 0 { taker() } else { Address::ZERO },
             fee_recipient: self.rng.choice([Address::ZERO, trader(MAKERS)]).unwrap(),
             expiration: U256::from(self.opened_at + (leaps + self.rng.u64(..5)) * LEAP_SECONDS + LEAP_SECONDS / 2),
             ..self.chain.unsigned_order(maker)
@@ -328,10 +344,11 @@ impl Market {
 
     /// The others keep a share of each transfer, or round it.
     pub fn moves_what_it_is_told(&self, token: Address) -> bool {
-        HABITS
-            .iter()
-            .zip(&self.odd_tokens)
-            .all(|(habit, odd)| *odd != token || !["Rebasing", "PercentFee"].contains(habit))
+        !self.real_tokens.pays_interest(token)
+            && HABITS
+                .iter()
+                .zip(&self.odd_tokens)
+                .all(|(habit, odd)| *odd != token || !["Rebasing", "PercentFee"].contains(habit))
     }
 
     fn plain_tokens(&self) -> [Address; 3] {
@@ -340,7 +357,8 @@ impl Market {
 
     fn any_token(&mut self) -> Address {
         let plain = self.plain_tokens();
-        let kind = [&plain[..], &self.odd_tokens[..3], &self.odd_tokens][self.rng.usize(..3)];
+        let real = self.real_tokens.all();
+        let kind = [&plain[..], &self.odd_tokens[..3], &self.odd_tokens, &real][self.rng.usize(..4)];
         *self.rng.choice(kind).unwrap()
     }
 

@@ -40,7 +40,7 @@ impl Author {
         let early_dir = folder.path().join("early");
         let running = Running::start(&early_dir).await;
         running.append(Event::Exchange(self.exchange)).await;
-        running.append(Event::Rules(Rules::LATEST)).await;
+        running.append(Event::Rules(Rules::CURRENT)).await;
         let early = Stage { book: self.write_some(running, &mut random).await, data_dir: early_dir };
 
         let late_dir = folder.path().join("late");
@@ -97,7 +97,7 @@ impl Author {
             _ => Reading { value: probe.presumed(), probe },
         };
         let readings =
-            Needs::under(Rules::LATEST, &order, hash, &self.exchange).unwrap().each_probe().map(reading).collect();
+            Needs::under(Rules::CURRENT, &order, hash, &self.exchange).unwrap().each_probe().map(reading).collect();
         let block = view.tip().unwrap_or(block_at(0));
         let admitted =
             Admitted { hash, order, created_at_ms: 0, block, filled: U256::ZERO, cancelled: U256::ZERO, readings };
