@@ -15,6 +15,7 @@ use sra_watcher::{
     node::Node,
 };
 use tokio::time::{Instant, sleep};
+use tokio_util::sync::CancellationToken;
 
 use crate::config::Wanted;
 
@@ -36,6 +37,7 @@ pub(super) struct Monitor {
     pub absent: Arc<Mutex<Vec<Address>>>,
     pub freshness: Freshness,
     pub stale_after: Duration,
+    pub stop_requested: CancellationToken,
 }
 
 #[derive(Default)]
@@ -115,7 +117,8 @@ impl Monitor {
         let [ready, stale_seconds] = register_metrics(self.journal.genesis().network_id);
         loop {
             let report = self.assess(&findings.lock(), end_at_start);
-            ready.set(u8::from(report.has_caught_up && report.problem.is_none()));
+            let is_ready = report.has_caught_up && report.problem.is_none() && !self.stop_requested.is_cancelled();
+            ready.set(u8::from(is_ready));
             stale_seconds.set(report.stale_seconds as f64);
             *health.write() = report;
             sleep(REPORT_EVERY).await;

@@ -28,6 +28,8 @@ use crate::config::{Config, Role};
 struct Tasks {
     running: JoinSet<Result<()>>,
     stop: CancellationToken,
+    /// Cancelled as soon as the process is told to stop, which is well before `stop`.
+    stop_requested: CancellationToken,
 }
 
 impl Tasks {
@@ -61,7 +63,8 @@ pub async fn run(config: Config, load: impl Fn() -> Result<Config>) -> Result<()
     let (listener, metrics_listener) =
         (bind("listen", &config.listen).await?, bind("metrics_listen", &config.metrics_listen).await?);
     let addresses = format!("listening api={} metrics={}", listener.local_addr()?, metrics_listener.local_addr()?);
-    let mut tasks = Tasks { running: JoinSet::new(), stop: CancellationToken::new() };
+    let mut tasks =
+        Tasks { running: JoinSet::new(), stop: CancellationToken::new(), stop_requested: CancellationToken::new() };
     tasks.spawn(prometheus::install(metrics_listener)?);
     config.networks.iter().filter_map(|network| network.id).for_each(network::register_metrics);
     let mut networks = Vec::new();
@@ -90,6 +93,7 @@ pub async fn run(config: Config, load: impl Fn() -> Result<Config>) -> Result<()
 
     // A load balancer needs time to see that /readyz fails. A second signal cuts that time short.
     server.report_stopping();
+    tasks.stop_requested.cancel();
     let _ = tokio::time::timeout(Duration::from_millis(config.shutdown_delay_ms), stop_signals.next()).await;
     shutdown::exit_after(Duration::from_millis(config.shutdown_timeout_ms))?;
 

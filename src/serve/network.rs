@@ -74,8 +74,15 @@ async fn start_with_id(config: &Config, settings: &NetworkConfig, id: u64, tasks
         Freshness::Watched(pulse)
     };
     let (health, stale_after) = (Arc::default(), settings.stale_after());
-    let monitor =
-        Monitor { journal: journal.clone(), projection: projection.clone(), wanted, absent, freshness, stale_after };
+    let monitor = Monitor {
+        journal: journal.clone(),
+        projection: projection.clone(),
+        wanted,
+        absent,
+        freshness,
+        stale_after,
+        stop_requested: tasks.stop_requested.clone(),
+    };
     tasks.spawn(monitor.run(Arc::clone(&health)));
 
     let readers = [(); 3].map(|()| JoinedReader::new(node.clone(), projection.clone()));

@@ -12,6 +12,7 @@ async fn readyz_fails_for_the_configured_time_while_requests_are_still_served() 
     relayer.process().signal("TERM");
     eventually("/readyz to fail", async || relayer.get("/readyz").await.text().contains("is stopping")).await;
     relayer.get("/readyz").await.expect(503);
+    eventually_eq("sra_ready", 0.0, async || relayer.metric("sra_ready", &[]).await).await;
     relayer.admit(&chain.order(maker())).await;
     relayer.terminate().await.expect(0, "draining");
 }
