@@ -1,13 +1,15 @@
 //! What the Exchanges can do, and the signs that one of them has changed.
 
-use std::sync::LazyLock;
+use std::{sync::LazyLock, time::Duration};
 
 use foldhash::HashMap;
 use parking_lot::Mutex;
 use sra_protocol::{Address, B256, Trial, TrialReport, keccak256};
-use tokio::sync::Notify;
+use tokio::{sync::Notify, time::Instant};
 
 use super::Node;
+
+const PAUSE_BETWEEN_SIGNS: Duration = Duration::from_secs(60);
 
 /// What an Exchange logs when its owner changes its protocol fee, its proxies or its functions.
 static CHANGE_TOPICS: LazyLock<[B256; 4]> = LazyLock::new(|| {
@@ -25,6 +27,7 @@ pub(super) struct ExchangeWatch {
     /// Holds every Exchange that has been discovered.
     has_batch_fill: Mutex<HashMap<Address, bool>>,
     changed: Notify,
+    last_sign_of_a_trial: Mutex<Option<Instant>>,
 }
 
 impl ExchangeWatch {
@@ -39,11 +42,16 @@ impl ExchangeWatch {
     }
 
     /// A trial asks its Exchange too, which finds a change whose log was missed.
+    ///
+    /// That is only a sign, and counts once in a while: a client can falsify the answers by naming one of the Exchange's
+    /// own contracts as its taker, whose code the trial replaces.
     pub fn note_trial(&self, trial: &Trial, report: &TrialReport) {
-        if let Some(has_batch_fill) = report.has_batch_fill {
-            self.note_batch_fill(trial.exchange.address, has_batch_fill);
-        }
-        if report.protocol_fee_multiplier.is_some_and(|found| found != trial.protocol_fee_multiplier) {
+        let known_batch_fill = self.has_batch_fill.lock().get(&trial.exchange.address).copied();
+        let has_other_features = report.has_batch_fill.is_some() && report.has_batch_fill != known_batch_fill;
+        let has_other_fee = report.protocol_fee_multiplier.is_some_and(|found| found != trial.protocol_fee_multiplier);
+        let mut last_sign = self.last_sign_of_a_trial.lock();
+        if (has_other_features || has_other_fee) && last_sign.is_none_or(|at| at.elapsed() > PAUSE_BETWEEN_SIGNS) {
+            *last_sign = Some(Instant::now());
             self.changed.notify_one();
         }
     }

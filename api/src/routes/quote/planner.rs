@@ -75,6 +75,7 @@ pub(super) struct Findings {
     pub excludes_maker_code: bool,
     pub max_fills: usize,
     pub protocol_fee_multipliers: HashMap<Address, U256>,
+    pub exchanges_without_batch_fill: Vec<Address>,
     pub gas: GasModel,
     /// Whether a trial will check the plan's gas, so that its estimate need not be cautious.
     pub will_be_tried: bool,
@@ -106,6 +107,7 @@ impl<'a> Planner<'a> {
             excludes_maker_code: false,
             max_fills: MAX_QUOTE_FILLS,
             protocol_fee_multipliers: HashMap::default(),
+            exchanges_without_batch_fill: Vec::new(),
             gas: GasModel::new(network.chain.clone()),
             will_be_tried: false,
         };
@@ -177,6 +179,7 @@ impl<'a> Planner<'a> {
         options.max_fills = findings.max_fills;
         options.exchanges_without_batch_fill =
             exchanges.filter(|exchange| network.chain.has_batch_fill(*exchange) == Some(false)).collect();
+        options.exchanges_without_batch_fill.extend(&findings.exchanges_without_batch_fill);
 
         let Findings { excluded_orders, excluded_makers, gas, will_be_tried, .. } = findings.clone();
         let shared = self.app.lasting.clone();

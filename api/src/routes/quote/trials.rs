@@ -62,7 +62,8 @@ impl From<ApiError> for Interruption {
 pub(super) async fn plan_and_try(planner: &mut Planner<'_>, view: Arc<View>) -> Result<Plan, ApiError> {
     let _claim = planner.app.account(Resource::Trials, planner.caller.share()).claim(1)?;
     let deadline = Instant::now() + planner.app.client_timeout();
-    let mut trials = Trials { planner, deadline, failed: Vec::new(), screened: HashSet::default(), last_report: None };
+    let mut trials =
+        Trials { planner, deadline, failed: Vec::new(), passed: None, screened: HashSet::default(), last_report: None };
 
     trials.planner.findings.will_be_tried = true;
     let mut plan = match trials.search(view).await {
@@ -97,6 +98,8 @@ struct Trials<'t, 'a> {
     planner: &'t mut Planner<'a>,
     deadline: Instant,
     failed: Vec<FailedFill>,
+    /// A fill that has passed for this taker.
+    passed: Option<PlannedFill>,
     /// The hashes of the orders that have been tried ahead of their turn.
     screened: HashSet<B256>,
     /// The report on the latest whole transaction.
@@ -144,6 +147,9 @@ impl Trials<'_, '_> {
             return Err(Interruption::Unknown("the taker lacks funds that this node cannot supply".into()));
         }
         let has_lost_batch_fill = destination.has_batch_fill && report.has_batch_fill == Some(false);
+        if has_lost_batch_fill {
+            self.planner.findings.exchanges_without_batch_fill.push(destination.exchange.address);
+        }
         if multiplier != plan.protocol_fee_multiplier || has_lost_batch_fill {
             return Ok(false);
         }
@@ -151,7 +157,9 @@ impl Trials<'_, '_> {
             |result: &CallResult| result.succeeded && destination.method.has_filled_all(&pairs, &result.returned);
         let has_passed = report.results.first().is_some_and(is_filled);
         count_trials(self.planner.network.id, if has_passed { "passed" } else { "failed" }, 1);
-        if !has_passed {
+        if has_passed {
+            self.passed = plan.fills.first().cloned();
+        } else {
             self.find_the_cause(plan, destination, round).await?;
         }
         Ok(has_passed)
@@ -203,6 +211,7 @@ impl Trials<'_, '_> {
         for (fill, result) in fills.iter().zip(results) {
             if result.succeeded {
                 self.screened.insert(fill.entry.hash);
+                self.passed = Some(fill.clone());
             } else {
                 self.leave_out(fill, destination, round);
             }
@@ -223,6 +232,7 @@ impl Trials<'_, '_> {
     ///
     /// The fault may lie with this taker or with the amount that it chose, and then the order must stay in for others.
     /// So an order is kept out only if it also fails for a stand-in, for that amount and for all that it has left.
+    /// A fill that has passed must pass for the stand-in too, since a token may refuse that account itself.
     async fn spare_later_takers(&self) -> Result<(), Interruption> {
         let Planner { network, app, .. } = &*self.planner;
         let hashes = Vec::from_iter(self.failed.iter().map(|failed| failed.fill.entry.hash));
@@ -230,6 +240,7 @@ impl Trials<'_, '_> {
         if let Err(error) = network.chain.reread_orders(hashes).await {
             tracing::debug!(network = network.id, error, "cannot read the orders of a failed quote again");
         }
+        let Some(control) = &self.passed else { return Ok(()) };
         let view = network.projection.view();
         let is_unexplained = |failed: &&FailedFill| {
             let entry = &failed.fill.entry;
@@ -242,12 +253,17 @@ impl Trials<'_, '_> {
         let on_one_exchange =
             |one: &&FailedFill, other: &&FailedFill| one.destination.exchange == other.destination.exchange;
         for group in unexplained.chunk_by(on_one_exchange).flat_map(|group| group.chunks(SCREENED_ORDERS)) {
-            let mut fills = Vec::new();
+            let destination = group[0].destination;
+            if destination.exchange.address != control.entry.order.exchange {
+                continue;
+            }
+            let mut fills = vec![control.clone()];
             for FailedFill { fill, .. } in group {
                 fills.push(fill.clone());
                 fills.push(PlannedFill { entry: fill.entry.clone(), amount: fill.entry.standing.fillable });
             }
-            let results = self.try_each(group[0].destination, STAND_IN_TAKER, &fills, true).await?.unwrap_or_default();
+            let results = self.try_each(destination, STAND_IN_TAKER, &fills, true).await?.unwrap_or_default();
+            let Some((_, results)) = results.split_first().filter(|(control, _)| control.succeeded) else { continue };
             let verdicts = group.iter().zip(results.chunks_exact(2));
             let failing = verdicts.filter(|(_, both)| both.iter().all(|result| !result.succeeded));
             app.lasting.failing_orders.add(network.id, failing.map(|(failed, _)| &*failed.fill.entry));

@@ -115,6 +115,21 @@ async fn a_taker_whom_a_token_refuses_spoils_nothing_for_the_next() {
 }
 
 #[tokio::test]
+async fn naming_a_part_of_the_exchange_as_the_taker_spoils_nothing_for_the_next() {
+    let chain = Chain::start().await;
+    let relayer = Relayer::start(&chain).await;
+    let orders = admitted(&relayer, [100, 200].map(|buys| ask(&chain, Version::V4, maker(), 100, buys))).await;
+    let exchange = chain.contracts.exchange_proxy;
+    let selector = chain.encode("getProtocolFeeMultiplier()", json!([])).await;
+    let feature = chain.call(exchange, "getFunctionImplementation(bytes4) returns (address)", json!([selector])).await;
+    for part in [exchange.to_string(), feature.as_str().unwrap().into()] {
+        let reply = relayer.get(&quote_path(&orders[0], "buyAmount=200").replace(&taker().to_string(), &part)).await;
+        assert!(reply.status < 500, "{reply:?}");
+    }
+    expect_settled(&chain, &orders[0], &relayer.quote(&orders[0], "buyAmount=200").await, 300, 200).await;
+}
+
+#[tokio::test]
 async fn a_trial_runs_at_the_next_blocks_time_and_does_not_hold_its_own_code_against_the_taker() {
     let chain = Chain::start().await;
     let relayer = Relayer::start(&chain).await;

@@ -12,7 +12,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use serde_json::json;
 use sra_events::Block;
-use sra_protocol::{Probe, Trial, TrialReport, U256};
+use sra_protocol::{Probe, Question, Trial, TrialReport, U256};
 use tokio::sync::Semaphore;
 
 use super::{Node, failure::Failure, inquiry, limits::Belief, slots::Mapping};
@@ -42,7 +42,11 @@ struct Run {
 
 impl Run {
     fn answer(&self) -> impl Fn(&Probe) -> U256 {
-        |probe| self.funds.get(probe).copied().unwrap_or_default()
+        |probe| {
+            // A token that lacks a getter for an amount shows no shortfall. The calls themselves tell.
+            let is_amount = matches!(probe.question, Question::Balance { .. } | Question::Allowance { .. });
+            self.funds.get(probe).copied().unwrap_or(if is_amount { U256::MAX } else { U256::ZERO })
+        }
     }
 
     fn with_shortfalls(mut self, trial: &Trial) -> Self {
