@@ -102,7 +102,7 @@ impl Needs {
 
     /// Whether a fill of the order would run code that its maker chose, which may pass today and fail for a taker.
     ///
-    /// That is a contract's signature check, a condition, or a maker's fee in a token that `is_trusted` does not know
+    /// Such code is a contract's signature check, a condition, or a maker's fee in a token that `is_trusted` does not know
     /// and that the order does not trade. `filled` matters because v2 checks a signature only at the first fill.
     pub fn runs_maker_code(&self, order: &Order, filled: U256, is_trusted: impl Fn(Address) -> bool) -> bool {
         let checks_signature = filled.is_zero() || order.spec().checks_signature_at_each_fill();

@@ -137,7 +137,7 @@ impl View {
 
     /// Lists the fills that the best-priced orders on `exchange` would each make alone, leaving out very small ones.
     ///
-    /// These are the orders that a later quote with the same request is most likely to take.
+    /// A later quote with the same request is most likely to take these orders.
     pub fn leading_fills(
         &self,
         request: &QuoteRequest,

@@ -19,7 +19,7 @@ const LEAST_LEADING_PART: u64 = 10_000;
 enum Pass {
     /// All that have no fee in a third asset beyond the relayer's own.
     Ordinary,
-    /// Of the ordinary orders, those that can be filled for any amount.
+    /// The ordinary orders that can be filled for any amount.
     Divisible,
     /// The orders that are not ordinary.
     ThirdAssetFees,

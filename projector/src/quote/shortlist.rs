@@ -76,7 +76,7 @@ impl<'a> Shortlist<'a> {
 
     /// Adds the offer, unless a transaction could be filled with earlier ones that are each as large.
     ///
-    /// That check comes before the funds are counted, which keeps a flood of small orders cheap.
+    /// The sizes are compared before the funds are counted, which keeps a flood of small orders cheap.
     pub fn consider(&mut self, offer: &Offer<'a>, room: u32) {
         let stated = offer.entry.standing.fillable;
         if !self.is_among_largest(self.size_of(offer, stated), room) {

@@ -128,6 +128,18 @@ async fn a_bid_is_refused_if_its_token_cannot_reach_the_maker() {
 }
 
 #[tokio::test]
+async fn bids_for_addresses_that_are_no_tokens_cost_no_search_for_holders() {
+    let stage = Stage::start().await;
+    stage.relayer.settled().await;
+    stage.proxy.take_traffic();
+    let bid = |index| stage.buying(Address::repeat_byte(index)).remove(3).wire();
+    stage.relayer.post("/orderbook/v1/orders?verdicts=true", &(1..=100).map(bid).collect()).await.expect(207);
+    let traffic = stage.proxy.take_traffic();
+    assert_eq!(traffic.count("eth_getLogs"), 0);
+    assert!(traffic.request_bytes < 400_000, "{traffic:?}");
+}
+
+#[tokio::test]
 async fn a_receipt_that_no_holder_could_try_is_marked_until_one_can() {
     let stage = Stage::start_on(false).await;
     let token = stage.chain.deploy("Guarded", json!([])).await;

@@ -131,7 +131,9 @@ impl<'a> Sieve<'a> {
     }
 
     pub fn add(&mut self, log: &WireLog) {
-        let (view, contract, kind) = (self.view, log.address, log.kind());
+        let view = self.view;
+        let contract = log.address;
+        let kind = log.kind();
         self.blocks.insert((log.block_number.as_u64(), log.block_hash));
         if view.exchange(contract).is_some() && ACTIVITY_TOPICS.contains(&kind) {
             return self.add_activity(log);

@@ -43,8 +43,8 @@ impl ExchangeWatch {
 
     /// A trial asks its Exchange too, which finds a change whose log was missed.
     ///
-    /// That is only a sign, and counts once in a while: a client can falsify the answers by naming one of the Exchange's
-    /// own contracts as its taker, whose code the trial replaces.
+    /// A difference is only a sign, and counts once in a while. A client can falsify the answers by naming one of the
+    /// Exchange's own contracts as its taker, whose code the trial replaces.
     pub fn note_trial(&self, trial: &Trial, report: &TrialReport) {
         let known_batch_fill = self.has_batch_fill.lock().get(&trial.exchange.address).copied();
         let has_other_features = report.has_batch_fill.is_some() && report.has_batch_fill != known_batch_fill;

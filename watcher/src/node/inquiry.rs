@@ -22,6 +22,8 @@ use super::{
 
 /// More than the two longest searches of one tried transfer take.
 const MAX_ROUNDS: usize = 32;
+/// Each lookup takes requests of its own. Further tokens go without holders from their logs until a later reading.
+const MAX_LOOKUPS: usize = 16;
 const LOOKUPS_AT_ONCE: usize = 4;
 
 pub(super) struct Inquiry<'a> {
@@ -30,8 +32,8 @@ pub(super) struct Inquiry<'a> {
     places: HashMap<Job, usize>,
     outcomes: Outcomes,
     waiting: Vec<Job>,
-    /// The tokens whose holders have to be looked up in their logs.
-    wanted_holders: Vec<Address>,
+    /// The tokens whose holders this inquiry has had, or still has, to look up in their logs.
+    wanted_holders: BTreeSet<Address>,
     is_waiting: bool,
     /// The outcomes that the answer under way has asked for.
     met: Vec<Outcome>,
@@ -44,7 +46,7 @@ impl<'a> Inquiry<'a> {
             places: HashMap::default(),
             outcomes: Vec::new(),
             waiting: Vec::new(),
-            wanted_holders: Vec::new(),
+            wanted_holders: BTreeSet::new(),
             is_waiting: false,
             met: Vec::new(),
         }
@@ -56,18 +58,21 @@ impl<'a> Inquiry<'a> {
 
     /// Returns the recipients of the token's latest transfers, or `None` until they have been looked up.
     pub fn holders_in_logs(&mut self, token: Address) -> Option<Vec<Address>> {
-        let holders = self.memory.holders_in_logs.get(&token);
-        if holders.is_none() {
-            self.is_waiting = true;
-            self.wanted_holders.push(token);
+        if let Some(holders) = self.memory.holders_in_logs.get(&token) {
+            return Some(holders);
         }
-        holders
+        if self.wanted_holders.len() == MAX_LOOKUPS && !self.wanted_holders.contains(&token) {
+            return Some(Vec::new());
+        }
+        self.wanted_holders.insert(token);
+        self.is_waiting = true;
+        None
     }
 
     /// Gets from the node what the answers under way are waiting for.
     async fn run_round(&mut self, node: &Node, block: &Block) -> Result<(), Failure> {
-        let tokens = BTreeSet::from_iter(self.wanted_holders.drain(..));
-        let lookups = Vec::from_iter(tokens.into_iter().map(|token| holders::find_in_logs(node, block, token)));
+        let tokens = self.wanted_holders.iter().filter(|token| self.memory.holders_in_logs.get(token).is_none());
+        let lookups = Vec::from_iter(tokens.map(|token| holders::find_in_logs(node, block, *token)));
         stream::iter(lookups).buffer_unordered(LOOKUPS_AT_ONCE).try_collect::<()>().await?;
         let outcomes = multicall::run(node.rpc(), block, &std::mem::take(&mut self.waiting)).await?;
         self.outcomes.extend(outcomes);

@@ -82,6 +82,16 @@ impl Link {
         self.send(method, &json!([])).await.ok()
     }
 
+    /// Asks for a method that a node may lack, which gives `None`. It fails only where waiting would help.
+    pub async fn ask_if_served<R: DeserializeOwned>(&self, method: &str, params: &Value) -> Result<Option<R>, Failure> {
+        match self.send(method, params).await {
+            Err(failure) if failure.is_rate_limit() || failure.is_about_the_block() || !failure.was_answered() => {
+                Err(failure)
+            }
+            outcome => Ok(outcome.ok()),
+        }
+    }
+
     async fn send<R: DeserializeOwned>(&self, method: &str, params: &Value) -> Result<R, Failure> {
         self.rpc.spend_budget().await;
         let (started, body) =

@@ -13,10 +13,13 @@ use sra_protocol::{Address, B256, Bytes, Probe, Question, U256};
 use super::{
     Node,
     failure::Failure,
+    link::Link,
     transfers::{Funds, STAND_IN},
 };
 
 const KEPT_FOR: Duration = Duration::from_secs(24 * 3_600);
+/// The node may have failed to give a list only for the moment.
+const ESTIMATE_KEPT_FOR: Duration = Duration::from_secs(3_600);
 /// A transfer that only keeps its own books takes no more gas than this.
 const GAS_OF_OWN_BOOKS: u64 = 50_000;
 const GAS_LIMIT: &str = "0x1e8480";
@@ -52,24 +55,20 @@ pub(super) async fn learn(node: &Node, block: &Block, probe: &Probe) -> Result<(
 
     let mut list = None;
     for params in [&json!([call, at]), &json!([call, at, with_ether])] {
-        match node
-            .rpc()
-            .on_any(|link| async move { link.ask::<AccessList>("eth_createAccessList", params).await })
-            .await
-        {
-            Ok(found) => {
-                list = Some(found.access_list);
-                break;
-            }
-            Err(failure) if failure.is_refusal() => {}
-            Err(failure) => return Err(failure),
+        let ask = |link: Link| async move { link.ask_if_served::<AccessList>("eth_createAccessList", params).await };
+        list = node.rpc().on_any(ask).await?;
+        if list.is_some() {
+            break;
         }
     }
-    let has_outside_state = match list {
-        // A proxy's implementation is in the list too, but with no storage of its own.
-        Some(list) => list.iter().any(|access| access.address != token && !access.storage_keys.is_empty()),
-        None => node.probe_gas(probe).is_some_and(|gas| gas > GAS_OF_OWN_BOOKS),
-    };
-    node.memory.has_outside_state.insert(token, has_outside_state, KEPT_FOR);
+    let known = &node.memory.has_outside_state;
+    match list {
+        Some(list) => {
+            // A proxy's implementation is in the list too, but with no storage of its own.
+            let is_outside = |access: &Access| access.address != token && !access.storage_keys.is_empty();
+            known.insert(token, list.access_list.iter().any(is_outside), KEPT_FOR);
+        }
+        None => known.insert(token, node.probe_gas(probe).is_some_and(|gas| gas > GAS_OF_OWN_BOOKS), ESTIMATE_KEPT_FOR),
+    }
     Ok(())
 }

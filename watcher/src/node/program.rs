@@ -101,7 +101,7 @@ pub(super) struct Job {
     pub caller: Option<Address>,
     pub calls: Vec<Call>,
     pub lane: Lane,
-    /// These hold for the job's whole request. A node without state overrides runs the job without them.
+    /// The overrides hold for the job's whole request. A node without state overrides runs the job without them.
     pub storage: Vec<StorageOverride>,
 }
 

@@ -74,9 +74,12 @@ pub(super) fn receipt(inquiry: &mut Inquiry, funds: Funds) -> Option<Receipt> {
     };
     let nothing_to = |account| Job::by(penniless.spender, [penniless.send(account, U256::ZERO)]);
 
-    // Both are asked before either is looked at, so that they share a request.
+    // For a token that is known, both are asked before either is looked at, so that they share a request. Any other
+    // address must first show that it has code, since the search for a holder is costly and anyone can name an address.
+    let is_known = inquiry.memory().layouts.get(&(funds.token, Mapping::Balances)).is_some();
     let sent_nothing = inquiry.ask_each([nothing_to(recipient)]);
-    let trials = try_payers(inquiry, funds);
+    let may_be_token = is_known || sent_nothing.is_some_and(|[sent]| sent.target_has_code());
+    let trials = if may_be_token { try_payers(inquiry, funds) } else { None };
     let [sent_nothing] = sent_nothing?;
     let takes_nothing = penniless.is_accepted(sent_nothing);
     if !sent_nothing.target_has_code() {

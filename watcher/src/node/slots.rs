@@ -103,17 +103,25 @@ pub(super) fn layout(inquiry: &mut Inquiry, token: Address, mapping: Mapping) ->
     if let Some(known) = layouts.get(&(token, mapping)) {
         return Some(known);
     }
-    let mut found = search(inquiry, token, mapping, &Place::usual())?;
-    if found.is_none() {
-        found = search(inquiry, token, mapping, &Place::unusual())?;
-    }
+    let found = match search(inquiry, token, mapping, &Place::usual())? {
+        Search::Elsewhere => search(inquiry, token, mapping, &Place::unusual())?,
+        outcome => outcome,
+    };
+    let found = if let Search::Found(layout) = found { Some(layout) } else { None };
     layouts.insert((token, mapping), found, if found.is_some() { FOUND_KEPT_FOR } else { MISSING_KEPT_FOR });
     Some(found)
 }
 
+enum Search {
+    Found(Layout),
+    /// The getter answers, and none of the candidates is its slot.
+    Elsewhere,
+    NoGetter,
+}
+
 /// Asks the getter about two accounts. One has a mark in every candidate slot, and the other as many marks as the
 /// candidate's number. The ratio of the two answers is the number of the real slot, whatever scale the token applies.
-fn search(inquiry: &mut Inquiry, token: Address, mapping: Mapping, places: &[Place]) -> Option<Option<Layout>> {
+fn search(inquiry: &mut Inquiry, token: Address, mapping: Mapping, places: &[Place]) -> Option<Search> {
     // A getter that ignores all candidates gives the same answer twice, so the numbers start at 2.
     const FIRST_NUMBER: usize = 2;
     let mut job = Job::of([]);
@@ -130,11 +138,13 @@ fn search(inquiry: &mut Inquiry, token: Address, mapping: Mapping, places: &[Pla
         }
     }
     let [outcomes] = inquiry.ask([job])?;
-    let [answer_to_mark, numbered] = [0, 1].map(|index| outcomes[index].number().unwrap_or_default());
+    let (Some(answer_to_mark), Some(numbered)) = (outcomes[0].number(), outcomes[1].number()) else {
+        return Some(Search::NoGetter);
+    };
     if answer_to_mark < U256::from(LEAST_ANSWER) {
-        return Some(None);
+        return Some(Search::Elsewhere);
     }
     let number = numbered.saturating_add(answer_to_mark / U256::from(2)) / answer_to_mark;
     let place = number.saturating_to::<usize>().checked_sub(FIRST_NUMBER).and_then(|index| places.get(index));
-    Some(place.map(|place| Layout { token, place: *place, answer_to_mark }))
+    Some(place.map_or(Search::Elsewhere, |place| Search::Found(Layout { token, place: *place, answer_to_mark })))
 }

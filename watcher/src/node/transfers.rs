@@ -140,7 +140,7 @@ fn movable_collectible(inquiry: &mut Inquiry, funds: Funds, id: U256) -> Option<
 /// Answers for funds of which no amount reaches the recipient. `tried` is a trial that failed.
 ///
 /// If the recipient is only the stand-in and the owner can pay itself, the token may move to accounts that it knows.
-/// That only words the refusal of an order that names no taker, since a named taker gets a trial of its own.
+/// The flag only words the refusal of an order that names no taker, since a named taker gets a trial of its own.
 fn why_nothing_moves(inquiry: &mut Inquiry, funds: Funds, tried: &[Outcome]) -> Option<Movable> {
     let [.., sent, _] = *tried else { return None };
     if funds.recipient != STAND_IN || funds.is_accepted(sent) {
