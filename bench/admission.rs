@@ -16,9 +16,13 @@ const BATCH_ORDERS: usize = 100;
 pub async fn measure(log: LogKind, count: usize, recoveries: f64) {
     let market = Market::open().await;
     let mut relayer = market.relayer(log).await.start().await;
-    let (target, mut posted) = (Target::of(&mut relayer), 0);
+    let target = Target::of(&mut relayer);
+    let mut posted = 0;
     // Each block makes the relayer read the makers' funds afresh.
-    market.chain.rpc("evm_setIntervalMining", serde_json::json!([2])).await;
+    market
+        .chain
+        .rpc("evm_setIntervalMining", serde_json::json!([2]))
+        .await;
     for batch in [1, BATCH_ORDERS] {
         let orders = market.orders(count);
         let round_trips_before = relayer.metric("sra_rpc_requests_total", &[]).await;
@@ -26,19 +30,37 @@ pub async fn measure(log: LogKind, count: usize, recoveries: f64) {
         post(&target, &orders, batch, recoveries).await;
         let round_trips = relayer.metric("sra_rpc_requests_total", &[]).await - round_trips_before;
         let bytes = (log_mb(&relayer, log).await - mb_before) * 1e6 / count as f64;
-        println!("  {:.3} RPC round trips and {bytes:.0} bytes of log an order", round_trips / count as f64);
+        println!(
+            "  {:.3} RPC round trips and {bytes:.0} bytes of log an order",
+            round_trips / count as f64
+        );
         posted += count;
         assert_eq!(relayer.status().await["orders"]["FILLABLE"], posted);
     }
 }
 
 pub async fn post(target: &Target, orders: &[Order], batch: usize, recoveries: f64) {
-    let url = format!("{}/order{}?networkId=50", target.url, if batch == 1 { "" } else { "s" });
-    let body =
-        |orders: &[Order]| if batch == 1 { orders[0].wire() } else { Value::from_iter(orders.iter().map(Order::wire)) };
-    let mut bodies = Vec::from_iter(orders.chunks(batch).map(|orders| body(orders).to_string())).into_iter();
+    let url = format!(
+        "{}/order{}?networkId=50",
+        target.url,
+        if batch == 1 { "" } else { "s" }
+    );
+    let body = |orders: &[Order]| {
+        if batch == 1 {
+            orders[0].wire()
+        } else {
+            Value::from_iter(orders.iter().map(Order::wire))
+        }
+    };
+    let mut bodies =
+        Vec::from_iter(orders.chunks(batch).map(|orders| body(orders).to_string())).into_iter();
     let run = load::run(target, CONNECTIONS, |client| {
-        Some(client.post(&url).header("content-type", "application/json").body(bodies.next()?))
+        Some(
+            client
+                .post(&url)
+                .header("content-type", "application/json")
+                .body(bodies.next()?),
+        )
     })
     .await;
     let per_cpu_second = run.per_cpu_second() * batch as f64;

@@ -31,8 +31,22 @@ struct Plan {
 }
 
 const PLANS: [Plan; 2] = [
-    Plan { name: "Alchemy", free_a_day: 30e6 / 30.0, head: 20.0, logs: 60.0, call: 26.0, pushed_head: 56.0 },
-    Plan { name: "Infura", free_a_day: 3e6, head: 80.0, logs: 255.0, call: 80.0, pushed_head: 50.0 },
+    Plan {
+        name: "Alchemy",
+        free_a_day: 30e6 / 30.0,
+        head: 20.0,
+        logs: 60.0,
+        call: 26.0,
+        pushed_head: 56.0,
+    },
+    Plan {
+        name: "Infura",
+        free_a_day: 3e6,
+        head: 80.0,
+        logs: 255.0,
+        call: 80.0,
+        pushed_head: 50.0,
+    },
 ];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -50,15 +64,28 @@ struct Billed {
 }
 
 impl Billed {
-    async fn start(name: &'static str, chain: &Chain, heads: Heads, network: &str, orders: &[Order]) -> Self {
+    async fn start(
+        name: &'static str,
+        chain: &Chain,
+        heads: Heads,
+        network: &str,
+        orders: &[Order],
+    ) -> Self {
         let proxy = Proxy::start(chain).await;
-        let mut settings = Relayer::on(chain).without_network_keys(&["poll_interval_ms"]).rpc_urls(&[&proxy.url]);
+        let mut settings = Relayer::on(chain)
+            .without_network_keys(&["poll_interval_ms"])
+            .rpc_urls(&[&proxy.url]);
         if heads == Heads::Pushed {
             settings = settings.network(&format!("ws_url = {:?}", chain.ws_url()));
         }
         let relayer = settings.network(network).start().await;
         relayer.admit_all(orders).await;
-        Self { name, heads, proxy, relayer }
+        Self {
+            name,
+            heads,
+            proxy,
+            relayer,
+        }
     }
 
     fn report(&self, blocks: f64, time: Duration) {
@@ -66,17 +93,32 @@ impl Billed {
         let requests = traffic.requests() as f64;
         let heads = traffic.count("eth_getBlockByNumber") as f64;
         let logs = traffic.count("eth_getLogs") as f64;
-        let pushed_heads = if self.heads == Heads::Pushed { blocks } else { 0.0 };
+        let pushed_heads = if self.heads == Heads::Pushed {
+            blocks
+        } else {
+            0.0
+        };
         let days = time.div_duration_f64(DAY);
         let shares = PLANS.map(|plan| {
             let others = requests - heads - logs;
-            let price = heads * plan.head + logs * plan.logs + others * plan.call + pushed_heads * plan.pushed_head;
-            format!("{:.0}% of {}'s free plan", 100.0 * price / days / plan.free_a_day, plan.name)
+            let price = heads * plan.head
+                + logs * plan.logs
+                + others * plan.call
+                + pushed_heads * plan.pushed_head;
+            format!(
+                "{:.0}% of {}'s free plan",
+                100.0 * price / days / plan.free_a_day,
+                plan.name
+            )
         });
         println!(
             "  {}, {}: {:.2} requests a block, {:.0} a day; {}; {:?}",
             self.name,
-            if self.heads == Heads::Pushed { "with a socket" } else { "by polling" },
+            if self.heads == Heads::Pushed {
+                "with a socket"
+            } else {
+                "by polling"
+            },
             requests / blocks,
             requests / days,
             shares.join(", "),
@@ -103,8 +145,10 @@ pub async fn measure(time: Duration, block_times: &[u64]) {
     println!("\n# The provider's bill");
     let busy = block_times.iter().map(|milliseconds| (*milliseconds, true));
     // Only a step of several blocks costs more when those are empty.
-    let empty =
-        block_times.iter().filter(|milliseconds| **milliseconds < 1_000).map(|milliseconds| (*milliseconds, false));
+    let empty = block_times
+        .iter()
+        .filter(|milliseconds| **milliseconds < 1_000)
+        .map(|milliseconds| (*milliseconds, false));
     let paces = Vec::from_iter(busy.chain(empty));
     let chains = join_all(paces.iter().map(|_| Chain::start())).await;
     let mut stages = Vec::new();
@@ -119,20 +163,46 @@ impl<'a> Stage<'a> {
         let usdc = Usdc::deploy(chain).await;
         let makers_orders = usdc.orders_of_new_makers(MAKERS).await;
         let quiet_order = [chain.order(trader(1))];
-        let timed_order = Order { maker_amount: u(1_000_000), taker_amount: u(1_000_000), ..chain.order(trader(2)) };
+        let timed_order = Order {
+            maker_amount: u(1_000_000),
+            taker_amount: u(1_000_000),
+            ..chain.order(trader(2))
+        };
         let timed_order = timed_order.signed();
 
         let mut billed = vec![Billed::start("an empty book", chain, Heads::Polled, "", &[]).await];
         for heads in [Heads::Polled, Heads::Pushed] {
             billed.push(
-                Billed::start("a quiet book without the sweep", chain, heads, "sweep_reads = 0", &quiet_order).await,
+                Billed::start(
+                    "a quiet book without the sweep",
+                    chain,
+                    heads,
+                    "sweep_reads = 0",
+                    &quiet_order,
+                )
+                .await,
             );
-            billed.push(Billed::start("100 makers of USDC", chain, heads, "", &makers_orders).await);
+            billed
+                .push(Billed::start("100 makers of USDC", chain, heads, "", &makers_orders).await);
         }
-        let timed =
-            Billed::start("a book with fills", chain, Heads::Polled, "", std::slice::from_ref(&timed_order)).await;
+        let timed = Billed::start(
+            "a book with fills",
+            chain,
+            Heads::Polled,
+            "",
+            std::slice::from_ref(&timed_order),
+        )
+        .await;
         chain.rpc("evm_setAutomine", json!([false])).await;
-        Self { chain, block_time, usdc: is_busy.then_some(usdc), makers_orders, billed, timed, timed_order }
+        Self {
+            chain,
+            block_time,
+            usdc: is_busy.then_some(usdc),
+            makers_orders,
+            billed,
+            timed,
+            timed_order,
+        }
     }
 
     async fn run(&self, time: Duration) {
@@ -145,10 +215,15 @@ impl<'a> Stage<'a> {
             ticks.tick().await;
             for block in 0..warm_up + blocks_in(time) {
                 let has_timed_fill = block >= warm_up && block % blocks_in(TIMED_FILL_EVERY) == 0;
-                self.send_transactions(block % blocks_in(FILL_IN_THE_BOOK_EVERY) == 0, has_timed_fill).await;
+                self.send_transactions(
+                    block % blocks_in(FILL_IN_THE_BOOK_EVERY) == 0,
+                    has_timed_fill,
+                )
+                .await;
                 ticks.tick().await;
                 if block == warm_up {
-                    self.all().for_each(|billed| drop(billed.proxy.take_traffic()));
+                    self.all()
+                        .for_each(|billed| drop(billed.proxy.take_traffic()));
                     counted_from = Instant::now();
                 }
                 self.chain.mine(1).await;
@@ -162,7 +237,9 @@ impl<'a> Stage<'a> {
         let timing = async {
             let mut delays = Vec::new();
             while let Some(mined_at) = timed_fills.recv().await {
-                while self.timed.relayer.standing(&self.timed_order).await.filled <= u(delays.len() as u128) {
+                while self.timed.relayer.standing(&self.timed_order).await.filled
+                    <= u(delays.len() as u128)
+                {
                     assert!(mined_at.elapsed() < DEADLINE, "the fill does not show");
                     sleep(Duration::from_millis(25)).await;
                 }
@@ -172,13 +249,24 @@ impl<'a> Stage<'a> {
         };
         let (elapsed, mut delays) = tokio::join!(mining, timing);
 
-        let contents = if self.usdc.is_some() { "USDC in use in each" } else { "nearly all empty" };
+        let contents = if self.usdc.is_some() {
+            "USDC in use in each"
+        } else {
+            "nearly all empty"
+        };
         let blocks = blocks_in(time) as f64;
-        println!("{blocks} blocks of {:.2?}, {contents}:", elapsed.div_f64(blocks));
+        println!(
+            "{blocks} blocks of {:.2?}, {contents}:",
+            elapsed.div_f64(blocks)
+        );
         self.all().for_each(|billed| billed.report(blocks, elapsed));
         delays.sort_by(f64::total_cmp);
-        let (median, longest) = (delays[delays.len() / 2], delays[delays.len() - 1]);
-        println!("  a fill shows after {median:.2} s at the median, and {longest:.2} s at most, of {}", delays.len());
+        let median = delays[delays.len() / 2];
+        let longest = delays[delays.len() - 1];
+        println!(
+            "  a fill shows after {median:.2} s at the median, and {longest:.2} s at most, of {}",
+            delays.len()
+        );
     }
 
     fn all(&self) -> impl Iterator<Item = &Billed> {
@@ -190,7 +278,9 @@ impl<'a> Stage<'a> {
             usdc.pay_by_authorization().await;
         }
         if has_fill_in_the_book {
-            self.chain.fill(&self.makers_orders[fastrand::usize(..MAKERS)], 1).await;
+            self.chain
+                .fill(&self.makers_orders[fastrand::usize(..MAKERS)], 1)
+                .await;
         }
         if has_timed_fill {
             self.chain.fill(&self.timed_order, 1).await;

@@ -11,7 +11,10 @@ use serde_json::{Value, json};
 use sra_protocol::Order;
 
 use crate::{
-    harness::{Chain, Fault, LogKind, OrderExt, Proxy, Relayer, erc20, eventually, log_range, maker, taker, trader, u},
+    harness::{
+        Chain, Fault, LogKind, OrderExt, Proxy, Relayer, erc20, eventually, log_range, maker,
+        taker, trader, u,
+    },
     market::Market,
     seeding::seed,
     usage::cpu_seconds,
@@ -38,8 +41,14 @@ async fn tip(relayer: &Relayer) -> u64 {
 
 async fn start_behind_proxy(network: &str) -> (Chain, Proxy, Relayer, Order) {
     let chain = Chain::start().await;
-    let (proxy, order) = (Proxy::start(&chain).await, chain.order(maker()));
-    let relayer = Relayer::on(&chain).rpc_urls(&[&proxy.url]).network(POLL_EACH_SECOND).network(network).start().await;
+    let proxy = Proxy::start(&chain).await;
+    let order = chain.order(maker());
+    let relayer = Relayer::on(&chain)
+        .rpc_urls(&[&proxy.url])
+        .network(POLL_EACH_SECOND)
+        .network(network)
+        .start()
+        .await;
     relayer.admit(&order).await;
     (chain, proxy, relayer, order)
 }
@@ -48,12 +57,15 @@ async fn start_behind_proxy(network: &str) -> (Chain, Proxy, Relayer, Order) {
 async fn quick_chain() {
     let (chain, proxy, relayer, _) = start_behind_proxy("").await;
     proxy.set_latency(Duration::from_millis(250));
-    let (mut ticks, mut lags) = (tokio::time::interval(Duration::from_millis(250)), Vec::new());
+    let mut ticks = tokio::time::interval(Duration::from_millis(250));
+    let mut lags = Vec::new();
     let offset_before = relayer.status().await["logOffset"].as_u64().unwrap();
     proxy.take_traffic();
     for _ in 0..240 {
         ticks.tick().await;
-        chain.transfer(chain.contracts.token_a, maker(), taker(), u(1)).await;
+        chain
+            .transfer(chain.contracts.token_a, maker(), taker(), u(1))
+            .await;
         lags.push(chain.head().await.number - tip(&relayer).await);
     }
     let steps = relayer.status().await["logOffset"].as_u64().unwrap() - offset_before;
@@ -68,9 +80,16 @@ async fn quick_chain() {
 
 async fn seeded(count: usize, requests_per_second: u32) -> (Market, Proxy, Relayer, Vec<Order>) {
     let market = Market::open().await;
-    let (proxy, orders) = (Proxy::start(&market.chain).await, market.orders(count));
-    let settings = market.relayer(LogKind::Embedded).await.rpc_urls(&[&proxy.url]);
-    let mut relayer = settings.network(&format!("rpc_requests_per_second = {requests_per_second}")).start().await;
+    let proxy = Proxy::start(&market.chain).await;
+    let orders = market.orders(count);
+    let settings = market
+        .relayer(LogKind::Embedded)
+        .await
+        .rpc_urls(&[&proxy.url]);
+    let mut relayer = settings
+        .network(&format!("rpc_requests_per_second = {requests_per_second}"))
+        .start()
+        .await;
     seed(&mut relayer, &orders).await;
     relayer.restart().await;
     relayer.terminate().await;
@@ -85,7 +104,8 @@ async fn restart(count: usize, requests_per_second: u32) {
     proxy.take_traffic();
     let started = Instant::now();
     relayer.restart().await;
-    let (seconds, traffic) = (started.elapsed().as_secs_f64(), proxy.take_traffic());
+    let seconds = started.elapsed().as_secs_f64();
+    let traffic = proxy.take_traffic();
     assert_eq!(relayer.standing(&orders[0]).await.filled, u(10u128.pow(15)));
     println!(
         "a restart after 300 blocks, {count} orders, budget {requests_per_second}/s: level in {seconds:.1} s, {} requests of {:.0} kB in all",
@@ -100,23 +120,28 @@ async fn long_reading() {
     let chain = &market.chain;
     chain.mine(300).await;
     let first_kept = chain.head().await.number;
-    let heights = Arc::new(Mutex::new((HashMap::from([(json!(chain.head().await.hash), first_kept)]), first_kept)));
+    let heights = Arc::new(Mutex::new((
+        HashMap::from([(json!(chain.head().await.hash), first_kept)]),
+        first_kept,
+    )));
     let known = heights.clone();
     proxy.inject(move |method, params: &Value| {
         let (heights, head) = &*known.lock();
-        let is_gone = heights.get(&params[1]["blockHash"]).is_some_and(|height| height + STATES < *head);
+        let is_gone = heights
+            .get(&params[1]["blockHash"])
+            .is_some_and(|height| height + STATES < *head);
         let is_pruned = log_range(method, params).is_some_and(|(from, _)| from < first_kept);
-        Fault::error(-32000, "historical state is not available").filter(|_| is_gone).or(Fault::error(
-            4444,
-            "pruned history",
-        )
-        .filter(|_| is_pruned))
+        Fault::error(-32000, "historical state is not available")
+            .filter(|_| is_gone)
+            .or(Fault::error(4444, "pruned history").filter(|_| is_pruned))
     });
     relayer.spawn();
     relayer.wait_for("/v2/orders").await;
-    let (old_tip, mut ticks, mut filled_at) =
-        (tip(&relayer).await, tokio::time::interval(Duration::from_millis(25)), HashMap::new());
-    let (started, mut filled) = (Instant::now(), 0);
+    let old_tip = tip(&relayer).await;
+    let mut ticks = tokio::time::interval(Duration::from_millis(25));
+    let mut filled_at = HashMap::new();
+    let started = Instant::now();
+    let mut filled = 0;
     while tip(&relayer).await == old_tip {
         ticks.tick().await;
         if fastrand::u8(..20) == 0 {
@@ -131,7 +156,10 @@ async fn long_reading() {
         (_, *newest) = (heights.insert(json!(head.hash), head.number), head.number);
     }
     let reply = relayer.order(&orders[0]).await;
-    assert_eq!(Relayer::standing_in(&reply.json["metaData"]).filled, filled_at[reply.header("x-block-hash")]);
+    assert_eq!(
+        Relayer::standing_in(&reply.json["metaData"]).filled,
+        filled_at[reply.header("x-block-hash")]
+    );
     let blocks = filled_at.len() as f64;
     println!(
         "a full reading of 100000 orders: {:.0} s and {blocks} blocks, {:.1} times the node's states; true at its block",
@@ -154,8 +182,12 @@ async fn days_gap() {
     let started = Instant::now();
     relayer.restart().await;
     assert_eq!(relayer.standing(&order).await.filled, u(100));
-    let (right_after, requests) = (started.elapsed().as_secs_f64(), proxy.take_traffic().requests());
-    eventually("the history", async || relayer.fills_in_history(&order).await == 1).await;
+    let right_after = started.elapsed().as_secs_f64();
+    let requests = proxy.take_traffic().requests();
+    eventually("the history", async || {
+        relayer.fills_in_history(&order).await == 1
+    })
+    .await;
     println!(
         "a gap of 7200 blocks at 10 a request, 50 ms away: amounts right after {right_after:.1} s and {requests} requests, the history after {:.0} s",
         started.elapsed().as_secs_f64()
@@ -165,20 +197,31 @@ async fn days_gap() {
 /// Transfers of a token that 1,000 makers sell, among other accounts.
 async fn busy_blocks() {
     const BLOCKS: usize = 40;
-    let (chain, proxy, mut relayer, _) = start_behind_proxy("poll_interval_ms = 100\nsweep_reads = 0").await;
+    let (chain, proxy, mut relayer, _) =
+        start_behind_proxy("poll_interval_ms = 100\nsweep_reads = 0").await;
     let makers = Vec::from_iter((100..1_100).map(trader));
     let token = chain.crowd_token(&makers).await;
-    let order = |maker| Order { maker_asset: erc20(token), ..chain.unsigned_order(maker) };
-    relayer.admit_all(&Vec::from_iter(makers.into_iter().map(|maker| order(maker).signed()))).await;
+    let order = |maker| Order {
+        maker_asset: erc20(token),
+        ..chain.unsigned_order(maker)
+    };
+    relayer
+        .admit_all(&Vec::from_iter(
+            makers.into_iter().map(|maker| order(maker).signed()),
+        ))
+        .await;
     relayer.settled().await;
     proxy.take_traffic();
     let cpu_before = cpu_seconds(relayer.process().id());
     for _ in 0..BLOCKS {
-        chain.send(taker(), token, "bustle(uint256)", json!([2_000])).await;
+        chain
+            .send(taker(), token, "bustle(uint256)", json!([2_000]))
+            .await;
         tokio::time::sleep(Duration::from_millis(300)).await;
     }
     relayer.settled().await;
-    let (cpu, traffic) = (cpu_seconds(relayer.process().id()) - cpu_before, proxy.take_traffic());
+    let cpu = cpu_seconds(relayer.process().id()) - cpu_before;
+    let traffic = proxy.take_traffic();
     println!(
         "a block with 2000 unrelated transfers: {:.0} ms of CPU, {:.0} kB received unpacked, {} readings",
         1e3 * cpu / BLOCKS as f64,

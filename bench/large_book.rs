@@ -22,19 +22,33 @@ pub async fn measure(log: LogKind, count: usize, reads_only: bool) {
     println!("## {count} orders");
     let book = RealBook::open().await;
     let tap = Tap::start_with_latency(&book.chain.url, NODE_LATENCY).await;
-    let settings = Relayer::on(&book.chain).log(log).await.network("poll_interval_ms = 200");
-    let (mut relayer, orders) = (settings.rpc_urls(&[&tap.url]).with_admin().start().await, book.orders(count));
-    let (records, signed) = (seed(&mut relayer, &orders).await, RealBook::signed_ones(&orders));
+    let settings = Relayer::on(&book.chain)
+        .log(log)
+        .await
+        .network("poll_interval_ms = 200");
+    let mut relayer = settings.rpc_urls(&[&tap.url]).with_admin().start().await;
+    let orders = book.orders(count);
+    let records = seed(&mut relayer, &orders).await;
+    let signed = RealBook::signed_ones(&orders);
     drop(orders);
 
     relayer.lose_store();
     let seconds = time_until_ready(&mut relayer).await;
     assert_eq!(relayer.status().await["orders"]["FILLABLE"], count);
-    println!("rebuild: {:.0} events/s, ready in {seconds:.1} s; {}", records as f64 / seconds, memory(&mut relayer));
+    println!(
+        "rebuild: {:.0} events/s, ready in {seconds:.1} s; {}",
+        records as f64 / seconds,
+        memory(&mut relayer)
+    );
     relayer.terminate().await;
-    println!("restart: ready in {:.1} s; {}", time_until_ready(&mut relayer).await, memory(&mut relayer));
+    println!(
+        "restart: ready in {:.1} s; {}",
+        time_until_ready(&mut relayer).await,
+        memory(&mut relayer)
+    );
 
-    let (target, asks) = (Target::of(&mut relayer), book.best_asks(10_000));
+    let target = Target::of(&mut relayer);
+    let asks = book.best_asks(10_000);
     reads::pages(&target, &asks[0], signed[0].maker).await;
     reads::costlier(&target, &asks[1]).await;
     reads::order_book(&target, &asks[..1_000]).await;
@@ -43,8 +57,12 @@ pub async fn measure(log: LogKind, count: usize, reads_only: bool) {
     }
     blocks::reorgs(&mut relayer, &book, &signed).await;
     blocks::busy(&relayer, &book, &tap, &signed).await;
-    let [sled, own_log] = ["sled", "log"].map(|folder| disk_mb(&relayer.network_dir().join(folder)));
-    println!("afterwards: {}; on disk {sled:.0} MB of sled and {own_log:.0} MB of embedded log", memory(&mut relayer));
+    let [sled, own_log] =
+        ["sled", "log"].map(|folder| disk_mb(&relayer.network_dir().join(folder)));
+    println!(
+        "afterwards: {}; on disk {sled:.0} MB of sled and {own_log:.0} MB of embedded log",
+        memory(&mut relayer)
+    );
     snapshots::beside_clients(&mut relayer, &asks[1_000..]).await;
 }
 
@@ -55,13 +73,16 @@ fn memory(relayer: &mut Relayer) -> String {
 
 /// What an order adds to a relayer that has just folded it, if it shares its maker and if it does not.
 pub async fn weigh_makers() {
-    let (book, mut bytes) = (RealBook::open().await, Vec::new());
+    let book = RealBook::open().await;
+    let mut bytes = Vec::new();
     for makers in [1_000, ORDERS_TO_WEIGH] {
         let mut relayer = Relayer::start(&book.chain).await;
         let empty_mb = memory_mb(relayer.process().id(), "VmRSS");
         seed(&mut relayer, &book.in_one_pair(ORDERS_TO_WEIGH, makers)).await;
         relayer.restart().await;
-        bytes.push((memory_mb(relayer.process().id(), "VmRSS") - empty_mb) * 1e6 / ORDERS_TO_WEIGH as f64);
+        bytes.push(
+            (memory_mb(relayer.process().id(), "VmRSS") - empty_mb) * 1e6 / ORDERS_TO_WEIGH as f64,
+        );
     }
     println!(
         "an order takes {:.0} bytes if it shares its maker, and {:.0} with its own ({:.1} times)",

@@ -20,7 +20,10 @@ pub struct Target {
 
 impl Target {
     pub fn of(relayer: &mut Relayer) -> Self {
-        Self { url: relayer.url("/v2"), pid: Some(relayer.process().id()) }
+        Self {
+            url: relayer.url("/v2"),
+            pid: Some(relayer.process().id()),
+        }
     }
 }
 
@@ -36,14 +39,20 @@ impl Times {
     pub fn ms(&self, quantile: f64) -> f64 {
         let mut sorted = self.0.clone();
         sorted.sort_unstable();
-        sorted[((sorted.len() as f64 * quantile) as usize).min(sorted.len() - 1)].as_secs_f64() * 1e3
+        sorted[((sorted.len() as f64 * quantile) as usize).min(sorted.len() - 1)].as_secs_f64()
+            * 1e3
     }
 }
 
 async fn time(request: RequestBuilder) -> Duration {
     let sent = Instant::now();
     let mut response = request.send().await.unwrap();
-    assert!(response.status().is_success(), "{}: {:?}", response.status(), response.text().await);
+    assert!(
+        response.status().is_success(),
+        "{}: {:?}",
+        response.status(),
+        response.text().await
+    );
     while response.chunk().await.unwrap().is_some() {}
     sent.elapsed()
 }
@@ -66,10 +75,17 @@ impl Run {
 }
 
 /// Each connection sends what `next` gives until that is `None`.
-pub async fn run(target: &Target, connections: usize, next: impl FnMut(&Client) -> Option<RequestBuilder>) -> Run {
-    let (client, next, times) = (http_client(), RefCell::new(next), RefCell::new(Times::default()));
+pub async fn run(
+    target: &Target,
+    connections: usize,
+    next: impl FnMut(&Client) -> Option<RequestBuilder>,
+) -> Run {
+    let client = http_client();
+    let next = RefCell::new(next);
+    let times = RefCell::new(Times::default());
     let cpu = || target.pid.map_or(f64::NAN, cpu_seconds);
-    let (started, cpu_before) = (Instant::now(), cpu());
+    let started = Instant::now();
+    let cpu_before = cpu();
     let take = || next.borrow_mut()(&client);
     let connection = async || {
         while let Some(request) = take() {
@@ -78,5 +94,9 @@ pub async fn run(target: &Target, connections: usize, next: impl FnMut(&Client) 
         }
     };
     futures::future::join_all((0..connections).map(|_| connection())).await;
-    Run { times: times.take(), wall_seconds: started.elapsed().as_secs_f64(), cpu_seconds: cpu() - cpu_before }
+    Run {
+        times: times.take(),
+        wall_seconds: started.elapsed().as_secs_f64(),
+        cpu_seconds: cpu() - cpu_before,
+    }
 }

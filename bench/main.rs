@@ -133,7 +133,11 @@ async fn main() {
         following::measure(&options.orders[options.orders.len().saturating_sub(1)..]).await;
     }
     if wants(Work::Bill) {
-        bill::measure(Duration::from_secs(60 * options.bill_minutes), &options.block_ms).await;
+        bill::measure(
+            Duration::from_secs(60 * options.bill_minutes),
+            &options.block_ms,
+        )
+        .await;
     }
     if wants(Work::OrderWatcher) {
         order_watcher::compare().await;
@@ -146,16 +150,33 @@ async fn main() {
 async fn measure_other(url: &str, options: &Options, recoveries: f64) {
     const START_WAIT: Duration = Duration::from_secs(600);
     let market = Market::open().await;
-    println!("Start the relayer on {} (network 50), with {:#?}", market.chain.url, market.chain.contracts);
+    println!(
+        "Start the relayer on {} (network 50), with {:#?}",
+        market.chain.url, market.chain.contracts
+    );
     let list = format!("{url}/orders?networkId=50");
     let answering = async {
-        while !Reply::try_of(http_client().get(&list)).await.is_ok_and(|reply| reply.status == 200) {
+        while !Reply::try_of(http_client().get(&list))
+            .await
+            .is_ok_and(|reply| reply.status == 200)
+        {
             tokio::time::sleep(Duration::from_secs(1)).await;
         }
     };
-    tokio::time::timeout(START_WAIT, answering).await.unwrap_or_else(|_| panic!("{list} does not answer"));
-    let pid = options.pid_file.as_ref().map(|file| std::fs::read_to_string(file).unwrap().trim().parse().unwrap());
-    let target = Target { url: url.into(), pid };
+    tokio::time::timeout(START_WAIT, answering)
+        .await
+        .unwrap_or_else(|_| panic!("{list} does not answer"));
+    let pid = options.pid_file.as_ref().map(|file| {
+        std::fs::read_to_string(file)
+            .unwrap()
+            .trim()
+            .parse()
+            .unwrap()
+    });
+    let target = Target {
+        url: url.into(),
+        pid,
+    };
     let orders = market.orders(options.posts);
     admission::post(&target, &orders, 1, recoveries).await;
     reads::pages(&target, &orders[0], orders[0].maker).await;

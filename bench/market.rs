@@ -19,14 +19,35 @@ pub struct Market {
 
 impl Market {
     pub async fn open() -> Self {
-        let makers = (0..=MAKERS).map(|index| trader(FIRST_MAKER + index)).collect();
-        let market = Self { chain: Chain::start().await, makers };
+        let makers = (0..=MAKERS)
+            .map(|index| trader(FIRST_MAKER + index))
+            .collect();
+        let market = Self {
+            chain: Chain::start().await,
+            makers,
+        };
         let contracts = market.chain.contracts;
         let fund = async || {
             for token in [contracts.token_a, contracts.token_b] {
                 for maker in &market.makers {
-                    market.send(contracts.owner, token, "setBalance(address,uint256)", *maker, u(BALANCE)).await;
-                    market.send(*maker, token, "approve(address,uint256)", contracts.erc20_proxy, U256::MAX).await;
+                    market
+                        .send(
+                            contracts.owner,
+                            token,
+                            "setBalance(address,uint256)",
+                            *maker,
+                            u(BALANCE),
+                        )
+                        .await;
+                    market
+                        .send(
+                            *maker,
+                            token,
+                            "approve(address,uint256)",
+                            contracts.erc20_proxy,
+                            U256::MAX,
+                        )
+                        .await;
                 }
             }
         };
@@ -35,16 +56,32 @@ impl Market {
     }
 
     /// Much quicker than the Node driver, for thousands of transactions.
-    async fn send(&self, from: Address, to: Address, function: &str, account: Address, amount: U256) {
-        let data = [&keccak256(function)[..4], account.into_word().as_slice(), &amount.to_be_bytes::<32>()].concat();
-        let transaction =
-            json!({ "from": from, "to": to, "data": Bytes::from(data), "gas": "0x20000", "gasPrice": "0x0" });
-        self.chain.rpc("eth_sendTransaction", json!([transaction])).await;
+    async fn send(
+        &self,
+        from: Address,
+        to: Address,
+        function: &str,
+        account: Address,
+        amount: U256,
+    ) {
+        let data = [
+            &keccak256(function)[..4],
+            account.into_word().as_slice(),
+            &amount.to_be_bytes::<32>(),
+        ]
+        .concat();
+        let transaction = json!({ "from": from, "to": to, "data": Bytes::from(data), "gas": "0x20000", "gasPrice": "0x0" });
+        self.chain
+            .rpc("eth_sendTransaction", json!([transaction]))
+            .await;
     }
 
     /// The defaults, but for no rate limit and a quicker poll.
     pub async fn relayer(&self, log: LogKind) -> Settings {
-        Relayer::on(&self.chain).log(log).await.network("poll_interval_ms = 200")
+        Relayer::on(&self.chain)
+            .log(log)
+            .await
+            .network("poll_interval_ms = 200")
     }
 
     /// Of the size that traders post: amounts of 18 to 21 digits and a full 256-bit salt.
@@ -62,8 +99,15 @@ impl Market {
 
     /// Spread evenly over the makers and the two sides of one pair.
     pub fn orders(&self, count: usize) -> Vec<Order> {
-        let order = |index: usize| self.unsigned(self.makers[index % MAKERS], (index + index / MAKERS) % 2 == 1);
-        let signed = |range: std::ops::Range<usize>| Vec::from_iter(range.map(|index| order(index).signed()));
+        let order = |index: usize| {
+            self.unsigned(
+                self.makers[index % MAKERS],
+                (index + index / MAKERS) % 2 == 1,
+            )
+        };
+        let signed = |range: std::ops::Range<usize>| {
+            Vec::from_iter(range.map(|index| order(index).signed()))
+        };
         std::thread::scope(|scope| {
             let second_half = scope.spawn(|| signed(count / 2..count));
             let mut orders = signed(0..count / 2);

@@ -28,15 +28,29 @@ pub async fn compare() {
     for makers in [ORDERS, ORDERS / 10] {
         println!("\n# {ORDERS} orders of {makers} makers, {FILLS_PER_BLOCK} fills a block");
         let market = Market::open().await;
-        let orders =
-            Vec::from_iter((0..ORDERS).map(|index| market.unsigned(market.makers[index % makers], false).signed()));
+        let orders = Vec::from_iter((0..ORDERS).map(|index| {
+            market
+                .unsigned(market.makers[index % makers], false)
+                .signed()
+        }));
         let tap = Tap::start(&market.chain.url).await;
         let (ours, theirs) = orders.split_at(ORDERS / 2);
 
-        let mut relayer = market.relayer(LogKind::Embedded).await.rpc_urls(&[&tap.url]).start().await;
-        relayer.post("/v2/orders", &orders.iter().map(Order::wire).collect()).await.expect(207);
+        let mut relayer = market
+            .relayer(LogKind::Embedded)
+            .await
+            .rpc_urls(&[&tap.url])
+            .start()
+            .await;
+        relayer
+            .post("/v2/orders", &orders.iter().map(Order::wire).collect())
+            .await
+            .expect(207);
         let mut subscriber = Subscriber::open(&relayer).await;
-        follow("sra-relayer", &market, &tap, ours, async |_| subscriber.receive(FILLS_PER_BLOCK).await.unwrap()).await;
+        follow("sra-relayer", &market, &tap, ours, async |_| {
+            subscriber.receive(FILLS_PER_BLOCK).await.unwrap()
+        })
+        .await;
         relayer.kill();
 
         let (_process, mut lines) = start_peer(&market, &tap, &orders);
@@ -62,12 +76,18 @@ async fn follow(
     orders: &[Order],
     mut all_reported: impl AsyncFnMut(&[Order]) -> Instant,
 ) {
-    let (mut delays, mut calls) = (Times::default(), 0);
+    let mut delays = Times::default();
+    let mut calls = 0;
     tap.take();
     for orders in orders.chunks(FILLS_PER_BLOCK).take(BLOCKS) {
         market.fill_in_one_block(orders).await;
         let mined_at = Instant::now();
-        delays.0.push(tokio::time::timeout(DEADLINE, all_reported(orders)).await.unwrap() - mined_at);
+        delays.0.push(
+            tokio::time::timeout(DEADLINE, all_reported(orders))
+                .await
+                .unwrap()
+                - mined_at,
+        );
         tokio::time::sleep(Duration::from_millis(fastrand::u64(PAUSE_MS))).await;
         calls += tap.take().calls_but_polls;
     }
@@ -80,7 +100,11 @@ async fn follow(
 }
 
 /// The peer's lines, each with when it came.
-fn start_peer(market: &Market, tap: &Tap, orders: &[Order]) -> (Process, mpsc::Receiver<(String, Instant)>) {
+fn start_peer(
+    market: &Market,
+    tap: &Tap,
+    orders: &[Order],
+) -> (Process, mpsc::Receiver<(String, Instant)>) {
     let (process, mut input, output) =
         Process::spawn_piped(Command::new("node").arg(repository().join("bench/peer/watch.js")));
     let contracts = market.chain.contracts;
@@ -91,8 +115,7 @@ fn start_peer(market: &Market, tap: &Tap, orders: &[Order]) -> (Process, mpsc::R
         "zrxToken": contracts.zrx,
         "etherToken": contracts.weth,
     });
-    let job =
-        json!({ "rpcUrl": tap.url, "addresses": addresses, "orders": Vec::from_iter(orders.iter().map(Order::wire)) });
+    let job = json!({ "rpcUrl": tap.url, "addresses": addresses, "orders": Vec::from_iter(orders.iter().map(Order::wire)) });
     input.write_all(job.to_string().as_bytes()).unwrap();
     let (send, lines) = mpsc::channel(100 * ORDERS);
     std::thread::spawn(move || {

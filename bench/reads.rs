@@ -20,8 +20,11 @@ const QUOTED_ORDERS: usize = 20;
 
 /// The median time of the first page, the last page and each filter, on one connection.
 pub async fn pages(target: &Target, sample: &Order, maker: Address) {
-    let (client, list) = (http_client(), format!("{}/orders?networkId=50&perPage=100", target.url));
-    let total = Reply::of(client.get(&list)).await.expect(200).json["total"].as_u64().unwrap();
+    let client = http_client();
+    let list = format!("{}/orders?networkId=50&perPage=100", target.url);
+    let total = Reply::of(client.get(&list)).await.expect(200).json["total"]
+        .as_u64()
+        .unwrap();
     let token = |data| asset::token_address(data).unwrap();
     let queries = [
         "page=1".to_owned(),
@@ -41,14 +44,30 @@ pub async fn pages(target: &Target, sample: &Order, maker: Address) {
         format!("feeRecipientAddress={:#x}", sample.fee_recipient),
     ];
     // In turns, so that a slow moment of the machine hits all alike.
-    let (started, mut turns) = (Instant::now(), (0..PAGE_ROUNDS).flat_map(|_| queries.iter().enumerate()));
+    let started = Instant::now();
+    let mut turns = (0..PAGE_ROUNDS).flat_map(|_| queries.iter().enumerate());
     let run = load::run(target, 1, |client| {
-        let (_, query) = turns.next().filter(|(index, _)| *index > 0 || started.elapsed() < PAGES_TIME)?;
+        let (_, query) = turns
+            .next()
+            .filter(|(index, _)| *index > 0 || started.elapsed() < PAGES_TIME)?;
         Some(client.get(format!("{list}&{query}")))
     })
     .await;
-    let median = |index| Times(run.times.0.iter().skip(index).step_by(queries.len()).copied().collect()).ms(0.5);
-    let slowest = (2..queries.len()).max_by(|one, other| median(*one).total_cmp(&median(*other))).unwrap();
+    let median = |index| {
+        Times(
+            run.times
+                .0
+                .iter()
+                .skip(index)
+                .step_by(queries.len())
+                .copied()
+                .collect(),
+        )
+        .ms(0.5)
+    };
+    let slowest = (2..queries.len())
+        .max_by(|one, other| median(*one).total_cmp(&median(*other)))
+        .unwrap();
     println!(
         "pages of {total} orders: first {:.3} ms, last {:.3} ms, slowest filter {:.3} ms ({})",
         median(0),
@@ -60,16 +79,40 @@ pub async fn pages(target: &Target, sample: &Order, maker: Address) {
 
 /// The median time of requests that no single index answers, in the pair of `sample`.
 pub async fn costlier(target: &Target, sample: &Order) {
-    let get = async |path: &str| Reply::of(http_client().get(format!("{}{path}", target.url))).await.expect(200).json;
-    let best = get(&format!("/orderbook?perPage={QUOTED_ORDERS}&{}", pair_of(sample))).await;
-    let sells =
-        |record: &serde_json::Value| record["order"]["makerAssetAmount"].as_str().unwrap().parse::<u128>().unwrap();
-    let amount: u128 = best["asks"]["records"].as_array().unwrap().iter().map(sells).sum();
+    let get = async |path: &str| {
+        Reply::of(http_client().get(format!("{}{path}", target.url)))
+            .await
+            .expect(200)
+            .json
+    };
+    let best = get(&format!(
+        "/orderbook?perPage={QUOTED_ORDERS}&{}",
+        pair_of(sample)
+    ))
+    .await;
+    let sells = |record: &serde_json::Value| {
+        record["order"]["makerAssetAmount"]
+            .as_str()
+            .unwrap()
+            .parse::<u128>()
+            .unwrap()
+    };
+    let amount: u128 = best["asks"]["records"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(sells)
+        .sum();
     let quote = quote_path(sample, &format!("buyAmount={amount}")).replacen("/v2", "", 1);
-    assert_eq!(get(&quote).await["orders"].as_array().unwrap().len(), QUOTED_ORDERS);
+    assert_eq!(
+        get(&quote).await["orders"].as_array().unwrap().len(),
+        QUOTED_ORDERS
+    );
     let untried = format!("{quote}&skipValidation=true");
-    let two_filters =
-        format!("/orders?makerAssetData={}&feeRecipientAddress={}", sample.maker_asset, sample.fee_recipient);
+    let two_filters = format!(
+        "/orders?makerAssetData={}&feeRecipientAddress={}",
+        sample.maker_asset, sample.fee_recipient
+    );
     for (name, path) in [
         ("two filters", two_filters),
         ("depth", format!("/orderbook/depth?{}", pair_of(sample))),
@@ -77,17 +120,31 @@ pub async fn costlier(target: &Target, sample: &Order) {
         ("a tried quote", quote),
     ] {
         let mut rounds = 0..PAGE_ROUNDS;
-        let run =
-            load::run(target, 1, |client| rounds.next().map(|_| client.get(format!("{}{path}", target.url)))).await;
+        let run = load::run(target, 1, |client| {
+            rounds
+                .next()
+                .map(|_| client.get(format!("{}{path}", target.url)))
+        })
+        .await;
         println!("{name}: {:.2} ms", run.times.ms(0.5));
     }
 }
 
 /// Pages of 100 a side, and bare warp with the same bytes. All the while, `incoming` are posted to that book.
 pub async fn order_book(target: &Target, incoming: &[Order]) {
-    let path = format!("/orderbook?networkId=50&perPage=100&{}", pair_of(&incoming[0]));
-    let get = |coding| Reply::of(http_client().get(format!("{}{path}", target.url)).header("accept-encoding", coding));
-    let (plain, packed) = (get("identity").await.expect(200), get("gzip").await.expect(200));
+    let path = format!(
+        "/orderbook?networkId=50&perPage=100&{}",
+        pair_of(&incoming[0])
+    );
+    let get = |coding| {
+        Reply::of(
+            http_client()
+                .get(format!("{}{path}", target.url))
+                .header("accept-encoding", coding),
+        )
+    };
+    let plain = get("identity").await.expect(200);
+    let packed = get("gzip").await.expect(200);
     let page_count = ["bids", "asks"].map(|side| plain.json[side]["total"].as_u64().unwrap() / 100);
     let page_count = page_count[0].min(page_count[1]).max(1);
     let (_process, bare) = limits::start_bare(&packed.bytes).await;
@@ -96,7 +153,8 @@ pub async fn order_book(target: &Target, incoming: &[Order]) {
         let started = Instant::now();
         load::run(target, BOOK_CONNECTIONS, |client| {
             let url = format!("{}{path}&page={}", target.url, fastrand::u64(1..=pages));
-            (started.elapsed() < BOOK_TIME).then(|| client.get(url).header("accept-encoding", coding))
+            (started.elapsed() < BOOK_TIME)
+                .then(|| client.get(url).header("accept-encoding", coding))
         })
         .await
     };
@@ -108,8 +166,7 @@ pub async fn order_book(target: &Target, incoming: &[Order]) {
             read(target, "identity", page_count).await,
         ]
     };
-    let [top, top_packed, limit, deep] =
-        tokio::select! { runs = runs => runs, () = post(target, incoming) => panic!("the orders ran out") };
+    let [top, top_packed, limit, deep] = tokio::select! { runs = runs => runs, () = post(target, incoming) => panic!("the orders ran out") };
     println!(
         "the top of the book, pages/s: {:.0} plain ({} kB), {:.0} with gzip ({} kB), bare warp {:.0}: {:.0}% by the clock, {:.0}% by CPU-second",
         top.per_second(),
@@ -128,8 +185,10 @@ pub async fn order_book(target: &Target, incoming: &[Order]) {
 }
 
 async fn post(target: &Target, orders: &[Order]) {
-    let (client, url) = (http_client(), format!("{}/order?networkId=50", target.url));
-    let (mut ticks, mut posts) = (tokio::time::interval(CHANGE_EVERY), JoinSet::new());
+    let client = http_client();
+    let url = format!("{}/order?networkId=50", target.url);
+    let mut ticks = tokio::time::interval(CHANGE_EVERY);
+    let mut posts = JoinSet::new();
     for order in orders {
         ticks.tick().await;
         // Apart, so that a slow node does not slow the changes.

@@ -30,20 +30,46 @@ pub async fn seed(relayer: &mut Relayer, orders: &[Order]) -> u64 {
     relayer.terminate().await;
 
     let event = |order: &Order| {
-        let (hash, order) = (order.hash(), order.clone());
-        let exchange = exchanges.iter().find(|exchange| exchange.address == order.exchange).unwrap();
+        let hash = order.hash();
+        let order = order.clone();
+        let exchange = exchanges
+            .iter()
+            .find(|exchange| exchange.address == order.exchange)
+            .unwrap();
         let needs = Needs::under(Rules::CURRENT, &order, hash, exchange).unwrap();
         let readings = needs.probes().cloned().map(|probe| match probe.question {
-            Question::Balance { .. } => Reading { probe, value: u(BALANCE) },
-            Question::Allowance { .. } => Reading { probe, value: U256::MAX },
-            _ => Reading { value: probe.presumed(), probe },
+            Question::Balance { .. } => Reading {
+                probe,
+                value: u(BALANCE),
+            },
+            Question::Allowance { .. } => Reading {
+                probe,
+                value: U256::MAX,
+            },
+            _ => Reading {
+                value: probe.presumed(),
+                probe,
+            },
         });
-        let (readings, created_at_ms, [filled, cancelled]) = (readings.collect(), unix_now_ms(), [U256::ZERO; 2]);
-        Event::Order(Box::new(Admitted { hash, order, created_at_ms, block, filled, cancelled, readings }))
+        let readings = readings.collect();
+        let created_at_ms = unix_now_ms();
+        let [filled, cancelled] = [U256::ZERO; 2];
+        Event::Order(Box::new(Admitted {
+            hash,
+            order,
+            created_at_ms,
+            block,
+            filled,
+            cancelled,
+            readings,
+        }))
     };
     let journal = Journal::open(open_log(relayer).await, 50).await.unwrap();
     for orders in orders.chunks(5_000) {
-        journal.append(&Vec::from_iter(orders.iter().map(event))).await.unwrap();
+        journal
+            .append(&Vec::from_iter(orders.iter().map(event)))
+            .await
+            .unwrap();
     }
     journal.log().end_offset().await.unwrap()
 }
@@ -52,7 +78,13 @@ async fn open_log(relayer: &Relayer) -> Arc<dyn Log> {
     let config = std::fs::read_to_string(relayer.network_dir().join("../../relayer.toml"));
     let mut config: toml::Table = config.unwrap().parse().unwrap();
     match config.remove("kafka") {
-        Some(kafka) => Arc::new(KafkaLog::open(&kafka.try_into::<KafkaSettings>().unwrap(), 50).await.unwrap()),
-        None => Arc::new(EmbeddedLog::open_compressing(&relayer.network_dir().join("log")).unwrap()),
+        Some(kafka) => Arc::new(
+            KafkaLog::open(&kafka.try_into::<KafkaSettings>().unwrap(), 50)
+                .await
+                .unwrap(),
+        ),
+        None => {
+            Arc::new(EmbeddedLog::open_compressing(&relayer.network_dir().join("log")).unwrap())
+        }
     }
 }

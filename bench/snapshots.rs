@@ -20,7 +20,15 @@ const WAVES: usize = 10;
 const ORDERS_OF_A_WAVE: usize = 200_000;
 
 async fn compact(relayer: &Relayer) {
-    let ask = async |method| Reply::of(relayer.request(method, "/admin/compactions").bearer_auth(ADMIN_KEY)).await.json;
+    let ask = async |method| {
+        Reply::of(
+            relayer
+                .request(method, "/admin/compactions")
+                .bearer_auth(ADMIN_KEY),
+        )
+        .await
+        .json
+    };
     let mut job = ask(Method::POST).await;
     while job["state"] == "RUNNING" {
         sleep(Duration::from_millis(200)).await;
@@ -31,40 +39,77 @@ async fn compact(relayer: &Relayer) {
 
 /// One client posts and another reads pages, before a compaction and during it.
 pub async fn beside_clients(relayer: &mut Relayer, orders: &[Order]) {
-    let (pid, page, mut orders) =
-        (relayer.process().id(), format!("/v2/orderbook?page=2&{}", pair_of(&orders[0])), orders.iter());
+    let pid = relayer.process().id();
+    let page = format!("/v2/orderbook?page=2&{}", pair_of(&orders[0]));
+    let mut orders = orders.iter();
     let mut during = async |work: std::pin::Pin<&mut dyn Future<Output = ()>>| {
-        let (mut posts, mut pages, mut peak_mb) = (Times::default(), Times::default(), 0f64);
+        let mut posts = Times::default();
+        let mut pages = Times::default();
+        let mut peak_mb = 0f64;
         let post = async {
             for order in orders.by_ref() {
-                posts.take(relayer.request(Method::POST, "/v2/order").json(&order.wire())).await;
+                posts
+                    .take(
+                        relayer
+                            .request(Method::POST, "/v2/order")
+                            .json(&order.wire()),
+                    )
+                    .await;
             }
         };
         let read = async {
             loop {
-                pages.take(relayer.request(Method::GET, &page).header("accept-encoding", "gzip")).await;
+                pages
+                    .take(
+                        relayer
+                            .request(Method::GET, &page)
+                            .header("accept-encoding", "gzip"),
+                    )
+                    .await;
                 peak_mb = peak_mb.max(memory_mb(pid, "VmRSS"));
                 sleep(Duration::from_millis(10)).await;
             }
         };
         tokio::select! { () = work => {}, () = post => panic!("the orders ran out"), () = read => {} }
-        format!("p99 of posts {:.0} ms, of pages {:.1} ms; at most {peak_mb:.0} MB", posts.ms(0.99), pages.ms(0.99))
+        format!(
+            "p99 of posts {:.0} ms, of pages {:.1} ms; at most {peak_mb:.0} MB",
+            posts.ms(0.99),
+            pages.ms(0.99)
+        )
     };
-    println!("before a snapshot: {}", during(std::pin::pin!(sleep(QUIET_TIME))).await);
+    println!(
+        "before a snapshot: {}",
+        during(std::pin::pin!(sleep(QUIET_TIME))).await
+    );
     let started = Instant::now();
-    println!("during it: {}; it took {:.0?}", during(std::pin::pin!(compact(relayer))).await, started.elapsed());
+    println!(
+        "during it: {}; it took {:.0?}",
+        during(std::pin::pin!(compact(relayer))).await,
+        started.elapsed()
+    );
 }
 
 /// The orders that have gone are still within their retention, so the snapshot holds them all.
 pub async fn new_replica(log: LogKind) {
     let book = RealBook::open().await;
-    let mut relayer = Relayer::on(&book.chain).log(log).await.with_admin().start().await;
+    let mut relayer = Relayer::on(&book.chain)
+        .log(log)
+        .await
+        .with_admin()
+        .start()
+        .await;
     seed(&mut relayer, &book.orders(LIVE_ORDERS)).await;
     relayer.lose_store();
     let without_history = time_until_ready(&mut relayer).await;
     for _ in 0..WAVES {
         let expiration = U256::from(book.chain.head().await.timestamp + 600);
-        let wave = book.in_one_pair(ORDERS_OF_A_WAVE, 1_000).into_iter().map(|order| Order { expiration, ..order });
+        let wave = book
+            .in_one_pair(ORDERS_OF_A_WAVE, 1_000)
+            .into_iter()
+            .map(|order| Order {
+                expiration,
+                ..order
+            });
         seed(&mut relayer, &Vec::from_iter(wave)).await;
         relayer.restart().await;
         book.chain.advance_time(600).await;
@@ -84,7 +129,8 @@ pub async fn new_replica(log: LogKind) {
         "a new replica is ready in {without_history:.1} s with no history, and in {with_history:.1} s after {} orders have gone",
         WAVES * ORDERS_OF_A_WAVE
     );
-    let (started, unknown) = (Instant::now(), format!("/v2/order/{}", sra_protocol::B256::ZERO));
+    let started = Instant::now();
+    let unknown = format!("/v2/order/{}", sra_protocol::B256::ZERO);
     while relayer.get(&unknown).await.status == 503 {
         sleep(Duration::from_millis(200)).await;
     }

@@ -33,9 +33,14 @@ impl Subscriber {
     pub async fn open(relayer: &Relayer) -> Self {
         let payload = json!({ "syncToken": relayer.status().await["syncToken"] });
         let config = WebSocketConfig::default().read_buffer_size(4096);
-        let (mut socket, _) = connect_async_with_config(relayer.ws_url("/v2"), Some(config), true).await.unwrap();
+        let (mut socket, _) = connect_async_with_config(relayer.ws_url("/v2"), Some(config), true)
+            .await
+            .unwrap();
         let subscribe = json!({ "type": "subscribe", "channel": "orders", "requestId": "1", "payload": payload });
-        socket.send(Message::text(subscribe.to_string())).await.unwrap();
+        socket
+            .send(Message::text(subscribe.to_string()))
+            .await
+            .unwrap();
         Self(socket)
     }
 
@@ -55,9 +60,12 @@ pub async fn measure(log: LogKind) {
     let market = Market::open().await;
     let mut relayer = market.relayer(log).await.start().await;
     // Only the last to get an update reports, which keeps the subscribers' own work small.
-    let (deliveries, (last, mut lasts)) = (Arc::new(AtomicUsize::new(0)), mpsc::channel(1));
+    let deliveries = Arc::new(AtomicUsize::new(0));
+    let (last, mut lasts) = mpsc::channel(1);
     for _ in 0..SUBSCRIBERS {
-        let (mut subscriber, deliveries, last) = (Subscriber::open(&relayer).await, deliveries.clone(), last.clone());
+        let mut subscriber = Subscriber::open(&relayer).await;
+        let deliveries = deliveries.clone();
+        let last = last.clone();
         tokio::spawn(async move {
             while let Some(at) = subscriber.receive(1).await {
                 if deliveries.fetch_add(1, Relaxed) % SUBSCRIBERS == SUBSCRIBERS - 1 {
@@ -70,7 +78,13 @@ pub async fn measure(log: LogKind) {
     for order in market.orders(UPDATES) {
         let posted_at = Instant::now();
         relayer.admit(&order).await;
-        until_last.0.push(tokio::time::timeout(DEADLINE, lasts.recv()).await.unwrap().unwrap() - posted_at);
+        until_last.0.push(
+            tokio::time::timeout(DEADLINE, lasts.recv())
+                .await
+                .unwrap()
+                .unwrap()
+                - posted_at,
+        );
     }
     println!(
         "{SUBSCRIBERS} subscribers, from the POST to the last of them: median {:.0} ms, p99 {:.0} ms; {:.0} MB resident",

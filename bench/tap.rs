@@ -35,8 +35,12 @@ impl Tap {
     /// Each request is held back for `latency`.
     pub async fn start_with_latency(node_url: &str, latency: Duration) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let tap = Self { url: format!("http://{}", listener.local_addr().unwrap()), traffic: Arc::default() };
-        let (node, traffic) = (node_url.trim_start_matches("http://").to_owned(), tap.traffic.clone());
+        let tap = Self {
+            url: format!("http://{}", listener.local_addr().unwrap()),
+            traffic: Arc::default(),
+        };
+        let node = node_url.trim_start_matches("http://").to_owned();
+        let traffic = tap.traffic.clone();
         tokio::spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
                 tokio::spawn(relay(client, node.clone(), traffic.clone(), latency));
@@ -57,11 +61,16 @@ async fn relay(
     traffic: Arc<Mutex<Traffic>>,
     latency: Duration,
 ) -> std::io::Result<()> {
-    let (mut node, is_reading) = (TcpStream::connect(node).await?, AtomicBool::new(false));
+    let mut node = TcpStream::connect(node).await?;
+    let is_reading = AtomicBool::new(false);
     client.set_nodelay(true).and(node.set_nodelay(true))?;
-    let ((from_client, to_client), (from_node, to_node)) = (client.split(), node.split());
+    let (from_client, to_client) = client.split();
+    let (from_node, to_node) = node.split();
     let questions = pass(from_client, to_node, latency, |bytes| {
-        for rest in String::from_utf8_lossy(bytes).split(r#""method":""#).skip(1) {
+        for rest in String::from_utf8_lossy(bytes)
+            .split(r#""method":""#)
+            .skip(1)
+        {
             let method = rest.split('"').next().unwrap();
             is_reading.store(method == "eth_call", Relaxed);
             traffic.lock().calls_but_polls += usize::from(method != "eth_getBlockByNumber");

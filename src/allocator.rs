@@ -26,5 +26,8 @@ pub fn tune() {
 #[test]
 fn the_option_that_is_set_is_the_one_with_the_purge_delays_default() {
     // SAFETY: it only reads.
-    assert_eq!(unsafe { libmimalloc_sys::mi_option_get(PURGE_DELAY) }, 1_000);
+    assert_eq!(
+        unsafe { libmimalloc_sys::mi_option_get(PURGE_DELAY) },
+        1_000
+    );
 }

@@ -41,7 +41,9 @@ pub struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run the relayer.
-    #[command(after_help = "Example:\n  sra-relayer serve --rpc-url http://127.0.0.1:8545 --v4-exchange 0x…")]
+    #[command(
+        after_help = "Example:\n  sra-relayer serve --rpc-url http://127.0.0.1:8545 --v4-exchange 0x…"
+    )]
     Serve(ServeFlags),
     /// Show where a running relayer stands.
     #[command(after_help = "Example:\n  sra-relayer status --url http://127.0.0.1:3000")]
@@ -120,7 +122,9 @@ enum NodeCommand {
 #[derive(Subcommand)]
 enum LogCommand {
     /// Print events as JSON lines.
-    #[command(after_help = "Example:\n  sra-relayer log tail --config relayer.toml --from 1000 --follow")]
+    #[command(
+        after_help = "Example:\n  sra-relayer log tail --config relayer.toml --from 1000 --follow"
+    )]
     Tail {
         #[command(flatten)]
         data: DataFlags,
@@ -131,8 +135,10 @@ enum LogCommand {
         follow: bool,
     },
     /// Back up, restore or move the log, and fold the copy. Running it again copies what is new.
-    #[command(after_help = "Examples:\n  sra-relayer log copy --config relayer.toml --to-dir /var/backups/relayer\n  \
-        sra-relayer log copy --config relayer.toml --data-dir /var/backups/relayer --to kafka")]
+    #[command(
+        after_help = "Examples:\n  sra-relayer log copy --config relayer.toml --to-dir /var/backups/relayer\n  \
+        sra-relayer log copy --config relayer.toml --data-dir /var/backups/relayer --to kafka"
+    )]
     Copy {
         #[command(flatten)]
         data: DataFlags,
@@ -144,7 +150,9 @@ enum LogCommand {
         to_dir: Option<PathBuf>,
     },
     /// Have a running relayer write a snapshot, and drop the records before it. Needs an admin key.
-    #[command(after_help = "Example:\n  sra-relayer log compact --url http://127.0.0.1:3000 --api-key KEY")]
+    #[command(
+        after_help = "Example:\n  sra-relayer log compact --url http://127.0.0.1:3000 --api-key KEY"
+    )]
     Compact(RemoteFlags),
     /// Fold the whole log as a new replica would, and report its orders, damage and risks.
     #[command(after_help = "Example:\n  sra-relayer log check --config relayer.toml")]
@@ -159,7 +167,9 @@ enum LogCommand {
         rpc_url: Vec<String>,
     },
     /// Make a new log in the place of one that is gone. Stop every relayer first.
-    #[command(after_help = "Example:\n  sra-relayer log restore --config relayer.toml --from-store")]
+    #[command(
+        after_help = "Example:\n  sra-relayer log restore --config relayer.toml --from-store"
+    )]
     Restore {
         #[command(flatten)]
         data: DataFlags,
@@ -183,7 +193,15 @@ struct RemoteFlags {
 
 impl RemoteFlags {
     fn remote(self, config: &Config) -> Result<Remote> {
-        let own = || format!("http://{}", config.listen.replace("0.0.0.0", "127.0.0.1").replace("[::]", "[::1]"));
+        let own = || {
+            format!(
+                "http://{}",
+                config
+                    .listen
+                    .replace("0.0.0.0", "127.0.0.1")
+                    .replace("[::]", "[::1]")
+            )
+        };
         Remote::new(&self.url.unwrap_or_else(own), self.api_key, self.network_id)
     }
 }
@@ -198,18 +216,38 @@ impl Cli {
         config.log_warnings();
         match self.command {
             Command::Serve(flags) => {
-                serve::run(config, || flags.clone().apply_to(Config::load(self.config.as_deref())?)).await?;
+                serve::run(config, || {
+                    flags
+                        .clone()
+                        .apply_to(Config::load(self.config.as_deref())?)
+                })
+                .await?;
             }
-            Command::Remove { removal, remote } => return commands::remove(&remote.remote(&config)?, &removal).await,
+            Command::Remove { removal, remote } => {
+                return commands::remove(&remote.remote(&config)?, &removal).await;
+            }
             Command::Status(remote) => return commands::status(&remote.remote(&config)?).await,
-            Command::Verify { remote, rpc_url, fills, taker } => {
-                return commands::verify(&remote.remote(&config)?, &config, rpc_url, fills.then_some(&taker)).await;
+            Command::Verify {
+                remote,
+                rpc_url,
+                fills,
+                taker,
+            } => {
+                return commands::verify(
+                    &remote.remote(&config)?,
+                    &config,
+                    rpc_url,
+                    fills.then_some(&taker),
+                )
+                .await;
             }
             Command::Node(NodeCommand::Check(node)) => {
                 config.apply(node)?;
                 return commands::check_nodes(&config).await;
             }
-            Command::Import { source, remote } => return commands::import(&remote.remote(&config)?, &source).await,
+            Command::Import { source, remote } => {
+                return commands::import(&remote.remote(&config)?, &source).await;
+            }
             Command::Export(remote) => commands::export(&remote.remote(&config)?).await?,
             Command::Rebuild(data) => {
                 let network_id = data.apply_to(&mut config)?;
@@ -228,7 +266,9 @@ impl LogCommand {
         use commands::log;
         let network_id = match &self {
             Self::Compact(remote) => {
-                return log::compact(&remote.clone().remote(&config)?).await.map(|()| ExitCode::SUCCESS);
+                return log::compact(&remote.clone().remote(&config)?)
+                    .await
+                    .map(|()| ExitCode::SUCCESS);
             }
             Self::Tail { data, .. }
             | Self::Copy { data, .. }
@@ -239,8 +279,15 @@ impl LogCommand {
         match self {
             Self::Tail { from, follow, .. } => log::tail(&config, network_id, from, follow).await?,
             Self::Copy { to, to_dir, .. } => {
-                let target = to.map(log::Target::Kind).or(to_dir.map(log::Target::DataDir));
-                return log::copy(&config, network_id, target.context("say where with --to or --to-dir")?).await;
+                let target = to
+                    .map(log::Target::Kind)
+                    .or(to_dir.map(log::Target::DataDir));
+                return log::copy(
+                    &config,
+                    network_id,
+                    target.context("say where with --to or --to-dir")?,
+                )
+                .await;
             }
             Self::Check(_) => return log::check(&config, network_id).await,
             Self::Repair { rpc_url, .. } => return log::repair(&config, network_id, rpc_url).await,
@@ -254,7 +301,12 @@ impl LogCommand {
 fn print_completions(shell: clap_complete::Shell) -> std::io::Result<()> {
     // The generator would panic on a closed pipe.
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut <Cli as clap::CommandFactory>::command(), "sra-relayer", &mut script);
+    clap_complete::generate(
+        shell,
+        &mut <Cli as clap::CommandFactory>::command(),
+        "sra-relayer",
+        &mut script,
+    );
     std::io::Write::write_all(&mut std::io::stdout(), &script)
 }
 
@@ -262,7 +314,9 @@ fn start_logging(config: &Config) -> Result<()> {
     let level: tracing::Level = config.log_level.parse().context("log_level")?;
     // Libraries stay at warnings, since their finer levels print URLs. Our crates' names all begin with sra_.
     let filter = EnvFilter::new(format!("{},sra_={level}", level.min(tracing::Level::WARN)));
-    let logger = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
+    let logger = tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_writer(std::io::stderr);
     match config.log_format {
         LogFormat::Text => logger.with_ansi(std::io::stderr().is_terminal()).init(),
         LogFormat::Json => logger.json().flatten_event(true).init(),

@@ -16,7 +16,11 @@ pub enum LogKind {
 impl LogKind {
     /// Returns the kind that `serve` uses.
     pub fn of(config: &Config) -> Self {
-        if config.kafka.is_some() { Self::Kafka } else { Self::Embedded }
+        if config.kafka.is_some() {
+            Self::Kafka
+        } else {
+            Self::Embedded
+        }
     }
 }
 
@@ -50,31 +54,62 @@ pub async fn open_to_serve(config: &Config, network_id: u64) -> Result<Arc<dyn L
     } else {
         "kafka.create_topic is false: restore the topic, or create it to begin anew".into()
     };
-    let log = open(config, network_id, Access::Append).await.map_err(|error| {
-        let is_absent = ["does not exist", "holds no log"].iter().any(|words| format!("{error:#}").contains(words));
-        if is_absent { error.context(advice.clone()) } else { error }
-    })?;
+    let log = open(config, network_id, Access::Append)
+        .await
+        .map_err(|error| {
+            let is_absent = ["does not exist", "holds no log"]
+                .iter()
+                .any(|words| format!("{error:#}").contains(words));
+            if is_absent {
+                error.context(advice.clone())
+            } else {
+                error
+            }
+        })?;
     // A first record of ours would spoil a restore that has just created the topic.
-    ensure!(!has_store || log.end_offset().await? > 0, "the log is empty: {advice}");
+    ensure!(
+        !has_store || log.end_offset().await? > 0,
+        "the log is empty: {advice}"
+    );
     Ok(log)
 }
 
 pub async fn exists(config: &Config, network_id: u64) -> bool {
-    let Ok(log) = open(config, network_id, Access::Read).await else { return false };
+    let Ok(log) = open(config, network_id, Access::Read).await else {
+        return false;
+    };
     log.end_offset().await.is_ok_and(|end| end > 0)
 }
 
-pub async fn open_kind(config: &Config, kind: LogKind, network_id: u64, access: Access) -> Result<Arc<dyn Log>> {
+pub async fn open_kind(
+    config: &Config,
+    kind: LogKind,
+    network_id: u64,
+    access: Access,
+) -> Result<Arc<dyn Log>> {
     let dir = config.log_dir(network_id);
-    let kafka =
-        || config.kafka.as_ref().map(|kafka| kafka.settings()).context("the configuration has no [kafka] table");
+    let kafka = || {
+        config
+            .kafka
+            .as_ref()
+            .map(|kafka| kafka.settings())
+            .context("the configuration has no [kafka] table")
+    };
     Ok(match (kind, access) {
         (LogKind::Embedded, Access::Read) => Arc::new(EmbeddedLog::open_read_only(&dir)?),
-        (LogKind::Embedded, Access::Append) => {
-            Arc::new(EmbeddedLog::open_read_only(&dir).and_then(|_| EmbeddedLog::open_compressing(&dir))?)
-        }
+        (LogKind::Embedded, Access::Append) => Arc::new(
+            EmbeddedLog::open_read_only(&dir).and_then(|_| EmbeddedLog::open_compressing(&dir))?,
+        ),
         (LogKind::Embedded, Access::Create) => Arc::new(EmbeddedLog::open_compressing(&dir)?),
-        (LogKind::Kafka, Access::Create) => Arc::new(KafkaLog::open(&kafka()?, network_id).await.context("Kafka")?),
-        (LogKind::Kafka, _) => Arc::new(KafkaLog::open_existing(&kafka()?, network_id).await.context("Kafka")?),
+        (LogKind::Kafka, Access::Create) => Arc::new(
+            KafkaLog::open(&kafka()?, network_id)
+                .await
+                .context("Kafka")?,
+        ),
+        (LogKind::Kafka, _) => Arc::new(
+            KafkaLog::open_existing(&kafka()?, network_id)
+                .await
+                .context("Kafka")?,
+        ),
     })
 }

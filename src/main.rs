@@ -17,12 +17,14 @@ const FAILED_TO_RUN: u8 = 2;
 fn main() -> ExitCode {
     allocator::tune();
     let cli = cli::Cli::parse();
-    let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
-        let outcome = runtime.block_on(cli.run());
-        // A call that blocks on dead brokers must not hold up the exit.
-        runtime.shutdown_background();
-        outcome
-    });
+    let outcome = tokio::runtime::Runtime::new()
+        .map_err(Into::into)
+        .and_then(|runtime| {
+            let outcome = runtime.block_on(cli.run());
+            // A call that blocks on dead brokers must not hold up the exit.
+            runtime.shutdown_background();
+            outcome
+        });
     match outcome {
         Ok(code) => code,
         Err(error)

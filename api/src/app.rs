@@ -68,27 +68,56 @@ impl Lasting {
 
 impl App {
     pub fn new(networks: Vec<Network>, settings: Settings, lasting: Arc<Lasting>) -> Self {
-        Self { networks, clients: Clients::new(&settings), settings, lasting }
+        Self {
+            networks,
+            clients: Clients::new(&settings),
+            settings,
+            lasting,
+        }
     }
 
     /// The network that `networkId` names, or from v3 on `chainId`. A failure reports the other bad fields with it.
     pub fn network(&self, fields: &mut Fields, dialect: &Dialect) -> Result<&Network, ApiError> {
-        let default = if let [only] = &self.networks[..] { only.id } else { MAINNET };
-        let name = if fields.has("networkId") { "networkId" } else { dialect.names.network };
-        let id = fields.optional(name, read::count).map_or(default, |id| id as u64);
+        let default = if let [only] = &self.networks[..] {
+            only.id
+        } else {
+            MAINNET
+        };
+        let name = if fields.has("networkId") {
+            "networkId"
+        } else {
+            dialect.names.network
+        };
+        let id = fields
+            .optional(name, read::count)
+            .map_or(default, |id| id as u64);
         let network = self.networks.iter().find(|network| network.id == id);
-        let unsupported = || FieldError::new(name, UNSUPPORTED_OPTION, format!("Network id {id} is not supported"));
+        let unsupported = || {
+            FieldError::new(
+                name,
+                UNSUPPORTED_OPTION,
+                format!("Network id {id} is not supported"),
+            )
+        };
         fields.errors.extend(network.is_none().then(unsupported));
         fields.check()?;
         network.ok_or_else(|| unsupported().into())
     }
 
     /// The network's latest view, which includes `token` if one is given.
-    pub async fn view(&self, network: &Network, token: Option<Token>) -> Result<Arc<View>, ApiError> {
+    pub async fn view(
+        &self,
+        network: &Network,
+        token: Option<Token>,
+    ) -> Result<Arc<View>, ApiError> {
         if !network.health.read().has_caught_up {
-            return Err(ApiError::unavailable("the relayer is still reading its log"));
+            return Err(ApiError::unavailable(
+                "the relayer is still reading its log",
+            ));
         }
-        let Some(token) = token else { return Ok(network.projection.view()) };
+        let Some(token) = token else {
+            return Ok(network.projection.view());
+        };
         let timeout = Duration::from_millis(self.settings.limits.token_wait_ms);
         Ok(network.projection.wait_for_token(token, timeout).await?)
     }
@@ -99,11 +128,15 @@ impl App {
 
     /// Counts requests against the caller's hour. `None` for one with no limit.
     pub fn charge(&self, caller: &Caller, requests: usize) -> Option<Quota> {
-        self.lasting.window.charge(caller, requests as u64, unix_now_ms() / 1000)
+        self.lasting
+            .window
+            .charge(caller, requests as u64, unix_now_ms() / 1000)
     }
 
     pub fn account(&self, resource: Resource, share: Option<Client>) -> Account {
-        self.lasting.budgets.account(resource, &self.settings.limits, share)
+        self.lasting
+            .budgets
+            .account(resource, &self.settings.limits, share)
     }
 
     /// Queues `work` for the threads of low priority.
@@ -115,7 +148,10 @@ impl App {
         let _place = self.account(Resource::HeavyJobs, caller.share()).claim(1)?;
         let responses = self.account(Resource::ResponseBytes, caller.share());
         // An answer that there is no room for is not worth making.
-        self.lasting.lane.run(caller.share(), move || responses.claim(0).map(|_| work())).await?
+        self.lasting
+            .lane
+            .run(caller.share(), move || responses.claim(0).map(|_| work()))
+            .await?
     }
 
     /// The same with the view that is the latest when its turn comes, which it returns. A view that waited in the queue
@@ -146,7 +182,9 @@ impl App {
             return Ok((done, view));
         }
         drop(view);
-        let (done, view) = self.run_heavy_on_view(caller, network, move |view| work(view, Effort::Any)).await?;
+        let (done, view) = self
+            .run_heavy_on_view(caller, network, move |view| work(view, Effort::Any))
+            .await?;
         Ok((done.ok_or_else(ApiError::internal)?, view))
     }
 }

@@ -11,11 +11,21 @@ use crate::{ApiError, Network};
 const KEPT_JOBS: usize = 16;
 
 #[derive(Clone, Serialize)]
-#[serde(tag = "state", rename_all = "SCREAMING_SNAKE_CASE", rename_all_fields = "camelCase")]
+#[serde(
+    tag = "state",
+    rename_all = "SCREAMING_SNAKE_CASE",
+    rename_all_fields = "camelCase"
+)]
 enum Progress {
     Running,
-    Done { snapshot_offset: u64, start_offset: u64, dropped_records: u64 },
-    Failed { reason: String },
+    Done {
+        snapshot_offset: u64,
+        start_offset: u64,
+        dropped_records: u64,
+    },
+    Failed {
+        reason: String,
+    },
 }
 
 #[derive(Clone, Serialize)]
@@ -35,7 +45,11 @@ pub(crate) struct Compactions {
 impl Compactions {
     /// With no `id`, the latest.
     pub fn find(&self, id: Option<u32>) -> Option<Job> {
-        self.jobs.lock().iter().rfind(|job| id.is_none_or(|id| id == job.id)).cloned()
+        self.jobs
+            .lock()
+            .iter()
+            .rfind(|job| id.is_none_or(|id| id == job.id))
+            .cloned()
     }
 
     pub fn add(&self) -> Result<Job, ApiError> {
@@ -46,7 +60,10 @@ impl Compactions {
         let excess = (jobs.len() + 1).saturating_sub(KEPT_JOBS);
         jobs.drain(..excess);
         // At random, so that another replica or a restart does not answer for it.
-        let job = Job { id: fastrand::u32(..), progress: Progress::Running };
+        let job = Job {
+            id: fastrand::u32(..),
+            progress: Progress::Running,
+        };
         jobs.push_back(job.clone());
         Ok(job)
     }
@@ -55,7 +72,9 @@ impl Compactions {
         let _turn = self.one_at_a_time.lock().await;
         let progress = compact(network).await.unwrap_or_else(|error| {
             tracing::error!(network = network.id, %error, "the compaction failed");
-            Progress::Failed { reason: error.to_string() }
+            Progress::Failed {
+                reason: error.to_string(),
+            }
         });
         if let Some(job) = self.jobs.lock().iter_mut().find(|job| job.id == id) {
             job.progress = progress;
@@ -66,8 +85,19 @@ impl Compactions {
 async fn compact(network: &Network) -> Result<Progress, SnapshotError> {
     let log = network.journal.log();
     let start_before = log.start_offset().await?;
-    let snapshot_offset = snapshot::compact(&network.journal, &network.projection).await?.next_offset;
+    let snapshot_offset = snapshot::compact(&network.journal, &network.projection)
+        .await?
+        .next_offset;
     let start_offset = log.start_offset().await?;
-    tracing::info!(network = network.id, snapshot_offset, start_offset, "compacted the log");
-    Ok(Progress::Done { snapshot_offset, start_offset, dropped_records: start_offset.saturating_sub(start_before) })
+    tracing::info!(
+        network = network.id,
+        snapshot_offset,
+        start_offset,
+        "compacted the log"
+    );
+    Ok(Progress::Done {
+        snapshot_offset,
+        start_offset,
+        dropped_records: start_offset.saturating_sub(start_before),
+    })
 }

@@ -33,12 +33,24 @@ pub struct FieldError {
 }
 
 impl FieldError {
-    pub(crate) fn new(field: impl Into<Cow<'static, str>>, code: u16, reason: impl Into<Cow<'static, str>>) -> Self {
-        Self { field: field.into(), code, reason: reason.into(), refusal: None }
+    pub(crate) fn new(
+        field: impl Into<Cow<'static, str>>,
+        code: u16,
+        reason: impl Into<Cow<'static, str>>,
+    ) -> Self {
+        Self {
+            field: field.into(),
+            code,
+            reason: reason.into(),
+            refusal: None,
+        }
     }
 
     pub(crate) fn because(self, refusal: Refusal) -> Self {
-        Self { refusal: Some(refusal), ..self }
+        Self {
+            refusal: Some(refusal),
+            ..self
+        }
     }
 }
 
@@ -56,7 +68,12 @@ pub struct ApiError {
 
 impl ApiError {
     pub(crate) fn new(status: u16, reason: impl Into<Cow<'static, str>>) -> Self {
-        Self { status, code: status, reason: reason.into(), validation_errors: Vec::new() }
+        Self {
+            status,
+            code: status,
+            reason: reason.into(),
+            validation_errors: Vec::new(),
+        }
     }
 
     pub(crate) fn unavailable(reason: impl Into<Cow<'static, str>>) -> Self {
@@ -64,20 +81,32 @@ impl ApiError {
     }
 
     pub(crate) fn malformed(cause: impl std::fmt::Display) -> Self {
-        Self { code: MALFORMED_JSON, ..Self::new(400, format!("Malformed JSON: {cause}")) }
+        Self {
+            code: MALFORMED_JSON,
+            ..Self::new(400, format!("Malformed JSON: {cause}"))
+        }
     }
 
     pub(crate) fn submission_disabled() -> Self {
-        Self { code: SUBMISSION_DISABLED, ..Self::new(400, "Order submission disabled") }
+        Self {
+            code: SUBMISSION_DISABLED,
+            ..Self::new(400, "Order submission disabled")
+        }
     }
 
     pub(crate) fn throttled() -> Self {
-        Self { code: THROTTLED, ..Self::new(429, "Throttled") }
+        Self {
+            code: THROTTLED,
+            ..Self::new(429, "Throttled")
+        }
     }
 
     /// For a client that holds its whole share of something, and may try again once it has let go.
     pub(crate) fn crowding(reason: String) -> Self {
-        Self { reason: reason.into(), ..Self::throttled() }
+        Self {
+            reason: reason.into(),
+            ..Self::throttled()
+        }
     }
 
     pub(crate) fn internal() -> Self {
@@ -90,18 +119,28 @@ impl ApiError {
     }
 
     pub(crate) fn check(validation_errors: Vec<FieldError>) -> Result<(), Self> {
-        if validation_errors.is_empty() { Ok(()) } else { Err(Self::invalid(validation_errors)) }
+        if validation_errors.is_empty() {
+            Ok(())
+        } else {
+            Err(Self::invalid(validation_errors))
+        }
     }
 
     fn invalid(validation_errors: Vec<FieldError>) -> Self {
-        Self { code: VALIDATION_FAILED, validation_errors, ..Self::new(400, "Validation failed") }
+        Self {
+            code: VALIDATION_FAILED,
+            validation_errors,
+            ..Self::new(400, "Validation failed")
+        }
     }
 }
 
 impl std::fmt::Display for ApiError {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         formatter.write_str(&self.reason)?;
-        self.validation_errors.iter().try_for_each(|error| write!(formatter, "; {}: {}", error.field, error.reason))
+        self.validation_errors
+            .iter()
+            .try_for_each(|error| write!(formatter, "; {}: {}", error.field, error.reason))
     }
 }
 
@@ -116,8 +155,12 @@ impl From<FieldError> for ApiError {
 impl From<TokenError> for ApiError {
     fn from(error: TokenError) -> Self {
         match error {
-            TokenError::Malformed => FieldError::new("syncToken", INCORRECT_FORMAT, error.to_string()).into(),
-            TokenError::OtherLog | TokenError::TooOld => Self::new(410, format!("{error}; start again from a list")),
+            TokenError::Malformed => {
+                FieldError::new("syncToken", INCORRECT_FORMAT, error.to_string()).into()
+            }
+            TokenError::OtherLog | TokenError::TooOld => {
+                Self::new(410, format!("{error}; start again from a list"))
+            }
             TokenError::Ahead | TokenError::Loading => Self::unavailable(error.to_string()),
         }
     }

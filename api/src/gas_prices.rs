@@ -20,7 +20,10 @@ impl GasPrices {
     pub async fn of(&self, network: &Network) -> Result<U256, String> {
         let slot = self.0.lock().entry(network.id).or_default().clone();
         let mut known = slot.lock().await;
-        if let Some((_, price)) = known.as_ref().filter(|(asked_at, _)| asked_at.elapsed() < KEPT_FOR) {
+        if let Some((_, price)) = known
+            .as_ref()
+            .filter(|(asked_at, _)| asked_at.elapsed() < KEPT_FOR)
+        {
             return price.clone();
         }
         let price = network.chain.gas_price().await;

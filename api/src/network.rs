@@ -26,12 +26,19 @@ pub trait ChainReader: Send + Sync {
     async fn read_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<U256>), String>;
 
     /// The same with `None` for a probe that the node fails on while it answers others.
-    async fn read_each_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<Option<U256>>), String> {
+    async fn read_each_at_head(
+        &self,
+        probes: Vec<Probe>,
+    ) -> Result<(Block, Vec<Option<U256>>), String> {
         let (block, values) = self.read_at_head(probes).await?;
         Ok((block, values.into_iter().map(Some).collect()))
     }
 
-    async fn read_in(&self, _lane: ReadLane, probes: Vec<Probe>) -> Result<(Block, Vec<Option<U256>>), String> {
+    async fn read_in(
+        &self,
+        _lane: ReadLane,
+        probes: Vec<Probe>,
+    ) -> Result<(Block, Vec<Option<U256>>), String> {
         self.read_each_at_head(probes).await
     }
 

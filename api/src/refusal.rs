@@ -28,17 +28,36 @@ pub enum Refusal {
 impl Refusal {
     pub(crate) fn all() -> impl Iterator<Item = Self> {
         use Refusal::*;
-        [Format, Unsupported, Signature, Policy, Room, Expired, Filled, Cancelled, Removed]
-            .into_iter()
-            .chain(Limit::ALL.map(Unfunded))
+        [
+            Format,
+            Unsupported,
+            Signature,
+            Policy,
+            Room,
+            Expired,
+            Filled,
+            Cancelled,
+            Removed,
+        ]
+        .into_iter()
+        .chain(Limit::ALL.map(Unfunded))
     }
 
     /// That of the first bad field.
     pub(crate) fn of(error: &ApiError) -> Self {
         match error.validation_errors.first() {
-            Some(FieldError { refusal: Some(refusal), .. }) => *refusal,
-            Some(FieldError { code: INVALID_SIGNATURE, .. }) => Self::Signature,
-            Some(FieldError { code: UNSUPPORTED_OPTION, .. }) => Self::Unsupported,
+            Some(FieldError {
+                refusal: Some(refusal),
+                ..
+            }) => *refusal,
+            Some(FieldError {
+                code: INVALID_SIGNATURE,
+                ..
+            }) => Self::Signature,
+            Some(FieldError {
+                code: UNSUPPORTED_OPTION,
+                ..
+            }) => Self::Unsupported,
             _ => Self::Format,
         }
     }
@@ -53,13 +72,30 @@ impl Refusal {
 
 /// For an order of which nothing can be filled.
 pub(crate) fn unfunded(order: &Order, obstacle: Obstacle) -> FieldError {
-    let reason = format!("nothing of the order can be filled: {}", explain(order, obstacle));
-    dead(order, Names::of(order.version).maker_amount, reason, Refusal::Unfunded(obstacle.limit()))
+    let reason = format!(
+        "nothing of the order can be filled: {}",
+        explain(order, obstacle)
+    );
+    dead(
+        order,
+        Names::of(order.version).maker_amount,
+        reason,
+        Refusal::Unfunded(obstacle.limit()),
+    )
 }
 
 pub(crate) fn removed(order: &Order, reason: RemovalReason) -> FieldError {
-    let by = if reason == RemovalReason::Maker { "its maker" } else { "the operator" };
-    dead(order, "salt", format!("the order has been removed from this book by {by}"), Refusal::Removed)
+    let by = if reason == RemovalReason::Maker {
+        "its maker"
+    } else {
+        "the operator"
+    };
+    dead(
+        order,
+        "salt",
+        format!("the order has been removed from this book by {by}"),
+        Refusal::Removed,
+    )
 }
 
 /// For an order that is well formed and cannot be filled.

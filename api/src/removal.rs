@@ -33,12 +33,22 @@ impl Network {
     ) -> Result<(), ApiError> {
         // Processes of the release before may run until a new watcher has switched the rules.
         if self.projection.view().rules() == Rules::Inferred {
-            return Err(ApiError::unavailable("orders can be removed once the watcher runs this release"));
+            return Err(ApiError::unavailable(
+                "orders can be removed once the watcher runs this release",
+            ));
         }
-        let removed = |entry: &Arc<Entry>| Removed { hash: entry.hash, expires_at: entry.order.expires_at() };
+        let removed = |entry: &Arc<Entry>| Removed {
+            hash: entry.hash,
+            expires_at: entry.order.expires_at(),
+        };
         let orders = Vec::from_iter(entries.iter().map(removed));
         let count = orders.len();
-        self.record(&[Event::Removal(Removal { reason, orders })], limits, "the removal").await?;
+        self.record(
+            &[Event::Removal(Removal { reason, orders })],
+            limits,
+            "the removal",
+        )
+        .await?;
         telemetry::count_removals(self, reason, count);
         Ok(())
     }

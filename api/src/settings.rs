@@ -27,14 +27,23 @@ pub struct RateLimit {
 
 impl Default for RateLimit {
     fn default() -> Self {
-        Self { requests_per_hour: 36_000, trusted_proxies: Vec::new() }
+        Self {
+            requests_per_hour: 36_000,
+            trusted_proxies: Vec::new(),
+        }
     }
 }
 
 fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<IpNet>, D::Error> {
     let parse = |text: &String| {
-        let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
-        network.map_err(|_| de::Error::custom(format!("{text:?} is neither an IP address nor a CIDR range")))
+        let network = text
+            .parse()
+            .or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+        network.map_err(|_| {
+            de::Error::custom(format!(
+                "{text:?} is neither an IP address nor a CIDR range"
+            ))
+        })
     };
     Vec::deserialize(deserializer)?.iter().map(parse).collect()
 }
@@ -61,7 +70,9 @@ pub struct ApiKey {
 impl std::fmt::Debug for ApiKey {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         let mut key = formatter.debug_struct("ApiKey");
-        key.field("requests_per_hour", &self.requests_per_hour).field("admin", &self.admin).finish_non_exhaustive()
+        key.field("requests_per_hour", &self.requests_per_hour)
+            .field("admin", &self.admin)
+            .finish_non_exhaustive()
     }
 }
 
@@ -124,6 +135,9 @@ impl Limits {
             ("submit_timeout_ms", self.submit_timeout_ms),
             ("client_timeout_ms", self.client_timeout_ms),
         ];
-        limits.into_iter().find(|(_, limit)| *limit == 0).map(|(name, _)| name)
+        limits
+            .into_iter()
+            .find(|(_, limit)| *limit == 0)
+            .map(|(name, _)| name)
     }
 }

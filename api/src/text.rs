@@ -11,12 +11,19 @@ pub fn decode<'a>(bytes: &'a [u8], declared: Option<&str>) -> Result<Cow<'a, str
         [0, 1..=127, ..] => (UTF_16BE, 0),
         [1..=127, 0, ..] => (UTF_16LE, 0),
         _ => (
-            declared.and_then(|label| Encoding::for_label(label.as_bytes())).map_or(UTF_8, Encoding::output_encoding),
+            declared
+                .and_then(|label| Encoding::for_label(label.as_bytes()))
+                .map_or(UTF_8, Encoding::output_encoding),
             0,
         ),
     });
     let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark_length..]);
-    text.ok_or_else(|| format!("the text is not valid {}; save it as UTF-8", encoding.name()))
+    text.ok_or_else(|| {
+        format!(
+            "the text is not valid {}; save it as UTF-8",
+            encoding.name()
+        )
+    })
 }
 
 #[cfg(test)]
@@ -37,6 +44,10 @@ mod tests {
             }
         }
         assert_eq!(decode(b"\"\xe9\"", Some("ISO-8859-1")).unwrap(), "\"é\"");
-        assert!(decode(b"\"\xe9\"", None).unwrap_err().contains("not valid UTF-8"));
+        assert!(
+            decode(b"\"\xe9\"", None)
+                .unwrap_err()
+                .contains("not valid UTF-8")
+        );
     }
 }

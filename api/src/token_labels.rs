@@ -35,13 +35,20 @@ pub(crate) struct TokenLabels {
 
 impl TokenLabels {
     pub fn get(&self, network_id: u64, token: Address) -> Label {
-        self.known.read().get(&(network_id, token)).map(|(label, _)| label.clone()).unwrap_or_default()
+        self.known
+            .read()
+            .get(&(network_id, token))
+            .map(|(label, _)| label.clone())
+            .unwrap_or_default()
     }
 
     /// Reads those that are not known, in their order, for a short while.
     pub async fn learn(&self, network: &Network, mut tokens: Vec<Address>) {
         let is_due = |token: &Address| {
-            self.known.read().get(&(network.id, *token)).is_none_or(|(_, at)| at.elapsed() > KEPT_FOR)
+            self.known
+                .read()
+                .get(&(network.id, *token))
+                .is_none_or(|(_, at)| at.elapsed() > KEPT_FOR)
         };
         let mut seen = HashSet::default();
         tokens.retain(|token| is_due(token) && seen.insert(*token));
@@ -50,38 +57,59 @@ impl TokenLabels {
         }
         let learning = async {
             let _turn = self.one_at_a_time.lock().await;
-            self.known.write().retain(|_, (_, at)| at.elapsed() <= KEPT_FOR);
+            self.known
+                .write()
+                .retain(|_, (_, at)| at.elapsed() <= KEPT_FOR);
             tokens.retain(is_due);
             tokens.truncate(MAX_TOKENS.saturating_sub(self.known.read().len()));
-            stream::iter(tokens).for_each_concurrent(TOKENS_AT_ONCE, |token| self.read(network, token)).await;
+            stream::iter(tokens)
+                .for_each_concurrent(TOKENS_AT_ONCE, |token| self.read(network, token))
+                .await;
         };
         let _ = tokio::time::timeout(PATIENCE, learning).await;
     }
 
     async fn read(&self, network: &Network, token: Address) {
-        let Ok(symbol) = network.chain.call_getter(token, SYMBOL).await else { return };
-        let Ok(decimals) = network.chain.call_getter(token, DECIMALS).await else { return };
-        let decimals =
-            number(&decimals, 0).and_then(|number| u8::try_from(number).ok()).filter(|it| *it <= MAX_DECIMALS);
-        self.known
-            .write()
-            .insert((network.id, token), (Label { symbol: symbol_in(&symbol), decimals }, Instant::now()));
+        let Ok(symbol) = network.chain.call_getter(token, SYMBOL).await else {
+            return;
+        };
+        let Ok(decimals) = network.chain.call_getter(token, DECIMALS).await else {
+            return;
+        };
+        let decimals = number(&decimals, 0)
+            .and_then(|number| u8::try_from(number).ok())
+            .filter(|it| *it <= MAX_DECIMALS);
+        self.known.write().insert(
+            (network.id, token),
+            (
+                Label {
+                    symbol: symbol_in(&symbol),
+                    decimals,
+                },
+                Instant::now(),
+            ),
+        );
     }
 }
 
 fn number(returned: &[u8], at: usize) -> Option<usize> {
-    U256::from_be_bytes::<32>(*returned.get(at..)?.first_chunk()?).try_into().ok()
+    U256::from_be_bytes::<32>(*returned.get(at..)?.first_chunk()?)
+        .try_into()
+        .ok()
 }
 
 /// From a `string`, or from a `bytes32` as early tokens have. Nothing that hides or reorders text is kept.
 fn symbol_in(returned: &[u8]) -> Option<String> {
     let as_string = || {
         let start = number(returned, 0)?;
-        let (length, rest) = (number(returned, start)?, &returned[start + 32..]);
+        let length = number(returned, start)?;
+        let rest = &returned[start + 32..];
         rest.get(..length.min(4 * MAX_SYMBOL_CHARS))
     };
-    let text = String::from_utf8_lossy(as_string().or(returned.get(..32).filter(|word| word[0] != 0))?);
-    let is_plain = |char: &char| char.is_ascii_graphic() || char.is_alphanumeric() || " ₮€£¥".contains(*char);
+    let text =
+        String::from_utf8_lossy(as_string().or(returned.get(..32).filter(|word| word[0] != 0))?);
+    let is_plain =
+        |char: &char| char.is_ascii_graphic() || char.is_alphanumeric() || " ₮€£¥".contains(*char);
     let symbol = String::from_iter(text.chars().filter(is_plain).take(MAX_SYMBOL_CHARS));
     Some(symbol.trim().to_owned()).filter(|symbol| !symbol.is_empty())
 }
@@ -89,7 +117,14 @@ fn symbol_in(returned: &[u8]) -> Option<String> {
 #[test]
 fn symbols_are_short_visible_text_or_nothing() {
     let word = |number: U256| number.to_be_bytes::<32>().to_vec();
-    let string = |text: &str| [word(U256::from(32)), word(U256::from(text.len())), text.into()].concat();
+    let string = |text: &str| {
+        [
+            word(U256::from(32)),
+            word(U256::from(text.len())),
+            text.into(),
+        ]
+        .concat()
+    };
     for (returned, symbol) in [
         (string("WETH"), Some("WETH")),
         ([&b"MKR"[..], &[0; 29]].concat(), Some("MKR")),

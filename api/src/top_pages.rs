@@ -35,7 +35,10 @@ pub(crate) struct TopPages {
 
 impl Default for TopPages {
     fn default() -> Self {
-        Self { slots: (0..SLOTS).map(|_| Slot::default()).collect(), hasher: RandomState::default() }
+        Self {
+            slots: (0..SLOTS).map(|_| Slot::default()).collect(),
+            hasher: RandomState::default(),
+        }
     }
 }
 
@@ -48,14 +51,30 @@ impl TopPages {
     }
 
     /// A change to another book leaves this page as it was, and then its packed form is kept too.
-    pub fn put(&self, key: PageKey, view: &Arc<View>, total: usize, plain: bytes::Bytes) -> Option<Arc<SharedBody>> {
+    pub fn put(
+        &self,
+        key: PageKey,
+        view: &Arc<View>,
+        total: usize,
+        plain: bytes::Bytes,
+    ) -> Option<Arc<SharedBody>> {
         if plain.len() > MAX_BODY_BYTES {
             return None;
         }
         let mut slot = self.slot(&key).lock();
-        let unchanged = slot.take().map(|(.., page)| page.body).filter(|body| body.plain == plain);
+        let unchanged = slot
+            .take()
+            .map(|(.., page)| page.body)
+            .filter(|body| body.plain == plain);
         let body = unchanged.unwrap_or_else(|| Arc::new(SharedBody::new(plain)));
-        *slot = Some((key, Arc::downgrade(view), TopPage { total, body: body.clone() }));
+        *slot = Some((
+            key,
+            Arc::downgrade(view),
+            TopPage {
+                total,
+                body: body.clone(),
+            },
+        ));
         Some(body)
     }
 

@@ -21,7 +21,9 @@ const PART_FRAME_BYTES: usize = 144;
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum DecodeError {
-    #[error("the record at offset {offset} has format version {version}; this release reads up to {FORMAT_VERSION}")]
+    #[error(
+        "the record at offset {offset} has format version {version}; this release reads up to {FORMAT_VERSION}"
+    )]
     UnknownVersion { offset: u64, version: u64 },
     #[error("the record at offset {offset} is not a known event: {cause}")]
     Malformed { offset: u64, cause: String },
@@ -55,24 +57,47 @@ pub fn encode(event: &Event, max_record_bytes: usize) -> serde_json::Result<Vec<
 
 /// Encodes an event as one record, whatever its size, stamped for the log with this id.
 pub fn encode_whole(log_id: u32, event: &Event) -> Result<Bytes, LogError> {
-    let mut records =
-        encode_for(Some(log_id), event, usize::MAX).map_err(|error| LogError::Unusable(error.to_string()))?;
+    let mut records = encode_for(Some(log_id), event, usize::MAX)
+        .map_err(|error| LogError::Unusable(error.to_string()))?;
     Ok(records.swap_remove(0))
 }
 
 /// The same, with each record stamped for one log.
-pub(crate) fn encode_for(log: Option<u32>, event: &Event, max_record_bytes: usize) -> serde_json::Result<Vec<Bytes>> {
+pub(crate) fn encode_for(
+    log: Option<u32>,
+    event: &Event,
+    max_record_bytes: usize,
+) -> serde_json::Result<Vec<Bytes>> {
     let v = event.format();
-    let whole = serde_json::to_string(&Envelope { v, event: Some(event), part: None, log })?;
+    let whole = serde_json::to_string(&Envelope {
+        v,
+        event: Some(event),
+        part: None,
+        log,
+    })?;
     if whole.len() <= max_record_bytes {
         return Ok(vec![whole.into()]);
     }
     // Events are ASCII, so any cut is clean, and quoting at most doubles a slice.
-    let slices = whole.as_bytes().chunks((max_record_bytes.saturating_sub(PART_FRAME_BYTES) / 2).max(1));
-    let (id, count) = (format!("{:032x}", fastrand::u128(..)), slices.len());
+    let slices = whole
+        .as_bytes()
+        .chunks((max_record_bytes.saturating_sub(PART_FRAME_BYTES) / 2).max(1));
+    let id = format!("{:032x}", fastrand::u128(..));
+    let count = slices.len();
     let parts = slices.enumerate().map(|(index, slice)| {
-        let part = Part { id: id.clone(), index, count, text: String::from_utf8_lossy(slice).into_owned() };
-        serde_json::to_vec(&Envelope::<()> { v, event: None, part: Some(part), log }).map(Bytes::from)
+        let part = Part {
+            id: id.clone(),
+            index,
+            count,
+            text: String::from_utf8_lossy(slice).into_owned(),
+        };
+        serde_json::to_vec(&Envelope::<()> {
+            v,
+            event: None,
+            part: Some(part),
+            log,
+        })
+        .map(Bytes::from)
     });
     parts.collect()
 }
@@ -102,13 +127,20 @@ pub struct Assembler {
 impl Assembler {
     pub fn push(&mut self, record: &Record) -> Result<Option<Event>, DecodeError> {
         let offset = record.offset;
-        self.incomplete.retain(|_, event| offset.saturating_sub(event.first_offset) <= ABANDONED_AFTER_RECORDS);
+        self.incomplete.retain(|_, event| {
+            offset.saturating_sub(event.first_offset) <= ABANDONED_AFTER_RECORDS
+        });
         let mut envelope = parse(offset, &record.payload)?;
         if let Some(part) = envelope.part {
-            let Some(text) = self.add(part, offset) else { return Ok(None) };
+            let Some(text) = self.add(part, offset) else {
+                return Ok(None);
+            };
             envelope = parse(offset, text.as_bytes())?;
         }
-        envelope.event.map(Some).ok_or(DecodeError::Malformed { offset, cause: "it holds no event".into() })
+        envelope.event.map(Some).ok_or(DecodeError::Malformed {
+            offset,
+            cause: "it holds no event".into(),
+        })
     }
 
     /// Skips what is plainly not of the log with this id, and the pieces of snapshots.
@@ -133,16 +165,26 @@ impl Assembler {
 
     /// Where a new reader must start to get the same events as this one from here on.
     pub fn oldest_needed_offset(&self) -> Option<u64> {
-        self.incomplete.values().map(|event| event.first_offset).min()
+        self.incomplete
+            .values()
+            .map(|event| event.first_offset)
+            .min()
     }
 
     fn add(&mut self, part: Part, offset: u64) -> Option<String> {
         if part.index == 0 {
-            let event = Incomplete { first_offset: offset, next_index: 0, text: String::new() };
+            let event = Incomplete {
+                first_offset: offset,
+                next_index: 0,
+                text: String::new(),
+            };
             self.incomplete.insert(part.id.clone(), event);
         }
         // Anything else is a repeat, or follows a part that was never stored.
-        let event = self.incomplete.get_mut(&part.id).filter(|event| event.next_index == part.index)?;
+        let event = self
+            .incomplete
+            .get_mut(&part.id)
+            .filter(|event| event.next_index == part.index)?;
         event.text.push_str(&part.text);
         event.next_index += 1;
         if event.next_index < part.count {
@@ -165,11 +207,18 @@ fn parse(offset: u64, payload: &[u8]) -> Result<Envelope<Event>, DecodeError> {
         Err(error) => error.to_string(),
     };
     match serde_json::from_slice(payload) {
-        Ok(VersionOnly { v }) if !is_known(v) => Err(DecodeError::UnknownVersion { offset, version: v }),
+        Ok(VersionOnly { v }) if !is_known(v) => {
+            Err(DecodeError::UnknownVersion { offset, version: v })
+        }
         known => {
             let cause: String = cause.escape_debug().take(300).collect();
-            let version = known.map_or(String::new(), |VersionOnly { v }| format!(" (it has format version {v})"));
-            Err(DecodeError::Malformed { offset, cause: cause + &version })
+            let version = known.map_or(String::new(), |VersionOnly { v }| {
+                format!(" (it has format version {v})")
+            });
+            Err(DecodeError::Malformed {
+                offset,
+                cause: cause + &version,
+            })
         }
     }
 }
@@ -182,14 +231,27 @@ mod tests {
     use crate::{Block, ChainUpdate};
 
     fn event(blocks: u64) -> Event {
-        let blocks = (0..blocks).map(|number| Block { number, hash: B256::ZERO, timestamp: number }).collect();
-        Event::Block(Box::new(ChainUpdate { blocks, ..ChainUpdate::default() }))
+        let blocks = (0..blocks)
+            .map(|number| Block {
+                number,
+                hash: B256::ZERO,
+                timestamp: number,
+            })
+            .collect();
+        Event::Block(Box::new(ChainUpdate {
+            blocks,
+            ..ChainUpdate::default()
+        }))
     }
 
     fn assemble(payloads: impl IntoIterator<Item = Bytes>) -> Result<Vec<Event>, DecodeError> {
         let mut assembler = Assembler::default();
-        let records = (0..).zip(payloads).map(|(offset, payload)| Record { offset, payload });
-        records.filter_map(|record| assembler.push(&record).transpose()).collect()
+        let records = (0..)
+            .zip(payloads)
+            .map(|(offset, payload)| Record { offset, payload });
+        records
+            .filter_map(|record| assembler.push(&record).transpose())
+            .collect()
     }
 
     #[test]
@@ -204,10 +266,23 @@ mod tests {
     #[test]
     fn an_abandoned_event_is_forgotten() {
         let mut assembler = Assembler::default();
-        assembler.push(&Record { offset: 5, payload: encode(&event(9), 400).unwrap().remove(0) }).unwrap();
+        assembler
+            .push(&Record {
+                offset: 5,
+                payload: encode(&event(9), 400).unwrap().remove(0),
+            })
+            .unwrap();
         let payload = encode(&event(0), 400).unwrap().remove(0);
-        for (distance, needed) in [(ABANDONED_AFTER_RECORDS, Some(5)), (ABANDONED_AFTER_RECORDS + 1, None)] {
-            assembler.push(&Record { offset: 5 + distance, payload: payload.clone() }).unwrap();
+        for (distance, needed) in [
+            (ABANDONED_AFTER_RECORDS, Some(5)),
+            (ABANDONED_AFTER_RECORDS + 1, None),
+        ] {
+            assembler
+                .push(&Record {
+                    offset: 5 + distance,
+                    payload: payload.clone(),
+                })
+                .unwrap();
             assert_eq!(assembler.oldest_needed_offset(), needed);
         }
     }
@@ -218,7 +293,10 @@ mod tests {
         for line in include_str!("../../projector/tests/fixtures/events-2.jsonl").lines() {
             let event = assemble([Bytes::from(line)]).unwrap().remove(0);
             let json = |text: &[u8]| serde_json::from_slice::<serde_json::Value>(text).unwrap();
-            assert_eq!(json(&encode(&event, usize::MAX).unwrap()[0]), json(line.as_bytes()));
+            assert_eq!(
+                json(&encode(&event, usize::MAX).unwrap()[0]),
+                json(line.as_bytes())
+            );
             kinds.insert(std::mem::discriminant(&event));
         }
         assert_eq!(kinds.len(), 11);
@@ -230,7 +308,10 @@ mod tests {
             let event = assemble([Bytes::from(line)]).unwrap().remove(0);
             let json = |text: &[u8]| serde_json::from_slice::<serde_json::Value>(text).unwrap();
             assert_eq!(event.format(), 3);
-            assert_eq!(json(&encode(&event, usize::MAX).unwrap()[0]), json(line.as_bytes()));
+            assert_eq!(
+                json(&encode(&event, usize::MAX).unwrap()[0]),
+                json(line.as_bytes())
+            );
         }
     }
 
@@ -241,7 +322,8 @@ mod tests {
             include_str!("../../projector/tests/fixtures/events-2.jsonl"),
             include_str!("../../projector/tests/fixtures/events-3.jsonl")
         );
-        let (mut random, mut refusals) = (fastrand::Rng::with_seed(3), 0);
+        let mut random = fastrand::Rng::with_seed(3);
+        let mut refusals = 0;
         for _ in 0..500 {
             let mut records: Vec<Vec<u8>> = fixture.lines().map(Vec::from).collect();
             let victim = random.usize(..records.len());
@@ -251,8 +333,9 @@ mod tests {
                 1 => records[victim][at] = random.u8(..),
                 _ => drop(records[victim].splice(at..at, *b"99999999999999999999")),
             }
-            if let Err(DecodeError::Malformed { offset, .. } | DecodeError::UnknownVersion { offset, .. }) =
-                assemble(records.into_iter().map(Bytes::from))
+            if let Err(
+                DecodeError::Malformed { offset, .. } | DecodeError::UnknownVersion { offset, .. },
+            ) = assemble(records.into_iter().map(Bytes::from))
             {
                 assert!(offset >= victim as u64);
                 refusals += 1;

@@ -49,15 +49,22 @@ impl Event {
             Self::Rules(rules) => *rules >= Rules::Addressed,
             Self::Order(admitted) => admitted.needs_third_format(),
             Self::Block(update) => {
-                update.readings.iter().any(|reading| is_of_third_format(&reading.probe))
+                update
+                    .readings
+                    .iter()
+                    .any(|reading| is_of_third_format(&reading.probe))
                     || update.unread.iter().any(is_of_third_format)
                     || update.revived.iter().any(Admitted::needs_third_format)
             }
             Self::SnapshotPiece(piece) => match &piece.content {
                 Content::Timelines(_) => true,
                 Content::Summary(summary) => summary.rules >= Rules::Addressed,
-                Content::Readings(readings) => readings.iter().any(|reading| is_of_third_format(&reading.probe)),
-                Content::Unread(unread) => unread.iter().any(|unread| is_of_third_format(&unread.probe)),
+                Content::Readings(readings) => readings
+                    .iter()
+                    .any(|reading| is_of_third_format(&reading.probe)),
+                Content::Unread(unread) => unread
+                    .iter()
+                    .any(|unread| is_of_third_format(&unread.probe)),
                 _ => false,
             },
             _ => false,
@@ -77,7 +84,9 @@ impl Reading {
 
 impl Admitted {
     fn needs_third_format(&self) -> bool {
-        self.readings.iter().any(|reading| is_of_third_format(&reading.probe))
+        self.readings
+            .iter()
+            .any(|reading| is_of_third_format(&reading.probe))
     }
 
     fn fits_first_format(&self) -> bool {
@@ -87,10 +96,14 @@ impl Admitted {
 
 impl ChainUpdate {
     fn fits_first_format(&self) -> bool {
-        let new_items = self.unread.len() + self.passed.len() + self.deferrals.len() + self.fill_blocks.len();
+        let new_items =
+            self.unread.len() + self.passed.len() + self.deferrals.len() + self.fill_blocks.len();
         let has_new_fields = new_items > 0 || self.history_lacks.is_some();
         !has_new_fields
-            && !self.activity.iter().any(|activity| matches!(activity.action, Action::CancelPair { .. }))
+            && !self
+                .activity
+                .iter()
+                .any(|activity| matches!(activity.action, Action::CancelPair { .. }))
             && self.readings.iter().all(Reading::fits_first_format)
             && self.revived.iter().all(Admitted::fits_first_format)
     }
@@ -301,9 +314,9 @@ pub enum Action {
 impl Action {
     pub fn order_hash(&self) -> Option<B256> {
         match self {
-            Self::Fill { order_hash, .. } | Self::Cancel { order_hash } | Self::CancelAmount { order_hash, .. } => {
-                Some(*order_hash)
-            }
+            Self::Fill { order_hash, .. }
+            | Self::Cancel { order_hash }
+            | Self::CancelAmount { order_hash, .. } => Some(*order_hash),
             Self::CancelUpTo { .. } | Self::CancelPair { .. } => None,
         }
     }
@@ -313,12 +326,32 @@ impl Activity {
     /// For a cancel of many orders: the probe that they share, and the least salt that it spares.
     pub fn new_epoch(&self) -> Option<(Probe, U256)> {
         let (question, salt) = match self.action {
-            Action::CancelUpTo { maker, sender, epoch } => (Question::Epoch { maker, sender }, epoch),
-            Action::CancelPair { maker, maker_token, taker_token, min_salt } => {
-                (Question::MinSalt { maker, maker_token, taker_token }, min_salt)
-            }
+            Action::CancelUpTo {
+                maker,
+                sender,
+                epoch,
+            } => (Question::Epoch { maker, sender }, epoch),
+            Action::CancelPair {
+                maker,
+                maker_token,
+                taker_token,
+                min_salt,
+            } => (
+                Question::MinSalt {
+                    maker,
+                    maker_token,
+                    taker_token,
+                },
+                min_salt,
+            ),
             _ => return None,
         };
-        Some((Probe { contract: self.exchange, question }, salt))
+        Some((
+            Probe {
+                contract: self.exchange,
+                question,
+            },
+            salt,
+        ))
     }
 }

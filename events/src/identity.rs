@@ -13,7 +13,8 @@ const MAX_RECORDS_BEFORE: u64 = 250_000;
 pub async fn find_genesis(log: &dyn Log) -> Result<Option<Genesis>, LogError> {
     let start = log.start_offset().await?;
     let end = log.end_offset().await?.min(start + MAX_RECORDS_BEFORE);
-    let (mut offset, mut has_events) = (start, false);
+    let mut offset = start;
+    let mut has_events = false;
     if start < end {
         let mut reader = log.read_from(start).await?;
         while offset < end {
@@ -34,9 +35,9 @@ pub async fn find_genesis(log: &dyn Log) -> Result<Option<Genesis>, LogError> {
     }
     match start {
         1.. => Err(LogError::lost_before(start)),
-        0 if has_events => {
-            Err(LogError::Unusable("it has events and no genesis; was a `log copy` or `log restore` cut short?".into()))
-        }
+        0 if has_events => Err(LogError::Unusable(
+            "it has events and no genesis; was a `log copy` or `log restore` cut short?".into(),
+        )),
         0 => Ok(None),
     }
 }

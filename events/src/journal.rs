@@ -37,12 +37,22 @@ struct Appends {
 
 impl Appends {
     fn new(network_id: u64) -> Self {
-        describe_histogram!("sra_log_append_seconds", "Time until an append is durable, or has failed.");
-        describe_counter!("sra_log_append_errors_total", "Appends that failed, or took too long to wait for.");
+        describe_histogram!(
+            "sra_log_append_seconds",
+            "Time until an append is durable, or has failed."
+        );
+        describe_counter!(
+            "sra_log_append_errors_total",
+            "Appends that failed, or took too long to wait for."
+        );
         let labels = [("network", network_id.to_string())];
-        let (seconds, errors) =
-            (histogram!("sra_log_append_seconds", &labels), counter!("sra_log_append_errors_total", &labels));
-        Self { seconds, errors, last_failure: Mutex::default() }
+        let seconds = histogram!("sra_log_append_seconds", &labels);
+        let errors = counter!("sra_log_append_errors_total", &labels);
+        Self {
+            seconds,
+            errors,
+            last_failure: Mutex::default(),
+        }
     }
 }
 
@@ -74,10 +84,18 @@ impl Journal {
 
     /// Starts an empty log, and refuses one that belongs to another network.
     pub async fn open(log: Arc<dyn Log>, network_id: u64) -> Result<Self, LogError> {
-        let (genesis, appends) =
-            (Genesis { network_id, log_id: fastrand::u32(..) }, Arc::new(Appends::new(network_id)));
-        let journal =
-            Self { log, genesis, max_record_bytes: MAX_RECORD_BYTES, appends, unwritten_timeline: Arc::default() };
+        let genesis = Genesis {
+            network_id,
+            log_id: fastrand::u32(..),
+        };
+        let appends = Arc::new(Appends::new(network_id));
+        let journal = Self {
+            log,
+            genesis,
+            max_record_bytes: MAX_RECORD_BYTES,
+            appends,
+            unwritten_timeline: Arc::default(),
+        };
         let mut found = find_genesis(&*journal.log).await?;
         if found.is_none() {
             journal.append(&[Event::Genesis(genesis)]).await?;
@@ -86,10 +104,13 @@ impl Journal {
         }
         match found {
             Some(genesis) if genesis.network_id == network_id => Ok(Self { genesis, ..journal }),
-            Some(other) => {
-                Err(LogError::Unusable(format!("it belongs to network {}, not {network_id}", other.network_id)))
-            }
-            None => Err(LogError::Unusable("it holds only records that are not ours".into())),
+            Some(other) => Err(LogError::Unusable(format!(
+                "it belongs to network {}, not {network_id}",
+                other.network_id
+            ))),
+            None => Err(LogError::Unusable(
+                "it holds only records that are not ours".into(),
+            )),
         }
     }
 
@@ -100,7 +121,9 @@ impl Journal {
         if !self.log.may_be_restored().await? {
             return Ok(());
         }
-        *self.unwritten_timeline.lock() = Some(self.encode_whole(&Event::Timeline { id: fastrand::u32(..) })?);
+        *self.unwritten_timeline.lock() = Some(self.encode_whole(&Event::Timeline {
+            id: fastrand::u32(..),
+        })?);
         match self.append_records(Vec::new()).await {
             Ok(_) | Err(LogError::Unavailable(_)) => Ok(()),
             Err(error) => Err(error),
@@ -109,7 +132,10 @@ impl Journal {
 
     /// Cuts events into parts at a smaller size than the log demands.
     pub fn with_max_record_bytes(self, bytes: usize) -> Self {
-        Self { max_record_bytes: bytes.min(MAX_RECORD_BYTES), ..self }
+        Self {
+            max_record_bytes: bytes.min(MAX_RECORD_BYTES),
+            ..self
+        }
     }
 
     pub fn genesis(&self) -> Genesis {
@@ -144,7 +170,11 @@ impl Journal {
         if let Some(timeline) = &timeline {
             records.insert(0, timeline.clone());
         }
-        let mut attempt = Attempt { appends: &self.appends, started: Instant::now(), outcome: None };
+        let mut attempt = Attempt {
+            appends: &self.appends,
+            started: Instant::now(),
+            outcome: None,
+        };
         let outcome = self.log.append(records).await;
         if timeline.is_some() && outcome.is_ok() {
             *self.unwritten_timeline.lock() = None;

@@ -12,14 +12,21 @@ const STAMP_START: &[u8] = br#","log":"#;
 
 /// The number at the start, and what follows it.
 fn number(bytes: &[u8]) -> Option<(u64, &[u8])> {
-    let (digits, rest) = bytes.split_at(bytes.iter().take_while(|byte| byte.is_ascii_digit()).count());
+    let (digits, rest) = bytes.split_at(
+        bytes
+            .iter()
+            .take_while(|byte| byte.is_ascii_digit())
+            .count(),
+    );
     Some((str::from_utf8(digits).ok()?.parse().ok()?, rest))
 }
 
 /// What follows the version in a record whose format has snapshots and is known to this release.
 fn after_version(payload: &[u8]) -> Option<&[u8]> {
     let (version, rest) = number(payload.strip_prefix(OWN_START)?)?;
-    (2..=crate::FORMAT_VERSION.into()).contains(&version).then_some(rest)
+    (2..=crate::FORMAT_VERSION.into())
+        .contains(&version)
+        .then_some(rest)
 }
 
 /// The snapshot's id and the index, if the record is a piece of one.
@@ -36,7 +43,11 @@ pub fn is_seal(payload: &[u8]) -> bool {
 pub fn stamp_of(payload: &[u8]) -> Option<u32> {
     let open = payload.strip_suffix(b"}")?;
     let (before, digits) = open.split_at(open.iter().rposition(|byte| !byte.is_ascii_digit())? + 1);
-    number(digits).filter(|_| before.ends_with(STAMP_START))?.0.try_into().ok()
+    number(digits)
+        .filter(|_| before.ends_with(STAMP_START))?
+        .0
+        .try_into()
+        .ok()
 }
 
 /// Whether no release of the relayer, earlier or later, can have written it.
@@ -49,7 +60,18 @@ pub fn is_stray(payload: &[u8]) -> bool {
     }
     let is_object = payload.trim_ascii_start().starts_with(b"{");
     match serde_json::from_slice(payload) {
-        Ok(Shape { v: 1.., event: Some(_), .. } | Shape { v: 1.., part: Some(_), .. }) => !is_object,
+        Ok(
+            Shape {
+                v: 1..,
+                event: Some(_),
+                ..
+            }
+            | Shape {
+                v: 1..,
+                part: Some(_),
+                ..
+            },
+        ) => !is_object,
         Ok(Shape { v, .. }) if v > crate::FORMAT_VERSION.into() => !is_object,
         _ => payload != GAP,
     }
@@ -57,7 +79,11 @@ pub fn is_stray(payload: &[u8]) -> bool {
 
 /// What a copy of the log holds in its place: nothing, for a stray that does not even begin as ours do.
 pub fn as_copied(payload: &[u8]) -> &[u8] {
-    if !payload.starts_with(OWN_START) && is_stray(payload) { &[] } else { payload }
+    if !payload.starts_with(OWN_START) && is_stray(payload) {
+        &[]
+    } else {
+        payload
+    }
 }
 
 /// The same for a record and its copy.
@@ -67,16 +93,32 @@ pub fn fingerprint(payload: &[u8]) -> u64 {
 
 #[test]
 fn only_what_no_release_writes_is_a_stray() {
-    for stray in
-        ["", "test", "[1,2,3]", "null", r#"{"v":"1"}"#, r#"{"v":0,"event":{}}"#, r#"{"v":1}"#, r#"{"v":1,"event":{"#]
-    {
+    for stray in [
+        "",
+        "test",
+        "[1,2,3]",
+        "null",
+        r#"{"v":"1"}"#,
+        r#"{"v":0,"event":{}}"#,
+        r#"{"v":1}"#,
+        r#"{"v":1,"event":{"#,
+    ] {
         assert!(is_stray(stray.as_bytes()), "{stray}");
     }
-    for own in [r#"{"v":9}"#, r#"{"v":1,"event":{"x":1}}"#, r#"{ "part": {}, "v": 2 }"#, r#"{"v":2,"gap":true}"#] {
+    for own in [
+        r#"{"v":9}"#,
+        r#"{"v":1,"event":{"x":1}}"#,
+        r#"{ "part": {}, "v": 2 }"#,
+        r#"{"v":2,"gap":true}"#,
+    ] {
         assert!(!is_stray(own.as_bytes()), "{own}");
     }
     assert_eq!(
-        [r#"{"v":1,"event":{},"log":7}"#, r#"{"v":1,"event":{"log":7}}"#].map(|it| stamp_of(it.as_bytes())),
+        [
+            r#"{"v":1,"event":{},"log":7}"#,
+            r#"{"v":1,"event":{"log":7}}"#
+        ]
+        .map(|it| stamp_of(it.as_bytes())),
         [Some(7), None]
     );
 }

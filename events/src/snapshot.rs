@@ -3,7 +3,9 @@
 //! Its *core* is what a relayer needs to serve the book. Its *past* is the finished orders and the kept changes.
 
 use serde::{Deserialize, Serialize};
-use sra_protocol::{Address, B256, Bytes, Exchange, Order, Probe, Rules, Standing, U256, Version, decimal};
+use sra_protocol::{
+    Address, B256, Bytes, Exchange, Order, Probe, Rules, Standing, U256, Version, decimal,
+};
 
 use crate::{Activity, Block, BlockRange, Cause, Deferral, Genesis, RemovalReason, Terms, Trend};
 

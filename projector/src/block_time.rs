@@ -17,13 +17,23 @@ impl View {
     /// Returns the median number of seconds between the latest blocks.
     pub fn block_seconds(&self) -> f64 {
         let mut gaps = Vec::with_capacity(SAMPLED_BLOCKS);
-        for pair in self.ledger.trail.blocks.windows(2).rev().take(SAMPLED_BLOCKS) {
+        for pair in self
+            .ledger
+            .trail
+            .blocks
+            .windows(2)
+            .rev()
+            .take(SAMPLED_BLOCKS)
+        {
             let seconds = pair[1].timestamp.saturating_sub(pair[0].timestamp);
             let blocks = pair[1].number.saturating_sub(pair[0].number).max(1);
             gaps.push(seconds as f64 / blocks as f64);
         }
         gaps.sort_unstable_by(f64::total_cmp);
-        gaps.get(gaps.len() / 2).map_or(USUAL_BLOCK_SECONDS, |median| median.min(LONGEST_BLOCK_SECONDS))
+        gaps.get(gaps.len() / 2)
+            .map_or(USUAL_BLOCK_SECONDS, |median| {
+                median.min(LONGEST_BLOCK_SECONDS)
+            })
     }
 
     /// Returns the time that the next block is expected to have, in Unix seconds.

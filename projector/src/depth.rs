@@ -33,8 +33,20 @@ pub struct Filler {
 
 impl View {
     /// What anybody gets by filling one side from its best price on.
-    pub fn depth(&self, version: Version, maker_asset: &Bytes, taker_asset: &Bytes, max_levels: usize) -> Depth<'_> {
-        self.depth_for(Filler::default(), version, maker_asset, taker_asset, max_levels)
+    pub fn depth(
+        &self,
+        version: Version,
+        maker_asset: &Bytes,
+        taker_asset: &Bytes,
+        max_levels: usize,
+    ) -> Depth<'_> {
+        self.depth_for(
+            Filler::default(),
+            version,
+            maker_asset,
+            taker_asset,
+            max_levels,
+        )
     }
 
     /// The same with the orders that are reserved for `filler`. A maker's funds go to its best orders first.
@@ -52,7 +64,11 @@ impl View {
         };
         depth.truncated = book.len() > MAX_DEPTH_ORDERS;
         let mut funds = FundsLeft::new(self);
-        for entry in book.iter().take(MAX_DEPTH_ORDERS).map(|(key, ())| &key.entry) {
+        for entry in book
+            .iter()
+            .take(MAX_DEPTH_ORDERS)
+            .map(|(key, ())| &key.entry)
+        {
             let order = &entry.order;
             if !order.allows(filler.taker, filler.sender) {
                 continue;
@@ -61,7 +77,11 @@ impl View {
             if taker_amount.is_zero() {
                 continue;
             }
-            if depth.levels.last().is_none_or(|level| level.first.compare_price(order).is_ne()) {
+            if depth
+                .levels
+                .last()
+                .is_none_or(|level| level.first.compare_price(order).is_ne())
+            {
                 if depth.levels.len() == max_levels {
                     depth.truncated = true;
                     break;
@@ -75,7 +95,9 @@ impl View {
             }
             funds.spend(entry, taker_amount);
             if let Some(level) = depth.levels.last_mut() {
-                level.maker_amount = level.maker_amount.saturating_add(order.payment(taker_amount).maker_amount);
+                level.maker_amount = level
+                    .maker_amount
+                    .saturating_add(order.payment(taker_amount).maker_amount);
                 level.taker_amount = level.taker_amount.saturating_add(taker_amount);
                 level.orders += 1;
             }

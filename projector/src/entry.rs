@@ -63,17 +63,43 @@ impl Deref for Entry {
 
 impl Entry {
     /// An entry whose standing has yet to be derived.
-    pub(crate) fn unassessed(placed: Arc<Placed>, filled: U256, cancelled: U256, read_at: u64) -> Self {
+    pub(crate) fn unassessed(
+        placed: Arc<Placed>,
+        filled: U256,
+        cancelled: U256,
+        read_at: u64,
+    ) -> Self {
         let [remaining, fillable] = [U256::ZERO; 2];
-        let standing = Standing { state: State::Invalid, filled, remaining, fillable, limit: None };
-        Self { placed, standing, cancelled, read_at, finished_at: None, history: ThinVec::new() }
+        let standing = Standing {
+            state: State::Invalid,
+            filled,
+            remaining,
+            fillable,
+            limit: None,
+        };
+        Self {
+            placed,
+            standing,
+            cancelled,
+            read_at,
+            finished_at: None,
+            history: ThinVec::new(),
+        }
     }
 
     /// A copy to record an activity in. A long history is then not copied twice.
     pub(crate) fn draft(&self) -> Self {
-        let mut history = ThinVec::with_capacity(if self.history.is_empty() { 0 } else { self.history.len() + 1 });
+        let mut history = ThinVec::with_capacity(if self.history.is_empty() {
+            0
+        } else {
+            self.history.len() + 1
+        });
         history.extend_from_slice(&self.history);
-        Self { placed: self.placed.clone(), history, ..*self }
+        Self {
+            placed: self.placed.clone(),
+            history,
+            ..*self
+        }
     }
 
     /// Whether the valid signature of `resigned`, the same order, should replace the stored one.
@@ -86,22 +112,44 @@ impl Entry {
 
     /// Whether the store would hold the same for both.
     pub(crate) fn has_the_facts_of(&self, other: &Self) -> bool {
-        let facts = |entry: &Self| (entry.standing.filled, entry.cancelled, entry.read_at, entry.finished_at);
+        let facts = |entry: &Self| {
+            (
+                entry.standing.filled,
+                entry.cancelled,
+                entry.read_at,
+                entry.finished_at,
+            )
+        };
         facts(self) == facts(other) && self.history == other.history
     }
 
     /// Returns whether the activity was new. The first rules put it last, whatever its block.
     pub(crate) fn record(&mut self, activity: &Activity, rules: Rules) -> bool {
-        if self.history.iter().any(|item| item.undone_at.is_none() && item.activity == *activity) {
+        if self
+            .history
+            .iter()
+            .any(|item| item.undone_at.is_none() && item.activity == *activity)
+        {
             return false;
         }
         let place = |activity: &Activity| (activity.block_number, activity.log_index);
-        let is_later = |item: &HistoryItem| item.undone_at.is_none() && place(&item.activity) > place(activity);
-        let later = self.history.iter().position(is_later).filter(|_| rules > Rules::Inferred);
+        let is_later = |item: &HistoryItem| {
+            item.undone_at.is_none() && place(&item.activity) > place(activity)
+        };
+        let later = self
+            .history
+            .iter()
+            .position(is_later)
+            .filter(|_| rules > Rules::Inferred);
         self.history.reserve_exact(1);
-        let item = HistoryItem { activity: activity.clone(), undone_at: None };
-        self.history.insert(later.unwrap_or(self.history.len()), item);
-        self.history.drain(..self.history.len().saturating_sub(MAX_HISTORY_ITEMS));
+        let item = HistoryItem {
+            activity: activity.clone(),
+            undone_at: None,
+        };
+        self.history
+            .insert(later.unwrap_or(self.history.len()), item);
+        self.history
+            .drain(..self.history.len().saturating_sub(MAX_HISTORY_ITEMS));
         true
     }
 }

@@ -33,7 +33,9 @@ pub struct Token {
 pub enum TokenError {
     #[error("this is not a sync token")]
     Malformed,
-    #[error("the sync token comes from another log or network, or from a part of this log that was lost")]
+    #[error(
+        "the sync token comes from another log or network, or from a part of this log that was lost"
+    )]
     OtherLog,
     #[error("the changes since this sync token are no longer kept")]
     TooOld,
@@ -54,8 +56,13 @@ impl FromStr for Token {
 
     fn from_str(text: &str) -> Result<Self, TokenError> {
         let parse = |(log_id, position): (&str, &str)| {
-            Some(Self { log_id: u32::from_str_radix(log_id, 16).ok()?, position: position.parse().ok()? })
+            Some(Self {
+                log_id: u32::from_str_radix(log_id, 16).ok()?,
+                position: position.parse().ok()?,
+            })
         };
-        text.split_once('-').and_then(parse).ok_or(TokenError::Malformed)
+        text.split_once('-')
+            .and_then(parse)
+            .ok_or(TokenError::Malformed)
     }
 }

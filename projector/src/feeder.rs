@@ -67,26 +67,45 @@ impl Link {
 
 impl Feeder {
     pub fn new(journal: &Journal, replica: &Replica, work: Sender<Work>) -> Self {
-        let (link, position) =
-            (Link { log: journal.log().clone(), genesis: journal.genesis(), work }, replica.position());
-        Self { link, tail: Tail::at(position), past: None, wants_snapshot: position.next_offset == 0, start: 0 }
+        let link = Link {
+            log: journal.log().clone(),
+            genesis: journal.genesis(),
+            work,
+        };
+        let position = replica.position();
+        Self {
+            link,
+            tail: Tail::at(position),
+            past: None,
+            wants_snapshot: position.next_offset == 0,
+            start: 0,
+        }
     }
 
     /// Folds every record of a log that has them all.
     pub fn without_shortcut(self) -> Self {
-        Self { wants_snapshot: false, ..self }
+        Self {
+            wants_snapshot: false,
+            ..self
+        }
     }
 
     /// Ends when the receiver does, or when the log is not the replica's or has lost what it needs.
     pub async fn run(mut self) -> Result<(), LogError> {
         loop {
-            let Err(Stop::Failed(error)) = self.attempt().await else { return Ok(()) };
+            let Err(Stop::Failed(error)) = self.attempt().await else {
+                return Ok(());
+            };
             let may_pass = match &error {
                 LogError::Unavailable(_) => true,
                 // A compaction may have overtaken the reader.
-                LogError::Damaged { .. } => {
-                    self.link.log.start_offset().await.ok().is_none_or(|start| start > self.start)
-                }
+                LogError::Damaged { .. } => self
+                    .link
+                    .log
+                    .start_offset()
+                    .await
+                    .ok()
+                    .is_none_or(|start| start > self.start),
                 LogError::Unusable(_) => false,
             };
             if !may_pass {
@@ -99,9 +118,16 @@ impl Feeder {
 
     async fn attempt(&mut self) -> Result<(), Stop> {
         self.start = self.link.log.start_offset().await?;
-        let needed_from = self.past.as_ref().map_or(u64::MAX, |past| past.pieces.offset).min(self.tail.offset);
+        let needed_from = self
+            .past
+            .as_ref()
+            .map_or(u64::MAX, |past| past.pieces.offset)
+            .min(self.tail.offset);
         // Without the last record that was folded, nothing shows that the log goes on from this replica's state.
-        let is_cut_off = self.tail.last.is_some_and(|(offset, _)| offset < self.start);
+        let is_cut_off = self
+            .tail
+            .last
+            .is_some_and(|(offset, _)| offset < self.start);
         if self.wants_snapshot || is_cut_off || needed_from < self.start {
             match find_seal(&*self.link.log).await? {
                 Some(seal) => self.restore(seal).await?,
@@ -110,7 +136,13 @@ impl Feeder {
             }
             self.wants_snapshot = false;
         }
-        let Self { link, tail, past, start, .. } = self;
+        let Self {
+            link,
+            tail,
+            past,
+            start,
+            ..
+        } = self;
         if past.as_ref().is_some_and(|past| past.is_small) {
             PastReader::load(past, link).await?;
         }
@@ -122,9 +154,16 @@ impl Feeder {
         if seal.genesis != link.genesis {
             return Err(replaced(seal.id).into());
         }
-        tracing::info!(network = link.genesis.network_id, offset = seal.next_offset, "starting from a snapshot");
-        let mut core =
-            Pieces::new(seal.id, seal.core_index..seal.piece_count, seal.core_offset..link.log.end_offset().await?);
+        tracing::info!(
+            network = link.genesis.network_id,
+            offset = seal.next_offset,
+            "starting from a snapshot"
+        );
+        let mut core = Pieces::new(
+            seal.id,
+            seal.core_index..seal.piece_count,
+            seal.core_offset..link.log.end_offset().await?,
+        );
         link.send(Work::BeginRestore).await?;
         while let pieces = core.next(&*link.log).await?
             && !pieces.is_empty()
@@ -133,14 +172,20 @@ impl Feeder {
         }
         link.send(Work::Install(seal)).await?;
         let pieces = Pieces::new(seal.id, 0..seal.core_index, seal.id..seal.core_offset);
-        self.past = Some(PastReader { pieces, unsent: VecDeque::new(), is_small: seal.past_items <= SMALL_PAST });
+        self.past = Some(PastReader {
+            pieces,
+            unsent: VecDeque::new(),
+            is_small: seal.past_items <= SMALL_PAST,
+        });
         self.tail = Tail::at(Position::of(&seal));
         Ok(())
     }
 }
 
 fn replaced(offset: u64) -> LogError {
-    LogError::Unusable(format!("it has been replaced by another log, which differs at offset {offset}"))
+    LogError::Unusable(format!(
+        "it has been replaced by another log, which differs at offset {offset}"
+    ))
 }
 
 struct PastReader {
@@ -181,8 +226,15 @@ struct Tail {
 
 impl Tail {
     fn at(position: Position) -> Self {
-        let last = position.next_offset.checked_sub(1).map(|offset| (offset, position.last_record_xxh3));
-        Self { offset: position.resume_offset, last, strays_until: 0 }
+        let last = position
+            .next_offset
+            .checked_sub(1)
+            .map(|offset| (offset, position.last_record_xxh3));
+        Self {
+            offset: position.resume_offset,
+            last,
+            strays_until: 0,
+        }
     }
 
     async fn follow(&mut self, link: &Link, start: u64) -> Result<(), Stop> {
@@ -197,7 +249,10 @@ impl Tail {
                 if self.meets_another_log(&records, link.genesis.log_id) {
                     continue 'reader;
                 }
-                let Some(last) = records.last().map(|last| (last.offset, record::fingerprint(&last.payload))) else {
+                let Some(last) = records
+                    .last()
+                    .map(|last| (last.offset, record::fingerprint(&last.payload)))
+                else {
                     continue;
                 };
                 link.send(Work::Records(records)).await?;
@@ -210,8 +265,12 @@ impl Tail {
 
     /// Whether the records must be read again, by a new reader.
     fn meets_another_log(&mut self, records: &[Record], log_id: u32) -> bool {
-        let is_foreign = |found: &&Record| record::stamp_of(&found.payload).is_some_and(|stamp| stamp != log_id);
-        let is_new = records.iter().filter(is_foreign).any(|found| found.offset >= self.strays_until);
+        let is_foreign =
+            |found: &&Record| record::stamp_of(&found.payload).is_some_and(|stamp| stamp != log_id);
+        let is_new = records
+            .iter()
+            .filter(is_foreign)
+            .any(|found| found.offset >= self.strays_until);
         if is_new {
             self.strays_until = records.last().map_or(0, |last| last.offset + 1);
         }
@@ -219,12 +278,21 @@ impl Tail {
     }
 }
 
-fn check_sequence(records: &[Record], expected: &mut u64, known: Option<(u64, u64)>) -> Result<(), LogError> {
+fn check_sequence(
+    records: &[Record],
+    expected: &mut u64,
+    known: Option<(u64, u64)>,
+) -> Result<(), LogError> {
     for found in records {
         if found.offset != *expected {
-            return Err(LogError::Damaged { offset: *expected, cause: "the record is missing".into() });
+            return Err(LogError::Damaged {
+                offset: *expected,
+                cause: "the record is missing".into(),
+            });
         }
-        if known.is_some_and(|(offset, fingerprint)| offset == found.offset && !is_the_same(found, fingerprint)) {
+        if known.is_some_and(|(offset, fingerprint)| {
+            offset == found.offset && !is_the_same(found, fingerprint)
+        }) {
             return Err(replaced(found.offset));
         }
         *expected += 1;

@@ -57,23 +57,54 @@ impl Number {
 
 impl Filter {
     pub fn matches(&self, order: &Order) -> bool {
-        self.maker_proxy_id.is_none_or(|id| asset::proxy_id(&order.maker_asset) == Some(id))
-            && self.taker_proxy_id.is_none_or(|id| asset::proxy_id(&order.taker_asset) == Some(id))
-            && self.maker_asset_address.is_none_or(|token| asset::token_address(&order.maker_asset) == Some(token))
-            && self.taker_asset_address.is_none_or(|token| asset::token_address(&order.taker_asset) == Some(token))
-            && self.exchange.is_none_or(|exchange| order.exchange == exchange)
+        self.maker_proxy_id
+            .is_none_or(|id| asset::proxy_id(&order.maker_asset) == Some(id))
+            && self
+                .taker_proxy_id
+                .is_none_or(|id| asset::proxy_id(&order.taker_asset) == Some(id))
+            && self
+                .maker_asset_address
+                .is_none_or(|token| asset::token_address(&order.maker_asset) == Some(token))
+            && self
+                .taker_asset_address
+                .is_none_or(|token| asset::token_address(&order.taker_asset) == Some(token))
+            && self
+                .exchange
+                .is_none_or(|exchange| order.exchange == exchange)
             && self.sender.is_none_or(|sender| order.sender == sender)
-            && self.maker_asset.as_ref().is_none_or(|data| order.maker_asset == *data)
-            && self.taker_asset.as_ref().is_none_or(|data| order.taker_asset == *data)
-            && self.trader_asset.as_ref().is_none_or(|data| order.maker_asset == *data || order.taker_asset == *data)
+            && self
+                .maker_asset
+                .as_ref()
+                .is_none_or(|data| order.maker_asset == *data)
+            && self
+                .taker_asset
+                .as_ref()
+                .is_none_or(|data| order.taker_asset == *data)
+            && self
+                .trader_asset
+                .as_ref()
+                .is_none_or(|data| order.maker_asset == *data || order.taker_asset == *data)
             && self.maker.is_none_or(|maker| order.maker == maker)
             && self.taker.is_none_or(|taker| order.taker == taker)
-            && self.trader.is_none_or(|trader| order.maker == trader || order.taker == trader)
-            && self.fee_recipient.is_none_or(|recipient| order.fee_recipient == recipient)
-            && self.maker_fee_asset.as_ref().is_none_or(|data| *order.extras().maker_fee_asset == **data)
-            && self.taker_fee_asset.as_ref().is_none_or(|data| *order.extras().taker_fee_asset == **data)
+            && self
+                .trader
+                .is_none_or(|trader| order.maker == trader || order.taker == trader)
+            && self
+                .fee_recipient
+                .is_none_or(|recipient| order.fee_recipient == recipient)
+            && self
+                .maker_fee_asset
+                .as_ref()
+                .is_none_or(|data| *order.extras().maker_fee_asset == **data)
+            && self
+                .taker_fee_asset
+                .as_ref()
+                .is_none_or(|data| *order.extras().taker_fee_asset == **data)
             && self.pool.is_none_or(|pool| order.extras().pool == pool)
-            && self.numbers.iter().all(|(number, value)| number.of(order) == *value)
+            && self
+                .numbers
+                .iter()
+                .all(|(number, value)| number.of(order) == *value)
             && (self.maker_assets.is_empty() || self.maker_assets.contains(&order.maker_asset))
             && (self.taker_assets.is_empty() || self.taker_assets.contains(&order.taker_asset))
     }
@@ -84,7 +115,9 @@ impl Filter {
 
     /// Whether its facets say all of it.
     pub(crate) fn is_indexed(&self) -> bool {
-        let has_lists = !(self.numbers.is_empty() && self.maker_assets.is_empty() && self.taker_assets.is_empty());
+        let has_lists = !(self.numbers.is_empty()
+            && self.maker_assets.is_empty()
+            && self.taker_assets.is_empty());
         !has_lists
             && self.hash.or(self.pool).is_none()
             && self.maker_fee_asset.is_none()
@@ -94,12 +127,19 @@ impl Filter {
     /// The sets of listed orders whose intersection it asks for.
     pub(crate) fn facets(&self, version: Version) -> Vec<Facet> {
         let mut facets = Vec::from_iter(self.single_facets());
-        if self.taker.zip(self.sender).is_some_and(|accounts| accounts == (Address::ZERO, Address::ZERO)) {
+        if self
+            .taker
+            .zip(self.sender)
+            .is_some_and(|accounts| accounts == (Address::ZERO, Address::ZERO))
+        {
             facets.retain(|facet| !matches!(facet, Facet::Taker(_) | Facet::Sender(_)));
             facets.push(Facet::Open);
         }
-        if let Some((sold, bought)) =
-            self.maker_asset.clone().zip(self.taker_asset.clone()).filter(|_| version.lists_by_hash())
+        if let Some((sold, bought)) = self
+            .maker_asset
+            .clone()
+            .zip(self.taker_asset.clone())
+            .filter(|_| version.lists_by_hash())
         {
             facets.retain(|facet| !matches!(facet, Facet::MakerAsset(_) | Facet::TakerAsset(_)));
             facets.push(Facet::Market(Box::new([sold, bought])));

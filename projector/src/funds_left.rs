@@ -21,7 +21,11 @@ pub(crate) struct FundsLeft<'a> {
 impl<'a> FundsLeft<'a> {
     /// Starts from the funds at the view's block.
     pub fn new(view: &'a View) -> Self {
-        Self { view, has_margin: false, spent: HashMap::default() }
+        Self {
+            view,
+            has_margin: false,
+            spent: HashMap::default(),
+        }
     }
 
     /// Starts from the funds that can be expected to move a few blocks later.
@@ -29,12 +33,18 @@ impl<'a> FundsLeft<'a> {
     /// A token that lets only a part of a balance move may lower that part as time passes. A lending market does, since
     /// a borrower's debt grows each second.
     pub fn with_margin(view: &'a View) -> Self {
-        Self { has_margin: true, ..Self::new(view) }
+        Self {
+            has_margin: true,
+            ..Self::new(view)
+        }
     }
 
     /// The largest taker amount up to `most` that settles now.
     pub fn fillable(&self, entry: &Entry, most: U256) -> U256 {
-        entry.needs.fillable(&entry.order, most, &|probe| self.answer(probe)).0
+        entry
+            .needs
+            .fillable(&entry.order, most, &|probe| self.answer(probe))
+            .0
     }
 
     pub fn spend(&mut self, entry: &Entry, taker_amount: U256) {
@@ -46,19 +56,34 @@ impl<'a> FundsLeft<'a> {
 
     fn answer(&self, probe: &Probe) -> U256 {
         let recorded = self.view.ledger.answer(probe);
-        let spent = self.spent.get(&probe.without_recipient()).copied().unwrap_or_default();
-        let margin = if self.has_margin { self.margin(probe, recorded) } else { U256::ZERO };
+        let spent = self
+            .spent
+            .get(&probe.without_recipient())
+            .copied()
+            .unwrap_or_default();
+        let margin = if self.has_margin {
+            self.margin(probe, recorded)
+        } else {
+            U256::ZERO
+        };
         probe.after_spending(recorded, spent.saturating_add(margin))
     }
 
     fn margin(&self, probe: &Probe, recorded: U256) -> U256 {
-        let Question::Transfer { owner, .. } = probe.without_recipient().question else { return U256::ZERO };
-        let Some(limit) = Movable::from(recorded).most else { return U256::ZERO };
-        let balance =
-            self.view.ledger.answer(&Probe { contract: probe.contract, question: Question::Balance { owner } });
+        let Question::Transfer { owner, .. } = probe.without_recipient().question else {
+            return U256::ZERO;
+        };
+        let Some(limit) = Movable::from(recorded).most else {
+            return U256::ZERO;
+        };
+        let balance = self.view.ledger.answer(&Probe {
+            contract: probe.contract,
+            question: Question::Balance { owner },
+        });
         if balance <= U256::from(limit) {
             return U256::ZERO;
         }
-        (balance / U256::from(MARGIN_PARTS_OF_BALANCE)).min(U256::from(limit / MARGIN_PARTS_OF_LIMIT))
+        (balance / U256::from(MARGIN_PARTS_OF_BALANCE))
+            .min(U256::from(limit / MARGIN_PARTS_OF_LIMIT))
     }
 }

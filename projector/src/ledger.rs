@@ -4,11 +4,14 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use sra_events::{Block, Terms, snapshot::Seal};
-use sra_protocol::{Address, B256, Exchange, Probe, Question, Rules, Standing, State, U256, assess};
+use sra_protocol::{
+    Address, B256, Exchange, Probe, Question, Rules, Standing, State, U256, assess,
+};
 
 use crate::{
-    Change, Entry, FEED_CHANGES, Known, parallel::both, readings::Readings, recent::RecentReadings, removals::Removals,
-    timelines::Timelines, trades::Trades, trail::Trail, tree::Tree, volatile::Volatile,
+    Change, Entry, FEED_CHANGES, Known, parallel::both, readings::Readings, recent::RecentReadings,
+    removals::Removals, timelines::Timelines, trades::Trades, trail::Trail, tree::Tree,
+    volatile::Volatile,
 };
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -78,14 +81,19 @@ impl Ledger {
     }
 
     pub fn exchange(&self, address: Address) -> Option<&Exchange> {
-        self.exchanges.iter().find(|exchange| exchange.address == address)
+        self.exchanges
+            .iter()
+            .find(|exchange| exchange.address == address)
     }
 
     pub fn by_hash(&self, hash: &B256) -> Option<&Arc<Entry>> {
-        let (start, mut from_seq) = (start_of(hash), 0);
+        let start = start_of(hash);
+        let mut from_seq = 0;
         loop {
-            let ((_, seq), ()) =
-                self.by_hash.first_from(&(start, from_seq)).filter(|((found, _), ())| *found == start)?;
+            let ((_, seq), ()) = self
+                .by_hash
+                .first_from(&(start, from_seq))
+                .filter(|((found, _), ())| *found == start)?;
             match self.entries.get(seq) {
                 Some(entry) if entry.hash == *hash => return Some(entry),
                 _ => from_seq = seq + 1,
@@ -95,26 +103,50 @@ impl Ledger {
 
     /// Every probe of a held order has a reading.
     pub fn answer(&self, probe: &Probe) -> U256 {
-        self.readings.get(probe).map_or(U256::ZERO, |known| known.value)
+        self.readings
+            .get(probe)
+            .map_or(U256::ZERO, |known| known.value)
     }
 
     /// The recorded answer to a shared probe or an order's own.
     pub fn known(&self, probe: &Probe) -> Option<U256> {
-        let Some(hash) = probe.own_order() else { return self.readings.get(probe).map(|known| known.value) };
-        let entry = self.by_hash(hash).filter(|entry| entry.order.exchange == probe.contract)?;
-        Some(if matches!(probe.question, Question::Filled { .. }) { entry.standing.filled } else { entry.cancelled })
+        let Some(hash) = probe.own_order() else {
+            return self.readings.get(probe).map(|known| known.value);
+        };
+        let entry = self
+            .by_hash(hash)
+            .filter(|entry| entry.order.exchange == probe.contract)?;
+        Some(if matches!(probe.question, Question::Filled { .. }) {
+            entry.standing.filled
+        } else {
+            entry.cancelled
+        })
     }
 
     pub fn assess(&self, entry: &Entry) -> Standing {
-        let (filled, answer) = (entry.standing.filled, |probe: &Probe| self.answer(probe));
-        let on_chain = assess(&entry.order, &entry.needs, filled, entry.cancelled, self.timestamp(), answer);
-        if self.removals.reason(&entry.hash).is_some() { on_chain.removed() } else { on_chain }
+        let filled = entry.standing.filled;
+        let answer = |probe: &Probe| self.answer(probe);
+        let on_chain = assess(
+            &entry.order,
+            &entry.needs,
+            filled,
+            entry.cancelled,
+            self.timestamp(),
+            answer,
+        );
+        if self.removals.reason(&entry.hash).is_some() {
+            on_chain.removed()
+        } else {
+            on_chain
+        }
     }
 
     /// The orders that are expired at one of two times and not at the other.
     pub fn expiring_between(&self, one: u64, other: u64) -> impl Iterator<Item = u64> {
         let later = self.by_expiry.seek(|(expiry, _)| *expiry <= one.min(other));
-        later.take_while(move |((expiry, _), ())| *expiry <= one.max(other)).map(|((_, seq), ())| *seq)
+        later
+            .take_while(move |((expiry, _), ())| *expiry <= one.max(other))
+            .map(|((_, seq), ())| *seq)
     }
 
     /// For a reading that does not come with a new order.
@@ -126,23 +158,34 @@ impl Ledger {
     /// Fills a ledger that has no orders. Sorting each index first is much quicker than a `put` for each order.
     pub fn put_all(&mut self, entries: Vec<Arc<Entry>>) {
         let index_by = |number: fn(&Entry) -> u64| {
-            Tree::of_unsorted(Vec::from_iter(entries.iter().map(|entry| (number(entry), entry.seq))))
+            Tree::of_unsorted(Vec::from_iter(
+                entries.iter().map(|entry| (number(entry), entry.seq)),
+            ))
         };
         let mut indexes = Default::default();
         let make_indexes = || {
-            indexes =
-                [|entry: &Entry| start_of(&entry.hash), |entry: &Entry| entry.order.expires_at(), Entry::last_block]
-                    .map(index_by)
+            indexes = [
+                |entry: &Entry| start_of(&entry.hash),
+                |entry: &Entry| entry.order.expires_at(),
+                Entry::last_block,
+            ]
+            .map(index_by)
         };
-        both(entries.len(), || entries.iter().for_each(|entry| self.tally(entry, true)), make_indexes);
+        both(
+            entries.len(),
+            || entries.iter().for_each(|entry| self.tally(entry, true)),
+            make_indexes,
+        );
         [self.by_hash, self.by_expiry, self.by_last_block] = indexes;
-        self.entries.extend(entries.into_iter().map(|entry| (entry.seq, entry)));
+        self.entries
+            .extend(entries.into_iter().map(|entry| (entry.seq, entry)));
     }
 
     pub fn put(&mut self, entry: impl Into<Arc<Entry>>) {
         let entry = entry.into();
         let old = self.entries.insert(entry.seq, entry.clone());
-        let (last_before, last_block) = (old.as_ref().map(|old| old.last_block()), entry.last_block());
+        let last_before = old.as_ref().map(|old| old.last_block());
+        let last_block = entry.last_block();
         if last_before != Some(last_block) {
             last_before.and_then(|number| self.by_last_block.remove(&(number, entry.seq)));
             self.by_last_block.insert((last_block, entry.seq), ());
@@ -152,7 +195,8 @@ impl Ledger {
             Some(old) => self.tally(&old, false),
             None => {
                 self.by_hash.insert((start_of(&entry.hash), entry.seq), ());
-                self.by_expiry.insert((entry.order.expires_at(), entry.seq), ());
+                self.by_expiry
+                    .insert((entry.order.expires_at(), entry.seq), ());
             }
         }
         self.tally(&entry, true);
@@ -177,7 +221,11 @@ impl Ledger {
         let count = &mut self.count_by_state[entry.standing.state as usize];
         *count = step(*count);
         if entry.standing.state.is_idle() {
-            _ = if adding { self.idle.insert(entry.seq, ()) } else { self.idle.remove(&entry.seq) };
+            _ = if adding {
+                self.idle.insert(entry.seq, ())
+            } else {
+                self.idle.remove(&entry.seq)
+            };
         }
         match entry.standing.state {
             State::Removed => {}

@@ -52,8 +52,8 @@ pub use projection::{Projection, unix_now_ms};
 pub use projector::{Projector, ProjectorError};
 pub use query::{Comparison, Condition, MAX_SCANNED_ORDERS, Page, Property, Query, Sort, TooBroad};
 pub use quote::{
-    Fill, FillGas, MAX_QUOTE_FILLS, OrderFilter, Price, QUOTE_EXPIRY_MARGIN_SECONDS, Quote, QuoteOptions, QuoteRequest,
-    Target,
+    Fill, FillGas, MAX_QUOTE_FILLS, OrderFilter, Price, QUOTE_EXPIRY_MARGIN_SECONDS, Quote,
+    QuoteOptions, QuoteRequest, Target,
 };
 pub use readings::Known;
 pub use replica::Replica;

@@ -9,9 +9,13 @@ const BATCHES_AHEAD: usize = 32;
 /// Runs both, at once if they concern many `orders`, and otherwise `first` first.
 pub(crate) fn both(orders: usize, first: impl FnOnce(), mut second: impl FnMut() + Send) {
     let is_done = thread::scope(|scope| {
-        let helper = (orders >= MIN_ORDERS).then(|| thread::Builder::new().spawn_scoped(scope, &mut second).ok());
+        let helper = (orders >= MIN_ORDERS)
+            .then(|| thread::Builder::new().spawn_scoped(scope, &mut second).ok());
         first();
-        helper.flatten().map(|helper| helper.join().unwrap_or_else(|panic| resume_unwind(panic))).is_some()
+        helper
+            .flatten()
+            .map(|helper| helper.join().unwrap_or_else(|panic| resume_unwind(panic)))
+            .is_some()
     });
     if !is_done {
         second();
@@ -35,7 +39,8 @@ pub(crate) fn ahead_by<T: Send, R: Send>(
     mut consume: impl FnMut(T),
 ) -> R {
     let outcome = thread::scope(|scope| {
-        let ((send, batches), produce) = (mpsc::sync_channel(BATCHES_AHEAD), &mut produce);
+        let (send, batches) = mpsc::sync_channel(BATCHES_AHEAD);
+        let produce = &mut produce;
         let producing = move || {
             let mut batch = Vec::new();
             let outcome = produce(&mut |item| {
@@ -47,7 +52,8 @@ pub(crate) fn ahead_by<T: Send, R: Send>(
             let _ = send.send(batch);
             outcome
         };
-        let helper = (orders >= MIN_ORDERS).then(|| thread::Builder::new().spawn_scoped(scope, producing).ok())??;
+        let helper = (orders >= MIN_ORDERS)
+            .then(|| thread::Builder::new().spawn_scoped(scope, producing).ok())??;
         batches.into_iter().flatten().for_each(&mut consume);
         Some(helper.join().unwrap_or_else(|panic| resume_unwind(panic)))
     });
@@ -57,8 +63,16 @@ pub(crate) fn ahead_by<T: Send, R: Send>(
 #[test]
 fn small_and_large_work_is_all_done_and_in_order() {
     for count in [0, 5, MIN_ORDERS, 100 * ITEMS_AT_ONCE + 1] {
-        let (mut consumed, mut done) = (Vec::new(), (0, 0));
-        assert_eq!(ahead(count, |give| (0..count).map(give).count(), |item| consumed.push(item)), count);
+        let mut consumed = Vec::new();
+        let mut done = (0, 0);
+        assert_eq!(
+            ahead(
+                count,
+                |give| (0..count).map(give).count(),
+                |item| consumed.push(item)
+            ),
+            count
+        );
         both(count, || done.0 += 1, || done.1 += 1);
         assert_eq!((consumed, done), (Vec::from_iter(0..count), (1, 1)));
     }

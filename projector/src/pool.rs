@@ -33,7 +33,10 @@ pub(crate) struct Pool<T> {
 
 impl<T> Default for Pool<T> {
     fn default() -> Self {
-        Self { values: HashSet::default(), sweep_at: LEAST_SWEPT }
+        Self {
+            values: HashSet::default(),
+            sweep_at: LEAST_SWEPT,
+        }
     }
 }
 
@@ -60,7 +63,9 @@ impl<T: Shared> Pool<T> {
 
 #[test]
 fn what_is_in_use_stays_shared_and_the_rest_goes() {
-    let (mut pool, mut first, mut again) = (Pool::default(), Arc::new(0), Arc::new(0));
+    let mut pool = Pool::default();
+    let mut first = Arc::new(0);
+    let mut again = Arc::new(0);
     pool.share(&mut first);
     (1..10 * LEAST_SWEPT).for_each(|number| pool.share(&mut Arc::new(number)));
     pool.share(&mut again);

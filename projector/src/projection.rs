@@ -22,7 +22,9 @@ use crate::{
 };
 
 pub fn unix_now_ms() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_millis() as u64)
+    SystemTime::UNIX_EPOCH
+        .elapsed()
+        .map_or(0, |elapsed| elapsed.as_millis() as u64)
 }
 
 fn unix_now() -> u64 {
@@ -46,10 +48,21 @@ struct Shared {
 }
 
 impl Projection {
-    pub(crate) fn new(ledger: Ledger, log_id: u32, position: Position, archive: Arc<Archive>) -> Self {
+    pub(crate) fn new(
+        ledger: Ledger,
+        log_id: u32,
+        position: Position,
+        archive: Arc<Archive>,
+    ) -> Self {
         let listing = Listing::of(&ledger, unix_now());
-        let view = ArcSwap::from_pointee(View { ledger, listing, log_id, position });
-        let (changed, committed) = (watch::Sender::new(()), Notify::new());
+        let view = ArcSwap::from_pointee(View {
+            ledger,
+            listing,
+            log_id,
+            position,
+        });
+        let changed = watch::Sender::new(());
+        let committed = Notify::new();
         Self(Arc::new(Shared {
             view,
             swapping: Mutex::new(()),
@@ -64,7 +77,8 @@ impl Projection {
     /// `replaced` names the orders in which `ledger` differs from the one before.
     pub(crate) fn publish(&self, ledger: Ledger, position: Position, replaced: &BTreeSet<u64>) {
         let old_view = self.swap(|view| {
-            view.listing.update(&view.ledger, &ledger, replaced, unix_now());
+            view.listing
+                .update(&view.ledger, &ledger, replaced, unix_now());
             (view.ledger, view.position) = (ledger, position);
         });
         self.wake(old_view);
@@ -73,7 +87,11 @@ impl Projection {
     /// For a ledger that has nothing in common with the one before.
     pub(crate) fn replace(&self, ledger: Ledger, position: Position) {
         let listing = Listing::of(&ledger, unix_now());
-        self.wake(self.swap(|view| (view.ledger, view.listing, view.position) = (ledger, listing, position)));
+        self.wake(
+            self.swap(|view| {
+                (view.ledger, view.listing, view.position) = (ledger, listing, position)
+            }),
+        );
     }
 
     pub(crate) fn has_shown_a_record(&self) -> bool {
@@ -124,7 +142,10 @@ impl Projection {
         if view.listing.holds_during.contains(&unix_now()) {
             return view;
         }
-        self.swap(|view| view.listing.update(&view.ledger, &view.ledger, &BTreeSet::new(), unix_now()));
+        self.swap(|view| {
+            view.listing
+                .update(&view.ledger, &view.ledger, &BTreeSet::new(), unix_now())
+        });
         self.0.view.load_full()
     }
 
@@ -134,7 +155,11 @@ impl Projection {
     }
 
     /// The first view that satisfies `is_ready`, or `None` after `timeout`.
-    pub async fn wait_until(&self, timeout: Duration, is_ready: impl Fn(&View) -> bool) -> Option<Arc<View>> {
+    pub async fn wait_until(
+        &self,
+        timeout: Duration,
+        is_ready: impl Fn(&View) -> bool,
+    ) -> Option<Arc<View>> {
         let waiting = async {
             loop {
                 let committed = self.0.committed.notified();
@@ -151,12 +176,22 @@ impl Projection {
 
     /// Waits until the record at `offset` has been folded.
     pub async fn wait_for_offset(&self, offset: u64, timeout: Duration) -> Option<Arc<View>> {
-        self.wait_until(timeout, |view| view.next_offset() > offset).await
+        self.wait_until(timeout, |view| view.next_offset() > offset)
+            .await
     }
 
-    pub async fn wait_for_token(&self, token: Token, timeout: Duration) -> Result<Arc<View>, TokenError> {
-        let is_decided = |view: &View| view.token().position >= token.position || view.check_timeline(token).is_err();
-        let view = self.wait_until(timeout, is_decided).await.ok_or(TokenError::Ahead)?;
+    pub async fn wait_for_token(
+        &self,
+        token: Token,
+        timeout: Duration,
+    ) -> Result<Arc<View>, TokenError> {
+        let is_decided = |view: &View| {
+            view.token().position >= token.position || view.check_timeline(token).is_err()
+        };
+        let view = self
+            .wait_until(timeout, is_decided)
+            .await
+            .ok_or(TokenError::Ahead)?;
         view.check_timeline(token)?;
         Ok(view)
     }

@@ -49,35 +49,64 @@ impl Projector {
 
     /// Loads the store in `dir`. A missing one starts empty; a damaged one is moved to `<dir>.damaged` first.
     pub async fn open(dir: impl AsRef<Path>, journal: Journal) -> Result<Self, ProjectorError> {
-        let (dir, genesis, log) = (dir.as_ref(), journal.genesis(), &**journal.log());
-        let in_dir = |source| ProjectorError::Store { dir: dir.into(), source };
+        let dir = dir.as_ref();
+        let genesis = journal.genesis();
+        let log = &**journal.log();
+        let in_dir = |source| ProjectorError::Store {
+            dir: dir.into(),
+            source,
+        };
         let end_offset = log.end_offset().await?;
         let (writing, replica) = match load_or_set_aside(dir, genesis, end_offset).await {
             Ok((writing, replica)) => (Some(writing), replica),
-            Err(error) if is_for_lack_of_room(&error) => {
-                (None, Replica::load(Arc::new(Unwritable(error)), genesis, end_offset).map_err(in_dir)?)
-            }
+            Err(error) if is_for_lack_of_room(&error) => (
+                None,
+                Replica::load(Arc::new(Unwritable(error)), genesis, end_offset).map_err(in_dir)?,
+            ),
             Err(error) => return Err(in_dir(error)),
         };
 
-        let (position, start_offset) = (replica.position(), log.start_offset().await?);
-        if let Some(last) = position.next_offset.checked_sub(1).filter(|last| *last >= start_offset) {
-            let is_there = last < end_offset && is_the_same(&record_at(log, last).await?, position.last_record_xxh3);
+        let position = replica.position();
+        let start_offset = log.start_offset().await?;
+        if let Some(last) = position
+            .next_offset
+            .checked_sub(1)
+            .filter(|last| *last >= start_offset)
+        {
+            let is_there = last < end_offset
+                && is_the_same(&record_at(log, last).await?, position.last_record_xxh3);
             if !is_there {
                 return Err(in_dir(StoreError::Foreign(format!(
                     "this log lacks the record that it folded at offset {last}"
                 ))));
             }
         }
-        Ok(Self { replica, writing, journal, takes_shortcut: true })
+        Ok(Self {
+            replica,
+            writing,
+            journal,
+            takes_shortcut: true,
+        })
     }
 
     /// Returns a new replica that writes nothing to disk. Running it shows what a new process would make of the log.
     pub async fn in_memory(journal: Journal) -> Result<Self, ProjectorError> {
         let end_offset = journal.log().end_offset().await?;
-        let replica = Replica::load(Arc::new(MemoryTable::default()), journal.genesis(), end_offset)
-            .map_err(|source| ProjectorError::Store { dir: PathBuf::new(), source })?;
-        Ok(Self { replica, writing: None, journal, takes_shortcut: true })
+        let replica = Replica::load(
+            Arc::new(MemoryTable::default()),
+            journal.genesis(),
+            end_offset,
+        )
+        .map_err(|source| ProjectorError::Store {
+            dir: PathBuf::new(),
+            source,
+        })?;
+        Ok(Self {
+            replica,
+            writing: None,
+            journal,
+            takes_shortcut: true,
+        })
     }
 
     /// How long, in block time, a finished order stays readable after it left memory.
@@ -88,7 +117,10 @@ impl Projector {
 
     /// A snapshot is loaded only if the log lacks the records before it.
     pub fn without_shortcut(self) -> Self {
-        Self { takes_shortcut: false, ..self }
+        Self {
+            takes_shortcut: false,
+            ..self
+        }
     }
 
     pub fn projection(&self) -> Projection {
@@ -97,14 +129,25 @@ impl Projector {
 
     /// Folds the log until `stop` completes, then flushes the store. It outlasts a log that is unavailable.
     pub async fn run(self, stop: impl Future<Output = ()>) -> Result<(), ProjectorError> {
-        let Self { mut replica, writing, journal, takes_shortcut } = self;
-        let (projection, telemetry) = (replica.projection(), replica.telemetry().clone());
+        let Self {
+            mut replica,
+            writing,
+            journal,
+            takes_shortcut,
+        } = self;
+        let projection = replica.projection();
+        let telemetry = replica.telemetry().clone();
         // One batch is read while the one before is folded.
         let (work, mut to_do) = mpsc::channel::<Work>(1);
         let feeder = Feeder::new(&journal, &replica, work.clone());
-        let feeder = if takes_shortcut { feeder } else { feeder.without_shortcut() };
-        let folding =
-            spawn_blocking(move || std::iter::from_fn(|| to_do.blocking_recv()).try_for_each(|it| replica.take(it)));
+        let feeder = if takes_shortcut {
+            feeder
+        } else {
+            feeder.without_shortcut()
+        };
+        let folding = spawn_blocking(move || {
+            std::iter::from_fn(|| to_do.blocking_recv()).try_for_each(|it| replica.take(it))
+        });
         let reading = tokio::select! {
             result = feeder.run() => result,
             () = work.closed() => Ok(()),
@@ -123,10 +166,16 @@ impl Projector {
 
 /// sled passes the system's error on as text.
 pub(crate) fn is_for_lack_of_room(error: &impl ToString) -> bool {
-    ["No space left", "File too large", "quota exceeded"].iter().any(|cause| error.to_string().contains(cause))
+    ["No space left", "File too large", "quota exceeded"]
+        .iter()
+        .any(|cause| error.to_string().contains(cause))
 }
 
-async fn load_or_set_aside(dir: &Path, genesis: Genesis, end_offset: u64) -> Result<(Writing, Replica), StoreError> {
+async fn load_or_set_aside(
+    dir: &Path,
+    genesis: Genesis,
+    end_offset: u64,
+) -> Result<(Writing, Replica), StoreError> {
     match load(dir, genesis, end_offset).await {
         Err(error @ StoreError::Damaged(_)) if !is_for_lack_of_room(&error) => {
             let aside = dir.with_extension("damaged");
@@ -140,26 +189,43 @@ async fn load_or_set_aside(dir: &Path, genesis: Genesis, end_offset: u64) -> Res
     }
 }
 
-async fn load(dir: &Path, genesis: Genesis, end_offset: u64) -> Result<(Writing, Replica), StoreError> {
+async fn load(
+    dir: &Path,
+    genesis: Genesis,
+    end_offset: u64,
+) -> Result<(Writing, Replica), StoreError> {
     let dir = dir.to_owned();
     let loading = spawn_blocking(move || {
         let telemetry = Telemetry::new(genesis.network_id);
-        let writing = Writing::start(SledTable::open(&dir)?, move |error| telemetry.note_store_failure(error))?;
+        let writing = Writing::start(SledTable::open(&dir)?, move |error| {
+            telemetry.note_store_failure(error)
+        })?;
         let replica = Replica::load(writing.0.clone(), genesis, end_offset)?;
         Ok((writing, replica))
     });
     // sled asserts on some kinds of damage.
-    loading.await.unwrap_or_else(|panic| Err(StoreError::Damaged(panic.to_string())))
+    loading
+        .await
+        .unwrap_or_else(|panic| Err(StoreError::Damaged(panic.to_string())))
 }
 
-async fn measure(log: &dyn Log, table: Option<&Arc<QueuedTable>>, projection: &Projection, telemetry: &Telemetry) {
+async fn measure(
+    log: &dyn Log,
+    table: Option<&Arc<QueuedTable>>,
+    projection: &Projection,
+    telemetry: &Telemetry,
+) {
     loop {
         let table = table.cloned();
-        if let Ok(Some(Ok(bytes))) = spawn_blocking(move || table.map(|table| table.size_on_disk())).await {
+        if let Ok(Some(Ok(bytes))) =
+            spawn_blocking(move || table.map(|table| table.size_on_disk())).await
+        {
             telemetry.store_bytes.set(bytes as f64);
         }
         if let Ok(end_offset) = log.end_offset().await {
-            telemetry.lag.set(end_offset.saturating_sub(projection.view().next_offset()) as f64);
+            telemetry
+                .lag
+                .set(end_offset.saturating_sub(projection.view().next_offset()) as f64);
         }
         tokio::time::sleep(MEASURE_EVERY).await;
     }

@@ -10,7 +10,9 @@ use crate::{Entry, Filter, View};
 pub const MAX_SCANNED_ORDERS: usize = 50_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-#[error("sort, state and f[..] may look at {MAX_SCANNED_ORDERS} orders, and this query would look at {0}")]
+#[error(
+    "sort, state and f[..] may look at {MAX_SCANNED_ORDERS} orders, and this query would look at {0}"
+)]
 pub struct TooBroad(pub usize);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -84,7 +86,10 @@ pub struct Page<T> {
 
 impl<T> Default for Page<T> {
     fn default() -> Self {
-        Self { total: 0, entries: Vec::new() }
+        Self {
+            total: 0,
+            entries: Vec::new(),
+        }
     }
 }
 
@@ -125,7 +130,14 @@ impl View {
         let Some(book) = self.listing.markets.book(version, maker_asset, taker_asset) else {
             return Page::default();
         };
-        Page { total: book.len(), entries: book.iter_from(skip).take(limit).map(|(key, ())| &key.entry).collect() }
+        Page {
+            total: book.len(),
+            entries: book
+                .iter_from(skip)
+                .take(limit)
+                .map(|(key, ())| &key.entry)
+                .collect(),
+        }
     }
 
     /// The pairs that have listed orders and hold `one` and `other`. Within a pair the lower asset data comes first.
@@ -137,20 +149,36 @@ impl View {
         skip: usize,
         limit: usize,
     ) -> Page<(&Bytes, &Bytes)> {
-        let (first, second) = (one.or(other), one.and(other));
-        let markets = if first.is_some() { &self.listing.markets.partners } else { &self.listing.markets.pairs };
+        let first = one.or(other);
+        let second = one.and(other);
+        let markets = if first.is_some() {
+            &self.listing.markets.partners
+        } else {
+            &self.listing.markets.pairs
+        };
         let position = |(held, a, b): &(Version, Bytes, Bytes)| {
-            let against =
-                |asset: &Bytes, wanted: Option<&Bytes>| wanted.map_or(Ordering::Equal, |wanted| asset.cmp(wanted));
-            held.cmp(&version).then(against(a, first)).then(against(b, second))
+            let against = |asset: &Bytes, wanted: Option<&Bytes>| {
+                wanted.map_or(Ordering::Equal, |wanted| asset.cmp(wanted))
+            };
+            held.cmp(&version)
+                .then(against(a, first))
+                .then(against(b, second))
         };
         let start = markets.rank(|market| position(market).is_lt());
         let total = markets.rank(|market| position(market).is_le()) - start;
-        let page = markets.iter_from(start.saturating_add(skip)).take(total.saturating_sub(skip).min(limit));
-        Page { total, entries: page.map(|((_, a, b), ())| (a.min(b), a.max(b))).collect() }
+        let page = markets
+            .iter_from(start.saturating_add(skip))
+            .take(total.saturating_sub(skip).min(limit));
+        Page {
+            total,
+            entries: page.map(|((_, a, b), ())| (a.min(b), a.max(b))).collect(),
+        }
     }
 
-    pub(crate) fn resolve(&self, seqs: impl Iterator<Item = u64>) -> impl Iterator<Item = &Arc<Entry>> {
+    pub(crate) fn resolve(
+        &self,
+        seqs: impl Iterator<Item = u64>,
+    ) -> impl Iterator<Item = &Arc<Entry>> {
         seqs.filter_map(|seq| self.ledger.entries.get(&seq))
     }
 }

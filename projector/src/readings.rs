@@ -59,7 +59,11 @@ impl Readings {
 
     pub fn get(&self, probe: &Probe) -> Option<&Known> {
         let (subject, form) = parts_of(probe);
-        self.all.get_by(|key| key.subject.cmp(&subject).then_with(|| Probe::cmp(&key.form, &form)))
+        self.all.get_by(|key| {
+            key.subject
+                .cmp(&subject)
+                .then_with(|| Probe::cmp(&key.form, &form))
+        })
     }
 
     /// Whether any of these receipts could not be tried with a real amount. That costs nothing while none is such.
@@ -68,7 +72,11 @@ impl Readings {
             && receipts.any(|probe| {
                 let (subject, form) = parts_of(&probe);
                 self.untried
-                    .get_by(|key| key.subject.cmp(&subject).then_with(|| Probe::cmp(&key.form, &form)))
+                    .get_by(|key| {
+                        key.subject
+                            .cmp(&subject)
+                            .then_with(|| Probe::cmp(&key.form, &form))
+                    })
                     .is_some()
             })
     }
@@ -98,7 +106,8 @@ impl Readings {
 
     fn insert(&mut self, key: Key, known: Known) {
         self.sorted.take();
-        let (contract, subject) = (key.form.contract, key.subject);
+        let contract = key.form.contract;
+        let subject = key.subject;
         if matches!(key.form.question, Question::Receipt { .. }) {
             if Receipt::from(known.value).is_untried() {
                 self.untried.insert(key.clone(), ());
@@ -121,13 +130,18 @@ impl Readings {
     pub fn forget(&mut self, probe: &Probe) {
         self.sorted.take();
         let (subject, form) = parts_of(probe);
-        let key = Key { subject, form: Arc::new(form) };
+        let key = Key {
+            subject,
+            form: Arc::new(form),
+        };
         if self.all.remove(&key).is_none() {
             return;
         }
         self.untried.remove(&key);
         let was_last_of_subject = self.about(probe.contract, probe.subject()).next().is_none();
-        let Some(asked) = self.by_contract.get_mut(&probe.contract) else { return };
+        let Some(asked) = self.by_contract.get_mut(&probe.contract) else {
+            return;
+        };
         asked.count -= 1;
         if asked.count == 0 {
             self.by_contract.remove(&probe.contract);
@@ -137,20 +151,26 @@ impl Readings {
     }
 
     pub fn iter_from(&self, rank: usize) -> impl Iterator<Item = (Probe, Known)> {
-        self.all.iter_from(rank).map(|(key, known)| (key.probe(), *known))
+        self.all
+            .iter_from(rank)
+            .map(|(key, known)| (key.probe(), *known))
     }
 
     /// The rank of the first reading after the probe's place.
     pub fn rank_after(&self, probe: &Probe) -> usize {
         let (subject, form) = parts_of(probe);
-        self.all.rank(|key| (key.subject, &*key.form) <= (subject, &form))
+        self.all
+            .rank(|key| (key.subject, &*key.form) <= (subject, &form))
     }
 
     pub fn about(&self, contract: Address, subject: B256) -> impl Iterator<Item = Probe> {
-        let (place, wanted) =
-            (|key: &Key| (key.subject, key.form.contract), (U256::from_be_bytes(subject.0), contract));
-        let from = self.all.seek(move |key| key.subject < wanted.0 || (key.subject == wanted.0 && place(key) < wanted));
-        from.take_while(move |(key, _)| place(key) == wanted).map(|(key, _)| key.probe())
+        let place = |key: &Key| (key.subject, key.form.contract);
+        let wanted = (U256::from_be_bytes(subject.0), contract);
+        let from = self.all.seek(move |key| {
+            key.subject < wanted.0 || (key.subject == wanted.0 && place(key) < wanted)
+        });
+        from.take_while(move |(key, _)| place(key) == wanted)
+            .map(|(key, _)| key.probe())
     }
 
     /// The contracts that are asked about a subject, in order.
@@ -158,7 +178,10 @@ impl Readings {
         let subject = U256::from_be_bytes(subject.0);
         let after = move |last: Option<Address>| {
             let is_passed = |key: &Key| key.subject == subject && Some(key.form.contract) <= last;
-            let (key, _) = self.all.seek(|key| key.subject < subject || is_passed(key)).next()?;
+            let (key, _) = self
+                .all
+                .seek(|key| key.subject < subject || is_passed(key))
+                .next()?;
             (key.subject == subject).then_some(key.form.contract)
         };
         std::iter::successors(after(None), move |last| after(Some(*last)))
@@ -169,7 +192,9 @@ impl Readings {
     }
 
     pub fn count_of(&self, contract: Address) -> usize {
-        self.by_contract.get(&contract).map_or(0, |asked| asked.count)
+        self.by_contract
+            .get(&contract)
+            .map_or(0, |asked| asked.count)
     }
 
     /// `None` for a contract that is not asked.
@@ -198,50 +223,108 @@ mod tests {
 
     /// Some ids are the same words as accounts.
     fn random_probe(random: &mut Rng) -> Probe {
-        let [contract, owner, spender] = [3, 40, 2].map(|count| Address::with_last_byte(random.u8(..count)));
+        let [contract, owner, spender] =
+            [3, 40, 2].map(|count| Address::with_last_byte(random.u8(..count)));
         let id = U256::from(random.u8(..40)) << [0, 200][random.usize(..2)];
-        let via = [Via::Erc20Proxy, Via::Erc721Proxy { id }, Via::Erc1155Proxy { id }][random.usize(..3)];
+        let via = [
+            Via::Erc20Proxy,
+            Via::Erc721Proxy { id },
+            Via::Erc1155Proxy { id },
+        ][random.usize(..3)];
         let question = match random.u8(..6) {
             0 => Question::Balance { owner },
-            1 => Question::Epoch { maker: owner, sender: spender },
+            1 => Question::Epoch {
+                maker: owner,
+                sender: spender,
+            },
             2 => Question::OwnerOf { id },
-            3 => Question::StaticCall { data: vec![random.u8(..2)].into(), expected_hash: id.into() },
-            4 => Question::Transfer { owner, spender, via },
-            _ => Question::Receipt { recipient: owner, spender, via },
+            3 => Question::StaticCall {
+                data: vec![random.u8(..2)].into(),
+                expected_hash: id.into(),
+            },
+            4 => Question::Transfer {
+                owner,
+                spender,
+                via,
+            },
+            _ => Question::Receipt {
+                recipient: owner,
+                spender,
+                via,
+            },
         };
         Probe { contract, question }
     }
 
     #[test]
     fn every_way_in_agrees_with_a_plain_map() {
-        let (mut random, mut readings, mut model) = (Rng::with_seed(1), Readings::default(), BTreeMap::new());
+        let mut random = Rng::with_seed(1);
+        let mut readings = Readings::default();
+        let mut model = BTreeMap::new();
         for step in 0..6_000 {
-            let (probe, known) = (random_probe(&mut random), Known { value: U256::from(step), read_at: step });
-            let doomed = model.range(probe.clone()..).next().or(model.first_key_value());
-            match doomed.map(|(held, _): (&Probe, _)| held.clone()).filter(|_| random.u64(..5_000) < step) {
+            let probe = random_probe(&mut random);
+            let known = Known {
+                value: U256::from(step),
+                read_at: step,
+            };
+            let doomed = model
+                .range(probe.clone()..)
+                .next()
+                .or(model.first_key_value());
+            match doomed
+                .map(|(held, _): (&Probe, _)| held.clone())
+                .filter(|_| random.u64(..5_000) < step)
+            {
                 Some(held) => _ = (readings.forget(&held), model.remove(&held)),
-                None => _ = (readings.set(&probe, known), model.insert(probe.clone(), known)),
+                None => {
+                    _ = (
+                        readings.set(&probe, known),
+                        model.insert(probe.clone(), known),
+                    )
+                }
             }
             assert_eq!(readings.get(&probe), model.get(&probe));
             if step % 50 > 0 {
                 continue;
             }
-            let (contract, subject) = (probe.contract, probe.subject());
+            let contract = probe.contract;
+            let subject = probe.subject();
             let of_contract = || model.keys().filter(|held| held.contract == contract);
             let of_subject = || model.keys().filter(|held| held.subject() == subject);
             assert_eq!(readings.sorted(), Vec::from_iter(model.clone()));
             assert_eq!(readings.count_of(contract), of_contract().count());
             assert_eq!(
                 BTreeSet::from_iter(readings.about(contract, subject)),
-                of_subject().filter(|held| held.contract == contract).cloned().collect()
+                of_subject()
+                    .filter(|held| held.contract == contract)
+                    .cloned()
+                    .collect()
             );
-            assert!(readings.contracts().eq(BTreeSet::from_iter(model.keys().map(|held| held.contract))));
-            assert!(readings.contracts_about(subject).eq(BTreeSet::from_iter(of_subject().map(|held| held.contract))));
-            let subjects = readings.subjects_of(contract).into_iter().flat_map(Tree::iter);
             assert!(
-                subjects.map(|(word, ())| B256::from(*word)).eq(BTreeSet::from_iter(of_contract().map(Probe::subject)))
+                readings
+                    .contracts()
+                    .eq(BTreeSet::from_iter(model.keys().map(|held| held.contract)))
             );
-            assert!(readings.iter_from(0).zip(1..).all(|((held, _), rank)| readings.rank_after(&held) == rank));
+            assert!(
+                readings
+                    .contracts_about(subject)
+                    .eq(BTreeSet::from_iter(of_subject().map(|held| held.contract)))
+            );
+            let subjects = readings
+                .subjects_of(contract)
+                .into_iter()
+                .flat_map(Tree::iter);
+            assert!(
+                subjects
+                    .map(|(word, ())| B256::from(*word))
+                    .eq(BTreeSet::from_iter(of_contract().map(Probe::subject)))
+            );
+            assert!(
+                readings
+                    .iter_from(0)
+                    .zip(1..)
+                    .all(|((held, _), rank)| readings.rank_after(&held) == rank)
+            );
         }
     }
 }

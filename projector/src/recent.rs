@@ -14,7 +14,10 @@ impl Entry {
     /// The number of the last block that anything known of it comes from.
     pub(crate) fn last_block(&self) -> u64 {
         let standing = self.history.iter().filter(|item| item.undone_at.is_none());
-        standing.map(|item| item.activity.block_number).chain(self.finished_at).fold(self.read_at, u64::max)
+        standing
+            .map(|item| item.activity.block_number)
+            .chain(self.finished_at)
+            .fold(self.read_at, u64::max)
     }
 }
 
@@ -26,21 +29,27 @@ impl Ledger {
 
     pub fn note_recent(&mut self, probe: &Probe, read_at: u64) {
         if Some(read_at) > self.oldest_kept() {
-            self.recent_readings.insert((read_at, probe.contract, probe.subject()), ());
+            self.recent_readings
+                .insert((read_at, probe.contract, probe.subject()), ());
         }
     }
 
     pub fn trim_recent(&mut self) {
         let oldest_kept = self.oldest_kept();
-        for (key, ()) in
-            self.recent_readings.clone().iter().take_while(|((number, ..), ())| Some(*number) <= oldest_kept)
+        for (key, ()) in self
+            .recent_readings
+            .clone()
+            .iter()
+            .take_while(|((number, ..), ())| Some(*number) <= oldest_kept)
         {
             self.recent_readings.remove(key);
         }
     }
 
     pub fn entries_changed_after(&self, number: Option<u64>) -> impl Iterator<Item = &Arc<Entry>> {
-        let later = self.by_last_block.seek(move |(last, _)| Some(*last) <= number);
+        let later = self
+            .by_last_block
+            .seek(move |(last, _)| Some(*last) <= number);
         later.filter_map(|((_, seq), ())| self.entries.get(seq))
     }
 }
@@ -54,10 +63,23 @@ impl View {
     /// The probes whose answers come from blocks after this kept one. One may come twice.
     pub fn probes_recorded_after(&self, number: u64) -> impl Iterator<Item = Probe> {
         let entries = move || self.entries_changed_after(Some(number));
-        let recent = self.ledger.recent_readings.seek(move |(read_at, ..)| *read_at <= number);
-        let recent = recent.flat_map(|((_, contract, subject), ())| self.probes_naming(*contract, *subject));
-        let shared = entries().flat_map(|entry| entry.needs.each_probe()).chain(recent);
-        let shared = shared.filter(move |probe| self.reading(probe).is_some_and(|known| known.read_at > number));
-        shared.chain(entries().filter(move |entry| entry.read_at > number).flat_map(|entry| entry.own_probes()))
+        let recent = self
+            .ledger
+            .recent_readings
+            .seek(move |(read_at, ..)| *read_at <= number);
+        let recent =
+            recent.flat_map(|((_, contract, subject), ())| self.probes_naming(*contract, *subject));
+        let shared = entries()
+            .flat_map(|entry| entry.needs.each_probe())
+            .chain(recent);
+        let shared = shared.filter(move |probe| {
+            self.reading(probe)
+                .is_some_and(|known| known.read_at > number)
+        });
+        shared.chain(
+            entries()
+                .filter(move |entry| entry.read_at > number)
+                .flat_map(|entry| entry.own_probes()),
+        )
     }
 }

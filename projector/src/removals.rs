@@ -37,24 +37,33 @@ impl Removals {
         }
         if let Some(new) = tombstone {
             self.by_hash.insert(hash, new);
-            self.by_expiry.insert((new.reason, new.expires_at, hash), ());
+            self.by_expiry
+                .insert((new.reason, new.expires_at, hash), ());
         }
     }
 
     /// Each with its expiry, the soonest first.
     pub fn of(&self, reason: RemovalReason) -> impl Iterator<Item = (u64, B256)> {
         let from = self.by_expiry.seek(move |(own, ..)| *own < reason);
-        from.take_while(move |((own, ..), ())| *own == reason).map(|((_, expiry, hash), ())| (*expiry, *hash))
+        from.take_while(move |((own, ..), ())| *own == reason)
+            .map(|((_, expiry, hash), ())| (*expiry, *hash))
     }
 
     /// Those that need not or cannot be kept at this block time.
     pub fn outlived(&self, timestamp: u64) -> Vec<B256> {
-        let is_past = |(expiry, _): &(u64, B256)| expiry.saturating_add(KEPT_AFTER_EXPIRY_SECONDS) <= timestamp;
+        let is_past = |(expiry, _): &(u64, B256)| {
+            expiry.saturating_add(KEPT_AFTER_EXPIRY_SECONDS) <= timestamp
+        };
         let expired = [RemovalReason::Operator, RemovalReason::Maker]
             .into_iter()
             .flat_map(|reason| self.of(reason).take_while(is_past).map(|(_, hash)| hash));
-        let excess =
-            self.by_expiry.iter_from(MAX_REMOVALS).filter(|((reason, ..), ())| *reason == RemovalReason::Maker);
-        expired.chain(excess.map(|((.., hash), ())| *hash)).take(FORGOTTEN_AT_ONCE).collect()
+        let excess = self
+            .by_expiry
+            .iter_from(MAX_REMOVALS)
+            .filter(|((reason, ..), ())| *reason == RemovalReason::Maker);
+        expired
+            .chain(excess.map(|((.., hash), ())| *hash))
+            .take(FORGOTTEN_AT_ONCE)
+            .collect()
     }
 }

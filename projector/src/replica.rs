@@ -38,13 +38,23 @@ pub struct Replica {
 }
 
 impl Replica {
-    pub fn load(table: Arc<dyn Table>, genesis: Genesis, news_from_offset: u64) -> Result<Self, StoreError> {
-        let (mut store, telemetry) = (Store::new(table, genesis), Telemetry::new(genesis.network_id));
+    pub fn load(
+        table: Arc<dyn Table>,
+        genesis: Genesis,
+        news_from_offset: u64,
+    ) -> Result<Self, StoreError> {
+        let mut store = Store::new(table, genesis);
+        let telemetry = Telemetry::new(genesis.network_id);
         let (fold, position) = store.load()?;
         write(&mut store, &telemetry, |store| store.migrate(&fold.ledger));
         telemetry.show(&fold.ledger, position.next_offset);
         Ok(Self {
-            projection: Projection::new(fold.ledger.clone(), genesis.log_id, position, store.archive.clone()),
+            projection: Projection::new(
+                fold.ledger.clone(),
+                genesis.log_id,
+                position,
+                store.archive.clone(),
+            ),
             fold,
             store,
             assembler: Assembler::default(),
@@ -91,33 +101,47 @@ impl Replica {
 
     /// Folds consecutive records. What comes before a record that cannot be read still takes effect.
     pub fn apply(&mut self, records: &[Record]) -> Result<(), DecodeError> {
-        let (mut outcomes, mut last_folded, log_id) = (Vec::new(), None, self.store.genesis.log_id);
+        let mut outcomes = Vec::new();
+        let mut last_folded = None;
+        let log_id = self.store.genesis.log_id;
         let decode = |give: &mut dyn FnMut(_)| {
-            let mut decoded = records.iter().map(|record| self.assembler.follow(record, log_id).map(|it| (record, it)));
+            let mut decoded = records
+                .iter()
+                .map(|record| self.assembler.follow(record, log_id).map(|it| (record, it)));
             decoded.try_for_each(|decoded| decoded.map(&mut *give))
         };
-        let result = ahead(records.len(), decode, |(record, decoded): (&Record, Decoded)| {
-            // Earlier records are read again only for the parts of an incomplete event.
-            if record.offset < self.position.next_offset {
-                return;
-            }
-            match decoded {
-                Decoded::Event(event) => {
-                    outcomes.extend(Some(self.fold.apply(event)).filter(|_| record.offset >= self.news_from_offset));
+        let result = ahead(
+            records.len(),
+            decode,
+            |(record, decoded): (&Record, Decoded)| {
+                // Earlier records are read again only for the parts of an incomplete event.
+                if record.offset < self.position.next_offset {
+                    return;
                 }
-                Decoded::Nothing if record::piece_of(&record.payload).is_some() => {
-                    self.projection.note_piece(record.offset)
+                match decoded {
+                    Decoded::Event(event) => {
+                        outcomes.extend(
+                            Some(self.fold.apply(event))
+                                .filter(|_| record.offset >= self.news_from_offset),
+                        );
+                    }
+                    Decoded::Nothing if record::piece_of(&record.payload).is_some() => {
+                        self.projection.note_piece(record.offset)
+                    }
+                    Decoded::Nothing => {}
+                    Decoded::Stray => self.telemetry.count_stray(record),
                 }
-                Decoded::Nothing => {}
-                Decoded::Stray => self.telemetry.count_stray(record),
-            }
-            last_folded = Some(record);
-        });
+                last_folded = Some(record);
+            },
+        );
         if let Some(last) = last_folded {
             let next_offset = last.offset + 1;
             let resume_offset = self.assembler.oldest_needed_offset().unwrap_or(next_offset);
-            self.position =
-                Position { next_offset, resume_offset, last_record_xxh3: record::fingerprint(&last.payload) };
+            self.position = Position {
+                next_offset,
+                resume_offset,
+                last_record_xxh3: record::fingerprint(&last.payload),
+            };
             self.commit(&outcomes);
         }
         result
@@ -125,13 +149,24 @@ impl Replica {
 
     fn commit(&mut self, outcomes: &[Outcome]) {
         if self.fold.effects.chain_changed {
-            self.fold.drop_old_trades(self.store.archive.retention_seconds.load(Relaxed));
+            self.fold
+                .drop_old_trades(self.store.archive.retention_seconds.load(Relaxed));
         }
         let effects = std::mem::take(&mut self.fold.effects);
-        let is_far_behind = self.position.next_offset.saturating_add(FAR_BEHIND) < self.news_from_offset;
-        let Self { fold: Fold { ledger, .. }, store, projection, telemetry, position, past, .. } = self;
+        let is_far_behind =
+            self.position.next_offset.saturating_add(FAR_BEHIND) < self.news_from_offset;
+        let Self {
+            fold: Fold { ledger, .. },
+            store,
+            projection,
+            telemetry,
+            position,
+            past,
+            ..
+        } = self;
         if let Some(past) = past {
-            past.left_since.extend(effects.retired.iter().map(|(entry, _)| entry.hash));
+            past.left_since
+                .extend(effects.retired.iter().map(|(entry, _)| entry.hash));
         }
         if effects.dropped != DroppedEvents::default() {
             telemetry.count_dropped(effects.dropped, position.next_offset);
@@ -139,7 +174,12 @@ impl Replica {
         }
         // The log has everything, so readers need not wait for the store, except to find there what has left memory.
         write(store, telemetry, |store| {
-            store.archive(effects.retired.iter().map(|(entry, at)| Archived::of(entry, *at)))
+            store.archive(
+                effects
+                    .retired
+                    .iter()
+                    .map(|(entry, at)| Archived::of(entry, *at)),
+            )
         });
         let publish = || {
             if projection.has_shown_a_record() {
@@ -151,13 +191,19 @@ impl Replica {
             outcomes.iter().for_each(|outcome| telemetry.count(outcome));
         };
         both(effects.orders.len(), publish, || {
-            write(store, telemetry, |store| store.commit(ledger, &effects, *position))
+            write(store, telemetry, |store| {
+                store.commit(ledger, &effects, *position)
+            })
         });
     }
 
     fn restore_core(&mut self, pieces: &[Record]) -> Result<(), DecodeError> {
         let (fold, feed_floor) = &mut self.restoring;
-        let decode = |give: &mut dyn FnMut(_)| pieces.iter().try_for_each(|piece| content_of(piece).map(&mut *give));
+        let decode = |give: &mut dyn FnMut(_)| {
+            pieces
+                .iter()
+                .try_for_each(|piece| content_of(piece).map(&mut *give))
+        };
         ahead_by(1, pieces.len() * ITEMS_OF_A_PIECE, decode, |content| {
             *feed_floor = fold.restore(content).unwrap_or(*feed_floor)
         })
@@ -166,36 +212,62 @@ impl Replica {
     fn install(&mut self, seal: &Seal) {
         let (fold, feed_floor) = std::mem::take(&mut self.restoring);
         self.past = Some(Past::new(feed_floor, fold.ledger.counters.changes));
-        (self.fold, self.assembler, self.position) = (fold, Assembler::default(), Position::of(seal));
-        let Self { fold: Fold { ledger, .. }, store, projection, telemetry, position, .. } = self;
+        (self.fold, self.assembler, self.position) =
+            (fold, Assembler::default(), Position::of(seal));
+        let Self {
+            fold: Fold { ledger, .. },
+            store,
+            projection,
+            telemetry,
+            position,
+            ..
+        } = self;
         let publish = || {
             projection.replace(ledger.clone(), *position);
             telemetry.show(ledger, position.next_offset);
         };
-        both(ledger.entries.len(), publish, || write(store, telemetry, |store| store.replace(ledger, *position)));
+        both(ledger.entries.len(), publish, || {
+            write(store, telemetry, |store| store.replace(ledger, *position))
+        });
     }
 
     fn restore_past(&mut self, content: Content) {
         let Some(past) = &mut self.past else { return };
         match content {
-            Content::Finished(orders) => {
-                write(&mut self.store, &self.telemetry, |store| store.archive(past.to_archive(orders)))
+            Content::Finished(orders) => write(&mut self.store, &self.telemetry, |store| {
+                store.archive(past.to_archive(orders))
+            }),
+            Content::Changes(changes) => {
+                past.take_changes(changes, &self.fold.ledger, &self.store.archive)
             }
-            Content::Changes(changes) => past.take_changes(changes, &self.fold.ledger, &self.store.archive),
             _ => {}
         }
     }
 
     fn finish_past(&mut self) {
-        let Some(Past { changes, floor, end, .. }) = self.past.take() else { return };
+        let Some(Past {
+            changes,
+            floor,
+            end,
+            ..
+        }) = self.past.take()
+        else {
+            return;
+        };
         self.fold.restore_feed(changes, floor, end);
-        write(&mut self.store, &self.telemetry, |store| store.add_older_changes(&self.fold.ledger, end));
+        write(&mut self.store, &self.telemetry, |store| {
+            store.add_older_changes(&self.fold.ledger, end)
+        });
         self.commit(&[]);
     }
 }
 
 /// A store that fails costs only a longer restart. It stays whole at its last commit.
-fn write(store: &mut Store, telemetry: &Telemetry, write: impl FnOnce(&mut Store) -> Result<(), StoreError>) {
+fn write(
+    store: &mut Store,
+    telemetry: &Telemetry,
+    write: impl FnOnce(&mut Store) -> Result<(), StoreError>,
+) {
     if !store.archive.is_behind.load(Relaxed)
         && let Err(error) = write(store)
     {

@@ -47,5 +47,8 @@ fn a_forgotten_timeline_never_gives_its_positions_to_an_earlier_one() {
         timelines.start(id, u64::from(id) * 10);
     }
     assert_eq!(timelines.0.len(), MAX_TIMELINES);
-    assert_eq!([10, 11, 21, 31].map(|position| timelines.id_at(position)), [None, Some(2), Some(2), Some(3)]);
+    assert_eq!(
+        [10, 11, 21, 31].map(|position| timelines.id_at(position)),
+        [None, Some(2), Some(2), Some(3)]
+    );
 }

@@ -27,8 +27,13 @@ fn pair(one: &Bytes, other: &Bytes) -> Facet {
 }
 
 fn facets_of(trade: &Trade) -> [(Version, Facet); 4] {
-    [Facet::All, pair(&trade.maker_asset, &trade.taker_asset), Facet::Maker(trade.maker), Facet::Taker(trade.taker)]
-        .map(|facet| (trade.version, facet))
+    [
+        Facet::All,
+        pair(&trade.maker_asset, &trade.taker_asset),
+        Facet::Maker(trade.maker),
+        Facet::Taker(trade.taker),
+    ]
+    .map(|facet| (trade.version, facet))
 }
 
 #[derive(Clone, Default)]
@@ -41,21 +46,32 @@ impl Trades {
     pub fn insert(&mut self, trade: Trade) -> TradeKey {
         let key = (trade.block.number, trade.log_index);
         self.remove(&key);
-        facets_of(&trade).iter().for_each(|facet| _ = self.indexes.edit(facet, |index| _ = index.insert(key, ())));
+        facets_of(&trade)
+            .iter()
+            .for_each(|facet| _ = self.indexes.edit(facet, |index| _ = index.insert(key, ())));
         self.all.insert(key, Arc::new(trade));
         key
     }
 
     /// Each pair with the count of its trades.
     pub fn by_pair(&self, version: Version) -> impl Iterator<Item = ((&Bytes, &Bytes), usize)> {
-        self.indexes.seek(move |key| *key <= (version, Facet::All)).map_while(move |(key, index)| match key {
-            (own, Facet::Pair(one, other)) if *own == version => Some(((one, other), index.len())),
-            _ => None,
-        })
+        self.indexes
+            .seek(move |key| *key <= (version, Facet::All))
+            .map_while(move |(key, index)| match key {
+                (own, Facet::Pair(one, other)) if *own == version => {
+                    Some(((one, other), index.len()))
+                }
+                _ => None,
+            })
     }
 
     pub fn remove(&mut self, key: &TradeKey) {
-        for facet in self.all.remove(key).iter().flat_map(|trade| facets_of(trade)) {
+        for facet in self
+            .all
+            .remove(key)
+            .iter()
+            .flat_map(|trade| facets_of(trade))
+        {
             self.indexes.edit(&facet, |index| _ = index.remove(key));
         }
     }
@@ -73,26 +89,56 @@ pub struct TradeFilter {
 impl TradeFilter {
     fn facets(&self) -> Vec<Facet> {
         let pair = self.pair.as_ref().map(|[one, other]| pair(one, other));
-        [pair, self.maker.map(Facet::Maker), self.taker.map(Facet::Taker)].into_iter().flatten().collect()
+        [
+            pair,
+            self.maker.map(Facet::Maker),
+            self.taker.map(Facet::Taker),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
     }
 }
 
 impl View {
     /// Newest first. With one filter or none this costs O(log n + page), and otherwise it walks the smallest index.
-    pub fn trades(&self, version: Version, filter: &TradeFilter, skip: usize, limit: usize) -> Page<&Arc<Trade>> {
-        let Some((smallest, others)) = self.trade_indexes(version, filter) else { return Page::default() };
+    pub fn trades(
+        &self,
+        version: Version,
+        filter: &TradeFilter,
+        skip: usize,
+        limit: usize,
+    ) -> Page<&Arc<Trade>> {
+        let Some((smallest, others)) = self.trade_indexes(version, filter) else {
+            return Page::default();
+        };
         let (total, keys) = if others.is_empty() {
             let end = smallest.len().saturating_sub(skip);
-            (smallest.len(), Vec::from_iter(smallest.iter_from(end.saturating_sub(limit)).take(end.min(limit))))
+            (
+                smallest.len(),
+                Vec::from_iter(
+                    smallest
+                        .iter_from(end.saturating_sub(limit))
+                        .take(end.min(limit)),
+                ),
+            )
         } else {
-            let mut keys =
-                Vec::from_iter(smallest.iter().filter(|(key, ())| others.iter().all(|it| it.get(key).is_some())));
+            let mut keys = Vec::from_iter(
+                smallest
+                    .iter()
+                    .filter(|(key, ())| others.iter().all(|it| it.get(key).is_some())),
+            );
             let total = keys.len();
             keys.truncate(total.saturating_sub(skip));
             (total, keys)
         };
         let newest_first = keys.into_iter().rev().take(limit);
-        Page { total, entries: newest_first.filter_map(|(key, ())| self.ledger.trades.all.get(key)).collect() }
+        Page {
+            total,
+            entries: newest_first
+                .filter_map(|(key, ())| self.ledger.trades.all.get(key))
+                .collect(),
+        }
     }
 
     /// How many trades that looks at besides those of its page.
@@ -104,13 +150,25 @@ impl View {
 
     /// Oldest first, from the block with this number on.
     pub fn trades_from(&self, number: u64) -> impl Iterator<Item = &Arc<Trade>> {
-        self.ledger.trades.all.seek(move |(block, _)| *block < number).map(|(_, trade)| trade)
+        self.ledger
+            .trades
+            .all
+            .seek(move |(block, _)| *block < number)
+            .map(|(_, trade)| trade)
     }
 
     /// The smallest, and the others. `None` when one is empty.
-    fn trade_indexes(&self, version: Version, filter: &TradeFilter) -> Option<(&Tree<TradeKey>, Vec<&Tree<TradeKey>>)> {
-        let facets = Some(filter.facets()).filter(|facets| !facets.is_empty()).unwrap_or(vec![Facet::All]);
-        let indexes = facets.into_iter().map(|facet| self.ledger.trades.indexes.get(&(version, facet)));
+    fn trade_indexes(
+        &self,
+        version: Version,
+        filter: &TradeFilter,
+    ) -> Option<(&Tree<TradeKey>, Vec<&Tree<TradeKey>>)> {
+        let facets = Some(filter.facets())
+            .filter(|facets| !facets.is_empty())
+            .unwrap_or(vec![Facet::All]);
+        let indexes = facets
+            .into_iter()
+            .map(|facet| self.ledger.trades.indexes.get(&(version, facet)));
         let mut indexes: Vec<_> = indexes.collect::<Option<_>>()?;
         indexes.sort_by_key(|index| std::cmp::Reverse(index.len()));
         Some((indexes.pop()?, indexes))

@@ -39,23 +39,37 @@ impl Trail {
     }
 
     pub fn hash_at(&self, number: u64) -> Option<B256> {
-        let kept = self.blocks.binary_search_by_key(&number, |block| block.number).map(|at| self.blocks[at].hash);
-        let passed = || self.passed.binary_search_by_key(&number, |(number, _)| *number).map(|at| self.passed[at].1);
+        let kept = self
+            .blocks
+            .binary_search_by_key(&number, |block| block.number)
+            .map(|at| self.blocks[at].hash);
+        let passed = || {
+            self.passed
+                .binary_search_by_key(&number, |(number, _)| *number)
+                .map(|at| self.passed[at].1)
+        };
         kept.or_else(|_| passed()).ok()
     }
 
     pub fn extend(&mut self, update: &ChainUpdate, tip: Block) {
-        let (blocks, passed) = (Arc::make_mut(&mut self.blocks), Arc::make_mut(&mut self.passed));
+        let blocks = Arc::make_mut(&mut self.blocks);
+        let passed = Arc::make_mut(&mut self.passed);
         let lacking = Arc::make_mut(&mut self.lacking);
         if let Some(fork_number) = update.reorg.as_ref().map(|reorg| reorg.fork_number) {
             blocks.retain(|block| Some(block.number) <= fork_number);
             passed.retain(|(number, _)| Some(*number) <= fork_number);
             lacking.retain(|range| Some(range.from) <= fork_number);
-            lacking.iter_mut().for_each(|range| range.to = range.to.min(fork_number.unwrap_or(0)));
+            lacking
+                .iter_mut()
+                .for_each(|range| range.to = range.to.min(fork_number.unwrap_or(0)));
         }
         let known_until = blocks.last().map(|block| block.number);
         let numbers = tip.number.saturating_sub(update.passed.len() as u64)..tip.number;
-        passed.extend(numbers.zip(update.passed.iter().copied()).filter(|(number, _)| Some(*number) > known_until));
+        passed.extend(
+            numbers
+                .zip(update.passed.iter().copied())
+                .filter(|(number, _)| Some(*number) > known_until),
+        );
         passed.retain(|(number, _)| tip.number.saturating_sub(*number) < HISTORY_BLOCKS);
         blocks.extend(&update.blocks);
 
@@ -73,8 +87,9 @@ impl Trail {
 
     /// The same under later rules. Time keeps no block up to `crowded_until`.
     pub fn trim_by_time(&mut self, tip: Block, crowded_until: Option<u64>) -> Option<u64> {
-        let is_past =
-            |block: &Block| is_deep(block, &tip) && (is_old(block, &tip) || Some(block.number) <= crowded_until);
+        let is_past = |block: &Block| {
+            is_deep(block, &tip) && (is_old(block, &tip) || Some(block.number) <= crowded_until)
+        };
         let blocks = Arc::make_mut(&mut self.blocks);
         // The newest block that is past stays, so that the history reaches at least as far as promised.
         let horizon = blocks.iter().rposition(is_past).map(|at| {
@@ -88,7 +103,13 @@ impl Trail {
 
     /// Notes that the histories have these blocks, and returns whether they lacked them.
     pub fn fill_in(&mut self, found: BlockRange) -> bool {
-        let Some(at) = self.lacking.iter().position(|range| range.from == found.from) else { return false };
+        let Some(at) = self
+            .lacking
+            .iter()
+            .position(|range| range.from == found.from)
+        else {
+            return false;
+        };
         let lacking = Arc::make_mut(&mut self.lacking);
         if found.to < lacking[at].to {
             lacking[at].from = found.to + 1;

@@ -24,13 +24,19 @@ enum Node<K, V> {
 
 impl<K, V> Clone for Tree<K, V> {
     fn clone(&self) -> Self {
-        Self { node: self.node.clone(), len: self.len }
+        Self {
+            node: self.node.clone(),
+            len: self.len,
+        }
     }
 }
 
 impl<K, V> Default for Tree<K, V> {
     fn default() -> Self {
-        Self { node: Arc::new(Node::Leaf(Vec::new())), len: 0 }
+        Self {
+            node: Arc::new(Node::Leaf(Vec::new())),
+            len: 0,
+        }
     }
 }
 
@@ -43,8 +49,16 @@ fn count_before<T>(items: &[T], is_before: impl Fn(&T) -> bool) -> usize {
         return items.len();
     }
     let stride = if items.len() > MAX_WIDTH { 12 } else { 6 };
-    let passed = stride * items.chunks_exact(stride).take_while(|chunk| is_before(&chunk[stride - 1])).count();
-    passed + items[passed..].iter().take_while(|item| is_before(item)).count()
+    let passed = stride
+        * items
+            .chunks_exact(stride)
+            .take_while(|chunk| is_before(&chunk[stride - 1]))
+            .count();
+    passed
+        + items[passed..]
+            .iter()
+            .take_while(|item| is_before(item))
+            .count()
 }
 
 /// The child that has the key which `compare` finds equal.
@@ -55,7 +69,14 @@ fn child_index<K>(bounds: &[K], compare: impl Fn(&K) -> Ordering) -> usize {
 /// Where that key is, or else where it belongs.
 fn search<K, V>(items: &[(K, V)], compare: impl Fn(&K) -> Ordering) -> Result<usize, usize> {
     let index = count_before(items, |(held, _)| compare(held).is_lt());
-    if items.get(index).is_some_and(|(held, _)| compare(held).is_eq()) { Ok(index) } else { Err(index) }
+    if items
+        .get(index)
+        .is_some_and(|(held, _)| compare(held).is_eq())
+    {
+        Ok(index)
+    } else {
+        Err(index)
+    }
 }
 
 /// In small steps, since doubling would leave much of the leaves' memory unused.
@@ -66,7 +87,11 @@ fn make_room<T>(items: &mut Vec<T>) {
 }
 
 impl<K: Ord + Clone, V: Clone> Tree<K, V> {
-    const MAX_ITEMS: usize = if size_of::<(K, V)>() <= size_of::<u64>() { MAX_NUMBERS } else { MAX_WIDTH };
+    const MAX_ITEMS: usize = if size_of::<(K, V)>() <= size_of::<u64>() {
+        MAX_NUMBERS
+    } else {
+        MAX_WIDTH
+    };
 
     pub fn len(&self) -> usize {
         self.len
@@ -84,14 +109,20 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
     pub fn get_by(&self, compare: impl Fn(&K) -> Ordering) -> Option<&V> {
         match &*self.node {
             Node::Leaf(items) => search(items, compare).ok().map(|index| &items[index].1),
-            Node::Branch { bounds, children } => children[child_index(bounds, &compare)].get_by(compare),
+            Node::Branch { bounds, children } => {
+                children[child_index(bounds, &compare)].get_by(compare)
+            }
         }
     }
 
     pub fn get_mut(&mut self, key: &K) -> Option<&mut V> {
         match Arc::make_mut(&mut self.node) {
-            Node::Leaf(items) => search(items, |held| held.cmp(key)).ok().map(|index| &mut items[index].1),
-            Node::Branch { bounds, children } => children[child_index(bounds, |held| held.cmp(key))].get_mut(key),
+            Node::Leaf(items) => search(items, |held| held.cmp(key))
+                .ok()
+                .map(|index| &mut items[index].1),
+            Node::Branch { bounds, children } => {
+                children[child_index(bounds, |held| held.cmp(key))].get_mut(key)
+            }
         }
     }
 
@@ -108,7 +139,8 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
             Node::Leaf(items) => count_before(items, |(key, _)| is_before(key)),
             Node::Branch { bounds, children } => {
                 let index = count_before(bounds, &is_before);
-                children[..index].iter().map(Self::len).sum::<usize>() + children[index].rank(is_before)
+                children[..index].iter().map(Self::len).sum::<usize>()
+                    + children[index].rank(is_before)
             }
         }
     }
@@ -118,7 +150,10 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
     }
 
     pub fn iter_from(&self, rank: usize) -> Iter<'_, K, V> {
-        let mut iter = Iter { later: Vec::new(), leaf: [].iter() };
+        let mut iter = Iter {
+            later: Vec::new(),
+            leaf: [].iter(),
+        };
         if rank < self.len {
             iter.descend(self, rank);
         }
@@ -134,9 +169,10 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
     pub fn first_from(&self, key: &K) -> Option<&(K, V)> {
         match &*self.node {
             Node::Leaf(items) => items.get(count_before(items, |(held, _)| held < key)),
-            Node::Branch { bounds, children } => {
-                children[child_index(bounds, |held| held.cmp(key))..].iter().find_map(|child| child.first_from(key))
-            }
+            Node::Branch { bounds, children } => children
+                [child_index(bounds, |held| held.cmp(key))..]
+                .iter()
+                .find_map(|child| child.first_from(key)),
         }
     }
 
@@ -145,7 +181,10 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
         let mut items = items.into_iter().peekable();
         while let Some((key, value)) = items.next() {
             self.insert(key, value);
-            if items.peek().is_some_and(|(next, _)| self.last_key() < Some(next)) {
+            if items
+                .peek()
+                .is_some_and(|(next, _)| self.last_key() < Some(next))
+            {
                 self.fill_last_leaf(&mut items);
             }
         }
@@ -156,14 +195,17 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
             Node::Leaf(items) => {
                 let before = items.len();
                 while items.len() < Self::MAX_ITEMS
-                    && let Some(item) = more.next_if(|(key, _)| items.last().is_some_and(|(last, _)| last < key))
+                    && let Some(item) =
+                        more.next_if(|(key, _)| items.last().is_some_and(|(last, _)| last < key))
                 {
                     make_room(items);
                     items.push(item);
                 }
                 items.len() - before
             }
-            Node::Branch { children, .. } => children.last_mut().map_or(0, |last| last.fill_last_leaf(more)),
+            Node::Branch { children, .. } => children
+                .last_mut()
+                .map_or(0, |last| last.fill_last_leaf(more)),
         };
         self.len += added;
         added
@@ -174,8 +216,13 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
         let (replaced, split) = self.insert_below(key, value, true);
         if let Some((bound, right)) = split {
             let len = self.len + right.len;
-            *self =
-                Self { node: Arc::new(Node::Branch { bounds: vec![bound], children: vec![self.clone(), right] }), len };
+            *self = Self {
+                node: Arc::new(Node::Branch {
+                    bounds: vec![bound],
+                    children: vec![self.clone(), right],
+                }),
+                len,
+            };
         }
         replaced
     }
@@ -195,7 +242,12 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
             Node::Leaf(items) => {
                 let appends = items.last().is_none_or(|(last, _)| *last < key);
                 match search(items, |held| held.cmp(&key)) {
-                    Ok(index) => return (Some(std::mem::replace(&mut items[index], (key, value)).1), None),
+                    Ok(index) => {
+                        return (
+                            Some(std::mem::replace(&mut items[index], (key, value)).1),
+                            None,
+                        );
+                    }
                     Err(index) => {
                         make_room(items);
                         items.insert(index, (key, value));
@@ -203,9 +255,19 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
                 }
                 (items.len() > Self::MAX_ITEMS).then(|| {
                     // Ascending keys leave full leaves behind.
-                    let right = items.split_off(if appends && is_last { Self::MAX_ITEMS } else { Self::MAX_ITEMS / 2 });
+                    let right = items.split_off(if appends && is_last {
+                        Self::MAX_ITEMS
+                    } else {
+                        Self::MAX_ITEMS / 2
+                    });
                     items.shrink_to_fit();
-                    (right[0].0.clone(), Self { len: right.len(), node: Arc::new(Node::Leaf(right)) })
+                    (
+                        right[0].0.clone(),
+                        Self {
+                            len: right.len(),
+                            node: Arc::new(Node::Leaf(right)),
+                        },
+                    )
                 })
             }
             Node::Branch { bounds, children } => {
@@ -221,8 +283,15 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
                 (children.len() > MAX_WIDTH).then(|| {
                     let children = children.split_off(MAX_WIDTH / 2);
                     let mut bounds = bounds.split_off(MAX_WIDTH / 2 - 1);
-                    let (bound, len) = (bounds.remove(0), children.iter().map(Self::len).sum());
-                    (bound, Self { node: Arc::new(Node::Branch { bounds, children }), len })
+                    let bound = bounds.remove(0);
+                    let len = children.iter().map(Self::len).sum();
+                    (
+                        bound,
+                        Self {
+                            node: Arc::new(Node::Branch { bounds, children }),
+                            len,
+                        },
+                    )
                 })
             }
         };
@@ -254,11 +323,21 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
             children.remove(index);
             bounds.remove(left);
         } else if children[left].width() + children[left + 1].width() <= MAX_WIDTH * 3 / 4 {
-            let (bound, right) = (bounds.remove(left), children.remove(left + 1));
+            let bound = bounds.remove(left);
+            let right = children.remove(left + 1);
             children[left].len += right.len;
-            match (Arc::make_mut(&mut children[left].node), Arc::unwrap_or_clone(right.node)) {
+            match (
+                Arc::make_mut(&mut children[left].node),
+                Arc::unwrap_or_clone(right.node),
+            ) {
                 (Node::Leaf(items), Node::Leaf(more)) => items.extend(more),
-                (Node::Branch { bounds, children }, Node::Branch { bounds: more_bounds, children: more }) => {
+                (
+                    Node::Branch { bounds, children },
+                    Node::Branch {
+                        bounds: more_bounds,
+                        children: more,
+                    },
+                ) => {
                     bounds.push(bound);
                     bounds.extend(more_bounds);
                     children.extend(more);
@@ -357,7 +436,10 @@ mod tests {
     fn every_place_is_found_in_a_node_of_every_width() {
         for width in 0..=MAX_NUMBERS + 1 {
             let items = Vec::from_iter(0..width);
-            assert!((0..=width).all(|place| count_before(&items, |item| *item < place) == place), "{width}");
+            assert!(
+                (0..=width).all(|place| count_before(&items, |item| *item < place) == place),
+                "{width}"
+            );
         }
     }
 
@@ -370,18 +452,28 @@ mod tests {
     /// The size of a value decides the width of the leaves.
     fn compare<V: Clone + PartialEq + std::fmt::Debug>(value: fn(u32) -> V) {
         let mut random = fastrand::Rng::with_seed(1);
-        let (mut tree, mut model) = (Tree::default(), BTreeMap::new());
+        let mut tree = Tree::default();
+        let mut model = BTreeMap::new();
         let mut snapshots = Vec::new();
         for step in 0..60_000u32 {
-            let key = if step < 5_000 { step } else { random.u32(..6_000) };
+            let key = if step < 5_000 {
+                step
+            } else {
+                random.u32(..6_000)
+            };
             if step < 5_000 || random.u32(..30_000) > step {
-                assert_eq!(tree.insert(key, value(step)), model.insert(key, value(step)));
+                assert_eq!(
+                    tree.insert(key, value(step)),
+                    model.insert(key, value(step))
+                );
             } else {
                 assert_eq!(tree.remove(&key), model.remove(&key));
             }
             if step % 500 == 0 {
-                let run =
-                    Vec::from_iter((0..random.u32(..100)).map(|index| (key + 500 + index * (step % 3), value(step))));
+                let run = Vec::from_iter(
+                    (0..random.u32(..100))
+                        .map(|index| (key + 500 + index * (step % 3), value(step))),
+                );
                 tree.extend(run.clone());
                 model.extend(run);
                 snapshots.push((tree.clone(), model.clone()));
@@ -391,9 +483,16 @@ mod tests {
             let key = random.u32(..6_000);
             assert_eq!(tree.len(), model.len());
             assert_eq!(tree.get(&key), model.get(&key));
-            assert_eq!(tree.first_from(&key).map(|(key, value)| (key, value)), model.range(key..).next());
+            assert_eq!(
+                tree.first_from(&key).map(|(key, value)| (key, value)),
+                model.range(key..).next()
+            );
             assert_eq!(tree.rank(|held| *held < key), model.range(..key).count());
-            assert!(tree.seek(|held| *held < key).map(|(key, value)| (key, value)).eq(model.range(key..)));
+            assert!(
+                tree.seek(|held| *held < key)
+                    .map(|(key, value)| (key, value))
+                    .eq(model.range(key..))
+            );
         }
     }
 }

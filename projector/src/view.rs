@@ -32,12 +32,19 @@ impl View {
     }
 
     fn token_at(&self, position: u64) -> Token {
-        Token { log_id: self.ledger.timelines.id_at(position).unwrap_or(self.log_id), position }
+        Token {
+            log_id: self.ledger.timelines.id_at(position).unwrap_or(self.log_id),
+            position,
+        }
     }
 
     /// Refuses a token that names no state of this log's history, and never will.
     pub(crate) fn check_timeline(&self, token: Token) -> Result<(), TokenError> {
-        if token == self.token_at(token.position) { Ok(()) } else { Err(TokenError::OtherLog) }
+        if token == self.token_at(token.position) {
+            Ok(())
+        } else {
+            Err(TokenError::OtherLog)
+        }
     }
 
     /// Every record below this offset has been folded.
@@ -69,7 +76,10 @@ impl View {
 
     /// Only v3 and v4 Exchanges have them.
     pub fn terms(&self, exchange: Address) -> Option<&Terms> {
-        self.ledger.terms.iter().find(|terms| terms.exchange == exchange)
+        self.ledger
+            .terms
+            .iter()
+            .find(|terms| terms.exchange == exchange)
     }
 
     /// An order in memory. `Projection::find` also looks among those that have left.
@@ -79,33 +89,48 @@ impl View {
 
     /// The standing of an order in memory, by the wall clock when the view was taken.
     pub fn standing(&self, entry: &Entry) -> Standing {
-        entry.standing.at_time(&entry.order, self.listing.holds_during.start)
+        entry
+            .standing
+            .at_time(&entry.order, self.listing.holds_during.start)
     }
 
     /// Whether the order was last read at another block than the tip, and waits for the watcher.
     pub fn is_pending(&self, hash: &B256) -> bool {
         !self.ledger.pending.is_empty()
-            && self.get(hash).is_some_and(|entry| self.ledger.pending.get(&entry.seq).is_some())
+            && self
+                .get(hash)
+                .is_some_and(|entry| self.ledger.pending.get(&entry.seq).is_some())
     }
 
     /// The number of the last block at which all of an order's readings held, if that is not the tip.
     pub fn read_at(&self, entry: &Entry) -> Option<u64> {
         if entry.standing.state == State::Removed {
             let has_left_memory = self.ledger.entries.get(&entry.seq).is_none();
-            return entry.finished_at.filter(|_| has_left_memory).map(|number| number.max(entry.read_at));
+            return entry
+                .finished_at
+                .filter(|_| has_left_memory)
+                .map(|number| number.max(entry.read_at));
         }
         if self.is_all_read() {
             return None;
         }
-        let unread = entry.probes().filter_map(|probe| self.ledger.unread.get(&probe));
-        let deferred = self.deferred_at(entry.order.maker).filter(|_| entry.has_volatile_probes());
+        let unread = entry
+            .probes()
+            .filter_map(|probe| self.ledger.unread.get(&probe));
+        let deferred = self
+            .deferred_at(entry.order.maker)
+            .filter(|_| entry.has_volatile_probes());
         let tip_number = self.tip().map(|tip| tip.number);
-        unread.copied().chain(deferred.filter(|number| Some(*number) != tip_number)).min()
+        unread
+            .copied()
+            .chain(deferred.filter(|number| Some(*number) != tip_number))
+            .min()
     }
 
     /// Whether an open order needs a token to reach an account, and no holder was found to try that with.
     pub fn has_untried_receipt(&self, entry: &Entry) -> bool {
-        self.ledger.readings.has_untried(entry.needs.receipts()) && !entry.standing.state.is_finished()
+        self.ledger.readings.has_untried(entry.needs.receipts())
+            && !entry.standing.state.is_finished()
     }
 
     /// Whether no order waits for a reading.
@@ -130,7 +155,11 @@ impl View {
     /// All of those, starting at `rank` and going round.
     pub fn idle_from(&self, rank: usize) -> impl Iterator<Item = &Arc<Entry>> {
         let idle = &self.ledger.idle;
-        self.resolve(idle.iter_from(rank).chain(idle.iter().take(rank)).map(|(seq, ())| *seq))
+        self.resolve(
+            idle.iter_from(rank)
+                .chain(idle.iter().take(rank))
+                .map(|(seq, ())| *seq),
+        )
     }
 
     pub fn unread_count(&self) -> usize {
@@ -156,13 +185,20 @@ impl View {
     }
 
     /// The changes after `token`, oldest first, each with the token that follows it.
-    pub fn changes_since(&self, token: Token) -> Result<impl Iterator<Item = (Token, &Arc<Change>)>, TokenError> {
+    pub fn changes_since(
+        &self,
+        token: Token,
+    ) -> Result<impl Iterator<Item = (Token, &Arc<Change>)>, TokenError> {
         self.check_timeline(token)?;
         if token.position > self.ledger.counters.changes {
             return Err(TokenError::Ahead);
         }
         if token.position < self.ledger.feed_floor {
-            return Err(if self.is_loading_past() { TokenError::Loading } else { TokenError::TooOld });
+            return Err(if self.is_loading_past() {
+                TokenError::Loading
+            } else {
+                TokenError::TooOld
+            });
         }
         let changes = self.ledger.feed.seek(|position| *position < token.position);
         Ok(changes.map(move |(position, change)| (self.token_at(position + 1), change)))
@@ -180,6 +216,7 @@ impl View {
     /// Whether some of the changes after `token` have given way to later ones of the same orders.
     pub fn is_condensed_since(&self, token: Token) -> bool {
         token.position < self.ledger.feed_whole_from()
-            && (self.count_changes_since(token) as u64) < self.ledger.counters.changes.saturating_sub(token.position)
+            && (self.count_changes_since(token) as u64)
+                < self.ledger.counters.changes.saturating_sub(token.position)
     }
 }

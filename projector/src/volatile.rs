@@ -23,7 +23,9 @@ impl VolatileProbes {
 
     /// In their order, all of them or those after one.
     pub fn after(&self, after: Option<&Probe>) -> impl Iterator<Item = &Probe> + use<'_> {
-        self.uses.seek(|probe| Some(probe) <= after).map(|(probe, _)| probe)
+        self.uses
+            .seek(|probe| Some(probe) <= after)
+            .map(|(probe, _)| probe)
     }
 
     fn add(&mut self, probe: &Probe) {
@@ -68,7 +70,10 @@ impl Volatile {
         }
         let maker = placed.order.maker;
         let mut probes = self.by_maker.remove(&maker).unwrap_or_default();
-        placed.needs.volatile_probes().for_each(|probe| edit(&mut probes, probe));
+        placed
+            .needs
+            .volatile_probes()
+            .for_each(|probe| edit(&mut probes, probe));
         if probes.count() > 0 {
             self.by_maker.insert(maker, probes);
         }

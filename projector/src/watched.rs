@@ -61,7 +61,10 @@ impl View {
 
     /// Orders in memory, in admission order.
     pub fn entries_from(&self, seq: u64) -> impl Iterator<Item = &Arc<Entry>> {
-        self.ledger.entries.seek(|held| *held < seq).map(|(_, entry)| entry)
+        self.ledger
+            .entries
+            .seek(|held| *held < seq)
+            .map(|(_, entry)| entry)
     }
 
     pub fn pending(&self) -> impl Iterator<Item = &Arc<Entry>> {
@@ -91,23 +94,35 @@ impl View {
     }
 
     pub fn probes_of(&self, contract: Address) -> impl Iterator<Item = Probe> {
-        let subjects = self.ledger.readings.subjects_of(contract).into_iter().flat_map(Tree::iter);
+        let subjects = self
+            .ledger
+            .readings
+            .subjects_of(contract)
+            .into_iter()
+            .flat_map(Tree::iter);
         subjects.flat_map(move |(subject, ())| self.probes_naming(contract, B256::from(*subject)))
     }
 
     /// About `count` of the subjects that a contract is asked about, evenly spread. Each `turn` gives others.
     pub fn sample_of(&self, contract: Address, count: usize, turn: usize) -> Vec<B256> {
-        let Some(subjects) = self.ledger.readings.subjects_of(contract) else { return Vec::new() };
+        let Some(subjects) = self.ledger.readings.subjects_of(contract) else {
+            return Vec::new();
+        };
         let stride = (subjects.len() / count.max(1)).max(1);
         let ranks = (turn % stride..subjects.len()).step_by(stride);
-        ranks.filter_map(|rank| subjects.iter_from(rank).next()).map(|(subject, ())| B256::from(*subject)).collect()
+        ranks
+            .filter_map(|rank| subjects.iter_from(rank).next())
+            .map(|(subject, ())| B256::from(*subject))
+            .collect()
     }
 
     /// The ERC20 tokens that an order needs `account` to send or to receive.
     pub fn tokens_of(&self, account: Address) -> impl Iterator<Item = Address> {
         let word = account.into_word();
-        let is_erc20 =
-            move |token: &Address| self.probes_naming(*token, word).any(|probe| is_about_erc20_funds(&probe));
+        let is_erc20 = move |token: &Address| {
+            self.probes_naming(*token, word)
+                .any(|probe| is_about_erc20_funds(&probe))
+        };
         self.ledger.readings.contracts_about(word).filter(is_erc20)
     }
 
@@ -122,7 +137,8 @@ impl View {
 
     /// One that several makers ask comes once for each.
     pub fn volatile_probes(&self) -> impl Iterator<Item = &Probe> {
-        self.volatile_by_maker().flat_map(|(_, probes)| probes.after(None))
+        self.volatile_by_maker()
+            .flat_map(|(_, probes)| probes.after(None))
     }
 
     pub fn volatile_by_maker(&self) -> impl Iterator<Item = &(Address, VolatileProbes)> {
@@ -147,24 +163,39 @@ impl View {
 /// which [`View::probes_from`], [`View::probes_naming`] and [`View::probes_of`] do not.
 impl View {
     /// All of them, or those after one.
-    pub fn readings_after(&self, after: Option<&Probe>) -> impl Iterator<Item = &(Probe, Known)> + use<'_> {
+    pub fn readings_after(
+        &self,
+        after: Option<&Probe>,
+    ) -> impl Iterator<Item = &(Probe, Known)> + use<'_> {
         self.sorted_from(|probe| Some(probe) <= after).iter()
     }
 
     pub fn probes_about(&self, contract: Address, subject: B256) -> impl Iterator<Item = &Probe> {
         let place = |probe: &Probe| (probe.contract, probe.subject());
-        let later = self.sorted_from(|probe| place(probe) < (contract, subject)).iter().map(|(probe, _)| probe);
+        let later = self
+            .sorted_from(|probe| place(probe) < (contract, subject))
+            .iter()
+            .map(|(probe, _)| probe);
         later.take_while(move |probe| place(probe) == (contract, subject))
     }
 
     /// The ranks of those that ask one contract.
     pub fn ranks_of(&self, contract: Address) -> Range<usize> {
-        let start = self.ledger.readings.sorted().partition_point(|(probe, _)| probe.contract < contract);
+        let start = self
+            .ledger
+            .readings
+            .sorted()
+            .partition_point(|(probe, _)| probe.contract < contract);
         start..start + self.probe_count_of(contract)
     }
 
     pub fn readings_at(&self, ranks: Range<usize>) -> impl Iterator<Item = &(Probe, Known)> {
-        self.ledger.readings.sorted().iter().skip(ranks.start).take(ranks.len())
+        self.ledger
+            .readings
+            .sorted()
+            .iter()
+            .skip(ranks.start)
+            .take(ranks.len())
     }
 
     fn sorted_from(&self, is_before: impl Fn(&Probe) -> bool) -> &[(Probe, Known)] {

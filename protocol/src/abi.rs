@@ -52,8 +52,12 @@ fn length(count: usize) -> [u8; 32] {
 
 pub(crate) fn encode(items: &[Item]) -> Vec<u8> {
     let parts = Vec::from_iter(items.iter().map(|item| (item.is_dynamic(), item.encode())));
-    let head_bytes: usize = parts.iter().map(|(is_dynamic, part)| if *is_dynamic { 32 } else { part.len() }).sum();
-    let (mut head, mut tail) = (Vec::new(), Vec::new());
+    let head_bytes: usize = parts
+        .iter()
+        .map(|(is_dynamic, part)| if *is_dynamic { 32 } else { part.len() })
+        .sum();
+    let mut head = Vec::new();
+    let mut tail = Vec::new();
     for (is_dynamic, part) in parts {
         if is_dynamic {
             head.extend(length(head_bytes + tail.len()));
@@ -70,7 +74,10 @@ pub(crate) fn call(signature: &str, arguments: &[Item]) -> Vec<u8> {
 }
 
 pub(crate) fn word(data: &[u8], index: usize) -> Option<U256> {
-    data.as_chunks::<32>().0.get(index).map(|word| U256::from_be_bytes(*word))
+    data.as_chunks::<32>()
+        .0
+        .get(index)
+        .map(|word| U256::from_be_bytes(*word))
 }
 
 /// Adds up one field of the items in the list that a function returns first. Each item has `item_words` words.

@@ -46,7 +46,9 @@ pub enum AssetError {
     DirtyAddress,
     #[error("the asset data's two lists are empty or differ in length")]
     UnevenLists,
-    #[error("MultiAsset data, and in v3 all asset data, must be a whole number of 32-byte words after its proxy id")]
+    #[error(
+        "MultiAsset data, and in v3 all asset data, must be a whole number of 32-byte words after its proxy id"
+    )]
     Unaligned,
     #[error("an amount inside the asset data is zero, or the amounts multiply past 2^256")]
     BadAmount,
@@ -69,7 +71,9 @@ pub fn proxy_id(data: &[u8]) -> Option<ProxyId> {
 /// The token contract of ERC20, ERC721 and ERC1155 data.
 pub fn token_address(data: &[u8]) -> Option<Address> {
     let (id, arguments) = data.split_first_chunk()?;
-    [ERC20, ERC721, ERC1155].contains(id).then(|| Abi(arguments).address(0).ok())?
+    [ERC20, ERC721, ERC1155]
+        .contains(id)
+        .then(|| Abi(arguments).address(0).ok())?
 }
 
 impl Asset {
@@ -80,7 +84,9 @@ impl Asset {
     /// Every token contract that the asset moves.
     pub fn tokens(&self) -> Vec<Address> {
         match self {
-            Self::Erc20 { token } | Self::Erc721 { token, .. } | Self::Erc1155 { token, .. } => vec![*token],
+            Self::Erc20 { token } | Self::Erc721 { token, .. } | Self::Erc1155 { token, .. } => {
+                vec![*token]
+            }
             Self::Multi(parts) => parts.iter().flat_map(|(_, part)| part.tokens()).collect(),
             Self::StaticCall { .. } => Vec::new(),
         }
@@ -93,28 +99,47 @@ impl Asset {
             Self::Erc721 { .. } => vec![ERC721],
             Self::Erc1155 { .. } => vec![ERC1155],
             Self::StaticCall { .. } => vec![STATIC_CALL],
-            Self::Multi(parts) => parts.iter().flat_map(|(_, part)| part.proxy_ids()).chain([MULTI_ASSET]).collect(),
+            Self::Multi(parts) => parts
+                .iter()
+                .flat_map(|(_, part)| part.proxy_ids())
+                .chain([MULTI_ASSET])
+                .collect(),
         }
     }
 
-    fn decode_within(data: &[u8], depth_left: usize, parts_left: &mut usize) -> Result<Self, AssetError> {
+    fn decode_within(
+        data: &[u8],
+        depth_left: usize,
+        parts_left: &mut usize,
+    ) -> Result<Self, AssetError> {
         let (id, arguments) = data.split_first_chunk().ok_or(AssetError::Truncated)?;
         let abi = Abi(arguments);
         match *id {
-            ERC20 => Ok(Self::Erc20 { token: abi.address(0)? }),
-            ERC721 => Ok(Self::Erc721 { token: abi.address(0)?, id: abi.number(1)? }),
+            ERC20 => Ok(Self::Erc20 {
+                token: abi.address(0)?,
+            }),
+            ERC721 => Ok(Self::Erc721 {
+                token: abi.address(0)?,
+                id: abi.number(1)?,
+            }),
             ERC1155 => {
                 let (count, values, ids) = abi.amounts_and_items(2, 1, parts_left)?;
                 abi.bytes(3)?;
                 let items = (0..count).map(|index| Ok((ids.number(index)?, values.amount(index)?)));
-                Ok(Self::Erc1155 { token: abi.address(0)?, items: items.collect::<Result<_, _>>()? })
+                Ok(Self::Erc1155 {
+                    token: abi.address(0)?,
+                    items: items.collect::<Result<_, _>>()?,
+                })
             }
             MULTI_ASSET if arguments.len() % 32 != 0 => Err(AssetError::Unaligned),
             MULTI_ASSET => {
                 let depth_left = depth_left.checked_sub(1).ok_or(AssetError::TooDeep)?;
                 let (count, amounts, nested) = abi.amounts_and_items(0, 1, parts_left)?;
                 let parts = (0..count).map(|index| {
-                    Ok((amounts.amount(index)?, Self::decode_within(nested.bytes(index)?, depth_left, parts_left)?))
+                    Ok((
+                        amounts.amount(index)?,
+                        Self::decode_within(nested.bytes(index)?, depth_left, parts_left)?,
+                    ))
                 });
                 Ok(Self::Multi(parts.collect::<Result<_, _>>()?))
             }
@@ -134,7 +159,10 @@ struct Abi<'a>(&'a [u8]);
 
 impl<'a> Abi<'a> {
     fn word(self, index: usize) -> Result<B256, AssetError> {
-        self.0.get(index * 32..(index + 1) * 32).map(B256::from_slice).ok_or(AssetError::Truncated)
+        self.0
+            .get(index * 32..(index + 1) * 32)
+            .map(B256::from_slice)
+            .ok_or(AssetError::Truncated)
     }
 
     fn number(self, index: usize) -> Result<U256, AssetError> {
@@ -142,17 +170,24 @@ impl<'a> Abi<'a> {
     }
 
     fn amount(self, index: usize) -> Result<U256, AssetError> {
-        Some(self.number(index)?).filter(|amount| !amount.is_zero()).ok_or(AssetError::BadAmount)
+        Some(self.number(index)?)
+            .filter(|amount| !amount.is_zero())
+            .ok_or(AssetError::BadAmount)
     }
 
     fn address(self, index: usize) -> Result<Address, AssetError> {
         let word = self.word(index)?;
-        Some(Address::from_word(word)).filter(|address| address.into_word() == word).ok_or(AssetError::DirtyAddress)
+        Some(Address::from_word(word))
+            .filter(|address| address.into_word() == word)
+            .ok_or(AssetError::DirtyAddress)
     }
 
     /// The length and the contents of the dynamic value that word `index` points to.
     fn dynamic(self, index: usize) -> Result<(usize, Self), AssetError> {
-        let value = Abi(self.0.get(self.number(index)?.saturating_to::<usize>()..).ok_or(AssetError::Truncated)?);
+        let value = Abi(self
+            .0
+            .get(self.number(index)?.saturating_to::<usize>()..)
+            .ok_or(AssetError::Truncated)?);
         Ok((value.number(0)?.saturating_to(), Abi(&value.0[32..])))
     }
 
@@ -167,11 +202,14 @@ impl<'a> Abi<'a> {
         items_index: usize,
         parts_left: &mut usize,
     ) -> Result<(usize, Self, Self), AssetError> {
-        let ((count, amounts), (item_count, items)) = (self.dynamic(amounts_index)?, self.dynamic(items_index)?);
+        let (count, amounts) = self.dynamic(amounts_index)?;
+        let (item_count, items) = self.dynamic(items_index)?;
         if count == 0 || count != item_count {
             return Err(AssetError::UnevenLists);
         }
-        *parts_left = parts_left.checked_sub(count).ok_or(AssetError::TooManyParts)?;
+        *parts_left = parts_left
+            .checked_sub(count)
+            .ok_or(AssetError::TooManyParts)?;
         Ok((count, amounts, items))
     }
 }

@@ -9,7 +9,11 @@ use crate::{
     versions::{eip712, hash_words},
 };
 
-const DOMAIN: [&str; 3] = ["EIP712Domain(string name,string version,uint256 chainId)", "sra-relayer", "1"];
+const DOMAIN: [&str; 3] = [
+    "EIP712Domain(string name,string version,uint256 chainId)",
+    "sra-relayer",
+    "1",
+];
 const BY_HASH: &str = "isValidSignature(bytes32,bytes)";
 const BY_DATA: &str = "isValidSignature(bytes,bytes)";
 const V2_WALLET_ANSWER: &str = "isValidWalletSignature(bytes32,address,bytes)";
@@ -22,9 +26,20 @@ pub struct Cancellation<'a> {
 
 impl<'a> Cancellation<'a> {
     pub fn new(chain_id: u64, order_hashes: &[B256], signature: &'a [u8]) -> Self {
-        let domain = hash_words(DOMAIN.map(keccak256).into_iter().chain([U256::from(chain_id).into()]));
-        let message = [keccak256("Cancellation(bytes32[] orderHashes)"), hash_words(order_hashes.iter().copied())];
-        Self { digest: eip712(domain, hash_words(message)), signature }
+        let domain = hash_words(
+            DOMAIN
+                .map(keccak256)
+                .into_iter()
+                .chain([U256::from(chain_id).into()]),
+        );
+        let message = [
+            keccak256("Cancellation(bytes32[] orderHashes)"),
+            hash_words(order_hashes.iter().copied()),
+        ];
+        Self {
+            digest: eip712(domain, hash_words(message)),
+            signature,
+        }
     }
 
     pub fn digest(&self) -> B256 {
@@ -34,28 +49,51 @@ impl<'a> Cancellation<'a> {
     /// Who made the signature, if it is `r | s | v`. Some wallets count `v` from 0.
     pub fn signer(&self) -> Option<Address> {
         let (v, rs) = self.signature.split_last()?;
-        signature::recover(self.digest, &[&[if *v < 2 { v + 27 } else { *v }], rs].concat()).ok()
+        signature::recover(
+            self.digest,
+            &[&[if *v < 2 { v + 27 } else { *v }], rs].concat(),
+        )
+        .ok()
     }
 
     /// It speaks for the order's maker if the chain answers any of these with other than 0.
     pub fn vouchers(&self, order: &Order, signer: Option<Address>) -> Vec<Probe> {
         let ask_wallet = |function, subject: Item, answer: B256| {
             let data = abi::call(function, &[subject, Item::Bytes(self.signature)]).into();
-            Probe { contract: order.maker, question: Question::StaticCall { data, expected_hash: keccak256(answer) } }
+            Probe {
+                contract: order.maker,
+                question: Question::StaticCall {
+                    data,
+                    expected_hash: keccak256(answer),
+                },
+            }
         };
         let selector = |function| B256::right_padding_from(&keccak256(function)[..4]);
         let mut probes = vec![
             ask_wallet(BY_HASH, Item::Word(self.digest), selector(BY_HASH)),
             ask_wallet(BY_HASH, Item::Word(self.digest), selector(V2_WALLET_ANSWER)),
-            ask_wallet(BY_DATA, Item::Bytes(self.digest.as_slice()), selector(BY_DATA)),
+            ask_wallet(
+                BY_DATA,
+                Item::Bytes(self.digest.as_slice()),
+                selector(BY_DATA),
+            ),
         ];
         // Many contracts answer `true` to anything, so it counts only where the order itself rests on that answer.
         if order.version == Version::V2 && order.signature.last() == Some(&WALLET) {
-            probes.push(ask_wallet(BY_HASH, Item::Word(self.digest), U256::ONE.into()));
+            probes.push(ask_wallet(
+                BY_HASH,
+                Item::Word(self.digest),
+                U256::ONE.into(),
+            ));
         }
         if let Some(signer) = signer.filter(|_| order.version == Version::V4) {
-            probes
-                .push(Probe { contract: order.exchange, question: Question::Delegate { maker: order.maker, signer } });
+            probes.push(Probe {
+                contract: order.exchange,
+                question: Question::Delegate {
+                    maker: order.maker,
+                    signer,
+                },
+            });
         }
         probes
     }

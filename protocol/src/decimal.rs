@@ -14,9 +14,18 @@ pub fn parse(text: &str) -> Option<U256> {
     if text.is_empty() || !text.bytes().all(|byte| byte.is_ascii_digit()) {
         return None;
     }
-    let number = |digits: &[u8]| U256::from(digits.iter().fold(0, |sum, digit| 10 * sum + u64::from(digit - b'0')));
+    let number = |digits: &[u8]| {
+        U256::from(
+            digits
+                .iter()
+                .fold(0, |sum, digit| 10 * sum + u64::from(digit - b'0')),
+        )
+    };
     let (head, chunks) = text.as_bytes().as_rchunks::<CHUNK_DIGITS>();
-    chunks.iter().try_fold(number(head), |sum, chunk| sum.checked_mul(U256::from(CHUNK))?.checked_add(number(chunk)))
+    chunks.iter().try_fold(number(head), |sum, chunk| {
+        sum.checked_mul(U256::from(CHUNK))?
+            .checked_add(number(chunk))
+    })
 }
 
 pub fn write(out: &mut Vec<u8>, value: U256) {
@@ -62,11 +71,20 @@ impl de::Visitor<'_> for Visitor {
 fn reads_the_librarys_digits() {
     let mut random = fastrand::Rng::with_seed(5);
     let powers = (0..78).map(|exponent| U256::from(10).pow(U256::from(exponent)));
-    let edges = powers.chain((0..256).map(|bits| U256::ONE << bits)).flat_map(|edge| [edge - U256::ONE, edge]);
-    let others = (0..20_000).map(|_| U256::from_limbs([(); 4].map(|()| random.u64(..))) >> random.usize(..256));
+    let edges = powers
+        .chain((0..256).map(|bits| U256::ONE << bits))
+        .flat_map(|edge| [edge - U256::ONE, edge]);
+    let others = (0..20_000)
+        .map(|_| U256::from_limbs([(); 4].map(|()| random.u64(..))) >> random.usize(..256));
     for value in edges.chain([U256::MAX]).chain(others) {
         let text = value.to_string();
-        assert_eq!([parse(&text), parse(&format!("{text:0>100}"))], [Some(value); 2]);
+        assert_eq!(
+            [parse(&text), parse(&format!("{text:0>100}"))],
+            [Some(value); 2]
+        );
     }
-    assert_eq!(parse("115792089237316195423570985008687907853269984665640564039457584007913129639936"), None);
+    assert_eq!(
+        parse("115792089237316195423570985008687907853269984665640564039457584007913129639936"),
+        None
+    );
 }

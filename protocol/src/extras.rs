@@ -24,12 +24,19 @@ impl Order {
     }
 
     pub fn with_extras(self, extras: Extras) -> Self {
-        Self { signature: self.spec().pack(extras), ..self }
+        Self {
+            signature: self.spec().pack(extras),
+            ..self
+        }
     }
 
     /// The same order with another signature.
     pub fn with_signature(&self, signature: &[u8]) -> Self {
-        self.clone().with_extras(Extras { signature, delegate: Address::ZERO, ..self.extras() })
+        self.clone().with_extras(Extras {
+            signature,
+            delegate: Address::ZERO,
+            ..self.extras()
+        })
     }
 }
 
@@ -78,9 +85,29 @@ impl Serialize for Order {
         if !serializer.is_human_readable() {
             return Self::serialize(self, serializer);
         }
-        let Self { version, exchange, maker, taker, fee_recipient, sender, .. } = *self;
-        let [maker_amount, taker_amount, maker_fee, taker_fee, expiration, salt] = self.numbers();
-        let extras @ Extras { chain_id, pool, delegate, .. } = self.extras();
+        let Self {
+            version,
+            exchange,
+            maker,
+            taker,
+            fee_recipient,
+            sender,
+            ..
+        } = *self;
+        let [
+            maker_amount,
+            taker_amount,
+            maker_fee,
+            taker_fee,
+            expiration,
+            salt,
+        ] = self.numbers();
+        let extras @ Extras {
+            chain_id,
+            pool,
+            delegate,
+            ..
+        } = self.extras();
         let part = |bytes: &[u8]| self.signature.slice_ref(bytes);
         let json = Json {
             version,
@@ -114,12 +141,39 @@ impl<'de> Deserialize<'de> for Order {
             return Self::deserialize(deserializer);
         }
         let json = Json::deserialize(deserializer)?;
-        let Json { version, exchange, maker, taker, fee_recipient, sender, chain_id, pool, delegate, .. } = json;
         let Json {
-            maker_amount, taker_amount, maker_fee, taker_fee, expiration, salt, maker_asset, taker_asset, ..
+            version,
+            exchange,
+            maker,
+            taker,
+            fee_recipient,
+            sender,
+            chain_id,
+            pool,
+            delegate,
+            ..
         } = json;
-        let (maker_fee_asset, taker_fee_asset) = (&json.maker_fee_asset[..], &json.taker_fee_asset[..]);
-        let extras = Extras { signature: &json.signature, chain_id, maker_fee_asset, taker_fee_asset, pool, delegate };
+        let Json {
+            maker_amount,
+            taker_amount,
+            maker_fee,
+            taker_fee,
+            expiration,
+            salt,
+            maker_asset,
+            taker_asset,
+            ..
+        } = json;
+        let maker_fee_asset = &json.maker_fee_asset[..];
+        let taker_fee_asset = &json.taker_fee_asset[..];
+        let extras = Extras {
+            signature: &json.signature,
+            chain_id,
+            maker_fee_asset,
+            taker_fee_asset,
+            pool,
+            delegate,
+        };
         Ok(Self {
             version,
             exchange,

@@ -31,7 +31,10 @@ impl Order {
 
     /// The taker's fee over a complete fill by this taker. Zero stands for anybody.
     pub fn taker_fee_due_from(&self, taker: Address) -> U256 {
-        if self.spec().charges_fee_to(self, Some(taker).filter(|taker| !taker.is_zero())) {
+        if self
+            .spec()
+            .charges_fee_to(self, Some(taker).filter(|taker| !taker.is_zero()))
+        {
             self.taker_fee
         } else {
             U256::ZERO
@@ -41,8 +44,13 @@ impl Order {
     /// Whether the Exchange takes any fill of about `amount` or more, or only some amounts that round well.
     pub fn rounds_freely_from(&self, amount: U256) -> bool {
         // v2 and v3 refuse a payment that loses a thousandth by rounding, which one of 1,000 units never does.
-        let is_safe = |whole: U256| whole.is_zero() || self.per_taker_unit(whole).of(amount) >= U256::from(1_000);
-        self.version == Version::V4 || [self.maker_amount, self.maker_fee, self.taker_fee].into_iter().all(is_safe)
+        let is_safe = |whole: U256| {
+            whole.is_zero() || self.per_taker_unit(whole).of(amount) >= U256::from(1_000)
+        };
+        self.version == Version::V4
+            || [self.maker_amount, self.maker_fee, self.taker_fee]
+                .into_iter()
+                .all(is_safe)
     }
 
     /// An order whose maker needs, for all of it, the funds that `taker` needs to fill `amount` of this one.
@@ -58,7 +66,10 @@ impl Order {
             maker_fee: self.taker_fee_paid(amount),
             ..Self::blank(Version::V3)
         };
-        mirror.with_extras(Extras { maker_fee_asset: &fee_asset, ..Extras::default() })
+        mirror.with_extras(Extras {
+            maker_fee_asset: &fee_asset,
+            ..Extras::default()
+        })
     }
 }
 
@@ -76,14 +87,30 @@ impl Exchange {
     pub fn approvals<'a>(&self, sent: impl IntoIterator<Item = (&'a [u8], U256)>) -> Vec<Approval> {
         let mut approvals: Vec<Approval> = Vec::new();
         for (asset, amount) in sent.into_iter().filter(|(_, amount)| !amount.is_zero()) {
-            for (holding, units) in Bundle::of(asset, self, Rules::Inferred).unwrap_or_default().holdings {
-                let amount = holding.via.id().is_none().then(|| amount.saturating_mul(units));
+            for (holding, units) in Bundle::of(asset, self, Rules::Inferred)
+                .unwrap_or_default()
+                .holdings
+            {
+                let amount = holding
+                    .via
+                    .id()
+                    .is_none()
+                    .then(|| amount.saturating_mul(units));
                 match approvals
                     .iter_mut()
                     .find(|known| (known.token, known.spender) == (holding.token, holding.spender))
                 {
-                    Some(known) => known.amount = known.amount.zip(amount).map(|(one, more)| one.saturating_add(more)),
-                    None => approvals.push(Approval { token: holding.token, spender: holding.spender, amount }),
+                    Some(known) => {
+                        known.amount = known
+                            .amount
+                            .zip(amount)
+                            .map(|(one, more)| one.saturating_add(more))
+                    }
+                    None => approvals.push(Approval {
+                        token: holding.token,
+                        spender: holding.spender,
+                        amount,
+                    }),
                 }
             }
         }

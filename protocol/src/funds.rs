@@ -3,16 +3,27 @@
 use alloy_primitives::{Address, U256, U512};
 
 use crate::{
-    Limit, Needs, Order, Pattern, Payment, Probe, Question, Receipt, Rules, holding::Holding, pattern::FeeHolding,
+    Limit, Needs, Order, Pattern, Payment, Probe, Question, Receipt, Rules, holding::Holding,
+    pattern::FeeHolding,
 };
 
 /// What keeps an order from being wholly fillable.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Obstacle<'a> {
     /// The maker has, or the proxy can move, less than the rest of the order takes.
-    Funds { limit: Limit, token: Address, spender: Address, held: U256, needed: U256 },
+    Funds {
+        limit: Limit,
+        token: Address,
+        spender: Address,
+        held: U256,
+        needed: U256,
+    },
     /// The token does not move as little as a fill would send.
-    TooLittle { token: Address, spender: Address, least: U256 },
+    TooLittle {
+        token: Address,
+        spender: Address,
+        least: U256,
+    },
     /// The token moves only to those whom it knows, and the order names no taker.
     MembersOnly { token: Address, spender: Address },
     /// A receipt or a condition that does not hold.
@@ -25,7 +36,10 @@ impl Obstacle<'_> {
     pub fn limit(&self) -> Limit {
         match self {
             Self::Funds { limit, .. } => *limit,
-            Self::Gate(Probe { question: Question::StaticCall { .. }, .. }) => Limit::Condition,
+            Self::Gate(Probe {
+                question: Question::StaticCall { .. },
+                ..
+            }) => Limit::Condition,
             Self::TooLittle { .. } | Self::MembersOnly { .. } | Self::Gate(_) => Limit::Transfer,
             Self::Arithmetic => Limit::Rounding,
         }
@@ -48,15 +62,19 @@ struct Draw<'a> {
 
 impl Draw<'_> {
     fn cost(&self, taker_amount: U256, payment: Payment) -> U512 {
-        let (sold, fee): (U512, U512) =
-            (payment.maker_amount.widening_mul(self.per_sold), payment.maker_fee.widening_mul(self.per_fee));
-        sold.saturating_add(fee).saturating_sub(taker_amount.widening_mul(self.per_bought))
+        let sold: U512 = payment.maker_amount.widening_mul(self.per_sold);
+        let fee: U512 = payment.maker_fee.widening_mul(self.per_fee);
+        sold.saturating_add(fee)
+            .saturating_sub(taker_amount.widening_mul(self.per_bought))
     }
 
     /// The funds pay for the share of the order that they are of the cost of all of it. Saturated.
     fn covered_taker_amount(&self, order: &Order) -> U256 {
         let (funds, cost) = if !self.per_fee.is_zero() {
-            let whole = Payment { maker_amount: order.maker_amount, maker_fee: order.maker_fee_due() };
+            let whole = Payment {
+                maker_amount: order.maker_amount,
+                maker_fee: order.maker_fee_due(),
+            };
             (self.held, self.cost(order.taker_amount, whole))
         } else if order.spec().spends_the_last_unit() && !self.held.is_zero() {
             return order.most_paying(self.held / self.per_sold);
@@ -64,7 +82,9 @@ impl Draw<'_> {
             (self.held / self.per_sold, U512::from(order.maker_amount))
         };
         let scaled: U512 = funds.widening_mul(order.taker_amount);
-        scaled.checked_div(cost).map_or(U256::MAX, |amount| amount.saturating_to())
+        scaled
+            .checked_div(cost)
+            .map_or(U256::MAX, |amount| amount.saturating_to())
     }
 
     fn sends_too_little(&self, payment: Payment) -> bool {
@@ -81,7 +101,10 @@ impl Needs {
     /// The taker amount that the maker's funds cover in proportion, saturated. The Exchange may refuse that amount.
     pub fn covered_taker_amount(&self, order: &Order, answer: &impl Fn(&Probe) -> U256) -> U256 {
         match self.draws(order, answer) {
-            Ok(draws) => draws.iter().map(|draw| draw.covered_taker_amount(order)).fold(U256::MAX, U256::min),
+            Ok(draws) => draws
+                .iter()
+                .map(|draw| draw.covered_taker_amount(order))
+                .fold(U256::MAX, U256::min),
             Err(_) => U256::ZERO,
         }
     }
@@ -94,20 +117,30 @@ impl Needs {
         answer: &impl Fn(&Probe) -> U256,
     ) -> (U256, Option<Obstacle<'_>>) {
         if self.pattern.rules == Rules::Inferred {
-            return (remaining.min(self.covered_taker_amount(order, answer)), None);
+            return (
+                remaining.min(self.covered_taker_amount(order, answer)),
+                None,
+            );
         }
         let draws = match self.draws(order, answer) {
             Ok(draws) => draws,
             Err(obstacle) => return (U256::ZERO, Some(obstacle)),
         };
         // What is left of a v1 order can be so little that its fee rounds to nothing.
-        let is_drawn_on =
-            |draw: &&Draw| !draw.held.is_zero() || !draw.cost(remaining, order.payment(remaining)).is_zero();
-        let caps = draws.iter().filter(is_drawn_on).map(|draw| (draw.covered_taker_amount(order), draw));
-        let scarcest = caps.min_by_key(|(covered, _)| *covered).filter(|(covered, _)| *covered < remaining);
+        let is_drawn_on = |draw: &&Draw| {
+            !draw.held.is_zero() || !draw.cost(remaining, order.payment(remaining)).is_zero()
+        };
+        let caps = draws
+            .iter()
+            .filter(is_drawn_on)
+            .map(|draw| (draw.covered_taker_amount(order), draw));
+        let scarcest = caps
+            .min_by_key(|(covered, _)| *covered)
+            .filter(|(covered, _)| *covered < remaining);
 
         let most = remaining.min(self.largest_fill(order));
-        let mut amount = order.largest_accepted(scarcest.map_or(most, |(covered, _)| covered.min(most)));
+        let mut amount =
+            order.largest_accepted(scarcest.map_or(most, |(covered, _)| covered.min(most)));
         if amount.is_zero() && scarcest.is_some_and(|(_, draw)| !draw.held.is_zero()) {
             amount = largest_paid_by_rounding_down(order, most, &draws);
         }
@@ -116,9 +149,25 @@ impl Needs {
         }
         let obstacle = match scarcest {
             _ if amount == remaining => None,
-            Some((_, draw @ &Draw { holding, limit, held, .. })) => {
-                let needed = draw.cost(remaining, order.payment(remaining)).saturating_to();
-                Some(Obstacle::Funds { limit, token: holding.token, spender: holding.spender, held, needed })
+            Some((
+                _,
+                draw @ &Draw {
+                    holding,
+                    limit,
+                    held,
+                    ..
+                },
+            )) => {
+                let needed = draw
+                    .cost(remaining, order.payment(remaining))
+                    .saturating_to();
+                Some(Obstacle::Funds {
+                    limit,
+                    token: holding.token,
+                    spender: holding.spender,
+                    held,
+                    needed,
+                })
             }
             None => Some(Obstacle::Arithmetic),
         };
@@ -126,7 +175,9 @@ impl Needs {
     }
 
     fn largest_fill(&self, order: &Order) -> U256 {
-        let Some(&[of_asset, of_fee]) = self.pattern.largest_transfers.as_deref() else { return U256::MAX };
+        let Some(&[of_asset, of_fee]) = self.pattern.largest_transfers.as_deref() else {
+            return U256::MAX;
+        };
         of_asset.min(order.per_taker_unit(order.taker_fee_due()).most_for(of_fee))
     }
 
@@ -142,18 +193,32 @@ impl Needs {
         if let Some(Draw { holding, least, .. }) =
             with_a_least.find(|draw| draw.sends_too_little(order.payment(amount)))
         {
-            return Some(Obstacle::TooLittle { token: holding.token, spender: holding.spender, least: *least });
+            return Some(Obstacle::TooLittle {
+                token: holding.token,
+                spender: holding.spender,
+                least: *least,
+            });
         }
         // v4 sends a fee that has rounded to nothing all the same.
-        let fee_receipts = self.pattern.gates.iter().rev().take(self.pattern.taker_fee_receipts.into());
+        let fee_receipts = self
+            .pattern
+            .gates
+            .iter()
+            .rev()
+            .take(self.pattern.taker_fee_receipts.into());
         match fee_receipts
             .map(|gate| gate.probe(self.maker))
             .find(|receipt| Receipt::from(answer(receipt)).refuses_only_nothing())?
         {
-            Probe { contract: token, question: Question::Receipt { spender, .. } }
-                if !amount.is_zero() && order.taker_fee_paid(amount).is_zero() =>
-            {
-                Some(Obstacle::TooLittle { token, spender, least: U256::ONE })
+            Probe {
+                contract: token,
+                question: Question::Receipt { spender, .. },
+            } if !amount.is_zero() && order.taker_fee_paid(amount).is_zero() => {
+                Some(Obstacle::TooLittle {
+                    token,
+                    spender,
+                    least: U256::ONE,
+                })
             }
             _ => None,
         }
@@ -161,7 +226,11 @@ impl Needs {
 
     fn closed_gate(&self, answer: &impl Fn(&Probe) -> U256) -> Option<&Probe> {
         let Pattern { sold, gates, .. } = &*self.pattern;
-        let mut all = sold.conditions.iter().cloned().chain(gates.iter().map(|gate| gate.probe(self.maker)));
+        let mut all = sold
+            .conditions
+            .iter()
+            .cloned()
+            .chain(gates.iter().map(|gate| gate.probe(self.maker)));
         self.as_reference(&all.find(|gate| answer(gate).is_zero())?)
     }
 
@@ -170,26 +239,59 @@ impl Needs {
     }
 
     /// Fails when no funds would help.
-    fn draws(&self, order: &Order, answer: &impl Fn(&Probe) -> U256) -> Result<Vec<Draw<'_>>, Obstacle<'_>> {
+    fn draws(
+        &self,
+        order: &Order,
+        answer: &impl Fn(&Probe) -> U256,
+    ) -> Result<Vec<Draw<'_>>, Obstacle<'_>> {
         if let Some(gate) = self.closed_gate(answer) {
             return Err(Obstacle::Gate(gate));
         }
         let Pattern { sold, fee, .. } = &*self.pattern;
-        let (mut draws, none) = (Vec::with_capacity(sold.holdings.len() + 2 * fee.len()), U256::ZERO);
+        let mut draws = Vec::with_capacity(sold.holdings.len() + 2 * fee.len());
+        let none = U256::ZERO;
         for (holding, units) in &sold.holdings {
             let funds = holding.funds(self.maker, answer);
             if funds.movable.to_members_only && order.taker.is_zero() {
-                return Err(Obstacle::MembersOnly { token: holding.token, spender: holding.spender });
+                return Err(Obstacle::MembersOnly {
+                    token: holding.token,
+                    spender: holding.spender,
+                });
             }
-            let ((held, limit), least) = (funds.transferable(), U256::from(funds.movable.least));
-            draws.push(Draw { holding, limit, held, least, per_sold: *units, per_fee: none, per_bought: none });
+            let (held, limit) = funds.transferable();
+            let least = U256::from(funds.movable.least);
+            draws.push(Draw {
+                holding,
+                limit,
+                held,
+                least,
+                per_sold: *units,
+                per_fee: none,
+                per_bought: none,
+            });
         }
-        for FeeHolding { holding, units, units_bought } in fee {
+        for FeeHolding {
+            holding,
+            units,
+            units_bought,
+        } in fee
+        {
             let funds = holding.funds(self.maker, answer);
-            let (least, per_sold) = (U256::from(funds.movable.least), sold.units_of(holding));
+            let least = U256::from(funds.movable.least);
+            let per_sold = sold.units_of(holding);
             // The fee is taken last, so what the order buys can pay it. That does not raise the allowance.
-            for ((held, limit), per_bought) in [(funds.balance, *units_bought), (funds.allowance, none)] {
-                draws.push(Draw { holding, limit: limit.of_fee(), held, least, per_sold, per_fee: *units, per_bought });
+            for ((held, limit), per_bought) in
+                [(funds.balance, *units_bought), (funds.allowance, none)]
+            {
+                draws.push(Draw {
+                    holding,
+                    limit: limit.of_fee(),
+                    held,
+                    least,
+                    per_sold,
+                    per_fee: *units,
+                    per_bought,
+                });
             }
         }
         Ok(draws)
@@ -198,24 +300,43 @@ impl Needs {
     /// What filling `taker_amount` of the order takes off each probe's answer, for counting shared funds once.
     /// [`Probe::after_spending`] applies it. An ERC721 token loses its owner altogether.
     pub fn spent_by(&self, order: &Order, taker_amount: U256) -> Vec<(Probe, U256)> {
-        let (Payment { maker_amount, maker_fee }, Pattern { sold, fee, .. }) =
-            (order.payment(taker_amount), &*self.pattern);
-        let sold =
-            sold.holdings.iter().map(|(holding, units)| (holding, maker_amount.saturating_mul(*units), U256::ZERO));
-        let fee = fee.iter().map(|FeeHolding { holding, units, units_bought }| {
-            (holding, maker_fee.saturating_mul(*units), taker_amount.saturating_mul(*units_bought))
-        });
+        let Payment {
+            maker_amount,
+            maker_fee,
+        } = order.payment(taker_amount);
+        let Pattern { sold, fee, .. } = &*self.pattern;
+        let sold = sold
+            .holdings
+            .iter()
+            .map(|(holding, units)| (holding, maker_amount.saturating_mul(*units), U256::ZERO));
+        let fee = fee.iter().map(
+            |FeeHolding {
+                 holding,
+                 units,
+                 units_bought,
+             }| {
+                (
+                    holding,
+                    maker_fee.saturating_mul(*units),
+                    taker_amount.saturating_mul(*units_bought),
+                )
+            },
+        );
         let mut spending = Vec::new();
         for (holding, spent, bought) in sold.chain(fee) {
-            spending.extend(holding.probes(self.maker).filter_map(|probe| match probe.question {
-                Question::Balance { .. } => Some((probe, spent.saturating_sub(bought))),
-                Question::Allowance { .. }
-                | Question::BalanceOfId { .. }
-                | Question::Transfer { .. }
-                | Question::TransferTo { .. } => Some((probe, spent)),
-                Question::OwnerOf { .. } => Some((probe, U256::MAX)),
-                _ => None,
-            }));
+            spending.extend(
+                holding
+                    .probes(self.maker)
+                    .filter_map(|probe| match probe.question {
+                        Question::Balance { .. } => Some((probe, spent.saturating_sub(bought))),
+                        Question::Allowance { .. }
+                        | Question::BalanceOfId { .. }
+                        | Question::Transfer { .. }
+                        | Question::TransferTo { .. } => Some((probe, spent)),
+                        Question::OwnerOf { .. } => Some((probe, U256::MAX)),
+                        _ => None,
+                    }),
+            );
         }
         spending
     }
@@ -223,7 +344,9 @@ impl Needs {
     /// The same with references, as [`Needs::probes`] gives them.
     pub fn spending(&self, order: &Order, taker_amount: U256) -> Vec<(&Probe, U256)> {
         let spending = self.spent_by(order, taker_amount).into_iter();
-        spending.filter_map(|(probe, spent)| Some((self.as_reference(&probe)?, spent))).collect()
+        spending
+            .filter_map(|(probe, spent)| Some((self.as_reference(&probe)?, spent)))
+            .collect()
     }
 }
 
@@ -231,12 +354,21 @@ impl Needs {
 fn largest_paid_by_rounding_down(order: &Order, most: U256, draws: &[Draw]) -> U256 {
     let is_funded = |amount: U256| {
         let payment = order.payment(amount);
-        draws.iter().all(|draw| draw.cost(amount, payment) <= U512::from(draw.held))
+        draws
+            .iter()
+            .all(|draw| draw.cost(amount, payment) <= U512::from(draw.held))
     };
-    let (mut low, mut high) = (U256::ZERO, most);
+    let mut low = U256::ZERO;
+    let mut high = most;
     while low < high {
         let middle = high - (high - low) / U256::from(2);
-        if is_funded(middle) { low = middle } else { high = middle - U256::ONE }
+        if is_funded(middle) {
+            low = middle
+        } else {
+            high = middle - U256::ONE
+        }
     }
-    Some(order.largest_accepted(low)).filter(|amount| is_funded(*amount)).unwrap_or_default()
+    Some(order.largest_accepted(low))
+        .filter(|amount| is_funded(*amount))
+        .unwrap_or_default()
 }

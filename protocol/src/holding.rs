@@ -28,15 +28,28 @@ pub(crate) struct Funds {
 
 impl Funds {
     pub fn transferable(&self) -> (U256, Limit) {
-        if self.allowance.0 < self.balance.0 { self.allowance } else { self.balance }
+        if self.allowance.0 < self.balance.0 {
+            self.allowance
+        } else {
+            self.balance
+        }
     }
 }
 
 impl Holding {
     /// The balance or the owner first, then the approvals, and last the tried transfer if the rules have one.
     pub fn probes(self, owner: Address) -> impl Iterator<Item = Probe> {
-        let Self { token, spender, via, rules, recipient } = self;
-        let for_all = move || Question::ApprovedForAll { owner, operator: spender };
+        let Self {
+            token,
+            spender,
+            via,
+            rules,
+            recipient,
+        } = self;
+        let for_all = move || Question::ApprovedForAll {
+            owner,
+            operator: spender,
+        };
         let question = move |place| match (place, via) {
             (0, Via::Erc721Proxy { id }) => Some(Question::OwnerOf { id }),
             (0, Via::Erc1155Proxy { id }) => Some(Question::BalanceOfId { owner, id }),
@@ -45,17 +58,36 @@ impl Holding {
             (1, Via::Erc1155Proxy { .. }) | (2, Via::Erc721Proxy { .. }) => Some(for_all()),
             (1, _) => Some(Question::Allowance { owner, spender }),
             (3, _) if rules >= Rules::Tried => Some(match recipient {
-                Some(recipient) => Question::TransferTo { owner, spender, via, recipient },
-                None => Question::Transfer { owner, spender, via },
+                Some(recipient) => Question::TransferTo {
+                    owner,
+                    spender,
+                    via,
+                    recipient,
+                },
+                None => Question::Transfer {
+                    owner,
+                    spender,
+                    via,
+                },
             }),
             _ => None,
         };
-        (0..4).filter_map(question).map(move |question| Probe { contract: token, question })
+        (0..4).filter_map(question).map(move |question| Probe {
+            contract: token,
+            question,
+        })
     }
 
     /// Whether `recipient` can be sent these funds.
     pub fn receipt(&self, recipient: Address) -> Probe {
-        Probe { contract: self.token, question: Question::Receipt { recipient, spender: self.spender, via: self.via } }
+        Probe {
+            contract: self.token,
+            question: Question::Receipt {
+                recipient,
+                spender: self.spender,
+                via: self.via,
+            },
+        }
     }
 
     pub fn is_indivisible(&self) -> bool {
@@ -63,7 +95,9 @@ impl Holding {
     }
 
     pub fn funds(&self, owner: Address, answer: &impl Fn(&Probe) -> U256) -> Funds {
-        let (mut balance, mut allowance, mut movable) = (U256::ZERO, U256::ZERO, Movable::AS_STATED);
+        let mut balance = U256::ZERO;
+        let mut allowance = U256::ZERO;
+        let mut movable = Movable::AS_STATED;
         for probe in self.probes(owner) {
             let value = answer(&probe);
             let names = |address: Address| B256::from(value) == address.into_word();
@@ -78,7 +112,11 @@ impl Holding {
             }
         }
         let Some(most) = movable.most.map(U256::from) else {
-            return Funds { balance: (balance, Limit::Balance), allowance: (allowance, Limit::Allowance), movable };
+            return Funds {
+                balance: (balance, Limit::Balance),
+                allowance: (allowance, Limit::Allowance),
+                movable,
+            };
         };
         let limit = match most {
             U256::ZERO => Limit::Transfer,
@@ -86,7 +124,11 @@ impl Holding {
             _ if most == allowance => Limit::Allowance,
             _ => Limit::Transfer,
         };
-        Funds { balance: (most, limit), allowance: (most, limit), movable }
+        Funds {
+            balance: (most, limit),
+            allowance: (most, limit),
+            movable,
+        }
     }
 }
 
@@ -100,41 +142,85 @@ pub(crate) struct Bundle {
 impl Bundle {
     pub fn of(data: &[u8], exchange: &Exchange, rules: Rules) -> Result<Self, AssetError> {
         exchange.version.spec().check_asset(data)?;
-        let mut bundle = Self { holdings: Vec::with_capacity(1), conditions: Vec::new() };
+        let mut bundle = Self {
+            holdings: Vec::with_capacity(1),
+            conditions: Vec::new(),
+        };
         bundle.add_asset(Asset::decode(data)?, U256::ONE, (exchange, rules))?;
         Ok(bundle)
     }
 
-    fn add_asset(&mut self, asset: Asset, units: U256, terms: (&Exchange, Rules)) -> Result<(), AssetError> {
+    fn add_asset(
+        &mut self,
+        asset: Asset,
+        units: U256,
+        terms: (&Exchange, Rules),
+    ) -> Result<(), AssetError> {
         let (exchange @ Exchange { proxies, .. }, rules) = terms;
         let registered = |proxy: Option<Address>, id| proxy.ok_or(AssetError::UnsupportedProxy(id));
         let scaled = |amount: U256| units.checked_mul(amount).ok_or(AssetError::BadAmount);
         match asset {
             Asset::Erc20 { token } => {
-                let (spender, via) = (registered(proxies.erc20, asset::ERC20)?, exchange.version.spec().erc20_via());
-                self.add(Holding { token, spender, via, rules, recipient: None }, units)
+                let spender = registered(proxies.erc20, asset::ERC20)?;
+                let via = exchange.version.spec().erc20_via();
+                self.add(
+                    Holding {
+                        token,
+                        spender,
+                        via,
+                        rules,
+                        recipient: None,
+                    },
+                    units,
+                )
             }
             Asset::Erc721 { token, id } => {
                 let spender = registered(proxies.erc721, asset::ERC721)?;
-                self.add(Holding { token, spender, via: Via::Erc721Proxy { id }, rules, recipient: None }, units)
+                self.add(
+                    Holding {
+                        token,
+                        spender,
+                        via: Via::Erc721Proxy { id },
+                        rules,
+                        recipient: None,
+                    },
+                    units,
+                )
             }
             Asset::Erc1155 { token, items } => {
                 let spender = registered(proxies.erc1155, asset::ERC1155)?;
                 items.into_iter().try_for_each(|(id, value)| {
                     self.add(
-                        Holding { token, spender, via: Via::Erc1155Proxy { id }, rules, recipient: None },
+                        Holding {
+                            token,
+                            spender,
+                            via: Via::Erc1155Proxy { id },
+                            rules,
+                            recipient: None,
+                        },
                         scaled(value)?,
                     )
                 })
             }
             Asset::Multi(parts) => {
                 registered(proxies.multi_asset, asset::MULTI_ASSET)?;
-                parts.into_iter().try_for_each(|(amount, part)| self.add_asset(part, scaled(amount)?, terms))
+                parts
+                    .into_iter()
+                    .try_for_each(|(amount, part)| self.add_asset(part, scaled(amount)?, terms))
             }
-            Asset::StaticCall { target, data, expected_hash } => {
+            Asset::StaticCall {
+                target,
+                data,
+                expected_hash,
+            } => {
                 registered(proxies.static_call, asset::STATIC_CALL)?;
-                self.conditions
-                    .push(Probe { contract: target, question: Question::StaticCall { data, expected_hash } });
+                self.conditions.push(Probe {
+                    contract: target,
+                    question: Question::StaticCall {
+                        data,
+                        expected_hash,
+                    },
+                });
                 Ok(())
             }
         }
@@ -150,12 +236,22 @@ impl Bundle {
 
     /// What must answer for the asset to reach `recipient`.
     pub fn receipts(&self, recipient: Address) -> impl Iterator<Item = Probe> {
-        self.holdings.iter().map(move |(holding, _)| holding.receipt(recipient))
+        self.holdings
+            .iter()
+            .map(move |(holding, _)| holding.receipt(recipient))
     }
 
     pub fn units_of(&self, holding: &Holding) -> U256 {
-        let is_same = |held: &Holding| Holding { recipient: holding.recipient, ..*held } == *holding;
-        self.holdings.iter().find(|(held, _)| is_same(held)).map_or(U256::ZERO, |(_, units)| *units)
+        let is_same = |held: &Holding| {
+            Holding {
+                recipient: holding.recipient,
+                ..*held
+            } == *holding
+        };
+        self.holdings
+            .iter()
+            .find(|(held, _)| is_same(held))
+            .map_or(U256::ZERO, |(_, units)| *units)
     }
 
     /// Has every transfer of the asset tried to `recipient`.
@@ -168,7 +264,11 @@ impl Bundle {
     /// The most of the asset that one transfer can ask for.
     pub fn largest_transfer(&self) -> U256 {
         let of = |(holding, units): &(Holding, U256)| {
-            let most = if holding.is_indivisible() { U256::ONE } else { U256::MAX };
+            let most = if holding.is_indivisible() {
+                U256::ONE
+            } else {
+                U256::MAX
+            };
             most / *units
         };
         self.holdings.iter().map(of).fold(U256::MAX, U256::min)

@@ -41,7 +41,8 @@ pub use rounding::{MAX_ROUNDING_STEPS, Payment};
 pub use standing::{Limit, Standing, State, assess};
 pub use taker_funds::{Requirement, Shortfall};
 pub use transaction::{
-    BASE_TRANSACTION_GAS, FillMethod, GAS_PER_DATA_BYTE, MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS, TimeInForce,
+    BASE_TRANSACTION_GAS, FillMethod, GAS_PER_DATA_BYTE, MAX_TRANSACTION_BYTES,
+    MAX_TRANSACTION_GAS, TimeInForce,
 };
 pub use transfer::{Movable, Returned, Via};
 pub use trial::{CallResult, STAND_IN_TAKER, Trial, TrialCall, TrialReport};

@@ -11,7 +11,9 @@ use serde::{Deserialize, Serialize};
 use crate::{Exchange, Order, Pattern, Probe, Question, asset::AssetError, holding::Bundle};
 
 /// How fill state is derived. A log starts under the first rules, and an event switches it.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 #[serde(rename_all = "camelCase")]
 pub enum Rules {
     /// Balances and approvals decide.
@@ -41,7 +43,8 @@ pub struct Needs {
 
 impl PartialEq for Needs {
     fn eq(&self, other: &Self) -> bool {
-        (self.maker, &self.signature, &self.pattern) == (other.maker, &other.signature, &other.pattern)
+        (self.maker, &self.signature, &self.pattern)
+            == (other.maker, &other.signature, &other.pattern)
     }
 }
 
@@ -60,7 +63,12 @@ impl Needs {
     }
 
     /// Fails when either asset is malformed or the Exchange cannot move it; [`Needs::check_asset`] tells which.
-    pub fn under(rules: Rules, order: &Order, hash: B256, exchange: &Exchange) -> Result<Self, AssetError> {
+    pub fn under(
+        rules: Rules,
+        order: &Order,
+        hash: B256,
+        exchange: &Exchange,
+    ) -> Result<Self, AssetError> {
         Ok(Self {
             maker: order.maker,
             pattern: Arc::new(Pattern::under(rules, order, exchange)?),
@@ -84,27 +92,49 @@ impl Needs {
 
     /// The probes that other orders may share. One may come twice.
     pub fn each_probe(&self) -> impl Iterator<Item = Probe> {
-        let (maker, Pattern { sold, gates, .. }) = (self.maker, &*self.pattern);
-        let of_exchange = self.epoch().into_iter().chain(self.signature.as_deref().cloned());
-        let of_funds = self.pattern.holdings().flat_map(move |(holding, _)| holding.probes(maker));
-        let of_gates = sold.conditions.iter().cloned().chain(gates.iter().map(move |gate| gate.probe(maker)));
+        let maker = self.maker;
+        let Pattern { sold, gates, .. } = &*self.pattern;
+        let of_exchange = self
+            .epoch()
+            .into_iter()
+            .chain(self.signature.as_deref().cloned());
+        let of_funds = self
+            .pattern
+            .holdings()
+            .flat_map(move |(holding, _)| holding.probes(maker));
+        let of_gates = sold
+            .conditions
+            .iter()
+            .cloned()
+            .chain(gates.iter().map(move |gate| gate.probe(maker)));
         of_exchange.chain(of_funds).chain(of_gates)
     }
 
     /// The same as references. From the first call on, the needs keep them all.
     pub fn probes(&self) -> impl Iterator<Item = &Probe> {
-        self.kept_probes.get_or_init(|| self.each_probe().collect()).iter()
+        self.kept_probes
+            .get_or_init(|| self.each_probe().collect())
+            .iter()
     }
 
     pub fn volatile_probes(&self) -> impl Iterator<Item = &Probe> {
-        self.signature.as_deref().into_iter().chain(self.pattern.fixed_probes()).filter(|probe| probe.is_volatile())
+        self.signature
+            .as_deref()
+            .into_iter()
+            .chain(self.pattern.fixed_probes())
+            .filter(|probe| probe.is_volatile())
     }
 
     /// Whether a fill of the order would run code that its maker chose, which may pass today and fail for a taker.
     ///
     /// Such code is a contract's signature check, a condition, or a maker's fee in a token that `is_trusted` does not know
     /// and that the order does not trade. `filled` matters because v2 checks a signature only at the first fill.
-    pub fn runs_maker_code(&self, order: &Order, filled: U256, is_trusted: impl Fn(Address) -> bool) -> bool {
+    pub fn runs_maker_code(
+        &self,
+        order: &Order,
+        filled: U256,
+        is_trusted: impl Fn(Address) -> bool,
+    ) -> bool {
         let checks_signature = filled.is_zero() || order.spec().checks_signature_at_each_fill();
         if checks_signature && self.signature.as_deref().is_some_and(Probe::is_volatile) {
             return true;
@@ -113,7 +143,8 @@ impl Needs {
             return true;
         }
         self.pattern.fee.iter().any(|fee| {
-            let is_traded = !fee.units_bought.is_zero() || !self.pattern.sold.units_of(&fee.holding).is_zero();
+            let is_traded =
+                !fee.units_bought.is_zero() || !self.pattern.sold.units_of(&fee.holding).is_zero();
             !is_traded && !is_trusted(fee.holding.token)
         })
     }
@@ -125,14 +156,24 @@ impl Needs {
     }
 
     pub(crate) fn epoch(&self) -> Option<Probe> {
-        self.pattern.epoch.as_ref().map(|epoch| epoch.about(self.maker))
+        self.pattern
+            .epoch
+            .as_ref()
+            .map(|epoch| epoch.about(self.maker))
     }
 
     /// While `probe` answers at least `least`, it caps no order whose maker amount and maker fee add up to this or less.
     pub fn size_covered_by(&self, probe: &Probe, least: U256) -> U256 {
         match probe.question {
-            Question::Balance { .. } | Question::Allowance { .. } | Question::BalanceOfId { .. } => {
-                least / self.pattern.holdings().map(|(_, units)| units).fold(U256::ONE, U256::max)
+            Question::Balance { .. }
+            | Question::Allowance { .. }
+            | Question::BalanceOfId { .. } => {
+                least
+                    / self
+                        .pattern
+                        .holdings()
+                        .map(|(_, units)| units)
+                        .fold(U256::ONE, U256::max)
             }
             _ => U256::ZERO,
         }

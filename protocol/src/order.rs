@@ -39,7 +39,8 @@ pub struct Order {
 impl Order {
     /// All zero, and unsigned.
     pub fn blank(version: Version) -> Self {
-        let (nobody, zero) = (Address::ZERO, U256::ZERO);
+        let nobody = Address::ZERO;
+        let zero = U256::ZERO;
         Self {
             version,
             exchange: nobody,
@@ -74,29 +75,43 @@ impl Order {
 
     /// The Unix second from which lists leave it out.
     pub fn listed_until(&self) -> u64 {
-        self.expires_at().saturating_sub(self.version.listing_margin())
+        self.expires_at()
+            .saturating_sub(self.version.listing_margin())
     }
 
     /// The order of one side of a book: the lowest price asked first, then the lower fee, then the sooner expiry.
     pub fn compare_in_book(&self, other: &Self) -> Ordering {
         let by_fees = || self.spec().compare_fees(self, other);
-        self.compare_price(other).then_with(by_fees).then_with(|| self.expiration.cmp(&other.expiration))
+        self.compare_price(other)
+            .then_with(by_fees)
+            .then_with(|| self.expiration.cmp(&other.expiration))
     }
 
     /// Compares `taker_amount / maker_amount` exactly.
     pub fn compare_price(&self, other: &Self) -> Ordering {
-        compare_ratios((self.taker_amount, self.maker_amount), (other.taker_amount, other.maker_amount))
+        compare_ratios(
+            (self.taker_amount, self.maker_amount),
+            (other.taker_amount, other.maker_amount),
+        )
     }
 
     /// The fee that must leave the maker over a complete fill.
     pub fn maker_fee_due(&self) -> U256 {
-        if self.spec().charges_fee_to(self, Some(self.maker)) { self.maker_fee } else { U256::ZERO }
+        if self.spec().charges_fee_to(self, Some(self.maker)) {
+            self.maker_fee
+        } else {
+            U256::ZERO
+        }
     }
 
     /// The same for the taker.
     pub fn taker_fee_due(&self) -> U256 {
         let taker = Some(self.taker).filter(|taker| !taker.is_zero());
-        if self.spec().charges_fee_to(self, taker) { self.taker_fee } else { U256::ZERO }
+        if self.spec().charges_fee_to(self, taker) {
+            self.taker_fee
+        } else {
+            U256::ZERO
+        }
     }
 
     /// The assets of the maker's fee and of the taker's. `fee_token` is the Exchange's.
@@ -106,12 +121,20 @@ impl Order {
 
     /// Whether a fill for `taker` that `sender` sends gets past the order's reservations. Zero stands for anybody.
     pub fn allows(&self, taker: Address, sender: Address) -> bool {
-        (self.taker.is_zero() || self.taker == taker) && (self.sender.is_zero() || self.sender == sender)
+        (self.taker.is_zero() || self.taker == taker)
+            && (self.sender.is_zero() || self.sender == sender)
     }
 
     /// In the order that v1 to v3 hash and encode them.
     pub(crate) fn numbers(&self) -> [U256; 6] {
-        [self.maker_amount, self.taker_amount, self.maker_fee, self.taker_fee, self.expiration, self.salt]
+        [
+            self.maker_amount,
+            self.taker_amount,
+            self.maker_fee,
+            self.taker_fee,
+            self.expiration,
+            self.salt,
+        ]
     }
 
     /// The size of the fields whose length its maker chooses.
@@ -121,7 +144,8 @@ impl Order {
 
     /// Of an order whose assets are ERC20 tokens.
     pub fn tokens(&self) -> [Address; 2] {
-        [&self.maker_asset, &self.taker_asset].map(|data| crate::asset::token_address(data).unwrap_or_default())
+        [&self.maker_asset, &self.taker_asset]
+            .map(|data| crate::asset::token_address(data).unwrap_or_default())
     }
 }
 

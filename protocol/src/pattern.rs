@@ -50,7 +50,11 @@ impl Gate {
 }
 
 impl Pattern {
-    pub(crate) fn under(rules: Rules, order: &Order, exchange: &Exchange) -> Result<Self, AssetError> {
+    pub(crate) fn under(
+        rules: Rules,
+        order: &Order,
+        exchange: &Exchange,
+    ) -> Result<Self, AssetError> {
         // An order that names no recipient keeps the very pattern that it had under the rules before.
         let names_recipients = rules >= Rules::Addressed;
         let rules = rules.min(Rules::Tried);
@@ -59,7 +63,11 @@ impl Pattern {
         let mut sold = bundle(&order.maker_asset)?;
         // A fee's asset is ignored while the fee is 0.
         let fee_bundle = |index: usize, is_due: bool| {
-            if is_due { bundle(&order.fee_assets(exchange.fee_token)[index]) } else { Ok(Bundle::default()) }
+            if is_due {
+                bundle(&order.fee_assets(exchange.fee_token)[index])
+            } else {
+                Ok(Bundle::default())
+            }
         };
         let mut maker_fee = fee_bundle(0, !order.maker_fee_due().is_zero())?;
         let taker_fee = fee_bundle(1, rules >= Rules::Tried && !order.taker_fee_due().is_zero())?;
@@ -72,17 +80,31 @@ impl Pattern {
 
         let mut gates = Vec::with_capacity(1);
         if rules >= Rules::Tried {
-            let conditions = [&bought, &maker_fee, &taker_fee].into_iter().flat_map(|bundle| &bundle.conditions);
+            let conditions = [&bought, &maker_fee, &taker_fee]
+                .into_iter()
+                .flat_map(|bundle| &bundle.conditions);
             gates.extend(conditions.cloned().map(Gate::Other));
-            gates.extend(bought.holdings.iter().map(|(holding, _)| Gate::MakerReceives(*holding)));
-            gates.extend(sold.receipts(order.taker).filter(|_| !order.taker.is_zero()).map(Gate::Other));
+            gates.extend(
+                bought
+                    .holdings
+                    .iter()
+                    .map(|(holding, _)| Gate::MakerReceives(*holding)),
+            );
+            gates.extend(
+                sold.receipts(order.taker)
+                    .filter(|_| !order.taker.is_zero())
+                    .map(Gate::Other),
+            );
             for fee in [&maker_fee, &taker_fee] {
                 gates.extend(fee.receipts(order.fee_recipient).map(Gate::Other));
             }
         }
         let largest_transfers = [bought.largest_transfer(), taker_fee.largest_transfer()];
-        let part =
-            |(holding, units): (Holding, U256)| FeeHolding { units_bought: bought.units_of(&holding), holding, units };
+        let part = |(holding, units): (Holding, U256)| FeeHolding {
+            units_bought: bought.units_of(&holding),
+            holding,
+            units,
+        };
         Ok(Self {
             rules,
             epoch: Probe::epoch(order).map(|epoch| epoch.about(Address::ZERO)),
@@ -90,13 +112,18 @@ impl Pattern {
             fee: maker_fee.holdings.into_iter().map(part).collect(),
             gates: gates.into(),
             taker_fee_receipts: taker_fee.holdings.len() as u8,
-            largest_transfers: (largest_transfers != [U256::MAX; 2]).then(|| largest_transfers.into()),
+            largest_transfers: (largest_transfers != [U256::MAX; 2])
+                .then(|| largest_transfers.into()),
         })
     }
 
     /// Those that are sold, and then those of the fee, each with its units.
     pub(crate) fn holdings(&self) -> impl Iterator<Item = (&Holding, U256)> {
-        let sold = self.sold.holdings.iter().map(|(holding, units)| (holding, *units));
+        let sold = self
+            .sold
+            .holdings
+            .iter()
+            .map(|(holding, units)| (holding, *units));
         sold.chain(self.fee.iter().map(|part| (&part.holding, part.units)))
     }
 

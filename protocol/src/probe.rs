@@ -26,7 +26,11 @@ pub enum Question {
     /// `orderEpoch(address,address)`
     Epoch { maker: Address, sender: Address },
     /// `isValidSignature(bytes32,address,bytes)`
-    Signature { maker: Address, order_hash: B256, signature: Bytes },
+    Signature {
+        maker: Address,
+        order_hash: B256,
+        signature: Bytes,
+    },
     /// `balanceOf(address)`
     Balance { owner: Address },
     /// `allowance(address,address)`
@@ -52,19 +56,44 @@ pub enum Question {
     /// 1 when the static call succeeds and what it returns has the expected keccak256.
     StaticCall { data: Bytes, expected_hash: B256 },
     /// The amounts of the owner's funds that `spender` can move, found by trying: a [`Movable`].
-    Transfer { owner: Address, spender: Address, via: Via },
+    Transfer {
+        owner: Address,
+        spender: Address,
+        via: Via,
+    },
     /// Whether `spender` can move a holder's funds to `recipient`: a [`Receipt`](crate::Receipt).
-    Receipt { recipient: Address, spender: Address, via: Via },
+    Receipt {
+        recipient: Address,
+        spender: Address,
+        via: Via,
+    },
     /// v3: the Exchange's verdict on a signature, by the call in `data`. One that `is_final` cannot be taken back.
-    OrderSignature { maker: Address, data: Bytes, is_final: bool },
+    OrderSignature {
+        maker: Address,
+        data: Bytes,
+        is_final: bool,
+    },
     /// v4: `isValidOrderSigner(address,address)`
     Delegate { maker: Address, signer: Address },
     /// v4: the least salt that is not cancelled in one direction of a pair.
-    MinSalt { maker: Address, maker_token: Address, taker_token: Address },
+    MinSalt {
+        maker: Address,
+        maker_token: Address,
+        taker_token: Address,
+    },
     /// v4 has no getter by hash, so this asks for what is recorded as `Filled` or `Cancelled`.
-    OrderInfo { order_hash: B256, fact: Fact, data: Bytes },
+    OrderInfo {
+        order_hash: B256,
+        fact: Fact,
+        data: Bytes,
+    },
     /// The amounts of the owner's funds that `spender` can move to `recipient`, found by trying: a [`Movable`].
-    TransferTo { owner: Address, spender: Address, via: Via, recipient: Address },
+    TransferTo {
+        owner: Address,
+        spender: Address,
+        via: Via,
+        recipient: Address,
+    },
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -113,7 +142,10 @@ impl Probe {
             | Question::TransferTo { owner, .. } => owner.into_word(),
             Question::OwnerOf { id }
             | Question::Approved { id }
-            | Question::Receipt { via: Via::Erc721Proxy { id }, .. } => (*id).into(),
+            | Question::Receipt {
+                via: Via::Erc721Proxy { id },
+                ..
+            } => (*id).into(),
             Question::Receipt { recipient, .. } => recipient.into_word(),
             Question::StaticCall { expected_hash, .. } => *expected_hash,
         }
@@ -129,7 +161,10 @@ impl Probe {
             | Question::OrderInfo { .. }
             | Question::OwnerOf { .. }
             | Question::Approved { .. }
-            | Question::Receipt { via: Via::Erc721Proxy { .. }, .. }
+            | Question::Receipt {
+                via: Via::Erc721Proxy { .. },
+                ..
+            }
             | Question::StaticCall { .. } => {}
             Question::Epoch { maker: subject, .. }
             | Question::Signature { maker: subject, .. }
@@ -142,7 +177,9 @@ impl Probe {
             | Question::BalanceOfId { owner: subject, .. }
             | Question::Transfer { owner: subject, .. }
             | Question::TransferTo { owner: subject, .. }
-            | Question::Receipt { recipient: subject, .. } => *subject = account,
+            | Question::Receipt {
+                recipient: subject, ..
+            } => *subject = account,
         }
         probe
     }
@@ -151,7 +188,9 @@ impl Probe {
     pub fn is_volatile(&self) -> bool {
         match &self.question {
             Question::StaticCall { .. } => true,
-            Question::Signature { signature, .. } => signature.last() != Some(&signature::PRE_SIGNED),
+            Question::Signature { signature, .. } => {
+                signature.last() != Some(&signature::PRE_SIGNED)
+            }
             Question::OrderSignature { is_final, .. } => !is_final,
             _ => false,
         }
@@ -209,11 +248,20 @@ impl Probe {
 
     /// What `answer` becomes when `spent` of the funds that it is about have gone.
     pub fn after_spending(&self, answer: U256, spent: U256) -> U256 {
-        if !matches!(self.question, Question::Transfer { .. } | Question::TransferTo { .. }) {
+        if !matches!(
+            self.question,
+            Question::Transfer { .. } | Question::TransferTo { .. }
+        ) {
             return answer.saturating_sub(spent);
         }
         let movable = Movable::from(answer);
-        Movable { most: movable.most.map(|most| most.saturating_sub(spent.saturating_to())), ..movable }.into()
+        Movable {
+            most: movable
+                .most
+                .map(|most| most.saturating_sub(spent.saturating_to())),
+            ..movable
+        }
+        .into()
     }
 
     /// Returns the probe without the recipient that a tried transfer may name.
@@ -221,40 +269,73 @@ impl Probe {
     /// Transfers to different recipients draw on the same funds, which this form stands for.
     pub fn without_recipient(&self) -> Self {
         match self.question {
-            Question::TransferTo { owner, spender, via, .. } => {
-                Self { contract: self.contract, question: Question::Transfer { owner, spender, via } }
-            }
+            Question::TransferTo {
+                owner,
+                spender,
+                via,
+                ..
+            } => Self {
+                contract: self.contract,
+                question: Question::Transfer {
+                    owner,
+                    spender,
+                    via,
+                },
+            },
             _ => self.clone(),
         }
     }
 
     pub fn filled(exchange: Address, order_hash: B256) -> Self {
-        Self { contract: exchange, question: Question::Filled { order_hash } }
+        Self {
+            contract: exchange,
+            question: Question::Filled { order_hash },
+        }
     }
 
     pub fn cancelled(exchange: Address, order_hash: B256) -> Self {
-        Self { contract: exchange, question: Question::Cancelled { order_hash } }
+        Self {
+            contract: exchange,
+            question: Question::Cancelled { order_hash },
+        }
     }
 
     /// How to ask for the two facts that no other order shares: `filled`, then `cancelled`.
     pub fn own(order: &Order, order_hash: B256) -> [Self; 2] {
-        order.spec().own_questions(order, order_hash).map(|question| Self { contract: order.exchange, question })
+        order
+            .spec()
+            .own_questions(order, order_hash)
+            .map(|question| Self {
+                contract: order.exchange,
+                question,
+            })
     }
 
     /// The order is cancelled while the answer is above its salt. v1 has no such thing.
     pub fn epoch(order: &Order) -> Option<Self> {
-        order.spec().epoch(order).map(|question| Self { contract: order.exchange, question })
+        order.spec().epoch(order).map(|question| Self {
+            contract: order.exchange,
+            question,
+        })
     }
 
     /// Only for signatures that the Exchange must judge.
     pub fn signature(order: &Order, order_hash: B256) -> Option<Self> {
-        order.spec().signature_question(order, order_hash).map(|question| Self { contract: order.exchange, question })
+        order
+            .spec()
+            .signature_question(order, order_hash)
+            .map(|question| Self {
+                contract: order.exchange,
+                question,
+            })
     }
 
     /// How many bytes of call data it brings along.
     pub fn carried_bytes(&self) -> usize {
         match &self.question {
-            Question::Signature { signature: data, .. }
+            Question::Signature {
+                signature: data, ..
+            }
             | Question::StaticCall { data, .. }
             | Question::OrderSignature { data, .. }
             | Question::OrderInfo { data, .. } => data.len(),

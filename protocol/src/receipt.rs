@@ -27,15 +27,30 @@ impl Receipt {
     /// Each answer is recorded as its place here.
     const ALL: [Self; 5] = [
         Self::Refused,
-        Self::Passed { takes_nothing: true },
-        Self::Passed { takes_nothing: false },
-        Self::Untried { takes_nothing: true },
-        Self::Untried { takes_nothing: false },
+        Self::Passed {
+            takes_nothing: true,
+        },
+        Self::Passed {
+            takes_nothing: false,
+        },
+        Self::Untried {
+            takes_nothing: true,
+        },
+        Self::Untried {
+            takes_nothing: false,
+        },
     ];
 
     /// Whether the token may take real amounts, and refuses a transfer of nothing.
     pub fn refuses_only_nothing(self) -> bool {
-        matches!(self, Self::Passed { takes_nothing: false } | Self::Untried { takes_nothing: false })
+        matches!(
+            self,
+            Self::Passed {
+                takes_nothing: false
+            } | Self::Untried {
+                takes_nothing: false
+            }
+        )
     }
 
     /// Whether no transfer of a real amount could be tried.
@@ -46,12 +61,22 @@ impl Receipt {
 
 impl From<Receipt> for U256 {
     fn from(receipt: Receipt) -> Self {
-        U256::from(Receipt::ALL.iter().position(|known| *known == receipt).unwrap_or_default())
+        U256::from(
+            Receipt::ALL
+                .iter()
+                .position(|known| *known == receipt)
+                .unwrap_or_default(),
+        )
     }
 }
 
 impl From<U256> for Receipt {
     fn from(answer: U256) -> Self {
-        Self::ALL.get(answer.saturating_to::<usize>()).copied().unwrap_or(Self::Passed { takes_nothing: true })
+        Self::ALL
+            .get(answer.saturating_to::<usize>())
+            .copied()
+            .unwrap_or(Self::Passed {
+                takes_nothing: true,
+            })
     }
 }

@@ -33,26 +33,38 @@ impl Ratio {
     /// Saturated.
     pub fn of(self, amount: U256) -> U256 {
         let product: U512 = amount.widening_mul(self.target);
-        product.checked_div(U512::from(self.denominator)).map_or(U256::ZERO, |quotient| quotient.saturating_to())
+        product
+            .checked_div(U512::from(self.denominator))
+            .map_or(U256::ZERO, |quotient| quotient.saturating_to())
     }
 
     /// The largest amount that comes to `result` or less, saturated.
     pub fn most_for(self, result: U256) -> U256 {
         let beyond = (U512::from(result) + U512::ONE) * U512::from(self.denominator);
-        let most = beyond.saturating_sub(U512::ONE).checked_div(U512::from(self.target));
+        let most = beyond
+            .saturating_sub(U512::ONE)
+            .checked_div(U512::from(self.target));
         most.map_or(U256::MAX, |most| most.saturating_to())
     }
 
     /// `amount`, or if its product passes 2^256, the largest whose product does not.
     pub fn within_256_bits(self, amount: U256) -> U256 {
-        if amount.checked_mul(self.target).is_some() { amount } else { U256::MAX / self.target }
+        if amount.checked_mul(self.target).is_some() {
+            amount
+        } else {
+            U256::MAX / self.target
+        }
     }
 
     /// `amount` if it is accepted. Otherwise a lower one, with only refused amounts between the two.
     pub fn towards_accepted(self, amount: U256, Tolerance { parts, whole }: Tolerance) -> U256 {
         let amount = self.within_256_bits(amount);
-        let (product, whole, parts) = (U512::from(amount * self.target), U512::from(whole), U512::from(parts));
-        let Some(remainder) = product.checked_rem(U512::from(self.denominator)) else { return U256::ZERO };
+        let product = U512::from(amount * self.target);
+        let whole = U512::from(whole);
+        let parts = U512::from(parts);
+        let Some(remainder) = product.checked_rem(U512::from(self.denominator)) else {
+            return U256::ZERO;
+        };
         let scaled = remainder * whole;
         if remainder.is_zero() || (scaled < product * parts && scaled <= U512::from(U256::MAX)) {
             return amount;
@@ -68,7 +80,10 @@ impl Order {
     /// What a fill of `taker_amount` takes from the maker, whether or not the Exchange accepts that amount.
     pub fn payment(&self, taker_amount: U256) -> Payment {
         let maker_amount = self.per_taker_unit(self.maker_amount).of(taker_amount);
-        Payment { maker_amount, maker_fee: self.spec().maker_fee_paid(self, taker_amount, maker_amount) }
+        Payment {
+            maker_amount,
+            maker_fee: self.spec().maker_fee_paid(self, taker_amount, maker_amount),
+        }
     }
 
     /// The largest taker amount up to `most` that the Exchange's arithmetic accepts and that pays something, or 0.
@@ -85,10 +100,14 @@ impl Order {
 
     /// The largest taker amount that pays `maker_amount` or less, saturated.
     pub fn most_paying(&self, maker_amount: U256) -> U256 {
-        self.per_taker_unit(self.maker_amount).most_for(maker_amount)
+        self.per_taker_unit(self.maker_amount)
+            .most_for(maker_amount)
     }
 
     pub(crate) fn per_taker_unit(&self, target: U256) -> Ratio {
-        Ratio { target, denominator: self.taker_amount }
+        Ratio {
+            target,
+            denominator: self.taker_amount,
+        }
     }
 }

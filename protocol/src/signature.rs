@@ -19,7 +19,9 @@ pub const EIP1271_WALLET: u8 = 7;
 pub enum SignatureError {
     #[error("the signature is empty")]
     Empty,
-    #[error("signature type {0} is never valid; it must be 2 to 6 in v2, 2 to 7 in v3, and 2 or 3 in v4")]
+    #[error(
+        "signature type {0} is never valid; it must be 2 to 6 in v2, 2 to 7 in v3, and 2 or 3 in v4"
+    )]
     UnsupportedType(u8),
     #[error("v, r and s must take 65 bytes, not {0}")]
     WrongLength(usize),
@@ -40,13 +42,25 @@ pub fn is_checked_on_chain(order: &Order) -> bool {
 
 /// Checks all that can be checked off chain. If [`is_checked_on_chain`], the Exchange has the last word.
 pub fn check(order: &Order, hash: B256) -> Result<(), SignatureError> {
-    let Extras { signature, delegate, .. } = order.extras();
+    let Extras {
+        signature,
+        delegate,
+        ..
+    } = order.extras();
     if signature.is_empty() {
         return Err(SignatureError::Empty);
     }
-    let expected = if delegate.is_zero() { order.maker } else { delegate };
+    let expected = if delegate.is_zero() {
+        order.maker
+    } else {
+        delegate
+    };
     // The contracts take a failed recovery for the zero address. Here it is an error, which rules out a zero maker.
-    if order.spec().signer(order, hash)?.is_none_or(|signer| signer == expected) {
+    if order
+        .spec()
+        .signer(order, hash)?
+        .is_none_or(|signer| signer == expected)
+    {
         Ok(())
     } else {
         Err(SignatureError::NotTheMakers)
@@ -58,15 +72,30 @@ pub fn attribute(order: &mut Order, hash: B256) -> Result<(), SignatureError> {
     if order.extras().signature.is_empty() {
         return Err(SignatureError::Empty);
     }
-    let Some(delegate) = order.spec().signer(order, hash)?.filter(|signer| *signer != order.maker) else {
+    let Some(delegate) = order
+        .spec()
+        .signer(order, hash)?
+        .filter(|signer| *signer != order.maker)
+    else {
         return Ok(());
     };
-    order.signature = order.spec().pack(Extras { delegate, ..order.extras() });
-    if order.extras().delegate == delegate { Ok(()) } else { Err(SignatureError::NotTheMakers) }
+    order.signature = order.spec().pack(Extras {
+        delegate,
+        ..order.extras()
+    });
+    if order.extras().delegate == delegate {
+        Ok(())
+    } else {
+        Err(SignatureError::NotTheMakers)
+    }
 }
 
 /// For v2 and v3, where the last byte is the type.
-pub(crate) fn signer_by_type(signature: &[u8], hash: B256, last_type: u8) -> Result<Option<Address>, SignatureError> {
+pub(crate) fn signer_by_type(
+    signature: &[u8],
+    hash: B256,
+    last_type: u8,
+) -> Result<Option<Address>, SignatureError> {
     match signature.split_last().ok_or(SignatureError::Empty)? {
         (&EIP712, vrs) => recover(hash, vrs).map(Some),
         (&ETH_SIGN, vrs) => recover(eip191_hash_message(hash), vrs).map(Some),
@@ -78,7 +107,8 @@ pub(crate) fn signer_by_type(signature: &[u8], hash: B256, last_type: u8) -> Res
 
 /// Who signed `digest`, from `v | r | s`.
 pub fn recover(digest: B256, vrs: &[u8]) -> Result<Address, SignatureError> {
-    let [v, rs @ ..] = <&[u8; 65]>::try_from(vrs).map_err(|_| SignatureError::WrongLength(vrs.len()))?;
+    let [v, rs @ ..] =
+        <&[u8; 65]>::try_from(vrs).map_err(|_| SignatureError::WrongLength(vrs.len()))?;
     let parity = match v {
         27 => RecoveryId::Zero,
         28 => RecoveryId::One,
@@ -88,5 +118,7 @@ pub fn recover(digest: B256, vrs: &[u8]) -> Result<Address, SignatureError> {
     let key = RecoverableSignature::from_compact(rs, parity)
         .and_then(|signature| signature.recover(Message::from_digest(digest.0)))
         .map_err(|_| SignatureError::NotTheMakers)?;
-    Ok(Address::from_word(keccak256(&key.serialize_uncompressed()[1..])))
+    Ok(Address::from_word(keccak256(
+        &key.serialize_uncompressed()[1..],
+    )))
 }

@@ -29,8 +29,14 @@ impl State {
         Self::Removed,
     ];
     /// The states that the chain alone decides.
-    pub const ON_CHAIN: [Self; 6] =
-        [Self::Fillable, Self::Unfunded, Self::FullyFilled, Self::Cancelled, Self::Expired, Self::Invalid];
+    pub const ON_CHAIN: [Self; 6] = [
+        Self::Fillable,
+        Self::Unfunded,
+        Self::FullyFilled,
+        Self::Cancelled,
+        Self::Expired,
+        Self::Invalid,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -46,7 +52,10 @@ impl State {
 
     /// Only a reorg, or the end of its removal, brings a finished order back.
     pub fn is_finished(self) -> bool {
-        matches!(self, Self::FullyFilled | Self::Cancelled | Self::Expired | Self::Removed)
+        matches!(
+            self,
+            Self::FullyFilled | Self::Cancelled | Self::Expired | Self::Removed
+        )
     }
 
     /// Not finished, and yet nothing of it can be filled.
@@ -122,7 +131,13 @@ impl Standing {
         if self.state == State::FullyFilled || now < order.expires_at() {
             return self;
         }
-        Self { state: State::Expired, remaining: U256::ZERO, fillable: U256::ZERO, limit: None, ..self }
+        Self {
+            state: State::Expired,
+            remaining: U256::ZERO,
+            fillable: U256::ZERO,
+            limit: None,
+            ..self
+        }
     }
 
     /// The standing once the order is off the book. An end on the chain outranks that.
@@ -130,7 +145,12 @@ impl Standing {
         if self.state.is_finished() {
             return self;
         }
-        Self { state: State::Removed, fillable: U256::ZERO, limit: None, ..self }
+        Self {
+            state: State::Removed,
+            fillable: U256::ZERO,
+            limit: None,
+            ..self
+        }
     }
 }
 
@@ -144,9 +164,14 @@ pub fn assess(
     answer: impl Fn(&Probe) -> U256,
 ) -> Standing {
     let unfilled = order.taker_amount.saturating_sub(filled);
-    let is_below_epoch = needs.epoch().is_some_and(|epoch| answer(&epoch) > order.salt);
-    let remaining =
-        unfilled.saturating_sub(if is_below_epoch { U256::MAX } else { order.spec().cancelled_amount(cancelled) });
+    let is_below_epoch = needs
+        .epoch()
+        .is_some_and(|epoch| answer(&epoch) > order.salt);
+    let remaining = unfilled.saturating_sub(if is_below_epoch {
+        U256::MAX
+    } else {
+        order.spec().cancelled_amount(cancelled)
+    });
     let signature_counts = filled.is_zero() || order.spec().checks_signature_at_each_fill();
     let closed = |state| (state, U256::ZERO, None);
     let (state, fillable, limit) = if order.maker_amount.is_zero() || order.taker_amount.is_zero() {
@@ -155,12 +180,28 @@ pub fn assess(
         closed(State::FullyFilled)
     } else if remaining.is_zero() {
         closed(State::Cancelled)
-    } else if signature_counts && needs.signature.as_ref().is_some_and(|signature| answer(signature).is_zero()) {
+    } else if signature_counts
+        && needs
+            .signature
+            .as_ref()
+            .is_some_and(|signature| answer(signature).is_zero())
+    {
         closed(State::Invalid)
     } else {
         let (fillable, obstacle) = needs.fillable(order, remaining, &answer);
-        let state = if fillable.is_zero() { State::Unfunded } else { State::Fillable };
+        let state = if fillable.is_zero() {
+            State::Unfunded
+        } else {
+            State::Fillable
+        };
         (state, fillable, obstacle.map(|obstacle| obstacle.limit()))
     };
-    Standing { state, filled, remaining, fillable, limit }.at_time(order, block_timestamp)
+    Standing {
+        state,
+        filled,
+        remaining,
+        fillable,
+        limit,
+    }
+    .at_time(order, block_timestamp)
 }

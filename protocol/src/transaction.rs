@@ -34,7 +34,10 @@ pub struct FillMethod {
 impl FillMethod {
     /// Only a v4 Exchange Proxy can lack the batch functions, which it gets from an optional feature.
     pub fn new(time_in_force: TimeInForce, has_batch_fill: bool) -> Self {
-        Self { time_in_force, has_batch_fill }
+        Self {
+            time_in_force,
+            has_batch_fill,
+        }
     }
 
     /// Returns the data of the call that fills these taker amounts of one Exchange's orders.
@@ -56,13 +59,21 @@ impl FillMethod {
 
     /// Tells from what a successful call returned whether it filled every amount in full.
     pub fn has_filled_all(self, fills: &[(&Order, U256)], returned: &[u8]) -> bool {
-        let Some((first, _)) = fills.first() else { return true };
+        let Some((first, _)) = fills.first() else {
+            return true;
+        };
         let filled = match self.time_in_force {
             TimeInForce::FillOrKill => return true,
-            TimeInForce::ImmediateOrCancel if self.has_batch_fill => first.spec().total_filled(returned),
-            TimeInForce::ImmediateOrCancel => first.filled_by(returned).map(|(taker_amount, _)| taker_amount),
+            TimeInForce::ImmediateOrCancel if self.has_batch_fill => {
+                first.spec().total_filled(returned)
+            }
+            TimeInForce::ImmediateOrCancel => first
+                .filled_by(returned)
+                .map(|(taker_amount, _)| taker_amount),
         };
-        let wanted = fills.iter().fold(U256::ZERO, |total, (_, amount)| total.saturating_add(*amount));
+        let wanted = fills.iter().fold(U256::ZERO, |total, (_, amount)| {
+            total.saturating_add(*amount)
+        });
         filled == Some(wanted)
     }
 }
@@ -77,8 +88,13 @@ impl Order {
     ///
     /// `probes` are those of the order's [`Needs`](crate::Needs). `transfer_gas` is asked about each one that stands
     /// for a transfer: the maker's funds, and each receipt.
-    pub fn fill_gas(&self, probes: impl Iterator<Item = Probe>, transfer_gas: impl Fn(&Probe) -> u64) -> u64 {
-        let mut gas = self.spec().fill_overhead_gas() + GAS_PER_DATA_BYTE * self.variable_bytes() as u64;
+    pub fn fill_gas(
+        &self,
+        probes: impl Iterator<Item = Probe>,
+        transfer_gas: impl Fn(&Probe) -> u64,
+    ) -> u64 {
+        let mut gas =
+            self.spec().fill_overhead_gas() + GAS_PER_DATA_BYTE * self.variable_bytes() as u64;
         for probe in probes {
             if probe.is_a_tried_transfer() || probe.is_volatile() {
                 gas += transfer_gas(&probe);
@@ -91,6 +107,9 @@ impl Order {
 impl Probe {
     /// Whether the answer is found by trying a transfer of the token.
     pub fn is_a_tried_transfer(&self) -> bool {
-        matches!(self.question, Question::Transfer { .. } | Question::TransferTo { .. } | Question::Receipt { .. })
+        matches!(
+            self.question,
+            Question::Transfer { .. } | Question::TransferTo { .. } | Question::Receipt { .. }
+        )
     }
 }

@@ -45,7 +45,15 @@ impl Via {
     }
 
     /// Whether the proxy takes that for a transfer.
-    pub fn accepts(self, Returned { has_code, length, is_zero, is_one }: Returned) -> bool {
+    pub fn accepts(
+        self,
+        Returned {
+            has_code,
+            length,
+            is_zero,
+            is_one,
+        }: Returned,
+    ) -> bool {
         match self {
             // It reads a word whatever came back. What a short answer leaves of it is the call's own data, not zeros.
             Self::TokenTransferProxy => has_code && (length < 32 || !is_zero),
@@ -71,8 +79,15 @@ pub struct Movable {
 
 impl Movable {
     /// Nothing speaks against the getters.
-    pub const AS_STATED: Self = Self { least: 1, most: None, to_members_only: false };
-    pub const NOTHING: Self = Self { most: Some(0), ..Self::AS_STATED };
+    pub const AS_STATED: Self = Self {
+        least: 1,
+        most: None,
+        to_members_only: false,
+    };
+    pub const NOTHING: Self = Self {
+        most: Some(0),
+        ..Self::AS_STATED
+    };
     /// The largest `least` and `most` that an answer has room for.
     pub const LARGEST: u128 = u128::MAX >> 1;
     const MEMBERS_BIT: u128 = 1 << 127;
@@ -80,16 +95,28 @@ impl Movable {
 
 /// From the top: one bit of `to_members_only`, 127 of `least - 1`, and 128 of `most`, which are all set for `None`.
 impl From<Movable> for U256 {
-    fn from(Movable { least, most, to_members_only }: Movable) -> Self {
-        let members_bit = if to_members_only { Movable::MEMBERS_BIT } else { 0 };
+    fn from(
+        Movable {
+            least,
+            most,
+            to_members_only,
+        }: Movable,
+    ) -> Self {
+        let members_bit = if to_members_only {
+            Movable::MEMBERS_BIT
+        } else {
+            0
+        };
         let high = members_bit | (least.clamp(1, Movable::LARGEST) - 1);
-        (U256::from(high) << 128) | U256::from(most.map_or(u128::MAX, |most| most.min(Movable::LARGEST)))
+        (U256::from(high) << 128)
+            | U256::from(most.map_or(u128::MAX, |most| most.min(Movable::LARGEST)))
     }
 }
 
 impl From<U256> for Movable {
     fn from(answer: U256) -> Self {
-        let (high, low): (u128, u128) = ((answer >> 128usize).wrapping_to(), answer.wrapping_to());
+        let high: u128 = (answer >> 128usize).wrapping_to();
+        let low: u128 = answer.wrapping_to();
         Self {
             least: (high & Self::LARGEST) + 1,
             most: Some(low).filter(|low| *low != u128::MAX),

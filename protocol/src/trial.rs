@@ -62,7 +62,11 @@ pub struct TrialCall {
 impl TrialCall {
     /// Describes a call.
     pub fn new(data: Bytes, fill_count: usize, gas_limit: u64) -> Self {
-        Self { data, fill_count, gas_limit }
+        Self {
+            data,
+            fill_count,
+            gas_limit,
+        }
     }
 }
 

@@ -2,12 +2,15 @@
 
 use serde_json::Value;
 use sra_protocol::{
-    Address, B256, Bytes, Exchange, Extras, Needs, Order, Probe, Proxies, Question, Rules, Standing, State, U256,
-    Version, assess, asset, signature,
+    Address, B256, Bytes, Exchange, Extras, Needs, Order, Probe, Proxies, Question, Rules,
+    Standing, State, U256, Version, assess, asset, signature,
 };
 
 fn parsed<T: std::str::FromStr + Default>(value: &Value) -> T {
-    value.as_str().and_then(|text| text.parse().ok()).unwrap_or_default()
+    value
+        .as_str()
+        .and_then(|text| text.parse().ok())
+        .unwrap_or_default()
 }
 
 fn order_of(version: Version, json: &Value) -> Order {
@@ -70,9 +73,21 @@ fn for_each_vector(version: Version, mut check: impl FnMut(Order, &Value, &Value
 
 /// With a signature that holds. `None` where the assets are not ones that a proxy moves.
 fn standing(order: &Order, vector: &Value, file: &Value) -> Option<Standing> {
-    let (chain, proxy) = (&vector["chain"], Some(Address::repeat_byte(1)));
-    let proxies = Proxies { erc20: proxy, erc721: proxy, erc1155: proxy, multi_asset: proxy, static_call: proxy };
-    let exchange = Exchange { address: order.exchange, version: order.version, fee_token: Address::ZERO, proxies };
+    let chain = &vector["chain"];
+    let proxy = Some(Address::repeat_byte(1));
+    let proxies = Proxies {
+        erc20: proxy,
+        erc721: proxy,
+        erc1155: proxy,
+        multi_asset: proxy,
+        static_call: proxy,
+    };
+    let exchange = Exchange {
+        address: order.exchange,
+        version: order.version,
+        fee_token: Address::ZERO,
+        proxies,
+    };
     let needs = Needs::under(Rules::Tried, order, order.hash(), &exchange).ok()?;
     let answer = |probe: &Probe| match probe.question {
         Question::Balance { .. } => parsed(&chain["balance"]),
@@ -82,22 +97,35 @@ fn standing(order: &Order, vector: &Value, file: &Value) -> Option<Standing> {
         Question::OrderSignature { .. } => U256::ONE,
         _ => probe.presumed(),
     };
-    let (cancelled, now) = (U256::from(chain["cancelled"] == true), file["blockTimestamp"].as_u64().unwrap());
-    Some(assess(order, &needs, parsed(&chain["filled"]), cancelled, now, answer))
+    let cancelled = U256::from(chain["cancelled"] == true);
+    let now = file["blockTimestamp"].as_u64().unwrap();
+    Some(assess(
+        order,
+        &needs,
+        parsed(&chain["filled"]),
+        cancelled,
+        now,
+        answer,
+    ))
 }
 
 #[test]
 fn hashes_and_signatures_agree() {
     for version in [Version::V3, Version::V4] {
         for_each_vector(version, |mut order, vector, file| {
-            let (hash, name) = (order.hash(), &vector["name"]);
+            let hash = order.hash();
+            let name = &vector["name"];
             assert_eq!(hash, parsed::<B256>(&vector["hash"]), "{name}");
             let is_sound = signature::attribute(&mut order, hash).is_ok();
-            let delegates =
-                file["allowedSigners"][format!("{:#x}", order.maker)].as_array().cloned().unwrap_or_default();
+            let delegates = file["allowedSigners"][format!("{:#x}", order.maker)]
+                .as_array()
+                .cloned()
+                .unwrap_or_default();
             let is_valid = match (is_sound, signature::is_checked_on_chain(&order), version) {
                 (true, true, Version::V3) => return,
-                (true, true, _) => delegates.iter().any(|signer| parsed::<Address>(signer) == order.extras().delegate),
+                (true, true, _) => delegates
+                    .iter()
+                    .any(|signer| parsed::<Address>(signer) == order.extras().delegate),
                 _ => is_sound,
             };
             assert_eq!(is_valid, vector["signatureValid"], "{version:?} {name}");
@@ -111,12 +139,22 @@ fn states_agree() {
     for version in [Version::V3, Version::V4] {
         for_each_vector(version, |order, vector, file| {
             let is_admissible = !order.maker_amount.is_zero() && !order.taker_amount.is_zero();
-            let Some(standing) = standing(&order, vector, file).filter(|_| is_admissible) else { return };
-            let state = if standing.state == State::Unfunded { State::Fillable } else { standing.state };
+            let Some(standing) = standing(&order, vector, file).filter(|_| is_admissible) else {
+                return;
+            };
+            let state = if standing.state == State::Unfunded {
+                State::Fillable
+            } else {
+                standing.state
+            };
             // v4 ranks a single cancel above expiry. The relayer ranks alike in all versions.
             let expected = match vector["status"].as_str().unwrap() {
                 "FILLED" => "FULLY_FILLED",
-                "CANCELLED" if order.expiration <= U256::from(file["blockTimestamp"].as_u64().unwrap()) => "EXPIRED",
+                "CANCELLED"
+                    if order.expiration <= U256::from(file["blockTimestamp"].as_u64().unwrap()) =>
+                {
+                    "EXPIRED"
+                }
                 other => other,
             };
             assert_eq!(state.name(), expected, "{version:?} {}", vector["name"]);
@@ -128,11 +166,18 @@ fn states_agree() {
 
 #[test]
 fn v4_states_the_contracts_amount_wherever_the_funds_pay_for_it() {
-    let (mut equal, mut lowered) = (0, 0);
+    let mut equal = 0;
+    let mut lowered = 0;
     for_each_vector(Version::V4, |order, vector, file| {
-        let Some(by_contract) = vector["fillable"].as_str().map(|text| text.parse::<U256>().unwrap()) else { return };
+        let Some(by_contract) = vector["fillable"]
+            .as_str()
+            .map(|text| text.parse::<U256>().unwrap())
+        else {
+            return;
+        };
         let stated = standing(&order, vector, file).unwrap().fillable;
-        let funds = parsed::<U256>(&vector["chain"]["balance"]).min(parsed(&vector["chain"]["allowance"]));
+        let funds =
+            parsed::<U256>(&vector["chain"]["balance"]).min(parsed(&vector["chain"]["allowance"]));
         if order.payment(by_contract).maker_amount <= funds {
             assert_eq!(stated, by_contract, "{}", vector["name"]);
             equal += 1;

@@ -22,7 +22,8 @@ fn vectors(json: &str) -> Vec<(Order, Value)> {
         let address = |names| text(names).map_or(Address::ZERO, |text| text.parse().unwrap());
         let number = |names| decimal::parse(text(names).unwrap()).unwrap();
         let bytes = |value: &Value| value.as_str().map(|text| text.parse::<Bytes>().unwrap());
-        let asset = |v2: &str, v1| bytes(&json[v2]).unwrap_or_else(|| asset::erc20_data(address([v1, v1])));
+        let asset =
+            |v2: &str, v1| bytes(&json[v2]).unwrap_or_else(|| asset::erc20_data(address([v1, v1])));
         let ec = &json["ecSignature"];
         let order = Order {
             version: serde_json::from_value(file["protocol"].clone()).unwrap(),
@@ -41,12 +42,19 @@ fn vectors(json: &str) -> Vec<(Order, Value)> {
             taker_asset: asset("takerAssetData", "takerTokenAddress"),
             signature: bytes(&json["signature"]).unwrap_or_else(|| {
                 let [r, s] = ["r", "s"].map(|part| bytes(&ec[part]).unwrap());
-                [&[ec["v"].as_u64().unwrap() as u8], &r[..], &s[..]].concat().into()
+                [&[ec["v"].as_u64().unwrap() as u8], &r[..], &s[..]]
+                    .concat()
+                    .into()
             }),
         };
         (order, vector.clone())
     };
-    file["vectors"].as_array().unwrap().iter().map(read).collect()
+    file["vectors"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(read)
+        .collect()
 }
 
 fn v2_vectors() -> Vec<(Order, Value)> {
@@ -55,42 +63,96 @@ fn v2_vectors() -> Vec<(Order, Value)> {
 
 fn exchange() -> Exchange {
     let proxy = Some(Address::repeat_byte(0xee));
-    let proxies = Proxies { erc20: proxy, erc721: proxy, erc1155: proxy, multi_asset: proxy, static_call: proxy };
-    Exchange { address: Address::ZERO, version: Version::V2, fee_token: ZRX, proxies }
+    let proxies = Proxies {
+        erc20: proxy,
+        erc721: proxy,
+        erc1155: proxy,
+        multi_asset: proxy,
+        static_call: proxy,
+    };
+    Exchange {
+        address: Address::ZERO,
+        version: Version::V2,
+        fee_token: ZRX,
+        proxies,
+    }
 }
 
 fn multi(parts: &[(u64, Bytes)]) -> Bytes {
     let word = |number: usize| U256::from(number).to_be_bytes_vec();
-    let (mut offsets, mut items) = (Vec::new(), Vec::new());
+    let mut offsets = Vec::new();
+    let mut items = Vec::new();
     for (_, data) in parts {
         offsets.extend(word(32 * parts.len() + items.len()));
-        items.extend([word(data.len()), data.to_vec(), vec![0; data.len().next_multiple_of(32) - data.len()]].concat());
+        items.extend(
+            [
+                word(data.len()),
+                data.to_vec(),
+                vec![0; data.len().next_multiple_of(32) - data.len()],
+            ]
+            .concat(),
+        );
     }
-    let amounts = parts.iter().flat_map(|(amount, _)| word(*amount as usize)).collect();
-    let head = [asset::MULTI_ASSET.to_vec(), word(64), word(96 + 32 * parts.len())].concat();
-    [head, word(parts.len()), amounts, word(parts.len()), offsets, items].concat().into()
+    let amounts = parts
+        .iter()
+        .flat_map(|(amount, _)| word(*amount as usize))
+        .collect();
+    let head = [
+        asset::MULTI_ASSET.to_vec(),
+        word(64),
+        word(96 + 32 * parts.len()),
+    ]
+    .concat();
+    [
+        head,
+        word(parts.len()),
+        amounts,
+        word(parts.len()),
+        offsets,
+        items,
+    ]
+    .concat()
+    .into()
 }
 
 /// Sells 100 of `sold` for 1,000 of `bought` with a fee of 50.
 fn order(sold: Bytes, bought: Address) -> Order {
     let [maker_amount, taker_amount, maker_fee] = [100, 1_000, 50].map(U256::from);
-    let (maker_asset, taker_asset) = (sold, asset::erc20_data(bought));
-    Order { maker_amount, taker_amount, maker_fee, maker_asset, taker_asset, ..v2_vectors().remove(0).0 }
+    let maker_asset = sold;
+    let taker_asset = asset::erc20_data(bought);
+    Order {
+        maker_amount,
+        taker_amount,
+        maker_fee,
+        maker_asset,
+        taker_asset,
+        ..v2_vectors().remove(0).0
+    }
 }
 
 fn fillable(order: &Order, token_funds: u64, zrx_balance: u64, zrx_allowance: u64) -> u64 {
     let answer = |probe: &Probe| match probe.question {
         Question::Epoch { .. } => U256::ZERO,
         Question::Balance { .. } if probe.contract == ZRX => U256::from(zrx_balance),
-        _ => U256::from(if probe.contract == ZRX { zrx_allowance } else { token_funds }),
+        _ => U256::from(if probe.contract == ZRX {
+            zrx_allowance
+        } else {
+            token_funds
+        }),
     };
     let needs = Needs::of(order, order.hash(), &exchange()).unwrap();
-    assess(order, &needs, U256::ZERO, U256::ZERO, 0, answer).fillable.to()
+    assess(order, &needs, U256::ZERO, U256::ZERO, 0, answer)
+        .fillable
+        .to()
 }
 
 #[test]
 fn hashes_and_signatures_agree_with_the_contracts() {
-    let all = [v2_vectors(), vectors(include_str!("vectors/orders-v1.json"))].concat();
+    let all = [
+        v2_vectors(),
+        vectors(include_str!("vectors/orders-v1.json")),
+    ]
+    .concat();
     assert_eq!(all.len(), 51);
     for (order, vector) in all {
         let name = &vector["name"];
@@ -100,7 +162,11 @@ fn hashes_and_signatures_agree_with_the_contracts() {
             assert_eq!(verdict, Ok(()), "{name}");
         } else {
             // The v2 contract accepts any unrecoverable signature of the zero maker.
-            assert_eq!(verdict.is_ok(), vector["signatureValid"] == true && !order.maker.is_zero(), "{name}");
+            assert_eq!(
+                verdict.is_ok(),
+                vector["signatureValid"] == true && !order.maker.is_zero(),
+                "{name}"
+            );
         }
     }
 }
@@ -112,8 +178,17 @@ fn states_agree_with_get_order_info() {
             assert_eq!(vector["name"], "empty asset data");
             continue;
         };
-        let answer = |probe: &Probe| U256::from(matches!(probe.question, Question::Signature { .. }));
-        let state = assess(&order, &needs, U256::ZERO, U256::ZERO, 1_700_000_000, answer).state;
+        let answer =
+            |probe: &Probe| U256::from(matches!(probe.question, Question::Signature { .. }));
+        let state = assess(
+            &order,
+            &needs,
+            U256::ZERO,
+            U256::ZERO,
+            1_700_000_000,
+            answer,
+        )
+        .state;
         let expected = match vector["contract"]["orderStatus"].as_u64().unwrap() {
             3 => State::Unfunded,
             4 => State::Expired,
@@ -135,7 +210,10 @@ fn proxy_ids_are_their_selectors() {
     for (id, signature) in [
         (asset::ERC20, "ERC20Token(address)"),
         (asset::ERC721, "ERC721Token(address,uint256)"),
-        (asset::ERC1155, "ERC1155Assets(address,uint256[],uint256[],bytes)"),
+        (
+            asset::ERC1155,
+            "ERC1155Assets(address,uint256[],uint256[],bytes)",
+        ),
         (asset::MULTI_ASSET, "MultiAsset(uint256[],bytes[])"),
         (asset::STATIC_CALL, "StaticCall(address,bytes,bytes32)"),
     ] {
@@ -150,15 +228,51 @@ fn the_fee_follows_the_order_of_settlement() {
     assert_eq!(fillable(&plain, 100, 50, 50), 1_000);
     assert_eq!(fillable(&plain, 40, 50, 50), 400);
     assert_eq!(fillable(&plain, 100, 10, 50), 200);
-    assert_eq!(fillable(&Order { fee_recipient: plain.maker, ..plain.clone() }, 100, 0, 0), 1_000);
-    assert_eq!(fillable(&Order { version: Version::V1, ..plain }, 100, 0, 0), 1_000);
+    assert_eq!(
+        fillable(
+            &Order {
+                fee_recipient: plain.maker,
+                ..plain.clone()
+            },
+            100,
+            0,
+            0
+        ),
+        1_000
+    );
+    assert_eq!(
+        fillable(
+            &Order {
+                version: Version::V1,
+                ..plain
+            },
+            100,
+            0,
+            0
+        ),
+        1_000
+    );
 
-    assert_eq!(fillable(&order(asset::erc20_data(ZRX), other), 0, 75, 500), 500);
+    assert_eq!(
+        fillable(&order(asset::erc20_data(ZRX), other), 0, 75, 500),
+        500
+    );
 
     let buying = order(asset::erc20_data(TOKEN), ZRX);
     assert_eq!(fillable(&buying, 100, 0, 50), 1_000);
     assert_eq!(fillable(&buying, 100, 0, 5), 100);
-    assert_eq!(fillable(&Order { maker_fee: U256::from(1_500), ..buying }, 100, 250, 1_500), 500);
+    assert_eq!(
+        fillable(
+            &Order {
+                maker_fee: U256::from(1_500),
+                ..buying
+            },
+            100,
+            250,
+            1_500
+        ),
+        500
+    );
 }
 
 #[test]
@@ -172,25 +286,62 @@ fn a_token_named_twice_in_a_bundle_has_one_balance() {
 fn bundles_are_bounded() {
     let token = asset::erc20_data(TOKEN);
     let nested = |depth| (0..depth).fold(token.clone(), |inner, _| multi(&[(1, inner)]));
-    assert_eq!(Asset::decode(&nested(asset::MAX_NESTING)).unwrap().tokens(), [TOKEN]);
-    assert_eq!(Asset::decode(&nested(asset::MAX_NESTING + 1)), Err(AssetError::TooDeep));
-    assert_eq!(Asset::decode(&multi(&vec![(1, token.clone()); asset::MAX_PARTS + 1])), Err(AssetError::TooManyParts));
-    assert_eq!(Asset::decode(&multi(&[(0, token)])), Err(AssetError::BadAmount));
+    assert_eq!(
+        Asset::decode(&nested(asset::MAX_NESTING)).unwrap().tokens(),
+        [TOKEN]
+    );
+    assert_eq!(
+        Asset::decode(&nested(asset::MAX_NESTING + 1)),
+        Err(AssetError::TooDeep)
+    );
+    assert_eq!(
+        Asset::decode(&multi(&vec![(1, token.clone()); asset::MAX_PARTS + 1])),
+        Err(AssetError::TooManyParts)
+    );
+    assert_eq!(
+        Asset::decode(&multi(&[(0, token)])),
+        Err(AssetError::BadAmount)
+    );
     assert_eq!(Asset::decode(&multi(&[])), Err(AssetError::UnevenLists));
 }
 
 #[test]
 fn prices_that_no_float_tells_apart_are_ordered() {
-    let dear = Order { maker_amount: U256::MAX - U256::ONE, taker_amount: U256::MAX, ..v2_vectors().remove(0).0 };
-    let cheap = Order { maker_amount: U256::MAX, taker_fee: U256::MAX, ..dear.clone() };
+    let dear = Order {
+        maker_amount: U256::MAX - U256::ONE,
+        taker_amount: U256::MAX,
+        ..v2_vectors().remove(0).0
+    };
+    let cheap = Order {
+        maker_amount: U256::MAX,
+        taker_fee: U256::MAX,
+        ..dear.clone()
+    };
     assert!(cheap.compare_in_book(&dear).is_lt());
-    assert!(Order { taker_fee: U256::ONE, ..cheap.clone() }.compare_in_book(&cheap).is_lt());
+    assert!(
+        Order {
+            taker_fee: U256::ONE,
+            ..cheap.clone()
+        }
+        .compare_in_book(&cheap)
+        .is_lt()
+    );
 }
 
 #[test]
 fn decimals_are_digits_only() {
     assert_eq!(decimal::parse(&U256::MAX.to_string()), Some(U256::MAX));
-    for text in ["", "+1", "-1", "1e3", "1.0", "0x1", "1_0", " 1", &format!("{}0", U256::MAX)] {
+    for text in [
+        "",
+        "+1",
+        "-1",
+        "1e3",
+        "1.0",
+        "0x1",
+        "1_0",
+        " 1",
+        &format!("{}0", U256::MAX),
+    ] {
         assert_eq!(decimal::parse(text), None, "{text}");
     }
 }

@@ -1,8 +1,8 @@
 //! Under the latest rules the stated amount settles. The model here is the contracts' arithmetic, amount by amount.
 
 use sra_protocol::{
-    Address, Bytes, Exchange, Limit, Movable, Needs, Order, Probe, Proxies, Question, Returned, Rules, Standing, State,
-    U256, Version, Via, assess, asset,
+    Address, Bytes, Exchange, Limit, Movable, Needs, Order, Probe, Proxies, Question, Returned,
+    Rules, Standing, State, U256, Version, Via, assess, asset,
 };
 
 const ZRX: Address = Address::repeat_byte(0x2a);
@@ -33,8 +33,17 @@ fn order(version: Version, [maker_amount, taker_amount, maker_fee, taker_fee]: [
 /// `special` answers first. Whatever it leaves is ample.
 fn standing(order: &Order, filled: u128, special: impl Fn(&Probe) -> Option<U256>) -> Standing {
     let proxy = Some(Address::repeat_byte(0xee));
-    let proxies = Proxies { erc20: proxy, erc721: proxy, ..Proxies::default() };
-    let exchange = Exchange { address: Address::ZERO, version: order.version, fee_token: ZRX, proxies };
+    let proxies = Proxies {
+        erc20: proxy,
+        erc721: proxy,
+        ..Proxies::default()
+    };
+    let exchange = Exchange {
+        address: Address::ZERO,
+        version: order.version,
+        fee_token: ZRX,
+        proxies,
+    };
     let needs = Needs::under(Rules::Tried, order, order.hash(), &exchange).unwrap();
     let ample = |probe: &Probe| match probe.question {
         Question::Balance { .. } | Question::Allowance { .. } => U256::MAX,
@@ -42,12 +51,17 @@ fn standing(order: &Order, filled: u128, special: impl Fn(&Probe) -> Option<U256
         Question::ApprovedForAll { .. } => U256::ONE,
         _ => probe.presumed(),
     };
-    assess(order, &needs, U256::from(filled), U256::ZERO, 0, |probe| special(probe).unwrap_or_else(|| ample(probe)))
+    assess(order, &needs, U256::from(filled), U256::ZERO, 0, |probe| {
+        special(probe).unwrap_or_else(|| ample(probe))
+    })
 }
 
 fn outcome(order: &Order, special: impl Fn(&Probe) -> Option<U256>) -> (U256, Option<Limit>) {
     let standing = standing(order, 0, special);
-    assert_eq!(standing.state == State::Fillable, !standing.fillable.is_zero());
+    assert_eq!(
+        standing.state == State::Fillable,
+        !standing.fillable.is_zero()
+    );
     (standing.fillable, standing.limit)
 }
 
@@ -55,9 +69,15 @@ fn limited(amount: u128, limit: Limit) -> (U256, Option<Limit>) {
     (U256::from(amount), Some(limit))
 }
 
-fn settles(version: Version, [sells, buys, maker_fee, taker_fee]: [u128; 4], funds: [u128; 2], amount: u128) -> bool {
+fn settles(
+    version: Version,
+    [sells, buys, maker_fee, taker_fee]: [u128; 4],
+    funds: [u128; 2],
+    amount: u128,
+) -> bool {
     let rounds = |amount: u128, whole, target: u128| {
-        let (product, remainder) = (amount * target, amount * target % whole);
+        let product = amount * target;
+        let remainder = amount * target % whole;
         remainder > 0
             && if version == Version::V1 {
                 remainder * 1_000_000 / product > 1_000
@@ -66,31 +86,56 @@ fn settles(version: Version, [sells, buys, maker_fee, taker_fee]: [u128; 4], fun
             }
     };
     let paid = amount * sells / buys;
-    let fee = if version == Version::V1 { amount * maker_fee / buys } else { paid * maker_fee / sells };
-    let fees_round = version == Version::V2 && (rounds(paid, sells, maker_fee) || rounds(amount, buys, taker_fee));
+    let fee = if version == Version::V1 {
+        amount * maker_fee / buys
+    } else {
+        paid * maker_fee / sells
+    };
+    let fees_round = version == Version::V2
+        && (rounds(paid, sells, maker_fee) || rounds(amount, buys, taker_fee));
     !rounds(amount, buys, sells) && !fees_round && (1..=funds[0]).contains(&paid) && fee <= funds[1]
 }
 
 #[test]
 fn the_stated_amount_is_the_largest_that_settles_up_to_what_the_funds_cover() {
-    let (mut random, mut lowered, mut raised) = (fastrand::Rng::with_seed(1), 0, 0);
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut lowered = 0;
+    let mut raised = 0;
     for _ in 0..4_000 {
         let mut number = |bits| (random.u128(..1u128 << bits) >> random.u32(..bits)) + 1;
-        let terms @ [sells, buys, maker_fee, _] = [number(14), number(11), number(12) - 1, number(12) - 1];
-        let (funds, filled) = ([number(14), number(13)], number(11) % buys);
-        let version = if random.bool() { Version::V1 } else { Version::V2 };
-        let stated: u128 = standing(&order(version, terms), filled, |probe| match probe.question {
-            Question::Balance { .. } => Some(U256::from(funds[usize::from(probe.contract == ZRX)])),
-            _ => None,
+        let terms @ [sells, buys, maker_fee, _] =
+            [number(14), number(11), number(12) - 1, number(12) - 1];
+        let funds = [number(14), number(13)];
+        let filled = number(11) % buys;
+        let version = if random.bool() {
+            Version::V1
+        } else {
+            Version::V2
+        };
+        let stated: u128 = standing(&order(version, terms), filled, |probe| {
+            match probe.question {
+                Question::Balance { .. } => {
+                    Some(U256::from(funds[usize::from(probe.contract == ZRX)]))
+                }
+                _ => None,
+            }
         })
         .fillable
         .to();
 
-        let covered =
-            (buys - filled).min(funds[0] * buys / sells).min((funds[1] * buys).checked_div(maker_fee).unwrap_or(buys));
-        let largest = |most| (1..=most).rev().find(|amount| settles(version, terms, funds, *amount));
+        let covered = (buys - filled)
+            .min(funds[0] * buys / sells)
+            .min((funds[1] * buys).checked_div(maker_fee).unwrap_or(buys));
+        let largest = |most| {
+            (1..=most)
+                .rev()
+                .find(|amount| settles(version, terms, funds, *amount))
+        };
         let expected = largest(covered).or(largest(buys - filled)).unwrap_or(0);
-        assert_eq!(stated, expected, "{version:?} {terms:?} with {funds:?}, {filled} filled");
+        assert_eq!(
+            stated, expected,
+            "{version:?} {terms:?} with {funds:?}, {filled} filled"
+        );
         lowered += usize::from(stated < covered);
         raised += usize::from(stated > covered);
     }
@@ -101,8 +146,13 @@ fn the_stated_amount_is_the_largest_that_settles_up_to_what_the_funds_cover() {
 fn a_last_wei_that_rounds_to_nothing_is_not_fillable() {
     let buys = 333_333_333_333_333_333;
     for version in [Version::V1, Version::V2] {
-        let standing = standing(&order(version, [100_000_000, buys, 0, 0]), buys - 1, |_| None);
-        assert_eq!((standing.state, standing.remaining), (State::Unfunded, U256::ONE));
+        let standing = standing(&order(version, [100_000_000, buys, 0, 0]), buys - 1, |_| {
+            None
+        });
+        assert_eq!(
+            (standing.state, standing.remaining),
+            (State::Unfunded, U256::ONE)
+        );
         assert_eq!(standing.limit, Some(Limit::Rounding));
     }
 }
@@ -111,51 +161,133 @@ fn a_last_wei_that_rounds_to_nothing_is_not_fillable() {
 fn no_product_passes_256_bits() {
     let huge = U256::ONE << 200;
     for version in [Version::V1, Version::V2] {
-        let plain = Order { maker_amount: huge, taker_amount: huge, ..order(version, [1; 4]) };
-        let free = Order { maker_fee: U256::ZERO, taker_fee: U256::ZERO, ..plain.clone() };
-        assert_eq!(outcome(&free, |_| None), limited((1 << 56) - 1, Limit::Rounding));
-        let dear = Order { taker_fee: huge << 40, ..free.clone() };
-        assert_eq!(outcome(&dear, |_| None), limited((1 << 16) - 1, Limit::Rounding));
-        let dear = Order { maker_fee: huge << 50, ..free };
-        assert_eq!(outcome(&dear, |_| None), limited((1 << 6) - 1, Limit::Rounding));
+        let plain = Order {
+            maker_amount: huge,
+            taker_amount: huge,
+            ..order(version, [1; 4])
+        };
+        let free = Order {
+            maker_fee: U256::ZERO,
+            taker_fee: U256::ZERO,
+            ..plain.clone()
+        };
+        assert_eq!(
+            outcome(&free, |_| None),
+            limited((1 << 56) - 1, Limit::Rounding)
+        );
+        let dear = Order {
+            taker_fee: huge << 40,
+            ..free.clone()
+        };
+        assert_eq!(
+            outcome(&dear, |_| None),
+            limited((1 << 16) - 1, Limit::Rounding)
+        );
+        let dear = Order {
+            maker_fee: huge << 50,
+            ..free
+        };
+        assert_eq!(
+            outcome(&dear, |_| None),
+            limited((1 << 6) - 1, Limit::Rounding)
+        );
     }
 }
 
 #[test]
 fn a_collectible_moves_whole_or_not_at_all() {
-    let collectible = Bytes::from([&asset::ERC721[..], SOLD.into_word().as_slice(), &[7; 32]].concat());
-    let selling = |terms| Order { maker_asset: collectible.clone(), ..order(Version::V2, terms) };
-    let buying = |terms| Order { taker_asset: collectible.clone(), ..order(Version::V2, terms) };
-    assert_eq!(outcome(&selling([1, 1_000, 0, 0]), |_| None), (U256::from(1_000), None));
-    assert_eq!(outcome(&selling([2, 1_000, 0, 0]), |_| None), limited(500, Limit::Balance));
-    assert_eq!(outcome(&selling([2, 3, 0, 0]), |_| None), limited(0, Limit::Balance));
-    assert_eq!(outcome(&buying([1_000, 2, 0, 0]), |_| None), limited(1, Limit::Rounding));
-    assert_eq!(outcome(&buying([3, 2, 0, 0]), |_| None), limited(0, Limit::Rounding));
+    let collectible =
+        Bytes::from([&asset::ERC721[..], SOLD.into_word().as_slice(), &[7; 32]].concat());
+    let selling = |terms| Order {
+        maker_asset: collectible.clone(),
+        ..order(Version::V2, terms)
+    };
+    let buying = |terms| Order {
+        taker_asset: collectible.clone(),
+        ..order(Version::V2, terms)
+    };
+    assert_eq!(
+        outcome(&selling([1, 1_000, 0, 0]), |_| None),
+        (U256::from(1_000), None)
+    );
+    assert_eq!(
+        outcome(&selling([2, 1_000, 0, 0]), |_| None),
+        limited(500, Limit::Balance)
+    );
+    assert_eq!(
+        outcome(&selling([2, 3, 0, 0]), |_| None),
+        limited(0, Limit::Balance)
+    );
+    assert_eq!(
+        outcome(&buying([1_000, 2, 0, 0]), |_| None),
+        limited(1, Limit::Rounding)
+    );
+    assert_eq!(
+        outcome(&buying([3, 2, 0, 0]), |_| None),
+        limited(0, Limit::Rounding)
+    );
 }
 
 #[test]
 fn each_limit_is_named() {
     let order = order(Version::V2, [1_000, 1_000, 1_000, 0]);
     let with = |token, is_asked: fn(&Question) -> bool, value: U256| {
-        outcome(&order, |probe| (probe.contract == token && is_asked(&probe.question)).then_some(value))
+        outcome(&order, |probe| {
+            (probe.contract == token && is_asked(&probe.question)).then_some(value)
+        })
     };
     let some = U256::from(400);
-    for (token, [of_balance, of_allowance]) in
-        [(SOLD, [Limit::Balance, Limit::Allowance]), (ZRX, [Limit::FeeBalance, Limit::FeeAllowance])]
-    {
-        assert_eq!(with(token, |asked| matches!(asked, Question::Balance { .. }), some), limited(400, of_balance));
-        assert_eq!(with(token, |asked| matches!(asked, Question::Allowance { .. }), some), limited(400, of_allowance));
+    for (token, [of_balance, of_allowance]) in [
+        (SOLD, [Limit::Balance, Limit::Allowance]),
+        (ZRX, [Limit::FeeBalance, Limit::FeeAllowance]),
+    ] {
+        assert_eq!(
+            with(
+                token,
+                |asked| matches!(asked, Question::Balance { .. }),
+                some
+            ),
+            limited(400, of_balance)
+        );
+        assert_eq!(
+            with(
+                token,
+                |asked| matches!(asked, Question::Allowance { .. }),
+                some
+            ),
+            limited(400, of_allowance)
+        );
         for (movable, amount) in [
             (Movable::NOTHING, 0),
-            (Movable { most: Some(400), ..Movable::AS_STATED }, 400),
-            (Movable { least: 1_001, ..Movable::AS_STATED }, 0),
+            (
+                Movable {
+                    most: Some(400),
+                    ..Movable::AS_STATED
+                },
+                400,
+            ),
+            (
+                Movable {
+                    least: 1_001,
+                    ..Movable::AS_STATED
+                },
+                0,
+            ),
         ] {
-            let tried = with(token, |asked| matches!(asked, Question::Transfer { .. }), movable.into());
+            let tried = with(
+                token,
+                |asked| matches!(asked, Question::Transfer { .. }),
+                movable.into(),
+            );
             assert_eq!(tried, limited(amount, Limit::Transfer));
         }
     }
     for token in [BOUGHT, ZRX] {
-        let refused = with(token, |asked| matches!(asked, Question::Receipt { .. }), U256::ZERO);
+        let refused = with(
+            token,
+            |asked| matches!(asked, Question::Receipt { .. }),
+            U256::ZERO,
+        );
         assert_eq!(refused, limited(0, Limit::Transfer));
     }
 }
@@ -166,7 +298,13 @@ fn a_tried_transfer_outranks_getters_that_are_missing() {
     let tried = outcome(&order, |probe| match probe.question {
         Question::Balance { .. } => Some(U256::from(700)),
         Question::Allowance { .. } => Some(U256::ZERO),
-        Question::Transfer { .. } => Some(Movable { most: Some(700), ..Movable::AS_STATED }.into()),
+        Question::Transfer { .. } => Some(
+            Movable {
+                most: Some(700),
+                ..Movable::AS_STATED
+            }
+            .into(),
+        ),
         _ => None,
     });
     assert_eq!(tried, limited(700, Limit::Balance));
@@ -176,7 +314,11 @@ fn a_tried_transfer_outranks_getters_that_are_missing() {
 fn an_answer_keeps_all_three_of_its_parts() {
     for least in [1, 2, Movable::LARGEST] {
         for most in [None, Some(0), Some(Movable::LARGEST)] {
-            for movable in [false, true].map(|to_members_only| Movable { least, most, to_members_only }) {
+            for movable in [false, true].map(|to_members_only| Movable {
+                least,
+                most,
+                to_members_only,
+            }) {
                 assert_eq!(Movable::from(Into::<U256>::into(movable)), movable);
             }
         }
@@ -187,8 +329,14 @@ fn an_answer_keeps_all_three_of_its_parts() {
 #[test]
 fn the_proxies_differ_on_long_answers_and_on_accounts_without_code() {
     let verdicts = |has_code, length, is_zero| {
-        [Via::TokenTransferProxy, Via::Erc20Proxy]
-            .map(|via| via.accepts(Returned { has_code, length, is_zero, is_one: !is_zero }))
+        [Via::TokenTransferProxy, Via::Erc20Proxy].map(|via| {
+            via.accepts(Returned {
+                has_code,
+                length,
+                is_zero,
+                is_one: !is_zero,
+            })
+        })
     };
     assert_eq!(verdicts(true, 0, true), [true, true]);
     assert_eq!(verdicts(true, 32, true), [false, false]);

@@ -26,5 +26,9 @@ pub use status::status;
 pub use verify::verify;
 
 fn exit_code(is_clean: bool) -> std::process::ExitCode {
-    if is_clean { std::process::ExitCode::SUCCESS } else { std::process::ExitCode::FAILURE }
+    if is_clean {
+        std::process::ExitCode::SUCCESS
+    } else {
+        std::process::ExitCode::FAILURE
+    }
 }

@@ -29,7 +29,9 @@ impl Members<'_> {
     }
 
     fn is_an_order(&self) -> bool {
-        let is_v4 = ["makertoken", "makeramount", "salt"].iter().all(|name| self.has(name));
+        let is_v4 = ["makertoken", "makeramount", "salt"]
+            .iter()
+            .all(|name| self.has(name));
         is_v4 || TELLING_FIELDS.iter().filter(|name| self.has(name)).count() >= 3
     }
 }
@@ -48,12 +50,22 @@ fn search(value: &RawValue, is_expected: bool, depth_left: usize, orders: &mut V
 }
 
 /// Returns whether the value is one that may rightly hold no order.
-fn search_inside(value: &RawValue, is_expected: bool, depth_left: usize, orders: &mut Vec<Box<RawValue>>) -> bool {
+fn search_inside(
+    value: &RawValue,
+    is_expected: bool,
+    depth_left: usize,
+    orders: &mut Vec<Box<RawValue>>,
+) -> bool {
     if let Ok(items) = serde_json::from_str::<Vec<&RawValue>>(value.get()) {
         // A saved `Map` is pairs of a key and a value.
         let is_pair = matches!(&items[..], [key, value] if key.get().starts_with('"') && value.get().starts_with('{'));
         for (index, item) in items.into_iter().enumerate() {
-            search(item, is_expected && !(is_pair && index == 0), depth_left, orders);
+            search(
+                item,
+                is_expected && !(is_pair && index == 0),
+                depth_left,
+                orders,
+            );
         }
         return true;
     }
@@ -62,14 +74,21 @@ fn search_inside(value: &RawValue, is_expected: bool, depth_left: usize, orders:
         let inner = serde_json::from_str::<&RawValue>(&text).ok();
         return inner.is_some_and(|inner| search_inside(inner, false, depth_left, orders));
     }
-    let Ok(members) = serde_json::from_str::<Members>(value.get()) else { return false };
+    let Ok(members) = serde_json::from_str::<Members>(value.get()) else {
+        return false;
+    };
     if members.is_an_order() {
         orders.push(value.to_owned());
         return false;
     }
     let count_before = orders.len();
     for (name, member) in &members.0 {
-        search(member, is_expected && ENVELOPES.contains(&&**name), depth_left, orders);
+        search(
+            member,
+            is_expected && ENVELOPES.contains(&&**name),
+            depth_left,
+            orders,
+        );
     }
     if let [only] = &mut orders[count_before..] {
         add_signature(only, &members);
@@ -79,13 +98,25 @@ fn search_inside(value: &RawValue, is_expected: bool, depth_left: usize, orders:
 
 /// Some tools keep the signature beside the order.
 fn add_signature(order: &mut Box<RawValue>, parent: &Members) {
-    let is_unsigned = |own: Members| own.is_an_order() && !own.has("signature") && !own.has("ecsignature");
-    let signature = parent.0.iter().find(|(name, _)| name == "signature" || name == "ecsignature");
-    let Some((name, signature)) = signature.filter(|_| serde_json::from_str(order.get()).is_ok_and(is_unsigned)) else {
+    let is_unsigned =
+        |own: Members| own.is_an_order() && !own.has("signature") && !own.has("ecsignature");
+    let signature = parent
+        .0
+        .iter()
+        .find(|(name, _)| name == "signature" || name == "ecsignature");
+    let Some((name, signature)) =
+        signature.filter(|_| serde_json::from_str(order.get()).is_ok_and(is_unsigned))
+    else {
         return;
     };
-    let name = if name == "signature" { "signature" } else { "ecSignature" };
-    if let Ok(signed) = RawValue::from_string(format!(r#"{{"{name}":{signature},{}"#, &order.get()[1..])) {
+    let name = if name == "signature" {
+        "signature"
+    } else {
+        "ecSignature"
+    };
+    if let Ok(signed) =
+        RawValue::from_string(format!(r#"{{"{name}":{signature},{}"#, &order.get()[1..]))
+    {
         *order = signed;
     }
 }
@@ -105,7 +136,8 @@ impl<'de> de::Visitor<'de> for Members<'de> {
 
     fn visit_map<A: de::MapAccess<'de>>(mut self, mut object: A) -> Result<Self, A::Error> {
         while let Some((name, value)) = object.next_entry::<String, _>()? {
-            self.0.push((name.replace('_', "").to_ascii_lowercase(), value));
+            self.0
+                .push((name.replace('_', "").to_ascii_lowercase(), value));
         }
         Ok(self)
     }
@@ -121,18 +153,37 @@ fn orders_are_found_at_any_depth_and_nothing_else_is() {
     let order = r#"{"signature":"0x02","salt":"1","maker_fee":"0","takerFee":"0"}"#;
     let as_text = serde_json::to_string(order).unwrap();
     for (document, count) in [
-        (format!(r#"{{"signedOrder":{order},"metadata":{{"makerToken":{{"symbol":"ZRX"}},"takerToken":{{}}}}}}"#), 1),
-        (format!(r#"{{"data":{{"byHash":{{"0x1":{order},"0x2":{{"o":[{order},7]}}}},"tags":["a"]}}}}"#), 2),
+        (
+            format!(
+                r#"{{"signedOrder":{order},"metadata":{{"makerToken":{{"symbol":"ZRX"}},"takerToken":{{}}}}}}"#
+            ),
+            1,
+        ),
+        (
+            format!(
+                r#"{{"data":{{"byHash":{{"0x1":{order},"0x2":{{"o":[{order},7]}}}},"tags":["a"]}}}}"#
+            ),
+            2,
+        ),
         (
             format!(
                 r#"{{"bids":{{"total":1,"records":[{{"order":{order},"metaData":{{}}}}]}},"asks":{{"records":[]}}}}"#
             ),
             1,
         ),
-        (format!(r#"[{{"value":{as_text}}},["0x1",{order}],{{"order":{as_text}}}]"#), 3),
-        (r#"{"order":{"salt":"1","maker_fee":"0","takerFee":"0"},"signature":"0x02"}"#.into(), 1),
+        (
+            format!(r#"[{{"value":{as_text}}},["0x1",{order}],{{"order":{as_text}}}]"#),
+            3,
+        ),
+        (
+            r#"{"order":{"salt":"1","maker_fee":"0","takerFee":"0"},"signature":"0x02"}"#.into(),
+            1,
+        ),
     ] {
         assert_eq!(found(document), vec![order; count]);
     }
-    assert_eq!(found(format!(r#"[{order},{{"salt":"1"}},5]"#)), [order, r#"{"salt":"1"}"#, "5"]);
+    assert_eq!(
+        found(format!(r#"[{order},{{"salt":"1"}},5]"#)),
+        [order, r#"{"salt":"1"}"#, "5"]
+    );
 }

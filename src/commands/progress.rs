@@ -19,14 +19,21 @@ impl Progress {
     pub fn new(what: &'static str, total: u64) -> Self {
         let style = ProgressStyle::with_template("{msg} {wide_bar} {human_pos}/{human_len} {eta}")
             .unwrap_or_else(|_| ProgressStyle::default_bar());
-        Self { bar: ProgressBar::new(total).with_style(style).with_message(what), printed_at: Instant::now() }
+        Self {
+            bar: ProgressBar::new(total).with_style(style).with_message(what),
+            printed_at: Instant::now(),
+        }
     }
 
     pub fn set(&mut self, done: u64, total: u64) {
         self.bar.set_length(total);
         self.bar.set_position(done);
         if self.bar.is_hidden() && self.printed_at.elapsed() >= LINE_EVERY {
-            let _ = writeln!(std::io::stderr(), "{}: {done} of {total}", self.bar.message());
+            let _ = writeln!(
+                std::io::stderr(),
+                "{}: {done} of {total}",
+                self.bar.message()
+            );
             self.printed_at = Instant::now();
         }
     }

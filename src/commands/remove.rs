@@ -44,13 +44,23 @@ struct Choice {
 }
 
 pub async fn remove(remote: &Remote, removal: &Removal) -> Result<ExitCode> {
-    let path = format!("/admin/removals?networkId={}", remote.only_network().await?.network_id);
-    let outcome: RemovalOutcome = remote.send_as_admin(&path, Some(&serde_json::to_string(removal)?)).await?.json()?;
+    let path = format!(
+        "/admin/removals?networkId={}",
+        remote.only_network().await?.network_id
+    );
+    let outcome: RemovalOutcome = remote
+        .send_as_admin(&path, Some(&serde_json::to_string(removal)?))
+        .await?
+        .json()?;
     outcome.order_hashes.iter().try_for_each(say)?;
     if let unlisted @ 1.. = outcome.count.saturating_sub(outcome.order_hashes.len()) {
         say(format!("and {unlisted} more"))?;
     }
-    let (done, fitting) = if removal.lift { ("put back", "removed") } else { ("removed", "live") };
+    let (done, fitting) = if removal.lift {
+        ("put back", "removed")
+    } else {
+        ("removed", "live")
+    };
     for hash in &outcome.unmatched_hashes {
         say(format!("{hash} is not among the {fitting} orders that fit"))?;
     }
@@ -61,6 +71,11 @@ pub async fn remove(remote: &Remote, removal: &Removal) -> Result<ExitCode> {
         ))?;
     }
     let count = outcome.count.saturating_sub(outcome.not_readmitted);
-    say(format!("{count} orders {}{done}", if removal.dry_run { "would be " } else { "" }))?;
-    Ok(exit_code(outcome.unmatched_hashes.is_empty() && outcome.not_readmitted == 0))
+    say(format!(
+        "{count} orders {}{done}",
+        if removal.dry_run { "would be " } else { "" }
+    ))?;
+    Ok(exit_code(
+        outcome.unmatched_hashes.is_empty() && outcome.not_readmitted == 0,
+    ))
 }

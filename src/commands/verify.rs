@@ -31,16 +31,26 @@ pub async fn verify(
     rpc_urls: Vec<String>,
     takers: Option<&[Address]>,
 ) -> Result<ExitCode> {
-    let networks = if rpc_urls.is_empty() { remote.networks().await? } else { vec![remote.only_network().await?] };
+    let networks = if rpc_urls.is_empty() {
+        remote.networks().await?
+    } else {
+        vec![remote.only_network().await?]
+    };
     let mut is_clean = true;
     for network in &networks {
         let id = network.network_id;
-        let configured = config.networks.iter().find(|configured| configured.id.is_none_or(|own| own == id)).cloned();
-        let given =
-            (!rpc_urls.is_empty()).then(|| NetworkConfig { rpc_urls: rpc_urls.clone(), ..NetworkConfig::default() });
-        let settings = given
-            .or(configured)
-            .with_context(|| format!("no node is known for network {id}: pass --rpc-url or --config"))?;
+        let configured = config
+            .networks
+            .iter()
+            .find(|configured| configured.id.is_none_or(|own| own == id))
+            .cloned();
+        let given = (!rpc_urls.is_empty()).then(|| NetworkConfig {
+            rpc_urls: rpc_urls.clone(),
+            ..NetworkConfig::default()
+        });
+        let settings = given.or(configured).with_context(|| {
+            format!("no node is known for network {id}: pass --rpc-url or --config")
+        })?;
         is_clean &= verify_network(remote, network, &settings.node(Some(id))?, takers).await?;
     }
     Ok(exit_code(is_clean))
@@ -55,10 +65,23 @@ async fn verify_network(
     node.network_id().await?;
     let mut exchanges = Vec::new();
     for exchange in &network.exchanges {
-        exchanges.push(node.discover_exchange(exchange.address, exchange.version).await?);
+        exchanges.push(
+            node.discover_exchange(exchange.address, exchange.version)
+                .await?,
+        );
     }
-    let judge = Judge { remote, network_id: network.network_id, node, exchanges, rules: network.rules };
-    let mut fills = takers.map(|takers| Fills { runner: DryRunner::new(node), takers, tally: Tally::default() });
+    let judge = Judge {
+        remote,
+        network_id: network.network_id,
+        node,
+        exchanges,
+        rules: network.rules,
+    };
+    let mut fills = takers.map(|takers| Fills {
+        runner: DryRunner::new(node),
+        takers,
+        tally: Tally::default(),
+    });
     let mut differing = 0;
     let walking = walk(remote, network, "verifying", async |page, progress| {
         differing += judge.report_differences(&page, progress).await?;
@@ -68,10 +91,22 @@ async fn verify_network(
         }
     });
     let checked = walking.await?;
-    say(format!("network {}: {checked} orders checked, {differing} differ", network.network_id))?;
-    let Some(Tally { settled, failed, not_tried }) = fills.map(|fills| fills.tally) else { return Ok(differing == 0) };
+    say(format!(
+        "network {}: {checked} orders checked, {differing} differ",
+        network.network_id
+    ))?;
+    let Some(Tally {
+        settled,
+        failed,
+        not_tried,
+    }) = fills.map(|fills| fills.tally)
+    else {
+        return Ok(differing == 0);
+    };
     say(format!("  {} fills tried, {failed} fail", settled + failed))?;
-    not_tried.iter().try_for_each(|(reason, count)| say(format!("  {count} not tried: {reason}")))?;
+    not_tried
+        .iter()
+        .try_for_each(|(reason, count)| say(format!("  {count} not tried: {reason}")))?;
     Ok(differing + failed == 0)
 }
 
@@ -93,11 +128,14 @@ impl Judge<'_> {
 
     async fn block_of(&self, held: &Held) -> Result<Block> {
         let header = self.node.header_by_hash(held.block_hash).await;
-        Ok(header.context("the node lacks the block that the relayer names")?.block)
+        Ok(header
+            .context("the node lacks the block that the relayer names")?
+            .block)
     }
 
     async fn report_differences(&self, page: &[Held], progress: &Progress) -> Result<u64> {
-        let (suspects, mut again) = (self.differences(page).await?, Vec::new());
+        let suspects = self.differences(page).await?;
+        let mut again = Vec::new();
         if !suspects.is_empty() {
             tokio::time::sleep(SECOND_LOOK_AFTER).await;
         }
@@ -106,7 +144,15 @@ impl Judge<'_> {
         }
         again.retain(|held| held.standing.state != State::Removed);
         let differences = self.differences(&again).await?;
-        for (Held { order, standing, block_hash }, on_chain) in &differences {
+        for (
+            Held {
+                order,
+                standing,
+                block_hash,
+            },
+            on_chain,
+        ) in &differences
+        {
             progress.say(format!(
                 "{} at block {block_hash}: relayer {}; chain {}",
                 order.hash(),
@@ -121,11 +167,13 @@ impl Judge<'_> {
     async fn differences<'a>(&self, page: &'a [Held]) -> Result<Vec<(&'a Held, Standing)>> {
         let mut on_chain = Vec::new();
         for group in page.chunk_by(|one, other| one.block_hash == other.block_hash) {
-            let (block, mut probes, mut all_needs) = (self.block_of(&group[0]).await?, Vec::new(), Vec::new());
+            let block = self.block_of(&group[0]).await?;
+            let mut probes = Vec::new();
+            let mut all_needs = Vec::new();
             for Held { order, .. } in group {
                 let hash = order.hash();
-                let (own, needs) =
-                    (Probe::own(order, hash), Needs::under(self.rules, order, hash, self.exchange_of(order)?)?);
+                let own = Probe::own(order, hash);
+                let needs = Needs::under(self.rules, order, hash, self.exchange_of(order)?)?;
                 probes.extend(own.iter().chain(needs.probes()).cloned());
                 all_needs.push((own, needs));
             }
@@ -133,17 +181,33 @@ impl Judge<'_> {
             probes.dedup();
             let values = self.node.read(block.hash, &probes).await?;
             let answer = |probe: &Probe| {
-                probes.binary_search(probe).ok().and_then(|at| values.get(at)).copied().unwrap_or_default()
+                probes
+                    .binary_search(probe)
+                    .ok()
+                    .and_then(|at| values.get(at))
+                    .copied()
+                    .unwrap_or_default()
             };
             for (held, ([filled, cancelled], needs)) in group.iter().zip(&all_needs) {
-                on_chain.push(assess(&held.order, needs, answer(filled), answer(cancelled), block.timestamp, answer));
+                on_chain.push(assess(
+                    &held.order,
+                    needs,
+                    answer(filled),
+                    answer(cancelled),
+                    block.timestamp,
+                    answer,
+                ));
             }
         }
         // The relayer also expires orders by its clock.
         let agrees = |held: &Held, chain: &Standing| {
             [*chain, chain.at_time(&held.order, unix_now_ms() / 1000)].contains(&held.standing)
         };
-        Ok(page.iter().zip(on_chain).filter(|(held, chain)| !agrees(held, chain)).collect())
+        Ok(page
+            .iter()
+            .zip(on_chain)
+            .filter(|(held, chain)| !agrees(held, chain))
+            .collect())
     }
 }
 
@@ -161,13 +225,28 @@ struct Fills<'a> {
 }
 
 impl Fills<'_> {
-    async fn try_all(&mut self, judge: &Judge<'_>, page: &[Held], progress: &Progress) -> Result<()> {
+    async fn try_all(
+        &mut self,
+        judge: &Judge<'_>,
+        page: &[Held],
+        progress: &Progress,
+    ) -> Result<()> {
         let mut block = None;
-        for held in page.iter().filter(|held| held.standing.state == State::Fillable) {
-            let sellers = page.iter().filter(|other| other.order.maker_asset == held.order.taker_asset);
-            let sellers = std::collections::BTreeSet::from_iter(sellers.map(|other| other.order.maker));
-            let takers =
-                Vec::from_iter(self.takers.iter().copied().chain(sellers.into_iter().take(MAKERS_TRIED_AS_TAKERS)));
+        for held in page
+            .iter()
+            .filter(|held| held.standing.state == State::Fillable)
+        {
+            let sellers = page
+                .iter()
+                .filter(|other| other.order.maker_asset == held.order.taker_asset);
+            let sellers =
+                std::collections::BTreeSet::from_iter(sellers.map(|other| other.order.maker));
+            let takers = Vec::from_iter(
+                self.takers
+                    .iter()
+                    .copied()
+                    .chain(sellers.into_iter().take(MAKERS_TRIED_AS_TAKERS)),
+            );
             let mut held = held.clone();
             let mut outcome = self.try_one(judge, &held, &takers, &mut block).await;
             // It may have been pending, or the node may have dropped the page's block by now.
@@ -184,7 +263,11 @@ impl Fills<'_> {
                 DryRun::NotTried(reason) => *self.tally.not_tried.entry(reason).or_default() += 1,
                 DryRun::Fails(cause) => {
                     self.tally.failed += 1;
-                    let Held { order, standing, block_hash } = held;
+                    let Held {
+                        order,
+                        standing,
+                        block_hash,
+                    } = held;
                     progress.say(format!(
                         "{} at block {block_hash}: a fill of {} fails: {cause}",
                         order.hash(),
@@ -208,11 +291,30 @@ impl Fills<'_> {
             None => *last.insert(judge.block_of(held).await?),
         };
         let exchange = judge.exchange_of(&held.order)?;
-        Ok(self.runner.fill(&block, exchange, (&held.order, held.standing.fillable), takers).await?)
+        Ok(self
+            .runner
+            .fill(
+                &block,
+                exchange,
+                (&held.order, held.standing.fillable),
+                takers,
+            )
+            .await?)
     }
 }
 
-fn show(Standing { state, filled, remaining, fillable, limit }: &Standing) -> String {
+fn show(
+    Standing {
+        state,
+        filled,
+        remaining,
+        fillable,
+        limit,
+    }: &Standing,
+) -> String {
     let limit = limit.map_or(String::new(), |limit| format!(" limit={}", limit.name()));
-    format!("{} filled={filled} remaining={remaining} fillable={fillable}{limit}", state.name())
+    format!(
+        "{} filled={filled} remaining={remaining} fillable={fillable}{limit}",
+        state.name()
+    )
 }

@@ -60,20 +60,28 @@ fn held(mut order: Order, meta_data: &MetaData, answer: &Answer) -> Result<Held>
     Ok(Held {
         order,
         standing,
-        block_hash: answer.header("x-block-hash").context("the relayer names no block yet")?.parse()?,
+        block_hash: answer
+            .header("x-block-hash")
+            .context("the relayer names no block yet")?
+            .parse()?,
     })
 }
 
 /// Asks for one order's present standing.
 pub(super) async fn fetch(remote: &Remote, network_id: u64, order: Order) -> Result<Held> {
-    let (hash, query) = (order.hash(), format!("?networkId={network_id}"));
+    let hash = order.hash();
+    let query = format!("?networkId={network_id}");
     match order.version {
         Version::V1 => {
-            let answer = remote.send(&format!("/v0/order/{hash}/state{query}"), None).await?;
+            let answer = remote
+                .send(&format!("/v0/order/{hash}/state{query}"), None)
+                .await?;
             held(order, &answer.json()?, &answer)
         }
         version => {
-            let answer = remote.send(&format!("{}/order/{hash}{query}", prefix(version)), None).await?;
+            let answer = remote
+                .send(&format!("{}/order/{hash}{query}", prefix(version)), None)
+                .await?;
             held(order, &answer.json::<Record>()?.meta_data, &answer)
         }
     }
@@ -86,27 +94,48 @@ pub(super) async fn walk(
     what: &'static str,
     mut visit: impl AsyncFnMut(Vec<Held>, &Progress) -> Result<()>,
 ) -> Result<u64> {
-    let (id, total, states) =
-        (network.network_id, network.orders.values().sum(), State::ON_CHAIN.map(State::name).join(","));
-    let (mut progress, mut done) = (Progress::new(what, total), 0);
-    let is_served = |version: &Version| network.exchanges.iter().any(|exchange| exchange.version == *version);
-    for version in [Version::V2, Version::V1, Version::V3, Version::V4].into_iter().filter(is_served) {
+    let id = network.network_id;
+    let total = network.orders.values().sum();
+    let states = State::ON_CHAIN.map(State::name).join(",");
+    let mut progress = Progress::new(what, total);
+    let mut done = 0;
+    let is_served = |version: &Version| {
+        network
+            .exchanges
+            .iter()
+            .any(|exchange| exchange.version == *version)
+    };
+    for version in [Version::V2, Version::V1, Version::V3, Version::V4]
+        .into_iter()
+        .filter(is_served)
+    {
         let per_page = if version == Version::V1 { 100 } else { 1_000 };
-        let mut next =
-            Some(format!("{}/orders?perPage={per_page}&networkId={id}&state={states}&cursor=start", prefix(version)));
+        let mut next = Some(format!(
+            "{}/orders?perPage={per_page}&networkId={id}&state={states}&cursor=start",
+            prefix(version)
+        ));
         while let Some(path) = next {
-            let (answer, mut page) = (remote.send(&path, None).await?, Vec::new());
+            let answer = remote.send(&path, None).await?;
+            let mut page = Vec::new();
             if version != Version::V1 {
                 for record in answer.json::<Records>()?.records {
-                    page.push(held(parse_order(record.order.get(), version)?, &record.meta_data, &answer)?);
+                    page.push(held(
+                        parse_order(record.order.get(), version)?,
+                        &record.meta_data,
+                        &answer,
+                    )?);
                 }
             } else {
                 for order in answer.json::<Vec<Box<RawValue>>>()? {
                     page.push(fetch(remote, id, parse_order(order.get(), version)?).await?);
                 }
             }
-            let link = answer.header("link").and_then(|link| link.strip_prefix('<')?.split_once('>'));
-            next = link.filter(|(url, _)| url.starts_with('/') && !page.is_empty()).map(|(url, _)| url.to_owned());
+            let link = answer
+                .header("link")
+                .and_then(|link| link.strip_prefix('<')?.split_once('>'));
+            next = link
+                .filter(|(url, _)| url.starts_with('/') && !page.is_empty())
+                .map(|(url, _)| url.to_owned());
             done += page.len() as u64;
             page.retain(|held| held.standing.state != State::Removed);
             visit(page, &progress).await?;

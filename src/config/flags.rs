@@ -48,7 +48,9 @@ pub struct DataFlags {
 impl DataFlags {
     /// Returns the network's id.
     pub fn apply_to(&self, config: &mut Config) -> Result<u64> {
-        self.data_dir.iter().for_each(|dir| config.data_dir.clone_from(dir));
+        self.data_dir
+            .iter()
+            .for_each(|dir| config.data_dir.clone_from(dir));
         config.choose_network(self.network_id)
     }
 }
@@ -78,20 +80,32 @@ pub struct NodeFlags {
 
 impl Config {
     pub fn apply(&mut self, flags: NodeFlags) -> Result<()> {
-        let exchanges = [flags.v1_exchange, flags.v2_exchange, flags.v3_exchange, flags.v4_exchange];
+        let exchanges = [
+            flags.v1_exchange,
+            flags.v2_exchange,
+            flags.v3_exchange,
+            flags.v4_exchange,
+        ];
         let names_exchanges = exchanges.iter().any(|addresses| !addresses.is_empty());
         if flags.rpc_url.is_empty() && flags.network_id.is_none() && !names_exchanges {
             return Ok(());
         }
-        ensure!(self.networks.len() <= 1, "flags describe one network, and the configuration has several");
+        ensure!(
+            self.networks.len() <= 1,
+            "flags describe one network, and the configuration has several"
+        );
         let mut network = self.networks.pop().unwrap_or_default();
         network.id = flags.network_id.or(network.id);
         if !flags.rpc_url.is_empty() {
             network.rpc_urls = flags.rpc_url;
         }
         if names_exchanges {
-            [network.v1_exchanges, network.v2_exchanges, network.v3_exchanges, network.v4_exchanges] =
-                exchanges.map(Some);
+            [
+                network.v1_exchanges,
+                network.v2_exchanges,
+                network.v3_exchanges,
+                network.v4_exchanges,
+            ] = exchanges.map(Some);
         }
         self.networks.push(network);
         Ok(())

@@ -20,9 +20,21 @@ pub struct KafkaConfig {
 
 impl Default for KafkaConfig {
     fn default() -> Self {
-        let KafkaSettings { brokers, topic_prefix, replication_factor, trust_topic_settings, properties } =
-            KafkaSettings::default();
-        Self { brokers, topic_prefix, replication_factor, trust_topic_settings, properties, create_topic: true }
+        let KafkaSettings {
+            brokers,
+            topic_prefix,
+            replication_factor,
+            trust_topic_settings,
+            properties,
+        } = KafkaSettings::default();
+        Self {
+            brokers,
+            topic_prefix,
+            replication_factor,
+            trust_topic_settings,
+            properties,
+            create_topic: true,
+        }
     }
 }
 

@@ -33,7 +33,10 @@ pub struct Interval {
 
 impl Interval {
     fn by_default(milliseconds: u64) -> Self {
-        Self { milliseconds, is_set: false }
+        Self {
+            milliseconds,
+            is_set: false,
+        }
     }
 
     fn duration(self) -> Duration {
@@ -43,7 +46,10 @@ impl Interval {
 
 impl From<u64> for Interval {
     fn from(milliseconds: u64) -> Self {
-        Self { milliseconds, is_set: true }
+        Self {
+            milliseconds,
+            is_set: true,
+        }
     }
 }
 
@@ -106,18 +112,31 @@ impl NetworkConfig {
             self.poll_interval_ms.milliseconds > 0 && self.rpc_timeout_ms > 0,
             "poll_interval_ms and rpc_timeout_ms must be above 0"
         );
-        self.policy.validate().map_err(|problem| anyhow!("policy: {problem}"))?;
+        self.policy
+            .validate()
+            .map_err(|problem| anyhow!("policy: {problem}"))?;
         self.node(None)?;
         self.id.map_or(Ok(()), |id| self.exchanges(id).map(drop))
     }
 
     pub fn exchanges(&self, network_id: u64) -> Result<Vec<Wanted>> {
-        let named = [&self.v1_exchanges, &self.v2_exchanges, &self.v3_exchanges, &self.v4_exchanges];
+        let named = [
+            &self.v1_exchanges,
+            &self.v2_exchanges,
+            &self.v3_exchanges,
+            &self.v4_exchanges,
+        ];
         let mut all = Vec::new();
         for (version, named) in Version::ALL.into_iter().zip(named) {
-            let addresses = named.clone().unwrap_or_else(|| Vec::from_iter(public_exchanges::of(network_id, version)));
+            let addresses = named
+                .clone()
+                .unwrap_or_else(|| Vec::from_iter(public_exchanges::of(network_id, version)));
             let is_optional = named.is_none() && version.has_chain_id();
-            all.extend(addresses.into_iter().map(|address| Wanted { address, version, is_optional }));
+            all.extend(addresses.into_iter().map(|address| Wanted {
+                address,
+                version,
+                is_optional,
+            }));
         }
         ensure!(
             !all.is_empty(),
@@ -154,6 +173,9 @@ impl NetworkConfig {
 
     /// Counted from when the next poll was due.
     pub fn stale_after(&self) -> Duration {
-        Duration::from_millis(self.stale_after_ms.saturating_add(self.poll_interval_ms.milliseconds))
+        Duration::from_millis(
+            self.stale_after_ms
+                .saturating_add(self.poll_interval_ms.milliseconds),
+        )
     }
 }

@@ -18,7 +18,10 @@ pub(super) fn of(network_id: u64, version: Version) -> Option<Address> {
         (Version::V3, 3) => hex!("5d8c9ba74607d2cbc4176882a42d4ace891c1c00"),
         (Version::V3, 4) => hex!("f8becacec90bfc361c0a2c720839e08405a72f6d"),
         (Version::V3, 42) => hex!("f1ec7d0ba42f15fb5c9e3adbe86431973e44764c"),
-        (Version::V4, 1 | 3 | 4 | 42 | 56 | 137 | 8_453 | 42_161 | 42_220 | 43_114 | 11_155_111) => EXCHANGE_PROXY,
+        (
+            Version::V4,
+            1 | 3 | 4 | 42 | 56 | 137 | 8_453 | 42_161 | 42_220 | 43_114 | 11_155_111,
+        ) => EXCHANGE_PROXY,
         (Version::V4, 5) => hex!("f91bb752490473b8342a3e964e855b9f9a2a668e"),
         (Version::V4, 10) => hex!("def1abe32c034e558cdd535791643c58a13acc10"),
         (Version::V4, 250) => hex!("def189deaef76e379df891899eb5a00a94cbc250"),

@@ -2,7 +2,14 @@
 
 /// serde quotes a value of the wrong type, and that may be a URL or a key, so no value is passed on.
 pub(super) fn plain(message: &str) -> String {
-    if ["invalid string length", "odd number of digits", "invalid character"].iter().any(|it| message.starts_with(it)) {
+    if [
+        "invalid string length",
+        "odd number of digits",
+        "invalid character",
+    ]
+    .iter()
+    .any(|it| message.starts_with(it))
+    {
         return "expected 0x and hex digits, 40 of them for an address".into();
     }
     let Some((problem, expected)) = message.rsplit_once(", expected ") else {
@@ -17,8 +24,12 @@ pub(super) fn plain(message: &str) -> String {
         "a string" | "path string" => "text in quotes",
         "a sequence" => "a list in [square brackets]",
         "a map" => "a table of keys and values",
-        _ if expected.starts_with("struct ") || problem.starts_with("invalid length") => "a table of keys and values",
-        _ if expected.contains("hex") || expected.contains("bytes") => "0x and hex digits, in quotes",
+        _ if expected.starts_with("struct ") || problem.starts_with("invalid length") => {
+            "a table of keys and values"
+        }
+        _ if expected.contains("hex") || expected.contains("bytes") => {
+            "0x and hex digits, in quotes"
+        }
         _ if expected.starts_with("string or table") => "one of its words, in quotes",
         other => other,
     };

@@ -42,11 +42,16 @@ impl Registrar {
     async fn discover_all(&self) -> Result<Discovered, NodeError> {
         self.node.network_id().await?;
         let outcomes = futures::future::join_all(
-            self.wanted.iter().map(|wanted| self.node.discover(wanted.address, wanted.version)),
+            self.wanted
+                .iter()
+                .map(|wanted| self.node.discover(wanted.address, wanted.version)),
         )
         .await;
-        let has_any = outcomes.iter().any(|outcome| !matches!(outcome, Err(NodeError::NoExchange(..))));
-        let (mut found, mut absent) = (Vec::new(), Vec::new());
+        let has_any = outcomes
+            .iter()
+            .any(|outcome| !matches!(outcome, Err(NodeError::NoExchange(..))));
+        let mut found = Vec::new();
+        let mut absent = Vec::new();
         // Of several failures, the first Exchange's is named, whichever answer comes first.
         for (wanted, outcome) in self.wanted.iter().zip(outcomes) {
             match outcome {
@@ -63,12 +68,19 @@ impl Registrar {
         Ok(found)
     }
 
-    pub async fn run(self, mut discovered: Option<Discovered>, journal: Journal, projection: Projection) -> Result<()> {
+    pub async fn run(
+        self,
+        mut discovered: Option<Discovered>,
+        journal: Journal,
+        projection: Projection,
+    ) -> Result<()> {
         let network_id = journal.genesis().network_id;
         let mut checked_at = Instant::now();
         loop {
             let is_recorded = match &discovered {
-                Some(exchanges) => record(exchanges, &journal, &projection).await.unwrap_or(false),
+                Some(exchanges) => record(exchanges, &journal, &projection)
+                    .await
+                    .unwrap_or(false),
                 None => false,
             };
             if is_recorded {
@@ -85,10 +97,16 @@ impl Registrar {
                 Err(error) if discovered.is_some() => {
                     tracing::warn!(network_id, %error, "cannot read the Exchanges again")
                 }
-                Err(NodeError::NoExchange(_, address)) if is_logged(address, &journal, &projection).await => {
+                Err(NodeError::NoExchange(_, address))
+                    if is_logged(address, &journal, &projection).await =>
+                {
                     tracing::warn!(network_id, %address, "the node lacks an Exchange that the log knows, so it is taken to be behind")
                 }
-                outcome => discovered = outcome.with_context(|| format!("network {network_id}"))?.or(discovered),
+                outcome => {
+                    discovered = outcome
+                        .with_context(|| format!("network {network_id}"))?
+                        .or(discovered)
+                }
             }
         }
     }
@@ -98,29 +116,53 @@ impl Registrar {
 /// whether an Exchange changed meanwhile.
 async fn end_of_empty_book(projection: &Projection) {
     let earliest = Instant::now() + LEAST_TIME_BETWEEN_CHECKS;
-    let has_emptied = projection.wait_until(CHECK_AGAIN_AFTER, |view| view.sizes().0 == 0).await.is_some();
+    let has_emptied = projection
+        .wait_until(CHECK_AGAIN_AFTER, |view| view.sizes().0 == 0)
+        .await
+        .is_some();
     if has_emptied {
-        projection.wait_until(CHECK_AGAIN_AFTER, |view| view.sizes().0 > 0).await;
+        projection
+            .wait_until(CHECK_AGAIN_AFTER, |view| view.sizes().0 > 0)
+            .await;
     }
     tokio::time::sleep_until(earliest).await;
 }
 
-async fn whole_view(journal: &Journal, projection: &Projection) -> Result<Option<Arc<View>>, LogError> {
+async fn whole_view(
+    journal: &Journal,
+    projection: &Projection,
+) -> Result<Option<Arc<View>>, LogError> {
     let last_offset = journal.log().end_offset().await?.saturating_sub(1);
-    Ok(projection.wait_for_offset(last_offset, CHECK_AGAIN_AFTER).await)
+    Ok(projection
+        .wait_for_offset(last_offset, CHECK_AGAIN_AFTER)
+        .await)
 }
 
 /// Also true while that cannot be told.
 async fn is_logged(exchange: Address, journal: &Journal, projection: &Projection) -> bool {
-    whole_view(journal, projection).await.ok().flatten().is_none_or(|view| view.exchange(exchange).is_some())
+    whole_view(journal, projection)
+        .await
+        .ok()
+        .flatten()
+        .is_none_or(|view| view.exchange(exchange).is_some())
 }
 
 /// False while something has to wait.
-async fn record(discovered: &Discovered, journal: &Journal, projection: &Projection) -> Result<bool, LogError> {
-    let Some(view) = whole_view(journal, projection).await? else { return Ok(false) };
+async fn record(
+    discovered: &Discovered,
+    journal: &Journal,
+    projection: &Projection,
+) -> Result<bool, LogError> {
+    let Some(view) = whole_view(journal, projection).await? else {
+        return Ok(false);
+    };
     let mut events = Vec::new();
     for (exchange, terms) in discovered {
-        events.extend(terms.filter(|terms| view.terms(exchange.address) != Some(terms)).map(Event::Terms));
+        events.extend(
+            terms
+                .filter(|terms| view.terms(exchange.address) != Some(terms))
+                .map(Event::Terms),
+        );
         let known = view.exchange(exchange.address);
         if known.is_none_or(|known| known.proxies.completed_by(exchange.proxies) != known.proxies) {
             events.push(Event::Exchange(*exchange));
@@ -133,7 +175,11 @@ async fn record(discovered: &Discovered, journal: &Journal, projection: &Project
     }
     // Processes of the release before may run until a new watcher has switched the rules.
     if !new.is_empty() {
-        if projection.wait_until(CHECK_AGAIN_AFTER, |view| view.rules() > Rules::Inferred).await.is_none() {
+        if projection
+            .wait_until(CHECK_AGAIN_AFTER, |view| view.rules() > Rules::Inferred)
+            .await
+            .is_none()
+        {
             return Ok(false);
         }
         journal.append(&new).await?;

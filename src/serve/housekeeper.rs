@@ -30,10 +30,18 @@ struct Housekeeper {
 }
 
 pub(super) async fn run(network: Network, keep_s: u64) -> Result<()> {
-    describe_counter!("sra_log_compaction_errors_total", "Unattended snapshots and compactions that failed.");
+    describe_counter!(
+        "sra_log_compaction_errors_total",
+        "Unattended snapshots and compactions that failed."
+    );
     let errors = counter!("sra_log_compaction_errors_total", "network" => network.id.to_string());
     let projection = network.projection.clone();
-    let mut housekeeper = Housekeeper { network, keep_s, ages: SnapshotAges::default(), errors };
+    let mut housekeeper = Housekeeper {
+        network,
+        keep_s,
+        ages: SnapshotAges::default(),
+        errors,
+    };
     let mut rests_until = Instant::now();
     loop {
         let piece_before = projection.last_piece_offset();
@@ -41,7 +49,9 @@ pub(super) async fn run(network: Network, keep_s: u64) -> Result<()> {
         sleep(Duration::from_millis(fastrand::u64(LOOK_EVERY_MS))).await;
         let started = Instant::now();
         let is_another_at_work = projection.last_piece_offset() != piece_before;
-        let outcome = housekeeper.tidy(started >= rests_until && !is_another_at_work).await;
+        let outcome = housekeeper
+            .tidy(started >= rests_until && !is_another_at_work)
+            .await;
         rests_until = rests_until.max(Instant::now() + REST_FACTOR * started.elapsed());
         if let Err(error) = outcome {
             tracing::warn!(network = housekeeper.network.id, %error, "cannot write a snapshot or compact the log");
@@ -64,12 +74,17 @@ impl Housekeeper {
         let mut is_due = is_worth_a_snapshot(&view);
         if self.keep_s > 0 {
             self.drop_old_records(&view).await?;
-            let is_newest_old = view.seals().last().is_none_or(|seal| self.is_old(seal, &view));
+            let is_newest_old = view
+                .seals()
+                .last()
+                .is_none_or(|seal| self.is_old(seal, &view));
             is_due |= is_newest_old && records_since_snapshot(&view) > 0;
         }
         drop(view);
         if is_due && may_write {
-            let offset = snapshot::write(&self.network.journal, &self.network.projection).await?.next_offset;
+            let offset = snapshot::write(&self.network.journal, &self.network.projection)
+                .await?
+                .next_offset;
             tracing::info!(network = self.network.id, offset, "wrote a snapshot");
         }
         Ok(())
@@ -101,11 +116,16 @@ impl Housekeeper {
 
 /// About how many: a snapshot's own pieces do not count.
 fn records_since_snapshot(view: &View) -> u64 {
-    view.next_offset().saturating_sub(view.seals().last().map_or(0, |seal| seal.id + seal.piece_count + 2))
+    view.next_offset().saturating_sub(
+        view.seals()
+            .last()
+            .map_or(0, |seal| seal.id + seal.piece_count + 2),
+    )
 }
 
 /// When it would halve a new replica's work, and take no more room than the records since the last one.
 fn is_worth_a_snapshot(view: &View) -> bool {
-    let (held, past) = (view.sizes().0 as u64, view.seals().last().map_or(0, |seal| seal.past_items));
+    let held = view.sizes().0 as u64;
+    let past = view.seals().last().map_or(0, |seal| seal.past_items);
     records_since_snapshot(view) >= LEAST_RECORDS_BETWEEN.max(2 * held).max(held + past)
 }

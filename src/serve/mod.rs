@@ -36,7 +36,8 @@ impl Tasks {
     /// For a task that may be dropped at any moment.
     fn spawn(&mut self, task: impl Future<Output = Result<()>> + Send + 'static) {
         let until_stopped = self.stop.clone().run_until_cancelled_owned(task);
-        self.running.spawn(async { until_stopped.await.unwrap_or(Ok(())) });
+        self.running
+            .spawn(async { until_stopped.await.unwrap_or(Ok(())) });
     }
 
     async fn first_death(&mut self) -> anyhow::Error {
@@ -58,15 +59,28 @@ pub async fn run(config: Config, load: impl Fn() -> Result<Config>) -> Result<()
         tracing::warn!(%error, "cannot raise the limit on open files");
     }
     let bind = async |key: &str, address: &str| {
-        TcpListener::bind(address).await.with_context(|| format!("{key}: cannot listen on {address}"))
+        TcpListener::bind(address)
+            .await
+            .with_context(|| format!("{key}: cannot listen on {address}"))
     };
-    let (listener, metrics_listener) =
-        (bind("listen", &config.listen).await?, bind("metrics_listen", &config.metrics_listen).await?);
-    let addresses = format!("listening api={} metrics={}", listener.local_addr()?, metrics_listener.local_addr()?);
-    let mut tasks =
-        Tasks { running: JoinSet::new(), stop: CancellationToken::new(), stop_requested: CancellationToken::new() };
+    let listener = bind("listen", &config.listen).await?;
+    let metrics_listener = bind("metrics_listen", &config.metrics_listen).await?;
+    let addresses = format!(
+        "listening api={} metrics={}",
+        listener.local_addr()?,
+        metrics_listener.local_addr()?
+    );
+    let mut tasks = Tasks {
+        running: JoinSet::new(),
+        stop: CancellationToken::new(),
+        stop_requested: CancellationToken::new(),
+    };
     tasks.spawn(prometheus::install(metrics_listener)?);
-    config.networks.iter().filter_map(|network| network.id).for_each(network::register_metrics);
+    config
+        .networks
+        .iter()
+        .filter_map(|network| network.id)
+        .for_each(network::register_metrics);
     let mut networks = Vec::new();
     for network in &config.networks {
         networks.push(network::start(&config, network, &mut tasks).await?);
@@ -74,11 +88,19 @@ pub async fn run(config: Config, load: impl Fn() -> Result<Config>) -> Result<()
 
     let mut stop_signals = shutdown::StopSignals::listen()?;
     let drain = CancellationToken::new();
-    let server = Server::new(networks.clone(), reload::api_settings(&config, config.role), drain.clone());
+    let server = Server::new(
+        networks.clone(),
+        reload::api_settings(&config, config.role),
+        drain.clone(),
+    );
     for network in networks.iter().filter(|_| config.role != Role::Api) {
-        let housekeeping =
-            drain.clone().run_until_cancelled_owned(housekeeper::run(network.clone(), config.log.keep_s));
-        tasks.running.spawn_on(async { housekeeping.await.unwrap_or(Ok(())) }, &server.heavy_runtime());
+        let housekeeping = drain
+            .clone()
+            .run_until_cancelled_owned(housekeeper::run(network.clone(), config.log.keep_s));
+        tasks.running.spawn_on(
+            async { housekeeping.await.unwrap_or(Ok(())) },
+            &server.heavy_runtime(),
+        );
     }
     let mut api = tokio::spawn(server.clone().serve(listener));
     let _ = writeln!(std::io::stdout(), "{addresses}");
@@ -94,7 +116,11 @@ pub async fn run(config: Config, load: impl Fn() -> Result<Config>) -> Result<()
     // A load balancer needs time to see that /readyz fails. A second signal cuts that time short.
     server.report_stopping();
     tasks.stop_requested.cancel();
-    let _ = tokio::time::timeout(Duration::from_millis(config.shutdown_delay_ms), stop_signals.next()).await;
+    let _ = tokio::time::timeout(
+        Duration::from_millis(config.shutdown_delay_ms),
+        stop_signals.next(),
+    )
+    .await;
     shutdown::exit_after(Duration::from_millis(config.shutdown_timeout_ms))?;
 
     // Requests under way still need the log and the projector, so those stop last.

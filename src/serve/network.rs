@@ -28,19 +28,39 @@ pub(super) fn register_metrics(network_id: u64) {
     Projector::register_metrics(network_id);
 }
 
-pub(super) async fn start(config: &Config, settings: &NetworkConfig, tasks: &mut Tasks) -> Result<Network> {
+pub(super) async fn start(
+    config: &Config,
+    settings: &NetworkConfig,
+    tasks: &mut Tasks,
+) -> Result<Network> {
     let id = match settings.id {
         Some(id) => id,
-        None => settings.node(None)?.network_id().await.context("cannot ask the node for its network")?,
+        None => settings
+            .node(None)?
+            .network_id()
+            .await
+            .context("cannot ask the node for its network")?,
     };
     register_metrics(id);
-    start_with_id(config, settings, id, tasks).await.with_context(|| format!("network {id}"))
+    start_with_id(config, settings, id, tasks)
+        .await
+        .with_context(|| format!("network {id}"))
 }
 
-async fn start_with_id(config: &Config, settings: &NetworkConfig, id: u64, tasks: &mut Tasks) -> Result<Network> {
+async fn start_with_id(
+    config: &Config,
+    settings: &NetworkConfig,
+    id: u64,
+    tasks: &mut Tasks,
+) -> Result<Network> {
     let node = Arc::new(settings.node(Some(id))?);
-    let registrar = Registrar { node: node.clone(), wanted: settings.exchanges(id)?, absent: Arc::default() };
-    let (wanted, absent) = (registrar.wanted.clone(), registrar.absent.clone());
+    let registrar = Registrar {
+        node: node.clone(),
+        wanted: settings.exchanges(id)?,
+        absent: Arc::default(),
+    };
+    let wanted = registrar.wanted.clone();
+    let absent = registrar.absent.clone();
     let exchanges: Vec<_> = wanted.iter().map(|wanted| wanted.address).collect();
     // A wrong network or address is refused before anything is written.
     let discovered = match registrar.discover().await {
@@ -55,25 +75,32 @@ async fn start_with_id(config: &Config, settings: &NetworkConfig, id: u64, tasks
     journal.start_timeline_if_restored().await?;
     let projection = projector.projection();
     let folding = projector.run(tasks.stop.clone().cancelled_owned());
-    tasks.running.spawn(async move { folding.await.with_context(|| format!("network {id}")) });
+    tasks
+        .running
+        .spawn(async move { folding.await.with_context(|| format!("network {id}")) });
     tasks.spawn(log_watch::run(journal.clone(), projection.clone()));
     tasks.spawn(registrar.run(discovered, journal.clone(), projection.clone()));
 
     let freshness = if config.role == Role::Api {
         Freshness::Polled(node.clone(), settings.follower().poll_interval)
     } else {
-        let (follower, wake) = (
-            Follower::new(node.clone(), journal.clone(), projection.clone(), settings.follower()),
-            Arc::new(Notify::new()),
+        let follower = Follower::new(
+            node.clone(),
+            journal.clone(),
+            projection.clone(),
+            settings.follower(),
         );
-        let (pulse, node) = (follower.pulse(), node.clone());
+        let wake = Arc::new(Notify::new());
+        let pulse = follower.pulse();
+        let node = node.clone();
         tasks.spawn(async move {
             tokio::join!(follower.run(wake.clone()), node.wake_on_new_heads(wake));
             Ok(())
         });
         Freshness::Watched(pulse)
     };
-    let (health, stale_after) = (Arc::default(), settings.stale_after());
+    let health = Arc::default();
+    let stale_after = settings.stale_after();
     let monitor = Monitor {
         journal: journal.clone(),
         projection: projection.clone(),
@@ -92,6 +119,19 @@ async fn start_with_id(config: &Config, settings: &NetworkConfig, id: u64, tasks
             bail!("network {id}: admission's chain reader died")
         });
     }
-    let chain = Arc::new(Reader { node, journal: journal.clone(), projection: projection.clone(), lanes: readers });
-    Ok(Network { id, projection, journal, chain, exchanges, policy: settings.policy.clone(), health })
+    let chain = Arc::new(Reader {
+        node,
+        journal: journal.clone(),
+        projection: projection.clone(),
+        lanes: readers,
+    });
+    Ok(Network {
+        id,
+        projection,
+        journal,
+        chain,
+        exchanges,
+        policy: settings.policy.clone(),
+        health,
+    })
 }

@@ -20,15 +20,28 @@ pub(super) struct Reader {
 #[async_trait]
 impl ChainReader for Reader {
     async fn read_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<U256>), String> {
-        self.lanes[ReadLane::Bulk as usize].read_at_head(probes).await.map_err(|error| error.0)
+        self.lanes[ReadLane::Bulk as usize]
+            .read_at_head(probes)
+            .await
+            .map_err(|error| error.0)
     }
 
-    async fn read_each_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<Option<U256>>), String> {
+    async fn read_each_at_head(
+        &self,
+        probes: Vec<Probe>,
+    ) -> Result<(Block, Vec<Option<U256>>), String> {
         self.read_in(ReadLane::Bulk, probes).await
     }
 
-    async fn read_in(&self, lane: ReadLane, probes: Vec<Probe>) -> Result<(Block, Vec<Option<U256>>), String> {
-        self.lanes[lane as usize].read_each_at_head(probes).await.map_err(|error| error.0)
+    async fn read_in(
+        &self,
+        lane: ReadLane,
+        probes: Vec<Probe>,
+    ) -> Result<(Block, Vec<Option<U256>>), String> {
+        self.lanes[lane as usize]
+            .read_each_at_head(probes)
+            .await
+            .map_err(|error| error.0)
     }
 
     async fn gas_price(&self) -> Result<U256, String> {
@@ -36,15 +49,23 @@ impl ChainReader for Reader {
     }
 
     async fn call_getter(&self, contract: Address, selector: [u8; 4]) -> Result<Bytes, String> {
-        self.node.call_getter(contract, selector).await.map_err(|error| error.0)
+        self.node
+            .call_getter(contract, selector)
+            .await
+            .map_err(|error| error.0)
     }
 
     async fn run_trial(&self, block: Block, trial: Trial) -> Result<TrialReport, String> {
-        self.node.run_trial(&block, &trial).await.map_err(|error| error.0)
+        self.node
+            .run_trial(&block, &trial)
+            .await
+            .map_err(|error| error.0)
     }
 
     async fn reread_orders(&self, hashes: Vec<B256>) -> Result<(), String> {
-        reread_orders(&*self.node, &self.journal, &self.projection, &hashes).await.map_err(|error| error.to_string())
+        reread_orders(&*self.node, &self.journal, &self.projection, &hashes)
+            .await
+            .map_err(|error| error.to_string())
     }
 
     fn has_batch_fill(&self, exchange: Address) -> Option<bool> {

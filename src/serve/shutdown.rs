@@ -13,7 +13,10 @@ pub(super) struct StopSignals {
 impl StopSignals {
     /// From here on, the signals no longer end the process by themselves.
     pub fn listen() -> std::io::Result<Self> {
-        Ok(Self { terminate: signal(SignalKind::terminate())?, interrupt: signal(SignalKind::interrupt())? })
+        Ok(Self {
+            terminate: signal(SignalKind::terminate())?,
+            interrupt: signal(SignalKind::interrupt())?,
+        })
     }
 
     /// Waits for either signal.
@@ -34,5 +37,8 @@ pub(super) fn exit_after(timeout: Duration) -> std::io::Result<()> {
         );
         std::process::exit(0);
     };
-    std::thread::Builder::new().name("stop-deadline".into()).spawn(wait_and_exit).map(drop)
+    std::thread::Builder::new()
+        .name("stop-deadline".into())
+        .spawn(wait_and_exit)
+        .map(drop)
 }

@@ -12,9 +12,16 @@ fn limited(chain: &Chain) -> Settings {
 }
 
 async fn used(relayer: &Relayer, budget: &str) -> usize {
-    relayer.metric("sra_budget_used", &[&format!(r#"budget="{budget}""#)]).await as usize
+    relayer
+        .metric("sra_budget_used", &[&format!(r#"budget="{budget}""#)])
+        .await as usize
 }
 
 async fn requests_left(relayer: &Relayer) -> u64 {
-    relayer.get("/v2/fee_recipients").await.header("x-ratelimit-remaining").parse().unwrap()
+    relayer
+        .get("/v2/fee_recipients")
+        .await
+        .header("x-ratelimit-remaining")
+        .parse()
+        .unwrap()
 }

@@ -49,8 +49,10 @@ const STEP_WEIGHTS: [(Step, u32); 9] = [
 ];
 
 fn weighted<T: Copy>(rng: &mut Rng, choices: &[(T, u32)]) -> T {
-    let expanded: Vec<_> =
-        choices.iter().flat_map(|(choice, weight)| std::iter::repeat_n(*choice, *weight as usize)).collect();
+    let expanded: Vec<_> = choices
+        .iter()
+        .flat_map(|(choice, weight)| std::iter::repeat_n(*choice, *weight as usize))
+        .collect();
     rng.choice(expanded).unwrap()
 }
 
@@ -66,16 +68,31 @@ struct Round {
 
 impl Round {
     async fn start(seed: u64) -> Self {
-        let market = Market::open(Chain::start_with(50, &["--prune-history", "200"]).await, seed).await;
+        let market = Market::open(
+            Chain::start_with(50, &["--prune-history", "200"]).await,
+            seed,
+        )
+        .await;
         // The sweep would hide a missed log.
-        let relayer = Relayer::on(&market.chain).network("sweep_reads = 0\npoll_interval_ms = 10").start().await;
-        Self { relayer, market, snapshots: Vec::new() }
+        let relayer = Relayer::on(&market.chain)
+            .network("sweep_reads = 0\npoll_interval_ms = 10")
+            .start()
+            .await;
+        Self {
+            relayer,
+            market,
+            snapshots: Vec::new(),
+        }
     }
 
     async fn step(&mut self) {
         if self.market.rng.u8(..4) == 0 {
-            self.snapshots.drain(..self.snapshots.len().saturating_sub(KEPT_SNAPSHOTS));
-            self.snapshots.push((self.market.chain.snapshot().await, self.market.chain.head().await.number));
+            self.snapshots
+                .drain(..self.snapshots.len().saturating_sub(KEPT_SNAPSHOTS));
+            self.snapshots.push((
+                self.market.chain.snapshot().await,
+                self.market.chain.head().await.number,
+            ));
         }
         let step = weighted(&mut self.market.rng, &STEP_WEIGHTS);
         match step {
@@ -96,11 +113,22 @@ impl Round {
         if self.snapshots.is_empty() {
             return self.market.chain.mine(1).await;
         }
-        self.snapshots.truncate(self.market.rng.usize(1..=self.snapshots.len()));
+        self.snapshots
+            .truncate(self.market.rng.usize(1..=self.snapshots.len()));
         let (snapshot, fork) = self.snapshots.pop().unwrap();
         let depth = self.market.chain.head().await.number - fork;
         // Far below its tip, the relayer cannot tell a shorter chain from a lagging node.
-        self.market.chain.reorg_to(snapshot, if depth < LONG_GAP_BLOCKS { 1 } else { depth + 1 }).await;
+        self.market
+            .chain
+            .reorg_to(
+                snapshot,
+                if depth < LONG_GAP_BLOCKS {
+                    1
+                } else {
+                    depth + 1
+                },
+            )
+            .await;
         for _ in 0..self.market.rng.u8(..4) {
             self.market.trade().await;
         }
@@ -121,12 +149,16 @@ impl Round {
 }
 
 fn setting(name: &str, default: u64) -> u64 {
-    std::env::var(name).map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} must be a whole number")))
+    std::env::var(name).map_or(default, |text| {
+        text.parse()
+            .unwrap_or_else(|_| panic!("{name} must be a whole number"))
+    })
 }
 
 #[tokio::test]
 async fn every_order_equals_the_contracts_after_every_step() {
-    let (steps, first_seed) = (setting("DIFFERENTIAL_STEPS", STEPS_IN_A_ROUND), setting("DIFFERENTIAL_SEED", 1));
+    let steps = setting("DIFFERENTIAL_STEPS", STEPS_IN_A_ROUND);
+    let first_seed = setting("DIFFERENTIAL_SEED", 1);
     let mut tally = Tally::new();
     for (seed, done) in (first_seed..).zip((0..steps).step_by(STEPS_IN_A_ROUND as usize)) {
         println!("{done} steps agree; next comes DIFFERENTIAL_SEED={seed}");
@@ -138,7 +170,8 @@ async fn every_order_equals_the_contracts_after_every_step() {
                 panic!("DIFFERENTIAL_SEED={seed} DIFFERENTIAL_STEPS={step}: {difference}");
             }
         }
-        if let Err(difference) = script::visit_every_state(&mut round.market, &round.relayer).await {
+        if let Err(difference) = script::visit_every_state(&mut round.market, &round.relayer).await
+        {
             panic!("DIFFERENTIAL_SEED={seed}, in the scripted steps: {difference}");
         }
         tally = round.market.tally;
@@ -146,10 +179,19 @@ async fn every_order_equals_the_contracts_after_every_step() {
     println!("{steps} steps agree: {tally:#?}");
 
     if steps >= STEPS_IN_A_ROUND {
-        let states = [State::Fillable, State::Unfunded, State::FullyFilled, State::Cancelled, State::Expired];
+        let states = [
+            State::Fillable,
+            State::Unfunded,
+            State::FullyFilled,
+            State::Cancelled,
+            State::Expired,
+        ];
         for version in Version::ALL {
             for state in states {
-                assert!(tally.contains_key(&format!("{version:?} {state:?}")), "no {version:?} order was {state:?}");
+                assert!(
+                    tally.contains_key(&format!("{version:?} {state:?}")),
+                    "no {version:?} order was {state:?}"
+                );
             }
         }
         for event in [

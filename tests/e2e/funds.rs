@@ -19,9 +19,16 @@ async fn start() -> (Chain, Relayer) {
 async fn expect_fillable(relayer: &Relayer, order: &Order, amount: u128) {
     relayer.settled().await;
     let standing = relayer.standing(order).await;
-    let state = if amount == 0 { State::Unfunded } else { State::Fillable };
+    let state = if amount == 0 {
+        State::Unfunded
+    } else {
+        State::Fillable
+    };
     assert_eq!((standing.state, standing.fillable), (state, u(amount)));
-    assert_eq!(relayer.listed("/v2/orders").await.contains(&order.hash()), amount > 0);
+    assert_eq!(
+        relayer.listed("/v2/orders").await.contains(&order.hash()),
+        amount > 0
+    );
 }
 
 /// The same, and that DevUtils says so too.
@@ -33,8 +40,13 @@ async fn expect_agreed(chain: &Chain, relayer: &Relayer, order: &Order, amount: 
 #[tokio::test]
 async fn an_order_leaves_and_returns_with_its_balance_and_allowance() {
     let (chain, relayer) = start().await;
-    let (token, proxy) = (chain.contracts.token_a, chain.contracts.erc20_proxy);
-    let order = Order { taker_amount: u(3000), ..chain.order(maker()) }.signed();
+    let token = chain.contracts.token_a;
+    let proxy = chain.contracts.erc20_proxy;
+    let order = Order {
+        taker_amount: u(3000),
+        ..chain.order(maker())
+    }
+    .signed();
     relayer.admit(&order).await;
 
     for (balance, fillable) in [(400, 1200), (0, 0), (5000, 3000)] {
@@ -50,12 +62,20 @@ async fn an_order_leaves_and_returns_with_its_balance_and_allowance() {
 #[tokio::test]
 async fn a_v1_order_follows_the_allowance_of_its_own_proxy() {
     let (chain, relayer) = start().await;
-    let (v1, v2) = (chain.order_v1(maker()), chain.order(maker()));
+    let v1 = chain.order_v1(maker());
+    let v2 = chain.order(maker());
     relayer.admit(&v1).await;
     relayer.admit(&v2).await;
 
     for (allowance, status) in [(0, 404), (1, 200)] {
-        chain.approve(chain.contracts.token_a, maker(), chain.contracts.v1_proxy, u(allowance)).await;
+        chain
+            .approve(
+                chain.contracts.token_a,
+                maker(),
+                chain.contracts.v1_proxy,
+                u(allowance),
+            )
+            .await;
         expect_agreed(&chain, &relayer, &v2, 1000).await;
         relayer.order(&v1).await.expect(status);
     }
@@ -64,7 +84,8 @@ async fn a_v1_order_follows_the_allowance_of_its_own_proxy() {
 #[tokio::test]
 async fn a_partly_funded_order_is_admitted_and_an_unfunded_one_refused() {
     let (chain, relayer) = start().await;
-    let (v1, v2) = (chain.order_v1(maker()), chain.order(maker()));
+    let v1 = chain.order_v1(maker());
+    let v2 = chain.order(maker());
     chain.set_balance(chain.contracts.token_a, maker(), 0).await;
     for order in [&v1, &v2] {
         relayer.submit(order).await.expect(400);
@@ -81,11 +102,16 @@ async fn a_partly_funded_order_is_admitted_and_an_unfunded_one_refused() {
 async fn a_just_funded_order_is_admitted_before_the_watcher_sees_the_block() {
     let chain = Chain::start().await;
     chain.set_balance(chain.contracts.token_a, maker(), 0).await;
-    let relayer = Relayer::on(&chain).network("poll_interval_ms = 60000\nstale_after_ms = 600000").start().await;
+    let relayer = Relayer::on(&chain)
+        .network("poll_interval_ms = 60000\nstale_after_ms = 600000")
+        .start()
+        .await;
     let order = chain.order(maker());
     relayer.submit(&order).await.expect(400);
 
-    chain.set_balance(chain.contracts.token_a, maker(), 1000).await;
+    chain
+        .set_balance(chain.contracts.token_a, maker(), 1000)
+        .await;
     relayer.admit(&order).await;
     expect_agreed(&chain, &relayer, &order, 1000).await;
 }
@@ -94,8 +120,12 @@ async fn a_just_funded_order_is_admitted_before_the_watcher_sees_the_block() {
 async fn small_orders_are_not_refused_over_rounding() {
     let (chain, relayer) = start().await;
     for (maker_amount, taker_amount) in [(1, 1), (1, 10u128.pow(18)), (3, 7), (10u128.pow(18), 1)] {
-        let order =
-            Order { maker_amount: u(maker_amount), taker_amount: u(taker_amount), ..chain.order(maker()) }.signed();
+        let order = Order {
+            maker_amount: u(maker_amount),
+            taker_amount: u(taker_amount),
+            ..chain.order(maker())
+        }
+        .signed();
         relayer.admit(&order).await;
         expect_agreed(&chain, &relayer, &order, taker_amount).await;
         chain.fill(&order, taker_amount).await;
@@ -105,20 +135,42 @@ async fn small_orders_are_not_refused_over_rounding() {
 #[tokio::test]
 async fn an_amount_whose_product_would_pass_256_bits_is_not_stated() {
     let (chain, relayer) = start().await;
-    let order = Order { maker_amount: U256::MAX, taker_amount: U256::MAX, ..chain.order(maker()) }.signed();
+    let order = Order {
+        maker_amount: U256::MAX,
+        taker_amount: U256::MAX,
+        ..chain.order(maker())
+    }
+    .signed();
     relayer.admit(&order).await;
     expect_fillable(&relayer, &order, 1).await;
-    assert_eq!([chain.settles(&order, 1).await, chain.settles(&order, 2).await], [true, false]);
+    assert_eq!(
+        [
+            chain.settles(&order, 1).await,
+            chain.settles(&order, 2).await
+        ],
+        [true, false]
+    );
 }
 
 #[tokio::test]
 async fn wrapping_and_unwrapping_ether_moves_funds_without_a_transfer_log() {
     let (chain, relayer) = start().await;
     let weth = chain.contracts.weth;
-    let order = Order { maker_asset: erc20(weth), ..chain.order(maker()) }.signed();
+    let order = Order {
+        maker_asset: erc20(weth),
+        ..chain.order(maker())
+    }
+    .signed();
     relayer.admit(&order).await;
 
-    chain.send(maker(), weth, "withdraw(uint256)", json!([chain.balance(weth, maker()).await])).await;
+    chain
+        .send(
+            maker(),
+            weth,
+            "withdraw(uint256)",
+            json!([chain.balance(weth, maker()).await]),
+        )
+        .await;
     expect_agreed(&chain, &relayer, &order, 0).await;
     chain.wrap_ether(maker(), 250).await;
     expect_agreed(&chain, &relayer, &order, 250).await;
@@ -127,8 +179,16 @@ async fn wrapping_and_unwrapping_ether_moves_funds_without_a_transfer_log() {
 #[tokio::test]
 async fn a_fill_of_an_unknown_order_lowers_the_allowance_without_an_approval_log() {
     let (chain, relayer) = start().await;
-    chain.approve(chain.contracts.token_a, maker(), chain.contracts.erc20_proxy, u(1200)).await;
-    let (posted, elsewhere) = (chain.order(maker()), chain.order(maker()));
+    chain
+        .approve(
+            chain.contracts.token_a,
+            maker(),
+            chain.contracts.erc20_proxy,
+            u(1200),
+        )
+        .await;
+    let posted = chain.order(maker());
+    let elsewhere = chain.order(maker());
     relayer.admit(&posted).await;
 
     chain.fill(&elsewhere, 900).await;
@@ -138,9 +198,12 @@ async fn a_fill_of_an_unknown_order_lowers_the_allowance_without_an_approval_log
 #[tokio::test]
 async fn a_reorg_brings_funds_back() {
     let (chain, relayer) = start().await;
-    let (token, order) = (chain.contracts.token_a, chain.order(maker()));
+    let token = chain.contracts.token_a;
+    let order = chain.order(maker());
     relayer.admit(&order).await;
-    chain.transfer(token, maker(), taker(), chain.balance(token, maker()).await).await;
+    chain
+        .transfer(token, maker(), taker(), chain.balance(token, maker()).await)
+        .await;
     expect_agreed(&chain, &relayer, &order, 0).await;
 
     chain.reorg(1).await;
@@ -151,20 +214,34 @@ async fn a_reorg_brings_funds_back() {
 async fn the_sweep_corrects_and_counts_a_balance_that_changed_without_a_log() {
     let chain = Chain::start().await;
     // A budget below the number of readings makes the sweep go round in several steps.
-    let relayer = Relayer::on(&chain).network("sweep_interval_ms = 20\nsweep_reads = 4").start().await;
+    let relayer = Relayer::on(&chain)
+        .network("sweep_interval_ms = 20\nsweep_reads = 4")
+        .start()
+        .await;
     let orders = [0, 1, 2, 3].map(|index| chain.order(trader(index)));
     for order in &orders {
         relayer.admit(order).await;
     }
-    assert_eq!(relayer.metric("sra_sweep_corrections_total", &[]).await, 0.0);
+    assert_eq!(
+        relayer.metric("sra_sweep_corrections_total", &[]).await,
+        0.0
+    );
 
     for order in &orders {
-        chain.set_balance_silently(chain.contracts.token_a, order.maker, 123).await;
+        chain
+            .set_balance_silently(chain.contracts.token_a, order.maker, 123)
+            .await;
     }
     for order in &orders {
-        eventually_eq("the correction", u(123), async || relayer.standing(order).await.fillable).await;
+        eventually_eq("the correction", u(123), async || {
+            relayer.standing(order).await.fillable
+        })
+        .await;
     }
-    eventually_eq("the count", 4.0, async || relayer.metric("sra_sweep_corrections_total", &[]).await).await;
+    eventually_eq("the count", 4.0, async || {
+        relayer.metric("sra_sweep_corrections_total", &[]).await
+    })
+    .await;
 
     let mut relayer = relayer.reconfigure().network("sweep_reads = 0").build();
     relayer.lose_store();

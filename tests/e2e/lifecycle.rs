@@ -40,7 +40,10 @@ struct Venue {
 impl Venue {
     async fn open(log: LogKind) -> Self {
         let chain = Chain::start().await;
-        Self { relayer: Relayer::on(&chain).log(log).await.start().await, chain }
+        Self {
+            relayer: Relayer::on(&chain).log(log).await.start().await,
+            chain,
+        }
     }
 
     async fn v2(&self, method: &str, args: Value) -> Result<Value, String> {
@@ -52,30 +55,55 @@ impl Venue {
     }
 
     async fn post(&self, order: Order) -> Order {
-        self.v2("submitOrderAsync", json!([order.wire(), { "networkId": 50 }])).await.unwrap();
+        self.v2(
+            "submitOrderAsync",
+            json!([order.wire(), { "networkId": 50 }]),
+        )
+        .await
+        .unwrap();
         order
     }
 
     /// Asserts the order's state, and its filled and remaining amounts.
     async fn expect(&self, order: &Order, state: State, filled: u128, remaining: u128) {
         self.relayer.settled().await;
-        let found = self.v2("getOrderAsync", json!([order.hash()])).await.unwrap();
+        let found = self
+            .v2("getOrderAsync", json!([order.hash()]))
+            .await
+            .unwrap();
         assert_eq!(found["order"], order.wire());
-        let expected =
-            Standing { state, filled: u(filled), remaining: u(remaining), fillable: u(remaining), limit: None };
+        let expected = Standing {
+            state,
+            filled: u(filled),
+            remaining: u(remaining),
+            fillable: u(remaining),
+            limit: None,
+        };
         assert_eq!(Relayer::standing_in(&found["metaData"]), expected);
 
-        let pair = json!([{ "baseAssetData": order.maker_asset, "quoteAssetData": order.taker_asset }]);
+        let pair =
+            json!([{ "baseAssetData": order.maker_asset, "quoteAssetData": order.taker_asset }]);
         let book = self.v2("getOrderbookAsync", pair).await.unwrap();
-        for list in [&book["asks"], &self.v2("getOrdersAsync", json!([])).await.unwrap()] {
-            assert_eq!(list["records"].as_array().unwrap().contains(&found), state == State::Fillable, "{list}");
+        for list in [
+            &book["asks"],
+            &self.v2("getOrdersAsync", json!([])).await.unwrap(),
+        ] {
+            assert_eq!(
+                list["records"].as_array().unwrap().contains(&found),
+                state == State::Fillable,
+                "{list}"
+            );
         }
     }
 }
 
 async fn an_order_is_posted_and_filled_in_two_parts(venue: Venue) {
     let order = venue.chain.order(maker());
-    assert_eq!(clients::sign(0, &order.wire()).await, order.wire(), "the official libraries sign the same hash");
+    assert_eq!(
+        clients::sign(0, &order.wire()).await,
+        order.wire(),
+        "the official libraries sign the same hash"
+    );
     let order = venue.post(order).await;
     venue.expect(&order, State::Fillable, 0, 1000).await;
 
@@ -83,7 +111,11 @@ async fn an_order_is_posted_and_filled_in_two_parts(venue: Venue) {
     venue.expect(&order, State::Fillable, 400, 600).await;
     let order = venue.post(order).await;
     venue.expect(&order, State::Fillable, 400, 600).await;
-    assert_eq!(venue.relayer.listed("/v2/orders").await, [order.hash()], "a repeat adds nothing");
+    assert_eq!(
+        venue.relayer.listed("/v2/orders").await,
+        [order.hash()],
+        "a repeat adds nothing"
+    );
 
     venue.chain.fill(&order, 600).await;
     venue.expect(&order, State::FullyFilled, 1000, 0).await;
@@ -95,7 +127,9 @@ async fn fills_from_before_posting_count(venue: Venue) {
     venue.chain.fill(&filled, 1000).await;
     venue.chain.cancel(&cancelled).await;
 
-    venue.expect(&venue.post(partly_filled).await, State::Fillable, 250, 750).await;
+    venue
+        .expect(&venue.post(partly_filled).await, State::Fillable, 250, 750)
+        .await;
     for finished in [filled, cancelled] {
         venue.relayer.submit(&finished).await.expect(400);
         venue.relayer.order(&finished).await.expect(404);
@@ -105,10 +139,26 @@ async fn fills_from_before_posting_count(venue: Venue) {
 async fn cancels_take_orders_off_the_book(venue: Venue) {
     let chain = &venue.chain;
     let anothers = venue.post(chain.order(trader(1))).await;
-    let with_a_sender = venue.post(Order { sender: trader(2), ..chain.order(maker()) }.signed()).await;
+    let with_a_sender = venue
+        .post(
+            Order {
+                sender: trader(2),
+                ..chain.order(maker())
+            }
+            .signed(),
+        )
+        .await;
     let earlier = venue.post(chain.order(maker())).await;
     let boundary = venue.post(chain.order(maker())).await;
-    let next = venue.post(Order { salt: boundary.salt + U256::ONE, ..boundary.clone() }.signed()).await;
+    let next = venue
+        .post(
+            Order {
+                salt: boundary.salt + U256::ONE,
+                ..boundary.clone()
+            }
+            .signed(),
+        )
+        .await;
 
     chain.cancel_up_to(&boundary).await;
     for order in [&earlier, &boundary] {
@@ -124,8 +174,16 @@ async fn cancels_take_orders_off_the_book(venue: Venue) {
 }
 
 async fn chain_time_expires_an_order(venue: Venue) {
-    let expiring_at = |expiration| Order { expiration, ..venue.chain.order(maker()) }.signed();
-    let soon = venue.post(expiring_at(U256::from(now_seconds() + 3600))).await;
+    let expiring_at = |expiration| {
+        Order {
+            expiration,
+            ..venue.chain.order(maker())
+        }
+        .signed()
+    };
+    let soon = venue
+        .post(expiring_at(U256::from(now_seconds() + 3600)))
+        .await;
     let never = venue.post(expiring_at(U256::MAX)).await;
 
     venue.chain.advance_time(7200).await;
@@ -136,14 +194,20 @@ async fn chain_time_expires_an_order(venue: Venue) {
 async fn the_wall_clock_expires_an_order_and_a_late_fill_does_not_revive_it(venue: Venue) {
     let Venue { chain, relayer } = &venue;
     let order = eventually_some("an order to be admitted in its short life", async || {
-        let order = Order { expiration: U256::from(now_seconds() + 2), ..chain.order(maker()) }.signed();
+        let order = Order {
+            expiration: U256::from(now_seconds() + 2),
+            ..chain.order(maker())
+        }
+        .signed();
         (relayer.submit(&order).await.status == 201).then_some(order)
     })
     .await;
     eventually("the expiry", async || now_seconds() >= order.expires_at()).await;
     venue.expect(&order, State::Expired, 0, 0).await;
 
-    chain.rpc("evm_setNextBlockTimestamp", json!([order.expires_at() - 1])).await;
+    chain
+        .rpc("evm_setNextBlockTimestamp", json!([order.expires_at() - 1]))
+        .await;
     chain.fill(&order, 100).await;
     venue.expect(&order, State::Expired, 100, 0).await;
 }
@@ -172,20 +236,38 @@ async fn a_fill_during_a_crash_is_found_and_watching_goes_on(mut venue: Venue) {
 async fn a_deleted_store_is_rebuilt_to_identical_answers(venue: Venue) {
     let Venue { chain, mut relayer } = venue;
     let v1 = chain.order_v1(trader(4));
-    let orders @ [filled, cancelled, unfunded, reorged] = &[0, 1, 2, 3].map(|index| chain.order(trader(index)));
+    let orders @ [filled, cancelled, unfunded, reorged] =
+        &[0, 1, 2, 3].map(|index| chain.order(trader(index)));
     for order in orders.iter().chain([&v1]) {
         relayer.admit(order).await;
     }
     chain.fill(filled, 400).await;
     chain.cancel(cancelled).await;
-    chain.set_balance(chain.contracts.token_a, unfunded.maker, 0).await;
+    chain
+        .set_balance(chain.contracts.token_a, unfunded.maker, 0)
+        .await;
     chain.fill(reorged, 1000).await;
     relayer.settled().await;
     chain.reorg(1).await;
 
-    let mut paths = Vec::from(["/v2/orders", "/v2/asset_pairs", "/v0/orders", "/v0/token_pairs"].map(String::from));
-    paths.push(format!("/v2/orderbook?baseAssetData={}&quoteAssetData={}", filled.maker_asset, filled.taker_asset));
-    paths.extend(orders.iter().flat_map(|order| ["", "/events"].map(|end| format!("/v2/order/{}{end}", order.hash()))));
+    let mut paths = Vec::from(
+        [
+            "/v2/orders",
+            "/v2/asset_pairs",
+            "/v0/orders",
+            "/v0/token_pairs",
+        ]
+        .map(String::from),
+    );
+    paths.push(format!(
+        "/v2/orderbook?baseAssetData={}&quoteAssetData={}",
+        filled.maker_asset, filled.taker_asset
+    ));
+    paths.extend(
+        orders.iter().flat_map(|order| {
+            ["", "/events"].map(|end| format!("/v2/order/{}{end}", order.hash()))
+        }),
+    );
     let answers = async |relayer: &Relayer| {
         relayer.settled().await;
         let mut answers = Vec::new();
@@ -209,7 +291,11 @@ async fn a_deleted_store_is_rebuilt_to_identical_answers(venue: Venue) {
 
 async fn a_v1_order_is_posted_filled_and_cancelled_in_parts(mut venue: Venue) {
     let order = venue.chain.order_v1(maker());
-    assert_eq!(clients::sign(0, &order.wire()).await, order.wire(), "the official libraries sign the same hash");
+    assert_eq!(
+        clients::sign(0, &order.wire()).await,
+        order.wire(),
+        "the official libraries sign the same hash"
+    );
     let expect_listed = async |venue: &Venue, is_listed: bool| {
         venue.relayer.settled().await;
         let found = venue.v0("getOrderAsync", json!([order.hash()])).await;
@@ -217,7 +303,10 @@ async fn a_v1_order_is_posted_filled_and_cancelled_in_parts(mut venue: Venue) {
         let listed = venue.v0("getOrdersAsync", json!([])).await.unwrap();
         assert_eq!(listed, Value::from_iter(is_listed.then(|| order.wire())));
     };
-    venue.v0("submitOrderAsync", json!([order.wire()])).await.unwrap();
+    venue
+        .v0("submitOrderAsync", json!([order.wire()]))
+        .await
+        .unwrap();
     expect_listed(&venue, true).await;
 
     venue.chain.fill(&order, 400).await;

@@ -23,13 +23,29 @@ async fn answers(relayer: &Relayer, orders: &[Order]) -> Vec<(String, Value, Str
         "/orderbook/v1/order_events",
     ];
     let of_order = |order: &Order| {
-        let tails = if order.version == Version::V1 { &["/state"][..] } else { &["", "/events"] };
-        Vec::from_iter(tails.iter().map(|tail| format!("{}/order/{}{tail}", prefix(order.version), order.hash())))
+        let tails = if order.version == Version::V1 {
+            &["/state"][..]
+        } else {
+            &["", "/events"]
+        };
+        Vec::from_iter(
+            tails
+                .iter()
+                .map(|tail| format!("{}/order/{}{tail}", prefix(order.version), order.hash())),
+        )
     };
     let mut answers = Vec::new();
-    for path in lists.map(String::from).into_iter().chain(orders.iter().flat_map(of_order)) {
+    for path in lists
+        .map(String::from)
+        .into_iter()
+        .chain(orders.iter().flat_map(of_order))
+    {
         let reply = relayer.get(&path).await.expect(200);
-        answers.push((path, reply.json.clone(), reply.header("x-sync-token").to_owned()));
+        answers.push((
+            path,
+            reply.json.clone(),
+            reply.header("x-sync-token").to_owned(),
+        ));
     }
     answers
 }

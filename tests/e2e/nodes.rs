@@ -35,15 +35,28 @@ impl Scene {
         let proxy = Proxy::start(&chain).await;
         proxy.inject(rule);
         let url = format!("{}/v3/secret-key", proxy.url);
-        let relayer = Relayer::on(&chain).rpc_urls(&[&url]).network("sweep_reads = 0").network(network).start().await;
+        let relayer = Relayer::on(&chain)
+            .rpc_urls(&[&url])
+            .network("sweep_reads = 0")
+            .network(network)
+            .start()
+            .await;
         let order = chain.order(maker());
         relayer.admit(&order).await;
-        Self { chain, proxy, relayer, order }
+        Self {
+            chain,
+            proxy,
+            relayer,
+            order,
+        }
     }
 
     async fn expect_agreement(&self) {
         self.relayer.settled().await;
-        assert_eq!(self.relayer.standing(&self.order).await, self.chain.standing(&self.order).await);
+        assert_eq!(
+            self.relayer.standing(&self.order).await,
+            self.chain.standing(&self.order).await
+        );
     }
 
     async fn fills_in_history(&self) -> usize {
@@ -51,15 +64,25 @@ impl Scene {
     }
 
     async fn fallbacks(&self, kind: &str) -> f64 {
-        self.relayer.metric("sra_node_fallbacks_total", &[&format!("kind={kind:?}")]).await
+        self.relayer
+            .metric("sra_node_fallbacks_total", &[&format!("kind={kind:?}")])
+            .await
     }
 
     /// Admits an order for each of `count` new makers, and returns the token that they sell.
     async fn add_crowd(&self, count: usize) -> sra_protocol::Address {
         let makers = Vec::from_iter((100..100 + count).map(trader));
         let token = self.chain.crowd_token(&makers).await;
-        let order = |maker| Order { maker_asset: erc20(token), ..self.chain.unsigned_order(maker) }.signed();
-        self.relayer.admit_all(&Vec::from_iter(makers.into_iter().map(order))).await;
+        let order = |maker| {
+            Order {
+                maker_asset: erc20(token),
+                ..self.chain.unsigned_order(maker)
+            }
+            .signed()
+        };
+        self.relayer
+            .admit_all(&Vec::from_iter(makers.into_iter().map(order)))
+            .await;
         self.relayer.settled().await;
         token
     }

@@ -20,11 +20,20 @@ async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
     let spare = chain.order(trader(1));
     relayer.admit(&spare).await;
     relayer.settled().await;
-    Reply::of(relayer.request(Method::POST, "/admin/compactions").bearer_auth(ADMIN_KEY)).await.expect(202);
+    Reply::of(
+        relayer
+            .request(Method::POST, "/admin/compactions")
+            .bearer_auth(ADMIN_KEY),
+    )
+    .await
+    .expect(202);
     let mut document = relayer.get("/openapi.json").await.expect(200).json;
     let shared = document["components"]["parameters"].clone();
     for (path, operations) in document["paths"].as_object_mut().unwrap() {
-        let order = orders.iter().find(|order| path.starts_with(prefix(order.version))).unwrap_or(&orders[1]);
+        let order = orders
+            .iter()
+            .find(|order| path.starts_with(prefix(order.version)))
+            .unwrap_or(&orders[1]);
         let examples = json!({
             "orderHash": order.hash(),
             "baseAssetData": order.maker_asset,
@@ -40,12 +49,24 @@ async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
             "quoteTokenAddress": chain.contracts.token_b,
         });
         for operation in operations.as_object_mut().unwrap().values_mut() {
-            for parameter in operation.get_mut("parameters").and_then(Value::as_array_mut).into_iter().flatten() {
-                if let Some(name) = parameter["$ref"].as_str().and_then(|path| path.rsplit('/').next()) {
+            for parameter in operation
+                .get_mut("parameters")
+                .and_then(Value::as_array_mut)
+                .into_iter()
+                .flatten()
+            {
+                if let Some(name) = parameter["$ref"]
+                    .as_str()
+                    .and_then(|path| path.rsplit('/').next())
+                {
                     *parameter = shared[name].clone();
                 }
-                let (name, wire) = (parameter["name"].as_str().unwrap(), order.wire());
-                if let Some(example) = examples.get(name).or(wire.get(name).filter(|_| parameter["required"] == true)) {
+                let name = parameter["name"].as_str().unwrap();
+                let wire = order.wire();
+                if let Some(example) = examples
+                    .get(name)
+                    .or(wire.get(name).filter(|_| parameter["required"] == true))
+                {
                     parameter["example"] = example.clone();
                 }
             }
@@ -67,33 +88,61 @@ async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
 fn shortened(value: &Value) -> Value {
     match value {
         Value::Array(items) => items.iter().take(1).map(shortened).collect(),
-        Value::Object(members) => members.iter().map(|(name, member)| (name.clone(), shortened(member))).collect(),
+        Value::Object(members) => members
+            .iter()
+            .map(|(name, member)| (name.clone(), shortened(member)))
+            .collect(),
         other => other.clone(),
     }
 }
 
 async fn expect_valid(document: &Value, cases: Vec<(String, Value, Value)>) {
-    let (folder, mut schemas, mut bodies) = (TempDir::new().unwrap(), json!({}), json!({}));
+    let folder = TempDir::new().unwrap();
+    let mut schemas = json!({});
+    let mut bodies = json!({});
     for (name, schema, body) in cases {
         (schemas[&name], bodies[&name]) = (schema, body);
     }
-    let [schema_file, bodies_file] = ["schema.json", "bodies.json"].map(|name| folder.path().join(name));
-    std::fs::write(&schema_file, json!({ "properties": schemas, "components": document["components"] }).to_string())
-        .unwrap();
+    let [schema_file, bodies_file] =
+        ["schema.json", "bodies.json"].map(|name| folder.path().join(name));
+    std::fs::write(
+        &schema_file,
+        json!({ "properties": schemas, "components": document["components"] }).to_string(),
+    )
+    .unwrap();
     std::fs::write(&bodies_file, bodies.to_string()).unwrap();
-    succeeds(python_tool("check-jsonschema").arg("--schemafile").args([schema_file, bodies_file])).await;
+    succeeds(
+        python_tool("check-jsonschema")
+            .arg("--schemafile")
+            .args([schema_file, bodies_file]),
+    )
+    .await;
 }
 
 #[tokio::test]
 async fn every_body_has_an_example_that_fits_its_schema() {
     let chain = Chain::start().await;
-    let (document, mut cases) = (Relayer::start(&chain).await.get("/openapi.json").await.json, Vec::new());
-    for operation in document["paths"].as_object().unwrap().values().flat_map(|it| it.as_object().unwrap().values()) {
-        let success = operation["responses"].as_object().unwrap().values().next().unwrap();
+    let document = Relayer::start(&chain).await.get("/openapi.json").await.json;
+    let mut cases = Vec::new();
+    for operation in document["paths"]
+        .as_object()
+        .unwrap()
+        .values()
+        .flat_map(|it| it.as_object().unwrap().values())
+    {
+        let success = operation["responses"]
+            .as_object()
+            .unwrap()
+            .values()
+            .next()
+            .unwrap();
         for (side, message) in [("request", &operation["requestBody"]), ("answer", success)] {
-            let (name, content) =
-                (format!("{} {side}", operation["operationId"]), message.pointer("/content/application~1json"));
-            cases.extend(content.map(|content| (name, content["schema"].clone(), content["example"].clone())));
+            let name = format!("{} {side}", operation["operationId"]);
+            let content = message.pointer("/content/application~1json");
+            cases.extend(
+                content
+                    .map(|content| (name, content["schema"].clone(), content["example"].clone())),
+            );
         }
     }
     expect_valid(&document, cases).await;
@@ -104,25 +153,39 @@ async fn every_body_has_an_example_that_fits_its_schema() {
 async fn every_operation_succeeds_with_a_body_that_fits_its_schema() {
     let chain = Chain::start().await;
     let (relayer, document) = relayer_and_document(&chain).await;
-    let (mut cases, mut recorded) = (Vec::new(), json!({}));
+    let mut cases = Vec::new();
+    let mut recorded = json!({});
     for (path, operations) in document["paths"].as_object().unwrap() {
         for (method, operation) in operations.as_object().unwrap() {
             let parameters = operation["parameters"].as_array().into_iter().flatten();
-            let examples = parameters.filter_map(|it| it["name"].as_str().zip(it["example"].as_str()));
+            let examples =
+                parameters.filter_map(|it| it["name"].as_str().zip(it["example"].as_str()));
             let path = examples.fold(format!("{path}?"), |path, (name, example)| match name {
                 "orderHash" => path.replace("{orderHash}", example),
                 _ => format!("{path}&{name}={example}"),
             });
             let id = operation["operationId"].as_str().unwrap();
-            let mut request = relayer.request(method.to_uppercase().parse().unwrap(), &path).bearer_auth(ADMIN_KEY);
-            if let Some(body) = operation.pointer("/requestBody/content/application~1json/example") {
+            let mut request = relayer
+                .request(method.to_uppercase().parse().unwrap(), &path)
+                .bearer_auth(ADMIN_KEY);
+            if let Some(body) = operation.pointer("/requestBody/content/application~1json/example")
+            {
                 request = request.json(body);
                 recorded[id]["request"] = shortened(body);
             }
             let reply = Reply::of(request).await;
-            let (status, response) = operation["responses"].as_object().unwrap().iter().next().unwrap();
+            let (status, response) = operation["responses"]
+                .as_object()
+                .unwrap()
+                .iter()
+                .next()
+                .unwrap();
             let reply = reply.expect(status.parse().unwrap());
-            response["headers"].as_object().into_iter().flatten().for_each(|(name, _)| _ = reply.header(name));
+            response["headers"]
+                .as_object()
+                .into_iter()
+                .flatten()
+                .for_each(|(name, _)| _ = reply.header(name));
             match response.pointer("/content/application~1json/schema") {
                 Some(schema) => {
                     recorded[id][status] = shortened(&reply.json);
@@ -134,8 +197,13 @@ async fn every_operation_succeeds_with_a_body_that_fits_its_schema() {
     }
     expect_valid(&document, cases).await;
     if std::env::var_os("RECORD_EXAMPLES").is_some() {
-        let lines =
-            Vec::from_iter(recorded.as_object().unwrap().iter().map(|(id, bodies)| format!("  {id:?}: {bodies}")));
+        let lines = Vec::from_iter(
+            recorded
+                .as_object()
+                .unwrap()
+                .iter()
+                .map(|(id, bodies)| format!("  {id:?}: {bodies}")),
+        );
         std::fs::write(
             repository().join("api/assets/openapi-examples.json"),
             format!("{{\n{}\n}}\n", lines.join(",\n")),
@@ -146,7 +214,8 @@ async fn every_operation_succeeds_with_a_body_that_fits_its_schema() {
 
 #[tokio::test]
 async fn schemathesis_finds_no_server_error_and_no_undocumented_answer() {
-    let (chain, folder) = (Chain::start().await, TempDir::new().unwrap());
+    let chain = Chain::start().await;
+    let folder = TempDir::new().unwrap();
     let (relayer, document) = relayer_and_document(&chain).await;
     std::fs::write(folder.path().join("openapi.json"), document.to_string()).unwrap();
     let checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_headers_conformance,\
@@ -163,10 +232,35 @@ async fn schemathesis_finds_no_server_error_and_no_undocumented_answer() {
         "^/orderbook/v1(/order|/orders)?$",
     ] {
         let mut command = python_tool("schemathesis");
-        command.args(["run", "openapi.json", "--url", &relayer.url(""), "--checks", checks, "--seed", "1"]);
+        command.args([
+            "run",
+            "openapi.json",
+            "--url",
+            &relayer.url(""),
+            "--checks",
+            checks,
+            "--seed",
+            "1",
+        ]);
         command.args(["--include-path-regex", paths, "--max-examples", &examples]);
-        println!("{}", succeeds(command.args(["--phases", "examples,coverage,fuzzing"]).current_dir(&folder)).await);
+        println!(
+            "{}",
+            succeeds(
+                command
+                    .args(["--phases", "examples,coverage,fuzzing"])
+                    .current_dir(&folder)
+            )
+            .await
+        );
     }
     assert!(relayer.metric("sra_http_requests_total", &[]).await > 500.0);
-    assert_eq!(relayer.metric("sra_http_requests_total", &[r#"route="/v2"#, r#"status="5"#]).await, 0.0);
+    assert_eq!(
+        relayer
+            .metric(
+                "sra_http_requests_total",
+                &[r#"route="/v2"#, r#"status="5"#]
+            )
+            .await,
+        0.0
+    );
 }

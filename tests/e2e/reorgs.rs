@@ -18,7 +18,9 @@ async fn start() -> (Chain, Relayer, [Order; 3]) {
 async fn finish_all(chain: &Chain, relayer: &Relayer, [filled, cancelled, unfunded]: &[Order; 3]) {
     chain.fill(filled, 1000).await;
     chain.cancel(cancelled).await;
-    chain.set_balance(chain.contracts.token_a, unfunded.maker, 0).await;
+    chain
+        .set_balance(chain.contracts.token_a, unfunded.maker, 0)
+        .await;
     relayer.settled().await;
     assert_eq!(relayer.get("/v2/orders").await.json["total"], 0);
 }
@@ -42,9 +44,16 @@ async fn to_the_same_height_a_shorter_and_a_longer_chain() {
     }
     assert_eq!(relayer.metric("sra_reorgs_total", &[]).await, 3.0);
     assert_eq!(relayer.metric("sra_reorg_depth_blocks_sum", &[]).await, 9.0);
-    let history = relayer.get(&format!("/v2/order/{}/events", orders[0].hash())).await.json;
+    let history = relayer
+        .get(&format!("/v2/order/{}/events", orders[0].hash()))
+        .await
+        .json;
     assert_eq!(
-        Vec::from_iter(history["records"].as_array().unwrap()[1..].iter().map(|record| &record["undone"])),
+        Vec::from_iter(
+            history["records"].as_array().unwrap()[1..]
+                .iter()
+                .map(|record| &record["undone"])
+        ),
         [true; 3]
     );
 }
@@ -90,7 +99,14 @@ async fn past_the_kept_history_and_after_orders_left_memory() {
     chain.advance_time(1_000).await;
     relayer.settled().await;
     let counts = &relayer.status().await["orders"];
-    assert_eq!([&counts["FULLY_FILLED"], &counts["CANCELLED"], &counts["UNFUNDED"]], [0, 0, 1]);
+    assert_eq!(
+        [
+            &counts["FULLY_FILLED"],
+            &counts["CANCELLED"],
+            &counts["UNFUNDED"]
+        ],
+        [0, 0, 1]
+    );
     assert_eq!(relayer.standing(&orders[0]).await.state, State::FullyFilled);
 
     chain.revert(fork).await;
@@ -101,8 +117,13 @@ async fn past_the_kept_history_and_after_orders_left_memory() {
 #[tokio::test]
 async fn during_admission() {
     let chain = Chain::start().await;
-    let (proxy, order) = (Proxy::start(&chain).await, chain.order(maker()));
-    let relayer = Relayer::on(&chain).rpc_urls(&[&proxy.url]).network("sweep_reads = 0").start().await;
+    let proxy = Proxy::start(&chain).await;
+    let order = chain.order(maker());
+    let relayer = Relayer::on(&chain)
+        .rpc_urls(&[&proxy.url])
+        .network("sweep_reads = 0")
+        .start()
+        .await;
     let fork = chain.snapshot().await;
     chain.fill(&order, 400).await;
     relayer.settled().await;

@@ -8,11 +8,20 @@ use crate::harness::*;
 #[tokio::test]
 async fn readyz_fails_for_the_configured_time_while_requests_are_still_served() {
     let chain = Chain::start().await;
-    let mut relayer = Relayer::on(&chain).config("shutdown_delay_ms = 3600000").start().await;
+    let mut relayer = Relayer::on(&chain)
+        .config("shutdown_delay_ms = 3600000")
+        .start()
+        .await;
     relayer.process().signal("TERM");
-    eventually("/readyz to fail", async || relayer.get("/readyz").await.text().contains("is stopping")).await;
+    eventually("/readyz to fail", async || {
+        relayer.get("/readyz").await.text().contains("is stopping")
+    })
+    .await;
     relayer.get("/readyz").await.expect(503);
-    eventually_eq("sra_ready", 0.0, async || relayer.metric("sra_ready", &[]).await).await;
+    eventually_eq("sra_ready", 0.0, async || {
+        relayer.metric("sra_ready", &[]).await
+    })
+    .await;
     relayer.admit(&chain.order(maker())).await;
     relayer.terminate().await.expect(0, "draining");
 }
@@ -23,11 +32,15 @@ async fn the_deadline_ends_a_stop_that_does_not_finish() {
     let limits = "shutdown_timeout_ms = 200\nlimits.client_timeout_ms = 3600000";
     let mut relayer = Relayer::on(&chain).config(limits).start().await;
     let mut stalled = TcpStream::connect(relayer.address()).await.unwrap();
-    let head = "POST /v2/order HTTP/1.1\r\nHost: a\r\nExpect: 100-continue\r\nContent-Length: 9\r\n\r\n";
+    let head =
+        "POST /v2/order HTTP/1.1\r\nHost: a\r\nExpect: 100-continue\r\nContent-Length: 9\r\n\r\n";
     stalled.write_all(head.as_bytes()).await.unwrap();
     // The relayer asks for the body once the request is under way.
     stalled.readable().await.unwrap();
-    relayer.terminate().await.expect(0, "shutdown_timeout_ms has passed");
+    relayer
+        .terminate()
+        .await
+        .expect(0, "shutdown_timeout_ms has passed");
 }
 
 #[tokio::test]
@@ -39,7 +52,9 @@ async fn a_store_that_cannot_write_a_blob_does_not_hold_up_the_stop() {
     std::fs::remove_dir_all(&blobs).unwrap();
     std::fs::write(&blobs, "").unwrap();
     let large = || Order {
-        maker_asset: [&chain.order(maker()).maker_asset[..], &[7; 16_000]].concat().into(),
+        maker_asset: [&chain.order(maker()).maker_asset[..], &[7; 16_000]]
+            .concat()
+            .into(),
         ..chain.order(maker())
     };
     let mut orders = Vec::new();
@@ -50,9 +65,15 @@ async fn a_store_that_cannot_write_a_blob_does_not_hold_up_the_stop() {
         relayer.metric("sra_store_failed", &[]).await == 1.0
     })
     .await;
-    relayer.terminate().await.expect(0, "the store was not flushed");
+    relayer
+        .terminate()
+        .await
+        .expect(0, "the store was not flushed");
 
     relayer.lose_store();
     relayer.restart().await;
-    assert_eq!(relayer.get("/v2/orders?perPage=1").await.json["total"], orders.len());
+    assert_eq!(
+        relayer.get("/v2/orders?perPage=1").await.json["total"],
+        orders.len()
+    );
 }

@@ -18,30 +18,55 @@ async fn start() -> (Chain, Relayer) {
 }
 
 fn with_signature(order: &Order, body: &[u8], kind: u8) -> Order {
-    Order { signature: [body, &[kind]].concat().into(), ..order.clone() }
+    Order {
+        signature: [body, &[kind]].concat().into(),
+        ..order.clone()
+    }
 }
 
 /// The other valid form of an EIP712 signature, which anyone can derive.
 fn mirrored(order: &Order) -> Order {
-    let (v, r, s) = (order.signature[0], &order.signature[1..33], U256::from_be_slice(&order.signature[33..65]));
+    let v = order.signature[0];
+    let r = &order.signature[1..33];
+    let s = U256::from_be_slice(&order.signature[33..65]);
     let high_s = CURVE_ORDER.parse::<U256>().unwrap() - s;
-    with_signature(order, &[&[27 + 28 - v], r, &high_s.to_be_bytes::<32>()].concat(), EIP712)
+    with_signature(
+        order,
+        &[&[27 + 28 - v], r, &high_s.to_be_bytes::<32>()].concat(),
+        EIP712,
+    )
 }
 
 async fn expect_refused(relayer: &Relayer, order: &Order) {
-    assert_eq!(relayer.submit(order).await.expect(400).refusals(), [("signature", INVALID_SIGNATURE)]);
+    assert_eq!(
+        relayer.submit(order).await.expect(400).refusals(),
+        [("signature", INVALID_SIGNATURE)]
+    );
 }
 
 async fn expect_state(chain: &Chain, relayer: &Relayer, order: &Order, state: State) {
     relayer.settled().await;
     let standing = relayer.standing(order).await;
-    assert_eq!((standing.state, standing), (state, chain.standing(order).await));
-    assert_eq!(relayer.listed("/v2/orders").await.contains(&order.hash()), state == State::Fillable);
+    assert_eq!(
+        (standing.state, standing),
+        (state, chain.standing(order).await)
+    );
+    assert_eq!(
+        relayer.listed("/v2/orders").await.contains(&order.hash()),
+        state == State::Fillable
+    );
 }
 
 async fn pre_sign(chain: &Chain, order: &Order) {
     let args = json!([order.hash(), order.maker, "0x"]);
-    chain.send(order.maker, order.exchange, "preSign(bytes32,address,bytes)", args).await;
+    chain
+        .send(
+            order.maker,
+            order.exchange,
+            "preSign(bytes32,address,bytes)",
+            args,
+        )
+        .await;
 }
 
 #[tokio::test]
@@ -56,8 +81,14 @@ async fn key_signatures_are_admitted_exactly_when_the_exchange_fills_them() {
     let order = fresh();
     let vrs = &order.signature[..65];
     let mut refused = vec![
-        Order { maker: trader(1), ..order.clone() },
-        Order { maker_amount: u(1001), ..order.clone() },
+        Order {
+            maker: trader(1),
+            ..order.clone()
+        },
+        Order {
+            maker_amount: u(1001),
+            ..order.clone()
+        },
         with_signature(&order, &[&[vrs[0] - 27], &vrs[1..]].concat(), EIP712),
         with_signature(&order, &vrs[1..], EIP712),
     ];
@@ -78,7 +109,9 @@ async fn a_wallet_signature_stands_while_the_wallet_accepts_it() {
     relayer.admit(&order).await;
 
     for (is_on, state) in [(false, State::Invalid), (true, State::Fillable)] {
-        chain.send(maker(), wallet, "set(bool)", json!([is_on])).await;
+        chain
+            .send(maker(), wallet, "set(bool)", json!([is_on]))
+            .await;
         expect_state(&chain, &relayer, &order, state).await;
         assert_eq!(chain.try_fill(&order, 1).await.is_ok(), is_on);
     }
@@ -119,9 +152,16 @@ async fn a_pre_signature_falls_with_a_reorg_and_can_be_given_again() {
     expect_state(&chain, &relayer, &order, State::Invalid).await;
 
     // `preSign` logs nothing, so the sweep has to find it.
-    let relayer = relayer.reconfigure().network("sweep_reads = 100\nsweep_interval_ms = 20").start().await;
+    let relayer = relayer
+        .reconfigure()
+        .network("sweep_reads = 100\nsweep_interval_ms = 20")
+        .start()
+        .await;
     pre_sign(&chain, &order).await;
-    eventually_eq("the sweep", State::Fillable, async || relayer.standing(&order).await.state).await;
+    eventually_eq("the sweep", State::Fillable, async || {
+        relayer.standing(&order).await.state
+    })
+    .await;
     chain.fill(&order, 1000).await;
 }
 
@@ -129,11 +169,23 @@ async fn a_pre_signature_falls_with_a_reorg_and_can_be_given_again() {
 async fn forgeries_that_an_exchange_accepts_are_refused() {
     let (chain, relayer) = start().await;
     // A failed recovery gives the zero address, which a zero maker then matches.
-    chain.set_balance_silently(chain.contracts.token_a, Address::ZERO, 1000).await;
-    chain.approve(chain.contracts.token_a, Address::ZERO, chain.contracts.erc20_proxy, U256::MAX).await;
+    chain
+        .set_balance_silently(chain.contracts.token_a, Address::ZERO, 1000)
+        .await;
+    chain
+        .approve(
+            chain.contracts.token_a,
+            Address::ZERO,
+            chain.contracts.erc20_proxy,
+            U256::MAX,
+        )
+        .await;
     let zero_maker = with_signature(&chain.unsigned_order(Address::ZERO), &[0; 65], EIP712);
     // Protocol 2.0 takes the silence of an account with no code for a wallet's yes.
-    let on_2_0 = Order { exchange: chain.contracts.exchange_20, ..chain.order(maker()) };
+    let on_2_0 = Order {
+        exchange: chain.contracts.exchange_20,
+        ..chain.order(maker())
+    };
     let no_wallet = with_signature(&on_2_0, &[], WALLET);
 
     for order in [zero_maker, no_wallet] {
@@ -154,7 +206,11 @@ async fn a_stranger_cannot_replace_a_stored_signature() {
 
     // Valid for now, but revocable.
     let revocable = order.clone().validated_by(validator);
-    for other in [mirrored(&order), revocable, with_signature(&order, &[0; 65], EIP712)] {
+    for other in [
+        mirrored(&order),
+        revocable,
+        with_signature(&order, &[0; 65], EIP712),
+    ] {
         relayer.submit(&other).await;
         assert_eq!(relayer.order(&order).await.json["order"], order.wire());
     }

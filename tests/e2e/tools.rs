@@ -15,7 +15,13 @@ pub fn python_tool(name: &str) -> Command {
 /// Runs the command, asserts that it succeeds, and returns its stdout.
 pub async fn succeeds(command: &mut Command) -> String {
     let output = Process::run(command).await;
-    assert!(output.status.success(), "{:?}\n{}\n{}", command.get_program(), output.stdout, output.stderr);
+    assert!(
+        output.status.success(),
+        "{:?}\n{}\n{}",
+        command.get_program(),
+        output.stdout,
+        output.stderr
+    );
     output.stdout
 }
 

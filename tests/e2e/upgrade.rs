@@ -19,19 +19,34 @@ const NO_NODE: &str = "http://127.0.0.1:1";
 async fn expect_the_released_answers(relayer: &mut Relayer, fixture: &str) {
     relayer.spawn();
     relayer.wait_for("/v2/orders").await;
-    let answers: BTreeMap<String, Value> = serde_json::from_str(&read(&format!("{fixture}/answers.json"))).unwrap();
+    let answers: BTreeMap<String, Value> =
+        serde_json::from_str(&read(&format!("{fixture}/answers.json"))).unwrap();
     for (path, released) in answers {
         let reply = relayer.get(&path).await.expect(200);
         assert_eq!(reply.json, released["body"], "{path}");
-        assert_eq!(reply.header("x-sync-token"), released["syncToken"], "{path}");
+        assert_eq!(
+            reply.header("x-sync-token"),
+            released["syncToken"],
+            "{path}"
+        );
     }
 }
 
 async fn upgrade(fixture: &str, kind: LogKind) {
     let chain = Chain::start().await;
-    let mut relayer = Relayer::on(&chain).rpc_urls(&[NO_NODE]).log(kind).await.build();
+    let mut relayer = Relayer::on(&chain)
+        .rpc_urls(&[NO_NODE])
+        .log(kind)
+        .await
+        .build();
     std::fs::create_dir_all(relayer.network_dir().parent().unwrap()).unwrap();
-    succeeds(Command::new("cp").arg("-R").arg(repository().join(fixture).join("50")).arg(relayer.network_dir())).await;
+    succeeds(
+        Command::new("cp")
+            .arg("-R")
+            .arg(repository().join(fixture).join("50"))
+            .arg(relayer.network_dir()),
+    )
+    .await;
     if kind == LogKind::Kafka {
         succeeds(&mut relayer.command(&["log", "copy", "--to", "kafka"])).await;
     }
@@ -40,12 +55,29 @@ async fn upgrade(fixture: &str, kind: LogKind) {
     relayer.lose_store();
     expect_the_released_answers(&mut relayer, fixture).await;
 
-    let token = relayer.status().await["syncToken"].as_str().unwrap().to_owned();
+    let token = relayer.status().await["syncToken"]
+        .as_str()
+        .unwrap()
+        .to_owned();
     let relayer = relayer.reconfigure().rpc_urls(&[&chain.url]).start().await;
     let order = chain.order_of_each_version(maker()).pop().unwrap();
-    eventually("v4 to be served", async || relayer.submit(&order).await.status == 200).await;
-    let changes = relayer.get(&format!("/orderbook/v1/order_events?syncToken={token}")).await.expect(200).json;
-    assert!(changes["records"].as_array().unwrap().iter().any(|change| change["order"] == order.wire()), "{changes}");
+    eventually("v4 to be served", async || {
+        relayer.submit(&order).await.status == 200
+    })
+    .await;
+    let changes = relayer
+        .get(&format!("/orderbook/v1/order_events?syncToken={token}"))
+        .await
+        .expect(200)
+        .json;
+    assert!(
+        changes["records"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .any(|change| change["order"] == order.wire()),
+        "{changes}"
+    );
     relayer.settled().await;
     succeeds(&mut relayer.command(&["verify"])).await;
 }

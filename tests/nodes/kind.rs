@@ -21,7 +21,9 @@ pub enum Kind {
 
 impl Kind {
     pub async fn start(self) -> Chain {
-        let (port, folder, home) = (free_port(), TempDir::new().unwrap(), repository().join("tests/nodes"));
+        let port = free_port();
+        let folder = TempDir::new().unwrap();
+        let home = repository().join("tests/nodes");
         let node = |script: &str, flags: &str| {
             let mut command = Command::new("node");
             command
@@ -33,26 +35,42 @@ impl Kind {
         let mut command = match self {
             Self::Geth(fork, flags) => {
                 let mut command = Command::new(home.join("geth"));
-                command.arg("run").arg(folder.path()).arg(port.to_string()).args(flags).env("GETH_FORK", fork);
+                command
+                    .arg("run")
+                    .arg(folder.path())
+                    .arg(port.to_string())
+                    .args(flags)
+                    .env("GETH_FORK", fork);
                 command
             }
-            Self::Hardhat => node("hardhat/internal/cli/bootstrap.js", "node --hostname 127.0.0.1"),
+            Self::Hardhat => node(
+                "hardhat/internal/cli/bootstrap.js",
+                "node --hostname 127.0.0.1",
+            ),
             Self::Ganache => node(
                 "ganache/dist/node/cli.js",
                 &format!("--host 127.0.0.1 --chain.networkId 50 --chain.chainId 50 -q -e {RICH}"),
             ),
-            Self::GanacheCli => {
-                node("ganache-cli/cli.js", &format!("-h 127.0.0.1 -i 50 --chainId 50 -l 12000000 -q -e {RICH}"))
-            }
+            Self::GanacheCli => node(
+                "ganache-cli/cli.js",
+                &format!("-h 127.0.0.1 -i 50 --chainId 50 -l 12000000 -q -e {RICH}"),
+            ),
         };
-        command.current_dir(&home).env("CI", "true").env("NODE_OPTIONS", "--openssl-legacy-provider");
+        command
+            .current_dir(&home)
+            .env("CI", "true")
+            .env("NODE_OPTIONS", "--openssl-legacy-provider");
         Chain::adopt(Process::spawn(&mut command), port, folder).await
     }
 
     pub async fn mine(self, chain: &Chain, blocks: u64) {
         if let Self::Hardhat = self {
             // These blocks have a zero parent hash.
-            return drop(chain.rpc("hardhat_mine", json!([format!("{blocks:#x}")])).await);
+            return drop(
+                chain
+                    .rpc("hardhat_mine", json!([format!("{blocks:#x}")]))
+                    .await,
+            );
         }
         for _ in 0..blocks {
             let before = chain.head().await;
@@ -77,6 +95,15 @@ impl Kind {
     }
 
     pub async fn go_back(self, chain: &Chain, mark: Value) {
-        chain.rpc(if let Self::Geth(..) = self { "debug_setHead" } else { "evm_revert" }, json!([mark])).await;
+        chain
+            .rpc(
+                if let Self::Geth(..) = self {
+                    "debug_setHead"
+                } else {
+                    "evm_revert"
+                },
+                json!([mark]),
+            )
+            .await;
     }
 }

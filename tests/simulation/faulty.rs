@@ -29,7 +29,12 @@ pub struct FaultyLog {
 impl FaultyLog {
     /// Adds a record as some other producer would.
     pub fn add_stray(&self, kind: usize) {
-        const STRAYS: [&str; 4] = ["", "test", r#"{"v":1,"event":{"#, r#"{"v":2,"event":{"rules":"x"},"log":1}"#];
+        const STRAYS: [&str; 4] = [
+            "",
+            "test",
+            r#"{"v":1,"event":{"#,
+            r#"{"v":2,"event":{"rules":"x"},"log":1}"#,
+        ];
         self.store(STRAYS[kind % STRAYS.len()].into());
     }
 
@@ -47,20 +52,30 @@ impl Log for FaultyLog {
     async fn append(&self, records: Vec<bytes::Bytes>) -> Result<u64, LogError> {
         if self.world.fault() {
             // A copy lands much later, as after a send that timed out.
-            let (log, records) = (self.clone(), records.clone());
+            let log = self.clone();
+            let records = records.clone();
             let delay = Duration::from_millis(self.world.lock().random.u64(..3_000));
             tokio::spawn(async move {
                 tokio::time::sleep(delay).await;
-                records.into_iter().for_each(|payload| _ = log.store(payload));
+                records
+                    .into_iter()
+                    .for_each(|payload| _ = log.store(payload));
             });
         }
-        let fails_at = self.world.fault().then(|| self.world.lock().random.usize(..=records.len()));
+        let fails_at = self
+            .world
+            .fault()
+            .then(|| self.world.lock().random.usize(..=records.len()));
         let mut last = 0;
         for payload in records.into_iter().take(fails_at.unwrap_or(usize::MAX)) {
             self.world.delay().await;
             last = self.store(payload);
         }
-        if fails_at.is_some() { Err(LogError::Unavailable("injected".into())) } else { Ok(last) }
+        if fails_at.is_some() {
+            Err(LogError::Unavailable("injected".into()))
+        } else {
+            Ok(last)
+        }
     }
 
     async fn end_offset(&self) -> Result<u64, LogError> {
@@ -93,10 +108,17 @@ impl LogReader for Reader {
         }
         log.world.delay().await;
         if (*offset as u64) < log.start.load(Relaxed) {
-            return Err(LogError::Damaged { offset: *offset as u64, cause: "dropped".into() });
+            return Err(LogError::Damaged {
+                offset: *offset as u64,
+                cause: "dropped".into(),
+            });
         }
         let most = log.world.lock().random.usize(1..30);
-        let batch: Vec<_> = log.records.lock()[*offset..].iter().take(most).cloned().collect();
+        let batch: Vec<_> = log.records.lock()[*offset..]
+            .iter()
+            .take(most)
+            .cloned()
+            .collect();
         *offset += batch.len();
         Ok(batch)
     }
@@ -132,7 +154,14 @@ impl Table for Disk {
     ) -> Result<(), StoreError> {
         let mut from = start.to_vec();
         // A visitor may read the table too, so the lock is not held across it.
-        let first_from = |from| self.0.lock().0.range(from..).next().map(|(key, value)| (key.clone(), value.clone()));
+        let first_from = |from| {
+            self.0
+                .lock()
+                .0
+                .range(from..)
+                .next()
+                .map(|(key, value)| (key.clone(), value.clone()))
+        };
         while let Some((key, value)) = first_from(from)
             && visit(&key, &value)?
         {

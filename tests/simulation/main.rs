@@ -54,7 +54,8 @@ fn in_virtual_time<T>(seed: u64, simulation: impl Future<Output = T>) -> T {
             .unwrap()
             .block_on(simulation)
     });
-    std::panic::catch_unwind(run).unwrap_or_else(|_| panic!("the simulation failed with seed {seed}"))
+    std::panic::catch_unwind(run)
+        .unwrap_or_else(|_| panic!("the simulation failed with seed {seed}"))
 }
 
 fn simulate(seed: u64) -> Summary {
@@ -63,15 +64,31 @@ fn simulate(seed: u64) -> Summary {
 
 /// A new log that knows the Exchanges. The world must not be making faults yet.
 async fn open_log(world: &Shared) -> (FaultyLog, Journal) {
-    let log = FaultyLog { world: world.clone(), records: Arc::default(), grown: Arc::default(), start: Arc::default() };
-    let journal = Journal::open(Arc::new(log.clone()), 50).await.unwrap().with_max_record_bytes(3_000);
+    let log = FaultyLog {
+        world: world.clone(),
+        records: Arc::default(),
+        grown: Arc::default(),
+        start: Arc::default(),
+    };
+    let journal = Journal::open(Arc::new(log.clone()), 50)
+        .await
+        .unwrap()
+        .with_max_record_bytes(3_000);
     let terms = EXCHANGES[2..].iter().map(|exchange| Terms {
         exchange: exchange.address,
         chain_id: CHAIN_ID,
         protocol_fee_multiplier: U256::ZERO,
     });
-    let opening = EXCHANGES.map(Event::Exchange).into_iter().chain(terms.map(Event::Terms));
-    journal.append(&Vec::from_iter(opening.chain([Event::Rules(Rules::CURRENT)]))).await.unwrap();
+    let opening = EXCHANGES
+        .map(Event::Exchange)
+        .into_iter()
+        .chain(terms.map(Event::Terms));
+    journal
+        .append(&Vec::from_iter(
+            opening.chain([Event::Rules(Rules::CURRENT)]),
+        ))
+        .await
+        .unwrap();
     (log, journal)
 }
 
@@ -87,7 +104,11 @@ async fn run(seed: u64) -> Summary {
     for _ in 0..STEPS {
         let (choice, size, pause_ms) = {
             let random = &mut world.lock().random;
-            (random.u8(..108), random.usize(..400), random.u64(..12).pow(2))
+            (
+                random.u8(..108),
+                random.usize(..400),
+                random.u64(..12).pow(2),
+            )
         };
         let process = &mut processes[size % 2];
         match choice {
@@ -129,13 +150,19 @@ async fn run(seed: u64) -> Summary {
     };
     // Submissions and late copies of appends end, and the sweep goes round.
     sleep(Duration::from_secs(40)).await;
-    let level = processes[0].projection.wait_until(CONVERGENCE_TIME, is_level).await.expect("the head is reached");
+    let level = processes[0]
+        .projection
+        .wait_until(CONVERGENCE_TIME, is_level)
+        .await
+        .expect("the head is reached");
     let rebuilt = start(Disk::default());
     let admitted = admitted.lock().clone();
     for process in processes.iter().chain([&rebuilt]) {
         let view = process
             .projection
-            .wait_until(CONVERGENCE_TIME, |view| view.next_offset() >= level.next_offset() && !view.is_loading_past())
+            .wait_until(CONVERGENCE_TIME, |view| {
+                view.next_offset() >= level.next_offset() && !view.is_loading_past()
+            })
             .await
             .expect("the log is folded");
         assert_eq!((view.token(), view.tip()), (level.token(), Some(head)));
@@ -144,11 +171,23 @@ async fn run(seed: u64) -> Summary {
         assert!(view.trades_from(0).eq(level.trades_from(0)));
         process::check_trades(&world.lock(), &view);
         for hash in &admitted {
-            let entry = process.projection.find(&view, hash).unwrap().expect("an admitted order is kept");
+            let entry = process
+                .projection
+                .find(&view, hash)
+                .unwrap()
+                .expect("an admitted order is kept");
             process::check_entry(&world.lock(), &entry, head);
-            view.get(hash).into_iter().for_each(|held| process::check_history(&world.lock(), held));
+            view.get(hash)
+                .into_iter()
+                .for_each(|held| process::check_history(&world.lock(), held));
             let is_listed = view
-                .book_side(entry.order.version, &entry.order.maker_asset, &entry.order.taker_asset, 0, 999)
+                .book_side(
+                    entry.order.version,
+                    &entry.order.maker_asset,
+                    &entry.order.taker_asset,
+                    0,
+                    999,
+                )
                 .entries
                 .contains(&&entry);
             assert_eq!(is_listed, entry.standing.state == State::Fillable);
@@ -157,16 +196,35 @@ async fn run(seed: u64) -> Summary {
     for process in &mut processes {
         process.crash().await;
     }
-    let left_memory = admitted.iter().filter(|hash| level.get(hash).is_none()).count();
+    let left_memory = admitted
+        .iter()
+        .filter(|hash| level.get(hash).is_none())
+        .count();
     let records = log.records.lock().len();
     let dropped_records = log.start.load(Relaxed) as usize;
-    Summary { admitted, records, dropped_records, changes: level.token().position, left_memory }
+    Summary {
+        admitted,
+        records,
+        dropped_records,
+        changes: level.token().position,
+        left_memory,
+    }
 }
 
 /// The store keeps only the hash of a change's order, and an order may have come back since with another `seq`.
 fn changes(view: &View) -> Vec<impl PartialEq + std::fmt::Debug + use<>> {
     let kept = view.changes_since(view.oldest_token()).unwrap();
-    kept.map(|(token, it)| (token, it.placed.hash, it.standing, it.cause, it.trend, it.block)).collect()
+    kept.map(|(token, it)| {
+        (
+            token,
+            it.placed.hash,
+            it.standing,
+            it.cause,
+            it.trend,
+            it.block,
+        )
+    })
+    .collect()
 }
 
 fn setting(name: &str, default: u64) -> u64 {
@@ -175,11 +233,14 @@ fn setting(name: &str, default: u64) -> u64 {
 
 #[test]
 fn every_seed_converges_to_the_model() {
-    let (first, count) = (setting("SIMULATION_FIRST_SEED", 0), setting("SIMULATION_SEEDS", 200));
+    let first = setting("SIMULATION_FIRST_SEED", 0);
+    let count = setting("SIMULATION_SEEDS", 200);
     let summaries: Vec<_> = (first..first + count).map(simulate).collect();
     let total = |of: fn(&Summary) -> usize| summaries.iter().map(of).sum::<usize>();
-    let (admitted, left_memory) = (total(|summary| summary.admitted.len()), total(|summary| summary.left_memory));
-    let (records, dropped) = (total(|summary| summary.records), total(|summary| summary.dropped_records));
+    let admitted = total(|summary| summary.admitted.len());
+    let left_memory = total(|summary| summary.left_memory);
+    let records = total(|summary| summary.records);
+    let dropped = total(|summary| summary.dropped_records);
     println!(
         "{count} seeds: {admitted} orders admitted, {left_memory} left memory, {dropped} of {records} records dropped"
     );

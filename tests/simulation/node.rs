@@ -24,13 +24,21 @@ impl FaultyNode {
 
     async fn ask<T>(&self, answer: impl FnOnce(&mut World) -> Option<T>) -> Result<T, ChainError> {
         self.world.delay().await;
-        let answer = if self.world.fault() { None } else { answer(&mut self.world.lock()) };
+        let answer = if self.world.fault() {
+            None
+        } else {
+            answer(&mut self.world.lock())
+        };
         self.world.delay().await;
         answer.ok_or(ChainError("injected".into()))
     }
 
     /// Orphaned blocks may have vanished.
-    async fn ask_of<T>(&self, hash: B256, answer: impl FnOnce(&Mined) -> T) -> Result<T, ChainError> {
+    async fn ask_of<T>(
+        &self,
+        hash: B256,
+        answer: impl FnOnce(&Mined) -> T,
+    ) -> Result<T, ChainError> {
         self.ask(|world| {
             let forgets = world.random.u8(..4) == 0;
             let mined = world.blocks.get(&hash)?;
@@ -53,8 +61,17 @@ impl Chain for FaultyNode {
             }
             // A lagging node shows an earlier head, which may since have been orphaned. It may not know that it lags.
             let lag = [3, 3, 3, 400][world.random.usize(..4)];
-            let earlier = B256::from(U256::from(world.blocks.len().saturating_sub(world.random.usize(1..=lag))));
-            let lag = world.random.bool().then(|| Lag { cause: "syncing".into(), seconds: 1, is_certain: true });
+            let earlier = B256::from(U256::from(
+                world
+                    .blocks
+                    .len()
+                    .saturating_sub(world.random.usize(1..=lag)),
+            ));
+            let lag = world.random.bool().then(|| Lag {
+                cause: "syncing".into(),
+                seconds: 1,
+                is_certain: true,
+            });
             Some((world.blocks[&earlier].header.clone(), lag))
         })
         .await
@@ -65,59 +82,118 @@ impl Chain for FaultyNode {
     }
 
     async fn header_by_number(&self, number: u64) -> Result<Header, ChainError> {
-        self.ask(|world| Some(world.blocks[world.canonical.get(number as usize)?].header.clone())).await
+        self.ask(|world| {
+            Some(
+                world.blocks[world.canonical.get(number as usize)?]
+                    .header
+                    .clone(),
+            )
+        })
+        .await
     }
 
     async fn ancestors(&self, head: &Header, from: u64) -> Result<Vec<(u64, B256)>, ChainError> {
         self.ask(|world| {
-            let parents =
-                std::iter::successors(Some(head), |header| Some(&world.blocks.get(&header.parent_hash)?.header));
-            let blocks =
-                parents.skip(1).take(world.traits.ancestors).map(|header| (header.block.number, header.block.hash));
+            let parents = std::iter::successors(Some(head), |header| {
+                Some(&world.blocks.get(&header.parent_hash)?.header)
+            });
+            let blocks = parents
+                .skip(1)
+                .take(world.traits.ancestors)
+                .map(|header| (header.block.number, header.block.hash));
             Some(blocks.take_while(|(number, _)| *number >= from).collect())
         })
         .await
     }
 
     async fn block_logs(&self, header: &Header, _: &[Address]) -> Result<BlockLogs, ChainError> {
-        self.ask_of(header.block.hash, |mined| mined.logs.clone()).await
+        self.ask_of(header.block.hash, |mined| mined.logs.clone())
+            .await
     }
 
     async fn logs(
         &self,
-        LogRequest { from, head, may_go_without, .. }: LogRequest<'_>,
+        LogRequest {
+            from,
+            head,
+            may_go_without,
+            ..
+        }: LogRequest<'_>,
     ) -> Result<BlockLogs, ChainError> {
-        let without = BlockLogs { gap: Gap::AllLogs, lacks_history: true, ..BlockLogs::default() };
-        let (count, cap) = (head.block.number - from + 1, self.world.lock().traits.blocks_of_logs);
+        let without = BlockLogs {
+            gap: Gap::AllLogs,
+            lacks_history: true,
+            ..BlockLogs::default()
+        };
+        let count = head.block.number - from + 1;
+        let cap = self.world.lock().traits.blocks_of_logs;
         let fetched = match count {
             1 => self.block_logs(head, &[]).await,
             _ if count > 4 * cap => return Ok(without),
-            _ => self.ask(|world| world.logs_between(from, head.block.number)).await,
+            _ => {
+                self.ask(|world| world.logs_between(from, head.block.number))
+                    .await
+            }
         };
         match fetched {
             Err(_) if may_go_without => Ok(without),
             Ok(logs) if count > cap || self.world.fault() => {
-                let BlockLogs { activity, are_by_number, .. } = logs;
-                Ok(BlockLogs { activity, are_by_number, gap: Gap::TokenLogs, ..BlockLogs::default() })
+                let BlockLogs {
+                    activity,
+                    are_by_number,
+                    ..
+                } = logs;
+                Ok(BlockLogs {
+                    activity,
+                    are_by_number,
+                    gap: Gap::TokenLogs,
+                    ..BlockLogs::default()
+                })
             }
             fetched => fetched,
         }
     }
 
-    async fn activity_between(&self, from: u64, to: u64, _: &[Address]) -> Result<Vec<Activity>, ChainError> {
-        Ok(self.ask(|world| world.logs_between(from, to)).await?.activity)
+    async fn activity_between(
+        &self,
+        from: u64,
+        to: u64,
+        _: &[Address],
+    ) -> Result<Vec<Activity>, ChainError> {
+        Ok(self
+            .ask(|world| world.logs_between(from, to))
+            .await?
+            .activity)
     }
 
     async fn read(&self, block_hash: B256, probes: &[Probe]) -> Result<Vec<U256>, ChainError> {
-        self.ask_of(block_hash, |mined| probes.iter().map(|probe| mined.contracts.answer(probe)).collect()).await
+        self.ask_of(block_hash, |mined| {
+            probes
+                .iter()
+                .map(|probe| mined.contracts.answer(probe))
+                .collect()
+        })
+        .await
     }
 
-    async fn read_each(&self, block: &Block, probes: &[Probe]) -> Result<Vec<Option<U256>>, ChainError> {
+    async fn read_each(
+        &self,
+        block: &Block,
+        probes: &[Probe],
+    ) -> Result<Vec<Option<U256>>, ChainError> {
         let traits = self.world.lock().traits;
         if traits.is_slow {
-            tokio::time::sleep(SLOW_PROBE * probes.len().min(PROBES_WHILE_A_STATE_LASTS) as u32).await;
+            tokio::time::sleep(SLOW_PROBE * probes.len().min(PROBES_WHILE_A_STATE_LASTS) as u32)
+                .await;
         }
-        let age = self.world.lock().head().header.block.number.saturating_sub(block.number);
+        let age = self
+            .world
+            .lock()
+            .head()
+            .header
+            .block
+            .number
+            .saturating_sub(block.number);
         if age > traits.states || (traits.is_slow && probes.len() > PROBES_WHILE_A_STATE_LASTS) {
             return Err(ChainError("the state is gone".into()));
         }

@@ -37,13 +37,23 @@ pub struct Process {
 impl Process {
     pub fn start(world: &Shared, journal: &Journal, disk: Disk) -> Self {
         // Where every change is logged, a sweep would only cover up for a faulty watcher.
-        let sweep_reads = if world.lock().has_silent_tokens { 30 } else { 0 };
+        let sweep_reads = if world.lock().has_silent_tokens {
+            30
+        } else {
+            0
+        };
         let settings = FollowerSettings {
             poll_interval: Duration::from_millis(100),
             sweep_interval: Duration::from_millis(500),
             sweep_reads,
         };
-        Self::start_on(Arc::new(FaultyNode::new(world.clone())), settings, world, journal, disk)
+        Self::start_on(
+            Arc::new(FaultyNode::new(world.clone())),
+            settings,
+            world,
+            journal,
+            disk,
+        )
     }
 
     /// Starts a process that follows the world through `node`.
@@ -75,15 +85,27 @@ impl Process {
             policy: Policy::default(),
             health: Arc::default(),
         };
-        Self { projection, pulse, network: Arc::new(network), disk, tasks }
+        Self {
+            projection,
+            pulse,
+            network: Arc::new(network),
+            disk,
+            tasks,
+        }
     }
 
     pub fn submit(&mut self, order: Order, admitted: &Arc<Mutex<Vec<B256>>>) {
-        let (network, admitted) = (self.network.clone(), admitted.clone());
+        let network = self.network.clone();
+        let admitted = admitted.clone();
         self.tasks.spawn(async move {
             if let [Ok(admission)] = network.admit(vec![Ok(order)], &Limits::default()).await[..] {
-                let found = network.projection.find(&network.projection.view(), &admission.hash);
-                assert!(matches!(found, Ok(Some(_)) | Err(StoreError::Loading)), "201 means visible");
+                let found = network
+                    .projection
+                    .find(&network.projection.view(), &admission.hash);
+                assert!(
+                    matches!(found, Ok(Some(_)) | Err(StoreError::Loading)),
+                    "201 means visible"
+                );
                 admitted.lock().push(admission.hash);
             }
         });
@@ -93,7 +115,11 @@ impl Process {
     pub fn write_snapshot(&mut self, compacts: bool) {
         let network = self.network.clone();
         self.tasks.spawn(async move {
-            let Network { journal, projection, .. } = &*network;
+            let Network {
+                journal,
+                projection,
+                ..
+            } = &*network;
             let _ = if compacts {
                 snapshot::compact(journal, projection).await
             } else {
@@ -112,10 +138,16 @@ impl Process {
     }
 }
 
-async fn fold(mut replica: Replica, mut to_do: mpsc::Receiver<Work>, world: Shared, disk: Arc<Disk>) {
+async fn fold(
+    mut replica: Replica,
+    mut to_do: mpsc::Receiver<Work>,
+    world: Shared,
+    disk: Arc<Disk>,
+) {
     while let Some(work) = to_do.recv().await {
         replica.take(work).unwrap();
-        let (view, mut world) = (replica.projection().view(), world.lock());
+        let view = replica.projection().view();
+        let mut world = world.lock();
         if world.random.u8(..8) == 0 {
             disk.flush();
         }
@@ -130,20 +162,39 @@ async fn fold(mut replica: Replica, mut to_do: mpsc::Receiver<Work>, world: Shar
 pub fn check_entry(world: &World, entry: &Entry, block: Block) {
     // An order that has left memory may have expired since.
     let standing = entry.standing.at_time(&entry.order, block.timestamp);
-    let verdict = world.blocks[&block.hash].contracts.check(entry.hash, &entry.order, block.timestamp, standing);
-    assert_eq!(verdict, Ok(()), "{standing:?} at {block:?} of {:?}", entry.order);
+    let verdict = world.blocks[&block.hash].contracts.check(
+        entry.hash,
+        &entry.order,
+        block.timestamp,
+        standing,
+    );
+    assert_eq!(
+        verdict,
+        Ok(()),
+        "{standing:?} at {block:?} of {:?}",
+        entry.order
+    );
 }
 
 /// What is not marked as undone is on the chain, once, and in its order.
 pub fn check_history(world: &World, entry: &Entry) {
-    let standing =
-        Vec::from_iter(entry.history.iter().filter(|item| item.undone_at.is_none()).map(|item| &item.activity));
+    let standing = Vec::from_iter(
+        entry
+            .history
+            .iter()
+            .filter(|item| item.undone_at.is_none())
+            .map(|item| &item.activity),
+    );
     assert!(
-        standing.iter().all(|item| world.canonical.get(item.block_number as usize) == Some(&item.block_hash)),
+        standing
+            .iter()
+            .all(|item| world.canonical.get(item.block_number as usize) == Some(&item.block_hash)),
         "{standing:?}"
     );
     assert!(
-        standing.is_sorted_by(|one, next| (one.block_number, one.log_index) < (next.block_number, next.log_index)),
+        standing.is_sorted_by(
+            |one, next| (one.block_number, one.log_index) < (next.block_number, next.log_index)
+        ),
         "{standing:?}"
     );
 }
@@ -151,7 +202,14 @@ pub fn check_history(world: &World, entry: &Entry) {
 /// Every trade is on the chain, and at its block's time unless it says otherwise.
 pub fn check_trades(world: &World, view: &View) {
     for trade in view.trades_from(0) {
-        assert_eq!(world.canonical.get(trade.block.number as usize), Some(&trade.block.hash), "{trade:?}");
-        assert!(trade.is_time_estimated || world.blocks[&trade.block.hash].header.block == trade.block, "{trade:?}");
+        assert_eq!(
+            world.canonical.get(trade.block.number as usize),
+            Some(&trade.block.hash),
+            "{trade:?}"
+        );
+        assert!(
+            trade.is_time_estimated || world.blocks[&trade.block.hash].header.block == trade.block,
+            "{trade:?}"
+        );
     }
 }

@@ -16,8 +16,12 @@ use sra_watcher::node::{Transport, TransportAnswer, TransportError};
 use crate::world::{CHAIN_ID, Mined, Shared, World};
 
 /// None of these is in the relayer's lists of known texts.
-const UNKNOWN_TEXTS: [&str; 4] =
-    ["Unable to complete request at this time.", "invalid block range params", "internal error", "E1042"];
+const UNKNOWN_TEXTS: [&str; 4] = [
+    "Unable to complete request at this time.",
+    "invalid block range params",
+    "internal error",
+    "E1042",
+];
 
 /// How the provider misbehaves. By default it does not.
 #[derive(Clone, Copy, Default)]
@@ -45,7 +49,11 @@ struct Backend<'a> {
 
 impl Provider {
     pub fn new(world: Shared) -> Self {
-        Self { world, trouble: Mutex::default(), requests: Mutex::default() }
+        Self {
+            world,
+            trouble: Mutex::default(),
+            requests: Mutex::default(),
+        }
     }
 
     /// The number of requests by method since the last call.
@@ -74,9 +82,16 @@ impl Transport for Provider {
         }
         let behind = trouble.blocks_behind[world.random.usize(..3)];
         let height = world.canonical.len().saturating_sub(1 + behind) as u64;
-        let backend = Backend { world: &world, height, truncates_ranges: trouble.truncates_ranges };
+        let backend = Backend {
+            world: &world,
+            height,
+            truncates_ranges: trouble.truncates_ranges,
+        };
         match backend.answer(method, &request["params"]) {
-            Ok(result) => Ok(TransportAnswer::new(200, json!({ "result": result }).to_string().into())),
+            Ok(result) => Ok(TransportAnswer::new(
+                200,
+                json!({ "result": result }).to_string().into(),
+            )),
             Err(Refusal::LacksBlock) => error(200, text),
             Err(Refusal::NoSuchMethod) => error(200, "the method does not exist"),
             Err(Refusal::Reverted) => error(200, "execution reverted"),
@@ -104,7 +119,9 @@ impl Backend<'_> {
         match method {
             "net_version" => Ok(json!(CHAIN_ID.to_string())),
             "eth_getBlockByNumber" => Ok(self.block(&params[0]).map_or(Value::Null, header)),
-            "eth_getBlockByHash" => Ok(self.block(&json!({ "blockHash": params[0] })).map_or(Value::Null, header)),
+            "eth_getBlockByHash" => Ok(self
+                .block(&json!({ "blockHash": params[0] }))
+                .map_or(Value::Null, header)),
             "eth_getCode" => self.block(&params[1]).map(|_| json!("0x")),
             "eth_call" => calls::answer(self.world, self.block(&params[1])?, &params[0]),
             "eth_getLogs" => self.logs(&params[0]),
@@ -120,7 +137,9 @@ impl Backend<'_> {
             _ => self.world.canonical.get(number(name) as usize).copied(),
         };
         let mined = hash.and_then(|hash| self.world.blocks.get(&hash));
-        mined.filter(|mined| mined.header.block.number <= self.height).ok_or(Refusal::LacksBlock)
+        mined
+            .filter(|mined| mined.header.block.number <= self.height)
+            .ok_or(Refusal::LacksBlock)
     }
 
     fn logs(&self, filter: &Value) -> Result<Value, Refusal> {
@@ -132,13 +151,24 @@ impl Backend<'_> {
                 return Err(Refusal::LacksBlock);
             }
             let numbers = number(&filter["fromBlock"])..=last.min(self.height);
-            numbers.map(|number| &self.world.blocks[&self.world.canonical[number as usize]]).collect()
+            numbers
+                .map(|number| &self.world.blocks[&self.world.canonical[number as usize]])
+                .collect()
         };
-        let allows = |allowed: &Value, value: &Value| allowed.as_array().is_none_or(|allowed| allowed.contains(value));
+        let allows = |allowed: &Value, value: &Value| {
+            allowed
+                .as_array()
+                .is_none_or(|allowed| allowed.contains(value))
+        };
         let matches = |log: &Value| {
-            allows(&filter["address"], &log["address"]) && allows(&filter["topics"][0], &log["topics"][0])
+            allows(&filter["address"], &log["address"])
+                && allows(&filter["topics"][0], &log["topics"][0])
         };
-        Ok(blocks.into_iter().flat_map(logs::of_block).filter(matches).collect())
+        Ok(blocks
+            .into_iter()
+            .flat_map(logs::of_block)
+            .filter(matches)
+            .collect())
     }
 }
 

@@ -108,13 +108,20 @@ pub struct StepLogs {
 impl StepLogs {
     /// The tokens for which any unusual log came. One may come more than once.
     pub fn stirred_tokens(&self) -> impl Iterator<Item = Address> {
-        self.logs.stirred.iter().copied().chain(self.unusual.iter().map(|unusual| unusual.kind.token))
+        self.logs
+            .stirred
+            .iter()
+            .copied()
+            .chain(self.unusual.iter().map(|unusual| unusual.kind.token))
     }
 }
 
 impl From<BlockLogs> for StepLogs {
     fn from(logs: BlockLogs) -> Self {
-        Self { logs, ..Self::default() }
+        Self {
+            logs,
+            ..Self::default()
+        }
     }
 }
 
@@ -167,18 +174,36 @@ pub trait Chain: Send + Sync {
     /// An error when no node has the block.
     async fn header_by_number(&self, number: u64) -> Result<Header, ChainError>;
 
-    async fn block_logs(&self, header: &Header, exchanges: &[Address]) -> Result<BlockLogs, ChainError>;
+    async fn block_logs(
+        &self,
+        header: &Header,
+        exchanges: &[Address],
+    ) -> Result<BlockLogs, ChainError>;
 
     /// The Exchanges' activity in blocks `from..=to`, in order, less what the nodes have pruned.
     /// It only feeds order histories: no amount depends on it.
-    async fn activity_between(&self, from: u64, to: u64, exchanges: &[Address]) -> Result<Vec<Activity>, ChainError>;
+    async fn activity_between(
+        &self,
+        from: u64,
+        to: u64,
+        exchanges: &[Address],
+    ) -> Result<Vec<Activity>, ChainError>;
 
     /// One answer for each probe, in order, all at the block with this hash.
     async fn read(&self, block_hash: B256, probes: &[Probe]) -> Result<Vec<U256>, ChainError>;
 
     /// The same with `None` for a probe that the nodes fail on while they answer others.
-    async fn read_each(&self, block: &Block, probes: &[Probe]) -> Result<Vec<Option<U256>>, ChainError> {
-        Ok(self.read(block.hash, probes).await?.into_iter().map(Some).collect())
+    async fn read_each(
+        &self,
+        block: &Block,
+        probes: &[Probe],
+    ) -> Result<Vec<Option<U256>>, ChainError> {
+        Ok(self
+            .read(block.hash, probes)
+            .await?
+            .into_iter()
+            .map(Some)
+            .collect())
     }
 
     /// The block's time, if the node has told it along with a log.
@@ -247,13 +272,27 @@ pub trait Chain: Send + Sync {
     }
 
     async fn logs(&self, request: LogRequest<'_>) -> Result<BlockLogs, ChainError> {
-        let LogRequest { from, head, view, .. } = request;
+        let LogRequest {
+            from, head, view, ..
+        } = request;
         if head.block.number.saturating_sub(from) >= MAX_WALKED_BLOCKS {
-            return Ok(BlockLogs { gap: Gap::AllLogs, lacks_history: true, ..BlockLogs::default() });
+            return Ok(BlockLogs {
+                gap: Gap::AllLogs,
+                lacks_history: true,
+                ..BlockLogs::default()
+            });
         }
-        let mut all = BlockLogs { are_by_number: true, ..BlockLogs::default() };
+        let mut all = BlockLogs {
+            are_by_number: true,
+            ..BlockLogs::default()
+        };
         for number in from..=head.block.number {
-            let logs = self.block_logs(&self.header_by_number(number).await?, &exchange_addresses(view)).await?;
+            let logs = self
+                .block_logs(
+                    &self.header_by_number(number).await?,
+                    &exchange_addresses(view),
+                )
+                .await?;
             all.activity.extend(logs.activity);
             all.touches.extend(logs.touches);
             all.wide_touches.extend(logs.wide_touches);
@@ -270,7 +309,10 @@ pub trait Chain: Send + Sync {
 }
 
 pub(crate) fn exchange_addresses(view: &View) -> Vec<Address> {
-    view.exchanges().iter().map(|exchange| exchange.address).collect()
+    view.exchanges()
+        .iter()
+        .map(|exchange| exchange.address)
+        .collect()
 }
 
 /// About how many requests it takes to read everything again.
@@ -291,6 +333,9 @@ impl ReadingCost {
 
     pub fn of(view: &View) -> Self {
         let (orders, probes) = view.sizes();
-        Self { funds: probes / Self::IN_A_REQUEST, orders: orders / Self::IN_A_REQUEST }
+        Self {
+            funds: probes / Self::IN_A_REQUEST,
+            orders: orders / Self::IN_A_REQUEST,
+        }
     }
 }

@@ -40,7 +40,15 @@ impl JoinedReader {
     /// Spawns a task that ends with the last clone of the reader.
     pub fn new(chain: Arc<dyn Chain>, projection: Projection) -> Self {
         let (requests, queue) = mpsc::channel(MAX_WAITING_REQUESTS);
-        tokio::spawn(Worker { chain, projection, block_hash: B256::ZERO, answers: HashMap::default() }.run(queue));
+        tokio::spawn(
+            Worker {
+                chain,
+                projection,
+                block_hash: B256::ZERO,
+                answers: HashMap::default(),
+            }
+            .run(queue),
+        );
         Self { requests }
     }
 
@@ -53,7 +61,10 @@ impl JoinedReader {
     pub async fn read_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<U256>), ChainError> {
         let (block, values) = self.read_each_at_head(probes).await?;
         let values: Option<_> = values.into_iter().collect();
-        Ok((block, values.ok_or(ChainError("the node fails on one of the calls".into()))?))
+        Ok((
+            block,
+            values.ok_or(ChainError("the node fails on one of the calls".into()))?,
+        ))
     }
 
     /// The same with `None` for a probe that the nodes fail on while they answer others.
@@ -62,7 +73,9 @@ impl JoinedReader {
         self.requests
             .try_send(Request { probes, reply })
             .map_err(|_| ChainError("too many reads wait for the node".into()))?;
-        answer.await.map_err(|_| ChainError("the chain reader has stopped".into()))?
+        answer
+            .await
+            .map_err(|_| ChainError("the chain reader has stopped".into()))?
     }
 }
 
@@ -88,22 +101,36 @@ impl Worker {
             expected = round.len() + queue.len();
             for Request { probes, reply } in round {
                 let values = |own: &HashMap<Probe, U256>| {
-                    probes.iter().map(|probe| self.answers.get(probe).or(own.get(probe)).copied()).collect()
+                    probes
+                        .iter()
+                        .map(|probe| self.answers.get(probe).or(own.get(probe)).copied())
+                        .collect()
                 };
-                let _ = reply.send(outcome.as_ref().map(|(block, own)| (*block, values(own))).map_err(Clone::clone));
+                let _ = reply.send(
+                    outcome
+                        .as_ref()
+                        .map(|(block, own)| (*block, values(own)))
+                        .map_err(Clone::clone),
+                );
             }
         }
     }
 
     /// Reads what is not yet known at the head. Returns the answers that concern one order only, and keeps the rest.
-    async fn learn(&mut self, round: &[Request]) -> Result<(Block, HashMap<Probe, U256>), ChainError> {
+    async fn learn(
+        &mut self,
+        round: &[Request],
+    ) -> Result<(Block, HashMap<Probe, U256>), ChainError> {
         let (head, lag) = self.chain.head_and_lag().await?;
         // Funds that a lagging node lacks may be there by now.
         if let Some(lag) = lag.filter(|lag| lag.is_certain) {
             return Err(ChainError(lag.cause));
         }
         let view = self.projection.view();
-        let block = view.tip().filter(|_| is_behind(&head.block, &view)).unwrap_or(head.block);
+        let block = view
+            .tip()
+            .filter(|_| is_behind(&head.block, &view))
+            .unwrap_or(head.block);
         drop(view);
         if block.hash != self.block_hash || self.answers.len() > MAX_REUSED_ANSWERS {
             self.answers.clear();
@@ -111,23 +138,42 @@ impl Worker {
         }
         let mut asked = HashSet::default();
         let probes = round.iter().flat_map(|request| &request.probes);
-        let unknown =
-            Vec::from_iter(probes.filter(|probe| !self.answers.contains_key(probe) && asked.insert(*probe)).cloned());
-        let values = if unknown.is_empty() { Vec::new() } else { self.chain.read_each(&block, &unknown).await? };
+        let unknown = Vec::from_iter(
+            probes
+                .filter(|probe| !self.answers.contains_key(probe) && asked.insert(*probe))
+                .cloned(),
+        );
+        let values = if unknown.is_empty() {
+            Vec::new()
+        } else {
+            self.chain.read_each(&block, &unknown).await?
+        };
         let mut own = HashMap::default();
         for (probe, value) in unknown.into_iter().zip(values) {
             let is_own = probe.own_order().is_some()
-                || matches!(probe.question, Question::Signature { .. } | Question::OrderSignature { .. });
-            if is_own { &mut own } else { &mut self.answers }.extend(value.map(|value| (probe, value)));
+                || matches!(
+                    probe.question,
+                    Question::Signature { .. } | Question::OrderSignature { .. }
+                );
+            if is_own { &mut own } else { &mut self.answers }
+                .extend(value.map(|value| (probe, value)));
         }
         Ok((block, own))
     }
 }
 
-async fn gather(first: Request, queue: &mut mpsc::Receiver<Request>, expected: usize) -> Vec<Request> {
-    let (mut probes, mut round, deadline) = (first.probes.len(), vec![first], Instant::now() + LINGER);
+async fn gather(
+    first: Request,
+    queue: &mut mpsc::Receiver<Request>,
+    expected: usize,
+) -> Vec<Request> {
+    let mut probes = first.probes.len();
+    let mut round = vec![first];
+    let deadline = Instant::now() + LINGER;
     while probes < MAX_JOINED_PROBES && (round.len() < expected || !queue.is_empty()) {
-        let Ok(Some(request)) = timeout_at(deadline, queue.recv()).await else { break };
+        let Ok(Some(request)) = timeout_at(deadline, queue.recv()).await else {
+            break;
+        };
         probes += request.probes.len();
         round.push(request);
     }

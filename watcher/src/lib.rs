@@ -5,7 +5,9 @@ mod follower;
 mod joined;
 pub mod node;
 
-pub use follower::{Follower, FollowerSettings, Forecast, PollPlan, PollSchedule, Pulse, StepError, reread_orders};
+pub use follower::{
+    Follower, FollowerSettings, Forecast, PollPlan, PollSchedule, Pulse, StepError, reread_orders,
+};
 pub use joined::JoinedReader;
 
 // Where `abigen!` cannot run `cargo metadata`, as in a package or offline, its code names these by way of `ethers`.

@@ -47,7 +47,8 @@ impl Group {
         self.cost += (2 + candidate.needs.each_probe().count()) * COST_OF_A_PROBE;
         for probe in candidate.needs.volatile_probes() {
             self.cost += COST_OF_A_VOLATILE_BYTE * probe.carried_bytes();
-            self.cost += COST_OF_A_VOLATILE_PROBE * usize::from(self.volatile.insert(probe.clone()));
+            self.cost +=
+                COST_OF_A_VOLATILE_PROBE * usize::from(self.volatile.insert(probe.clone()));
         }
         self.candidates.push((place, candidate));
     }
@@ -57,7 +58,9 @@ impl Group {
 pub(super) fn groups(candidates: Vec<(usize, Candidate)>) -> Vec<Group> {
     let mut groups: Vec<Group> = Vec::new();
     for (place, candidate) in candidates {
-        let mut group = groups.pop_if(|last| last.cost < COST_OF_A_GROUP).unwrap_or_default();
+        let mut group = groups
+            .pop_if(|last| last.cost < COST_OF_A_GROUP)
+            .unwrap_or_default();
         group.add(place, candidate);
         groups.push(group);
     }

@@ -33,7 +33,9 @@ pub(crate) struct Screened {
 
 impl Screened {
     pub fn candidates(&self) -> impl Iterator<Item = &Order> {
-        self.candidates.iter().map(|(_, candidate)| &candidate.order)
+        self.candidates
+            .iter()
+            .map(|(_, candidate)| &candidate.order)
     }
 }
 
@@ -54,22 +56,34 @@ impl Screening<'_> {
     }
 
     fn add(&mut self, place: usize, candidate: Candidate) -> Result<(), FieldError> {
-        let is_in_the_book = self.view.get(&candidate.hash).is_some_and(|held| held.standing.state != State::Removed);
+        let is_in_the_book = self
+            .view
+            .get(&candidate.hash)
+            .is_some_and(|held| held.standing.state != State::Removed);
         let is_in_the_request = self.ranks.contains_key(&candidate.hash);
         if !is_in_the_book && !is_in_the_request {
             self.room.take(&candidate.order)?;
         }
-        self.ranks.insert(candidate.hash, self.screened.candidates.len());
+        self.ranks
+            .insert(candidate.hash, self.screened.candidates.len());
         self.screened.candidates.push((place, candidate));
         Ok(())
     }
 }
 
 impl Network {
-    pub(crate) fn screen_all(&self, orders: Vec<Result<Order, ApiError>>, limits: &Limits) -> Screened {
+    pub(crate) fn screen_all(
+        &self,
+        orders: Vec<Result<Order, ApiError>>,
+        limits: &Limits,
+    ) -> Screened {
         let view = &self.projection.view();
-        let mut screening =
-            Screening { view, room: Room::new(view, limits), screened: Screened::default(), ranks: HashMap::default() };
+        let mut screening = Screening {
+            view,
+            room: Room::new(view, limits),
+            screened: Screened::default(),
+            ranks: HashMap::default(),
+        };
         for order in orders {
             let verdict = order.and_then(|order| self.screen_next(&mut screening, order, limits));
             screening.screened.verdicts.push(verdict);
@@ -77,15 +91,30 @@ impl Network {
         screening.screened
     }
 
-    fn screen_next(&self, screening: &mut Screening, order: Order, limits: &Limits) -> Result<Admission, ApiError> {
-        let (hash, place) = (order.hash(), screening.screened.verdicts.len());
+    fn screen_next(
+        &self,
+        screening: &mut Screening,
+        order: Order,
+        limits: &Limits,
+    ) -> Result<Admission, ApiError> {
+        let hash = order.hash();
+        let place = screening.screened.verdicts.len();
         if let Some(original) = screening.original_of(&order, &hash) {
             screening.screened.copies.push((place, original));
-            return Ok(Admission { hash, is_repeat: true });
+            return Ok(Admission {
+                hash,
+                is_repeat: true,
+            });
         }
         match self.screen(screening.view, order, hash, limits)? {
-            Some(candidate) => Ok(screening.add(place, candidate).map(|()| Admission { hash, is_repeat: false })?),
-            None => Ok(Admission { hash, is_repeat: true }),
+            Some(candidate) => Ok(screening.add(place, candidate).map(|()| Admission {
+                hash,
+                is_repeat: false,
+            })?),
+            None => Ok(Admission {
+                hash,
+                is_repeat: true,
+            }),
         }
     }
 
@@ -111,10 +140,13 @@ impl Network {
         // In v4 only the chain tells a delegate's signature from a wrong one.
         let is_in_doubt = order.version == Version::V4 && signature::is_checked_on_chain(&order);
         let is_news = held.is_none_or(|held| held.accepts_signature(&order));
-        let Some(exchange) = exchange.filter(|_| is_news || is_in_doubt) else { return Ok(None) };
+        let Some(exchange) = exchange.filter(|_| is_news || is_in_doubt) else {
+            return Ok(None);
+        };
         // A newer rule waits for the watcher's switch, since processes of the release before cannot read its probes.
         let rules = view.rules().max(Rules::Tried);
-        let needs = Needs::under(rules, &order, hash, &exchange).map_err(|error| asset_error("makerFee", error))?;
+        let needs = Needs::under(rules, &order, hash, &exchange)
+            .map_err(|error| asset_error("makerFee", error))?;
         Ok(Some(Candidate { hash, order, needs }))
     }
 }
@@ -128,9 +160,12 @@ fn check_signature(order: &mut Order, hash: B256, limits: &Limits) -> Result<(),
     if order.extras().signature.len() > limits.asset_data_bytes {
         return Err(too_long(field, limits.asset_data_bytes));
     }
-    signature::attribute(order, hash).map_err(|error| FieldError::new(field, INVALID_SIGNATURE, error.to_string()))?;
+    signature::attribute(order, hash)
+        .map_err(|error| FieldError::new(field, INVALID_SIGNATURE, error.to_string()))?;
     if Probe::signature(order, hash).is_some_and(|probe| probe.carried_bytes() > MAX_CALL_BYTES) {
-        let reason = format!("with this type of signature, the whole order may have {MAX_CALL_BYTES} bytes at most");
+        let reason = format!(
+            "with this type of signature, the whole order may have {MAX_CALL_BYTES} bytes at most"
+        );
         return Err(FieldError::new(field, OUT_OF_RANGE, reason));
     }
     Ok(())

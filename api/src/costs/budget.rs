@@ -93,12 +93,24 @@ pub(crate) struct Budgets([Arc<Budget>; Resource::ALL.len()]);
 
 impl Default for Budgets {
     fn default() -> Self {
-        describe_gauge!("sra_budget_used", "What clients hold of each budget, in its own unit.");
-        describe_counter!("sra_budget_refusals_total", "Requests turned away for a budget or a client's share of it.");
+        describe_gauge!(
+            "sra_budget_used",
+            "What clients hold of each budget, in its own unit."
+        );
+        describe_counter!(
+            "sra_budget_refusals_total",
+            "Requests turned away for a budget or a client's share of it."
+        );
         Self(Resource::ALL.map(|resource| {
             let labels = [("budget", resource.names().0)];
-            let (used, refusals) = (gauge!("sra_budget_used", &labels), counter!("sra_budget_refusals_total", &labels));
-            Arc::new(Budget { resource, held: Mutex::default(), used, refusals })
+            let used = gauge!("sra_budget_used", &labels);
+            let refusals = counter!("sra_budget_refusals_total", &labels);
+            Arc::new(Budget {
+                resource,
+                held: Mutex::default(),
+                used,
+                refusals,
+            })
         }))
     }
 }
@@ -106,7 +118,11 @@ impl Default for Budgets {
 impl Budgets {
     /// With no `share`, only the total binds.
     pub fn account(&self, resource: Resource, limits: &Limits, share: Option<Client>) -> Account {
-        Account { budget: self.0[resource as usize].clone(), total: resource.total(limits), share }
+        Account {
+            budget: self.0[resource as usize].clone(),
+            total: resource.total(limits),
+            share,
+        }
     }
 }
 
@@ -120,7 +136,10 @@ pub(crate) struct Account {
 
 impl Account {
     pub fn empty_claim(self) -> Claim {
-        Claim { account: self, amount: 0 }
+        Claim {
+            account: self,
+            amount: 0,
+        }
     }
 
     /// Even a claim of nothing fails when there is no room.
@@ -131,7 +150,9 @@ impl Account {
 
     /// 0 for a client that has no share.
     pub fn held(&self) -> usize {
-        self.share.and_then(|client| self.budget.held.lock().1.get(&client).copied()).unwrap_or(0)
+        self.share
+            .and_then(|client| self.budget.held.lock().1.get(&client).copied())
+            .unwrap_or(0)
     }
 }
 
@@ -144,18 +165,27 @@ pub(crate) struct Claim {
 impl Claim {
     /// Only the other claims count against it, so that the largest thing that the limits allow always fits.
     pub fn grow_to(&mut self, amount: usize) -> Result<(), ApiError> {
-        let Account { budget, total, share } = &self.account;
+        let Account {
+            budget,
+            total,
+            share,
+        } = &self.account;
         let (in_all, by_client) = &mut *budget.held.lock();
         let own = share.map(|client| by_client.get(&client).copied().unwrap_or(0));
         let what = budget.resource.names().1;
-        let refusal = if own.is_some_and(|own| own - self.amount >= total.div_ceil(budget.resource.shares())) {
+        let refusal = if own
+            .is_some_and(|own| own - self.amount >= total.div_ceil(budget.resource.shares()))
+        {
             ApiError::crowding(format!("Throttled: this client has too many {what}"))
         } else if *in_all - self.amount >= *total {
             ApiError::unavailable(format!("too many {what}"))
         } else {
             let more = amount.saturating_sub(self.amount);
             (*in_all, self.amount) = (*in_all + more, self.amount + more);
-            share.filter(|_| more > 0).into_iter().for_each(|client| *by_client.entry(client).or_default() += more);
+            share
+                .filter(|_| more > 0)
+                .into_iter()
+                .for_each(|client| *by_client.entry(client).or_default() += more);
             budget.used.set(*in_all as f64);
             return Ok(());
         };
@@ -164,7 +194,9 @@ impl Claim {
     }
 
     pub fn shrink_to(&mut self, amount: usize) {
-        let (Account { budget, share, .. }, less @ 1..) = (&self.account, self.amount.saturating_sub(amount)) else {
+        let (Account { budget, share, .. }, less @ 1..) =
+            (&self.account, self.amount.saturating_sub(amount))
+        else {
             return;
         };
         let (in_all, by_client) = &mut *budget.held.lock();
@@ -186,14 +218,29 @@ impl Drop for Claim {
 
 #[test]
 fn a_client_gets_a_quarter_and_one_without_a_share_the_rest() {
-    let (budgets, limits) = (Budgets::default(), Limits { sockets: 8, ..Limits::default() });
-    let claim = |share, amount| budgets.account(Resource::Sockets, &limits, share).claim(amount);
+    let budgets = Budgets::default();
+    let limits = Limits {
+        sockets: 8,
+        ..Limits::default()
+    };
+    let claim = |share, amount| {
+        budgets
+            .account(Resource::Sockets, &limits, share)
+            .claim(amount)
+    };
     let status = |share| claim(share, 1).err().map(|error| error.status);
-    let (one, other) = (Some(Client::Shared(1)), Some(Client::Shared(2)));
+    let one = Some(Client::Shared(1));
+    let other = Some(Client::Shared(2));
     let mut held = vec![claim(one, 1).unwrap(), claim(one, 1).unwrap()];
     assert_eq!([one, other, None].map(status), [Some(429), None, None]);
     held.push(claim(None, 100).unwrap());
-    assert_eq!([one, other, None].map(status), [Some(429), Some(503), Some(503)]);
+    assert_eq!(
+        [one, other, None].map(status),
+        [Some(429), Some(503), Some(503)]
+    );
     held.clear();
-    assert_eq!(*budgets.0[Resource::Sockets as usize].held.lock(), Default::default());
+    assert_eq!(
+        *budgets.0[Resource::Sockets as usize].held.lock(),
+        Default::default()
+    );
 }

@@ -47,12 +47,26 @@ pub(crate) struct Lane {
 impl Lane {
     pub fn start() -> Self {
         let mut builder = Builder::new_multi_thread();
-        builder.enable_all().thread_name("heavy").on_thread_start(lower_own_priority);
-        let runtime = builder.max_blocking_threads(available_parallelism().map_or(1, usize::from)).build();
-        let runtime = runtime.inspect_err(|error| tracing::warn!(%error, "heavy requests get no threads of their own"));
-        let handle = runtime.as_ref().map_or_else(|_| Handle::current(), |runtime| runtime.handle().clone());
+        builder
+            .enable_all()
+            .thread_name("heavy")
+            .on_thread_start(lower_own_priority);
+        let runtime = builder
+            .max_blocking_threads(available_parallelism().map_or(1, usize::from))
+            .build();
+        let runtime = runtime.inspect_err(
+            |error| tracing::warn!(%error, "heavy requests get no threads of their own"),
+        );
+        let handle = runtime
+            .as_ref()
+            .map_or_else(|_| Handle::current(), |runtime| runtime.handle().clone());
         let turns = (0..TURNS).map(|_| Arc::default()).collect();
-        Self { runtime: runtime.ok(), handle, turns, hasher: RandomState::default() }
+        Self {
+            runtime: runtime.ok(),
+            handle,
+            turns,
+            hasher: RandomState::default(),
+        }
     }
 
     /// A client with a share runs one piece of work at a time, so that others' work comes between.
@@ -62,7 +76,12 @@ impl Lane {
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, ApiError> {
         let turn = match share {
-            Some(client) => Some(self.turns[self.hasher.hash_one(client) as usize % TURNS].clone().lock_owned().await),
+            Some(client) => Some(
+                self.turns[self.hasher.hash_one(client) as usize % TURNS]
+                    .clone()
+                    .lock_owned()
+                    .await,
+            ),
             None => None,
         };
         let (done, outcome) = tokio::sync::oneshot::channel();
@@ -79,7 +98,10 @@ impl Lane {
 
 impl Drop for Lane {
     fn drop(&mut self) {
-        self.runtime.take().into_iter().for_each(Runtime::shutdown_background);
+        self.runtime
+            .take()
+            .into_iter()
+            .for_each(Runtime::shutdown_background);
     }
 }
 

@@ -27,7 +27,8 @@ pub(crate) struct Window(Mutex<(u64, HashMap<Client, u64>)>);
 impl Window {
     /// `None` for a client with no limit.
     pub fn charge(&self, caller: &Caller, requests: u64, now: u64) -> Option<Quota> {
-        let (mut client, limit) = (caller.share()?, caller.requests_per_hour);
+        let mut client = caller.share()?;
+        let limit = caller.requests_per_hour;
         let (resets_at, counts) = &mut *self.0.lock();
         if now >= *resets_at {
             *resets_at = now + WINDOW_SECONDS;
@@ -38,7 +39,11 @@ impl Window {
         }
         let count = counts.entry(client).or_default();
         *count = count.saturating_add(requests);
-        Some(Quota { limit, remaining: limit.checked_sub(*count), resets_at: *resets_at })
+        Some(Quota {
+            limit,
+            remaining: limit.checked_sub(*count),
+            resets_at: *resets_at,
+        })
     }
 }
 
@@ -47,9 +52,23 @@ fn windows_end_and_memory_is_bounded() {
     let window = Window::default();
     let charge = |number: u32, now| {
         let client = Client::Address(number.to_be_bytes().into());
-        window.charge(&Caller { client, requests_per_hour: 1, is_admin: false }, 1, now).unwrap().remaining
+        window
+            .charge(
+                &Caller {
+                    client,
+                    requests_per_hour: 1,
+                    is_admin: false,
+                },
+                1,
+                now,
+            )
+            .unwrap()
+            .remaining
     };
-    assert_eq!([charge(0, 10), charge(0, 3609), charge(0, 3610)], [Some(0), None, Some(0)]);
+    assert_eq!(
+        [charge(0, 10), charge(0, 3609), charge(0, 3610)],
+        [Some(0), None, Some(0)]
+    );
     (1..300_000).for_each(|number| _ = charge(number, 3610));
     assert!(window.0.lock().1.len() <= MAX_CLIENTS + SHARED_COUNTERS as usize);
     assert_eq!(charge(0, 3610), None);

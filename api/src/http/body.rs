@@ -31,12 +31,19 @@ pub(crate) struct Received {
 }
 
 fn too_large(max_bytes: usize) -> ApiError {
-    ApiError::new(413, format!("the body may have {max_bytes} bytes at most, packed and unpacked"))
+    ApiError::new(
+        413,
+        format!("the body may have {max_bytes} bytes at most, packed and unpacked"),
+    )
 }
 
 impl Body {
     pub fn new(stream: impl Stream<Item = Result<impl Buf, warp::Error>> + Send + 'static) -> Self {
-        Self(stream.map_ok(|mut chunk| chunk.copy_to_bytes(chunk.remaining())).boxed())
+        Self(
+            stream
+                .map_ok(|mut chunk| chunk.copy_to_bytes(chunk.remaining()))
+                .boxed(),
+        )
     }
 
     /// `max_bytes` caps the body both as sent and as unpacked. `claim` grows with it.
@@ -47,13 +54,23 @@ impl Body {
         timeout: Duration,
         mut claim: Claim,
     ) -> Result<Received, ApiError> {
-        let charset = check_content_type(header(headers, "content-type").unwrap_or(""))?.map(str::to_owned);
-        let is_gzip = match header(headers, "content-encoding").map(str::to_ascii_lowercase).as_deref() {
+        let charset =
+            check_content_type(header(headers, "content-type").unwrap_or(""))?.map(str::to_owned);
+        let is_gzip = match header(headers, "content-encoding")
+            .map(str::to_ascii_lowercase)
+            .as_deref()
+        {
             None | Some("identity") => false,
             Some("gzip" | "x-gzip") => true,
-            Some(_) => return Err(ApiError::new(415, "the only supported Content-Encoding is gzip")),
+            Some(_) => {
+                return Err(ApiError::new(
+                    415,
+                    "the only supported Content-Encoding is gzip",
+                ));
+            }
         };
-        let declared = header(headers, "content-length").and_then(|length| length.parse::<usize>().ok());
+        let declared =
+            header(headers, "content-length").and_then(|length| length.parse::<usize>().ok());
         if declared > Some(max_bytes) {
             let waits_for_leave = headers.contains_key("expect");
             if !waits_for_leave && declared <= Some(MAX_DISCARDED_BYTES) {
@@ -63,23 +80,42 @@ impl Body {
         }
         let collecting = self.collect(declared.unwrap_or(max_bytes), max_bytes, &mut claim);
         let collected = tokio::time::timeout(timeout, collecting).await;
-        let bytes = collected.map_err(|_| ApiError::new(408, "the body took too long to arrive"))??;
-        Ok(Received { bytes, is_gzip, charset, max_bytes, claim })
+        let bytes =
+            collected.map_err(|_| ApiError::new(408, "the body took too long to arrive"))??;
+        Ok(Received {
+            bytes,
+            is_gzip,
+            charset,
+            max_bytes,
+            claim,
+        })
     }
 
     /// Reads on in a body that is too large, since most clients would miss an answer that comes before its end.
     async fn discard(&mut self) {
         let mut length = 0;
         while length <= MAX_DISCARDED_BYTES
-            && let Ok(Ok(Some(chunk))) = tokio::time::timeout(PAUSE_THAT_ENDS_DISCARDING, self.0.try_next()).await
+            && let Ok(Ok(Some(chunk))) =
+                tokio::time::timeout(PAUSE_THAT_ENDS_DISCARDING, self.0.try_next()).await
         {
             length += chunk.len();
         }
     }
 
-    async fn collect(&mut self, expected: usize, max_bytes: usize, claim: &mut Claim) -> Result<Vec<u8>, ApiError> {
-        let (mut kept, mut length) = (Ok(Vec::new()), 0);
-        while let Some(chunk) = self.0.try_next().await.map_err(|_| ApiError::malformed("the body was cut short"))? {
+    async fn collect(
+        &mut self,
+        expected: usize,
+        max_bytes: usize,
+        claim: &mut Claim,
+    ) -> Result<Vec<u8>, ApiError> {
+        let mut kept = Ok(Vec::new());
+        let mut length = 0;
+        while let Some(chunk) = self
+            .0
+            .try_next()
+            .await
+            .map_err(|_| ApiError::malformed("the body was cut short"))?
+        {
             length += chunk.len();
             if length > max_bytes {
                 drop(kept);
@@ -102,7 +138,8 @@ impl Body {
 impl Received {
     pub fn most_unpacked_bytes(&self) -> usize {
         if self.is_gzip {
-            self.max_bytes.min(self.bytes.len().saturating_mul(GREATEST_RATIO))
+            self.max_bytes
+                .min(self.bytes.len().saturating_mul(GREATEST_RATIO))
         } else {
             self.bytes.len()
         }
@@ -113,18 +150,30 @@ impl Received {
         if self.is_gzip {
             self.bytes = self.unpack()?;
         }
-        let text = text::decode(&self.bytes, self.charset.as_deref()).map_err(ApiError::malformed)?;
+        let text =
+            text::decode(&self.bytes, self.charset.as_deref()).map_err(ApiError::malformed)?;
         // Most bodies are text as they are, and need no copy.
         let is_as_sent = matches!(text, Cow::Borrowed(whole) if whole.len() == self.bytes.len());
-        let text = if is_as_sent { String::from_utf8(self.bytes).map_err(ApiError::malformed)? } else { text.into() };
+        let text = if is_as_sent {
+            String::from_utf8(self.bytes).map_err(ApiError::malformed)?
+        } else {
+            text.into()
+        };
         Ok((text, self.claim))
     }
 
     fn unpack(&mut self) -> Result<Vec<u8>, ApiError> {
-        let (mut decoder, mut unpacked) = (MultiGzDecoder::new(&self.bytes[..]), Vec::new());
+        let mut decoder = MultiGzDecoder::new(&self.bytes[..]);
+        let mut unpacked = Vec::new();
         while unpacked.len() <= self.max_bytes {
-            let outcome = decoder.by_ref().take(UNPACKED_AT_ONCE as u64).read_to_end(&mut unpacked);
-            if outcome.map_err(|error| ApiError::malformed(format!("the body is not gzip ({error})")))? == 0 {
+            let outcome = decoder
+                .by_ref()
+                .take(UNPACKED_AT_ONCE as u64)
+                .read_to_end(&mut unpacked);
+            if outcome
+                .map_err(|error| ApiError::malformed(format!("the body is not gzip ({error})")))?
+                == 0
+            {
                 return Ok(unpacked);
             }
             self.claim.grow_to(unpacked.len())?;
@@ -145,10 +194,18 @@ fn reserve_once_large(bytes: &mut Vec<u8>, most: usize) {
 fn check_content_type(content_type: &str) -> Result<Option<&str>, ApiError> {
     let mut parts = content_type.split(';').map(str::trim);
     let media_type = parts.next().unwrap_or("").to_ascii_lowercase();
-    let is_default = matches!(&*media_type, "" | "text/plain" | "application/x-www-form-urlencoded");
+    let is_default = matches!(
+        &*media_type,
+        "" | "text/plain" | "application/x-www-form-urlencoded"
+    );
     if !is_default && !media_type.ends_with("/json") && !media_type.ends_with("+json") {
-        return Err(ApiError::new(415, "the Content-Type must be application/json"));
+        return Err(ApiError::new(
+            415,
+            "the Content-Type must be application/json",
+        ));
     }
-    let charset = parts.filter_map(|part| part.split_once('=')).find(|(name, _)| name.eq_ignore_ascii_case("charset"));
+    let charset = parts
+        .filter_map(|part| part.split_once('='))
+        .find(|(name, _)| name.eq_ignore_ascii_case("charset"));
     Ok(charset.map(|(_, label)| label.trim_matches('"')))
 }

@@ -32,7 +32,12 @@ impl Meter {
     /// A ping or a pong may come between the pieces of a larger message.
     pub fn note_control_message(&self, payload_bytes: usize) {
         const HEAD_BYTES: usize = 6;
-        self.0.store(self.0.load(Relaxed).saturating_sub(HEAD_BYTES + payload_bytes), Relaxed);
+        self.0.store(
+            self.0
+                .load(Relaxed)
+                .saturating_sub(HEAD_BYTES + payload_bytes),
+            Relaxed,
+        );
     }
 }
 
@@ -47,18 +52,30 @@ pub(super) struct Metered {
 
 impl Metered {
     pub fn new(stream: TcpStream, meter: Meter, claim: Claim, max_buffer_bytes: usize) -> Self {
-        Self { stream, meter, claim, claimed_for: FREE_BYTES, max_buffer_bytes }
+        Self {
+            stream,
+            meter,
+            claim,
+            claimed_for: FREE_BYTES,
+            max_buffer_bytes,
+        }
     }
 }
 
 impl AsyncRead for Metered {
-    fn poll_read(mut self: Pin<&mut Self>, context: &mut Context, buffer: &mut ReadBuf) -> Poll<io::Result<()>> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        context: &mut Context,
+        buffer: &mut ReadBuf,
+    ) -> Poll<io::Result<()>> {
         let before = buffer.filled().len();
         ready!(Pin::new(&mut self.stream).poll_read(context, buffer))?;
         let read = buffer.filled().len() - before;
         let buffered = (self.meter.0.fetch_add(read, Relaxed) + read).min(self.max_buffer_bytes);
         if buffered > self.claimed_for {
-            self.claim.grow_to(buffered - FREE_BYTES).map_err(io::Error::other)?;
+            self.claim
+                .grow_to(buffered - FREE_BYTES)
+                .map_err(io::Error::other)?;
             self.claimed_for = buffered;
         }
         Poll::Ready(Ok(()))
@@ -66,7 +83,11 @@ impl AsyncRead for Metered {
 }
 
 impl AsyncWrite for Metered {
-    fn poll_write(mut self: Pin<&mut Self>, context: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
         Pin::new(&mut self.stream).poll_write(context, bytes)
     }
 

@@ -27,7 +27,11 @@ pub(crate) struct SharedBody {
 
 impl SharedBody {
     pub fn new(plain: Bytes) -> Self {
-        Self { tag: tag_of(&plain), plain, packed: OnceLock::new() }
+        Self {
+            tag: tag_of(&plain),
+            plain,
+            packed: OnceLock::new(),
+        }
     }
 }
 
@@ -55,26 +59,42 @@ pub(super) async fn prepare_body(
     }
     let mut wants_packing = reply.body.len() >= MIN_GZIP_BYTES && accepts_gzip(headers);
     if wants_packing {
-        reply.headers.insert("content-encoding", HeaderValue::from_static("gzip"));
+        reply
+            .headers
+            .insert("content-encoding", HeaderValue::from_static("gzip"));
     }
     if let Some(shared) = reply.shared.as_ref().filter(|_| wants_packing) {
-        (reply.body, wants_packing) = (shared.packed.get_or_init(|| gzip(&shared.plain)).clone(), false);
+        (reply.body, wants_packing) = (
+            shared.packed.get_or_init(|| gzip(&shared.plain)).clone(),
+            false,
+        );
     }
     let mut claim = None;
     // What a POST has done must be told.
     if reply.body.len() >= MIN_HELD_BYTES && method != Method::POST {
-        claim = Some(app.account(Resource::ResponseBytes, caller.share()).claim(reply.body.len())?);
+        claim = Some(
+            app.account(Resource::ResponseBytes, caller.share())
+                .claim(reply.body.len())?,
+        );
     }
     if wants_packing {
         let plain = std::mem::take(&mut reply.body);
         reply.body = match Effort::Light.may_write(plain.len()) {
             Some(()) => gzip(&plain),
-            None => app.lasting.lane.run(caller.share(), move || gzip(&plain)).await?,
+            None => {
+                app.lasting
+                    .lane
+                    .run(caller.share(), move || gzip(&plain))
+                    .await?
+            }
         };
     }
     if let Some(mut claim) = claim {
         claim.shrink_to(reply.body.len());
-        reply.body = Bytes::from_owner(Held { body: reply.body, _claim: claim });
+        reply.body = Bytes::from_owner(Held {
+            body: reply.body,
+            _claim: claim,
+        });
     }
     Ok(reply)
 }
@@ -85,20 +105,34 @@ fn tag_of(plain: &[u8]) -> HeaderValue {
 }
 
 fn revalidate(mut reply: Reply, headers: &HeaderMap) -> Reply {
-    let tag = reply.shared.as_ref().map_or_else(|| tag_of(&reply.body), |shared| shared.tag.clone());
-    let mut known = header(headers, "if-none-match").into_iter().flat_map(|tags| tags.split(',')).map(str::trim);
-    if known.any(|known| known == "*" || known.trim_start_matches("W/").as_bytes() == &tag.as_bytes()[2..]) {
+    let tag = reply
+        .shared
+        .as_ref()
+        .map_or_else(|| tag_of(&reply.body), |shared| shared.tag.clone());
+    let mut known = header(headers, "if-none-match")
+        .into_iter()
+        .flat_map(|tags| tags.split(','))
+        .map(str::trim);
+    if known.any(|known| {
+        known == "*" || known.trim_start_matches("W/").as_bytes() == &tag.as_bytes()[2..]
+    }) {
         (reply.status, reply.body) = (304, Bytes::new());
     }
     reply.headers.insert("etag", tag);
-    reply.headers.insert("cache-control", HeaderValue::from_static("no-cache"));
+    reply
+        .headers
+        .insert("cache-control", HeaderValue::from_static("no-cache"));
     reply
 }
 
 fn accepts_gzip(headers: &HeaderMap) -> bool {
     let is_gzip = |coding: &str| {
         let (name, weight) = coding.split_once(';').unwrap_or((coding, ""));
-        let is_refused = weight.trim().strip_prefix("q=").and_then(|q| q.parse().ok()) == Some(0.0);
+        let is_refused = weight
+            .trim()
+            .strip_prefix("q=")
+            .and_then(|q| q.parse().ok())
+            == Some(0.0);
         name.trim().eq_ignore_ascii_case("gzip") && !is_refused
     };
     header(headers, "accept-encoding").is_some_and(|codings| codings.split(',').any(is_gzip))
@@ -107,5 +141,9 @@ fn accepts_gzip(headers: &HeaderMap) -> bool {
 fn gzip(plain: &[u8]) -> Bytes {
     let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
     // Writing to memory does not fail.
-    encoder.write_all(plain).and_then(|()| encoder.finish()).unwrap_or_default().into()
+    encoder
+        .write_all(plain)
+        .and_then(|()| encoder.finish())
+        .unwrap_or_default()
+        .into()
 }

@@ -27,13 +27,23 @@ pub(crate) struct Reply {
 
 impl Reply {
     pub fn new(content_type: &'static str, body: impl Into<Bytes>) -> Self {
-        let mut reply = Self { body: body.into(), ..Self::empty(200) };
-        reply.headers.insert("content-type", HeaderValue::from_static(content_type));
+        let mut reply = Self {
+            body: body.into(),
+            ..Self::empty(200)
+        };
+        reply
+            .headers
+            .insert("content-type", HeaderValue::from_static(content_type));
         reply
     }
 
     pub fn empty(status: u16) -> Self {
-        Self { status, headers: HeaderMap::with_capacity(24), body: Bytes::new(), shared: None }
+        Self {
+            status,
+            headers: HeaderMap::with_capacity(24),
+            body: Bytes::new(),
+            shared: None,
+        }
     }
 
     pub fn json(body: impl Into<Bytes>) -> Self {
@@ -46,11 +56,15 @@ impl Reply {
 
     pub fn of_error(error: &ApiError, as_problem: bool) -> Self {
         let reply = if as_problem {
-            let title = StatusCode::from_u16(error.status).ok().and_then(|status| status.canonical_reason());
+            let title = StatusCode::from_u16(error.status)
+                .ok()
+                .and_then(|status| status.canonical_reason());
             let mut problem = json!(error);
-            for (name, value) in
-                [("type", json!("about:blank")), ("title", json!(title)), ("status", json!(error.status))]
-            {
+            for (name, value) in [
+                ("type", json!("about:blank")),
+                ("title", json!(title)),
+                ("status", json!(error.status)),
+            ] {
                 problem[name] = value;
             }
             problem["detail"] = json!(error.to_string());
@@ -79,14 +93,23 @@ impl Reply {
 
     /// Names the state that the answer is true at.
     pub fn at(self, network: &Network, view: &View) -> Self {
-        self.at_moment(network, Moment { tip: view.tip(), token: view.token() })
+        self.at_moment(
+            network,
+            Moment {
+                tip: view.tip(),
+                token: view.token(),
+            },
+        )
     }
 
     pub fn at_moment(mut self, network: &Network, Moment { tip, token }: Moment) -> Self {
         if let Some(tip) = tip {
-            self = self.with("x-block-number", tip.number).with("x-block-hash", tip.hash);
+            self = self
+                .with("x-block-number", tip.number)
+                .with("x-block-hash", tip.hash);
         }
-        self.with("x-sync-token", token).with("x-stale-seconds", network.health.read().stale_seconds)
+        self.with("x-sync-token", token)
+            .with("x-stale-seconds", network.health.read().stale_seconds)
     }
 }
 
@@ -99,6 +122,9 @@ pub(crate) struct Moment {
 
 impl Moment {
     pub fn of(view: Arc<View>) -> Self {
-        Self { tip: view.tip(), token: view.token() }
+        Self {
+            tip: view.tip(),
+            token: view.token(),
+        }
     }
 }

@@ -73,7 +73,9 @@ fn default_precision() -> u8 {
 
 impl TokenRule {
     pub(crate) fn listed_asset(&self) -> Bytes {
-        self.asset_data.clone().unwrap_or_else(|| asset::erc20_data(self.address))
+        self.asset_data
+            .clone()
+            .unwrap_or_else(|| asset::erc20_data(self.address))
     }
 }
 
@@ -86,7 +88,10 @@ impl Policy {
                 "its min_fillable_amount is above its max_amount"
             } else if asset::token_address(&token.listed_asset()) != Some(token.address) {
                 "its asset_data is of another contract"
-            } else if self.tokens[..index].iter().any(|earlier| earlier.address == token.address) {
+            } else if self.tokens[..index]
+                .iter()
+                .any(|earlier| earlier.address == token.address)
+            {
                 "it is listed twice"
             } else {
                 continue;
@@ -115,16 +120,26 @@ impl Policy {
             return Ok(());
         }
         let amounts = [order.payment(fillable).maker_amount, fillable];
-        for ((_, data, field, _), amount) in Names::of(order.version).sides(order).into_iter().zip(amounts) {
+        for ((_, data, field, _), amount) in Names::of(order.version)
+            .sides(order)
+            .into_iter()
+            .zip(amounts)
+        {
             let rule = asset::token_address(data).and_then(|token| self.rule(token));
-            let Some(TokenRule { address, min_fillable_amount, .. }) =
-                rule.filter(|rule| amount < rule.min_fillable_amount)
+            let Some(TokenRule {
+                address,
+                min_fillable_amount,
+                ..
+            }) = rule.filter(|rule| amount < rule.min_fillable_amount)
             else {
                 continue;
             };
-            let why = obstacle.map_or(String::new(), |obstacle| format!(": {}", explain(order, obstacle)));
-            let reason =
-                format!("at least {min_fillable_amount} of token {address:#x} must be fillable, and {amount} is{why}");
+            let why = obstacle.map_or(String::new(), |obstacle| {
+                format!(": {}", explain(order, obstacle))
+            });
+            let reason = format!(
+                "at least {min_fillable_amount} of token {address:#x} must be fillable, and {amount} is{why}"
+            );
             return Err(FieldError::new(field, OUT_OF_RANGE, reason).because(Refusal::Policy));
         }
         Ok(())
@@ -142,23 +157,47 @@ impl Policy {
                 errors.push(FieldError::new(amount_field, OUT_OF_RANGE, reason));
             }
         }
-        let role = Role::Fee { token: self.fee_token(view) };
-        errors.extend(fee_assets(order).filter_map(|(field, data)| self.check_asset(field, data, role).err()));
+        let role = Role::Fee {
+            token: self.fee_token(view),
+        };
+        errors.extend(
+            fee_assets(order).filter_map(|(field, data)| self.check_asset(field, data, role).err()),
+        );
     }
 
     /// Malformed data passes, since another check names what is wrong with it.
     fn check_asset(&self, field: &'static str, data: &[u8], role: Role) -> Result<(), FieldError> {
-        let Ok(asset) = Asset::decode(data) else { return Ok(()) };
-        let (tokens, ids) = (asset.tokens(), asset.proxy_ids());
-        let is_left_out = |kind: &AssetKind| !self.asset_kinds.is_empty() && !self.asset_kinds.contains(kind);
-        if let Some((.., name)) = AssetKind::ALL.iter().find(|(kind, id, _)| ids.contains(id) && is_left_out(kind)) {
-            return Err(FieldError::new(field, UNSUPPORTED_OPTION, format!("{name} assets are not traded here")));
+        let Ok(asset) = Asset::decode(data) else {
+            return Ok(());
+        };
+        let tokens = asset.tokens();
+        let ids = asset.proxy_ids();
+        let is_left_out =
+            |kind: &AssetKind| !self.asset_kinds.is_empty() && !self.asset_kinds.contains(kind);
+        if let Some((.., name)) = AssetKind::ALL
+            .iter()
+            .find(|(kind, id, _)| ids.contains(id) && is_left_out(kind))
+        {
+            return Err(FieldError::new(
+                field,
+                UNSUPPORTED_OPTION,
+                format!("{name} assets are not traded here"),
+            ));
         }
         let is_listed = |token: Address| {
-            self.tokens.is_empty() || self.rule(token).is_some() || role == Role::Fee { token: Some(token) }
+            self.tokens.is_empty()
+                || self.rule(token).is_some()
+                || role == Role::Fee { token: Some(token) }
         };
-        if let Some(token) = tokens.iter().find(|token| self.deny_tokens.contains(*token) || !is_listed(**token)) {
-            return Err(FieldError::new(field, ADDRESS_NOT_SUPPORTED, format!("token {token:#x} is not traded here")));
+        if let Some(token) = tokens
+            .iter()
+            .find(|token| self.deny_tokens.contains(*token) || !is_listed(**token))
+        {
+            return Err(FieldError::new(
+                field,
+                ADDRESS_NOT_SUPPORTED,
+                format!("token {token:#x} is not traded here"),
+            ));
         }
         if role == Role::Side && tokens.is_empty() && !self.tokens.is_empty() {
             return Err(FieldError::new(

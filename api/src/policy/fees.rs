@@ -15,10 +15,17 @@ const FEE_ASSET_FIELDS: [&str; 2] = ["makerFeeAssetData", "takerFeeAssetData"];
 
 /// The fields and data of the assets that a v3 order pays fees in.
 pub(crate) fn fee_assets(order: &Order) -> impl Iterator<Item = (&'static str, &[u8])> {
-    let Extras { maker_fee_asset, taker_fee_asset, .. } = order.extras();
-    let fees =
-        FEE_ASSET_FIELDS.into_iter().zip([maker_fee_asset, taker_fee_asset]).zip([order.maker_fee, order.taker_fee]);
-    fees.filter(|(_, fee)| order.version == Version::V3 && !fee.is_zero()).map(|(asset, _)| asset)
+    let Extras {
+        maker_fee_asset,
+        taker_fee_asset,
+        ..
+    } = order.extras();
+    let fees = FEE_ASSET_FIELDS
+        .into_iter()
+        .zip([maker_fee_asset, taker_fee_asset])
+        .zip([order.maker_fee, order.taker_fee]);
+    fees.filter(|(_, fee)| order.version == Version::V3 && !fee.is_zero())
+        .map(|(asset, _)| asset)
 }
 
 impl Policy {
@@ -27,16 +34,24 @@ impl Policy {
     }
 
     pub(super) fn fee_token(&self, view: &View) -> Option<Address> {
-        self.fee_token
-            .or_else(|| view.exchanges().iter().map(|exchange| exchange.fee_token).find(|token| !token.is_zero()))
+        self.fee_token.or_else(|| {
+            view.exchanges()
+                .iter()
+                .map(|exchange| exchange.fee_token)
+                .find(|token| !token.is_zero())
+        })
     }
 
     /// The maker's and the taker's. An error where the policy has fees that this version cannot pay.
     fn least_fees(&self, order: &Order, view: &View) -> Result<[U256; 2], &'static str> {
         match (order.version, self.taker_token_fee_bps) {
-            (Version::V4, Some(rate)) => {
-                Ok([U256::ZERO, order.taker_amount.saturating_mul(U256::from(rate)).div_ceil(U256::from(BASIS_POINTS))])
-            }
+            (Version::V4, Some(rate)) => Ok([
+                U256::ZERO,
+                order
+                    .taker_amount
+                    .saturating_mul(U256::from(rate))
+                    .div_ceil(U256::from(BASIS_POINTS)),
+            ]),
             (Version::V4, None) if self.has_fees() => {
                 Err("this relayer charges fees, and its policy has no taker_token_fee_bps for v4")
             }
@@ -49,16 +64,25 @@ impl Policy {
 
     /// The least taker's fee of v2 and v3, and its asset.
     pub(crate) fn usual_taker_fee(&self, view: &View) -> (U256, Bytes) {
-        (self.taker_fee, self.fee_token(view).map(asset::erc20_data).unwrap_or_default())
+        (
+            self.taker_fee,
+            self.fee_token(view)
+                .map(asset::erc20_data)
+                .unwrap_or_default(),
+        )
     }
 
     /// Fills in the fields that are the relayer's to choose.
     pub(crate) fn complete(&self, order: Order, view: &View) -> Order {
         let [maker_fee, taker_fee] = self.least_fees(&order, view).unwrap_or_default();
-        let asset = self.fee_token(view).map(asset::erc20_data).unwrap_or_default();
+        let asset = self
+            .fee_token(view)
+            .map(asset::erc20_data)
+            .unwrap_or_default();
         let [maker_fee_asset, taker_fee_asset] =
             [maker_fee, taker_fee].map(|fee| if fee.is_zero() { &[][..] } else { &asset });
-        let (fee_recipient, sender) = (self.fee_recipients.first().copied(), self.sender_for(order.version));
+        let fee_recipient = self.fee_recipients.first().copied();
+        let sender = self.sender_for(order.version);
         let order = Order {
             fee_recipient: fee_recipient.unwrap_or_default(),
             sender: sender.unwrap_or_default(),
@@ -67,7 +91,12 @@ impl Policy {
             ..order
         };
         let chain_id = view.terms(order.exchange).map_or(0, |terms| terms.chain_id);
-        order.with_extras(Extras { chain_id, maker_fee_asset, taker_fee_asset, ..Extras::default() })
+        order.with_extras(Extras {
+            chain_id,
+            maker_fee_asset,
+            taker_fee_asset,
+            ..Extras::default()
+        })
     }
 
     pub(super) fn check_fees(&self, order: &Order, view: &View, errors: &mut Vec<FieldError>) {
@@ -76,16 +105,26 @@ impl Policy {
             Ok(least) => least,
             Err(reason) => return errors.push(FieldError::new(taker_field, OUT_OF_RANGE, reason)),
         };
-        for ((field, fee), least) in
-            [("makerFee", order.maker_fee), (taker_field, order.taker_fee)].into_iter().zip(least)
+        for ((field, fee), least) in [
+            ("makerFee", order.maker_fee),
+            (taker_field, order.taker_fee),
+        ]
+        .into_iter()
+        .zip(least)
         {
             if fee < least {
-                errors.push(FieldError::new(field, OUT_OF_RANGE, format!("the fee must be at least {least}")));
+                errors.push(FieldError::new(
+                    field,
+                    OUT_OF_RANGE,
+                    format!("the fee must be at least {least}"),
+                ));
             }
         }
         for (field, data) in fee_assets(order) {
             let is_demanded = !least[usize::from(field == FEE_ASSET_FIELDS[1])].is_zero();
-            if let Some(token) = self.fee_token(view).filter(|token| is_demanded && *data != *asset::erc20_data(*token))
+            if let Some(token) = self
+                .fee_token(view)
+                .filter(|token| is_demanded && *data != *asset::erc20_data(*token))
             {
                 errors.push(FieldError::new(
                     field,

@@ -45,7 +45,8 @@ pub struct Policy {
 
 impl Default for Policy {
     fn default() -> Self {
-        let (maker_fee, taker_fee) = (U256::ZERO, U256::ZERO);
+        let maker_fee = U256::ZERO;
+        let taker_fee = U256::ZERO;
         Self {
             accept_orders: true,
             fee_recipients: Vec::new(),
@@ -66,21 +67,36 @@ impl Default for Policy {
 impl Policy {
     /// Finds terms that contradict each other.
     pub fn validate(&self) -> Result<(), String> {
-        if (self.has_fees() || self.taker_token_fee_bps > Some(0)) && self.fee_recipients.is_empty() {
+        if (self.has_fees() || self.taker_token_fee_bps > Some(0)) && self.fee_recipients.is_empty()
+        {
             return Err("maker_fee, taker_fee and taker_token_fee_bps need fee_recipients".into());
         }
         self.validate_tokens()
     }
 
     /// `now` is in Unix seconds.
-    pub(crate) fn check(&self, order: &Order, view: &View, now: u64) -> impl Iterator<Item = FieldError> + use<> {
+    pub(crate) fn check(
+        &self,
+        order: &Order,
+        view: &View,
+        now: u64,
+    ) -> impl Iterator<Item = FieldError> + use<> {
         let mut errors = Vec::new();
         if (1..self.min_time_to_expiry_s).contains(&order.expires_at().saturating_sub(now)) {
-            let reason = format!("the order must have {} s or more to live", self.min_time_to_expiry_s);
-            errors.push(FieldError::new(Names::of(order.version).expiration, OUT_OF_RANGE, reason));
+            let reason = format!(
+                "the order must have {} s or more to live",
+                self.min_time_to_expiry_s
+            );
+            errors.push(FieldError::new(
+                Names::of(order.version).expiration,
+                OUT_OF_RANGE,
+                reason,
+            ));
         }
         errors.extend(self.objections(order, view));
-        errors.into_iter().map(|error| error.because(Refusal::Policy))
+        errors
+            .into_iter()
+            .map(|error| error.because(Refusal::Policy))
     }
 
     /// What speaks against an order at any time, and not only at its admission.
@@ -95,7 +111,11 @@ impl Policy {
     fn check_accounts(&self, order: &Order, errors: &mut Vec<FieldError>) {
         let names = Names::of(order.version);
         if self.deny_makers.contains(&order.maker) {
-            errors.push(FieldError::new(names.maker, ADDRESS_NOT_SUPPORTED, "this maker's orders are not taken here"));
+            errors.push(FieldError::new(
+                names.maker,
+                ADDRESS_NOT_SUPPORTED,
+                "this maker's orders are not taken here",
+            ));
         }
         if !self.fee_recipients.is_empty() && !self.fee_recipients.contains(&order.fee_recipient) {
             errors.push(FieldError::new(
@@ -104,7 +124,10 @@ impl Policy {
                 "this is not a fee recipient of this relayer",
             ));
         }
-        if let Some(sender) = self.sender_for(order.version).filter(|sender| *sender != order.sender) {
+        if let Some(sender) = self
+            .sender_for(order.version)
+            .filter(|sender| *sender != order.sender)
+        {
             errors.push(FieldError::new(
                 names.sender,
                 ADDRESS_NOT_SUPPORTED,

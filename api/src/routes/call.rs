@@ -28,18 +28,29 @@ impl<'a> Call<'a> {
     pub async fn open(&mut self) -> Result<(&'a Network, Arc<View>), ApiError> {
         let token = self.params.optional("syncToken", read::token);
         let network = self.app.network(&mut self.params, self.dialect)?;
-        let in_header = header(self.headers, "x-sync-token").map(str::parse).transpose()?;
-        let newest = [token, in_header].into_iter().flatten().max_by_key(|token| token.position);
+        let in_header = header(self.headers, "x-sync-token")
+            .map(str::parse)
+            .transpose()?;
+        let newest = [token, in_header]
+            .into_iter()
+            .flatten()
+            .max_by_key(|token| token.position);
         Ok((network, self.app.view(network, newest).await?))
     }
 
     pub async fn receive(&self, body: Body, max_bytes: usize) -> Result<Received, ApiError> {
-        let claim = self.app.account(Resource::RequestBytes, self.caller.share()).empty_claim();
-        body.receive(self.headers, max_bytes, self.app.client_timeout(), claim).await
+        let claim = self
+            .app
+            .account(Resource::RequestBytes, self.caller.share())
+            .empty_claim();
+        body.receive(self.headers, max_bytes, self.app.client_timeout(), claim)
+            .await
     }
 
     /// For a body of the size of one order.
     pub async fn text(&self, body: Body) -> Result<(String, Claim), ApiError> {
-        self.receive(body, self.app.settings.limits.order_body_bytes).await?.into_text()
+        self.receive(body, self.app.settings.limits.order_body_bytes)
+            .await?
+            .into_text()
     }
 }

@@ -4,17 +4,28 @@ use super::Call;
 use crate::{ApiError, compactions::Job, http::Reply, wire::read};
 
 pub(super) async fn post(mut call: Call<'_>) -> Result<Reply, ApiError> {
-    let (network, lasting) = (call.open().await?.0.clone(), call.app.lasting.clone());
+    let network = call.open().await?.0.clone();
+    let lasting = call.app.lasting.clone();
     let job @ Job { id, .. } = lasting.compactions.add()?;
     call.app.lasting.lane.handle.spawn(async move {
-        lasting.shutdown.run_until_cancelled(lasting.compactions.run(id, &network)).await;
+        lasting
+            .shutdown
+            .run_until_cancelled(lasting.compactions.run(id, &network))
+            .await;
     });
-    Ok(Reply::of(&job).with_status(202).with("location", format!("/admin/compactions?id={id}")))
+    Ok(Reply::of(&job)
+        .with_status(202)
+        .with("location", format!("/admin/compactions?id={id}")))
 }
 
 pub(super) fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
-    let id = call.params.optional("id", read::within(0..=u32::MAX as usize));
+    let id = call
+        .params
+        .optional("id", read::within(0..=u32::MAX as usize));
     call.params.check()?;
     let job = call.app.lasting.compactions.find(id.map(|id| id as u32));
-    job.as_ref().map(Reply::of).ok_or(ApiError::new(410, "this process knows of no such compaction"))
+    job.as_ref().map(Reply::of).ok_or(ApiError::new(
+        410,
+        "this process knows of no such compaction",
+    ))
 }

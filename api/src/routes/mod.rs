@@ -55,9 +55,22 @@ pub(crate) async fn run(
     request: Request,
     (headers, caller): (&HeaderMap, Caller),
 ) -> Result<Reply, ApiError> {
-    let Request { peer, path, query, upgrade, body, .. } = request;
-    let call =
-        Call { app, caller, dialect: Dialect::of(route.version), route, headers, params: Fields::of_query(&query) };
+    let Request {
+        peer,
+        path,
+        query,
+        upgrade,
+        body,
+        ..
+    } = request;
+    let call = Call {
+        app,
+        caller,
+        dialect: Dialect::of(route.version),
+        route,
+        headers,
+        params: Fields::of_query(&query),
+    };
     let hash = table::order_hash(path.as_str());
     match handler {
         Handler::Health => Ok(status::health()),
@@ -68,12 +81,19 @@ pub(crate) async fn run(
             Ok(Reply::new(content_type, text).with("content-security-policy", PAGE_POLICY))
         }
         Handler::SocketOrBook if !headers.contains_key("upgrade") => orderbook::get(call).await,
-        Handler::SocketOrRoot if !headers.contains_key("upgrade") => {
-            Ok(Reply::of(&json!({ "message": "This is the API for 0x v4 limit orders. /openapi.json describes it." })))
-        }
-        Handler::Socket | Handler::SocketOrBook | Handler::SocketOrRoot => {
-            sockets::upgrade(Visitor { app: app.clone(), caller, dialect: call.dialect }, headers, upgrade, peer.meter)
-        }
+        Handler::SocketOrRoot if !headers.contains_key("upgrade") => Ok(Reply::of(
+            &json!({ "message": "This is the API for 0x v4 limit orders. /openapi.json describes it." }),
+        )),
+        Handler::Socket | Handler::SocketOrBook | Handler::SocketOrRoot => sockets::upgrade(
+            Visitor {
+                app: app.clone(),
+                caller,
+                dialect: call.dialect,
+            },
+            headers,
+            upgrade,
+            peer.meter,
+        ),
         Handler::Pairs => pairs::get(call).await,
         Handler::Orders => orders::get(call).await,
         Handler::Order => order::get(call, hash).await,

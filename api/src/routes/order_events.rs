@@ -39,27 +39,51 @@ struct Changes {
 }
 
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
-    let (Paging { page, per_page, .. }, version) = (Paging::read(&mut call), call.dialect.version);
+    let Paging { page, per_page, .. } = Paging::read(&mut call);
+    let version = call.dialect.version;
     let filter = (call.dialect.read_filter)(&mut call.params);
-    let causes =
-        call.params.optional("cause", |value| read::list(value, |name| read::one_of(name, &Cause::ALL, Cause::name)));
+    let causes = call.params.optional("cause", |value| {
+        read::list(value, |name| read::one_of(name, &Cause::ALL, Cause::name))
+    });
     if page > 1 {
         let reason = "the next page is the one at the syncToken of this one";
-        call.params.errors.push(FieldError::new("page", UNSUPPORTED_OPTION, reason));
+        call.params
+            .errors
+            .push(FieldError::new("page", UNSUPPORTED_OPTION, reason));
     }
     let (network, view) = call.open().await?;
-    let wanted = Wanted { version, filter, causes, since: call.params.optional("syncToken", read::token), per_page };
+    let wanted = Wanted {
+        version,
+        filter,
+        causes,
+        since: call.params.optional("syncToken", read::token),
+        per_page,
+    };
     let render = move |view: &View, effort| wanted.render(view, effort);
-    let (rendered, view) = call.app.compute(&call.caller, network, view, render).await?;
+    let (rendered, view) = call
+        .app
+        .compute(&call.caller, network, view, render)
+        .await?;
     let (reply, next) = rendered?;
-    let link = format!("<{}{next}>; rel=\"next\"", url_ending_in(&call, "sync_token"));
-    Ok(reply.at(network, &view).with("x-sync-token", next).with("link", link))
+    let link = format!(
+        "<{}{next}>; rel=\"next\"",
+        url_ending_in(&call, "sync_token")
+    );
+    Ok(reply
+        .at(network, &view)
+        .with("x-sync-token", next)
+        .with("link", link))
 }
 
 impl Wanted {
     fn includes(&self, change: &Change) -> bool {
-        let has_cause = self.causes.as_ref().is_none_or(|causes| causes.contains(&change.cause));
-        change.placed.order.version == self.version && has_cause && self.filter.admits(&change.placed)
+        let has_cause = self
+            .causes
+            .as_ref()
+            .is_none_or(|causes| causes.contains(&change.cause));
+        change.placed.order.version == self.version
+            && has_cause
+            && self.filter.admits(&change.placed)
     }
 
     /// The answer, and the token to go on from.
@@ -78,15 +102,24 @@ impl Wanted {
                 records.push_back(change);
             }
         }
-        effort.may_write(render::size_of_records(records.iter().map(|(_, change)| &change.placed.order)))?;
+        effort.may_write(render::size_of_records(
+            records.iter().map(|(_, change)| &change.placed.order),
+        ))?;
 
-        let next = records.back().filter(|_| has_more).map_or(view.token(), |(token, _)| *token);
+        let next = records
+            .back()
+            .filter(|_| has_more)
+            .map_or(view.token(), |(token, _)| *token);
         let changes = Changes {
             sync_token: next.to_string(),
             has_more,
-            condensed: self.since.is_some_and(|since| view.is_condensed_since(since)),
+            condensed: self
+                .since
+                .is_some_and(|since| view.is_condensed_since(since)),
             records: render::raw(|out| {
-                render::array(out, records, |out, (token, it)| render::change(out, token, it, None))
+                render::array(out, records, |out, (token, it)| {
+                    render::change(out, token, it, None)
+                })
             }),
         };
         Some(Ok((Reply::of(&changes), next)))

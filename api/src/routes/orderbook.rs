@@ -7,19 +7,34 @@ use super::{Call, paging::Paging};
 use crate::{ApiError, costs::Effort, http::Reply, top_pages::TopPage, wire::render};
 
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
-    let (paging, pair) = (Paging::read(&mut call), call.dialect.base_and_quote(&mut call.params));
+    let paging = Paging::read(&mut call);
+    let pair = call.dialect.base_and_quote(&mut call.params);
     let (network, view) = call.open().await?;
-    let (top_pages, key) = (&call.app.lasting.top_pages, (network.id, call.dialect.version, pair, paging.per_page));
+    let top_pages = &call.app.lasting.top_pages;
+    let key = (network.id, call.dialect.version, pair, paging.per_page);
     let is_top = paging.page == 1;
     let (total, plain, shared, view) = match is_top.then(|| top_pages.get(&key, &view)).flatten() {
         Some(TopPage { total, body }) => (total, body.plain.clone(), Some(body), view),
         None => {
             let render = renderer(&call, paging, key.2.clone());
-            let ((total, plain), view) = call.app.compute(&call.caller, network, view, render).await?;
-            (total, plain.clone(), is_top.then(|| top_pages.put(key, &view, total, plain)).flatten(), view)
+            let ((total, plain), view) = call
+                .app
+                .compute(&call.caller, network, view, render)
+                .await?;
+            (
+                total,
+                plain.clone(),
+                is_top
+                    .then(|| top_pages.put(key, &view, total, plain))
+                    .flatten(),
+                view,
+            )
         }
     };
-    Ok(Reply { shared, ..paging.reply(&call, total, plain).at(network, &view) })
+    Ok(Reply {
+        shared,
+        ..paging.reply(&call, total, plain).at(network, &view)
+    })
 }
 
 /// It gives the size of the longer side, and the body.
@@ -28,16 +43,25 @@ fn renderer(
     paging: Paging,
     [base, quote]: [sra_protocol::Bytes; 2],
 ) -> impl Fn(&View, Effort) -> Option<(usize, Bytes)> + use<> {
-    let (version, lasting) = (call.dialect.version, call.app.lasting.clone());
+    let version = call.dialect.version;
+    let lasting = call.app.lasting.clone();
     move |view: &View, effort: Effort| {
-        let [bids, asks] = [(&quote, &base), (&base, &quote)]
-            .map(|(sold, bought)| view.book_side(version, sold, bought, paging.skip(), paging.per_page));
-        let size = render::size_of_records(bids.entries.iter().chain(&asks.entries).map(|entry| &entry.order));
+        let [bids, asks] = [(&quote, &base), (&base, &quote)].map(|(sold, bought)| {
+            view.book_side(version, sold, bought, paging.skip(), paging.per_page)
+        });
+        let size = render::size_of_records(
+            bids.entries
+                .iter()
+                .chain(&asks.entries)
+                .map(|entry| &entry.order),
+        );
         effort.may_write(size)?;
         let mut body = Vec::with_capacity(size + render::RECORD_BYTES);
         for (opening, side) in [("{\"bids\":", &bids), (",\"asks\":", &asks)] {
             render::put(&mut body, opening);
-            paging.write(&mut body, side.total, |out| lasting.records.write(out, view, side, paging.skip()));
+            paging.write(&mut body, side.total, |out| {
+                lasting.records.write(out, view, side, paging.skip())
+            });
         }
         body.push(b'}');
         Some((bids.total.max(asks.total), body.into()))

@@ -32,9 +32,19 @@ struct Envelope<T> {
 impl Paging {
     pub fn read(call: &mut Call) -> Self {
         let [default, most] = call.dialect.per_page;
-        let page = call.params.optional("page", read::within(1..=MAX_PAGE)).unwrap_or(1);
-        let per_page = call.params.optional("perPage", read::within(1..=most)).unwrap_or(default);
-        Self { has_envelope: call.dialect.has_records, page, per_page }
+        let page = call
+            .params
+            .optional("page", read::within(1..=MAX_PAGE))
+            .unwrap_or(1);
+        let per_page = call
+            .params
+            .optional("perPage", read::within(1..=most))
+            .unwrap_or(default);
+        Self {
+            has_envelope: call.dialect.has_records,
+            page,
+            per_page,
+        }
     }
 
     pub fn skip(self) -> usize {
@@ -50,15 +60,33 @@ impl Paging {
         if !self.has_envelope {
             return array(out);
         }
-        let _ = write!(out, r#"{{"total":{total},"page":{},"perPage":{},"records":"#, self.page, self.per_page);
+        let _ = write!(
+            out,
+            r#"{{"total":{total},"page":{},"perPage":{},"records":"#,
+            self.page, self.per_page
+        );
         array(out);
         out.push(b'}');
     }
 
-    pub fn body_of(self, total: usize, records: impl IntoIterator<Item = impl Serialize>) -> Vec<u8> {
-        let (Self { has_envelope, page, per_page }, records) = (self, Vec::from_iter(records));
+    pub fn body_of(
+        self,
+        total: usize,
+        records: impl IntoIterator<Item = impl Serialize>,
+    ) -> Vec<u8> {
+        let Self {
+            has_envelope,
+            page,
+            per_page,
+        } = self;
+        let records = Vec::from_iter(records);
         let body = if has_envelope {
-            serde_json::to_vec(&Envelope { total, page, per_page, records })
+            serde_json::to_vec(&Envelope {
+                total,
+                page,
+                per_page,
+                records,
+            })
         } else {
             serde_json::to_vec(&records)
         };
@@ -66,7 +94,8 @@ impl Paging {
     }
 
     pub fn reply(self, call: &Call, total: usize, body: impl Into<bytes::Bytes>) -> Reply {
-        let (url, last) = (url_ending_in(call, "page"), total.div_ceil(self.per_page).max(1));
+        let url = url_ending_in(call, "page");
+        let last = total.div_ceil(self.per_page).max(1);
         let prev = (self.page > 1).then(|| last.min(self.page - 1));
         let pages = [
             ("first", Some(1)),
@@ -74,16 +103,26 @@ impl Paging {
             ("next", (self.page < last).then_some(self.page + 1)),
             ("last", Some(last)),
         ];
-        let links: Vec<_> =
-            pages.iter().filter_map(|(rel, page)| page.map(|page| format!("<{url}{page}>; rel=\"{rel}\""))).collect();
-        Reply::json(body).with("link", links.join(", ")).with("x-total-count", total)
+        let links: Vec<_> = pages
+            .iter()
+            .filter_map(|(rel, page)| page.map(|page| format!("<{url}{page}>; rel=\"{rel}\"")))
+            .collect();
+        Reply::json(body)
+            .with("link", links.join(", "))
+            .with("x-total-count", total)
     }
 }
 
 /// The request's own relative URL, with the parameter `name` moved to the end and its value left off.
 pub(super) fn url_ending_in(call: &Call, name: &str) -> String {
-    let others = call.params.items.iter().filter(|(given, _)| !same_name(given, name));
+    let others = call
+        .params
+        .items
+        .iter()
+        .filter(|(given, _)| !same_name(given, name));
     let mut query = form_urlencoded::Serializer::new(String::new());
-    query.extend_pairs(others.map(|(given, value)| (given, value.as_str()))).append_pair(name, "");
+    query
+        .extend_pairs(others.map(|(given, value)| (given, value.as_str())))
+        .append_pair(name, "");
     format!("{}?{}", call.route.whole_path(), query.finish())
 }

@@ -42,17 +42,31 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     };
     if !plan.protocol_fee_multiplier.is_zero() {
         let max_gas_price = max_gas_price(&call, network, params.gas_price).await?;
-        plan.answer.pay_protocol_fee(plan.protocol_fee_multiplier, max_gas_price)?;
+        plan.answer
+            .pay_protocol_fee(plan.protocol_fee_multiplier, max_gas_price)?;
     }
     Ok(Reply::of(&plan.answer).at_moment(network, plan.moment))
 }
 
-async fn max_gas_price(call: &Call<'_>, network: &Network, given: Option<U256>) -> Result<U256, ApiError> {
+async fn max_gas_price(
+    call: &Call<'_>,
+    network: &Network,
+    given: Option<U256>,
+) -> Result<U256, ApiError> {
     if let Some(given) = given {
         return Ok(given);
     }
-    let asking = tokio::time::timeout(call.app.client_timeout(), call.app.lasting.gas_prices.of(network));
+    let asking = tokio::time::timeout(
+        call.app.client_timeout(),
+        call.app.lasting.gas_prices.of(network),
+    );
     let price = asking.await.unwrap_or(Err("no answer in time".into()));
-    let unknown = |cause| ApiError::unavailable(format!("the protocol fee needs a gas price; pass gasPrice ({cause})"));
-    Ok(price.map_err(unknown)?.saturating_mul(U256::from(GAS_PRICE_HEADROOM)))
+    let unknown = |cause| {
+        ApiError::unavailable(format!(
+            "the protocol fee needs a gas price; pass gasPrice ({cause})"
+        ))
+    };
+    Ok(price
+        .map_err(unknown)?
+        .saturating_mul(U256::from(GAS_PRICE_HEADROOM)))
 }

@@ -14,18 +14,30 @@ impl Selection {
     pub fn read(value: &Value, names: &Names) -> Result<Self, Problem> {
         let names = names.of_record();
         let name = |item: &str| {
-            let inner =
-                ["order(", "order/", "metaData(", "metaData/"].iter().find_map(|parent| item.strip_prefix(parent));
-            read::one_of(inner.unwrap_or(item).trim_end_matches(')'), &names, |name| name)
+            let inner = ["order(", "order/", "metaData(", "metaData/"]
+                .iter()
+                .find_map(|parent| item.strip_prefix(parent));
+            read::one_of(
+                inner.unwrap_or(item).trim_end_matches(')'),
+                &names,
+                |name| name,
+            )
         };
         read::list(value, name).map(Self)
     }
 
     /// Cuts the record that `out` holds from `start` down to the selected fields.
     pub fn trim(&self, out: &mut Vec<u8>, start: usize) {
-        let Ok(mut record) = serde_json::from_slice::<Map<String, Json>>(&out[start..]) else { return };
+        let Ok(mut record) = serde_json::from_slice::<Map<String, Json>>(&out[start..]) else {
+            return;
+        };
         record.retain(|half, fields| {
-            let Some(fields) = fields.as_object_mut().filter(|_| !self.0.contains(&half.as_str())) else { return true };
+            let Some(fields) = fields
+                .as_object_mut()
+                .filter(|_| !self.0.contains(&half.as_str()))
+            else {
+                return true;
+            };
             fields.retain(|name, _| self.0.contains(&name.as_str()));
             !fields.is_empty()
         });

@@ -30,7 +30,10 @@ fn problem(app: &App, health: &Health) -> Option<String> {
     if app.lasting.is_stopping.load(Relaxed) {
         return Some("the relayer is stopping".into());
     }
-    health.problem.clone().or_else(|| (!health.has_caught_up).then(|| "it is still reading its log".into()))
+    health
+        .problem
+        .clone()
+        .or_else(|| (!health.has_caught_up).then(|| "it is still reading its log".into()))
 }
 
 pub(super) fn health() -> Reply {
@@ -39,15 +42,21 @@ pub(super) fn health() -> Reply {
 
 pub(super) fn ready(app: &App) -> Result<Reply, ApiError> {
     let of = |network: &Network| {
-        problem(app, &network.health.read()).map(|problem| format!("network {}: {problem}", network.id))
+        problem(app, &network.health.read())
+            .map(|problem| format!("network {}: {problem}", network.id))
     };
     let problems: Vec<_> = app.networks.iter().filter_map(of).collect();
-    if problems.is_empty() { Ok(health()) } else { Err(ApiError::unavailable(problems.join("; "))) }
+    if problems.is_empty() {
+        Ok(health())
+    } else {
+        Err(ApiError::unavailable(problems.join("; ")))
+    }
 }
 
 pub(super) fn status(app: &App) -> Reply {
     let of = |network: &Network| {
-        let (view, health) = (network.projection.view(), network.health.read().clone());
+        let view = network.projection.view();
+        let health = network.health.read().clone();
         NetworkStatus {
             network_id: network.id,
             ready: problem(app, &health).is_none(),

@@ -73,11 +73,24 @@ pub(crate) struct Route {
 }
 
 fn get(path: &'static str, handler: Handler) -> Route {
-    Route { prefix: "", path, label: path, access: Access::Open, version: V2, get: Some(handler), post: None }
+    Route {
+        prefix: "",
+        path,
+        label: path,
+        access: Access::Open,
+        version: V2,
+        get: Some(handler),
+        post: None,
+    }
 }
 
 fn post(path: &'static str, access: Access, handler: Handler) -> Route {
-    Route { access, get: None, post: Some(handler), ..get(path, handler) }
+    Route {
+        access,
+        get: None,
+        post: Some(handler),
+        ..get(path, handler)
+    }
 }
 
 fn of_version(version: Version) -> Vec<Route> {
@@ -96,7 +109,10 @@ fn of_version(version: Version) -> Vec<Route> {
         return routes;
     }
     routes.extend([
-        Route { get: Some(Handler::Orders), ..post("/orders", Access::Submit, Handler::SubmitBatch) },
+        Route {
+            get: Some(Handler::Orders),
+            ..post("/orders", Access::Submit, Handler::SubmitBatch)
+        },
         get("/order/{orderHash}/events", Handler::OrderHistory),
         get("/order_events", Handler::OrderEvents),
         get("/orderbook/depth", Handler::Depth),
@@ -106,23 +122,40 @@ fn of_version(version: Version) -> Vec<Route> {
         post("/cancellations", Access::Open, Handler::Cancel),
         get("/asset_pairs", Handler::Pairs),
         get("/fee_recipients", Handler::FeeRecipients),
-        Route { get: Some(Handler::OrderConfigByQuery), ..post("/order_config", Access::Open, Handler::OrderConfig) },
+        Route {
+            get: Some(Handler::OrderConfigByQuery),
+            ..post("/order_config", Access::Open, Handler::OrderConfig)
+        },
     ]);
     routes
 }
 
 fn unversioned() -> Vec<Route> {
-    let probe = |path, handler| Route { access: Access::Probe, ..get(path, handler) };
+    let probe = |path, handler| Route {
+        access: Access::Probe,
+        ..get(path, handler)
+    };
     let file = |path, content_type, text| get(path, Handler::File(content_type, text));
     vec![
         probe("/healthz", Handler::Health),
         probe("/readyz", Handler::Ready),
         probe("/status", Handler::Status),
         post("/admin/removals", Access::Admin, Handler::Removals),
-        Route { get: Some(Handler::Compaction), ..post("/admin/compactions", Access::Admin, Handler::Compact) },
+        Route {
+            get: Some(Handler::Compaction),
+            ..post("/admin/compactions", Access::Admin, Handler::Compact)
+        },
         get("/openapi.json", Handler::OpenApi),
-        file("/", "text/html; charset=utf-8", include_str!("../../assets/index.html")),
-        file("/app.css", "text/css; charset=utf-8", include_str!("../../assets/app.css")),
+        file(
+            "/",
+            "text/html; charset=utf-8",
+            include_str!("../../assets/index.html"),
+        ),
+        file(
+            "/app.css",
+            "text/css; charset=utf-8",
+            include_str!("../../assets/app.css"),
+        ),
         file("/app.js", SCRIPT, include_str!("../../assets/app.js")),
         file("/api.js", SCRIPT, include_str!("../../assets/api.js")),
         file("/book.js", SCRIPT, include_str!("../../assets/book.js")),
@@ -131,9 +164,17 @@ fn unversioned() -> Vec<Route> {
         file("/order.js", SCRIPT, include_str!("../../assets/order.js")),
         file("/quote.js", SCRIPT, include_str!("../../assets/quote.js")),
         file("/trades.js", SCRIPT, include_str!("../../assets/trades.js")),
-        file("/dialects.js", SCRIPT, include_str!("../../assets/dialects.js")),
+        file(
+            "/dialects.js",
+            SCRIPT,
+            include_str!("../../assets/dialects.js"),
+        ),
         file("/dom.js", SCRIPT, include_str!("../../assets/dom.js")),
-        file("/reference.js", SCRIPT, include_str!("../../assets/reference.js")),
+        file(
+            "/reference.js",
+            SCRIPT,
+            include_str!("../../assets/reference.js"),
+        ),
     ]
 }
 
@@ -142,8 +183,13 @@ static ROUTES: LazyLock<HashMap<String, Route>> = LazyLock::new(|| {
     let mut all = unversioned();
     for version in [V1, V2, V3, V4] {
         let prefixes = Dialect::of(version).prefixes;
-        let root =
-            |index| if version == V4 { [Handler::SocketOrBook, Handler::SocketOrRoot][index] } else { Handler::Socket };
+        let root = |index| {
+            if version == V4 {
+                [Handler::SocketOrBook, Handler::SocketOrRoot][index]
+            } else {
+                Handler::Socket
+            }
+        };
         for (index, prefix) in prefixes.iter().enumerate() {
             let labelled = |route: Route| Route {
                 prefix,
@@ -151,19 +197,41 @@ static ROUTES: LazyLock<HashMap<String, Route>> = LazyLock::new(|| {
                 label: format!("{}{}", prefixes[0], route.path).leak(),
                 ..route
             };
-            let routes = Vec::from_iter(of_version(version).into_iter().chain([get("", root(index))]).map(labelled));
+            let routes = Vec::from_iter(
+                of_version(version)
+                    .into_iter()
+                    .chain([get("", root(index))])
+                    .map(labelled),
+            );
             // Every order is kept as 0x-api kept its persistent ones. And this prefix names the book already.
-            for (alias, path) in
-                [("/order/persistent", "/order"), ("/depth", "/orderbook/depth")].into_iter().filter(|_| version == V4)
+            for (alias, path) in [
+                ("/order/persistent", "/order"),
+                ("/depth", "/orderbook/depth"),
+            ]
+            .into_iter()
+            .filter(|_| version == V4)
             {
                 all.extend(
-                    routes.iter().find(|route| route.path == path).map(|route| Route { path: alias, ..route.clone() }),
+                    routes
+                        .iter()
+                        .find(|route| route.path == path)
+                        .map(|route| Route {
+                            path: alias,
+                            ..route.clone()
+                        }),
                 );
             }
             all.extend(routes);
         }
     }
-    all.into_iter().map(|route| (segments(&route.whole_path()).collect::<Vec<_>>().join("/"), route)).collect()
+    all.into_iter()
+        .map(|route| {
+            (
+                segments(&route.whole_path()).collect::<Vec<_>>().join("/"),
+                route,
+            )
+        })
+        .collect()
 });
 
 fn segments(path: &str) -> impl Iterator<Item = &str> {
@@ -172,24 +240,33 @@ fn segments(path: &str) -> impl Iterator<Item = &str> {
 
 /// The place of the order hash among a path's segments.
 fn hash_index(path: &str) -> Option<usize> {
-    segments(path).position(|segment| segment == "order").map(|index| index + 1)
+    segments(path)
+        .position(|segment| segment == "order")
+        .map(|index| index + 1)
 }
 
 pub(super) fn order_hash(path: &str) -> &str {
-    hash_index(path).and_then(|index| segments(path).nth(index)).unwrap_or("")
+    hash_index(path)
+        .and_then(|index| segments(path).nth(index))
+        .unwrap_or("")
 }
 
 pub(crate) fn find(path: &str) -> Option<&'static Route> {
     ROUTES.get(path.trim_matches('/')).or_else(|| {
         let mut parts = Vec::from_iter(segments(path));
-        hash_index(path).and_then(|index| parts.get_mut(index)).into_iter().for_each(|hash| *hash = HASH);
+        hash_index(path)
+            .and_then(|index| parts.get_mut(index))
+            .into_iter()
+            .for_each(|hash| *hash = HASH);
         ROUTES.get(&parts.join("/"))
     })
 }
 
 /// One for each label.
 pub(crate) fn all() -> impl Iterator<Item = &'static Route> {
-    ROUTES.values().filter(|route| route.whole_path() == route.label)
+    ROUTES
+        .values()
+        .filter(|route| route.whole_path() == route.label)
 }
 
 impl Route {

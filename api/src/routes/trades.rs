@@ -16,8 +16,14 @@ use crate::{
 const TRADE_BYTES: usize = 4_000;
 
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
-    let (dialect, paging, params) = (call.dialect, Paging::read(&mut call), &mut call.params);
-    let names_a_pair = dialect.names.base_and_quote.iter().any(|name| params.has(name));
+    let dialect = call.dialect;
+    let paging = Paging::read(&mut call);
+    let params = &mut call.params;
+    let names_a_pair = dialect
+        .names
+        .base_and_quote
+        .iter()
+        .any(|name| params.has(name));
     let filter = TradeFilter {
         pair: names_a_pair.then(|| dialect.base_and_quote(params)),
         maker: params.optional(dialect.names.maker, read::address),
@@ -28,20 +34,41 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
         effort.may_look_at(view.trades_scanned_by(dialect.version, &filter))?;
         let page = view.trades(dialect.version, &filter, paging.skip(), paging.per_page);
         effort.may_write(
-            page.entries.iter().map(|it| TRADE_BYTES + 2 * (it.maker_asset.len() + it.taker_asset.len())).sum(),
+            page.entries
+                .iter()
+                .map(|it| TRADE_BYTES + 2 * (it.maker_asset.len() + it.taker_asset.len()))
+                .sum(),
         )?;
         let base = filter.pair.as_ref().map(|[base, _]| base);
-        Some((page.total, paging.body_of(page.total, page.entries.iter().map(|trade| show(trade, base, dialect)))))
+        Some((
+            page.total,
+            paging.body_of(
+                page.total,
+                page.entries.iter().map(|trade| show(trade, base, dialect)),
+            ),
+        ))
     };
-    let ((total, body), view) = call.app.compute(&call.caller, network, view, render).await?;
+    let ((total, body), view) = call
+        .app
+        .compute(&call.caller, network, view, render)
+        .await?;
     Ok(paging.reply(&call, total, body).at(network, &view))
 }
 
 /// With no `base`, the maker's asset is the base.
-fn show(trade: &Trade, base: Option<&Bytes>, Dialect { names, show_asset, .. }: &Dialect) -> Json {
+fn show(
+    trade: &Trade,
+    base: Option<&Bytes>,
+    Dialect {
+        names, show_asset, ..
+    }: &Dialect,
+) -> Json {
     let taker_buys = base.is_none_or(|base| *base == trade.maker_asset);
-    let (base_amount, quote_amount) =
-        if taker_buys { (trade.maker_amount, trade.taker_amount) } else { (trade.taker_amount, trade.maker_amount) };
+    let (base_amount, quote_amount) = if taker_buys {
+        (trade.maker_amount, trade.taker_amount)
+    } else {
+        (trade.taker_amount, trade.maker_amount)
+    };
     json!({
         "orderHash": trade.order_hash,
         "transactionHash": trade.transaction_hash,

@@ -45,13 +45,16 @@ impl<'a> Request<'a> {
         if !id.is_empty() {
             *request_id = id;
         }
-        let kind =
-            envelope.required("type", |value| read::one_of(value.as_str(), &["subscribe", "unsubscribe"], |name| name));
+        let kind = envelope.required("type", |value| {
+            read::one_of(value.as_str(), &["subscribe", "unsubscribe"], |name| name)
+        });
         if kind == "unsubscribe" {
             return envelope.check().map(|()| Self::Unsubscribe);
         }
         let channels = [Channel::name(dialect.version)];
-        envelope.required("channel", |value| read::one_of(value.as_str(), &channels, |name| name));
+        envelope.required("channel", |value| {
+            read::one_of(value.as_str(), &channels, |name| name)
+        });
         let payload = envelope.optional("payload", |value| Ok(value.as_str().to_owned()));
         envelope.check()?;
 
@@ -59,15 +62,26 @@ impl<'a> Request<'a> {
         // Clients put `networkId` on either level.
         payload.items.extend(envelope.items);
         let since = payload.optional("syncToken", read::token);
-        let wants_snapshot = payload.optional("snapshot", read::flag) == Some(true) && dialect.version == Version::V1;
-        let limit = payload.optional("limit", read::count).unwrap_or(100).min(1_000);
+        let wants_snapshot = payload.optional("snapshot", read::flag) == Some(true)
+            && dialect.version == Version::V1;
+        let limit = payload
+            .optional("limit", read::count)
+            .unwrap_or(100)
+            .min(1_000);
         let channel = match dialect.version {
             Version::V1 => Channel::Orderbook(dialect.base_and_quote(&mut payload)),
             _ => Channel::Orders(Box::new((dialect.read_filter)(&mut payload))),
         };
-        let (network, snapshot_limit) = (app.network(&mut payload, dialect)?, wants_snapshot.then_some(limit));
+        let network = app.network(&mut payload, dialect)?;
+        let snapshot_limit = wants_snapshot.then_some(limit);
         let filter_bytes = message.len() / 2;
-        Ok(Self::Subscribe(Box::new(Subscribe { network, channel, since, snapshot_limit, filter_bytes })))
+        Ok(Self::Subscribe(Box::new(Subscribe {
+            network,
+            channel,
+            since,
+            snapshot_limit,
+            filter_bytes,
+        })))
     }
 }
 

@@ -62,11 +62,23 @@ struct Ended;
 
 async fn serve(visitor: &Visitor, socket: WebSocket, meter: Meter) -> Result<(), Ended> {
     let (sink, incoming) = socket.split();
-    let incoming = incoming
-        .map(|message| message.map_or(Wake::Close(CloseCode::Policy, "unreadable or too large"), Wake::Message));
+    let incoming = incoming.map(|message| {
+        message.map_or(
+            Wake::Close(CloseCode::Policy, "unreadable or too large"),
+            Wake::Message,
+        )
+    });
     let mut wakes = wakes(&visitor.app);
-    wakes.push(incoming.chain(stream::iter([Wake::Close(CloseCode::Away, "")])).boxed());
-    let mut connection = Connection { visitor, sink, subscriptions: Vec::new() };
+    wakes.push(
+        incoming
+            .chain(stream::iter([Wake::Close(CloseCode::Away, "")]))
+            .boxed(),
+    );
+    let mut connection = Connection {
+        visitor,
+        sink,
+        subscriptions: Vec::new(),
+    };
     let mut silent_pings = 0;
     while let Some(wake) = wakes.next().await {
         match wake {
@@ -97,12 +109,18 @@ async fn serve(visitor: &Visitor, socket: WebSocket, meter: Meter) -> Result<(),
 /// `SelectAll` polls only what has woken, which matters with thousands of sockets.
 fn wakes(app: &App) -> SelectAll<BoxStream<'static, Wake>> {
     let ping_interval = Duration::from_millis(app.settings.limits.socket_ping_ms.max(1));
-    let pings = stream::repeat(()).then(move |()| tokio::time::sleep(ping_interval)).map(|()| Wake::Ping);
+    let pings = stream::repeat(())
+        .then(move |()| tokio::time::sleep(ping_interval))
+        .map(|()| Wake::Ping);
     let shutdown = stream::once(app.lasting.shutdown.clone().cancelled_owned())
         .map(|()| Wake::Close(CloseCode::Away, "the relayer is stopping"));
     let changes = app.networks.iter().map(|network| {
         let next = async |mut changed: tokio::sync::watch::Receiver<()>| {
-            changed.changed().await.ok().map(|()| (Wake::Changed, changed))
+            changed
+                .changed()
+                .await
+                .ok()
+                .map(|()| (Wake::Changed, changed))
         };
         stream::unfold(network.projection.changed(), next).boxed()
     });
@@ -122,13 +140,19 @@ struct Connection<'a> {
 
 impl Connection<'_> {
     async fn send(&mut self, message: Message) -> Result<(), Ended> {
-        let sending = tokio::time::timeout(self.visitor.app.client_timeout(), self.sink.send(message));
+        let sending =
+            tokio::time::timeout(self.visitor.app.client_timeout(), self.sink.send(message));
         sending.await.map_err(|_| dropped())?.map_err(|_| Ended)
     }
 
     /// Always ends the connection.
     async fn close(&mut self, code: CloseCode, reason: &'static str) -> Result<(), Ended> {
-        self.send(Message::Close(Some(CloseFrame { code, reason: reason.into() }))).await.and(Err(Ended))
+        self.send(Message::Close(Some(CloseFrame {
+            code,
+            reason: reason.into(),
+        })))
+        .await
+        .and(Err(Ended))
     }
 
     async fn take(&mut self, message: &[u8]) -> Result<(), Ended> {
@@ -137,7 +161,8 @@ impl Connection<'_> {
             Ok(None) => Ok(()),
             Ok(Some(answer)) => self.send(Message::text(answer)).await,
             Err(error) => {
-                self.send(Message::text(message::error(&request_id, &error))).await?;
+                self.send(Message::text(message::error(&request_id, &error)))
+                    .await?;
                 // The official clients ignore an error message, and would wait for updates for ever.
                 if error.status == 503 || error == ApiError::throttled() {
                     self.close(CloseCode::Again, "try again later").await
@@ -152,7 +177,11 @@ impl Connection<'_> {
     }
 
     /// `request_id` is set as soon as it is known, for the error.
-    async fn answer(&mut self, message: &[u8], request_id: &mut String) -> Result<Option<String>, ApiError> {
+    async fn answer(
+        &mut self,
+        message: &[u8],
+        request_id: &mut String,
+    ) -> Result<Option<String>, ApiError> {
         let request = Request::read(self.visitor, message, request_id);
         self.charge(1)?;
         match request? {
@@ -166,19 +195,40 @@ impl Connection<'_> {
 
     fn charge(&self, requests: usize) -> Result<(), ApiError> {
         let quota = self.visitor.app.charge(&self.visitor.caller, requests);
-        if quota.is_some_and(|quota| quota.remaining.is_none()) { Err(ApiError::throttled()) } else { Ok(()) }
+        if quota.is_some_and(|quota| quota.remaining.is_none()) {
+            Err(ApiError::throttled())
+        } else {
+            Ok(())
+        }
     }
 
     fn end_subscription(&mut self, request_id: &str) {
-        self.subscriptions.retain(|(held, _)| held.request_id() != request_id);
+        self.subscriptions
+            .retain(|(held, _)| held.request_id() != request_id);
     }
 
     /// Returns the snapshot, if one is asked for.
-    async fn subscribe(&mut self, subscribe: Subscribe<'_>, request_id: &str) -> Result<Option<String>, ApiError> {
-        let Visitor { app, caller, dialect } = self.visitor;
-        let Subscribe { network, channel, since, snapshot_limit, filter_bytes } = subscribe;
+    async fn subscribe(
+        &mut self,
+        subscribe: Subscribe<'_>,
+        request_id: &str,
+    ) -> Result<Option<String>, ApiError> {
+        let Visitor {
+            app,
+            caller,
+            dialect,
+        } = self.visitor;
+        let Subscribe {
+            network,
+            channel,
+            since,
+            snapshot_limit,
+            filter_bytes,
+        } = subscribe;
         let view = app.view(network, since).await?;
-        let since = since.filter(|_| snapshot_limit.is_none()).unwrap_or(view.token());
+        let since = since
+            .filter(|_| snapshot_limit.is_none())
+            .unwrap_or(view.token());
         drop(view.changes_since(since)?);
         self.charge(view.count_changes_since(since) / CHANGES_OF_A_REQUEST)?;
 
@@ -186,16 +236,24 @@ impl Connection<'_> {
         self.end_subscription(request_id);
         let most = app.settings.limits.subscriptions_per_socket;
         if self.subscriptions.len() >= most {
-            return Err(ApiError::new(429, format!("a socket may have {most} subscriptions at most")));
+            return Err(ApiError::new(
+                429,
+                format!("a socket may have {most} subscriptions at most"),
+            ));
         }
-        let claim =
-            app.account(Resource::SubscriptionBytes, caller.share()).claim(SUBSCRIPTION_BYTES + filter_bytes)?;
-        let mut subscription = Subscription::new(network, dialect.version, channel, request_id, since);
+        let claim = app
+            .account(Resource::SubscriptionBytes, caller.share())
+            .claim(SUBSCRIPTION_BYTES + filter_bytes)?;
+        let mut subscription =
+            Subscription::new(network, dialect.version, channel, request_id, since);
         let mut snapshot = None;
         if let Some(limit) = snapshot_limit {
             let own = subscription.clone();
-            let (text, view) =
-                app.compute(caller, network, view, move |view, effort| own.snapshot(view, limit, effort)).await?;
+            let (text, view) = app
+                .compute(caller, network, view, move |view, effort| {
+                    own.snapshot(view, limit, effort)
+                })
+                .await?;
             (snapshot, subscription.sent) = (Some(text), view.token());
         }
         self.subscriptions.push((subscription, claim));
@@ -215,7 +273,12 @@ impl Connection<'_> {
                     None => {
                         let subscription = subscription.clone();
                         let work = move || subscription.next_update(Effort::Any);
-                        app.lasting.lane.run(caller.share(), work).await.ok().flatten()
+                        app.lasting
+                            .lane
+                            .run(caller.share(), work)
+                            .await
+                            .ok()
+                            .flatten()
                     }
                 };
                 // The replica has taken up a snapshot. It wakes the socket again once it has the snapshot's changes.
@@ -224,7 +287,12 @@ impl Connection<'_> {
                 }
                 let Some(Ok((sent, text))) = update else {
                     telemetry::count_dropped_socket();
-                    return self.close(CloseCode::Policy, "too slow: the changes to send are no longer kept").await;
+                    return self
+                        .close(
+                            CloseCode::Policy,
+                            "too slow: the changes to send are no longer kept",
+                        )
+                        .await;
                 };
                 self.subscriptions[index].0.sent = sent;
                 match text {

@@ -24,7 +24,11 @@ pub(super) enum Channel {
 
 impl Channel {
     pub fn name(version: Version) -> &'static str {
-        if version == Version::V1 { "orderbook" } else { "orders" }
+        if version == Version::V1 {
+            "orderbook"
+        } else {
+            "orders"
+        }
     }
 }
 
@@ -47,9 +51,23 @@ pub(super) struct Subscription {
 pub(super) type Update = (Token, Option<String>);
 
 impl Subscription {
-    pub fn new(network: &Network, version: Version, channel: Channel, request_id: &str, sent: Token) -> Self {
-        let terms = Terms { projection: network.projection.clone(), version, channel, request_id: request_id.into() };
-        Self { terms: Arc::new(terms), sent }
+    pub fn new(
+        network: &Network,
+        version: Version,
+        channel: Channel,
+        request_id: &str,
+        sent: Token,
+    ) -> Self {
+        let terms = Terms {
+            projection: network.projection.clone(),
+            version,
+            channel,
+            request_id: request_id.into(),
+        };
+        Self {
+            terms: Arc::new(terms),
+            sent,
+        }
     }
 
     pub fn request_id(&self) -> &str {
@@ -68,7 +86,9 @@ impl Subscription {
 
     fn update_from(&self, view: &View) -> Result<Update, TokenError> {
         let version = self.terms.version;
-        let (mut changes, mut bytes, mut sent) = (Vec::new(), 0, view.token());
+        let mut changes = Vec::new();
+        let mut bytes = 0;
+        let mut sent = view.token();
         for (count, (token, change)) in view.changes_since(self.sent)?.enumerate() {
             if self.wants(change) {
                 bytes += render::size_of_records([&change.placed.order]);
@@ -81,14 +101,27 @@ impl Subscription {
                 break;
             }
         }
-        let Some((_, first)) = changes.first() else { return Ok((sent, None)) };
-        let write_change = |out: &mut Vec<u8>, (token, change): &(Token, &Arc<Change>)| {
-            render::change(out, *token, change, (version == Version::V4).then(|| v4::event_state(change)))
+        let Some((_, first)) = changes.first() else {
+            return Ok((sent, None));
         };
-        let message = self.message("update", sent, view.is_condensed_since(self.sent), |out| match version {
-            Version::V1 => render::order(out, &first.placed.order),
-            _ => render::array(out, &changes, write_change),
-        });
+        let write_change = |out: &mut Vec<u8>, (token, change): &(Token, &Arc<Change>)| {
+            render::change(
+                out,
+                *token,
+                change,
+                (version == Version::V4).then(|| v4::event_state(change)),
+            )
+        };
+        let message =
+            self.message(
+                "update",
+                sent,
+                view.is_condensed_since(self.sent),
+                |out| match version {
+                    Version::V1 => render::order(out, &first.placed.order),
+                    _ => render::array(out, &changes, write_change),
+                },
+            );
         Ok((sent, Some(message)))
     }
 
@@ -101,29 +134,53 @@ impl Subscription {
             Channel::Orderbook([base, quote]) => {
                 change.standing.state == State::Fillable
                     && !matches!(change.cause, Cause::Fill | Cause::Cancel)
-                    && [(base, quote), (quote, base)].contains(&(&order.maker_asset, &order.taker_asset))
+                    && [(base, quote), (quote, base)]
+                        .contains(&(&order.maker_asset, &order.taker_asset))
             }
         }
     }
 
     pub fn snapshot(&self, view: &View, limit: usize, effort: Effort) -> Option<String> {
-        let Channel::Orderbook([base, quote]) = &self.terms.channel else { return None };
+        let Channel::Orderbook([base, quote]) = &self.terms.channel else {
+            return None;
+        };
         effort.may_write(2 * limit * render::RECORD_BYTES)?;
         Some(self.message("snapshot", view.token(), false, |out| {
-            for (opening, sold, bought) in [("{\"bids\":", quote, base), (",\"asks\":", base, quote)] {
+            for (opening, sold, bought) in
+                [("{\"bids\":", quote, base), (",\"asks\":", base, quote)]
+            {
                 render::put(out, opening);
                 let side = view.book_side(Version::V1, sold, bought, 0, limit);
-                render::array(out, side.entries, |out, entry| render::order(out, &entry.order));
+                render::array(out, side.entries, |out, entry| {
+                    render::order(out, &entry.order)
+                });
             }
             out.push(b'}');
         }))
     }
 
-    fn message(&self, kind: &str, token: Token, is_condensed: bool, payload: impl FnOnce(&mut Vec<u8>)) -> String {
-        let (channel, id) = (Channel::name(self.terms.version), self.request_id());
+    fn message(
+        &self,
+        kind: &str,
+        token: Token,
+        is_condensed: bool,
+        payload: impl FnOnce(&mut Vec<u8>),
+    ) -> String {
+        let channel = Channel::name(self.terms.version);
+        let id = self.request_id();
         let mut out = Vec::with_capacity(2 * render::RECORD_BYTES);
-        let _ = write!(out, r#"{{"type":"{kind}","channel":"{channel}","requestId":{id},"syncToken":"{token}","#);
-        render::put(&mut out, if is_condensed { r#""condensed":true,"payload":"# } else { r#""payload":"# });
+        let _ = write!(
+            out,
+            r#"{{"type":"{kind}","channel":"{channel}","requestId":{id},"syncToken":"{token}","#
+        );
+        render::put(
+            &mut out,
+            if is_condensed {
+                r#""condensed":true,"payload":"#
+            } else {
+                r#""payload":"#
+            },
+        );
         payload(&mut out);
         out.push(b'}');
         String::from_utf8(out).unwrap_or_default()

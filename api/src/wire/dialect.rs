@@ -71,7 +71,9 @@ impl Dialect {
     }
 
     pub fn base_and_quote(&self, fields: &mut Fields) -> [Bytes; 2] {
-        self.names.base_and_quote.map(|name| fields.required(name, self.read_asset))
+        self.names
+            .base_and_quote
+            .map(|name| fields.required(name, self.read_asset))
     }
 
     /// What every version's draft has.
@@ -105,9 +107,13 @@ impl Dialect {
     }
 
     pub(super) fn with_assets(&self, fields: &mut Fields, filter: Filter) -> Filter {
-        let [maker_asset, taker_asset] =
-            [self.names.maker_asset, self.names.taker_asset].map(|name| fields.optional(name, self.read_asset));
-        Filter { maker_asset, taker_asset, ..filter }
+        let [maker_asset, taker_asset] = [self.names.maker_asset, self.names.taker_asset]
+            .map(|name| fields.optional(name, self.read_asset));
+        Filter {
+            maker_asset,
+            taker_asset,
+            ..filter
+        }
     }
 }
 
@@ -117,18 +123,43 @@ impl Names {
     }
 
     /// For the maker and the taker: the asset's field and data, and the amount's field and value.
-    pub fn sides<'a>(&self, order: &'a Order) -> [(&'static str, &'a Bytes, &'static str, U256); 2] {
+    pub fn sides<'a>(
+        &self,
+        order: &'a Order,
+    ) -> [(&'static str, &'a Bytes, &'static str, U256); 2] {
         [
-            (self.maker_asset, &order.maker_asset, self.maker_amount, order.maker_amount),
-            (self.taker_asset, &order.taker_asset, self.taker_amount, order.taker_amount),
+            (
+                self.maker_asset,
+                &order.maker_asset,
+                self.maker_amount,
+                order.maker_amount,
+            ),
+            (
+                self.taker_asset,
+                &order.taker_asset,
+                self.taker_amount,
+                order.taker_amount,
+            ),
         ]
     }
 
     /// Every field of a record, and its two halves.
     pub fn of_record(&self) -> Vec<&'static str> {
-        let accounts = [self.exchange, self.maker, self.taker, self.fee_recipient, self.sender];
-        let terms =
-            [self.maker_asset, self.taker_asset, self.maker_amount, self.taker_amount, self.taker_fee, self.expiration];
+        let accounts = [
+            self.exchange,
+            self.maker,
+            self.taker,
+            self.fee_recipient,
+            self.sender,
+        ];
+        let terms = [
+            self.maker_asset,
+            self.taker_asset,
+            self.maker_amount,
+            self.taker_amount,
+            self.taker_fee,
+            self.expiration,
+        ];
         let state = [
             "orderHash",
             self.remaining,
@@ -140,6 +171,14 @@ impl Names {
             "isTried",
             "createdAt",
         ];
-        [&["order"][..], &accounts, &terms, self.others, &["salt", self.signature, "metaData"], &state].concat()
+        [
+            &["order"][..],
+            &accounts,
+            &terms,
+            self.others,
+            &["salt", self.signature, "metaData"],
+            &state,
+        ]
+        .concat()
     }
 }

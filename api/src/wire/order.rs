@@ -24,8 +24,11 @@ fn parse(json: &str, read: fn(&mut Fields) -> Order) -> Result<Order, ApiError> 
 /// The version that an order's fields point to. In doubt, v2.
 pub fn version_of(json: &str) -> Version {
     let fields = Fields::of_json(json).unwrap_or_default();
-    let telling =
-        [("ecSignature", Version::V1), ("verifyingContract", Version::V4), ("makerFeeAssetData", Version::V3)];
+    let telling = [
+        ("ecSignature", Version::V1),
+        ("verifyingContract", Version::V4),
+        ("makerFeeAssetData", Version::V3),
+    ];
     let found = telling.into_iter().find(|(name, _)| fields.has(name));
     found.map_or(Version::V2, |(_, version)| version)
 }
@@ -54,27 +57,43 @@ mod tests {
         let v2 = include_str!("../../../protocol/tests/vectors/orders-v2.json");
         let v3 = include_str!("../../../protocol/tests/vectors/orders-v3.json");
         let v4 = include_str!("../../../protocol/tests/vectors/orders-v4.json");
-        Version::ALL.into_iter().zip([v1, v2, v3, v4]).flat_map(|(version, file)| {
-            let vectors = serde_json::from_str::<Value>(file).unwrap()["vectors"].as_array().unwrap().clone();
-            vectors.into_iter().map(move |vector| (version, vector))
-        })
+        Version::ALL
+            .into_iter()
+            .zip([v1, v2, v3, v4])
+            .flat_map(|(version, file)| {
+                let vectors = serde_json::from_str::<Value>(file).unwrap()["vectors"]
+                    .as_array()
+                    .unwrap()
+                    .clone();
+                vectors.into_iter().map(move |vector| (version, vector))
+            })
     }
 
     #[test]
     fn every_vector_keeps_its_hash_and_its_json() {
         for (version, vector) in vectors() {
             let order = parse_order(&vector["order"].to_string(), version).unwrap();
-            assert_eq!(order.hash().to_string(), *vector.get("orderHash").unwrap_or(&vector["hash"]));
+            assert_eq!(
+                order.hash().to_string(),
+                *vector.get("orderHash").unwrap_or(&vector["hash"])
+            );
             assert_eq!(version_of(&vector["order"].to_string()), version);
             let mut json = Vec::new();
             render::order(&mut json, &order);
-            assert_eq!(serde_json::from_slice::<Value>(&json).unwrap(), vector["order"]);
+            assert_eq!(
+                serde_json::from_slice::<Value>(&json).unwrap(),
+                vector["order"]
+            );
         }
     }
 
     #[test]
     fn all_bad_fields_are_named_at_once() {
-        let mut order = vectors().find(|(version, _)| *version == Version::V2).unwrap().1["order"].take();
+        let mut order = vectors()
+            .find(|(version, _)| *version == Version::V2)
+            .unwrap()
+            .1["order"]
+            .take();
         let too_large = format!("{}0", U256::MAX);
         let bad = [
             ("makerAddress", json!("0x12"), 1002),
@@ -86,19 +105,29 @@ mod tests {
             ("takerFee", json!(too_large), 1004),
             ("salt", json!(null), 1000),
         ];
-        bad.iter().for_each(|(field, value, _)| order[field] = value.clone());
-        let errors = parse_order(&order.to_string(), Version::V2).unwrap_err().validation_errors;
+        bad.iter()
+            .for_each(|(field, value, _)| order[field] = value.clone());
+        let errors = parse_order(&order.to_string(), Version::V2)
+            .unwrap_err()
+            .validation_errors;
         assert_eq!(
             Vec::from_iter(errors.iter().map(|error| (&*error.field, error.code))),
             bad.map(|(field, _, code)| (field, code))
         );
-        assert!(errors[2..5].iter().all(|error| error.reason.contains("lost digits")));
+        assert!(
+            errors[2..5]
+                .iter()
+                .all(|error| error.reason.contains("lost digits"))
+        );
     }
 
     #[test]
     fn fuzzed_bodies_and_queries_are_read_or_refused_with_400() {
         let mut random = fastrand::Rng::with_seed(2);
-        let pieces = ["\"", "\\", "{", "[", "]", "}", "%", "%ff", "&", "=", "é", "-", "e9", "\\ud800", ",", "0x"];
+        let pieces = [
+            "\"", "\\", "{", "[", "]", "}", "%", "%ff", "&", "=", "é", "-", "e9", "\\ud800", ",",
+            "0x",
+        ];
         for (version, vector) in vectors().collect::<Vec<_>>().iter().cycle().take(3_000) {
             let pairs = vector["order"]
                 .as_object()
@@ -109,13 +138,19 @@ mod tests {
                 let at = random.usize(..text.len() - 3);
                 text.replace_range(
                     at..at + random.usize(..3),
-                    &random.choice(pieces).unwrap().repeat(random.usize(1..3).pow(6)),
+                    &random
+                        .choice(pieces)
+                        .unwrap()
+                        .repeat(random.usize(1..3).pow(6)),
                 );
                 text
             });
             let mut fields = Fields::of_query(&query);
             (Dialect::of(*version).read_filter)(&mut fields);
-            for error in [parse_order(&body, *version).err(), fields.check().err()].into_iter().flatten() {
+            for error in [parse_order(&body, *version).err(), fields.check().err()]
+                .into_iter()
+                .flatten()
+            {
                 assert_eq!(error.status, 400, "{body}");
             }
         }

@@ -32,8 +32,12 @@ impl Value<'_> {
 }
 
 fn fixed<const N: usize>(value: &Value, code: u16) -> Result<FixedBytes<N>, Problem> {
-    let bytes = value.hex_digits().and_then(|digits| hex::decode_to_array(digits).ok());
-    bytes.map(FixedBytes).ok_or_else(|| (code, format!("expected 0x and {} hex digits", 2 * N).into()))
+    let bytes = value
+        .hex_digits()
+        .and_then(|digits| hex::decode_to_array(digits).ok());
+    bytes
+        .map(FixedBytes)
+        .ok_or_else(|| (code, format!("expected 0x and {} hex digits", 2 * N).into()))
 }
 
 pub(crate) fn address(value: &Value) -> Result<Address, Problem> {
@@ -49,15 +53,25 @@ pub(crate) fn proxy_id(value: &Value) -> Result<asset::ProxyId, Problem> {
 }
 
 pub(crate) fn bytes(value: &Value) -> Result<Bytes, Problem> {
-    let bytes = value.hex_digits().and_then(|digits| hex::decode(digits).ok());
-    bytes.map(Bytes::from).ok_or((INCORRECT_FORMAT, "expected 0x and an even number of hex digits".into()))
+    let bytes = value
+        .hex_digits()
+        .and_then(|digits| hex::decode(digits).ok());
+    bytes.map(Bytes::from).ok_or((
+        INCORRECT_FORMAT,
+        "expected 0x and an even number of hex digits".into(),
+    ))
 }
 
 /// Asset data to look for. A bare address is a common slip, which would find nothing.
 pub(crate) fn asset_data(value: &Value) -> Result<Bytes, Problem> {
     let data = bytes(value)?;
-    let Ok(token) = Address::try_from(&data[..]) else { return Ok(data) };
-    let reason = format!("expected asset data, not an address; as an ERC20 token it is {}", asset::erc20_data(token));
+    let Ok(token) = Address::try_from(&data[..]) else {
+        return Ok(data);
+    };
+    let reason = format!(
+        "expected asset data, not an address; as an ERC20 token it is {}",
+        asset::erc20_data(token)
+    );
     Err((INCORRECT_FORMAT, reason.into()))
 }
 
@@ -67,9 +81,17 @@ pub(crate) fn array<T>(
     most: usize,
     read: impl Fn(&Value) -> Result<T, Problem>,
 ) -> Result<Vec<T>, Problem> {
-    let Value::Json(json) = value else { return Err((INCORRECT_FORMAT, "expected an array".into())) };
-    let items = super::array::items(json, most).map_err(|_| (INCORRECT_FORMAT, "expected an array".into()))?;
-    let items = items.ok_or_else(|| (OUT_OF_RANGE, format!("expected {most} items at most").into()))?;
+    let Value::Json(json) = value else {
+        return Err((INCORRECT_FORMAT, "expected an array".into()));
+    };
+    let items = super::array::items(json, most)
+        .map_err(|_| (INCORRECT_FORMAT, "expected an array".into()))?;
+    let items = items.ok_or_else(|| {
+        (
+            OUT_OF_RANGE,
+            format!("expected {most} items at most").into(),
+        )
+    })?;
     let read_item = |(index, item): (usize, &str)| {
         let value = serde_json::from_str::<Cow<str>>(item).map_or(Value::Json(item), Value::Text);
         read(&value).map_err(|(code, reason)| (code, format!("item {index}: {reason}").into()))
@@ -83,14 +105,24 @@ pub(crate) fn token_asset(value: &Value) -> Result<Bytes, Problem> {
 }
 
 /// An object inside an object. `members` names them for an error.
-pub(crate) fn object<T>(value: &Value, members: &str, read: impl FnOnce(&mut Fields) -> T) -> Result<T, Problem> {
-    let mut parts = Fields::of_json(value.as_str())
-        .map_err(|_| (INCORRECT_FORMAT, format!("expected an object with {members}").into()))?;
+pub(crate) fn object<T>(
+    value: &Value,
+    members: &str,
+    read: impl FnOnce(&mut Fields) -> T,
+) -> Result<T, Problem> {
+    let mut parts = Fields::of_json(value.as_str()).map_err(|_| {
+        (
+            INCORRECT_FORMAT,
+            format!("expected an object with {members}").into(),
+        )
+    })?;
     let whole = read(&mut parts);
-    parts
-        .errors
-        .first()
-        .map_or(Ok(whole), |error| Err((error.code, format!("{}: {}", error.field, error.reason).into())))
+    parts.errors.first().map_or(Ok(whole), |error| {
+        Err((
+            error.code,
+            format!("{}: {}", error.field, error.reason).into(),
+        ))
+    })
 }
 
 pub(crate) fn vrs(parts: &mut Fields) -> Vec<u8> {
@@ -102,18 +134,28 @@ pub(crate) fn vrs(parts: &mut Fields) -> Vec<u8> {
 pub(crate) fn amount(value: &Value) -> Result<U256, Problem> {
     let text = value.as_str();
     let lost_digits = |form| {
-        Err((INCORRECT_FORMAT, format!("{form} may have lost digits; send base units as a string of digits").into()))
+        Err((
+            INCORRECT_FORMAT,
+            format!("{form} may have lost digits; send base units as a string of digits").into(),
+        ))
     };
     match decimal::parse(text) {
-        Some(amount) if matches!(value, Value::Json(_)) && amount > U256::from(MAX_SAFE_INTEGER) => {
+        Some(amount)
+            if matches!(value, Value::Json(_)) && amount > U256::from(MAX_SAFE_INTEGER) =>
+        {
             lost_digits("a JSON number above 2^53")
         }
         Some(amount) => Ok(amount),
-        None if is_integer(text) => Err((OUT_OF_RANGE, "expected a number from 0 to 2^256-1".into())),
+        None if is_integer(text) => {
+            Err((OUT_OF_RANGE, "expected a number from 0 to 2^256-1".into()))
+        }
         None if text.contains(['.', 'e', 'E']) && text.parse::<f64>().is_ok() => {
             lost_digits("a number with a fraction or an exponent")
         }
-        None => Err((INCORRECT_FORMAT, "expected a string of decimal digits".into())),
+        None => Err((
+            INCORRECT_FORMAT,
+            "expected a string of decimal digits".into(),
+        )),
     }
 }
 
@@ -128,34 +170,80 @@ pub(crate) fn count(value: &Value) -> Result<usize, Problem> {
 
 pub(crate) fn within(range: RangeInclusive<usize>) -> impl Fn(&Value) -> Result<usize, Problem> {
     move |value| {
-        let code = if is_integer(value.as_str()) { OUT_OF_RANGE } else { INCORRECT_FORMAT };
-        let number = value.as_str().parse().ok().filter(|number| range.contains(number));
-        number
-            .ok_or_else(|| (code, format!("expected a whole number from {} to {}", range.start(), range.end()).into()))
+        let code = if is_integer(value.as_str()) {
+            OUT_OF_RANGE
+        } else {
+            INCORRECT_FORMAT
+        };
+        let number = value
+            .as_str()
+            .parse()
+            .ok()
+            .filter(|number| range.contains(number));
+        number.ok_or_else(|| {
+            (
+                code,
+                format!(
+                    "expected a whole number from {} to {}",
+                    range.start(),
+                    range.end()
+                )
+                .into(),
+            )
+        })
     }
 }
 
 pub(crate) fn flag(value: &Value) -> Result<bool, Problem> {
-    value.as_str().parse().map_err(|_| (INCORRECT_FORMAT, "expected true or false".into()))
+    value
+        .as_str()
+        .parse()
+        .map_err(|_| (INCORRECT_FORMAT, "expected true or false".into()))
 }
 
 pub(crate) fn token(value: &Value) -> Result<Token, Problem> {
-    value.as_str().parse().map_err(|_| (INCORRECT_FORMAT, "expected a token that this relayer gave out".into()))
-}
-
-/// One of `options`, by its name in any case.
-pub(crate) fn one_of<T: Copy>(text: &str, options: &[T], name: impl Fn(T) -> &'static str) -> Result<T, Problem> {
-    options.iter().copied().find(|option| super::same_name(name(*option), text.trim())).ok_or_else(|| {
-        let names: Vec<_> = options.iter().map(|option| name(*option)).collect();
-        (UNSUPPORTED_OPTION, format!("expected one of {}", names.join(", ")).into())
+    value.as_str().parse().map_err(|_| {
+        (
+            INCORRECT_FORMAT,
+            "expected a token that this relayer gave out".into(),
+        )
     })
 }
 
+/// One of `options`, by its name in any case.
+pub(crate) fn one_of<T: Copy>(
+    text: &str,
+    options: &[T],
+    name: impl Fn(T) -> &'static str,
+) -> Result<T, Problem> {
+    options
+        .iter()
+        .copied()
+        .find(|option| super::same_name(name(*option), text.trim()))
+        .ok_or_else(|| {
+            let names: Vec<_> = options.iter().map(|option| name(*option)).collect();
+            (
+                UNSUPPORTED_OPTION,
+                format!("expected one of {}", names.join(", ")).into(),
+            )
+        })
+}
+
 /// Comma-separated items, a bounded number of them.
-pub(crate) fn list<T>(value: &Value, read: impl Fn(&str) -> Result<T, Problem>) -> Result<Vec<T>, Problem> {
+pub(crate) fn list<T>(
+    value: &Value,
+    read: impl Fn(&str) -> Result<T, Problem>,
+) -> Result<Vec<T>, Problem> {
     const MAX_ITEMS: usize = 32;
     if value.as_str().split(',').count() > MAX_ITEMS {
-        return Err((OUT_OF_RANGE, format!("expected {MAX_ITEMS} items at most").into()));
+        return Err((
+            OUT_OF_RANGE,
+            format!("expected {MAX_ITEMS} items at most").into(),
+        ));
     }
-    value.as_str().split(',').map(|item| read(item.trim().trim_matches('"'))).collect()
+    value
+        .as_str()
+        .split(',')
+        .map(|item| read(item.trim().trim_matches('"')))
+        .collect()
 }

@@ -34,7 +34,9 @@ impl RecordCache {
     pub fn write(&self, out: &mut Vec<u8>, view: &View, page: &Page<&Arc<Entry>>, rank: usize) {
         if rank >= BEST_ORDERS && page.total > SLOTS / 2 {
             warm(&page.entries);
-            return render::array(out, &page.entries, |out, entry| render::record(out, &Known::in_view(view, entry)));
+            return render::array(out, &page.entries, |out, entry| {
+                render::record(out, &Known::in_view(view, entry))
+            });
         }
         render::array(out, &page.entries, |out, entry| {
             // That an order waits for a reading, or has an untried receipt, is no part of its entry.
@@ -59,17 +61,56 @@ impl RecordCache {
 pub(crate) fn warm(entries: &[&Arc<Entry>]) {
     let low = |number: &U256| number.as_limbs()[0];
     let of_entry = |entry: &Entry| {
-        let Standing { state, filled, remaining, fillable, .. } = &entry.standing;
-        low(filled) ^ low(remaining) ^ low(fillable) ^ *state as u64 ^ Arc::as_ptr(&entry.placed) as u64
+        let Standing {
+            state,
+            filled,
+            remaining,
+            fillable,
+            ..
+        } = &entry.standing;
+        low(filled)
+            ^ low(remaining)
+            ^ low(fillable)
+            ^ *state as u64
+            ^ Arc::as_ptr(&entry.placed) as u64
     };
-    let of_placed = |Placed { order, hash, created_at_ms, .. }: &Placed| {
-        let amounts = [&order.maker_amount, &order.maker_fee, &order.expiration, &order.salt].map(low);
-        let bytes = [order.exchange[0], order.fee_recipient[0], order.sender[19], hash[0]].map(u64::from);
+    let of_placed = |Placed {
+                         order,
+                         hash,
+                         created_at_ms,
+                         ..
+                     }: &Placed| {
+        let amounts = [
+            &order.maker_amount,
+            &order.maker_fee,
+            &order.expiration,
+            &order.salt,
+        ]
+        .map(low);
+        let bytes = [
+            order.exchange[0],
+            order.fee_recipient[0],
+            order.sender[19],
+            hash[0],
+        ]
+        .map(u64::from);
         let lengths = (order.maker_asset.len() ^ order.signature.len()) as u64;
-        amounts.into_iter().chain(bytes).fold(lengths ^ created_at_ms, |all, next| all ^ next)
+        amounts
+            .into_iter()
+            .chain(bytes)
+            .fold(lengths ^ created_at_ms, |all, next| all ^ next)
     };
-    let of_signature = |bytes: &[u8]| bytes.first().zip(bytes.last()).map_or(0, |(first, last)| first ^ last);
+    let of_signature = |bytes: &[u8]| {
+        bytes
+            .first()
+            .zip(bytes.last())
+            .map_or(0, |(first, last)| first ^ last)
+    };
     black_box(entries.iter().fold(0, |all, entry| all ^ of_entry(entry)));
     black_box(entries.iter().fold(0, |all, entry| all ^ of_placed(entry)));
-    black_box(entries.iter().fold(0, |all, entry| all ^ of_signature(&entry.order.signature)));
+    black_box(
+        entries
+            .iter()
+            .fold(0, |all, entry| all ^ of_signature(&entry.order.signature)),
+    );
 }

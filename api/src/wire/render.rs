@@ -15,7 +15,10 @@ pub(crate) const RECORD_BYTES: usize = 1_300;
 /// About the size of these orders' records.
 pub(crate) fn size_of_records<'a>(orders: impl IntoIterator<Item = &'a Order>) -> usize {
     const USUAL_VARIABLE_BYTES: usize = 200;
-    orders.into_iter().map(|order| RECORD_BYTES + 2 * order.variable_bytes().saturating_sub(USUAL_VARIABLE_BYTES)).sum()
+    orders
+        .into_iter()
+        .map(|order| RECORD_BYTES + 2 * order.variable_bytes().saturating_sub(USUAL_VARIABLE_BYTES))
+        .sum()
 }
 
 #[inline(always)]
@@ -23,7 +26,11 @@ pub(crate) fn put(out: &mut Vec<u8>, text: &str) {
     out.extend_from_slice(text.as_bytes());
 }
 
-pub(crate) fn array<T>(out: &mut Vec<u8>, items: impl IntoIterator<Item = T>, mut write: impl FnMut(&mut Vec<u8>, T)) {
+pub(crate) fn array<T>(
+    out: &mut Vec<u8>,
+    items: impl IntoIterator<Item = T>,
+    mut write: impl FnMut(&mut Vec<u8>, T),
+) {
     out.push(b'[');
     for item in items {
         write(out, item);
@@ -80,7 +87,8 @@ pub(super) fn amount(out: &mut Vec<u8>, name: &str, amount: U256) {
 /// RFC 3339 in UTC, with milliseconds.
 pub(crate) fn time(out: &mut Vec<u8>, unix_ms: u64) {
     const PRINTER: DateTimePrinter = DateTimePrinter::new().precision(Some(3));
-    let timestamp = jiff::Timestamp::from_millisecond(unix_ms as i64).unwrap_or(jiff::Timestamp::MAX);
+    let timestamp =
+        jiff::Timestamp::from_millisecond(unix_ms as i64).unwrap_or(jiff::Timestamp::MAX);
     let _ = PRINTER.print_timestamp(&timestamp, out);
 }
 
@@ -94,7 +102,10 @@ pub(crate) fn time_text(unix_ms: u64) -> String {
 pub(crate) fn raw(write: impl FnOnce(&mut Vec<u8>)) -> Box<RawValue> {
     let mut json = Vec::with_capacity(RECORD_BYTES);
     write(&mut json);
-    String::from_utf8(json).ok().and_then(|json| RawValue::from_string(json).ok()).unwrap_or_default()
+    String::from_utf8(json)
+        .ok()
+        .and_then(|json| RawValue::from_string(json).ok())
+        .unwrap_or_default()
 }
 
 /// The members of a signature that is `v | r | s`.
@@ -154,7 +165,16 @@ pub(crate) fn record(out: &mut Vec<u8>, known @ Known { placed, .. }: &Known) {
     out.push(b'}');
 }
 
-pub(crate) fn meta_data(out: &mut Vec<u8>, Known { placed, standing, read_at, is_untried, event_state }: &Known) {
+pub(crate) fn meta_data(
+    out: &mut Vec<u8>,
+    Known {
+        placed,
+        standing,
+        read_at,
+        is_untried,
+        event_state,
+    }: &Known,
+) {
     let names = Names::of(placed.order.version);
     out.push(b'{');
     bytes(out, "orderHash", placed.hash);
@@ -180,14 +200,29 @@ pub(crate) fn meta_data(out: &mut Vec<u8>, Known { placed, standing, read_at, is
 }
 
 /// A record with why and where it changed, and the token after it.
-pub(crate) fn change(out: &mut Vec<u8>, token: Token, change: &Change, event_state: Option<&'static str>) {
+pub(crate) fn change(
+    out: &mut Vec<u8>,
+    token: Token,
+    change: &Change,
+    event_state: Option<&'static str>,
+) {
     record(
         out,
-        &Known { placed: &change.placed, standing: change.standing, read_at: None, is_untried: false, event_state },
+        &Known {
+            placed: &change.placed,
+            standing: change.standing,
+            read_at: None,
+            is_untried: false,
+            event_state,
+        },
     );
     out.pop();
     put(out, ",");
     text(out, "cause", change.cause.name());
     bytes(out, "blockHash", change.block.hash);
-    let _ = write!(out, r#""blockNumber":{},"syncToken":"{token}"}}"#, change.block.number);
+    let _ = write!(
+        out,
+        r#""blockNumber":{},"syncToken":"{token}"}}"#,
+        change.block.number
+    );
 }

@@ -54,7 +54,10 @@ pub(super) static DIALECT: Dialect = Dialect {
 
 fn read_order(fields: &mut Fields) -> Order {
     let order = v2::read_fees_and_salt(&DIALECT, fields);
-    Order { signature: fields.required(NAMES.signature, ec_signature), ..order }
+    Order {
+        signature: fields.required(NAMES.signature, ec_signature),
+        ..order
+    }
 }
 
 fn ec_signature(value: &Value) -> Result<Bytes, Problem> {

@@ -14,8 +14,11 @@ use super::{
 use crate::error::OUT_OF_RANGE;
 
 const FEE_ASSETS: [&str; 2] = ["makerFeeAssetData", "takerFeeAssetData"];
-const NAMES: Names =
-    Names { network: "chainId", others: &["makerFee", "chainId", FEE_ASSETS[0], FEE_ASSETS[1]], ..v2::NAMES };
+const NAMES: Names = Names {
+    network: "chainId",
+    others: &["makerFee", "chainId", FEE_ASSETS[0], FEE_ASSETS[1]],
+    ..v2::NAMES
+};
 
 pub(super) static DIALECT: Dialect = Dialect {
     version: Version::V3,
@@ -37,22 +40,32 @@ pub(super) static DIALECT: Dialect = Dialect {
 fn read_order(fields: &mut Fields) -> Order {
     let mut order = v2::read_order(&DIALECT, fields);
     let chain_id = fields.required("chainId", read::count) as u64;
-    let [maker_fee_asset, taker_fee_asset] = &FEE_ASSETS.map(|name| fields.required(name, read::bytes));
+    let [maker_fee_asset, taker_fee_asset] =
+        &FEE_ASSETS.map(|name| fields.required(name, read::bytes));
     let signature = &std::mem::take(&mut order.signature);
-    order.with_extras(Extras { signature, chain_id, maker_fee_asset, taker_fee_asset, ..Extras::default() })
+    order.with_extras(Extras {
+        signature,
+        chain_id,
+        maker_fee_asset,
+        taker_fee_asset,
+        ..Extras::default()
+    })
 }
 
 /// As in 0x-api, several assets may stand with commas between them.
 fn read_filter(fields: &mut Fields) -> Filter {
     let mut assets = |name| {
         let mut all: Vec<Bytes> = fields
-            .optional(name, |value| read::list(value, |item| read::asset_data(&Value::Text(item.into()))))
+            .optional(name, |value| {
+                read::list(value, |item| read::asset_data(&Value::Text(item.into())))
+            })
             .unwrap_or_default();
         (if all.len() == 1 { all.pop() } else { None }, all)
     };
     let [(maker_asset, maker_assets), (taker_asset, taker_assets)] =
         [assets(NAMES.maker_asset), assets(NAMES.taker_asset)];
-    let [maker_fee_asset, taker_fee_asset] = FEE_ASSETS.map(|name| fields.optional(name, read::bytes));
+    let [maker_fee_asset, taker_fee_asset] =
+        FEE_ASSETS.map(|name| fields.optional(name, read::bytes));
     Filter {
         maker_asset,
         maker_assets,
@@ -74,7 +87,8 @@ fn write_order(out: &mut Vec<u8>, order: &Order) {
 }
 
 fn show_config(order: &Order) -> Json {
-    let (mut config, extras) = (v2::show_config(order), order.extras());
+    let mut config = v2::show_config(order);
+    let extras = order.extras();
     config[FEE_ASSETS[0]] = json!(hex::encode_prefixed(extras.maker_fee_asset));
     config[FEE_ASSETS[1]] = json!(hex::encode_prefixed(extras.taker_fee_asset));
     config

@@ -63,7 +63,10 @@ fn unsigned(bits: usize) -> impl Fn(&Value) -> Result<U256, Problem> {
         if number.bit_len() <= bits {
             Ok(number)
         } else {
-            Err((OUT_OF_RANGE, format!("expected a number below 2^{bits}").into()))
+            Err((
+                OUT_OF_RANGE,
+                format!("expected a number below 2^{bits}").into(),
+            ))
         }
     }
 }
@@ -73,23 +76,37 @@ fn read_order(fields: &mut Fields) -> Order {
     let order = Order {
         exchange: fields.required(NAMES.exchange, read::address),
         maker: fields.required(NAMES.maker, read::address),
-        taker: fields.optional(NAMES.taker, read::address).unwrap_or_default(),
-        sender: fields.optional(NAMES.sender, read::address).unwrap_or_default(),
-        fee_recipient: fields.optional(NAMES.fee_recipient, read::address).unwrap_or_default(),
+        taker: fields
+            .optional(NAMES.taker, read::address)
+            .unwrap_or_default(),
+        sender: fields
+            .optional(NAMES.sender, read::address)
+            .unwrap_or_default(),
+        fee_recipient: fields
+            .optional(NAMES.fee_recipient, read::address)
+            .unwrap_or_default(),
         maker_asset: fields.required(NAMES.maker_asset, read::token_asset),
         taker_asset: fields.required(NAMES.taker_asset, read::token_asset),
         maker_amount: fields.required(NAMES.maker_amount, unsigned(128)),
         taker_amount: fields.required(NAMES.taker_amount, unsigned(128)),
-        taker_fee: fields.optional(NAMES.taker_fee, unsigned(128)).unwrap_or_default(),
+        taker_fee: fields
+            .optional(NAMES.taker_fee, unsigned(128))
+            .unwrap_or_default(),
         expiration: fields.required(NAMES.expiration, unsigned(64)),
         salt: fields.required("salt", read::amount),
         ..Order::blank(Version::V4)
     };
-    let (chain_id, pool) =
-        (fields.required("chainId", read::count) as u64, fields.optional("pool", read::word).unwrap_or_default());
-    let signature =
-        &fields.required(NAMES.signature, |value| read::object(value, "signatureType, v, r and s", read_signature));
-    order.with_extras(Extras { signature, chain_id, pool, ..Extras::default() })
+    let chain_id = fields.required("chainId", read::count) as u64;
+    let pool = fields.optional("pool", read::word).unwrap_or_default();
+    let signature = &fields.required(NAMES.signature, |value| {
+        read::object(value, "signatureType, v, r and s", read_signature)
+    });
+    order.with_extras(Extras {
+        signature,
+        chain_id,
+        pool,
+        ..Extras::default()
+    })
 }
 
 fn read_signature(parts: &mut Fields) -> Vec<u8> {
@@ -119,7 +136,13 @@ fn read_filter(fields: &mut Fields) -> Filter {
 }
 
 fn write_order(out: &mut Vec<u8>, order: &Order) {
-    let ([sold, bought], Extras { signature, chain_id, pool, .. }) = (order.tokens(), order.extras());
+    let [sold, bought] = order.tokens();
+    let Extras {
+        signature,
+        chain_id,
+        pool,
+        ..
+    } = order.extras();
     let (kind, vrs) = signature.split_last().unwrap_or((&0, &[]));
     let _ = write!(out, r#"{{"chainId":{chain_id},"#);
     bytes(out, NAMES.exchange, order.exchange);

@@ -39,7 +39,9 @@ pub enum LogError {
 
 impl LogError {
     pub fn lost_before(start: u64) -> Self {
-        Self::Unusable(format!("it has lost its events before offset {start}, and has no snapshot of them"))
+        Self::Unusable(format!(
+            "it has lost its events before offset {start}, and has no snapshot of them"
+        ))
     }
 }
 
@@ -53,8 +55,14 @@ pub struct Risk {
 }
 
 impl Risk {
-    pub const KINDS: [&str; 6] =
-        ["few_copies", "out_of_sync", "lone_acks", "unclean_elections", "retention", "unchecked"];
+    pub const KINDS: [&str; 6] = [
+        "few_copies",
+        "out_of_sync",
+        "lone_acks",
+        "unclean_elections",
+        "retention",
+        "unchecked",
+    ];
 }
 
 /// Offsets start at 0 and have no gaps, but the first records may have been dropped. Readers see durable records only.
@@ -97,7 +105,13 @@ pub trait Log: Send + Sync {
     async fn skip_to(&self, offset: u64, filler: Bytes) -> Result<(), LogError> {
         let mut end = self.end_offset().await?;
         while end < offset {
-            end = self.append(vec![filler.clone(); (offset - end).min(FILLERS_AT_ONCE) as usize]).await? + 1;
+            end = self
+                .append(vec![
+                    filler.clone();
+                    (offset - end).min(FILLERS_AT_ONCE) as usize
+                ])
+                .await?
+                + 1;
         }
         Ok(())
     }
@@ -141,7 +155,9 @@ pub async fn next_records(reader: &mut dyn LogReader) -> Result<Vec<Record>, Log
 }
 
 pub async fn record_at(log: &dyn Log, offset: u64) -> Result<Record, LogError> {
-    Ok(next_records(&mut *log.read_from(offset).await?).await?.swap_remove(0))
+    Ok(next_records(&mut *log.read_from(offset).await?)
+        .await?
+        .swap_remove(0))
 }
 
 /// A note of a backup is its time in decimal digits.
@@ -152,7 +168,9 @@ fn parse_backup_note(note: &[u8]) -> Option<u64> {
 fn check_sizes(records: &[Bytes]) -> Result<(), LogError> {
     match records.iter().map(Bytes::len).max() {
         Some(0..=MAX_RECORD_BYTES) => Ok(()),
-        Some(bytes) => Err(LogError::Unusable(format!("a record may have {MAX_RECORD_BYTES} bytes, not {bytes}"))),
+        Some(bytes) => Err(LogError::Unusable(format!(
+            "a record may have {MAX_RECORD_BYTES} bytes, not {bytes}"
+        ))),
         None => Err(LogError::Unusable("an append needs a record".into())),
     }
 }
@@ -160,5 +178,7 @@ fn check_sizes(records: &[Bytes]) -> Result<(), LogError> {
 async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, LogError> + Send + 'static,
 ) -> Result<T, LogError> {
-    tokio::task::spawn_blocking(work).await.map_err(|error| LogError::Unavailable(error.to_string()))?
+    tokio::task::spawn_blocking(work)
+        .await
+        .map_err(|error| LogError::Unavailable(error.to_string()))?
 }

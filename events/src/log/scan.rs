@@ -14,16 +14,27 @@ pub struct Scan {
 impl Scan {
     /// Starts at the first of `offsets`, which must all be in the log.
     pub async fn new(log: &dyn Log, offsets: Range<u64>) -> Result<Self, LogError> {
-        let reader = if offsets.is_empty() { None } else { Some(log.read_from(offsets.start).await?) };
-        Ok(Self { reader, unread: offsets })
+        let reader = if offsets.is_empty() {
+            None
+        } else {
+            Some(log.read_from(offsets.start).await?)
+        };
+        Ok(Self {
+            reader,
+            unread: offsets,
+        })
     }
 
     /// Returns one or more records, or `None` after the last.
     pub async fn next_batch(&mut self) -> Result<Option<Vec<Record>>, LogError> {
-        let Some(reader) = self.reader.as_mut().filter(|_| !self.unread.is_empty()) else { return Ok(None) };
+        let Some(reader) = self.reader.as_mut().filter(|_| !self.unread.is_empty()) else {
+            return Ok(None);
+        };
         let mut records = next_records(&mut **reader).await?;
         records.retain(|record| record.offset < self.unread.end);
-        self.unread.start = records.last().map_or(self.unread.end, |last| last.offset + 1);
+        self.unread.start = records
+            .last()
+            .map_or(self.unread.end, |last| last.offset + 1);
         Ok(Some(records))
     }
 

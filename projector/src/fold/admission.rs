@@ -9,9 +9,12 @@ use crate::{Cause, Entry};
 
 impl Fold {
     pub(super) fn admit(&mut self, mut admitted: Admitted, cause: Cause) {
-        let (block, readings) = (admitted.block, std::mem::take(&mut admitted.readings));
+        let block = admitted.block;
+        let readings = std::mem::take(&mut admitted.readings);
         let mark = self.ledger.counters.admissions;
-        let Some((entry, cause)) = self.entry_for(admitted, cause) else { return };
+        let Some((entry, cause)) = self.entry_for(admitted, cause) else {
+            return;
+        };
         self.ledger.counters.admissions += 1;
 
         let mut affected = BTreeSet::new();
@@ -19,7 +22,10 @@ impl Fold {
         // An order that comes again keeps its old place, where a watcher would not look for it.
         let has_old_place = entry.seq != mark;
         if has_old_place {
-            entry.needs.each_probe().for_each(|probe| self.ledger.note_recent(&probe, block.number));
+            entry
+                .needs
+                .each_probe()
+                .for_each(|probe| self.ledger.note_recent(&probe, block.number));
         }
         if !is_read_at_tip || has_old_place {
             self.mark_pending(entry.seq, mark);
@@ -34,13 +40,30 @@ impl Fold {
 
     /// `None` when the event brings nothing new, or its order may not come back.
     fn entry_for(&mut self, admitted: Admitted, cause: Cause) -> Option<(Entry, Cause)> {
-        let Admitted { hash, order, created_at_ms, block, filled, cancelled, .. } = admitted;
+        let Admitted {
+            hash,
+            order,
+            created_at_ms,
+            block,
+            filled,
+            cancelled,
+            ..
+        } = admitted;
         if self.ledger.removals.reason(&hash) > Some(RemovalReason::Room) {
             return None;
         }
         let Some(held) = self.ledger.by_hash(&hash).cloned() else {
-            let placed = self.place(self.ledger.counters.admissions, hash, order, created_at_ms, block)?;
-            return Some((Entry::unassessed(placed, filled, cancelled, block.number), cause));
+            let placed = self.place(
+                self.ledger.counters.admissions,
+                hash,
+                order,
+                created_at_ms,
+                block,
+            )?;
+            return Some((
+                Entry::unassessed(placed, filled, cancelled, block.number),
+                cause,
+            ));
         };
         let is_back = self.end_removal_for_room(hash);
         if !is_back && !held.accepts_signature(&order) {
@@ -48,7 +71,8 @@ impl Fold {
         }
         let mut entry = Entry::clone(&held);
         if order != held.order {
-            entry.placed = self.place(held.seq, hash, order, held.created_at_ms, held.admitted_at)?;
+            entry.placed =
+                self.place(held.seq, hash, order, held.created_at_ms, held.admitted_at)?;
             if entry.needs != held.needs {
                 self.release(&held);
             }
@@ -64,10 +88,16 @@ impl Fold {
         read_at: Block,
         affected: &mut BTreeSet<u64>,
     ) -> bool {
-        let at_tip = self.ledger.tip().is_some_and(|tip| tip.hash == read_at.hash);
+        let at_tip = self
+            .ledger
+            .tip()
+            .is_some_and(|tip| tip.hash == read_at.hash);
         let mut has_all = true;
         for probe in entry.needs.each_probe() {
-            let value = readings.iter().find(|reading| reading.probe == probe).map(|reading| reading.value);
+            let value = readings
+                .iter()
+                .find(|reading| reading.probe == probe)
+                .map(|reading| reading.value);
             has_all &= value.is_some();
             // Other orders rely on a known reading, so only one taken at the tip may replace it.
             let may_replace = at_tip && value.is_some();

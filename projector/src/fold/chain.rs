@@ -24,17 +24,23 @@ impl Drafts {
 
 impl Fold {
     pub(super) fn follow(&mut self, update: ChainUpdate) -> Outcome {
-        let (mut outcome, old_tip) = (Outcome::default(), self.ledger.tip());
+        let mut outcome = Outcome::default();
+        let old_tip = self.ledger.tip();
         let Some(tip) = self.tip_after(&update) else {
             // An event that lost a race is behind the state. Only a lost event can put one ahead of it.
-            self.effects.dropped.blocks += u64::from(update.tip_moves > self.ledger.counters.tip_moves);
+            self.effects.dropped.blocks +=
+                u64::from(update.tip_moves > self.ledger.counters.tip_moves);
             return outcome;
         };
         self.update_pending(&update);
 
-        let (mut drafts, mut affected) = (Drafts::default(), BTreeSet::new());
+        let mut drafts = Drafts::default();
+        let mut affected = BTreeSet::new();
         if !update.blocks.is_empty() {
-            affected.extend(self.ledger.expiring_between(self.ledger.timestamp(), tip.timestamp));
+            affected.extend(
+                self.ledger
+                    .expiring_between(self.ledger.timestamp(), tip.timestamp),
+            );
             self.move_tip(&update, tip);
             outcome.block_observed_at_ms = Some(update.observed_at_ms);
         }
@@ -45,16 +51,26 @@ impl Fold {
         self.note_activities(&update.activity, false, &mut drafts, &mut outcome);
         self.note_trades(&update.activity, &update.fill_blocks);
 
-        let (cause, held_at) = (cause_of(&update), last_block_that_held(&update, old_tip));
+        let cause = cause_of(&update);
+        let held_at = last_block_that_held(&update, old_tip);
         for reading in update.readings {
             let changed = self.take_reading(reading, tip.number, &mut drafts, &mut affected);
             outcome.sweep_corrections += u64::from(changed && update.swept);
         }
-        update.unread.into_iter().for_each(|probe| self.mark_unread(probe, held_at));
-        update.deferrals.into_iter().for_each(|deferral| self.defer(deferral));
+        update
+            .unread
+            .into_iter()
+            .for_each(|probe| self.mark_unread(probe, held_at));
+        update
+            .deferrals
+            .into_iter()
+            .for_each(|deferral| self.defer(deferral));
 
         self.settle_all(drafts, affected, cause);
-        update.revived.into_iter().for_each(|revived| self.admit(revived, Cause::Reorg));
+        update
+            .revived
+            .into_iter()
+            .for_each(|revived| self.admit(revived, Cause::Reorg));
         self.retire(tip);
         self.forget_outlived_removals(tip.timestamp);
         outcome
@@ -65,7 +81,11 @@ impl Fold {
         let old_tip = self.ledger.tip();
         let follows_the_tip = update.follows == old_tip.map(|tip| tip.hash);
         let has_seen_every_move = update.tip_moves == self.ledger.counters.tip_moves;
-        if follows_the_tip && has_seen_every_move { update.blocks.last().copied().or(old_tip) } else { None }
+        if follows_the_tip && has_seen_every_move {
+            update.blocks.last().copied().or(old_tip)
+        } else {
+            None
+        }
     }
 
     fn move_tip(&mut self, update: &ChainUpdate, tip: Block) {
@@ -81,7 +101,12 @@ impl Fold {
     }
 
     /// In admission order, each once.
-    fn settle_all(&mut self, mut drafts: Drafts, mut affected: BTreeSet<u64>, cause: Option<Cause>) {
+    fn settle_all(
+        &mut self,
+        mut drafts: Drafts,
+        mut affected: BTreeSet<u64>,
+        cause: Option<Cause>,
+    ) {
         affected.extend(drafts.0.keys());
         for seq in affected {
             if let Some(entry) = drafts.0.remove(&seq).or_else(|| self.entry(seq)) {
@@ -100,15 +125,31 @@ impl Fold {
     }
 
     fn take_deferrals_back_to(&mut self, fork_number: u64) {
-        for (maker, _) in self.ledger.volatile.deferred.clone().iter().filter(|(_, number)| *number > fork_number) {
-            self.defer(Deferral { maker: *maker, read_at: Some(fork_number) });
+        for (maker, _) in self
+            .ledger
+            .volatile
+            .deferred
+            .clone()
+            .iter()
+            .filter(|(_, number)| *number > fork_number)
+        {
+            self.defer(Deferral {
+                maker: *maker,
+                read_at: Some(fork_number),
+            });
         }
     }
 
     /// The event read every pending order that its watcher knew. Orders admitted since were not read at a new tip.
     fn update_pending(&mut self, update: &ChainUpdate) {
         let seen = update.admissions_seen;
-        for (seq, _) in self.ledger.pending.clone().iter().filter(|(_, mark)| *mark < seen) {
+        for (seq, _) in self
+            .ledger
+            .pending
+            .clone()
+            .iter()
+            .filter(|(_, mark)| *mark < seen)
+        {
             self.ledger.pending.remove(seq);
             self.effects.pending.insert(*seq);
         }
@@ -121,12 +162,18 @@ impl Fold {
 
     fn undo(&self, reorg: &Reorg, tip: Block, drafts: &mut Drafts) {
         let orphaned: HashSet<_> = reorg.orphaned.iter().collect();
-        let is_undone = |item: &HistoryItem| item.undone_at.is_none() && orphaned.contains(&item.activity.block_hash);
+        let is_undone = |item: &HistoryItem| {
+            item.undone_at.is_none() && orphaned.contains(&item.activity.block_hash)
+        };
         for entry in self.ledger.entries_changed_after(reorg.fork_number) {
             let finished_past_fork = entry.finished_at > reorg.fork_number;
             let is_concerned = finished_past_fork || entry.history.iter().any(is_undone);
             if is_concerned && let Some(draft) = drafts.edit(&self.ledger, entry.seq) {
-                draft.history.iter_mut().filter(|item| is_undone(item)).for_each(|item| item.undone_at = Some(tip));
+                draft
+                    .history
+                    .iter_mut()
+                    .filter(|item| is_undone(item))
+                    .for_each(|item| item.undone_at = Some(tip));
                 // If it is finished on the new chain too, that may have happened at any block up to the tip.
                 draft.finished_at = draft.finished_at.filter(|_| !finished_past_fork);
             }
@@ -149,10 +196,19 @@ impl Fold {
             self.ledger.note_recent(&probe, read_at);
             return self.record_reading(probe, value, read_at, affected);
         };
-        let draft = self.ledger.by_hash(order_hash).and_then(|entry| drafts.edit(&self.ledger, entry.seq));
-        let Some(draft) = draft.filter(|draft| draft.order.exchange == probe.contract) else { return false };
+        let draft = self
+            .ledger
+            .by_hash(order_hash)
+            .and_then(|entry| drafts.edit(&self.ledger, entry.seq));
+        let Some(draft) = draft.filter(|draft| draft.order.exchange == probe.contract) else {
+            return false;
+        };
         let is_filled = matches!(probe.question, Question::Filled { .. });
-        let fact = if is_filled { &mut draft.standing.filled } else { &mut draft.cancelled };
+        let fact = if is_filled {
+            &mut draft.standing.filled
+        } else {
+            &mut draft.cancelled
+        };
         draft.read_at = read_at;
         self.mark_read(&probe);
         std::mem::replace(fact, value) != value
@@ -161,7 +217,11 @@ impl Fold {
 
 /// `None` leaves it to what each order's change shows.
 fn cause_of(update: &ChainUpdate) -> Option<Cause> {
-    if update.reorg.is_some() { Some(Cause::Reorg) } else { update.swept.then_some(Cause::Sweep) }
+    if update.reorg.is_some() {
+        Some(Cause::Reorg)
+    } else {
+        update.swept.then_some(Cause::Sweep)
+    }
 }
 
 /// After a reorg, an answer that was not read again is only known to have held up to the fork.
@@ -173,6 +233,8 @@ fn last_block_that_held(update: &ChainUpdate, old_tip: Option<Block>) -> u64 {
 }
 
 fn depth_of(reorg: &Reorg, old_tip: Block) -> u64 {
-    let to_fork = reorg.fork_number.map(|fork| old_tip.number.saturating_sub(fork));
+    let to_fork = reorg
+        .fork_number
+        .map(|fork| old_tip.number.saturating_sub(fork));
     reorg.depth.or(to_fork).unwrap_or(HISTORY_BLOCKS)
 }

@@ -57,36 +57,57 @@ pub(crate) struct Dependents {
 impl Dependents {
     /// Returns the group's copy of `needs`.
     pub fn join(&mut self, seq: u64, order: &Order, needs: Needs) -> Arc<Needs> {
-        let needs = self.groups.get(&needs).cloned().unwrap_or_else(|| self.add_group(needs));
+        let needs = self
+            .groups
+            .get(&needs)
+            .cloned()
+            .unwrap_or_else(|| self.add_group(needs));
         self.members.insert((group_of(&needs), member(seq, order)));
         needs
     }
 
     fn add_group(&mut self, mut needs: Needs) -> Arc<Needs> {
         needs.share_pattern(|pattern| self.patterns.share(pattern));
-        let (maker, needs) = (needs.maker().into_word(), Arc::new(needs));
-        let probe_bits = needs.each_probe().fold(0, |bits, probe| bits | bit_of(self.hash_of(probe)));
-        let card = Card { needs: needs.clone(), probe_bits };
+        let maker = needs.maker().into_word();
+        let needs = Arc::new(needs);
+        let probe_bits = needs
+            .each_probe()
+            .fold(0, |bits, probe| bits | bit_of(self.hash_of(probe)));
+        let card = Card {
+            needs: needs.clone(),
+            probe_bits,
+        };
         let is_under_maker = self.filed_under(self.hash_of(maker)).count() < GROUPS_UNDER_A_MAKER;
         if is_under_maker {
-            self.filed.insert((self.hash_of(maker), group_of(&needs)), card.clone());
+            self.filed
+                .insert((self.hash_of(maker), group_of(&needs)), card.clone());
         }
-        for probe in needs.each_probe().filter(|probe| !is_under_maker || probe.subject() != maker) {
-            self.filed.insert((self.hash_of(probe), group_of(&needs)), card.clone());
+        for probe in needs
+            .each_probe()
+            .filter(|probe| !is_under_maker || probe.subject() != maker)
+        {
+            self.filed
+                .insert((self.hash_of(probe), group_of(&needs)), card.clone());
         }
         self.groups.insert(needs.clone());
         needs
     }
 
     /// Returns the probes that nothing depends on any more.
-    pub fn leave(&mut self, Placed { seq, order, needs, .. }: &Placed) -> Vec<Probe> {
+    pub fn leave(
+        &mut self,
+        Placed {
+            seq, order, needs, ..
+        }: &Placed,
+    ) -> Vec<Probe> {
         let was_member = self.members.remove(&(group_of(needs), member(*seq, order)));
         if !was_member || self.members_from(needs, 0).next().is_some() {
             return Vec::new();
         }
         self.groups.remove(needs);
         let mut probes = BTreeSet::from_iter(needs.each_probe());
-        self.filed.remove(&(self.hash_of(order.maker.into_word()), group_of(needs)));
+        self.filed
+            .remove(&(self.hash_of(order.maker.into_word()), group_of(needs)));
         for probe in &probes {
             self.filed.remove(&(self.hash_of(probe), group_of(needs)));
         }
@@ -97,23 +118,35 @@ impl Dependents {
     /// The orders that may stand differently when `probe` changes between answers of `least` or more, in no order.
     /// So a fill costs nothing for its maker's other orders while the funds still cover each of them.
     pub fn of(&self, probe: &Probe, least: U256) -> impl Iterator<Item = u64> {
-        let not_covered = move |needs| self.members_from(needs, first_of_size(needs.size_covered_by(probe, least)));
-        self.groups_with(probe).flat_map(not_covered).map(|member| member % (1 << SEQ_BITS))
+        let not_covered = move |needs| {
+            self.members_from(needs, first_of_size(needs.size_covered_by(probe, least)))
+        };
+        self.groups_with(probe)
+            .flat_map(not_covered)
+            .map(|member| member % (1 << SEQ_BITS))
     }
 
     fn groups_with(&self, probe: &Probe) -> impl Iterator<Item = &Arc<Needs>> {
         let hash = self.hash_of(probe);
-        let cards = self.filed_under(self.hash_of(probe.subject())).chain(self.filed_under(hash));
-        let likely = cards.filter(move |card| card.probe_bits & bit_of(hash) != 0).map(|card| &card.needs);
+        let cards = self
+            .filed_under(self.hash_of(probe.subject()))
+            .chain(self.filed_under(hash));
+        let likely = cards
+            .filter(move |card| card.probe_bits & bit_of(hash) != 0)
+            .map(|card| &card.needs);
         likely.filter(move |needs| needs.each_probe().any(|own| own == *probe))
     }
 
     fn filed_under(&self, hash: u64) -> impl Iterator<Item = &Card> {
-        self.filed.range((hash, Group::MIN)..=(hash, Group::MAX)).map(|(_, card)| card)
+        self.filed
+            .range((hash, Group::MIN)..=(hash, Group::MAX))
+            .map(|(_, card)| card)
     }
 
     fn members_from(&self, needs: &Arc<Needs>, first: u64) -> impl Iterator<Item = u64> {
-        self.members.range((group_of(needs), first)..=(group_of(needs), u64::MAX)).map(|(_, member)| *member)
+        self.members
+            .range((group_of(needs), first)..=(group_of(needs), u64::MAX))
+            .map(|(_, member)| *member)
     }
 
     fn hash_of(&self, key: impl Hash) -> u64 {

@@ -12,7 +12,11 @@ impl Fold {
         self.ledger.counters.changes += 1;
         self.keep_change(position, Arc::new(change));
         if let Some(aged) = self.ledger.feed_whole_from().checked_sub(1)
-            && self.ledger.feed.get(&aged).is_some_and(|change| !self.is_last_of_its_order(aged, change))
+            && self
+                .ledger
+                .feed
+                .get(&aged)
+                .is_some_and(|change| !self.is_last_of_its_order(aged, change))
         {
             self.drop_change(aged);
         }
@@ -30,7 +34,12 @@ impl Fold {
 
     /// Tokens before `floor` become too old.
     pub fn raise_feed_floor(&mut self, floor: u64) {
-        while let Some(&(position, ref change)) = self.ledger.feed.first_from(&0).filter(|(at, _)| *at < floor) {
+        while let Some(&(position, ref change)) = self
+            .ledger
+            .feed
+            .first_from(&0)
+            .filter(|(at, _)| *at < floor)
+        {
             if self.is_last_of_its_order(position, change) {
                 self.last_changes.remove(&change.placed.seq);
             }

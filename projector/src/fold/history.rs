@@ -8,49 +8,84 @@ use crate::{Entry, HistoryItem};
 
 impl Fold {
     pub(super) fn backfill(&mut self, backfill: Backfill) -> Outcome {
-        let (mut outcome, mut drafts) = (Outcome::default(), Drafts::default());
-        let is_of_this_chain = self.ledger.trail.blocks.iter().any(|block| block.hash == backfill.fetched_at);
+        let mut outcome = Outcome::default();
+        let mut drafts = Drafts::default();
+        let is_of_this_chain = self
+            .ledger
+            .trail
+            .blocks
+            .iter()
+            .any(|block| block.hash == backfill.fetched_at);
         if is_of_this_chain && self.ledger.trail.fill_in(backfill.blocks) {
             self.effects.chain_changed = true;
             self.note_activities(&backfill.activity, true, &mut drafts, &mut outcome);
             self.note_trades(&backfill.activity, &backfill.fill_blocks);
-            drafts.0.into_values().for_each(|entry| self.settle(entry, None));
+            drafts
+                .0
+                .into_values()
+                .for_each(|entry| self.settle(entry, None));
         }
         outcome
     }
 
     /// Activity that `is_late` lies before the tip, where the orders' standing has it already.
-    pub(super) fn note_activities(&self, all: &[Activity], is_late: bool, drafts: &mut Drafts, outcome: &mut Outcome) {
+    pub(super) fn note_activities(
+        &self,
+        all: &[Activity],
+        is_late: bool,
+        drafts: &mut Drafts,
+        outcome: &mut Outcome,
+    ) {
         for activity in all {
             let mut is_news = false;
             for seq in self.concerned_by(activity) {
-                let Some(draft) = drafts.edit(&self.ledger, seq) else { continue };
+                let Some(draft) = drafts.edit(&self.ledger, seq) else {
+                    continue;
+                };
                 let is_for_one_order = activity.action.order_hash().is_some();
                 if is_for_one_order || was_open(draft, activity, is_late) {
                     is_news |= draft.record(activity, self.ledger.rules);
                 }
             }
             let is_fill = matches!(activity.action, Action::Fill { .. });
-            *(if is_fill { &mut outcome.fills } else { &mut outcome.cancels }) += u64::from(is_news);
+            *(if is_fill {
+                &mut outcome.fills
+            } else {
+                &mut outcome.cancels
+            }) += u64::from(is_news);
         }
     }
 
     fn concerned_by(&self, activity: &Activity) -> Vec<u64> {
         let Some((probe, epoch)) = activity.new_epoch() else {
-            let entry = activity.action.order_hash().and_then(|hash| self.ledger.by_hash(&hash));
+            let entry = activity
+                .action
+                .order_hash()
+                .and_then(|hash| self.ledger.by_hash(&hash));
             return Vec::from_iter(
-                entry.filter(|entry| entry.order.exchange == activity.exchange).map(|entry| entry.seq),
+                entry
+                    .filter(|entry| entry.order.exchange == activity.exchange)
+                    .map(|entry| entry.seq),
             );
         };
-        let is_below = |seq: &u64| self.ledger.entries.get(seq).is_some_and(|entry| entry.order.salt < epoch);
-        self.dependents.of(&probe, U256::ZERO).filter(is_below).collect()
+        let is_below = |seq: &u64| {
+            self.ledger
+                .entries
+                .get(seq)
+                .is_some_and(|entry| entry.order.salt < epoch)
+        };
+        self.dependents
+            .of(&probe, U256::ZERO)
+            .filter(is_below)
+            .collect()
     }
 }
 
 /// Whether a cancel of many orders found this one still open.
 fn was_open(entry: &Entry, cancel: &Activity, is_late: bool) -> bool {
-    let is_cancel =
-        |item: &HistoryItem| item.undone_at.is_none() && !matches!(item.activity.action, Action::Fill { .. });
+    let is_cancel = |item: &HistoryItem| {
+        item.undone_at.is_none() && !matches!(item.activity.action, Action::Fill { .. })
+    };
     let finished_later = |number: u64| is_late && number >= cancel.block_number;
     entry.finished_at.is_none_or(finished_later) && !entry.history.iter().any(is_cancel)
 }

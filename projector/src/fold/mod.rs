@@ -19,7 +19,9 @@ use foldhash::HashMap;
 use sra_events::{Block, Event, snapshot::Seal};
 use sra_protocol::{Address, B256, Bytes, Exchange, Needs, Order, Probe, Rules, Standing, U256};
 
-use crate::{Cause, Change, Entry, Known, Placed, Trend, ledger::Ledger, pool::Pool, trades::TradeKey};
+use crate::{
+    Cause, Change, Entry, Known, Placed, Trend, ledger::Ledger, pool::Pool, trades::TradeKey,
+};
 
 /// Enough for `keep_s` to find one that is old enough.
 const KEPT_SEALS: usize = 64;
@@ -82,7 +84,9 @@ impl Fold {
             Event::Genesis(_) | Event::SnapshotPiece(_) => {}
             Event::Snapshot(seal) => self.note_seal(seal),
             Event::Timeline { id } => {
-                self.ledger.timelines.start(id, self.ledger.counters.changes);
+                self.ledger
+                    .timelines
+                    .start(id, self.ledger.counters.changes);
                 self.effects.timelines_changed = true;
             }
             Event::Exchange(exchange) => self.register(exchange),
@@ -112,7 +116,8 @@ impl Fold {
         admitted_at: Block,
     ) -> Option<Arc<Placed>> {
         let exchange = self.ledger.exchange(order.exchange);
-        let Some(needs) = exchange.and_then(|exchange| Needs::under(self.ledger.rules, &order, hash, exchange).ok())
+        let Some(needs) = exchange
+            .and_then(|exchange| Needs::under(self.ledger.rules, &order, hash, exchange).ok())
         else {
             self.effects.dropped.orders += 1;
             return None;
@@ -120,7 +125,14 @@ impl Fold {
         let needs = self.dependents.join(seq, &order, needs);
         self.assets.share(&mut order.maker_asset);
         self.assets.share(&mut order.taker_asset);
-        Some(Arc::new(Placed { seq, hash, order, created_at_ms, admitted_at, needs }))
+        Some(Arc::new(Placed {
+            seq,
+            hash,
+            order,
+            created_at_ms,
+            admitted_at,
+            needs,
+        }))
     }
 
     fn note_seal(&mut self, seal: Seal) {
@@ -135,7 +147,10 @@ impl Fold {
 
     fn register(&mut self, exchange: Exchange) {
         let exchanges = Arc::make_mut(&mut self.ledger.exchanges);
-        match exchanges.iter_mut().find(|known| known.address == exchange.address) {
+        match exchanges
+            .iter_mut()
+            .find(|known| known.address == exchange.address)
+        {
             Some(known) => known.proxies = known.proxies.completed_by(exchange.proxies),
             None => exchanges.push(exchange),
         }
@@ -143,9 +158,18 @@ impl Fold {
     }
 
     /// Records a shared probe's answer. If it changed, returns true and adds its orders to `affected`.
-    fn record_reading(&mut self, probe: Probe, value: U256, read_at: u64, affected: &mut BTreeSet<u64>) -> bool {
-        let (before, known) = (self.ledger.readings.get(&probe).copied(), Known { value, read_at });
-        let replaced = before.map(|before| before.value).filter(|before| *before != value);
+    fn record_reading(
+        &mut self,
+        probe: Probe,
+        value: U256,
+        read_at: u64,
+        affected: &mut BTreeSet<u64>,
+    ) -> bool {
+        let before = self.ledger.readings.get(&probe).copied();
+        let known = Known { value, read_at };
+        let replaced = before
+            .map(|before| before.value)
+            .filter(|before| *before != value);
         if let Some(replaced) = replaced {
             affected.extend(self.dependents.of(&probe, replaced.min(value)));
         }
@@ -192,9 +216,17 @@ impl Fold {
     fn settle(&mut self, mut entry: Entry, cause: Option<Cause>) {
         let block = self.ledger.tip().unwrap_or(entry.admitted_at);
         entry.standing = self.ledger.assess(&entry);
-        entry.finished_at = entry.standing.state.is_finished().then(|| entry.finished_at.unwrap_or(block.number));
+        entry.finished_at = entry
+            .standing
+            .state
+            .is_finished()
+            .then(|| entry.finished_at.unwrap_or(block.number));
 
-        let held = self.ledger.entries.get(&entry.seq).filter(|held| Arc::ptr_eq(&held.placed, &entry.placed));
+        let held = self
+            .ledger
+            .entries
+            .get(&entry.seq)
+            .filter(|held| Arc::ptr_eq(&held.placed, &entry.placed));
         let has_new_facts = held.is_none_or(|held| !held.has_the_facts_of(&entry));
         let before = held.map(|held| held.standing);
         let has_new_standing = before != Some(entry.standing);
@@ -210,18 +242,37 @@ impl Fold {
         }
     }
 
-    fn change_to(&self, entry: &Entry, before: Option<Standing>, cause: Option<Cause>, block: Block) -> Change {
-        let (placed, standing) = (entry.placed.clone(), entry.standing);
-        let cause =
-            cause.unwrap_or_else(|| before.map_or(Cause::Admitted, |before| Cause::between(&before, &standing)));
+    fn change_to(
+        &self,
+        entry: &Entry,
+        before: Option<Standing>,
+        cause: Option<Cause>,
+        block: Block,
+    ) -> Change {
+        let placed = entry.placed.clone();
+        let standing = entry.standing;
+        let cause = cause.unwrap_or_else(|| {
+            before.map_or(Cause::Admitted, |before| Cause::between(&before, &standing))
+        });
         let trend = match before {
-            Some(before) if self.ledger.rules > Rules::Inferred => Trend::between(&before, &standing),
+            Some(before) if self.ledger.rules > Rules::Inferred => {
+                Trend::between(&before, &standing)
+            }
             _ => Trend::Up,
         };
-        Change { placed, standing, cause, trend, block }
+        Change {
+            placed,
+            standing,
+            cause,
+            trend,
+            block,
+        }
     }
 
     fn entry(&self, seq: u64) -> Option<Entry> {
-        self.ledger.entries.get(&seq).map(|entry| Entry::clone(entry))
+        self.ledger
+            .entries
+            .get(&seq)
+            .map(|entry| Entry::clone(entry))
     }
 }

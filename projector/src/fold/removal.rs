@@ -9,7 +9,10 @@ use crate::removals::Tombstone;
 impl Fold {
     pub(super) fn remove(&mut self, Removal { reason, orders }: Removal) {
         for Removed { hash, expires_at } in orders {
-            let is_idle = self.ledger.by_hash(&hash).is_some_and(|entry| entry.standing.state.is_idle());
+            let is_idle = self
+                .ledger
+                .by_hash(&hash)
+                .is_some_and(|entry| entry.standing.state.is_idle());
             let applies = reason > RemovalReason::Room || is_idle;
             if applies && self.ledger.removals.reason(&hash) < Some(reason) {
                 self.set_removal(hash, Some(Tombstone { reason, expires_at }));
@@ -56,7 +59,11 @@ impl Fold {
     }
 
     fn settle_by_hash(&mut self, hash: &B256) {
-        if let Some(entry) = self.ledger.by_hash(hash).and_then(|entry| self.entry(entry.seq)) {
+        if let Some(entry) = self
+            .ledger
+            .by_hash(hash)
+            .and_then(|entry| self.entry(entry.seq))
+        {
             self.settle(entry, None);
         }
     }

@@ -8,7 +8,9 @@ use sra_events::{
 };
 
 use super::Fold;
-use crate::{Change, Entry, Known, ledger::Counters, removals::Tombstone, timelines::Timelines, trail::Trail};
+use crate::{
+    Change, Entry, Known, ledger::Counters, removals::Tombstone, timelines::Timelines, trail::Trail,
+};
 
 impl Fold {
     /// Pieces must come in their order. Returns the floor of the snapshot's feed, from its summary.
@@ -19,33 +21,69 @@ impl Fold {
             Content::Summary(summary) => return Some(self.restore_summary(*summary)),
             Content::Timelines(timelines) => ledger.timelines = Timelines(timelines.into()),
             Content::Removals(removals) => {
-                for KeptRemoval { hash, reason, expires_at } in removals {
-                    ledger.removals.set(hash, Some(Tombstone { reason, expires_at }));
+                for KeptRemoval {
+                    hash,
+                    reason,
+                    expires_at,
+                } in removals
+                {
+                    ledger
+                        .removals
+                        .set(hash, Some(Tombstone { reason, expires_at }));
                 }
             }
             Content::Deferrals(deferrals) => {
                 let entry = |Deferral { maker, read_at }| Some((maker, read_at?));
-                ledger.volatile.deferred.extend(deferrals.into_iter().filter_map(entry));
+                ledger
+                    .volatile
+                    .deferred
+                    .extend(deferrals.into_iter().filter_map(entry));
             }
             Content::Readings(readings) => {
-                for KeptReading { probe, value, read_at } in readings {
+                for KeptReading {
+                    probe,
+                    value,
+                    read_at,
+                } in readings
+                {
                     ledger.set_lone_reading(&probe, Known { value, read_at });
                 }
             }
-            Content::Unread(all) => {
-                ledger.unread.extend(all.into_iter().map(|UnreadProbe { probe, held_at }| (probe, held_at)))
-            }
-            Content::Orders(orders) => orders.into_iter().for_each(|order| self.restore_order(order)),
-            Content::Trades(trades) => trades.into_iter().for_each(|trade| self.restore_trade(trade)),
+            Content::Unread(all) => ledger.unread.extend(
+                all.into_iter()
+                    .map(|UnreadProbe { probe, held_at }| (probe, held_at)),
+            ),
+            Content::Orders(orders) => orders
+                .into_iter()
+                .for_each(|order| self.restore_order(order)),
+            Content::Trades(trades) => trades
+                .into_iter()
+                .for_each(|trade| self.restore_trade(trade)),
         }
         None
     }
 
     fn restore_summary(&mut self, summary: Summary) -> u64 {
-        let Summary { tip_moves, admissions, changes, blocks, passed, history_lacks, .. } = summary;
+        let Summary {
+            tip_moves,
+            admissions,
+            changes,
+            blocks,
+            passed,
+            history_lacks,
+            ..
+        } = summary;
         let ledger = &mut self.ledger;
-        ledger.counters = Counters { tip_moves, admissions, changes };
-        ledger.trail = Trail { blocks: blocks.into(), passed: passed.into(), lacking: history_lacks.into() };
+        ledger.counters = Counters {
+            tip_moves,
+            admissions,
+            changes,
+        };
+        ledger.trail = Trail {
+            blocks: blocks.into(),
+            passed: passed.into(),
+            lacking: history_lacks.into(),
+        };
         (ledger.rules, ledger.exchanges) = (summary.rules, summary.exchanges.into());
         (ledger.terms, ledger.seals) = (summary.terms.into(), summary.seals.into());
         (ledger.feed_floor, ledger.is_loading_past) = (changes, true);
@@ -53,9 +91,33 @@ impl Fold {
     }
 
     fn restore_order(&mut self, kept: KeptOrder) {
-        let KeptOrder { seq, standing, cancelled, read_at, finished_at, history, pending, .. } = kept;
-        let Some(placed) = self.place(seq, kept.hash, kept.order, kept.created_at_ms, kept.admitted_at) else { return };
-        self.ledger.put(Entry { placed, standing, cancelled, read_at, finished_at, history: history.into() });
+        let KeptOrder {
+            seq,
+            standing,
+            cancelled,
+            read_at,
+            finished_at,
+            history,
+            pending,
+            ..
+        } = kept;
+        let Some(placed) = self.place(
+            seq,
+            kept.hash,
+            kept.order,
+            kept.created_at_ms,
+            kept.admitted_at,
+        ) else {
+            return;
+        };
+        self.ledger.put(Entry {
+            placed,
+            standing,
+            cancelled,
+            read_at,
+            finished_at,
+            history: history.into(),
+        });
         self.ledger.pending.extend(pending.map(|mark| (seq, mark)));
     }
 
@@ -74,8 +136,10 @@ impl Fold {
         let newer = std::mem::take(&mut self.ledger.feed);
         self.last_changes.clear();
         self.ledger.feed_floor = floor;
-        for (position, change) in
-            older.into_iter().filter(|(position, _)| *position >= floor).chain(newer.iter().cloned())
+        for (position, change) in older
+            .into_iter()
+            .filter(|(position, _)| *position >= floor)
+            .chain(newer.iter().cloned())
         {
             self.keep_change(position, change);
         }

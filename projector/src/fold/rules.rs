@@ -16,16 +16,29 @@ impl Fold {
         self.ledger.rules = rules;
         self.effects.chain_changed = true;
         for (seq, held) in self.ledger.entries.clone().iter() {
-            let Placed { hash, order, created_at_ms, admitted_at, .. } = &*held.placed;
+            let Placed {
+                hash,
+                order,
+                created_at_ms,
+                admitted_at,
+                ..
+            } = &*held.placed;
             let exchange = self.ledger.exchange(order.exchange);
-            let needs = exchange.and_then(|exchange| Needs::under(rules, order, *hash, exchange).ok());
+            let needs =
+                exchange.and_then(|exchange| Needs::under(rules, order, *hash, exchange).ok());
             if needs.is_some_and(|needs| needs == *held.needs) {
                 continue;
             }
-            let Some(placed) = self.place(*seq, *hash, order.clone(), *created_at_ms, *admitted_at) else { continue };
+            let Some(placed) = self.place(*seq, *hash, order.clone(), *created_at_ms, *admitted_at)
+            else {
+                continue;
+            };
             self.release(held);
             self.presume_missing_readings(&placed);
-            let entry = Entry { placed, ..Entry::clone(held) };
+            let entry = Entry {
+                placed,
+                ..Entry::clone(held)
+            };
             self.ledger.put(entry.clone());
             self.effects.replaced.insert(*seq);
             self.settle(entry, None);
@@ -36,7 +49,13 @@ impl Fold {
         let tip_number = self.ledger.tip().map_or(0, |tip| tip.number);
         for probe in placed.needs.each_probe() {
             if self.ledger.readings.get(&probe).is_none() {
-                self.ledger.set_lone_reading(&probe, Known { value: probe.presumed(), read_at: tip_number });
+                self.ledger.set_lone_reading(
+                    &probe,
+                    Known {
+                        value: probe.presumed(),
+                        read_at: tip_number,
+                    },
+                );
                 self.effects.readings.insert(probe.clone());
                 self.mark_unread(probe, tip_number);
             }

@@ -16,14 +16,34 @@ impl Fold {
     /// Takes the snapshot's blocks if the state has none. From a tip of its own, a watcher also fetches the histories.
     pub fn adopt_blocks(&mut self, summary: Summary) {
         if self.ledger.tip().is_none() {
-            let Summary { tip_moves, blocks, passed, history_lacks, .. } = summary;
-            self.ledger.trail = Trail { blocks: blocks.into(), passed: passed.into(), lacking: history_lacks.into() };
+            let Summary {
+                tip_moves,
+                blocks,
+                passed,
+                history_lacks,
+                ..
+            } = summary;
+            self.ledger.trail = Trail {
+                blocks: blocks.into(),
+                passed: passed.into(),
+                lacking: history_lacks.into(),
+            };
             self.ledger.counters.tip_moves = tip_moves;
         }
     }
 
-    pub fn adopt_removal(&mut self, KeptRemoval { hash, reason, expires_at }: KeptRemoval) {
-        self.remove(Removal { reason, orders: vec![Removed { hash, expires_at }] });
+    pub fn adopt_removal(
+        &mut self,
+        KeptRemoval {
+            hash,
+            reason,
+            expires_at,
+        }: KeptRemoval,
+    ) {
+        self.remove(Removal {
+            reason,
+            orders: vec![Removed { hash, expires_at }],
+        });
     }
 
     /// Admits the snapshot's order if it is missing, and removes or reinstates it as the snapshot shows.
@@ -47,7 +67,10 @@ impl Fold {
             seq = self.ledger.counters.admissions;
             self.ledger.counters.admissions += 1;
         }
-        let Some(placed) = self.place(seq, hash, kept.order, kept.created_at_ms, kept.admitted_at) else { return };
+        let Some(placed) = self.place(seq, hash, kept.order, kept.created_at_ms, kept.admitted_at)
+        else {
+            return;
+        };
         for probe in placed.needs.each_probe() {
             if self.ledger.readings.get(&probe).is_none() {
                 let value = readings.get(&probe).copied().unwrap_or(probe.presumed());
@@ -56,7 +79,11 @@ impl Fold {
         }
         let entry = Entry::unassessed(placed, kept.standing.filled, kept.cancelled, kept.read_at);
         self.settle(
-            Entry { finished_at: kept.finished_at, history: kept.history.into(), ..entry },
+            Entry {
+                finished_at: kept.finished_at,
+                history: kept.history.into(),
+                ..entry
+            },
             Some(Cause::Admitted),
         );
     }

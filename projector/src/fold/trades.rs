@@ -13,18 +13,53 @@ const DROPPED_AT_ONCE: usize = 20_000;
 impl Fold {
     /// `blocks` tell the fills' times. A store of the first rules has no trades, and so a rebuild gives none either.
     pub(super) fn note_trades(&mut self, all: &[Activity], blocks: &[Block]) {
-        let Some(tip) = self.ledger.tip().filter(|_| self.ledger.rules > Rules::Inferred && !all.is_empty()) else {
+        let Some(tip) = self
+            .ledger
+            .tip()
+            .filter(|_| self.ledger.rules > Rules::Inferred && !all.is_empty())
+        else {
             return;
         };
-        let times: HashMap<_, _> = blocks.iter().chain([&tip]).map(|block| (block.hash, block.timestamp)).collect();
-        for Activity { exchange, block_number, block_hash, transaction_hash, log_index, action } in all {
-            let &Action::Fill { order_hash, taker, maker_amount, taker_amount } = action else { continue };
-            let Some(entry) = self.ledger.by_hash(&order_hash).filter(|entry| entry.order.exchange == *exchange) else {
+        let times: HashMap<_, _> = blocks
+            .iter()
+            .chain([&tip])
+            .map(|block| (block.hash, block.timestamp))
+            .collect();
+        for Activity {
+            exchange,
+            block_number,
+            block_hash,
+            transaction_hash,
+            log_index,
+            action,
+        } in all
+        {
+            let &Action::Fill {
+                order_hash,
+                taker,
+                maker_amount,
+                taker_amount,
+            } = action
+            else {
+                continue;
+            };
+            let Some(entry) = self
+                .ledger
+                .by_hash(&order_hash)
+                .filter(|entry| entry.order.exchange == *exchange)
+            else {
                 continue;
             };
             let known_time = times.get(block_hash).copied();
-            let next_known =
-                || self.ledger.trail.blocks.iter().find(|kept| kept.number >= *block_number).unwrap_or(&tip).timestamp;
+            let next_known = || {
+                self.ledger
+                    .trail
+                    .blocks
+                    .iter()
+                    .find(|kept| kept.number >= *block_number)
+                    .unwrap_or(&tip)
+                    .timestamp
+            };
             let trade = Trade {
                 block: Block {
                     number: *block_number,
@@ -46,22 +81,43 @@ impl Fold {
             self.effects.trades.insert(self.ledger.trades.insert(trade));
         }
         let excess = self.ledger.trades.all.len().saturating_sub(MAX_TRADES);
-        self.drop_trades(self.ledger.trades.all.iter().take(excess).map(|(key, _)| *key).collect());
+        self.drop_trades(
+            self.ledger
+                .trades
+                .all
+                .iter()
+                .take(excess)
+                .map(|(key, _)| *key)
+                .collect(),
+        );
     }
 
     /// The event, or a later one, brings all activity after the fork again. With no fork it names what has gone.
     pub(super) fn undo_trades(&mut self, reorg: &Reorg) {
         let orphaned: HashSet<_> = reorg.orphaned.iter().collect();
-        let later = self.ledger.trades.all.seek(|(number, _)| Some(*number) <= reorg.fork_number);
-        let undone = later.filter(|(_, trade)| reorg.fork_number.is_some() || orphaned.contains(&trade.block.hash));
+        let later = self
+            .ledger
+            .trades
+            .all
+            .seek(|(number, _)| Some(*number) <= reorg.fork_number);
+        let undone = later.filter(|(_, trade)| {
+            reorg.fork_number.is_some() || orphaned.contains(&trade.block.hash)
+        });
         self.drop_trades(undone.map(|(key, _)| *key).collect());
     }
 
     /// Retention is a setting, so this is no part of any event. It leaves a trade for as long as an order that it filled.
     pub fn drop_old_trades(&mut self, retention_seconds: u64) {
-        let Some(oldest_kept) = self.ledger.trail.blocks.first() else { return };
+        let Some(oldest_kept) = self.ledger.trail.blocks.first() else {
+            return;
+        };
         let cutoff = oldest_kept.timestamp.saturating_sub(retention_seconds);
-        let old = self.ledger.trades.all.iter().take_while(|(_, trade)| trade.block.timestamp < cutoff);
+        let old = self
+            .ledger
+            .trades
+            .all
+            .iter()
+            .take_while(|(_, trade)| trade.block.timestamp < cutoff);
         self.drop_trades(old.take(DROPPED_AT_ONCE).map(|(key, _)| *key).collect());
     }
 

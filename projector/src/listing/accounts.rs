@@ -24,7 +24,11 @@ pub(crate) struct Set {
 impl Set {
     fn new(account: Address, version: Version, role: Role) -> Self {
         let account = std::array::from_fn(|index| u32::from_be_bytes(account.as_chunks().0[index]));
-        Self { account, version, role }
+        Self {
+            account,
+            version,
+            role,
+        }
     }
 
     /// `None` for a facet that has a tree of its own.
@@ -45,14 +49,24 @@ impl Accounts {
     /// `None` when it is empty.
     pub(super) fn get(&self, set: Set) -> Option<Index<'_>> {
         let ranks = self.0.rank(|(own, _)| *own < set)..self.0.rank(|(own, _)| *own <= set);
-        (!ranks.is_empty()).then_some(Index::Part { all: &self.0, set, start: ranks.start, len: ranks.len() })
+        (!ranks.is_empty()).then_some(Index::Part {
+            all: &self.0,
+            set,
+            start: ranks.start,
+            len: ranks.len(),
+        })
     }
 
     pub(super) fn apply(&mut self, shifts: &[Shift]) {
         let mut joining = Vec::new();
         for &Shift { entry, from, to } in shifts.iter().filter(|shift| shift.from != shift.to) {
-            let (order, by_hash) = (&entry.order, member_by_hash(entry));
-            let in_lists = if order.version.lists_by_hash() { by_hash } else { seq_of(by_hash) };
+            let order = &entry.order;
+            let by_hash = member_by_hash(entry);
+            let in_lists = if order.version.lists_by_hash() {
+                by_hash
+            } else {
+                seq_of(by_hash)
+            };
             let mut shift = |account, role, member, is_in: fn(Shelf) -> bool| {
                 let key = (Set::new(account, order.version, role), member);
                 match (is_in(from), is_in(to)) {

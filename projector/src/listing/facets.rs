@@ -58,7 +58,10 @@ impl Facet {
             (shelf.is_unlisted() && !other.is_unlisted()).then_some(Self::Unlisted),
         ];
         let of_listed = shelf.is_listed().then(|| Self::of_listed(order));
-        of_shelf.into_iter().flatten().chain(of_listed.into_iter().flatten())
+        of_shelf
+            .into_iter()
+            .flatten()
+            .chain(of_listed.into_iter().flatten())
     }
 
     fn of_listed(order: &Order) -> impl Iterator<Item = Self> {
@@ -66,7 +69,12 @@ impl Facet {
         let facets = [
             Some(Self::Listed),
             by_hash.then_some(Self::ListedByAdmission),
-            by_hash.then(|| Self::Market(Box::new([order.maker_asset.clone(), order.taker_asset.clone()]))),
+            by_hash.then(|| {
+                Self::Market(Box::new([
+                    order.maker_asset.clone(),
+                    order.taker_asset.clone(),
+                ]))
+            }),
             (order.taker.is_zero() && order.sender.is_zero()).then_some(Self::Open),
             asset::proxy_id(&order.maker_asset).map(Self::MakerProxy),
             asset::proxy_id(&order.taker_asset).map(Self::TakerProxy),
@@ -81,7 +89,10 @@ impl Facet {
             Some(Self::Taker(order.taker)),
             Some(Self::FeeRecipient(order.fee_recipient)),
         ];
-        facets.into_iter().flatten().chain(Class::all_of(order).map(|class| Self::Class(Box::new(class))))
+        facets
+            .into_iter()
+            .flatten()
+            .chain(Class::all_of(order).map(|class| Self::Class(Box::new(class))))
     }
 }
 
@@ -99,8 +110,18 @@ fn convoys_of<'a>(shifts: &[Shift<'a>]) -> Vec<Convoy<'a>> {
     let mut convoys = HashMap::default();
     for &first @ Shift { entry, from, to } in shifts.iter().filter(|shift| shift.from != shift.to) {
         let order = &entry.order;
-        let alike = (order.version, &order.maker_asset, &order.taker_asset, accounts_of(order), from, to);
-        let convoy = convoys.entry(alike).or_insert(Convoy { first, members_by_hash: Vec::new() });
+        let alike = (
+            order.version,
+            &order.maker_asset,
+            &order.taker_asset,
+            accounts_of(order),
+            from,
+            to,
+        );
+        let convoy = convoys.entry(alike).or_insert(Convoy {
+            first,
+            members_by_hash: Vec::new(),
+        });
         convoy.members_by_hash.push(member_by_hash(entry));
     }
     convoys.into_values().collect()
@@ -109,7 +130,8 @@ fn convoys_of<'a>(shifts: &[Shift<'a>]) -> Vec<Convoy<'a>> {
 impl Facets {
     /// `None` when there are none.
     pub(super) fn get(&self, version: Version, facet: &Facet) -> Option<&Tree<u64>> {
-        self.0.get_by(|(own_version, own)| (*own_version, own).cmp(&(version, facet)))
+        self.0
+            .get_by(|(own_version, own)| (*own_version, own).cmp(&(version, facet)))
     }
 
     /// The classes of a stretch, each with its listed orders.
@@ -124,10 +146,14 @@ impl Facets {
         };
         let start = self.0.rank(|key| place_of(key).is_lt());
         let count = self.0.rank(|key| place_of(key).is_le()) - start;
-        let classes = self.0.iter_from(start).take(count).filter_map(|((_, facet), index)| match facet {
-            Facet::Class(class) => Some((&**class, index)),
-            _ => None,
-        });
+        let classes = self
+            .0
+            .iter_from(start)
+            .take(count)
+            .filter_map(|((_, facet), index)| match facet {
+                Facet::Class(class) => Some((&**class, index)),
+                _ => None,
+            });
         (count, classes)
     }
 
@@ -135,16 +161,27 @@ impl Facets {
     pub(super) fn apply(&mut self, shifts: &[Shift]) {
         let convoys = convoys_of(shifts);
         let mut traffic = HashMap::<_, [Vec<&[u64]>; 2]>::default();
-        for Convoy { first: Shift { entry, from, to }, members_by_hash } in &convoys {
+        for Convoy {
+            first: Shift { entry, from, to },
+            members_by_hash,
+        } in &convoys
+        {
             for (way, shelf, other) in [(0, *from, *to), (1, *to, *from)] {
                 for facet in Facet::of(&entry.order, shelf, other) {
-                    traffic.entry((entry.order.version, facet)).or_default()[way].push(members_by_hash);
+                    traffic.entry((entry.order.version, facet)).or_default()[way]
+                        .push(members_by_hash);
                 }
             }
         }
         for (key @ (version, facet), ways) in &traffic {
-            let in_this_facet = if facet.is_by_hash(*version) { |member| member } else { seq_of };
-            let [leaving, joining] = ways.each_ref().map(|convoys| convoys.concat().into_iter().map(in_this_facet));
+            let in_this_facet = if facet.is_by_hash(*version) {
+                |member| member
+            } else {
+                seq_of
+            };
+            let [leaving, joining] = ways
+                .each_ref()
+                .map(|convoys| convoys.concat().into_iter().map(in_this_facet));
             self.0.edit(key, |index| {
                 index.remove_all(leaving.collect());
                 index.add_all(joining.collect());

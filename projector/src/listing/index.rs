@@ -17,7 +17,9 @@ pub(crate) fn tie_of(member: u64) -> u64 {
 }
 
 pub(super) fn member_by_hash(placed: &Placed) -> u64 {
-    tie_of(u64::from_be_bytes(std::array::from_fn(|index| placed.hash[index]))) | placed.seq
+    tie_of(u64::from_be_bytes(std::array::from_fn(|index| {
+        placed.hash[index]
+    }))) | placed.seq
 }
 
 #[derive(Clone, Copy)]
@@ -43,15 +45,21 @@ impl<'a> Index<'a> {
     pub fn count_below(self, bound: u64) -> usize {
         match self {
             Self::Whole(members) => members.rank(|member| *member < bound),
-            Self::Part { all, set, start, .. } => all.rank(|key| *key < (set, bound)) - start,
+            Self::Part {
+                all, set, start, ..
+            } => all.rank(|key| *key < (set, bound)) - start,
         }
     }
 
     pub fn iter_from(self, rank: usize) -> Box<dyn Iterator<Item = u64> + 'a> {
         match self {
             Self::Whole(members) => Box::new(members.iter_from(rank).map(|(member, ())| *member)),
-            Self::Part { all, start, len, .. } => {
-                let keys = all.iter_from(start.saturating_add(rank)).take(len.saturating_sub(rank));
+            Self::Part {
+                all, start, len, ..
+            } => {
+                let keys = all
+                    .iter_from(start.saturating_add(rank))
+                    .take(len.saturating_sub(rank));
                 Box::new(keys.map(|((_, member), ())| *member))
             }
         }

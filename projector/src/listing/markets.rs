@@ -23,11 +23,16 @@ pub(crate) struct BookKey {
 impl Ord for BookKey {
     fn cmp(&self, other: &Self) -> Ordering {
         // The conversion errs by less than 1e-15.
-        if (self.rough_price - other.rough_price).abs() > self.rough_price.max(other.rough_price) * 1e-13 {
+        if (self.rough_price - other.rough_price).abs()
+            > self.rough_price.max(other.rough_price) * 1e-13
+        {
             return self.rough_price.total_cmp(&other.rough_price);
         }
-        let (this, other) = (&self.entry, &other.entry);
-        this.order.compare_in_book(&other.order).then_with(|| (this.hash, this.seq).cmp(&(other.hash, other.seq)))
+        let this = &self.entry;
+        let other = &other.entry;
+        this.order
+            .compare_in_book(&other.order)
+            .then_with(|| (this.hash, this.seq).cmp(&(other.hash, other.seq)))
     }
 }
 
@@ -55,18 +60,31 @@ pub(crate) struct Markets {
 }
 
 impl Markets {
-    pub fn book(&self, version: Version, maker_asset: &Bytes, taker_asset: &Bytes) -> Option<&Tree<BookKey>> {
-        self.books.get(&(version, maker_asset.clone(), taker_asset.clone()))
+    pub fn book(
+        &self,
+        version: Version,
+        maker_asset: &Bytes,
+        taker_asset: &Bytes,
+    ) -> Option<&Tree<BookKey>> {
+        self.books
+            .get(&(version, maker_asset.clone(), taker_asset.clone()))
     }
 
     pub(super) fn apply(&mut self, shifts: &[Shift]) {
         let mut traffic = HashMap::<_, [Vec<BookKey>; 2]>::default();
-        for &Shift { entry, to, .. } in shifts.iter().filter(|shift| shift.from.is_listed() || shift.to.is_listed()) {
+        for &Shift { entry, to, .. } in shifts
+            .iter()
+            .filter(|shift| shift.from.is_listed() || shift.to.is_listed())
+        {
             let order = &entry.order;
-            let [leaving, joining] =
-                traffic.entry((order.version, &order.maker_asset, &order.taker_asset)).or_default();
+            let [leaving, joining] = traffic
+                .entry((order.version, &order.maker_asset, &order.taker_asset))
+                .or_default();
             let rough_price = f64::from(order.taker_amount) / f64::from(order.maker_amount);
-            if to.is_listed() { joining } else { leaving }.push(BookKey { rough_price, entry: entry.clone() });
+            if to.is_listed() { joining } else { leaving }.push(BookKey {
+                rough_price,
+                entry: entry.clone(),
+            });
         }
         for ((version, sold, bought), [leaving, joining]) in traffic {
             let market = (version, sold.clone(), bought.clone());
@@ -83,7 +101,12 @@ impl Markets {
     fn update_pair(&mut self, market: Market) {
         let reverse = (market.0, market.2.clone(), market.1.clone());
         let pair = market.clone().min(reverse.clone());
-        if self.books.get(&market).or(self.books.get(&reverse)).is_some() {
+        if self
+            .books
+            .get(&market)
+            .or(self.books.get(&reverse))
+            .is_some()
+        {
             self.pairs.insert(pair, ());
             self.partners.insert(market, ());
             self.partners.insert(reverse, ());

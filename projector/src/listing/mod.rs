@@ -40,7 +40,11 @@ enum Shelf {
 impl Shelf {
     fn of(entry: Option<&Arc<Entry>>, now: u64) -> Self {
         match entry {
-            Some(entry) if entry.standing.state == State::Fillable && now < entry.order.listed_until() => Self::Listed,
+            Some(entry)
+                if entry.standing.state == State::Fillable && now < entry.order.listed_until() =>
+            {
+                Self::Listed
+            }
             Some(entry) if entry.standing.state == State::Removed => Self::Removed,
             Some(_) => Self::Unlisted,
             None => Self::Absent,
@@ -74,9 +78,16 @@ struct Shift<'a> {
 
 impl Listing {
     pub fn of(ledger: &Ledger, now: u64) -> Self {
-        let mut listing = Self { holds_during: now..next_expiry(ledger, now), ..Self::default() };
+        let mut listing = Self {
+            holds_during: now..next_expiry(ledger, now),
+            ..Self::default()
+        };
         let entries = ledger.entries.iter();
-        listing.apply(entries.map(|(_, entry)| Shift { entry, from: Shelf::Absent, to: Shelf::of(Some(entry), now) }));
+        listing.apply(entries.map(|(_, entry)| Shift {
+            entry,
+            from: Shelf::Absent,
+            to: Shelf::of(Some(entry), now),
+        }));
         listing
     }
 
@@ -94,19 +105,31 @@ impl Listing {
     pub fn update(&mut self, before: &Ledger, after: &Ledger, replaced: &BTreeSet<u64>, now: u64) {
         let then = self.holds_during.start;
         self.apply(replaced.iter().filter_map(|seq| {
-            let (old, new) = (before.entries.get(seq), after.entries.get(seq));
-            Some(Shift { entry: new.or(old)?, from: Shelf::of(old, then), to: Shelf::of(new, then) })
+            let old = before.entries.get(seq);
+            let new = after.entries.get(seq);
+            Some(Shift {
+                entry: new.or(old)?,
+                from: Shelf::of(old, then),
+                to: Shelf::of(new, then),
+            })
         }));
         if then == now {
             return self.holds_during = now..next_expiry(after, now);
         }
         self.apply(
             after
-                .expiring_between(then.min(now), then.max(now).saturating_add(Version::MAX_LISTING_MARGIN))
+                .expiring_between(
+                    then.min(now),
+                    then.max(now).saturating_add(Version::MAX_LISTING_MARGIN),
+                )
                 .filter_map(|seq| {
                     let entry = after.entries.get(&seq);
-                    Some(Shift { entry: entry?, from: Shelf::of(entry, then), to: Shelf::of(entry, now) })
-                        .filter(|shift| shift.from != shift.to)
+                    Some(Shift {
+                        entry: entry?,
+                        from: Shelf::of(entry, then),
+                        to: Shelf::of(entry, now),
+                    })
+                    .filter(|shift| shift.from != shift.to)
                 }),
         );
         self.holds_during = now..next_expiry(after, now);
@@ -114,7 +137,13 @@ impl Listing {
 
     /// Takes each order once.
     fn apply<'a>(&mut self, shifts: impl Iterator<Item = Shift<'a>>) {
-        let (Self { facets, accounts, markets, .. }, shifts) = (self, &Vec::from_iter(shifts));
+        let Self {
+            facets,
+            accounts,
+            markets,
+            ..
+        } = self;
+        let shifts = &Vec::from_iter(shifts);
         let apply_to_the_rest = || {
             markets.apply(shifts);
             accounts.apply(shifts);
@@ -126,8 +155,13 @@ impl Listing {
 /// The next second at which an order expires or may leave the lists.
 fn next_expiry(ledger: &Ledger, now: u64) -> u64 {
     let next_after = |margin: u64| {
-        let next = ledger.by_expiry.first_from(&(now.saturating_add(margin + 1), 0));
+        let next = ledger
+            .by_expiry
+            .first_from(&(now.saturating_add(margin + 1), 0));
         next.map_or(u64::MAX, |((expiry, _), ())| expiry - margin)
     };
-    Version::ALL.map(|version| next_after(version.listing_margin())).into_iter().fold(u64::MAX, u64::min)
+    Version::ALL
+        .map(|version| next_after(version.listing_margin()))
+        .into_iter()
+        .fold(u64::MAX, u64::min)
 }

@@ -30,7 +30,9 @@ impl<'a> Proposal<'a> {
     fn add(&mut self, offer: &Offer, fill: Fill<'a>, room: u32) -> bool {
         let sold = self.quote.sold.checked_add(fill.sold);
         let bought = self.quote.bought.checked_add(fill.bought);
-        let (Some(sold), Some(bought), false) = (sold, bought, fill.bought.is_zero()) else { return false };
+        let (Some(sold), Some(bought), false) = (sold, bought, fill.bought.is_zero()) else {
+            return false;
+        };
         self.quote.sold = sold;
         self.quote.bought = bought;
         self.quote.fills.push(fill);
@@ -44,7 +46,11 @@ impl<'a> Proposal<'a> {
         let is_purchase = matches!(target, Target::Buy(_));
         // A fee in a third asset is paid only where there is no other way to the target.
         if self.has_third_asset_fee != other.has_third_asset_fee {
-            let without_fee = if self.has_third_asset_fee { other } else { self };
+            let without_fee = if self.has_third_asset_fee {
+                other
+            } else {
+                self
+            };
             if without_fee.quote.is_complete {
                 return other.has_third_asset_fee;
             }
@@ -87,7 +93,14 @@ pub(super) struct Draft<'a> {
 impl<'a> Draft<'a> {
     pub fn new(view: &'a View, target: Target, max_price: Option<Price>) -> Self {
         let funds = FundsLeft::with_margin(view);
-        Self { proposal: Proposal::default(), target, max_price, funds, is_spent: false, overshoots: Vec::new() }
+        Self {
+            proposal: Proposal::default(),
+            target,
+            max_price,
+            funds,
+            is_spent: false,
+            overshoots: Vec::new(),
+        }
     }
 
     pub fn quote(&self) -> &Quote<'a> {
@@ -124,7 +137,9 @@ impl<'a> Draft<'a> {
         if self.is_done() || room > self.room_left() {
             return;
         }
-        let available = self.funds.fillable(offer.entry, offer.entry.standing.fillable);
+        let available = self
+            .funds
+            .fillable(offer.entry, offer.entry.standing.fillable);
         let least_worthwhile = f64::from(self.quote().bought) * LEAST_WORTHWHILE_SHARE;
         if f64::from(offer.moves(available).1) < least_worthwhile {
             return;
@@ -157,12 +172,18 @@ impl<'a> Draft<'a> {
     /// Rounding makes a partial fill a little dearer than its order. If that passes the taker's bound, this returns the
     /// next lower amount that needs no rounding, or zero.
     fn within_max_price(&self, offer: &Offer, amount: U256) -> U256 {
-        let is_within = |amount| self.max_price.is_none_or(|max_price| offer.fill(amount).price() <= max_price);
+        let is_within = |amount| {
+            self.max_price
+                .is_none_or(|max_price| offer.fill(amount).price() <= max_price)
+        };
         if is_within(amount) {
             return amount;
         }
         let order = &offer.entry.order;
-        let step = order.taker_amount / order.taker_amount.gcd(order.maker_amount.gcd(order.taker_fee));
+        let step = order.taker_amount
+            / order
+                .taker_amount
+                .gcd(order.maker_amount.gcd(order.taker_fee));
         let lower = self.funds.fillable(offer.entry, amount - amount % step);
         if is_within(lower) { lower } else { U256::ZERO }
     }
@@ -173,7 +194,9 @@ impl<'a> Draft<'a> {
         }
         let settling = |most| self.within_max_price(offer, self.funds.fillable(offer.entry, most));
         let falls_short = |most| offer.moves(settling(most)).1 < rest;
-        let most = largest(available, falls_short).saturating_add(U256::ONE).min(available);
+        let most = largest(available, falls_short)
+            .saturating_add(U256::ONE)
+            .min(available);
         let mut proposal = self.proposal.clone();
         proposal.quote.is_complete = true;
         if !falls_short(most) && proposal.add(offer, offer.fill(settling(most)), room) {
@@ -186,13 +209,24 @@ impl<'a> Draft<'a> {
         if offer.moves(available).1 < wanted {
             return available;
         }
-        let least_for =
-            |wanted: U256| largest(available, |amount| offer.moves(amount).1 < wanted).saturating_add(U256::ONE);
+        let least_for = |wanted: U256| {
+            largest(available, |amount| offer.moves(amount).1 < wanted).saturating_add(U256::ONE)
+        };
         // One unit more is always tried, and beyond that a thousandth of the amount at most.
-        let excesses = 0..=MAX_EXCESS_UNITS.min((wanted / U256::from(1_000)).saturating_to::<u64>().saturating_add(1));
-        let mut amounts = excesses.map(|excess| least_for(wanted.saturating_add(U256::from(excess))));
-        let settles = |amount: &U256| *amount <= available && self.funds.fillable(offer.entry, *amount) == *amount;
-        amounts.find(settles).unwrap_or_else(|| self.funds.fillable(offer.entry, least_for(wanted).min(available)))
+        let excesses = 0..=MAX_EXCESS_UNITS.min(
+            (wanted / U256::from(1_000))
+                .saturating_to::<u64>()
+                .saturating_add(1),
+        );
+        let mut amounts =
+            excesses.map(|excess| least_for(wanted.saturating_add(U256::from(excess))));
+        let settles = |amount: &U256| {
+            *amount <= available && self.funds.fillable(offer.entry, *amount) == *amount
+        };
+        amounts.find(settles).unwrap_or_else(|| {
+            self.funds
+                .fillable(offer.entry, least_for(wanted).min(available))
+        })
     }
 
     /// Returns whether the fill was made.

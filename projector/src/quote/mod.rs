@@ -121,10 +121,18 @@ impl View {
     }
 
     /// Finds the best quote within the taker's bounds, looking at `max_orders` of the book at most.
-    pub fn quote_with(&self, request: &QuoteRequest, options: &QuoteOptions, max_orders: usize) -> Quote<'_> {
+    pub fn quote_with(
+        &self,
+        request: &QuoteRequest,
+        options: &QuoteOptions,
+        max_orders: usize,
+    ) -> Quote<'_> {
         let mut search = Search::new(self, request, options, max_orders);
         let quote = search.best_quote();
-        let (Some(first), Some(impact_bps)) = (quote.fills.first(), options.max_price_impact_bps) else { return quote };
+        let (Some(first), Some(impact_bps)) = (quote.fills.first(), options.max_price_impact_bps)
+        else {
+            return quote;
+        };
 
         // The bound counts from the first fill that earns its place, so that dust cannot set it.
         let ceiling = first.price().raised_by(impact_bps);
@@ -145,7 +153,10 @@ impl View {
         exchange: Address,
         count: usize,
     ) -> Vec<Fill<'_>> {
-        let request = QuoteRequest { exchange: Some(exchange), ..request.clone() };
+        let request = QuoteRequest {
+            exchange: Some(exchange),
+            ..request.clone()
+        };
         Search::new(self, &request, options, crate::MAX_SCANNED_ORDERS).leading_fills(count)
     }
 }

@@ -52,18 +52,41 @@ impl<'a> Offer<'a> {
     pub fn of(entry: &'a Entry, exchange: &Exchange, request: &QuoteRequest) -> Option<Self> {
         let order = &entry.order;
         let fee = order.taker_fee_due_from(request.filler.taker);
-        let [_, fee_asset] = if fee.is_zero() { Default::default() } else { order.fee_assets(exchange.fee_token) };
+        let [_, fee_asset] = if fee.is_zero() {
+            Default::default()
+        } else {
+            order.fee_assets(exchange.fee_token)
+        };
         let (fee_in, price) = if fee_asset == order.taker_asset {
-            (FeeIn::Sold, (order.taker_amount.checked_add(fee)?, order.maker_amount))
+            (
+                FeeIn::Sold,
+                (order.taker_amount.checked_add(fee)?, order.maker_amount),
+            )
         } else if fee_asset == order.maker_asset {
-            (FeeIn::Bought, (order.taker_amount, order.maker_amount.checked_sub(fee).filter(|left| !left.is_zero())?))
+            (
+                FeeIn::Bought,
+                (
+                    order.taker_amount,
+                    order
+                        .maker_amount
+                        .checked_sub(fee)
+                        .filter(|left| !left.is_zero())?,
+                ),
+            )
         } else {
             (FeeIn::Third, (order.taker_amount, order.maker_amount))
         };
         let (usual_fee, usual_asset) = &request.usual_fee;
         let is_usual = fee.is_zero() || (fee <= *usual_fee && fee_asset == *usual_asset);
         let has_third_asset_fee = fee_in == FeeIn::Third && !is_usual;
-        Some(Self { entry, fee, fee_asset, fee_in, price, has_third_asset_fee })
+        Some(Self {
+            entry,
+            fee,
+            fee_asset,
+            fee_in,
+            price,
+            has_third_asset_fee,
+        })
     }
 
     pub fn compare_price(&self, other: &Self) -> Ordering {
@@ -79,7 +102,15 @@ impl<'a> Offer<'a> {
         let (sold, bought) = self.moves(taker_amount);
         let maker_amount = self.share(self.entry.order.maker_amount, taker_amount);
         let fee = self.share(self.fee, taker_amount);
-        Fill { entry: self.entry, taker_amount, maker_amount, fee, fee_asset: self.fee_asset.clone(), sold, bought }
+        Fill {
+            entry: self.entry,
+            taker_amount,
+            maker_amount,
+            fee,
+            fee_asset: self.fee_asset.clone(),
+            sold,
+            bought,
+        }
     }
 
     /// Returns what a fill takes from the taker, and what the taker is left with.
@@ -103,7 +134,10 @@ impl<'a> Offer<'a> {
     pub fn amount_for(&self, target: Target) -> U256 {
         let whole = target.progress(self.price.0, self.price.1);
         let product: U512 = target.amount().widening_mul(self.entry.order.taker_amount);
-        product.checked_div(U512::from(whole)).unwrap_or_default().saturating_to()
+        product
+            .checked_div(U512::from(whole))
+            .unwrap_or_default()
+            .saturating_to()
     }
 
     /// Whether the order can be filled for any part of `target`, to within a ten-thousandth.
@@ -111,7 +145,11 @@ impl<'a> Offer<'a> {
     /// One that cannot may be counted on for the last part of a quote, and then deliver much less.
     pub fn is_divisible(&self, target: Target) -> bool {
         let amount = self.amount_for(target);
-        amount >= U256::from(10_000) && self.entry.order.rounds_freely_from(amount / U256::from(1_000))
+        amount >= U256::from(10_000)
+            && self
+                .entry
+                .order
+                .rounds_freely_from(amount / U256::from(1_000))
     }
 
     fn share(&self, whole: U256, taker_amount: U256) -> U256 {
@@ -119,6 +157,9 @@ impl<'a> Offer<'a> {
             return whole;
         }
         let product: U512 = whole.widening_mul(taker_amount);
-        product.checked_div(U512::from(self.entry.order.taker_amount)).unwrap_or_default().saturating_to()
+        product
+            .checked_div(U512::from(self.entry.order.taker_amount))
+            .unwrap_or_default()
+            .saturating_to()
     }
 }

@@ -62,12 +62,24 @@ impl Default for QuoteOptions {
 impl QuoteOptions {
     /// Returns how many parts of [`TRANSACTION_ROOM`] a fill takes: by its gas, its bytes or its slot.
     pub(super) fn room_taken_by(&self, entry: &Entry) -> u32 {
-        let parts = |used: u64, available: u64| used.saturating_mul(TRANSACTION_ROOM.into()).div_ceil(available);
+        let parts = |used: u64, available: u64| {
+            used.saturating_mul(TRANSACTION_ROOM.into())
+                .div_ceil(available)
+        };
         let gas = self.fill_gas.as_ref().map_or(0, |estimate| estimate(entry));
         let by_gas = parts(gas, MAX_TRANSACTION_GAS - RESERVED_GAS);
-        let by_bytes = parts(entry.order.fill_data_bytes() as u64, (MAX_TRANSACTION_BYTES - RESERVED_BYTES) as u64);
-        let has_batch_fill = !self.exchanges_without_batch_fill.contains(&entry.order.exchange);
-        let slots = if has_batch_fill { self.max_fills.clamp(1, MAX_QUOTE_FILLS) } else { 1 };
+        let by_bytes = parts(
+            entry.order.fill_data_bytes() as u64,
+            (MAX_TRANSACTION_BYTES - RESERVED_BYTES) as u64,
+        );
+        let has_batch_fill = !self
+            .exchanges_without_batch_fill
+            .contains(&entry.order.exchange);
+        let slots = if has_batch_fill {
+            self.max_fills.clamp(1, MAX_QUOTE_FILLS)
+        } else {
+            1
+        };
         let by_slot = parts(1, slots as u64);
         u32::try_from(by_gas.max(by_bytes).max(by_slot)).unwrap_or(u32::MAX)
     }

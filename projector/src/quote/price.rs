@@ -21,7 +21,11 @@ fn scale() -> U512 {
 impl Price {
     /// Returns the price of a trade, which is zero if it buys nothing.
     pub fn of(sold: U256, bought: U256) -> Self {
-        Self((U512::from(sold) * scale()).checked_div(U512::from(bought)).unwrap_or_default())
+        Self(
+            (U512::from(sold) * scale())
+                .checked_div(U512::from(bought))
+                .unwrap_or_default(),
+        )
     }
 
     /// Reads a plain decimal number such as `2`, `0.025` or `.5`. Digits past the 36th decimal are dropped.
@@ -31,7 +35,11 @@ impl Price {
         if !has_digits || !fraction.bytes().all(|byte| byte.is_ascii_digit()) {
             return None;
         }
-        let whole = if whole.is_empty() { U256::ZERO } else { decimal::parse(whole)? };
+        let whole = if whole.is_empty() {
+            U256::ZERO
+        } else {
+            decimal::parse(whole)?
+        };
         let fraction = decimal::parse(&format!("{fraction:0<DECIMALS$.DECIMALS$}"))?;
         Some(Self(U512::from(whole) * scale() + U512::from(fraction)))
     }
@@ -45,7 +53,9 @@ impl Price {
     /// Returns the least number of basis points by which `base` must be [raised](Price::raised_by) to reach this price.
     pub fn bps_above(self, base: Self) -> u64 {
         let factor = (self.0 * U512::from(BASIS_POINTS) + U512::ONE).div_ceil(base.0 + U512::ONE);
-        factor.saturating_sub(U512::from(BASIS_POINTS)).saturating_to()
+        factor
+            .saturating_sub(U512::from(BASIS_POINTS))
+            .saturating_to()
     }
 }
 
@@ -74,7 +84,10 @@ mod tests {
         for price in [price(1, 3), price(1, 40), largest] {
             assert_eq!(Price::parse(&price.to_string()), Some(price));
         }
-        assert_eq!(Price::parse(&format!(".{}", "3".repeat(90))), Some(price(1, 3)));
+        assert_eq!(
+            Price::parse(&format!(".{}", "3".repeat(90))),
+            Some(price(1, 3))
+        );
         for text in ["", ".", "-1", "1e3", "1.2.3", "1,5", "0x10", "1.é"] {
             assert_eq!(Price::parse(text), None, "{text}");
         }

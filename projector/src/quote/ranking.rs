@@ -18,7 +18,9 @@ struct Ranked<'a> {
 
 impl Ord for Ranked<'_> {
     fn cmp(&self, other: &Self) -> Ordering {
-        self.offer.compare_price(&other.offer).then(self.place.cmp(&other.place))
+        self.offer
+            .compare_price(&other.offer)
+            .then(self.place.cmp(&other.place))
     }
 }
 
@@ -47,7 +49,10 @@ impl<'a> Ranking<'a> {
     /// Takes the next offer in the book's order.
     pub fn add(&mut self, offer: Offer<'a>) {
         self.added += 1;
-        self.waiting.push(Reverse(Ranked { offer, place: self.added }));
+        self.waiting.push(Reverse(Ranked {
+            offer,
+            place: self.added,
+        }));
     }
 
     /// Returns the best offer, unless `next` or an order behind it in the book could be better.
@@ -55,7 +60,11 @@ impl<'a> Ranking<'a> {
         let Reverse(best) = self.waiting.peek()?;
         // A fee only adds to a price, so an order's bare price is the best that it can have.
         let may_be_overtaken = next.is_some_and(|next| {
-            compare_ratios(best.offer.price, (next.order.taker_amount, next.order.maker_amount)).is_gt()
+            compare_ratios(
+                best.offer.price,
+                (next.order.taker_amount, next.order.maker_amount),
+            )
+            .is_gt()
         });
         if may_be_overtaken {
             return None;

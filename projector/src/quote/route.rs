@@ -65,16 +65,24 @@ impl<'a> Route<'a> {
 
         let has_exact_quote = self.by_price.is_done() || self.is_crowded;
         let buys_nothing = self.by_price.is_done() && self.by_price.quote().fills.is_empty();
-        if self.sufficiency.is_none() && (buys_nothing || has_exact_quote && self.shortlist.covers_target()) {
+        if self.sufficiency.is_none()
+            && (buys_nothing || has_exact_quote && self.shortlist.covers_target())
+        {
             let fill_count = self.shortlist.fill_count().max(1);
             let lookahead_left = (fill_count - 1) * LOOKAHEAD_PER_FILL;
-            self.sufficiency = Some(Sufficiency { price: offer.rough_price(), fill_count, lookahead_left });
+            self.sufficiency = Some(Sufficiency {
+                price: offer.rough_price(),
+                fill_count,
+                lookahead_left,
+            });
         }
     }
 
     /// Returns a price at which this Exchange can meet the target, if one is known yet.
     pub fn sufficient_price(&self) -> Option<f64> {
-        self.sufficiency.as_ref().map(|sufficiency| sufficiency.price)
+        self.sufficiency
+            .as_ref()
+            .map(|sufficiency| sufficiency.price)
     }
 
     /// Whether orders at `next_price` or dearer may improve this route enough to matter.
@@ -108,7 +116,11 @@ impl<'a> Route<'a> {
         for candidate in self.shortlist.choose() {
             chosen.take(&candidate.offer, candidate.room);
         }
-        if chosen.finish().beats(&self.by_price.finish(), target) { chosen } else { self.by_price.clone() }
+        if chosen.finish().beats(&self.by_price.finish(), target) {
+            chosen
+        } else {
+            self.by_price.clone()
+        }
     }
 
     /// Whether the choice of orders had to rest on sizes that some of them may not deliver.

@@ -45,7 +45,9 @@ pub(super) struct Problem {
 /// Returns the indexes of the best items, in rising order.
 pub(super) fn choose(problem: &Problem) -> Vec<usize> {
     // The cost of gas is a share of the trade, so the trade's value has to be found first.
-    let Some(ignoring_gas) = Solver::new(problem, 0.0).solve(None) else { return Vec::new() };
+    let Some(ignoring_gas) = Solver::new(problem, 0.0).solve(None) else {
+        return Vec::new();
+    };
     let room_cost = ignoring_gas.value.abs() * COST_OF_ALL_ROOM / f64::from(TRANSACTION_ROOM);
     let best = Solver::new(problem, room_cost).solve(Some(&ignoring_gas.indexes));
     best.map_or(ignoring_gas.indexes, |best| best.indexes)
@@ -101,8 +103,18 @@ struct Solver<'a> {
 
 impl<'a> Solver<'a> {
     fn new(problem: &'a Problem, room_cost: f64) -> Self {
-        let step = problem.items.iter().fold(0, |step, item| greatest_common_divisor(step, item.room)).max(1);
-        Self { problem, room_cost, usable_room: problem.room - problem.room % step, best: None, weighings: 0 }
+        let step = problem
+            .items
+            .iter()
+            .fold(0, |step, item| greatest_common_divisor(step, item.room))
+            .max(1);
+        Self {
+            problem,
+            room_cost,
+            usable_room: problem.room - problem.room % step,
+            best: None,
+            weighings: 0,
+        }
     }
 
     fn solve(mut self, known: Option<&[usize]>) -> Option<Choice> {
@@ -118,7 +130,11 @@ impl<'a> Solver<'a> {
                 with.chosen.push(index);
                 branches.extend([without, with]);
             }
-            let max_weighings = if self.best.is_some() { MAX_WEIGHINGS } else { MAX_WEIGHINGS_WITHOUT_CHOICE };
+            let max_weighings = if self.best.is_some() {
+                MAX_WEIGHINGS
+            } else {
+                MAX_WEIGHINGS_WITHOUT_CHOICE
+            };
             if self.weighings > max_weighings {
                 break;
             }
@@ -128,7 +144,12 @@ impl<'a> Solver<'a> {
 
     /// Tries the choices that the branch's bound suggests. Returns the item to branch on, if a better one may be left.
     fn explore(&mut self, branch: &Branch) -> Option<usize> {
-        let Problem { items, wanted, must_meet_target, .. } = self.problem;
+        let Problem {
+            items,
+            wanted,
+            must_meet_target,
+            ..
+        } = self.problem;
         let chosen_room: u32 = branch.chosen.iter().map(|index| items[*index].room).sum();
         if chosen_room > self.usable_room {
             return None;
@@ -137,7 +158,9 @@ impl<'a> Solver<'a> {
         let mut over = self.relax(branch, if *must_meet_target { None } else { Some(0.0) });
         self.try_choice(over.indexes.clone());
         if over.shortage(*wanted) > 0.0 {
-            return over.split.filter(|_| !must_meet_target && self.may_improve(over.value));
+            return over
+                .split
+                .filter(|_| !must_meet_target && self.may_improve(over.value));
         }
 
         // Each relaxation is a line in the rate. The lowest bound lies where one that is too large crosses one that is
@@ -145,10 +168,12 @@ impl<'a> Solver<'a> {
         let mut under = self.relax(branch, Some(f64::INFINITY));
         let mut bound = f64::INFINITY;
         for _ in 0..MAX_RATE_STEPS {
-            let rate = (over.value - under.value) / (under.shortage(*wanted) - over.shortage(*wanted));
+            let rate =
+                (over.value - under.value) / (under.shortage(*wanted) - over.shortage(*wanted));
             let middle = self.relax(branch, Some(rate));
             bound = bound.min(middle.bound_at(rate, *wanted));
-            let is_known = |known: &Relaxation| known.indexes == middle.indexes && known.split == middle.split;
+            let is_known =
+                |known: &Relaxation| known.indexes == middle.indexes && known.split == middle.split;
             if is_known(&over) || is_known(&under) {
                 break;
             }
@@ -164,20 +189,32 @@ impl<'a> Solver<'a> {
             return None;
         }
         let is_undecided = |index: &usize| !branch.chosen.contains(index);
-        let only_in_over = over.indexes.iter().copied().filter(|index| under.indexes.binary_search(index).is_err());
-        let largest = only_in_over.filter(is_undecided).max_by_key(|index| (items[*index].size, usize::MAX - index));
+        let only_in_over = over
+            .indexes
+            .iter()
+            .copied()
+            .filter(|index| under.indexes.binary_search(index).is_err());
+        let largest = only_in_over
+            .filter(is_undecided)
+            .max_by_key(|index| (items[*index].size, usize::MAX - index));
         largest.or(over.split).or(under.split)
     }
 
     fn may_improve(&self, bound: f64) -> bool {
-        self.best.as_ref().is_none_or(|best| bound > best.value + best.value.abs() * TOLERANCE)
+        self.best
+            .as_ref()
+            .is_none_or(|best| bound > best.value + best.value.abs() * TOLERANCE)
     }
 
     /// Fills the room with the items that gain the most over `rate`, or with no rate, with the largest.
     fn relax(&mut self, branch: &Branch, rate: Option<f64>) -> Relaxation {
         let items = &self.problem.items;
         self.weighings += items.len();
-        let gain = |item: &Item| rate.map_or(item.size as f64, |rate| item.size as f64 * (item.unit_value - rate));
+        let gain = |item: &Item| {
+            rate.map_or(item.size as f64, |rate| {
+                item.size as f64 * (item.unit_value - rate)
+            })
+        };
         let cost = |item: &Item| self.room_cost * f64::from(item.room);
         let mut relaxation = Relaxation::default();
         let mut room_left = self.usable_room;
@@ -201,13 +238,23 @@ impl<'a> Solver<'a> {
         }
 
         let mut ranked = Vec::new();
-        for (index, item) in items.iter().enumerate().filter(|(index, _)| is_open[*index]) {
-            let profit = if rate.is_some() { gain(item) - cost(item) } else { gain(item) };
+        for (index, item) in items
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| is_open[*index])
+        {
+            let profit = if rate.is_some() {
+                gain(item) - cost(item)
+            } else {
+                gain(item)
+            };
             if profit > 0.0 {
                 ranked.push((profit / f64::from(item.room), index));
             }
         }
-        let best_first = |one: &(f64, usize), other: &(f64, usize)| other.0.total_cmp(&one.0).then(one.1.cmp(&other.1));
+        let best_first = |one: &(f64, usize), other: &(f64, usize)| {
+            other.0.total_cmp(&one.0).then(one.1.cmp(&other.1))
+        };
         if ranked.len() > super::MAX_QUOTE_FILLS + 1 {
             ranked.select_nth_unstable_by(super::MAX_QUOTE_FILLS, best_first);
             ranked.truncate(super::MAX_QUOTE_FILLS + 1);
@@ -238,7 +285,11 @@ impl<'a> Solver<'a> {
             let item = &self.problem.items[*index];
             let filled = item.size.min(rest);
             let gain = filled as f64 * item.unit_value - self.room_cost * f64::from(item.room);
-            let is_used = if self.problem.must_meet_target { filled > 0 } else { gain > 0.0 };
+            let is_used = if self.problem.must_meet_target {
+                filled > 0
+            } else {
+                gain > 0.0
+            };
             if is_used {
                 rest -= filled;
                 value += gain;
@@ -253,7 +304,11 @@ impl<'a> Solver<'a> {
 }
 
 fn greatest_common_divisor(one: u32, other: u32) -> u32 {
-    if other == 0 { one } else { greatest_common_divisor(other, one % other) }
+    if other == 0 {
+        one
+    } else {
+        greatest_common_divisor(other, one % other)
+    }
 }
 
 #[cfg(test)]
@@ -265,7 +320,10 @@ mod tests {
         let mut solver = Solver::new(problem, 0.0);
         solver.try_choice(indexes.to_vec());
         let room: u32 = indexes.iter().map(|index| problem.items[*index].room).sum();
-        solver.best.filter(|_| room <= problem.room).map(|choice| choice.value)
+        solver
+            .best
+            .filter(|_| room <= problem.room)
+            .map(|choice| choice.value)
     }
 
     #[test]
@@ -275,19 +333,37 @@ mod tests {
             let must_meet_target = random.bool();
             let mut items = Vec::from_iter((0..10).map(|_| {
                 let price = 1.0 + random.f64().powi(3) * 10.0;
-                let unit_value = if must_meet_target { -price } else { 1.0 / price };
+                let unit_value = if must_meet_target {
+                    -price
+                } else {
+                    1.0 / price
+                };
                 let size = 1 + (1e9 * random.f64().powi(3)) as u128;
-                Item { size, unit_value, room: [200, 200, 330, 450][random.usize(..4)] }
+                Item {
+                    size,
+                    unit_value,
+                    room: [200, 200, 330, 450][random.usize(..4)],
+                }
             }));
             items.sort_by(|one, other| other.unit_value.total_cmp(&one.unit_value));
-            let problem = Problem { items, wanted: 1_000_000_000, room: TRANSACTION_ROOM, must_meet_target };
+            let problem = Problem {
+                items,
+                wanted: 1_000_000_000,
+                room: TRANSACTION_ROOM,
+                must_meet_target,
+            };
 
             let subset = |bits: u32| Vec::from_iter((0..10).filter(|index| bits >> index & 1 == 1));
-            let best = (0..1 << 10).filter_map(|bits| value_of(&problem, &subset(bits))).reduce(f64::max);
+            let best = (0..1 << 10)
+                .filter_map(|bits| value_of(&problem, &subset(bits)))
+                .reduce(f64::max);
             let found = value_of(&problem, &choose(&problem));
             assert_eq!(found.is_some(), best.is_some());
             if let (Some(found), Some(best)) = (found, best) {
-                assert!(found >= best - best.abs() / 1_000.0, "{found} against {best}");
+                assert!(
+                    found >= best - best.abs() / 1_000.0,
+                    "{found} against {best}"
+                );
             }
         }
     }

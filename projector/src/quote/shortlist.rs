@@ -70,8 +70,12 @@ impl<'a> Shortlist<'a> {
 
     /// Returns how much of the target a fill meets. It is at least 1 for a fill that meets anything.
     pub fn size_of(&self, offer: &Offer, taker_amount: U256) -> u128 {
-        let progress = offer.progress(self.target, taker_amount).min(self.target.amount());
-        (progress >> self.shift).to::<u128>().max(u128::from(!progress.is_zero()))
+        let progress = offer
+            .progress(self.target, taker_amount)
+            .min(self.target.amount());
+        (progress >> self.shift)
+            .to::<u128>()
+            .max(u128::from(!progress.is_zero()))
     }
 
     /// Adds the offer, unless a transaction could be filled with earlier ones that are each as large.
@@ -87,14 +91,20 @@ impl<'a> Shortlist<'a> {
             && offer.moves(amount).0 > most
             && !offer.is_divisible(self.target)
         {
-            amount = self.funds.fillable(offer.entry, offer.amount_for(self.target).min(amount));
+            amount = self
+                .funds
+                .fillable(offer.entry, offer.amount_for(self.target).min(amount));
         }
         let size = self.size_of(offer, amount);
         if !self.is_among_largest(size, room) {
             return;
         }
         self.funds.spend(offer.entry, amount);
-        self.candidates.push(Candidate { offer: offer.clone(), size, room });
+        self.candidates.push(Candidate {
+            offer: offer.clone(),
+            size,
+            room,
+        });
         self.count(size, room);
     }
 
@@ -102,8 +112,11 @@ impl<'a> Shortlist<'a> {
         if size == 0 || room > self.room {
             return false;
         }
-        let Some(Largest { sizes, .. }) = self.largest_by_room.get(&room) else { return true };
-        sizes.len() < (self.room / room) as usize || sizes.peek().is_some_and(|Reverse(least)| size > *least)
+        let Some(Largest { sizes, .. }) = self.largest_by_room.get(&room) else {
+            return true;
+        };
+        sizes.len() < (self.room / room) as usize
+            || sizes.peek().is_some_and(|Reverse(least)| size > *least)
     }
 
     /// Anything smaller than this is dust beside the target.
@@ -131,11 +144,17 @@ impl<'a> Shortlist<'a> {
     /// Whether some of the candidates meet the target in one transaction, without the help of dust.
     pub fn covers_target(&self) -> bool {
         let all_together = self.total_room <= self.room && self.total_size >= self.wanted();
-        all_together || self.largest_by_room.values().any(|largest| largest.total >= self.wanted())
+        all_together
+            || self
+                .largest_by_room
+                .values()
+                .any(|largest| largest.total >= self.wanted())
     }
 
     pub fn has_indivisible_offer(&self) -> bool {
-        self.candidates.iter().any(|candidate| !candidate.offer.is_divisible(self.target))
+        self.candidates
+            .iter()
+            .any(|candidate| !candidate.offer.is_divisible(self.target))
     }
 
     /// Returns about how many fills it takes to meet the target with the candidates so far.
@@ -147,8 +166,16 @@ impl<'a> Shortlist<'a> {
     pub fn choose(&self) -> impl Iterator<Item = &Candidate<'a>> {
         let is_purchase = matches!(self.target, Target::Buy(_));
         let must_meet_target = is_purchase && self.covers_target();
-        let least_size = if must_meet_target { self.least_worthwhile_size() } else { 0 };
-        let eligible = Vec::from_iter(self.candidates.iter().filter(|candidate| candidate.size >= least_size));
+        let least_size = if must_meet_target {
+            self.least_worthwhile_size()
+        } else {
+            0
+        };
+        let eligible = Vec::from_iter(
+            self.candidates
+                .iter()
+                .filter(|candidate| candidate.size >= least_size),
+        );
         let items = eligible.iter().map(|candidate| {
             let unit_value = match (is_purchase, must_meet_target) {
                 (true, true) => -candidate.offer.rough_price(),
@@ -156,9 +183,20 @@ impl<'a> Shortlist<'a> {
                 (true, false) => 1.0,
                 (false, _) => 1.0 / candidate.offer.rough_price(),
             };
-            Item { size: candidate.size, unit_value, room: candidate.room }
+            Item {
+                size: candidate.size,
+                unit_value,
+                room: candidate.room,
+            }
         });
-        let problem = Problem { items: items.collect(), wanted: self.wanted(), room: self.room, must_meet_target };
-        selection::choose(&problem).into_iter().map(move |index| eligible[index])
+        let problem = Problem {
+            items: items.collect(),
+            wanted: self.wanted(),
+            room: self.room,
+            must_meet_target,
+        };
+        selection::choose(&problem)
+            .into_iter()
+            .map(move |index| eligible[index])
     }
 }

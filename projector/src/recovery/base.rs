@@ -45,7 +45,11 @@ impl Base {
 impl Survey {
     /// Returns the base that lacks the fewest records. Of those it prefers one with all its past, and then the newest.
     pub(super) fn best_base(&self) -> Base {
-        let snapshots = self.snapshots.values().filter_map(|found| found.usable_seal()).map(Base::Snapshot);
+        let snapshots = self
+            .snapshots
+            .values()
+            .filter_map(|found| found.usable_seal())
+            .map(Base::Snapshot);
         let store = self.store.as_ref().map(|store| Base::Store(store.position));
         let rank = |base: &Base| {
             let position = base.position();
@@ -53,16 +57,34 @@ impl Survey {
             let lacking = dropped + self.lost.range(position.resume_offset..).count() as u64;
             let lacks_past = matches!(base, Base::Snapshot(seal) if self.last_missing_past_index(seal).is_some());
             // A store may have dropped orders that the log can give back.
-            (lacking, lacks_past, matches!(base, Base::Store(_)), Reverse(position.next_offset))
+            (
+                lacking,
+                lacks_past,
+                matches!(base, Base::Store(_)),
+                Reverse(position.next_offset),
+            )
         };
-        snapshots.chain(store).chain([Base::Empty]).min_by_key(rank).unwrap_or(Base::Empty)
+        snapshots
+            .chain(store)
+            .chain([Base::Empty])
+            .min_by_key(rank)
+            .unwrap_or(Base::Empty)
     }
 
     /// Loads the base, and notes in `loss` what its past lacks.
-    pub(super) async fn load(&mut self, base: Base, log: &dyn Log, loss: &mut Loss) -> Result<Fold, RecoveryError> {
+    pub(super) async fn load(
+        &mut self,
+        base: Base,
+        log: &dyn Log,
+        loss: &mut Loss,
+    ) -> Result<Fold, RecoveryError> {
         match base {
             Base::Empty => Ok(Fold::default()),
-            Base::Store(_) => Ok(self.store.take().map(|store| store.fold).unwrap_or_default()),
+            Base::Store(_) => Ok(self
+                .store
+                .take()
+                .map(|store| store.fold)
+                .unwrap_or_default()),
             Base::Snapshot(seal) => {
                 loss.most_finished_orders = self.snapshots[&seal.id].most_missing_finished_orders();
                 loss.ends_tokens = self.last_missing_past_index(&seal).is_some();
@@ -72,7 +94,9 @@ impl Survey {
     }
 
     fn last_missing_past_index(&self, seal: &Seal) -> Option<u64> {
-        self.snapshots[&seal.id].missing(0..seal.core_index).next_back()
+        self.snapshots[&seal.id]
+            .missing(0..seal.core_index)
+            .next_back()
     }
 
     async fn load_snapshot(&self, seal: &Seal, log: &dyn Log) -> Result<Fold, RecoveryError> {

@@ -25,7 +25,12 @@ pub struct Recovered {
 
 impl From<StoredState> for Recovered {
     fn from(store: StoredState) -> Self {
-        Self::new(store.genesis, store.fold, store.archive, store.position.next_offset)
+        Self::new(
+            store.genesis,
+            store.fold,
+            store.archive,
+            store.position.next_offset,
+        )
     }
 }
 
@@ -33,11 +38,18 @@ impl Recovered {
     /// `end_offset` is as far as any store is known to have come.
     pub(super) fn new(genesis: Genesis, mut fold: Fold, archive: Archive, end_offset: u64) -> Self {
         // Clients may have seen changes that this state lacks.
-        fold.apply(Event::Timeline { id: fastrand::u32(..) });
+        fold.apply(Event::Timeline {
+            id: fastrand::u32(..),
+        });
         fold.ledger.seals = Default::default();
         // The snapshot holds every finished order, and a replica applies its own retention.
         archive.retention_seconds.store(u64::MAX, Relaxed);
-        Self { genesis, fold, archive, first_offset: end_offset + 1 }
+        Self {
+            genesis,
+            fold,
+            archive,
+            first_offset: end_offset + 1,
+        }
     }
 
     /// The lowest offset for the snapshot. A store that stands before a log's start takes up the log's snapshot.
@@ -67,15 +79,25 @@ impl Recovered {
             piece_count: 0,
             past_items: 0,
         };
-        let mut writer = Writer { log, seal, unwritten: vec![opening], end_offset: id };
+        let mut writer = Writer {
+            log,
+            seal,
+            unwritten: vec![opening],
+            end_offset: id,
+        };
         for page in self.archive.pages() {
             writer.put_all(contents::finished(page?)).await?;
         }
-        writer.put_all(contents::changes(ledger, &self.archive)).await?;
+        writer
+            .put_all(contents::changes(ledger, &self.archive))
+            .await?;
         writer.seal.core_index = writer.seal.piece_count;
         writer.seal.core_offset = id + 1 + writer.seal.core_index;
         writer.put_all(contents::core(ledger)).await?;
-        writer.unwritten.push(encode_whole(self.genesis.log_id, &Event::Snapshot(writer.seal))?);
+        writer.unwritten.push(encode_whole(
+            self.genesis.log_id,
+            &Event::Snapshot(writer.seal),
+        )?);
         writer.flush().await?;
         Ok(writer.seal)
     }
@@ -96,8 +118,15 @@ impl Writer<'_> {
                 self.flush().await?;
             }
             self.seal.past_items += contents::past_items(&content);
-            let piece = Piece { id: self.seal.id, index: self.seal.piece_count, content };
-            self.unwritten.push(encode_whole(self.seal.genesis.log_id, &Event::SnapshotPiece(Box::new(piece)))?);
+            let piece = Piece {
+                id: self.seal.id,
+                index: self.seal.piece_count,
+                content,
+            };
+            self.unwritten.push(encode_whole(
+                self.seal.genesis.log_id,
+                &Event::SnapshotPiece(Box::new(piece)),
+            )?);
             self.seal.piece_count += 1;
         }
         Ok(())
@@ -107,7 +136,9 @@ impl Writer<'_> {
         self.end_offset += self.unwritten.len() as u64;
         let last_offset = self.log.append(std::mem::take(&mut self.unwritten)).await?;
         if last_offset + 1 != self.end_offset {
-            return Err(LogError::Unusable("something else is writing to it; stop every relayer".into()));
+            return Err(LogError::Unusable(
+                "something else is writing to it; stop every relayer".into(),
+            ));
         }
         Ok(())
     }

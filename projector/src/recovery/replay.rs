@@ -15,7 +15,10 @@ use crate::{fold::Fold, snapshot::contents::MAX_PIECE_ITEMS, store::Archived};
 
 impl Survey {
     /// Returns all that can be known of the state at the log's end, where it comes from, and what it lacks.
-    pub async fn recover(mut self, log: &dyn Log) -> Result<(Recovered, Source, Loss), RecoveryError> {
+    pub async fn recover(
+        mut self,
+        log: &dyn Log,
+    ) -> Result<(Recovered, Source, Loss), RecoveryError> {
         let base = self.best_base();
         let position = base.position();
         let mut loss = Loss::default();
@@ -25,7 +28,11 @@ impl Survey {
             replay.leave_history();
         }
 
-        let mut scan = Scan::new(log, position.resume_offset.max(self.offsets.start)..self.offsets.end).await?;
+        let mut scan = Scan::new(
+            log,
+            position.resume_offset.max(self.offsets.start)..self.offsets.end,
+        )
+        .await?;
         let mut assembler = Assembler::default();
         while let Some(records) = scan.next_batch().await? {
             for found in records {
@@ -43,15 +50,30 @@ impl Survey {
         if loss != Loss::default() {
             self.keep_finished_orders_of_store(&fold)?;
         }
-        Ok((Recovered::new(self.genesis, fold, self.archive, self.furthest_offset), base.source(), loss))
+        Ok((
+            Recovered::new(self.genesis, fold, self.archive, self.furthest_offset),
+            base.source(),
+            loss,
+        ))
     }
 
     /// A store that is not the base may have in memory a finished order whose later records are lost.
     fn keep_finished_orders_of_store(&self, fold: &Fold) -> Result<(), RecoveryError> {
-        let Some(store) = &self.store else { return Ok(()) };
-        for (_, entry) in store.fold.ledger.entries.iter().filter(|(_, entry)| entry.finished_at.is_some()) {
+        let Some(store) = &self.store else {
+            return Ok(());
+        };
+        for (_, entry) in store
+            .fold
+            .ledger
+            .entries
+            .iter()
+            .filter(|(_, entry)| entry.finished_at.is_some())
+        {
             if !self.has_order(fold, &entry.hash)? {
-                self.archive.add(std::iter::once(Archived::of(entry, fold.ledger.timestamp())))?;
+                self.archive.add(std::iter::once(Archived::of(
+                    entry,
+                    fold.ledger.timestamp(),
+                )))?;
             }
         }
         Ok(())
@@ -76,7 +98,14 @@ struct Replay<'a> {
 
 impl<'a> Replay<'a> {
     fn new(survey: &'a Survey, base: Base, fold: Fold) -> Self {
-        Self { survey, base, fold, is_exact: true, readings: HashMap::default(), named_orders: BTreeMap::new() }
+        Self {
+            survey,
+            base,
+            fold,
+            is_exact: true,
+            readings: HashMap::default(),
+            named_orders: BTreeMap::new(),
+        }
     }
 
     /// Starts a timeline of its own, and makes up for lost events that later ones may rest on.
@@ -84,7 +113,9 @@ impl<'a> Replay<'a> {
         if !std::mem::replace(&mut self.is_exact, false) {
             return;
         }
-        self.fold.apply(Event::Timeline { id: fastrand::u32(..) });
+        self.fold.apply(Event::Timeline {
+            id: fastrand::u32(..),
+        });
         for exchange in self.survey.exchanges.values() {
             self.fold.apply(Event::Exchange(*exchange));
         }
@@ -98,7 +129,9 @@ impl<'a> Replay<'a> {
 
     fn apply(&mut self, event: Event) -> Result<(), RecoveryError> {
         match &event {
-            Event::Order(admitted) if self.fold.ledger.exchange(admitted.order.exchange).is_none() => {
+            Event::Order(admitted)
+                if self.fold.ledger.exchange(admitted.order.exchange).is_none() =>
+            {
                 self.leave_history();
                 self.named_orders.insert(admitted.hash, State::Fillable);
             }
@@ -106,7 +139,11 @@ impl<'a> Replay<'a> {
             Event::Timeline { .. } if !self.is_exact => return Ok(()),
             Event::Block(update) if !self.is_exact => {
                 // A block does not tell the state, so the order is taken to be live.
-                for hash in update.readings.iter().filter_map(|reading| reading.probe.own_order()) {
+                for hash in update
+                    .readings
+                    .iter()
+                    .filter_map(|reading| reading.probe.own_order())
+                {
                     self.named_orders.entry(*hash).or_insert(State::Fillable);
                 }
             }
@@ -117,7 +154,11 @@ impl<'a> Replay<'a> {
             event => _ = self.fold.apply(event),
         }
         let retired = std::mem::take(&mut self.fold.effects).retired;
-        Ok(self.survey.archive.add(retired.iter().map(|(entry, left_at)| Archived::of(entry, *left_at)))?)
+        Ok(self.survey.archive.add(
+            retired
+                .iter()
+                .map(|(entry, left_at)| Archived::of(entry, *left_at)),
+        )?)
     }
 
     fn merge(&mut self, piece: Piece) -> Result<(), RecoveryError> {
@@ -127,22 +168,35 @@ impl<'a> Replay<'a> {
         }
         match piece.content {
             Content::Changes(changes) => {
-                self.named_orders.extend(changes.iter().map(|change| (change.hash, change.standing.state)));
+                self.named_orders.extend(
+                    changes
+                        .iter()
+                        .map(|change| (change.hash, change.standing.state)),
+                );
             }
             Content::Summary(summary) => self.fold.adopt_blocks(*summary),
-            Content::Removals(removals) => removals.into_iter().for_each(|removal| self.fold.adopt_removal(removal)),
-            Content::Readings(readings) => self.readings.extend(readings.into_iter().map(|it| (it.probe, it.value))),
+            Content::Removals(removals) => removals
+                .into_iter()
+                .for_each(|removal| self.fold.adopt_removal(removal)),
+            Content::Readings(readings) => self
+                .readings
+                .extend(readings.into_iter().map(|it| (it.probe, it.value))),
             Content::Orders(orders) => {
                 for kept in orders {
-                    let has_finished_since =
-                        self.survey.archive.get_stored(&kept.hash)?.is_some_and(|stored| stored.seq == kept.seq);
+                    let has_finished_since = self
+                        .survey
+                        .archive
+                        .get_stored(&kept.hash)?
+                        .is_some_and(|stored| stored.seq == kept.seq);
                     if !has_finished_since {
                         self.named_orders.insert(kept.hash, kept.standing.state);
                         self.fold.adopt_order(kept, &self.readings);
                     }
                 }
             }
-            Content::Trades(trades) => trades.into_iter().for_each(|trade| self.fold.restore_trade(trade)),
+            Content::Trades(trades) => trades
+                .into_iter()
+                .for_each(|trade| self.fold.restore_trade(trade)),
             // The survey has the finished orders. The rest is about readings, which are all taken again.
             _ => {}
         }
@@ -180,13 +234,18 @@ impl<'a> Replay<'a> {
     fn add_loss_before_start(&self, loss: &mut Loss) {
         let start = self.survey.offsets.start;
         let newest_first = || self.survey.snapshots.values().rev();
-        let sealed =
-            newest_first().find_map(|found| Some((found, found.seal.filter(|seal| seal.resume_offset >= start)?)));
+        let sealed = newest_first().find_map(|found| {
+            Some((
+                found,
+                found.seal.filter(|seal| seal.resume_offset >= start)?,
+            ))
+        });
         if newest_first().any(|found| found.has_whole_feed) {
             loss.most_live_orders += loss.named_orders.len() as u64;
         } else if let Some((found, seal)) = sealed {
             loss.most_finished_orders += found.most_missing_finished_orders();
-            loss.most_live_orders += MAX_PIECE_ITEMS * found.missing(seal.core_index..seal.piece_count).count() as u64;
+            loss.most_live_orders +=
+                MAX_PIECE_ITEMS * found.missing(seal.core_index..seal.piece_count).count() as u64;
         } else {
             loss.is_unbounded = true;
         }

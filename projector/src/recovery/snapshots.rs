@@ -34,7 +34,8 @@ impl FoundSnapshot {
                 self.first_index_of_changes = Some(piece.index)
             }
             Content::Summary(summary) => {
-                self.has_whole_feed = summary.feed_floor == 0 && self.missing(0..piece.index).next().is_none();
+                self.has_whole_feed =
+                    summary.feed_floor == 0 && self.missing(0..piece.index).next().is_none();
             }
             _ => {}
         }
@@ -52,7 +53,11 @@ impl FoundSnapshot {
 
     /// Returns the seal if the live part is whole.
     pub fn usable_seal(&self) -> Option<Seal> {
-        self.seal.filter(|seal| self.missing(seal.core_index..seal.piece_count).next().is_none())
+        self.seal.filter(|seal| {
+            self.missing(seal.core_index..seal.piece_count)
+                .next()
+                .is_none()
+        })
     }
 
     /// Returns how many finished orders the missing pieces can have held.
@@ -60,7 +65,11 @@ impl FoundSnapshot {
         let Some(seal) = self.seal else { return 0 };
         let finished_end = self.first_index_of_changes.unwrap_or(seal.core_index);
         let lacks_some = self.missing(0..finished_end).next().is_some();
-        if lacks_some { seal.past_items.saturating_sub(self.past_items) } else { 0 }
+        if lacks_some {
+            seal.past_items.saturating_sub(self.past_items)
+        } else {
+            0
+        }
     }
 
     /// Returns the lost offsets that must have held this snapshot's own records, and so held no event.
@@ -71,7 +80,9 @@ impl FoundSnapshot {
         let mut next_index = 0;
         let mut next_offset = id + 1;
         let pieces = self.pieces.iter().map(|(index, offset)| (*index, *offset));
-        for (index, offset) in pieces.chain(self.seal.map(|seal| (seal.piece_count, self.seal_offset))) {
+        for (index, offset) in
+            pieces.chain(self.seal.map(|seal| (seal.piece_count, self.seal_offset)))
+        {
             let between = lost.range(next_offset.min(offset)..offset);
             if between.clone().count() as u64 == index.saturating_sub(next_index) {
                 own.extend(between);

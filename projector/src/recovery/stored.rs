@@ -42,10 +42,14 @@ impl StoredState {
             state
         });
         // sled asserts on some kinds of damage.
-        let outcome = reading.await.unwrap_or_else(|panic| Err(StoreError::Damaged(panic.to_string())));
+        let outcome = reading
+            .await
+            .unwrap_or_else(|panic| Err(StoreError::Damaged(panic.to_string())));
         let _ = fs::remove_dir_all(copy);
         match outcome {
-            Err(StoreError::Damaged(cause)) if is_for_lack_of_room(&cause) => Err(StoreError::Io(cause)),
+            Err(StoreError::Damaged(cause)) if is_for_lack_of_room(&cause) => {
+                Err(StoreError::Io(cause))
+            }
             outcome => outcome.map(Some),
         }
     }
@@ -62,7 +66,12 @@ impl StoredState {
         for page in store.archive.pages() {
             archive.merge(page?)?;
         }
-        Ok(Self { genesis, position, fold, archive })
+        Ok(Self {
+            genesis,
+            position,
+            fold,
+            archive,
+        })
     }
 
     /// The genesis of the log that the store was made from.

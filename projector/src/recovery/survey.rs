@@ -50,13 +50,17 @@ impl Survey {
     ) -> Result<Self, RecoveryError> {
         let offsets = offsets_of(log).await?;
         let log_id = find_log_id(log, offsets.clone(), network_id).await?;
-        let log_id = log_id.or(store.as_ref().map(|store| store.genesis.log_id)).unwrap_or_else(|| fastrand::u32(..));
+        let log_id = log_id
+            .or(store.as_ref().map(|store| store.genesis.log_id))
+            .unwrap_or_else(|| fastrand::u32(..));
         let genesis = Genesis { network_id, log_id };
         let store = store.filter(|store| store.genesis == genesis);
         let mut survey = Self {
             genesis,
             offsets: offsets.clone(),
-            furthest_offset: offsets.end.max(store.as_ref().map_or(0, StoredState::next_offset)),
+            furthest_offset: offsets
+                .end
+                .max(store.as_ref().map_or(0, StoredState::next_offset)),
             lost,
             store,
             snapshots: BTreeMap::new(),
@@ -80,15 +84,21 @@ impl Survey {
 
     /// Returns the Exchanges that orders name and that no record or store describes.
     pub fn unknown_exchanges(&self) -> Vec<(Address, Version)> {
-        let named = self.exchanges_of_orders.iter().map(|(address, version)| (*address, *version));
-        named.filter(|(address, _)| !self.exchanges.contains_key(address)).collect()
+        let named = self
+            .exchanges_of_orders
+            .iter()
+            .map(|(address, version)| (*address, *version));
+        named
+            .filter(|(address, _)| !self.exchanges.contains_key(address))
+            .collect()
     }
 
     /// Adds what is known of an Exchange, so that its orders can be kept.
     pub fn add_exchange(&mut self, exchange: Exchange, terms: Option<Terms>) {
         let known = self.exchanges.entry(exchange.address).or_insert(exchange);
         known.proxies = known.proxies.completed_by(exchange.proxies);
-        self.terms.extend(terms.map(|terms| (terms.exchange, terms)));
+        self.terms
+            .extend(terms.map(|terms| (terms.exchange, terms)));
     }
 
     fn look_at(&mut self, found: &Record, assembler: &mut Assembler) -> Result<(), RecoveryError> {
@@ -103,9 +113,16 @@ impl Survey {
             Some(Event::Exchange(exchange)) => self.add_exchange(exchange, None),
             Some(Event::Terms(terms)) => _ = self.terms.insert(terms.exchange, terms),
             Some(Event::Order(admitted)) => self.note_order(&admitted.order),
-            Some(Event::Snapshot(seal)) => self.snapshots.entry(seal.id).or_default().add_seal(seal, found.offset),
+            Some(Event::Snapshot(seal)) => self
+                .snapshots
+                .entry(seal.id)
+                .or_default()
+                .add_seal(seal, found.offset),
             Some(Event::SnapshotPiece(piece)) => {
-                self.snapshots.entry(piece.id).or_default().add_piece(&piece, found.offset);
+                self.snapshots
+                    .entry(piece.id)
+                    .or_default()
+                    .add_piece(&piece, found.offset);
                 self.look_at_content(piece.content)?;
             }
             _ => {}
@@ -127,9 +144,12 @@ impl Survey {
     }
 
     fn look_at_store(&mut self) -> Result<(), RecoveryError> {
-        let Some(store) = self.store.take() else { return Ok(()) };
+        let Some(store) = self.store.take() else {
+            return Ok(());
+        };
         // A store that is ahead shows that the log has lost its end.
-        self.lost.extend(self.offsets.end..store.position.next_offset);
+        self.lost
+            .extend(self.offsets.end..store.position.next_offset);
         self.note_exchanges(&store.fold.ledger.exchanges, &store.fold.ledger.terms);
         for page in store.archive.pages() {
             self.archive.merge(page?)?;
@@ -140,7 +160,13 @@ impl Survey {
 
     fn note_exchanges(&mut self, exchanges: &[Exchange], terms: &[Terms]) {
         for exchange in exchanges {
-            self.add_exchange(*exchange, terms.iter().find(|terms| terms.exchange == exchange.address).copied());
+            self.add_exchange(
+                *exchange,
+                terms
+                    .iter()
+                    .find(|terms| terms.exchange == exchange.address)
+                    .copied(),
+            );
         }
     }
 
@@ -152,11 +178,15 @@ impl Survey {
     }
 
     fn note_order(&mut self, order: &Order) {
-        self.exchanges_of_orders.insert(order.exchange, order.version);
+        self.exchanges_of_orders
+            .insert(order.exchange, order.version);
     }
 
     fn forget_losses_without_events(&mut self) {
-        let of_snapshots = self.snapshots.iter().flat_map(|(id, found)| found.own_offsets_among(*id, &self.lost));
+        let of_snapshots = self
+            .snapshots
+            .iter()
+            .flat_map(|(id, found)| found.own_offsets_among(*id, &self.lost));
         for offset in Vec::from_iter(of_snapshots) {
             self.lost.remove(&offset);
         }
@@ -166,7 +196,11 @@ impl Survey {
 }
 
 /// Returns the event that the record completes. Unlike a replica's reading, it includes the pieces of snapshots.
-pub(super) fn decode(assembler: &mut Assembler, found: &Record, log_id: u32) -> Result<Option<Event>, DecodeError> {
+pub(super) fn decode(
+    assembler: &mut Assembler,
+    found: &Record,
+    log_id: u32,
+) -> Result<Option<Event>, DecodeError> {
     if found.payload == record::GAP {
         return Ok(None);
     }
@@ -178,7 +212,11 @@ pub(super) fn decode(assembler: &mut Assembler, found: &Record, log_id: u32) -> 
 }
 
 /// Returns the id in a genesis, or else the one that the first record is stamped with.
-async fn find_log_id(log: &dyn Log, offsets: Range<u64>, network_id: u64) -> Result<Option<u32>, RecoveryError> {
+async fn find_log_id(
+    log: &dyn Log,
+    offsets: Range<u64>,
+    network_id: u64,
+) -> Result<Option<u32>, RecoveryError> {
     let mut scan = Scan::new(log, offsets).await?;
     let mut first_stamp = None;
     while let Some(records) = scan.next_batch().await? {
@@ -188,7 +226,10 @@ async fn find_log_id(log: &dyn Log, offsets: Range<u64>, network_id: u64) -> Res
                 && first_stamp.is_none_or(|stamp| stamp == genesis.log_id)
             {
                 if genesis.network_id != network_id {
-                    let cause = format!("it belongs to network {}, not {network_id}", genesis.network_id);
+                    let cause = format!(
+                        "it belongs to network {}, not {network_id}",
+                        genesis.network_id
+                    );
                     return Err(sra_events::log::LogError::Unusable(cause).into());
                 }
                 return Ok(Some(genesis.log_id));

@@ -5,7 +5,10 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use sra_events::{
     Deferral,
-    snapshot::{ChangedOrder, Content, KeptChange, KeptOrder, KeptReading, KeptRemoval, Summary, Trade, UnreadProbe},
+    snapshot::{
+        ChangedOrder, Content, KeptChange, KeptOrder, KeptReading, KeptRemoval, Summary, Trade,
+        UnreadProbe,
+    },
 };
 use sra_protocol::B256;
 
@@ -28,7 +31,8 @@ fn in_pieces<'a, T: 'a>(
 ) -> Contents<'a> {
     let mut items = items.fuse();
     Box::new(std::iter::from_fn(move || {
-        let (mut piece, mut bytes) = (Vec::new(), 0);
+        let mut piece = Vec::new();
+        let mut bytes = 0;
         while bytes < PIECE_BYTES
             && let Some(item) = items.next()
         {
@@ -54,22 +58,58 @@ pub(crate) fn finished(orders: Vec<KeptOrder>) -> Contents<'static> {
 
 pub(crate) fn core(ledger: &Ledger) -> impl Iterator<Item = Content> + Send {
     let removals = ledger.removals.by_hash.iter();
-    let removals = removals.map(|(hash, it)| KeptRemoval { hash: *hash, reason: it.reason, expires_at: it.expires_at });
-    let deferrals =
-        ledger.volatile.deferred.iter().map(|(maker, number)| Deferral { maker: *maker, read_at: Some(*number) });
+    let removals = removals.map(|(hash, it)| KeptRemoval {
+        hash: *hash,
+        reason: it.reason,
+        expires_at: it.expires_at,
+    });
+    let deferrals = ledger
+        .volatile
+        .deferred
+        .iter()
+        .map(|(maker, number)| Deferral {
+            maker: *maker,
+            read_at: Some(*number),
+        });
     let readings = ledger.readings.iter_from(0);
-    let readings = readings.map(|(probe, known)| KeptReading { probe, value: known.value, read_at: known.read_at });
-    let unread = ledger.unread.iter().map(|(probe, held_at)| UnreadProbe { probe: probe.clone(), held_at: *held_at });
-    let orders = ledger.entries.iter().map(|(seq, entry)| kept_order(entry, ledger.pending.get(seq).copied()));
-    let trades = ledger.trades.all.iter().map(|(_, trade)| Trade::clone(trade));
+    let readings = readings.map(|(probe, known)| KeptReading {
+        probe,
+        value: known.value,
+        read_at: known.read_at,
+    });
+    let unread = ledger.unread.iter().map(|(probe, held_at)| UnreadProbe {
+        probe: probe.clone(),
+        held_at: *held_at,
+    });
+    let orders = ledger
+        .entries
+        .iter()
+        .map(|(seq, entry)| kept_order(entry, ledger.pending.get(seq).copied()));
+    let trades = ledger
+        .trades
+        .all
+        .iter()
+        .map(|(_, trade)| Trade::clone(trade));
     let lists = [
         in_one_piece(ledger.timelines.0.to_vec(), Content::Timelines),
         in_pieces(removals, |_| 0, Content::Removals),
         in_pieces(deferrals, |_| 0, Content::Deferrals),
-        in_pieces(readings, |reading| reading.probe.carried_bytes(), Content::Readings),
-        in_pieces(unread, |unread| unread.probe.carried_bytes(), Content::Unread),
+        in_pieces(
+            readings,
+            |reading| reading.probe.carried_bytes(),
+            Content::Readings,
+        ),
+        in_pieces(
+            unread,
+            |unread| unread.probe.carried_bytes(),
+            Content::Unread,
+        ),
         in_pieces(orders, hex_bytes_of_order, Content::Orders),
-        in_pieces(trades, |trade| trade.maker_asset.len() + trade.taker_asset.len(), Content::Trades),
+        in_pieces(
+            trades,
+            |trade| trade.maker_asset.len() + trade.taker_asset.len(),
+            Content::Trades,
+        ),
     ];
     std::iter::once(Content::Summary(Box::new(summary(ledger)))).chain(lists.into_iter().flatten())
 }
@@ -91,9 +131,22 @@ fn summary(ledger: &Ledger) -> Summary {
 }
 
 fn kept_order(entry: &Entry, pending: Option<u64>) -> KeptOrder {
-    let Entry { standing, cancelled, read_at, finished_at, .. } = *entry;
-    let Placed { seq, hash, created_at_ms, admitted_at, .. } = *entry.placed;
-    let (order, history) = (entry.order.clone(), entry.history.to_vec());
+    let Entry {
+        standing,
+        cancelled,
+        read_at,
+        finished_at,
+        ..
+    } = *entry;
+    let Placed {
+        seq,
+        hash,
+        created_at_ms,
+        admitted_at,
+        ..
+    } = *entry.placed;
+    let order = entry.order.clone();
+    let history = entry.history.to_vec();
     KeptOrder {
         seq,
         hash,
@@ -120,28 +173,64 @@ pub(crate) fn past_items(content: &Content) -> u64 {
 }
 
 /// A store that fails here only makes the snapshot larger.
-pub(crate) fn changes<'a>(ledger: &'a Ledger, archive: &'a Archive) -> impl Iterator<Item = Content> + Send {
+pub(crate) fn changes<'a>(
+    ledger: &'a Ledger,
+    archive: &'a Archive,
+) -> impl Iterator<Item = Content> + Send {
     let mut told: HashMap<B256, &Arc<Placed>> = HashMap::default();
     let kept = ledger.feed.iter().map(move |(position, change)| {
-        let Change { placed, standing, cause, trend, block } = &**change;
+        let Change {
+            placed,
+            standing,
+            cause,
+            trend,
+            block,
+        } = &**change;
         let is_known = match told.get(&placed.hash) {
             Some(told) => *told == placed,
             None => is_in_snapshot(placed, ledger, archive).unwrap_or(false),
         };
         let order = (!is_known).then(|| {
             told.insert(placed.hash, placed);
-            let Placed { seq, created_at_ms, admitted_at, .. } = **placed;
-            Box::new(ChangedOrder { seq, order: placed.order.clone(), created_at_ms, admitted_at })
+            let Placed {
+                seq,
+                created_at_ms,
+                admitted_at,
+                ..
+            } = **placed;
+            Box::new(ChangedOrder {
+                seq,
+                order: placed.order.clone(),
+                created_at_ms,
+                admitted_at,
+            })
         });
-        let (position, standing, cause, trend) = (*position, *standing, *cause, *trend);
-        KeptChange { position, hash: placed.hash, standing, cause, trend, block: Some(*block), order }
+        let position = *position;
+        let standing = *standing;
+        let cause = *cause;
+        let trend = *trend;
+        KeptChange {
+            position,
+            hash: placed.hash,
+            standing,
+            cause,
+            trend,
+            block: Some(*block),
+            order,
+        }
     });
-    let hex_bytes =
-        |change: &KeptChange| change.order.as_ref().map_or(0, |it| ITEM_BYTES / 2 + it.order.variable_bytes());
+    let hex_bytes = |change: &KeptChange| {
+        change
+            .order
+            .as_ref()
+            .map_or(0, |it| ITEM_BYTES / 2 + it.order.variable_bytes())
+    };
     in_pieces(kept, hex_bytes, |mut changes| {
         let mut last_block = None;
         for change in &mut changes {
-            change.block.take_if(|block| last_block.replace(*block) == Some(*block));
+            change
+                .block
+                .take_if(|block| last_block.replace(*block) == Some(*block));
         }
         Content::Changes(changes)
     })
@@ -150,8 +239,8 @@ pub(crate) fn changes<'a>(ledger: &'a Ledger, archive: &'a Archive) -> impl Iter
 fn is_in_snapshot(placed: &Placed, ledger: &Ledger, archive: &Archive) -> Result<bool, StoreError> {
     Ok(match ledger.by_hash(&placed.hash) {
         Some(held) => (held.seq, &held.order) == (placed.seq, &placed.order),
-        None => {
-            archive.get_kept(ledger, &placed.hash)?.is_some_and(|it| (it.seq, &it.order) == (placed.seq, &placed.order))
-        }
+        None => archive
+            .get_kept(ledger, &placed.hash)?
+            .is_some_and(|it| (it.seq, &it.order) == (placed.seq, &placed.order)),
     })
 }

@@ -27,12 +27,15 @@ pub enum SnapshotError {
 
 /// Writes a snapshot, and drops the records that it does not need.
 pub async fn compact(journal: &Journal, projection: &Projection) -> Result<Seal, SnapshotError> {
-    let (log, asked_at) = (journal.log(), journal.log().end_offset().await?);
+    let log = journal.log();
+    let asked_at = journal.log().end_offset().await?;
     let seal = match write(journal, projection).await {
         Ok(seal) => seal,
         // Another compaction began later, finished sooner, and has dropped this one's pieces.
         Err(_) if log.start_offset().await? > asked_at => {
-            return Ok(find_seal(&**log).await?.ok_or(LogError::lost_before(asked_at))?);
+            return Ok(find_seal(&**log)
+                .await?
+                .ok_or(LogError::lost_before(asked_at))?);
         }
         Err(error) => return Err(error),
     };

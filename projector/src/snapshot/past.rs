@@ -25,23 +25,54 @@ pub(crate) struct Past {
 
 impl Past {
     pub fn new(floor: u64, end: u64) -> Self {
-        Self { floor, end, ..Self::default() }
+        Self {
+            floor,
+            end,
+            ..Self::default()
+        }
     }
 
     pub fn to_archive(&self, orders: Vec<KeptOrder>) -> impl Iterator<Item = Archived<'static>> {
-        orders.into_iter().filter(|kept| !self.left_since.contains(&kept.hash)).map(Archived::of_kept)
+        orders
+            .into_iter()
+            .filter(|kept| !self.left_since.contains(&kept.hash))
+            .map(Archived::of_kept)
     }
 
     pub fn take_changes(&mut self, changes: Vec<KeptChange>, ledger: &Ledger, archive: &Archive) {
         let mut last_block = None;
-        for KeptChange { position, hash, standing, cause, trend, block, order } in changes {
+        for KeptChange {
+            position,
+            hash,
+            standing,
+            cause,
+            trend,
+            block,
+            order,
+        } in changes
+        {
             last_block = block.or(last_block);
             if let Some(order) = order {
                 self.orders.add(ledger, hash, *order);
             }
-            match self.orders.find(ledger, archive, hash).ok().flatten().zip(last_block) {
+            match self
+                .orders
+                .find(ledger, archive, hash)
+                .ok()
+                .flatten()
+                .zip(last_block)
+            {
                 Some((placed, block)) => {
-                    self.changes.push((position, Arc::new(Change { placed, standing, cause, trend, block })));
+                    self.changes.push((
+                        position,
+                        Arc::new(Change {
+                            placed,
+                            standing,
+                            cause,
+                            trend,
+                            block,
+                        }),
+                    ));
                 }
                 // The order is past its retention here.
                 None => self.floor = position + 1,

@@ -14,10 +14,16 @@ const FIRST_STEP: u64 = 2_000;
 
 /// The newest snapshot that the log holds the whole of.
 pub async fn find_seal(log: &dyn Log) -> Result<Option<Seal>, LogError> {
-    let (start, mut until, mut step) = (log.start_offset().await?, log.end_offset().await?, FIRST_STEP);
+    let start = log.start_offset().await?;
+    let mut until = log.end_offset().await?;
+    let mut step = FIRST_STEP;
     while until > start {
         let from = until.saturating_sub(step).max(start);
-        if let Some(seal) = seals_in(log, from..until).await?.into_iter().rfind(|seal| seal.needs_from() >= start) {
+        if let Some(seal) = seals_in(log, from..until)
+            .await?
+            .into_iter()
+            .rfind(|seal| seal.needs_from() >= start)
+        {
             return Ok(Some(seal));
         }
         (until, step) = (from, step.saturating_mul(3));
@@ -31,7 +37,11 @@ pub async fn tip_of(log: &dyn Log, seal: &Seal) -> Result<Option<Block>, LogErro
         return Ok(None);
     }
     let summary_index = seal.core_index..seal.core_index + 1;
-    let mut pieces = Pieces::new(seal.id, summary_index, seal.core_offset..log.end_offset().await?);
+    let mut pieces = Pieces::new(
+        seal.id,
+        summary_index,
+        seal.core_offset..log.end_offset().await?,
+    );
     let summary = match pieces.next(log).await {
         Err(LogError::Damaged { .. }) => return Ok(None),
         summary => summary?,
@@ -43,7 +53,9 @@ pub async fn tip_of(log: &dyn Log, seal: &Seal) -> Result<Option<Block>, LogErro
 }
 
 async fn seals_in(log: &dyn Log, offsets: Range<u64>) -> Result<Vec<Seal>, LogError> {
-    let (mut reader, mut next_offset, mut seals) = (log.read_from(offsets.start).await?, offsets.start, Vec::new());
+    let mut reader = log.read_from(offsets.start).await?;
+    let mut next_offset = offsets.start;
+    let mut seals = Vec::new();
     while next_offset < offsets.end {
         for found in next_records(&mut *reader).await? {
             next_offset = found.offset + 1;
@@ -71,7 +83,13 @@ pub(crate) struct Pieces {
 
 impl Pieces {
     pub fn new(id: u64, indexes: Range<u64>, offsets: Range<u64>) -> Self {
-        Self { id, indexes, offset: offsets.start, end_offset: offsets.end, reader: None }
+        Self {
+            id,
+            indexes,
+            offset: offsets.start,
+            end_offset: offsets.end,
+            reader: None,
+        }
     }
 
     /// Empty after the last. After an error it can go on where it was.
@@ -79,8 +97,14 @@ impl Pieces {
         let mut pieces = Vec::new();
         while pieces.is_empty() && !self.indexes.is_empty() {
             if self.offset >= self.end_offset {
-                let cause = format!("piece {} of the snapshot here is missing", self.indexes.start);
-                return Err(LogError::Damaged { offset: self.id, cause });
+                let cause = format!(
+                    "piece {} of the snapshot here is missing",
+                    self.indexes.start
+                );
+                return Err(LogError::Damaged {
+                    offset: self.id,
+                    cause,
+                });
             }
             let mut reader = match self.reader.take() {
                 Some(reader) => reader,
@@ -103,6 +127,9 @@ impl Pieces {
 pub(crate) fn content_of(piece: &Record) -> Result<Content, DecodeError> {
     match Assembler::default().push(piece)? {
         Some(Event::SnapshotPiece(piece)) => Ok(piece.content),
-        _ => Err(DecodeError::Malformed { offset: piece.offset, cause: "it is no piece of a snapshot".into() }),
+        _ => Err(DecodeError::Malformed {
+            offset: piece.offset,
+            cause: "it is no piece of a snapshot".into(),
+        }),
     }
 }

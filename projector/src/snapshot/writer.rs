@@ -44,9 +44,20 @@ pub async fn write(journal: &Journal, projection: &Projection) -> Result<Seal, S
     let began_at = writer.level_view().await?.ledger.timestamp();
     writer.put_finished().await?;
     let view = writer.level_view().await?;
-    writer.put_finished_since(&view, began_at.min(view.ledger.timestamp()).saturating_sub(BLOCK_TIME_MARGIN)).await?;
-    writer.put_all(contents::changes(&view.ledger, projection.archive())).await?;
-    let (core_index, core_offset, position) = (writer.hashes.len() as u64, writer.last_offset + 1, view.position);
+    writer
+        .put_finished_since(
+            &view,
+            began_at
+                .min(view.ledger.timestamp())
+                .saturating_sub(BLOCK_TIME_MARGIN),
+        )
+        .await?;
+    writer
+        .put_all(contents::changes(&view.ledger, projection.archive()))
+        .await?;
+    let core_index = writer.hashes.len() as u64;
+    let core_offset = writer.last_offset + 1;
+    let position = view.position;
     writer.put_all(contents::core(&view.ledger)).await?;
     drop(view);
 
@@ -63,7 +74,9 @@ pub async fn write(journal: &Journal, projection: &Projection) -> Result<Seal, S
         piece_count: writer.hashes.len() as u64,
         past_items: writer.past_items,
     };
-    writer.last_offset = journal.append_records(vec![journal.encode_whole(&Event::Snapshot(seal))?]).await?;
+    writer.last_offset = journal
+        .append_records(vec![journal.encode_whole(&Event::Snapshot(seal))?])
+        .await?;
     writer.level_view().await.map(|_| seal)
 }
 
@@ -90,8 +103,14 @@ impl Writer<'_> {
     async fn put_finished(&mut self) -> Result<(), SnapshotError> {
         let mut after = None;
         loop {
-            let page = self.projection.archive().kept_page(&self.projection.view().ledger, after, FINISHED_AT_ONCE)?;
-            let Some(last) = page.last() else { return Ok(()) };
+            let page = self.projection.archive().kept_page(
+                &self.projection.view().ledger,
+                after,
+                FINISHED_AT_ONCE,
+            )?;
+            let Some(last) = page.last() else {
+                return Ok(());
+            };
             after = Some(last.hash);
             self.put_all(contents::finished(page)).await?;
         }
@@ -100,14 +119,23 @@ impl Writer<'_> {
     /// Those that left memory while the others were read.
     async fn put_finished_since(&mut self, view: &View, time: u64) -> Result<(), SnapshotError> {
         let archive = self.projection.archive();
-        for hashes in archive.left_since(&view.ledger, time)?.chunks(FINISHED_AT_ONCE) {
-            let orders = hashes.iter().filter_map(|hash| archive.get_kept(&view.ledger, hash).transpose());
-            self.put_all(contents::finished(orders.collect::<Result<_, _>>()?)).await?;
+        for hashes in archive
+            .left_since(&view.ledger, time)?
+            .chunks(FINISHED_AT_ONCE)
+        {
+            let orders = hashes
+                .iter()
+                .filter_map(|hash| archive.get_kept(&view.ledger, hash).transpose());
+            self.put_all(contents::finished(orders.collect::<Result<_, _>>()?))
+                .await?;
         }
         Ok(())
     }
 
-    async fn put_all(&mut self, contents: impl Iterator<Item = Content>) -> Result<(), SnapshotError> {
+    async fn put_all(
+        &mut self,
+        contents: impl Iterator<Item = Content>,
+    ) -> Result<(), SnapshotError> {
         for content in contents {
             self.past_items += contents::past_items(&content);
             let record = self.encode(self.hashes.len() as u64, content)?;
@@ -122,7 +150,8 @@ impl Writer<'_> {
     /// Each piece must be in the log, and give what it was made from.
     async fn read_back(&mut self) -> Result<(), SnapshotError> {
         let count = self.hashes.len() as u64;
-        let (mut pieces, mut index) = (Pieces::new(self.id, 0..count, self.id..self.last_offset + 1), 0);
+        let mut pieces = Pieces::new(self.id, 0..count, self.id..self.last_offset + 1);
+        let mut index = 0;
         while index < count {
             for piece in pieces.next(&**self.journal.log()).await? {
                 let content = content_of(&piece).map_err(|_| SnapshotError::Differs(index))?;
@@ -137,7 +166,13 @@ impl Writer<'_> {
     }
 
     fn encode(&self, index: u64, content: Content) -> Result<bytes::Bytes, SnapshotError> {
-        Ok(self.journal.encode_whole(&Event::SnapshotPiece(Box::new(Piece { id: self.id, index, content })))?)
+        Ok(self
+            .journal
+            .encode_whole(&Event::SnapshotPiece(Box::new(Piece {
+                id: self.id,
+                index,
+                content,
+            })))?)
     }
 
     async fn rest(&mut self) {

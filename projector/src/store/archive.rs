@@ -11,8 +11,8 @@ use sra_protocol::{Address, B256, Needs, Standing, State};
 use super::{
     StoreError, Table, Write,
     layout::{
-        ARCHIVED, ARCHIVED_BY_MAKER, ARCHIVED_BY_TIME, Archived, HAS_MAKER_INDEX, StoredOrder, Stub, decode, encode,
-        key, leading_number, read,
+        ARCHIVED, ARCHIVED_BY_MAKER, ARCHIVED_BY_TIME, Archived, HAS_MAKER_INDEX, StoredOrder,
+        Stub, decode, encode, key, leading_number, read,
     },
     table::in_parts,
 };
@@ -32,12 +32,19 @@ pub(crate) struct Archive {
 }
 
 fn time_key(left_at: u64, hash: &B256) -> Vec<u8> {
-    key(ARCHIVED_BY_TIME, [&left_at.to_be_bytes(), hash.as_slice()].concat())
+    key(
+        ARCHIVED_BY_TIME,
+        [&left_at.to_be_bytes(), hash.as_slice()].concat(),
+    )
 }
 
 impl Archive {
     pub fn new(table: Arc<dyn Table>) -> Self {
-        Self { table, retention_seconds: DEFAULT_RETENTION_SECONDS.into(), is_behind: false.into() }
+        Self {
+            table,
+            retention_seconds: DEFAULT_RETENTION_SECONDS.into(),
+            is_behind: false.into(),
+        }
     }
 
     pub fn get(&self, ledger: &Ledger, hash: &B256) -> Result<Option<Arc<Entry>>, StoreError> {
@@ -46,14 +53,25 @@ impl Archive {
     }
 
     /// The same while orders may be missing.
-    pub fn get_so_far(&self, ledger: &Ledger, hash: &B256) -> Result<Option<Arc<Entry>>, StoreError> {
-        let archived = self.read(hash)?.filter(|archived| archived.left_at >= self.cutoff(ledger));
-        archived.map(|archived| restore(ledger, archived)).transpose()
+    pub fn get_so_far(
+        &self,
+        ledger: &Ledger,
+        hash: &B256,
+    ) -> Result<Option<Arc<Entry>>, StoreError> {
+        let archived = self
+            .read(hash)?
+            .filter(|archived| archived.left_at >= self.cutoff(ledger));
+        archived
+            .map(|archived| restore(ledger, archived))
+            .transpose()
     }
 
     /// Within its retention, as it is stored.
     pub fn get_kept(&self, ledger: &Ledger, hash: &B256) -> Result<Option<KeptOrder>, StoreError> {
-        self.read(hash)?.filter(|archived| archived.left_at >= self.cutoff(ledger)).map(Archived::into_kept).transpose()
+        self.read(hash)?
+            .filter(|archived| archived.left_at >= self.cutoff(ledger))
+            .map(Archived::into_kept)
+            .transpose()
     }
 
     /// Returns the order as it is stored, also when it is past its retention and not yet pruned.
@@ -61,25 +79,44 @@ impl Archive {
         self.read(hash)?.map(Archived::into_kept).transpose()
     }
 
-    pub fn page(&self, ledger: &Ledger, after: Option<B256>, limit: usize) -> Result<Vec<Arc<Entry>>, StoreError> {
+    pub fn page(
+        &self,
+        ledger: &Ledger,
+        after: Option<B256>,
+        limit: usize,
+    ) -> Result<Vec<Arc<Entry>>, StoreError> {
         self.check_complete(ledger)?;
-        self.read_page(after, limit)?.into_iter().map(|archived| restore(ledger, archived)).collect()
+        self.read_page(after, limit)?
+            .into_iter()
+            .map(|archived| restore(ledger, archived))
+            .collect()
     }
 
-    pub fn kept_page(&self, ledger: &Ledger, after: Option<B256>, limit: usize) -> Result<Vec<KeptOrder>, StoreError> {
+    pub fn kept_page(
+        &self,
+        ledger: &Ledger,
+        after: Option<B256>,
+        limit: usize,
+    ) -> Result<Vec<KeptOrder>, StoreError> {
         self.check_complete(ledger)?;
-        self.read_page(after, limit)?.into_iter().map(Archived::into_kept).collect()
+        self.read_page(after, limit)?
+            .into_iter()
+            .map(Archived::into_kept)
+            .collect()
     }
 
     /// The hashes of the orders that left at this block time or later.
     pub fn left_since(&self, ledger: &Ledger, time: u64) -> Result<Vec<B256>, StoreError> {
         self.check_complete(ledger)?;
         let mut hashes = Vec::new();
-        self.table.scan(&time_key(time, &B256::ZERO), &mut |key, _| {
-            let hash = key.last_chunk().filter(|_| key.first() == Some(&ARCHIVED_BY_TIME));
-            hashes.extend(hash.map(B256::from));
-            Ok(hash.is_some())
-        })?;
+        self.table
+            .scan(&time_key(time, &B256::ZERO), &mut |key, _| {
+                let hash = key
+                    .last_chunk()
+                    .filter(|_| key.first() == Some(&ARCHIVED_BY_TIME));
+                hashes.extend(hash.map(B256::from));
+                Ok(hash.is_some())
+            })?;
         Ok(hashes)
     }
 
@@ -93,36 +130,57 @@ impl Archive {
         limit: usize,
     ) -> Result<(Stubs, Option<u64>), StoreError> {
         self.check_complete(ledger)?;
-        let (prefix, cutoff) = (key(ARCHIVED_BY_MAKER, maker), self.cutoff(ledger));
-        let (mut stubs, mut seen, mut next_seq) = (Vec::new(), 0, None);
-        self.table.scan(&[&prefix[..], &from_seq.to_be_bytes()].concat(), &mut |key, value| {
-            let Some(seq) = key.strip_prefix(&prefix[..]).map(leading_number).transpose()? else { return Ok(false) };
-            if seen == limit {
-                next_seq = Some(seq);
-                return Ok(false);
-            }
-            let stub: Stub = decode(value)?;
-            if stub.left_at >= cutoff {
-                let has_expired = stub.state != State::FullyFilled && stub.expires_at <= ledger.timestamp();
-                let state = if has_expired { State::Expired } else { before_expiry(stub.state) };
-                stubs.push((seq, Stub { state, ..stub }));
-            }
-            seen += 1;
-            Ok(true)
-        })?;
+        let prefix = key(ARCHIVED_BY_MAKER, maker);
+        let cutoff = self.cutoff(ledger);
+        let mut stubs = Vec::new();
+        let mut seen = 0;
+        let mut next_seq = None;
+        self.table.scan(
+            &[&prefix[..], &from_seq.to_be_bytes()].concat(),
+            &mut |key, value| {
+                let Some(seq) = key
+                    .strip_prefix(&prefix[..])
+                    .map(leading_number)
+                    .transpose()?
+                else {
+                    return Ok(false);
+                };
+                if seen == limit {
+                    next_seq = Some(seq);
+                    return Ok(false);
+                }
+                let stub: Stub = decode(value)?;
+                if stub.left_at >= cutoff {
+                    let has_expired =
+                        stub.state != State::FullyFilled && stub.expires_at <= ledger.timestamp();
+                    let state = if has_expired {
+                        State::Expired
+                    } else {
+                        before_expiry(stub.state)
+                    };
+                    stubs.push((seq, Stub { state, ..stub }));
+                }
+                seen += 1;
+                Ok(true)
+            },
+        )?;
         Ok((stubs, next_seq))
     }
 
     pub fn add<'a>(&self, orders: impl Iterator<Item = Archived<'a>>) -> Result<(), StoreError> {
         let mut writes = Vec::new();
         for archived in orders {
-            let ((maker_key, stub), hash) = (archived.stub()?, archived.order.hash);
+            let (maker_key, stub) = archived.stub()?;
+            let hash = archived.order.hash;
             writes.push((key(ARCHIVED, hash), Some(encode(&archived)?)));
             writes.push((maker_key.clone(), Some(encode(&stub)?)));
             writes.push((time_key(archived.left_at, &hash), Some(maker_key)));
         }
         // The rows by time go first, since pruning finds the others by them.
-        in_parts(writes).into_iter().rev().try_for_each(|part| self.table.write(part))
+        in_parts(writes)
+            .into_iter()
+            .rev()
+            .try_for_each(|part| self.table.write(part))
     }
 
     /// Adds finished orders from another source. Of two forms of an order, the one that left memory later stays.
@@ -140,7 +198,10 @@ impl Archive {
     /// Returns all finished orders, a page at a time, whatever their retention.
     pub fn pages(&self) -> impl Iterator<Item = Result<Vec<KeptOrder>, StoreError>> {
         let read_after = |hash| -> Result<Vec<KeptOrder>, StoreError> {
-            self.read_page(hash, ORDERS_AT_ONCE)?.into_iter().map(Archived::into_kept).collect()
+            self.read_page(hash, ORDERS_AT_ONCE)?
+                .into_iter()
+                .map(Archived::into_kept)
+                .collect()
         };
         std::iter::successors(Some(read_after(None)), move |page| {
             let last = page.as_ref().ok()?.last()?;
@@ -156,39 +217,54 @@ impl Archive {
             after = page.last().map(|archived| archived.order.hash);
             self.add(page.into_iter())?;
             if after.is_none() {
-                return self.table.write(vec![(vec![HAS_MAKER_INDEX], Some(Vec::new()))]);
+                return self
+                    .table
+                    .write(vec![(vec![HAS_MAKER_INDEX], Some(Vec::new()))]);
             }
         }
         Ok(())
     }
 
     pub(super) fn prune(&self, ledger: &Ledger, writes: &mut Vec<Write>) -> Result<(), StoreError> {
-        let (cutoff, mut pruned) = (self.cutoff(ledger), 0);
-        self.table.scan(&[ARCHIVED_BY_TIME], &mut |time_key, maker_key| {
-            let Some(suffix) = time_key.strip_prefix(&[ARCHIVED_BY_TIME]) else { return Ok(false) };
-            let left_at = leading_number(suffix)?;
-            if left_at >= cutoff {
-                return Ok(false);
-            }
-            let order_key = key(ARCHIVED, &suffix[8..]);
-            // An order that came back and left again has a later time. That is the first field of its value.
-            if read::<u64>(&*self.table, &order_key)? == Some(left_at) {
-                writes.push((order_key, None));
-            }
-            writes.extend(
-                [time_key, maker_key].into_iter().filter(|key| !key.is_empty()).map(|key| (key.to_vec(), None)),
-            );
-            pruned += 1;
-            Ok(pruned < ORDERS_AT_ONCE)
-        })
+        let cutoff = self.cutoff(ledger);
+        let mut pruned = 0;
+        self.table
+            .scan(&[ARCHIVED_BY_TIME], &mut |time_key, maker_key| {
+                let Some(suffix) = time_key.strip_prefix(&[ARCHIVED_BY_TIME]) else {
+                    return Ok(false);
+                };
+                let left_at = leading_number(suffix)?;
+                if left_at >= cutoff {
+                    return Ok(false);
+                }
+                let order_key = key(ARCHIVED, &suffix[8..]);
+                // An order that came back and left again has a later time. That is the first field of its value.
+                if read::<u64>(&*self.table, &order_key)? == Some(left_at) {
+                    writes.push((order_key, None));
+                }
+                writes.extend(
+                    [time_key, maker_key]
+                        .into_iter()
+                        .filter(|key| !key.is_empty())
+                        .map(|key| (key.to_vec(), None)),
+                );
+                pruned += 1;
+                Ok(pruned < ORDERS_AT_ONCE)
+            })
     }
 
     fn read(&self, hash: &B256) -> Result<Option<Archived<'static>>, StoreError> {
         read(&*self.table, &key(ARCHIVED, hash))
     }
 
-    fn read_page(&self, after: Option<B256>, limit: usize) -> Result<Vec<Archived<'static>>, StoreError> {
-        let start = after.map_or(vec![ARCHIVED], |hash| key(ARCHIVED, [hash.as_slice(), &[0]].concat()));
+    fn read_page(
+        &self,
+        after: Option<B256>,
+        limit: usize,
+    ) -> Result<Vec<Archived<'static>>, StoreError> {
+        let start = after.map_or(vec![ARCHIVED], |hash| {
+            key(ARCHIVED, [hash.as_slice(), &[0]].concat())
+        });
         let mut page = Vec::new();
         self.table.scan(&start, &mut |key, value| {
             let is_wanted = key.first() == Some(&ARCHIVED) && page.len() < limit;
@@ -201,7 +277,9 @@ impl Archive {
     }
 
     fn cutoff(&self, ledger: &Ledger) -> u64 {
-        ledger.timestamp().saturating_sub(self.retention_seconds.load(Relaxed))
+        ledger
+            .timestamp()
+            .saturating_sub(self.retention_seconds.load(Relaxed))
     }
 
     fn check_complete(&self, ledger: &Ledger) -> Result<(), StoreError> {
@@ -215,16 +293,44 @@ impl Archive {
 
 /// A cancelled order goes on to expire, as in `getOrderInfo`, and a reorg can take back that time.
 fn before_expiry(stored: State) -> State {
-    if stored == State::Expired { State::Cancelled } else { stored }
+    if stored == State::Expired {
+        State::Cancelled
+    } else {
+        stored
+    }
 }
 
 fn restore(ledger: &Ledger, archived: Archived) -> Result<Arc<Entry>, StoreError> {
-    let StoredOrder { seq, hash, order, created_at_ms, admitted_at, facts } = archived.order;
-    let needs =
-        ledger.exchange(order.exchange).and_then(|exchange| Needs::under(ledger.rules, &order, hash, exchange).ok());
-    let needs = Arc::new(needs.ok_or_else(|| StoreError::Damaged(format!("order {hash} fits no known Exchange")))?);
-    let placed = Arc::new(Placed { seq, hash, order: order.into_owned(), created_at_ms, admitted_at, needs });
+    let StoredOrder {
+        seq,
+        hash,
+        order,
+        created_at_ms,
+        admitted_at,
+        facts,
+    } = archived.order;
+    let needs = ledger
+        .exchange(order.exchange)
+        .and_then(|exchange| Needs::under(ledger.rules, &order, hash, exchange).ok());
+    let needs = Arc::new(
+        needs.ok_or_else(|| StoreError::Damaged(format!("order {hash} fits no known Exchange")))?,
+    );
+    let placed = Arc::new(Placed {
+        seq,
+        hash,
+        order: order.into_owned(),
+        created_at_ms,
+        admitted_at,
+        needs,
+    });
     let stored = Standing::try_from(archived.standing)?;
-    let standing = Standing { state: before_expiry(stored.state), ..stored }.at_time(&placed.order, ledger.timestamp());
-    Ok(Arc::new(Entry { standing, ..facts.into_entry(placed) }))
+    let standing = Standing {
+        state: before_expiry(stored.state),
+        ..stored
+    }
+    .at_time(&placed.order, ledger.timestamp());
+    Ok(Arc::new(Entry {
+        standing,
+        ..facts.into_entry(placed)
+    }))
 }

@@ -7,7 +7,8 @@ use sra_events::Block;
 use super::{
     Archive, FeedOrders, StoreError, Table, Write,
     layout::{
-        FEED, FEED_EXTENT, SPARSE_FEED, StoredChange, StoredStanding, encode, key, leading_number, read, read_all,
+        FEED, FEED_EXTENT, SPARSE_FEED, StoredChange, StoredStanding, encode, key, leading_number,
+        read, read_all,
     },
     table::ITEMS_PER_RUN,
 };
@@ -46,28 +47,56 @@ impl Runs {
         };
         fold.raise_feed_floor(floor);
         let mut orders = FeedOrders::default();
-        for (position, stored) in changes.into_iter().filter(|(position, _)| (floor..end).contains(position)) {
+        for (position, stored) in changes
+            .into_iter()
+            .filter(|(position, _)| (floor..end).contains(position))
+        {
             let Some(placed) = orders.find(&fold.ledger, archive, stored.hash)? else {
                 // The order is past its retention.
                 fold.raise_feed_floor(position + 1);
                 continue;
             };
-            let (block, trend) = (stored.block.ok_or_else(broken)?, stored.standing.trend());
+            let block = stored.block.ok_or_else(broken)?;
+            let trend = stored.standing.trend();
             let standing = stored.standing.try_into()?;
-            fold.keep_change(position, Arc::new(Change { placed, standing, cause: stored.cause, trend, block }));
+            fold.keep_change(
+                position,
+                Arc::new(Change {
+                    placed,
+                    standing,
+                    cause: stored.cause,
+                    trend,
+                    block,
+                }),
+            );
         }
         Ok(runs)
     }
 
     /// The changes come in order, each with its block.
     fn read(table: &dyn Table) -> Result<(Self, Vec<(u64, StoredChange)>), StoreError> {
-        let (mut runs, mut all) = (Self::default(), Vec::new());
+        let mut runs = Self::default();
+        let mut all = Vec::new();
         let mut add = |kind: u8, end: u64, changes: Vec<(u64, StoredChange)>| {
-            let (start, mut last_block) = (changes.first().map_or(end, |(position, _)| *position), None);
-            runs.0.insert(end, Run { start, count: changes.len(), kind });
+            let start = changes.first().map_or(end, |(position, _)| *position);
+            let mut last_block = None;
+            runs.0.insert(
+                end,
+                Run {
+                    start,
+                    count: changes.len(),
+                    kind,
+                },
+            );
             for (position, change) in changes {
                 last_block = change.block.or(last_block);
-                all.push((position, StoredChange { block: last_block, ..change }));
+                all.push((
+                    position,
+                    StoredChange {
+                        block: last_block,
+                        ..change
+                    },
+                ));
             }
         };
         read_all(table, FEED, |end, run: Vec<StoredChange>| {
@@ -76,22 +105,36 @@ impl Runs {
             add(FEED, end, (start..).zip(run).collect());
             Ok(())
         })?;
-        read_all(table, SPARSE_FEED, |end, run| leading_number(end).map(|end| add(SPARSE_FEED, end, run)))?;
+        read_all(table, SPARSE_FEED, |end, run| {
+            leading_number(end).map(|end| add(SPARSE_FEED, end, run))
+        })?;
         all.sort_by_key(|(position, _)| *position);
         Ok((runs, all))
     }
 
     /// `dropped` are the positions that have left the feed since the last call.
-    pub fn write(&mut self, ledger: &Ledger, dropped: &[u64], writes: &mut Vec<Write>) -> Result<(), StoreError> {
+    pub fn write(
+        &mut self,
+        ledger: &Ledger,
+        dropped: &[u64],
+        writes: &mut Vec<Write>,
+    ) -> Result<(), StoreError> {
         let stored_until = self.0.last_key_value().map_or(0, |(end, _)| *end);
-        let mut thinned =
-            Vec::from_iter(dropped.iter().filter_map(|at| self.0.range(at + 1..).next().map(|run| *run.0)));
+        let mut thinned = Vec::from_iter(
+            dropped
+                .iter()
+                .filter_map(|at| self.0.range(at + 1..).next().map(|run| *run.0)),
+        );
         thinned.sort_unstable();
         thinned.dedup();
         for end in thinned {
             self.thin(ledger, end, writes)?;
         }
-        while let Some(run) = self.0.first_entry().filter(|run| *run.key() <= ledger.feed_floor) {
+        while let Some(run) = self
+            .0
+            .first_entry()
+            .filter(|run| *run.key() <= ledger.feed_floor)
+        {
             writes.push((key(run.get().kind, run.key().to_be_bytes()), None));
             run.remove();
         }
@@ -99,15 +142,28 @@ impl Runs {
     }
 
     /// Stores the changes at positions that no run covers.
-    pub fn add(&mut self, ledger: &Ledger, positions: Range<u64>, writes: &mut Vec<Write>) -> Result<(), StoreError> {
+    pub fn add(
+        &mut self,
+        ledger: &Ledger,
+        positions: Range<u64>,
+        writes: &mut Vec<Write>,
+    ) -> Result<(), StoreError> {
         for changes in changes_in(ledger, positions).chunks(ITEMS_PER_RUN) {
             self.put(changes, writes)?;
         }
-        writes.push((vec![FEED_EXTENT], Some(encode(&(ledger.feed_floor, self.0.len()))?)));
+        writes.push((
+            vec![FEED_EXTENT],
+            Some(encode(&(ledger.feed_floor, self.0.len()))?),
+        ));
         Ok(())
     }
 
-    fn thin(&mut self, ledger: &Ledger, end: u64, writes: &mut Vec<Write>) -> Result<(), StoreError> {
+    fn thin(
+        &mut self,
+        ledger: &Ledger,
+        end: u64,
+        writes: &mut Vec<Write>,
+    ) -> Result<(), StoreError> {
         let run = self.0[&end];
         let rank = |bound: u64| ledger.feed.rank(|position| *position < bound);
         if rank(end) - rank(run.start) > run.count / 4 {
@@ -118,25 +174,54 @@ impl Runs {
         self.put(&changes_in(ledger, run.start..end), writes)
     }
 
-    fn put(&mut self, changes: &[&(u64, Arc<Change>)], writes: &mut Vec<Write>) -> Result<(), StoreError> {
-        let (Some((start, _)), Some((last, _))) = (changes.first(), changes.last()) else { return Ok(()) };
+    fn put(
+        &mut self,
+        changes: &[&(u64, Arc<Change>)],
+        writes: &mut Vec<Write>,
+    ) -> Result<(), StoreError> {
+        let (Some((start, _)), Some((last, _))) = (changes.first(), changes.last()) else {
+            return Ok(());
+        };
         let mut last_block: Option<Block> = None;
         let stored = changes.iter().map(|(position, change)| {
-            let block = Some(change.block).filter(|block| last_block.replace(*block) != Some(*block));
+            let block =
+                Some(change.block).filter(|block| last_block.replace(*block) != Some(*block));
             let standing = StoredStanding::from(change.standing).with_trend(change.trend);
-            (*position, StoredChange { hash: change.placed.hash, standing, cause: change.cause, block })
+            (
+                *position,
+                StoredChange {
+                    hash: change.placed.hash,
+                    standing,
+                    cause: change.cause,
+                    block,
+                },
+            )
         });
         let (kind, value) = if last + 1 - start == changes.len() as u64 {
-            (FEED, encode(&Vec::from_iter(stored.map(|(_, change)| change)))?)
+            (
+                FEED,
+                encode(&Vec::from_iter(stored.map(|(_, change)| change)))?,
+            )
         } else {
             (SPARSE_FEED, encode(&Vec::from_iter(stored))?)
         };
         writes.push((key(kind, (last + 1).to_be_bytes()), Some(value)));
-        self.0.insert(last + 1, Run { start: *start, count: changes.len(), kind });
+        self.0.insert(
+            last + 1,
+            Run {
+                start: *start,
+                count: changes.len(),
+                kind,
+            },
+        );
         Ok(())
     }
 }
 
 fn changes_in(ledger: &Ledger, positions: Range<u64>) -> Vec<&(u64, Arc<Change>)> {
-    ledger.feed.seek(|position| *position < positions.start).take_while(|(at, _)| *at < positions.end).collect()
+    ledger
+        .feed
+        .seek(|position| *position < positions.start)
+        .take_while(|(at, _)| *at < positions.end)
+        .collect()
 }

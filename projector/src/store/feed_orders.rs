@@ -20,11 +20,22 @@ pub(crate) struct FeedOrders {
 
 impl FeedOrders {
     /// Returns `None` for an order that has been pruned. The retention plays no part, since it is set after loading.
-    pub fn find(&mut self, ledger: &Ledger, archive: &Archive, hash: B256) -> Result<Option<Arc<Placed>>, StoreError> {
-        if let Some(known) = self.orders.get(&hash).or(ledger.by_hash(&hash).map(|entry| &entry.placed)) {
+    pub fn find(
+        &mut self,
+        ledger: &Ledger,
+        archive: &Archive,
+        hash: B256,
+    ) -> Result<Option<Arc<Placed>>, StoreError> {
+        if let Some(known) = self
+            .orders
+            .get(&hash)
+            .or(ledger.by_hash(&hash).map(|entry| &entry.placed))
+        {
             return Ok(Some(known.clone()));
         }
-        let Some(kept) = archive.get_stored(&hash)? else { return Ok(None) };
+        let Some(kept) = archive.get_stored(&hash)? else {
+            return Ok(None);
+        };
         let order = ChangedOrder {
             seq: kept.seq,
             order: kept.order,
@@ -37,7 +48,12 @@ impl FeedOrders {
 
     /// From here on, this is the order with that hash.
     pub fn add(&mut self, ledger: &Ledger, hash: B256, changed: ChangedOrder) {
-        let ChangedOrder { seq, mut order, created_at_ms, admitted_at } = changed;
+        let ChangedOrder {
+            seq,
+            mut order,
+            created_at_ms,
+            admitted_at,
+        } = changed;
         let needs = ledger
             .exchange(order.exchange)
             .and_then(|exchange| Needs::under(ledger.rules, &order, hash, exchange).ok());
@@ -47,6 +63,16 @@ impl FeedOrders {
         self.needs.share(&mut needs);
         self.assets.share(&mut order.maker_asset);
         self.assets.share(&mut order.taker_asset);
-        self.orders.insert(hash, Arc::new(Placed { seq, hash, order, created_at_ms, admitted_at, needs }));
+        self.orders.insert(
+            hash,
+            Arc::new(Placed {
+                seq,
+                hash,
+                order,
+                created_at_ms,
+                admitted_at,
+                needs,
+            }),
+        );
     }
 }

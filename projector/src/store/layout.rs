@@ -12,7 +12,9 @@ use sra_events::{
     Block, Genesis,
     snapshot::{KeptOrder, Seal},
 };
-use sra_protocol::{B256, Exchange, FixedBytes, Limit, Order, Standing, State, U256, Version, decimal};
+use sra_protocol::{
+    B256, Exchange, FixedBytes, Limit, Order, Standing, State, U256, Version, decimal,
+};
 
 use super::{StoreError, Table};
 use crate::{Cause, Entry, HistoryItem, Placed, Trend, ledger::Counters};
@@ -80,7 +82,11 @@ pub struct Position {
 
 impl Position {
     pub fn of(seal: &Seal) -> Self {
-        Self { next_offset: seal.next_offset, resume_offset: seal.resume_offset, last_record_xxh3: seal.last_record }
+        Self {
+            next_offset: seal.next_offset,
+            resume_offset: seal.resume_offset,
+            last_record_xxh3: seal.last_record,
+        }
     }
 }
 
@@ -123,8 +129,19 @@ pub struct Facts<'a> {
 
 impl<'a> StoredOrder<'a> {
     pub fn of(entry: &'a Entry) -> Self {
-        let Entry { cancelled, read_at, finished_at, .. } = *entry;
-        let Placed { seq, hash, created_at_ms, admitted_at, .. } = *entry.placed;
+        let Entry {
+            cancelled,
+            read_at,
+            finished_at,
+            ..
+        } = *entry;
+        let Placed {
+            seq,
+            hash,
+            created_at_ms,
+            admitted_at,
+            ..
+        } = *entry.placed;
         let facts = Facts {
             filled: entry.standing.filled,
             cancelled,
@@ -132,24 +149,69 @@ impl<'a> StoredOrder<'a> {
             finished_at,
             history: Cow::Borrowed(&entry.history),
         };
-        Self { seq, hash, order: Cow::Borrowed(&entry.order), created_at_ms, admitted_at, facts }
+        Self {
+            seq,
+            hash,
+            order: Cow::Borrowed(&entry.order),
+            created_at_ms,
+            admitted_at,
+            facts,
+        }
     }
 }
 
 impl<'a> Archived<'a> {
     pub fn of(entry: &'a Entry, left_at: u64) -> Self {
-        Self { left_at, standing: entry.standing.into(), order: StoredOrder::of(entry) }
+        Self {
+            left_at,
+            standing: entry.standing.into(),
+            order: StoredOrder::of(entry),
+        }
     }
 
     pub fn of_kept(kept: KeptOrder) -> Self {
-        let KeptOrder { seq, hash, created_at_ms, admitted_at, standing, cancelled, read_at, finished_at, .. } = kept;
-        let facts = Facts { filled: standing.filled, cancelled, read_at, finished_at, history: kept.history.into() };
-        let order = StoredOrder { seq, hash, order: Cow::Owned(kept.order), created_at_ms, admitted_at, facts };
-        Self { left_at: kept.left_at.unwrap_or(0), standing: standing.into(), order }
+        let KeptOrder {
+            seq,
+            hash,
+            created_at_ms,
+            admitted_at,
+            standing,
+            cancelled,
+            read_at,
+            finished_at,
+            ..
+        } = kept;
+        let facts = Facts {
+            filled: standing.filled,
+            cancelled,
+            read_at,
+            finished_at,
+            history: kept.history.into(),
+        };
+        let order = StoredOrder {
+            seq,
+            hash,
+            order: Cow::Owned(kept.order),
+            created_at_ms,
+            admitted_at,
+            facts,
+        };
+        Self {
+            left_at: kept.left_at.unwrap_or(0),
+            standing: standing.into(),
+            order,
+        }
     }
 
     pub fn into_kept(self) -> Result<KeptOrder, StoreError> {
-        let StoredOrder { seq, hash, order, created_at_ms, admitted_at, facts } = self.order;
+        let StoredOrder {
+            seq,
+            hash,
+            order,
+            created_at_ms,
+            admitted_at,
+            facts,
+        } = self.order;
         Ok(KeptOrder {
             seq,
             hash,
@@ -168,17 +230,35 @@ impl<'a> Archived<'a> {
 
     /// Its key and its value in the index by maker.
     pub fn stub(&self) -> Result<(Vec<u8>, Stub), StoreError> {
-        let (StoredOrder { seq, hash, order, .. }, state) = (&self.order, Standing::try_from(self.standing)?.state);
-        let stub =
-            Stub { hash: *hash, version: order.version, state, expires_at: order.expires_at(), left_at: self.left_at };
-        Ok((key(ARCHIVED_BY_MAKER, [order.maker.as_slice(), &seq.to_be_bytes()].concat()), stub))
+        let StoredOrder {
+            seq, hash, order, ..
+        } = &self.order;
+        let state = Standing::try_from(self.standing)?.state;
+        let stub = Stub {
+            hash: *hash,
+            version: order.version,
+            state,
+            expires_at: order.expires_at(),
+            left_at: self.left_at,
+        };
+        Ok((
+            key(
+                ARCHIVED_BY_MAKER,
+                [order.maker.as_slice(), &seq.to_be_bytes()].concat(),
+            ),
+            stub,
+        ))
     }
 }
 
 impl Facts<'_> {
     pub fn into_entry(self, placed: Arc<Placed>) -> Entry {
         let entry = Entry::unassessed(placed, self.filled, self.cancelled, self.read_at);
-        Entry { finished_at: self.finished_at, history: self.history.into_owned().into(), ..entry }
+        Entry {
+            finished_at: self.finished_at,
+            history: self.history.into_owned().into(),
+            ..entry
+        }
     }
 }
 
@@ -199,18 +279,38 @@ const STATE_AND_LIMIT_CODES: usize = 256;
 
 impl StoredStanding {
     pub fn with_trend(self, trend: Trend) -> Self {
-        Self { state_and_limit: self.state_and_limit + STATE_AND_LIMIT_CODES * trend as usize, ..self }
+        Self {
+            state_and_limit: self.state_and_limit + STATE_AND_LIMIT_CODES * trend as usize,
+            ..self
+        }
     }
 
     pub fn trend(&self) -> Trend {
-        Trend::ALL.get(self.state_and_limit / STATE_AND_LIMIT_CODES).copied().unwrap_or_default()
+        Trend::ALL
+            .get(self.state_and_limit / STATE_AND_LIMIT_CODES)
+            .copied()
+            .unwrap_or_default()
     }
 }
 
 impl From<Standing> for StoredStanding {
-    fn from(Standing { state, filled, remaining, fillable, limit }: Standing) -> Self {
-        let state_and_limit = state as usize + STATE_CODES * limit.map_or(0, |limit| limit as usize + 1);
-        Self { state_and_limit, filled, remaining, fillable }
+    fn from(
+        Standing {
+            state,
+            filled,
+            remaining,
+            fillable,
+            limit,
+        }: Standing,
+    ) -> Self {
+        let state_and_limit =
+            state as usize + STATE_CODES * limit.map_or(0, |limit| limit as usize + 1);
+        Self {
+            state_and_limit,
+            filled,
+            remaining,
+            fillable,
+        }
     }
 }
 
@@ -218,13 +318,26 @@ impl TryFrom<StoredStanding> for Standing {
     type Error = StoreError;
 
     fn try_from(stored: StoredStanding) -> Result<Self, StoreError> {
-        let StoredStanding { state_and_limit, filled, remaining, fillable } = stored;
+        let StoredStanding {
+            state_and_limit,
+            filled,
+            remaining,
+            fillable,
+        } = stored;
         let unknown = || StoreError::Damaged(format!("no standing has the code {state_and_limit}"));
-        let state = *State::ALL.get(state_and_limit % STATE_CODES).ok_or_else(unknown)?;
+        let state = *State::ALL
+            .get(state_and_limit % STATE_CODES)
+            .ok_or_else(unknown)?;
         let limit = (state_and_limit % STATE_AND_LIMIT_CODES / STATE_CODES)
             .checked_sub(1)
             .map(|index| Limit::ALL.get(index).ok_or_else(unknown));
-        Ok(Self { state, filled, remaining, fillable, limit: limit.transpose()?.copied() })
+        Ok(Self {
+            state,
+            filled,
+            remaining,
+            fillable,
+            limit: limit.transpose()?.copied(),
+        })
     }
 }
 
@@ -266,16 +379,21 @@ pub fn leading_number(suffix: &[u8]) -> Result<u64, StoreError> {
 }
 
 pub fn fixed<const N: usize>(suffix: &[u8]) -> Result<FixedBytes<N>, StoreError> {
-    suffix.try_into().map_err(|_| StoreError::Damaged("a key has the wrong length".into()))
+    suffix
+        .try_into()
+        .map_err(|_| StoreError::Damaged("a key has the wrong length".into()))
 }
 
 pub fn encode(value: &impl Serialize) -> Result<Vec<u8>, StoreError> {
     let encoded = postcard::to_extend(value, Vec::with_capacity(512));
-    encoded.map(|bytes| bytes.into_boxed_slice().into()).map_err(|error| StoreError::Io(error.to_string()))
+    encoded
+        .map(|bytes| bytes.into_boxed_slice().into())
+        .map_err(|error| StoreError::Io(error.to_string()))
 }
 
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, StoreError> {
-    postcard::from_bytes(bytes).map_err(|error| StoreError::Damaged(format!("a value cannot be read: {error}")))
+    postcard::from_bytes(bytes)
+        .map_err(|error| StoreError::Damaged(format!("a value cannot be read: {error}")))
 }
 
 pub fn read<T: DeserializeOwned>(table: &dyn Table, key: &[u8]) -> Result<Option<T>, StoreError> {

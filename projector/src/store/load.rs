@@ -8,9 +8,9 @@ use super::{
     STORE_VERSION, Store, StoreError, Table,
     feed::Runs,
     layout::{
-        CHAIN, Chain, DEFERRED, HEADER, Header, INCOMPLETE, ORDER, PENDING, Position, REMOVAL, REMOVAL_COUNT, RULES,
-        SEALS, StoredOrder, TERMS, TIMELINES, TRADE, TRAIL, UNREAD, VERSION, decode, fixed, leading_number, read,
-        read_all,
+        CHAIN, Chain, DEFERRED, HEADER, Header, INCOMPLETE, ORDER, PENDING, Position, REMOVAL,
+        REMOVAL_COUNT, RULES, SEALS, StoredOrder, TERMS, TIMELINES, TRADE, TRAIL, UNREAD, VERSION,
+        decode, fixed, leading_number, read, read_all,
     },
     readings::ReadingRuns,
     sizes,
@@ -30,8 +30,11 @@ impl Store {
     }
 
     pub fn load(&mut self) -> Result<(Fold, Position), StoreError> {
-        let Some(header) = self.read_header()? else { return Ok(Default::default()) };
-        let (mut fold, table) = (Fold::default(), &*self.table);
+        let Some(header) = self.read_header()? else {
+            return Ok(Default::default());
+        };
+        let mut fold = Fold::default();
+        let table = &*self.table;
         let Chain { exchanges, blocks } = read(table, &[CHAIN])?.unwrap_or_default();
         let (passed, lacking) = read(table, &[TRAIL])?.unwrap_or_default();
         fold.ledger = Ledger {
@@ -41,12 +44,22 @@ impl Store {
             terms: read(table, &[TERMS])?.unwrap_or_default(),
             seals: read(table, &[SEALS])?.unwrap_or_default(),
             timelines: read(table, &[TIMELINES])?.unwrap_or_default(),
-            trail: Trail { blocks, passed, lacking },
+            trail: Trail {
+                blocks,
+                passed,
+                lacking,
+            },
             ..Ledger::default()
         };
-        let (mut ledger, mut entries, mut readings) = (fold.ledger.clone(), Ok(Vec::new()), Ok(Default::default()));
+        let mut ledger = fold.ledger.clone();
+        let mut entries = Ok(Vec::new());
+        let mut readings = Ok(Default::default());
         let count = header.sizes[0];
-        both(count, || entries = load_orders(table, count, &mut fold), || readings = load_marks(table, &mut ledger));
+        both(
+            count,
+            || entries = load_orders(table, count, &mut fold),
+            || readings = load_marks(table, &mut ledger),
+        );
         (fold.ledger, self.readings) = (ledger, readings?);
         put_assessed(entries?, &mut fold.ledger);
         read_all(table, TRADE, |_, trade| {
@@ -54,8 +67,12 @@ impl Store {
             Ok(())
         })?;
         let removal_count = read(table, &[REMOVAL_COUNT])?.unwrap_or(0);
-        if (sizes(&fold.ledger), fold.ledger.removals.by_hash.len()) != (header.sizes, removal_count) {
-            return Err(StoreError::Damaged("it holds other records than its header counts".into()));
+        if (sizes(&fold.ledger), fold.ledger.removals.by_hash.len())
+            != (header.sizes, removal_count)
+        {
+            return Err(StoreError::Damaged(
+                "it holds other records than its header counts".into(),
+            ));
         }
         self.runs = Runs::load(table, &self.archive, &mut fold)?;
         Ok((fold, header.position))
@@ -68,7 +85,9 @@ impl Store {
             Some(1..=STORE_VERSION) => {}
             Some(version) => return Err(StoreError::Newer(version)),
             None => {
-                table.scan(&[], &mut |_, _| Err(StoreError::Damaged("its format version is missing".into())))?;
+                table.scan(&[], &mut |_, _| {
+                    Err(StoreError::Damaged("its format version is missing".into()))
+                })?;
                 return Ok(None);
             }
         }
@@ -76,24 +95,35 @@ impl Store {
             self.check_genesis(genesis)?;
             return Ok(None);
         }
-        let header: Header = read(table, &[HEADER])?.ok_or(StoreError::Damaged("its header is missing".into()))?;
+        let header: Header =
+            read(table, &[HEADER])?.ok_or(StoreError::Damaged("its header is missing".into()))?;
         self.check_genesis(header.genesis)?;
         self.is_begun = true;
         Ok(Some(header))
     }
 
     fn check_genesis(&self, stored: Genesis) -> Result<(), StoreError> {
-        let [of_store, of_log] =
-            [stored, self.genesis].map(|of| format!("log {:08x} of network {}", of.log_id, of.network_id));
-        if stored == self.genesis { Ok(()) } else { Err(StoreError::Foreign(format!("{of_store}, not {of_log}"))) }
+        let [of_store, of_log] = [stored, self.genesis]
+            .map(|of| format!("log {:08x} of network {}", of.log_id, of.network_id));
+        if stored == self.genesis {
+            Ok(())
+        } else {
+            Err(StoreError::Foreign(format!("{of_store}, not {of_log}")))
+        }
     }
 }
 
 /// All that an order's standing is derived from, and the notes on what waits to be read.
 fn load_marks(table: &dyn Table, ledger: &mut Ledger) -> Result<ReadingRuns, StoreError> {
-    read_all(table, REMOVAL, |hash, tombstone| fixed(hash).map(|hash| ledger.removals.set(hash, Some(tombstone))))?;
-    read_all(table, PENDING, |seq, mark| leading_number(seq).map(|seq| _ = ledger.pending.insert(seq, mark)))?;
-    read_all(table, UNREAD, |probe, number| decode(probe).map(|probe| _ = ledger.unread.insert(probe, number)))?;
+    read_all(table, REMOVAL, |hash, tombstone| {
+        fixed(hash).map(|hash| ledger.removals.set(hash, Some(tombstone)))
+    })?;
+    read_all(table, PENDING, |seq, mark| {
+        leading_number(seq).map(|seq| _ = ledger.pending.insert(seq, mark))
+    })?;
+    read_all(table, UNREAD, |probe, number| {
+        decode(probe).map(|probe| _ = ledger.unread.insert(probe, number))
+    })?;
     read_all(table, DEFERRED, |maker, number| {
         fixed(maker).map(|maker| _ = ledger.volatile.deferred.insert(maker.into(), number))
     })?;
@@ -101,7 +131,11 @@ fn load_marks(table: &dyn Table, ledger: &mut Ledger) -> Result<ReadingRuns, Sto
 }
 
 /// An order that cannot be placed is left out, and so found missing by the count.
-fn load_orders(table: &dyn Table, count: usize, fold: &mut Fold) -> Result<Vec<Arc<Entry>>, StoreError> {
+fn load_orders(
+    table: &dyn Table,
+    count: usize,
+    fold: &mut Fold,
+) -> Result<Vec<Arc<Entry>>, StoreError> {
     let mut entries = Vec::new();
     let decode = |give: &mut dyn FnMut(_)| {
         read_all(table, ORDER, |_, stored| {
@@ -109,10 +143,21 @@ fn load_orders(table: &dyn Table, count: usize, fold: &mut Fold) -> Result<Vec<A
             Ok(())
         })
     };
-    ahead(count, decode, |StoredOrder { seq, hash, order, created_at_ms, admitted_at, facts }| {
-        let placed = fold.place(seq, hash, order.into_owned(), created_at_ms, admitted_at);
-        entries.extend(placed.map(|placed| Arc::new(facts.into_entry(placed))));
-    })?;
+    ahead(
+        count,
+        decode,
+        |StoredOrder {
+             seq,
+             hash,
+             order,
+             created_at_ms,
+             admitted_at,
+             facts,
+         }| {
+            let placed = fold.place(seq, hash, order.into_owned(), created_at_ms, admitted_at);
+            entries.extend(placed.map(|placed| Arc::new(facts.into_entry(placed))));
+        },
+    )?;
     Ok(entries)
 }
 
@@ -120,8 +165,17 @@ fn put_assessed(mut entries: Vec<Arc<Entry>>, ledger: &mut Ledger) {
     let assess = |entries: &mut [Arc<Entry>]| {
         // Readings lie by maker, so in this order most are in the cache. It takes a second off a million orders.
         let mut by_maker = Vec::from_iter(entries.iter_mut().map(Arc::make_mut));
-        by_maker.sort_by_cached_key(|entry| entry.order.maker.first_chunk().copied().map(u32::from_be_bytes));
-        by_maker.into_iter().for_each(|entry| entry.standing = ledger.assess(entry));
+        by_maker.sort_by_cached_key(|entry| {
+            entry
+                .order
+                .maker
+                .first_chunk()
+                .copied()
+                .map(u32::from_be_bytes)
+        });
+        by_maker
+            .into_iter()
+            .for_each(|entry| entry.standing = ledger.assess(entry));
     };
     let count = entries.len();
     let (first, second) = entries.split_at_mut(count / 2);

@@ -17,9 +17,9 @@ pub use archive::DEFAULT_RETENTION_SECONDS;
 use feed::Runs;
 pub(crate) use feed_orders::FeedOrders;
 use layout::{
-    ARCHIVED, ARCHIVED_BY_MAKER, ARCHIVED_BY_TIME, CHAIN, Chain, DEFERRED, HAS_MAKER_INDEX, HEADER, Header, INCOMPLETE,
-    ORDER, PENDING, READING, REMOVAL, REMOVAL_COUNT, RULES, SEALS, StoredOrder, TERMS, TIMELINES, TRADE, TRAIL, UNREAD,
-    VERSION, encode, key,
+    ARCHIVED, ARCHIVED_BY_MAKER, ARCHIVED_BY_TIME, CHAIN, Chain, DEFERRED, HAS_MAKER_INDEX, HEADER,
+    Header, INCOMPLETE, ORDER, PENDING, READING, REMOVAL, REMOVAL_COUNT, RULES, SEALS, StoredOrder,
+    TERMS, TIMELINES, TRADE, TRAIL, UNREAD, VERSION, encode, key,
 };
 pub(crate) use layout::{Archived, Position};
 pub(crate) use memory::MemoryTable;
@@ -40,7 +40,14 @@ const KEYS_AT_ONCE: usize = 10_000;
 /// A larger commit goes in parts, and a crash between them costs a rebuild. In one, it would lock sled for seconds.
 const MAX_ATOMIC_ROWS: usize = 25_000;
 /// What stays when the state is replaced. A finished order is a fact wherever the log stands.
-const LASTING: [u8; 6] = [VERSION, INCOMPLETE, ARCHIVED, ARCHIVED_BY_TIME, ARCHIVED_BY_MAKER, HAS_MAKER_INDEX];
+const LASTING: [u8; 6] = [
+    VERSION,
+    INCOMPLETE,
+    ARCHIVED,
+    ARCHIVED_BY_TIME,
+    ARCHIVED_BY_MAKER,
+    HAS_MAKER_INDEX,
+];
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum StoreError {
@@ -70,8 +77,16 @@ pub(crate) struct Store {
 
 impl Store {
     pub fn new(table: Arc<dyn Table>, genesis: Genesis) -> Self {
-        let (archive, (runs, readings)) = (Arc::new(Archive::new(table.clone())), Default::default());
-        Self { table, archive, genesis, runs, readings, is_begun: false }
+        let archive = Arc::new(Archive::new(table.clone()));
+        let (runs, readings) = Default::default();
+        Self {
+            table,
+            archive,
+            genesis,
+            runs,
+            readings,
+            is_begun: false,
+        }
     }
 
     /// Brings a loaded store of an earlier format up to this one.
@@ -79,14 +94,19 @@ impl Store {
         if self.readings.has_rows {
             self.move_readings_to_runs(ledger)?;
         }
-        if self.is_begun { self.archive.migrate() } else { Ok(()) }
+        if self.is_begun {
+            self.archive.migrate()
+        } else {
+            Ok(())
+        }
     }
 
     /// The rows go last, so that it starts again after a crash.
     fn move_readings_to_runs(&mut self, ledger: &Ledger) -> Result<(), StoreError> {
         for rank in (0..ledger.readings.len()).step_by(KEYS_AT_ONCE) {
             let mut writes = vec![single(VERSION, &STORE_VERSION)?];
-            self.readings.write(ledger, &probes_from(ledger, rank), &mut writes)?;
+            self.readings
+                .write(ledger, &probes_from(ledger, rank), &mut writes)?;
             self.table.write(writes)?;
         }
         while self.delete_some_of(READING)? {}
@@ -96,7 +116,10 @@ impl Store {
     /// Deletes the state. The store is incomplete until a commit of a ledger that is not loading its past.
     fn begin_anew(&mut self) -> Result<(), StoreError> {
         self.mark_incomplete()?;
-        for kind in (b'A'..=b'Z').chain(b'a'..=b'z').filter(|kind| !LASTING.contains(kind)) {
+        for kind in (b'A'..=b'Z')
+            .chain(b'a'..=b'z')
+            .filter(|kind| !LASTING.contains(kind))
+        {
             while self.delete_some_of(kind)? {}
         }
         (self.runs, self.readings, self.is_begun) = (Runs::default(), ReadingRuns::default(), true);
@@ -111,7 +134,11 @@ impl Store {
             deletions.extend(is_of_kind.then(|| (key.to_vec(), None)));
             Ok(is_of_kind && deletions.len() < KEYS_AT_ONCE)
         })?;
-        if deletions.is_empty() { Ok(false) } else { self.table.write(deletions).map(|()| true) }
+        if deletions.is_empty() {
+            Ok(false)
+        } else {
+            self.table.write(deletions).map(|()| true)
+        }
     }
 
     /// Writes the whole of a ledger that comes from a snapshot.
@@ -149,7 +176,10 @@ impl Store {
     }
 
     /// Comes before the commit that takes the orders out of memory. After a crash between the two, the replay repeats it.
-    pub fn archive<'a>(&mut self, orders: impl Iterator<Item = Archived<'a>>) -> Result<(), StoreError> {
+    pub fn archive<'a>(
+        &mut self,
+        orders: impl Iterator<Item = Archived<'a>>,
+    ) -> Result<(), StoreError> {
         if !self.is_begun {
             self.begin_anew()?;
         }
@@ -157,8 +187,18 @@ impl Store {
     }
 
     /// Writes the effects and the position together.
-    pub fn commit(&mut self, ledger: &Ledger, effects: &Effects, position: Position) -> Result<(), StoreError> {
-        let header = Header { genesis: self.genesis, position, counters: ledger.counters, sizes: sizes(ledger) };
+    pub fn commit(
+        &mut self,
+        ledger: &Ledger,
+        effects: &Effects,
+        position: Position,
+    ) -> Result<(), StoreError> {
+        let header = Header {
+            genesis: self.genesis,
+            position,
+            counters: ledger.counters,
+            sizes: sizes(ledger),
+        };
         let mut writes = Vec::new();
         if effects.chain_changed {
             write_chain(ledger, &mut writes)?;
@@ -168,11 +208,15 @@ impl Store {
             writes.push(single(TIMELINES, &ledger.timelines)?);
         }
         write_rows(ledger, effects, &mut writes)?;
-        self.readings.write(ledger, &effects.readings, &mut writes)?;
-        self.runs.write(ledger, &effects.dropped_changes, &mut writes)?;
+        self.readings
+            .write(ledger, &effects.readings, &mut writes)?;
+        self.runs
+            .write(ledger, &effects.dropped_changes, &mut writes)?;
         if writes.len() > MAX_ATOMIC_ROWS {
             self.mark_incomplete()?;
-            in_parts(std::mem::take(&mut writes)).into_iter().try_for_each(|part| self.table.write(part))?;
+            in_parts(std::mem::take(&mut writes))
+                .into_iter()
+                .try_for_each(|part| self.table.write(part))?;
         }
         writes.extend([single(HEADER, &header)?, single(VERSION, &STORE_VERSION)?]);
         writes.extend((!ledger.is_loading_past).then(|| (vec![INCOMPLETE], None)));
@@ -180,7 +224,10 @@ impl Store {
     }
 
     fn mark_incomplete(&self) -> Result<(), StoreError> {
-        self.table.write(vec![single(VERSION, &STORE_VERSION)?, single(INCOMPLETE, &self.genesis)?])
+        self.table.write(vec![
+            single(VERSION, &STORE_VERSION)?,
+            single(INCOMPLETE, &self.genesis)?,
+        ])
     }
 }
 
@@ -189,14 +236,28 @@ fn single(kind: u8, value: &impl Serialize) -> Result<Write, StoreError> {
 }
 
 /// `None` deletes the row.
-fn row(kind: u8, suffix: impl AsRef<[u8]>, value: Option<impl Serialize>) -> Result<Write, StoreError> {
+fn row(
+    kind: u8,
+    suffix: impl AsRef<[u8]>,
+    value: Option<impl Serialize>,
+) -> Result<Write, StoreError> {
     Ok((key(kind, suffix), value.as_ref().map(encode).transpose()?))
 }
 
 fn write_chain(ledger: &Ledger, writes: &mut Vec<Write>) -> Result<(), StoreError> {
-    let Trail { blocks, passed, lacking } = &ledger.trail;
+    let Trail {
+        blocks,
+        passed,
+        lacking,
+    } = &ledger.trail;
     writes.extend([
-        single(CHAIN, &Chain { exchanges: ledger.exchanges.clone(), blocks: blocks.clone() })?,
+        single(
+            CHAIN,
+            &Chain {
+                exchanges: ledger.exchanges.clone(),
+                blocks: blocks.clone(),
+            },
+        )?,
         single(TRAIL, &(passed, lacking))?,
         single(TERMS, &ledger.terms)?,
         single(RULES, &ledger.rules)?,
@@ -205,9 +266,17 @@ fn write_chain(ledger: &Ledger, writes: &mut Vec<Write>) -> Result<(), StoreErro
     Ok(())
 }
 
-fn write_rows(ledger: &Ledger, effects: &Effects, writes: &mut Vec<Write>) -> Result<(), StoreError> {
+fn write_rows(
+    ledger: &Ledger,
+    effects: &Effects,
+    writes: &mut Vec<Write>,
+) -> Result<(), StoreError> {
     for seq in &effects.orders {
-        writes.push(row(ORDER, seq.to_be_bytes(), ledger.entries.get(seq).map(|entry| StoredOrder::of(entry)))?);
+        writes.push(row(
+            ORDER,
+            seq.to_be_bytes(),
+            ledger.entries.get(seq).map(|entry| StoredOrder::of(entry)),
+        )?);
     }
     for seq in &effects.pending {
         writes.push(row(PENDING, seq.to_be_bytes(), ledger.pending.get(seq))?);
@@ -225,19 +294,35 @@ fn write_rows(ledger: &Ledger, effects: &Effects, writes: &mut Vec<Write>) -> Re
         writes.push(row(DEFERRED, maker, ledger.volatile.deferred.get(maker))?);
     }
     for key @ (number, log_index) in &effects.trades {
-        writes.push(row(TRADE, [number.to_be_bytes(), log_index.to_be_bytes()].concat(), ledger.trades.all.get(key))?);
+        writes.push(row(
+            TRADE,
+            [number.to_be_bytes(), log_index.to_be_bytes()].concat(),
+            ledger.trades.all.get(key),
+        )?);
     }
     Ok(())
 }
 
 fn keys_from<K: Ord + Clone, V: Clone, C: FromIterator<K>>(tree: &Tree<K, V>, rank: usize) -> C {
-    tree.iter_from(rank).take(KEYS_AT_ONCE).map(|(key, _)| key.clone()).collect()
+    tree.iter_from(rank)
+        .take(KEYS_AT_ONCE)
+        .map(|(key, _)| key.clone())
+        .collect()
 }
 
 fn probes_from(ledger: &Ledger, rank: usize) -> BTreeSet<Probe> {
-    ledger.readings.iter_from(rank).take(KEYS_AT_ONCE).map(|(probe, _)| probe).collect()
+    ledger
+        .readings
+        .iter_from(rank)
+        .take(KEYS_AT_ONCE)
+        .map(|(probe, _)| probe)
+        .collect()
 }
 
 fn sizes(ledger: &Ledger) -> [usize; 3] {
-    [ledger.entries.len(), ledger.readings.len(), ledger.pending.len()]
+    [
+        ledger.entries.len(),
+        ledger.readings.len(),
+        ledger.pending.len(),
+    ]
 }

@@ -42,7 +42,10 @@ impl Batch {
             }
             is_same_key
         });
-        let bytes = rows.iter().map(|(key, value)| ROW_BYTES + key.len() + value.as_ref().map_or(0, Vec::len)).sum();
+        let bytes = rows
+            .iter()
+            .map(|(key, value)| ROW_BYTES + key.len() + value.as_ref().map_or(0, Vec::len))
+            .sum();
         Self { rows, bytes }
     }
 
@@ -74,10 +77,16 @@ pub(crate) struct Writing(pub Arc<QueuedTable>);
 
 impl Writing {
     /// `on_failure` hears of a write that fails, as does the next caller of `write`.
-    pub fn start(sled: SledTable, on_failure: impl FnOnce(&StoreError) + Send + 'static) -> Result<Self, StoreError> {
+    pub fn start(
+        sled: SledTable,
+        on_failure: impl FnOnce(&StoreError) + Send + 'static,
+    ) -> Result<Self, StoreError> {
         let table = Arc::new(QueuedTable::new(sled));
         let own = table.clone();
-        let work = move || own.write_until_closed().unwrap_or_else(|error| on_failure(&error));
+        let work = move || {
+            own.write_until_closed()
+                .unwrap_or_else(|error| on_failure(&error))
+        };
         std::thread::Builder::new()
             .name("store-writer".into())
             .spawn(work)
@@ -91,7 +100,11 @@ impl Writing {
         drop(self);
         let is_busy = |queue: &mut Queue| !queue.is_flushed && queue.failure.is_none();
         let mut queue = table.queue.lock();
-        if table.has_room.wait_while_for(&mut queue, is_busy, LONGEST_DRAIN).timed_out() {
+        if table
+            .has_room
+            .wait_while_for(&mut queue, is_busy, LONGEST_DRAIN)
+            .timed_out()
+        {
             return Err(StoreError::Io("its last writes take too long".into()));
         }
         queue.failure.clone().map_or(Ok(()), Err)
@@ -107,7 +120,12 @@ impl Drop for Writing {
 
 impl QueuedTable {
     fn new(sled: SledTable) -> Self {
-        Self { sled, queue: Mutex::default(), has_work: Condvar::new(), has_room: Condvar::new() }
+        Self {
+            sled,
+            queue: Mutex::default(),
+            has_work: Condvar::new(),
+            has_room: Condvar::new(),
+        }
     }
 
     pub fn size_on_disk(&self) -> Result<u64, StoreError> {
@@ -139,13 +157,20 @@ impl QueuedTable {
     /// False once it is closed and all is written.
     fn wait_for_work(&self) -> bool {
         let mut queue = self.queue.lock();
-        self.has_work.wait_while(&mut queue, |queue| queue.batches.is_empty() && !queue.is_closed);
-        self.has_work.wait_while_for(&mut queue, |queue| queue.bytes < JOINED_BYTES && !queue.is_closed, LINGER);
+        self.has_work.wait_while(&mut queue, |queue| {
+            queue.batches.is_empty() && !queue.is_closed
+        });
+        self.has_work.wait_while_for(
+            &mut queue,
+            |queue| queue.bytes < JOINED_BYTES && !queue.is_closed,
+            LINGER,
+        );
         !queue.batches.is_empty()
     }
 
     fn write_oldest(&self) -> Result<(), StoreError> {
-        let (mut joined, mut bytes) = (Vec::new(), 0);
+        let mut joined = Vec::new();
+        let mut bytes = 0;
         for batch in &self.queue.lock().batches {
             if bytes >= JOINED_BYTES {
                 break;
@@ -166,11 +191,23 @@ impl QueuedTable {
 }
 
 /// The rows of all the batches from `start` on, in order. Of those with one key, it gives the latest.
-fn merged<'a>(batches: &'a [Arc<Batch>], start: &[u8]) -> impl Iterator<Item = &'a Write> + use<'a> {
-    let mut rests = Vec::from_iter(batches.iter().rev().map(|batch| batch.rows_from(start).iter()));
+fn merged<'a>(
+    batches: &'a [Arc<Batch>],
+    start: &[u8],
+) -> impl Iterator<Item = &'a Write> + use<'a> {
+    let mut rests = Vec::from_iter(
+        batches
+            .iter()
+            .rev()
+            .map(|batch| batch.rows_from(start).iter()),
+    );
     let head = |age: usize, (key, _): &'a Write| Reverse((key, age));
-    let firsts = rests.iter().enumerate().filter_map(|(age, rest)| Some(head(age, rest.as_slice().first()?)));
-    let (mut heads, mut last_key) = (BinaryHeap::from_iter(firsts), None);
+    let firsts = rests
+        .iter()
+        .enumerate()
+        .filter_map(|(age, rest)| Some(head(age, rest.as_slice().first()?)));
+    let mut heads = BinaryHeap::from_iter(firsts);
+    let mut last_key = None;
     let all = std::iter::from_fn(move || {
         let Reverse((_, age)) = heads.pop()?;
         let row = rests[age].next();
@@ -182,17 +219,28 @@ fn merged<'a>(batches: &'a [Arc<Batch>], start: &[u8]) -> impl Iterator<Item = &
 
 impl Table for QueuedTable {
     fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, StoreError> {
-        let in_batch = |batch: &Arc<Batch>| batch.rows_from(key).first().filter(|(own, _)| own == key).cloned();
+        let in_batch = |batch: &Arc<Batch>| {
+            batch
+                .rows_from(key)
+                .first()
+                .filter(|(own, _)| own == key)
+                .cloned()
+        };
         let queued = self.queue.lock().batches.iter().rev().find_map(in_batch);
         queued.map_or_else(|| self.sled.get(key), |(_, value)| Ok(value))
     }
 
     fn scan(&self, start: &[u8], visit: Visitor) -> Result<(), StoreError> {
         let batches = Vec::from_iter(self.queue.lock().batches.iter().cloned());
-        let (mut queued, mut stored) = (merged(&batches, start).peekable(), self.sled.0.range(start..));
+        let mut queued = merged(&batches, start).peekable();
+        let mut stored = self.sled.0.range(start..);
         let mut next_stored = stored.next().transpose()?;
         loop {
-            let comes_first = |(key, _): &&Write| next_stored.as_ref().is_none_or(|(other, _)| **key <= **other);
+            let comes_first = |(key, _): &&Write| {
+                next_stored
+                    .as_ref()
+                    .is_none_or(|(other, _)| **key <= **other)
+            };
             let (key, value) = match (queued.next_if(comes_first), &next_stored) {
                 (Some((key, value)), _) => (&key[..], value.as_deref()),
                 (None, Some((key, value))) => (&key[..], Some(&value[..])),
@@ -208,8 +256,11 @@ impl Table for QueuedTable {
     }
 
     fn write(&self, writes: Vec<Write>) -> Result<(), StoreError> {
-        let (batch, mut queue) = (Batch::of(writes), self.queue.lock());
-        self.has_room.wait_while(&mut queue, |queue| queue.bytes > MAX_QUEUED_BYTES && queue.failure.is_none());
+        let batch = Batch::of(writes);
+        let mut queue = self.queue.lock();
+        self.has_room.wait_while(&mut queue, |queue| {
+            queue.bytes > MAX_QUEUED_BYTES && queue.failure.is_none()
+        });
         if let Some(failure) = &queue.failure {
             return Err(failure.clone());
         }
@@ -240,19 +291,30 @@ mod tests {
     #[test]
     fn reads_see_every_write_however_few_have_reached_sled_and_the_end_writes_the_rest() {
         let sled = SledTable(sled::Config::new().temporary(true).open().unwrap());
-        let (table, mut model, mut random) =
-            (QueuedTable::new(sled.clone()), BTreeMap::new(), fastrand::Rng::with_seed(1));
+        let table = QueuedTable::new(sled.clone());
+        let mut model = BTreeMap::new();
+        let mut random = fastrand::Rng::with_seed(1);
         for step in 0..500u32 {
-            let row = |_| (vec![random.u8(..60)], random.bool().then(|| vec![random.u8(..); 20_000]));
+            let row = |_| {
+                (
+                    vec![random.u8(..60)],
+                    random.bool().then(|| vec![random.u8(..); 20_000]),
+                )
+            };
             let writes = Vec::from_iter((0..step % 20).map(row));
             for (key, value) in writes.clone() {
-                _ = if let Some(value) = value { model.insert(key, value) } else { model.remove(&key) };
+                _ = if let Some(value) = value {
+                    model.insert(key, value)
+                } else {
+                    model.remove(&key)
+                };
             }
             table.write(writes).unwrap();
             if step % 7 == 0 {
                 table.write_oldest().unwrap();
             }
-            let (key, count) = (vec![random.u8(..60)], random.usize(1..40));
+            let key = vec![random.u8(..60)];
+            let count = random.usize(1..40);
             assert_eq!(table.get(&key).unwrap().as_ref(), model.get(&key));
             assert!(
                 rows_from(&table, &key, count)

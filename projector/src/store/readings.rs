@@ -7,7 +7,9 @@ use sra_protocol::Probe;
 
 use super::{
     StoreError, Table, Write,
-    layout::{READING, READING_EXTENT, READING_RUN, decode, encode, key, leading_number, read, read_all},
+    layout::{
+        READING, READING_EXTENT, READING_RUN, decode, encode, key, leading_number, read, read_all,
+    },
     table::ITEMS_PER_RUN,
 };
 use crate::{Known, ledger::Ledger};
@@ -42,7 +44,11 @@ struct Lap {
 impl ReadingRuns {
     pub fn load(table: &dyn Table, ledger: &mut Ledger) -> Result<Self, StoreError> {
         let numbers: Range<u64> = read(table, &[READING_EXTENT])?.unwrap_or_default();
-        let (mut runs, mut due) = (Self { numbers: numbers.clone(), ..Self::default() }, numbers);
+        let mut runs = Self {
+            numbers: numbers.clone(),
+            ..Self::default()
+        };
+        let mut due = numbers;
         let broken = || StoreError::Damaged("a run of its readings is missing".into());
         let mut changes = Vec::new();
         let mut take = |(probe, known): Item| {
@@ -62,7 +68,11 @@ impl ReadingRuns {
             Ok(())
         })?;
         ledger.readings.load(changes);
-        if due.is_empty() { Ok(runs) } else { Err(broken()) }
+        if due.is_empty() {
+            Ok(runs)
+        } else {
+            Err(broken())
+        }
     }
 
     pub fn write(
@@ -75,27 +85,47 @@ impl ReadingRuns {
             return Ok(());
         }
         if self.lap.is_none() && self.items > ledger.readings.len() * 3 / 2 + SLACK {
-            self.lap = Some(Lap { first_run: self.numbers.end, items_before: self.items, last_written: None });
+            self.lap = Some(Lap {
+                first_run: self.numbers.end,
+                items_before: self.items,
+                last_written: None,
+            });
         }
-        let mut items =
-            Vec::from_iter(changed.iter().map(|probe| (probe.clone(), ledger.readings.get(probe).copied())));
+        let mut items = Vec::from_iter(
+            changed
+                .iter()
+                .map(|probe| (probe.clone(), ledger.readings.get(probe).copied())),
+        );
         items.extend(self.go_on_with_lap(ledger, LEAST_STEP_OF_A_LAP.max(2 * changed.len())));
         for run in items.chunks(ITEMS_PER_RUN) {
-            writes.push((key(READING_RUN, self.numbers.end.to_be_bytes()), Some(encode(&run)?)));
+            writes.push((
+                key(READING_RUN, self.numbers.end.to_be_bytes()),
+                Some(encode(&run)?),
+            ));
             self.numbers.end += 1;
         }
         self.items += items.len();
 
-        let kept_from = self.needed_from.clamp(self.numbers.start, self.numbers.start + DELETIONS_AT_ONCE);
-        writes.extend((self.numbers.start..kept_from).map(|number| (key(READING_RUN, number.to_be_bytes()), None)));
+        let kept_from = self
+            .needed_from
+            .clamp(self.numbers.start, self.numbers.start + DELETIONS_AT_ONCE);
+        writes.extend(
+            (self.numbers.start..kept_from)
+                .map(|number| (key(READING_RUN, number.to_be_bytes()), None)),
+        );
         self.numbers.start = kept_from;
         writes.push((vec![READING_EXTENT], Some(encode(&self.numbers)?)));
         Ok(())
     }
 
     fn go_on_with_lap(&mut self, ledger: &Ledger, count: usize) -> Vec<Item> {
-        let Some(mut lap) = self.lap.take() else { return Vec::new() };
-        let rest = ledger.readings.iter_from(lap.last_written.map_or(0, |last| ledger.readings.rank_after(&last)));
+        let Some(mut lap) = self.lap.take() else {
+            return Vec::new();
+        };
+        let rest = ledger.readings.iter_from(
+            lap.last_written
+                .map_or(0, |last| ledger.readings.rank_after(&last)),
+        );
         let items = Vec::from_iter(rest.take(count).map(|(probe, known)| (probe, Some(known))));
         if items.len() < count {
             (self.needed_from, self.items) = (lap.first_run, self.items - lap.items_before);
@@ -117,16 +147,27 @@ mod tests {
     #[test]
     fn every_commit_loads_as_it_was_written_the_runs_stay_few_and_a_lost_one_is_noticed() {
         let table = SledTable(sled::Config::new().temporary(true).open().unwrap());
-        let (mut random, mut ledger, mut runs) =
-            (fastrand::Rng::with_seed(1), Ledger::default(), ReadingRuns::default());
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut ledger = Ledger::default();
+        let mut runs = ReadingRuns::default();
         for step in 0..400 {
-            let (mut changed, mut writes) = (BTreeSet::new(), Vec::new());
+            let mut changed = BTreeSet::new();
+            let mut writes = Vec::new();
             for _ in 0..random.usize(..100) {
                 let owner = Address::left_padding_from(&random.u16(..1_000).to_be_bytes());
-                let probe = Probe { contract: Address::ZERO, question: Question::Balance { owner } };
+                let probe = Probe {
+                    contract: Address::ZERO,
+                    question: Question::Balance { owner },
+                };
                 match random.u8(..4) {
                     0 => ledger.readings.forget(&probe),
-                    _ => ledger.readings.set(&probe, Known { value: U256::from(random.u8(..)), read_at: step }),
+                    _ => ledger.readings.set(
+                        &probe,
+                        Known {
+                            value: U256::from(random.u8(..)),
+                            read_at: step,
+                        },
+                    ),
                 }
                 changed.insert(probe);
             }
@@ -135,13 +176,31 @@ mod tests {
 
             let mut loaded = Ledger::default();
             let reopened = ReadingRuns::load(&table, &mut loaded).unwrap();
-            assert!(loaded.readings.iter_from(0).eq(ledger.readings.iter_from(0)), "at step {step}");
-            assert!(reopened.items < 5_000, "{} items at step {step}", reopened.items);
+            assert!(
+                loaded
+                    .readings
+                    .iter_from(0)
+                    .eq(ledger.readings.iter_from(0)),
+                "at step {step}"
+            );
+            assert!(
+                reopened.items < 5_000,
+                "{} items at step {step}",
+                reopened.items
+            );
             if step % 37 == 0 {
                 runs = reopened;
             }
         }
-        table.write(vec![(key(READING_RUN, (runs.numbers.end - 1).to_be_bytes()), None)]).unwrap();
-        assert!(matches!(ReadingRuns::load(&table, &mut Ledger::default()), Err(StoreError::Damaged(_))));
+        table
+            .write(vec![(
+                key(READING_RUN, (runs.numbers.end - 1).to_be_bytes()),
+                None,
+            )])
+            .unwrap();
+        assert!(matches!(
+            ReadingRuns::load(&table, &mut Ledger::default()),
+            Err(StoreError::Damaged(_))
+        ));
     }
 }

@@ -33,7 +33,13 @@ pub(crate) struct SledTable(pub sled::Db);
 
 impl SledTable {
     pub fn open(dir: &Path) -> Result<Self, StoreError> {
-        Ok(Self(sled::Config::new().path(dir).cache_capacity(CACHE_BYTES).flush_every_ms(Some(FLUSH_EVERY_MS)).open()?))
+        Ok(Self(
+            sled::Config::new()
+                .path(dir)
+                .cache_capacity(CACHE_BYTES)
+                .flush_every_ms(Some(FLUSH_EVERY_MS))
+                .open()?,
+        ))
     }
 
     pub fn apply<'a>(&self, writes: impl Iterator<Item = &'a Write>) -> Result<(), StoreError> {
@@ -103,6 +109,7 @@ pub(super) fn in_parts(mut writes: Vec<Write>) -> Vec<Vec<Write>> {
     const ROWS_OF_A_PART: usize = 1_000;
     writes.sort_by(|(one, _), (other, _)| one.cmp(other));
     let mut rest = writes.into_iter();
-    let part = || Some(Vec::from_iter(rest.by_ref().take(ROWS_OF_A_PART))).filter(|part| !part.is_empty());
+    let part =
+        || Some(Vec::from_iter(rest.by_ref().take(ROWS_OF_A_PART))).filter(|part| !part.is_empty());
     std::iter::from_fn(part).collect()
 }

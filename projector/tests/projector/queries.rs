@@ -14,14 +14,22 @@ fn address(random: &mut Rng) -> Address {
 
 fn asset(random: &mut Rng) -> Bytes {
     let erc20 = token(random.u8(1..4));
-    if random.u8(..5) > 0 { erc20 } else { [&asset::ERC721, &erc20[4..], &[0; 32]].concat().into() }
+    if random.u8(..5) > 0 {
+        erc20
+    } else {
+        [&asset::ERC721, &erc20[4..], &[0; 32]].concat().into()
+    }
 }
 
 fn random_order(random: &mut Rng, salt: u64) -> Order {
     let maker_asset = asset(random);
     Order {
         // An ERC721 token has one owner.
-        maker: if maker_asset.starts_with(&asset::ERC721) { MAKER } else { address(random) },
+        maker: if maker_asset.starts_with(&asset::ERC721) {
+            MAKER
+        } else {
+            address(random)
+        },
         taker: Address::repeat_byte(random.u8(..4)),
         sender: address(random),
         fee_recipient: address(random),
@@ -38,14 +46,21 @@ fn random_order(random: &mut Rng, salt: u64) -> Order {
 fn random_filter(random: &mut Rng) -> Filter {
     let mut filter = Filter::default();
     for _ in 0..random.u8(..4) {
-        let (address, asset) = (Some(address(random)), Some(asset(random)));
+        let address = Some(address(random));
+        let asset = Some(asset(random));
         let proxy_id = Some([asset::ERC20, asset::ERC721][random.usize(..2)]);
         match random.u8(..16) {
             0 => filter.maker_proxy_id = proxy_id,
             1 => filter.taker_proxy_id = proxy_id,
             2 => filter.maker_asset_address = address,
             3 => filter.taker_asset_address = address,
-            4 => filter.exchange = if random.bool() { address } else { Some(EXCHANGE.address) },
+            4 => {
+                filter.exchange = if random.bool() {
+                    address
+                } else {
+                    Some(EXCHANGE.address)
+                }
+            }
             5 => filter.sender = address,
             6 => filter.maker_asset = asset,
             7 => filter.taker_asset = asset,
@@ -66,7 +81,9 @@ fn passes(filter: &Filter, order: &Order) -> bool {
     }
     let assets = [order.maker_asset.clone(), order.taker_asset.clone()];
     let ids = assets.each_ref().map(|data| data[..4].try_into().unwrap());
-    let tokens = assets.each_ref().map(|data| Address::from_slice(&data[16..36]));
+    let tokens = assets
+        .each_ref()
+        .map(|data| Address::from_slice(&data[16..36]));
     among(&filter.maker_proxy_id, &ids[..1])
         && among(&filter.taker_proxy_id, &ids[1..])
         && among(&filter.maker_asset_address, &tokens[..1])
@@ -84,14 +101,27 @@ fn passes(filter: &Filter, order: &Order) -> bool {
 
 /// The book, and its orders in admission order with their states.
 fn random_book(random: &mut Rng, size: u64) -> (Book, Vec<(Order, State)>) {
-    let (mut book, mut model, mut fills) = (Book::new(), Vec::new(), Vec::new());
+    let mut book = Book::new();
+    let mut model = Vec::new();
+    let mut fills = Vec::new();
     for salt in 0..size {
         let order = random_order(random, salt);
         book.apply(admitted(&order, block(0), 1_000));
         let is_filled = random.u8(..4) == 0;
         fills.extend(is_filled.then(|| filled(&order, order.taker_amount.to())));
-        let unfilled = if order.expires_at() < FUTURE { State::Expired } else { State::Fillable };
-        model.push((order, if is_filled { State::FullyFilled } else { unfilled }));
+        let unfilled = if order.expires_at() < FUTURE {
+            State::Expired
+        } else {
+            State::Fillable
+        };
+        model.push((
+            order,
+            if is_filled {
+                State::FullyFilled
+            } else {
+                unfilled
+            },
+        ));
     }
     book.mine(block(1), fills);
     (book, model)
@@ -101,23 +131,39 @@ fn random_book(random: &mut Rng, size: u64) -> (Book, Vec<(Order, State)>) {
 fn every_page_of_orders_equals_the_models() {
     let mut random = Rng::with_seed(5);
     let (book, model) = random_book(&mut random, 600);
-    let (view, mut records_compared) = (book.view(), 0);
+    let view = book.view();
+    let mut records_compared = 0;
     for _ in 0..2_000 {
-        let mut query =
-            Query::new(Version::V2, random_filter(&mut random), random.usize(..6).pow(3), random.usize(1..60));
+        let mut query = Query::new(
+            Version::V2,
+            random_filter(&mut random),
+            random.usize(..6).pow(3),
+            random.usize(1..60),
+        );
         let bound = U256::from(random.u8(2..6));
         match random.u8(..10) {
             0 => query.from_seq = Some(random.u64(..700)),
-            1 => query.sort = vec![Sort { property: Property::CreatedAt, descending: true }],
+            1 => {
+                query.sort = vec![Sort {
+                    property: Property::CreatedAt,
+                    descending: true,
+                }]
+            }
             2 => {
-                query.conditions =
-                    vec![Condition { property: Property::Remaining, comparison: Comparison::Above(bound) }]
+                query.conditions = vec![Condition {
+                    property: Property::Remaining,
+                    comparison: Comparison::Above(bound),
+                }]
             }
             3 => query.states = State::ALL.to_vec(),
             4 => query.states = vec![State::Expired],
             _ => {}
         }
-        let states = if query.states.is_empty() { &[State::Fillable][..] } else { &query.states };
+        let states = if query.states.is_empty() {
+            &[State::Fillable][..]
+        } else {
+            &query.states
+        };
         let mut expected: Vec<_> = (model.iter().skip(query.from_seq.unwrap_or(0) as usize))
             .filter(|(order, state)| states.contains(state) && passes(&query.filter, order))
             .filter(|(order, _)| query.conditions.is_empty() || order.taker_amount > bound)
@@ -125,17 +171,34 @@ fn every_page_of_orders_equals_the_models() {
             .collect();
         if !query.sort.is_empty() {
             expected.sort_by_key(|order| std::cmp::Reverse(order.salt.to::<u64>() % 7));
-        } else if query.filter.maker_asset.is_some() && query.filter.taker_asset.is_some() && query.from_seq.is_none() {
+        } else if query.filter.maker_asset.is_some()
+            && query.filter.taker_asset.is_some()
+            && query.from_seq.is_none()
+        {
             let ratio = |top: U256, bottom: U256| top * U256::from(60) / bottom;
             expected.sort_by_cached_key(|order| {
-                let Order { maker_amount, taker_amount, taker_fee, expiration, .. } = **order;
-                (ratio(taker_amount, maker_amount), ratio(taker_fee, taker_amount), expiration, order.hash())
+                let Order {
+                    maker_amount,
+                    taker_amount,
+                    taker_fee,
+                    expiration,
+                    ..
+                } = **order;
+                (
+                    ratio(taker_amount, maker_amount),
+                    ratio(taker_fee, taker_amount),
+                    expiration,
+                    order.hash(),
+                )
             });
         }
         let page = view.orders(&query).unwrap();
         assert_eq!(page.total, expected.len(), "{query:?}");
         assert!(
-            page.entries.iter().map(|entry| &entry.order).eq(expected.into_iter().skip(query.skip).take(query.limit)),
+            page.entries
+                .iter()
+                .map(|entry| &entry.order)
+                .eq(expected.into_iter().skip(query.skip).take(query.limit)),
             "{query:?}"
         );
         records_compared += page.entries.len();
@@ -145,27 +208,56 @@ fn every_page_of_orders_equals_the_models() {
 
 #[test]
 fn two_filters_look_at_no_more_when_other_pairs_are_added() {
-    let (mut book, recipient) = (Book::new(), Some(Address::repeat_byte(9)));
+    let mut book = Book::new();
+    let recipient = Some(Address::repeat_byte(9));
     let add = |book: &mut Book, salts: std::ops::Range<u64>, [sold, bought]: [u8; 2]| {
         for salt in salts {
-            let (fee_recipient, sender) =
-                (Address::repeat_byte(8 + salt as u8 % 2), Address::repeat_byte(salt as u8 % 3));
-            let order =
-                Order { maker_asset: token(sold), taker_asset: token(bought), fee_recipient, sender, ..order(salt, 5) };
+            let fee_recipient = Address::repeat_byte(8 + salt as u8 % 2);
+            let sender = Address::repeat_byte(salt as u8 % 3);
+            let order = Order {
+                maker_asset: token(sold),
+                taker_asset: token(bought),
+                fee_recipient,
+                sender,
+                ..order(salt, 5)
+            };
             book.apply(admitted(&order, block(0), 1_000));
         }
     };
     let filters = [
-        Filter { maker_asset: Some(token(1)), ..Filter::default() },
-        Filter { taker_asset: Some(token(2)), ..Filter::default() },
-        Filter { trader_asset: Some(token(2)), ..Filter::default() },
-        Filter { taker_asset_address: Some(Address::repeat_byte(2)), ..Filter::default() },
-        Filter { sender: Some(Address::ZERO), ..Filter::default() },
+        Filter {
+            maker_asset: Some(token(1)),
+            ..Filter::default()
+        },
+        Filter {
+            taker_asset: Some(token(2)),
+            ..Filter::default()
+        },
+        Filter {
+            trader_asset: Some(token(2)),
+            ..Filter::default()
+        },
+        Filter {
+            taker_asset_address: Some(Address::repeat_byte(2)),
+            ..Filter::default()
+        },
+        Filter {
+            sender: Some(Address::ZERO),
+            ..Filter::default()
+        },
     ];
     add(&mut book, 0..300, [1, 2]);
     (3..60).for_each(|sold| add(&mut book, 0..6, [sold, sold + 1]));
     for filter in filters {
-        let query = Query::new(Version::V2, Filter { fee_recipient: recipient, ..filter }, 0, 10);
+        let query = Query::new(
+            Version::V2,
+            Filter {
+                fee_recipient: recipient,
+                ..filter
+            },
+            0,
+            10,
+        );
         assert_eq!(book.view().orders_scanned_by(&query), 6, "{query:?}");
     }
 }
@@ -175,16 +267,36 @@ fn every_page_of_pairs_equals_the_models() {
     let mut random = Rng::with_seed(6);
     let (book, model) = random_book(&mut random, 30);
     let listed = model.iter().filter(|(_, state)| *state == State::Fillable);
-    let pairs = listed.map(|(Order { maker_asset, taker_asset, .. }, _)| {
-        (maker_asset.min(taker_asset), maker_asset.max(taker_asset))
-    });
-    let (pairs, view) = (BTreeSet::from_iter(pairs), book.view());
+    let pairs = listed.map(
+        |(
+            Order {
+                maker_asset,
+                taker_asset,
+                ..
+            },
+            _,
+        )| { (maker_asset.min(taker_asset), maker_asset.max(taker_asset)) },
+    );
+    let pairs = BTreeSet::from_iter(pairs);
+    let view = book.view();
     for _ in 0..300 {
         let [one, other] = [(); 2].map(|()| random.bool().then(|| asset(&mut random)));
-        let fits = |a, b| one.as_ref().is_none_or(|one| one == a) && other.as_ref().is_none_or(|other| other == b);
-        let expected: Vec<_> = pairs.iter().copied().filter(|(a, b)| fits(*a, *b) || fits(*b, *a)).collect();
+        let fits = |a, b| {
+            one.as_ref().is_none_or(|one| one == a) && other.as_ref().is_none_or(|other| other == b)
+        };
+        let expected: Vec<_> = pairs
+            .iter()
+            .copied()
+            .filter(|(a, b)| fits(*a, *b) || fits(*b, *a))
+            .collect();
         let skip = random.usize(..3);
         let page = view.pairs(Version::V2, one.as_ref(), other.as_ref(), skip, 4);
-        assert_eq!((page.total, page.entries), (expected.len(), expected.into_iter().skip(skip).take(4).collect()));
+        assert_eq!(
+            (page.total, page.entries),
+            (
+                expected.len(),
+                expected.into_iter().skip(skip).take(4).collect()
+            )
+        );
     }
 }

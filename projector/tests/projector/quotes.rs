@@ -33,10 +33,15 @@ impl Market {
     }
 
     fn post(&mut self, order: Order, funds: f64) {
-        let Event::Order(mut admitted) = admitted(&order, block(0), funds as u64) else { unreachable!() };
+        let Event::Order(mut admitted) = admitted(&order, block(0), funds as u64) else {
+            unreachable!()
+        };
         let needs = Needs::under(Rules::Tried, &order, admitted.hash, &EXCHANGE).unwrap();
         let tried = needs.each_probe().filter(Probe::is_a_tried_transfer);
-        admitted.readings.extend(tried.map(|probe| Reading { value: probe.presumed(), probe }));
+        admitted.readings.extend(tried.map(|probe| Reading {
+            value: probe.presumed(),
+            probe,
+        }));
         self.events.push(Event::Order(admitted));
     }
 
@@ -61,18 +66,36 @@ impl Market {
             1 | 2 => wanted * self.between(1e-6, 0.02),
             _ => wanted * self.between(0.01, 3.0),
         };
-        let price = if kind == 3 { self.between(10.0, 1e12) } else { self.between(0.3, 1.3) };
+        let price = if kind == 3 {
+            self.between(10.0, 1e12)
+        } else {
+            self.between(0.3, 1.3)
+        };
         // Shared funds make many orders look large, and only one of them can be filled.
-        let funds = if kind == 4 { wanted * self.between(1e-5, 0.02) } else { 1e18 };
+        let funds = if kind == 4 {
+            wanted * self.between(1e-5, 0.02)
+        } else {
+            1e18
+        };
         for _ in 0..self.random.usize(1..250) {
             let sells = size * self.between(0.8, 1.2);
             let price = price * self.between(0.99, 1.01);
             let order = self.ask(maker, sells, price);
             let order = match kind {
                 // A maker's fee of a few units makes the Exchange refuse all but a few amounts.
-                2 | 5 => Order { maker_fee: U256::from(self.random.u8(1..4)), ..order },
-                6 => Order { taker_fee: U256::from(10u64.pow(18)), fee_recipient: order.maker, ..order },
-                7 => Order { signature: vec![signature::WALLET].into(), ..order },
+                2 | 5 => Order {
+                    maker_fee: U256::from(self.random.u8(1..4)),
+                    ..order
+                },
+                6 => Order {
+                    taker_fee: U256::from(10u64.pow(18)),
+                    fee_recipient: order.maker,
+                    ..order
+                },
+                7 => Order {
+                    signature: vec![signature::WALLET].into(),
+                    ..order
+                },
                 _ => order,
             };
             self.post(order, funds);
@@ -111,17 +134,33 @@ fn assert_no_worse(target: Target, before: &Quote, after: &Quote, case: &str) {
     match target {
         Target::Buy(_) if before.is_complete => {
             assert!(after.is_complete, "{case}");
-            assert!(f64::from(after.sold) <= f64::from(before.sold) * 1.001, "{case}");
+            assert!(
+                f64::from(after.sold) <= f64::from(before.sold) * 1.001,
+                "{case}"
+            );
         }
-        Target::Buy(_) => assert!(f64::from(after.bought) >= f64::from(before.bought) * 0.999, "{case}"),
+        Target::Buy(_) => assert!(
+            f64::from(after.bought) >= f64::from(before.bought) * 0.999,
+            "{case}"
+        ),
         Target::Sell(most) => {
             assert!(after.sold <= most, "{case}");
-            assert!(f64::from(after.bought) >= f64::from(before.bought) * 0.999, "{case}");
+            assert!(
+                f64::from(after.bought) >= f64::from(before.bought) * 0.999,
+                "{case}"
+            );
         }
     }
     for fill in &after.fills {
-        assert!(fill.fee.is_zero() && !signature::is_checked_on_chain(&fill.entry.order), "{case}");
-        assert_eq!(fill.entry.order.largest_accepted(fill.taker_amount), fill.taker_amount, "{case}");
+        assert!(
+            fill.fee.is_zero() && !signature::is_checked_on_chain(&fill.entry.order),
+            "{case}"
+        );
+        assert_eq!(
+            fill.entry.order.largest_accepted(fill.taker_amount),
+            fill.taker_amount,
+            "{case}"
+        );
     }
 }
 
@@ -129,7 +168,10 @@ fn assert_no_worse(target: Target, before: &Quote, after: &Quote, case: &str) {
 fn hostile_orders_make_no_quote_worse() {
     let seeds = std::env::var("QUOTE_SEEDS").map_or(12, |count| count.parse().unwrap());
     for seed in 0..seeds {
-        let mut market = Market { random: Rng::with_seed(seed), events: Vec::new() };
+        let mut market = Market {
+            random: Rng::with_seed(seed),
+            events: Vec::new(),
+        };
         let mut book = empty_book();
         market.add_honest_orders();
         book.apply_all(market.events.drain(..));
@@ -146,10 +188,15 @@ fn hostile_orders_make_no_quote_worse() {
             for max_fills in [1, 7, 100] {
                 let mut options = QuoteOptions::default();
                 options.max_fills = max_fills;
-                let [before, after] =
-                    [&honest, &open].map(|view| view.quote_with(&request(target), &options, usize::MAX));
+                let [before, after] = [&honest, &open]
+                    .map(|view| view.quote_with(&request(target), &options, usize::MAX));
                 assert!(!before.fills.is_empty() && after.fills.len() <= max_fills);
-                assert_no_worse(target, &before, &after, &format!("seed {seed}, {target:?}, {max_fills} slots"));
+                assert_no_worse(
+                    target,
+                    &before,
+                    &after,
+                    &format!("seed {seed}, {target:?}, {max_fills} slots"),
+                );
             }
         }
     }
@@ -157,7 +204,10 @@ fn hostile_orders_make_no_quote_worse() {
 
 #[test]
 fn a_search_reads_only_as_far_as_it_needs_and_says_when_it_was_cut_short() {
-    let mut market = Market { random: Rng::with_seed(1), events: Vec::new() };
+    let mut market = Market {
+        random: Rng::with_seed(1),
+        events: Vec::new(),
+    };
     for index in 0..600 {
         let order = market.ask(1, 1e9, 1.0 + f64::from(index / 300));
         market.post(order, 1e18);
@@ -168,7 +218,10 @@ fn a_search_reads_only_as_far_as_it_needs_and_says_when_it_was_cut_short() {
     let is_cut_short = |target, max_orders| view.quote(&request(target), max_orders).is_cut_short;
 
     assert!(!is_cut_short(Target::Buy(U256::from(10u64.pow(9))), 3));
-    assert!(!is_cut_short(Target::Buy(U256::from(20 * 10u64.pow(9))), 250));
+    assert!(!is_cut_short(
+        Target::Buy(U256::from(20 * 10u64.pow(9))),
+        250
+    ));
     assert!(!is_cut_short(Target::Sell(U256::ONE), 3));
     assert!(is_cut_short(Target::Buy(U256::MAX), 500));
 }

@@ -5,7 +5,9 @@ use std::{collections::BTreeMap, sync::Arc};
 use parking_lot::RwLock;
 use sra_events::{Admitted, Block, ChainUpdate, Event, Genesis, Reading, encode, log::Record};
 use sra_projector::{Replica, StoreError, Table, View, Write};
-use sra_protocol::{Address, B256, Bytes, Exchange, Needs, Order, Probe, Proxies, Question, U256, Version, asset};
+use sra_protocol::{
+    Address, B256, Bytes, Exchange, Needs, Order, Probe, Proxies, Question, U256, Version, asset,
+};
 
 pub const EXCHANGE: Exchange = Exchange {
     address: Address::repeat_byte(0xe0),
@@ -49,16 +51,29 @@ pub fn order(salt: u64, taker_amount: u64) -> Order {
 }
 
 pub fn block(number: u64) -> Block {
-    Block { number, hash: B256::from(U256::from(number + 1)), timestamp: 1_000 + number }
+    Block {
+        number,
+        hash: B256::from(U256::from(number + 1)),
+        timestamp: 1_000 + number,
+    }
 }
 
 pub fn balance(value: u64) -> Reading {
-    let probe = Probe { contract: Address::repeat_byte(1), question: Question::Balance { owner: MAKER } };
-    Reading { probe, value: U256::from(value) }
+    let probe = Probe {
+        contract: Address::repeat_byte(1),
+        question: Question::Balance { owner: MAKER },
+    };
+    Reading {
+        probe,
+        value: U256::from(value),
+    }
 }
 
 pub fn filled(order: &Order, value: u64) -> Reading {
-    Reading { probe: Probe::filled(order.exchange, order.hash()), value: U256::from(value) }
+    Reading {
+        probe: Probe::filled(order.exchange, order.hash()),
+        value: U256::from(value),
+    }
 }
 
 /// Every balance and allowance reads as `funds`.
@@ -70,17 +85,35 @@ pub fn admitted(order: &Order, block: Block, funds: u64) -> Event {
             Question::OwnerOf { .. } => order.maker.into_word().into(),
             _ => U256::from(funds),
         };
-        Reading { probe: probe.clone(), value }
+        Reading {
+            probe: probe.clone(),
+            value,
+        }
     };
-    let (hash, order, zero) = (order.hash(), order.clone(), U256::ZERO);
-    let readings = Needs::of(&order, hash, &EXCHANGE).unwrap().probes().map(read).collect();
+    let hash = order.hash();
+    let order = order.clone();
+    let zero = U256::ZERO;
+    let readings = Needs::of(&order, hash, &EXCHANGE)
+        .unwrap()
+        .probes()
+        .map(read)
+        .collect();
     let created_at_ms = order.salt.to::<u64>() % 7;
-    Event::Order(Box::new(Admitted { hash, order, created_at_ms, block, filled: zero, cancelled: zero, readings }))
+    Event::Order(Box::new(Admitted {
+        hash,
+        order,
+        created_at_ms,
+        block,
+        filled: zero,
+        cancelled: zero,
+        readings,
+    }))
 }
 
 /// What a watcher that has `view` writes for a new tip.
 pub fn advance(view: &View, tip: Block, readings: Vec<Reading>) -> ChainUpdate {
-    let (follows, tip_moves) = (view.tip().map(|tip| tip.hash), view.tip_moves());
+    let follows = view.tip().map(|tip| tip.hash);
+    let tip_moves = view.tip_moves();
     ChainUpdate {
         follows,
         tip_moves,
@@ -141,7 +174,18 @@ impl Book {
     }
 
     fn on(table: Arc<Memory>) -> Self {
-        Self(Replica::load(table.clone(), Genesis { network_id: 50, log_id: 7 }, 0).unwrap(), table)
+        Self(
+            Replica::load(
+                table.clone(),
+                Genesis {
+                    network_id: 50,
+                    log_id: 7,
+                },
+                0,
+            )
+            .unwrap(),
+            table,
+        )
     }
 
     pub fn restarted(self) -> Self {
@@ -156,7 +200,12 @@ impl Book {
     /// What starts after a crash that only so many writes have outlasted.
     pub fn after_crash(&self, write_count: usize) -> Self {
         let table = Memory::default();
-        self.1.writes.read().iter().take(write_count).for_each(|writes| table.write(writes.clone()).unwrap());
+        self.1
+            .writes
+            .read()
+            .iter()
+            .take(write_count)
+            .for_each(|writes| table.write(writes.clone()).unwrap());
         Self::on(Arc::new(table))
     }
 
@@ -178,8 +227,16 @@ impl Book {
 
     /// In one commit.
     pub fn apply_all(&mut self, events: impl IntoIterator<Item = Event>) {
-        let record = |(event, offset)| Record { offset, payload: encode(&event, usize::MAX).unwrap().remove(0) };
-        let records = Vec::from_iter(events.into_iter().zip(self.view().next_offset()..).map(record));
+        let record = |(event, offset)| Record {
+            offset,
+            payload: encode(&event, usize::MAX).unwrap().remove(0),
+        };
+        let records = Vec::from_iter(
+            events
+                .into_iter()
+                .zip(self.view().next_offset()..)
+                .map(record),
+        );
         self.0.apply(&records).unwrap();
     }
 

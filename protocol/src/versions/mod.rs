@@ -69,7 +69,10 @@ pub(crate) trait Spec: Sync {
     }
 
     fn unpack<'a>(&self, packed: &'a [u8]) -> Option<Extras<'a>> {
-        Some(Extras { signature: packed, ..Extras::default() })
+        Some(Extras {
+            signature: packed,
+            ..Extras::default()
+        })
     }
 
     fn listing_margin(&self) -> u64 {
@@ -94,17 +97,27 @@ pub(crate) trait Spec: Sync {
 
     /// How to read `filled` and `cancelled`.
     fn own_questions(&self, _order: &Order, order_hash: B256) -> [Question; 2] {
-        [Question::Filled { order_hash }, Question::Cancelled { order_hash }]
+        [
+            Question::Filled { order_hash },
+            Question::Cancelled { order_hash },
+        ]
     }
 
     /// The taker amount that the Exchange's `cancelled` stands for.
     fn cancelled_amount(&self, cancelled: U256) -> U256 {
-        if cancelled.is_zero() { U256::ZERO } else { U256::MAX }
+        if cancelled.is_zero() {
+            U256::ZERO
+        } else {
+            U256::MAX
+        }
     }
 
     /// Its answer is the least salt that is not cancelled.
     fn epoch(&self, order: &Order) -> Option<Question> {
-        Some(Question::Epoch { maker: order.maker, sender: order.sender })
+        Some(Question::Epoch {
+            maker: order.maker,
+            sender: order.sender,
+        })
     }
 
     fn erc20_via(&self) -> Via {
@@ -127,7 +140,10 @@ pub(crate) trait Spec: Sync {
     }
 
     fn compare_fees(&self, one: &Order, other: &Order) -> Ordering {
-        compare_ratios((one.taker_fee, one.taker_amount), (other.taker_fee, other.taker_amount))
+        compare_ratios(
+            (one.taker_fee, one.taker_amount),
+            (other.taker_fee, other.taker_amount),
+        )
     }
 
     fn maker_fee_paid(&self, order: &Order, taker_amount: U256, _maker_amount: U256) -> U256 {
@@ -189,16 +205,25 @@ pub(crate) fn hash_words(words: impl IntoIterator<Item = B256>) -> B256 {
 
 pub(crate) fn eip712(domain: B256, message: B256) -> B256 {
     let mut hasher = Keccak256::new();
-    [&[0x19, 0x01], domain.as_slice(), message.as_slice()].into_iter().for_each(|part| hasher.update(part));
+    [&[0x19, 0x01], domain.as_slice(), message.as_slice()]
+        .into_iter()
+        .for_each(|part| hasher.update(part));
     hasher.finalize()
 }
 
 /// The hashes of the domain's type, name and version, for a domain with a chain id.
 fn domain_head(name: &str, version: &str) -> [B256; 3] {
-    ["EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)", name, version]
-        .map(alloy_primitives::keccak256)
+    [
+        "EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)",
+        name,
+        version,
+    ]
+    .map(alloy_primitives::keccak256)
 }
 
 fn domain(head: [B256; 3], order: &Order) -> B256 {
-    hash_words(head.into_iter().chain([U256::from(order.extras().chain_id).into(), order.exchange.into_word()]))
+    hash_words(head.into_iter().chain([
+        U256::from(order.extras().chain_id).into(),
+        order.exchange.into_word(),
+    ]))
 }

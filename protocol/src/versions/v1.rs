@@ -12,7 +12,10 @@ use crate::{
     signature::{SignatureError, recover},
 };
 
-const TOLERANCE: Tolerance = Tolerance { parts: 1_001, whole: 1_000_000 };
+const TOLERANCE: Tolerance = Tolerance {
+    parts: 1_001,
+    whole: 1_000_000,
+};
 
 pub(super) struct V1;
 
@@ -24,8 +27,14 @@ fn addresses(order: &Order) -> [Address; 5] {
 impl Spec for V1 {
     fn hash(&self, order: &Order) -> B256 {
         let mut hasher = Keccak256::new();
-        [order.exchange].into_iter().chain(addresses(order)).for_each(|address| hasher.update(address));
-        order.numbers().into_iter().for_each(|number| hasher.update(number.to_be_bytes::<32>()));
+        [order.exchange]
+            .into_iter()
+            .chain(addresses(order))
+            .for_each(|address| hasher.update(address));
+        order
+            .numbers()
+            .into_iter()
+            .for_each(|number| hasher.update(number.to_be_bytes::<32>()));
         hasher.finalize()
     }
 
@@ -76,8 +85,16 @@ impl Spec for V1 {
         let [r, s] = [0, 1].map(|index| abi::word(rs, index).unwrap_or_default());
         let reverts_for_lack_of_funds = U256::ONE;
         let rest = [amount, reverts_for_lack_of_funds, U256::from(*v), r, s].map(Item::from);
-        let arguments = [&addresses(order).map(Item::from)[..], &order.numbers().map(Item::from), &rest].concat();
-        abi::call("fillOrder(address[5],uint256[6],uint256,bool,uint8,bytes32,bytes32)", &arguments)
+        let arguments = [
+            &addresses(order).map(Item::from)[..],
+            &order.numbers().map(Item::from),
+            &rest,
+        ]
+        .concat();
+        abi::call(
+            "fillOrder(address[5],uint256[6],uint256,bool,uint8,bytes32,bytes32)",
+            &arguments,
+        )
     }
 
     fn filled_by(&self, order: &Order, returned: &[u8]) -> Option<(U256, U256)> {

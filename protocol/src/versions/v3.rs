@@ -15,8 +15,7 @@ use crate::{
     signature::{self, EIP1271_WALLET, PRE_SIGNED, SignatureError, VALIDATOR, WALLET},
 };
 
-const TUPLE: &str =
-    "(address,address,address,address,uint256,uint256,uint256,uint256,uint256,uint256,bytes,bytes,bytes,bytes)";
+const TUPLE: &str = "(address,address,address,address,uint256,uint256,uint256,uint256,uint256,uint256,bytes,bytes,bytes,bytes)";
 
 static ORDER_TYPE: LazyLock<B256> = LazyLock::new(|| {
     keccak256(
@@ -32,35 +31,70 @@ static DOMAIN_HEAD: LazyLock<[B256; 3]> = LazyLock::new(|| domain_head("0x Proto
 pub(super) struct V3;
 
 fn assets(order: &Order) -> [&[u8]; 4] {
-    let Extras { maker_fee_asset, taker_fee_asset, .. } = order.extras();
-    [&order.maker_asset, &order.taker_asset, maker_fee_asset, taker_fee_asset]
+    let Extras {
+        maker_fee_asset,
+        taker_fee_asset,
+        ..
+    } = order.extras();
+    [
+        &order.maker_asset,
+        &order.taker_asset,
+        maker_fee_asset,
+        taker_fee_asset,
+    ]
 }
 
 fn tuple(order: &Order) -> Item<'_> {
-    Item::Tuple(words(order).map(Item::Word).chain(assets(order).map(Item::Bytes)).collect())
+    Item::Tuple(
+        words(order)
+            .map(Item::Word)
+            .chain(assets(order).map(Item::Bytes))
+            .collect(),
+    )
 }
 
 impl Spec for V3 {
     fn hash(&self, order: &Order) -> B256 {
-        let fields = [*ORDER_TYPE].into_iter().chain(words(order)).chain(assets(order).map(keccak256));
+        let fields = [*ORDER_TYPE]
+            .into_iter()
+            .chain(words(order))
+            .chain(assets(order).map(keccak256));
         eip712(domain(*DOMAIN_HEAD, order), hash_words(fields))
     }
 
     /// The chain id, the lengths of the fee assets, those assets, and the signature.
-    fn pack(&self, Extras { signature, chain_id, maker_fee_asset, taker_fee_asset, .. }: Extras) -> Bytes {
+    fn pack(
+        &self,
+        Extras {
+            signature,
+            chain_id,
+            maker_fee_asset,
+            taker_fee_asset,
+            ..
+        }: Extras,
+    ) -> Bytes {
         let [maker_length, taker_length] =
             [maker_fee_asset, taker_fee_asset].map(|data| (data.len() as u32).to_be_bytes());
-        [&chain_id.to_be_bytes()[..], &maker_length, &taker_length, maker_fee_asset, taker_fee_asset, signature]
-            .concat()
-            .into()
+        [
+            &chain_id.to_be_bytes()[..],
+            &maker_length,
+            &taker_length,
+            maker_fee_asset,
+            taker_fee_asset,
+            signature,
+        ]
+        .concat()
+        .into()
     }
 
     fn unpack<'a>(&self, packed: &'a [u8]) -> Option<Extras<'a>> {
         let (chain_id, rest) = packed.split_first_chunk()?;
         let (maker_length, rest) = rest.split_first_chunk()?;
         let (taker_length, rest) = rest.split_first_chunk()?;
-        let (maker_fee_asset, rest) = rest.split_at_checked(u32::from_be_bytes(*maker_length) as usize)?;
-        let (taker_fee_asset, signature) = rest.split_at_checked(u32::from_be_bytes(*taker_length) as usize)?;
+        let (maker_fee_asset, rest) =
+            rest.split_at_checked(u32::from_be_bytes(*maker_length) as usize)?;
+        let (taker_fee_asset, signature) =
+            rest.split_at_checked(u32::from_be_bytes(*taker_length) as usize)?;
         Some(Extras {
             signature,
             chain_id: u64::from_be_bytes(*chain_id),
@@ -82,9 +116,10 @@ impl Spec for V3 {
                 "isValidHashSignature(bytes32,address,bytes)",
                 &[Item::Word(hash), order.maker.into(), Item::Bytes(signature)],
             ),
-            VALIDATOR | EIP1271_WALLET => {
-                abi::call(&format!("isValidOrderSignature({TUPLE},bytes)"), &[tuple(order), Item::Bytes(signature)])
-            }
+            VALIDATOR | EIP1271_WALLET => abi::call(
+                &format!("isValidOrderSignature({TUPLE},bytes)"),
+                &[tuple(order), Item::Bytes(signature)],
+            ),
             _ => return None,
         };
         Some(Question::OrderSignature {
@@ -95,11 +130,18 @@ impl Spec for V3 {
     }
 
     fn is_checked_on_chain(&self, order: &Order) -> bool {
-        matches!(order.extras().signature.last(), Some(WALLET..=EIP1271_WALLET))
+        matches!(
+            order.extras().signature.last(),
+            Some(WALLET..=EIP1271_WALLET)
+        )
     }
 
     fn check_asset(&self, data: &[u8]) -> Result<(), AssetError> {
-        if data.len() % 32 == 4 || data.len() < 4 { Ok(()) } else { Err(AssetError::Unaligned) }
+        if data.len() % 32 == 4 || data.len() < 4 {
+            Ok(())
+        } else {
+            Err(AssetError::Unaligned)
+        }
     }
 
     fn fee_assets(&self, order: &Order, _: Address) -> [Bytes; 2] {
@@ -109,22 +151,34 @@ impl Spec for V3 {
 
     fn towards_accepted(&self, order: &Order, amount: U256) -> U256 {
         let targets = [order.maker_amount, order.maker_fee, order.taker_fee];
-        targets
-            .into_iter()
-            .fold(amount, |amount, target| order.per_taker_unit(target).towards_accepted(amount, TOLERANCE))
+        targets.into_iter().fold(amount, |amount, target| {
+            order
+                .per_taker_unit(target)
+                .towards_accepted(amount, TOLERANCE)
+        })
     }
 
     fn fill_call(&self, order: &Order, amount: U256) -> Vec<u8> {
-        let arguments = [tuple(order), amount.into(), Item::Bytes(order.extras().signature)];
+        let arguments = [
+            tuple(order),
+            amount.into(),
+            Item::Bytes(order.extras().signature),
+        ];
         abi::call(&format!("fillOrder({TUPLE},uint256,bytes)"), &arguments)
     }
 
     fn fill_all_call(&self, fills: &[(&Order, U256)]) -> Option<Vec<u8>> {
-        Some(abi::call(&format!("batchFillOrKillOrders({TUPLE}[],uint256[],bytes[])"), &batch(fills, tuple)))
+        Some(abi::call(
+            &format!("batchFillOrKillOrders({TUPLE}[],uint256[],bytes[])"),
+            &batch(fills, tuple),
+        ))
     }
 
     fn fill_what_is_left_call(&self, fills: &[(&Order, U256)]) -> Option<Vec<u8>> {
-        Some(abi::call(&format!("batchFillOrdersNoThrow({TUPLE}[],uint256[],bytes[])"), &batch(fills, tuple)))
+        Some(abi::call(
+            &format!("batchFillOrdersNoThrow({TUPLE}[],uint256[],bytes[])"),
+            &batch(fills, tuple),
+        ))
     }
 
     /// Each fill's result has five words, and the second is its taker amount.
@@ -133,6 +187,9 @@ impl Spec for V3 {
     }
 
     fn hash_call(&self, order: &Order) -> Option<Vec<u8>> {
-        Some(abi::call(&format!("getOrderInfo({TUPLE})"), &[tuple(order)]))
+        Some(abi::call(
+            &format!("getOrderInfo({TUPLE})"),
+            &[tuple(order)],
+        ))
     }
 }

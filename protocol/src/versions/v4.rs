@@ -16,7 +16,8 @@ use crate::{
 pub(super) const LISTING_MARGIN: u64 = 10;
 const TUPLE: &str = "(address,address,uint128,uint128,uint128,address,address,address,address,bytes32,uint64,uint256)";
 const SIGNATURE_TUPLE: &str = "(uint8,uint8,bytes32,bytes32)";
-const GREATEST_S: U256 = uint!(0x7fffffffffffffffffffffffffffffff5d576e7357a4501ddfe92f46681b20a0_U256);
+const GREATEST_S: U256 =
+    uint!(0x7fffffffffffffffffffffffffffffff5d576e7357a4501ddfe92f46681b20a0_U256);
 
 static ORDER_TYPE: LazyLock<B256> = LazyLock::new(|| {
     keccak256(
@@ -27,7 +28,8 @@ static ORDER_TYPE: LazyLock<B256> = LazyLock::new(|| {
 });
 
 static DOMAIN_HEAD: LazyLock<[B256; 3]> = LazyLock::new(|| domain_head("ZeroEx", "1.0.0"));
-static INFO_SELECTOR: LazyLock<B256> = LazyLock::new(|| keccak256(format!("getLimitOrderInfo({TUPLE})")));
+static INFO_SELECTOR: LazyLock<B256> =
+    LazyLock::new(|| keccak256(format!("getLimitOrderInfo({TUPLE})")));
 
 pub(super) struct V4;
 
@@ -35,8 +37,18 @@ fn words(order: &Order) -> impl Iterator<Item = B256> {
     let word = |address: Address| address.into_word();
     let amounts = [order.maker_amount, order.taker_amount, order.taker_fee].map(B256::from);
     let accounts = [order.maker, order.taker, order.sender, order.fee_recipient].map(word);
-    let rest = [order.extras().pool, order.expiration.into(), order.salt.into()];
-    order.tokens().map(word).into_iter().chain(amounts).chain(accounts).chain(rest)
+    let rest = [
+        order.extras().pool,
+        order.expiration.into(),
+        order.salt.into(),
+    ];
+    order
+        .tokens()
+        .map(word)
+        .into_iter()
+        .chain(amounts)
+        .chain(accounts)
+        .chain(rest)
 }
 
 fn tuple(order: &Order) -> Item<'_> {
@@ -44,23 +56,46 @@ fn tuple(order: &Order) -> Item<'_> {
 }
 
 fn signature_tuple(order: &Order) -> Item<'_> {
-    let &[v, ref rs @ .., kind] = order.extras().signature else { return Item::Tuple(vec![U256::ZERO.into(); 4]) };
+    let &[v, ref rs @ .., kind] = order.extras().signature else {
+        return Item::Tuple(vec![U256::ZERO.into(); 4]);
+    };
     let [r, s] = [0, 1].map(|index| abi::word(rs, index).unwrap_or_default());
-    Item::Tuple([U256::from(kind), U256::from(v), r, s].map(Item::from).into())
+    Item::Tuple(
+        [U256::from(kind), U256::from(v), r, s]
+            .map(Item::from)
+            .into(),
+    )
 }
 
 fn info_call(order: &Order) -> Vec<u8> {
-    INFO_SELECTOR[..4].iter().copied().chain(words(order).flatten()).collect()
+    INFO_SELECTOR[..4]
+        .iter()
+        .copied()
+        .chain(words(order).flatten())
+        .collect()
 }
 
 fn batch_call(fills: &[(&Order, U256)], reverts_if_incomplete: bool) -> Vec<u8> {
     let arguments = [
         Item::List(fills.iter().map(|(order, _)| tuple(order)).collect()),
-        Item::List(fills.iter().map(|(order, _)| signature_tuple(order)).collect()),
-        Item::List(fills.iter().map(|(_, amount)| Item::from(*amount)).collect()),
+        Item::List(
+            fills
+                .iter()
+                .map(|(order, _)| signature_tuple(order))
+                .collect(),
+        ),
+        Item::List(
+            fills
+                .iter()
+                .map(|(_, amount)| Item::from(*amount))
+                .collect(),
+        ),
         U256::from(reverts_if_incomplete).into(),
     ];
-    abi::call(&format!("batchFillLimitOrders({TUPLE}[],{SIGNATURE_TUPLE}[],uint128[],bool)"), &arguments)
+    abi::call(
+        &format!("batchFillLimitOrders({TUPLE}[],{SIGNATURE_TUPLE}[],uint128[],bool)"),
+        &arguments,
+    )
 }
 
 /// Returns the selector of `batchFillLimitOrders`, by which an Exchange Proxy is asked whether it has that function.
@@ -84,12 +119,31 @@ pub fn salt_query(maker: Address, maker_token: Address, taker_token: Address) ->
 
 impl Spec for V4 {
     fn hash(&self, order: &Order) -> B256 {
-        eip712(domain(*DOMAIN_HEAD, order), hash_words([*ORDER_TYPE].into_iter().chain(words(order))))
+        eip712(
+            domain(*DOMAIN_HEAD, order),
+            hash_words([*ORDER_TYPE].into_iter().chain(words(order))),
+        )
     }
 
     /// The chain id, the pool, the delegate, and the signature.
-    fn pack(&self, Extras { signature, chain_id, pool, delegate, .. }: Extras) -> Bytes {
-        [&chain_id.to_be_bytes(), pool.as_slice(), delegate.as_slice(), signature].concat().into()
+    fn pack(
+        &self,
+        Extras {
+            signature,
+            chain_id,
+            pool,
+            delegate,
+            ..
+        }: Extras,
+    ) -> Bytes {
+        [
+            &chain_id.to_be_bytes(),
+            pool.as_slice(),
+            delegate.as_slice(),
+            signature,
+        ]
+        .concat()
+        .into()
     }
 
     fn unpack<'a>(&self, packed: &'a [u8]) -> Option<Extras<'a>> {
@@ -114,20 +168,30 @@ impl Spec for V4 {
     }
 
     fn signer(&self, order: &Order, hash: B256) -> Result<Option<Address>, SignatureError> {
-        let (digest, vrs) = match order.extras().signature.split_last().ok_or(SignatureError::Empty)? {
+        let (digest, vrs) = match order
+            .extras()
+            .signature
+            .split_last()
+            .ok_or(SignatureError::Empty)?
+        {
             (&EIP712, vrs) => (hash, vrs),
             (&ETH_SIGN, vrs) => (eip191_hash_message(hash), vrs),
             (&other, _) => return Err(SignatureError::UnsupportedType(other)),
         };
-        if vrs.last_chunk().is_some_and(|s| U256::from_be_bytes::<32>(*s) > GREATEST_S) {
+        if vrs
+            .last_chunk()
+            .is_some_and(|s| U256::from_be_bytes::<32>(*s) > GREATEST_S)
+        {
             return Err(SignatureError::HighS);
         }
         recover(digest, vrs).map(Some)
     }
 
     fn signature_question(&self, order: &Order, _: B256) -> Option<Question> {
-        self.is_checked_on_chain(order)
-            .then(|| Question::Delegate { maker: order.maker, signer: order.extras().delegate })
+        self.is_checked_on_chain(order).then(|| Question::Delegate {
+            maker: order.maker,
+            signer: order.extras().delegate,
+        })
     }
 
     fn is_checked_on_chain(&self, order: &Order) -> bool {
@@ -136,12 +200,20 @@ impl Spec for V4 {
 
     fn own_questions(&self, order: &Order, order_hash: B256) -> [Question; 2] {
         let data = Bytes::from(info_call(order));
-        [Fact::Filled, Fact::Cancelled].map(|fact| Question::OrderInfo { order_hash, fact, data: data.clone() })
+        [Fact::Filled, Fact::Cancelled].map(|fact| Question::OrderInfo {
+            order_hash,
+            fact,
+            data: data.clone(),
+        })
     }
 
     fn epoch(&self, order: &Order) -> Option<Question> {
         let [maker_token, taker_token] = order.tokens();
-        Some(Question::MinSalt { maker: order.maker, maker_token, taker_token })
+        Some(Question::MinSalt {
+            maker: order.maker,
+            maker_token,
+            taker_token,
+        })
     }
 
     fn erc20_via(&self) -> Via {
@@ -158,7 +230,9 @@ impl Spec for V4 {
         price
             .of(amount)
             .checked_sub(U256::ONE)
-            .map_or(U256::ZERO, |less| price.most_for(less).saturating_add(U256::ONE))
+            .map_or(U256::ZERO, |less| {
+                price.most_for(less).saturating_add(U256::ONE)
+            })
     }
 
     fn spends_the_last_unit(&self) -> bool {
@@ -180,7 +254,10 @@ impl Spec for V4 {
         // Not every deployment has the batch feature, and one order needs none.
         if let [(order, amount)] = fills {
             let function = format!("fillOrKillLimitOrder({TUPLE},{SIGNATURE_TUPLE},uint128)");
-            return Some(abi::call(&function, &[tuple(order), signature_tuple(order), Item::from(*amount)]));
+            return Some(abi::call(
+                &function,
+                &[tuple(order), signature_tuple(order), Item::from(*amount)],
+            ));
         }
         Some(batch_call(fills, true))
     }

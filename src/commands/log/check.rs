@@ -23,18 +23,33 @@ pub async fn check(config: &Config, network_id: u64) -> Result<ExitCode> {
     } else {
         "restore it from a replica's store or from a backup"
     };
-    let damage = if is_embedded { EmbeddedLog::check(&config.log_dir(network_id))? } else { Vec::new() };
+    let damage = if is_embedded {
+        EmbeddedLog::check(&config.log_dir(network_id))?
+    } else {
+        Vec::new()
+    };
     damage.iter().map(describe).for_each(report);
     if !damage.is_empty() {
         report(format!("the log is damaged: {advice}"));
         return Ok(exit_code(false));
     }
-    log.risks().await?.iter().for_each(|risk| report(format!("at risk: {}", risk.advice)));
+    log.risks()
+        .await?
+        .iter()
+        .for_each(|risk| report(format!("at risk: {}", risk.advice)));
     let (verdict, is_sound) = match try_log(config, network_id, log).await? {
         Verdict::Empty => ("the log is empty".into(), true),
-        Verdict::Loads(contents) if contents.is_sound() => (format!("the log is sound\n{contents}"), true),
-        Verdict::Loads(contents) => (format!("the log loses orders when it is folded: {advice}\n{contents}"), false),
-        Verdict::Fails(reason) => (format!("{reason}\nno new replica can start from the log: {advice}"), false),
+        Verdict::Loads(contents) if contents.is_sound() => {
+            (format!("the log is sound\n{contents}"), true)
+        }
+        Verdict::Loads(contents) => (
+            format!("the log loses orders when it is folded: {advice}\n{contents}"),
+            false,
+        ),
+        Verdict::Fails(reason) => (
+            format!("{reason}\nno new replica can start from the log: {advice}"),
+            false,
+        ),
     };
     report(verdict);
     Ok(exit_code(is_sound))
@@ -42,12 +57,18 @@ pub async fn check(config: &Config, network_id: u64) -> Result<ExitCode> {
 
 pub(super) fn describe(damage: &Damage) -> String {
     match damage {
-        Damage::Mendable { offset, cause } => format!("offset {offset} is damaged but can be mended: {cause}"),
+        Damage::Mendable { offset, cause } => {
+            format!("offset {offset} is damaged but can be mended: {cause}")
+        }
         Damage::Lost { offsets } if offsets.end == offsets.start + 1 => {
             format!("offset {} is damaged beyond repair", offsets.start)
         }
         Damage::Lost { offsets } => {
-            format!("offsets {} to {} are damaged beyond repair", offsets.start, offsets.end - 1)
+            format!(
+                "offsets {} to {} are damaged beyond repair",
+                offsets.start,
+                offsets.end - 1
+            )
         }
     }
 }

@@ -52,11 +52,21 @@ pub async fn copy(config: &Config, network_id: u64, target: Target) -> Result<Ex
         Target::DataDir(data_dir) => (LogKind::of(config), Some(log_dir_in(&data_dir, network_id))),
     };
     let source = logs::open_kind(config, source_kind, network_id, Access::Read).await?;
-    let copier = Copier { config, network_id, source, source_kind };
+    let copier = Copier {
+        config,
+        network_id,
+        source,
+        source_kind,
+    };
     let Copied { records, contents } = copier.copy_despite_compactions(folder.as_deref()).await?;
-    report(format!("{records} records copied; the target has {}\n{contents}", contents.record_count()));
+    report(format!(
+        "{records} records copied; the target has {}\n{contents}",
+        contents.record_count()
+    ));
     if !contents.is_sound() {
-        report("the copy loses orders when it is folded, as its source does: see `sra-relayer log check`");
+        report(
+            "the copy loses orders when it is folded, as its source does: see `sra-relayer log check`",
+        );
     } else if folder.is_some()
         && let Err(error) = copier.source.note_backup(unix_now_ms() / 1000).await
     {
@@ -77,7 +87,12 @@ impl Copier<'_> {
             let start = self.source.start_offset().await?;
             let outcome = self.copy_once(folder).await;
             attempts_left -= 1;
-            let was_overtaken = outcome.is_err() && self.source.start_offset().await.is_ok_and(|now| now > start);
+            let was_overtaken = outcome.is_err()
+                && self
+                    .source
+                    .start_offset()
+                    .await
+                    .is_ok_and(|now| now > start);
             if !was_overtaken || attempts_left == 0 {
                 return outcome;
             }
@@ -89,9 +104,10 @@ impl Copier<'_> {
             self.check_source_files(folder).await?;
         }
         match folder {
-            Some(folder) => {
-                self.to_folder(folder).await.with_context(|| format!("{} is not replaced", folder.display()))
-            }
+            Some(folder) => self
+                .to_folder(folder)
+                .await
+                .with_context(|| format!("{} is not replaced", folder.display())),
             None => self.to_kafka().await,
         }
     }
@@ -100,7 +116,10 @@ impl Copier<'_> {
     async fn check_source_files(&self, target_folder: Option<&Path>) -> Result<()> {
         let dir = self.config.log_dir(self.network_id);
         let target = target_folder.and_then(|folder| folder.canonicalize().ok());
-        ensure!(target != Some(dir.canonicalize()?), "the source and the target are the same folder");
+        ensure!(
+            target != Some(dir.canonicalize()?),
+            "the source and the target are the same folder"
+        );
         for damage in EmbeddedLog::check(&dir)? {
             // The offsets in a gap have no records, and the copy leaves them out.
             if let Damage::Lost { offsets } = &damage
@@ -108,7 +127,11 @@ impl Copier<'_> {
             {
                 continue;
             }
-            bail!("in {}, {}: run `sra-relayer log repair` on it first", dir.display(), describe(&damage));
+            bail!(
+                "in {}, {}: run `sra-relayer log repair` on it first",
+                dir.display(),
+                describe(&damage)
+            );
         }
         Ok(())
     }
@@ -121,7 +144,10 @@ impl Copier<'_> {
     async fn to_folder(&self, folder: &Path) -> Result<Copied> {
         let source = &*self.source;
         let draft = Draft::begin(folder)?;
-        let mut is_old_damaged = draft.copy_records()?.iter().any(|damage| matches!(damage, Damage::Lost { .. }));
+        let mut is_old_damaged = draft
+            .copy_records()?
+            .iter()
+            .any(|damage| matches!(damage, Damage::Lost { .. }));
         let old = Arc::new(draft.open()?);
         let in_old = offsets_of(&*old).await?;
         let offsets = finished_part(source, in_old.end).await?;
@@ -132,7 +158,10 @@ impl Copier<'_> {
             transfer(source, &*old, in_old.end..offsets.end).await?;
             if let Verdict::Loads(contents) = self.try_log(old).await? {
                 draft.commit()?;
-                return Ok(Copied { records: offsets.end - in_old.end, contents });
+                return Ok(Copied {
+                    records: offsets.end - in_old.end,
+                    contents,
+                });
             }
             is_old_damaged = true;
         } else {
@@ -149,7 +178,10 @@ impl Copier<'_> {
         } else {
             draft.commit()?;
         }
-        Ok(Copied { records: offsets.end - offsets.start, contents })
+        Ok(Copied {
+            records: offsets.end - offsets.start,
+            contents,
+        })
     }
 
     async fn to_kafka(&self) -> Result<Copied> {
@@ -157,15 +189,20 @@ impl Copier<'_> {
         let offsets = finished_part(source, 0).await?;
         // Nothing can be taken out of a topic, so the source is tried first. One with a gap cannot be tried as a whole.
         if offsets == offsets_of(source).await? {
-            self.try_log(self.source.clone()).await?.require("the source")?;
+            self.try_log(self.source.clone())
+                .await?
+                .require("the source")?;
         }
-        let target = logs::open_kind(self.config, LogKind::Kafka, self.network_id, Access::Create).await?;
+        let target =
+            logs::open_kind(self.config, LogKind::Kafka, self.network_id, Access::Create).await?;
         check_same_log(source, &*target, &offsets).await?;
         target.skip_to(offsets.start, record::GAP.into()).await?;
         let lacking = target.end_offset().await?..offsets.end;
         transfer(source, &*target, lacking.clone()).await?;
         if target.start_offset().await? < offsets.start {
-            let has_snapshot = find_seal(&*target).await?.is_some_and(|seal| seal.needs_from() >= offsets.start);
+            let has_snapshot = find_seal(&*target)
+                .await?
+                .is_some_and(|seal| seal.needs_from() >= offsets.start);
             ensure!(
                 has_snapshot,
                 "the source has lost its events before offset {}; the topic keeps what it had",
@@ -174,6 +211,9 @@ impl Copier<'_> {
             target.drop_before(offsets.start).await?;
         }
         let contents = self.try_log(target).await?.require("the topic")?;
-        Ok(Copied { records: lacking.end - lacking.start, contents })
+        Ok(Copied {
+            records: lacking.end - lacking.start,
+            contents,
+        })
     }
 }

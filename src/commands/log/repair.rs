@@ -22,7 +22,10 @@ use crate::{
 
 /// `rpc_urls` take the place of the configured nodes, which are asked only for Exchanges that the log has lost.
 pub async fn repair(config: &Config, network_id: u64, rpc_urls: Vec<String>) -> Result<ExitCode> {
-    ensure!(config.kafka.is_none(), "this is for the embedded log; restore a topic from a store or a copy");
+    ensure!(
+        config.kafka.is_none(),
+        "this is for the embedded log; restore a topic from a store or a copy"
+    );
     let dir = config.log_dir(network_id);
     EmbeddedLog::open_read_only(&dir)
         .context("there is nothing to mend; see `sra-relayer log restore --from-store`")?;
@@ -34,8 +37,13 @@ pub async fn repair(config: &Config, network_id: u64, rpc_urls: Vec<String>) -> 
     let store = StoredState::read(&config.store_dir(network_id)).await;
 
     if lost.is_empty()
-        && let Some(contents) =
-            try_mended(config, network_id, log.clone(), store.as_ref().ok().and_then(Option::as_ref)).await?
+        && let Some(contents) = try_mended(
+            config,
+            network_id,
+            log.clone(),
+            store.as_ref().ok().and_then(Option::as_ref),
+        )
+        .await?
     {
         drop(log);
         if damage.is_empty() {
@@ -51,7 +59,9 @@ pub async fn repair(config: &Config, network_id: u64, rpc_urls: Vec<String>) -> 
             report(format!("{error}, so it cannot help"));
             None
         }
-        store => store.context("the store may have what the log has lost; make it readable, or move it away")?,
+        store => store.context(
+            "the store may have what the log has lost; make it readable, or move it away",
+        )?,
     };
     let mut survey = Survey::of(&*log, network_id, lost, store).await?;
     ask_chain_for_exchanges(config, network_id, rpc_urls, &mut survey).await?;
@@ -62,7 +72,9 @@ pub async fn repair(config: &Config, network_id: u64, rpc_urls: Vec<String>) -> 
     let outcome = match source {
         _ if !is_whole => "the log is repaired, with the losses named above",
         Source::Store => "the log is repaired, and nothing is lost: the store had those records",
-        Source::Snapshot => "the log is repaired, and nothing is lost: a snapshot stands for those records",
+        Source::Snapshot => {
+            "the log is repaired, and nothing is lost: a snapshot stands for those records"
+        }
         _ => "the log is repaired, and nothing is lost: the other records tell all",
     };
     // The losses are named first, since a second run would find nothing to report.
@@ -90,7 +102,9 @@ async fn try_mended(
 ) -> Result<Option<Contents>> {
     let end_offset = log.end_offset().await?;
     if store.is_some_and(|store| store.next_offset() > end_offset) {
-        report(format!("the log ends at offset {end_offset}, and the store has come further"));
+        report(format!(
+            "the log ends at offset {end_offset}, and the store has come further"
+        ));
         return Ok(None);
     }
     match try_log(config, network_id, log).await? {
@@ -104,7 +118,10 @@ async fn try_mended(
 
 fn commit(draft: Draft, outcome: &str, contents: &Contents) -> Result<()> {
     let old_files = draft.commit_keeping_old_files()?;
-    report(format!("{outcome}\n{contents}\nThe old files are in {}.", old_files.display()));
+    report(format!(
+        "{outcome}\n{contents}\nThe old files are in {}.",
+        old_files.display()
+    ));
     Ok(())
 }
 
@@ -114,45 +131,77 @@ async fn ask_chain_for_exchanges(
     rpc_urls: Vec<String>,
     survey: &mut Survey,
 ) -> Result<()> {
-    const ADVICE: &str =
-        "the log has lost Exchanges that its orders need, and nothing is changed until a node tells them";
+    const ADVICE: &str = "the log has lost Exchanges that its orders need, and nothing is changed until a node tells them";
     let unknown = survey.unknown_exchanges();
     if unknown.is_empty() {
         return Ok(());
     }
-    let mut network = config.networks.iter().find(|network| network.id.is_none_or(|id| id == network_id)).cloned();
+    let mut network = config
+        .networks
+        .iter()
+        .find(|network| network.id.is_none_or(|id| id == network_id))
+        .cloned();
     if !rpc_urls.is_empty() {
-        network = Some(NetworkConfig { rpc_urls, ..network.unwrap_or_default() });
+        network = Some(NetworkConfig {
+            rpc_urls,
+            ..network.unwrap_or_default()
+        });
     }
-    let node = network.context("pass --rpc-url or --config").context(ADVICE)?.node(Some(network_id))?;
+    let node = network
+        .context("pass --rpc-url or --config")
+        .context(ADVICE)?
+        .node(Some(network_id))?;
     for (address, version) in unknown {
         let (exchange, terms) = node.discover(address, version).await.context(ADVICE)?;
-        report(format!("the {} Exchange {address:#x} is read from the chain", version.name()));
+        report(format!(
+            "the {} Exchange {address:#x} is read from the chain",
+            version.name()
+        ));
         survey.add_exchange(exchange, terms);
     }
     Ok(())
 }
 
 fn describe_loss(loss: &Loss) -> Vec<String> {
-    let mut lines = Vec::from_iter(loss.named_orders.iter().map(|hash| format!("lost: order {hash}")));
+    let mut lines = Vec::from_iter(
+        loss.named_orders
+            .iter()
+            .map(|hash| format!("lost: order {hash}")),
+    );
     if let (Some(first), Some(last)) = (loss.records.first(), loss.records.last()) {
-        lines.push(format!("lost: {} records from offset {first} to offset {last}", loss.records.len()));
+        lines.push(format!(
+            "lost: {} records from offset {first} to offset {last}",
+            loss.records.len()
+        ));
     }
     let named = loss.named_orders.len();
     if loss.is_unbounded {
-        lines.push(format!("lost: at least {named} live orders, and nothing tells how many more"));
+        lines.push(format!(
+            "lost: at least {named} live orders, and nothing tells how many more"
+        ));
     } else if loss.most_live_orders > 0 {
-        lines.push(format!("lost: at least {named} and at most {} live orders", loss.most_live_orders));
+        lines.push(format!(
+            "lost: at least {named} and at most {} live orders",
+            loss.most_live_orders
+        ));
     }
     if !lines.is_empty() {
-        lines.push("Lost orders must be posted again. Fill state catches up from the chain.".into());
-        lines.push("An order whose cancellation without gas or removal is lost is live again.".into());
+        lines
+            .push("Lost orders must be posted again. Fill state catches up from the chain.".into());
+        lines.push(
+            "An order whose cancellation without gas or removal is lost is live again.".into(),
+        );
     }
     if loss.most_finished_orders > 0 {
-        lines.push(format!("lost: at most {} finished orders", loss.most_finished_orders));
+        lines.push(format!(
+            "lost: at most {} finished orders",
+            loss.most_finished_orders
+        ));
     }
     if loss.ends_tokens {
-        lines.push("lost: a part of the change feed. Clients whose sync tokens need it get 410.".into());
+        lines.push(
+            "lost: a part of the change feed. Clients whose sync tokens need it get 410.".into(),
+        );
     }
     lines
 }

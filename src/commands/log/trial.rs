@@ -68,23 +68,46 @@ impl Contents {
 
 impl fmt::Display for Contents {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let Records { offsets, snapshots, strays } = &self.records;
+        let Records {
+            offsets,
+            snapshots,
+            strays,
+        } = &self.records;
         let last_offset = offsets.end - 1;
         writeln!(
             out,
             "  log      offsets {} to {last_offset}, {snapshots} snapshots, {strays} records that are not ours",
             offsets.start
         )?;
-        let block = self.block_number.map_or("no block yet".into(), |number| format!("block {number}"));
+        let block = self
+            .block_number
+            .map_or("no block yet".into(), |number| format!("block {number}"));
         writeln!(out, "  state    {block}, sync token {}", self.token)?;
-        let by_state = Vec::from_iter(self.orders.iter().map(|(state, count)| format!("{count} {}", state.name())));
-        writeln!(out, "  orders   {} live orders; {}", self.live_orders, by_state.join(", "))?;
-        write!(out, "  dropped  {} orders, {} block events", self.dropped.orders, self.dropped.blocks)
+        let by_state = Vec::from_iter(
+            self.orders
+                .iter()
+                .map(|(state, count)| format!("{count} {}", state.name())),
+        );
+        writeln!(
+            out,
+            "  orders   {} live orders; {}",
+            self.live_orders,
+            by_state.join(", ")
+        )?;
+        write!(
+            out,
+            "  dropped  {} orders, {} block events",
+            self.dropped.orders, self.dropped.blocks
+        )
     }
 }
 
 /// Changes nothing. An error means that the log could not be reached, and says nothing of its contents.
-pub(super) async fn try_log(config: &Config, network_id: u64, log: Arc<dyn Log>) -> Result<Verdict> {
+pub(super) async fn try_log(
+    config: &Config,
+    network_id: u64,
+    log: Arc<dyn Log>,
+) -> Result<Verdict> {
     let mut attempts_left = ATTEMPTS;
     loop {
         let offsets = offsets_of(&*log).await?;
@@ -96,7 +119,9 @@ pub(super) async fn try_log(config: &Config, network_id: u64, log: Arc<dyn Log>)
         let was_compacted = log.start_offset().await? > offsets.start;
         match error {
             _ if was_compacted && attempts_left > 0 => {}
-            _ if was_compacted => bail!("the log is compacted faster than it can be read: raise log.keep_s"),
+            _ if was_compacted => {
+                bail!("the log is compacted faster than it can be read: raise log.keep_s")
+            }
             ProjectorError::Log(error @ LogError::Unavailable(_)) => return Err(error.into()),
             error => return Ok(Verdict::Fails(error.to_string())),
         }
@@ -109,17 +134,25 @@ async fn load(
     log: Arc<dyn Log>,
     offsets: Range<u64>,
 ) -> Result<Verdict, ProjectorError> {
-    let Some(genesis) = find_genesis(&*log).await? else { return Ok(Verdict::Empty) };
+    let Some(genesis) = find_genesis(&*log).await? else {
+        return Ok(Verdict::Empty);
+    };
     let end = offsets.end;
     let records = read_all(&*log, offsets, genesis.log_id).await?;
     let journal = Journal::open(log, network_id).await?;
-    let projector = Projector::in_memory(journal).await?.with_retention(config.finished_order_retention_s);
+    let projector = Projector::in_memory(journal)
+        .await?
+        .with_retention(config.finished_order_retention_s);
     let projection = projector.projection();
     projector.run(reach(&projection, end, "folding")).await?;
 
     let view = projection.view();
     if view.next_offset() < end || view.is_loading_past() {
-        return Err(LogError::Unavailable(format!("it stopped answering at offset {}", view.next_offset())).into());
+        return Err(LogError::Unavailable(format!(
+            "it stopped answering at offset {}",
+            view.next_offset()
+        ))
+        .into());
     }
     Ok(Verdict::Loads(Contents {
         records,
@@ -132,8 +165,16 @@ async fn load(
 }
 
 /// A new replica skips what lies before the newest snapshot, but `rebuild` and other consumers read it.
-async fn read_all(log: &dyn Log, offsets: Range<u64>, log_id: u32) -> Result<Records, ProjectorError> {
-    let mut records = Records { offsets: offsets.clone(), snapshots: 0, strays: 0 };
+async fn read_all(
+    log: &dyn Log,
+    offsets: Range<u64>,
+    log_id: u32,
+) -> Result<Records, ProjectorError> {
+    let mut records = Records {
+        offsets: offsets.clone(),
+        snapshots: 0,
+        strays: 0,
+    };
     let mut scan = Scan::new(log, offsets.clone()).await?;
     let mut assembler = Assembler::default();
     let mut progress = Progress::new("reading", offsets.end);
@@ -141,7 +182,9 @@ async fn read_all(log: &dyn Log, offsets: Range<u64>, log_id: u32) -> Result<Rec
         for found in batch {
             match assembler.follow(&found, log_id)? {
                 Decoded::Stray => records.strays += 1,
-                Decoded::Event(Event::Snapshot(seal)) if seal.needs_from() >= offsets.start => records.snapshots += 1,
+                Decoded::Event(Event::Snapshot(seal)) if seal.needs_from() >= offsets.start => {
+                    records.snapshots += 1
+                }
                 _ => {}
             }
         }
@@ -156,7 +199,9 @@ fn count_orders(projection: &Projection) -> Result<BTreeMap<State, usize>> {
     let mut after = None;
     loop {
         let page = projection.archived_after(&view, after, FINISHED_AT_ONCE)?;
-        let Some(last) = page.last() else { return Ok(counts) };
+        let Some(last) = page.last() else {
+            return Ok(counts);
+        };
         after = Some(last.hash);
         for entry in page.iter().filter(|entry| view.get(&entry.hash).is_none()) {
             *counts.entry(entry.standing.state).or_default() += 1;

@@ -12,9 +12,12 @@ fn hostile_maker() -> Address {
 
 /// Posts orders that undercut one of the latest: dust, a huge fee, or a signature that holds only while gas is free.
 pub async fn post(market: &mut Market, relayer: &Relayer) {
-    let is_quoted =
-        |order: &&Order| order.version > Version::V1 && asset::proxy_id(&order.maker_asset) == Some(asset::ERC20);
-    let Some(victim) = market.orders.iter().rev().find(is_quoted).cloned() else { return };
+    let is_quoted = |order: &&Order| {
+        order.version > Version::V1 && asset::proxy_id(&order.maker_asset) == Some(asset::ERC20)
+    };
+    let Some(victim) = market.orders.iter().rev().find(is_quoted).cloned() else {
+        return;
+    };
     let undercutting = Order {
         maker_asset: victim.maker_asset.clone(),
         taker_asset: victim.taker_asset.clone(),
@@ -25,12 +28,28 @@ pub async fn post(market: &mut Market, relayer: &Relayer) {
     };
     let in_version = |order| market.chain.in_version(victim.version, order);
     let (kind, order) = match market.rng.u8(..3) {
-        0 if victim.version != Version::V4 => ("trap", in_version(undercutting).validated_by(market.trap_validator)),
+        0 if victim.version != Version::V4 => (
+            "trap",
+            in_version(undercutting).validated_by(market.trap_validator),
+        ),
         1 => (
             "fee",
-            in_version(Order { taker_fee: u(10u128.pow(12)), fee_recipient: trader(5), ..undercutting }).signed(),
+            in_version(Order {
+                taker_fee: u(10u128.pow(12)),
+                fee_recipient: trader(5),
+                ..undercutting
+            })
+            .signed(),
         ),
-        _ => ("dust", in_version(Order { maker_amount: u(2), taker_amount: u(1), ..undercutting }).signed()),
+        _ => (
+            "dust",
+            in_version(Order {
+                maker_amount: u(2),
+                taker_amount: u(1),
+                ..undercutting
+            })
+            .signed(),
+        ),
     };
     // The maker may lack the funds just now.
     if relayer.submit(&order).await.status == admitted_status(&order) {
@@ -41,5 +60,9 @@ pub async fn post(market: &mut Market, relayer: &Relayer) {
 
 /// Whether the order passes every call without a gas price, and fails in every real transaction.
 pub fn is_trap(market: &Market, order: &Order) -> bool {
-    order.extras().signature.windows(20).any(|part| part == market.trap_validator.as_slice())
+    order
+        .extras()
+        .signature
+        .windows(20)
+        .any(|part| part == market.trap_validator.as_slice())
 }

@@ -5,7 +5,9 @@ use serde_json::json;
 use sra_protocol::{Address, Extras, Order, State, U256, Version};
 
 use super::{Tally, compare::any_part_settles, real_tokens::RealTokens, weighted};
-use crate::harness::{Chain, Node, OrderExt, Relayer, admitted_status, erc20, erc721, now_seconds, taker, trader, u};
+use crate::harness::{
+    Chain, Node, OrderExt, Relayer, admitted_status, erc20, erc721, now_seconds, taker, trader, u,
+};
 
 const MAKERS: usize = 4;
 const MAX_AMOUNT: u128 = 1_000_000_000;
@@ -90,19 +92,26 @@ impl Market {
     pub async fn open(chain: Chain, seed: u64) -> Self {
         let validator = chain.deploy("Switch", json!([])).await;
         let trap_validator = chain.deploy("FreeGasValidator", json!([])).await;
-        let (rng, mut odd_tokens) = (Rng::with_seed(seed), Vec::new());
+        let rng = Rng::with_seed(seed);
+        let mut odd_tokens = Vec::new();
         for name in HABITS {
             odd_tokens.push(chain.deploy(name, json!([])).await);
         }
-        odd_tokens.push(chain.deploy("Facade", json!([chain.deploy("Ledger", json!([])).await])).await);
+        odd_tokens.push(
+            chain
+                .deploy("Facade", json!([chain.deploy("Ledger", json!([])).await]))
+                .await,
+        );
         let provide = async || {
-            for (token, holder) in
-                odd_tokens.iter().flat_map(|token| (0..MAKERS).map(trader).map(move |maker| (token, maker)))
+            for (token, holder) in odd_tokens
+                .iter()
+                .flat_map(|token| (0..MAKERS).map(trader).map(move |maker| (token, maker)))
             {
                 chain.provide(*token, holder, MAX_AMOUNT / 2).await;
             }
-            for (token, holder) in
-                odd_tokens.iter().flat_map(|token| [(token, taker()), (token, chain.contracts.owner)])
+            for (token, holder) in odd_tokens
+                .iter()
+                .flat_map(|token| [(token, taker()), (token, chain.contracts.owner)])
             {
                 chain.provide(*token, holder, 1_000_000 * MAX_AMOUNT).await;
             }
@@ -113,21 +122,46 @@ impl Market {
             real_tokens.provide(&chain, maker, MAX_AMOUNT / 2).await;
         }
         for holder in [taker(), chain.contracts.owner] {
-            real_tokens.provide(&chain, holder, 1_000_000 * MAX_AMOUNT).await;
+            real_tokens
+                .provide(&chain, holder, 1_000_000 * MAX_AMOUNT)
+                .await;
         }
-        real_tokens.start_interest(&chain, chain.contracts.owner, 500_000 * MAX_AMOUNT).await;
-        let (orders, tally, opened_at) = (Vec::new(), Tally::new(), now_seconds());
-        let market = Self { chain, rng, orders, tally, validator, trap_validator, odd_tokens, real_tokens, opened_at };
+        real_tokens
+            .start_interest(&chain, chain.contracts.owner, 500_000 * MAX_AMOUNT)
+            .await;
+        let orders = Vec::new();
+        let tally = Tally::new();
+        let opened_at = now_seconds();
+        let market = Self {
+            chain,
+            rng,
+            orders,
+            tally,
+            validator,
+            trap_validator,
+            odd_tokens,
+            real_tokens,
+            opened_at,
+        };
         // The contracts' owner is the other side of every transfer.
-        market.chain.wrap_ether(market.chain.contracts.owner, 1_000_000 * MAX_AMOUNT).await;
+        market
+            .chain
+            .wrap_ether(market.chain.contracts.owner, 1_000_000 * MAX_AMOUNT)
+            .await;
         for (id, maker) in (0..).zip((0..MAKERS).map(trader)) {
             for token in market.plain_tokens() {
                 market.chain.set_balance(token, maker, MAX_AMOUNT).await;
             }
             market.chain.mint_erc721(maker, id).await;
-            market.chain.mint_erc1155(maker, ERC1155_ID, MAX_AMOUNT).await;
+            market
+                .chain
+                .mint_erc1155(maker, ERC1155_ID, MAX_AMOUNT)
+                .await;
             market.chain.approve_validator(maker, validator, true).await;
-            market.chain.approve_validator(maker, trap_validator, true).await;
+            market
+                .chain
+                .approve_validator(maker, trap_validator, true)
+                .await;
             market.chain.delegate(maker, delegate(), true).await;
         }
         market
@@ -143,13 +177,14 @@ impl Market {
         if self.rng.u8(..8) == 0 {
             self.fill(&order).await;
         }
-        let (standing, reply) = (self.chain.standing(&order).await, relayer.submit(&order).await);
+        let standing = self.chain.standing(&order).await;
+        let reply = relayer.submit(&order).await;
         let is_fillable = reply.status == admitted_status(&order);
         if !is_fillable {
             assert_eq!(reply.status, 400, "{order:?} {reply:?}");
             // Admission checks a signature even where the Exchange no longer does.
-            let is_for_funds =
-                reply.refusals()[0].1 != 1005 && [State::Fillable, State::Unfunded].contains(&standing.state);
+            let is_for_funds = reply.refusals()[0].1 != 1005
+                && [State::Fillable, State::Unfunded].contains(&standing.state);
             let settles = is_for_funds && any_part_settles(&self.chain, &order, standing).await;
             assert!(!settles, "{order:?} {standing:?} {reply:?}");
         }
@@ -170,28 +205,44 @@ impl Market {
 
     pub async fn trade(&mut self) {
         let trade = weighted(&mut self.rng, &TRADE_WEIGHTS);
-        let outcome = if self.make(trade).await { format!("{trade:?}") } else { "Reverted".into() };
+        let outcome = if self.make(trade).await {
+            format!("{trade:?}")
+        } else {
+            "Reverted".into()
+        };
         self.count(outcome);
     }
 
     /// Whether the transaction succeeded. Many revert, as on a real chain.
     async fn make(&mut self, trade: Trade) -> bool {
         let contracts = self.chain.contracts;
-        let (maker, other, token, amount) = (self.any_maker(), self.any_maker(), self.any_token(), self.any_funds());
-        let (id, usually) = (self.rng.usize(..MAKERS), self.rng.u8(..3) > 0);
+        let maker = self.any_maker();
+        let other = self.any_maker();
+        let token = self.any_token();
+        let amount = self.any_funds();
+        let id = self.rng.usize(..MAKERS);
+        let usually = self.rng.u8(..3) > 0;
         let (from, to, function, args) = match trade {
-            Trade::Fill | Trade::Match | Trade::Cancel | Trade::CancelUpTo => return self.act_on_an_order(trade).await,
+            Trade::Fill | Trade::Match | Trade::Cancel | Trade::CancelUpTo => {
+                return self.act_on_an_order(trade).await;
+            }
             Trade::RealToken => {
-                let action = self.real_tokens.act(&self.chain, &mut self.rng, maker, amount).await;
+                let action = self
+                    .real_tokens
+                    .act(&self.chain, &mut self.rng, maker, amount)
+                    .await;
                 return action.map(|action| self.count(action.into())).is_some();
             }
             Trade::Leap => {
                 self.chain.advance_time(LEAP_SECONDS).await;
                 return true;
             }
-            Trade::Transfer if usually => {
-                (contracts.owner, token, "transfer(address,uint256)", json!([maker, u(amount)]))
-            }
+            Trade::Transfer if usually => (
+                contracts.owner,
+                token,
+                "transfer(address,uint256)",
+                json!([maker, u(amount)]),
+            ),
             Trade::Transfer => {
                 let held = self.chain.balance(token, maker).await;
                 (
@@ -203,44 +254,103 @@ impl Market {
             }
             Trade::Approve => {
                 let proxy = self.rng.choice(contracts.erc20_spenders()).unwrap();
-                (maker, token, "approve(address,uint256)", json!([proxy, if usually { u(amount) } else { U256::MAX }]))
+                (
+                    maker,
+                    token,
+                    "approve(address,uint256)",
+                    json!([proxy, if usually { u(amount) } else { U256::MAX }]),
+                )
             }
             Trade::Wrap if usually => {
                 self.chain.wrap_ether(maker, amount).await;
                 return true;
             }
-            Trade::Wrap => (maker, contracts.weth, "withdraw(uint256)", json!([u(amount)])),
+            Trade::Wrap => (
+                maker,
+                contracts.weth,
+                "withdraw(uint256)",
+                json!([u(amount)]),
+            ),
             Trade::MoveCollectibles if usually => {
                 let owner = self.owner_of(id).await;
-                (owner, contracts.erc721, "transferFrom(address,address,uint256)", json!([owner, other, id]))
+                (
+                    owner,
+                    contracts.erc721,
+                    "transferFrom(address,address,uint256)",
+                    json!([owner, other, id]),
+                )
             }
             Trade::MoveCollectibles => {
                 let function = "safeTransferFrom(address,address,uint256,uint256,bytes)";
-                (maker, contracts.erc1155, function, json!([maker, other, ERC1155_ID, u(amount), "0x"]))
+                (
+                    maker,
+                    contracts.erc1155,
+                    function,
+                    json!([maker, other, ERC1155_ID, u(amount), "0x"]),
+                )
             }
             Trade::ApproveCollectibles if usually => {
-                let choices =
-                    [(contracts.erc721, contracts.erc721_proxy), (contracts.erc1155, contracts.erc1155_proxy)];
+                let choices = [
+                    (contracts.erc721, contracts.erc721_proxy),
+                    (contracts.erc1155, contracts.erc1155_proxy),
+                ];
                 let (token, proxy) = self.rng.choice(choices).unwrap();
-                (maker, token, "setApprovalForAll(address,bool)", json!([proxy, self.rng.bool()]))
+                (
+                    maker,
+                    token,
+                    "setApprovalForAll(address,bool)",
+                    json!([proxy, self.rng.bool()]),
+                )
             }
             Trade::ApproveCollectibles => {
                 let spender = self.rng.choice([contracts.erc721_proxy, other]).unwrap();
-                (self.owner_of(id).await, contracts.erc721, "approve(address,uint256)", json!([spender, id]))
+                (
+                    self.owner_of(id).await,
+                    contracts.erc721,
+                    "approve(address,uint256)",
+                    json!([spender, id]),
+                )
             }
-            Trade::Pause => (maker, self.odd_tokens[id % 2], "setPaused(bool)", json!([!usually])),
-            Trade::Freeze => {
-                (maker, self.odd_tokens[id % 2], "setFrozen(address,bool)", json!([other, self.rng.bool()]))
-            }
-            Trade::Rebase => (maker, self.odd_tokens[2], "rebase(uint256)", json!([self.rng.u8(1..9)])),
+            Trade::Pause => (
+                maker,
+                self.odd_tokens[id % 2],
+                "setPaused(bool)",
+                json!([!usually]),
+            ),
+            Trade::Freeze => (
+                maker,
+                self.odd_tokens[id % 2],
+                "setFrozen(address,bool)",
+                json!([other, self.rng.bool()]),
+            ),
+            Trade::Rebase => (
+                maker,
+                self.odd_tokens[2],
+                "rebase(uint256)",
+                json!([self.rng.u8(1..9)]),
+            ),
             Trade::ApproveValidator => {
                 let function = "setSignatureValidatorApproval(address,bool)";
-                let exchange = if usually { contracts.exchange } else { contracts.exchange_v3 };
-                (maker, exchange, function, json!([self.validator, self.rng.bool()]))
+                let exchange = if usually {
+                    contracts.exchange
+                } else {
+                    contracts.exchange_v3
+                };
+                (
+                    maker,
+                    exchange,
+                    function,
+                    json!([self.validator, self.rng.bool()]),
+                )
             }
             Trade::Delegate => {
                 let function = "registerAllowedOrderSigner(address,bool)";
-                (maker, contracts.exchange_proxy, function, json!([delegate(), self.rng.bool()]))
+                (
+                    maker,
+                    contracts.exchange_proxy,
+                    function,
+                    json!([delegate(), self.rng.bool()]),
+                )
             }
         };
         self.chain.try_send(from, to, function, args).await.is_ok()
@@ -248,18 +358,38 @@ impl Market {
 
     async fn act_on_an_order(&mut self, trade: Trade) -> bool {
         let recent = &self.orders[self.orders.len().saturating_sub(RECENT_ORDERS)..];
-        let Some(order) = self.rng.choice(recent).cloned() else { return false };
+        let Some(order) = self.rng.choice(recent).cloned() else {
+            return false;
+        };
         match (trade, order.version) {
             (Trade::Match, Version::V2 | Version::V3) => {
-                let (maker_asset, taker_asset) = (order.taker_asset.clone(), order.maker_asset.clone());
+                let maker_asset = order.taker_asset.clone();
+                let taker_asset = order.maker_asset.clone();
                 let part = u(self.rng.u128(1..4));
-                let (maker_amount, taker_amount) = (order.taker_amount / part + u(1), order.maker_amount / part);
-                let mirror = Order { maker_asset, taker_asset, maker_amount, taker_amount, ..order.clone() };
-                let mirror = Order { maker: self.any_maker(), ..mirror }.signed();
-                let (left, right) = if self.rng.bool() { (&order, &mirror) } else { (&mirror, &order) };
+                let maker_amount = order.taker_amount / part + u(1);
+                let taker_amount = order.maker_amount / part;
+                let mirror = Order {
+                    maker_asset,
+                    taker_asset,
+                    maker_amount,
+                    taker_amount,
+                    ..order.clone()
+                };
+                let mirror = Order {
+                    maker: self.any_maker(),
+                    ..mirror
+                }
+                .signed();
+                let (left, right) = if self.rng.bool() {
+                    (&order, &mirror)
+                } else {
+                    (&mirror, &order)
+                };
                 self.chain.try_match(left, right).await.is_ok()
             }
-            (Trade::CancelUpTo, version) if version > Version::V1 => self.chain.try_cancel_up_to(&order).await.is_ok(),
+            (Trade::CancelUpTo, version) if version > Version::V1 => {
+                self.chain.try_cancel_up_to(&order).await.is_ok()
+            }
             (Trade::Cancel | Trade::CancelUpTo, Version::V1) if self.rng.bool() => {
                 let amount = self.rng.u128(1..MAX_AMOUNT / 2);
                 self.chain.cancel_part(&order, amount).await;
@@ -272,21 +402,38 @@ impl Market {
 
     async fn fill(&mut self, order: &Order) -> bool {
         let whole: u128 = order.taker_amount.to();
-        let amount = if self.rng.u8(..3) == 0 { whole } else { self.rng.u128(1..=whole.div_ceil(2)) };
+        let amount = if self.rng.u8(..3) == 0 {
+            whole
+        } else {
+            self.rng.u128(1..=whole.div_ceil(2))
+        };
         self.chain.try_fill(order, amount).await.is_ok()
     }
 
     async fn new_order(&mut self) -> Order {
         let contracts = self.chain.contracts;
         let sold = self.any_token();
-        let bought = std::iter::repeat_with(|| self.any_token()).find(|token| *token != sold).unwrap();
-        let leaps =
-            (self.chain.head().await.timestamp.saturating_sub(self.opened_at) + LEAP_SECONDS / 4) / LEAP_SECONDS;
+        let bought = std::iter::repeat_with(|| self.any_token())
+            .find(|token| *token != sold)
+            .unwrap();
+        let leaps = (self
+            .chain
+            .head()
+            .await
+            .timestamp
+            .saturating_sub(self.opened_at)
+            + LEAP_SECONDS / 4)
+            / LEAP_SECONDS;
         let has_fee = self.rng.bool();
         let maker = self.any_maker();
         // Often on the same side of a book as a recent order, so that quotes have a choice.
-        let rival =
-            self.orders.iter().rev().take(3).find(|order| order.maker_asset.len() == erc20(sold).len()).cloned();
+        let rival = self
+            .orders
+            .iter()
+            .rev()
+            .take(3)
+            .find(|order| order.maker_asset.len() == erc20(sold).len())
+            .cloned();
         let rival = rival.filter(|_| self.rng.u8(..5) < 2);
         let [sold, bought] = rival.as_ref().map_or([sold, bought], Order::tokens);
         let order = Order {
@@ -295,32 +442,60 @@ impl Market {
             maker_amount: self.any_size(),
             taker_amount: self.any_size(),
             maker_fee: if has_fee { self.any_size() } else { U256::ZERO },
-            taker_fee: if self.rng.u8(..4) == 0 { self.any_size() } else { U256::ZERO },
-            taker: if self.rng.u8(..6) == 0 { taker() } else { Address::ZERO },
+            taker_fee: if self.rng.u8(..4) == 0 {
+                self.any_size()
+            } else {
+                U256::ZERO
+            },
+            taker: if self.rng.u8(..6) == 0 {
+                taker()
+            } else {
+                Address::ZERO
+            },
             fee_recipient: self.rng.choice([Address::ZERO, trader(MAKERS)]).unwrap(),
-            expiration: U256::from(self.opened_at + (leaps + self.rng.u64(..5)) * LEAP_SECONDS + LEAP_SECONDS / 2),
+            expiration: U256::from(
+                self.opened_at + (leaps + self.rng.u64(..5)) * LEAP_SECONDS + LEAP_SECONDS / 2,
+            ),
             ..self.chain.unsigned_order(maker)
         };
         let version = rival.map_or(Version::ALL[self.rng.usize(..4)], |rival| rival.version);
         let order = self.chain.in_version(version, order);
-        let order = if version == Version::V3 { self.with_any_fee_assets(order).await } else { order };
+        let order = if version == Version::V3 {
+            self.with_any_fee_assets(order).await
+        } else {
+            order
+        };
         match (version, self.rng.u8(..12)) {
             (Version::V1, _) | (_, 7..) => order.signed(),
             (_, 0) => order.eth_signed(),
             (Version::V4, 1..=4) => order.signed_by(delegate()),
             (Version::V4, _) => order.signed(),
             (_, 1 | 2) => order.validated_by(self.validator),
-            (Version::V2, 3) => Order { exchange: contracts.exchange_20, ..order }.signed(),
+            (Version::V2, 3) => Order {
+                exchange: contracts.exchange_20,
+                ..order
+            }
+            .signed(),
             (_, 4 | 5) => {
                 let id = self.rng.usize(..MAKERS);
                 let maker_asset = erc721(contracts.erc721, id as u128);
                 match self.owner_of(id).await {
                     // The Exchange skips a transfer to oneself, so the taker could fill its own order with no funds.
                     owner if owner == taker() => order.signed(),
-                    maker => Order { maker, maker_asset, maker_amount: u(1), ..order }.signed(),
+                    maker => Order {
+                        maker,
+                        maker_asset,
+                        maker_amount: u(1),
+                        ..order
+                    }
+                    .signed(),
                 }
             }
-            _ => Order { maker_asset: self.chain.erc1155_data(&[(ERC1155_ID, 1)]).await, ..order }.signed(),
+            _ => Order {
+                maker_asset: self.chain.erc1155_data(&[(ERC1155_ID, 1)]).await,
+                ..order
+            }
+            .signed(),
         }
     }
 
@@ -332,13 +507,24 @@ impl Market {
             erc20(self.any_token()),
             self.chain.erc1155_data(&[(ERC1155_ID, 1)]).await,
         ];
-        let (maker_fee_asset, taker_fee_asset) = (&choices[self.rng.usize(..4)], &choices[self.rng.usize(..3)]);
-        order.clone().with_extras(Extras { maker_fee_asset, taker_fee_asset, ..order.extras() })
+        let maker_fee_asset = &choices[self.rng.usize(..4)];
+        let taker_fee_asset = &choices[self.rng.usize(..3)];
+        order.clone().with_extras(Extras {
+            maker_fee_asset,
+            taker_fee_asset,
+            ..order.extras()
+        })
     }
 
     async fn owner_of(&self, id: usize) -> Address {
-        let owner =
-            self.chain.call(self.chain.contracts.erc721, "ownerOf(uint256) returns (address)", json!([id])).await;
+        let owner = self
+            .chain
+            .call(
+                self.chain.contracts.erc721,
+                "ownerOf(uint256) returns (address)",
+                json!([id]),
+            )
+            .await;
         owner.as_str().unwrap().parse().unwrap()
     }
 
@@ -352,13 +538,18 @@ impl Market {
     }
 
     fn plain_tokens(&self) -> [Address; 3] {
-        [self.chain.contracts.token_a, self.chain.contracts.zrx, self.chain.contracts.weth]
+        [
+            self.chain.contracts.token_a,
+            self.chain.contracts.zrx,
+            self.chain.contracts.weth,
+        ]
     }
 
     fn any_token(&mut self) -> Address {
         let plain = self.plain_tokens();
         let real = self.real_tokens.all();
-        let kind = [&plain[..], &self.odd_tokens[..3], &self.odd_tokens, &real][self.rng.usize(..4)];
+        let kind =
+            [&plain[..], &self.odd_tokens[..3], &self.odd_tokens, &real][self.rng.usize(..4)];
         *self.rng.choice(kind).unwrap()
     }
 
@@ -376,6 +567,10 @@ impl Market {
     }
 
     fn any_funds(&mut self) -> u128 {
-        if self.rng.u8(..4) == 0 { 0 } else { self.rng.u128(..2 * MAX_AMOUNT) }
+        if self.rng.u8(..4) == 0 {
+            0
+        } else {
+            self.rng.u128(..2 * MAX_AMOUNT)
+        }
     }
 }

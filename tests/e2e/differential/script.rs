@@ -14,7 +14,12 @@ pub async fn visit_every_state(market: &mut Market, relayer: &Relayer) -> Result
     for version in Version::ALL {
         let [filled, cancelled, open] = [(); 3].map(|()| {
             let [maker_asset, taker_asset] = [contracts.token_b, contracts.token_a].map(erc20);
-            let order = Order { maker_asset, taker_asset, expiration, ..market.chain.unsigned_order(maker) };
+            let order = Order {
+                maker_asset,
+                taker_asset,
+                expiration,
+                ..market.chain.unsigned_order(maker)
+            };
             market.chain.in_version(version, order).signed()
         });
         for order in [&filled, &cancelled, &open] {

@@ -6,7 +6,12 @@ use super::{expect_agreed, expect_fillable, start};
 use crate::harness::{OrderExt, erc20, maker, trader, u};
 
 fn with_fee(order: Order) -> Order {
-    Order { maker_fee: u(100), fee_recipient: trader(5), ..order }.signed()
+    Order {
+        maker_fee: u(100),
+        fee_recipient: trader(5),
+        ..order
+    }
+    .signed()
 }
 
 #[tokio::test]
@@ -16,17 +21,29 @@ async fn the_fee_balance_and_allowance_cap_the_order() {
     relayer.admit(&order).await;
 
     for (balance, fillable) in [(25, 250), (0, 0), (100, 1000)] {
-        chain.set_balance(chain.contracts.zrx, maker(), balance).await;
+        chain
+            .set_balance(chain.contracts.zrx, maker(), balance)
+            .await;
         expect_agreed(&chain, &relayer, &order, fillable).await;
     }
-    chain.approve(chain.contracts.zrx, maker(), chain.contracts.erc20_proxy, u(10)).await;
+    chain
+        .approve(
+            chain.contracts.zrx,
+            maker(),
+            chain.contracts.erc20_proxy,
+            u(10),
+        )
+        .await;
     expect_agreed(&chain, &relayer, &order, 100).await;
 }
 
 #[tokio::test]
 async fn zrx_sold_shares_one_balance_with_the_fee() {
     let (chain, relayer) = start().await;
-    let order = with_fee(Order { maker_asset: erc20(chain.contracts.zrx), ..chain.order(maker()) });
+    let order = with_fee(Order {
+        maker_asset: erc20(chain.contracts.zrx),
+        ..chain.order(maker())
+    });
     chain.set_balance(chain.contracts.zrx, maker(), 550).await;
     relayer.admit(&order).await;
     expect_agreed(&chain, &relayer, &order, 500).await;
@@ -40,7 +57,10 @@ async fn zrx_sold_shares_one_balance_with_the_fee() {
 async fn unlike_devutils_zrx_bought_pays_the_fee() {
     let (chain, relayer) = start().await;
     for order in [chain.order(maker()), chain.order_v1(maker())] {
-        let order = with_fee(Order { taker_asset: erc20(chain.contracts.zrx), ..order });
+        let order = with_fee(Order {
+            taker_asset: erc20(chain.contracts.zrx),
+            ..order
+        });
         chain.set_balance(chain.contracts.zrx, maker(), 0).await;
         assert_eq!(chain.standing(&order).await.state, State::Unfunded);
 
@@ -53,12 +73,22 @@ async fn unlike_devutils_zrx_bought_pays_the_fee() {
 #[tokio::test]
 async fn zrx_bought_does_not_raise_the_allowance_for_the_fee() {
     let (chain, relayer) = start().await;
-    let order = with_fee(Order { taker_asset: erc20(chain.contracts.zrx), ..chain.order(maker()) });
+    let order = with_fee(Order {
+        taker_asset: erc20(chain.contracts.zrx),
+        ..chain.order(maker())
+    });
     chain.set_balance(chain.contracts.zrx, maker(), 0).await;
     relayer.admit(&order).await;
     expect_fillable(&relayer, &order, 1000).await;
 
-    chain.approve(chain.contracts.zrx, maker(), chain.contracts.erc20_proxy, u(40)).await;
+    chain
+        .approve(
+            chain.contracts.zrx,
+            maker(),
+            chain.contracts.erc20_proxy,
+            u(40),
+        )
+        .await;
     expect_fillable(&relayer, &order, 400).await;
     chain.try_fill(&order, 410).await.unwrap_err();
     chain.fill(&order, 400).await;
@@ -67,7 +97,11 @@ async fn zrx_bought_does_not_raise_the_allowance_for_the_fee() {
 #[tokio::test]
 async fn unlike_devutils_a_fee_to_the_maker_itself_needs_no_funds() {
     let (chain, relayer) = start().await;
-    let order = Order { fee_recipient: maker(), ..with_fee(chain.order(maker())) }.signed();
+    let order = Order {
+        fee_recipient: maker(),
+        ..with_fee(chain.order(maker()))
+    }
+    .signed();
     chain.set_balance(chain.contracts.zrx, maker(), 0).await;
     assert_eq!(chain.standing(&order).await.state, State::Unfunded);
 
@@ -79,8 +113,13 @@ async fn unlike_devutils_a_fee_to_the_maker_itself_needs_no_funds() {
 #[tokio::test]
 async fn only_v1_waives_a_fee_that_has_no_recipient() {
     let (chain, relayer) = start().await;
-    let [v1, v2] = [chain.order_v1(maker()), chain.order(maker())]
-        .map(|order| Order { fee_recipient: Address::ZERO, ..with_fee(order) }.signed());
+    let [v1, v2] = [chain.order_v1(maker()), chain.order(maker())].map(|order| {
+        Order {
+            fee_recipient: Address::ZERO,
+            ..with_fee(order)
+        }
+        .signed()
+    });
     chain.set_balance(chain.contracts.zrx, maker(), 0).await;
 
     relayer.submit(&v2).await.expect(400);

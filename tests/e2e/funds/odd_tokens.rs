@@ -8,16 +8,26 @@ use crate::harness::{Chain, OrderExt, Relayer, erc20, maker, trader};
 
 /// The values of `OddToken.Fault`.
 const NO_FAULT: u8 = 0;
-const FAULTS: [(&str, u8); 4] = [("reverts", 1), ("returns nothing", 2), ("returns 31 bytes", 3), ("burns gas", 4)];
+const FAULTS: [(&str, u8); 4] = [
+    ("reverts", 1),
+    ("returns nothing", 2),
+    ("returns 31 bytes", 3),
+    ("burns gas", 4),
+];
 
 fn selling(chain: &Chain, token: Address) -> Order {
-    Order { maker_asset: erc20(token), ..chain.unsigned_order(maker()) }.signed()
+    Order {
+        maker_asset: erc20(token),
+        ..chain.unsigned_order(maker())
+    }
+    .signed()
 }
 
 /// Deploys an odd token, and admits an order for it and a sound order of the same maker.
 async fn admit_both(chain: &Chain, relayer: &Relayer) -> (Address, Order, Order) {
     let token = chain.deploy("OddToken", json!([])).await;
-    let (odd, sound) = (selling(chain, token), chain.order(maker()));
+    let odd = selling(chain, token);
+    let sound = chain.order(maker());
     relayer.admit(&odd).await;
     relayer.admit(&sound).await;
     (token, odd, sound)
@@ -27,7 +37,16 @@ async fn admit_both(chain: &Chain, relayer: &Relayer) -> (Address, Order, Order)
 async fn a_token_whose_calls_fail_unfunds_only_its_own_orders() {
     let (chain, relayer) = start().await;
     let (token, odd, sound) = admit_both(&chain, &relayer).await;
-    let set_fault = async |fault| chain.send(maker(), token, "setFault(uint8,address)", json!([fault, maker()])).await;
+    let set_fault = async |fault| {
+        chain
+            .send(
+                maker(),
+                token,
+                "setFault(uint8,address)",
+                json!([fault, maker()]),
+            )
+            .await
+    };
 
     let mut remaining = 1000;
     for (name, fault) in FAULTS {
@@ -56,7 +75,14 @@ async fn a_flood_of_logs_and_malformed_logs_fail_no_block() {
     chain
         .in_one_block(async || {
             for _ in 0..3 {
-                chain.send(maker(), token, "flood(address,uint256,uint256)", json!([maker(), 4000, 321])).await;
+                chain
+                    .send(
+                        maker(),
+                        token,
+                        "flood(address,uint256,uint256)",
+                        json!([maker(), 4000, 321]),
+                    )
+                    .await;
             }
             chain.send(maker(), token, "emitRubbish()", json!([])).await;
             chain.fill(&sound, 100).await;

@@ -18,7 +18,13 @@ fn loopback(host: u8) -> IpAddr {
 
 /// A client at 127.0.0.`host`.
 pub fn client_at(host: u8) -> Client {
-    Client::builder().no_proxy().tls_certs_only([]).local_address(loopback(host)).timeout(DEADLINE).build().unwrap()
+    Client::builder()
+        .no_proxy()
+        .tls_certs_only([])
+        .local_address(loopback(host))
+        .timeout(DEADLINE)
+        .build()
+        .unwrap()
 }
 
 pub async fn connect_from(host: u8, address: &str) -> TcpStream {
@@ -28,7 +34,12 @@ pub async fn connect_from(host: u8, address: &str) -> TcpStream {
 }
 
 pub fn static_call(target: Address, data: &[u8], expected: B256) -> Bytes {
-    let words = [target.into_word(), U256::from(96).into(), expected, U256::from(data.len()).into()];
+    let words = [
+        target.into_word(),
+        U256::from(96).into(),
+        expected,
+        U256::from(data.len()).into(),
+    ];
     let mut encoded = [&asset::STATIC_CALL[..], &words.concat(), data].concat();
     encoded.resize(4 + (encoded.len() - 4).next_multiple_of(32), 0);
     encoded.into()
@@ -45,11 +56,16 @@ impl Chain {
     pub fn large_condition(&self, maker: Address) -> Order {
         let order = self.unsigned_order(maker);
         let data = order.salt.to_be_bytes::<32>().repeat(LARGE_BYTES / 32);
-        Order { maker_asset: static_call(maker, &data, keccak256([])), ..order }.signed()
+        Order {
+            maker_asset: static_call(maker, &data, keccak256([])),
+            ..order
+        }
+        .signed()
     }
 
     /// With a 16 kB Wallet signature that only the chain can refuse.
     pub fn large_bad_signature(&self, maker: Address) -> Order {
-        self.unsigned_order(maker).with_signature(&[vec![7; LARGE_BYTES], vec![signature::WALLET]].concat())
+        self.unsigned_order(maker)
+            .with_signature(&[vec![7; LARGE_BYTES], vec![signature::WALLET]].concat())
     }
 }

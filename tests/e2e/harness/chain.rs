@@ -43,11 +43,23 @@ impl Contracts {
     }
 
     pub fn exchange_of(&self, version: Version) -> Address {
-        [self.exchange_v1, self.exchange, self.exchange_v3, self.exchange_proxy][version as usize]
+        [
+            self.exchange_v1,
+            self.exchange,
+            self.exchange_v3,
+            self.exchange_proxy,
+        ][version as usize]
     }
 
     fn of(deployment: &Value) -> Self {
-        let at = |path| deployment.pointer(path).and_then(Value::as_str).unwrap().parse().unwrap();
+        let at = |path| {
+            deployment
+                .pointer(path)
+                .and_then(Value::as_str)
+                .unwrap()
+                .parse()
+                .unwrap()
+        };
         Self {
             owner: at("/owner"),
             zrx: at("/tokens/zrx"),
@@ -93,15 +105,40 @@ impl Chain {
 
     pub async fn start_with(network_id: u64, anvil_options: &[&str]) -> Self {
         let setup: Value = ask("setup", json!([])).await;
-        let (port, cache) = (free_port(), TempDir::new().unwrap());
+        let port = free_port();
+        let cache = TempDir::new().unwrap();
         let mut anvil = Process::spawn(
             Command::new(setup["anvil"].as_str().unwrap())
-                .args(["--host", "127.0.0.1", "--port", &port.to_string(), "--chain-id", &network_id.to_string()])
-                .args(["--silent", "--auto-impersonate", "--accounts", "1", "--order", "fifo"])
-                .args(["--base-fee", "0", "--gas-price", "0", "--disable-min-priority-fee"])
+                .args([
+                    "--host",
+                    "127.0.0.1",
+                    "--port",
+                    &port.to_string(),
+                    "--chain-id",
+                    &network_id.to_string(),
+                ])
+                .args([
+                    "--silent",
+                    "--auto-impersonate",
+                    "--accounts",
+                    "1",
+                    "--order",
+                    "fifo",
+                ])
+                .args([
+                    "--base-fee",
+                    "0",
+                    "--gas-price",
+                    "0",
+                    "--disable-min-priority-fee",
+                ])
                 // Every transaction claims 12 million gas, and hundreds must fit one block.
                 .args(["--gas-limit", "10000000000"])
-                .args(["--load-state", setup["stateFile"].as_str().unwrap(), "--cache-path"])
+                .args([
+                    "--load-state",
+                    setup["stateFile"].as_str().unwrap(),
+                    "--cache-path",
+                ])
                 .arg(cache.path())
                 .args(anvil_options),
         );
@@ -112,7 +149,12 @@ impl Chain {
         })
         .await;
         node.mine(1).await;
-        Self { contracts: Contracts::of(&setup["deployment"]), node, _process: anvil, _folder: cache }
+        Self {
+            contracts: Contracts::of(&setup["deployment"]),
+            node,
+            _process: anvil,
+            _folder: cache,
+        }
     }
 
     /// Deploys the contracts on another kind of node, of network 50, and funds traders 0, 1 and 7.
@@ -125,22 +167,40 @@ impl Chain {
         })
         .await;
         let deployment = ask("adopt", json!([node.url, [0, 1, 7]])).await;
-        Self { contracts: Contracts::of(&deployment), node, _process: process, _folder: folder }
+        Self {
+            contracts: Contracts::of(&deployment),
+            node,
+            _process: process,
+            _folder: folder,
+        }
     }
 
     /// Runs a driver command that makes a transaction, and returns its hash or why it reverted.
     pub(super) async fn transact(&self, command: &str, args: Value) -> Result<B256, String> {
         let receipt = try_ask(command, joined(json!([self.url]), args)).await?;
-        Ok(receipt["transactionHash"].as_str().unwrap().parse().unwrap())
+        Ok(receipt["transactionHash"]
+            .as_str()
+            .unwrap()
+            .parse()
+            .unwrap())
     }
 
     /// Calls a function such as `transfer(address,uint256)` in a transaction, and returns its hash.
     pub async fn send(&self, from: Address, to: Address, function: &str, args: Value) -> B256 {
-        self.try_send(from, to, function, args).await.unwrap_or_else(|error| panic!("{function}: {error}"))
+        self.try_send(from, to, function, args)
+            .await
+            .unwrap_or_else(|error| panic!("{function}: {error}"))
     }
 
-    pub async fn try_send(&self, from: Address, to: Address, function: &str, args: Value) -> Result<B256, String> {
-        self.transact("send", joined(json!([from, to, function]), args)).await
+    pub async fn try_send(
+        &self,
+        from: Address,
+        to: Address,
+        function: &str,
+        args: Value,
+    ) -> Result<B256, String> {
+        self.transact("send", joined(json!([from, to, function]), args))
+            .await
     }
 
     /// Reads a function such as `balanceOf(address) returns (uint256)`. Numbers come as decimal strings.

@@ -23,7 +23,11 @@ pub async fn v2_schema_errors(schema: &str, value: &Value) -> Vec<String> {
 
 /// The same for `@0xproject/json-schemas`.
 pub async fn v0_schema_errors(schema: &str, value: &Value) -> Vec<String> {
-    ask("schemaErrors", json!(["@0xproject/json-schemas", schema, value])).await
+    ask(
+        "schemaErrors",
+        json!(["@0xproject/json-schemas", schema, value]),
+    )
+    .await
 }
 
 /// A subscription through the package's WebSocket channel.

@@ -7,7 +7,12 @@ use super::DEADLINE;
 
 /// A client that ignores proxy settings, and skips the slow loading of root certificates.
 pub fn http_client() -> Client {
-    Client::builder().no_proxy().tls_certs_only([]).timeout(DEADLINE).build().unwrap()
+    Client::builder()
+        .no_proxy()
+        .tls_certs_only([])
+        .timeout(DEADLINE)
+        .build()
+        .unwrap()
 }
 
 #[derive(Clone)]
@@ -22,9 +27,15 @@ pub struct Reply {
 impl Reply {
     pub async fn try_of(request: RequestBuilder) -> reqwest::Result<Self> {
         let response = request.send().await?;
-        let (status, headers) = (response.status().as_u16(), response.headers().clone());
+        let status = response.status().as_u16();
+        let headers = response.headers().clone();
         let bytes = response.bytes().await?.to_vec();
-        Ok(Self { status, headers, json: serde_json::from_slice(&bytes).unwrap_or_default(), bytes })
+        Ok(Self {
+            status,
+            headers,
+            json: serde_json::from_slice(&bytes).unwrap_or_default(),
+            bytes,
+        })
     }
 
     pub async fn of(request: RequestBuilder) -> Self {
@@ -37,7 +48,11 @@ impl Reply {
 
     #[track_caller]
     pub fn header(&self, name: &str) -> &str {
-        self.headers.get(name).unwrap_or_else(|| panic!("no {name} in {:?}", self.headers)).to_str().unwrap()
+        self.headers
+            .get(name)
+            .unwrap_or_else(|| panic!("no {name} in {:?}", self.headers))
+            .to_str()
+            .unwrap()
     }
 
     /// Asserts the status.
@@ -49,8 +64,18 @@ impl Reply {
 
     /// The field and the code of each validation error.
     pub fn refusals(&self) -> Vec<(&str, u64)> {
-        let errors = self.json["validationErrors"].as_array().into_iter().flatten();
-        errors.map(|error| (error["field"].as_str().unwrap(), error["code"].as_u64().unwrap())).collect()
+        let errors = self.json["validationErrors"]
+            .as_array()
+            .into_iter()
+            .flatten();
+        errors
+            .map(|error| {
+                (
+                    error["field"].as_str().unwrap(),
+                    error["code"].as_u64().unwrap(),
+                )
+            })
+            .collect()
     }
 }
 

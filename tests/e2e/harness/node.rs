@@ -24,7 +24,11 @@ pub struct Node {
 
 impl Node {
     pub(super) fn new(port: u16, network_id: u64) -> Self {
-        Self { url: format!("http://127.0.0.1:{port}"), network_id, http: http_client() }
+        Self {
+            url: format!("http://127.0.0.1:{port}"),
+            network_id,
+            http: http_client(),
+        }
     }
 
     pub fn ws_url(&self) -> String {
@@ -33,20 +37,34 @@ impl Node {
 
     pub async fn try_rpc(&self, method: &str, params: Value) -> Result<Value, String> {
         let call = json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params });
-        let mut reply =
-            Reply::try_of(self.http.post(&self.url).json(&call)).await.map_err(|error| error.to_string())?;
-        reply.json.get_mut("result").map(Value::take).ok_or_else(|| reply.text())
+        let mut reply = Reply::try_of(self.http.post(&self.url).json(&call))
+            .await
+            .map_err(|error| error.to_string())?;
+        reply
+            .json
+            .get_mut("result")
+            .map(Value::take)
+            .ok_or_else(|| reply.text())
     }
 
     pub async fn rpc(&self, method: &str, params: Value) -> Value {
-        self.try_rpc(method, params).await.unwrap_or_else(|error| panic!("{method}: {error}"))
+        self.try_rpc(method, params)
+            .await
+            .unwrap_or_else(|error| panic!("{method}: {error}"))
     }
 
     pub async fn head(&self) -> Head {
-        let block = self.rpc("eth_getBlockByNumber", json!(["latest", false])).await;
-        let quantity = |name: &str| u64::from_str_radix(&block[name].as_str().unwrap()[2..], 16).unwrap();
+        let block = self
+            .rpc("eth_getBlockByNumber", json!(["latest", false]))
+            .await;
+        let quantity =
+            |name: &str| u64::from_str_radix(&block[name].as_str().unwrap()[2..], 16).unwrap();
         let hash = block["hash"].as_str().unwrap().parse().unwrap();
-        Head { number: quantity("number"), hash, timestamp: quantity("timestamp") }
+        Head {
+            number: quantity("number"),
+            hash,
+            timestamp: quantity("timestamp"),
+        }
     }
 
     pub async fn mine(&self, blocks: u64) {
@@ -73,9 +91,19 @@ impl Node {
 
     /// Drops the blocks after the snapshot. Until a block is mined, that looks like a lagging node.
     pub async fn revert(&self, snapshot: Snapshot) {
-        assert_eq!(self.rpc("evm_revert", json!([snapshot.0])).await, true, "the snapshot is spent");
+        assert_eq!(
+            self.rpc("evm_revert", json!([snapshot.0])).await,
+            true,
+            "the snapshot is spent"
+        );
         // A new miner makes even empty blocks differ from those that they replace.
-        self.rpc("anvil_setCoinbase", json!([Address::left_padding_from(&fastrand::u128(..).to_be_bytes())])).await;
+        self.rpc(
+            "anvil_setCoinbase",
+            json!([Address::left_padding_from(
+                &fastrand::u128(..).to_be_bytes()
+            )]),
+        )
+        .await;
     }
 
     /// Replaces the blocks after the snapshot with `blocks` empty ones.

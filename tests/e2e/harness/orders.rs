@@ -12,7 +12,9 @@ use std::{
 use parking_lot::Mutex;
 use secp256k1::{Message, SecretKey, ecdsa::RecoverableSignature};
 use serde_json::{Value, json};
-use sra_protocol::{Address, B256, Bytes, Extras, Order, U256, Version, asset, keccak256, signature};
+use sra_protocol::{
+    Address, B256, Bytes, Extras, Order, U256, Version, asset, keccak256, signature,
+};
 
 use super::Chain;
 
@@ -51,7 +53,13 @@ pub fn erc20(token: Address) -> Bytes {
 }
 
 pub fn erc721(token: Address, id: u128) -> Bytes {
-    [&asset::ERC721[..], token.into_word().as_slice(), &u(id).to_be_bytes::<32>()].concat().into()
+    [
+        &asset::ERC721[..],
+        token.into_word().as_slice(),
+        &u(id).to_be_bytes::<32>(),
+    ]
+    .concat()
+    .into()
 }
 
 impl Chain {
@@ -67,22 +75,39 @@ impl Chain {
     }
 
     pub fn order_in(&self, version: Version, maker: Address) -> Order {
-        self.in_version(version, self.unsigned_order(maker)).signed()
+        self.in_version(version, self.unsigned_order(maker))
+            .signed()
     }
 
     /// A v2 order's terms in another version, unsigned. v3 pays its fees in ZRX, and v4 has no maker fee.
     pub fn in_version(&self, version: Version, order: Order) -> Order {
         let zrx = erc20(self.contracts.zrx);
-        let [maker_fee_asset, taker_fee_asset] =
-            [order.maker_fee, order.taker_fee].map(|fee| if fee.is_zero() { &[][..] } else { &zrx });
-        let maker_fee = if version == Version::V4 { U256::ZERO } else { order.maker_fee };
-        let order = Order { version, exchange: self.contracts.exchange_of(version), maker_fee, ..order };
-        order.with_extras(Extras { chain_id: CHAIN_ID, maker_fee_asset, taker_fee_asset, ..Extras::default() })
+        let [maker_fee_asset, taker_fee_asset] = [order.maker_fee, order.taker_fee]
+            .map(|fee| if fee.is_zero() { &[][..] } else { &zrx });
+        let maker_fee = if version == Version::V4 {
+            U256::ZERO
+        } else {
+            order.maker_fee
+        };
+        let order = Order {
+            version,
+            exchange: self.contracts.exchange_of(version),
+            maker_fee,
+            ..order
+        };
+        order.with_extras(Extras {
+            chain_id: CHAIN_ID,
+            maker_fee_asset,
+            taker_fee_asset,
+            ..Extras::default()
+        })
     }
 
     /// Oldest first.
     pub fn order_of_each_version(&self, maker: Address) -> Vec<Order> {
-        Version::ALL.map(|version| self.order_in(version, maker)).into()
+        Version::ALL
+            .map(|version| self.order_in(version, maker))
+            .into()
     }
 
     pub fn unsigned_order(&self, maker: Address) -> Order {
@@ -134,7 +159,13 @@ impl OrderExt for Order {
     }
 
     fn eth_signed(self) -> Order {
-        self.with_signature(&[vrs(self.maker, personal_digest(self.hash())), vec![signature::ETH_SIGN]].concat())
+        self.with_signature(
+            &[
+                vrs(self.maker, personal_digest(self.hash())),
+                vec![signature::ETH_SIGN],
+            ]
+            .concat(),
+        )
     }
 
     fn validated_by(self, validator: Address) -> Order {
@@ -142,7 +173,8 @@ impl OrderExt for Order {
     }
 
     fn wire(&self) -> Value {
-        let (extras, hex) = (self.extras(), Bytes::copy_from_slice);
+        let extras = self.extras();
+        let hex = Bytes::copy_from_slice;
         match self.version {
             Version::V1 => json!({
                 "exchangeContractAddress": self.exchange,
@@ -176,7 +208,12 @@ impl OrderExt for Order {
                 "signature": self.signature,
             }),
             Version::V3 => {
-                let mut json = Order { version: Version::V2, signature: hex(extras.signature), ..self.clone() }.wire();
+                let mut json = Order {
+                    version: Version::V2,
+                    signature: hex(extras.signature),
+                    ..self.clone()
+                }
+                .wire();
                 json["chainId"] = json!(extras.chain_id);
                 json["makerFeeAssetData"] = json!(hex(extras.maker_fee_asset));
                 json["takerFeeAssetData"] = json!(hex(extras.taker_fee_asset));
@@ -216,6 +253,7 @@ fn personal_digest(hash: B256) -> B256 {
 pub fn vrs(signer: Address, digest: B256) -> Vec<u8> {
     let key = *KEYS.lock().get(&signer).expect("the signer is a trader");
     let (parity, rs) =
-        RecoverableSignature::sign_ecdsa_recoverable(Message::from_digest(digest.0), &key).serialize_compact();
+        RecoverableSignature::sign_ecdsa_recoverable(Message::from_digest(digest.0), &key)
+            .serialize_compact();
     [&[27 + parity.to_u8()], &rs[..]].concat()
 }

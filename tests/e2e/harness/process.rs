@@ -25,7 +25,9 @@ pub fn free_ports(count: u16) -> u16 {
     static NEXT: LazyLock<Mutex<u16>> = LazyLock::new(|| Mutex::new(fastrand::u16(10_000..30_000)));
     let mut next = NEXT.lock();
     let is_free = |port| TcpListener::bind(("127.0.0.1", port)).is_ok();
-    let first = (*next..32_700).find(|first| (*first..first + count).all(is_free)).expect("free ports");
+    let first = (*next..32_700)
+        .find(|first| (*first..first + count).all(is_free))
+        .expect("free ports");
     *next = first + count;
     first
 }
@@ -46,7 +48,11 @@ impl Output {
     /// Asserts the exit code, and that one of the two streams has the text.
     #[track_caller]
     pub fn expect(self, code: i32, text: &str) -> Self {
-        assert!(self.status.code() == Some(code) && [&*self.stdout, &self.stderr].concat().contains(text), "{self:?}");
+        assert!(
+            self.status.code() == Some(code)
+                && [&*self.stdout, &self.stderr].concat().contains(text),
+            "{self:?}"
+        );
         self
     }
 }
@@ -63,10 +69,14 @@ impl Capture {
         let sink = text.clone();
         let reader = std::thread::spawn(move || {
             for line in BufReader::new(stream).split(b'\n').map_while(Result::ok) {
-                sink.lock().push_str(&(String::from_utf8_lossy(&line) + "\n"));
+                sink.lock()
+                    .push_str(&(String::from_utf8_lossy(&line) + "\n"));
             }
         });
-        Self { text, reader: Some(reader) }
+        Self {
+            text,
+            reader: Some(reader),
+        }
     }
 
     fn is_complete(&self) -> bool {
@@ -96,19 +106,40 @@ impl Process {
     /// Captures stderr, and hands the other two streams to the caller.
     pub fn spawn_piped(command: &mut Command) -> (Self, ChildStdin, ChildStdout) {
         let name = command.get_program().to_string_lossy().into_owned();
-        command.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-        let mut child = command.spawn().unwrap_or_else(|error| panic!("cannot run {name}: {error}; see scripts/test"));
+        command
+            .process_group(0)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        let mut child = command
+            .spawn()
+            .unwrap_or_else(|error| panic!("cannot run {name}: {error}; see scripts/test"));
         let watchdog = Command::new("bash")
-            .args(["-c", r#"read -r; kill -KILL -- "-$0""#, &child.id().to_string()])
+            .args([
+                "-c",
+                r#"read -r; kill -KILL -- "-$0""#,
+                &child.id().to_string(),
+            ])
             .process_group(0)
             .stdin(Stdio::piped())
             .stdout(Stdio::null())
             .stderr(Stdio::null())
             .spawn()
             .expect("bash");
-        let (stdin, stdout) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
+        let stdin = child.stdin.take().unwrap();
+        let stdout = child.stdout.take().unwrap();
         let stderr = Capture::of(child.stderr.take().unwrap());
-        (Self { name, child, watchdog, stdout: Capture::default(), stderr }, stdin, stdout)
+        (
+            Self {
+                name,
+                child,
+                watchdog,
+                stdout: Capture::default(),
+                stderr,
+            },
+            stdin,
+            stdout,
+        )
     }
 
     /// Runs a command to its end.
@@ -134,8 +165,14 @@ impl Process {
 
     /// Sends a signal such as `TERM` or `STOP` to the process alone.
     pub fn signal(&self, name: &str) {
-        let sent = Command::new("bash").args(["-c", r#"kill -s "$0" "$1""#, name, &self.id().to_string()]).status();
-        assert!(sent.unwrap().success(), "cannot send SIG{name} to {}", self.name);
+        let sent = Command::new("bash")
+            .args(["-c", r#"kill -s "$0" "$1""#, name, &self.id().to_string()])
+            .status();
+        assert!(
+            sent.unwrap().success(),
+            "cannot send SIG{name} to {}",
+            self.name
+        );
     }
 
     /// `kill -9` on the group. Returns once the process has gone.
@@ -150,8 +187,15 @@ impl Process {
         let ended = poll(async || self.child.try_wait().unwrap().ok_or(())).await;
         let status = ended.unwrap_or_else(|()| panic!("{} did not end", self.name));
         self.kill();
-        eventually("the end of the output", async || self.stdout.is_complete() && self.stderr.is_complete()).await;
-        Output { status, stdout: self.stdout(), stderr: self.stderr() }
+        eventually("the end of the output", async || {
+            self.stdout.is_complete() && self.stderr.is_complete()
+        })
+        .await;
+        Output {
+            status,
+            stdout: self.stdout(),
+            stderr: self.stderr(),
+        }
     }
 }
 
@@ -161,7 +205,11 @@ impl Drop for Process {
         let stderr = self.stderr();
         if std::thread::panicking() && !stderr.is_empty() {
             let lines: Vec<_> = stderr.lines().collect();
-            eprintln!("---- the last stderr of {}\n{}", self.name, lines[lines.len().saturating_sub(40)..].join("\n"));
+            eprintln!(
+                "---- the last stderr of {}\n{}",
+                self.name,
+                lines[lines.len().saturating_sub(40)..].join("\n")
+            );
         }
     }
 }

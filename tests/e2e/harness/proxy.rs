@@ -69,15 +69,25 @@ impl Proxy {
     /// Serves on any path, until the test's runtime ends.
     pub async fn start(node: &Node) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let proxy = Self { url: format!("http://{}", listener.local_addr().unwrap()), state: Arc::default() };
-        let (state, upstream, client) = (proxy.state.clone(), node.url.clone(), http_client());
-        let route = warp::header::headers_cloned().and(warp::body::json()).then(move |headers, request: Value| {
-            let traffic = &mut state.lock().traffic;
-            *traffic.methods.entry(request["method"].as_str().unwrap().into()).or_default() += 1;
-            traffic.request_bytes += request.to_string().len();
-            traffic.last_headers = headers;
-            answer(state.clone(), upstream.clone(), client.clone(), request)
-        });
+        let proxy = Self {
+            url: format!("http://{}", listener.local_addr().unwrap()),
+            state: Arc::default(),
+        };
+        let state = proxy.state.clone();
+        let upstream = node.url.clone();
+        let client = http_client();
+        let route = warp::header::headers_cloned().and(warp::body::json()).then(
+            move |headers, request: Value| {
+                let traffic = &mut state.lock().traffic;
+                *traffic
+                    .methods
+                    .entry(request["method"].as_str().unwrap().into())
+                    .or_default() += 1;
+                traffic.request_bytes += request.to_string().len();
+                traffic.last_headers = headers;
+                answer(state.clone(), upstream.clone(), client.clone(), request)
+            },
+        );
         tokio::spawn(warp::serve(route).incoming(listener).run());
         proxy
     }
@@ -114,7 +124,10 @@ impl Proxy {
 
     /// Waits until the present rule has struck this often.
     pub async fn struck(&self, times: usize) {
-        eventually("the fault to strike", async || self.state.lock().faults >= times).await;
+        eventually("the fault to strike", async || {
+            self.state.lock().faults >= times
+        })
+        .await;
     }
 }
 
@@ -126,23 +139,33 @@ async fn answer(
 ) -> Response {
     let latency = state.lock().latency;
     pause(latency / 2).await;
-    let fault =
-        state.lock().rule.as_mut().and_then(|rule| rule(request["method"].as_str().unwrap(), &request["params"]));
+    let fault = state
+        .lock()
+        .rule
+        .as_mut()
+        .and_then(|rule| rule(request["method"].as_str().unwrap(), &request["params"]));
     let count = |is_fault: bool| state.lock().faults += usize::from(is_fault);
-    let reply =
-        |key: &str, value: Value| warp::reply::json(&json!({ "jsonrpc": "2.0", "id": 1, key: value })).into_response();
+    let reply = |key: &str, value: Value| {
+        warp::reply::json(&json!({ "jsonrpc": "2.0", "id": 1, key: value })).into_response()
+    };
     count(!matches!(fault, None | Some(Fault::Hold(_))));
-    let (mut gate, mut edit) = (None, None);
+    let mut gate = None;
+    let mut edit = None;
     match fault {
-        Some(Fault::Error(code, message)) => return reply("error", json!({ "code": code, "message": message })),
+        Some(Fault::Error(code, message)) => {
+            return reply("error", json!({ "code": code, "message": message }));
+        }
         Some(Fault::ErrorWithStatus(status, message)) => {
             let mut response = reply("error", json!({ "code": -32001, "message": message }));
             *response.status_mut() = StatusCode::from_u16(status).unwrap();
             return response;
         }
-        Some(Fault::Status(status)) => return StatusCode::from_u16(status).unwrap().into_response(),
+        Some(Fault::Status(status)) => {
+            return StatusCode::from_u16(status).unwrap().into_response();
+        }
         Some(Fault::Page(status, body)) => {
-            return warp::reply::with_status(body, StatusCode::from_u16(status).unwrap()).into_response();
+            return warp::reply::with_status(body, StatusCode::from_u16(status).unwrap())
+                .into_response();
         }
         Some(Fault::Edit(change)) => edit = Some(change),
         Some(Fault::Result(result)) => return reply("result", result),
@@ -157,7 +180,11 @@ async fn answer(
     let mut body = response.bytes().await.unwrap_or_default();
     if let Some(edit) = edit {
         let mut answer: Value = serde_json::from_slice(&body).unwrap();
-        answer.get_mut("result").filter(|result| !result.is_null()).into_iter().for_each(edit);
+        answer
+            .get_mut("result")
+            .filter(|result| !result.is_null())
+            .into_iter()
+            .for_each(edit);
         body = answer.to_string().into();
     }
     state.lock().traffic.response_bytes += body.len();
@@ -206,12 +233,18 @@ impl Fault {
     /// What Alchemy's free plan does.
     pub fn ten_blocks_of_logs(method: &str, params: &Value) -> Option<Self> {
         log_range(method, params).filter(|(from, to)| to - from >= 10)?;
-        Self::error(-32600, "You can make eth_getLogs requests with up to a 10 block range")
+        Self::error(
+            -32600,
+            "You can make eth_getLogs requests with up to a 10 block range",
+        )
     }
 }
 
 /// The first and the last block of an `eth_getLogs` by range.
 pub fn log_range(method: &str, params: &Value) -> Option<(u64, u64)> {
-    let bound = |name: &str| u64::from_str_radix(params[0][name].as_str()?.strip_prefix("0x")?, 16).ok();
-    bound("fromBlock").zip(bound("toBlock")).filter(|_| method == "eth_getLogs")
+    let bound =
+        |name: &str| u64::from_str_radix(params[0][name].as_str()?.strip_prefix("0x")?, 16).ok();
+    bound("fromBlock")
+        .zip(bound("toBlock"))
+        .filter(|_| method == "eth_getLogs")
 }

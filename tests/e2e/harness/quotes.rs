@@ -23,9 +23,17 @@ impl Quote {
     pub fn fills(&self) -> Vec<(B256, u128)> {
         let text = |value: &Value| value.as_str().unwrap().to_owned();
         let fill = |it: &Value| {
-            (text(&it["metaData"]["orderHash"]).parse().unwrap(), text(&it["fillAmount"]).parse().unwrap())
+            (
+                text(&it["metaData"]["orderHash"]).parse().unwrap(),
+                text(&it["fillAmount"]).parse().unwrap(),
+            )
         };
-        self.rest["orders"].as_array().unwrap().iter().map(fill).collect()
+        self.rest["orders"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(fill)
+            .collect()
     }
 
     pub fn is_tried(&self) -> bool {
@@ -34,11 +42,20 @@ impl Quote {
 
     /// Returns the code of each note.
     pub fn notes(&self) -> Vec<&str> {
-        self.rest["notes"].as_array().unwrap().iter().map(|note| note["code"].as_str().unwrap()).collect()
+        self.rest["notes"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|note| note["code"].as_str().unwrap())
+            .collect()
     }
 
     pub fn gas(&self) -> u64 {
-        self.rest["transaction"]["gas"].as_str().unwrap().parse().unwrap()
+        self.rest["transaction"]["gas"]
+            .as_str()
+            .unwrap()
+            .parse()
+            .unwrap()
     }
 
     /// Returns the transaction as a node takes it: from [`taker`], with its own gas, at a gas price in wei.
@@ -66,15 +83,26 @@ fn named(order: &Order, [of_v2, of_v4]: [&str; 2], data: &Bytes) -> String {
 /// The query for the order's pair, with its maker asset as the base.
 pub fn pair_of(order: &Order) -> String {
     let base = named(order, ["baseAssetData", "baseToken"], &order.maker_asset);
-    format!("{base}&{}", named(order, ["quoteAssetData", "quoteToken"], &order.taker_asset))
+    format!(
+        "{base}&{}",
+        named(order, ["quoteAssetData", "quoteToken"], &order.taker_asset)
+    )
 }
 
 /// The path of a quote for [`taker`] on the side of the book that the order is on. `amount` is such as `sellAmount=5`.
 pub fn quote_path(like: &Order, amount: &str) -> String {
     let sell = named(like, ["sellAssetData", "sellToken"], &like.taker_asset);
     let buy = named(like, ["buyAssetData", "buyToken"], &like.maker_asset);
-    let taker_name = if like.version == Version::V4 { "taker" } else { "takerAddress" };
-    format!("{}/quote?{sell}&{buy}&{taker_name}={}&{amount}", prefix(like.version), taker())
+    let taker_name = if like.version == Version::V4 {
+        "taker"
+    } else {
+        "takerAddress"
+    };
+    format!(
+        "{}/quote?{sell}&{buy}&{taker_name}={}&{amount}",
+        prefix(like.version),
+        taker()
+    )
 }
 
 /// The body of `POST /cancellations` on network 50.
@@ -93,20 +121,27 @@ impl Relayer {
 impl Chain {
     /// Sends the quote's transaction as [`taker`], at a gas price in wei.
     pub async fn send_quote(&self, quote: &Quote, gas_price: u128) -> Result<B256, String> {
-        self.transact("transact", json!([quote.transaction(gas_price)])).await
+        self.transact("transact", json!([quote.transaction(gas_price)]))
+            .await
     }
 
     /// Runs the quote's transaction at the head without sending it.
     pub async fn call_quote(&self, quote: &Quote) -> Result<(), String> {
         let mut call = quote.transaction(0);
         // Older nodes know no fee fields, and others take a call without any.
-        call.as_object_mut().unwrap().retain(|name, _| !name.ends_with("PerGas"));
-        self.try_rpc("eth_call", json!([call, "latest"])).await.map(drop)
+        call.as_object_mut()
+            .unwrap()
+            .retain(|name, _| !name.ends_with("PerGas"));
+        self.try_rpc("eth_call", json!([call, "latest"]))
+            .await
+            .map(drop)
     }
 
     /// Sends the quote at a gas price of 1 wei, and returns what left the taker of the order's taker token, and what came of its maker token.
     pub async fn settle_quote(&self, like: &Order, quote: &Quote) -> Result<(U256, U256), String> {
-        let held = async || futures::future::join_all(like.tokens().map(|token| self.balance(token, taker()))).await;
+        let held = async || {
+            futures::future::join_all(like.tokens().map(|token| self.balance(token, taker()))).await
+        };
         let before = held().await;
         self.send_quote(quote, 1).await?;
         let after = held().await;

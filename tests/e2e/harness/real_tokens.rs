@@ -47,12 +47,22 @@ impl Chain {
 
     /// Deploys an ERC-3643 token whose agent is the contracts' owner.
     pub async fn deploy_permissioned_token(&self) -> PermissionedToken {
-        ask("deployRealToken", json!([self.url, "deployPermissionedToken"])).await
+        ask(
+            "deployRealToken",
+            json!([self.url, "deployPermissionedToken"]),
+        )
+        .await
     }
 
     /// Mints a token that only the contracts' owner may mint, and approves every spender of ERC20 tokens.
     pub async fn issue(&self, token: Address, holder: Address, amount: u128) {
-        self.send(self.contracts.owner, token, "mint(address,uint256)", json!([holder, u(amount)])).await;
+        self.send(
+            self.contracts.owner,
+            token,
+            "mint(address,uint256)",
+            json!([holder, u(amount)]),
+        )
+        .await;
         self.approve_spenders(token, holder).await;
     }
 
@@ -67,29 +77,68 @@ impl Chain {
 impl Aave {
     /// Gives the holder `amount` of the reserve's aToken, and approves every spender of ERC20 tokens.
     pub async fn supply(&self, chain: &Chain, reserve: Reserve, holder: Address, amount: u128) {
-        chain.send(holder, reserve.asset, "mint(uint256)", json!([u(amount)])).await;
-        chain.approve(reserve.asset, holder, self.pool, u(amount)).await;
+        chain
+            .send(holder, reserve.asset, "mint(uint256)", json!([u(amount)]))
+            .await;
+        chain
+            .approve(reserve.asset, holder, self.pool, u(amount))
+            .await;
         let arguments = json!([reserve.asset, u(amount), holder, 0]);
-        chain.send(holder, self.pool, "supply(address,uint256,address,uint16)", arguments).await;
+        chain
+            .send(
+                holder,
+                self.pool,
+                "supply(address,uint256,address,uint16)",
+                arguments,
+            )
+            .await;
         chain.approve_spenders(reserve.a_token, holder).await;
     }
 
     /// Returns whether Aave granted the loan.
-    pub async fn try_borrow(&self, chain: &Chain, reserve: Reserve, borrower: Address, amount: u128) -> bool {
+    pub async fn try_borrow(
+        &self,
+        chain: &Chain,
+        reserve: Reserve,
+        borrower: Address,
+        amount: u128,
+    ) -> bool {
         let arguments = json!([reserve.asset, u(amount), VARIABLE_RATE, 0, borrower]);
-        chain.try_send(borrower, self.pool, "borrow(address,uint256,uint256,uint16,address)", arguments).await.is_ok()
+        chain
+            .try_send(
+                borrower,
+                self.pool,
+                "borrow(address,uint256,uint256,uint16,address)",
+                arguments,
+            )
+            .await
+            .is_ok()
     }
 
     /// Only the pool's configurator logs this, and not the aToken.
     pub async fn set_paused(&self, chain: &Chain, reserve: Reserve, is_paused: bool) {
         let arguments = json!([reserve.asset, is_paused]);
-        chain.send(chain.contracts.owner, self.configurator, "setReservePause(address,bool)", arguments).await;
+        chain
+            .send(
+                chain.contracts.owner,
+                self.configurator,
+                "setReservePause(address,bool)",
+                arguments,
+            )
+            .await;
     }
 
     /// Both reserves start at 100 percent.
     pub async fn set_price(&self, chain: &Chain, reserve: Reserve, percent: u128) {
         let arguments = json!([reserve.asset, u(percent * 10u128.pow(16))]);
-        chain.send(chain.contracts.owner, self.oracle, "setAssetPrice(address,uint256)", arguments).await;
+        chain
+            .send(
+                chain.contracts.owner,
+                self.oracle,
+                "setAssetPrice(address,uint256)",
+                arguments,
+            )
+            .await;
     }
 }
 
@@ -99,6 +148,13 @@ impl PermissionedToken {
         // With no claims demanded, any address will do for the identity contract.
         let arguments = json!([account, account, 0]);
         let function = "registerIdentity(address,address,uint16)";
-        chain.send(chain.contracts.owner, self.identity_registry, function, arguments).await;
+        chain
+            .send(
+                chain.contracts.owner,
+                self.identity_registry,
+                function,
+                arguments,
+            )
+            .await;
     }
 }

@@ -6,14 +6,19 @@ use reqwest::{Method, RequestBuilder};
 use serde_json::Value;
 use sra_protocol::{B256, Order, Standing, Version};
 
-use super::{Chain, OrderExt, Output, Process, Reply, Settings, eventually, http_client, wait::poll};
+use super::{
+    Chain, OrderExt, Output, Process, Reply, Settings, eventually, http_client, wait::poll,
+};
 
 /// The binary, free of any `SRA_*` variable of the caller's. Run it with [`Process`].
 pub fn relayer_command(args: &[&str]) -> Command {
-    let binary = std::env::var("E2E_RELAYER").unwrap_or_else(|_| env!("CARGO_BIN_EXE_sra-relayer").to_owned());
+    let binary = std::env::var("E2E_RELAYER")
+        .unwrap_or_else(|_| env!("CARGO_BIN_EXE_sra-relayer").to_owned());
     let mut command = Command::new(binary);
     command.args(args);
-    for (name, _) in std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"SRA_")) {
+    for (name, _) in
+        std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"SRA_"))
+    {
         command.env_remove(name);
     }
     command
@@ -23,7 +28,10 @@ pub fn relayer_command(args: &[&str]) -> Command {
 pub fn with_files_of_at_most(kibibytes: u32, command: &Command) -> Command {
     let script = format!("trap '' XFSZ; ulimit -f {kibibytes}; exec \"$@\"");
     let mut capped = Command::new("bash");
-    capped.args(["-c", &script, "-"]).arg(command.get_program()).args(command.get_args());
+    capped
+        .args(["-c", &script, "-"])
+        .arg(command.get_program())
+        .args(command.get_args());
     capped
 }
 
@@ -36,7 +44,11 @@ pub struct Relayer {
 
 impl Relayer {
     pub(super) fn new(settings: Settings) -> Self {
-        Self { process: None, settings, http: http_client() }
+        Self {
+            process: None,
+            settings,
+            http: http_client(),
+        }
     }
 
     pub fn on(chain: &Chain) -> Settings {
@@ -60,7 +72,10 @@ impl Relayer {
 
     /// The first network's folder, which holds `log` and `sled`.
     pub fn network_dir(&self) -> PathBuf {
-        self.settings.folder.path().join(format!("data/{}", self.settings.nodes[0].network_id))
+        self.settings
+            .folder
+            .path()
+            .join(format!("data/{}", self.settings.nodes[0].network_id))
     }
 
     pub fn config_path(&self) -> PathBuf {
@@ -91,7 +106,10 @@ impl Relayer {
 
     /// Starts `serve` under [`with_files_of_at_most`].
     pub fn spawn_with_files_of_at_most(&mut self, kibibytes: u32) {
-        self.spawn_as(&mut with_files_of_at_most(kibibytes, &self.command(&["serve"])));
+        self.spawn_as(&mut with_files_of_at_most(
+            kibibytes,
+            &self.command(&["serve"]),
+        ));
     }
 
     /// Starts `serve`, after a `kill -9` if it runs, and waits until it is ready.
@@ -106,7 +124,9 @@ impl Relayer {
             if !self.process().is_running() {
                 panic!("the relayer ended: {}", self.process().wait().await.status);
             }
-            Reply::try_of(self.request(Method::GET, path)).await.is_ok_and(|reply| reply.status == 200)
+            Reply::try_of(self.request(Method::GET, path))
+                .await
+                .is_ok_and(|reply| reply.status == 200)
         })
         .await;
     }
@@ -134,7 +154,10 @@ impl Relayer {
     }
 
     pub fn stderr(&self) -> String {
-        self.process.as_ref().map(Process::stderr).unwrap_or_default()
+        self.process
+            .as_ref()
+            .map(Process::stderr)
+            .unwrap_or_default()
     }
 
     /// `127.0.0.1:PORT`
@@ -169,7 +192,8 @@ impl Relayer {
 
     /// Posts it to its version of the API.
     pub async fn submit(&self, order: &Order) -> Reply {
-        self.post(&format!("{}/order", prefix(order.version)), &order.wire()).await
+        self.post(&format!("{}/order", prefix(order.version)), &order.wire())
+            .await
     }
 
     /// Submits and asserts that it is admitted.
@@ -178,12 +202,18 @@ impl Relayer {
     }
 
     pub async fn order(&self, order: &Order) -> Reply {
-        self.get(&format!("{}/order/{}", prefix(order.version), order.hash())).await
+        self.get(&format!("{}/order/{}", prefix(order.version), order.hash()))
+            .await
     }
 
     pub async fn meta_data(&self, order: &Order) -> Value {
         match order.version {
-            Version::V1 => self.get(&format!("/v0/order/{}/state", order.hash())).await.expect(200).json,
+            Version::V1 => {
+                self.get(&format!("/v0/order/{}/state", order.hash()))
+                    .await
+                    .expect(200)
+                    .json
+            }
             _ => self.order(order).await.expect(200).json["metaData"].take(),
         }
     }
@@ -202,25 +232,49 @@ impl Relayer {
                 )
                 .await
                 .expect(207);
-            let refused = reply.json["results"].as_array().unwrap().iter().find(|result| result["status"] != 201);
+            let refused = reply.json["results"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .find(|result| result["status"] != 201);
             assert_eq!(refused, None);
         }
     }
 
     pub async fn fills_in_history(&self, order: &Order) -> usize {
-        let history = self.get(&format!("{}/order/{}/events", prefix(order.version), order.hash())).await.json;
-        history["records"].as_array().unwrap().iter().filter(|record| record["type"] == "FILL").count()
+        let history = self
+            .get(&format!(
+                "{}/order/{}/events",
+                prefix(order.version),
+                order.hash()
+            ))
+            .await
+            .json;
+        history["records"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|record| record["type"] == "FILL")
+            .count()
     }
 
     /// Without the limit, which the contracts do not tell.
     pub fn standing_in(meta_data: &Value) -> Standing {
         let field = |names: [&str; 2]| names.iter().find_map(|name| meta_data[name].as_str());
-        let amount = |names| field(names).unwrap_or_else(|| panic!("{meta_data}")).parse().unwrap();
+        let amount = |names| {
+            field(names)
+                .unwrap_or_else(|| panic!("{meta_data}"))
+                .parse()
+                .unwrap()
+        };
         Standing {
             state: serde_json::from_value(meta_data["state"].clone()).unwrap(),
             filled: amount(["takerAssetFilledAmount", "takerTokenFilledAmount"]),
             remaining: amount(["remainingTakerAssetAmount", "remainingTakerAmount"]),
-            fillable: amount(["remainingFillableTakerAssetAmount", "remainingFillableTakerAmount"]),
+            fillable: amount([
+                "remainingFillableTakerAssetAmount",
+                "remainingFillableTakerAmount",
+            ]),
             limit: None,
         }
     }
@@ -228,8 +282,19 @@ impl Relayer {
     /// The hashes in a list of records, such as `/v2/orders`.
     pub async fn listed(&self, path: &str) -> Vec<B256> {
         let page = self.get(path).await.expect(200).json;
-        let hash = |record: &Value| record["metaData"]["orderHash"].as_str().unwrap().parse().unwrap();
-        page["records"].as_array().unwrap().iter().map(hash).collect()
+        let hash = |record: &Value| {
+            record["metaData"]["orderHash"]
+                .as_str()
+                .unwrap()
+                .parse()
+                .unwrap()
+        };
+        page["records"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(hash)
+            .collect()
     }
 
     /// The first network's entry in `/status`.
@@ -240,16 +305,25 @@ impl Relayer {
     async fn status_of(&self, network_id: u64) -> Value {
         let status = self.get("/status").await.expect(200).json;
         let mut networks = status["networks"].as_array().into_iter().flatten();
-        networks.find(|network| network["networkId"] == network_id).cloned().unwrap_or_default()
+        networks
+            .find(|network| network["networkId"] == network_id)
+            .cloned()
+            .unwrap_or_default()
     }
 
     /// Waits until every network stands at its node's head and no order waits for the watcher.
     pub async fn settled(&self) {
         for node in &self.settings.nodes {
             let outcome = poll(async || {
-                let (head, status) = (node.head().await, self.status_of(node.network_id).await);
-                let is_settled = status["block"]["hash"] == head.hash.to_string() && status["pendingOrders"] == 0;
-                if is_settled { Ok(()) } else { Err(format!("the relayer did not reach {head:?}: {status}")) }
+                let head = node.head().await;
+                let status = self.status_of(node.network_id).await;
+                let is_settled = status["block"]["hash"] == head.hash.to_string()
+                    && status["pendingOrders"] == 0;
+                if is_settled {
+                    Ok(())
+                } else {
+                    Err(format!("the relayer did not reach {head:?}: {status}"))
+                }
             });
             outcome.await.unwrap();
         }
@@ -267,16 +341,33 @@ impl Relayer {
 
     /// The Prometheus text.
     pub async fn metrics(&self) -> String {
-        Reply::of(self.http.get(format!("http://{}/metrics", self.metrics_address()))).await.expect(200).text()
+        Reply::of(
+            self.http
+                .get(format!("http://{}/metrics", self.metrics_address())),
+        )
+        .await
+        .expect(200)
+        .text()
     }
 
     /// The sum of the metric's series that have all the labels, each written as `state="FILLABLE"`.
     pub async fn metric(&self, name: &str, labels: &[&str]) -> f64 {
         let text = self.metrics().await;
-        let of_metric = |line: &&str| line.strip_prefix(name).is_some_and(|rest| rest.starts_with(['{', ' ']));
-        assert!(text.lines().any(|line| of_metric(&line)), "no metric {name}");
-        let series = text.lines().filter(of_metric).filter(|line| labels.iter().all(|label| line.contains(label)));
-        series.map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap()).sum()
+        let of_metric = |line: &&str| {
+            line.strip_prefix(name)
+                .is_some_and(|rest| rest.starts_with(['{', ' ']))
+        };
+        assert!(
+            text.lines().any(|line| of_metric(&line)),
+            "no metric {name}"
+        );
+        let series = text
+            .lines()
+            .filter(of_metric)
+            .filter(|line| labels.iter().all(|label| line.contains(label)));
+        series
+            .map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap())
+            .sum()
     }
 }
 
@@ -285,5 +376,9 @@ pub fn prefix(version: Version) -> &'static str {
 }
 
 pub fn admitted_status(order: &Order) -> u16 {
-    if order.version == Version::V4 { 200 } else { 201 }
+    if order.version == Version::V4 {
+        200
+    } else {
+        201
+    }
 }

@@ -35,8 +35,17 @@ impl Settings {
             "listen = {listen:?}\nmetrics_listen = {metrics_listen:?}\ndata_dir = {:?}\nrate_limit.requests_per_hour = 0",
             folder.path().join("data"),
         ));
-        Self { nodes: vec![], folder, listen, metrics_listen, table, networks: vec![], role: None, environment: vec![] }
-            .also(chain)
+        Self {
+            nodes: vec![],
+            folder,
+            listen,
+            metrics_listen,
+            table,
+            networks: vec![],
+            role: None,
+            environment: vec![],
+        }
+        .also(chain)
     }
 
     /// Serves one more network.
@@ -65,7 +74,10 @@ impl Settings {
     }
 
     pub fn without_network_keys(mut self, keys: &[&str]) -> Self {
-        self.networks.last_mut().unwrap().retain(|key, _| !keys.contains(&key));
+        self.networks
+            .last_mut()
+            .unwrap()
+            .retain(|key, _| !keys.contains(&key));
         self
     }
 
@@ -76,7 +88,9 @@ impl Settings {
 
     /// Relayers with the same brokers and prefix are replicas.
     pub fn kafka(self, brokers: &str, topic_prefix: &str) -> Self {
-        self.config(&format!("kafka = {{ brokers = {brokers:?}, topic_prefix = {topic_prefix:?} }}"))
+        self.config(&format!(
+            "kafka = {{ brokers = {brokers:?}, topic_prefix = {topic_prefix:?} }}"
+        ))
     }
 
     pub fn without_kafka(mut self) -> Self {
@@ -97,8 +111,10 @@ impl Settings {
 
     /// Commands get the key too.
     pub fn with_admin(self) -> Self {
-        self.config(&format!("auth.keys = [{{ key = '{ADMIN_KEY}', admin = true }}, {{ key = 'plain' }}]"))
-            .env("SRA_API_KEY", ADMIN_KEY)
+        self.config(&format!(
+            "auth.keys = [{{ key = '{ADMIN_KEY}', admin = true }}, {{ key = 'plain' }}]"
+        ))
+        .env("SRA_API_KEY", ADMIN_KEY)
     }
 
     pub fn role(mut self, role: &str) -> Self {
@@ -133,7 +149,10 @@ impl Settings {
     /// The binary with these arguments, `--config` and the environment.
     pub(super) fn command(&self, args: &[&str]) -> Command {
         let mut command = relayer_command(args);
-        command.arg("--config").arg(self.config_path()).envs(self.environment.iter().cloned());
+        command
+            .arg("--config")
+            .arg(self.config_path())
+            .envs(self.environment.iter().cloned());
         if let (Some(role), ["serve", ..]) = (&self.role, args) {
             command.args(["--role", role]);
         }
@@ -142,7 +161,8 @@ impl Settings {
 }
 
 fn parse(toml: &str) -> Table {
-    toml.parse().unwrap_or_else(|error| panic!("{toml}\n{error}"))
+    toml.parse()
+        .unwrap_or_else(|error| panic!("{toml}\n{error}"))
 }
 
 fn merge(base: &mut Table, extra: Table) {

@@ -28,11 +28,17 @@ impl Socket {
     }
 
     pub async fn send(&mut self, message: Value) {
-        self.0.send(Message::text(message.to_string())).await.unwrap();
+        self.0
+            .send(Message::text(message.to_string()))
+            .await
+            .unwrap();
     }
 
     pub async fn subscribe(&mut self, channel: &str, id: Value, payload: Value) {
-        self.send(json!({ "type": "subscribe", "channel": channel, "requestId": id, "payload": payload })).await;
+        self.send(
+            json!({ "type": "subscribe", "channel": channel, "requestId": id, "payload": payload }),
+        )
+        .await;
     }
 
     /// Null once the relayer has closed the socket.

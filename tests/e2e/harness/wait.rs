@@ -16,12 +16,17 @@ pub(super) async fn poll<T, E>(mut attempt: impl AsyncFnMut() -> Result<T, E>) -
             Err(_) if started.elapsed() < DEADLINE => {}
             outcome => return outcome,
         }
-        tokio::time::sleep((started.elapsed() / 8).clamp(Duration::from_millis(5), Duration::from_millis(100))).await;
+        tokio::time::sleep(
+            (started.elapsed() / 8).clamp(Duration::from_millis(5), Duration::from_millis(100)),
+        )
+        .await;
     }
 }
 
 pub async fn eventually_some<T>(what: &str, mut attempt: impl AsyncFnMut() -> Option<T>) -> T {
-    poll(async || attempt().await.ok_or(())).await.unwrap_or_else(|()| panic!("timed out waiting for: {what}"))
+    poll(async || attempt().await.ok_or(()))
+        .await
+        .unwrap_or_else(|()| panic!("timed out waiting for: {what}"))
 }
 
 pub async fn eventually(what: &str, mut holds: impl AsyncFnMut() -> bool) {
@@ -36,7 +41,11 @@ pub async fn eventually_eq<T: PartialEq<E> + Debug, E: Debug>(
 ) {
     let outcome = poll(async || {
         let value = read().await;
-        if value == expected { Ok(()) } else { Err(value) }
+        if value == expected {
+            Ok(())
+        } else {
+            Err(value)
+        }
     });
     if let Err(last) = outcome.await {
         panic!("timed out waiting for: {what}\nexpected: {expected:?}\n    last: {last:?}");

@@ -20,7 +20,11 @@ async fn round_trips_do_not_grow_with_a_steps_blocks() {
         scene.relayer.restart().await;
         scene.expect_agreement().await;
         let traffic = scene.proxy.take_traffic();
-        counts.push([traffic.count("eth_getLogs"), traffic.count("eth_call"), traffic.count("eth_getBlockByHash")]);
+        counts.push([
+            traffic.count("eth_getLogs"),
+            traffic.count("eth_call"),
+            traffic.count("eth_getBlockByHash"),
+        ]);
         assert!(traffic.count("eth_getBlockByNumber") < 10, "{traffic:?}");
     }
     assert_eq!(counts[0], counts[1]);
@@ -52,7 +56,8 @@ async fn after_a_long_gap_at_ten_blocks_a_request_amounts_come_first_and_histori
     let gate = std::sync::Arc::new(tokio::sync::Semaphore::new(0));
     let held = gate.clone();
     scene.proxy.inject(move |method, params| {
-        let is_history = log_range(method, params).is_some_and(|(from, _)| (first_blocks + 20..900).contains(&from));
+        let is_history = log_range(method, params)
+            .is_some_and(|(from, _)| (first_blocks + 20..900).contains(&from));
         Fault::ten_blocks_of_logs(method, params).or(is_history.then(|| Fault::Hold(held.clone())))
     });
     scene.relayer.restart().await;
@@ -66,7 +71,11 @@ async fn after_a_long_gap_at_ten_blocks_a_request_amounts_come_first_and_histori
     gate.close();
     scene.relayer.restart().await;
     eventually_eq("the history", 2, async || scene.fills_in_history().await).await;
-    let history = scene.relayer.get(&format!("/v2/order/{}/events", scene.order.hash())).await.json;
+    let history = scene
+        .relayer
+        .get(&format!("/v2/order/{}/events", scene.order.hash()))
+        .await
+        .json;
     assert_eq!(history["records"][2]["transactionHash"], json!(later));
 }
 
@@ -93,14 +102,22 @@ async fn a_full_reading_that_outlasts_the_nodes_states_finishes_true_at_one_bloc
     scene.relayer.wait_for("/v2/orders").await;
 
     // Orders that were read early change while the rest is read.
-    let (old_block, mut filled_at) = (scene.relayer.status().await["block"].take(), HashMap::new());
+    let old_block = scene.relayer.status().await["block"].take();
+    let mut filled_at = HashMap::new();
     let first = eventually_some("the first new block", async || {
         scene.chain.fill(&scene.order, 1).await;
-        filled_at.insert(scene.chain.head().await.hash.to_string(), u(filled_at.len() as u128 + 1));
-        Some(scene.relayer.order(&scene.order).await).filter(|reply| old_block["hash"] != reply.header("x-block-hash"))
+        filled_at.insert(
+            scene.chain.head().await.hash.to_string(),
+            u(filled_at.len() as u128 + 1),
+        );
+        Some(scene.relayer.order(&scene.order).await)
+            .filter(|reply| old_block["hash"] != reply.header("x-block-hash"))
     })
     .await;
-    assert_eq!(Relayer::standing_in(&first.json["metaData"]).filled, filled_at[first.header("x-block-hash")]);
+    assert_eq!(
+        Relayer::standing_in(&first.json["metaData"]).filled,
+        filled_at[first.header("x-block-hash")]
+    );
     assert_eq!(scene.relayer.standing(&orders[0]).await.filled, u(1));
     assert_eq!(scene.relayer.status().await["unreadReadings"], 0);
 }
@@ -113,15 +130,30 @@ async fn on_a_quick_chain_time_keeps_finished_orders_and_cheap_reorgs() {
     scene.relayer.settled().await;
     scene.chain.mine(400).await;
     scene.relayer.settled().await;
-    assert_eq!(scene.relayer.listed("/v2/orders?state=CANCELLED").await, [scene.order.hash()]);
+    assert_eq!(
+        scene.relayer.listed("/v2/orders?state=CANCELLED").await,
+        [scene.order.hash()]
+    );
 
     scene.chain.revert(fork).await;
     scene.chain.advance_time(60).await;
     scene.expect_agreement().await;
-    assert_eq!(scene.relayer.standing(&scene.order).await.state, State::Fillable);
-    assert_eq!(scene.relayer.metric("sra_reorg_depth_blocks_count", &[]).await, 1.0);
+    assert_eq!(
+        scene.relayer.standing(&scene.order).await.state,
+        State::Fillable
+    );
+    assert_eq!(
+        scene
+            .relayer
+            .metric("sra_reorg_depth_blocks_count", &[])
+            .await,
+        1.0
+    );
     assert_ne!(
-        scene.relayer.metric("sra_reorg_depth_blocks_sum", &[]).await,
+        scene
+            .relayer
+            .metric("sra_reorg_depth_blocks_sum", &[])
+            .await,
         256.0,
         "the fork is among the kept blocks"
     );

@@ -18,7 +18,9 @@ impl Scene {
 
     async fn unfunded_orders(&self) -> u64 {
         self.relayer.settled().await;
-        self.relayer.status().await["orders"]["UNFUNDED"].as_u64().unwrap()
+        self.relayer.status().await["orders"]["UNFUNDED"]
+            .as_u64()
+            .unwrap()
     }
 }
 
@@ -30,7 +32,11 @@ async fn a_strangers_use_of_usdc_costs_one_request_and_then_none_and_a_pause_sho
     scene.relayer.admit_all(&orders).await;
     let mut calls = Vec::new();
     for _ in 0..6 {
-        calls.push(scene.calls_for(async || usdc.pay_by_authorization().await).await);
+        calls.push(
+            scene
+                .calls_for(async || usdc.pay_by_authorization().await)
+                .await,
+        );
     }
     assert_eq!(calls, [1, 1, 1, 0, 0, 0]);
 
@@ -52,7 +58,10 @@ async fn where_barring_strangers_is_routine_barring_a_maker_or_an_exchange_still
     let orders = usdc.orders_of_new_makers(80).await;
     scene.relayer.admit_all(&orders).await;
     scene.chain.issue(usdc.token, maker(), 1_000).await;
-    let only_v4_order = Order { maker_asset: erc20(usdc.token), ..scene.chain.unsigned_order(maker()) };
+    let only_v4_order = Order {
+        maker_asset: erc20(usdc.token),
+        ..scene.chain.unsigned_order(maker())
+    };
     let only_v4_order = scene.chain.in_version(Version::V4, only_v4_order).signed();
     scene.relayer.admit(&only_v4_order).await;
 
@@ -67,7 +76,10 @@ async fn where_barring_strangers_is_routine_barring_a_maker_or_an_exchange_still
     assert_eq!(scene.unfunded_orders().await, 1);
     bar(scene.chain.contracts.exchange_proxy).await;
     assert_eq!(scene.unfunded_orders().await, 2);
-    assert_eq!(scene.relayer.standing(&only_v4_order).await.state, State::Unfunded);
+    assert_eq!(
+        scene.relayer.standing(&only_v4_order).await.state,
+        State::Unfunded
+    );
 }
 
 #[tokio::test]
@@ -77,12 +89,18 @@ async fn a_pause_shows_in_its_block_even_under_a_kind_of_log_that_has_become_rou
     // All makers but two take their allowance back, so that few accounts can show a pause.
     let revoke = async || {
         for maker in (100..218).map(trader) {
-            scene.chain.approve(token, maker, scene.chain.contracts.erc20_proxy, u(0)).await;
+            scene
+                .chain
+                .approve(token, maker, scene.chain.contracts.erc20_proxy, u(0))
+                .await;
         }
     };
     scene.chain.in_one_block(revoke).await;
     let set_paused = async |is_paused: bool| {
-        scene.chain.send(maker(), token, "setPaused(bool)", json!([is_paused])).await;
+        scene
+            .chain
+            .send(maker(), token, "setPaused(bool)", json!([is_paused]))
+            .await;
     };
     let mut calls = Vec::new();
     for _ in 0..5 {

@@ -11,17 +11,29 @@ async fn a_makers_orders_share_their_tried_transfer() {
     for has_overrides in [true, false] {
         let stage = Stage::start_on(has_overrides).await;
         let token = stage.token("Guarded").await;
-        let (mut held, mut calls_for_a_pause) = (0, Vec::new());
+        let mut held = 0;
+        let mut calls_for_a_pause = Vec::new();
         for count in [10, 2_000] {
-            let order = |_| Order { maker_asset: erc20(token), ..stage.chain.unsigned_order(maker()) }.signed();
+            let order = |_| {
+                Order {
+                    maker_asset: erc20(token),
+                    ..stage.chain.unsigned_order(maker())
+                }
+                .signed()
+            };
             // Orders that are admitted ahead of the tip are read twice.
             stage.relayer.settled().await;
             stage.proxy.take_traffic();
-            stage.relayer.admit_all(&Vec::from_iter((0..count).map(order))).await;
+            stage
+                .relayer
+                .admit_all(&Vec::from_iter((0..count).map(order)))
+                .await;
             assert!(stage.proxy.take_traffic().count("eth_call") <= 8.max(count / 100));
             held += count;
             for (is_paused, state) in [(true, "UNFUNDED"), (false, "FILLABLE")] {
-                stage.govern(token, "setPaused(bool)", json!([is_paused])).await;
+                stage
+                    .govern(token, "setPaused(bool)", json!([is_paused]))
+                    .await;
                 stage.relayer.settled().await;
                 assert_eq!(stage.relayer.status().await["orders"][state], held);
             }
@@ -33,10 +45,20 @@ async fn a_makers_orders_share_their_tried_transfer() {
 
 #[tokio::test]
 async fn an_unusual_log_of_a_widely_held_token_costs_a_sample_and_a_pause_reaches_every_holder() {
-    let (stage, makers) = (Stage::start().await, Vec::from_iter((100..1_100).map(trader)));
+    let stage = Stage::start().await;
+    let makers = Vec::from_iter((100..1_100).map(trader));
     let token = stage.chain.crowd_token(&makers).await;
-    let order = |maker: &_| Order { maker_asset: erc20(token), ..stage.chain.unsigned_order(*maker) }.signed();
-    stage.relayer.admit_all(&Vec::from_iter(makers.iter().map(order))).await;
+    let order = |maker: &_| {
+        Order {
+            maker_asset: erc20(token),
+            ..stage.chain.unsigned_order(*maker)
+        }
+        .signed()
+    };
+    stage
+        .relayer
+        .admit_all(&Vec::from_iter(makers.iter().map(order)))
+        .await;
     stage.relayer.settled().await;
 
     stage.proxy.take_traffic();

@@ -31,7 +31,8 @@ async fn a_token_that_the_proxy_can_move_is_admitted_however_odd() {
         ] {
             println!("{name}");
             let token = stage.token(name).await;
-            let (selling, buying) = (stage.selling(token), stage.buying(token));
+            let selling = stage.selling(token);
+            let buying = stage.buying(token);
             stage.admit(&[&selling[..], &buying].concat()).await;
             stage.expect(&selling, 600, Some("BALANCE")).await;
             stage.expect(&buying, 1000, None).await;
@@ -43,7 +44,11 @@ async fn a_token_that_the_proxy_can_move_is_admitted_however_odd() {
 #[tokio::test]
 async fn where_the_getters_are_missing_or_say_too_much_the_amount_is_found_by_trying() {
     on_both_nodes(async |stage| {
-        for (name, amount) in [("NoGetters", 600), ("CappedTransfers", 500), ("FeeOnTop", 546)] {
+        for (name, amount) in [
+            ("NoGetters", 600),
+            ("CappedTransfers", 500),
+            ("FeeOnTop", 546),
+        ] {
             let orders = stage.selling(stage.token(name).await);
             stage.admit(&orders).await;
             stage.expect(&orders, amount, Some("TRANSFER")).await;
@@ -62,9 +67,14 @@ async fn each_answer_is_judged_as_that_versions_proxy_does() {
                 let settles = stage.chain.settles(&order, 600).await;
                 assert_eq!(
                     settles,
-                    name == "LongTransferAnswer" && ![Version::V2, Version::V3].contains(&order.version)
+                    name == "LongTransferAnswer"
+                        && ![Version::V2, Version::V3].contains(&order.version)
                 );
-                stage.relayer.submit(&order).await.expect(if settles { admitted_status(&order) } else { 400 });
+                stage.relayer.submit(&order).await.expect(if settles {
+                    admitted_status(&order)
+                } else {
+                    400
+                });
             }
         }
     })
@@ -79,13 +89,21 @@ async fn a_pause_or_a_freeze_takes_an_order_out_in_its_block_and_its_end_brings_
             stage.chain.provide(token, maker(), 400).await;
             let orders = [stage.selling(token), stage.buying(token)].concat();
             stage.admit(&orders).await;
-            for (function, account) in [("setPaused(bool)", None), ("setFrozen(address,bool)", Some(json!(maker())))] {
+            for (function, account) in [
+                ("setPaused(bool)", None),
+                ("setFrozen(address,bool)", Some(json!(maker()))),
+            ] {
                 println!("{name} {function}");
                 let args = |is_on: bool| account.iter().cloned().chain([json!(is_on)]).collect();
                 stage.govern(token, function, args(true)).await;
                 stage.expect(&orders, 0, Some("TRANSFER")).await;
                 for order in [stage.selling(token), stage.buying(token)].concat() {
-                    assert!(stage.refuse(&order).await.contains(&format!("token {token:#x}")));
+                    assert!(
+                        stage
+                            .refuse(&order)
+                            .await
+                            .contains(&format!("token {token:#x}"))
+                    );
                 }
                 stage.govern(token, function, args(false)).await;
                 stage.expect(&orders, 1000, None).await;
@@ -98,10 +116,21 @@ async fn a_pause_or_a_freeze_takes_an_order_out_in_its_block_and_its_end_brings_
 #[tokio::test]
 async fn a_frozen_fee_recipient_named_taker_or_proxy_stops_only_their_orders() {
     on_both_nodes(async |stage| {
-        let (chain, zrx) = (&stage.chain, stage.chain.contracts.zrx);
-        let code = chain.rpc("eth_getCode", json!([chain.deploy("Guarded", json!([])).await, "latest"])).await;
+        let chain = &stage.chain;
+        let zrx = stage.chain.contracts.zrx;
+        let code = chain
+            .rpc(
+                "eth_getCode",
+                json!([chain.deploy("Guarded", json!([])).await, "latest"]),
+            )
+            .await;
         chain.rpc("anvil_setCode", json!([zrx, code])).await;
-        chain.rpc("anvil_setStorageAt", json!([zrx, "0x2", sra_protocol::B256::ZERO])).await;
+        chain
+            .rpc(
+                "anvil_setStorageAt",
+                json!([zrx, "0x2", sra_protocol::B256::ZERO]),
+            )
+            .await;
         stage.provided(zrx).await;
         let with_fees = |maker_fee, taker_fee| {
             let orders = stage.orders(|order| Order {
@@ -112,18 +141,29 @@ async fn a_frozen_fee_recipient_named_taker_or_proxy_stops_only_their_orders() {
             });
             orders[..2].to_vec()
         };
-        let (paying, free) = ([with_fees(100, 0), with_fees(0, 100)].concat(), with_fees(0, 0));
-        let reserved =
-            stage.orders(|order| Order { maker_asset: erc20(zrx), maker_amount: u(100), taker: taker(), ..order });
+        let paying = [with_fees(100, 0), with_fees(0, 100)].concat();
+        let free = with_fees(0, 0);
+        let reserved = stage.orders(|order| Order {
+            maker_asset: erc20(zrx),
+            maker_amount: u(100),
+            taker: taker(),
+            ..order
+        });
         stage.admit(&[&paying[..], &free, &reserved].concat()).await;
 
-        for (account, stopped) in
-            [(trader(5), &paying[..]), (taker(), &reserved), (chain.contracts.v1_proxy, &reserved[..1])]
-        {
-            stage.govern(zrx, "setFrozen(address,bool)", json!([account, true])).await;
+        for (account, stopped) in [
+            (trader(5), &paying[..]),
+            (taker(), &reserved),
+            (chain.contracts.v1_proxy, &reserved[..1]),
+        ] {
+            stage
+                .govern(zrx, "setFrozen(address,bool)", json!([account, true]))
+                .await;
             stage.expect(stopped, 0, Some("TRANSFER")).await;
             stage.expect(&free, 1000, None).await;
-            stage.govern(zrx, "setFrozen(address,bool)", json!([account, false])).await;
+            stage
+                .govern(zrx, "setFrozen(address,bool)", json!([account, false]))
+                .await;
             stage.expect(stopped, 1000, None).await;
         }
     })
@@ -141,20 +181,31 @@ async fn rebases_upgrades_and_another_contracts_logs_show_in_their_block() {
         stage.expect(&orders, 200, Some("BALANCE")).await;
 
         let proxy = chain.deploy("Upgradeable", json!([])).await;
-        let upgrade =
-            async |name| stage.govern(proxy, "upgradeTo(address)", json!([chain.deploy(name, json!([])).await])).await;
+        let upgrade = async |name| {
+            stage
+                .govern(
+                    proxy,
+                    "upgradeTo(address)",
+                    json!([chain.deploy(name, json!([])).await]),
+                )
+                .await
+        };
         upgrade("Plain").await;
         let orders = stage.selling(stage.provided(proxy).await);
         stage.admit(&orders).await;
-        for (name, amount, limit) in
-            [("ReturnsFalse", 0, "TRANSFER"), ("CappedTransfers", 500, "TRANSFER"), ("Plain", 600, "BALANCE")]
-        {
+        for (name, amount, limit) in [
+            ("ReturnsFalse", 0, "TRANSFER"),
+            ("CappedTransfers", 500, "TRANSFER"),
+            ("Plain", 600, "BALANCE"),
+        ] {
             upgrade(name).await;
             stage.expect(&orders, amount, Some(limit)).await;
         }
 
         let ledger = chain.deploy("Ledger", json!([])).await;
-        let facade = stage.provided(chain.deploy("Facade", json!([ledger])).await).await;
+        let facade = stage
+            .provided(chain.deploy("Facade", json!([ledger])).await)
+            .await;
         let orders = stage.selling(facade);
         stage.admit(&orders).await;
         chain.transfer(ledger, maker(), trader(1), u(450)).await;
@@ -166,10 +217,18 @@ async fn rebases_upgrades_and_another_contracts_logs_show_in_their_block() {
 #[tokio::test]
 async fn a_collectible_without_get_approved_is_admitted_and_followed() {
     on_both_nodes(async |stage| {
-        let (chain, proxy) = (&stage.chain, stage.chain.contracts.erc721_proxy);
+        let chain = &stage.chain;
+        let proxy = stage.chain.contracts.erc721_proxy;
         let kitties = chain.deploy("Kitties", json!([])).await;
-        stage.govern(kitties, "mint(address,uint256)", json!([maker(), 7])).await;
-        let order = [Order { maker_asset: erc721(kitties, 7), maker_amount: u(1), ..chain.order(maker()) }.signed()];
+        stage
+            .govern(kitties, "mint(address,uint256)", json!([maker(), 7]))
+            .await;
+        let order = [Order {
+            maker_asset: erc721(kitties, 7),
+            maker_amount: u(1),
+            ..chain.order(maker())
+        }
+        .signed()];
         stage.refuse(&order[0]).await;
         chain.approve(kitties, maker(), proxy, u(7)).await;
         stage.admit(&order).await;
@@ -179,7 +238,9 @@ async fn a_collectible_without_get_approved_is_admitted_and_followed() {
             stage.expect(&order, amount, limit).await;
         }
         for (is_paused, amount) in [(true, 0), (false, 1000)] {
-            stage.govern(kitties, "setPaused(bool)", json!([is_paused])).await;
+            stage
+                .govern(kitties, "setPaused(bool)", json!([is_paused]))
+                .await;
             stage.relayer.settled().await;
             assert_eq!(stage.relayer.standing(&order[0]).await.fillable, u(amount));
         }
@@ -192,26 +253,57 @@ async fn a_collectible_without_get_approved_is_admitted_and_followed() {
 async fn a_taker_must_be_able_to_get_something() {
     let stage = Stage::start().await;
     // The Exchange would settle this, and the taker would get nothing.
-    stage.refuse(&stage.selling(stage.token("Pretends").await)[1]).await;
+    stage
+        .refuse(&stage.selling(stage.token("Pretends").await)[1])
+        .await;
 
     let flat_fee = stage.token("FlatFee").await;
-    let below_the_fee = Order { maker_amount: u(5), ..stage.selling(flat_fee).remove(1) }.signed();
-    assert!(stage.refuse(&below_the_fee).await.contains("no less than 11"));
+    let below_the_fee = Order {
+        maker_amount: u(5),
+        ..stage.selling(flat_fee).remove(1)
+    }
+    .signed();
+    assert!(
+        stage
+            .refuse(&below_the_fee)
+            .await
+            .contains("no less than 11")
+    );
     stage.expect_no_fill(&below_the_fee).await;
 
     let members_only = stage.token("MembersOnly").await;
-    assert!(stage.refuse(&stage.selling(members_only)[1]).await.contains("must name its taker"));
-    let reserved = stage.orders(|order| Order { maker_asset: erc20(members_only), taker: taker(), ..order });
+    assert!(
+        stage
+            .refuse(&stage.selling(members_only)[1])
+            .await
+            .contains("must name its taker")
+    );
+    let reserved = stage.orders(|order| Order {
+        maker_asset: erc20(members_only),
+        taker: taker(),
+        ..order
+    });
     stage.admit(&reserved).await;
     stage.expect(&reserved, 600, Some("BALANCE")).await;
 }
 
 #[tokio::test]
 async fn fifty_decimals_are_like_any_other() {
-    let (stage, unit) = (Stage::start().await, u(10).pow(u(50)));
+    let stage = Stage::start().await;
+    let unit = u(10).pow(u(50));
     let token = stage.token("Plain").await;
-    stage.govern(token, "mint(address,uint256)", json!([maker(), unit * u(400) - u(600)])).await;
-    let orders = [Order { maker_amount: unit * U256::from(1000), ..stage.selling(token).remove(1) }.signed()];
+    stage
+        .govern(
+            token,
+            "mint(address,uint256)",
+            json!([maker(), unit * u(400) - u(600)]),
+        )
+        .await;
+    let orders = [Order {
+        maker_amount: unit * U256::from(1000),
+        ..stage.selling(token).remove(1)
+    }
+    .signed()];
     stage.admit(&orders).await;
     stage.expect(&orders, 400, Some("BALANCE")).await;
 }

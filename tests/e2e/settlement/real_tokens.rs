@@ -23,7 +23,11 @@ impl Stage {
     async fn expect_refused(&self, orders: &[Order], token: Address) {
         for order in orders {
             self.expect_no_fill(order).await;
-            assert!(self.refuse(order).await.contains(&format!("token {token:#x}")));
+            assert!(
+                self.refuse(order)
+                    .await
+                    .contains(&format!("token {token:#x}"))
+            );
         }
     }
 
@@ -31,9 +35,11 @@ impl Stage {
     async fn aave(&self) -> Aave {
         let aave = self.chain.deploy_aave().await;
         for holder in [maker(), taker()] {
-            aave.supply(&self.chain, aave.reserves[0], holder, 1_000 * ETHER).await;
+            aave.supply(&self.chain, aave.reserves[0], holder, 1_000 * ETHER)
+                .await;
         }
-        aave.supply(&self.chain, aave.reserves[1], trader(2), 10_000 * ETHER).await;
+        aave.supply(&self.chain, aave.reserves[1], trader(2), 10_000 * ETHER)
+            .await;
         aave
     }
 }
@@ -48,7 +54,11 @@ async fn a_pause_that_another_contract_logs_shows_in_its_block() {
         });
         let aave = stage.aave().await;
         let [reserve, _] = aave.reserves;
-        let orders = [stage.selling(reserve.a_token), stage.buying(reserve.a_token)].concat();
+        let orders = [
+            stage.selling(reserve.a_token),
+            stage.buying(reserve.a_token),
+        ]
+        .concat();
         stage.admit(&orders).await;
         for _ in 0..2 {
             aave.set_paused(&stage.chain, reserve, true).await;
@@ -72,13 +82,20 @@ async fn a_pause_reaches_every_maker_of_a_token_that_has_many() {
         ..stage.chain.unsigned_order(*maker)
     };
     let mut orders = Vec::from_iter(makers.iter().map(|maker| bid(maker).signed()));
-    orders.extend(makers.iter().map(|maker| stage.chain.in_version(Version::V4, bid(maker)).signed()));
+    orders.extend(
+        makers
+            .iter()
+            .map(|maker| stage.chain.in_version(Version::V4, bid(maker)).signed()),
+    );
     stage.relayer.admit_all(&orders[..makers.len()]).await;
     stage.relayer.admit_all(&orders[makers.len()..]).await;
 
     aave.set_paused(&stage.chain, reserve, true).await;
     stage.relayer.settled().await;
-    assert_eq!(stage.relayer.status().await["orders"]["UNFUNDED"], orders.len());
+    assert_eq!(
+        stage.relayer.status().await["orders"]["UNFUNDED"],
+        orders.len()
+    );
 }
 
 #[tokio::test]
@@ -105,12 +122,16 @@ async fn a_bid_is_refused_if_its_token_cannot_reach_the_maker() {
         let aave = stage.aave().await;
         let [reserve, _] = aave.reserves;
         aave.set_paused(chain, reserve, true).await;
-        stage.expect_refused(&stage.buying(reserve.a_token), reserve.a_token).await;
+        stage
+            .expect_refused(&stage.buying(reserve.a_token), reserve.a_token)
+            .await;
 
         let shares = chain.deploy_permissioned_token().await;
         shares.register(chain, taker()).await;
         chain.issue(shares.token, taker(), 1_000_000).await;
-        stage.expect_refused(&stage.buying(shares.token), shares.token).await;
+        stage
+            .expect_refused(&stage.buying(shares.token), shares.token)
+            .await;
         shares.register(chain, maker()).await;
         let bids = stage.buying(shares.token);
         stage.admit(&bids).await;
@@ -118,7 +139,13 @@ async fn a_bid_is_refused_if_its_token_cannot_reach_the_maker() {
 
         let usdc = chain.deploy_fiat_token().await;
         chain.issue(usdc, taker(), 1_000_000).await;
-        stage.govern(usdc, "blacklist(address)", json!([chain.contracts.exchange_proxy])).await;
+        stage
+            .govern(
+                usdc,
+                "blacklist(address)",
+                json!([chain.contracts.exchange_proxy]),
+            )
+            .await;
         let bids = stage.buying(usdc);
         stage.expect_refused(&bids[3..], usdc).await;
         stage.admit(&bids[..3]).await;
@@ -133,7 +160,14 @@ async fn bids_for_addresses_that_are_no_tokens_cost_no_search_for_holders() {
     stage.relayer.settled().await;
     stage.proxy.take_traffic();
     let bid = |index| stage.buying(Address::repeat_byte(index)).remove(3).wire();
-    stage.relayer.post("/orderbook/v1/orders?verdicts=true", &(1..=100).map(bid).collect()).await.expect(207);
+    stage
+        .relayer
+        .post(
+            "/orderbook/v1/orders?verdicts=true",
+            &(1..=100).map(bid).collect(),
+        )
+        .await
+        .expect(207);
     let traffic = stage.proxy.take_traffic();
     assert_eq!(traffic.count("eth_getLogs"), 0);
     assert!(traffic.request_bytes < 400_000, "{traffic:?}");
@@ -146,16 +180,40 @@ async fn a_receipt_that_no_holder_could_try_is_marked_until_one_can() {
     let bid = stage.buying(token).remove(3);
     stage.relayer.admit(&bid).await;
     let in_book = async || {
-        let book = stage.relayer.get(&format!("/orderbook/v1?{}", pair_of(&bid))).await.expect(200).json;
-        book["asks"]["records"][0]["metaData"].get("isTried").cloned()
+        let book = stage
+            .relayer
+            .get(&format!("/orderbook/v1?{}", pair_of(&bid)))
+            .await
+            .expect(200)
+            .json;
+        book["asks"]["records"][0]["metaData"]
+            .get("isTried")
+            .cloned()
     };
     assert_eq!(stage.relayer.meta_data(&bid).await["isTried"], false);
     assert_eq!(in_book().await, Some(json!(false)));
 
     // An ask makes a holder known, and the log that names the bid's maker has its receipt tried again.
     stage.chain.provide(token, trader(1), 1_000).await;
-    stage.relayer.admit(&Order { maker_asset: erc20(token), ..stage.chain.unsigned_order(trader(1)) }.signed()).await;
-    stage.chain.approve(token, trader(1), stage.chain.contracts.exchange_proxy, U256::MAX).await;
+    stage
+        .relayer
+        .admit(
+            &Order {
+                maker_asset: erc20(token),
+                ..stage.chain.unsigned_order(trader(1))
+            }
+            .signed(),
+        )
+        .await;
+    stage
+        .chain
+        .approve(
+            token,
+            trader(1),
+            stage.chain.contracts.exchange_proxy,
+            U256::MAX,
+        )
+        .await;
     stage.chain.transfer(token, trader(1), maker(), u(1)).await;
     stage.relayer.settled().await;
     assert_eq!(stage.relayer.meta_data(&bid).await.get("isTried"), None);
@@ -190,10 +248,18 @@ async fn a_borrower_is_followed_through_interest_and_prices_until_it_can_pay_nob
     // With a health factor below 1 it can still pay itself, and nobody else.
     aave.set_price(chain, collateral, 70).await;
     stage.expect(&orders, 0, Some("TRANSFER")).await;
-    stage.expect_refused(&stage.selling_to_taker(collateral.a_token, ETHER), collateral.a_token).await;
+    stage
+        .expect_refused(
+            &stage.selling_to_taker(collateral.a_token, ETHER),
+            collateral.a_token,
+        )
+        .await;
     aave.set_price(chain, collateral, 100).await;
     stage.relayer.settled().await;
-    assert_eq!(stage.relayer.standing(&orders[3]).await.state, State::Fillable);
+    assert_eq!(
+        stage.relayer.standing(&orders[3]).await.state,
+        State::Fillable
+    );
 }
 
 #[tokio::test]
@@ -206,19 +272,37 @@ async fn a_holder_with_a_frozen_part_sells_the_rest_to_its_named_taker() {
             shares.register(chain, account).await;
         }
         chain.issue(shares.token, maker(), 100).await;
-        stage.govern(shares.token, "freezePartialTokens(address,uint256)", json!([maker(), 1])).await;
+        stage
+            .govern(
+                shares.token,
+                "freezePartialTokens(address,uint256)",
+                json!([maker(), 1]),
+            )
+            .await;
         let [part, whole] = [10, 100].map(|amount| stage.selling_to_taker(shares.token, amount));
         stage.admit(&[&part[..], &whole].concat()).await;
         stage.expect(&part, 10, None).await;
         stage.expect(&whole, 99, Some("TRANSFER")).await;
 
-        stage.govern(shares.identity_registry, "deleteIdentity(address)", json!([taker()])).await;
+        stage
+            .govern(
+                shares.identity_registry,
+                "deleteIdentity(address)",
+                json!([taker()]),
+            )
+            .await;
         stage.expect(&part, 0, Some("TRANSFER")).await;
         shares.register(chain, taker()).await;
         stage.expect(&whole, 99, Some("TRANSFER")).await;
 
         // Both orders draw on the same 99.
-        let quote = stage.relayer.quote(&whole[3], "buyAmount=110&skipValidation=true").await;
-        assert_eq!(chain.settle_quote(&whole[3], &quote).await, Ok((u(99), u(99))));
+        let quote = stage
+            .relayer
+            .quote(&whole[3], "buyAmount=110&skipValidation=true")
+            .await;
+        assert_eq!(
+            chain.settle_quote(&whole[3], &quote).await,
+            Ok((u(99), u(99)))
+        );
     }
 }

@@ -18,11 +18,18 @@ const REVERTED: u8 = 2;
 
 pub fn answer(world: &World, mined: &Mined, call: &Value) -> Result<Value, Refusal> {
     let data: Bytes = serde_json::from_value(call["data"].clone()).unwrap();
-    let mut machine = Machine { world, mined, received: None };
+    let mut machine = Machine {
+        world,
+        mined,
+        received: None,
+    };
     let output = match serde_json::from_value::<Option<Address>>(call["to"].clone()).unwrap() {
         None => machine.run(&data[PROGRAM_HEX.trim().len() / 2..]),
         Some(to) if to.ends_with(b"reader") => machine.run(&data),
-        Some(to) => machine.call(to, &data).ok_or(Refusal::Reverted)?.to_be_bytes_vec(),
+        Some(to) => machine
+            .call(to, &data)
+            .ok_or(Refusal::Reverted)?
+            .to_be_bytes_vec(),
     };
     Ok(json!(Bytes::from(output)))
 }
@@ -53,14 +60,21 @@ impl Machine<'_> {
                     self.received = None;
                     continue;
                 }
-                BLOCK_HASH => Some(self.ancestor(U256::from_be_slice(target.as_slice()).to()).into()),
+                BLOCK_HASH => Some(
+                    self.ancestor(U256::from_be_slice(target.as_slice()).to())
+                        .into(),
+                ),
                 GAS => Some(U256::from(50_000_000)),
                 _ => self.call(target, &data),
             };
             if mode == BOUND {
                 bound = bound.min(word.unwrap_or(bound));
             }
-            output.push(if word.is_some() { RETURNED_A_WORD } else { REVERTED });
+            output.push(if word.is_some() {
+                RETURNED_A_WORD
+            } else {
+                REVERTED
+            });
             output.extend(word.unwrap_or_default().to_be_bytes::<32>());
         }
         output
@@ -84,12 +98,15 @@ impl Machine<'_> {
         let balance = || stored(contracts.balances.get(&(target, account(0))));
         let allowance = || stored(contracts.allowances.get(&(target, account(0))));
         if is("balanceOf(address)") {
-            let received = self.received.filter(|(recipient, _)| *recipient == account(0));
+            let received = self
+                .received
+                .filter(|(recipient, _)| *recipient == account(0));
             Some(balance() + received.map_or(U256::ZERO, |(_, amount)| amount))
         } else if is("allowance(address,address)") {
             Some(allowance())
         } else if is("transferFrom(address,address,uint256)") {
-            let amount = Some(word(2).into()).filter(|amount| *amount <= balance().min(allowance()))?;
+            let amount =
+                Some(word(2).into()).filter(|amount| *amount <= balance().min(allowance()))?;
             self.received = Some((account(1), amount));
             Some(U256::ONE)
         } else if is("filled(bytes32)") {

@@ -23,24 +23,39 @@ pub fn of_block(mined: &Mined) -> Vec<Value> {
     });
     let block = mined.header.block;
     let logs = mined.logs.activity.iter().map(of_activity).chain(transfers);
-    Vec::from_iter((0..).zip(logs).map(|(index, Log { contract, event, indexed, data })| {
-        json!({
-            "address": contract,
-            "topics": ([vec![keccak256(event)], indexed].concat()),
-            "data": Bytes::from(data.concat()),
-            "blockNumber": quantity(block.number),
-            "blockHash": block.hash,
-            "transactionHash": block.hash,
-            "logIndex": quantity(index),
-        })
-    }))
+    Vec::from_iter((0..).zip(logs).map(
+        |(
+            index,
+            Log {
+                contract,
+                event,
+                indexed,
+                data,
+            },
+        )| {
+            json!({
+                "address": contract,
+                "topics": ([vec![keccak256(event)], indexed].concat()),
+                "data": Bytes::from(data.concat()),
+                "blockNumber": quantity(block.number),
+                "blockHash": block.hash,
+                "transactionHash": block.hash,
+                "logIndex": quantity(index),
+            })
+        },
+    ))
 }
 
 fn of_activity(activity: &Activity) -> Log {
     let contract = activity.exchange;
     let nothing = B256::ZERO;
     match activity.action {
-        Action::Fill { order_hash, taker, maker_amount, taker_amount } => Log {
+        Action::Fill {
+            order_hash,
+            taker,
+            maker_amount,
+            taker_amount,
+        } => Log {
             contract,
             event: "Fill(address,address,address,address,uint256,uint256,uint256,uint256,bytes32,bytes,bytes)",
             indexed: vec![nothing, nothing, order_hash],
@@ -59,7 +74,11 @@ fn of_activity(activity: &Activity) -> Log {
             indexed: vec![nothing, nothing, order_hash],
             data: with_empty_assets(&[nothing]),
         },
-        Action::CancelUpTo { maker, sender, epoch } => Log {
+        Action::CancelUpTo {
+            maker,
+            sender,
+            epoch,
+        } => Log {
             contract,
             event: "CancelUpTo(address,address,uint256)",
             indexed: vec![maker.into_word(), sender.into_word()],

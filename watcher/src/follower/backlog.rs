@@ -62,7 +62,9 @@ impl Backlog {
 
     /// About `size` probes. They stay in the backlog until it is told that they were read.
     pub fn next(&self, view: &View, size: usize) -> Slice {
-        let (mut probes, mut shared_from, mut orders_from) = (Vec::new(), None, None);
+        let mut probes = Vec::new();
+        let mut shared_from = None;
+        let mut orders_from = None;
         if let Some(rank) = self.shared_from {
             probes.extend(view.probes_from(rank).take(size));
             shared_from = Some(rank + size).filter(|next| *next < view.sizes().1);
@@ -70,14 +72,23 @@ impl Backlog {
         if let Some(seq) = self.orders_from {
             let mut entries = view.entries_from(seq);
             let room = size.saturating_sub(probes.len()) / 2;
-            probes.extend(entries.by_ref().take(room).flat_map(|entry| entry.own_probes()));
+            probes.extend(
+                entries
+                    .by_ref()
+                    .take(room)
+                    .flat_map(|entry| entry.own_probes()),
+            );
             orders_from = entries.next().map(|entry| entry.seq);
         }
         let room = size.saturating_sub(probes.len());
         probes.extend(self.touched.iter().take(room).cloned());
         probes.sort_unstable();
         probes.dedup();
-        Slice { probes, shared_from, orders_from }
+        Slice {
+            probes,
+            shared_from,
+            orders_from,
+        }
     }
 
     pub fn note_read(&mut self, slice: &Slice) {

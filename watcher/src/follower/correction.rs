@@ -21,20 +21,38 @@ impl Follower {
             let view = self.projection.view();
             let Some(tip) = view.tip() else { break };
             let values = reads::read(self, &tip, &suspects, |hash| view.get(hash)).await?;
-            let answered =
-                suspects.into_iter().zip(values).filter_map(|(probe, value)| Some(Reading { probe, value: value? }));
+            let answered = suspects
+                .into_iter()
+                .zip(values)
+                .filter_map(|(probe, value)| {
+                    Some(Reading {
+                        probe,
+                        value: value?,
+                    })
+                });
             let is_news = |Reading { probe, value }: &Reading| {
-                view.known(probe).is_some_and(|known| known != *value) || (!rest.swept && view.is_unread(probe))
+                view.known(probe).is_some_and(|known| known != *value)
+                    || (!rest.swept && view.is_unread(probe))
             };
             let readings = Vec::from_iter(answered.filter(is_news));
             if readings.is_empty() && rest.deferrals.is_empty() {
                 return Ok(Some(Vec::new()));
             }
-            suspects = readings.iter().map(|reading| reading.probe.clone()).collect();
-            let (deferrals, swept) = (rest.deferrals.clone(), rest.swept);
-            let correction = Event::Block(Box::new(ChainUpdate { readings, deferrals, swept, ..at_tip(&view) }));
+            suspects = readings
+                .iter()
+                .map(|reading| reading.probe.clone())
+                .collect();
+            let deferrals = rest.deferrals.clone();
+            let swept = rest.swept;
+            let correction = Event::Block(Box::new(ChainUpdate {
+                readings,
+                deferrals,
+                swept,
+                ..at_tip(&view)
+            }));
             let is_in_time = |now: &View| now.tip_moves() == view.tip_moves();
-            if is_in_time(&self.projection.view()) && is_in_time(&*self.publish(correction).await?) {
+            if is_in_time(&self.projection.view()) && is_in_time(&*self.publish(correction).await?)
+            {
                 return Ok(Some(suspects));
             }
         }

@@ -30,16 +30,33 @@ impl Follower {
         loop {
             tokio::time::sleep(RETRY_EVERY).await;
             self.yield_to_steps().await;
-            let (view, culprits) = (self.projection.view(), &self.culprits.0);
+            let view = self.projection.view();
+            let culprits = &self.culprits.0;
             culprits.lock().retain(|probe| view.known(probe).is_some());
             let after = last.take().map_or(Bound::Unbounded, Bound::Excluded);
-            let probes = Vec::from_iter(culprits.lock().range((after, Bound::Unbounded)).take(TRIED_AT_ONCE).cloned());
-            let Some(tip) = view.tip().filter(|_| !probes.is_empty()) else { continue };
-            let asked = Vec::from_iter(probes.iter().map(|probe| askable(probe, |hash| view.get(hash))));
+            let probes = Vec::from_iter(
+                culprits
+                    .lock()
+                    .range((after, Bound::Unbounded))
+                    .take(TRIED_AT_ONCE)
+                    .cloned(),
+            );
+            let Some(tip) = view.tip().filter(|_| !probes.is_empty()) else {
+                continue;
+            };
+            let asked = Vec::from_iter(
+                probes
+                    .iter()
+                    .map(|probe| askable(probe, |hash| view.get(hash))),
+            );
             drop(view);
             last = probes.get(TRIED_AT_ONCE - 1).cloned();
             let values = self.chain.read_each(&tip, &asked).await.unwrap_or_default();
-            for (probe, _) in probes.iter().zip(values).filter(|(_, value)| value.is_some()) {
+            for (probe, _) in probes
+                .iter()
+                .zip(values)
+                .filter(|(_, value)| value.is_some())
+            {
                 culprits.lock().remove(probe);
             }
         }

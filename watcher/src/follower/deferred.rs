@@ -27,23 +27,41 @@ struct Rota {
 
 impl Rota {
     /// The probes to read, and the makers that are through once they are.
-    fn next_turn(&mut self, follower: &Follower, view: &View, tip_number: u64) -> (Vec<Probe>, Vec<Deferral>) {
-        self.under_way.retain(|maker, _| view.deferred_at(*maker).is_some());
-        let behind = view.deferred_makers().filter(|(_, read_at)| *read_at < tip_number).map(|(maker, _)| maker);
-        let (earlier, later): (Vec<_>, Vec<_>) = behind.partition(|maker| Some(*maker) <= self.last_maker);
-        let (mut probes, mut through, mut cost) = (Vec::new(), Vec::new(), 0);
+    fn next_turn(
+        &mut self,
+        follower: &Follower,
+        view: &View,
+        tip_number: u64,
+    ) -> (Vec<Probe>, Vec<Deferral>) {
+        self.under_way
+            .retain(|maker, _| view.deferred_at(*maker).is_some());
+        let behind = view
+            .deferred_makers()
+            .filter(|(_, read_at)| *read_at < tip_number)
+            .map(|(maker, _)| maker);
+        let (earlier, later): (Vec<_>, Vec<_>) =
+            behind.partition(|maker| Some(*maker) <= self.last_maker);
+        let mut probes = Vec::new();
+        let mut through = Vec::new();
+        let mut cost = 0;
         for maker in later.into_iter().chain(earlier) {
-            let Some(volatile) = view.volatile_of(maker).filter(|_| cost < COST_OF_A_TURN) else { continue };
+            let Some(volatile) = view.volatile_of(maker).filter(|_| cost < COST_OF_A_TURN) else {
+                continue;
+            };
             self.last_maker = Some(maker);
             let (began_at, last) = self.under_way.remove(&maker).unzip();
-            let (began_at, mut rest) = (began_at.unwrap_or(tip_number), volatile.after(last.as_ref()).peekable());
+            let began_at = began_at.unwrap_or(tip_number);
+            let mut rest = volatile.after(last.as_ref()).peekable();
             while let Some(probe) = rest.next_if(|_| cost < COST_OF_A_TURN) {
                 cost += ration::cost(&*follower.chain, probe);
                 probes.push(probe.clone());
             }
             match probes.last().filter(|_| rest.peek().is_some()) {
                 Some(last) => drop(self.under_way.insert(maker, (began_at, last.clone()))),
-                None => through.push(Deferral { maker, read_at: Some(began_at.min(tip_number)) }),
+                None => through.push(Deferral {
+                    maker,
+                    read_at: Some(began_at.min(tip_number)),
+                }),
             }
         }
         (probes, through)
@@ -52,15 +70,29 @@ impl Rota {
 
 impl Follower {
     pub(super) async fn read_deferred_makers(&self) {
-        let (mut rota, mut rest) = (Rota::default(), TIME_BETWEEN_TURNS);
+        let mut rota = Rota::default();
+        let mut rest = TIME_BETWEEN_TURNS;
         loop {
             sleep(rest).await;
             self.yield_to_steps().await;
-            let (started, view, mut next) = (Instant::now(), self.projection.view(), rota.clone());
-            let Some(tip) = view.tip().filter(|_| self.pulse.keeps_up()) else { continue };
+            let started = Instant::now();
+            let view = self.projection.view();
+            let mut next = rota.clone();
+            let Some(tip) = view.tip().filter(|_| self.pulse.keeps_up()) else {
+                continue;
+            };
             let (probes, deferrals) = next.next_turn(self, &view, tip.number);
             drop(view);
-            match self.correct(probes, ChainUpdate { deferrals, ..ChainUpdate::default() }).await {
+            match self
+                .correct(
+                    probes,
+                    ChainUpdate {
+                        deferrals,
+                        ..ChainUpdate::default()
+                    },
+                )
+                .await
+            {
                 Ok(Some(_)) => rota = next,
                 outcome => {
                     tracing::debug!(?outcome, "a deferred maker's turn failed");
@@ -76,14 +108,26 @@ impl Follower {
         for turn in 0.. {
             sleep(rest).await;
             self.yield_to_steps().await;
-            let (started, view) = (Instant::now(), self.projection.view());
-            let is_due = |probe: &&Probe| self.is_heavy_token_probe(probe) && !self.culprits.contains(probe);
-            let mut probes = Vec::from_iter(view.unread().filter(is_due).take(UNREAD_LOOKED_AT).cloned());
+            let started = Instant::now();
+            let view = self.projection.view();
+            let is_due =
+                |probe: &&Probe| self.is_heavy_token_probe(probe) && !self.culprits.contains(probe);
+            let mut probes =
+                Vec::from_iter(view.unread().filter(is_due).take(UNREAD_LOOKED_AT).cloned());
             drop(view);
             ration::take_heavy_excess(&*self.chain, &mut probes, turn);
             let has_work = !probes.is_empty() && self.pulse.keeps_up();
-            let has_read = has_work && matches!(self.correct(probes, ChainUpdate::default()).await, Ok(Some(_)));
-            rest = if has_read { LEAST_REST } else { TIME_BETWEEN_TURNS }.max(REST_FACTOR * started.elapsed());
+            let has_read = has_work
+                && matches!(
+                    self.correct(probes, ChainUpdate::default()).await,
+                    Ok(Some(_))
+                );
+            rest = if has_read {
+                LEAST_REST
+            } else {
+                TIME_BETWEEN_TURNS
+            }
+            .max(REST_FACTOR * started.elapsed());
         }
     }
 }

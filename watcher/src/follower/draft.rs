@@ -68,11 +68,25 @@ impl Draft {
         may_go_without_logs: bool,
     ) -> Result<Self, ChainError> {
         let chain = &*follower.chain;
-        let route = route::find(chain, head, &view, view.recent_blocks(), may_go_without_logs).await?;
+        let route = route::find(
+            chain,
+            head,
+            &view,
+            view.recent_blocks(),
+            may_go_without_logs,
+        )
+        .await?;
         let ration = Arc::new(Ration::of(&view, chain));
         *follower.ration.lock() = ration.clone();
-        let unread = view.unread().filter(|probe| !follower.is_read_apart(probe)).take(UNREAD_IN_A_STEP);
-        let unproven: BTreeSet<_> = view.pending().flat_map(|entry| entry.probes()).chain(unread.cloned()).collect();
+        let unread = view
+            .unread()
+            .filter(|probe| !follower.is_read_apart(probe))
+            .take(UNREAD_IN_A_STEP);
+        let unproven: BTreeSet<_> = view
+            .pending()
+            .flat_map(|entry| entry.probes())
+            .chain(unread.cloned())
+            .collect();
         let mut backlog = Backlog::default();
         backlog.touched = unproven.clone();
         let deferrals = ration.deferrals(&view, route.ancestor.map_or(0, |block| block.number));
@@ -84,7 +98,9 @@ impl Draft {
         if route.ancestor != view.tip() {
             reorg = Some(reorg::describe(chain, &view, &route).await?);
             match route.ancestor {
-                Some(fork) => backlog.touched.extend(view.probes_recorded_after(fork.number)),
+                Some(fork) => backlog
+                    .touched
+                    .extend(view.probes_recorded_after(fork.number)),
                 None => backlog.archived_after = Some(None),
             }
         }
@@ -127,54 +143,110 @@ impl Draft {
         if head.block == self.head {
             return Ok(true);
         }
-        let heads = Vec::from_iter(self.earlier.iter().map(|(block, _)| *block).chain([self.head]));
-        let route = route::find(&*follower.chain, head, &self.view, &heads, may_go_without_logs).await?;
-        let Some(ancestor) = route.ancestor else { return Ok(false) };
+        let heads = Vec::from_iter(
+            self.earlier
+                .iter()
+                .map(|(block, _)| *block)
+                .chain([self.head]),
+        );
+        let route = route::find(
+            &*follower.chain,
+            head,
+            &self.view,
+            &heads,
+            may_go_without_logs,
+        )
+        .await?;
+        let Some(ancestor) = route.ancestor else {
+            return Ok(false);
+        };
         if route.needs_confirming {
             route::confirm(&*follower.chain, head.block).await?;
         }
         self.go_back_to(ancestor);
-        self.earlier.drain(..self.earlier.len().saturating_sub(KEPT_HEADS));
+        self.earlier
+            .drain(..self.earlier.len().saturating_sub(KEPT_HEADS));
         self.earlier.push((self.head, self.backlog.clone()));
         self.has_gap_in_last_move = route.logs.logs.gap != Gap::None;
         // A sample is compared with the view, and says nothing of answers that differ from that already.
         let stirred = BTreeSet::from_iter(route.logs.stirred_tokens());
-        let of_stirred = self.answers.keys().filter(|probe| stirred.contains(&probe.contract));
+        let of_stirred = self
+            .answers
+            .keys()
+            .filter(|probe| stirred.contains(&probe.contract));
         self.backlog.touched.extend(of_stirred.cloned());
         self.take_in(follower, route, head.block);
         Ok(true)
     }
 
     fn go_back_to(&mut self, ancestor: Block) {
-        let Some(at) = self.earlier.iter().position(|(block, _)| *block == ancestor) else { return };
+        let Some(at) = self
+            .earlier
+            .iter()
+            .position(|(block, _)| *block == ancestor)
+        else {
+            return;
+        };
         self.earlier.truncate(at + 1);
-        let Some((head, backlog)) = self.earlier.pop() else { return };
+        let Some((head, backlog)) = self.earlier.pop() else {
+            return;
+        };
         (self.head, self.backlog) = (head, backlog);
-        let orphaned = self.answers.iter().filter(|(_, (_, read_at))| *read_at > head.number);
-        self.backlog.touched.extend(orphaned.map(|(probe, _)| probe.clone()));
-        self.activity.retain(|activity| activity.block_number <= head.number);
+        let orphaned = self
+            .answers
+            .iter()
+            .filter(|(_, (_, read_at))| *read_at > head.number);
+        self.backlog
+            .touched
+            .extend(orphaned.map(|(probe, _)| probe.clone()));
+        self.activity
+            .retain(|activity| activity.block_number <= head.number);
         self.lineage.retain(|number, _| *number <= head.number);
         let lacking = self.history_lacks.filter(|range| range.from <= head.number);
-        self.history_lacks = lacking.map(|range| BlockRange { to: range.to.min(head.number), ..range });
+        self.history_lacks = lacking.map(|range| BlockRange {
+            to: range.to.min(head.number),
+            ..range
+        });
     }
 
     fn take_in(&mut self, follower: &Follower, route: Route, head: Block) {
-        let Route { ancestor, lineage, logs, from, .. } = route;
+        let Route {
+            ancestor,
+            lineage,
+            logs,
+            from,
+            ..
+        } = route;
         self.head = head;
         self.lineage.extend(lineage);
-        self.unproven_from = self.unproven_from.into_iter().chain(logs.unproven_from).min();
+        self.unproven_from = self
+            .unproven_from
+            .into_iter()
+            .chain(logs.unproven_from)
+            .min();
         if ancestor != Some(head) {
             self.backlog.cover(logs.logs.gap);
-            self.backlog.touched.extend(self.ration.probes.iter().cloned());
+            self.backlog
+                .touched
+                .extend(self.ration.probes.iter().cloned());
             touches::add(&self.view, &logs.logs, &mut self.backlog.touched);
             let turn = head.number as usize;
-            self.checked_kinds.extend(token_checks::add(&self.view, &follower.routine, &logs, turn, &mut self.backlog));
+            self.checked_kinds.extend(token_checks::add(
+                &self.view,
+                &follower.routine,
+                &logs,
+                turn,
+                &mut self.backlog,
+            ));
             outside_state::add(&self.view, &*follower.chain, turn, &mut self.backlog);
         }
         let logs = logs.logs;
         if logs.lacks_history && self.view.sizes().0 > 0 {
             let from = self.history_lacks.map_or(from, |range| range.from);
-            self.history_lacks = Some(BlockRange { from, to: head.number });
+            self.history_lacks = Some(BlockRange {
+                from,
+                to: head.number,
+            });
         }
         self.activity.extend(logs.activity);
     }
@@ -184,11 +256,22 @@ impl Draft {
         &mut self,
         chain: &'a dyn Chain,
     ) -> impl Future<Output = Result<(), ChainError>> + use<'a> {
-        let (head, is_confirmed) = (self.head, std::mem::replace(&mut self.is_confirmed, true));
-        async move { if is_confirmed { Ok(()) } else { route::confirm(chain, head).await } }
+        let head = self.head;
+        let is_confirmed = std::mem::replace(&mut self.is_confirmed, true);
+        async move {
+            if is_confirmed {
+                Ok(())
+            } else {
+                route::confirm(chain, head).await
+            }
+        }
     }
 
-    pub async fn read_slice(&mut self, follower: &Follower, size: &mut SliceSize) -> Result<(), StepError> {
+    pub async fn read_slice(
+        &mut self,
+        follower: &Follower,
+        size: &mut SliceSize,
+    ) -> Result<(), StepError> {
         let started = Instant::now();
         let outcome = match self.backlog.archived_after {
             Some(after) => self.read_archived(follower, after, size.probes()).await,
@@ -198,7 +281,12 @@ impl Draft {
         outcome
     }
 
-    async fn read_archived(&mut self, follower: &Follower, after: Option<B256>, size: usize) -> Result<(), StepError> {
+    async fn read_archived(
+        &mut self,
+        follower: &Follower,
+        after: Option<B256>,
+        size: usize,
+    ) -> Result<(), StepError> {
         let (revived, last) = reorg::revived(follower, &self.view, self.head, after, size).await?;
         self.revived.extend(revived);
         self.backlog.archived_after = last.map(Some);
@@ -207,15 +295,28 @@ impl Draft {
 
     async fn read_held(&mut self, follower: &Follower, size: usize) -> Result<(), StepError> {
         let slice = self.backlog.next(&self.view, size);
-        let mut probes = Vec::from_iter(slice.probes.iter().filter(|probe| !self.ration.leaves_out(probe)).cloned());
+        let mut probes = Vec::from_iter(
+            slice
+                .probes
+                .iter()
+                .filter(|probe| !self.ration.leaves_out(probe))
+                .cloned(),
+        );
         let too_heavy = ration::take_heavy_excess(&*follower.chain, &mut probes, self.head.number);
         let findings = reads::compare(follower, &self.head, &self.view, &probes).await?;
         self.backlog.note_read(&slice);
-        let unread = too_heavy.into_iter().map(|probe| (Finding::of(&self.view, &probe, None), probe));
+        let unread = too_heavy
+            .into_iter()
+            .map(|probe| (Finding::of(&self.view, &probe, None), probe));
         let mut changed_samples = BTreeSet::new();
         let mut changed_receipts = Vec::new();
         for (Finding { value, differs }, probe) in findings.into_iter().zip(probes).chain(unread) {
-            if let Some(role) = self.backlog.unnamed.remove(&probe).filter(|_| differs && value.is_some()) {
+            if let Some(role) = self
+                .backlog
+                .unnamed
+                .remove(&probe)
+                .filter(|_| differs && value.is_some())
+            {
                 self.changed_tokens.insert(probe.contract);
                 if role == Unnamed::Sample {
                     changed_samples.insert(probe.contract);
@@ -248,12 +349,15 @@ impl Draft {
     }
 
     pub fn is_complete(&self) -> bool {
-        !self.backlog.has_full_reading() && (self.backlog.touched.is_empty() || self.chases >= MAX_CHASES)
+        !self.backlog.has_full_reading()
+            && (self.backlog.touched.is_empty() || self.chases >= MAX_CHASES)
     }
 
     /// Ends the draft, and tells the follower what its checks of tokens have found.
     pub fn into_update(mut self, follower: &Follower) -> ChainUpdate {
-        follower.routine.note_checks(&self.checked_kinds, &self.changed_tokens);
+        follower
+            .routine
+            .note_checks(&self.checked_kinds, &self.changed_tokens);
         let mut unread = std::mem::take(&mut self.backlog.touched);
         let mut readings = Vec::new();
         for (probe, (value, _)) in std::mem::take(&mut self.answers) {
@@ -262,8 +366,16 @@ impl Draft {
                 None => drop(unread.insert(probe)),
             }
         }
-        let mut update = ChainUpdate { admissions_seen: self.view.admissions(), readings, ..at_tip(&self.view) };
-        update.unread = Vec::from_iter(unread.into_iter().filter(|probe| !self.ration.leaves_out(probe)));
+        let mut update = ChainUpdate {
+            admissions_seen: self.view.admissions(),
+            readings,
+            ..at_tip(&self.view)
+        };
+        update.unread = Vec::from_iter(
+            unread
+                .into_iter()
+                .filter(|probe| !self.ration.leaves_out(probe)),
+        );
         update.deferrals = std::mem::take(&mut self.deferrals);
         if self.view.tip() == Some(self.head) {
             return update;
@@ -271,12 +383,36 @@ impl Draft {
         if let Some(from) = self.unproven_from.filter(|from| *from <= self.head.number)
             && unexplained::lacks_activity(&self.view, &update.readings, &self.activity)
         {
-            let from = self.history_lacks.map_or(from, |range| range.from.min(from));
-            self.history_lacks = Some(BlockRange { from, to: self.head.number });
+            let from = self
+                .history_lacks
+                .map_or(from, |range| range.from.min(from));
+            self.history_lacks = Some(BlockRange {
+                from,
+                to: self.head.number,
+            });
         }
-        let known_until = self.reorg.as_ref().map_or(self.view.tip().map(|tip| tip.number), |reorg| reorg.fork_number);
+        let known_until = self
+            .reorg
+            .as_ref()
+            .map_or(self.view.tip().map(|tip| tip.number), |reorg| {
+                reorg.fork_number
+            });
         update.passed = route::passed(&self.lineage, known_until, self.head.number);
-        let Self { head, reorg, activity, history_lacks, revived, .. } = self;
-        ChainUpdate { blocks: vec![head], reorg, activity, history_lacks, revived, ..update }
+        let Self {
+            head,
+            reorg,
+            activity,
+            history_lacks,
+            revived,
+            ..
+        } = self;
+        ChainUpdate {
+            blocks: vec![head],
+            reorg,
+            activity,
+            history_lacks,
+            revived,
+            ..update
+        }
     }
 }

@@ -19,18 +19,35 @@ pub(super) async fn find(
     tip: Option<B256>,
     max_headers: usize,
 ) -> Vec<Block> {
-    let is_trade =
-        |it: &&Activity| matches!(it.action, Action::Fill { order_hash, .. } if view.get(&order_hash).is_some());
-    let named = BTreeSet::from_iter(activity.iter().filter(is_trade).map(|it| (it.block_number, it.block_hash)));
-    let (mut blocks, mut unknown) = (Vec::new(), Vec::new());
+    let is_trade = |it: &&Activity| matches!(it.action, Action::Fill { order_hash, .. } if view.get(&order_hash).is_some());
+    let named = BTreeSet::from_iter(
+        activity
+            .iter()
+            .filter(is_trade)
+            .map(|it| (it.block_number, it.block_hash)),
+    );
+    let mut blocks = Vec::new();
+    let mut unknown = Vec::new();
     for (number, hash) in named.into_iter().filter(|(_, hash)| Some(*hash) != tip) {
         match chain.known_time(hash) {
-            Some(timestamp) => blocks.push(Block { number, hash, timestamp }),
+            Some(timestamp) => blocks.push(Block {
+                number,
+                hash,
+                timestamp,
+            }),
             None => unknown.push(hash),
         }
     }
-    let asking = Vec::from_iter(unknown.into_iter().take(max_headers).map(|hash| chain.header_by_hash(hash)));
-    let headers: Vec<_> = stream::iter(asking).buffered(HEADERS_AT_ONCE).collect().await;
+    let asking = Vec::from_iter(
+        unknown
+            .into_iter()
+            .take(max_headers)
+            .map(|hash| chain.header_by_hash(hash)),
+    );
+    let headers: Vec<_> = stream::iter(asking)
+        .buffered(HEADERS_AT_ONCE)
+        .collect()
+        .await;
     blocks.extend(headers.into_iter().flatten().map(|header| header.block));
     blocks
 }

@@ -111,7 +111,12 @@ enum Next {
 }
 
 impl Follower {
-    pub fn new(chain: Arc<dyn Chain>, journal: Journal, projection: Projection, settings: FollowerSettings) -> Self {
+    pub fn new(
+        chain: Arc<dyn Chain>,
+        journal: Journal,
+        projection: Projection,
+        settings: FollowerSettings,
+    ) -> Self {
         let pulse = Pulse::new(journal.genesis().network_id);
         Self {
             chain,
@@ -175,7 +180,9 @@ impl Follower {
 
     /// Whether a chore, and not a step, reads the probe while it is unread.
     fn is_read_apart(&self, probe: &Probe) -> bool {
-        self.culprits.contains(probe) || self.is_heavy_token_probe(probe) || self.ration.lock().leaves_out(probe)
+        self.culprits.contains(probe)
+            || self.is_heavy_token_probe(probe)
+            || self.ration.lock().leaves_out(probe)
     }
 
     fn is_heavy_token_probe(&self, probe: &Probe) -> bool {
@@ -191,20 +198,31 @@ impl Follower {
         }
         // An append that failed may have been stored.
         progress.has_caught_up &= matches!(error, StepError::Chain(_) | StepError::NodeBehind(_));
-        tokio::time::sleep(FIRST_BACKOFF.saturating_mul(2u32.saturating_pow(failures - 1)).min(MAX_BACKOFF)).await;
+        tokio::time::sleep(
+            FIRST_BACKOFF
+                .saturating_mul(2u32.saturating_pow(failures - 1))
+                .min(MAX_BACKOFF),
+        )
+        .await;
     }
 
     /// Events built on an old tip would only be ignored.
     async fn catch_up_with_log(&self) -> Result<(), StepError> {
-        self.wait_for(self.journal.log().end_offset().await?.saturating_sub(1)).await.map(drop)
+        self.wait_for(self.journal.log().end_offset().await?.saturating_sub(1))
+            .await
+            .map(drop)
     }
 
     /// The head that a socket has pushed, or else the one that the nodes name.
-    async fn find_head(&self, progress: &mut Progress) -> Result<(Header, Option<Lag>), ChainError> {
+    async fn find_head(
+        &self,
+        progress: &mut Progress,
+    ) -> Result<(Header, Option<Lag>), ChainError> {
         let tip = self.projection.view().tip();
         // After a failure, the cause may be that the HTTP nodes lack the pushed block.
         let is_usable = |head: &Header| {
-            progress.failures == 0 && tip.is_some_and(|tip| head.block == tip || head.block.number > tip.number)
+            progress.failures == 0
+                && tip.is_some_and(|tip| head.block == tip || head.block.number > tip.number)
         };
         let Some(head) = self.chain.take_pushed_head().filter(is_usable) else {
             return self.chain.head_and_lag().await;
@@ -213,7 +231,11 @@ impl Follower {
         Ok((head, None))
     }
 
-    async fn step(&self, progress: &mut Progress, schedule: &mut PollSchedule) -> Result<Next, StepError> {
+    async fn step(
+        &self,
+        progress: &mut Progress,
+        schedule: &mut PollSchedule,
+    ) -> Result<Next, StepError> {
         if !progress.has_caught_up {
             self.catch_up_with_log().await?;
             progress.has_caught_up = true;
@@ -221,7 +243,8 @@ impl Follower {
         let asked_at = Instant::now();
         let (head, lag) = self.find_head(progress).await?;
         schedule.note_head(head.block, progress.was_pushed);
-        let (observed_at_ms, view) = (unix_now_ms(), self.projection.view());
+        let observed_at_ms = unix_now_ms();
+        let view = self.projection.view();
         let lags_for_certain = lag.as_ref().is_some_and(|lag| lag.is_certain);
         self.pulse.note_head(&head.block, view.tip(), lag);
         let is_below_tip = view.tip().is_some_and(|tip| head.block.number < tip.number);
@@ -230,7 +253,10 @@ impl Follower {
         }
         // This waits for a working node, since the new rules need readings and there is no way back from them.
         if view.rules() < Rules::CURRENT {
-            return self.publish(Event::Rules(Rules::CURRENT)).await.map(|_| Next::AtOnce);
+            return self
+                .publish(Event::Rules(Rules::CURRENT))
+                .await
+                .map(|_| Next::AtOnce);
         }
         if view.tip() == Some(head.block) && !self.has_work_at_tip(&view) {
             progress.draft = None;
@@ -248,12 +274,28 @@ impl Follower {
         if progress.draft.is_none() {
             progress.draft = Some(Draft::begin(self, view, &head, may_go_without_logs).await?);
         }
-        let Some(update) = self.read_on(progress).await? else { return Ok(Next::AtOnce) };
+        let Some(update) = self.read_on(progress).await? else {
+            return Ok(Next::AtOnce);
+        };
 
-        let (view, tip) = (self.projection.view(), Some(head.block.hash));
-        let fill_blocks = fill_blocks::find(&*self.chain, &view, &update.activity, tip, HEADERS_OF_A_STEP).await;
+        let view = self.projection.view();
+        let tip = Some(head.block.hash);
+        let fill_blocks = fill_blocks::find(
+            &*self.chain,
+            &view,
+            &update.activity,
+            tip,
+            HEADERS_OF_A_STEP,
+        )
+        .await;
         drop(view);
-        let view = self.publish(Event::Block(Box::new(ChainUpdate { observed_at_ms, fill_blocks, ..update }))).await?;
+        let view = self
+            .publish(Event::Block(Box::new(ChainUpdate {
+                observed_at_ms,
+                fill_blocks,
+                ..update
+            })))
+            .await?;
         if view.tip() == Some(head.block) {
             self.pulse.note_level(asked_at);
         }
@@ -266,7 +308,8 @@ impl Follower {
         while let Some(mut draft) = progress.draft.take() {
             // The check costs no time beside the first readings.
             let confirmation = draft.take_confirmation(&*self.chain);
-            let (confirmed, read) = tokio::join!(confirmation, draft.read_slice(self, &mut progress.slice));
+            let (confirmed, read) =
+                tokio::join!(confirmation, draft.read_slice(self, &mut progress.slice));
             confirmed?;
             if read.is_ok() && draft.is_complete() {
                 return Ok(Some(draft.into_update(self)));
@@ -286,7 +329,10 @@ impl Follower {
     }
 
     async fn wait_for(&self, offset: u64) -> Result<Arc<View>, StepError> {
-        self.projection.wait_for_offset(offset, PROJECTION_TIMEOUT).await.ok_or(StepError::ProjectionBehind)
+        self.projection
+            .wait_for_offset(offset, PROJECTION_TIMEOUT)
+            .await
+            .ok_or(StepError::ProjectionBehind)
     }
 }
 
@@ -297,5 +343,9 @@ fn patience(view: &View) -> usize {
 
 /// An event that changes nothing yet.
 fn at_tip(view: &View) -> ChainUpdate {
-    ChainUpdate { follows: view.tip().map(|tip| tip.hash), tip_moves: view.tip_moves(), ..ChainUpdate::default() }
+    ChainUpdate {
+        follows: view.tip().map(|tip| tip.hash),
+        tip_moves: view.tip_moves(),
+        ..ChainUpdate::default()
+    }
 }

@@ -34,7 +34,11 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(600);
 
 /// Adds the probes that are read at this block although no log names them. `turn` varies those that do not all fit.
 pub(super) fn add(view: &View, chain: &dyn Chain, turn: usize, backlog: &mut Backlog) {
-    let budget = if chain.batches_transfers() { PROBES_OF_A_BLOCK } else { PROBES_OF_A_BLOCK_WITHOUT_OVERRIDES };
+    let budget = if chain.batches_transfers() {
+        PROBES_OF_A_BLOCK
+    } else {
+        PROBES_OF_A_BLOCK_WITHOUT_OVERRIDES
+    };
     let full_at = backlog.touched.len() + budget;
 
     let mut limited = chain.changing_limits();
@@ -42,7 +46,9 @@ pub(super) fn add(view: &View, chain: &dyn Chain, turn: usize, backlog: &mut Bac
     limited.sort_unstable();
     let limited_count = limited.len().min(budget / 4);
     rotate(&mut limited, turn.wrapping_mul(limited_count));
-    backlog.touched.extend(limited.into_iter().take(limited_count));
+    backlog
+        .touched
+        .extend(limited.into_iter().take(limited_count));
 
     let mut tokens = Vec::from_iter(checked_tokens(view, chain));
     tokens.sort_by_cached_key(|token| Reverse(view.probe_count_of(*token)));
@@ -55,7 +61,9 @@ pub(super) fn add(view: &View, chain: &dyn Chain, turn: usize, backlog: &mut Bac
         }
         let kept_for_others = PROBES_OF_WITNESSES * first_with_turns.saturating_sub(rank);
         if view.probe_count_of(token) + kept_for_others <= room {
-            let probes = view.probes_of(token).filter(|probe| probe.is_about_a_token() && !chain.is_erratic(probe));
+            let probes = view
+                .probes_of(token)
+                .filter(|probe| probe.is_about_a_token() && !chain.is_erratic(probe));
             backlog.touched.extend(probes);
         } else {
             add_witnesses(view, token, turn, backlog);
@@ -65,8 +73,11 @@ pub(super) fn add(view: &View, chain: &dyn Chain, turn: usize, backlog: &mut Bac
 
 /// Returns the tokens that are checked at every block. One that has not been looked at yet may have to be.
 pub(super) fn checked_tokens(view: &View, chain: &dyn Chain) -> impl Iterator<Item = Address> {
-    let is_checked =
-        |token: &Address| chain.has_outside_state(*token).unwrap_or_else(|| example_of(view, *token).is_some());
+    let is_checked = |token: &Address| {
+        chain
+            .has_outside_state(*token)
+            .unwrap_or_else(|| example_of(view, *token).is_some())
+    };
     view.watched_contracts().filter(is_checked)
 }
 
@@ -77,11 +88,15 @@ fn add_witnesses(view: &View, token: Address, turn: usize, backlog: &mut Backlog
         Question::Receipt { .. } => true,
         _ => {
             probe.is_a_tried_transfer()
-                && view.known(probe).is_some_and(|it| matches!(Movable::from(it).most, None | Some(0)))
+                && view
+                    .known(probe)
+                    .is_some_and(|it| matches!(Movable::from(it).most, None | Some(0)))
         }
     };
     let accounts = token_checks::witnesses_at(view, token, turn, backlog);
-    let probes = accounts.into_iter().flat_map(|account| token_checks::probes_of_account(view, token, account));
+    let probes = accounts
+        .into_iter()
+        .flat_map(|account| token_checks::probes_of_account(view, token, account));
     backlog.add_unnamed(probes.filter(is_steady), Unnamed::Sample);
 }
 
@@ -93,19 +108,37 @@ fn rotate<T>(items: &mut [T], steps: usize) {
 
 /// Returns a transfer of the contract to learn from, or `None` if it is no token. A maker's is best, as it has an amount.
 fn example_of(view: &View, contract: Address) -> Option<Probe> {
-    let tried = view.probes_of(contract).take(PROBES_SEARCHED).filter(Probe::is_a_tried_transfer);
+    let tried = view
+        .probes_of(contract)
+        .take(PROBES_SEARCHED)
+        .filter(Probe::is_a_tried_transfer);
     tried.min_by_key(|probe| matches!(probe.question, Question::Receipt { .. }))
 }
 
 /// Returns an example of each token that the chain has not looked at yet.
 pub(super) fn unknown_tokens(view: &View, chain: &dyn Chain) -> Vec<Probe> {
-    let unknown = view.watched_contracts().filter(|token| chain.has_outside_state(*token).is_none());
-    unknown.filter_map(|token| example_of(view, token)).collect()
+    let unknown = view
+        .watched_contracts()
+        .filter(|token| chain.has_outside_state(*token).is_none());
+    unknown
+        .filter_map(|token| example_of(view, token))
+        .collect()
 }
 
-pub(super) async fn learn(chain: &dyn Chain, block: &Block, examples: &[Probe]) -> Result<(), ChainError> {
-    let lessons = Vec::from_iter(examples.iter().map(|probe| chain.learn_about_token(block, probe)));
-    stream::iter(lessons).buffer_unordered(TOKENS_LEARNT_AT_ONCE).try_collect().await
+pub(super) async fn learn(
+    chain: &dyn Chain,
+    block: &Block,
+    examples: &[Probe],
+) -> Result<(), ChainError> {
+    let lessons = Vec::from_iter(
+        examples
+            .iter()
+            .map(|probe| chain.learn_about_token(block, probe)),
+    );
+    stream::iter(lessons)
+        .buffer_unordered(TOKENS_LEARNT_AT_ONCE)
+        .try_collect()
+        .await
 }
 
 impl Follower {
@@ -123,8 +156,14 @@ impl Follower {
                 None => false,
             };
             tokio::time::sleep(LEAST_PAUSE).await;
-            let pause = if has_learnt { LONGEST_PAUSE } else { PAUSE_AFTER_FAILURE };
-            self.projection.wait_until(pause, |view| view.admissions() != admissions).await;
+            let pause = if has_learnt {
+                LONGEST_PAUSE
+            } else {
+                PAUSE_AFTER_FAILURE
+            };
+            self.projection
+                .wait_until(pause, |view| view.admissions() != admissions)
+                .await;
         }
     }
 }

@@ -65,7 +65,9 @@ impl BlockPace {
         let newest = self.sightings.back().copied();
         self.is_node_behind = newest.is_some_and(|newest| block.number < newest.block.number);
         match newest {
-            Some(newest) if self.is_node_behind && at > newest.at + MAX_TIME_BEHIND => *self = Self::default(),
+            Some(newest) if self.is_node_behind && at > newest.at + MAX_TIME_BEHIND => {
+                *self = Self::default()
+            }
             Some(newest) if block.number <= newest.block.number => {
                 self.last_miss = Some(at);
                 return;
@@ -73,7 +75,10 @@ impl BlockPace {
             _ => {}
         }
         let gap = newest.map(|newest| gap_between(&newest.block, &block));
-        self.has_come_early = self.anchor.zip(gap).is_some_and(|(anchor, gap)| at + MAX_EARLINESS < anchor + gap);
+        self.has_come_early = self
+            .anchor
+            .zip(gap)
+            .is_some_and(|(anchor, gap)| at + MAX_EARLINESS < anchor + gap);
         let expected = self.expected_after(gap);
         let earlier = |time: Instant| time.checked_sub(EARLIER_AFTER_A_HIT).unwrap_or(time);
         self.anchor = Some(match (expected, self.last_miss.take()) {
@@ -102,7 +107,10 @@ impl BlockPace {
         if self.is_node_behind {
             return Some(self.sightings.back()?.at);
         }
-        Some((self.anchor? + period.length).min(last_poll + WAIT_FOR_EACH_EQUAL_GAP * period.equal_gaps))
+        Some(
+            (self.anchor? + period.length)
+                .min(last_poll + WAIT_FOR_EACH_EQUAL_GAP * period.equal_gaps),
+        )
     }
 
     /// The time between blocks. `None` on a chain with no steady pace.
@@ -117,26 +125,39 @@ impl BlockPace {
 
     /// Whether the chain makes more than about one block a second.
     pub fn is_fast(&self) -> bool {
-        let oldest = self.sightings.iter().find(|sighting| sighting.at.elapsed() <= FAST_WINDOW);
-        let (Some(oldest), Some(newest)) = (oldest, self.sightings.back()) else { return false };
+        let oldest = self
+            .sightings
+            .iter()
+            .find(|sighting| sighting.at.elapsed() <= FAST_WINDOW);
+        let (Some(oldest), Some(newest)) = (oldest, self.sightings.back()) else {
+            return false;
+        };
         let blocks = newest.block.number - oldest.block.number;
-        blocks >= FAST_BLOCKS && blocks as f64 > FAST_BLOCKS_A_SECOND * oldest.at.elapsed().as_secs_f64()
+        blocks >= FAST_BLOCKS
+            && blocks as f64 > FAST_BLOCKS_A_SECOND * oldest.at.elapsed().as_secs_f64()
     }
 
     /// The pace is steady if two of the last three gaps are equal, and the last is no shorter than those.
     fn period(&self) -> Option<Period> {
-        let pairs = self.sightings.iter().zip(self.sightings.iter().skip(1)).rev();
+        let pairs = self
+            .sightings
+            .iter()
+            .zip(self.sightings.iter().skip(1))
+            .rev();
         let gaps = Vec::from_iter(pairs.map(|(earlier, later)| {
             let blocks = later.block.number - earlier.block.number;
             gap_between(&earlier.block, &later.block).div_f64(blocks as f64)
         }));
         let latest = &gaps[..gaps.len().min(3)];
         let are_equal = |one: &Duration, other: &Duration| one.abs_diff(*other) <= GAP_TOLERANCE;
-        let usual = latest.iter().find(|gap| latest.iter().filter(|other| are_equal(gap, other)).count() >= 2)?;
+        let usual = latest
+            .iter()
+            .find(|gap| latest.iter().filter(|other| are_equal(gap, other)).count() >= 2)?;
         let equal = Vec::from_iter(gaps.iter().filter(|gap| are_equal(gap, usual)));
         let equal_gaps = equal.len() as u32;
         let length = equal.into_iter().sum::<Duration>() / equal_gaps;
-        let is_steady = !self.has_come_early && length >= SHORTEST_PERIOD && gaps[0] + GAP_TOLERANCE >= *usual;
+        let is_steady =
+            !self.has_come_early && length >= SHORTEST_PERIOD && gaps[0] + GAP_TOLERANCE >= *usual;
         is_steady.then_some(Period { length, equal_gaps })
     }
 }

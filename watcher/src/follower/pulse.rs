@@ -33,15 +33,29 @@ struct State {
 impl Pulse {
     pub(super) fn new(network_id: u64) -> Self {
         describe_gauge!("sra_head_block", "The number of the node's head.");
-        describe_gauge!("sra_head_age_seconds", "The age of the node's head by its timestamp, when last seen.");
-        describe_gauge!("sra_watcher_lag_blocks", "How far the projection is behind the node's head.");
+        describe_gauge!(
+            "sra_head_age_seconds",
+            "The age of the node's head by its timestamp, when last seen."
+        );
+        describe_gauge!(
+            "sra_watcher_lag_blocks",
+            "How far the projection is behind the node's head."
+        );
         describe_gauge!(
             "sra_watcher_lag_seconds",
             "Time since the projection was last known to be at the node's head."
         );
-        describe_counter!("sra_watcher_errors_total", "Watcher steps that failed and will be tried again.");
+        describe_counter!(
+            "sra_watcher_errors_total",
+            "Watcher steps that failed and will be tried again."
+        );
         let labels = [("network", network_id.to_string())];
-        for name in ["sra_head_block", "sra_head_age_seconds", "sra_watcher_lag_blocks", "sra_watcher_lag_seconds"] {
+        for name in [
+            "sra_head_block",
+            "sra_head_age_seconds",
+            "sra_watcher_lag_blocks",
+            "sra_watcher_lag_seconds",
+        ] {
             gauge!(name, &labels).set(0);
         }
         counter!("sra_watcher_errors_total", &labels).increment(0);
@@ -52,7 +66,10 @@ impl Pulse {
             lag: None,
             blocks_behind: u64::MAX,
         };
-        Self { labels, state: Arc::new(Mutex::new(state)) }
+        Self {
+            labels,
+            state: Arc::new(Mutex::new(state)),
+        }
     }
 
     /// Time since the projection was last at the node's head, which it is taken to be until the next block is due.
@@ -78,7 +95,8 @@ impl Pulse {
     pub(super) fn note_head(&self, head: &Block, tip: Option<Block>, lag: Option<Lag>) {
         let blocks_behind = tip.map_or(0, |tip| head.number.saturating_sub(tip.number));
         gauge!("sra_head_block", &self.labels).set(head.number as f64);
-        gauge!("sra_head_age_seconds", &self.labels).set((unix_now_ms() / 1000).saturating_sub(head.timestamp) as f64);
+        gauge!("sra_head_age_seconds", &self.labels)
+            .set((unix_now_ms() / 1000).saturating_sub(head.timestamp) as f64);
         gauge!("sra_watcher_lag_blocks", &self.labels).set(blocks_behind as f64);
         let mut state = self.state.lock();
         state.lag = lag;
@@ -113,7 +131,9 @@ impl Pulse {
     /// Runs beside the watcher, so that the lag grows even while a step hangs.
     pub(super) async fn show_lag(&self) {
         loop {
-            let stale_for = self.stale_for().unwrap_or_else(|| self.state.lock().started.elapsed());
+            let stale_for = self
+                .stale_for()
+                .unwrap_or_else(|| self.state.lock().started.elapsed());
             gauge!("sra_watcher_lag_seconds", &self.labels).set(stale_for.as_secs_f64());
             tokio::time::sleep(Duration::from_secs(1)).await;
         }

@@ -44,10 +44,19 @@ impl SliceSize {
 }
 
 /// The form in which a recorded probe is asked for. `order` gives the order of one that is its own.
-pub(super) fn askable<'a>(probe: &Probe, order: impl FnOnce(&B256) -> Option<&'a Arc<Entry>>) -> Probe {
-    let Some(entry) = probe.own_order().and_then(order) else { return probe.clone() };
+pub(super) fn askable<'a>(
+    probe: &Probe,
+    order: impl FnOnce(&B256) -> Option<&'a Arc<Entry>>,
+) -> Probe {
+    let Some(entry) = probe.own_order().and_then(order) else {
+        return probe.clone();
+    };
     let [filled, cancelled] = Probe::own(&entry.order, entry.hash);
-    if matches!(probe.question, Question::Filled { .. }) { filled } else { cancelled }
+    if matches!(probe.question, Question::Filled { .. }) {
+        filled
+    } else {
+        cancelled
+    }
 }
 
 /// One answer for each probe. A culprit gets `None`, and is not asked again by a step.
@@ -57,18 +66,48 @@ pub(super) async fn read<'a>(
     probes: &[Probe],
     order: impl Fn(&B256) -> Option<&'a Arc<Entry>>,
 ) -> Result<Vec<Option<U256>>, ChainError> {
-    let is_asked = Vec::from_iter(probes.iter().map(|probe| !follower.culprits.contains(probe)));
-    let recorded = || probes.iter().zip(&is_asked).filter(|(_, is_asked)| **is_asked).map(|(probe, _)| probe);
+    let is_asked = Vec::from_iter(
+        probes
+            .iter()
+            .map(|probe| !follower.culprits.contains(probe)),
+    );
+    let recorded = || {
+        probes
+            .iter()
+            .zip(&is_asked)
+            .filter(|(_, is_asked)| **is_asked)
+            .map(|(probe, _)| probe)
+    };
     let asked = Vec::from_iter(recorded().map(|probe| askable(probe, &order)));
-    let values = if asked.is_empty() { Vec::new() } else { follower.chain.read_each(block, &asked).await? };
+    let values = if asked.is_empty() {
+        Vec::new()
+    } else {
+        follower.chain.read_each(block, &asked).await?
+    };
     if values.len() != asked.len() {
-        return Err(ChainError(format!("{} answers came for {} questions", values.len(), asked.len())));
+        return Err(ChainError(format!(
+            "{} answers came for {} questions",
+            values.len(),
+            asked.len()
+        )));
     }
-    follower
-        .culprits
-        .extend(recorded().zip(&values).filter(|(_, value)| value.is_none()).map(|(probe, _)| probe.clone()));
+    follower.culprits.extend(
+        recorded()
+            .zip(&values)
+            .filter(|(_, value)| value.is_none())
+            .map(|(probe, _)| probe.clone()),
+    );
     let mut values = values.into_iter();
-    Ok(is_asked.into_iter().map(|is_asked| if is_asked { values.next().flatten() } else { None }).collect())
+    Ok(is_asked
+        .into_iter()
+        .map(|is_asked| {
+            if is_asked {
+                values.next().flatten()
+            } else {
+                None
+            }
+        })
+        .collect())
 }
 
 #[derive(Clone, Copy)]
@@ -81,7 +120,10 @@ pub(super) struct Finding {
 
 impl Finding {
     pub fn of(view: &View, probe: &Probe, value: Option<U256>) -> Self {
-        Self { value, differs: value != view.known(probe) }
+        Self {
+            value,
+            differs: value != view.known(probe),
+        }
     }
 }
 
@@ -94,7 +136,14 @@ pub(super) async fn compare(
 ) -> Result<Vec<Finding>, ChainError> {
     let parts = Vec::from_iter(probes.chunks(PROBES_OF_A_PART).map(|part| async move {
         let values = read(follower, block, part, |hash| view.get(hash)).await?;
-        Ok(Vec::from_iter(part.iter().zip(values).map(|(probe, value)| Finding::of(view, probe, value))))
+        Ok(Vec::from_iter(
+            part.iter()
+                .zip(values)
+                .map(|(probe, value)| Finding::of(view, probe, value)),
+        ))
     }));
-    stream::iter(parts).buffered(PARTS_AT_ONCE).try_concat().await
+    stream::iter(parts)
+        .buffered(PARTS_AT_ONCE)
+        .try_concat()
+        .await
 }

@@ -24,7 +24,11 @@ pub async fn reread_orders(
     let Some(tip) = view.tip() else { return Ok(()) };
     let entries = hashes.iter().filter_map(|hash| view.get(hash));
     let probes = BTreeSet::from_iter(entries.flat_map(|entry| entry.probes()));
-    let asked = Vec::from_iter(probes.iter().map(|probe| askable(probe, |hash| view.get(hash))));
+    let asked = Vec::from_iter(
+        probes
+            .iter()
+            .map(|probe| askable(probe, |hash| view.get(hash))),
+    );
     let values = chain.read_each(&tip, &asked).await?;
 
     let mut readings = Vec::new();
@@ -34,8 +38,14 @@ pub async fn reread_orders(
         }
     }
     if !readings.is_empty() {
-        let correction = ChainUpdate { readings, swept: true, ..at_tip(&view) };
-        let offset = journal.append(&[Event::Block(Box::new(correction))]).await?;
+        let correction = ChainUpdate {
+            readings,
+            swept: true,
+            ..at_tip(&view)
+        };
+        let offset = journal
+            .append(&[Event::Block(Box::new(correction))])
+            .await?;
         projection.wait_for_offset(offset, PROJECTION_TIMEOUT).await;
     }
     Ok(())

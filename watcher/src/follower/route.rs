@@ -25,14 +25,25 @@ pub(super) struct Route {
 
 /// Whether `head` is an earlier block of our own chain, as a lagging or syncing node reports.
 pub(crate) fn is_behind(head: &Block, view: &View) -> bool {
-    let Some(later) = view.recent_blocks().iter().find(|block| block.number > head.number) else { return false };
+    let Some(later) = view
+        .recent_blocks()
+        .iter()
+        .find(|block| block.number > head.number)
+    else {
+        return false;
+    };
     // Where no hash is kept: no ancestor of a block is younger than it.
-    view.hash_at(head.number).map_or(head.timestamp <= later.timestamp, |hash| hash == head.hash)
+    view.hash_at(head.number)
+        .map_or(head.timestamp <= later.timestamp, |hash| hash == head.hash)
 }
 
 pub(super) async fn confirm(chain: &dyn Chain, head: Block) -> Result<(), ChainError> {
     let is_on_chain = chain.header_by_number(head.number).await?.block.hash == head.hash;
-    if is_on_chain { Ok(()) } else { Err(ChainError("the chain changed during the step".into())) }
+    if is_on_chain {
+        Ok(())
+    } else {
+        Err(ChainError("the chain changed during the step".into()))
+    }
 }
 
 /// `followed` lie in order on one chain.
@@ -48,7 +59,14 @@ pub(super) async fn find(
         if block.number >= head.block.number || view.sizes() == (0, 0) {
             return Ok(StepLogs::default());
         }
-        chain.step_logs(LogRequest { from: block.number + 1, head, view, may_go_without }).await
+        chain
+            .step_logs(LogRequest {
+                from: block.number + 1,
+                head,
+                view,
+                may_go_without,
+            })
+            .await
     };
     let newest = followed.last().copied();
     // Nearly always the head follows the newest, and the logs since then often show it.
@@ -58,25 +76,52 @@ pub(super) async fn find(
     };
     let shown = likely_logs.as_ref().map_or(&[][..], |logs| &logs.ancestors);
     let (ancestor, lineage) = find_fork(chain, head, followed, shown).await?;
-    let without_logs = |lacks_history| BlockLogs { gap: Gap::AllLogs, lacks_history, ..BlockLogs::default() }.into();
+    let without_logs = |lacks_history| {
+        BlockLogs {
+            gap: Gap::AllLogs,
+            lacks_history,
+            ..BlockLogs::default()
+        }
+        .into()
+    };
     let mut logs = match ancestor {
         Some(_) if ancestor == newest => likely_logs?,
         Some(ancestor) => logs_after(ancestor).await?,
         None => without_logs(newest.is_some()),
     };
-    if logs.logs.blocks.iter().any(|(number, hash)| lineage.get(number).is_some_and(|own| own != hash)) {
+    if logs
+        .logs
+        .blocks
+        .iter()
+        .any(|(number, hash)| lineage.get(number).is_some_and(|own| own != hash))
+    {
         if !may_go_without {
-            return Err(ChainError("the node gave logs of another chain than its head's".into()));
+            return Err(ChainError(
+                "the node gave logs of another chain than its head's".into(),
+            ));
         }
         logs = without_logs(true);
     }
-    let from =
-        ancestor.map_or(head.block.number.saturating_sub(HISTORY_BLOCKS), |block| block.number.saturating_add(1));
-    let is_direct = ancestor == newest && ancestor.is_none_or(|block| lineage.contains_key(&block.number));
-    let are_logs_vouched_for =
-        logs.are_complete && logs.logs.blocks.iter().all(|(number, _)| lineage.contains_key(number));
+    let from = ancestor.map_or(head.block.number.saturating_sub(HISTORY_BLOCKS), |block| {
+        block.number.saturating_add(1)
+    });
+    let is_direct =
+        ancestor == newest && ancestor.is_none_or(|block| lineage.contains_key(&block.number));
+    let are_logs_vouched_for = logs.are_complete
+        && logs
+            .logs
+            .blocks
+            .iter()
+            .all(|(number, _)| lineage.contains_key(number));
     let needs_confirming = !is_direct || (logs.logs.are_by_number && !are_logs_vouched_for);
-    Ok(Route { head: head.block, ancestor, from, needs_confirming, lineage, logs })
+    Ok(Route {
+        head: head.block,
+        ancestor,
+        from,
+        needs_confirming,
+        lineage,
+        logs,
+    })
 }
 
 /// `shown` are blocks that are known to be on the head's chain.
@@ -90,9 +135,15 @@ async fn find_fork(
     lineage.insert(head.block.number, head.block.hash);
     // Hardhat's quickly mined blocks have a zero here.
     lineage.extend(
-        head.block.number.checked_sub(1).map(|number| (number, head.parent_hash)).filter(|(_, hash)| !hash.is_zero()),
+        head.block
+            .number
+            .checked_sub(1)
+            .map(|number| (number, head.parent_hash))
+            .filter(|(_, hash)| !hash.is_zero()),
     );
-    let (Some(oldest), Some(newest)) = (followed.first(), followed.last()) else { return Ok((None, lineage)) };
+    let (Some(oldest), Some(newest)) = (followed.first(), followed.last()) else {
+        return Ok((None, lineage));
+    };
     if newest.number < head.block.number && !lineage.contains_key(&newest.number) {
         lineage.extend(chain.ancestors(head, newest.number).await?);
     }
@@ -125,10 +176,15 @@ pub(super) async fn count_on_chain(
     lineage: &Lineage,
     blocks: &[(u64, B256)],
 ) -> Result<usize, ChainError> {
-    let (mut low, mut high) = (0, blocks.len());
+    let mut low = 0;
+    let mut high = blocks.len();
     while low < high {
         let middle = low.midpoint(high);
-        if is_on_chain(chain, head, lineage, blocks[middle]).await? { low = middle + 1 } else { high = middle }
+        if is_on_chain(chain, head, lineage, blocks[middle]).await? {
+            low = middle + 1
+        } else {
+            high = middle
+        }
     }
     Ok(low)
 }

@@ -71,12 +71,18 @@ impl RoutineLogs {
             let clean_checks_left = if changed_tokens.contains(&kind.token) {
                 CLEAN_CHECKS_AFTER_A_CHANGE
             } else {
-                known.map_or(CLEAN_CHECKS, |record| record.clean_checks_left).saturating_sub(1)
+                known
+                    .map_or(CLEAN_CHECKS, |record| record.clean_checks_left)
+                    .saturating_sub(1)
             };
             if records.len() == KINDS_OF_A_TOKEN {
                 records.remove(0);
             }
-            records.push(Record { kind: *kind, clean_checks_left, last_seen: Instant::now() });
+            records.push(Record {
+                kind: *kind,
+                clean_checks_left,
+                last_seen: Instant::now(),
+            });
         }
     }
 

@@ -50,7 +50,13 @@ pub struct PollPlan {
 impl PollSchedule {
     /// `interval` is the time between polls while nothing better is known, or always if the chain's pacing says so.
     pub fn new(chain: Arc<dyn Chain>, interval: Duration) -> Self {
-        Self { chain, interval, pace: BlockPace::default(), started: Instant::now(), requests_before: 0 }
+        Self {
+            chain,
+            interval,
+            pace: BlockPace::default(),
+            started: Instant::now(),
+            requests_before: 0,
+        }
     }
 
     /// Notes that a poll begins, and returns the time. Requests from now on count as its cost.
@@ -68,8 +74,12 @@ impl PollSchedule {
     /// Plans the poll after the one that has just ended.
     pub fn plan(&self) -> PollPlan {
         let usage = self.chain.usage();
-        let requests = u32::try_from(usage.requests_sent.saturating_sub(self.requests_before)).unwrap_or(u32::MAX);
-        let own_share = usage.time_per_request.saturating_mul(requests).saturating_mul(PARTS_OF_THE_BUDGET);
+        let requests = u32::try_from(usage.requests_sent.saturating_sub(self.requests_before))
+            .unwrap_or(u32::MAX);
+        let own_share = usage
+            .time_per_request
+            .saturating_mul(requests)
+            .saturating_mul(PARTS_OF_THE_BUDGET);
         let affordable_at = Instant::now() + usage.overdraft.min(own_share);
 
         let polls_when_due = self.chain.pacing().polls_when_due;
@@ -90,25 +100,42 @@ impl PollSchedule {
         }
         let at = at.max(affordable_at);
         let extra_staleness = (at - quiet_until).saturating_sub(self.interval);
-        PollPlan { at, pushes_wait_until, affordable_at, quiet_until, extra_staleness }
+        PollPlan {
+            at,
+            pushes_wait_until,
+            affordable_at,
+            quiet_until,
+            extra_staleness,
+        }
     }
 
     /// The time before which no poll is needed, because no block is due or because a socket would push it.
     fn quiet_until(&self) -> Option<Instant> {
-        let due = self.pace.next_block_due(self.started).filter(|due| *due > self.started);
+        let due = self
+            .pace
+            .next_block_due(self.started)
+            .filter(|due| *due > self.started);
         if !self.chain.pushes_heads() || self.pace.is_node_behind() {
             return due;
         }
-        let grace = self.pace.block_time().map_or(Duration::ZERO, |block_time| block_time / 2);
+        let grace = self
+            .pace
+            .block_time()
+            .map_or(Duration::ZERO, |block_time| block_time / 2);
         Some(due.map_or(self.started + POLL_BESIDE_A_SOCKET, |due| due + grace))
     }
 
     fn is_block_just_late(&self) -> bool {
-        self.pace.next_block_due(self.started).is_some_and(|due| self.started < due + QUICK_RETRIES_FOR)
+        self.pace
+            .next_block_due(self.started)
+            .is_some_and(|due| self.started < due + QUICK_RETRIES_FOR)
     }
 }
 
 /// The time from one step to the next on a fast chain, by default, if a step takes this many requests.
 pub(super) fn step_on_a_fast_chain(poll_interval: Duration, requests: u32) -> Duration {
-    TIME_PER_REQUEST_ON_A_FAST_CHAIN.saturating_mul(requests).min(LONGEST_STEP_ON_A_FAST_CHAIN).max(poll_interval)
+    TIME_PER_REQUEST_ON_A_FAST_CHAIN
+        .saturating_mul(requests)
+        .min(LONGEST_STEP_ON_A_FAST_CHAIN)
+        .max(poll_interval)
 }

@@ -27,20 +27,45 @@ struct Place {
 impl Place {
     /// About `budget` probes, and the place after them.
     fn next(&self, view: &View, budget: usize) -> (Vec<Probe>, Self) {
-        let TurnSize { orders: order_count, shared_probes: probe_count } = TurnSize::of(budget);
-        let mut later = view.probes_from(self.after_probe.as_ref().map_or(0, |last| view.rank_after(last)));
+        let TurnSize {
+            orders: order_count,
+            shared_probes: probe_count,
+        } = TurnSize::of(budget);
+        let mut later = view.probes_from(
+            self.after_probe
+                .as_ref()
+                .map_or(0, |last| view.rank_after(last)),
+        );
         let mut probes = Vec::from_iter(later.by_ref().take(probe_count));
         let account = |probe: &Probe| (probe.contract, probe.subject());
         let last_account = probes.last().map(account);
-        probes.extend(later.take(PROBES_TO_FINISH_AN_ACCOUNT).take_while(|probe| Some(account(probe)) == last_account));
-        let after_probe = probes.last().filter(|last| view.rank_after(last) < view.sizes().1).cloned();
+        probes.extend(
+            later
+                .take(PROBES_TO_FINISH_AN_ACCOUNT)
+                .take_while(|probe| Some(account(probe)) == last_account),
+        );
+        let after_probe = probes
+            .last()
+            .filter(|last| view.rank_after(last) < view.sizes().1)
+            .cloned();
 
         let entries = Vec::from_iter(view.entries_from(self.from_seq).take(order_count));
         // What v4 says of a finished order changes with its expiry.
         probes.extend(
-            entries.iter().filter(|entry| !entry.standing.state.is_finished()).flat_map(|entry| entry.own_probes()),
+            entries
+                .iter()
+                .filter(|entry| !entry.standing.state.is_finished())
+                .flat_map(|entry| entry.own_probes()),
         );
-        (probes, Self { after_probe, from_seq: entries.get(order_count - 1).map_or(0, |entry| entry.seq + 1) })
+        (
+            probes,
+            Self {
+                after_probe,
+                from_seq: entries
+                    .get(order_count - 1)
+                    .map_or(0, |entry| entry.seq + 1),
+            },
+        )
     }
 }
 
@@ -54,14 +79,19 @@ pub(super) struct TurnSize {
 impl TurnSize {
     pub fn of(budget: usize) -> Self {
         let orders = (budget / ORDER_SHARE_OF_BUDGET / 2).max(1);
-        Self { orders, shared_probes: budget.saturating_sub(2 * orders).max(1) }
+        Self {
+            orders,
+            shared_probes: budget.saturating_sub(2 * orders).max(1),
+        }
     }
 }
 
 /// The least time from the start of a round of this many readings to the start of the next, for a sweep that may rest.
 pub(super) fn least_round_time(readings: usize) -> Duration {
     let requests = u32::try_from(ReadingCost::requests_for(readings)).unwrap_or(u32::MAX);
-    ROUND_TIME_FOR_A_REQUEST.saturating_mul(requests).min(LONGEST_ROUND_TIME)
+    ROUND_TIME_FOR_A_REQUEST
+        .saturating_mul(requests)
+        .min(LONGEST_ROUND_TIME)
 }
 
 /// One pass through all shared probes, and the rest after it.
@@ -75,7 +105,12 @@ struct Round {
 
 impl Round {
     fn begin() -> Self {
-        Self { started: Instant::now(), readings: 0, is_over: false, drifting: Vec::new() }
+        Self {
+            started: Instant::now(),
+            readings: 0,
+            is_over: false,
+            drifting: Vec::new(),
+        }
     }
 }
 
@@ -86,7 +121,10 @@ impl Follower {
             return;
         }
         let mut place = Place::default();
-        let mut round = Round { is_over: true, ..Round::begin() };
+        let mut round = Round {
+            is_over: true,
+            ..Round::begin()
+        };
         let mut swept_tip = None;
         for turn in 0.. {
             sleep(self.settings.sweep_interval.max(Duration::from_millis(1))).await;
@@ -95,14 +133,18 @@ impl Follower {
                 continue;
             }
             let may_rest = self.chain.pacing().sweep_rests;
-            if round.is_over && !(may_rest && round.started.elapsed() < least_round_time(round.readings)) {
+            if round.is_over
+                && !(may_rest && round.started.elapsed() < least_round_time(round.readings))
+            {
                 round = Round::begin();
             }
             let tip = self.projection.view().tip();
             if !round.is_over {
                 let (probes, next) = place.next(&self.projection.view(), budget);
                 let readings = probes.len();
-                let Some(corrected) = self.sweep_probes(probes, turn).await else { continue };
+                let Some(corrected) = self.sweep_probes(probes, turn).await else {
+                    continue;
+                };
                 round.readings += readings;
                 round.is_over = next.after_probe.is_none();
                 round.drifting.extend(corrected);
@@ -122,10 +164,21 @@ impl Follower {
         // Those have their own turns.
         probes.retain(|probe| !probe.is_volatile());
         ration::take_heavy_excess(&*self.chain, &mut probes, turn);
-        match self.correct(probes, ChainUpdate { swept: true, ..ChainUpdate::default() }).await {
+        match self
+            .correct(
+                probes,
+                ChainUpdate {
+                    swept: true,
+                    ..ChainUpdate::default()
+                },
+            )
+            .await
+        {
             Ok(corrected) => {
                 let corrected = corrected.unwrap_or_default();
-                corrected.iter().for_each(|probe| self.routine.note_missed_change(probe.contract));
+                corrected
+                    .iter()
+                    .for_each(|probe| self.routine.note_missed_change(probe.contract));
                 Some(corrected)
             }
             Err(error) => {

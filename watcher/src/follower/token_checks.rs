@@ -32,7 +32,12 @@ pub(super) fn add(
     turn: usize,
     backlog: &mut Backlog,
 ) -> BTreeSet<LogKind> {
-    let mut checks = BTreeMap::from_iter(logs.logs.stirred.iter().map(|token| (*token, Check::Thorough)));
+    let mut checks = BTreeMap::from_iter(
+        logs.logs
+            .stirred
+            .iter()
+            .map(|token| (*token, Check::Thorough)),
+    );
     let mut checked_kinds = BTreeSet::new();
     for unusual in &logs.unusual {
         let needed = routine.check_for(unusual);
@@ -51,22 +56,37 @@ pub(super) fn add(
                 let witnesses = witnesses_at(view, token, turn, backlog);
                 add_sample(view, token, witnesses, backlog);
             }
-            Check::Thorough if count > PROBES_READ_UNSAMPLED => add_sample(view, token, sample(), backlog),
+            Check::Thorough if count > PROBES_READ_UNSAMPLED => {
+                add_sample(view, token, sample(), backlog)
+            }
             Check::Witnesses | Check::Thorough => {
-                backlog.add_unnamed(view.probes_of(token).filter(Probe::is_about_a_token), Unnamed::OneOfAll);
+                backlog.add_unnamed(
+                    view.probes_of(token).filter(Probe::is_about_a_token),
+                    Unnamed::OneOfAll,
+                );
             }
         }
     }
     checked_kinds
 }
 
-pub(super) fn probes_of_account(view: &View, token: Address, account: B256) -> impl Iterator<Item = Probe> {
-    view.probes_naming(token, account).take(PROBES_OF_AN_ACCOUNT).filter(Probe::is_about_a_token)
+pub(super) fn probes_of_account(
+    view: &View,
+    token: Address,
+    account: B256,
+) -> impl Iterator<Item = Probe> {
+    view.probes_naming(token, account)
+        .take(PROBES_OF_AN_ACCOUNT)
+        .filter(Probe::is_about_a_token)
 }
 
 fn add_sample(view: &View, token: Address, accounts: Vec<B256>, backlog: &mut Backlog) {
-    backlog
-        .add_unnamed(accounts.into_iter().flat_map(|account| probes_of_account(view, token, account)), Unnamed::Sample);
+    backlog.add_unnamed(
+        accounts
+            .into_iter()
+            .flat_map(|account| probes_of_account(view, token, account)),
+        Unnamed::Sample,
+    );
 }
 
 /// How little an account's readings would show of a change to the whole token.
@@ -81,29 +101,48 @@ enum Blindness {
 }
 
 /// A few senders and a few recipients, of those in this turn's sample that show most.
-pub(super) fn witnesses_at(view: &View, token: Address, turn: usize, backlog: &Backlog) -> Vec<B256> {
+pub(super) fn witnesses_at(
+    view: &View,
+    token: Address,
+    turn: usize,
+    backlog: &Backlog,
+) -> Vec<B256> {
     let candidates = &view.sample_of(token, SAMPLED_ACCOUNTS, turn);
     let mut senders = Vec::new();
     let mut recipients = Vec::new();
     for account in candidates {
         let probes = Vec::from_iter(probes_of_account(view, token, *account));
         // A change to an account that a log names says nothing of the others.
-        if probes.iter().any(|probe| backlog.touched.contains(probe) || view.is_unread(probe)) {
+        if probes
+            .iter()
+            .any(|probe| backlog.touched.contains(probe) || view.is_unread(probe))
+        {
             continue;
         }
         let is_unfunded = probes.iter().any(|probe| {
             let is_amount = matches!(
                 probe.question,
-                Question::Balance { .. } | Question::BalanceOfId { .. } | Question::Allowance { .. }
+                Question::Balance { .. }
+                    | Question::BalanceOfId { .. }
+                    | Question::Allowance { .. }
             );
             is_amount && view.known(probe).is_some_and(|amount| amount.is_zero())
         });
         for probe in &probes {
-            let trial = if passes(view, probe) { Blindness::None } else { Blindness::Blocked };
+            let trial = if passes(view, probe) {
+                Blindness::None
+            } else {
+                Blindness::Blocked
+            };
             match probe.question {
-                Question::Transfer { .. } | Question::TransferTo { .. } => {
-                    senders.push((if is_unfunded { Blindness::Unfunded } else { trial }, account))
-                }
+                Question::Transfer { .. } | Question::TransferTo { .. } => senders.push((
+                    if is_unfunded {
+                        Blindness::Unfunded
+                    } else {
+                        trial
+                    },
+                    account,
+                )),
                 Question::Receipt { .. } => recipients.push((trial, account)),
                 _ => {}
             }
@@ -114,7 +153,12 @@ pub(super) fn witnesses_at(view: &View, token: Address, turn: usize, backlog: &B
         ranked.dedup();
         let least = ranked.iter().map(|(blindness, _)| *blindness).min();
         ranked.retain(|(blindness, _)| Some(*blindness) == least);
-        witnesses.extend(ranked.into_iter().take(WITNESSES_OF_A_ROLE).map(|(_, account)| *account));
+        witnesses.extend(
+            ranked
+                .into_iter()
+                .take(WITNESSES_OF_A_ROLE)
+                .map(|(_, account)| *account),
+        );
     }
     witnesses
 }
@@ -141,6 +185,8 @@ pub(super) fn add_transfers_to(view: &View, changed_receipts: &[Probe], backlog:
 pub(super) fn add_all_of(view: &View, token: Address, backlog: &mut Backlog) -> Vec<Probe> {
     backlog.unnamed.retain(|probe, _| probe.contract != token);
     let mut probes = view.probes_of(token);
-    backlog.touched.extend(probes.by_ref().take(PROBES_OF_A_CHANGED_TOKEN));
+    backlog
+        .touched
+        .extend(probes.by_ref().take(PROBES_OF_A_CHANGED_TOKEN));
     probes.collect()
 }

@@ -11,7 +11,12 @@ pub(super) fn lacks_activity(view: &View, readings: &[Reading], activity: &[Acti
     let mut cancelled: HashSet<B256> = HashSet::default();
     let mut epochs: HashSet<Probe> = HashSet::default();
     for activity in activity {
-        if let Action::Fill { order_hash, taker_amount, .. } = activity.action {
+        if let Action::Fill {
+            order_hash,
+            taker_amount,
+            ..
+        } = activity.action
+        {
             let sum = filled.entry(order_hash).or_default();
             *sum = sum.saturating_add(taker_amount);
         } else {
@@ -23,7 +28,9 @@ pub(super) fn lacks_activity(view: &View, readings: &[Reading], activity: &[Acti
         let growth = value.saturating_sub(view.known(probe).unwrap_or(*value));
         match &probe.question {
             _ if growth.is_zero() => false,
-            Question::Filled { order_hash } => filled.get(order_hash).is_none_or(|logged| *logged < growth),
+            Question::Filled { order_hash } => {
+                filled.get(order_hash).is_none_or(|logged| *logged < growth)
+            }
             Question::Cancelled { order_hash } => !cancelled.contains(order_hash),
             Question::Epoch { .. } | Question::MinSalt { .. } => !epochs.contains(probe),
             _ => false,

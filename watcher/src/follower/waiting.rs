@@ -44,7 +44,9 @@ impl Follower {
         if wait.is_zero() {
             return;
         }
-        if !plan.extra_staleness.is_zero() && waits.warned_at.is_none_or(|at| at.elapsed() >= WARN_EVERY) {
+        if !plan.extra_staleness.is_zero()
+            && waits.warned_at.is_none_or(|at| at.elapsed() >= WARN_EVERY)
+        {
             waits.warned_at = Some(Instant::now());
             tracing::warn!(
                 network = self.journal.genesis().network_id,
@@ -59,7 +61,9 @@ impl Follower {
     pub(super) async fn wait_for_poll(&self, plan: &PollPlan, waits: &Waits, wake: &Notify) {
         let pushed = async {
             wake.notified().await;
-            let time = plan.pushes_wait_until.max(Instant::now() + waits.push_delay);
+            let time = plan
+                .pushes_wait_until
+                .max(Instant::now() + waits.push_delay);
             if time > Instant::now() {
                 sleep_until(time).await;
             }
@@ -74,7 +78,8 @@ impl Follower {
 
     /// Lets the steps go first while the daily budget is tight. A chore still gets a turn now and then.
     pub(super) async fn yield_to_steps(&self) {
-        let deadline = Instant::now() + self.chain.usage().time_per_request * REQUESTS_BETWEEN_TURNS;
+        let deadline =
+            Instant::now() + self.chain.usage().time_per_request * REQUESTS_BETWEEN_TURNS;
         while self.chain.usage().is_tight && Instant::now() < deadline {
             sleep(LOOK_AT_THE_BUDGET_EVERY).await;
         }

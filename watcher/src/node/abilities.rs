@@ -25,8 +25,14 @@ pub(super) struct Abilities {
 }
 
 impl Abilities {
-    const NONE: Self = Self { calls_by_hash: false, overrides: false };
-    const ALL: Self = Self { calls_by_hash: true, overrides: true };
+    const NONE: Self = Self {
+        calls_by_hash: false,
+        overrides: false,
+    };
+    const ALL: Self = Self {
+        calls_by_hash: true,
+        overrides: true,
+    };
 }
 
 /// A node's abilities, and when to look again for those that it lacks.
@@ -39,7 +45,9 @@ pub(super) struct Survey {
 impl Link {
     pub async fn abilities(&self, block: &Block) -> Result<Abilities, Failure> {
         let survey = *self.endpoint().survey.lock();
-        match survey.filter(|survey| survey.abilities == Abilities::ALL || Instant::now() < survey.valid_until) {
+        match survey.filter(|survey| {
+            survey.abilities == Abilities::ALL || Instant::now() < survey.valid_until
+        }) {
             Some(survey) => Ok(survey.abilities),
             None => self.survey_again(block).await,
         }
@@ -55,23 +63,47 @@ impl Link {
         let before = self.known_abilities();
         let expected = before.unwrap_or(Abilities::ALL);
         let mut abilities = Abilities::ALL;
-        abilities.calls_by_hash = self.may_take_calls_by_hash(block, !expected.calls_by_hash).await?;
+        abilities.calls_by_hash = self
+            .may_take_calls_by_hash(block, !expected.calls_by_hash)
+            .await?;
         if !abilities.calls_by_hash || self.run_least(abilities, block).await.is_err() {
-            let by_hash = Abilities { calls_by_hash: true, overrides: false };
+            let by_hash = Abilities {
+                calls_by_hash: true,
+                overrides: false,
+            };
             if abilities.calls_by_hash {
-                abilities.calls_by_hash = self.has(by_hash, Abilities::NONE, block, !expected.calls_by_hash).await?;
+                abilities.calls_by_hash = self
+                    .has(by_hash, Abilities::NONE, block, !expected.calls_by_hash)
+                    .await?;
             }
-            let plainer = Abilities { overrides: false, ..abilities };
-            abilities.overrides = self.has(abilities, plainer, block, !expected.overrides).await?;
+            let plainer = Abilities {
+                overrides: false,
+                ..abilities
+            };
+            abilities.overrides = self
+                .has(abilities, plainer, block, !expected.overrides)
+                .await?;
         }
         let has_changed = before.is_some_and(|before| before != abilities);
-        let valid_until = Instant::now() + if has_changed { LIFETIME_OF_A_CHANGE } else { LONGEST_LIFETIME };
-        *self.endpoint().survey.lock() = Some(Survey { abilities, valid_until });
+        let valid_until = Instant::now()
+            + if has_changed {
+                LIFETIME_OF_A_CHANGE
+            } else {
+                LONGEST_LIFETIME
+            };
+        *self.endpoint().survey.lock() = Some(Survey {
+            abilities,
+            valid_until,
+        });
         Ok(abilities)
     }
 
     /// ganache-cli dies of an `eth_call` at a block hash, but refuses an `eth_getCode` politely.
-    async fn may_take_calls_by_hash(&self, block: &Block, expects_lack: bool) -> Result<bool, Failure> {
+    async fn may_take_calls_by_hash(
+        &self,
+        block: &Block,
+        expects_lack: bool,
+    ) -> Result<bool, Failure> {
         let by_hash = &json!([READER, { "blockHash": block.hash }]);
         let by_number = &json!([READER, format!("{:#x}", block.number)]);
         let code_at = |params| self.ask::<Bytes>("eth_getCode", params);
@@ -95,8 +127,12 @@ impl Link {
         block: &Block,
         expects_lack: bool,
     ) -> Result<bool, Failure> {
-        match try_for_limit(|| self.run_least(abilities, block), || self.run_least(plainer, block), expects_lack)
-            .await?
+        match try_for_limit(
+            || self.run_least(abilities, block),
+            || self.run_least(plainer, block),
+            expects_lack,
+        )
+        .await?
         {
             Trial::Passed(()) => Ok(true),
             Trial::OverLimit(failure) if failure.is_refusal() => Ok(false),
@@ -105,6 +141,8 @@ impl Link {
     }
 
     async fn run_least(&self, abilities: Abilities, block: &Block) -> Result<(), Failure> {
-        self.run_with(abilities, block, &[&Job::gas_left()]).await.map(drop)
+        self.run_with(abilities, block, &[&Job::gas_left()])
+            .await
+            .map(drop)
     }
 }

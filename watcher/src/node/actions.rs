@@ -8,8 +8,8 @@ use sra_events::Action;
 use sra_protocol::{Address, B256, U256};
 
 use super::abi::{
-    CancelFilter, CancelUpToFilter, ExchangesEvents, FillFilter, LimitOrderFilledFilter, LogCancelFilter,
-    LogFillFilter, OrderCancelledFilter, PairCancelledLimitOrdersFilter, v3,
+    CancelFilter, CancelUpToFilter, ExchangesEvents, FillFilter, LimitOrderFilledFilter,
+    LogCancelFilter, LogFillFilter, OrderCancelledFilter, PairCancelledLimitOrdersFilter, v3,
 };
 
 pub(super) static ACTIVITY_TOPICS: LazyLock<Vec<B256>> = LazyLock::new(|| {
@@ -36,37 +36,85 @@ fn amount(amount: impl Into<eth::U256>) -> U256 {
     U256::from_limbs(amount.into().0)
 }
 
-fn fill<N: Into<eth::U256>>(order_hash: [u8; 32], taker: eth::Address, maker_amount: N, taker_amount: N) -> Action {
-    let (maker_amount, taker_amount) = (amount(maker_amount), amount(taker_amount));
-    Action::Fill { order_hash: order_hash.into(), taker: address(taker), maker_amount, taker_amount }
+fn fill<N: Into<eth::U256>>(
+    order_hash: [u8; 32],
+    taker: eth::Address,
+    maker_amount: N,
+    taker_amount: N,
+) -> Action {
+    let maker_amount = amount(maker_amount);
+    let taker_amount = amount(taker_amount);
+    Action::Fill {
+        order_hash: order_hash.into(),
+        taker: address(taker),
+        maker_amount,
+        taker_amount,
+    }
 }
 
 pub(super) fn decode(log: &RawLog) -> Option<Action> {
     use ExchangesEvents::*;
-    let Ok(event) = ExchangesEvents::decode_log(log) else { return decode_v3(log) };
+    let Ok(event) = ExchangesEvents::decode_log(log) else {
+        return decode_v3(log);
+    };
     Some(match event {
-        LogFillFilter(log) => fill(log.order_hash, log.taker, log.maker_amount, log.taker_amount),
-        FillFilter(log) => fill(log.order_hash, log.taker, log.maker_amount, log.taker_amount),
-        LimitOrderFilledFilter(log) => fill(log.order_hash, log.taker, log.maker_amount, log.taker_amount),
-        LogCancelFilter(log) => {
-            Action::CancelAmount { order_hash: log.order_hash.into(), taker_amount: amount(log.taker_amount) }
-        }
-        CancelFilter(log) => Action::Cancel { order_hash: log.order_hash.into() },
-        OrderCancelledFilter(log) => Action::Cancel { order_hash: log.order_hash.into() },
-        CancelUpToFilter(log) => {
-            Action::CancelUpTo { maker: address(log.maker), sender: address(log.sender), epoch: amount(log.epoch) }
-        }
+        LogFillFilter(log) => fill(
+            log.order_hash,
+            log.taker,
+            log.maker_amount,
+            log.taker_amount,
+        ),
+        FillFilter(log) => fill(
+            log.order_hash,
+            log.taker,
+            log.maker_amount,
+            log.taker_amount,
+        ),
+        LimitOrderFilledFilter(log) => fill(
+            log.order_hash,
+            log.taker,
+            log.maker_amount,
+            log.taker_amount,
+        ),
+        LogCancelFilter(log) => Action::CancelAmount {
+            order_hash: log.order_hash.into(),
+            taker_amount: amount(log.taker_amount),
+        },
+        CancelFilter(log) => Action::Cancel {
+            order_hash: log.order_hash.into(),
+        },
+        OrderCancelledFilter(log) => Action::Cancel {
+            order_hash: log.order_hash.into(),
+        },
+        CancelUpToFilter(log) => Action::CancelUpTo {
+            maker: address(log.maker),
+            sender: address(log.sender),
+            epoch: amount(log.epoch),
+        },
         PairCancelledLimitOrdersFilter(log) => {
-            let [maker, maker_token, taker_token] = [log.maker, log.maker_token, log.taker_token].map(address);
-            Action::CancelPair { maker, maker_token, taker_token, min_salt: amount(log.min_salt) }
+            let [maker, maker_token, taker_token] =
+                [log.maker, log.maker_token, log.taker_token].map(address);
+            Action::CancelPair {
+                maker,
+                maker_token,
+                taker_token,
+                min_salt: amount(log.min_salt),
+            }
         }
     })
 }
 
 fn decode_v3(log: &RawLog) -> Option<Action> {
     Some(match v3::ExchangeEvents::decode_log(log).ok()? {
-        v3::ExchangeEvents::FillFilter(log) => fill(log.order_hash, log.taker, log.maker_amount, log.taker_amount),
-        v3::ExchangeEvents::CancelFilter(log) => Action::Cancel { order_hash: log.order_hash.into() },
+        v3::ExchangeEvents::FillFilter(log) => fill(
+            log.order_hash,
+            log.taker,
+            log.maker_amount,
+            log.taker_amount,
+        ),
+        v3::ExchangeEvents::CancelFilter(log) => Action::Cancel {
+            order_hash: log.order_hash.into(),
+        },
     })
 }
 

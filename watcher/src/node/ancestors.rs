@@ -33,13 +33,21 @@ struct Answer {
 }
 
 impl Ancestors {
-    pub async fn of(&self, rpc: &Rpc, head: &Header, from: u64) -> Result<Vec<(u64, B256)>, Failure> {
+    pub async fn of(
+        &self,
+        rpc: &Rpc,
+        head: &Header,
+        from: u64,
+    ) -> Result<Vec<(u64, B256)>, Failure> {
         let numbers = from.max(head.block.number.saturating_sub(REACH))..head.block.number;
         if numbers.is_empty() || head.parent_hash.is_zero() {
             return Ok(Vec::new());
         }
         let parent = (head.block.number - 1, head.parent_hash);
-        let is_useless = self.found_useless_at.lock().is_some_and(|at| at.elapsed() < TRY_AGAIN_AFTER);
+        let is_useless = self
+            .found_useless_at
+            .lock()
+            .is_some_and(|at| at.elapsed() < TRY_AGAIN_AFTER);
         if is_useless || numbers.start == head.block.number - 1 {
             return Ok(vec![parent]);
         }
@@ -49,17 +57,34 @@ impl Ancestors {
         {
             return Ok(answer.found.clone());
         }
-        let call =
-            |number: u64| Call::new(Mode::BlockHash, Address::left_padding_from(&number.to_be_bytes()), Vec::new());
+        let call = |number: u64| {
+            Call::new(
+                Mode::BlockHash,
+                Address::left_padding_from(&number.to_be_bytes()),
+                Vec::new(),
+            )
+        };
         let jobs = Vec::from_iter(numbers.clone().map(|number| Job::of([call(number)])));
         let outcomes = multicall::run(rpc, &head.block, &jobs).await?;
         let outcomes: Option<Vec<_>> = outcomes.into_iter().collect();
         // Calls that the node failed on say nothing of the instruction.
-        let Some(outcomes) = outcomes else { return Ok(vec![parent]) };
-        let hashes = outcomes.into_iter().map(|outcome| outcome[0].word().filter(|hash| !hash.is_zero()));
-        let found = Vec::from_iter(numbers.zip(hashes).filter_map(|(number, hash)| Some((number, hash?))));
+        let Some(outcomes) = outcomes else {
+            return Ok(vec![parent]);
+        };
+        let hashes = outcomes
+            .into_iter()
+            .map(|outcome| outcome[0].word().filter(|hash| !hash.is_zero()));
+        let found = Vec::from_iter(
+            numbers
+                .zip(hashes)
+                .filter_map(|(number, hash)| Some((number, hash?))),
+        );
         if found.last() == Some(&parent) {
-            *self.last_answer.lock() = Some(Answer { head: head.block.hash, from, found: found.clone() });
+            *self.last_answer.lock() = Some(Answer {
+                head: head.block.hash,
+                from,
+                found: found.clone(),
+            });
             return Ok(found);
         }
         *self.found_useless_at.lock() = Some(Instant::now());

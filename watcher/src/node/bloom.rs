@@ -27,7 +27,10 @@ fn holds(bloom: &Bloom, bytes: &[u8]) -> bool {
 impl Blooms {
     /// Some chains set every bit.
     fn of(&self, header: &Header) -> Option<Bloom> {
-        let is_ignored = self.found_wrong_at.lock().is_some_and(|at| at.elapsed() < IGNORED_FOR);
+        let is_ignored = self
+            .found_wrong_at
+            .lock()
+            .is_some_and(|at| at.elapsed() < IGNORED_FOR);
         <[u8; 256]>::try_from(&header.bloom[..])
             .ok()
             .filter(|bytes| !is_ignored && *bytes != [0xff; 256])
@@ -35,7 +38,10 @@ impl Blooms {
     }
 
     pub fn note_log(&self, header: &Header, contract: Address) {
-        if self.of(header).is_some_and(|bloom| !holds(&bloom, contract.as_slice())) {
+        if self
+            .of(header)
+            .is_some_and(|bloom| !holds(&bloom, contract.as_slice()))
+        {
             *self.found_wrong_at.lock() = Some(Instant::now());
         }
     }
@@ -48,8 +54,12 @@ impl Blooms {
         self.of(header).is_some_and(|bloom| {
             let bits: u32 = bloom.as_bytes().iter().map(|byte| byte.count_ones()).sum();
             bits <= MAX_BITS_TO_TRUST_A_MATCH
-                && exchanges.iter().any(|exchange| holds(&bloom, exchange.as_slice()))
-                && ACTIVITY_TOPICS.iter().any(|topic| holds(&bloom, topic.as_slice()))
+                && exchanges
+                    .iter()
+                    .any(|exchange| holds(&bloom, exchange.as_slice()))
+                && ACTIVITY_TOPICS
+                    .iter()
+                    .any(|topic| holds(&bloom, topic.as_slice()))
         })
     }
 }

@@ -34,7 +34,10 @@ impl Bucket {
     }
 
     fn refill(&mut self) {
-        let earned = self.refilled_at.elapsed().div_duration_f64(self.time_per_request());
+        let earned = self
+            .refilled_at
+            .elapsed()
+            .div_duration_f64(self.time_per_request());
         self.credit = (self.credit + earned).clamp(-self.per_day, self.capacity);
         self.refilled_at = Instant::now();
     }
@@ -46,8 +49,17 @@ impl DailyBudget {
         let per_day = f64::from(requests_per_day);
         let credit = OPENING_CREDIT.min(per_day / 2.0);
         let capacity = credit.max(per_day * SAVING_TIME.div_duration_f64(DAY));
-        let bucket = Bucket { per_day, capacity, credit, reserve: credit / 2.0, refilled_at: Instant::now() };
-        Self { requests_sent: 0, bucket: (requests_per_day > 0).then_some(bucket) }
+        let bucket = Bucket {
+            per_day,
+            capacity,
+            credit,
+            reserve: credit / 2.0,
+            refilled_at: Instant::now(),
+        };
+        Self {
+            requests_sent: 0,
+            bucket: (requests_per_day > 0).then_some(bucket),
+        }
     }
 
     /// Counts one request.
@@ -61,7 +73,10 @@ impl DailyBudget {
 
     /// How the requests so far stand against the budget.
     pub fn usage(&mut self) -> Usage {
-        let mut usage = Usage { requests_sent: self.requests_sent, ..Usage::default() };
+        let mut usage = Usage {
+            requests_sent: self.requests_sent,
+            ..Usage::default()
+        };
         if let Some(bucket) = &mut self.bucket {
             bucket.refill();
             usage.time_per_request = bucket.time_per_request();

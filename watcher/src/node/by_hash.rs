@@ -35,12 +35,20 @@ pub(super) struct LogsByHash {
 
 impl LogsByHash {
     pub fn new(rpc: Rpc, ancestors: Arc<Ancestors>) -> Self {
-        Self { rpc, ancestors, lack: Mutex::default(), has_answered: false.into() }
+        Self {
+            rpc,
+            ancestors,
+            lack: Mutex::default(),
+            has_answered: false.into(),
+        }
     }
 
     /// A node that takes no calls by hash may ignore a hash in a filter, and give the logs of its newest block.
     pub fn are_served(&self) -> bool {
-        let is_unable = |link: &Link| link.known_abilities().is_some_and(|abilities| !abilities.calls_by_hash);
+        let is_unable = |link: &Link| {
+            link.known_abilities()
+                .is_some_and(|abilities| !abilities.calls_by_hash)
+        };
         !self.lack.lock().holds() && !self.rpc.links().iter().any(is_unable)
     }
 
@@ -62,11 +70,24 @@ impl LogsByHash {
     ) -> Result<bool, Shortfall> {
         let mut hashes = vec![(head.block.number, head.block.hash)];
         if numbers.iter().any(|number| *number != head.block.number) {
-            hashes.extend(self.ancestors.of(&self.rpc, head, oldest_of_interest).await?);
+            hashes.extend(
+                self.ancestors
+                    .of(&self.rpc, head, oldest_of_interest)
+                    .await?,
+            );
         }
-        let hash_of = |number: u64| hashes.iter().find(|(known, _)| *known == number).map(|(_, hash)| *hash);
+        let hash_of = |number: u64| {
+            hashes
+                .iter()
+                .find(|(known, _)| *known == number)
+                .map(|(_, hash)| *hash)
+        };
         let are_hashes_known = numbers.iter().all(|number| hash_of(*number).is_some());
-        let asking = Vec::from_iter(numbers.into_iter().map(|number| self.of_block(query, number, hash_of(number))));
+        let asking = Vec::from_iter(
+            numbers
+                .into_iter()
+                .map(|number| self.of_block(query, number, hash_of(number))),
+        );
         let mut answers = stream::iter(asking).buffered(REQUESTS_AT_ONCE);
         while let Some(answer) = answers.next().await {
             match answer {
@@ -81,7 +102,12 @@ impl LogsByHash {
         Ok(are_hashes_known)
     }
 
-    async fn of_block(&self, query: LogQuery<'_>, number: u64, hash: Option<B256>) -> Result<Vec<WireLog>, Shortfall> {
+    async fn of_block(
+        &self,
+        query: LogQuery<'_>,
+        number: u64,
+        hash: Option<B256>,
+    ) -> Result<Vec<WireLog>, Shortfall> {
         let hash = match hash {
             Some(hash) => hash,
             None => self.hash_at(number).await?,
@@ -100,9 +126,17 @@ impl LogsByHash {
     async fn find_out_if_served(&self, query: LogQuery<'_>, head: &Header) -> Result<(), Failure> {
         let number = head.block.number.saturating_sub(DEPTH_THAT_ALL_HAVE);
         let by_hash = Blocks::Hash(self.hash_at(number).await?);
-        let by_number = Blocks::Range { from: number, to: number };
+        let by_number = Blocks::Range {
+            from: number,
+            to: number,
+        };
         let was_met = self.lack.lock().was_met();
-        let trial = try_for_limit(|| query.ask_for_none(by_hash), || query.ask_for_none(by_number), was_met).await?;
+        let trial = try_for_limit(
+            || query.ask_for_none(by_hash),
+            || query.ask_for_none(by_number),
+            was_met,
+        )
+        .await?;
         if let Trial::OverLimit(_) = trial {
             self.lack.lock().renew();
         }

@@ -24,43 +24,77 @@ pub(super) fn eth_number(number: &U256) -> eth::U256 {
 /// Empty for a question that no one getter answers.
 pub(super) fn call_data(question: &Question) -> Vec<u8> {
     match question {
-        Question::Filled { order_hash } => FilledCall { order_hash: order_hash.0 }.encode(),
-        Question::Cancelled { order_hash } => CancelledCall { order_hash: order_hash.0 }.encode(),
-        Question::Epoch { maker, sender } => {
-            OrderEpochCall { maker: eth_address(maker), sender: eth_address(sender) }.encode()
+        Question::Filled { order_hash } => FilledCall {
+            order_hash: order_hash.0,
         }
-        Question::Signature { maker, order_hash, signature } => IsValidSignatureCall {
+        .encode(),
+        Question::Cancelled { order_hash } => CancelledCall {
+            order_hash: order_hash.0,
+        }
+        .encode(),
+        Question::Epoch { maker, sender } => OrderEpochCall {
+            maker: eth_address(maker),
+            sender: eth_address(sender),
+        }
+        .encode(),
+        Question::Signature {
+            maker,
+            order_hash,
+            signature,
+        } => IsValidSignatureCall {
             hash: order_hash.0,
             signer: eth_address(maker),
             signature: signature.0.clone().into(),
         }
         .encode(),
-        Question::Balance { owner } => BalanceOfCall { owner: eth_address(owner) }.encode(),
-        Question::Allowance { owner, spender } => {
-            AllowanceCall { owner: eth_address(owner), spender: eth_address(spender) }.encode()
+        Question::Balance { owner } => BalanceOfCall {
+            owner: eth_address(owner),
         }
+        .encode(),
+        Question::Allowance { owner, spender } => AllowanceCall {
+            owner: eth_address(owner),
+            spender: eth_address(spender),
+        }
+        .encode(),
         Question::OwnerOf { id } => OwnerOfCall { id: eth_number(id) }.encode(),
         Question::Approved { id } => GetApprovedCall { id: eth_number(id) }.encode(),
-        Question::ApprovedForAll { owner, operator } => {
-            IsApprovedForAllCall { owner: eth_address(owner), operator: eth_address(operator) }.encode()
+        Question::ApprovedForAll { owner, operator } => IsApprovedForAllCall {
+            owner: eth_address(owner),
+            operator: eth_address(operator),
         }
-        Question::BalanceOfId { owner, id } => {
-            BalanceOfWithIdCall { owner: eth_address(owner), id: eth_number(id) }.encode()
+        .encode(),
+        Question::BalanceOfId { owner, id } => BalanceOfWithIdCall {
+            owner: eth_address(owner),
+            id: eth_number(id),
         }
-        Question::Delegate { maker, signer } => {
-            IsValidOrderSignerCall { maker: eth_address(maker), signer: eth_address(signer) }.encode()
+        .encode(),
+        Question::Delegate { maker, signer } => IsValidOrderSignerCall {
+            maker: eth_address(maker),
+            signer: eth_address(signer),
         }
-        Question::MinSalt { maker, maker_token, taker_token } => salt_query(*maker, *maker_token, *taker_token),
+        .encode(),
+        Question::MinSalt {
+            maker,
+            maker_token,
+            taker_token,
+        } => salt_query(*maker, *maker_token, *taker_token),
         Question::StaticCall { data, .. }
         | Question::OrderSignature { data, .. }
         | Question::OrderInfo { data, .. } => data.to_vec(),
-        Question::Transfer { .. } | Question::TransferTo { .. } | Question::Receipt { .. } => Vec::new(),
+        Question::Transfer { .. } | Question::TransferTo { .. } | Question::Receipt { .. } => {
+            Vec::new()
+        }
     }
 }
 
 /// The contract that vouches for a signature. The 2.0 Exchange takes an account with no code for one that says yes.
 fn voucher(probe: &Probe) -> Option<Address> {
-    let Question::Signature { maker, signature, .. } = &probe.question else { return None };
+    let Question::Signature {
+        maker, signature, ..
+    } = &probe.question
+    else {
+        return None;
+    };
     match signature.split_last()? {
         (&signature::WALLET, _) => Some(*maker),
         (&signature::VALIDATOR, rest) => rest.last_chunk::<20>().map(Address::from),
@@ -72,10 +106,15 @@ fn voucher(probe: &Probe) -> Option<Address> {
 pub(super) fn answer(inquiry: &mut Inquiry, probe: &Probe) -> Option<U256> {
     let getter = |mode| Call::new(mode, probe.contract, call_data(&probe.question));
     match probe.question {
-        Question::Transfer { .. } | Question::TransferTo { .. } => transfers::movable(inquiry, probe).map(Into::into),
+        Question::Transfer { .. } | Question::TransferTo { .. } => {
+            transfers::movable(inquiry, probe).map(Into::into)
+        }
         Question::Receipt { .. } => receipts::receipt(inquiry, Funds::of(probe)?).map(Into::into),
         Question::StaticCall { expected_hash, .. } => {
-            let [outcome] = inquiry.ask_each([Job { lane: Lane::Untouched, ..Job::of([getter(Mode::Hash)]) }])?;
+            let [outcome] = inquiry.ask_each([Job {
+                lane: Lane::Untouched,
+                ..Job::of([getter(Mode::Hash)])
+            }])?;
             Some(U256::from(outcome.returned_hash() == Some(expected_hash)))
         }
         Question::MinSalt { .. } => {
@@ -85,14 +124,27 @@ pub(super) fn answer(inquiry: &mut Inquiry, probe: &Probe) -> Option<U256> {
         Question::OrderInfo { fact, .. } => {
             let [outcome] = inquiry.ask_each([Job::of([getter(Mode::LimitOrder)])])?;
             let (status, filled) = outcome.number()?.div_rem(U256::ONE << 128);
-            Some(if fact == Fact::Filled { filled } else { U256::from(status == U256::from(V4_CANCELLED)) })
+            Some(if fact == Fact::Filled {
+                filled
+            } else {
+                U256::from(status == U256::from(V4_CANCELLED))
+            })
         }
         Question::Signature { .. } | Question::OrderSignature { .. } => {
-            let code_check = voucher(probe).map(|voucher| Call::new(Mode::Read, voucher, Vec::new()));
+            let code_check =
+                voucher(probe).map(|voucher| Call::new(Mode::Read, voucher, Vec::new()));
             let calls = Vec::from_iter([getter(Mode::Read)].into_iter().chain(code_check));
-            let [outcomes] = inquiry.ask([Job { lane: Lane::Untouched, ..Job::of(calls) }])?;
+            let [outcomes] = inquiry.ask([Job {
+                lane: Lane::Untouched,
+                ..Job::of(calls)
+            }])?;
             let is_hollow = outcomes.iter().any(|outcome| !outcome.target_has_code());
-            Some(outcomes[0].number().filter(|_| !is_hollow).unwrap_or_default())
+            Some(
+                outcomes[0]
+                    .number()
+                    .filter(|_| !is_hollow)
+                    .unwrap_or_default(),
+            )
         }
         _ => {
             let [outcome] = inquiry.ask_each([Job::of([getter(Mode::Read)])])?;

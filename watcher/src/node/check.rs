@@ -58,12 +58,27 @@ impl Report {
         self.add(topic, found, Severity::Fine, "");
     }
 
-    fn add(&mut self, topic: &'static str, found: impl ToString, severity: Severity, advice: &'static str) {
-        self.findings.push(Finding { topic, found: found.to_string(), severity, advice });
+    fn add(
+        &mut self,
+        topic: &'static str,
+        found: impl ToString,
+        severity: Severity,
+        advice: &'static str,
+    ) {
+        self.findings.push(Finding {
+            topic,
+            found: found.to_string(),
+            severity,
+            advice,
+        });
     }
 
     fn has(&mut self, topic: &'static str, has: bool, advice: &'static str) {
-        if has { self.fine(topic, "yes") } else { self.add(topic, "no", Severity::Costly, advice) }
+        if has {
+            self.fine(topic, "yes")
+        } else {
+            self.add(topic, "no", Severity::Costly, advice)
+        }
     }
 }
 
@@ -71,14 +86,31 @@ impl Node {
     /// One report for each URL: the HTTP ones in order, then the sockets.
     pub async fn check(&self) -> Vec<Report> {
         let links = self.rpc().links();
-        let sightings = futures::future::join_all(links.iter().map(|link| link.sight(self.max_head_age))).await;
-        let best = sightings.iter().flatten().map(|sighting| sighting.header.block.number).max().unwrap_or(0);
-        let checks = links.iter().zip(sightings).map(|(link, sighting)| check(link, sighting, best));
+        let sightings =
+            futures::future::join_all(links.iter().map(|link| link.sight(self.max_head_age))).await;
+        let best = sightings
+            .iter()
+            .flatten()
+            .map(|sighting| sighting.header.block.number)
+            .max()
+            .unwrap_or(0);
+        let checks = links
+            .iter()
+            .zip(sightings)
+            .map(|(link, sighting)| check(link, sighting, best));
         let mut reports = futures::future::join_all(checks).await;
         for (number, Socket { url, .. }) in (1..).zip(&self.sockets) {
-            let mut report = Report { name: format!("socket {number}"), findings: Vec::new() };
-            let advice = "check its URL and password; until then a new block waits for the next poll";
-            report.has("new heads", socket::works(url, SOCKET_PATIENCE).await, advice);
+            let mut report = Report {
+                name: format!("socket {number}"),
+                findings: Vec::new(),
+            };
+            let advice =
+                "check its URL and password; until then a new block waits for the next poll";
+            report.has(
+                "new heads",
+                socket::works(url, SOCKET_PATIENCE).await,
+                advice,
+            );
             reports.push(report);
         }
         reports
@@ -86,32 +118,63 @@ impl Node {
 }
 
 async fn check(link: &Link, sighting: Result<Sighting, Failure>, best_height: u64) -> Report {
-    let mut report = Report { name: format!("node {}", link.endpoint().number), findings: Vec::new() };
+    let mut report = Report {
+        name: format!("node {}", link.endpoint().number),
+        findings: Vec::new(),
+    };
     let Sighting { header, lag } = match sighting {
         Ok(sighting) => sighting,
         Err(failure) => {
-            report.add("head", failure, Severity::Unusable, "correct its URL, or start it");
+            report.add(
+                "head",
+                failure,
+                Severity::Unusable,
+                "correct its URL, or start it",
+            );
             return report;
         }
     };
     report.fine("client", link.client().await.unwrap_or("not told".into()));
-    let ids = [link.id_by("net_version").await, link.id_by("eth_chainId").await];
+    let ids = [
+        link.id_by("net_version").await,
+        link.id_by("eth_chainId").await,
+    ];
     let [network, chain] = ids.map(|id| id.map_or("not told".into(), |id| id.to_string()));
-    report.fine("network", format!("net_version {network}, eth_chainId {chain}"));
+    report.fine(
+        "network",
+        format!("net_version {network}, eth_chainId {chain}"),
+    );
 
-    let (head, age) = (header.block, (unix_now_ms() / 1000).saturating_sub(header.block.timestamp));
+    let head = header.block;
+    let age = (unix_now_ms() / 1000).saturating_sub(header.block.timestamp);
     let behind = best_height.saturating_sub(head.number);
-    let found = format!("block {}, {age} s old, {behind} behind the best node", head.number);
+    let found = format!(
+        "block {}, {age} s old, {behind} behind the best node",
+        head.number
+    );
     match lag.filter(|lag| lag.is_certain) {
         Some(lag) => {
-            let advice = "let it catch up; on a chain that mines only on demand, set max_head_age_s = 0";
-            report.add("head", format!("{found}: {}", lag.cause), Severity::Unusable, advice);
+            let advice =
+                "let it catch up; on a chain that mines only on demand, set max_head_age_s = 0";
+            report.add(
+                "head",
+                format!("{found}: {}", lag.cause),
+                Severity::Unusable,
+                advice,
+            );
         }
-        None if behind > BLOCKS_APART_BY_CHANCE => report.add("head", found, Severity::Unusable, "let it catch up"),
+        None if behind > BLOCKS_APART_BY_CHANCE => {
+            report.add("head", found, Severity::Unusable, "let it catch up")
+        }
         None => report.fine("head", found),
     }
     if let Err(failure) = check_calls(link, &head, &mut report).await {
-        report.add("calls", failure, Severity::Unusable, "allow eth_call, with 6,000,000 gas or more");
+        report.add(
+            "calls",
+            failure,
+            Severity::Unusable,
+            "allow eth_call, with 6,000,000 gas or more",
+        );
     }
     check_logs(link, &head, &mut report).await;
     report
@@ -133,8 +196,15 @@ where
 }
 
 async fn check_calls(link: &Link, head: &Block, report: &mut Report) -> Result<(), Failure> {
-    let abilities @ Abilities { calls_by_hash, overrides } = link.survey_again(head).await?;
-    report.has("calls by block hash", calls_by_hash, "a node with EIP-1898 saves a request for each call");
+    let abilities @ Abilities {
+        calls_by_hash,
+        overrides,
+    } = link.survey_again(head).await?;
+    report.has(
+        "calls by block hash",
+        calls_by_hash,
+        "a node with EIP-1898 saves a request for each call",
+    );
     report.has(
         "state overrides",
         overrides,
@@ -143,17 +213,32 @@ async fn check_calls(link: &Link, head: &Block, report: &mut Report) -> Result<(
 
     let least = Job::gas_left();
     let outcomes = link.run_with(abilities, head, &[&least]).await?;
-    match outcomes.iter().flatten().copied().find_map(Outcome::number).unwrap_or_default().saturating_to() {
-        gas @ ..LEAST_GAS => {
-            report.add("gas for a call", gas, Severity::Unusable, "raise its cap (geth: --rpc.gascap) to 50000000")
-        }
-        gas => report.fine("gas for a call", format!("about {} million", gas.div_ceil(1_000_000))),
+    match outcomes
+        .iter()
+        .flatten()
+        .copied()
+        .find_map(Outcome::number)
+        .unwrap_or_default()
+        .saturating_to()
+    {
+        gas @ ..LEAST_GAS => report.add(
+            "gas for a call",
+            gas,
+            Severity::Unusable,
+            "raise its cap (geth: --rpc.gascap) to 50000000",
+        ),
+        gas => report.fine(
+            "gas for a call",
+            format!("about {} million", gas.div_ceil(1_000_000)),
+        ),
     }
     let full = Job::read(Address::ZERO, vec![0; 68]);
     let full_batch = [&full; MAX_CALLS];
     let least_batch = [&least];
     let run = |jobs| link.run_with(abilities, head, jobs);
-    let takes_full = try_twice(|| run(&full_batch[..]), || run(&least_batch[..])).await.is_ok();
+    let takes_full = try_twice(|| run(&full_batch[..]), || run(&least_batch[..]))
+        .await
+        .is_ok();
     report.has(
         "400 readings at once",
         takes_full,
@@ -162,16 +247,27 @@ async fn check_calls(link: &Link, head: &Block, report: &mut Report) -> Result<(
 
     let mut kept = 0;
     for depth in STATE_DEPTHS.map(|depth| depth.min(head.number)) {
-        let old = link.header(&format!("{:#x}", head.number - depth)).await?.block;
+        let old = link
+            .header(&format!("{:#x}", head.number - depth))
+            .await?
+            .block;
         if link.run_with(abilities, &old, &[&least]).await.is_ok() {
             kept = depth;
             break;
         }
     }
     let is_enough = kept >= STATE_DEPTHS[2].min(head.number);
-    let (severity, advice) =
-        if is_enough { (Severity::Fine, "") } else { (Severity::Costly, "keep the state of 128 blocks") };
-    report.add("state", format!("of at least {kept} earlier blocks"), severity, advice);
+    let (severity, advice) = if is_enough {
+        (Severity::Fine, "")
+    } else {
+        (Severity::Costly, "keep the state of 128 blocks")
+    };
+    report.add(
+        "state",
+        format!("of at least {kept} earlier blocks"),
+        severity,
+        advice,
+    );
     Ok(())
 }
 
@@ -185,23 +281,34 @@ async fn check_logs(link: &Link, head: &Block, report: &mut Report) {
         filter["address"] = json!([Address::ZERO]);
         filter
     };
-    let ask = |filter: Value| async move { link.ask::<Value>("eth_getLogs", &json!([filter])).await };
+    let ask =
+        |filter: Value| async move { link.ask::<Value>("eth_getLogs", &json!([filter])).await };
     match try_twice(|| ask(range(1)), || ask(of_nobody(1))).await {
         Ok(_) => report.fine("logs without an address", "yes"),
         Err(failure) => {
-            let found = if failure.kind == FailureKind::Addresses { "no".into() } else { format!("no: {failure}") };
-            let advice =
-                "use a node that gives all logs, or funds that move under another contract's log wait for the sweep";
+            let found = if failure.kind == FailureKind::Addresses {
+                "no".into()
+            } else {
+                format!("no: {failure}")
+            };
+            let advice = "use a node that gives all logs, or funds that move under another contract's log wait for the sweep";
             report.add("logs without an address", found, Severity::Costly, advice);
         }
     }
     let mut last_failure = None;
     for blocks in RANGES.map(|blocks| blocks.min(head.number + 1)) {
         let Err(failure) = try_twice(|| ask(of_nobody(blocks)), || ask(of_nobody(1))).await else {
-            let is_capped = last_failure.is_some_and(|failure: Failure| failure.remedy() != Remedy::Pruned);
-            let found = format!("{} {blocks} blocks a request", if is_capped { "capped, but" } else { "at least" });
+            let is_capped =
+                last_failure.is_some_and(|failure: Failure| failure.remedy() != Remedy::Pruned);
+            let found = format!(
+                "{} {blocks} blocks a request",
+                if is_capped { "capped, but" } else { "at least" }
+            );
             let (severity, advice) = if is_capped && blocks < RANGES[4] {
-                (Severity::Costly, "a higher cap makes restarts cheaper, and histories follow sooner")
+                (
+                    Severity::Costly,
+                    "a higher cap makes restarts cheaper, and histories follow sooner",
+                )
             } else {
                 (Severity::Fine, "")
             };
@@ -209,7 +316,9 @@ async fn check_logs(link: &Link, head: &Block, report: &mut Report) {
         };
         last_failure = Some(failure);
     }
-    let found = last_failure.map(|failure| failure.to_string()).unwrap_or_default();
+    let found = last_failure
+        .map(|failure| failure.to_string())
+        .unwrap_or_default();
     report.add(
         "log range",
         found,

@@ -37,7 +37,8 @@ static TRANSFER_TOPICS: LazyLock<[B256; 6]> = LazyLock::new(|| {
 });
 
 static TRANSFER: LazyLock<B256> = LazyLock::new(|| keccak256("Transfer(address,address,uint256)"));
-static APPROVAL_FOR_ALL: LazyLock<B256> = LazyLock::new(|| keccak256("ApprovalForAll(address,address,bool)"));
+static APPROVAL_FOR_ALL: LazyLock<B256> =
+    LazyLock::new(|| keccak256("ApprovalForAll(address,address,bool)"));
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -61,7 +62,10 @@ impl WireLog {
     }
 
     fn digits(&self) -> &[u8] {
-        self.data.strip_prefix("0x").unwrap_or(&self.data).as_bytes()
+        self.data
+            .strip_prefix("0x")
+            .unwrap_or(&self.data)
+            .as_bytes()
     }
 
     /// The topics after the first, which are the event's indexed arguments.
@@ -71,15 +75,19 @@ impl WireLog {
 
     fn words(&self, of_data: usize) -> impl Iterator<Item = B256> {
         let data = self.digits().as_chunks::<64>().0.iter().take(of_data);
-        self.indexed().iter().copied().chain(data.filter_map(|digits| hex::decode_to_array(digits).ok().map(B256::new)))
+        self.indexed()
+            .iter()
+            .copied()
+            .chain(data.filter_map(|digits| hex::decode_to_array(digits).ok().map(B256::new)))
     }
 
     /// The block's time, for a log of an Exchange's kind. Some nodes give a number, and some 0 for unknown.
     pub fn time_of_activity(&self) -> Option<u64> {
-        let time = self
-            .block_timestamp
-            .as_ref()
-            .filter(|_| self.topics.first().is_some_and(|it| ACTIVITY_TOPICS.contains(it)))?;
+        let time = self.block_timestamp.as_ref().filter(|_| {
+            self.topics
+                .first()
+                .is_some_and(|it| ACTIVITY_TOPICS.contains(it))
+        })?;
         let from_hex = || u64::from_str_radix(time.as_str()?.strip_prefix("0x")?, 16).ok();
         time.as_u64().or_else(from_hex).filter(|time| *time > 0)
     }
@@ -88,9 +96,22 @@ impl WireLog {
         let topics = self.topics.iter().map(|topic| H256(topic.0)).collect();
         let data = hex::decode(self.digits()).unwrap_or_default();
         let action = actions::decode(&RawLog { topics, data })?;
-        let Self { address: exchange, block_hash, transaction_hash, .. } = *self;
-        let (block_number, log_index) = (self.block_number.as_u64(), self.log_index.as_u64());
-        Some(Activity { exchange, block_number, block_hash, transaction_hash, log_index, action })
+        let Self {
+            address: exchange,
+            block_hash,
+            transaction_hash,
+            ..
+        } = *self;
+        let block_number = self.block_number.as_u64();
+        let log_index = self.log_index.as_u64();
+        Some(Activity {
+            exchange,
+            block_number,
+            block_hash,
+            transaction_hash,
+            log_index,
+            action,
+        })
     }
 }
 
@@ -98,7 +119,12 @@ impl WireLog {
 pub(super) fn add_unsieved(log: &WireLog, exchanges: &[Address], logs: &mut BlockLogs) {
     match log.activity().filter(|_| exchanges.contains(&log.address)) {
         Some(activity) => logs.activity.push(activity),
-        None => logs.touches.extend(log.words(WORDS_OF_A_TRANSFER).map(|word| Touch { contract: log.address, word })),
+        None => logs
+            .touches
+            .extend(log.words(WORDS_OF_A_TRANSFER).map(|word| Touch {
+                contract: log.address,
+                word,
+            })),
     }
 }
 
@@ -134,11 +160,13 @@ impl<'a> Sieve<'a> {
         let view = self.view;
         let contract = log.address;
         let kind = log.kind();
-        self.blocks.insert((log.block_number.as_u64(), log.block_hash));
+        self.blocks
+            .insert((log.block_number.as_u64(), log.block_hash));
         if view.exchange(contract).is_some() && ACTIVITY_TOPICS.contains(&kind) {
             return self.add_activity(log);
         }
-        let (is_watched, is_transfer) = (view.watches(contract), TRANSFER_TOPICS.contains(&kind));
+        let is_watched = view.watches(contract);
+        let is_transfer = TRANSFER_TOPICS.contains(&kind);
         let is_known_kind = is_transfer || kind == *APPROVAL_FOR_ALL;
         if is_watched && !is_known_kind {
             self.add_unusual(contract, log);
@@ -147,10 +175,20 @@ impl<'a> Sieve<'a> {
         }
         let matters = |word: &B256| {
             let is_subject = is_watched && view.probes_naming(contract, *word).next().is_some();
-            is_subject || (word[..12] == [0; 12] && view.tokens_of(Address::from_word(*word)).next().is_some())
+            is_subject
+                || (word[..12] == [0; 12]
+                    && view.tokens_of(Address::from_word(*word)).next().is_some())
         };
-        let words = log.words(if is_known_kind { WORDS_OF_A_TRANSFER } else { WORDS_OF_OTHER_LOGS });
-        let touches = if is_transfer { &mut self.touches } else { &mut self.wide_touches };
+        let words = log.words(if is_known_kind {
+            WORDS_OF_A_TRANSFER
+        } else {
+            WORDS_OF_OTHER_LOGS
+        });
+        let touches = if is_transfer {
+            &mut self.touches
+        } else {
+            &mut self.wide_touches
+        };
         touches.extend(words.filter(matters).map(|word| Touch { contract, word }));
     }
 
@@ -158,10 +196,22 @@ impl<'a> Sieve<'a> {
     fn add_unusual(&mut self, token: Address, log: &WireLog) {
         // Barring an account is routine for some tokens, but barring a spender stops every order of its Exchange.
         let is_spender = |word: B256| {
-            self.view.exchanges().iter().any(|Exchange { address, proxies, .. }| {
-                let spenders = [Some(*address), proxies.erc20, proxies.erc721, proxies.erc1155];
-                spenders.into_iter().flatten().any(|spender| spender.into_word() == word)
-            })
+            self.view.exchanges().iter().any(
+                |Exchange {
+                     address, proxies, ..
+                 }| {
+                    let spenders = [
+                        Some(*address),
+                        proxies.erc20,
+                        proxies.erc721,
+                        proxies.erc1155,
+                    ];
+                    spenders
+                        .into_iter()
+                        .flatten()
+                        .any(|spender| spender.into_word() == word)
+                },
+            )
         };
         if log.words(WORDS_OF_OTHER_LOGS).any(is_spender) || !self.unusual.add(token, log) {
             self.stirred.insert(token);
@@ -169,11 +219,16 @@ impl<'a> Sieve<'a> {
     }
 
     fn add_activity(&mut self, log: &WireLog) {
-        let Some(activity) = log.activity() else { return self.has_malformed_activity = true };
+        let Some(activity) = log.activity() else {
+            return self.has_malformed_activity = true;
+        };
         if actions::is_empty(&activity.action) {
             return;
         }
-        let is_unknown = activity.action.order_hash().is_some_and(|hash| self.view.get(&hash).is_none());
+        let is_unknown = activity
+            .action
+            .order_hash()
+            .is_some_and(|hash| self.view.get(&hash).is_none());
         self.unknown_activity += usize::from(is_unknown);
         if !is_unknown || self.unknown_activity <= UNKNOWN_ACTIVITY {
             self.activity.push(activity);
@@ -181,16 +236,24 @@ impl<'a> Sieve<'a> {
     }
 
     pub fn finish(mut self, gap: Gap) -> StepLogs {
-        self.activity.sort_by_key(|activity| (activity.block_number, activity.log_index));
+        self.activity
+            .sort_by_key(|activity| (activity.block_number, activity.log_index));
         let logs = BlockLogs {
             activity: self.activity,
             touches: Vec::from_iter(self.touches),
             wide_touches: Vec::from_iter(self.wide_touches),
             stirred: Vec::from_iter(self.stirred),
             blocks: Vec::from_iter(self.blocks),
-            gap: if self.has_malformed_activity { Gap::AllLogs } else { gap },
+            gap: if self.has_malformed_activity {
+                Gap::AllLogs
+            } else {
+                gap
+            },
             ..BlockLogs::default()
         };
-        StepLogs { unusual: self.unusual.finish(), ..logs.into() }
+        StepLogs {
+            unusual: self.unusual.finish(),
+            ..logs.into()
+        }
     }
 }

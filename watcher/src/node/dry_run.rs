@@ -39,31 +39,54 @@ impl<'a> DryRunner<'a> {
         (order, amount): (&Order, U256),
         accounts: &[Address],
     ) -> Result<DryRun, ChainError> {
-        let anybody = [STAND_IN].into_iter().chain(accounts.iter().copied()).filter(|taker| *taker != order.maker);
-        let named = [order.taker, order.sender].into_iter().find(|account| !account.is_zero());
+        let anybody = [STAND_IN]
+            .into_iter()
+            .chain(accounts.iter().copied())
+            .filter(|taker| *taker != order.maker);
+        let named = [order.taker, order.sender]
+            .into_iter()
+            .find(|account| !account.is_zero());
         let takers: Vec<_> = named.map_or_else(|| anybody.collect(), |named| vec![named]);
         if !order.allows(takers[0], takers[0]) {
             return Ok(DryRun::NotTried("it takes a taker's signature"));
         }
-        let (mut verdict, mut tried) = (DryRun::NotTried("no taker with the funds is known"), 0);
+        let mut verdict = DryRun::NotTried("no taker with the funds is known");
+        let mut tried = 0;
         for taker in takers {
-            let Some(overrides) =
-                self.funding(block, exchange, &order.mirrored(taker, amount, exchange.fee_token)).await?
+            let Some(overrides) = self
+                .funding(
+                    block,
+                    exchange,
+                    &order.mirrored(taker, amount, exchange.fee_token),
+                )
+                .await?
             else {
                 continue;
             };
-            let (data, overrides) =
-                (&order.fill_call(amount), Some(&overrides).filter(|overrides| !overrides.is_null()));
+            let data = &order.fill_call(amount);
+            let overrides = Some(&overrides).filter(|overrides| !overrides.is_null());
             let call = |link: super::link::Link| async move {
-                link.call(block, Some(taker), order.exchange, data, overrides).await
+                link.call(block, Some(taker), order.exchange, data, overrides)
+                    .await
             };
-            let cause = match self.node.rpc().on_any(call).await?.map(|returned| order.filled_by(&returned)) {
-                Ok(Some((filled, paid))) if filled == amount && !paid.is_zero() => return Ok(DryRun::Settles),
+            let cause = match self
+                .node
+                .rpc()
+                .on_any(call)
+                .await?
+                .map(|returned| order.filled_by(&returned))
+            {
+                Ok(Some((filled, paid))) if filled == amount && !paid.is_zero() => {
+                    return Ok(DryRun::Settles);
+                }
                 Ok(Some((filled, paid))) => format!("it takes {filled} and pays {paid}"),
                 Ok(None) => "the Exchange's answer is malformed".into(),
                 Err(revert) => revert.to_string(),
             };
-            (verdict, tried) = (DryRun::Fails(format!("for taker {taker:#x}, {cause}")), tried + 1);
+            (verdict, tried) = (
+                DryRun::Fails(format!("for taker {taker:#x}, {cause}")),
+                tried + 1,
+            );
             if tried == TAKERS_TRIED {
                 break;
             }
@@ -79,13 +102,26 @@ impl<'a> DryRunner<'a> {
         mirror: &Order,
     ) -> Result<Option<Value>, ChainError> {
         // The first rules go by the getters alone, so a token that does not move still gets its dry run.
-        let Ok(needs) = Needs::of(mirror, B256::ZERO, exchange) else { return Ok(None) };
-        let probes = Vec::from_iter(needs.probes().filter(|probe| probe.is_about_a_token()).cloned());
-        let values = self.node.read_each(block, &probes).await?.into_iter().map(Option::unwrap_or_default);
+        let Ok(needs) = Needs::of(mirror, B256::ZERO, exchange) else {
+            return Ok(None);
+        };
+        let probes = Vec::from_iter(
+            needs
+                .probes()
+                .filter(|probe| probe.is_about_a_token())
+                .cloned(),
+        );
+        let values = self
+            .node
+            .read_each(block, &probes)
+            .await?
+            .into_iter()
+            .map(Option::unwrap_or_default);
         let mut answers: HashMap<&Probe, U256> = probes.iter().zip(values).collect();
         let covers = |answers: &HashMap<&Probe, U256>| {
-            needs.covered_taker_amount(mirror, &|probe| answers.get(probe).copied().unwrap_or_default())
-                >= mirror.taker_amount
+            needs.covered_taker_amount(mirror, &|probe| {
+                answers.get(probe).copied().unwrap_or_default()
+            }) >= mirror.taker_amount
         };
         let mut overrides = Value::Null;
         if covers(&answers) {
@@ -97,19 +133,32 @@ impl<'a> DryRunner<'a> {
             *sum = sum.saturating_add(spent);
         }
         for (probe, amount) in wanted {
-            let (token, Question::Allowance { owner, spender }) = (probe.contract, probe.question.clone()) else {
+            let (token, Question::Allowance { owner, spender }) =
+                (probe.contract, probe.question.clone())
+            else {
                 continue;
             };
-            let Some([balances, allowances]) = self.layouts_of(block, token).await? else { continue };
+            let Some([balances, allowances]) = self.layouts_of(block, token).await? else {
+                continue;
+            };
             balances.giving(&[owner], amount).add_to(&mut overrides);
-            allowances.giving(&[owner, spender], amount).add_to(&mut overrides);
-            answers.iter_mut().filter(|(other, _)| other.contract == token).for_each(|(_, answer)| *answer = amount);
+            allowances
+                .giving(&[owner, spender], amount)
+                .add_to(&mut overrides);
+            answers
+                .iter_mut()
+                .filter(|(other, _)| other.contract == token)
+                .for_each(|(_, answer)| *answer = amount);
         }
         Ok(covers(&answers).then_some(overrides))
     }
 
     /// Returns the layouts of the token's balances and of its allowances, if the node lets both be overridden.
-    async fn layouts_of(&self, block: &Block, token: Address) -> Result<Option<[Layout; 2]>, ChainError> {
+    async fn layouts_of(
+        &self,
+        block: &Block,
+        token: Address,
+    ) -> Result<Option<[Layout; 2]>, ChainError> {
         let balances = inquiry::layout(self.node, block, token, Mapping::Balances).await?;
         let allowances = inquiry::layout(self.node, block, token, Mapping::Allowances).await?;
         Ok(balances.zip(allowances).map(Into::into))

@@ -54,7 +54,11 @@ impl Endpoint {
             confirmed: Mutex::default(),
             sightings: Mutex::default(),
             transport,
-            condition: Mutex::new(Condition { network_id: None, failures: 0, rests_until: Instant::now() }),
+            condition: Mutex::new(Condition {
+                network_id: None,
+                failures: 0,
+                rests_until: Instant::now(),
+            }),
         }
     }
 
@@ -64,7 +68,9 @@ impl Endpoint {
 
     pub fn rest(&self) {
         let mut condition = self.condition.lock();
-        let rest = FIRST_REST.saturating_mul(2u32.saturating_pow(condition.failures)).min(LONGEST_REST);
+        let rest = FIRST_REST
+            .saturating_mul(2u32.saturating_pow(condition.failures))
+            .min(LONGEST_REST);
         *condition = Condition {
             network_id: None,
             failures: condition.failures.saturating_add(1),
@@ -86,32 +92,66 @@ impl Endpoint {
 
     /// Sends a request, and returns its result.
     pub async fn send(&self, body: String) -> Result<Box<RawValue>, Failure> {
-        let TransportAnswer { status, body } = self.transport.post(body).await.map_err(|error| {
-            let kind = match error {
-                TransportError::CannotConnect | TransportError::Broken => FailureKind::Unreachable,
-                TransportError::Timeout => FailureKind::Timeout,
-                TransportError::TooLarge | TransportError::BadGzip => FailureKind::Other,
-            };
-            self.failure(kind, error)
-        })?;
+        let TransportAnswer { status, body } =
+            self.transport.post(body).await.map_err(|error| {
+                let kind = match error {
+                    TransportError::CannotConnect | TransportError::Broken => {
+                        FailureKind::Unreachable
+                    }
+                    TransportError::Timeout => FailureKind::Timeout,
+                    TransportError::TooLarge | TransportError::BadGzip => FailureKind::Other,
+                };
+                self.failure(kind, error)
+            })?;
         Err(match (status, serde_json::from_slice(&body)) {
             (429, _) => self.failure(FailureKind::RateLimited, "HTTP 429"),
-            (_, Ok(Response { error: Some(error), .. })) => {
-                let message = error["message"].as_str().map_or_else(|| error.to_string(), Into::into);
+            (
+                _,
+                Ok(Response {
+                    error: Some(error), ..
+                }),
+            ) => {
+                let message = error["message"]
+                    .as_str()
+                    .map_or_else(|| error.to_string(), Into::into);
                 let message = String::from_iter(message.chars().take(MAX_READ_CHARS));
-                self.failure(FailureKind::of_answer(status, &message), self.redact(&message))
+                self.failure(
+                    FailureKind::of_answer(status, &message),
+                    self.redact(&message),
+                )
             }
-            (200, Ok(Response { result: Some(result), .. })) => return Ok(result),
+            (
+                200,
+                Ok(Response {
+                    result: Some(result),
+                    ..
+                }),
+            ) => return Ok(result),
             (200, Ok(_)) => self.failure(FailureKind::MissingBlock, "no such block"),
-            (200, Err(_)) => self.failure(FailureKind::Unavailable, "unreachable: the answer is not JSON-RPC"),
+            (200, Err(_)) => self.failure(
+                FailureKind::Unavailable,
+                "unreachable: the answer is not JSON-RPC",
+            ),
             (413, _) => self.failure(FailureKind::Other, "the request is too large"),
             (401 | 403, _) => {
                 let page = String::from_utf8_lossy(&body);
-                let cause = format!("it turns us away with HTTP {status} ({})", advice_for(&page));
-                self.failure(FailureKind::TurnedAway, format_args!("{cause}: {}", self.redact(page.trim())))
+                let cause = format!(
+                    "it turns us away with HTTP {status} ({})",
+                    advice_for(&page)
+                );
+                self.failure(
+                    FailureKind::TurnedAway,
+                    format_args!("{cause}: {}", self.redact(page.trim())),
+                )
             }
-            (400..500, _) => self.failure(FailureKind::TurnedAway, format_args!("unreachable: HTTP {status}")),
-            _ => self.failure(FailureKind::Unavailable, format_args!("unreachable: HTTP {status}")),
+            (400..500, _) => self.failure(
+                FailureKind::TurnedAway,
+                format_args!("unreachable: HTTP {status}"),
+            ),
+            _ => self.failure(
+                FailureKind::Unavailable,
+                format_args!("unreachable: HTTP {status}"),
+            ),
         })
     }
 
@@ -122,8 +162,13 @@ impl Endpoint {
 
     /// Makes a node's text fit for a log. Providers quote keys and hosts back in their errors.
     pub fn redact(&self, text: &str) -> String {
-        let text = self.transport.redact(&String::from_iter(text.chars().take(MAX_READ_CHARS)));
-        text.chars().map(|char| if char.is_control() { ' ' } else { char }).take(MAX_MESSAGE_CHARS).collect()
+        let text = self
+            .transport
+            .redact(&String::from_iter(text.chars().take(MAX_READ_CHARS)));
+        text.chars()
+            .map(|char| if char.is_control() { ' ' } else { char })
+            .take(MAX_MESSAGE_CHARS)
+            .collect()
     }
 }
 

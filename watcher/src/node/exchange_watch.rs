@@ -46,11 +46,20 @@ impl ExchangeWatch {
     /// A difference is only a sign, and counts once in a while. A client can falsify the answers by naming one of the
     /// Exchange's own contracts as its taker, whose code the trial replaces.
     pub fn note_trial(&self, trial: &Trial, report: &TrialReport) {
-        let known_batch_fill = self.has_batch_fill.lock().get(&trial.exchange.address).copied();
-        let has_other_features = report.has_batch_fill.is_some() && report.has_batch_fill != known_batch_fill;
-        let has_other_fee = report.protocol_fee_multiplier.is_some_and(|found| found != trial.protocol_fee_multiplier);
+        let known_batch_fill = self
+            .has_batch_fill
+            .lock()
+            .get(&trial.exchange.address)
+            .copied();
+        let has_other_features =
+            report.has_batch_fill.is_some() && report.has_batch_fill != known_batch_fill;
+        let has_other_fee = report
+            .protocol_fee_multiplier
+            .is_some_and(|found| found != trial.protocol_fee_multiplier);
         let mut last_sign = self.last_sign_of_a_trial.lock();
-        if (has_other_features || has_other_fee) && last_sign.is_none_or(|at| at.elapsed() > PAUSE_BETWEEN_SIGNS) {
+        if (has_other_features || has_other_fee)
+            && last_sign.is_none_or(|at| at.elapsed() > PAUSE_BETWEEN_SIGNS)
+        {
             *last_sign = Some(Instant::now());
             self.changed.notify_one();
         }
@@ -60,7 +69,13 @@ impl ExchangeWatch {
 impl Node {
     /// Whether the Exchange can fill several orders in one call. `None` until it has been discovered.
     pub fn has_batch_fill(&self, exchange: Address) -> Option<bool> {
-        self.logs.source.exchange_watch.has_batch_fill.lock().get(&exchange).copied()
+        self.logs
+            .source
+            .exchange_watch
+            .has_batch_fill
+            .lock()
+            .get(&exchange)
+            .copied()
     }
 
     /// Completes once there is a sign that an Exchange has changed and should be discovered again.

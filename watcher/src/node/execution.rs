@@ -37,10 +37,14 @@ impl Link {
         jobs: &[&Job],
     ) -> Result<Vec<Vec<Outcome>>, Failure> {
         if abilities.calls_by_hash {
-            return self.run_at(&json!({ "blockHash": block.hash }), abilities, jobs).await;
+            return self
+                .run_at(&json!({ "blockHash": block.hash }), abilities, jobs)
+                .await;
         }
         self.confirm_once(block).await?;
-        let outcomes = self.run_at(&json!(format!("{:#x}", block.number)), abilities, jobs).await?;
+        let outcomes = self
+            .run_at(&json!(format!("{:#x}", block.number)), abilities, jobs)
+            .await?;
         self.confirm(block).await.map(|()| outcomes)
     }
 
@@ -57,7 +61,8 @@ impl Link {
         if let Some(from) = from {
             call["from"] = json!(from);
         }
-        self.call_with(block, &call, overrides.map_or(&[], std::slice::from_ref)).await
+        self.call_with(block, &call, overrides.map_or(&[], std::slice::from_ref))
+            .await
     }
 
     /// Makes an `eth_call` with `call` before its block and `overrides` after it. The inner error is a revert.
@@ -68,8 +73,16 @@ impl Link {
         overrides: &[Value],
     ) -> Result<Result<Bytes, Failure>, Failure> {
         let by_hash = self.abilities(block).await?.calls_by_hash;
-        let at = if by_hash { json!({ "blockHash": block.hash }) } else { json!(format!("{:#x}", block.number)) };
-        let params = Value::from_iter([call.clone(), at].into_iter().chain(overrides.iter().cloned()));
+        let at = if by_hash {
+            json!({ "blockHash": block.hash })
+        } else {
+            json!(format!("{:#x}", block.number))
+        };
+        let params = Value::from_iter(
+            [call.clone(), at]
+                .into_iter()
+                .chain(overrides.iter().cloned()),
+        );
         let outcome = match self.ask("eth_call", &params).await {
             Err(failure) if !failure.is_revert() => return Err(failure),
             outcome => outcome,
@@ -80,19 +93,41 @@ impl Link {
         Ok(outcome)
     }
 
-    async fn run_at(&self, at: &Value, abilities: Abilities, jobs: &[&Job]) -> Result<Vec<Vec<Outcome>>, Failure> {
+    async fn run_at(
+        &self,
+        at: &Value,
+        abilities: Abilities,
+        jobs: &[&Job],
+    ) -> Result<Vec<Vec<Outcome>>, Failure> {
         if abilities.overrides || jobs.iter().all(|job| job.caller.is_none()) {
             return self.run_program(at, abilities.overrides, jobs).await;
         }
-        self.fall_back(Fallback::NoOverrides, "it has no state overrides, so each tried transfer is a request");
+        self.fall_back(
+            Fallback::NoOverrides,
+            "it has no state overrides, so each tried transfer is a request",
+        );
         let openings = Vec::from_iter(jobs.iter().map(|job| static_opening(job)));
-        let opened = self.run_program(at, false, &Vec::from_iter(&openings)).await?;
-        let rest = Vec::from_iter(jobs.iter().zip(opened).map(|(job, opening)| self.finish_plainly(at, job, opening)));
-        stream::iter(rest).buffered(PLAIN_CALLS_AT_ONCE).try_collect().await
+        let opened = self
+            .run_program(at, false, &Vec::from_iter(&openings))
+            .await?;
+        let rest = Vec::from_iter(
+            jobs.iter()
+                .zip(opened)
+                .map(|(job, opening)| self.finish_plainly(at, job, opening)),
+        );
+        stream::iter(rest)
+            .buffered(PLAIN_CALLS_AT_ONCE)
+            .try_collect()
+            .await
     }
 
     /// The program stops when gas runs low, and the next request goes on from there.
-    async fn run_program(&self, at: &Value, overrides: bool, jobs: &[&Job]) -> Result<Vec<Vec<Outcome>>, Failure> {
+    async fn run_program(
+        &self,
+        at: &Value,
+        overrides: bool,
+        jobs: &[&Job],
+    ) -> Result<Vec<Vec<Outcome>>, Failure> {
         let mut outcomes = Vec::with_capacity(jobs.len());
         while let rest @ [_, ..] = &jobs[outcomes.len()..] {
             let input = program::encode(rest);
@@ -100,7 +135,11 @@ impl Link {
                 let code = json!({ "code": Bytes::from(PROGRAM.clone()) });
                 let accounts = rest.iter().flat_map(|job| job.caller).chain([READER]);
                 let accounts = std::collections::BTreeSet::from_iter(accounts);
-                let accounts = Map::from_iter(accounts.iter().map(|account| (format!("{account:#x}"), code.clone())));
+                let accounts = Map::from_iter(
+                    accounts
+                        .iter()
+                        .map(|account| (format!("{account:#x}"), code.clone())),
+                );
                 let mut accounts = Value::from(accounts);
                 for replaced in rest.iter().flat_map(|job| &job.storage) {
                     replaced.add_to(&mut accounts);
@@ -110,22 +149,40 @@ impl Link {
                 json!([{ "data": Bytes::from([&PROGRAM[..], &input].concat()) }, at])
             };
             let output: Bytes = self.ask("eth_call", &params).await?;
-            let failure = || self.failure("it did not run the calls; it must allow an eth_call 6,000,000 gas");
+            let failure = || {
+                self.failure("it did not run the calls; it must allow an eth_call 6,000,000 gas")
+            };
             outcomes.extend(program::decode(rest, &output).ok_or_else(failure)?);
         }
         Ok(outcomes)
     }
 
     /// Makes the job's `Send` as a call of its own. Nothing can look at its effects, so the calls after it fail.
-    async fn finish_plainly(&self, at: &Value, job: &Job, mut outcomes: Vec<Outcome>) -> Result<Vec<Outcome>, Failure> {
-        let (Some(caller), Some(send)) = (job.caller, job.calls.iter().find(|call| call.mode == Mode::Send)) else {
+    async fn finish_plainly(
+        &self,
+        at: &Value,
+        job: &Job,
+        mut outcomes: Vec<Outcome>,
+    ) -> Result<Vec<Outcome>, Failure> {
+        let (Some(caller), Some(send)) = (
+            job.caller,
+            job.calls.iter().find(|call| call.mode == Mode::Send),
+        ) else {
             return Ok(outcomes);
         };
         let has_code = outcomes.pop().is_some_and(Outcome::target_has_code);
-        let bounds = job.calls.iter().zip(&outcomes).filter(|(call, _)| call.mode == Mode::Bound);
-        let bound = bounds.filter_map(|(_, outcome)| outcome.number()).fold(U256::MAX >> 1, U256::min);
+        let bounds = job
+            .calls
+            .iter()
+            .zip(&outcomes)
+            .filter(|(call, _)| call.mode == Mode::Bound);
+        let bound = bounds
+            .filter_map(|(_, outcome)| outcome.number())
+            .fold(U256::MAX >> 1, U256::min);
         let mut data = send.data.clone();
-        let amount = data.get_mut(usize::from(send.amount_at)..).and_then(<[u8]>::first_chunk_mut::<32>);
+        let amount = data
+            .get_mut(usize::from(send.amount_at)..)
+            .and_then(<[u8]>::first_chunk_mut::<32>);
         let returned = match amount.filter(|_| send.amount_at > 0) {
             Some(_) if bound.is_zero() => None,
             Some(amount) => {
@@ -134,7 +191,10 @@ impl Link {
             }
             None => self.call_plainly(at, caller, send.target, data).await?,
         };
-        outcomes.push(Outcome::of_plain_call(has_code, returned.as_ref().map(|bytes| &bytes[..])));
+        outcomes.push(Outcome::of_plain_call(
+            has_code,
+            returned.as_ref().map(|bytes| &bytes[..]),
+        ));
         outcomes.resize(job.calls.len(), Outcome::default());
         Ok(outcomes)
     }
@@ -149,7 +209,10 @@ impl Link {
     ) -> Result<Option<Bytes>, Failure> {
         let gas = format!("{:#x}", GAS_PER_CALL + INTRINSIC_GAS);
         match self
-            .ask("eth_call", &json!([{ "from": from, "to": to, "gas": gas, "data": Bytes::from(data) }, at]))
+            .ask(
+                "eth_call",
+                &json!([{ "from": from, "to": to, "gas": gas, "data": Bytes::from(data) }, at]),
+            )
             .await
         {
             Err(failure) if failure.is_revert() => Ok(None),
@@ -160,6 +223,14 @@ impl Link {
 
 /// The calls before the job's `Send`, and in its place a read that tells whether its target has code.
 fn static_opening(job: &Job) -> Job {
-    let Some(send) = job.calls.iter().position(|call| call.mode == Mode::Send) else { return job.clone() };
-    Job::of([&job.calls[..send], &[Call::new(Mode::Read, job.calls[send].target, Vec::new())]].concat())
+    let Some(send) = job.calls.iter().position(|call| call.mode == Mode::Send) else {
+        return job.clone();
+    };
+    Job::of(
+        [
+            &job.calls[..send],
+            &[Call::new(Mode::Read, job.calls[send].target, Vec::new())],
+        ]
+        .concat(),
+    )
 }

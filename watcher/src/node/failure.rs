@@ -7,8 +7,15 @@ use ethers_providers::{JsonRpcError, ProviderError, RpcError};
 
 use crate::chain::ChainError;
 
-const RATE_LIMITS: [&str; 7] =
-    ["rate limit", "rate exceeded", "request rate", "request count", "too many requests", "compute units", "capacity"];
+const RATE_LIMITS: [&str; 7] = [
+    "rate limit",
+    "rate exceeded",
+    "request rate",
+    "request count",
+    "too many requests",
+    "compute units",
+    "capacity",
+];
 /// How the nodes say that the EVM ended a call. What follows may be a contract's own text.
 const EVM_ENDINGS: [&str; 13] = [
     "revert",
@@ -26,7 +33,13 @@ const EVM_ENDINGS: [&str; 13] = [
     "return data out of bounds",
 ];
 const PRUNED: [&str; 3] = ["pruned", "missing trie node", "historical state"];
-const MISSING_BLOCK: [&str; 5] = ["unknown block", "not found", "beyond", "syncing", "no such block"];
+const MISSING_BLOCK: [&str; 5] = [
+    "unknown block",
+    "not found",
+    "beyond",
+    "syncing",
+    "no such block",
+];
 
 /// Why a request failed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -59,7 +72,9 @@ impl FailureKind {
     /// Classifies the message of a JSON-RPC error. Providers reuse error codes, so those are of no help.
     pub fn of_message(message: &str) -> Self {
         // A URL that the node quotes back may hold any word.
-        let words = message.split_whitespace().filter(|word| !word.contains("://"));
+        let words = message
+            .split_whitespace()
+            .filter(|word| !word.contains("://"));
         let message = Vec::from_iter(words).join(" ").to_ascii_lowercase();
         let has = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
         if has(&EVM_ENDINGS) {
@@ -130,7 +145,10 @@ pub(super) struct Failure {
 impl Failure {
     /// `text` must hold no part of a URL.
     pub fn new(kind: FailureKind, text: impl Into<String>) -> Self {
-        Self { kind, text: text.into() }
+        Self {
+            kind,
+            text: text.into(),
+        }
     }
 
     pub fn remedy(&self) -> Remedy {
@@ -193,23 +211,55 @@ impl From<Failure> for ProviderError {
 #[test]
 fn providers_answers_get_their_remedy() {
     for (status, message, remedy) in [
-        (200, "query returned more than 10000 results", Remedy::Shrink),
+        (
+            200,
+            "query returned more than 10000 results",
+            Remedy::Shrink,
+        ),
         (200, "query timeout exceeded", Remedy::Shrink),
         (200, "range 20000 exceeds limit of 10000", Remedy::Shrink),
-        (400, "Log response size exceeded. This block range should work: [0x1, 0x2]", Remedy::Shrink),
+        (
+            400,
+            "Log response size exceeded. This block range should work: [0x1, 0x2]",
+            Remedy::Shrink,
+        ),
         (200, "query exceeds max block range 100000", Remedy::Shrink),
         (200, "project ID request rate exceeded", Remedy::BackOff),
-        (200, "daily request count exceeded, request rate limited", Remedy::BackOff),
+        (
+            200,
+            "daily request count exceeded, request rate limited",
+            Remedy::BackOff,
+        ),
         (429, "slow down", Remedy::BackOff),
-        (503, "Unable to complete request at this time.", Remedy::BackOff),
-        (200, "block range extends beyond current head block", Remedy::Wait),
+        (
+            503,
+            "Unable to complete request at this time.",
+            Remedy::BackOff,
+        ),
+        (
+            200,
+            "block range extends beyond current head block",
+            Remedy::Wait,
+        ),
         (200, "header not found", Remedy::Wait),
         (503, "unknown block", Remedy::Wait),
         (200, "pruned history unavailable", Remedy::Pruned),
-        (200, "no answer from https://pruned.example/key", Remedy::Shrink),
+        (
+            200,
+            "no answer from https://pruned.example/key",
+            Remedy::Shrink,
+        ),
         (200, "Method not found", Remedy::Shrink),
-        (200, "execution reverted: rate limit of this token", Remedy::Shrink),
+        (
+            200,
+            "execution reverted: rate limit of this token",
+            Remedy::Shrink,
+        ),
     ] {
-        assert_eq!(Failure::new(FailureKind::of_answer(status, message), "").remedy(), remedy, "{message}");
+        assert_eq!(
+            Failure::new(FailureKind::of_answer(status, message), "").remedy(),
+            remedy,
+            "{message}"
+        );
     }
 }

@@ -51,16 +51,26 @@ pub(super) struct Fallbacks {
 
 impl Fallbacks {
     pub fn new(network: Option<String>) -> Self {
-        describe_counter!("sra_node_fallbacks_total", "Times that a node made the relayer work in a costlier way.");
-        for (network, kind) in network.iter().flat_map(|network| Fallback::ALL.map(|kind| (network, kind))) {
+        describe_counter!(
+            "sra_node_fallbacks_total",
+            "Times that a node made the relayer work in a costlier way."
+        );
+        for (network, kind) in network
+            .iter()
+            .flat_map(|network| Fallback::ALL.map(|kind| (network, kind)))
+        {
             counter!("sra_node_fallbacks_total", "network" => network.clone(), "kind" => kind.label()).increment(0);
         }
-        Self { network, warned_at: Mutex::default() }
+        Self {
+            network,
+            warned_at: Mutex::default(),
+        }
     }
 
     pub fn note(&self, kind: Fallback, cause: impl Display) {
         let Some(network) = &self.network else { return };
-        counter!("sra_node_fallbacks_total", "network" => network.clone(), "kind" => kind.label()).increment(1);
+        counter!("sra_node_fallbacks_total", "network" => network.clone(), "kind" => kind.label())
+            .increment(1);
         let warned_at = &mut self.warned_at.lock()[kind as usize];
         if warned_at.is_none_or(|at| at.elapsed() >= WARN_EVERY) {
             *warned_at = Some(Instant::now());

@@ -55,7 +55,11 @@ pub(super) struct Sighting {
 
 /// Whether the head is old enough for its node to be suspected of lagging. `max_age` of 0 is no limit.
 pub(super) fn is_old(head: &Block, max_age: Duration) -> bool {
-    let limit = if max_age.is_zero() { OLD_HEAD } else { OLD_HEAD.min(max_age) };
+    let limit = if max_age.is_zero() {
+        OLD_HEAD
+    } else {
+        OLD_HEAD.min(max_age)
+    };
     age_in_seconds(head) > limit.as_secs()
 }
 
@@ -83,7 +87,11 @@ impl SharedPoll {
             }
             best(&rpc, max_age).await
         };
-        let shared = self.unsent.lock().get_or_insert_with(|| poll.boxed().shared()).clone();
+        let shared = self
+            .unsent
+            .lock()
+            .get_or_insert_with(|| poll.boxed().shared())
+            .clone();
         // The other callers get their turn before the first one sends it.
         tokio::task::yield_now().await;
         shared.await
@@ -98,7 +106,8 @@ async fn best(rpc: &Rpc, max_age: Duration) -> Result<Sighting, Failure> {
         rpc.prefer(&link);
         return Ok(sighting);
     }
-    rpc.on_any(|link| async move { link.sight(max_age).await }).await
+    rpc.on_any(|link| async move { link.sight(max_age).await })
+        .await
 }
 
 async fn compare(rpc: &Rpc, links: Vec<Link>, max_age: Duration) -> Option<(Link, Sighting)> {
@@ -107,15 +116,23 @@ async fn compare(rpc: &Rpc, links: Vec<Link>, max_age: Duration) -> Option<(Link
         let sightings = link.endpoint().sightings.lock();
         (sightings.is_slow, sightings.height)
     };
-    let quick_height =
-        links.iter().map(state).filter(|(is_slow, _)| !is_slow).map(|(_, height)| height).max().flatten();
-    let (mut answers, mut waits_for_slow) = (FuturesUnordered::new(), false);
+    let quick_height = links
+        .iter()
+        .map(state)
+        .filter(|(is_slow, _)| !is_slow)
+        .map(|(_, height)| height)
+        .max()
+        .flatten();
+    let mut answers = FuturesUnordered::new();
+    let mut waits_for_slow = false;
     for link in links {
         let (is_slow, height) = state(&link);
         let is_awaited = !is_slow || height > quick_height;
         waits_for_slow |= is_slow && is_awaited;
         let is_resting = link.endpoint().rests_until() > Instant::now();
-        if is_resting || (!is_awaited && std::mem::replace(&mut link.endpoint().sightings.lock().is_being_asked, true))
+        if is_resting
+            || (!is_awaited
+                && std::mem::replace(&mut link.endpoint().sightings.lock().is_being_asked, true))
         {
             continue;
         }
@@ -128,7 +145,8 @@ async fn compare(rpc: &Rpc, links: Vec<Link>, max_age: Duration) -> Option<(Link
         answers.extend(is_awaited.then_some(answer));
     }
 
-    let (mut found, mut deadline) = (Vec::new(), None);
+    let mut found = Vec::new();
+    let mut deadline = None;
     loop {
         let answer = match deadline {
             Some(deadline) => timeout_at(deadline, answers.next()).await.ok().flatten(),
@@ -141,17 +159,22 @@ async fn compare(rpc: &Rpc, links: Vec<Link>, max_age: Duration) -> Option<(Link
         }
     }
     for link in rpc.links().iter().filter(|_| !answers.is_empty()) {
-        let has_answered = found.iter().any(|(other, _)| other.endpoint().number == link.endpoint().number);
+        let has_answered = found
+            .iter()
+            .any(|(other, _)| other.endpoint().number == link.endpoint().number);
         link.endpoint().sightings.lock().is_slow |= !has_answered;
     }
     found
         .into_iter()
-        .max_by_key(|(link, Sighting { header, lag })| (header.block.number, lag.is_none(), rpc.is_current(link)))
+        .max_by_key(|(link, Sighting { header, lag })| {
+            (header.block.number, lag.is_none(), rpc.is_current(link))
+        })
 }
 
 impl Link {
     pub async fn sight(&self, max_age: Duration) -> Result<Sighting, Failure> {
-        let (started, sightings) = (Instant::now(), &self.endpoint().sightings);
+        let started = Instant::now();
+        let sightings = &self.endpoint().sightings;
         let header = self.header("latest").await;
         let height = header.as_ref().ok().map(|header| header.block.number);
         let height_before = std::mem::replace(&mut sightings.lock().height, height);
@@ -162,20 +185,36 @@ impl Link {
         if height < height_before {
             sightings.lock().syncing = None;
         }
-        let target = if is_old(&header.block, max_age) { self.syncing_to().await } else { None };
-        let is_syncing =
-            target.is_some_and(|target| target.saturating_sub(header.block.number) > SYNCING_TOLERANCE_BLOCKS);
+        let target = if is_old(&header.block, max_age) {
+            self.syncing_to().await
+        } else {
+            None
+        };
+        let is_syncing = target.is_some_and(|target| {
+            target.saturating_sub(header.block.number) > SYNCING_TOLERANCE_BLOCKS
+        });
         let age = self.excess_age(&header.block, max_age);
-        let (number, at) = (self.endpoint().number, header.block.number);
+        let number = self.endpoint().number;
+        let at = header.block.number;
         let lag = match age {
             _ if is_syncing => {
                 let cause = format!("node {number} is syncing, and is at block {at}");
-                Some(Lag { cause, seconds: age.unwrap_or(1), is_certain: true })
+                Some(Lag {
+                    cause,
+                    seconds: age.unwrap_or(1),
+                    is_certain: true,
+                })
             }
             Some(seconds) => {
                 let is_replaying = sightings.lock().greatest_age > seconds + REPLAY_GAIN_SECONDS;
-                let cause = format!("the head of node {number}, block {at}, is {seconds} s old (see max_head_age_s)");
-                Some(Lag { cause, seconds, is_certain: is_replaying || !self.is_known_to_mine_on_demand().await })
+                let cause = format!(
+                    "the head of node {number}, block {at}, is {seconds} s old (see max_head_age_s)"
+                );
+                Some(Lag {
+                    cause,
+                    seconds,
+                    is_certain: is_replaying || !self.is_known_to_mine_on_demand().await,
+                })
             }
             None => None,
         };
@@ -193,23 +232,38 @@ impl Link {
     /// The height that the node is syncing to; the largest number if it names none.
     async fn syncing_to(&self) -> Option<u64> {
         let sightings = &self.endpoint().sightings;
-        if let Some((target, _)) = sightings.lock().syncing.filter(|(_, until)| Instant::now() < *until) {
+        if let Some((target, _)) = sightings
+            .lock()
+            .syncing
+            .filter(|(_, until)| Instant::now() < *until)
+        {
             return target;
         }
         let answer: Option<Value> = self.ask_if_able("eth_syncing").await;
-        let progress = answer.as_ref().filter(|answer| answer.is_object() || **answer == true);
+        let progress = answer
+            .as_ref()
+            .filter(|answer| answer.is_object() || **answer == true);
         // geth names a height of 0 while it only indexes transactions.
-        let target = progress.map(|progress| quantity(&progress["highestBlock"]).unwrap_or(u64::MAX));
+        let target =
+            progress.map(|progress| quantity(&progress["highestBlock"]).unwrap_or(u64::MAX));
         let failed_before = sightings.lock().lacks_syncing;
         sightings.lock().lacks_syncing = answer.is_none();
-        let valid_for = if answer.is_none() && failed_before { ASK_AGAIN_AFTER } else { ASK_SYNCING_EVERY };
+        let valid_for = if answer.is_none() && failed_before {
+            ASK_AGAIN_AFTER
+        } else {
+            ASK_SYNCING_EVERY
+        };
         sightings.lock().syncing = Some((target, Instant::now() + valid_for));
         target
     }
 
     async fn is_known_to_mine_on_demand(&self) -> bool {
         let sightings = &self.endpoint().sightings;
-        if let Some((known, _)) = sightings.lock().mines_on_demand.filter(|(_, at)| at.elapsed() < ASK_AGAIN_AFTER) {
+        if let Some((known, _)) = sightings
+            .lock()
+            .mines_on_demand
+            .filter(|(_, at)| at.elapsed() < ASK_AGAIN_AFTER)
+        {
             return known;
         }
         let found = self.mines_on_demand().await;

@@ -28,6 +28,10 @@ impl HeavyProbes {
             hashes.clear();
         }
         let hash = hashes.hasher().hash_one(probe);
-        _ = if is_heavy { hashes.insert(hash) } else { hashes.remove(&hash) };
+        _ = if is_heavy {
+            hashes.insert(hash)
+        } else {
+            hashes.remove(&hash)
+        };
     }
 }

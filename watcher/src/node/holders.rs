@@ -28,13 +28,18 @@ impl TokenMemory {
         if !holders.contains(&holder) {
             holders.insert(0, holder);
             holders.truncate(MAX_HOLDERS);
-            self.holders_in_book.insert(token, holders, BOOK_HOLDERS_KEPT_FOR);
+            self.holders_in_book
+                .insert(token, holders, BOOK_HOLDERS_KEPT_FOR);
         }
     }
 }
 
 /// Looks for the recipients of the token's latest transfers up to `block`, and remembers them, even if there are none.
-pub(super) async fn find_in_logs(node: &Node, block: &Block, token: Address) -> Result<(), Failure> {
+pub(super) async fn find_in_logs(
+    node: &Node,
+    block: &Block,
+    token: Address,
+) -> Result<(), Failure> {
     let mut holders = Vec::new();
     for count in SEARCHED_BLOCKS {
         let from = block.number.saturating_sub(count - 1);
@@ -44,14 +49,21 @@ pub(super) async fn find_in_logs(node: &Node, block: &Block, token: Address) -> 
             "fromBlock": format!("{from:#x}"),
             "toBlock": format!("{:#x}", block.number),
         }]);
-        let logs: Vec<TransferLog> =
-            match node.rpc().on_any(|link| async move { link.ask("eth_getLogs", filter).await }).await {
-                Ok(logs) => logs,
-                // A node that will not search so far has told all that it can.
-                Err(failure) if failure.is_refusal() || failure.is_about_the_block() => break,
-                Err(failure) => return Err(failure),
-            };
-        for recipient in logs.iter().rev().filter_map(|log| log.topics.get(2).copied().map(Address::from_word)) {
+        let logs: Vec<TransferLog> = match node
+            .rpc()
+            .on_any(|link| async move { link.ask("eth_getLogs", filter).await })
+            .await
+        {
+            Ok(logs) => logs,
+            // A node that will not search so far has told all that it can.
+            Err(failure) if failure.is_refusal() || failure.is_about_the_block() => break,
+            Err(failure) => return Err(failure),
+        };
+        for recipient in logs
+            .iter()
+            .rev()
+            .filter_map(|log| log.topics.get(2).copied().map(Address::from_word))
+        {
             if holders.len() < MAX_HOLDERS
                 && !recipient.is_zero()
                 && recipient != token
@@ -64,6 +76,8 @@ pub(super) async fn find_in_logs(node: &Node, block: &Block, token: Address) -> 
             break;
         }
     }
-    node.memory.holders_in_logs.insert(token, holders, LOG_HOLDERS_KEPT_FOR);
+    node.memory
+        .holders_in_logs
+        .insert(token, holders, LOG_HOLDERS_KEPT_FOR);
     Ok(())
 }

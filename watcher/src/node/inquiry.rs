@@ -71,10 +71,18 @@ impl<'a> Inquiry<'a> {
 
     /// Gets from the node what the answers under way are waiting for.
     async fn run_round(&mut self, node: &Node, block: &Block) -> Result<(), Failure> {
-        let tokens = self.wanted_holders.iter().filter(|token| self.memory.holders_in_logs.get(token).is_none());
-        let lookups = Vec::from_iter(tokens.map(|token| holders::find_in_logs(node, block, *token)));
-        stream::iter(lookups).buffer_unordered(LOOKUPS_AT_ONCE).try_collect::<()>().await?;
-        let outcomes = multicall::run(node.rpc(), block, &std::mem::take(&mut self.waiting)).await?;
+        let tokens = self
+            .wanted_holders
+            .iter()
+            .filter(|token| self.memory.holders_in_logs.get(token).is_none());
+        let lookups =
+            Vec::from_iter(tokens.map(|token| holders::find_in_logs(node, block, *token)));
+        stream::iter(lookups)
+            .buffer_unordered(LOOKUPS_AT_ONCE)
+            .try_collect::<()>()
+            .await?;
+        let outcomes =
+            multicall::run(node.rpc(), block, &std::mem::take(&mut self.waiting)).await?;
         self.outcomes.extend(outcomes);
         Ok(())
     }
@@ -104,7 +112,11 @@ impl<'a> Inquiry<'a> {
 }
 
 /// One answer for each probe, in order. `None` where the nodes cannot give that one.
-pub(super) async fn read(node: &Node, block: &Block, probes: &[Probe]) -> Result<Vec<Option<U256>>, Failure> {
+pub(super) async fn read(
+    node: &Node,
+    block: &Block,
+    probes: &[Probe],
+) -> Result<Vec<Option<U256>>, Failure> {
     let mut inquiry = Inquiry::new(&node.memory);
     let mut answers = vec![None; probes.len()];
     let mut open = Vec::from_iter(0..probes.len());
@@ -144,7 +156,8 @@ pub(super) async fn layout(
 }
 
 fn note_gas(node: &Node, probe: &Probe, outcomes: &[Outcome]) {
-    node.heavy.note(probe, outcomes.iter().any(|outcome| outcome.is_heavy()));
+    node.heavy
+        .note(probe, outcomes.iter().any(|outcome| outcome.is_heavy()));
     if !probe.is_a_tried_transfer() && !probe.is_volatile() {
         return;
     }

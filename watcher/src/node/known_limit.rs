@@ -34,15 +34,33 @@ impl KnownLimit {
     /// Takes the result of a search. `stated` is what the getters say, and `before` the limit that no longer held.
     pub fn found(most: U256, stated: U256, before: Option<Self>) -> Self {
         let drifting_step = last_place(stated, DRIFTING_DIGITS);
-        let has_drifted = before.is_some_and(|before| before.is_drifting || before.most.abs_diff(most) < drifting_step);
+        let has_drifted = before
+            .is_some_and(|before| before.is_drifting || before.most.abs_diff(most) < drifting_step);
         let has_jumped = before.is_some_and(|before| before.most.abs_diff(most) >= drifting_step);
-        let jumps_in_a_row =
-            if has_jumped { before.map_or(0, |before| before.jumps_in_a_row).saturating_add(1) } else { 0 };
+        let jumps_in_a_row = if has_jumped {
+            before
+                .map_or(0, |before| before.jumps_in_a_row)
+                .saturating_add(1)
+        } else {
+            0
+        };
         if has_drifted && most >= drifting_step {
-            return Self { most: most - most % drifting_step, is_drifting: true, step: drifting_step, jumps_in_a_row };
+            return Self {
+                most: most - most % drifting_step,
+                is_drifting: true,
+                step: drifting_step,
+                jumps_in_a_row,
+            };
         }
-        let step = Some(last_place(most, SEARCHED_DIGITS)).filter(|step| (most % *step).is_zero()).unwrap_or(U256::ONE);
-        Self { most, is_drifting: has_drifted, step, jumps_in_a_row }
+        let step = Some(last_place(most, SEARCHED_DIGITS))
+            .filter(|step| (most % *step).is_zero())
+            .unwrap_or(U256::ONE);
+        Self {
+            most,
+            is_drifting: has_drifted,
+            step,
+            jumps_in_a_row,
+        }
     }
 
     pub fn is_erratic(&self) -> bool {
@@ -55,13 +73,22 @@ impl KnownLimit {
         if !self.is_drifting {
             return vec![self.most, above];
         }
-        vec![self.most.saturating_sub(self.step).max(U256::ONE), self.most, above, above.saturating_add(self.step)]
+        vec![
+            self.most.saturating_sub(self.step).max(U256::ONE),
+            self.most,
+            above,
+            above.saturating_add(self.step),
+        ]
     }
 
     /// Returns the limit if it lies among the amounts that were tried. `moves` has the verdict on each.
     pub fn confirmed(self, moves: &[bool]) -> Option<Self> {
         let moving_count = moves.iter().position(|moves| !moves)?;
         let most = *self.amounts_to_try().get(moving_count.checked_sub(1)?)?;
-        Some(Self { most, jumps_in_a_row: 0, ..self })
+        Some(Self {
+            most,
+            jumps_in_a_row: 0,
+            ..self
+        })
     }
 }

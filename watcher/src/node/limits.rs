@@ -52,7 +52,9 @@ where
 }
 
 /// Makes a request once. A failure that no smaller request would avoid is an error.
-pub(super) async fn attempt<T>(request: impl Future<Output = Result<T, Failure>>) -> Result<Trial<T>, Failure> {
+pub(super) async fn attempt<T>(
+    request: impl Future<Output = Result<T, Failure>>,
+) -> Result<Trial<T>, Failure> {
     match request.await {
         Ok(answer) => Ok(Trial::Passed(answer)),
         Err(failure) if failure.is_rate_limit() || failure.is_about_the_block() => Err(failure),
@@ -83,7 +85,8 @@ impl Belief {
     pub fn renew(&mut self) {
         // Requests that were under way together count as one meeting.
         if !self.holds() {
-            self.lifetime = (self.lifetime * LIFETIME_GROWTH).clamp(FIRST_LIFETIME, LONGEST_LIFETIME);
+            self.lifetime =
+                (self.lifetime * LIFETIME_GROWTH).clamp(FIRST_LIFETIME, LONGEST_LIFETIME);
         }
         self.until = Some(Instant::now() + self.lifetime);
     }

@@ -133,9 +133,18 @@ impl LogSource {
                 sieve.add(&log);
             }
         };
-        let blocks_by_hash_left = self.bursts.lock().blocks_by_hash(ReadingCost::of(request.view), request.from);
+        let blocks_by_hash_left = self
+            .bursts
+            .lock()
+            .blocks_by_hash(ReadingCost::of(request.view), request.from);
         let provenance = Provenance::default();
-        let mut step = StepFetch { request, span, requests_left: budget, blocks_by_hash_left, provenance };
+        let mut step = StepFetch {
+            request,
+            span,
+            requests_left: budget,
+            blocks_by_hash_left,
+            provenance,
+        };
         for filter in filters {
             self.fetch(&mut step, filter, &mut sink).await?;
         }
@@ -143,18 +152,34 @@ impl LogSource {
             self.last_logged_head.store(head.number, Relaxed);
         }
 
-        let Provenance { answers_by_number, has_asked_by_hash, needs_confirming, unproven_from, lacks_pruned_blocks } =
-            step.provenance;
+        let Provenance {
+            answers_by_number,
+            has_asked_by_hash,
+            needs_confirming,
+            unproven_from,
+            lacks_pruned_blocks,
+        } = step.provenance;
         let must_read_everything = lacks_pruned_blocks || unproven_from.is_some();
-        let mut logs = sieve.finish(if must_read_everything { Gap::AllLogs } else { Gap::None });
+        let mut logs = sieve.finish(if must_read_everything {
+            Gap::AllLogs
+        } else {
+            Gap::None
+        });
         logs.logs.are_by_number = answers_by_number > 0;
         logs.are_complete = !needs_confirming;
         logs.unproven_from = unproven_from;
         // One answer comes from one chain. With a log of the head in it, all of its blocks are the head's ancestors.
-        if answers_by_number == 1 && !has_asked_by_hash && blocks.contains(&(head.number, head.hash)) {
+        if answers_by_number == 1
+            && !has_asked_by_hash
+            && blocks.contains(&(head.number, head.hash))
+        {
             logs.ancestors = Vec::from_iter(blocks);
         }
-        Ok(Found { logs, logged_in_head, lacks_pruned_blocks })
+        Ok(Found {
+            logs,
+            logged_in_head,
+            lacks_pruned_blocks,
+        })
     }
 
     async fn fetch(
@@ -168,18 +193,33 @@ impl LogSource {
         let has_logs_by_hash = self.by_hash.are_served();
         // A header shows only what a single node has. It must do where the alternative is to read a large book for
         // every block without logs.
-        let trusts_a_header =
-            !has_logs_by_hash && !self.by_hash.were_ever_served() && is_large(ReadingCost::of(step.request.view));
-        let query = LogQuery { rpc: &self.rpc, filter, must_have: trusts_a_header.then_some(&head.block) };
+        let trusts_a_header = !has_logs_by_hash
+            && !self.by_hash.were_ever_served()
+            && is_large(ReadingCost::of(step.request.view));
+        let query = LogQuery {
+            rpc: &self.rpc,
+            filter,
+            must_have: trusts_a_header.then_some(&head.block),
+        };
         if has_logs_by_hash && from == to {
-            return self.by_hash.fetch(query, head, from, vec![to], sink).await.map(drop);
+            return self
+                .by_hash
+                .fetch(query, head, from, vec![to], sink)
+                .await
+                .map(drop);
         }
 
         // A log of the block before names its hash, which saves the request that would find the step's fork.
         let before = from.saturating_sub(1);
         let fits_one_request = to - before < step.span.lock().blocks();
-        let overlaps = from < to && fits_one_request && self.last_logged_head.load(Relaxed) == before;
-        let fetch = Fetch { query, span: step.span, requests_left: &mut step.requests_left, sink };
+        let overlaps =
+            from < to && fits_one_request && self.last_logged_head.load(Relaxed) == before;
+        let fetch = Fetch {
+            query,
+            span: step.span,
+            requests_left: &mut step.requests_left,
+            sink,
+        };
         let fetched = fetch.run(if overlaps { before } else { from }, to).await?;
         let provenance = &mut step.provenance;
         provenance.answers_by_number += fetched.answers;
@@ -190,28 +230,59 @@ impl LogSource {
         }
 
         let unproven = numbers_from(from, fetched.unproven, step.blocks_by_hash_left + 1);
-        let Some(first) = unproven.first().copied() else { return Ok(()) };
+        let Some(first) = unproven.first().copied() else {
+            return Ok(());
+        };
         self.bursts.lock().note_unproven(unproven.len());
         let can_prove = has_logs_by_hash && unproven.len() <= step.blocks_by_hash_left;
         if !can_prove || provenance.unproven_from.is_some() {
-            provenance.unproven_from = Some(provenance.unproven_from.map_or(first, |other| other.min(first)));
+            provenance.unproven_from = Some(
+                provenance
+                    .unproven_from
+                    .map_or(first, |other| other.min(first)),
+            );
             return Ok(());
         }
         step.blocks_by_hash_left -= unproven.len();
         provenance.has_asked_by_hash = true;
-        provenance.needs_confirming |= !self.by_hash.fetch(query, head, before, unproven, sink).await?;
+        provenance.needs_confirming |= !self
+            .by_hash
+            .fetch(query, head, before, unproven, sink)
+            .await?;
         Ok(())
     }
 
     /// All logs of one block.
-    pub async fn of_block(&self, header: &Header, sink: &mut (dyn FnMut(WireLog) + Send)) -> Result<(), Shortfall> {
+    pub async fn of_block(
+        &self,
+        header: &Header,
+        sink: &mut (dyn FnMut(WireLog) + Send),
+    ) -> Result<(), Shortfall> {
         let number = header.block.number;
-        let query = LogQuery { rpc: &self.rpc, filter: &json!({}), must_have: None };
+        let query = LogQuery {
+            rpc: &self.rpc,
+            filter: &json!({}),
+            must_have: None,
+        };
         if self.by_hash.are_served() {
-            return self.by_hash.fetch(query, header, number, vec![number], sink).await.map(drop);
+            return self
+                .by_hash
+                .fetch(query, header, number, vec![number], sink)
+                .await
+                .map(drop);
         }
-        let query = LogQuery { must_have: Some(&header.block), ..query };
-        query.of_one_block(Blocks::Range { from: number, to: number }).await?.into_iter().for_each(sink);
+        let query = LogQuery {
+            must_have: Some(&header.block),
+            ..query
+        };
+        query
+            .of_one_block(Blocks::Range {
+                from: number,
+                to: number,
+            })
+            .await?
+            .into_iter()
+            .for_each(sink);
         Ok(())
     }
 
@@ -227,24 +298,47 @@ impl LogSource {
         let mut sink = |log: WireLog| {
             self.note_time(&log);
             let has_room = found.len() < MAX_ACTIVITY;
-            let counts =
-                |activity: &Activity| exchanges.contains(&activity.exchange) && !actions::is_empty(&activity.action);
-            found.extend(log.activity().filter(|activity| has_room && counts(activity)));
+            let counts = |activity: &Activity| {
+                exchanges.contains(&activity.exchange) && !actions::is_empty(&activity.action)
+            };
+            found.extend(
+                log.activity()
+                    .filter(|activity| has_room && counts(activity)),
+            );
         };
-        let query = LogQuery { rpc: &self.rpc, filter: &activity_filter(exchanges), must_have: None };
-        let fetched = Fetch { query, span, requests_left: &mut { usize::MAX }, sink: &mut sink }.run(from, to).await?;
+        let query = LogQuery {
+            rpc: &self.rpc,
+            filter: &activity_filter(exchanges),
+            must_have: None,
+        };
+        let fetched = Fetch {
+            query,
+            span,
+            requests_left: &mut { usize::MAX },
+            sink: &mut sink,
+        }
+        .run(from, to)
+        .await?;
         if !fetched.unproven.is_empty() && self.by_hash.are_served() {
             let head = self.rpc.header("latest").await?;
-            let oldest = head.block.number.max(to).saturating_sub(BLOCKS_PROVEN_FOR_HISTORIES);
+            let oldest = head
+                .block
+                .number
+                .max(to)
+                .saturating_sub(BLOCKS_PROVEN_FOR_HISTORIES);
             let unproven = numbers_from(oldest, fetched.unproven, usize::MAX);
-            self.by_hash.fetch(query, &head, oldest, unproven, &mut sink).await?;
+            self.by_hash
+                .fetch(query, &head, oldest, unproven, &mut sink)
+                .await?;
         }
         found.sort_by_key(|activity| (activity.block_number, activity.log_index));
         Ok(found)
     }
 
     fn note_time(&self, log: &WireLog) {
-        let Some(time) = log.time_of_activity() else { return };
+        let Some(time) = log.time_of_activity() else {
+            return;
+        };
         let mut times = self.times.lock();
         if times.len() == MAX_TIMES {
             times.clear();
@@ -255,5 +349,9 @@ impl LogSource {
 
 /// The first `most` of the numbers in the ranges that are not below `from`.
 fn numbers_from(from: u64, ranges: Vec<RangeInclusive<u64>>, most: usize) -> Vec<u64> {
-    ranges.into_iter().flat_map(|range| from.max(*range.start())..=*range.end()).take(most).collect()
+    ranges
+        .into_iter()
+        .flat_map(|range| from.max(*range.start())..=*range.end())
+        .take(most)
+        .collect()
 }

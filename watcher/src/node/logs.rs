@@ -22,7 +22,9 @@ use super::{
     rpc::Rpc,
     span::Span,
 };
-use crate::chain::{BlockLogs, ChainError, Gap, LogRequest, ReadingCost, StepLogs, exchange_addresses};
+use crate::chain::{
+    BlockLogs, ChainError, Gap, LogRequest, ReadingCost, StepLogs, exchange_addresses,
+};
 
 /// Logs are worth this many requests even where reading all funds takes fewer.
 const MIN_REQUESTS_FOR_ALL_LOGS: usize = 4;
@@ -77,42 +79,79 @@ impl Logs {
 
     pub async fn of_step(&self, request: LogRequest<'_>) -> Result<StepLogs, ChainError> {
         let cost = ReadingCost::of(request.view);
-        let cause = match self.of_tokens_too(request, cost.funds.max(MIN_REQUESTS_FOR_ALL_LOGS)).await {
+        let cause = match self
+            .of_tokens_too(request, cost.funds.max(MIN_REQUESTS_FOR_ALL_LOGS))
+            .await
+        {
             Ok(TokenLogs::Believed(logs)) => return Ok(logs),
             Ok(TokenLogs::Contradicted) => return self.distrust(request),
-            Err(Shortfall::Failed(failure)) if !request.may_go_without => return Err(failure.into()),
+            Err(Shortfall::Failed(failure)) if !request.may_go_without => {
+                return Err(failure.into());
+            }
             Err(shortfall) => shortfall.to_string(),
         };
         let exchanges = exchange_addresses(request.view);
         let filters = [activity_filter(&exchanges)];
         let budget = cost.orders.max(MIN_REQUESTS_FOR_ACTIVITY);
-        let cause = match self.source.of_step(request, &self.span_of_exchanges, &filters, budget).await {
-            Ok(found) if self.lacks_promised_activity(request, &found) => return self.distrust(request),
-            Ok(Found { mut logs, lacks_pruned_blocks, .. }) => {
+        let cause = match self
+            .source
+            .of_step(request, &self.span_of_exchanges, &filters, budget)
+            .await
+        {
+            Ok(found) if self.lacks_promised_activity(request, &found) => {
+                return self.distrust(request);
+            }
+            Ok(Found {
+                mut logs,
+                lacks_pruned_blocks,
+                ..
+            }) => {
                 if lacks_pruned_blocks {
-                    self.rpc.fall_back(Fallback::EverythingRead, "the nodes have pruned some of the logs");
+                    self.rpc.fall_back(
+                        Fallback::EverythingRead,
+                        "the nodes have pruned some of the logs",
+                    );
                 } else {
                     self.rpc.fall_back(Fallback::AllFundsRead, cause);
                 }
                 logs.logs.gap = logs.logs.gap.max(Gap::TokenLogs);
                 return Ok(logs);
             }
-            Err(Shortfall::Failed(failure) | Shortfall::Refused(failure)) if !request.may_go_without => {
+            Err(Shortfall::Failed(failure) | Shortfall::Refused(failure))
+                if !request.may_go_without =>
+            {
                 return Err(failure.into());
             }
             Err(shortfall) => shortfall.to_string(),
         };
         self.rpc.fall_back(Fallback::EverythingRead, cause);
-        Ok(BlockLogs { gap: Gap::AllLogs, lacks_history: true, ..BlockLogs::default() }.into())
+        Ok(BlockLogs {
+            gap: Gap::AllLogs,
+            lacks_history: true,
+            ..BlockLogs::default()
+        }
+        .into())
     }
 
-    async fn of_tokens_too(&self, request: LogRequest<'_>, budget: usize) -> Result<TokenLogs, Shortfall> {
+    async fn of_tokens_too(
+        &self,
+        request: LogRequest<'_>,
+        budget: usize,
+    ) -> Result<TokenLogs, Shortfall> {
         if !self.refusal_of_all.lock().belief.holds() {
-            match self.source.of_step(request, &self.span_of_all, &[json!({})], budget).await {
+            match self
+                .source
+                .of_step(request, &self.span_of_all, &[json!({})], budget)
+                .await
+            {
                 Ok(found) => {
                     self.refusal_of_all.lock().belief.forget();
                     let is_believed = self.believes(request, &found).await;
-                    return Ok(if is_believed { TokenLogs::Believed(found.logs) } else { TokenLogs::Contradicted });
+                    return Ok(if is_believed {
+                        TokenLogs::Believed(found.logs)
+                    } else {
+                        TokenLogs::Contradicted
+                    });
                 }
                 Err(Shortfall::Refused(failure)) => {
                     let mut refusal = self.refusal_of_all.lock();
@@ -129,15 +168,30 @@ impl Logs {
         self.of_watched_contracts(request, budget).await
     }
 
-    async fn of_watched_contracts(&self, request: LogRequest<'_>, budget: usize) -> Result<TokenLogs, Shortfall> {
+    async fn of_watched_contracts(
+        &self,
+        request: LogRequest<'_>,
+        budget: usize,
+    ) -> Result<TokenLogs, Shortfall> {
         let exchanges = exchange_addresses(request.view);
-        let others = request.view.watched_contracts().filter(|contract| !exchanges.contains(contract));
+        let others = request
+            .view
+            .watched_contracts()
+            .filter(|contract| !exchanges.contains(contract));
         let addresses = Vec::from_iter(exchanges.iter().copied().chain(others));
         let allowed = self.address_limit.lock().allowed().unwrap_or(MAX_ADDRESSES);
         let mut at_once = allowed.min(addresses.len()).max(1);
         loop {
-            let filters = Vec::from_iter(addresses.chunks(at_once).map(|chunk| json!({ "address": chunk })));
-            match self.source.of_step(request, &self.span_of_watched, &filters, budget).await {
+            let filters = Vec::from_iter(
+                addresses
+                    .chunks(at_once)
+                    .map(|chunk| json!({ "address": chunk })),
+            );
+            match self
+                .source
+                .of_step(request, &self.span_of_watched, &filters, budget)
+                .await
+            {
                 Ok(found) => {
                     self.address_limit.lock().note_pass(at_once);
                     self.rpc.fall_back(
@@ -145,7 +199,11 @@ impl Logs {
                         "the nodes give logs only by address, so those of other contracts are missed",
                     );
                     let is_believed = !self.lacks_promised_activity(request, &found);
-                    return Ok(if is_believed { TokenLogs::Believed(found.logs) } else { TokenLogs::Contradicted });
+                    return Ok(if is_believed {
+                        TokenLogs::Believed(found.logs)
+                    } else {
+                        TokenLogs::Contradicted
+                    });
                 }
                 Err(Shortfall::Refused(_)) if at_once > 1 => {
                     self.address_limit.lock().note_refusal(at_once);
@@ -157,7 +215,10 @@ impl Logs {
     }
 
     fn lacks_promised_activity(&self, request: LogRequest<'_>, found: &Found) -> bool {
-        found.says_head_is_empty() && self.blooms.promises_activity(request.head, &exchange_addresses(request.view))
+        found.says_head_is_empty()
+            && self
+                .blooms
+                .promises_activity(request.head, &exchange_addresses(request.view))
     }
 
     /// Holds all logs of the blocks against the blooms at both ends.
@@ -187,6 +248,10 @@ impl Logs {
             return Err(ChainError(CAUSE.into()));
         }
         self.rpc.fall_back(Fallback::EverythingRead, CAUSE);
-        Ok(BlockLogs { gap: Gap::AllLogs, ..BlockLogs::default() }.into())
+        Ok(BlockLogs {
+            gap: Gap::AllLogs,
+            ..BlockLogs::default()
+        }
+        .into())
     }
 }

@@ -65,7 +65,9 @@ use sra_protocol::{Address, B256, Probe, U256};
 use tokio::sync::Notify;
 pub use transport::{Transport, TransportAnswer, TransportError};
 
-use crate::chain::{BlockLogs, Chain, ChainError, Header, Lag, LogRequest, Pacing, StepLogs, Usage};
+use crate::chain::{
+    BlockLogs, Chain, ChainError, Header, Lag, LogRequest, Pacing, StepLogs, Usage,
+};
 
 /// Ten of Ethereum's blocks.
 pub const DEFAULT_MAX_HEAD_AGE: Duration = Duration::from_secs(120);
@@ -87,7 +89,11 @@ pub enum NodeError {
     #[error("{0}")]
     Settings(String),
     #[error("node {node} is on network {found}, not {expected}")]
-    WrongNetwork { node: usize, found: u64, expected: u64 },
+    WrongNetwork {
+        node: usize,
+        found: u64,
+        expected: u64,
+    },
     #[error("no {0} Exchange is at {1:#x}")]
     NoExchange(&'static str, Address),
     #[error(transparent)]
@@ -129,20 +135,41 @@ pub struct Node {
 impl Node {
     /// Connects to nothing yet.
     pub fn new(settings: NodeSettings) -> Result<Self, NodeError> {
-        let is_socket =
-            |url: &String| ["ws://", "wss://"].iter().any(|scheme| url.to_ascii_lowercase().starts_with(scheme));
+        let is_socket = |url: &String| {
+            ["ws://", "wss://"]
+                .iter()
+                .any(|scheme| url.to_ascii_lowercase().starts_with(scheme))
+        };
         if settings.ws_url.as_ref().is_some_and(|url| !is_socket(url)) {
-            return Err(NodeError::Settings("ws_url must start with ws:// or wss://".into()));
+            return Err(NodeError::Settings(
+                "ws_url must start with ws:// or wss://".into(),
+            ));
         }
-        let (socket_urls, http_urls): (Vec<_>, Vec<_>) =
-            settings.rpc_urls.iter().chain(&settings.ws_url).cloned().partition(is_socket);
+        let (socket_urls, http_urls): (Vec<_>, Vec<_>) = settings
+            .rpc_urls
+            .iter()
+            .chain(&settings.ws_url)
+            .cloned()
+            .partition(is_socket);
         let transports = transport::over_http(&http_urls, settings.timeout)?;
-        let sockets = socket_urls.into_iter().map(|url| Socket { url, heads: Default::default() }).collect();
-        Ok(Self { sockets, ..Self::over(transports, &settings)? })
+        let sockets = socket_urls
+            .into_iter()
+            .map(|url| Socket {
+                url,
+                heads: Default::default(),
+            })
+            .collect();
+        Ok(Self {
+            sockets,
+            ..Self::over(transports, &settings)?
+        })
     }
 
     /// Reaches one node over each of the transports, and leaves the URLs in `settings` unused.
-    pub fn over(transports: Vec<Arc<dyn Transport>>, settings: &NodeSettings) -> Result<Self, NodeError> {
+    pub fn over(
+        transports: Vec<Arc<dyn Transport>>,
+        settings: &NodeSettings,
+    ) -> Result<Self, NodeError> {
         let rpc = Rpc::new(transports, settings)?;
         let ancestors = Arc::new(Ancestors::default());
         let logs = Logs::new(rpc.clone(), ancestors.clone());
@@ -163,7 +190,10 @@ impl Node {
 
     /// An older head is taken for lag. 0 is no limit, for a chain that mines only on demand.
     pub fn with_max_head_age(self, max_head_age: Duration) -> Self {
-        Self { max_head_age, ..self }
+        Self {
+            max_head_age,
+            ..self
+        }
     }
 
     /// Lets a follower of this node depart from the intervals in its settings.
@@ -188,12 +218,21 @@ impl Node {
 
     /// Runs until dropped.
     pub async fn wake_on_new_heads(&self, wake: Arc<Notify>) {
-        futures::future::join_all(self.sockets.iter().map(|socket| socket::listen(socket, &wake))).await;
+        futures::future::join_all(
+            self.sockets
+                .iter()
+                .map(|socket| socket::listen(socket, &wake)),
+        )
+        .await;
         std::future::pending().await
     }
 
     async fn header(&self, method: &str, id: String) -> Result<Header, ChainError> {
-        Ok(self.provider.request::<_, WireHeader>(method, (id, false)).await?.into())
+        Ok(self
+            .provider
+            .request::<_, WireHeader>(method, (id, false))
+            .await?
+            .into())
     }
 }
 
@@ -205,7 +244,11 @@ impl Chain for Node {
 
     async fn head_and_lag(&self) -> Result<(Header, Option<Lag>), ChainError> {
         let best = self.poll.best(self.rpc(), self.max_head_age).await?;
-        self.logs.source.bursts.lock().note_head(best.header.block.number);
+        self.logs
+            .source
+            .bursts
+            .lock()
+            .note_head(best.header.block.number);
         for socket in &self.sockets {
             socket.heads.lock().note_polled(best.header.block.hash);
         }
@@ -213,7 +256,10 @@ impl Chain for Node {
     }
 
     fn take_pushed_head(&self) -> Option<Header> {
-        let pushed = self.sockets.iter().filter_map(|socket| socket.heads.lock().take());
+        let pushed = self
+            .sockets
+            .iter()
+            .filter_map(|socket| socket.heads.lock().take());
         // Only a poll can tell whether an old head means lag.
         pushed
             .max_by_key(|header| header.block.number)
@@ -221,7 +267,9 @@ impl Chain for Node {
     }
 
     fn pushes_heads(&self) -> bool {
-        self.sockets.iter().any(|socket| socket.heads.lock().is_trusted())
+        self.sockets
+            .iter()
+            .any(|socket| socket.heads.lock().is_trusted())
     }
 
     fn pacing(&self) -> Pacing {
@@ -237,7 +285,8 @@ impl Chain for Node {
     }
 
     async fn header_by_number(&self, number: u64) -> Result<Header, ChainError> {
-        self.header("eth_getBlockByNumber", format!("{number:#x}")).await
+        self.header("eth_getBlockByNumber", format!("{number:#x}"))
+            .await
     }
 
     async fn ancestors(&self, head: &Header, from: u64) -> Result<Vec<(u64, B256)>, ChainError> {
@@ -246,22 +295,38 @@ impl Chain for Node {
 
     async fn logs(&self, request: LogRequest<'_>) -> Result<BlockLogs, ChainError> {
         let logs = self.step_logs(request).await?;
-        Ok(BlockLogs { stirred: logs.stirred_tokens().collect(), ..logs.logs })
+        Ok(BlockLogs {
+            stirred: logs.stirred_tokens().collect(),
+            ..logs.logs
+        })
     }
 
     async fn step_logs(&self, request: LogRequest<'_>) -> Result<StepLogs, ChainError> {
         self.logs.of_step(request).await
     }
 
-    async fn block_logs(&self, header: &Header, exchanges: &[Address]) -> Result<BlockLogs, ChainError> {
+    async fn block_logs(
+        &self,
+        header: &Header,
+        exchanges: &[Address],
+    ) -> Result<BlockLogs, ChainError> {
         let mut logs = BlockLogs::default();
         let mut sink = |log| decode::add_unsieved(&log, exchanges, &mut logs);
         self.logs.source.of_block(header, &mut sink).await?;
         Ok(logs)
     }
 
-    async fn activity_between(&self, from: u64, to: u64, exchanges: &[Address]) -> Result<Vec<Activity>, ChainError> {
-        Ok(self.logs.source.activity(&self.logs.span_of_exchanges, from, to, exchanges).await?)
+    async fn activity_between(
+        &self,
+        from: u64,
+        to: u64,
+        exchanges: &[Address],
+    ) -> Result<Vec<Activity>, ChainError> {
+        Ok(self
+            .logs
+            .source
+            .activity(&self.logs.span_of_exchanges, from, to, exchanges)
+            .await?)
     }
 
     async fn read(&self, block_hash: B256, probes: &[Probe]) -> Result<Vec<U256>, ChainError> {
@@ -270,7 +335,11 @@ impl Chain for Node {
         values.ok_or(ChainError("the node fails on one of the calls".into()))
     }
 
-    async fn read_each(&self, block: &Block, probes: &[Probe]) -> Result<Vec<Option<U256>>, ChainError> {
+    async fn read_each(
+        &self,
+        block: &Block,
+        probes: &[Probe],
+    ) -> Result<Vec<Option<U256>>, ChainError> {
         Ok(inquiry::read(self, block, probes).await?)
     }
 
@@ -279,7 +348,8 @@ impl Chain for Node {
     }
 
     fn batches_transfers(&self) -> bool {
-        let lacks_overrides = |link: &link::Link| link.known_abilities().is_some_and(|able| !able.overrides);
+        let lacks_overrides =
+            |link: &link::Link| link.known_abilities().is_some_and(|able| !able.overrides);
         !self.rpc().links().iter().any(lacks_overrides)
     }
 
@@ -293,12 +363,16 @@ impl Chain for Node {
 
     fn changing_limits(&self) -> Vec<Probe> {
         self.memory.limits.keys_where(|probe, limit| {
-            !limit.is_erratic() && (limit.is_drifting || self.has_outside_state(probe.contract) != Some(false))
+            !limit.is_erratic()
+                && (limit.is_drifting || self.has_outside_state(probe.contract) != Some(false))
         })
     }
 
     fn is_erratic(&self, probe: &Probe) -> bool {
-        self.memory.limits.get(probe).is_some_and(|limit| limit.is_erratic())
+        self.memory
+            .limits
+            .get(probe)
+            .is_some_and(|limit| limit.is_erratic())
     }
 
     fn is_heavy(&self, probe: &Probe) -> bool {

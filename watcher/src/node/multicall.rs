@@ -29,12 +29,19 @@ pub(super) type Outcomes = Vec<Option<Vec<Outcome>>>;
 pub(super) async fn run(rpc: &Rpc, block: &Block, jobs: &[Job]) -> Result<Outcomes, Failure> {
     let batches = batches(jobs, rpc.batch_limit().allowed().unwrap_or(MAX_CALLS));
     // One batch is enough to find out whether a limit still holds.
-    let at_once = if rpc.batch_limit().is_in_doubt() { 1 } else { REQUESTS_AT_ONCE };
+    let at_once = if rpc.batch_limit().is_in_doubt() {
+        1
+    } else {
+        REQUESTS_AT_ONCE
+    };
     let requests = Vec::from_iter(batches.iter().map(|batch| async move {
         let jobs = Vec::from_iter(batch.iter().map(|index| &jobs[*index]));
         run_batch(rpc, block, &jobs, false).await
     }));
-    let answers: Outcomes = stream::iter(requests).buffered(at_once).try_concat().await?;
+    let answers: Outcomes = stream::iter(requests)
+        .buffered(at_once)
+        .try_concat()
+        .await?;
     let mut outcomes = vec![None; jobs.len()];
     for (index, answer) in batches.into_iter().flatten().zip(answers) {
         outcomes[index] = answer;
@@ -44,13 +51,17 @@ pub(super) async fn run(rpc: &Rpc, block: &Block, jobs: &[Job]) -> Result<Outcom
 
 /// The jobs' indexes, cut into requests.
 fn batches(jobs: &[Job], max_calls: usize) -> Vec<Vec<usize>> {
-    let mut proxies: Vec<Address> =
-        jobs.iter().filter(|job| job.lane == Lane::Shared).flat_map(|job| job.caller).collect();
+    let mut proxies: Vec<Address> = jobs
+        .iter()
+        .filter(|job| job.lane == Lane::Shared)
+        .flat_map(|job| job.caller)
+        .collect();
     proxies.sort_unstable();
     proxies.dedup();
     let mut lanes: BTreeMap<Lane, Vec<usize>> = BTreeMap::new();
     for (index, job) in jobs.iter().enumerate() {
-        let reads_a_proxy = job.caller.is_none() && job.calls.iter().any(|call| proxies.contains(&call.target));
+        let reads_a_proxy =
+            job.caller.is_none() && job.calls.iter().any(|call| proxies.contains(&call.target));
         let lane = match job.lane {
             Lane::Shared if reads_a_proxy => Lane::Untouched,
             Lane::Untouched if proxies.is_empty() => Lane::Shared,
@@ -60,9 +71,13 @@ fn batches(jobs: &[Job], max_calls: usize) -> Vec<Vec<usize>> {
     }
     let mut batches: Vec<Vec<usize>> = Vec::new();
     for lane in lanes.into_values() {
-        let (mut calls, mut bytes) = (max_calls, 0);
+        let mut calls = max_calls;
+        let mut bytes = 0;
         for index in lane {
-            (calls, bytes) = (calls + jobs[index].calls.len(), bytes + jobs[index].request_bytes());
+            (calls, bytes) = (
+                calls + jobs[index].calls.len(),
+                bytes + jobs[index].request_bytes(),
+            );
             match batches.last_mut() {
                 Some(batch) if calls <= max_calls && bytes <= MAX_INPUT_BYTES => batch.push(index),
                 _ => {
@@ -101,15 +116,26 @@ fn run_batch<'a>(
             Trial::OverLimit(failure) => failure,
         };
         if let [job] = jobs {
-            let target = job.calls.first().map(|call| call.target).unwrap_or_default();
-            rpc.fall_back(Fallback::Unread, format_args!("a call to {target:#x} fails alone: {failure}"));
+            let target = job
+                .calls
+                .first()
+                .map(|call| call.target)
+                .unwrap_or_default();
+            rpc.fall_back(
+                Fallback::Unread,
+                format_args!("a call to {target:#x} fails alone: {failure}"),
+            );
             return Ok(vec![None]);
         }
         let outcomes = run_halves(rpc, block, jobs).await?;
-        let may_be_too_large = outcomes.iter().all(Option::is_some) && !rpc.batch_limit().rules_out(calls);
+        let may_be_too_large =
+            outcomes.iter().all(Option::is_some) && !rpc.batch_limit().rules_out(calls);
         if may_be_too_large && let Ok(Trial::OverLimit(failure)) = attempt(request()).await {
             rpc.batch_limit().note_refusal(calls);
-            rpc.fall_back(Fallback::SmallerBatches, format_args!("{calls} calls at once fail: {failure}"));
+            rpc.fall_back(
+                Fallback::SmallerBatches,
+                format_args!("{calls} calls at once fail: {failure}"),
+            );
         }
         Ok(outcomes)
     }
@@ -118,7 +144,10 @@ fn run_batch<'a>(
 
 async fn run_halves(rpc: &Rpc, block: &Block, jobs: &[&Job]) -> Result<Outcomes, Failure> {
     let (first, second) = jobs.split_at(jobs.len() / 2);
-    let (first, second) = futures::try_join!(run_batch(rpc, block, first, true), run_batch(rpc, block, second, true))?;
+    let (first, second) = futures::try_join!(
+        run_batch(rpc, block, first, true),
+        run_batch(rpc, block, second, true)
+    )?;
     Ok([first, second].concat())
 }
 

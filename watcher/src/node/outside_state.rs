@@ -41,9 +41,14 @@ struct Access {
 pub(super) async fn learn(node: &Node, block: &Block, probe: &Probe) -> Result<(), Failure> {
     let token = probe.contract;
     let (funds, amount) = match (Funds::of(probe), &probe.question) {
-        (Some(funds), Question::Receipt { recipient, .. }) => {
-            (Funds { owner: STAND_IN, recipient: *recipient, ..funds }, U256::ZERO)
-        }
+        (Some(funds), Question::Receipt { recipient, .. }) => (
+            Funds {
+                owner: STAND_IN,
+                recipient: *recipient,
+                ..funds
+            },
+            U256::ZERO,
+        ),
         (Some(funds), _) => (funds, U256::ONE),
         (None, _) => return Ok(()),
     };
@@ -51,11 +56,15 @@ pub(super) async fn learn(node: &Node, block: &Block, probe: &Probe) -> Result<(
     let call = json!({ "from": funds.spender, "to": token, "data": data, "gas": GAS_LIMIT });
     let at = format!("{:#x}", block.number);
     // geth wants the sender to have ether for the gas, and other nodes take no third parameter.
-    let with_ether = json!({ format!("{:#x}", funds.spender): { "balance": U256::from(u128::MAX) } });
+    let with_ether =
+        json!({ format!("{:#x}", funds.spender): { "balance": U256::from(u128::MAX) } });
 
     let mut list = None;
     for params in [&json!([call, at]), &json!([call, at, with_ether])] {
-        let ask = |link: Link| async move { link.ask_if_served::<AccessList>("eth_createAccessList", params).await };
+        let ask = |link: Link| async move {
+            link.ask_if_served::<AccessList>("eth_createAccessList", params)
+                .await
+        };
         list = node.rpc().on_any(ask).await?;
         if list.is_some() {
             break;
@@ -65,10 +74,16 @@ pub(super) async fn learn(node: &Node, block: &Block, probe: &Probe) -> Result<(
     match list {
         Some(list) => {
             // A proxy's implementation is in the list too, but with no storage of its own.
-            let is_outside = |access: &Access| access.address != token && !access.storage_keys.is_empty();
+            let is_outside =
+                |access: &Access| access.address != token && !access.storage_keys.is_empty();
             known.insert(token, list.access_list.iter().any(is_outside), KEPT_FOR);
         }
-        None => known.insert(token, node.probe_gas(probe).is_some_and(|gas| gas > GAS_OF_OWN_BOOKS), ESTIMATE_KEPT_FOR),
+        None => known.insert(
+            token,
+            node.probe_gas(probe)
+                .is_some_and(|gas| gas > GAS_OF_OWN_BOOKS),
+            ESTIMATE_KEPT_FOR,
+        ),
     }
     Ok(())
 }

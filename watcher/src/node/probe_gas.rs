@@ -18,7 +18,9 @@ pub(super) struct ProbeGas(RwLock<HashMap<u64, u32>>);
 impl ProbeGas {
     pub fn get(&self, probe: &Probe) -> Option<u64> {
         let known = self.0.read();
-        known.get(&known.hasher().hash_one(probe)).map(|gas| u64::from(*gas))
+        known
+            .get(&known.hasher().hash_one(probe))
+            .map(|gas| u64::from(*gas))
     }
 
     pub fn note(&self, probe: &Probe, gas: u32) {

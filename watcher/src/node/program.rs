@@ -4,8 +4,9 @@ use std::sync::LazyLock;
 
 use sra_protocol::{Address, B256, Returned, U256, hex};
 
-pub(super) static PROGRAM: LazyLock<Vec<u8>> =
-    LazyLock::new(|| hex::decode(include_str!("reader.hex").trim()).expect("the compiler writes hex"));
+pub(super) static PROGRAM: LazyLock<Vec<u8>> = LazyLock::new(|| {
+    hex::decode(include_str!("reader.hex").trim()).expect("the compiler writes hex")
+});
 
 /// Where the program runs on a node with state overrides. Nobody has its key: it is the text "sra-relayer reader".
 pub(super) const READER: Address = Address::new(*b"\0\0sra-relayer reader");
@@ -58,16 +59,33 @@ pub(super) struct Call {
 
 impl Call {
     pub fn new(mode: Mode, target: Address, data: Vec<u8>) -> Self {
-        Self { mode, target, data, amount_at: 0 }
+        Self {
+            mode,
+            target,
+            data,
+            amount_at: 0,
+        }
     }
 
     fn encode(&self, gas_shares: u8, input: &mut Vec<u8>) {
-        encode_head([self.mode as u8, gas_shares], self.amount_at, self.data.len(), self.target, input);
+        encode_head(
+            [self.mode as u8, gas_shares],
+            self.amount_at,
+            self.data.len(),
+            self.target,
+            input,
+        );
         input.extend_from_slice(&self.data);
     }
 }
 
-fn encode_head(mode_and_shares: [u8; 2], amount_at: u16, length: usize, target: Address, input: &mut Vec<u8>) {
+fn encode_head(
+    mode_and_shares: [u8; 2],
+    amount_at: u16,
+    length: usize,
+    target: Address,
+    input: &mut Vec<u8>,
+) {
     input.extend(mode_and_shares);
     input.extend(amount_at.to_be_bytes());
     input.extend((length as u16).to_be_bytes());
@@ -107,7 +125,12 @@ pub(super) struct Job {
 
 impl Job {
     pub fn of(calls: impl Into<Vec<Call>>) -> Self {
-        Self { caller: None, calls: calls.into(), lane: Lane::Shared, storage: Vec::new() }
+        Self {
+            caller: None,
+            calls: calls.into(),
+            lane: Lane::Shared,
+            storage: Vec::new(),
+        }
     }
 
     pub fn read(target: Address, data: Vec<u8>) -> Self {
@@ -115,7 +138,10 @@ impl Job {
     }
 
     pub fn by(caller: Address, calls: impl Into<Vec<Call>>) -> Self {
-        Self { caller: Some(caller), ..Self::of(calls) }
+        Self {
+            caller: Some(caller),
+            ..Self::of(calls)
+        }
     }
 
     /// The least job there is. A node that fails it is at fault itself.
@@ -129,7 +155,11 @@ impl Job {
     }
 
     fn input_bytes(&self) -> usize {
-        let calls: usize = self.calls.iter().map(|call| HEAD_BYTES + call.data.len()).sum();
+        let calls: usize = self
+            .calls
+            .iter()
+            .map(|call| HEAD_BYTES + call.data.len())
+            .sum();
         calls + self.caller.map_or(0, |_| HEAD_BYTES + 1)
     }
 
@@ -145,7 +175,9 @@ impl Job {
             );
             input.push(1);
         }
-        self.calls.iter().for_each(|call| call.encode(std::mem::take(&mut gas_shares), input));
+        self.calls
+            .iter()
+            .for_each(|call| call.encode(std::mem::take(&mut gas_shares), input));
     }
 }
 
@@ -158,10 +190,14 @@ pub(super) fn encode(jobs: &[&Job]) -> Vec<u8> {
 /// The outcomes of the jobs that ran: the program stops before one that its gas may not cover.
 /// `None` when none ran, or the output is not the program's.
 pub(super) fn decode(jobs: &[&Job], output: &[u8]) -> Option<Vec<Vec<Outcome>>> {
-    let (mut records, []) = output.as_chunks::<OUTCOME_BYTES>() else { return None };
+    let (mut records, []) = output.as_chunks::<OUTCOME_BYTES>() else {
+        return None;
+    };
     let mut outcomes = Vec::with_capacity(jobs.len());
     for job in jobs {
-        let Some(own) = records.split_off(..job.calls.len()) else { break };
+        let Some(own) = records.split_off(..job.calls.len()) else {
+            break;
+        };
         outcomes.push(own.iter().map(Outcome::decode).collect());
     }
     (records.is_empty() && !outcomes.is_empty()).then_some(outcomes)
@@ -186,7 +222,12 @@ impl Outcome {
     const LENGTHS: [usize; 4] = [0, 31, 32, 33];
 
     fn decode([status, word @ ..]: &[u8; OUTCOME_BYTES]) -> Self {
-        Self { status: status & 0xf, word: word.into(), gas_steps: status >> 4, is_plain: false }
+        Self {
+            status: status & 0xf,
+            word: word.into(),
+            gas_steps: status >> 4,
+            is_plain: false,
+        }
     }
 
     /// Whether the call took several times the gas of an ordinary token's transfer.
@@ -206,9 +247,17 @@ impl Outcome {
     /// Of a call that was made without the program. `returned` is `None` for a revert.
     pub fn of_plain_call(has_code: bool, returned: Option<&[u8]>) -> Self {
         let bytes = returned.unwrap_or_default();
-        let length_class = [0, 31, 32].iter().filter(|length| bytes.len() > **length).count() as u8;
+        let length_class = [0, 31, 32]
+            .iter()
+            .filter(|length| bytes.len() > **length)
+            .count() as u8;
         let status = u8::from(returned.is_some()) | (u8::from(has_code) << 1) | (length_class << 2);
-        Self { status, word: B256::right_padding_from(&bytes[..bytes.len().min(32)]), gas_steps: 0, is_plain: true }
+        Self {
+            status,
+            word: B256::right_padding_from(&bytes[..bytes.len().min(32)]),
+            gas_steps: 0,
+            is_plain: true,
+        }
     }
 
     pub fn succeeded(self) -> bool {
@@ -221,13 +270,21 @@ impl Outcome {
 
     pub fn returned(self) -> Option<Returned> {
         let length = Self::LENGTHS[usize::from(self.status >> 2)];
-        let (is_zero, is_one) = (self.word.is_zero(), self.word == B256::with_last_byte(1));
-        self.succeeded().then(|| Returned { has_code: self.target_has_code(), length, is_zero, is_one })
+        let is_zero = self.word.is_zero();
+        let is_one = self.word == B256::with_last_byte(1);
+        self.succeeded().then(|| Returned {
+            has_code: self.target_has_code(),
+            length,
+            is_zero,
+            is_one,
+        })
     }
 
     /// A getter's answer: the first word that a contract returned.
     pub fn word(self) -> Option<B256> {
-        self.returned().filter(|returned| returned.has_code && returned.length >= 32).map(|_| self.word)
+        self.returned()
+            .filter(|returned| returned.has_code && returned.length >= 32)
+            .map(|_| self.word)
     }
 
     pub fn number(self) -> Option<U256> {

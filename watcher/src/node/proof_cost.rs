@@ -36,7 +36,10 @@ impl Bursts {
 
     /// The most blocks that a step from block `from` on should ask for by hash.
     pub fn blocks_by_hash(&mut self, cost: ReadingCost, from: u64) -> usize {
-        if self.last_at.is_some_and(|at| at.elapsed() > PAUSE_BETWEEN_BURSTS) {
+        if self
+            .last_at
+            .is_some_and(|at| at.elapsed() > PAUSE_BETWEEN_BURSTS)
+        {
             self.blocks = 0;
         }
         let least = if is_large(cost) {

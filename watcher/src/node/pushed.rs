@@ -37,7 +37,9 @@ impl PushedHeads {
     /// Notes a head that the socket has pushed.
     pub fn note_pushed(&mut self, header: Header) {
         let hash = header.block.hash;
-        self.is_trusted |= self.polled.is_some_and(|(polled, at)| polled == hash && at.elapsed() <= MAX_DELAY);
+        self.is_trusted |= self
+            .polled
+            .is_some_and(|(polled, at)| polled == hash && at.elapsed() <= MAX_DELAY);
         if self.hashes.len() == KEPT_HASHES {
             self.hashes.pop_front();
         }

@@ -54,7 +54,9 @@ impl LogQuery<'_> {
     pub async fn ask(self, blocks: Blocks) -> Result<Vec<WireLog>, Failure> {
         let mut filter = match blocks {
             Blocks::Hash(hash) => json!({ "blockHash": hash }),
-            Blocks::Range { from, to } => json!({ "fromBlock": format!("{from:#x}"), "toBlock": format!("{to:#x}") }),
+            Blocks::Range { from, to } => {
+                json!({ "fromBlock": format!("{from:#x}"), "toBlock": format!("{to:#x}") })
+            }
         };
         for (name, value) in self.filter.as_object().into_iter().flatten() {
             filter[name] = value.clone();
@@ -79,7 +81,12 @@ impl LogQuery<'_> {
 
     /// Makes the smallest request for logs that there is: for those of an account that logs nothing.
     pub async fn ask_for_none(self, blocks: Blocks) -> Result<Vec<WireLog>, Failure> {
-        LogQuery { filter: &json!({ "address": [Address::ZERO] }), ..self }.ask(blocks).await
+        LogQuery {
+            filter: &json!({ "address": [Address::ZERO] }),
+            ..self
+        }
+        .ask(blocks)
+        .await
     }
 
     /// The logs of a single block, where only the filter can be too much for the nodes.
@@ -97,11 +104,17 @@ impl LogQuery<'_> {
         last_block: u64,
         expects_cap: bool,
     ) -> Result<Trial<Vec<WireLog>>, Shortfall> {
-        let blocks = Blocks::Range { from: *piece.start(), to: *piece.end() };
+        let blocks = Blocks::Range {
+            from: *piece.start(),
+            to: *piece.end(),
+        };
         if piece.start() == piece.end() {
             return self.of_one_block(blocks).await.map(Trial::Passed);
         }
-        let last = Blocks::Range { from: last_block, to: last_block };
+        let last = Blocks::Range {
+            from: last_block,
+            to: last_block,
+        };
         match try_for_limit(|| self.ask(blocks), || self.ask(last), expects_cap).await {
             // The last block fails alone too, so the cause may be the filter.
             Err(failure) if failure.remedy() == Remedy::Shrink => {
@@ -117,7 +130,13 @@ impl LogQuery<'_> {
         let mut kept = to.saturating_add(1);
         while kept - pruned > 1 {
             let middle = pruned.midpoint(kept);
-            match self.ask(Blocks::Range { from: middle, to: middle }).await {
+            match self
+                .ask(Blocks::Range {
+                    from: middle,
+                    to: middle,
+                })
+                .await
+            {
                 Err(failure) if failure.kind == FailureKind::Pruned => pruned = middle,
                 outcome => kept = outcome.map(|_| middle)?,
             }
@@ -151,21 +170,27 @@ impl Fetch<'_> {
         while from <= to {
             let pieces = self.next_pieces(from, to)?;
             let expects_cap = self.span.lock().has_met_a_cap();
-            let asking = pieces.iter().map(|piece| self.query.of_piece(piece, to, expects_cap));
+            let asking = pieces
+                .iter()
+                .map(|piece| self.query.of_piece(piece, to, expects_cap));
             let answers = futures::future::join_all(asking).await;
             for (piece, answer) in pieces.into_iter().zip(answers) {
                 let (start, end) = piece.into_inner();
                 match answer {
                     Ok(Trial::Passed(logs)) => {
                         self.take(start, end, logs, &mut fetched);
-                        let Some(next) = end.checked_add(1) else { return Ok(fetched) };
+                        let Some(next) = end.checked_add(1) else {
+                            return Ok(fetched);
+                        };
                         from = next;
                         continue;
                     }
                     Ok(Trial::OverLimit(_)) => self.span.lock().note_refusal(end - start + 1),
                     Err(Shortfall::Failed(failure)) if failure.kind == FailureKind::Pruned => {
                         fetched.lack_pruned_blocks = true;
-                        let Some(kept) = self.query.oldest_kept(start, to).await? else { return Ok(fetched) };
+                        let Some(kept) = self.query.oldest_kept(start, to).await? else {
+                            return Ok(fetched);
+                        };
                         from = kept;
                     }
                     Err(shortfall) => return Err(shortfall),
@@ -183,8 +208,15 @@ impl Fetch<'_> {
         if (to - from) / size >= *self.requests_left as u64 {
             return Err(Shortfall::TooCostly);
         }
-        let starts = (from..=to).step_by(size as usize).take(if span.is_proven() { REQUESTS_AT_ONCE } else { 1 });
-        let pieces = Vec::from_iter(starts.map(|start| start..=to.min(start.saturating_add(size - 1))));
+        let starts = (from..=to)
+            .step_by(size as usize)
+            .take(if span.is_proven() {
+                REQUESTS_AT_ONCE
+            } else {
+                1
+            });
+        let pieces =
+            Vec::from_iter(starts.map(|start| start..=to.min(start.saturating_add(size - 1))));
         *self.requests_left -= pieces.len();
         Ok(pieces)
     }

@@ -20,7 +20,15 @@ const MADE_HOLDER: Address = Address::new(*b"\0\0sra-relayer holder");
 /// A made holder gets this much, which fits into 96 bits.
 const MADE_BALANCE: u128 = 10u128.pow(24);
 /// Nearly every token moves the first of these amounts. The others are for tokens with a least or a greatest transfer.
-const AMOUNTS: [u128; 7] = [1_000_000, 1, 100, 10u128.pow(9), 10u128.pow(12), 10u128.pow(18), 10u128.pow(21)];
+const AMOUNTS: [u128; 7] = [
+    1_000_000,
+    1,
+    100,
+    10u128.pow(9),
+    10u128.pow(12),
+    10u128.pow(18),
+    10u128.pow(21),
+];
 
 /// An account that has some of the token, and the way to make it pay.
 struct Payer {
@@ -35,16 +43,32 @@ struct Payer {
 
 impl Payer {
     fn payment(&self, recipient: Address, amount: U256) -> Job {
-        let Funds { token, owner, spender, .. } = self.funds;
+        let Funds {
+            token,
+            owner,
+            spender,
+            ..
+        } = self.funds;
         let job = if self.has_approved {
             Job::by(spender, [self.funds.send(recipient, amount)])
         } else {
-            Job { lane: Lane::Own(token), ..Job::by(owner, [own_transfer(token, recipient, amount)]) }
+            Job {
+                lane: Lane::Own(token),
+                ..Job::by(owner, [own_transfer(token, recipient, amount)])
+            }
         };
         // Overrides hold for the whole request, and no other reading may see those of a real account.
         let overrides_real_account = !self.storage.is_empty() && owner != MADE_HOLDER;
-        let lane = if overrides_real_account { Lane::Overridden(token) } else { job.lane };
-        Job { storage: self.storage.clone(), lane, ..job }
+        let lane = if overrides_real_account {
+            Lane::Overridden(token)
+        } else {
+            job.lane
+        };
+        Job {
+            storage: self.storage.clone(),
+            lane,
+            ..job
+        }
     }
 
     /// Whether the payer can send `recipient` any of the usual amounts.
@@ -55,12 +79,23 @@ impl Payer {
             return Some(true);
         }
         let rest = inquiry.ask_all(others.map(|amount| self.payment(recipient, amount)))?;
-        Some(rest.iter().any(|outcomes| self.funds.is_accepted(outcomes[0])))
+        Some(
+            rest.iter()
+                .any(|outcomes| self.funds.is_accepted(outcomes[0])),
+        )
     }
 }
 
 fn own_transfer(token: Address, recipient: Address, amount: U256) -> Call {
-    Call::new(Mode::Send, token, TransferCall { to: eth_address(&recipient), amount: eth_number(&amount) }.encode())
+    Call::new(
+        Mode::Send,
+        token,
+        TransferCall {
+            to: eth_address(&recipient),
+            amount: eth_number(&amount),
+        }
+        .encode(),
+    )
 }
 
 /// The recipient is `funds.owner`.
@@ -69,28 +104,53 @@ pub(super) fn receipt(inquiry: &mut Inquiry, funds: Funds) -> Option<Receipt> {
     let penniless = match funds.via {
         Via::Erc721Proxy { id } => return receipt_of_collectible(inquiry, funds, id),
         // Only an owner may send its own ERC1155 tokens without an approval.
-        Via::Erc1155Proxy { .. } => Funds { owner: READER, spender: READER, ..funds },
-        _ => Funds { owner: STAND_IN, ..funds },
+        Via::Erc1155Proxy { .. } => Funds {
+            owner: READER,
+            spender: READER,
+            ..funds
+        },
+        _ => Funds {
+            owner: STAND_IN,
+            ..funds
+        },
     };
     let nothing_to = |account| Job::by(penniless.spender, [penniless.send(account, U256::ZERO)]);
 
     // For a token that is known, both are asked before either is looked at, so that they share a request. Any other
     // address must first show that it has code, since the search for a holder is costly and anyone can name an address.
-    let is_known = inquiry.memory().layouts.get(&(funds.token, Mapping::Balances)).is_some();
+    let is_known = inquiry
+        .memory()
+        .layouts
+        .get(&(funds.token, Mapping::Balances))
+        .is_some();
     let sent_nothing = inquiry.ask_each([nothing_to(recipient)]);
     let may_be_token = is_known || sent_nothing.is_some_and(|[sent]| sent.target_has_code());
-    let trials = if may_be_token { try_payers(inquiry, funds) } else { None };
+    let trials = if may_be_token {
+        try_payers(inquiry, funds)
+    } else {
+        None
+    };
     let [sent_nothing] = sent_nothing?;
     let takes_nothing = penniless.is_accepted(sent_nothing);
     if !sent_nothing.target_has_code() {
-        return Some(if takes_nothing { Receipt::Passed { takes_nothing } } else { Receipt::Refused });
+        return Some(if takes_nothing {
+            Receipt::Passed { takes_nothing }
+        } else {
+            Receipt::Refused
+        });
     }
     Some(match trials? {
-        Trials::Reached(payer) if payer.has_approved || takes_nothing => Receipt::Passed { takes_nothing },
+        Trials::Reached(payer) if payer.has_approved || takes_nothing => {
+            Receipt::Passed { takes_nothing }
+        }
         // The payer sent the token itself, so the spender's part is known only from the transfer of nothing.
         Trials::Reached(payer) => {
             let [own_nothing] = inquiry.ask_each([payer.payment(recipient, U256::ZERO)])?;
-            if funds.is_accepted(own_nothing) { Receipt::Refused } else { Receipt::Untried { takes_nothing } }
+            if funds.is_accepted(own_nothing) {
+                Receipt::Refused
+            } else {
+                Receipt::Untried { takes_nothing }
+            }
         }
         Trials::Refused => Receipt::Refused,
         // Anyone can put frozen accounts into a token's logs, so their failure alone condemns no order.
@@ -99,7 +159,11 @@ pub(super) fn receipt(inquiry: &mut Inquiry, funds: Funds) -> Option<Receipt> {
         Trials::NoHolder if takes_nothing => Receipt::Untried { takes_nothing },
         Trials::NoHolder => {
             let [elsewhere] = inquiry.ask_each([nothing_to(BYSTANDER)])?;
-            if penniless.is_accepted(elsewhere) { Receipt::Refused } else { Receipt::Untried { takes_nothing } }
+            if penniless.is_accepted(elsewhere) {
+                Receipt::Refused
+            } else {
+                Receipt::Untried { takes_nothing }
+            }
         }
     })
 }
@@ -121,8 +185,13 @@ fn try_payers(inquiry: &mut Inquiry, funds: Funds) -> Option<Trials> {
         if payer.reaches(inquiry, recipient)? {
             return Some(Trials::Reached(payer));
         }
-        let balance = Job { storage: payer.storage.clone(), ..Job::of([funds.holding_of(Mode::Read, MADE_HOLDER)]) };
-        has_made_holder = inquiry.ask_each([balance])?[0].number().is_some_and(|balance| !balance.is_zero());
+        let balance = Job {
+            storage: payer.storage.clone(),
+            ..Job::of([funds.holding_of(Mode::Read, MADE_HOLDER)])
+        };
+        has_made_holder = inquiry.ask_each([balance])?[0]
+            .number()
+            .is_some_and(|balance| !balance.is_zero());
         if has_made_holder && payer.reaches(inquiry, BYSTANDER)? {
             return Some(Trials::Refused);
         }
@@ -143,10 +212,18 @@ fn try_payers(inquiry: &mut Inquiry, funds: Funds) -> Option<Trials> {
         return Some(Trials::Refused);
     }
     let elsewhere = Vec::from_iter(payers.iter().map(|payer| payer.reaches(inquiry, BYSTANDER)));
-    if elsewhere.into_iter().collect::<Option<Vec<_>>>()?.contains(&true) {
+    if elsewhere
+        .into_iter()
+        .collect::<Option<Vec<_>>>()?
+        .contains(&true)
+    {
         return Some(Trials::Refused);
     }
-    Some(if has_real_holder { Trials::RealHoldersFailed } else { Trials::NoHolder })
+    Some(if has_real_holder {
+        Trials::RealHoldersFailed
+    } else {
+        Trials::NoHolder
+    })
 }
 
 /// Gives `owner` funds by state overrides. The inner `None` is for a token whose balances cannot be overridden.
@@ -156,19 +233,35 @@ fn made_payer(inquiry: &mut Inquiry, funds: Funds, owner: Address) -> Option<Opt
     }
     let [balances, allowances] =
         [Mapping::Balances, Mapping::Allowances].map(|it| slots::layout(inquiry, funds.token, it));
-    let (Some(balances), allowances) = (balances?, allowances?) else { return Some(None) };
+    let (Some(balances), allowances) = (balances?, allowances?) else {
+        return Some(None);
+    };
     let most = U256::from(MADE_BALANCE);
     let mut storage = vec![balances.giving(&[owner], most)];
     storage.extend(allowances.map(|allowances| allowances.giving(&[owner, funds.spender], most)));
-    Some(Some(Payer { funds: Funds { owner, ..funds }, most, storage, has_approved: allowances.is_some() }))
+    Some(Some(Payer {
+        funds: Funds { owner, ..funds },
+        most,
+        storage,
+        has_approved: allowances.is_some(),
+    }))
 }
 
 /// Returns the holders that are known from the book and from the token's logs. Those that have approved the spender
 /// come first, since only they can try the very call that a fill makes.
 fn real_payers(inquiry: &mut Inquiry, funds: Funds) -> Option<Vec<Payer>> {
-    let Funds { token, spender, via, .. } = funds;
+    let Funds {
+        token,
+        spender,
+        via,
+        ..
+    } = funds;
     let is_erc20 = via.id().is_none();
-    let mut holders = inquiry.memory().holders_in_book.get(&token).unwrap_or_default();
+    let mut holders = inquiry
+        .memory()
+        .holders_in_book
+        .get(&token)
+        .unwrap_or_default();
     if is_erc20 {
         holders.extend(inquiry.holders_in_logs(token)?);
     }
@@ -178,20 +271,35 @@ fn real_payers(inquiry: &mut Inquiry, funds: Funds) -> Option<Vec<Payer>> {
         let approval = if is_erc20 {
             Question::Allowance { owner, spender }
         } else {
-            Question::ApprovedForAll { owner, operator: spender }
+            Question::ApprovedForAll {
+                owner,
+                operator: spender,
+            }
         };
-        Job::of([funds.holding_of(Mode::Read, owner), funds.getter(Mode::Read, approval)])
+        Job::of([
+            funds.holding_of(Mode::Read, owner),
+            funds.getter(Mode::Read, approval),
+        ])
     });
     let mut payers = Vec::new();
     for (&owner, answers) in holders.iter().zip(inquiry.ask_all(getters)?) {
         // A token without getters is simply tried.
         let [balance, approval] = [0, 1].map(|index| answers[index].number().unwrap_or(U256::MAX));
         let has_approved = !approval.is_zero();
-        let most = if has_approved && is_erc20 { balance.min(approval) } else { balance };
+        let most = if has_approved && is_erc20 {
+            balance.min(approval)
+        } else {
+            balance
+        };
         // Acting as the recipient would replace the code that may refuse the token.
         let can_pay = has_approved || (is_erc20 && owner != funds.owner);
         if can_pay && !most.is_zero() {
-            payers.push(Payer { funds: Funds { owner, ..funds }, most, storage: Vec::new(), has_approved });
+            payers.push(Payer {
+                funds: Funds { owner, ..funds },
+                most,
+                storage: Vec::new(),
+                has_approved,
+            });
         }
     }
     payers.sort_by_key(|payer| !payer.has_approved);
@@ -200,19 +308,42 @@ fn real_payers(inquiry: &mut Inquiry, funds: Funds) -> Option<Vec<Payer>> {
 
 /// A collectible's holder is known, and tries the transfer itself.
 fn receipt_of_collectible(inquiry: &mut Inquiry, funds: Funds, id: U256) -> Option<Receipt> {
-    let Funds { token, owner: recipient, .. } = funds;
-    let [holder] = inquiry.ask_each([Job::of([funds.getter(Mode::Read, Question::OwnerOf { id })])])?;
+    let Funds {
+        token,
+        owner: recipient,
+        ..
+    } = funds;
+    let [holder] =
+        inquiry.ask_each([Job::of(
+            [funds.getter(Mode::Read, Question::OwnerOf { id })],
+        )])?;
     let holder = holder.word().map(Address::from_word);
-    let Some(holder) = holder.filter(|holder| ![Address::ZERO, token, recipient].contains(holder)) else {
-        return Some(Receipt::Untried { takes_nothing: true });
+    let Some(holder) = holder.filter(|holder| ![Address::ZERO, token, recipient].contains(holder))
+    else {
+        return Some(Receipt::Untried {
+            takes_nothing: true,
+        });
     };
-    let held = Funds { owner: holder, spender: holder, recipient, ..funds };
+    let held = Funds {
+        owner: holder,
+        spender: holder,
+        recipient,
+        ..funds
+    };
     // Before the standard, `transferFrom` could want an approval of the holder too, who then had `transfer` instead.
-    for send in [held.send(recipient, U256::ONE), own_transfer(token, recipient, id)] {
-        let trial = Job { lane: Lane::Own(token), ..held.trial_of(send) };
+    for send in [
+        held.send(recipient, U256::ONE),
+        own_transfer(token, recipient, id),
+    ] {
+        let trial = Job {
+            lane: Lane::Own(token),
+            ..held.trial_of(send)
+        };
         let [outcomes] = inquiry.ask([trial])?;
         if held.has_paid(&outcomes) {
-            return Some(Receipt::Passed { takes_nothing: true });
+            return Some(Receipt::Passed {
+                takes_nothing: true,
+            });
         }
     }
     Some(Receipt::Refused)

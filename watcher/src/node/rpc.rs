@@ -71,23 +71,33 @@ impl std::fmt::Debug for Rpc {
 }
 
 impl Rpc {
-    pub fn new(transports: Vec<Arc<dyn Transport>>, settings: &NodeSettings) -> Result<Self, NodeError> {
+    pub fn new(
+        transports: Vec<Arc<dyn Transport>>,
+        settings: &NodeSettings,
+    ) -> Result<Self, NodeError> {
         if transports.is_empty() {
             return Err(NodeError::Settings(
-                "an http:// or https:// RPC URL is needed; a WebSocket only brings new heads".into(),
+                "an http:// or https:// RPC URL is needed; a WebSocket only brings new heads"
+                    .into(),
             ));
         }
-        let endpoints = (1..).zip(transports).map(|(number, transport)| Arc::new(Endpoint::new(number, transport)));
+        let endpoints = (1..)
+            .zip(transports)
+            .map(|(number, transport)| Arc::new(Endpoint::new(number, transport)));
         let label = settings.network_id.map(|id| id.to_string());
         label.iter().for_each(|label| register_metrics(label));
         Ok(Self(Arc::new(Pool {
             endpoints: endpoints.collect(),
             current: AtomicUsize::new(0),
-            network_id: settings.network_id.map_or_else(OnceLock::new, OnceLock::from),
+            network_id: settings
+                .network_id
+                .map_or_else(OnceLock::new, OnceLock::from),
             fallbacks: Fallbacks::new(label.clone()),
             label,
             timeout: settings.timeout,
-            request_interval: Duration::from_secs(1).checked_div(settings.requests_per_second).unwrap_or_default(),
+            request_interval: Duration::from_secs(1)
+                .checked_div(settings.requests_per_second)
+                .unwrap_or_default(),
             next_request_at: Mutex::new(Instant::now()),
             daily_budget: Mutex::new(DailyBudget::new(0)),
             batch_limit: Mutex::default(),
@@ -96,7 +106,11 @@ impl Rpc {
 
     /// In the configured order.
     pub fn links(&self) -> Vec<Link> {
-        self.0.endpoints.iter().map(|endpoint| Link::new(self.clone(), endpoint.clone())).collect()
+        self.0
+            .endpoints
+            .iter()
+            .map(|endpoint| Link::new(self.clone(), endpoint.clone()))
+            .collect()
     }
 
     /// How many calls the nodes take in one request.
@@ -120,9 +134,11 @@ impl Rpc {
 
     pub async fn check_networks(&self) -> Result<u64, NodeError> {
         let checks = futures::future::join_all(self.links().iter().map(Link::check_network)).await;
-        let telling = checks
-            .into_iter()
-            .max_by_key(|check| check.as_ref().map_or_else(|error| 2 * u8::from(error.is_permanent()), |_| 1));
+        let telling = checks.into_iter().max_by_key(|check| {
+            check
+                .as_ref()
+                .map_or_else(|error| 2 * u8::from(error.is_permanent()), |_| 1)
+        });
         telling.unwrap_or(Err(NodeError::Settings("no RPC URL is set".into())))
     }
 
@@ -136,7 +152,10 @@ impl Rpc {
 
     /// Makes the next request go to another node first.
     pub fn distrust_current(&self) {
-        self.0.current.store((self.0.current.load(Relaxed) + 1) % self.0.endpoints.len(), Relaxed);
+        self.0.current.store(
+            (self.0.current.load(Relaxed) + 1) % self.0.endpoints.len(),
+            Relaxed,
+        );
     }
 
     /// Tries one node after the other until one succeeds.
@@ -144,9 +163,11 @@ impl Rpc {
     where
         F: Future<Output = Result<T, Failure>>,
     {
-        let (started, mut telling) = (Instant::now(), None::<Failure>);
+        let started = Instant::now();
+        let mut telling = None::<Failure>;
         for _ in 0..ROUNDS {
-            let (mut links, now) = (self.links(), Instant::now());
+            let mut links = self.links();
+            let now = Instant::now();
             links.rotate_left(self.0.current.load(Relaxed));
             links.sort_by_cached_key(|link| link.endpoint().rests_until().max(now));
             for link in links {
@@ -167,7 +188,8 @@ impl Rpc {
                     Err(failure) => telling = Some(failure),
                 }
             }
-            let may_pass = |failure: &Failure| matches!(failure.remedy(), Remedy::Wait | Remedy::BackOff);
+            let may_pass =
+                |failure: &Failure| matches!(failure.remedy(), Remedy::Wait | Remedy::BackOff);
             if !telling.as_ref().is_some_and(may_pass) || started.elapsed() > self.0.timeout {
                 break;
             }
@@ -178,7 +200,8 @@ impl Rpc {
 
     /// A header from any node. `block` is a number in hex, or `latest`.
     pub async fn header(&self, block: &str) -> Result<Header, Failure> {
-        self.on_any(|link| async move { link.header(block).await }).await
+        self.on_any(|link| async move { link.header(block).await })
+            .await
     }
 
     /// Callers are few and each waits its turn, so the debt stays bounded.
@@ -204,7 +227,8 @@ impl Rpc {
         counter!("sra_rpc_requests_total", &labels).increment(1);
         histogram!("sra_rpc_seconds", &labels).record(took);
         if let Some(kind) = failure.map(|failure| failure.remedy().label()) {
-            counter!("sra_rpc_errors_total", "network" => network.clone(), "kind" => kind).increment(1);
+            counter!("sra_rpc_errors_total", "network" => network.clone(), "kind" => kind)
+                .increment(1);
         }
     }
 }
@@ -218,22 +242,38 @@ impl JsonRpcClient for Rpc {
         T: std::fmt::Debug + Serialize + Send + Sync,
         R: DeserializeOwned + Send,
     {
-        let params =
-            &serde_json::to_value(&params).map_err(|error| Failure::new(FailureKind::Other, error.to_string()))?;
-        self.on_any(|link| async move { link.ask(method, params).await }).await
+        let params = &serde_json::to_value(&params)
+            .map_err(|error| Failure::new(FailureKind::Other, error.to_string()))?;
+        self.on_any(|link| async move { link.ask(method, params).await })
+            .await
     }
 }
 
 fn register_metrics(network: &str) {
     describe_counter!("sra_rpc_requests_total", "Round trips to nodes, by method.");
-    describe_counter!("sra_rpc_errors_total", "Round trips that failed, by what is done about it.");
-    describe_histogram!("sra_rpc_seconds", "Time for a round trip to a node, by method.");
+    describe_counter!(
+        "sra_rpc_errors_total",
+        "Round trips that failed, by what is done about it."
+    );
+    describe_histogram!(
+        "sra_rpc_seconds",
+        "Time for a round trip to a node, by method."
+    );
     for method in METHODS {
-        let labels = [("network", network.to_owned()), ("method", method.to_owned())];
+        let labels = [
+            ("network", network.to_owned()),
+            ("method", method.to_owned()),
+        ];
         counter!("sra_rpc_requests_total", &labels).increment(0);
         let _ = histogram!("sra_rpc_seconds", &labels);
     }
-    for remedy in [Remedy::BackOff, Remedy::Wait, Remedy::Pruned, Remedy::Shrink] {
-        counter!("sra_rpc_errors_total", "network" => network.to_owned(), "kind" => remedy.label()).increment(0);
+    for remedy in [
+        Remedy::BackOff,
+        Remedy::Wait,
+        Remedy::Pruned,
+        Remedy::Shrink,
+    ] {
+        counter!("sra_rpc_errors_total", "network" => network.to_owned(), "kind" => remedy.label())
+            .increment(0);
     }
 }

@@ -16,7 +16,12 @@ pub(super) struct Span {
 
 impl Span {
     pub fn expecting(logs_in_a_block: f64) -> Self {
-        Self { largest_passed: 0, smallest_refused: 0, cap: Belief::default(), logs_in_a_block }
+        Self {
+            largest_passed: 0,
+            smallest_refused: 0,
+            cap: Belief::default(),
+            logs_in_a_block,
+        }
     }
 
     pub fn blocks(&self) -> u64 {
@@ -24,9 +29,13 @@ impl Span {
         if !self.cap.holds() {
             return by_size;
         }
-        let is_close_to_the_cap = self.smallest_refused - self.largest_passed <= self.largest_passed / 8;
-        let by_cap =
-            if is_close_to_the_cap { self.largest_passed } else { self.largest_passed.midpoint(self.smallest_refused) };
+        let is_close_to_the_cap =
+            self.smallest_refused - self.largest_passed <= self.largest_passed / 8;
+        let by_cap = if is_close_to_the_cap {
+            self.largest_passed
+        } else {
+            self.largest_passed.midpoint(self.smallest_refused)
+        };
         by_size.min(by_cap).max(1)
     }
 
@@ -62,13 +71,22 @@ impl Span {
 #[test]
 fn it_settles_at_or_just_under_a_cap() {
     for cap in [1, 10, 100, 2_000] {
-        let (mut span, mut refusals) = (Span::expecting(0.0), 0);
+        let mut span = Span::expecting(0.0);
+        let mut refusals = 0;
         for _ in 0..40 {
             let blocks = span.blocks();
             refusals += usize::from(blocks > cap);
-            if blocks > cap { span.note_refusal(blocks) } else { span.note_pass(blocks, 0) }
+            if blocks > cap {
+                span.note_refusal(blocks)
+            } else {
+                span.note_pass(blocks, 0)
+            }
         }
-        assert!(span.is_proven() && (cap - cap / 8..=cap).contains(&span.blocks()), "{cap}: {}", span.blocks());
+        assert!(
+            span.is_proven() && (cap - cap / 8..=cap).contains(&span.blocks()),
+            "{cap}: {}",
+            span.blocks()
+        );
         assert!(refusals <= 14, "{cap}: {refusals}");
     }
 }

@@ -39,7 +39,11 @@ impl<K, V> Default for ExpiringMap<K, V> {
 
 impl<K: Hash + Eq + Clone, V: Clone> ExpiringMap<K, V> {
     pub fn get(&self, key: &K) -> Option<V> {
-        self.0.read().get(key).filter(|(_, expiry)| *expiry > Instant::now()).map(|(value, _)| value.clone())
+        self.0
+            .read()
+            .get(key)
+            .filter(|(_, expiry)| *expiry > Instant::now())
+            .map(|(value, _)| value.clone())
     }
 
     pub fn insert(&self, key: K, value: V, lifetime: Duration) {
@@ -59,6 +63,10 @@ impl<K: Hash + Eq + Clone, V: Clone> ExpiringMap<K, V> {
     /// Returns the keys of the entries that `is_wanted` picks, in no order.
     pub fn keys_where(&self, is_wanted: impl Fn(&K, &V) -> bool) -> Vec<K> {
         let entries = self.0.read();
-        entries.iter().filter(|(key, (value, _))| is_wanted(key, value)).map(|(key, _)| key.clone()).collect()
+        entries
+            .iter()
+            .filter(|(key, (value, _))| is_wanted(key, value))
+            .map(|(key, _)| key.clone())
+            .collect()
     }
 }

@@ -35,9 +35,40 @@ impl Funds {
     pub fn of(probe: &Probe) -> Option<Self> {
         let token = probe.contract;
         Some(match probe.question {
-            Question::Transfer { owner, spender, via } => Self { token, owner, spender, via, recipient: STAND_IN },
-            Question::TransferTo { owner, spender, via, recipient } => Self { token, owner, spender, via, recipient },
-            Question::Receipt { recipient, spender, via } => Self { token, owner: recipient, spender, via, recipient },
+            Question::Transfer {
+                owner,
+                spender,
+                via,
+            } => Self {
+                token,
+                owner,
+                spender,
+                via,
+                recipient: STAND_IN,
+            },
+            Question::TransferTo {
+                owner,
+                spender,
+                via,
+                recipient,
+            } => Self {
+                token,
+                owner,
+                spender,
+                via,
+                recipient,
+            },
+            Question::Receipt {
+                recipient,
+                spender,
+                via,
+            } => Self {
+                token,
+                owner: recipient,
+                spender,
+                via,
+                recipient,
+            },
             _ => return None,
         })
     }
@@ -48,13 +79,27 @@ impl Funds {
 
     /// The call that the proxy makes. An ERC721 token has no amount.
     pub fn send(&self, recipient: Address, amount: U256) -> Call {
-        let (from, to) = (eth_address(&self.owner), eth_address(&recipient));
+        let from = eth_address(&self.owner);
+        let to = eth_address(&recipient);
         let data = match self.via {
             Via::Erc1155Proxy { id } => {
-                let (ids, amounts) = (vec![eth_number(&id)], vec![eth_number(&amount)]);
-                SafeBatchTransferFromCall { from, to, ids, amounts, data: Default::default() }.encode()
+                let ids = vec![eth_number(&id)];
+                let amounts = vec![eth_number(&amount)];
+                SafeBatchTransferFromCall {
+                    from,
+                    to,
+                    ids,
+                    amounts,
+                    data: Default::default(),
+                }
+                .encode()
             }
-            via => TransferFromCall { from, to, amount_or_id: eth_number(&via.id().unwrap_or(amount)) }.encode(),
+            via => TransferFromCall {
+                from,
+                to,
+                amount_or_id: eth_number(&via.id().unwrap_or(amount)),
+            }
+            .encode(),
         };
         Call::new(Mode::Send, self.token, data)
     }
@@ -77,35 +122,56 @@ impl Funds {
     pub fn trial_of(&self, send: Call) -> Job {
         let look = self.holding_of(Mode::Read, self.recipient);
         let look_before = (self.recipient != STAND_IN).then(|| look.clone());
-        Job::by(self.spender, Vec::from_iter(look_before.into_iter().chain([send, look])))
+        Job::by(
+            self.spender,
+            Vec::from_iter(look_before.into_iter().chain([send, look])),
+        )
     }
 
     pub fn is_accepted(&self, sent: Outcome) -> bool {
-        sent.returned().is_some_and(|returned| self.via.accepts(returned))
+        sent.returned()
+            .is_some_and(|returned| self.via.accepts(returned))
     }
 
     /// Whether a trial, or the end of a longer job, paid its recipient something. Where that cannot be seen, the
     /// proxy's verdict stands.
     pub fn has_paid(&self, outcomes: &[Outcome]) -> bool {
-        let [ref earlier @ .., sent, holding] = *outcomes else { return false };
-        let held_before = earlier.last().filter(|_| self.recipient != STAND_IN).and_then(|look| look.number());
+        let [ref earlier @ .., sent, holding] = *outcomes else {
+            return false;
+        };
+        let held_before = earlier
+            .last()
+            .filter(|_| self.recipient != STAND_IN)
+            .and_then(|look| look.number());
         let has_arrived = holding.word().is_none_or(|word| match self.via {
             Via::Erc721Proxy { .. } => word == self.recipient.into_word(),
-            _ => self.recipient == self.owner || U256::from_be_bytes(word.0) > held_before.unwrap_or_default(),
+            _ => {
+                self.recipient == self.owner
+                    || U256::from_be_bytes(word.0) > held_before.unwrap_or_default()
+            }
         });
         self.is_accepted(sent) && has_arrived
     }
 
     /// Whether the token turns down a transfer that cannot be good. If not, its consent to any other means nothing.
     fn refuses_the_penniless(&self, inquiry: &mut Inquiry) -> Option<bool> {
-        let [outcomes] = inquiry.ask([Self { owner: BYSTANDER, ..*self }.trial(U256::ONE)])?;
+        let [outcomes] = inquiry.ask([Self {
+            owner: BYSTANDER,
+            ..*self
+        }
+        .trial(U256::ONE)])?;
         Some(!self.has_paid(&outcomes))
     }
 
     /// Whether each of the amounts reaches the recipient.
     fn moves(&self, inquiry: &mut Inquiry, amounts: &[U256]) -> Option<Vec<bool>> {
         let outcomes = inquiry.ask_all(amounts.iter().map(|amount| self.trial(*amount)))?;
-        Some(outcomes.iter().map(|outcomes| self.has_paid(outcomes)).collect())
+        Some(
+            outcomes
+                .iter()
+                .map(|outcomes| self.has_paid(outcomes))
+                .collect(),
+        )
     }
 }
 
@@ -120,17 +186,29 @@ pub(super) fn movable(inquiry: &mut Inquiry, probe: &Probe) -> Option<Movable> {
 
 fn movable_collectible(inquiry: &mut Inquiry, funds: Funds, id: U256) -> Option<Movable> {
     let Funds { owner, spender, .. } = funds;
-    let getters =
-        [Question::OwnerOf { id }, Question::Approved { id }, Question::ApprovedForAll { owner, operator: spender }];
-    let [holder, approved, for_all] = getters.map(|question| Job::of([funds.getter(Mode::Read, question)]));
-    let [holder, approved, for_all, tried] = inquiry.ask([holder, approved, for_all, funds.trial(U256::ONE)])?;
+    let getters = [
+        Question::OwnerOf { id },
+        Question::Approved { id },
+        Question::ApprovedForAll {
+            owner,
+            operator: spender,
+        },
+    ];
+    let [holder, approved, for_all] =
+        getters.map(|question| Job::of([funds.getter(Mode::Read, question)]));
+    let [holder, approved, for_all, tried] =
+        inquiry.ask([holder, approved, for_all, funds.trial(U256::ONE)])?;
     let is_owned = holder[0].word().map(|holder| holder == owner.into_word());
-    let is_approved = approved[0].word() == Some(spender.into_word()) || for_all[0].number() == Some(U256::ONE);
+    let is_approved =
+        approved[0].word() == Some(spender.into_word()) || for_all[0].number() == Some(U256::ONE);
     let getters_agree = is_owned == Some(true) && is_approved;
 
     Some(match (funds.has_paid(&tried), getters_agree) {
         (true, false) if is_owned != Some(false) && funds.refuses_the_penniless(inquiry)? => {
-            Movable { most: Some(1), ..Movable::AS_STATED }
+            Movable {
+                most: Some(1),
+                ..Movable::AS_STATED
+            }
         }
         (false, true) => why_nothing_moves(inquiry, funds, &tried)?,
         _ => Movable::AS_STATED,
@@ -146,22 +224,49 @@ fn why_nothing_moves(inquiry: &mut Inquiry, funds: Funds, tried: &[Outcome]) -> 
     if funds.recipient != STAND_IN || funds.is_accepted(sent) {
         return Some(Movable::NOTHING);
     }
-    let [to_owner] = inquiry.ask_each([Job::by(funds.spender, [funds.send(funds.owner, U256::ONE)])])?;
+    let [to_owner] =
+        inquiry.ask_each([Job::by(funds.spender, [funds.send(funds.owner, U256::ONE)])])?;
     let to_members_only = funds.is_accepted(to_owner);
-    Some(if to_members_only { Movable { to_members_only, ..Movable::AS_STATED } } else { Movable::NOTHING })
+    Some(if to_members_only {
+        Movable {
+            to_members_only,
+            ..Movable::AS_STATED
+        }
+    } else {
+        Movable::NOTHING
+    })
 }
 
 /// Reads the getters and tries all that they state, in one job. That settles it for nearly every token.
 fn stated_trial(funds: Funds) -> Job {
-    let Funds { owner, spender, recipient, .. } = funds;
+    let Funds {
+        owner,
+        spender,
+        recipient,
+        ..
+    } = funds;
     let (permission, amount_at) = match funds.via {
-        Via::Erc1155Proxy { .. } => {
-            (funds.getter(Mode::Read, Question::ApprovedForAll { owner, operator: spender }), ERC1155_AMOUNT_AT)
-        }
-        _ => (funds.getter(Mode::Bound, Question::Allowance { owner, spender }), ERC20_AMOUNT_AT),
+        Via::Erc1155Proxy { .. } => (
+            funds.getter(
+                Mode::Read,
+                Question::ApprovedForAll {
+                    owner,
+                    operator: spender,
+                },
+            ),
+            ERC1155_AMOUNT_AT,
+        ),
+        _ => (
+            funds.getter(Mode::Bound, Question::Allowance { owner, spender }),
+            ERC20_AMOUNT_AT,
+        ),
     };
-    let mut job = funds.trial_of(Call { amount_at, ..funds.send(recipient, U256::ZERO) });
-    job.calls.splice(..0, [funds.holding_of(Mode::Bound, owner), permission]);
+    let mut job = funds.trial_of(Call {
+        amount_at,
+        ..funds.send(recipient, U256::ZERO)
+    });
+    job.calls
+        .splice(..0, [funds.holding_of(Mode::Bound, owner), permission]);
     job
 }
 
@@ -169,16 +274,29 @@ fn movable_amounts(inquiry: &mut Inquiry, probe: &Probe, funds: Funds) -> Option
     let memory = inquiry.memory();
     // A limit that is known is tried in the first round, which then usually is the last.
     let known_limit = memory.limits.get(probe);
-    let around_known_limit = funds.moves(inquiry, &known_limit.map(|limit| limit.amounts_to_try()).unwrap_or_default());
+    let around_known_limit = funds.moves(
+        inquiry,
+        &known_limit
+            .map(|limit| limit.amounts_to_try())
+            .unwrap_or_default(),
+    );
     let [stated, one] = inquiry.ask([stated_trial(funds), funds.trial(U256::ONE)])?;
 
     let balance = stated[0].number();
     let mut allowance = stated[1].number();
     if funds.via.id().is_some() {
-        allowance = allowance.map(|approved| if approved == U256::ONE { U256::MAX } else { U256::ZERO });
+        allowance = allowance.map(|approved| {
+            if approved == U256::ONE {
+                U256::MAX
+            } else {
+                U256::ZERO
+            }
+        });
     }
     let one_moves = funds.has_paid(&one);
-    let most_stated = balance.zip(allowance).map(|(balance, allowance)| balance.min(allowance));
+    let most_stated = balance
+        .zip(allowance)
+        .map(|(balance, allowance)| balance.min(allowance));
     let most = match most_stated {
         _ if !stated[0].target_has_code() => return Some(Movable::AS_STATED),
         Some(U256::ZERO) if !one_moves => return Some(Movable::AS_STATED),
@@ -186,25 +304,42 @@ fn movable_amounts(inquiry: &mut Inquiry, probe: &Probe, funds: Funds) -> Option
         // A getter is missing, or says 0 of funds that move.
         _ if !funds.refuses_the_penniless(inquiry)? => return Some(Movable::AS_STATED),
         _ => {
-            let stated = [balance, allowance].into_iter().flatten().filter(|amount| !amount.is_zero());
+            let stated = [balance, allowance]
+                .into_iter()
+                .flatten()
+                .filter(|amount| !amount.is_zero());
             stated.fold(U256::from(Movable::LARGEST), U256::min)
         }
     };
     let are_getters_right = most_stated == Some(most);
-    let most_moves = if are_getters_right { funds.has_paid(&stated) } else { funds.moves(inquiry, &[most])?[0] };
+    let most_moves = if are_getters_right {
+        funds.has_paid(&stated)
+    } else {
+        funds.moves(inquiry, &[most])?[0]
+    };
 
     let around_known_limit = around_known_limit?;
-    let confirmed =
-        known_limit.filter(|_| one_moves && !most_moves).and_then(|limit| limit.confirmed(&around_known_limit));
+    let confirmed = known_limit
+        .filter(|_| one_moves && !most_moves)
+        .and_then(|limit| limit.confirmed(&around_known_limit));
     if let Some(limit) = confirmed {
         if Some(limit) != known_limit {
-            memory.limits.insert(probe.clone(), limit, known_limit::KEPT_FOR);
+            memory
+                .limits
+                .insert(probe.clone(), limit, known_limit::KEPT_FOR);
         }
-        return Some(Movable { most: Some(limit.most.saturating_to()), ..Movable::AS_STATED });
+        return Some(Movable {
+            most: Some(limit.most.saturating_to()),
+            ..Movable::AS_STATED
+        });
     }
     let mut moves = |amounts: &[U256]| funds.moves(inquiry, amounts);
     let Some(range) = search::moving_range(most, [one_moves, most_moves], &mut moves)? else {
-        let answer = if are_getters_right { why_nothing_moves(inquiry, funds, &stated)? } else { Movable::AS_STATED };
+        let answer = if are_getters_right {
+            why_nothing_moves(inquiry, funds, &stated)?
+        } else {
+            Movable::AS_STATED
+        };
         memory.limits.remove(probe);
         return Some(answer);
     };
@@ -220,6 +355,12 @@ fn movable_amounts(inquiry: &mut Inquiry, probe: &Probe, funds: Funds) -> Option
         });
     }
     let limit = KnownLimit::found(*range.end(), balance.unwrap_or(most), known_limit);
-    memory.limits.insert(probe.clone(), limit, known_limit::KEPT_FOR);
-    Some(Movable { least, most: Some(limit.most.max(*range.start()).saturating_to()), to_members_only: false })
+    memory
+        .limits
+        .insert(probe.clone(), limit, known_limit::KEPT_FOR);
+    Some(Movable {
+        least,
+        most: Some(limit.most.max(*range.start()).saturating_to()),
+        to_members_only: false,
+    })
 }

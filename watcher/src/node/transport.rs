@@ -76,16 +76,31 @@ struct Http {
 }
 
 /// One transport for each URL, in order.
-pub(super) fn over_http(urls: &[String], timeout: Duration) -> Result<Vec<Arc<dyn Transport>>, NodeError> {
-    let client = Client::builder().timeout(timeout).user_agent(USER_AGENT).redirect(Policy::none()).build();
-    let client = client.map_err(|error| NodeError::Settings(format!("the HTTP client cannot start: {error}")))?;
+pub(super) fn over_http(
+    urls: &[String],
+    timeout: Duration,
+) -> Result<Vec<Arc<dyn Transport>>, NodeError> {
+    let client = Client::builder()
+        .timeout(timeout)
+        .user_agent(USER_AGENT)
+        .redirect(Policy::none())
+        .build();
+    let client = client
+        .map_err(|error| NodeError::Settings(format!("the HTTP client cannot start: {error}")))?;
     let mut transports: Vec<Arc<dyn Transport>> = Vec::new();
     for (number, url) in (1..).zip(urls) {
-        let Some(url) = Url::parse(url.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https")) else {
-            let problem = format!("RPC URL {number} is not an http://, https://, ws:// or wss:// URL");
+        let Some(url) = Url::parse(url.trim())
+            .ok()
+            .filter(|url| matches!(url.scheme(), "http" | "https"))
+        else {
+            let problem =
+                format!("RPC URL {number} is not an http://, https://, ws:// or wss:// URL");
             return Err(NodeError::Settings(problem));
         };
-        transports.push(Arc::new(Http { url, client: client.clone() }));
+        transports.push(Arc::new(Http {
+            url,
+            client: client.clone(),
+        }));
     }
     Ok(transports)
 }
@@ -93,8 +108,16 @@ pub(super) fn over_http(urls: &[String], timeout: Duration) -> Result<Vec<Arc<dy
 #[async_trait]
 impl Transport for Http {
     async fn post(&self, body: String) -> Result<TransportAnswer, TransportError> {
-        let request = self.client.post(self.url.clone()).header("content-type", "application/json");
-        let mut response = request.header("accept-encoding", "gzip").body(body).send().await.map_err(without_text)?;
+        let request = self
+            .client
+            .post(self.url.clone())
+            .header("content-type", "application/json");
+        let mut response = request
+            .header("accept-encoding", "gzip")
+            .body(body)
+            .send()
+            .await
+            .map_err(without_text)?;
         let mut bytes = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(without_text)? {
             if bytes.len() + chunk.len() > MAX_RESPONSE_BYTES {
@@ -102,22 +125,35 @@ impl Transport for Http {
             }
             bytes.extend_from_slice(&chunk);
         }
-        if response.headers().get("content-encoding").is_some_and(|coding| coding == "gzip") {
+        if response
+            .headers()
+            .get("content-encoding")
+            .is_some_and(|coding| coding == "gzip")
+        {
             bytes = unpack(&bytes)?;
         }
         Ok(TransportAnswer::new(response.status().as_u16(), bytes))
     }
 
     fn redact(&self, text: &str) -> String {
-        let parts = self.url.as_str().split(['/', ':', '@', '?', '&', '=', '#']).skip(1);
-        let secrets = parts.filter(|part| part.len() >= SHORTEST_SECRET).chain(self.url.password());
+        let parts = self
+            .url
+            .as_str()
+            .split(['/', ':', '@', '?', '&', '=', '#'])
+            .skip(1);
+        let secrets = parts
+            .filter(|part| part.len() >= SHORTEST_SECRET)
+            .chain(self.url.password());
         secrets.fold(text.to_owned(), |text, secret| text.replace(secret, "…"))
     }
 }
 
 fn unpack(packed: &[u8]) -> Result<Vec<u8>, TransportError> {
     let mut bytes = Vec::new();
-    match flate2::read::GzDecoder::new(packed).take(MAX_RESPONSE_BYTES as u64 + 1).read_to_end(&mut bytes) {
+    match flate2::read::GzDecoder::new(packed)
+        .take(MAX_RESPONSE_BYTES as u64 + 1)
+        .read_to_end(&mut bytes)
+    {
         Ok(..=MAX_RESPONSE_BYTES) => Ok(bytes),
         Ok(_) => Err(TransportError::TooLarge),
         Err(_) => Err(TransportError::BadGzip),

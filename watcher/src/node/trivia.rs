@@ -15,12 +15,20 @@ impl Node {
     }
 
     /// What a function with no arguments returns at the head. Empty when it fails.
-    pub async fn call_getter(&self, contract: Address, selector: [u8; 4]) -> Result<Bytes, ChainError> {
+    pub async fn call_getter(
+        &self,
+        contract: Address,
+        selector: [u8; 4],
+    ) -> Result<Bytes, ChainError> {
         let params = &json!([{ "to": contract, "data": Bytes::from(selector), "gas": GETTER_GAS }, "latest"]);
         let asking = self.rpc().on_any(|link| async move {
-            link.ask("eth_call", params)
-                .await
-                .or_else(|failure| if failure.is_revert() { Ok(Bytes::new()) } else { Err(failure) })
+            link.ask("eth_call", params).await.or_else(|failure| {
+                if failure.is_revert() {
+                    Ok(Bytes::new())
+                } else {
+                    Err(failure)
+                }
+            })
         });
         Ok(asking.await?)
     }

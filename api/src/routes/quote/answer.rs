@@ -4,7 +4,8 @@ use serde::Serialize;
 use serde_json::{Value as Json, json, value::RawValue};
 use sra_projector::{Fill, Price, Quote, QuoteRequest, View};
 use sra_protocol::{
-    Address, B256, Bytes, Exchange, FillMethod, Order, Requirement, Shortfall, TrialReport, U256, decimal,
+    Address, B256, Bytes, Exchange, FillMethod, Order, Requirement, Shortfall, TrialReport, U256,
+    decimal,
 };
 
 use crate::{
@@ -98,17 +99,29 @@ pub(super) struct Note {
 
 impl Note {
     pub fn not_tried(cause: &str) -> Self {
-        Self { code: "NOT_TRIED", reason: format!("The transaction was not tried: {cause}.") }
+        Self {
+            code: "NOT_TRIED",
+            reason: format!("The transaction was not tried: {cause}."),
+        }
     }
 
     pub fn no_batch_fill() -> Self {
-        let reason = "This Exchange lacks the batch feature, so the quote takes the best single order.";
-        Self { code: "NO_BATCH_FILL", reason: reason.into() }
+        let reason =
+            "This Exchange lacks the batch feature, so the quote takes the best single order.";
+        Self {
+            code: "NO_BATCH_FILL",
+            reason: reason.into(),
+        }
     }
 
     pub fn orders_left_out(count: usize) -> Self {
-        let reason = format!("Orders that failed when they were tried for this taker were left out: {count}.");
-        Self { code: "ORDERS_LEFT_OUT", reason }
+        let reason = format!(
+            "Orders that failed when they were tried for this taker were left out: {count}."
+        );
+        Self {
+            code: "ORDERS_LEFT_OUT",
+            reason,
+        }
     }
 }
 
@@ -144,7 +157,9 @@ impl Answer {
         };
         let first_price = quote.fills.first().map(Fill::price);
         let worst_price = quote.fills.iter().map(Fill::price).max();
-        let price_impact_bps = worst_price.zip(first_price).map(|(worst, first)| worst.bps_above(first));
+        let price_impact_bps = worst_price
+            .zip(first_price)
+            .map(|(worst, first)| worst.bps_above(first));
         Self {
             assets,
             sell_amount: quote.sold,
@@ -154,7 +169,10 @@ impl Answer {
             price: worst_price.map(|_| Price::of(quote.sold, quote.bought).to_string()),
             worst_price: worst_price.map(|price| price.to_string()),
             price_impact_bps: price_impact_bps.map(|bps| bps.min(MAX_SAFE_INTEGER)),
-            fees: fees_by_asset(&quote.fills).into_iter().map(show_fee).collect(),
+            fees: fees_by_asset(&quote.fills)
+                .into_iter()
+                .map(show_fee)
+                .collect(),
             protocol_fee: None,
             approvals: Vec::new(),
             issues: Issues::default(),
@@ -176,33 +194,77 @@ impl Answer {
         gas: u64,
     ) {
         for required in Requirement::of_fills(exchange, taker, fills) {
-            let sra_protocol::Approval { token, spender, amount } = required.approval();
+            let sra_protocol::Approval {
+                token,
+                spender,
+                amount,
+            } = required.approval();
             // One approval covers all collectibles of a contract.
-            if self.approvals.iter().all(|known| (known.token, known.spender) != (token, spender)) {
-                self.approvals.push(Approval { token, spender, amount: amount.map(|amount| amount.to_string()) });
+            if self
+                .approvals
+                .iter()
+                .all(|known| (known.token, known.spender) != (token, spender))
+            {
+                self.approvals.push(Approval {
+                    token,
+                    spender,
+                    amount: amount.map(|amount| amount.to_string()),
+                });
             }
         }
         let data = method.call_data(fills);
-        self.transaction =
-            data.map(|data| Transaction { to: exchange.address, data: data.into(), value: U256::ZERO, gas });
+        self.transaction = data.map(|data| Transaction {
+            to: exchange.address,
+            data: data.into(),
+            value: U256::ZERO,
+            gas,
+        });
     }
 
     pub fn set_issues(&mut self, report: &TrialReport) {
-        let issue = |Shortfall { token, actual, expected, .. }, spender| Issue { token, spender, actual, expected };
+        let issue = |Shortfall {
+                         token,
+                         actual,
+                         expected,
+                         ..
+                     },
+                     spender| Issue {
+            token,
+            spender,
+            actual,
+            expected,
+        };
         self.issues = Issues {
-            balance: report.lacking_balance.map(|shortfall| issue(shortfall, None)),
-            allowance: report.lacking_allowance.map(|shortfall| issue(shortfall, Some(shortfall.spender))),
+            balance: report
+                .lacking_balance
+                .map(|shortfall| issue(shortfall, None)),
+            allowance: report
+                .lacking_allowance
+                .map(|shortfall| issue(shortfall, Some(shortfall.spender))),
         };
     }
 
     /// Each fill costs the multiplier times the transaction's gas price.
-    pub fn pay_protocol_fee(&mut self, multiplier: U256, max_gas_price: U256) -> Result<(), FieldError> {
-        let Some(transaction) = &mut self.transaction else { return Ok(()) };
-        let value =
-            multiplier.checked_mul(max_gas_price).and_then(|each| each.checked_mul(U256::from(self.orders.len())));
-        transaction.value =
-            value.ok_or(FieldError::new("gasPrice", OUT_OF_RANGE, "the protocol fee would pass 2^256"))?;
-        self.protocol_fee = Some(ProtocolFee { multiplier, max_gas_price });
+    pub fn pay_protocol_fee(
+        &mut self,
+        multiplier: U256,
+        max_gas_price: U256,
+    ) -> Result<(), FieldError> {
+        let Some(transaction) = &mut self.transaction else {
+            return Ok(());
+        };
+        let value = multiplier
+            .checked_mul(max_gas_price)
+            .and_then(|each| each.checked_mul(U256::from(self.orders.len())));
+        transaction.value = value.ok_or(FieldError::new(
+            "gasPrice",
+            OUT_OF_RANGE,
+            "the protocol fee would pass 2^256",
+        ))?;
+        self.protocol_fee = Some(ProtocolFee {
+            multiplier,
+            max_gas_price,
+        });
         Ok(())
     }
 }
@@ -210,7 +272,9 @@ impl Answer {
 fn step(fill: &Fill, view: &View) -> Step {
     Step {
         order: render::raw(|out| render::order(out, &fill.entry.order)),
-        meta_data: render::raw(|out| render::meta_data(out, &render::Known::in_view(view, fill.entry))),
+        meta_data: render::raw(|out| {
+            render::meta_data(out, &render::Known::in_view(view, fill.entry))
+        }),
         fill_amount: fill.taker_amount,
         maker_fill_amount: fill.maker_amount,
         taker_fee_amount: fill.fee,

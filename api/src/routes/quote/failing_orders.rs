@@ -24,9 +24,13 @@ pub(crate) struct FailingOrders(RwLock<HashMap<(u64, B256), Failure>>);
 
 impl FailingOrders {
     pub(super) fn contains(&self, network_id: u64, entry: &Entry) -> bool {
-        self.0.read().get(&(network_id, entry.hash)).is_some_and(|failure| {
-            failure.fillable == entry.standing.fillable && failure.failed_at.elapsed() < LEFT_OUT_FOR
-        })
+        self.0
+            .read()
+            .get(&(network_id, entry.hash))
+            .is_some_and(|failure| {
+                failure.fillable == entry.standing.fillable
+                    && failure.failed_at.elapsed() < LEFT_OUT_FOR
+            })
     }
 
     pub(super) fn add<'a>(&self, network_id: u64, entries: impl Iterator<Item = &'a Entry>) {
@@ -34,7 +38,13 @@ impl FailingOrders {
         let now = Instant::now();
         failures.retain(|_, failure| now.duration_since(failure.failed_at) < LEFT_OUT_FOR);
         for entry in entries.take(MAX_REMEMBERED.saturating_sub(failures.len())) {
-            failures.insert((network_id, entry.hash), Failure { fillable: entry.standing.fillable, failed_at: now });
+            failures.insert(
+                (network_id, entry.hash),
+                Failure {
+                    fillable: entry.standing.fillable,
+                    failed_at: now,
+                },
+            );
         }
     }
 }

@@ -27,7 +27,10 @@ pub(super) struct GasModel {
 
 impl GasModel {
     pub fn new(chain: Arc<dyn ChainReader>) -> Self {
-        Self { chain, measured: HashMap::default() }
+        Self {
+            chain,
+            measured: HashMap::default(),
+        }
     }
 
     pub fn note_measured(&mut self, hash: B256, gas: u64) {
@@ -50,7 +53,9 @@ impl GasModel {
         if let Some(measured) = self.measured.get(&entry.hash) {
             return *measured;
         }
-        entry.order.fill_gas(entry.needs.each_probe(), |probe| transfer_gas(self.chain.probe_gas(probe)))
+        entry.order.fill_gas(entry.needs.each_probe(), |probe| {
+            transfer_gas(self.chain.probe_gas(probe))
+        })
     }
 
     /// Returns the gas limit of a transaction with these fills. Gas that it does not use costs nothing.
@@ -69,5 +74,7 @@ impl GasModel {
 /// Returns the gas that a transaction with this data costs before its call starts.
 pub(super) fn intrinsic_gas(data: &[u8]) -> u64 {
     let zeros = data.iter().filter(|byte| **byte == 0).count() as u64;
-    BASE_TRANSACTION_GAS + GAS_PER_DATA_BYTE * (data.len() as u64 - zeros) + GAS_PER_DATA_BYTE / 4 * zeros
+    BASE_TRANSACTION_GAS
+        + GAS_PER_DATA_BYTE * (data.len() as u64 - zeros)
+        + GAS_PER_DATA_BYTE / 4 * zeros
 }

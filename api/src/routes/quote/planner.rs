@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 use sra_events::Block;
-use sra_projector::{Entry, Fill, Filler, MAX_QUOTE_FILLS, Quote, QuoteOptions, QuoteRequest, View};
+use sra_projector::{
+    Entry, Fill, Filler, MAX_QUOTE_FILLS, Quote, QuoteOptions, QuoteRequest, View,
+};
 use sra_protocol::{Address, B256, Exchange, FillMethod, Order, TimeInForce, U256};
 
 use super::{
@@ -36,13 +38,21 @@ pub(super) struct PlannedFill {
 
 impl PlannedFill {
     fn list_of(fills: &[Fill], view: &View) -> Vec<Self> {
-        let owned = |fill: &Fill| Some(Self { entry: view.get(&fill.entry.hash)?.clone(), amount: fill.taker_amount });
+        let owned = |fill: &Fill| {
+            Some(Self {
+                entry: view.get(&fill.entry.hash)?.clone(),
+                amount: fill.taker_amount,
+            })
+        };
         fills.iter().filter_map(owned).collect()
     }
 
     /// Returns the fills in the form that the protocol's functions take.
     pub fn as_pairs(fills: &[Self]) -> Vec<(&Order, U256)> {
-        fills.iter().map(|fill| (&fill.entry.order, fill.amount)).collect()
+        fills
+            .iter()
+            .map(|fill| (&fill.entry.order, fill.amount))
+            .collect()
     }
 }
 
@@ -97,7 +107,10 @@ impl<'a> Planner<'a> {
             sell_asset: params.sell_asset.clone(),
             buy_asset: params.buy_asset.clone(),
             target: params.target,
-            filler: Filler { taker: params.taker, sender: params.taker },
+            filler: Filler {
+                taker: params.taker,
+                sender: params.taker,
+            },
             exchange: params.exchange,
             usual_fee: network.policy.usual_taker_fee(view),
         };
@@ -111,7 +124,14 @@ impl<'a> Planner<'a> {
             gas: GasModel::new(network.chain.clone()),
             will_be_tried: false,
         };
-        Self { app: call.app, caller: &call.caller, network, params, findings, request }
+        Self {
+            app: call.app,
+            caller: &call.caller,
+            network,
+            params,
+            findings,
+            request,
+        }
     }
 
     /// Finds the best quote on `view`, or on a later view if that turns out to be heavy work.
@@ -122,25 +142,50 @@ impl<'a> Planner<'a> {
         let time_in_force = self.params.time_in_force;
         let make = move |view: &View, effort: Effort| {
             // The heavy search has no bound but the size of the book, since any other could be filled with dust.
-            let max_orders = if effort == Effort::Light { LIGHT_ORDERS } else { usize::MAX };
+            let max_orders = if effort == Effort::Light {
+                LIGHT_ORDERS
+            } else {
+                usize::MAX
+            };
             let quote = view.quote_with(&request, &options, max_orders);
             if quote.is_cut_short {
                 return None;
             }
             // Each order stands in the answer twice, and is encoded slowly once.
-            effort.may_write(4 * render::size_of_records(quote.fills.iter().map(|fill| &fill.entry.order)))?;
+            effort.may_write(
+                4 * render::size_of_records(quote.fills.iter().map(|fill| &fill.entry.order)),
+            )?;
             let destination = destination_of(&quote, view, &options, time_in_force);
             let answer = answer_for(&quote, &request, view, destination, &findings.gas);
-            Some((answer, PlannedFill::list_of(&quote.fills, view), destination))
+            Some((
+                answer,
+                PlannedFill::list_of(&quote.fills, view),
+                destination,
+            ))
         };
-        let ((answer, fills, destination), view) = self.app.compute(self.caller, self.network, view, make).await?;
+        let ((answer, fills, destination), view) = self
+            .app
+            .compute(self.caller, self.network, view, make)
+            .await?;
 
         let multiplier_of = |exchange: Address| {
-            let found = self.findings.protocol_fee_multipliers.get(&exchange).copied();
+            let found = self
+                .findings
+                .protocol_fee_multipliers
+                .get(&exchange)
+                .copied();
             found.or_else(|| Some(view.terms(exchange)?.protocol_fee_multiplier))
         };
-        let protocol_fee_multiplier = destination.and_then(|to| multiplier_of(to.exchange.address)).unwrap_or_default();
-        Ok(Plan { answer, moment: Moment::of(view), fills, destination, protocol_fee_multiplier })
+        let protocol_fee_multiplier = destination
+            .and_then(|to| multiplier_of(to.exchange.address))
+            .unwrap_or_default();
+        Ok(Plan {
+            answer,
+            moment: Moment::of(view),
+            fills,
+            destination,
+            protocol_fee_multiplier,
+        })
     }
 
     /// Returns a quote with no fills.
@@ -156,32 +201,59 @@ impl<'a> Planner<'a> {
     }
 
     /// Returns the fills that the next plans on this Exchange are likely to have, each as if it were the only one.
-    pub async fn leading_fills(&self, exchange: Address, count: usize) -> Result<Vec<PlannedFill>, ApiError> {
+    pub async fn leading_fills(
+        &self,
+        exchange: Address,
+        count: usize,
+    ) -> Result<Vec<PlannedFill>, ApiError> {
         let options = self.options(&self.network.projection.view());
         let request = self.request.clone();
-        let list =
-            move |view: &View| PlannedFill::list_of(&view.leading_fills(&request, &options, exchange, count), view);
-        Ok(self.app.run_heavy_on_view(self.caller, self.network, list).await?.0)
+        let list = move |view: &View| {
+            PlannedFill::list_of(
+                &view.leading_fills(&request, &options, exchange, count),
+                view,
+            )
+        };
+        Ok(self
+            .app
+            .run_heavy_on_view(self.caller, self.network, list)
+            .await?
+            .0)
     }
 
     fn options(&self, view: &View) -> QuoteOptions {
-        let Self { params, findings, network, .. } = self;
-        let usual_margin =
-            ((view.block_seconds() * EXPIRY_MARGIN_BLOCKS).ceil() as u64).max(LEAST_EXPIRY_MARGIN_SECONDS);
+        let Self {
+            params,
+            findings,
+            network,
+            ..
+        } = self;
+        let usual_margin = ((view.block_seconds() * EXPIRY_MARGIN_BLOCKS).ceil() as u64)
+            .max(LEAST_EXPIRY_MARGIN_SECONDS);
         let exchanges = view.exchanges().iter().map(|exchange| exchange.address);
 
         let mut options = QuoteOptions::default();
         options.max_price = params.max_price;
         options.max_price_impact_bps = params.max_price_impact_bps;
         options.allows_third_asset_fees = params.allowed.contains(&Allowance::ThirdAssetFees);
-        options.allows_maker_code = params.allowed.contains(&Allowance::MakerCode) && !findings.excludes_maker_code;
+        options.allows_maker_code =
+            params.allowed.contains(&Allowance::MakerCode) && !findings.excludes_maker_code;
         options.expiry_margin_seconds = params.expiry_margin_seconds.unwrap_or(usual_margin);
         options.max_fills = findings.max_fills;
-        options.exchanges_without_batch_fill =
-            exchanges.filter(|exchange| network.chain.has_batch_fill(*exchange) == Some(false)).collect();
-        options.exchanges_without_batch_fill.extend(&findings.exchanges_without_batch_fill);
+        options.exchanges_without_batch_fill = exchanges
+            .filter(|exchange| network.chain.has_batch_fill(*exchange) == Some(false))
+            .collect();
+        options
+            .exchanges_without_batch_fill
+            .extend(&findings.exchanges_without_batch_fill);
 
-        let Findings { excluded_orders, excluded_makers, gas, will_be_tried, .. } = findings.clone();
+        let Findings {
+            excluded_orders,
+            excluded_makers,
+            gas,
+            will_be_tried,
+            ..
+        } = findings.clone();
         let shared = self.app.lasting.clone();
         let network_id = network.id;
         options.is_excluded = Some(Arc::new(move |entry| {
@@ -189,8 +261,13 @@ impl<'a> Planner<'a> {
                 || excluded_makers.contains(&entry.order.maker)
                 || shared.failing_orders.contains(network_id, entry)
         }));
-        options.fill_gas =
-            Some(Arc::new(move |entry| if will_be_tried { gas.likely(entry) } else { gas.cautious(entry) }));
+        options.fill_gas = Some(Arc::new(move |entry| {
+            if will_be_tried {
+                gas.likely(entry)
+            } else {
+                gas.cautious(entry)
+            }
+        }));
         options
     }
 }
@@ -202,9 +279,17 @@ fn destination_of(
     time_in_force: TimeInForce,
 ) -> Option<Destination> {
     let exchange = *view.exchange(quote.fills.first()?.entry.order.exchange)?;
-    let has_batch_fill = !options.exchanges_without_batch_fill.contains(&exchange.address);
+    let has_batch_fill = !options
+        .exchanges_without_batch_fill
+        .contains(&exchange.address);
     let method = FillMethod::new(time_in_force, has_batch_fill);
-    Some(Destination { exchange, has_batch_fill, method, block: view.tip(), next_block_time: view.next_block_time() })
+    Some(Destination {
+        exchange,
+        has_batch_fill,
+        method,
+        block: view.tip(),
+        next_block_time: view.next_block_time(),
+    })
 }
 
 fn answer_for(
@@ -215,8 +300,19 @@ fn answer_for(
     gas: &GasModel,
 ) -> Answer {
     let mut answer = Answer::of(quote, request, view);
-    if let Some(Destination { exchange, has_batch_fill, method, .. }) = destination {
-        let fills = Vec::from_iter(quote.fills.iter().map(|fill| (&fill.entry.order, fill.taker_amount)));
+    if let Some(Destination {
+        exchange,
+        has_batch_fill,
+        method,
+        ..
+    }) = destination
+    {
+        let fills = Vec::from_iter(
+            quote
+                .fills
+                .iter()
+                .map(|fill| (&fill.entry.order, fill.taker_amount)),
+        );
         let gas = gas.transaction_gas(quote.fills.iter().map(|fill| fill.entry));
         answer.set_transaction(&exchange, request.filler.taker, &fills, method, gas);
         if !has_batch_fill {

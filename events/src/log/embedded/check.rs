@@ -24,23 +24,37 @@ pub(super) fn each_segment(
     mut visit: impl FnMut(u64, Option<Vec<u8>>) -> io::Result<()>,
 ) -> Result<Vec<Damage>, LogError> {
     // The mark is read first, so that a running writer cannot be ahead of the segments with it.
-    let (acknowledged_end, segments, mut all) = (Mark::read(dir), segment::list(dir)?, Vec::new());
+    let acknowledged_end = Mark::read(dir);
+    let segments = segment::list(dir)?;
+    let mut all = Vec::new();
     for (index, first_offset) in segments.iter().copied().enumerate() {
-        let (bytes, next) = (fs::read(segment::path(dir, first_offset))?, segments.get(index + 1).copied());
-        let mut salvage = Salvage::of(&bytes, first_offset..next.unwrap_or(acknowledged_end), next.is_none());
+        let bytes = fs::read(segment::path(dir, first_offset))?;
+        let next = segments.get(index + 1).copied();
+        let mut salvage = Salvage::of(
+            &bytes,
+            first_offset..next.unwrap_or(acknowledged_end),
+            next.is_none(),
+        );
         let format = match Format::of(&bytes, first_offset) {
             Ok(format) => format,
             Err(newer @ LogError::Unusable(_)) if !is_readable(&salvage) => return Err(newer),
             Err(_) => {
-                salvage
-                    .damage
-                    .insert(0, Damage::Mendable { offset: first_offset, cause: "its segment's header is spoiled" });
+                salvage.damage.insert(
+                    0,
+                    Damage::Mendable {
+                        offset: first_offset,
+                        cause: "its segment's header is spoiled",
+                    },
+                );
                 // It takes plain records too.
                 Format::Packed
             }
         };
         let is_damaged = !salvage.damage.is_empty();
-        visit(first_offset, is_damaged.then(|| [format.header(), salvage.frames].concat()))?;
+        visit(
+            first_offset,
+            is_damaged.then(|| [format.header(), salvage.frames].concat()),
+        )?;
         all.extend(salvage.damage);
     }
     Ok(all)
@@ -48,8 +62,11 @@ pub(super) fn each_segment(
 
 /// Whether the segment has records, and all of them are ours. Its header is then wrong to name a newer format.
 fn is_readable(salvage: &Salvage) -> bool {
-    let is_ours =
-        |stored: &[u8]| packing::unpack(stored.to_vec().into()).is_ok_and(|payload| !record::is_stray(&payload));
-    let mut stored = frame::payloads(&salvage.frames).filter(|stored| !stored.is_empty()).peekable();
+    let is_ours = |stored: &[u8]| {
+        packing::unpack(stored.to_vec().into()).is_ok_and(|payload| !record::is_stray(&payload))
+    };
+    let mut stored = frame::payloads(&salvage.frames)
+        .filter(|stored| !stored.is_empty())
+        .peekable();
     stored.peek().is_some() && stored.all(is_ours)
 }

@@ -16,7 +16,9 @@ impl EmbeddedLog {
     pub fn repair(dir: &Path, network_id: u64) -> Result<Vec<Damage>, LogError> {
         let _lock = writer::lock(dir)?;
         each_segment(dir, |first_offset, mended| {
-            let Some(mut bytes) = mended else { return Ok(()) };
+            let Some(mut bytes) = mended else {
+                return Ok(());
+            };
             if first_offset == 0 {
                 restore_genesis(&mut bytes, network_id);
             }
@@ -40,11 +42,17 @@ fn restore_genesis(segment: &mut Vec<u8>, network_id: u64) {
     if stored.next() != Some(&[]) {
         return;
     }
-    let stamp = stored.find_map(|stored| record::stamp_of(&packing::unpack(stored.to_vec().into()).ok()?));
+    let stamp =
+        stored.find_map(|stored| record::stamp_of(&packing::unpack(stored.to_vec().into()).ok()?));
     drop(stored);
-    let genesis = Genesis { network_id, log_id: stamp.unwrap_or_else(|| fastrand::u32(..)) };
+    let genesis = Genesis {
+        network_id,
+        log_id: stamp.unwrap_or_else(|| fastrand::u32(..)),
+    };
     let mut start = header.to_vec();
-    for payload in encode_for(Some(genesis.log_id), &Event::Genesis(genesis), usize::MAX).unwrap_or_default() {
+    for payload in
+        encode_for(Some(genesis.log_id), &Event::Genesis(genesis), usize::MAX).unwrap_or_default()
+    {
         frame::write(&mut start, 0, &payload);
     }
     segment.splice(..segment::HEADER_BYTES as usize + HEAD_BYTES, start);

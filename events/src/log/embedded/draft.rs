@@ -30,7 +30,11 @@ impl Draft {
         finish_replacement(log_dir)?;
         let log_dir = followed(log_dir);
         fs::create_dir_all(&log_dir)?;
-        let draft = Self { _lock: writer::lock(&log_dir)?, dir: log_dir.with_added_extension("draft"), log_dir };
+        let draft = Self {
+            _lock: writer::lock(&log_dir)?,
+            dir: log_dir.with_added_extension("draft"),
+            log_dir,
+        };
         for leftover in ["next", "old"] {
             remove_folder(&draft.log_dir.with_added_extension(leftover))?;
         }
@@ -48,7 +52,8 @@ impl Draft {
             // Only the last segment is ever written to, so the two folders can share the others.
             let original = segment::path(&self.log_dir, first_offset);
             let is_last = Some(first_offset) == last_segment;
-            if is_last || fs::hard_link(&original, segment::path(&self.dir, first_offset)).is_err() {
+            if is_last || fs::hard_link(&original, segment::path(&self.dir, first_offset)).is_err()
+            {
                 segment::put(&self.dir, first_offset, &fs::read(original)?)?;
             }
             Ok(())
@@ -80,7 +85,9 @@ impl Draft {
         let mut number = 1;
         while old.exists() {
             number += 1;
-            old = self.log_dir.with_added_extension(format!("{number}.damaged"));
+            old = self
+                .log_dir
+                .with_added_extension(format!("{number}.damaged"));
         }
         self.replace_log(&old)?;
         Ok(old)
@@ -92,7 +99,12 @@ impl Draft {
             rename(&self.log_dir, old)?;
             finish_replacement(&self.log_dir)
         };
-        replace().map_err(|error| LogError::Unusable(format!("cannot replace {}: {error}", self.log_dir.display())))
+        replace().map_err(|error| {
+            LogError::Unusable(format!(
+                "cannot replace {}: {error}",
+                self.log_dir.display()
+            ))
+        })
     }
 
     fn clear(&self) -> io::Result<()> {
@@ -130,5 +142,9 @@ fn rename(from: &Path, to: &Path) -> io::Result<()> {
 }
 
 fn remove_folder(dir: &Path) -> io::Result<()> {
-    if dir.exists() { fs::remove_dir_all(dir) } else { Ok(()) }
+    if dir.exists() {
+        fs::remove_dir_all(dir)
+    } else {
+        Ok(())
+    }
 }

@@ -45,7 +45,9 @@ pub fn write(out: &mut Vec<u8>, offset: u64, payload: &[u8]) {
 pub fn payloads(mut frames: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {
         let head = Head::parse(frames)?;
-        frames.split_off(..HEAD_BYTES + head.length).map(|frame| &frame[HEAD_BYTES..])
+        frames
+            .split_off(..HEAD_BYTES + head.length)
+            .map(|frame| &frame[HEAD_BYTES..])
     })
 }
 
@@ -61,16 +63,24 @@ impl Tail<'_> {
     /// Whether it is what an interrupted append leaves, and not a spoiled record.
     pub fn is_torn(&self) -> bool {
         // A file can grow before its data reaches the disk, which leaves zeros.
-        let written = self.bytes.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1);
+        let written = self
+            .bytes
+            .iter()
+            .rposition(|byte| *byte != 0)
+            .map_or(0, |last| last + 1);
         if written < HEAD_BYTES || self.lacks_its_first_sector() {
             return true;
         }
-        let has_later_frame = self.bytes.windows(HEAD_BYTES).skip(1).any(|head| Head::parse(head).is_some());
+        let has_later_frame = self
+            .bytes
+            .windows(HEAD_BYTES)
+            .skip(1)
+            .any(|head| Head::parse(head).is_some());
         let is_a_whole_frame = match (Head::parse(self.bytes), Head::parse_unchecked(self.bytes)) {
             (Some(head), _) => written >= HEAD_BYTES + head.length,
-            (None, spoiled) => {
-                spoiled.is_some_and(|head| head.offset == self.offset || HEAD_BYTES + head.length == written)
-            }
+            (None, spoiled) => spoiled.is_some_and(|head| {
+                head.offset == self.offset || HEAD_BYTES + head.length == written
+            }),
         };
         !has_later_frame && !is_a_whole_frame
     }
@@ -78,6 +88,8 @@ impl Tail<'_> {
     /// The pages of one append reach the disk in any order.
     fn lacks_its_first_sector(&self) -> bool {
         let to_boundary = SECTOR_BYTES - self.position as usize % SECTOR_BYTES;
-        self.bytes.get(..to_boundary.max(HEAD_BYTES)).is_some_and(|start| start.iter().all(|byte| *byte == 0))
+        self.bytes
+            .get(..to_boundary.max(HEAD_BYTES))
+            .is_some_and(|start| start.iter().all(|byte| *byte == 0))
     }
 }

@@ -59,44 +59,82 @@ impl EmbeddedLog {
     fn open_as(dir: &Path, format: Format) -> Result<Self, LogError> {
         draft::finish_replacement(dir)?;
         let writer = Writer::open(dir, format).map_err(|error| match error {
-            LogError::Unavailable(cause) => LogError::Unusable(format!("{}: {cause}", dir.display())),
+            LogError::Unavailable(cause) => {
+                LogError::Unusable(format!("{}: {cause}", dir.display()))
+            }
             other => other,
         })?;
         let (appends, queue) = mpsc::channel(MAX_WAITING_APPENDS);
-        let ((publish, durable_end), format) = (watch::channel(writer.end_offset), writer.format);
-        let thread = std::thread::Builder::new().name("log-writer".into()).spawn(move || writer.run(queue, publish))?;
-        Ok(Self { dir: dir.into(), writing: Some(Writing { format, appends, durable_end, thread }) })
+        let (publish, durable_end) = watch::channel(writer.end_offset);
+        let format = writer.format;
+        let thread = std::thread::Builder::new()
+            .name("log-writer".into())
+            .spawn(move || writer.run(queue, publish))?;
+        Ok(Self {
+            dir: dir.into(),
+            writing: Some(Writing {
+                format,
+                appends,
+                durable_end,
+                thread,
+            }),
+        })
     }
 
     /// Follows a log that another process may be writing. It can see a record just before that is durable.
     pub fn open_read_only(dir: &Path) -> Result<Self, LogError> {
         draft::finish_replacement(dir)?;
         match segment::list(dir) {
-            Ok(segments) if !segments.is_empty() => Ok(Self { dir: dir.into(), writing: None }),
-            _ => Err(LogError::Unusable(format!("{} holds no log", dir.display()))),
+            Ok(segments) if !segments.is_empty() => Ok(Self {
+                dir: dir.into(),
+                writing: None,
+            }),
+            _ => Err(LogError::Unusable(format!(
+                "{} holds no log",
+                dir.display()
+            ))),
         }
     }
 
     fn writing(&self) -> Result<&Writing, LogError> {
-        self.writing.as_ref().ok_or(LogError::Unusable("it is open for reading only".into()))
+        self.writing
+            .as_ref()
+            .ok_or(LogError::Unusable("it is open for reading only".into()))
     }
 
-    async fn write(&self, new_segment: Option<u64>, mut records: Vec<Bytes>) -> Result<u64, LogError> {
-        let (writing, (done, outcome)) = (self.writing()?, oneshot::channel());
+    async fn write(
+        &self,
+        new_segment: Option<u64>,
+        mut records: Vec<Bytes>,
+    ) -> Result<u64, LogError> {
+        let writing = self.writing()?;
+        let (done, outcome) = oneshot::channel();
         // Here, so that a large append does not hold up the others.
         if writing.format == Format::Packed {
-            records = records.into_iter().map(packing::pack).collect::<Result<_, _>>()?;
+            records = records
+                .into_iter()
+                .map(packing::pack)
+                .collect::<Result<_, _>>()?;
         }
-        let queued = writing.appends.try_send(Append { new_segment, records, done });
+        let queued = writing.appends.try_send(Append {
+            new_segment,
+            records,
+            done,
+        });
         queued.map_err(|_| LogError::Unavailable("too many appends wait for the disk".into()))?;
-        outcome.await.map_err(|_| LogError::Unusable("its writer has stopped".into()))?
+        outcome
+            .await
+            .map_err(|_| LogError::Unusable("its writer has stopped".into()))?
     }
 }
 
 impl Drop for EmbeddedLog {
     fn drop(&mut self) {
         // The lock is free once this returns.
-        if let Some(Writing { appends, thread, .. }) = self.writing.take() {
+        if let Some(Writing {
+            appends, thread, ..
+        }) = self.writing.take()
+        {
             drop(appends);
             let _ = thread.join();
         }
@@ -127,10 +165,18 @@ impl Log for EmbeddedLog {
         let dir = self.dir.clone();
         let (cursor, dir) = blocking(move || Ok((seek(&dir, offset)?, dir))).await?;
         if cursor.next_offset != offset {
-            let cause = format!("the log cannot be read from here to offset {offset}; see `sra-relayer log check`");
-            return Err(LogError::Damaged { offset: cursor.next_offset, cause });
+            let cause = format!(
+                "the log cannot be read from here to offset {offset}; see `sra-relayer log check`"
+            );
+            return Err(LogError::Damaged {
+                offset: cursor.next_offset,
+                cause,
+            });
         }
-        let durable_end = self.writing.as_ref().map(|writing| writing.durable_end.clone());
+        let durable_end = self
+            .writing
+            .as_ref()
+            .map(|writing| writing.durable_end.clone());
         Ok(Box::new(Reader::new(dir, cursor, durable_end)))
     }
 
@@ -151,7 +197,9 @@ impl Log for EmbeddedLog {
     async fn size_in_bytes(&self) -> Result<Option<u64>, LogError> {
         let dir = self.dir.clone();
         blocking(move || {
-            let files = segment::list(&dir)?.into_iter().flat_map(|first| fs::metadata(segment::path(&dir, first)));
+            let files = segment::list(&dir)?
+                .into_iter()
+                .flat_map(|first| fs::metadata(segment::path(&dir, first)));
             Ok(Some(files.map(|file| file.len()).sum()))
         })
         .await
@@ -164,7 +212,12 @@ impl Log for EmbeddedLog {
 
     async fn last_backup(&self) -> Result<Option<u64>, LogError> {
         let path = self.dir.join(BACKUP_NOTE);
-        blocking(move || Ok(fs::read(path).ok().and_then(|note| parse_backup_note(&note)))).await
+        blocking(move || {
+            Ok(fs::read(path)
+                .ok()
+                .and_then(|note| parse_backup_note(&note)))
+        })
+        .await
     }
 
     /// Only the first and the last of those offsets get a record.

@@ -31,13 +31,20 @@ impl Format {
 
     /// Of the segment that starts with these bytes.
     pub fn of(bytes: &[u8], first_offset: u64) -> Result<Self, LogError> {
-        match bytes.strip_prefix(MAGIC).and_then(<[u8]>::first_chunk).map(|version| u16::from_be_bytes(*version)) {
+        match bytes
+            .strip_prefix(MAGIC)
+            .and_then(<[u8]>::first_chunk)
+            .map(|version| u16::from_be_bytes(*version))
+        {
             Some(1) => Ok(Self::Plain),
             Some(2) => Ok(Self::Packed),
-            Some(version @ 3..=255) => {
-                Err(LogError::Unusable(format!("its files have format version {version}; this release reads up to 2")))
-            }
-            _ => Err(LogError::Damaged { offset: first_offset, cause: "its segment has no header".into() }),
+            Some(version @ 3..=255) => Err(LogError::Unusable(format!(
+                "its files have format version {version}; this release reads up to 2"
+            ))),
+            _ => Err(LogError::Damaged {
+                offset: first_offset,
+                cause: "its segment has no header".into(),
+            }),
         }
     }
 }
@@ -56,7 +63,12 @@ pub fn path(dir: &Path, first_offset: u64) -> PathBuf {
 pub fn list(dir: &Path) -> io::Result<Vec<u64>> {
     let mut offsets = Vec::new();
     for file in fs::read_dir(dir)? {
-        offsets.extend(file?.file_name().to_str().and_then(|name| name.strip_suffix(".log")?.parse::<u64>().ok()));
+        offsets.extend(
+            file?
+                .file_name()
+                .to_str()
+                .and_then(|name| name.strip_suffix(".log")?.parse::<u64>().ok()),
+        );
     }
     offsets.sort_unstable();
     Ok(offsets)
@@ -95,19 +107,36 @@ pub struct Cursor {
 
 impl Cursor {
     pub fn open(dir: &Path, first_offset: u64) -> Result<Self, LogError> {
-        let (mut file, mut header) = (File::open(path(dir, first_offset))?, [0; HEADER_BYTES as usize]);
+        let mut file = File::open(path(dir, first_offset))?;
+        let mut header = [0; HEADER_BYTES as usize];
         fill(&mut file, &mut header)?;
-        let (format, file) = (Format::of(&header, first_offset)?, BufReader::with_capacity(READ_BUFFER_BYTES, file));
-        Ok(Self { file, format, first_offset, next_offset: first_offset, position: HEADER_BYTES })
+        let format = Format::of(&header, first_offset)?;
+        let file = BufReader::with_capacity(READ_BUFFER_BYTES, file);
+        Ok(Self {
+            file,
+            format,
+            first_offset,
+            next_offset: first_offset,
+            position: HEADER_BYTES,
+        })
     }
 
     /// `None` where no sound frame follows. A later call tries the same place again.
     pub fn next(&mut self) -> Result<Option<Record>, LogError> {
-        let (offset, Some(stored)) = (self.next_offset, self.next_stored()?) else { return Ok(None) };
+        let (offset, Some(stored)) = (self.next_offset, self.next_stored()?) else {
+            return Ok(None);
+        };
         // One wrong byte in the header can call a packed segment plain, so the header does not decide.
         let payload = packing::unpack(stored.clone());
-        let payload = if self.format == Format::Plain { payload.or(Ok(stored)) } else { payload };
-        let payload = payload.map_err(|error| LogError::Damaged { offset, cause: error.to_string() })?;
+        let payload = if self.format == Format::Plain {
+            payload.or(Ok(stored))
+        } else {
+            payload
+        };
+        let payload = payload.map_err(|error| LogError::Damaged {
+            offset,
+            cause: error.to_string(),
+        })?;
         Ok(Some(Record { offset, payload }))
     }
 
@@ -133,16 +162,28 @@ impl Cursor {
     pub fn tail(&mut self) -> io::Result<(Vec<u8>, bool)> {
         let mut bytes = Vec::new();
         self.file.read_to_end(&mut bytes)?;
-        let is_torn = Tail { bytes: &bytes, position: self.position, offset: self.next_offset }.is_torn();
+        let is_torn = Tail {
+            bytes: &bytes,
+            position: self.position,
+            offset: self.next_offset,
+        }
+        .is_torn();
         self.drop_read_ahead().map(|()| (bytes, is_torn))
     }
 
     fn read_frame(&mut self) -> io::Result<Option<Bytes>> {
         let mut head = [0; HEAD_BYTES];
-        let head = if fill(&mut self.file, &mut head)? { Head::parse(&head) } else { None };
-        let Some(head) = head.filter(|head| head.offset == self.next_offset) else { return Ok(None) };
+        let head = if fill(&mut self.file, &mut head)? {
+            Head::parse(&head)
+        } else {
+            None
+        };
+        let Some(head) = head.filter(|head| head.offset == self.next_offset) else {
+            return Ok(None);
+        };
         let mut stored = vec![0; head.length];
-        let is_sound = fill(&mut self.file, &mut stored)? && crc32fast::hash(&stored) == head.payload_crc;
+        let is_sound =
+            fill(&mut self.file, &mut stored)? && crc32fast::hash(&stored) == head.payload_crc;
         Ok(is_sound.then(|| stored.into()))
     }
 }

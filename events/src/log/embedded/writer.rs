@@ -40,8 +40,16 @@ struct Open {
 
 impl Open {
     fn new(dir: &Path, first_offset: u64, format: Format, length: u64) -> io::Result<Self> {
-        let file = File::options().write(true).open(segment::path(dir, first_offset))?;
-        Ok(Self { inode: file.metadata()?.ino(), file, format, first_offset, length })
+        let file = File::options()
+            .write(true)
+            .open(segment::path(dir, first_offset))?;
+        Ok(Self {
+            inode: file.metadata()?.ino(),
+            file,
+            format,
+            first_offset,
+            length,
+        })
     }
 }
 
@@ -62,7 +70,9 @@ pub struct Writer {
 /// Keeps out every other writer until it is dropped.
 pub fn lock(dir: &Path) -> Result<File, LogError> {
     let lock = File::create(dir.join("lock"))?;
-    lock.try_lock().map_err(|_| LogError::Unusable(format!("{} is in use by another process", dir.display())))?;
+    lock.try_lock().map_err(|_| {
+        LogError::Unusable(format!("{} is in use by another process", dir.display()))
+    })?;
     Ok(lock)
 }
 
@@ -70,26 +80,39 @@ impl Writer {
     /// It writes `format`, or a later one if the log has that already.
     pub fn open(dir: &Path, format: Format) -> Result<Self, LogError> {
         fs::create_dir_all(dir)?;
-        let (lock, acknowledged_end) = (lock(dir)?, Mark::read(dir));
+        let lock = lock(dir)?;
+        let acknowledged_end = Mark::read(dir);
         let last = segment::list(dir)?.last().copied();
         if last.is_none() && acknowledged_end == 0 {
             segment::put(dir, 0, &format.header())?;
             // A folder is durable only once its parent has been synced. One that we may not read is not new.
-            dir.canonicalize()?.ancestors().skip(1).flat_map(File::open).for_each(|parent| _ = parent.sync_all());
+            dir.canonicalize()?
+                .ancestors()
+                .skip(1)
+                .flat_map(File::open)
+                .for_each(|parent| _ = parent.sync_all());
         } else if last.is_none() {
             return Err(damaged(0, "its segments are missing"));
         }
         let mut cursor = Cursor::open(dir, last.unwrap_or(0))?;
         while cursor.next_stored()?.is_some() {}
-        let ((tail, is_torn), end_offset) = (cursor.tail()?, cursor.next_offset);
+        let (tail, is_torn) = cursor.tail()?;
+        let end_offset = cursor.next_offset;
         if !is_torn {
             return Err(damaged(end_offset, "the record fails its checksum"));
         }
         if end_offset < acknowledged_end {
-            return Err(damaged(end_offset, "the record was acknowledged, and is cut short or missing"));
+            return Err(damaged(
+                end_offset,
+                "the record was acknowledged, and is cut short or missing",
+            ));
         }
         if !tail.is_empty() {
-            tracing::warn!(offset = end_offset, bytes = tail.len(), "moving an interrupted append to torn.bin");
+            tracing::warn!(
+                offset = end_offset,
+                bytes = tail.len(),
+                "moving an interrupted append to torn.bin"
+            );
             // The copy is only for inspection, and the disk may be full.
             let _ = fs::write(dir.join("torn.bin"), &tail);
         }
@@ -97,29 +120,50 @@ impl Writer {
         segment.file.set_len(segment.length)?;
         // What a killed process wrote may not be on the disk yet, and readers must see durable records only.
         segment.file.sync_all()?;
-        let (format, mark) = (format.max(segment.format), Mark::open(dir));
+        let format = format.max(segment.format);
+        let mark = Mark::open(dir);
         mark.set(segment.inode, segment.first_offset, end_offset);
-        let (dir, is_segment_closed) = (dir.into(), segment.format != format);
-        Ok(Self { dir, _lock: lock, mark, segment, format, end_offset, needs_trim: false, is_segment_closed })
+        let dir = dir.into();
+        let is_segment_closed = segment.format != format;
+        Ok(Self {
+            dir,
+            _lock: lock,
+            mark,
+            segment,
+            format,
+            end_offset,
+            needs_trim: false,
+            is_segment_closed,
+        })
     }
 
     pub fn run(mut self, mut appends: mpsc::Receiver<Append>, durable_end: watch::Sender<u64>) {
         let mut held_back = None;
         while let Some(first) = held_back.take().or_else(|| appends.blocking_recv()) {
-            let (mut bytes, mut group) = (size_of_append(&first), vec![first]);
+            let mut bytes = size_of_append(&first);
+            let mut group = vec![first];
             while bytes < GROUP_BYTES
                 && held_back.is_none()
                 && let Ok(next) = appends.try_recv()
             {
                 bytes += size_of_append(&next);
-                if next.new_segment.is_some() { held_back = Some(next) } else { group.push(next) }
+                if next.new_segment.is_some() {
+                    held_back = Some(next)
+                } else {
+                    group.push(next)
+                }
             }
             let outcome = self.write(&group).map_err(LogError::from);
             durable_end.send_replace(self.end_offset);
-            let mut later_records: u64 = group.iter().map(|append| append.records.len() as u64).sum();
+            let mut later_records: u64 =
+                group.iter().map(|append| append.records.len() as u64).sum();
             for Append { records, done, .. } in group {
                 later_records -= records.len() as u64;
-                let _ = done.send(outcome.clone().map(|()| (self.end_offset - later_records).saturating_sub(1)));
+                let _ = done.send(
+                    outcome
+                        .clone()
+                        .map(|()| (self.end_offset - later_records).saturating_sub(1)),
+                );
             }
         }
     }
@@ -131,27 +175,34 @@ impl Writer {
         if asked.is_some() || self.segment.length >= SEGMENT_BYTES || self.is_segment_closed {
             self.begin_segment(self.end_offset.max(asked.unwrap_or(0)))?;
         }
-        let (mut frames, mut end_offset) = (Vec::new(), self.end_offset);
+        let mut frames = Vec::new();
+        let mut end_offset = self.end_offset;
         for stored in group.iter().flat_map(|append| &append.records) {
             frame::write(&mut frames, end_offset, stored);
             end_offset += 1;
         }
         let Open { file, length, .. } = &self.segment;
-        if let Err(error) = file.write_all_at(&frames, *length).and_then(|()| file.sync_data()) {
+        if let Err(error) = file
+            .write_all_at(&frames, *length)
+            .and_then(|()| file.sync_data())
+        {
             self.needs_trim = true;
             let _ = self.trim();
             return Err(error);
         }
         (self.segment.length, self.end_offset) = (length + frames.len() as u64, end_offset);
-        self.mark.set(self.segment.inode, self.segment.first_offset, end_offset);
+        self.mark
+            .set(self.segment.inode, self.segment.first_offset, end_offset);
         Ok(())
     }
 
     fn begin_segment(&mut self, first_offset: u64) -> io::Result<()> {
         self.is_segment_closed = true;
         segment::put(&self.dir, first_offset, &self.format.header())?;
-        (self.segment, self.end_offset) =
-            (Open::new(&self.dir, first_offset, self.format, HEADER_BYTES)?, first_offset);
+        (self.segment, self.end_offset) = (
+            Open::new(&self.dir, first_offset, self.format, HEADER_BYTES)?,
+            first_offset,
+        );
         self.is_segment_closed = false;
         Ok(())
     }
@@ -171,5 +222,8 @@ fn size_of_append(append: &Append) -> usize {
 }
 
 fn damaged(offset: u64, cause: &str) -> LogError {
-    LogError::Damaged { offset, cause: format!("{cause}; see `sra-relayer log check` and `log repair`") }
+    LogError::Damaged {
+        offset,
+        cause: format!("{cause}; see `sra-relayer log check` and `log repair`"),
+    }
 }

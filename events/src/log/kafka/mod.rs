@@ -38,11 +38,18 @@ impl KafkaLog {
     }
 
     /// The same, for a topic that must exist.
-    pub async fn open_existing(settings: &KafkaSettings, network_id: u64) -> Result<Self, LogError> {
+    pub async fn open_existing(
+        settings: &KafkaSettings,
+        network_id: u64,
+    ) -> Result<Self, LogError> {
         Self::connect(settings, network_id, false).await
     }
 
-    async fn connect(settings: &KafkaSettings, network_id: u64, may_create: bool) -> Result<Self, LogError> {
+    async fn connect(
+        settings: &KafkaSettings,
+        network_id: u64,
+        may_create: bool,
+    ) -> Result<Self, LogError> {
         settings.validate()?;
         // The producer connects and gets its id while the topic is checked.
         let producer = Mutex::new(settings.producer()?);
@@ -71,16 +78,27 @@ impl KafkaLog {
         Ok(producer.clone())
     }
 
-    async fn produce(&self, topic: &Topic, key: Option<&[u8]>, records: Vec<Bytes>) -> Result<u64, LogError> {
+    async fn produce(
+        &self,
+        topic: &Topic,
+        key: Option<&[u8]>,
+        records: Vec<Bytes>,
+    ) -> Result<u64, LogError> {
         check_sizes(&records)?;
         let producer = self.producer()?;
         let send = |payload: &Bytes| {
-            let record = FutureRecord::<[u8], [u8]>::to(&topic.name).partition(0).payload(payload);
-            producer.send_result(FutureRecord { key, ..record }).map_err(|(error, _)| error)
+            let record = FutureRecord::<[u8], [u8]>::to(&topic.name)
+                .partition(0)
+                .payload(payload);
+            producer
+                .send_result(FutureRecord { key, ..record })
+                .map_err(|(error, _)| error)
         };
         let mut last_offset = 0;
         for delivery in records.iter().map(send).collect::<Result<Vec<_>, _>>()? {
-            let delivery = delivery.await.map_err(|_| LogError::Unavailable("the producer was replaced".into()))?;
+            let delivery = delivery
+                .await
+                .map_err(|_| LogError::Unavailable("the producer was replaced".into()))?;
             last_offset = delivery.map_err(|(error, _)| error)?.offset;
         }
         match u64::try_from(last_offset) {
@@ -111,7 +129,9 @@ impl Log for KafkaLog {
             let mut last_own = None;
             while reader.offset() < end {
                 let records = next_records(&mut reader).await?;
-                let own = records.iter().rfind(|found| !record::is_stray(&found.payload));
+                let own = records
+                    .iter()
+                    .rfind(|found| !record::is_stray(&found.payload));
                 last_own = own.map(|found| found.offset).or(last_own);
             }
             if last_own.is_some() {
@@ -127,7 +147,11 @@ impl Log for KafkaLog {
     }
 
     async fn read_from(&self, offset: u64) -> Result<Box<dyn LogReader>, LogError> {
-        Ok(Box::new(Reader::new(self.settings.consumer()?, &self.topic.name, offset)?))
+        Ok(Box::new(Reader::new(
+            self.settings.consumer()?,
+            &self.topic.name,
+            offset,
+        )?))
     }
 
     async fn start_offset(&self) -> Result<u64, LogError> {
@@ -139,24 +163,40 @@ impl Log for KafkaLog {
     }
 
     async fn risks(&self) -> Result<Vec<Risk>, LogError> {
-        Ok(self.topic.describe().await?.risks(self.settings.trust_topic_settings))
+        Ok(self
+            .topic
+            .describe()
+            .await?
+            .risks(self.settings.trust_topic_settings))
     }
 
     async fn note_backup(&self, finished_at: u64) -> Result<(), LogError> {
         self.backups.prepare(&self.settings, true).await?;
-        self.produce(&self.backups, None, vec![finished_at.to_string().into()]).await.map(drop)
+        self.produce(&self.backups, None, vec![finished_at.to_string().into()])
+            .await
+            .map(drop)
     }
 
     async fn last_backup(&self) -> Result<Option<u64>, LogError> {
         if !self.backups.exists().await? {
             return Ok(None);
         }
-        let Some(offset) = self.backups.offsets().await?.next_back() else { return Ok(None) };
-        let is_known = self.last_backup_note.lock().as_ref().is_some_and(|note| note.offset == offset);
+        let Some(offset) = self.backups.offsets().await?.next_back() else {
+            return Ok(None);
+        };
+        let is_known = self
+            .last_backup_note
+            .lock()
+            .as_ref()
+            .is_some_and(|note| note.offset == offset);
         if !is_known {
             let mut reader = Reader::new(self.settings.consumer()?, &self.backups.name, offset)?;
             *self.last_backup_note.lock() = next_records(&mut reader).await?.pop();
         }
-        Ok(self.last_backup_note.lock().as_ref().and_then(|note| parse_backup_note(&note.payload)))
+        Ok(self
+            .last_backup_note
+            .lock()
+            .as_ref()
+            .and_then(|note| parse_backup_note(&note.payload)))
     }
 }

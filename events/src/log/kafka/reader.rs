@@ -64,16 +64,24 @@ impl Reader {
     /// Markers become empty records, so that offsets have no gaps.
     fn pass_markers(&mut self, until: u64, records: &mut Vec<Record>) {
         if until > self.offset + MAX_MARKERS_IN_A_ROW {
-            self.failure = Some(LogError::Damaged { offset: self.offset, cause: "the record is missing".into() });
+            self.failure = Some(LogError::Damaged {
+                offset: self.offset,
+                cause: "the record is missing".into(),
+            });
         } else if until > self.offset {
-            records.extend((self.offset..until).map(|offset| Record { offset, payload: Bytes::new() }));
+            records.extend((self.offset..until).map(|offset| Record {
+                offset,
+                payload: Bytes::new(),
+            }));
             self.offset = until;
         }
     }
 
     fn take(&mut self, record: Record, records: &mut Vec<Record>) {
         if self.was_cut_off {
-            return self.failure = Some(LogError::Unavailable("the connection to Kafka was interrupted".into()));
+            return self.failure = Some(LogError::Unavailable(
+                "the connection to Kafka was interrupted".into(),
+            ));
         }
         self.pass_markers(record.offset, records);
         if self.failure.is_none() {
@@ -83,7 +91,12 @@ impl Reader {
     }
 
     fn note(&mut self, error: KafkaError) {
-        let damaged = |cause: &str| Some(LogError::Damaged { offset: self.offset, cause: cause.into() });
+        let damaged = |cause: &str| {
+            Some(LogError::Damaged {
+                offset: self.offset,
+                cause: cause.into(),
+            })
+        };
         match error.rdkafka_error_code() {
             Some(Code::BrokerTransportFailure | Code::AllBrokersDown | Code::Resolve) => {
                 self.was_cut_off |= self.has_read
@@ -91,7 +104,9 @@ impl Reader {
             // librdkafka looks for the group's coordinator, though no group is joined.
             Some(Code::GroupAuthorizationFailed) => {}
             Some(Code::AutoOffsetReset | Code::OffsetOutOfRange | Code::LogTruncation) => {
-                self.failure = damaged("the topic no longer has this offset; has it been deleted or replaced?");
+                self.failure = damaged(
+                    "the topic no longer has this offset; has it been deleted or replaced?",
+                );
             }
             Some(Code::BadMessage) => self.failure = damaged("the record fails its checksum"),
             _ => self.failure = Some(error.into()),
@@ -101,23 +116,39 @@ impl Reader {
     /// Where the consumer stands, which is past the markers at the partition's end.
     fn position(&self) -> Option<u64> {
         let positions = self.consumer.as_ref()?.position().ok()?;
-        positions.elements().first()?.offset().to_raw()?.try_into().ok()
+        positions
+            .elements()
+            .first()?
+            .offset()
+            .to_raw()?
+            .try_into()
+            .ok()
     }
 }
 
 async fn receive(consumer: &GrouplessConsumer) -> Result<Received, KafkaError> {
     let message = consumer.recv().await?;
     let payload = Bytes::copy_from_slice(message.payload().unwrap_or_default());
-    let record = Record { offset: message.offset() as u64, payload };
-    Ok(Received { record, is_copied: message.key() == Some(COPIED_KEY) })
+    let record = Record {
+        offset: message.offset() as u64,
+        payload,
+    };
+    Ok(Received {
+        record,
+        is_copied: message.key() == Some(COPIED_KEY),
+    })
 }
 
 #[async_trait]
 impl LogReader for Reader {
     async fn next_batch(&mut self) -> Result<Vec<Record>, LogError> {
-        let (mut records, mut bytes, started) = (Vec::new(), 0, Instant::now());
+        let mut records = Vec::new();
+        let mut bytes = 0;
+        let started = Instant::now();
         let mut next = match (&self.consumer, &self.failure) {
-            (Some(consumer), None) => tokio::time::timeout(IDLE_WAIT, receive(consumer)).await.ok(),
+            (Some(consumer), None) => tokio::time::timeout(IDLE_WAIT, receive(consumer))
+                .await
+                .ok(),
             _ => None,
         };
         self.was_cut_off |= self.has_read && started.elapsed() > IDLE_WAIT + MAX_OVERRUN;
@@ -135,10 +166,16 @@ impl LogReader for Reader {
                 }
                 Err(error) => self.note(error),
             }
-            let consumer = self.consumer.as_ref().filter(|_| bytes < BATCH_BYTES && self.failure.is_none());
+            let consumer = self
+                .consumer
+                .as_ref()
+                .filter(|_| bytes < BATCH_BYTES && self.failure.is_none());
             next = consumer.and_then(|consumer| receive(consumer).now_or_never());
         }
-        self.failure.clone().filter(|_| records.is_empty()).map_or(Ok(records), Err)
+        self.failure
+            .clone()
+            .filter(|_| records.is_empty())
+            .map_or(Ok(records), Err)
     }
 }
 

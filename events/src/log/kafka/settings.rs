@@ -16,8 +16,11 @@ pub(super) const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// The promises rest on these, so `properties` may not name them.
 const PRODUCER_FIXED: [(&str, &str); 2] = [("enable.idempotence", "true"), ("acks", "all")];
-const CONSUMER_FIXED: [(&str, &str); 3] =
-    [("auto.offset.reset", "error"), ("enable.auto.commit", "false"), ("check.crcs", "true")];
+const CONSUMER_FIXED: [(&str, &str); 3] = [
+    ("auto.offset.reset", "error"),
+    ("enable.auto.commit", "false"),
+    ("check.crcs", "true"),
+];
 const FORBIDDEN: [&str; 2] = ["request.required.acks", "transactional.id"];
 
 /// These hold whatever `properties` says. A topic that a broker makes by itself would not keep its records, and another
@@ -76,29 +79,54 @@ impl KafkaSettings {
 
     /// Checks the properties without connecting.
     pub fn validate(&self) -> Result<(), LogError> {
-        let fixed = PRODUCER_FIXED.iter().chain(&CONSUMER_FIXED).map(|(name, _)| name);
-        if let Some(name) = fixed.chain(&FORBIDDEN).find(|name| self.properties.contains_key(**name)) {
-            return Err(LogError::Unusable(format!("the Kafka property {name} may not be set")));
+        let fixed = PRODUCER_FIXED
+            .iter()
+            .chain(&CONSUMER_FIXED)
+            .map(|(name, _)| name);
+        if let Some(name) = fixed
+            .chain(&FORBIDDEN)
+            .find(|name| self.properties.contains_key(**name))
+        {
+            return Err(LogError::Unusable(format!(
+                "the Kafka property {name} may not be set"
+            )));
         }
-        self.client(&[], &[]).create_native_config().map(drop).map_err(LogError::from)
+        self.client(&[], &[])
+            .create_native_config()
+            .map(drop)
+            .map_err(LogError::from)
     }
 
-    pub(super) fn client<'a>(&'a self, defaults: &[(&str, &str)], fixed: &[(&str, &str)]) -> ClientConfig {
+    pub(super) fn client<'a>(
+        &'a self,
+        defaults: &[(&str, &str)],
+        fixed: &[(&str, &str)],
+    ) -> ClientConfig {
         let common = [
             ("bootstrap.servers", &*self.brokers),
             ("socket.nagle.disable", "true"),
             ("reconnect.backoff.max.ms", "1000"),
         ];
         // Under its other name, the default would contend with it.
-        let own_name = |name: &'a str| if name == "compression.type" { "compression.codec" } else { name };
-        let given = self.properties.iter().map(|(name, value)| (own_name(name), &**value));
+        let own_name = |name: &'a str| {
+            if name == "compression.type" {
+                "compression.codec"
+            } else {
+                name
+            }
+        };
+        let given = self
+            .properties
+            .iter()
+            .map(|(name, value)| (own_name(name), &**value));
         let all = common
             .into_iter()
             .chain(defaults.iter().copied())
             .chain(given)
             .chain(fixed.iter().copied())
             .chain([NO_TOPIC_CREATION]);
-        all.map(|(name, value)| (name.to_owned(), value.to_owned())).collect()
+        all.map(|(name, value)| (name.to_owned(), value.to_owned()))
+            .collect()
     }
 
     pub(super) fn producer(&self) -> Result<FutureProducer, LogError> {
@@ -107,7 +135,9 @@ impl KafkaSettings {
 
     pub(super) fn consumer(&self) -> Result<GrouplessConsumer, LogError> {
         let fixed = [&CONSUMER_FIXED[..], &[NO_WAIT_FOR_TRANSACTIONS]].concat();
-        Ok(self.client(&CONSUMER_DEFAULTS, &fixed).create_with_context(Groupless)?)
+        Ok(self
+            .client(&CONSUMER_DEFAULTS, &fixed)
+            .create_with_context(Groupless)?)
     }
 }
 
@@ -131,9 +161,9 @@ impl From<KafkaError> for LogError {
     fn from(error: KafkaError) -> Self {
         match error {
             // librdkafka's own text would quote the value, which may be a password.
-            KafkaError::ClientConfig(_, _, name, _) => {
-                Self::Unusable(format!("the Kafka property {name} is unknown or has a bad value"))
-            }
+            KafkaError::ClientConfig(_, _, name, _) => Self::Unusable(format!(
+                "the Kafka property {name} is unknown or has a bad value"
+            )),
             KafkaError::ClientCreation(cause) => Self::Unusable(cause),
             other => Self::Unavailable(other.to_string()),
         }

@@ -27,7 +27,9 @@ impl Book {
     pub fn followed_in(&self, view: &View) -> Option<BTreeMap<B256, State>> {
         let mut mirror = self.clone();
         for (_, change) in view.changes_since(self.token).ok()? {
-            mirror.orders.insert(change.placed.hash, change.standing.state);
+            mirror
+                .orders
+                .insert(change.placed.hash, change.standing.state);
         }
         Some(mirror.live())
     }
@@ -45,12 +47,20 @@ impl Running {
     pub async fn start(data_dir: &Path) -> Self {
         let log = Arc::new(EmbeddedLog::open_compressing(&data_dir.join("50/log")).unwrap());
         let journal = Journal::open(log, 50).await.unwrap();
-        let projector = Projector::open(data_dir.join("50/sled"), journal.clone()).await.unwrap();
+        let projector = Projector::open(data_dir.join("50/sled"), journal.clone())
+            .await
+            .unwrap();
         journal.start_timeline_if_restored().await.unwrap();
         let projection = projector.projection();
         let (stop, stopped) = oneshot::channel();
-        let folding = tokio::spawn(async { projector.run(async { _ = stopped.await }).await.unwrap() });
-        Self { journal, projection, stop, folding }
+        let folding =
+            tokio::spawn(async { projector.run(async { _ = stopped.await }).await.unwrap() });
+        Self {
+            journal,
+            projection,
+            stop,
+            folding,
+        }
     }
 
     /// Returns the view at the log's end.
@@ -69,9 +79,18 @@ impl Running {
 
     pub async fn book(&self) -> Book {
         let view = self.view().await;
-        let finished = self.projection.archived_after(&view, None, usize::MAX).unwrap();
-        let orders = finished.iter().chain(view.entries_from(0)).map(|entry| (entry.hash, entry.standing.state));
-        Book { orders: orders.collect(), token: view.token() }
+        let finished = self
+            .projection
+            .archived_after(&view, None, usize::MAX)
+            .unwrap();
+        let orders = finished
+            .iter()
+            .chain(view.entries_from(0))
+            .map(|entry| (entry.hash, entry.standing.state));
+        Book {
+            orders: orders.collect(),
+            token: view.token(),
+        }
     }
 
     pub async fn stop(self) {

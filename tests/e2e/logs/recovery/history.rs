@@ -41,19 +41,33 @@ impl Author {
         let running = Running::start(&early_dir).await;
         running.append(Event::Exchange(self.exchange)).await;
         running.append(Event::Rules(Rules::CURRENT)).await;
-        let early = Stage { book: self.write_some(running, &mut random).await, data_dir: early_dir };
+        let early = Stage {
+            book: self.write_some(running, &mut random).await,
+            data_dir: early_dir,
+        };
 
         let late_dir = folder.path().join("late");
         copy_folder(&early.data_dir, &late_dir);
-        let late =
-            Stage { book: self.write_some(Running::start(&late_dir).await, &mut random).await, data_dir: late_dir };
-        History { early, late, _folder: folder }
+        let late = Stage {
+            book: self
+                .write_some(Running::start(&late_dir).await, &mut random)
+                .await,
+            data_dir: late_dir,
+        };
+        History {
+            early,
+            late,
+            _folder: folder,
+        }
     }
 
     async fn write_some(&self, running: Running, random: &mut Rng) -> Book {
         for _ in 0..random.usize(10..35) {
             let view = running.view().await;
-            let live = Vec::from_iter(view.entries_from(0).filter(|entry| entry.finished_at.is_none()));
+            let live = Vec::from_iter(
+                view.entries_from(0)
+                    .filter(|entry| entry.finished_at.is_none()),
+            );
             let chosen = random.choice(live).map(|entry| &**entry);
             match (random.u8(..20), chosen) {
                 (kind @ (0 | 1), _) => self.write_snapshot(&running, kind == 1, random).await,
@@ -71,7 +85,11 @@ impl Author {
 
     /// A relayer serves on while it writes a snapshot, so orders come between the pieces.
     async fn write_snapshot(&self, running: &Running, compacts: bool, random: &mut Rng) {
-        let Running { journal, projection, .. } = running;
+        let Running {
+            journal,
+            projection,
+            ..
+        } = running;
         let writing = async {
             if compacts {
                 snapshot::compact(journal, projection).await
@@ -81,7 +99,9 @@ impl Author {
         };
         let admitting = async {
             for _ in 0..random.usize(..8) {
-                running.append(self.order(&*running.view().await, 0, random)).await;
+                running
+                    .append(self.order(&*running.view().await, 0, random))
+                    .await;
             }
         };
         tokio::join!(writing, admitting).0.unwrap();
@@ -89,29 +109,61 @@ impl Author {
 
     /// Admits a new order whose asset data has `padding` more bytes.
     pub fn order(&self, view: &View, padding: usize, random: &mut Rng) -> Event {
-        let maker_asset = [&self.sample.maker_asset[..], &vec![7; padding]].concat().into();
-        let order = Order { salt: U256::from(random.u64(..)), maker_asset, ..self.sample.clone() };
+        let maker_asset = [&self.sample.maker_asset[..], &vec![7; padding]]
+            .concat()
+            .into();
+        let order = Order {
+            salt: U256::from(random.u64(..)),
+            maker_asset,
+            ..self.sample.clone()
+        };
         let hash = order.hash();
         let reading = |probe: Probe| match probe.question {
-            Question::Balance { .. } | Question::Allowance { .. } => Reading { probe, value: u(1_000_000) },
-            _ => Reading { value: probe.presumed(), probe },
+            Question::Balance { .. } | Question::Allowance { .. } => Reading {
+                probe,
+                value: u(1_000_000),
+            },
+            _ => Reading {
+                value: probe.presumed(),
+                probe,
+            },
         };
-        let readings =
-            Needs::under(Rules::CURRENT, &order, hash, &self.exchange).unwrap().each_probe().map(reading).collect();
+        let readings = Needs::under(Rules::CURRENT, &order, hash, &self.exchange)
+            .unwrap()
+            .each_probe()
+            .map(reading)
+            .collect();
         let block = view.tip().unwrap_or(block_at(0));
-        let admitted =
-            Admitted { hash, order, created_at_ms: 0, block, filled: U256::ZERO, cancelled: U256::ZERO, readings };
+        let admitted = Admitted {
+            hash,
+            order,
+            created_at_ms: 0,
+            block,
+            filled: U256::ZERO,
+            cancelled: U256::ZERO,
+            readings,
+        };
         Event::Order(Box::new(admitted))
     }
 }
 
 fn block_at(number: u64) -> Block {
-    Block { number, hash: B256::from(U256::from(number + 1)), timestamp: 1_000 + 4 * number }
+    Block {
+        number,
+        hash: B256::from(U256::from(number + 1)),
+        timestamp: 1_000 + 4 * number,
+    }
 }
 
 fn cancellation_of(entry: &Entry) -> Event {
-    let orders = vec![Removed { hash: entry.hash, expires_at: entry.order.expires_at() }];
-    Event::Removal(Removal { reason: RemovalReason::Maker, orders })
+    let orders = vec![Removed {
+        hash: entry.hash,
+        expires_at: entry.order.expires_at(),
+    }];
+    Event::Removal(Removal {
+        reason: RemovalReason::Maker,
+        orders,
+    })
 }
 
 /// Half of the blocks leap so far that finished orders leave memory.

@@ -14,7 +14,14 @@ use crate::{harness::*, tools::succeeds};
 pub async fn build_cutter(folder: &Path) -> PathBuf {
     let library = folder.join("cut.so");
     let source = repository().join("tests/e2e/logs/recovery/cut.c");
-    succeeds(Command::new("cc").args(["-shared", "-fPIC", "-o"]).arg(&library).arg(source).arg("-ldl")).await;
+    succeeds(
+        Command::new("cc")
+            .args(["-shared", "-fPIC", "-o"])
+            .arg(&library)
+            .arg(source)
+            .arg("-ldl"),
+    )
+    .await;
     library
 }
 
@@ -50,13 +57,19 @@ impl Operator<'_> {
 
     fn command(&self, data_dir: &Path, args: &[&str]) -> Command {
         let mut command = relayer_command(args);
-        command.args(["--network-id", "50", "--data-dir"]).arg(data_dir).env("SRA_NETWORKS_0_RPC_URLS", self.rpc_url);
+        command
+            .args(["--network-id", "50", "--data-dir"])
+            .arg(data_dir)
+            .env("SRA_NETWORKS_0_RPC_URLS", self.rpc_url);
         command
     }
 
     async fn run_command(&mut self, mut command: Command) -> Output {
         let output = Process::run(&mut command).await;
-        self.transcript += &format!("$ {command:?}\n{}{}{}\n", output.stdout, output.stderr, output.status);
+        self.transcript += &format!(
+            "$ {command:?}\n{}{}{}\n",
+            output.stdout, output.stderr, output.status
+        );
         assert_ne!(output.status.code(), Some(101), "the command panicked");
         output
     }
@@ -64,9 +77,17 @@ impl Operator<'_> {
     /// Damages a range of one of the files in `folder`, or deletes the file. Larger files are chosen more often.
     pub fn damage_a_file_in(&mut self, folder: &Path) {
         let mut files = Vec::new();
-        for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).filter(|path| path.is_file())
+        for path in std::fs::read_dir(folder)
+            .unwrap()
+            .map(|entry| entry.unwrap().path())
+            .filter(|path| path.is_file())
         {
-            let weight = path.metadata().unwrap().len().checked_ilog(64).map_or(0, |digits| 1 + 5 * digits as usize);
+            let weight = path
+                .metadata()
+                .unwrap()
+                .len()
+                .checked_ilog(64)
+                .map_or(0, |digits| 1 + 5 * digits as usize);
             files.extend(std::iter::repeat_n(path, weight));
         }
         files.sort();
@@ -74,12 +95,29 @@ impl Operator<'_> {
         let path = random.choice(files).unwrap();
         let mut bytes = std::fs::read(&path).unwrap();
         // sled's file ends in unused zeros. A file's start holds its header and, in a log, its genesis.
-        let used = bytes.iter().rposition(|byte| *byte != 0).map_or(1, |last| last + 1);
-        let end_of_starts = if random.u8(..5) == 0 { used.min(300) } else { used };
+        let used = bytes
+            .iter()
+            .rposition(|byte| *byte != 0)
+            .map_or(1, |last| last + 1);
+        let end_of_starts = if random.u8(..5) == 0 {
+            used.min(300)
+        } else {
+            used
+        };
         let start = random.usize(..end_of_starts);
         let length = 1 << random.u8(..13);
         let range = start..bytes.len().min(start + length);
-        let kind = random.choice(["zeroes", "zeroes", "garbles", "garbles", "flips", "truncates", "deletes"]).unwrap();
+        let kind = random
+            .choice([
+                "zeroes",
+                "zeroes",
+                "garbles",
+                "garbles",
+                "flips",
+                "truncates",
+                "deletes",
+            ])
+            .unwrap();
         self.transcript += &format!("damage {kind} {range:?} of {}\n", path.display());
         match kind {
             "zeroes" => bytes[range].fill(0),
@@ -93,15 +131,29 @@ impl Operator<'_> {
 
     /// Returns what the commands so far have said is lost, if they have said so of anything.
     pub fn admitted_loss(&self) -> Option<AdmittedLoss> {
-        let losses = Vec::from_iter(self.transcript.lines().filter_map(|line| line.strip_prefix("lost: ")));
-        let named_orders = losses.iter().filter_map(|loss| loss.strip_prefix("order ")?.parse().ok()).collect();
+        let losses = Vec::from_iter(
+            self.transcript
+                .lines()
+                .filter_map(|line| line.strip_prefix("lost: ")),
+        );
+        let named_orders = losses
+            .iter()
+            .filter_map(|loss| loss.strip_prefix("order ")?.parse().ok())
+            .collect();
         let bound = |loss: &&str| match loss.ends_with("how many more") {
             true => Some(usize::MAX),
             false => number_before(loss, " live orders"),
         };
         let most_live_orders = losses.iter().filter_map(bound).max().unwrap_or(0);
-        let most_finished_orders = losses.iter().find_map(|loss| number_before(loss, " finished orders")).unwrap_or(0);
-        (!losses.is_empty()).then_some(AdmittedLoss { named_orders, most_live_orders, most_finished_orders })
+        let most_finished_orders = losses
+            .iter()
+            .find_map(|loss| number_before(loss, " finished orders"))
+            .unwrap_or(0);
+        (!losses.is_empty()).then_some(AdmittedLoss {
+            named_orders,
+            most_live_orders,
+            most_finished_orders,
+        })
     }
 }
 

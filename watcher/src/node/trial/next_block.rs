@@ -17,7 +17,10 @@ const HIGHEST_GAS_PRICE: U256 = U256::from_limbs([u64::MAX, 0, 0, 0]);
 const AMPLE_ETHER: U256 = U256::from_limbs([0, 0, 0, 1]);
 
 fn named_gas_price(trial: &Trial) -> Option<U256> {
-    trial.gas_price.filter(|price| !price.is_zero()).map(|price| price.min(HIGHEST_GAS_PRICE))
+    trial
+        .gas_price
+        .filter(|price| !price.is_zero())
+        .map(|price| price.min(HIGHEST_GAS_PRICE))
 }
 
 /// Returns a gas price above zero that the node takes for a call at its present base fee.
@@ -25,7 +28,10 @@ pub(super) async fn payable_gas_price(node: &Node, trial: &Trial) -> Result<U256
     if let Some(price) = named_gas_price(trial) {
         return Ok(price);
     }
-    let price: U256 = node.rpc().on_any(|link| async move { link.ask("eth_gasPrice", &json!([])).await }).await?;
+    let price: U256 = node
+        .rpc()
+        .on_any(|link| async move { link.ask("eth_gasPrice", &json!([])).await })
+        .await?;
     Ok(price.clamp(U256::ONE, HIGHEST_GAS_PRICE))
 }
 
@@ -49,11 +55,27 @@ pub(super) async fn call(
             "time": format!("{:#x}", trial.timestamp),
             "baseFeePerGas": gas_price / U256::from(2),
         });
-        send(node, block, trial, make_call(gas_price), gas_price, &[overrides.clone(), next_block]).await
+        send(
+            node,
+            block,
+            trial,
+            make_call(gas_price),
+            gas_price,
+            &[overrides.clone(), next_block],
+        )
+        .await
     };
     let in_this_block = move || async move {
         let gas_price = payable_gas_price(node, trial).await?;
-        send(node, block, trial, make_call(gas_price), gas_price, std::slice::from_ref(overrides)).await
+        send(
+            node,
+            block,
+            trial,
+            make_call(gas_price),
+            gas_price,
+            std::slice::from_ref(overrides),
+        )
+        .await
     };
 
     let lack = &node.trials.lacks_block_overrides;
@@ -82,5 +104,7 @@ pub(super) async fn send(
     call["from"] = json!(trial.taker);
     call["gasPrice"] = json!(gas_price);
     let call = &call;
-    node.rpc().on_any(|link| async move { link.call_with(block, call, overrides).await }).await
+    node.rpc()
+        .on_any(|link| async move { link.call_with(block, call, overrides).await })
+        .await
 }
