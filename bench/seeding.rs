@@ -3,11 +3,11 @@
 use std::{sync::Arc, time::Instant};
 
 use sra_events::{
-    Admitted, Event, Journal, Reading,
+    Admitted, Event, Journal, QueryResult,
     log::{EmbeddedLog, KafkaLog, KafkaSettings, Log},
 };
 use sra_projector::unix_now_ms;
-use sra_protocol::{Exchange, Needs, Order, Question, Rules, U256};
+use sra_protocol::{Dependencies, Exchange, Order, QueryKind, Rules, U256};
 
 use crate::{
     harness::{Relayer, u},
@@ -36,17 +36,17 @@ pub async fn seed(relayer: &mut Relayer, orders: &[Order]) -> u64 {
             .iter()
             .find(|exchange| exchange.address == order.exchange)
             .unwrap();
-        let needs = Needs::under(Rules::CURRENT, &order, hash, exchange).unwrap();
+        let needs = Dependencies::under(Rules::CURRENT, &order, hash, exchange).unwrap();
         let readings = needs.probes().cloned().map(|probe| match probe.question {
-            Question::Balance { .. } => Reading {
+            QueryKind::Balance { .. } => QueryResult {
                 probe,
                 value: u(BALANCE),
             },
-            Question::Allowance { .. } => Reading {
+            QueryKind::Allowance { .. } => QueryResult {
                 probe,
                 value: U256::MAX,
             },
-            _ => Reading {
+            _ => QueryResult {
                 value: probe.presumed(),
                 probe,
             },

@@ -5,7 +5,7 @@ use std::{
     time::Duration,
 };
 
-use sra_projector::{Token, View, unix_now_ms};
+use sra_projector::{SyncToken, View, unix_now_ms};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use crate::{
@@ -108,7 +108,7 @@ impl App {
     pub async fn view(
         &self,
         network: &Network,
-        token: Option<Token>,
+        token: Option<SyncToken>,
     ) -> Result<Arc<View>, ApiError> {
         if !network.health.read().has_caught_up {
             return Err(ApiError::unavailable(

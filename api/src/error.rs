@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use serde::Serialize;
-use sra_projector::{StoreError, TokenError};
+use sra_projector::{StoreError, SyncTokenError};
 
 use crate::Refusal;
 
@@ -152,16 +152,16 @@ impl From<FieldError> for ApiError {
     }
 }
 
-impl From<TokenError> for ApiError {
-    fn from(error: TokenError) -> Self {
+impl From<SyncTokenError> for ApiError {
+    fn from(error: SyncTokenError) -> Self {
         match error {
-            TokenError::Malformed => {
+            SyncTokenError::Malformed => {
                 FieldError::new("syncToken", INCORRECT_FORMAT, error.to_string()).into()
             }
-            TokenError::OtherLog | TokenError::TooOld => {
+            SyncTokenError::OtherLog | SyncTokenError::TooOld => {
                 Self::new(410, format!("{error}; start again from a list"))
             }
-            TokenError::Ahead | TokenError::Loading => Self::unavailable(error.to_string()),
+            SyncTokenError::Ahead | SyncTokenError::Loading => Self::unavailable(error.to_string()),
         }
     }
 }

@@ -3,6 +3,7 @@
 mod admission;
 mod app;
 mod compactions;
+mod compat;
 mod costs;
 mod error;
 mod gas_prices;
@@ -21,9 +22,11 @@ mod top_pages;
 pub mod wire;
 
 pub use admission::Admission;
+#[allow(deprecated)]
+pub use compat::*;
 pub use error::{ApiError, FieldError};
 pub use http::{Server, accept_each, serve};
-pub use network::{ChainReader, Health, Network, ReadLane};
+pub use network::{ChainReader, Health, Network, ReadPriority};
 pub use policy::{AssetKind, Policy, TokenRule};
 pub use refusal::Refusal;
 pub use removal::RemovalOutcome;

@@ -6,13 +6,13 @@ use async_trait::async_trait;
 use parking_lot::RwLock;
 use sra_events::{Block, Journal};
 use sra_projector::Projection;
-use sra_protocol::{Address, B256, Bytes, Probe, Trial, TrialReport, U256};
+use sra_protocol::{Address, B256, Bytes, StateQuery, Trial, TrialReport, U256};
 
 use crate::Policy;
 
 /// Reads in one lane never wait for those in another.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum ReadLane {
+pub enum ReadPriority {
     /// A few ordinary orders.
     Quick,
     Bulk,
@@ -23,12 +23,12 @@ pub enum ReadLane {
 #[async_trait]
 pub trait ChainReader: Send + Sync {
     /// One answer for each probe, all at the node's current head. An error means unknown, and holds no URL.
-    async fn read_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<U256>), String>;
+    async fn read_at_head(&self, probes: Vec<StateQuery>) -> Result<(Block, Vec<U256>), String>;
 
     /// The same with `None` for a probe that the node fails on while it answers others.
     async fn read_each_at_head(
         &self,
-        probes: Vec<Probe>,
+        probes: Vec<StateQuery>,
     ) -> Result<(Block, Vec<Option<U256>>), String> {
         let (block, values) = self.read_at_head(probes).await?;
         Ok((block, values.into_iter().map(Some).collect()))
@@ -36,8 +36,8 @@ pub trait ChainReader: Send + Sync {
 
     async fn read_in(
         &self,
-        _lane: ReadLane,
-        probes: Vec<Probe>,
+        _lane: ReadPriority,
+        probes: Vec<StateQuery>,
     ) -> Result<(Block, Vec<Option<U256>>), String> {
         self.read_each_at_head(probes).await
     }
@@ -67,7 +67,7 @@ pub trait ChainReader: Send + Sync {
     }
 
     /// Returns gas that the probe's call did not exceed when it was last made. `None` if that is not known.
-    fn probe_gas(&self, _probe: &Probe) -> Option<u64> {
+    fn probe_gas(&self, _probe: &StateQuery) -> Option<u64> {
         None
     }
 }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use sra_events::RemovalReason;
-use sra_protocol::{Limit, Obstacle, Order, Probe, Question};
+use sra_protocol::{LimitingFactor, Obstacle, Order, QueryKind, StateQuery};
 
 use crate::{
     ApiError, FieldError,
@@ -21,7 +21,7 @@ pub enum Refusal {
     Expired,
     Filled,
     Cancelled,
-    Unfunded(Limit),
+    Unfunded(LimitingFactor),
     Removed,
 }
 
@@ -40,7 +40,7 @@ impl Refusal {
             Removed,
         ]
         .into_iter()
-        .chain(Limit::ALL.map(Unfunded))
+        .chain(LimitingFactor::ALL.map(Unfunded))
     }
 
     /// That of the first bad field.
@@ -110,15 +110,15 @@ pub(crate) fn dead(
 
 pub(crate) fn explain(order: &Order, obstacle: Obstacle) -> String {
     match obstacle {
-        Obstacle::Funds { limit: Limit::Transfer, token, spender, held, needed } => format!(
+        Obstacle::Funds { limit: LimitingFactor::Transfer, token, spender, held, needed } => format!(
             "spender {spender:#x} can move {held} of token {token:#x} from the maker, and the order needs {needed}; \
              the token may be paused, have frozen the maker, or give an answer that the spender rejects"
         ),
         Obstacle::Funds { limit, token, spender, held, needed } => {
             let use_of_it =
-                if matches!(limit, Limit::FeeBalance | Limit::FeeAllowance) { "with its maker fee " } else { "" };
+                if matches!(limit, LimitingFactor::FeeBalance | LimitingFactor::FeeAllowance) { "with its maker fee " } else { "" };
             let lack = match limit {
-                Limit::Balance | Limit::FeeBalance => {
+                LimitingFactor::Balance | LimitingFactor::FeeBalance => {
                     format!("holds {held} of token {token:#x} for spender {spender:#x} to move")
                 }
                 _ => format!("has allowed spender {spender:#x} {held} of token {token:#x}"),
@@ -134,7 +134,7 @@ pub(crate) fn explain(order: &Order, obstacle: Obstacle) -> String {
             "spender {spender:#x} cannot move the maker's token {token:#x} to an unknown account; \
              if the token moves only to accounts that it knows, the order must name its taker"
         ),
-        Obstacle::Gate(Probe { contract, question: Question::Receipt { recipient, spender, .. } }) => {
+        Obstacle::Gate(StateQuery { contract, question: QueryKind::Receipt { recipient, spender, .. } }) => {
             let role =
                 [(order.maker, "maker"), (order.taker, "taker")].into_iter().find(|(account, _)| account == recipient);
             let role = role.map_or("fee recipient", |(_, role)| role);
@@ -143,7 +143,7 @@ pub(crate) fn explain(order: &Order, obstacle: Obstacle) -> String {
                  the token may have no code, be paused, have frozen that account, or give an answer that the spender rejects"
             )
         }
-        Obstacle::Gate(Probe { contract, .. }) => {
+        Obstacle::Gate(StateQuery { contract, .. }) => {
             format!("the static call to {contract:#x} does not return what is expected")
         }
         Obstacle::Arithmetic => {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use sra_events::{Event, Removal, RemovalReason, Removed};
-use sra_projector::Entry;
+use sra_projector::OrderRecord;
 use sra_protocol::{B256, Rules};
 
 use crate::{ApiError, Limits, Network, telemetry};
@@ -27,7 +27,7 @@ impl Network {
     /// Returns once this process shows the orders as removed.
     pub(crate) async fn remove(
         &self,
-        entries: &[Arc<Entry>],
+        entries: &[Arc<OrderRecord>],
         reason: RemovalReason,
         limits: &Limits,
     ) -> Result<(), ApiError> {
@@ -37,7 +37,7 @@ impl Network {
                 "orders can be removed once the watcher runs this release",
             ));
         }
-        let removed = |entry: &Arc<Entry>| Removed {
+        let removed = |entry: &Arc<OrderRecord>| Removed {
             hash: entry.hash,
             expires_at: entry.order.expires_at(),
         };

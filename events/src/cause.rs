@@ -1,7 +1,7 @@
 //! Why an order changed, and which way.
 
 use serde::{Deserialize, Serialize};
-use sra_protocol::{Standing, State};
+use sra_protocol::{OrderStatus, State};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
@@ -46,7 +46,7 @@ impl Cause {
     }
 
     /// When one block does several things to an order, the first of these names the change.
-    pub fn between(before: &Standing, after: &Standing) -> Self {
+    pub fn between(before: &OrderStatus, after: &OrderStatus) -> Self {
         if before.filled != after.filled {
             Self::Fill
         } else if after.state == State::Expired {
@@ -78,7 +78,7 @@ impl Trend {
     /// The store knows each by its place here.
     pub const ALL: [Self; 3] = [Self::Up, Self::Down, Self::Unexpired];
 
-    pub fn between(before: &Standing, after: &Standing) -> Self {
+    pub fn between(before: &OrderStatus, after: &OrderStatus) -> Self {
         if before.state == State::Expired && after.state != State::Expired {
             Self::Unexpired
         } else if after.fillable < before.fillable || after.filled > before.filled {

@@ -1,9 +1,9 @@
 //! The events, as `docs/events.md` describes them.
 
 use serde::{Deserialize, Serialize};
-use sra_protocol::{Address, B256, Exchange, Order, Probe, Question, Rules, U256, decimal};
+use sra_protocol::{Address, B256, Exchange, Order, QueryKind, Rules, StateQuery, U256, decimal};
 
-use crate::snapshot::{Content, Piece, Seal};
+use crate::snapshot::{Content, SnapshotChunk, SnapshotManifest};
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -19,8 +19,8 @@ pub enum Event {
     Removal(Removal),
     /// Ends the operator's removal of the orders with these hashes.
     Reinstatement(Vec<B256>),
-    SnapshotPiece(Box<Piece>),
-    Snapshot(Seal),
+    SnapshotPiece(Box<SnapshotChunk>),
+    Snapshot(SnapshotManifest),
     /// Starts a new [`Timeline`](crate::snapshot::Timeline): the sync tokens of later changes carry this random id.
     Timeline {
         id: u32,
@@ -72,11 +72,11 @@ impl Event {
     }
 }
 
-fn is_of_third_format(probe: &Probe) -> bool {
+fn is_of_third_format(probe: &StateQuery) -> bool {
     probe.first_rules() >= Rules::Addressed
 }
 
-impl Reading {
+impl QueryResult {
     fn fits_first_format(&self) -> bool {
         self.probe.first_rules() == Rules::Inferred
     }
@@ -90,7 +90,7 @@ impl Admitted {
     }
 
     fn fits_first_format(&self) -> bool {
-        self.readings.iter().all(Reading::fits_first_format)
+        self.readings.iter().all(QueryResult::fits_first_format)
     }
 }
 
@@ -104,7 +104,7 @@ impl ChainUpdate {
                 .activity
                 .iter()
                 .any(|activity| matches!(activity.action, Action::CancelPair { .. }))
-            && self.readings.iter().all(Reading::fits_first_format)
+            && self.readings.iter().all(QueryResult::fits_first_format)
             && self.revived.iter().all(Admitted::fits_first_format)
     }
 }
@@ -137,8 +137,8 @@ pub struct Block {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Reading {
-    pub probe: Probe,
+pub struct QueryResult {
+    pub probe: StateQuery,
     #[serde(with = "decimal")]
     pub value: U256,
 }
@@ -155,8 +155,8 @@ pub struct Admitted {
     pub filled: U256,
     #[serde(with = "decimal")]
     pub cancelled: U256,
-    /// One for each of `Needs::probes`.
-    pub readings: Vec<Reading>,
+    /// One for each of `Dependencies::probes`.
+    pub readings: Vec<QueryResult>,
 }
 
 /// Moves the projection to a new block, or with no `blocks`, corrects it at the block where it stands.
@@ -182,10 +182,10 @@ pub struct ChainUpdate {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub history_lacks: Option<BlockRange>,
     /// Absolute values at the tip that results.
-    pub readings: Vec<Reading>,
+    pub readings: Vec<QueryResult>,
     /// Probes that may have changed and were not read. Their answers stand until a later event has them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub unread: Vec<Probe>,
+    pub unread: Vec<StateQuery>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub deferrals: Vec<Deferral>,
     /// Finished orders that had left memory and that a reorg brought back.
@@ -324,20 +324,20 @@ impl Action {
 
 impl Activity {
     /// For a cancel of many orders: the probe that they share, and the least salt that it spares.
-    pub fn new_epoch(&self) -> Option<(Probe, U256)> {
+    pub fn new_epoch(&self) -> Option<(StateQuery, U256)> {
         let (question, salt) = match self.action {
             Action::CancelUpTo {
                 maker,
                 sender,
                 epoch,
-            } => (Question::Epoch { maker, sender }, epoch),
+            } => (QueryKind::Epoch { maker, sender }, epoch),
             Action::CancelPair {
                 maker,
                 maker_token,
                 taker_token,
                 min_salt,
             } => (
-                Question::MinSalt {
+                QueryKind::MinSalt {
                     maker,
                     maker_token,
                     taker_token,
@@ -347,7 +347,7 @@ impl Activity {
             _ => return None,
         };
         Some((
-            Probe {
+            StateQuery {
                 contract: self.exchange,
                 question,
             },

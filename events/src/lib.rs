@@ -2,6 +2,7 @@
 
 mod cause;
 mod codec;
+mod compat;
 mod event;
 mod identity;
 mod journal;
@@ -11,6 +12,8 @@ pub mod snapshot;
 
 pub use cause::{Cause, Trend};
 pub use codec::{Assembler, DecodeError, Decoded, FORMAT_VERSION, encode, encode_whole};
+#[allow(deprecated)]
+pub use compat::Reading;
 pub use event::*;
 pub use identity::find_genesis;
 pub use journal::Journal;

@@ -4,15 +4,17 @@
 
 use serde::{Deserialize, Serialize};
 use sra_protocol::{
-    Address, B256, Bytes, Exchange, Order, Probe, Rules, Standing, U256, Version, decimal,
+    Address, B256, Bytes, Exchange, Order, OrderStatus, Rules, StateQuery, U256, Version, decimal,
 };
 
+#[allow(deprecated)]
+pub use crate::compat::{Piece, Seal, UnreadProbe};
 use crate::{Activity, Block, BlockRange, Cause, Deferral, Genesis, RemovalReason, Terms, Trend};
 
 /// Written once the pieces have been read back. A snapshot without one counts for nothing.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Seal {
+pub struct SnapshotManifest {
     /// The offset of the copy of the genesis that opens the snapshot.
     pub id: u64,
     pub genesis: Genesis,
@@ -31,7 +33,7 @@ pub struct Seal {
     pub past_items: u64,
 }
 
-impl Seal {
+impl SnapshotManifest {
     /// The snapshot needs no record before this offset.
     pub fn needs_from(&self) -> u64 {
         self.id.min(self.resume_offset)
@@ -39,7 +41,7 @@ impl Seal {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Piece {
+pub struct SnapshotChunk {
     pub id: u64,
     pub index: u64,
     pub content: Content,
@@ -58,7 +60,7 @@ pub enum Content {
     Removals(Vec<KeptRemoval>),
     Deferrals(Vec<Deferral>),
     Readings(Vec<KeptReading>),
-    Unread(Vec<UnreadProbe>),
+    Unread(Vec<UnreadQuery>),
     Orders(Vec<KeptOrder>),
     Trades(Vec<Trade>),
 }
@@ -78,7 +80,7 @@ pub struct Summary {
     pub blocks: Vec<Block>,
     pub passed: Vec<(u64, B256)>,
     pub history_lacks: Vec<BlockRange>,
-    pub seals: Vec<Seal>,
+    pub seals: Vec<SnapshotManifest>,
 }
 
 /// A stretch of the change feed whose sync tokens carry one id. The first timeline has the log's id.
@@ -110,7 +112,7 @@ pub struct KeptOrder {
     pub order: Order,
     pub created_at_ms: u64,
     pub admitted_at: Block,
-    pub standing: Standing,
+    pub standing: OrderStatus,
     #[serde(with = "decimal")]
     pub cancelled: U256,
     /// Block numbers: when `filled` and `cancelled` were last recorded, and since when it is finished.
@@ -140,7 +142,7 @@ pub struct HistoryItem {
 pub struct KeptChange {
     pub position: u64,
     pub hash: B256,
-    pub standing: Standing,
+    pub standing: OrderStatus,
     pub cause: Cause,
     pub trend: Trend,
     /// `None` repeats that of the change before it in the piece.
@@ -171,7 +173,7 @@ pub struct KeptRemoval {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct KeptReading {
-    pub probe: Probe,
+    pub probe: StateQuery,
     #[serde(with = "decimal")]
     pub value: U256,
     pub read_at: u64,
@@ -179,8 +181,8 @@ pub struct KeptReading {
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct UnreadProbe {
-    pub probe: Probe,
+pub struct UnreadQuery {
+    pub probe: StateQuery,
     /// The number of the last block that its answer held at.
     pub held_at: u64,
 }

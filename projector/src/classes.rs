@@ -5,7 +5,7 @@ use std::{cmp::Reverse, collections::BinaryHeap, sync::Arc};
 use sra_protocol::Order;
 
 use crate::{
-    Entry, Page, Query, View,
+    OrderRecord, Page, Query, View,
     listing::{Stretch, seq_of, tie_of},
     tree::Tree,
 };
@@ -67,7 +67,7 @@ impl View {
         indexes
     }
 
-    pub(crate) fn page_by_class(&self, query: &Query) -> Page<&Arc<Entry>> {
+    pub(crate) fn page_by_class(&self, query: &Query) -> Page<&Arc<OrderRecord>> {
         let start = |index: &Tree<u64>| {
             query
                 .from_seq
@@ -97,7 +97,7 @@ impl View {
         Page { total, entries }
     }
 
-    fn best_of_book(&self, query: &Query, end: usize) -> Vec<&Arc<Entry>> {
+    fn best_of_book(&self, query: &Query, end: usize) -> Vec<&Arc<OrderRecord>> {
         let assets = query
             .filter
             .maker_asset
@@ -122,7 +122,7 @@ impl View {
         query: &Query,
         mut members: impl Iterator<Item = u64>,
         end: usize,
-    ) -> Vec<&Arc<Entry>> {
+    ) -> Vec<&Arc<OrderRecord>> {
         let mut taken = Vec::from_iter(members.by_ref().take(end));
         let mut start = query.skip;
         if query.version.lists_by_hash() {

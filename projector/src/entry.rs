@@ -3,7 +3,9 @@
 use std::{ops::Deref, sync::Arc};
 
 use sra_events::{Activity, Block, snapshot::HistoryItem};
-use sra_protocol::{B256, Needs, Order, Probe, Rules, Standing, State, U256, signature};
+use sra_protocol::{
+    B256, Dependencies, Order, OrderStatus, Rules, State, StateQuery, U256, signature,
+};
 use thin_vec::ThinVec;
 
 /// Past this, an order's oldest history goes. No amount depends on it.
@@ -11,20 +13,21 @@ pub const MAX_HISTORY_ITEMS: usize = 256;
 
 /// What admission fixed about an order.
 #[derive(Debug, PartialEq, Eq)]
-pub struct Placed {
+pub struct StoredOrder {
     /// The position in admission order.
     pub seq: u64,
     pub hash: B256,
     pub order: Order,
     pub created_at_ms: u64,
     pub admitted_at: Block,
-    pub needs: Arc<Needs>,
+    pub needs: Arc<Dependencies>,
 }
 
-impl Placed {
-    /// `filled`, then `cancelled`, as they are recorded. `Probe::own` tells how they are asked for.
-    pub fn own_probes(&self) -> [Probe; 2] {
-        [Probe::filled, Probe::cancelled].map(|probe| probe(self.order.exchange, self.hash))
+impl StoredOrder {
+    /// `filled`, then `cancelled`, as they are recorded. `StateQuery::own` tells how they are asked for.
+    pub fn own_probes(&self) -> [StateQuery; 2] {
+        [StateQuery::filled, StateQuery::cancelled]
+            .map(|probe| probe(self.order.exchange, self.hash))
     }
 
     pub(crate) fn has_volatile_probes(&self) -> bool {
@@ -32,17 +35,17 @@ impl Placed {
     }
 
     /// Its own and the shared ones.
-    pub fn probes(&self) -> impl Iterator<Item = Probe> {
+    pub fn probes(&self) -> impl Iterator<Item = StateQuery> {
         self.own_probes().into_iter().chain(self.needs.each_probe())
     }
 }
 
 /// An order and what is known of it at one block.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Entry {
-    pub placed: Arc<Placed>,
-    /// By the block's time. `Standing::at_time` applies the wall clock.
-    pub standing: Standing,
+pub struct OrderRecord {
+    pub placed: Arc<StoredOrder>,
+    /// By the block's time. `OrderStatus::at_time` applies the wall clock.
+    pub standing: OrderStatus,
     /// The Exchange's `cancelled`.
     pub cancelled: U256,
     /// The block number at which `filled` and `cancelled` were last recorded.
@@ -53,24 +56,24 @@ pub struct Entry {
     pub history: ThinVec<HistoryItem>,
 }
 
-impl Deref for Entry {
-    type Target = Placed;
+impl Deref for OrderRecord {
+    type Target = StoredOrder;
 
-    fn deref(&self) -> &Placed {
+    fn deref(&self) -> &StoredOrder {
         &self.placed
     }
 }
 
-impl Entry {
+impl OrderRecord {
     /// An entry whose standing has yet to be derived.
     pub(crate) fn unassessed(
-        placed: Arc<Placed>,
+        placed: Arc<StoredOrder>,
         filled: U256,
         cancelled: U256,
         read_at: u64,
     ) -> Self {
         let [remaining, fillable] = [U256::ZERO; 2];
-        let standing = Standing {
+        let standing = OrderStatus {
             state: State::Invalid,
             filled,
             remaining,

@@ -3,9 +3,9 @@
 use std::{fmt, str::FromStr, sync::Arc};
 
 use sra_events::{Block, Cause, Trend};
-use sra_protocol::Standing;
+use sra_protocol::OrderStatus;
 
-use crate::Placed;
+use crate::StoredOrder;
 
 /// How many of the latest changes are all kept. As many older ones are kept if no later one is of their order.
 /// A count, not a time, so that all replicas agree on it.
@@ -13,9 +13,9 @@ pub const FEED_CHANGES: usize = 200_000;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Change {
-    pub placed: Arc<Placed>,
+    pub placed: Arc<StoredOrder>,
     /// The order's standing after the change.
-    pub standing: Standing,
+    pub standing: OrderStatus,
     pub cause: Cause,
     pub trend: Trend,
     pub block: Block,
@@ -23,14 +23,14 @@ pub struct Change {
 
 /// The state after the first `position` changes of one log.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Token {
+pub struct SyncToken {
     /// The id of the timeline that the last of those changes belongs to. A log's first timeline has the log's id.
     pub log_id: u32,
     pub position: u64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-pub enum TokenError {
+pub enum SyncTokenError {
     #[error("this is not a sync token")]
     Malformed,
     #[error(
@@ -45,16 +45,16 @@ pub enum TokenError {
     Loading,
 }
 
-impl fmt::Display for Token {
+impl fmt::Display for SyncToken {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         write!(formatter, "{:08x}-{}", self.log_id, self.position)
     }
 }
 
-impl FromStr for Token {
-    type Err = TokenError;
+impl FromStr for SyncToken {
+    type Err = SyncTokenError;
 
-    fn from_str(text: &str) -> Result<Self, TokenError> {
+    fn from_str(text: &str) -> Result<Self, SyncTokenError> {
         let parse = |(log_id, position): (&str, &str)| {
             Some(Self {
                 log_id: u32::from_str_radix(log_id, 16).ok()?,
@@ -63,6 +63,6 @@ impl FromStr for Token {
         };
         text.split_once('-')
             .and_then(parse)
-            .ok_or(TokenError::Malformed)
+            .ok_or(SyncTokenError::Malformed)
     }
 }

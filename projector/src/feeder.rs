@@ -6,7 +6,7 @@ use sra_events::{
     Genesis, Journal,
     log::{Log, LogError, Record},
     record,
-    snapshot::Seal,
+    snapshot::SnapshotManifest,
 };
 use tokio::sync::mpsc::Sender;
 
@@ -27,7 +27,7 @@ pub enum Work {
     BeginRestore,
     Core(Vec<Record>),
     /// The core is whole, and takes the place of the state.
-    Install(Seal),
+    Install(SnapshotManifest),
     Past(Record),
     PastEnds,
 }
@@ -149,7 +149,7 @@ impl Feeder {
         tokio::try_join!(biased; tail.follow(link, *start), PastReader::load(past, link)).map(drop)
     }
 
-    async fn restore(&mut self, seal: Seal) -> Result<(), Stop> {
+    async fn restore(&mut self, seal: SnapshotManifest) -> Result<(), Stop> {
         let link = &self.link;
         if seal.genesis != link.genesis {
             return Err(replaced(seal.id).into());

@@ -2,7 +2,7 @@
 
 use sra_protocol::{Address, B256, Bytes, Order, U256, Version, asset, asset::ProxyId};
 
-use crate::{Placed, listing::Facet};
+use crate::{StoredOrder, listing::Facet};
 
 /// All that is set must hold. v0's token filters are the `*_asset` ones, with ERC20 asset data.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
@@ -109,7 +109,7 @@ impl Filter {
             && (self.taker_assets.is_empty() || self.taker_assets.contains(&order.taker_asset))
     }
 
-    pub fn admits(&self, placed: &Placed) -> bool {
+    pub fn admits(&self, placed: &StoredOrder) -> bool {
         self.hash.is_none_or(|hash| placed.hash == hash) && self.matches(&placed.order)
     }
 

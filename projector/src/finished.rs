@@ -6,11 +6,11 @@ use foldhash::HashSet;
 use sra_protocol::{Address, B256};
 
 use crate::{
-    Entry, Filter, MAX_SCANNED_ORDERS, Page, Projection, Query, StoreError, TooBroad, View,
+    Filter, MAX_SCANNED_ORDERS, OrderRecord, Page, Projection, Query, StoreError, TooBroad, View,
 };
 
 pub struct MakerPage {
-    pub page: Page<Arc<Entry>>,
+    pub page: Page<Arc<OrderRecord>>,
     /// The maker has too many stored orders to look at. With a cursor, the page and its total hold only those before
     /// this `seq`. With none, they hold only the orders in memory.
     pub unseen_from: Option<u64>,

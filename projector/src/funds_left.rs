@@ -1,9 +1,9 @@
 //! Makers' funds as they are after some fills, so that orders which share them count them once.
 
 use foldhash::HashMap;
-use sra_protocol::{Movable, Probe, Question, U256};
+use sra_protocol::{Movable, QueryKind, StateQuery, U256};
 
-use crate::{Entry, View};
+use crate::{OrderRecord, View};
 
 /// The margin on a limit is one part in this many of the maker's balance. At 100% a year, that is 50 minutes of interest.
 const MARGIN_PARTS_OF_BALANCE: u64 = 10_000;
@@ -14,8 +14,8 @@ const MARGIN_PARTS_OF_LIMIT: u128 = 100;
 pub(crate) struct FundsLeft<'a> {
     view: &'a View,
     has_margin: bool,
-    /// What the fills have taken, by [`Probe::without_recipient`].
-    spent: HashMap<Probe, U256>,
+    /// What the fills have taken, by [`StateQuery::without_recipient`].
+    spent: HashMap<StateQuery, U256>,
 }
 
 impl<'a> FundsLeft<'a> {
@@ -40,21 +40,21 @@ impl<'a> FundsLeft<'a> {
     }
 
     /// The largest taker amount up to `most` that settles now.
-    pub fn fillable(&self, entry: &Entry, most: U256) -> U256 {
+    pub fn fillable(&self, entry: &OrderRecord, most: U256) -> U256 {
         entry
             .needs
             .fillable(&entry.order, most, &|probe| self.answer(probe))
             .0
     }
 
-    pub fn spend(&mut self, entry: &Entry, taker_amount: U256) {
+    pub fn spend(&mut self, entry: &OrderRecord, taker_amount: U256) {
         for (probe, spent) in entry.needs.spent_by(&entry.order, taker_amount) {
             let total = self.spent.entry(probe.without_recipient()).or_default();
             *total = total.saturating_add(spent);
         }
     }
 
-    fn answer(&self, probe: &Probe) -> U256 {
+    fn answer(&self, probe: &StateQuery) -> U256 {
         let recorded = self.view.ledger.answer(probe);
         let spent = self
             .spent
@@ -69,16 +69,16 @@ impl<'a> FundsLeft<'a> {
         probe.after_spending(recorded, spent.saturating_add(margin))
     }
 
-    fn margin(&self, probe: &Probe, recorded: U256) -> U256 {
-        let Question::Transfer { owner, .. } = probe.without_recipient().question else {
+    fn margin(&self, probe: &StateQuery, recorded: U256) -> U256 {
+        let QueryKind::Transfer { owner, .. } = probe.without_recipient().question else {
             return U256::ZERO;
         };
         let Some(limit) = Movable::from(recorded).most else {
             return U256::ZERO;
         };
-        let balance = self.view.ledger.answer(&Probe {
+        let balance = self.view.ledger.answer(&StateQuery {
             contract: probe.contract,
-            question: Question::Balance { owner },
+            question: QueryKind::Balance { owner },
         });
         if balance <= U256::from(limit) {
             return U256::ZERO;

@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use sra_events::{Block, Terms, snapshot::Seal};
+use sra_events::{Block, Terms, snapshot::SnapshotManifest};
 use sra_protocol::{
-    Address, B256, Exchange, Probe, Question, Rules, Standing, State, U256, assess,
+    Address, B256, Exchange, OrderStatus, QueryKind, Rules, State, StateQuery, U256, assess,
 };
 
 use crate::{
-    Change, Entry, FEED_CHANGES, Known, parallel::both, readings::Readings, recent::RecentReadings,
-    removals::Removals, timelines::Timelines, trades::Trades, trail::Trail, tree::Tree,
-    volatile::Volatile,
+    CachedValue, Change, FEED_CHANGES, OrderRecord, parallel::both, readings::Readings,
+    recent::RecentReadings, removals::Removals, timelines::Timelines, trades::Trades,
+    trail::RecentBlocks, tree::Tree, volatile::Volatile,
 };
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -22,23 +22,23 @@ pub(crate) struct Counters {
 }
 
 #[derive(Clone, Default)]
-pub(crate) struct Ledger {
+pub(crate) struct BookState {
     pub counters: Counters,
     pub rules: Rules,
     pub exchanges: Arc<Vec<Exchange>>,
     pub terms: Arc<Vec<Terms>>,
     /// The latest snapshots, by where they need the log from.
-    pub seals: Arc<Vec<Seal>>,
-    pub trail: Trail,
+    pub seals: Arc<Vec<SnapshotManifest>>,
+    pub trail: RecentBlocks,
     pub trades: Trades,
     pub readings: Readings,
     pub recent_readings: RecentReadings,
     /// Probes that wait for a reading, each with the number of the last block that its answer held at.
-    pub unread: Tree<Probe, u64>,
+    pub unread: Tree<StateQuery, u64>,
     /// Orders that have not been read at the tip, with the admission count when that came about.
     pub pending: Tree<u64, u64>,
     pub removals: Removals,
-    /// By position. Before [`Ledger::feed_whole_from`] it holds only each order's last change.
+    /// By position. Before [`BookState::feed_whole_from`] it holds only each order's last change.
     pub feed: Tree<u64, Arc<Change>>,
     /// No order's last change is missing from this position on.
     pub feed_floor: u64,
@@ -47,7 +47,7 @@ pub(crate) struct Ledger {
     pub is_loading_past: bool,
 
     // `put` and `take` keep these in step.
-    pub entries: Tree<u64, Arc<Entry>>,
+    pub entries: Tree<u64, Arc<OrderRecord>>,
     /// The start of the hash, and `seq`: under half the size of whole hashes.
     pub by_hash: Tree<(u64, u64)>,
     pub by_expiry: Tree<(u64, u64)>,
@@ -65,12 +65,12 @@ fn start_of(hash: &B256) -> u64 {
     u64::from_le_bytes(std::array::from_fn(|index| hash[index]))
 }
 
-fn is_tallied_alike(old: &Entry, new: &Entry) -> bool {
+fn is_tallied_alike(old: &OrderRecord, new: &OrderRecord) -> bool {
     Arc::ptr_eq(&old.placed, &new.placed)
         && (old.standing.state, old.finished_at) == (new.standing.state, new.finished_at)
 }
 
-impl Ledger {
+impl BookState {
     pub fn tip(&self) -> Option<Block> {
         self.trail.tip()
     }
@@ -86,7 +86,7 @@ impl Ledger {
             .find(|exchange| exchange.address == address)
     }
 
-    pub fn by_hash(&self, hash: &B256) -> Option<&Arc<Entry>> {
+    pub fn by_hash(&self, hash: &B256) -> Option<&Arc<OrderRecord>> {
         let start = start_of(hash);
         let mut from_seq = 0;
         loop {
@@ -102,30 +102,30 @@ impl Ledger {
     }
 
     /// Every probe of a held order has a reading.
-    pub fn answer(&self, probe: &Probe) -> U256 {
+    pub fn answer(&self, probe: &StateQuery) -> U256 {
         self.readings
             .get(probe)
             .map_or(U256::ZERO, |known| known.value)
     }
 
     /// The recorded answer to a shared probe or an order's own.
-    pub fn known(&self, probe: &Probe) -> Option<U256> {
+    pub fn known(&self, probe: &StateQuery) -> Option<U256> {
         let Some(hash) = probe.own_order() else {
             return self.readings.get(probe).map(|known| known.value);
         };
         let entry = self
             .by_hash(hash)
             .filter(|entry| entry.order.exchange == probe.contract)?;
-        Some(if matches!(probe.question, Question::Filled { .. }) {
+        Some(if matches!(probe.question, QueryKind::Filled { .. }) {
             entry.standing.filled
         } else {
             entry.cancelled
         })
     }
 
-    pub fn assess(&self, entry: &Entry) -> Standing {
+    pub fn assess(&self, entry: &OrderRecord) -> OrderStatus {
         let filled = entry.standing.filled;
-        let answer = |probe: &Probe| self.answer(probe);
+        let answer = |probe: &StateQuery| self.answer(probe);
         let on_chain = assess(
             &entry.order,
             &entry.needs,
@@ -150,14 +150,14 @@ impl Ledger {
     }
 
     /// For a reading that does not come with a new order.
-    pub fn set_lone_reading(&mut self, probe: &Probe, known: Known) {
+    pub fn set_lone_reading(&mut self, probe: &StateQuery, known: CachedValue) {
         self.note_recent(probe, known.read_at);
         self.readings.set(probe, known);
     }
 
     /// Fills a ledger that has no orders. Sorting each index first is much quicker than a `put` for each order.
-    pub fn put_all(&mut self, entries: Vec<Arc<Entry>>) {
-        let index_by = |number: fn(&Entry) -> u64| {
+    pub fn put_all(&mut self, entries: Vec<Arc<OrderRecord>>) {
+        let index_by = |number: fn(&OrderRecord) -> u64| {
             Tree::of_unsorted(Vec::from_iter(
                 entries.iter().map(|entry| (number(entry), entry.seq)),
             ))
@@ -165,9 +165,9 @@ impl Ledger {
         let mut indexes = Default::default();
         let make_indexes = || {
             indexes = [
-                |entry: &Entry| start_of(&entry.hash),
-                |entry: &Entry| entry.order.expires_at(),
-                Entry::last_block,
+                |entry: &OrderRecord| start_of(&entry.hash),
+                |entry: &OrderRecord| entry.order.expires_at(),
+                OrderRecord::last_block,
             ]
             .map(index_by)
         };
@@ -181,7 +181,7 @@ impl Ledger {
             .extend(entries.into_iter().map(|entry| (entry.seq, entry)));
     }
 
-    pub fn put(&mut self, entry: impl Into<Arc<Entry>>) {
+    pub fn put(&mut self, entry: impl Into<Arc<OrderRecord>>) {
         let entry = entry.into();
         let old = self.entries.insert(entry.seq, entry.clone());
         let last_before = old.as_ref().map(|old| old.last_block());
@@ -202,7 +202,7 @@ impl Ledger {
         self.tally(&entry, true);
     }
 
-    pub fn take(&mut self, seq: u64) -> Option<Arc<Entry>> {
+    pub fn take(&mut self, seq: u64) -> Option<Arc<OrderRecord>> {
         let entry = self.entries.remove(&seq)?;
         self.by_hash.remove(&(start_of(&entry.hash), seq));
         self.by_expiry.remove(&(entry.order.expires_at(), seq));
@@ -216,7 +216,7 @@ impl Ledger {
         self.counters.changes.saturating_sub(FEED_CHANGES as u64)
     }
 
-    fn tally(&mut self, entry: &Entry, adding: bool) {
+    fn tally(&mut self, entry: &OrderRecord, adding: bool) {
         let step = |count: usize| if adding { count + 1 } else { count - 1 };
         let count = &mut self.count_by_state[entry.standing.state as usize];
         *count = step(*count);

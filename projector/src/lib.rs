@@ -7,6 +7,7 @@
 mod activity;
 mod block_time;
 mod classes;
+mod compat;
 mod depth;
 mod entry;
 mod feed;
@@ -41,9 +42,11 @@ mod volatile;
 mod watched;
 
 pub use activity::PairActivity;
+#[allow(deprecated)]
+pub use compat::*;
 pub use depth::{Depth, Filler, Level, MAX_DEPTH_ORDERS};
-pub use entry::{Entry, MAX_HISTORY_ITEMS, Placed};
-pub use feed::{Change, FEED_CHANGES, Token, TokenError};
+pub use entry::{MAX_HISTORY_ITEMS, OrderRecord, StoredOrder};
+pub use feed::{Change, FEED_CHANGES, SyncToken, SyncTokenError};
 pub use feeder::{Feeder, Work};
 pub use filter::{Filter, Number};
 pub use finished::MakerPage;
@@ -55,7 +58,7 @@ pub use quote::{
     Fill, FillGas, MAX_QUOTE_FILLS, OrderFilter, Price, QUOTE_EXPIRY_MARGIN_SECONDS, Quote,
     QuoteOptions, QuoteRequest, Target,
 };
-pub use readings::Known;
+pub use readings::CachedValue;
 pub use replica::Replica;
 pub use sra_events::{
     Cause, Trend,
@@ -65,4 +68,4 @@ pub use store::{DEFAULT_RETENTION_SECONDS, STORE_VERSION, StoreError, Table, Wri
 pub use trades::{MAX_TRADES, TradeFilter};
 pub use trail::{HISTORY_BLOCKS, HISTORY_SECONDS};
 pub use view::View;
-pub use volatile::VolatileProbes;
+pub use volatile::VolatileQueries;

@@ -5,7 +5,7 @@ use std::{cmp::Ordering, sync::Arc};
 use sra_protocol::State;
 
 use crate::{
-    Entry, MAX_SCANNED_ORDERS, Page, Query, Sort, TooBroad, View,
+    MAX_SCANNED_ORDERS, OrderRecord, Page, Query, Sort, TooBroad, View,
     listing::{BookKey, Facet, Index, seq_of, tie_of},
     tree::Tree,
 };
@@ -20,7 +20,7 @@ enum Sequence {
 
 enum Source<'a> {
     /// At most one order.
-    Few(Option<&'a Arc<Entry>>),
+    Few(Option<&'a Arc<OrderRecord>>),
     Book(&'a Tree<BookKey>),
     /// With the rank to start at.
     Index(Index<'a>, usize),
@@ -83,7 +83,7 @@ impl View {
 
     /// With no filter, one filter, or both assets, this costs O(log n + page). Otherwise it walks the classes of
     /// orders or the smallest index, whichever is shorter.
-    pub fn orders(&self, query: &Query) -> Result<Page<&Arc<Entry>>, TooBroad> {
+    pub fn orders(&self, query: &Query) -> Result<Page<&Arc<OrderRecord>>, TooBroad> {
         let plan = self.plan(query);
         let Query { skip, limit, .. } = query;
         if plan.is_direct() {
@@ -115,7 +115,7 @@ impl View {
         let end = skip.saturating_add(*limit);
         // An index by hash is only roughly in its order.
         if plan.given != plan.wanted || plan.given == Sequence::Hash {
-            let compare = |left: &&Arc<Entry>, right: &&Arc<Entry>| {
+            let compare = |left: &&Arc<OrderRecord>, right: &&Arc<OrderRecord>| {
                 self.compare(left, right, plan.wanted, &query.sort)
             };
             if end < total {
@@ -145,7 +145,7 @@ impl View {
             is_narrowed,
         };
         if let Some(hash) = &filter.hash {
-            let is_wanted = |entry: &&Arc<Entry>| {
+            let is_wanted = |entry: &&Arc<OrderRecord>| {
                 entry.order.version == *version
                     && (!query.wants_only_listed() || self.is_listed(entry))
             };
@@ -229,7 +229,7 @@ impl View {
         &'a self,
         plan: &Plan<'a>,
         skip: usize,
-    ) -> Box<dyn Iterator<Item = &'a Arc<Entry>> + 'a> {
+    ) -> Box<dyn Iterator<Item = &'a Arc<OrderRecord>> + 'a> {
         match plan.source {
             Source::Few(entry) => Box::new(entry.into_iter().skip(skip)),
             Source::Book(book) => Box::new(book.iter_from(skip).map(|(key, ())| &key.entry)),
@@ -240,7 +240,7 @@ impl View {
     }
 
     /// Takes in the orders that tie with the page's first and last, and sorts.
-    fn page_by_hash(&self, index: Index, skip: usize, limit: usize) -> Vec<&Arc<Entry>> {
+    fn page_by_hash(&self, index: Index, skip: usize, limit: usize) -> Vec<&Arc<OrderRecord>> {
         let end = skip.saturating_add(limit).min(index.len());
         if skip >= end {
             return Vec::new();
@@ -257,12 +257,12 @@ impl View {
         entries.into_iter().skip(skip - start).take(limit).collect()
     }
 
-    fn is_listed(&self, entry: &Entry) -> bool {
+    fn is_listed(&self, entry: &OrderRecord) -> bool {
         entry.standing.state == State::Fillable
             && self.listing.holds_during.start < entry.order.listed_until()
     }
 
-    pub(crate) fn satisfies(&self, entry: &Entry, query: &Query) -> bool {
+    pub(crate) fn satisfies(&self, entry: &OrderRecord, query: &Query) -> bool {
         let standing = self.standing(entry);
         query.filter.admits(entry)
             && query.from_seq.is_none_or(|from| entry.seq >= from)
@@ -274,11 +274,22 @@ impl View {
             })
     }
 
-    pub(crate) fn compare_for(&self, query: &Query, left: &Entry, right: &Entry) -> Ordering {
+    pub(crate) fn compare_for(
+        &self,
+        query: &Query,
+        left: &OrderRecord,
+        right: &OrderRecord,
+    ) -> Ordering {
         self.compare(left, right, query.sequence(), &query.sort)
     }
 
-    fn compare(&self, left: &Entry, right: &Entry, sequence: Sequence, sort: &[Sort]) -> Ordering {
+    fn compare(
+        &self,
+        left: &OrderRecord,
+        right: &OrderRecord,
+        sequence: Sequence,
+        sort: &[Sort],
+    ) -> Ordering {
         let by_key = |Sort {
                           property,
                           descending,

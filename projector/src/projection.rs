@@ -15,8 +15,8 @@ use sra_protocol::B256;
 use tokio::sync::{Notify, watch};
 
 use crate::{
-    DroppedEvents, Entry, StoreError, Token, TokenError, View,
-    ledger::Ledger,
+    DroppedEvents, OrderRecord, StoreError, SyncToken, SyncTokenError, View,
+    ledger::BookState,
     listing::Listing,
     store::{Archive, Position},
 };
@@ -49,7 +49,7 @@ struct Shared {
 
 impl Projection {
     pub(crate) fn new(
-        ledger: Ledger,
+        ledger: BookState,
         log_id: u32,
         position: Position,
         archive: Arc<Archive>,
@@ -75,7 +75,7 @@ impl Projection {
     }
 
     /// `replaced` names the orders in which `ledger` differs from the one before.
-    pub(crate) fn publish(&self, ledger: Ledger, position: Position, replaced: &BTreeSet<u64>) {
+    pub(crate) fn publish(&self, ledger: BookState, position: Position, replaced: &BTreeSet<u64>) {
         let old_view = self.swap(|view| {
             view.listing
                 .update(&view.ledger, &ledger, replaced, unix_now());
@@ -85,7 +85,7 @@ impl Projection {
     }
 
     /// For a ledger that has nothing in common with the one before.
-    pub(crate) fn replace(&self, ledger: Ledger, position: Position) {
+    pub(crate) fn replace(&self, ledger: BookState, position: Position) {
         let listing = Listing::of(&ledger, unix_now());
         self.wake(
             self.swap(|view| {
@@ -182,22 +182,22 @@ impl Projection {
 
     pub async fn wait_for_token(
         &self,
-        token: Token,
+        token: SyncToken,
         timeout: Duration,
-    ) -> Result<Arc<View>, TokenError> {
+    ) -> Result<Arc<View>, SyncTokenError> {
         let is_decided = |view: &View| {
             view.token().position >= token.position || view.check_timeline(token).is_err()
         };
         let view = self
             .wait_until(timeout, is_decided)
             .await
-            .ok_or(TokenError::Ahead)?;
+            .ok_or(SyncTokenError::Ahead)?;
         view.check_timeline(token)?;
         Ok(view)
     }
 
     /// An order in `view`, or a finished one that has left memory. The latter reads the store.
-    pub fn find(&self, view: &View, hash: &B256) -> Result<Option<Arc<Entry>>, StoreError> {
+    pub fn find(&self, view: &View, hash: &B256) -> Result<Option<Arc<OrderRecord>>, StoreError> {
         match view.get(hash) {
             Some(entry) => Ok(Some(entry.clone())),
             None => self.0.archive.get(&view.ledger, hash),
@@ -210,7 +210,7 @@ impl Projection {
         view: &View,
         after: Option<B256>,
         limit: usize,
-    ) -> Result<Vec<Arc<Entry>>, StoreError> {
+    ) -> Result<Vec<Arc<OrderRecord>>, StoreError> {
         self.0.archive.page(&view.ledger, after, limit)
     }
 }

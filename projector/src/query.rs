@@ -2,9 +2,9 @@
 
 use std::{cmp::Ordering, sync::Arc};
 
-use sra_protocol::{Bytes, Standing, State, U256, Version};
+use sra_protocol::{Bytes, OrderStatus, State, U256, Version};
 
-use crate::{Entry, Filter, View};
+use crate::{Filter, OrderRecord, View};
 
 /// Sorting, conditions and states have no index. They are refused when the filters leave more orders than this.
 pub const MAX_SCANNED_ORDERS: usize = 50_000;
@@ -94,7 +94,7 @@ impl<T> Default for Page<T> {
 }
 
 impl Property {
-    pub(crate) fn of(self, entry: &Entry, standing: &Standing) -> U256 {
+    pub(crate) fn of(self, entry: &OrderRecord, standing: &OrderStatus) -> U256 {
         match self {
             Self::Expiration => entry.order.expiration,
             Self::CreatedAt => U256::from(entry.created_at_ms),
@@ -126,7 +126,7 @@ impl View {
         taker_asset: &Bytes,
         skip: usize,
         limit: usize,
-    ) -> Page<&Arc<Entry>> {
+    ) -> Page<&Arc<OrderRecord>> {
         let Some(book) = self.listing.markets.book(version, maker_asset, taker_asset) else {
             return Page::default();
         };
@@ -178,7 +178,7 @@ impl View {
     pub(crate) fn resolve(
         &self,
         seqs: impl Iterator<Item = u64>,
-    ) -> impl Iterator<Item = &Arc<Entry>> {
+    ) -> impl Iterator<Item = &Arc<OrderRecord>> {
         seqs.filter_map(|seq| self.ledger.entries.get(&seq))
     }
 }

@@ -4,13 +4,13 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
-use sra_protocol::{Address, B256, Probe, Question, Receipt, U256, decimal};
+use sra_protocol::{Address, B256, QueryKind, Receipt, StateQuery, U256, decimal};
 
 use crate::{pool::Pool, tree::Tree};
 
 /// The answer to a shared probe.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Known {
+pub struct CachedValue {
     #[serde(with = "decimal")]
     pub value: U256,
     /// The block number at which it was last recorded.
@@ -22,11 +22,11 @@ pub struct Known {
 pub(crate) struct Key {
     subject: U256,
     /// The probe about nobody, which all makers share.
-    form: Arc<Probe>,
+    form: Arc<StateQuery>,
 }
 
 impl Key {
-    fn probe(&self) -> Probe {
+    fn probe(&self) -> StateQuery {
         self.form.about(Address::from_word(self.subject.into()))
     }
 }
@@ -40,15 +40,15 @@ struct Asked {
 
 #[derive(Clone, Default)]
 pub(crate) struct Readings {
-    all: Tree<Key, Known>,
+    all: Tree<Key, CachedValue>,
     by_contract: Tree<Address, Asked>,
-    forms: Arc<Mutex<Pool<Arc<Probe>>>>,
+    forms: Arc<Mutex<Pool<Arc<StateQuery>>>>,
     /// The receipts for which no real amount could be tried.
     untried: Tree<Key>,
-    sorted: OnceLock<Arc<[(Probe, Known)]>>,
+    sorted: OnceLock<Arc<[(StateQuery, CachedValue)]>>,
 }
 
-fn parts_of(probe: &Probe) -> (U256, Probe) {
+fn parts_of(probe: &StateQuery) -> (U256, StateQuery) {
     (probe.subject().into(), probe.about(Address::ZERO))
 }
 
@@ -57,17 +57,17 @@ impl Readings {
         self.all.len()
     }
 
-    pub fn get(&self, probe: &Probe) -> Option<&Known> {
+    pub fn get(&self, probe: &StateQuery) -> Option<&CachedValue> {
         let (subject, form) = parts_of(probe);
         self.all.get_by(|key| {
             key.subject
                 .cmp(&subject)
-                .then_with(|| Probe::cmp(&key.form, &form))
+                .then_with(|| StateQuery::cmp(&key.form, &form))
         })
     }
 
     /// Whether any of these receipts could not be tried with a real amount. That costs nothing while none is such.
-    pub fn has_untried(&self, mut receipts: impl Iterator<Item = Probe>) -> bool {
+    pub fn has_untried(&self, mut receipts: impl Iterator<Item = StateQuery>) -> bool {
         !self.untried.is_empty()
             && receipts.any(|probe| {
                 let (subject, form) = parts_of(&probe);
@@ -75,13 +75,13 @@ impl Readings {
                     .get_by(|key| {
                         key.subject
                             .cmp(&subject)
-                            .then_with(|| Probe::cmp(&key.form, &form))
+                            .then_with(|| StateQuery::cmp(&key.form, &form))
                     })
                     .is_some()
             })
     }
 
-    pub fn key_of(&self, probe: &Probe) -> Key {
+    pub fn key_of(&self, probe: &StateQuery) -> Key {
         let (subject, form) = parts_of(probe);
         let mut form = Arc::new(form);
         if !form.is_volatile() {
@@ -90,12 +90,12 @@ impl Readings {
         Key { subject, form }
     }
 
-    pub fn set(&mut self, probe: &Probe, known: Known) {
+    pub fn set(&mut self, probe: &StateQuery, known: CachedValue) {
         self.insert(self.key_of(probe), known);
     }
 
     /// Fills empty readings. The last change of a key counts, and `None` says that it has gone.
-    pub fn load(&mut self, mut changes: Vec<(Key, Option<Known>)>) {
+    pub fn load(&mut self, mut changes: Vec<(Key, Option<CachedValue>)>) {
         changes.sort_by(|(one, _), (other, _)| one.cmp(other));
         for of_one_key in changes.chunk_by(|(one, _), (other, _)| one == other) {
             if let [.., (key, Some(known))] = of_one_key {
@@ -104,11 +104,11 @@ impl Readings {
         }
     }
 
-    fn insert(&mut self, key: Key, known: Known) {
+    fn insert(&mut self, key: Key, known: CachedValue) {
         self.sorted.take();
         let contract = key.form.contract;
         let subject = key.subject;
-        if matches!(key.form.question, Question::Receipt { .. }) {
+        if matches!(key.form.question, QueryKind::Receipt { .. }) {
             if Receipt::from(known.value).is_untried() {
                 self.untried.insert(key.clone(), ());
             } else {
@@ -127,7 +127,7 @@ impl Readings {
         }
     }
 
-    pub fn forget(&mut self, probe: &Probe) {
+    pub fn forget(&mut self, probe: &StateQuery) {
         self.sorted.take();
         let (subject, form) = parts_of(probe);
         let key = Key {
@@ -150,20 +150,20 @@ impl Readings {
         }
     }
 
-    pub fn iter_from(&self, rank: usize) -> impl Iterator<Item = (Probe, Known)> {
+    pub fn iter_from(&self, rank: usize) -> impl Iterator<Item = (StateQuery, CachedValue)> {
         self.all
             .iter_from(rank)
             .map(|(key, known)| (key.probe(), *known))
     }
 
     /// The rank of the first reading after the probe's place.
-    pub fn rank_after(&self, probe: &Probe) -> usize {
+    pub fn rank_after(&self, probe: &StateQuery) -> usize {
         let (subject, form) = parts_of(probe);
         self.all
             .rank(|key| (key.subject, &*key.form) <= (subject, &form))
     }
 
-    pub fn about(&self, contract: Address, subject: B256) -> impl Iterator<Item = Probe> {
+    pub fn about(&self, contract: Address, subject: B256) -> impl Iterator<Item = StateQuery> {
         let place = |key: &Key| (key.subject, key.form.contract);
         let wanted = (U256::from_be_bytes(subject.0), contract);
         let from = self.all.seek(move |key| {
@@ -203,7 +203,7 @@ impl Readings {
     }
 
     /// All of them in the probes' own order. The first call makes a copy.
-    pub fn sorted(&self) -> &[(Probe, Known)] {
+    pub fn sorted(&self) -> &[(StateQuery, CachedValue)] {
         self.sorted.get_or_init(|| {
             let mut all = Vec::from_iter(self.iter_from(0));
             all.sort_unstable_by(|(one, _), (other, _)| one.cmp(other));
@@ -217,12 +217,12 @@ mod tests {
     use std::collections::{BTreeMap, BTreeSet};
 
     use fastrand::Rng;
-    use sra_protocol::{Question, Via};
+    use sra_protocol::{QueryKind, Via};
 
     use super::*;
 
     /// Some ids are the same words as accounts.
-    fn random_probe(random: &mut Rng) -> Probe {
+    fn random_probe(random: &mut Rng) -> StateQuery {
         let [contract, owner, spender] =
             [3, 40, 2].map(|count| Address::with_last_byte(random.u8(..count)));
         let id = U256::from(random.u8(..40)) << [0, 200][random.usize(..2)];
@@ -232,28 +232,28 @@ mod tests {
             Via::Erc1155Proxy { id },
         ][random.usize(..3)];
         let question = match random.u8(..6) {
-            0 => Question::Balance { owner },
-            1 => Question::Epoch {
+            0 => QueryKind::Balance { owner },
+            1 => QueryKind::Epoch {
                 maker: owner,
                 sender: spender,
             },
-            2 => Question::OwnerOf { id },
-            3 => Question::StaticCall {
+            2 => QueryKind::OwnerOf { id },
+            3 => QueryKind::StaticCall {
                 data: vec![random.u8(..2)].into(),
                 expected_hash: id.into(),
             },
-            4 => Question::Transfer {
+            4 => QueryKind::Transfer {
                 owner,
                 spender,
                 via,
             },
-            _ => Question::Receipt {
+            _ => QueryKind::Receipt {
                 recipient: owner,
                 spender,
                 via,
             },
         };
-        Probe { contract, question }
+        StateQuery { contract, question }
     }
 
     #[test]
@@ -263,7 +263,7 @@ mod tests {
         let mut model = BTreeMap::new();
         for step in 0..6_000 {
             let probe = random_probe(&mut random);
-            let known = Known {
+            let known = CachedValue {
                 value: U256::from(step),
                 read_at: step,
             };
@@ -272,7 +272,7 @@ mod tests {
                 .next()
                 .or(model.first_key_value());
             match doomed
-                .map(|(held, _): (&Probe, _)| held.clone())
+                .map(|(held, _): (&StateQuery, _)| held.clone())
                 .filter(|_| random.u64(..5_000) < step)
             {
                 Some(held) => _ = (readings.forget(&held), model.remove(&held)),
@@ -317,7 +317,7 @@ mod tests {
             assert!(
                 subjects
                     .map(|(word, ())| B256::from(*word))
-                    .eq(BTreeSet::from_iter(of_contract().map(Probe::subject)))
+                    .eq(BTreeSet::from_iter(of_contract().map(StateQuery::subject)))
             );
             assert!(
                 readings

@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
-use sra_protocol::{Address, B256, Probe};
+use sra_protocol::{Address, B256, StateQuery};
 
-use crate::{Entry, View, ledger::Ledger, tree::Tree};
+use crate::{OrderRecord, View, ledger::BookState, tree::Tree};
 
 /// The block numbers, contracts and subjects of the kept history's readings. One that came with a new order is left
 /// out, since that order leads to it.
 pub(crate) type RecentReadings = Tree<(u64, Address, B256)>;
 
-impl Entry {
+impl OrderRecord {
     /// The number of the last block that anything known of it comes from.
     pub(crate) fn last_block(&self) -> u64 {
         let standing = self.history.iter().filter(|item| item.undone_at.is_none());
@@ -21,13 +21,13 @@ impl Entry {
     }
 }
 
-impl Ledger {
+impl BookState {
     /// No fork lies before this block.
     fn oldest_kept(&self) -> Option<u64> {
         self.trail.blocks.first().map(|block| block.number)
     }
 
-    pub fn note_recent(&mut self, probe: &Probe, read_at: u64) {
+    pub fn note_recent(&mut self, probe: &StateQuery, read_at: u64) {
         if Some(read_at) > self.oldest_kept() {
             self.recent_readings
                 .insert((read_at, probe.contract, probe.subject()), ());
@@ -46,7 +46,10 @@ impl Ledger {
         }
     }
 
-    pub fn entries_changed_after(&self, number: Option<u64>) -> impl Iterator<Item = &Arc<Entry>> {
+    pub fn entries_changed_after(
+        &self,
+        number: Option<u64>,
+    ) -> impl Iterator<Item = &Arc<OrderRecord>> {
         let later = self
             .by_last_block
             .seek(move |(last, _)| Some(*last) <= number);
@@ -56,12 +59,15 @@ impl Ledger {
 
 impl View {
     /// The orders in memory of which something is known from a later block. `None` gives all.
-    pub fn entries_changed_after(&self, number: Option<u64>) -> impl Iterator<Item = &Arc<Entry>> {
+    pub fn entries_changed_after(
+        &self,
+        number: Option<u64>,
+    ) -> impl Iterator<Item = &Arc<OrderRecord>> {
         self.ledger.entries_changed_after(number)
     }
 
     /// The probes whose answers come from blocks after this kept one. One may come twice.
-    pub fn probes_recorded_after(&self, number: u64) -> impl Iterator<Item = Probe> {
+    pub fn probes_recorded_after(&self, number: u64) -> impl Iterator<Item = StateQuery> {
         let entries = move || self.entries_changed_after(Some(number));
         let recent = self
             .ledger

@@ -6,7 +6,7 @@ use sra_events::{
     Assembler, DecodeError, Decoded, Genesis,
     log::Record,
     record,
-    snapshot::{Content, Seal},
+    snapshot::{Content, SnapshotManifest},
 };
 
 use crate::{
@@ -209,7 +209,7 @@ impl Replica {
         })
     }
 
-    fn install(&mut self, seal: &Seal) {
+    fn install(&mut self, seal: &SnapshotManifest) {
         let (fold, feed_floor) = std::mem::take(&mut self.restoring);
         self.past = Some(Past::new(feed_floor, fold.ledger.counters.changes));
         (self.fold, self.assembler, self.position) =

@@ -7,7 +7,7 @@ use metrics::{
 use sra_events::log::Record;
 use sra_protocol::State;
 
-use crate::{DroppedEvents, StoreError, fold::Outcome, ledger::Ledger, unix_now_ms};
+use crate::{DroppedEvents, StoreError, fold::Outcome, ledger::BookState, unix_now_ms};
 
 #[derive(Clone)]
 pub(crate) struct Telemetry {
@@ -119,7 +119,7 @@ impl Telemetry {
         }
     }
 
-    pub fn show(&self, ledger: &Ledger, next_offset: u64) {
+    pub fn show(&self, ledger: &BookState, next_offset: u64) {
         self.orders
             .iter()
             .zip(ledger.count_by_state)

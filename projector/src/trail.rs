@@ -16,7 +16,7 @@ const THINNED_SECONDS: u64 = 10;
 const MAX_LACKING_RANGES: usize = 64;
 
 #[derive(Clone, Default)]
-pub(crate) struct Trail {
+pub(crate) struct RecentBlocks {
     /// The blocks that the state has been true at, oldest first. The last is the tip.
     pub blocks: Arc<Vec<Block>>,
     /// Numbers and hashes of blocks between those, oldest first.
@@ -33,7 +33,7 @@ fn is_old(block: &Block, tip: &Block) -> bool {
     tip.timestamp.saturating_sub(block.timestamp) >= HISTORY_SECONDS
 }
 
-impl Trail {
+impl RecentBlocks {
     pub fn tip(&self) -> Option<Block> {
         self.blocks.last().copied()
     }

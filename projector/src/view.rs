@@ -2,15 +2,18 @@
 
 use std::sync::Arc;
 
-use sra_events::{Block, RemovalReason, Terms, snapshot::Seal};
-use sra_protocol::{Address, B256, Exchange, Rules, Standing, State};
+use sra_events::{Block, RemovalReason, Terms, snapshot::SnapshotManifest};
+use sra_protocol::{Address, B256, Exchange, OrderStatus, Rules, State};
 
-use crate::{Change, Entry, Token, TokenError, ledger::Ledger, listing::Listing, store::Position};
+use crate::{
+    Change, OrderRecord, SyncToken, SyncTokenError, ledger::BookState, listing::Listing,
+    store::Position,
+};
 
 /// The state after a whole number of events. It never changes, and holding it delays nobody.
 #[derive(Clone)]
 pub struct View {
-    pub(crate) ledger: Ledger,
+    pub(crate) ledger: BookState,
     pub(crate) listing: Listing,
     pub(crate) log_id: u32,
     pub(crate) position: Position,
@@ -22,7 +25,7 @@ impl View {
         self.ledger.tip()
     }
 
-    pub fn token(&self) -> Token {
+    pub fn token(&self) -> SyncToken {
         self.token_at(self.ledger.counters.changes)
     }
 
@@ -31,19 +34,19 @@ impl View {
         id == self.log_id || self.ledger.timelines.contains(id)
     }
 
-    fn token_at(&self, position: u64) -> Token {
-        Token {
+    fn token_at(&self, position: u64) -> SyncToken {
+        SyncToken {
             log_id: self.ledger.timelines.id_at(position).unwrap_or(self.log_id),
             position,
         }
     }
 
     /// Refuses a token that names no state of this log's history, and never will.
-    pub(crate) fn check_timeline(&self, token: Token) -> Result<(), TokenError> {
+    pub(crate) fn check_timeline(&self, token: SyncToken) -> Result<(), SyncTokenError> {
         if token == self.token_at(token.position) {
             Ok(())
         } else {
-            Err(TokenError::OtherLog)
+            Err(SyncTokenError::OtherLog)
         }
     }
 
@@ -53,7 +56,7 @@ impl View {
     }
 
     /// The latest snapshots, by where they need the log from.
-    pub fn seals(&self) -> &[Seal] {
+    pub fn seals(&self) -> &[SnapshotManifest] {
         &self.ledger.seals
     }
 
@@ -83,12 +86,12 @@ impl View {
     }
 
     /// An order in memory. `Projection::find` also looks among those that have left.
-    pub fn get(&self, hash: &B256) -> Option<&Arc<Entry>> {
+    pub fn get(&self, hash: &B256) -> Option<&Arc<OrderRecord>> {
         self.ledger.by_hash(hash)
     }
 
     /// The standing of an order in memory, by the wall clock when the view was taken.
-    pub fn standing(&self, entry: &Entry) -> Standing {
+    pub fn standing(&self, entry: &OrderRecord) -> OrderStatus {
         entry
             .standing
             .at_time(&entry.order, self.listing.holds_during.start)
@@ -103,7 +106,7 @@ impl View {
     }
 
     /// The number of the last block at which all of an order's readings held, if that is not the tip.
-    pub fn read_at(&self, entry: &Entry) -> Option<u64> {
+    pub fn read_at(&self, entry: &OrderRecord) -> Option<u64> {
         if entry.standing.state == State::Removed {
             let has_left_memory = self.ledger.entries.get(&entry.seq).is_none();
             return entry
@@ -128,7 +131,7 @@ impl View {
     }
 
     /// Whether an open order needs a token to reach an account, and no holder was found to try that with.
-    pub fn has_untried_receipt(&self, entry: &Entry) -> bool {
+    pub fn has_untried_receipt(&self, entry: &OrderRecord) -> bool {
         self.ledger.readings.has_untried(entry.needs.receipts())
             && !entry.standing.state.is_finished()
     }
@@ -153,7 +156,7 @@ impl View {
     }
 
     /// All of those, starting at `rank` and going round.
-    pub fn idle_from(&self, rank: usize) -> impl Iterator<Item = &Arc<Entry>> {
+    pub fn idle_from(&self, rank: usize) -> impl Iterator<Item = &Arc<OrderRecord>> {
         let idle = &self.ledger.idle;
         self.resolve(
             idle.iter_from(rank)
@@ -187,17 +190,17 @@ impl View {
     /// The changes after `token`, oldest first, each with the token that follows it.
     pub fn changes_since(
         &self,
-        token: Token,
-    ) -> Result<impl Iterator<Item = (Token, &Arc<Change>)>, TokenError> {
+        token: SyncToken,
+    ) -> Result<impl Iterator<Item = (SyncToken, &Arc<Change>)>, SyncTokenError> {
         self.check_timeline(token)?;
         if token.position > self.ledger.counters.changes {
-            return Err(TokenError::Ahead);
+            return Err(SyncTokenError::Ahead);
         }
         if token.position < self.ledger.feed_floor {
             return Err(if self.is_loading_past() {
-                TokenError::Loading
+                SyncTokenError::Loading
             } else {
-                TokenError::TooOld
+                SyncTokenError::TooOld
             });
         }
         let changes = self.ledger.feed.seek(|position| *position < token.position);
@@ -205,16 +208,16 @@ impl View {
     }
 
     /// The oldest token that [`View::changes_since`] takes.
-    pub fn oldest_token(&self) -> Token {
+    pub fn oldest_token(&self) -> SyncToken {
         self.token_at(self.ledger.feed_floor)
     }
 
-    pub fn count_changes_since(&self, token: Token) -> usize {
+    pub fn count_changes_since(&self, token: SyncToken) -> usize {
         self.ledger.feed.len() - self.ledger.feed.rank(|position| *position < token.position)
     }
 
     /// Whether some of the changes after `token` have given way to later ones of the same orders.
-    pub fn is_condensed_since(&self, token: Token) -> bool {
+    pub fn is_condensed_since(&self, token: SyncToken) -> bool {
         token.position < self.ledger.feed_whole_from()
             && (self.count_changes_since(token) as u64)
                 < self.ledger.counters.changes.saturating_sub(token.position)

@@ -1,18 +1,18 @@
 //! The probes that no log announces a change of, by the maker whose orders ask them.
 
-use sra_protocol::{Address, Probe};
+use sra_protocol::{Address, StateQuery};
 
-use crate::{Placed, tree::Tree};
+use crate::{StoredOrder, tree::Tree};
 
 /// One maker's conditions and contract signatures.
 #[derive(Clone, Default)]
-pub struct VolatileProbes {
+pub struct VolatileQueries {
     /// Each with how often it is asked.
-    uses: Tree<Probe, u32>,
+    uses: Tree<StateQuery, u32>,
     carried_bytes: usize,
 }
 
-impl VolatileProbes {
+impl VolatileQueries {
     pub fn count(&self) -> usize {
         self.uses.len()
     }
@@ -22,13 +22,13 @@ impl VolatileProbes {
     }
 
     /// In their order, all of them or those after one.
-    pub fn after(&self, after: Option<&Probe>) -> impl Iterator<Item = &Probe> + use<'_> {
+    pub fn after(&self, after: Option<&StateQuery>) -> impl Iterator<Item = &StateQuery> + use<'_> {
         self.uses
             .seek(|probe| Some(probe) <= after)
             .map(|(probe, _)| probe)
     }
 
-    fn add(&mut self, probe: &Probe) {
+    fn add(&mut self, probe: &StateQuery) {
         let uses = self.uses.get(probe).copied().unwrap_or(0);
         if uses == 0 {
             self.carried_bytes += probe.carried_bytes();
@@ -36,7 +36,7 @@ impl VolatileProbes {
         self.uses.insert(probe.clone(), uses + 1);
     }
 
-    fn remove(&mut self, probe: &Probe) {
+    fn remove(&mut self, probe: &StateQuery) {
         match self.uses.get_mut(probe) {
             Some(uses @ 2..) => *uses -= 1,
             Some(_) => {
@@ -50,21 +50,21 @@ impl VolatileProbes {
 
 #[derive(Clone, Default)]
 pub(crate) struct Volatile {
-    pub by_maker: Tree<Address, VolatileProbes>,
+    pub by_maker: Tree<Address, VolatileQueries>,
     /// The makers whose probes are not read at every block, each with the block that no answer is older than.
     pub deferred: Tree<Address, u64>,
 }
 
 impl Volatile {
-    pub fn add(&mut self, placed: &Placed) {
-        self.edit(placed, VolatileProbes::add);
+    pub fn add(&mut self, placed: &StoredOrder) {
+        self.edit(placed, VolatileQueries::add);
     }
 
-    pub fn remove(&mut self, placed: &Placed) {
-        self.edit(placed, VolatileProbes::remove);
+    pub fn remove(&mut self, placed: &StoredOrder) {
+        self.edit(placed, VolatileQueries::remove);
     }
 
-    fn edit(&mut self, placed: &Placed, edit: fn(&mut VolatileProbes, &Probe)) {
+    fn edit(&mut self, placed: &StoredOrder, edit: fn(&mut VolatileQueries, &StateQuery)) {
         if !placed.has_volatile_probes() {
             return;
         }

@@ -3,14 +3,14 @@
 use std::{ops::Range, sync::Arc};
 
 use sra_events::{Block, BlockRange};
-use sra_protocol::{Address, B256, Probe, Question, U256};
+use sra_protocol::{Address, B256, QueryKind, StateQuery, U256};
 
-use crate::{Entry, Known, View, VolatileProbes, tree::Tree};
+use crate::{CachedValue, OrderRecord, View, VolatileQueries, tree::Tree};
 
-fn is_about_erc20_funds(probe: &Probe) -> bool {
+fn is_about_erc20_funds(probe: &StateQuery) -> bool {
     match probe.question {
-        Question::Balance { .. } => true,
-        Question::Receipt { via, .. } => via.id().is_none(),
+        QueryKind::Balance { .. } => true,
+        QueryKind::Receipt { via, .. } => via.id().is_none(),
         _ => false,
     }
 }
@@ -37,7 +37,7 @@ impl View {
     }
 
     /// The recorded answer to a shared probe or an order's own.
-    pub fn known(&self, probe: &Probe) -> Option<U256> {
+    pub fn known(&self, probe: &StateQuery) -> Option<U256> {
         self.ledger.known(probe)
     }
 
@@ -60,32 +60,36 @@ impl View {
     }
 
     /// Orders in memory, in admission order.
-    pub fn entries_from(&self, seq: u64) -> impl Iterator<Item = &Arc<Entry>> {
+    pub fn entries_from(&self, seq: u64) -> impl Iterator<Item = &Arc<OrderRecord>> {
         self.ledger
             .entries
             .seek(|held| *held < seq)
             .map(|(_, entry)| entry)
     }
 
-    pub fn pending(&self) -> impl Iterator<Item = &Arc<Entry>> {
+    pub fn pending(&self) -> impl Iterator<Item = &Arc<OrderRecord>> {
         self.resolve(self.ledger.pending.iter().map(|(seq, _)| *seq))
     }
 
-    pub fn reading(&self, probe: &Probe) -> Option<&Known> {
+    pub fn reading(&self, probe: &StateQuery) -> Option<&CachedValue> {
         self.ledger.readings.get(probe)
     }
 
     /// The shared probes by subject and then by contract, from a rank on.
-    pub fn probes_from(&self, rank: usize) -> impl Iterator<Item = Probe> {
+    pub fn probes_from(&self, rank: usize) -> impl Iterator<Item = StateQuery> {
         self.ledger.readings.iter_from(rank).map(|(probe, _)| probe)
     }
 
     /// The rank of the shared probe that follows this one, which need not be among them.
-    pub fn rank_after(&self, probe: &Probe) -> usize {
+    pub fn rank_after(&self, probe: &StateQuery) -> usize {
         self.ledger.readings.rank_after(probe)
     }
 
-    pub fn probes_naming(&self, contract: Address, subject: B256) -> impl Iterator<Item = Probe> {
+    pub fn probes_naming(
+        &self,
+        contract: Address,
+        subject: B256,
+    ) -> impl Iterator<Item = StateQuery> {
         self.ledger.readings.about(contract, subject)
     }
 
@@ -93,7 +97,7 @@ impl View {
         self.ledger.readings.count_of(contract)
     }
 
-    pub fn probes_of(&self, contract: Address) -> impl Iterator<Item = Probe> {
+    pub fn probes_of(&self, contract: Address) -> impl Iterator<Item = StateQuery> {
         let subjects = self
             .ledger
             .readings
@@ -127,25 +131,25 @@ impl View {
     }
 
     /// The probes that wait for a reading, in their order.
-    pub fn unread(&self) -> impl Iterator<Item = &Probe> {
+    pub fn unread(&self) -> impl Iterator<Item = &StateQuery> {
         self.ledger.unread.iter().map(|(probe, _)| probe)
     }
 
-    pub fn is_unread(&self, probe: &Probe) -> bool {
+    pub fn is_unread(&self, probe: &StateQuery) -> bool {
         self.ledger.unread.get(probe).is_some()
     }
 
     /// One that several makers ask comes once for each.
-    pub fn volatile_probes(&self) -> impl Iterator<Item = &Probe> {
+    pub fn volatile_probes(&self) -> impl Iterator<Item = &StateQuery> {
         self.volatile_by_maker()
             .flat_map(|(_, probes)| probes.after(None))
     }
 
-    pub fn volatile_by_maker(&self) -> impl Iterator<Item = &(Address, VolatileProbes)> {
+    pub fn volatile_by_maker(&self) -> impl Iterator<Item = &(Address, VolatileQueries)> {
         self.ledger.volatile.by_maker.iter()
     }
 
-    pub fn volatile_of(&self, maker: Address) -> Option<&VolatileProbes> {
+    pub fn volatile_of(&self, maker: Address) -> Option<&VolatileQueries> {
         self.ledger.volatile.by_maker.get(&maker)
     }
 
@@ -165,13 +169,17 @@ impl View {
     /// All of them, or those after one.
     pub fn readings_after(
         &self,
-        after: Option<&Probe>,
-    ) -> impl Iterator<Item = &(Probe, Known)> + use<'_> {
+        after: Option<&StateQuery>,
+    ) -> impl Iterator<Item = &(StateQuery, CachedValue)> + use<'_> {
         self.sorted_from(|probe| Some(probe) <= after).iter()
     }
 
-    pub fn probes_about(&self, contract: Address, subject: B256) -> impl Iterator<Item = &Probe> {
-        let place = |probe: &Probe| (probe.contract, probe.subject());
+    pub fn probes_about(
+        &self,
+        contract: Address,
+        subject: B256,
+    ) -> impl Iterator<Item = &StateQuery> {
+        let place = |probe: &StateQuery| (probe.contract, probe.subject());
         let later = self
             .sorted_from(|probe| place(probe) < (contract, subject))
             .iter()
@@ -189,7 +197,10 @@ impl View {
         start..start + self.probe_count_of(contract)
     }
 
-    pub fn readings_at(&self, ranks: Range<usize>) -> impl Iterator<Item = &(Probe, Known)> {
+    pub fn readings_at(
+        &self,
+        ranks: Range<usize>,
+    ) -> impl Iterator<Item = &(StateQuery, CachedValue)> {
         self.ledger
             .readings
             .sorted()
@@ -198,7 +209,7 @@ impl View {
             .take(ranks.len())
     }
 
-    fn sorted_from(&self, is_before: impl Fn(&Probe) -> bool) -> &[(Probe, Known)] {
+    fn sorted_from(&self, is_before: impl Fn(&StateQuery) -> bool) -> &[(StateQuery, CachedValue)] {
         let all = self.ledger.readings.sorted();
         &all[all.partition_point(|(probe, _)| is_before(probe))..]
     }

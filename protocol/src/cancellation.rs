@@ -3,7 +3,7 @@
 use alloy_primitives::{Address, B256, U256, keccak256};
 
 use crate::{
-    Order, Probe, Question, Version,
+    Order, QueryKind, StateQuery, Version,
     abi::{self, Item},
     signature::{self, WALLET},
     versions::{eip712, hash_words},
@@ -57,12 +57,12 @@ impl<'a> Cancellation<'a> {
     }
 
     /// It speaks for the order's maker if the chain answers any of these with other than 0.
-    pub fn vouchers(&self, order: &Order, signer: Option<Address>) -> Vec<Probe> {
+    pub fn vouchers(&self, order: &Order, signer: Option<Address>) -> Vec<StateQuery> {
         let ask_wallet = |function, subject: Item, answer: B256| {
             let data = abi::call(function, &[subject, Item::Bytes(self.signature)]).into();
-            Probe {
+            StateQuery {
                 contract: order.maker,
-                question: Question::StaticCall {
+                question: QueryKind::StaticCall {
                     data,
                     expected_hash: keccak256(answer),
                 },
@@ -87,9 +87,9 @@ impl<'a> Cancellation<'a> {
             ));
         }
         if let Some(signer) = signer.filter(|_| order.version == Version::V4) {
-            probes.push(Probe {
+            probes.push(StateQuery {
                 contract: order.exchange,
-                question: Question::Delegate {
+                question: QueryKind::Delegate {
                     maker: order.maker,
                     signer,
                 },

@@ -3,8 +3,8 @@
 use alloy_primitives::{Address, U256, U512};
 
 use crate::{
-    Limit, Needs, Order, Pattern, Payment, Probe, Question, Receipt, Rules, holding::Holding,
-    pattern::FeeHolding,
+    Dependencies, LimitingFactor, MarketDependencies, Order, Payment, QueryKind, Receipt, Rules,
+    StateQuery, holding::Holding, pattern::FeeHolding,
 };
 
 /// What keeps an order from being wholly fillable.
@@ -12,7 +12,7 @@ use crate::{
 pub enum Obstacle<'a> {
     /// The maker has, or the proxy can move, less than the rest of the order takes.
     Funds {
-        limit: Limit,
+        limit: LimitingFactor,
         token: Address,
         spender: Address,
         held: U256,
@@ -27,21 +27,23 @@ pub enum Obstacle<'a> {
     /// The token moves only to those whom it knows, and the order names no taker.
     MembersOnly { token: Address, spender: Address },
     /// A receipt or a condition that does not hold.
-    Gate(&'a Probe),
+    Gate(&'a StateQuery),
     /// Rounding, overflow, or a part of an indivisible asset.
     Arithmetic,
 }
 
 impl Obstacle<'_> {
-    pub fn limit(&self) -> Limit {
+    pub fn limit(&self) -> LimitingFactor {
         match self {
             Self::Funds { limit, .. } => *limit,
-            Self::Gate(Probe {
-                question: Question::StaticCall { .. },
+            Self::Gate(StateQuery {
+                question: QueryKind::StaticCall { .. },
                 ..
-            }) => Limit::Condition,
-            Self::TooLittle { .. } | Self::MembersOnly { .. } | Self::Gate(_) => Limit::Transfer,
-            Self::Arithmetic => Limit::Rounding,
+            }) => LimitingFactor::Condition,
+            Self::TooLittle { .. } | Self::MembersOnly { .. } | Self::Gate(_) => {
+                LimitingFactor::Transfer
+            }
+            Self::Arithmetic => LimitingFactor::Rounding,
         }
     }
 }
@@ -49,7 +51,7 @@ impl Obstacle<'_> {
 /// A balance or an allowance that a fill draws on.
 struct Draw<'a> {
     holding: &'a Holding,
-    limit: Limit,
+    limit: LimitingFactor,
     held: U256,
     least: U256,
     /// Units taken for each unit of the maker asset.
@@ -97,9 +99,13 @@ impl Draw<'_> {
     }
 }
 
-impl Needs {
+impl Dependencies {
     /// The taker amount that the maker's funds cover in proportion, saturated. The Exchange may refuse that amount.
-    pub fn covered_taker_amount(&self, order: &Order, answer: &impl Fn(&Probe) -> U256) -> U256 {
+    pub fn covered_taker_amount(
+        &self,
+        order: &Order,
+        answer: &impl Fn(&StateQuery) -> U256,
+    ) -> U256 {
         match self.draws(order, answer) {
             Ok(draws) => draws
                 .iter()
@@ -114,7 +120,7 @@ impl Needs {
         &self,
         order: &Order,
         remaining: U256,
-        answer: &impl Fn(&Probe) -> U256,
+        answer: &impl Fn(&StateQuery) -> U256,
     ) -> (U256, Option<Obstacle<'_>>) {
         if self.pattern.rules == Rules::Inferred {
             return (
@@ -187,7 +193,7 @@ impl Needs {
         order: &Order,
         amount: U256,
         draws: &[Draw],
-        answer: &impl Fn(&Probe) -> U256,
+        answer: &impl Fn(&StateQuery) -> U256,
     ) -> Option<Obstacle<'_>> {
         let mut with_a_least = draws.iter().filter(|draw| draw.least > U256::ONE);
         if let Some(Draw { holding, least, .. }) =
@@ -210,9 +216,9 @@ impl Needs {
             .map(|gate| gate.probe(self.maker))
             .find(|receipt| Receipt::from(answer(receipt)).refuses_only_nothing())?
         {
-            Probe {
+            StateQuery {
                 contract: token,
-                question: Question::Receipt { spender, .. },
+                question: QueryKind::Receipt { spender, .. },
             } if !amount.is_zero() && order.taker_fee_paid(amount).is_zero() => {
                 Some(Obstacle::TooLittle {
                     token,
@@ -224,8 +230,8 @@ impl Needs {
         }
     }
 
-    fn closed_gate(&self, answer: &impl Fn(&Probe) -> U256) -> Option<&Probe> {
-        let Pattern { sold, gates, .. } = &*self.pattern;
+    fn closed_gate(&self, answer: &impl Fn(&StateQuery) -> U256) -> Option<&StateQuery> {
+        let MarketDependencies { sold, gates, .. } = &*self.pattern;
         let mut all = sold
             .conditions
             .iter()
@@ -234,7 +240,7 @@ impl Needs {
         self.as_reference(&all.find(|gate| answer(gate).is_zero())?)
     }
 
-    fn as_reference(&self, probe: &Probe) -> Option<&Probe> {
+    fn as_reference(&self, probe: &StateQuery) -> Option<&StateQuery> {
         self.probes().find(|own| *own == probe)
     }
 
@@ -242,12 +248,12 @@ impl Needs {
     fn draws(
         &self,
         order: &Order,
-        answer: &impl Fn(&Probe) -> U256,
+        answer: &impl Fn(&StateQuery) -> U256,
     ) -> Result<Vec<Draw<'_>>, Obstacle<'_>> {
         if let Some(gate) = self.closed_gate(answer) {
             return Err(Obstacle::Gate(gate));
         }
-        let Pattern { sold, fee, .. } = &*self.pattern;
+        let MarketDependencies { sold, fee, .. } = &*self.pattern;
         let mut draws = Vec::with_capacity(sold.holdings.len() + 2 * fee.len());
         let none = U256::ZERO;
         for (holding, units) in &sold.holdings {
@@ -298,13 +304,13 @@ impl Needs {
     }
 
     /// What filling `taker_amount` of the order takes off each probe's answer, for counting shared funds once.
-    /// [`Probe::after_spending`] applies it. An ERC721 token loses its owner altogether.
-    pub fn spent_by(&self, order: &Order, taker_amount: U256) -> Vec<(Probe, U256)> {
+    /// [`StateQuery::after_spending`] applies it. An ERC721 token loses its owner altogether.
+    pub fn spent_by(&self, order: &Order, taker_amount: U256) -> Vec<(StateQuery, U256)> {
         let Payment {
             maker_amount,
             maker_fee,
         } = order.payment(taker_amount);
-        let Pattern { sold, fee, .. } = &*self.pattern;
+        let MarketDependencies { sold, fee, .. } = &*self.pattern;
         let sold = sold
             .holdings
             .iter()
@@ -328,12 +334,12 @@ impl Needs {
                 holding
                     .probes(self.maker)
                     .filter_map(|probe| match probe.question {
-                        Question::Balance { .. } => Some((probe, spent.saturating_sub(bought))),
-                        Question::Allowance { .. }
-                        | Question::BalanceOfId { .. }
-                        | Question::Transfer { .. }
-                        | Question::TransferTo { .. } => Some((probe, spent)),
-                        Question::OwnerOf { .. } => Some((probe, U256::MAX)),
+                        QueryKind::Balance { .. } => Some((probe, spent.saturating_sub(bought))),
+                        QueryKind::Allowance { .. }
+                        | QueryKind::BalanceOfId { .. }
+                        | QueryKind::Transfer { .. }
+                        | QueryKind::TransferTo { .. } => Some((probe, spent)),
+                        QueryKind::OwnerOf { .. } => Some((probe, U256::MAX)),
                         _ => None,
                     }),
             );
@@ -341,8 +347,8 @@ impl Needs {
         spending
     }
 
-    /// The same with references, as [`Needs::probes`] gives them.
-    pub fn spending(&self, order: &Order, taker_amount: U256) -> Vec<(&Probe, U256)> {
+    /// The same with references, as [`Dependencies::probes`] gives them.
+    pub fn spending(&self, order: &Order, taker_amount: U256) -> Vec<(&StateQuery, U256)> {
         let spending = self.spent_by(order, taker_amount).into_iter();
         spending
             .filter_map(|(probe, spent)| Some((self.as_reference(&probe)?, spent)))

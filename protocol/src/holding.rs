@@ -3,7 +3,7 @@
 use alloy_primitives::{Address, B256, U256};
 
 use crate::{
-    Exchange, Limit, Movable, Probe, Question, Rules, Via,
+    Exchange, LimitingFactor, Movable, QueryKind, Rules, StateQuery, Via,
     asset::{self, Asset, AssetError},
 };
 
@@ -21,13 +21,13 @@ pub(crate) struct Holding {
 /// How much of a holding its owner has, and how much its spender may take. Each comes with the name of its lack.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Funds {
-    pub balance: (U256, Limit),
-    pub allowance: (U256, Limit),
+    pub balance: (U256, LimitingFactor),
+    pub allowance: (U256, LimitingFactor),
     pub movable: Movable,
 }
 
 impl Funds {
-    pub fn transferable(&self) -> (U256, Limit) {
+    pub fn transferable(&self) -> (U256, LimitingFactor) {
         if self.allowance.0 < self.balance.0 {
             self.allowance
         } else {
@@ -38,7 +38,7 @@ impl Funds {
 
 impl Holding {
     /// The balance or the owner first, then the approvals, and last the tried transfer if the rules have one.
-    pub fn probes(self, owner: Address) -> impl Iterator<Item = Probe> {
+    pub fn probes(self, owner: Address) -> impl Iterator<Item = StateQuery> {
         let Self {
             token,
             spender,
@@ -46,25 +46,25 @@ impl Holding {
             rules,
             recipient,
         } = self;
-        let for_all = move || Question::ApprovedForAll {
+        let for_all = move || QueryKind::ApprovedForAll {
             owner,
             operator: spender,
         };
         let question = move |place| match (place, via) {
-            (0, Via::Erc721Proxy { id }) => Some(Question::OwnerOf { id }),
-            (0, Via::Erc1155Proxy { id }) => Some(Question::BalanceOfId { owner, id }),
-            (0, _) => Some(Question::Balance { owner }),
-            (1, Via::Erc721Proxy { id }) => Some(Question::Approved { id }),
+            (0, Via::Erc721Proxy { id }) => Some(QueryKind::OwnerOf { id }),
+            (0, Via::Erc1155Proxy { id }) => Some(QueryKind::BalanceOfId { owner, id }),
+            (0, _) => Some(QueryKind::Balance { owner }),
+            (1, Via::Erc721Proxy { id }) => Some(QueryKind::Approved { id }),
             (1, Via::Erc1155Proxy { .. }) | (2, Via::Erc721Proxy { .. }) => Some(for_all()),
-            (1, _) => Some(Question::Allowance { owner, spender }),
+            (1, _) => Some(QueryKind::Allowance { owner, spender }),
             (3, _) if rules >= Rules::Tried => Some(match recipient {
-                Some(recipient) => Question::TransferTo {
+                Some(recipient) => QueryKind::TransferTo {
                     owner,
                     spender,
                     via,
                     recipient,
                 },
-                None => Question::Transfer {
+                None => QueryKind::Transfer {
                     owner,
                     spender,
                     via,
@@ -72,17 +72,17 @@ impl Holding {
             }),
             _ => None,
         };
-        (0..4).filter_map(question).map(move |question| Probe {
+        (0..4).filter_map(question).map(move |question| StateQuery {
             contract: token,
             question,
         })
     }
 
     /// Whether `recipient` can be sent these funds.
-    pub fn receipt(&self, recipient: Address) -> Probe {
-        Probe {
+    pub fn receipt(&self, recipient: Address) -> StateQuery {
+        StateQuery {
             contract: self.token,
-            question: Question::Receipt {
+            question: QueryKind::Receipt {
                 recipient,
                 spender: self.spender,
                 via: self.via,
@@ -94,7 +94,7 @@ impl Holding {
         matches!(self.via, Via::Erc721Proxy { .. })
     }
 
-    pub fn funds(&self, owner: Address, answer: &impl Fn(&Probe) -> U256) -> Funds {
+    pub fn funds(&self, owner: Address, answer: &impl Fn(&StateQuery) -> U256) -> Funds {
         let mut balance = U256::ZERO;
         let mut allowance = U256::ZERO;
         let mut movable = Movable::AS_STATED;
@@ -102,27 +102,27 @@ impl Holding {
             let value = answer(&probe);
             let names = |address: Address| B256::from(value) == address.into_word();
             match probe.question {
-                Question::Balance { .. } | Question::BalanceOfId { .. } => balance = value,
-                Question::OwnerOf { .. } => balance = U256::from(names(owner)),
-                Question::Allowance { .. } => allowance = value,
-                Question::Approved { .. } if names(self.spender) => allowance = U256::MAX,
-                Question::ApprovedForAll { .. } if value == U256::ONE => allowance = U256::MAX,
-                Question::Transfer { .. } | Question::TransferTo { .. } => movable = value.into(),
+                QueryKind::Balance { .. } | QueryKind::BalanceOfId { .. } => balance = value,
+                QueryKind::OwnerOf { .. } => balance = U256::from(names(owner)),
+                QueryKind::Allowance { .. } => allowance = value,
+                QueryKind::Approved { .. } if names(self.spender) => allowance = U256::MAX,
+                QueryKind::ApprovedForAll { .. } if value == U256::ONE => allowance = U256::MAX,
+                QueryKind::Transfer { .. } | QueryKind::TransferTo { .. } => movable = value.into(),
                 _ => {}
             }
         }
         let Some(most) = movable.most.map(U256::from) else {
             return Funds {
-                balance: (balance, Limit::Balance),
-                allowance: (allowance, Limit::Allowance),
+                balance: (balance, LimitingFactor::Balance),
+                allowance: (allowance, LimitingFactor::Allowance),
                 movable,
             };
         };
         let limit = match most {
-            U256::ZERO => Limit::Transfer,
-            _ if most == balance => Limit::Balance,
-            _ if most == allowance => Limit::Allowance,
-            _ => Limit::Transfer,
+            U256::ZERO => LimitingFactor::Transfer,
+            _ if most == balance => LimitingFactor::Balance,
+            _ if most == allowance => LimitingFactor::Allowance,
+            _ => LimitingFactor::Transfer,
         };
         Funds {
             balance: (most, limit),
@@ -136,7 +136,7 @@ impl Holding {
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Bundle {
     pub holdings: Vec<(Holding, U256)>,
-    pub conditions: Vec<Probe>,
+    pub conditions: Vec<StateQuery>,
 }
 
 impl Bundle {
@@ -214,9 +214,9 @@ impl Bundle {
                 expected_hash,
             } => {
                 registered(proxies.static_call, asset::STATIC_CALL)?;
-                self.conditions.push(Probe {
+                self.conditions.push(StateQuery {
                     contract: target,
-                    question: Question::StaticCall {
+                    question: QueryKind::StaticCall {
                         data,
                         expected_hash,
                     },
@@ -235,7 +235,7 @@ impl Bundle {
     }
 
     /// What must answer for the asset to reach `recipient`.
-    pub fn receipts(&self, recipient: Address) -> impl Iterator<Item = Probe> {
+    pub fn receipts(&self, recipient: Address) -> impl Iterator<Item = StateQuery> {
         self.holdings
             .iter()
             .map(move |(holding, _)| holding.receipt(recipient))

@@ -28,17 +28,19 @@ mod versions;
 
 pub use alloy_primitives::{Address, B256, Bytes, FixedBytes, U256, U512, b256, hex, keccak256};
 pub use cancellation::Cancellation;
+#[allow(deprecated)]
+pub use compat::*;
 pub use exchange::{Exchange, Proxies};
 pub use extras::Extras;
 pub use fill::Approval;
 pub use funds::Obstacle;
-pub use needs::{Needs, Rules};
+pub use needs::{Dependencies, Rules};
 pub use order::{Order, compare_ratios};
-pub use pattern::Pattern;
-pub use probe::{Fact, Probe, Question};
+pub use pattern::MarketDependencies;
+pub use probe::{Fact, QueryKind, StateQuery};
 pub use receipt::{RECEIPT_OF_SOME_ONLY, Receipt};
 pub use rounding::{MAX_ROUNDING_STEPS, Payment};
-pub use standing::{Limit, Standing, State, assess};
+pub use standing::{LimitingFactor, OrderStatus, State, assess};
 pub use taker_funds::{Requirement, Shortfall};
 pub use transaction::{
     BASE_TRANSACTION_GAS, FillMethod, GAS_PER_DATA_BYTE, MAX_TRANSACTION_BYTES,

@@ -8,7 +8,9 @@ use std::{
 use alloy_primitives::{Address, B256, U256};
 use serde::{Deserialize, Serialize};
 
-use crate::{Exchange, Order, Pattern, Probe, Question, asset::AssetError, holding::Bundle};
+use crate::{
+    Exchange, MarketDependencies, Order, QueryKind, StateQuery, asset::AssetError, holding::Bundle,
+};
 
 /// How fill state is derived. A log starts under the first rules, and an event switches it.
 #[derive(
@@ -32,37 +34,37 @@ impl Rules {
 
 /// It holds no amounts, so a maker's orders in one market have equal needs.
 #[derive(Debug, Clone)]
-pub struct Needs {
+pub struct Dependencies {
     pub(crate) maker: Address,
-    pub(crate) pattern: Arc<Pattern>,
+    pub(crate) pattern: Arc<MarketDependencies>,
     /// Boxed, since few orders have one.
-    pub(crate) signature: Option<Box<Probe>>,
+    pub(crate) signature: Option<Box<StateQuery>>,
     /// Made only for those who ask for references, since it takes seven times the memory of the rest.
-    kept_probes: OnceLock<Box<[Probe]>>,
+    kept_probes: OnceLock<Box<[StateQuery]>>,
 }
 
-impl PartialEq for Needs {
+impl PartialEq for Dependencies {
     fn eq(&self, other: &Self) -> bool {
         (self.maker, &self.signature, &self.pattern)
             == (other.maker, &other.signature, &other.pattern)
     }
 }
 
-impl Eq for Needs {}
+impl Eq for Dependencies {}
 
-impl Hash for Needs {
+impl Hash for Dependencies {
     fn hash<H: Hasher>(&self, state: &mut H) {
         (self.maker, &self.signature, &self.pattern).hash(state);
     }
 }
 
-impl Needs {
+impl Dependencies {
     /// The needs under the first rules.
     pub fn of(order: &Order, hash: B256, exchange: &Exchange) -> Result<Self, AssetError> {
         Self::under(Rules::Inferred, order, hash, exchange)
     }
 
-    /// Fails when either asset is malformed or the Exchange cannot move it; [`Needs::check_asset`] tells which.
+    /// Fails when either asset is malformed or the Exchange cannot move it; [`Dependencies::check_asset`] tells which.
     pub fn under(
         rules: Rules,
         order: &Order,
@@ -71,8 +73,8 @@ impl Needs {
     ) -> Result<Self, AssetError> {
         Ok(Self {
             maker: order.maker,
-            pattern: Arc::new(Pattern::under(rules, order, exchange)?),
-            signature: Probe::signature(order, hash).map(Box::new),
+            pattern: Arc::new(MarketDependencies::under(rules, order, exchange)?),
+            signature: StateQuery::signature(order, hash).map(Box::new),
             kept_probes: OnceLock::new(),
         })
     }
@@ -82,7 +84,7 @@ impl Needs {
     }
 
     /// Lets `share` put an equal pattern in the place of its own.
-    pub fn share_pattern(&mut self, share: impl FnOnce(&mut Arc<Pattern>)) {
+    pub fn share_pattern(&mut self, share: impl FnOnce(&mut Arc<MarketDependencies>)) {
         share(&mut self.pattern);
     }
 
@@ -91,9 +93,9 @@ impl Needs {
     }
 
     /// The probes that other orders may share. One may come twice.
-    pub fn each_probe(&self) -> impl Iterator<Item = Probe> {
+    pub fn each_probe(&self) -> impl Iterator<Item = StateQuery> {
         let maker = self.maker;
-        let Pattern { sold, gates, .. } = &*self.pattern;
+        let MarketDependencies { sold, gates, .. } = &*self.pattern;
         let of_exchange = self
             .epoch()
             .into_iter()
@@ -111,13 +113,13 @@ impl Needs {
     }
 
     /// The same as references. From the first call on, the needs keep them all.
-    pub fn probes(&self) -> impl Iterator<Item = &Probe> {
+    pub fn probes(&self) -> impl Iterator<Item = &StateQuery> {
         self.kept_probes
             .get_or_init(|| self.each_probe().collect())
             .iter()
     }
 
-    pub fn volatile_probes(&self) -> impl Iterator<Item = &Probe> {
+    pub fn volatile_probes(&self) -> impl Iterator<Item = &StateQuery> {
         self.signature
             .as_deref()
             .into_iter()
@@ -136,10 +138,15 @@ impl Needs {
         is_trusted: impl Fn(Address) -> bool,
     ) -> bool {
         let checks_signature = filled.is_zero() || order.spec().checks_signature_at_each_fill();
-        if checks_signature && self.signature.as_deref().is_some_and(Probe::is_volatile) {
+        if checks_signature
+            && self
+                .signature
+                .as_deref()
+                .is_some_and(StateQuery::is_volatile)
+        {
             return true;
         }
-        if self.pattern.fixed_probes().any(Probe::is_volatile) {
+        if self.pattern.fixed_probes().any(StateQuery::is_volatile) {
             return true;
         }
         self.pattern.fee.iter().any(|fee| {
@@ -150,12 +157,12 @@ impl Needs {
     }
 
     /// Returns the probes that ask whether a token reaches the maker, a named taker or the fee recipient.
-    pub fn receipts(&self) -> impl Iterator<Item = Probe> {
+    pub fn receipts(&self) -> impl Iterator<Item = StateQuery> {
         let gates = self.pattern.gates.iter().map(|gate| gate.probe(self.maker));
-        gates.filter(|probe| matches!(probe.question, Question::Receipt { .. }))
+        gates.filter(|probe| matches!(probe.question, QueryKind::Receipt { .. }))
     }
 
-    pub(crate) fn epoch(&self) -> Option<Probe> {
+    pub(crate) fn epoch(&self) -> Option<StateQuery> {
         self.pattern
             .epoch
             .as_ref()
@@ -163,11 +170,11 @@ impl Needs {
     }
 
     /// While `probe` answers at least `least`, it caps no order whose maker amount and maker fee add up to this or less.
-    pub fn size_covered_by(&self, probe: &Probe, least: U256) -> U256 {
+    pub fn size_covered_by(&self, probe: &StateQuery, least: U256) -> U256 {
         match probe.question {
-            Question::Balance { .. }
-            | Question::Allowance { .. }
-            | Question::BalanceOfId { .. } => {
+            QueryKind::Balance { .. }
+            | QueryKind::Allowance { .. }
+            | QueryKind::BalanceOfId { .. } => {
                 least
                     / self
                         .pattern

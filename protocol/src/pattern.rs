@@ -3,17 +3,17 @@
 use alloy_primitives::{Address, U256};
 
 use crate::{
-    Exchange, Order, Probe, Rules,
+    Exchange, Order, Rules, StateQuery,
     asset::AssetError,
     holding::{Bundle, Holding},
 };
 
 /// All makers in one market have equal patterns, so a large book holds few.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct Pattern {
+pub struct MarketDependencies {
     pub(crate) rules: Rules,
     /// About nobody.
-    pub(crate) epoch: Option<Probe>,
+    pub(crate) epoch: Option<StateQuery>,
     pub(crate) sold: Bundle,
     pub(crate) fee: Box<[FeeHolding]>,
     /// Receipts, and the conditions of other assets than the one sold. Nothing settles if one answers 0.
@@ -37,11 +37,11 @@ pub(crate) struct FeeHolding {
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Gate {
     MakerReceives(Holding),
-    Other(Probe),
+    Other(StateQuery),
 }
 
 impl Gate {
-    pub fn probe(&self, maker: Address) -> Probe {
+    pub fn probe(&self, maker: Address) -> StateQuery {
         match self {
             Self::MakerReceives(holding) => holding.receipt(maker),
             Self::Other(probe) => probe.clone(),
@@ -49,7 +49,7 @@ impl Gate {
     }
 }
 
-impl Pattern {
+impl MarketDependencies {
     pub(crate) fn under(
         rules: Rules,
         order: &Order,
@@ -107,7 +107,7 @@ impl Pattern {
         };
         Ok(Self {
             rules,
-            epoch: Probe::epoch(order).map(|epoch| epoch.about(Address::ZERO)),
+            epoch: StateQuery::epoch(order).map(|epoch| epoch.about(Address::ZERO)),
             sold,
             fee: maker_fee.holdings.into_iter().map(part).collect(),
             gates: gates.into(),
@@ -128,7 +128,7 @@ impl Pattern {
     }
 
     /// The probes that do not depend on the maker.
-    pub(crate) fn fixed_probes(&self) -> impl Iterator<Item = &Probe> {
+    pub(crate) fn fixed_probes(&self) -> impl Iterator<Item = &StateQuery> {
         let gates = self.gates.iter().filter_map(|gate| match gate {
             Gate::MakerReceives(_) => None,
             Gate::Other(probe) => Some(probe),

@@ -11,14 +11,14 @@ use crate::{Movable, Order, Rules, Via, decimal, signature};
 ///
 /// Booleans answer 0 or 1, and addresses answer as numbers. A token or wallet whose call fails answers 0.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Probe {
+pub struct StateQuery {
     pub contract: Address,
-    pub question: Question,
+    pub question: QueryKind,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase", rename_all_fields = "camelCase")]
-pub enum Question {
+pub enum QueryKind {
     /// `filled(bytes32)`
     Filled { order_hash: B256 },
     /// `cancelled(bytes32)`: a boolean in v2, a taker amount in v1.
@@ -104,7 +104,7 @@ pub enum Fact {
 }
 
 /// Probes that one log can touch sort next to each other.
-impl Ord for Probe {
+impl Ord for StateQuery {
     fn cmp(&self, other: &Self) -> Ordering {
         // As numbers, which sort like their bytes and need no call to memcmp.
         let number = |word: B256| U256::from_be_bytes(word.0);
@@ -115,39 +115,39 @@ impl Ord for Probe {
     }
 }
 
-impl PartialOrd for Probe {
+impl PartialOrd for StateQuery {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl Probe {
+impl StateQuery {
     /// The word that a log of `contract` holds when the answer may have changed: an account or a token id.
     #[inline]
     pub fn subject(&self) -> B256 {
         match &self.question {
-            Question::Filled { order_hash }
-            | Question::Cancelled { order_hash }
-            | Question::OrderInfo { order_hash, .. } => *order_hash,
-            Question::Epoch { maker, .. }
-            | Question::Signature { maker, .. }
-            | Question::OrderSignature { maker, .. }
-            | Question::Delegate { maker, .. }
-            | Question::MinSalt { maker, .. } => maker.into_word(),
-            Question::Balance { owner }
-            | Question::Allowance { owner, .. }
-            | Question::ApprovedForAll { owner, .. }
-            | Question::BalanceOfId { owner, .. }
-            | Question::Transfer { owner, .. }
-            | Question::TransferTo { owner, .. } => owner.into_word(),
-            Question::OwnerOf { id }
-            | Question::Approved { id }
-            | Question::Receipt {
+            QueryKind::Filled { order_hash }
+            | QueryKind::Cancelled { order_hash }
+            | QueryKind::OrderInfo { order_hash, .. } => *order_hash,
+            QueryKind::Epoch { maker, .. }
+            | QueryKind::Signature { maker, .. }
+            | QueryKind::OrderSignature { maker, .. }
+            | QueryKind::Delegate { maker, .. }
+            | QueryKind::MinSalt { maker, .. } => maker.into_word(),
+            QueryKind::Balance { owner }
+            | QueryKind::Allowance { owner, .. }
+            | QueryKind::ApprovedForAll { owner, .. }
+            | QueryKind::BalanceOfId { owner, .. }
+            | QueryKind::Transfer { owner, .. }
+            | QueryKind::TransferTo { owner, .. } => owner.into_word(),
+            QueryKind::OwnerOf { id }
+            | QueryKind::Approved { id }
+            | QueryKind::Receipt {
                 via: Via::Erc721Proxy { id },
                 ..
             } => (*id).into(),
-            Question::Receipt { recipient, .. } => recipient.into_word(),
-            Question::StaticCall { expected_hash, .. } => *expected_hash,
+            QueryKind::Receipt { recipient, .. } => recipient.into_word(),
+            QueryKind::StaticCall { expected_hash, .. } => *expected_hash,
         }
     }
 
@@ -156,28 +156,28 @@ impl Probe {
     pub fn about(&self, account: Address) -> Self {
         let mut probe = self.clone();
         match &mut probe.question {
-            Question::Filled { .. }
-            | Question::Cancelled { .. }
-            | Question::OrderInfo { .. }
-            | Question::OwnerOf { .. }
-            | Question::Approved { .. }
-            | Question::Receipt {
+            QueryKind::Filled { .. }
+            | QueryKind::Cancelled { .. }
+            | QueryKind::OrderInfo { .. }
+            | QueryKind::OwnerOf { .. }
+            | QueryKind::Approved { .. }
+            | QueryKind::Receipt {
                 via: Via::Erc721Proxy { .. },
                 ..
             }
-            | Question::StaticCall { .. } => {}
-            Question::Epoch { maker: subject, .. }
-            | Question::Signature { maker: subject, .. }
-            | Question::OrderSignature { maker: subject, .. }
-            | Question::Delegate { maker: subject, .. }
-            | Question::MinSalt { maker: subject, .. }
-            | Question::Balance { owner: subject }
-            | Question::Allowance { owner: subject, .. }
-            | Question::ApprovedForAll { owner: subject, .. }
-            | Question::BalanceOfId { owner: subject, .. }
-            | Question::Transfer { owner: subject, .. }
-            | Question::TransferTo { owner: subject, .. }
-            | Question::Receipt {
+            | QueryKind::StaticCall { .. } => {}
+            QueryKind::Epoch { maker: subject, .. }
+            | QueryKind::Signature { maker: subject, .. }
+            | QueryKind::OrderSignature { maker: subject, .. }
+            | QueryKind::Delegate { maker: subject, .. }
+            | QueryKind::MinSalt { maker: subject, .. }
+            | QueryKind::Balance { owner: subject }
+            | QueryKind::Allowance { owner: subject, .. }
+            | QueryKind::ApprovedForAll { owner: subject, .. }
+            | QueryKind::BalanceOfId { owner: subject, .. }
+            | QueryKind::Transfer { owner: subject, .. }
+            | QueryKind::TransferTo { owner: subject, .. }
+            | QueryKind::Receipt {
                 recipient: subject, ..
             } => *subject = account,
         }
@@ -187,11 +187,11 @@ impl Probe {
     /// Whether the answer comes from arbitrary code, and so may change without any log that we know.
     pub fn is_volatile(&self) -> bool {
         match &self.question {
-            Question::StaticCall { .. } => true,
-            Question::Signature { signature, .. } => {
+            QueryKind::StaticCall { .. } => true,
+            QueryKind::Signature { signature, .. } => {
                 signature.last() != Some(&signature::PRE_SIGNED)
             }
-            Question::OrderSignature { is_final, .. } => !is_final,
+            QueryKind::OrderSignature { is_final, .. } => !is_final,
             _ => false,
         }
     }
@@ -199,13 +199,13 @@ impl Probe {
     /// The earliest rules that ask this.
     pub fn first_rules(&self) -> Rules {
         match self.question {
-            Question::Transfer { .. }
-            | Question::Receipt { .. }
-            | Question::OrderSignature { .. }
-            | Question::Delegate { .. }
-            | Question::MinSalt { .. }
-            | Question::OrderInfo { .. } => Rules::Tried,
-            Question::TransferTo { .. } => Rules::Addressed,
+            QueryKind::Transfer { .. }
+            | QueryKind::Receipt { .. }
+            | QueryKind::OrderSignature { .. }
+            | QueryKind::Delegate { .. }
+            | QueryKind::MinSalt { .. }
+            | QueryKind::OrderInfo { .. } => Rules::Tried,
+            QueryKind::TransferTo { .. } => Rules::Addressed,
             _ => Rules::Inferred,
         }
     }
@@ -213,16 +213,16 @@ impl Probe {
     /// The order that this is `filled` or `cancelled` of. Other probes are shared.
     pub fn own_order(&self) -> Option<&B256> {
         match &self.question {
-            Question::Filled { order_hash }
-            | Question::Cancelled { order_hash }
-            | Question::OrderInfo { order_hash, .. } => Some(order_hash),
+            QueryKind::Filled { order_hash }
+            | QueryKind::Cancelled { order_hash }
+            | QueryKind::OrderInfo { order_hash, .. } => Some(order_hash),
             _ => None,
         }
     }
 
     /// Whether `contract` is a token, any log of which may change the answer.
     pub fn is_about_a_token(&self) -> bool {
-        use Question::*;
+        use QueryKind::*;
         matches!(
             self.question,
             Balance { .. }
@@ -240,8 +240,8 @@ impl Probe {
     /// The answer that is taken until there is a reading, for a probe that new rules add to a held order.
     pub fn presumed(&self) -> U256 {
         match self.question {
-            Question::Transfer { .. } | Question::TransferTo { .. } => Movable::AS_STATED.into(),
-            Question::Receipt { .. } | Question::StaticCall { .. } => U256::ONE,
+            QueryKind::Transfer { .. } | QueryKind::TransferTo { .. } => Movable::AS_STATED.into(),
+            QueryKind::Receipt { .. } | QueryKind::StaticCall { .. } => U256::ONE,
             _ => U256::ZERO,
         }
     }
@@ -250,7 +250,7 @@ impl Probe {
     pub fn after_spending(&self, answer: U256, spent: U256) -> U256 {
         if !matches!(
             self.question,
-            Question::Transfer { .. } | Question::TransferTo { .. }
+            QueryKind::Transfer { .. } | QueryKind::TransferTo { .. }
         ) {
             return answer.saturating_sub(spent);
         }
@@ -269,14 +269,14 @@ impl Probe {
     /// Transfers to different recipients draw on the same funds, which this form stands for.
     pub fn without_recipient(&self) -> Self {
         match self.question {
-            Question::TransferTo {
+            QueryKind::TransferTo {
                 owner,
                 spender,
                 via,
                 ..
             } => Self {
                 contract: self.contract,
-                question: Question::Transfer {
+                question: QueryKind::Transfer {
                     owner,
                     spender,
                     via,
@@ -289,14 +289,14 @@ impl Probe {
     pub fn filled(exchange: Address, order_hash: B256) -> Self {
         Self {
             contract: exchange,
-            question: Question::Filled { order_hash },
+            question: QueryKind::Filled { order_hash },
         }
     }
 
     pub fn cancelled(exchange: Address, order_hash: B256) -> Self {
         Self {
             contract: exchange,
-            question: Question::Cancelled { order_hash },
+            question: QueryKind::Cancelled { order_hash },
         }
     }
 
@@ -333,12 +333,12 @@ impl Probe {
     /// How many bytes of call data it brings along.
     pub fn carried_bytes(&self) -> usize {
         match &self.question {
-            Question::Signature {
+            QueryKind::Signature {
                 signature: data, ..
             }
-            | Question::StaticCall { data, .. }
-            | Question::OrderSignature { data, .. }
-            | Question::OrderInfo { data, .. } => data.len(),
+            | QueryKind::StaticCall { data, .. }
+            | QueryKind::OrderSignature { data, .. }
+            | QueryKind::OrderInfo { data, .. } => data.len(),
             _ => 0,
         }
     }

@@ -5,7 +5,7 @@ use alloy_primitives::U256;
 /// The answer to a receipt when the token moves real amounts to the account, and refuses a transfer of nothing.
 pub const RECEIPT_OF_SOME_ONLY: U256 = U256::from_limbs([2, 0, 0, 0]);
 
-/// The answer to [`Question::Receipt`](crate::Question::Receipt).
+/// The answer to [`QueryKind::Receipt`](crate::Question::Receipt).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Receipt {

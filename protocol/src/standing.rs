@@ -3,7 +3,7 @@
 use alloy_primitives::U256;
 use serde::{Deserialize, Serialize};
 
-use crate::{Needs, Order, Probe, decimal};
+use crate::{Dependencies, Order, StateQuery, decimal};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
@@ -67,7 +67,7 @@ impl State {
 /// What keeps an open order from being wholly fillable.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
-pub enum Limit {
+pub enum LimitingFactor {
     Balance,
     Allowance,
     FeeBalance,
@@ -77,7 +77,7 @@ pub enum Limit {
     Rounding,
 }
 
-impl Limit {
+impl LimitingFactor {
     /// The store knows each by its place here.
     pub const ALL: [Self; 7] = [
         Self::Balance,
@@ -112,7 +112,7 @@ impl Limit {
 
 /// An order's state and taker amounts at one block.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Standing {
+pub struct OrderStatus {
     pub state: State,
     #[serde(with = "decimal")]
     pub filled: U256,
@@ -122,10 +122,10 @@ pub struct Standing {
     pub fillable: U256,
     /// Set when the order is fillable or unfunded, and `fillable` is less than `remaining`.
     #[serde(default)]
-    pub limit: Option<Limit>,
+    pub limit: Option<LimitingFactor>,
 }
 
-impl Standing {
+impl OrderStatus {
     /// The standing once the clock shows `now`. As in `getOrderInfo`, only a complete fill outranks expiry.
     pub fn at_time(self, order: &Order, now: u64) -> Self {
         if self.state == State::FullyFilled || now < order.expires_at() {
@@ -157,12 +157,12 @@ impl Standing {
 /// Derives the standing from the Exchange's `filled` and `cancelled` and the answers to the order's other probes.
 pub fn assess(
     order: &Order,
-    needs: &Needs,
+    needs: &Dependencies,
     filled: U256,
     cancelled: U256,
     block_timestamp: u64,
-    answer: impl Fn(&Probe) -> U256,
-) -> Standing {
+    answer: impl Fn(&StateQuery) -> U256,
+) -> OrderStatus {
     let unfilled = order.taker_amount.saturating_sub(filled);
     let is_below_epoch = needs
         .epoch()
@@ -196,7 +196,7 @@ pub fn assess(
         };
         (state, fillable, obstacle.map(|obstacle| obstacle.limit()))
     };
-    Standing {
+    OrderStatus {
         state,
         filled,
         remaining,

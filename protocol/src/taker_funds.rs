@@ -3,7 +3,7 @@
 use alloy_primitives::{Address, U256};
 
 use crate::{
-    Approval, Exchange, Order, Probe, Rules, Via,
+    Approval, Exchange, Order, Rules, StateQuery, Via,
     holding::{Bundle, Holding},
 };
 
@@ -107,7 +107,7 @@ impl Requirement {
     }
 
     /// Returns the getters that tell whether `taker` meets this requirement.
-    pub fn probes(&self, taker: Address) -> impl Iterator<Item = Probe> + use<> {
+    pub fn probes(&self, taker: Address) -> impl Iterator<Item = StateQuery> + use<> {
         self.holding.probes(taker)
     }
 
@@ -115,7 +115,7 @@ impl Requirement {
     pub fn lacking_balance(
         &self,
         taker: Address,
-        answer: &impl Fn(&Probe) -> U256,
+        answer: &impl Fn(&StateQuery) -> U256,
     ) -> Option<Shortfall> {
         let (held, _) = self.holding.funds(taker, answer).balance;
         self.shortfall(held, self.balance)
@@ -125,7 +125,7 @@ impl Requirement {
     pub fn lacking_allowance(
         &self,
         taker: Address,
-        answer: &impl Fn(&Probe) -> U256,
+        answer: &impl Fn(&StateQuery) -> U256,
     ) -> Option<Shortfall> {
         let (approved, _) = self.holding.funds(taker, answer).allowance;
         self.shortfall(approved, self.allowance)

@@ -2,7 +2,7 @@
 
 use alloy_primitives::U256;
 
-use crate::{Order, Probe, Question};
+use crate::{Order, QueryKind, StateQuery};
 
 /// Ethereum refuses a transaction that asks for more gas than this (EIP-7825).
 pub const MAX_TRANSACTION_GAS: u64 = 1 << 24;
@@ -86,12 +86,12 @@ impl Order {
 
     /// Estimates the gas that a fill of this order adds to a transaction, from the gas of the transfers that it makes.
     ///
-    /// `probes` are those of the order's [`Needs`](crate::Needs). `transfer_gas` is asked about each one that stands
+    /// `probes` are those of the order's [`Dependencies`](crate::Needs). `transfer_gas` is asked about each one that stands
     /// for a transfer: the maker's funds, and each receipt.
     pub fn fill_gas(
         &self,
-        probes: impl Iterator<Item = Probe>,
-        transfer_gas: impl Fn(&Probe) -> u64,
+        probes: impl Iterator<Item = StateQuery>,
+        transfer_gas: impl Fn(&StateQuery) -> u64,
     ) -> u64 {
         let mut gas =
             self.spec().fill_overhead_gas() + GAS_PER_DATA_BYTE * self.variable_bytes() as u64;
@@ -104,12 +104,12 @@ impl Order {
     }
 }
 
-impl Probe {
+impl StateQuery {
     /// Whether the answer is found by trying a transfer of the token.
     pub fn is_a_tried_transfer(&self) -> bool {
         matches!(
             self.question,
-            Question::Transfer { .. } | Question::TransferTo { .. } | Question::Receipt { .. }
+            QueryKind::Transfer { .. } | QueryKind::TransferTo { .. } | QueryKind::Receipt { .. }
         )
     }
 }

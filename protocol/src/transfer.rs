@@ -66,7 +66,7 @@ impl Via {
     }
 }
 
-/// The answer to [`Question::Transfer`](crate::Question::Transfer): the amounts that a proxy can move.
+/// The answer to [`QueryKind::Transfer`](crate::Question::Transfer): the amounts that a proxy can move.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Movable {
     /// Less than this fails, or arrives as nothing.

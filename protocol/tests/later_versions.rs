@@ -2,8 +2,8 @@
 
 use serde_json::Value;
 use sra_protocol::{
-    Address, B256, Bytes, Exchange, Extras, Needs, Order, Probe, Proxies, Question, Rules,
-    Standing, State, U256, Version, assess, asset, signature,
+    Address, B256, Bytes, Dependencies, Exchange, Extras, Order, OrderStatus, Proxies, QueryKind,
+    Rules, State, StateQuery, U256, Version, assess, asset, signature,
 };
 
 fn parsed<T: std::str::FromStr + Default>(value: &Value) -> T {
@@ -72,7 +72,7 @@ fn for_each_vector(version: Version, mut check: impl FnMut(Order, &Value, &Value
 }
 
 /// With a signature that holds. `None` where the assets are not ones that a proxy moves.
-fn standing(order: &Order, vector: &Value, file: &Value) -> Option<Standing> {
+fn standing(order: &Order, vector: &Value, file: &Value) -> Option<OrderStatus> {
     let chain = &vector["chain"];
     let proxy = Some(Address::repeat_byte(1));
     let proxies = Proxies {
@@ -88,13 +88,13 @@ fn standing(order: &Order, vector: &Value, file: &Value) -> Option<Standing> {
         fee_token: Address::ZERO,
         proxies,
     };
-    let needs = Needs::under(Rules::Tried, order, order.hash(), &exchange).ok()?;
-    let answer = |probe: &Probe| match probe.question {
-        Question::Balance { .. } => parsed(&chain["balance"]),
-        Question::Allowance { .. } => parsed(&chain["allowance"]),
-        Question::Epoch { .. } => parsed(&chain["orderEpoch"]),
-        Question::MinSalt { .. } => parsed(&chain["minValidSalt"]),
-        Question::OrderSignature { .. } => U256::ONE,
+    let needs = Dependencies::under(Rules::Tried, order, order.hash(), &exchange).ok()?;
+    let answer = |probe: &StateQuery| match probe.question {
+        QueryKind::Balance { .. } => parsed(&chain["balance"]),
+        QueryKind::Allowance { .. } => parsed(&chain["allowance"]),
+        QueryKind::Epoch { .. } => parsed(&chain["orderEpoch"]),
+        QueryKind::MinSalt { .. } => parsed(&chain["minValidSalt"]),
+        QueryKind::OrderSignature { .. } => U256::ONE,
         _ => probe.presumed(),
     };
     let cancelled = U256::from(chain["cancelled"] == true);

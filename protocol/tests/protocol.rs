@@ -6,7 +6,8 @@ use proptest::{
 };
 use serde_json::Value;
 use sra_protocol::{
-    Address, Bytes, Exchange, Needs, Order, Probe, Proxies, Question, State, U256, Version, assess,
+    Address, Bytes, Dependencies, Exchange, Order, Proxies, QueryKind, State, StateQuery, U256,
+    Version, assess,
     asset::{self, Asset, AssetError},
     decimal, keccak256, signature,
 };
@@ -131,16 +132,16 @@ fn order(sold: Bytes, bought: Address) -> Order {
 }
 
 fn fillable(order: &Order, token_funds: u64, zrx_balance: u64, zrx_allowance: u64) -> u64 {
-    let answer = |probe: &Probe| match probe.question {
-        Question::Epoch { .. } => U256::ZERO,
-        Question::Balance { .. } if probe.contract == ZRX => U256::from(zrx_balance),
+    let answer = |probe: &StateQuery| match probe.question {
+        QueryKind::Epoch { .. } => U256::ZERO,
+        QueryKind::Balance { .. } if probe.contract == ZRX => U256::from(zrx_balance),
         _ => U256::from(if probe.contract == ZRX {
             zrx_allowance
         } else {
             token_funds
         }),
     };
-    let needs = Needs::of(order, order.hash(), &exchange()).unwrap();
+    let needs = Dependencies::of(order, order.hash(), &exchange()).unwrap();
     assess(order, &needs, U256::ZERO, U256::ZERO, 0, answer)
         .fillable
         .to()
@@ -174,12 +175,12 @@ fn hashes_and_signatures_agree_with_the_contracts() {
 #[test]
 fn states_agree_with_get_order_info() {
     for (order, vector) in v2_vectors() {
-        let Ok(needs) = Needs::of(&order, order.hash(), &exchange()) else {
+        let Ok(needs) = Dependencies::of(&order, order.hash(), &exchange()) else {
             assert_eq!(vector["name"], "empty asset data");
             continue;
         };
         let answer =
-            |probe: &Probe| U256::from(matches!(probe.question, Question::Signature { .. }));
+            |probe: &StateQuery| U256::from(matches!(probe.question, QueryKind::Signature { .. }));
         let state = assess(
             &order,
             &needs,
@@ -363,7 +364,7 @@ proptest! {
             }
             data.truncate(data.len() - cut.saturating_sub(30));
             let order = Order { maker_asset: data.into(), ..sample.clone() };
-            if let Ok(needs) = Needs::of(&order, Default::default(), &exchange()) {
+            if let Ok(needs) = Dependencies::of(&order, Default::default(), &exchange()) {
                 let standing = assess(&order, &needs, U256::ONE, U256::ZERO, 0, |_| U256::from_be_bytes(funds));
                 prop_assert!(standing.fillable <= standing.remaining && standing.remaining <= order.taker_amount);
             }

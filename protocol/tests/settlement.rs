@@ -1,8 +1,8 @@
 //! Under the latest rules the stated amount settles. The model here is the contracts' arithmetic, amount by amount.
 
 use sra_protocol::{
-    Address, Bytes, Exchange, Limit, Movable, Needs, Order, Probe, Proxies, Question, Returned,
-    Rules, Standing, State, U256, Version, Via, assess, asset,
+    Address, Bytes, Dependencies, Exchange, LimitingFactor, Movable, Order, OrderStatus, Proxies,
+    QueryKind, Returned, Rules, State, StateQuery, U256, Version, Via, assess, asset,
 };
 
 const ZRX: Address = Address::repeat_byte(0x2a);
@@ -31,7 +31,11 @@ fn order(version: Version, [maker_amount, taker_amount, maker_fee, taker_fee]: [
 }
 
 /// `special` answers first. Whatever it leaves is ample.
-fn standing(order: &Order, filled: u128, special: impl Fn(&Probe) -> Option<U256>) -> Standing {
+fn standing(
+    order: &Order,
+    filled: u128,
+    special: impl Fn(&StateQuery) -> Option<U256>,
+) -> OrderStatus {
     let proxy = Some(Address::repeat_byte(0xee));
     let proxies = Proxies {
         erc20: proxy,
@@ -44,11 +48,11 @@ fn standing(order: &Order, filled: u128, special: impl Fn(&Probe) -> Option<U256
         fee_token: ZRX,
         proxies,
     };
-    let needs = Needs::under(Rules::Tried, order, order.hash(), &exchange).unwrap();
-    let ample = |probe: &Probe| match probe.question {
-        Question::Balance { .. } | Question::Allowance { .. } => U256::MAX,
-        Question::OwnerOf { .. } => MAKER.into_word().into(),
-        Question::ApprovedForAll { .. } => U256::ONE,
+    let needs = Dependencies::under(Rules::Tried, order, order.hash(), &exchange).unwrap();
+    let ample = |probe: &StateQuery| match probe.question {
+        QueryKind::Balance { .. } | QueryKind::Allowance { .. } => U256::MAX,
+        QueryKind::OwnerOf { .. } => MAKER.into_word().into(),
+        QueryKind::ApprovedForAll { .. } => U256::ONE,
         _ => probe.presumed(),
     };
     assess(order, &needs, U256::from(filled), U256::ZERO, 0, |probe| {
@@ -56,7 +60,10 @@ fn standing(order: &Order, filled: u128, special: impl Fn(&Probe) -> Option<U256
     })
 }
 
-fn outcome(order: &Order, special: impl Fn(&Probe) -> Option<U256>) -> (U256, Option<Limit>) {
+fn outcome(
+    order: &Order,
+    special: impl Fn(&StateQuery) -> Option<U256>,
+) -> (U256, Option<LimitingFactor>) {
     let standing = standing(order, 0, special);
     assert_eq!(
         standing.state == State::Fillable,
@@ -65,7 +72,7 @@ fn outcome(order: &Order, special: impl Fn(&Probe) -> Option<U256>) -> (U256, Op
     (standing.fillable, standing.limit)
 }
 
-fn limited(amount: u128, limit: Limit) -> (U256, Option<Limit>) {
+fn limited(amount: u128, limit: LimitingFactor) -> (U256, Option<LimitingFactor>) {
     (U256::from(amount), Some(limit))
 }
 
@@ -114,7 +121,7 @@ fn the_stated_amount_is_the_largest_that_settles_up_to_what_the_funds_cover() {
         };
         let stated: u128 = standing(&order(version, terms), filled, |probe| {
             match probe.question {
-                Question::Balance { .. } => {
+                QueryKind::Balance { .. } => {
                     Some(U256::from(funds[usize::from(probe.contract == ZRX)]))
                 }
                 _ => None,
@@ -153,7 +160,7 @@ fn a_last_wei_that_rounds_to_nothing_is_not_fillable() {
             (standing.state, standing.remaining),
             (State::Unfunded, U256::ONE)
         );
-        assert_eq!(standing.limit, Some(Limit::Rounding));
+        assert_eq!(standing.limit, Some(LimitingFactor::Rounding));
     }
 }
 
@@ -173,7 +180,7 @@ fn no_product_passes_256_bits() {
         };
         assert_eq!(
             outcome(&free, |_| None),
-            limited((1 << 56) - 1, Limit::Rounding)
+            limited((1 << 56) - 1, LimitingFactor::Rounding)
         );
         let dear = Order {
             taker_fee: huge << 40,
@@ -181,7 +188,7 @@ fn no_product_passes_256_bits() {
         };
         assert_eq!(
             outcome(&dear, |_| None),
-            limited((1 << 16) - 1, Limit::Rounding)
+            limited((1 << 16) - 1, LimitingFactor::Rounding)
         );
         let dear = Order {
             maker_fee: huge << 50,
@@ -189,7 +196,7 @@ fn no_product_passes_256_bits() {
         };
         assert_eq!(
             outcome(&dear, |_| None),
-            limited((1 << 6) - 1, Limit::Rounding)
+            limited((1 << 6) - 1, LimitingFactor::Rounding)
         );
     }
 }
@@ -212,39 +219,42 @@ fn a_collectible_moves_whole_or_not_at_all() {
     );
     assert_eq!(
         outcome(&selling([2, 1_000, 0, 0]), |_| None),
-        limited(500, Limit::Balance)
+        limited(500, LimitingFactor::Balance)
     );
     assert_eq!(
         outcome(&selling([2, 3, 0, 0]), |_| None),
-        limited(0, Limit::Balance)
+        limited(0, LimitingFactor::Balance)
     );
     assert_eq!(
         outcome(&buying([1_000, 2, 0, 0]), |_| None),
-        limited(1, Limit::Rounding)
+        limited(1, LimitingFactor::Rounding)
     );
     assert_eq!(
         outcome(&buying([3, 2, 0, 0]), |_| None),
-        limited(0, Limit::Rounding)
+        limited(0, LimitingFactor::Rounding)
     );
 }
 
 #[test]
 fn each_limit_is_named() {
     let order = order(Version::V2, [1_000, 1_000, 1_000, 0]);
-    let with = |token, is_asked: fn(&Question) -> bool, value: U256| {
+    let with = |token, is_asked: fn(&QueryKind) -> bool, value: U256| {
         outcome(&order, |probe| {
             (probe.contract == token && is_asked(&probe.question)).then_some(value)
         })
     };
     let some = U256::from(400);
     for (token, [of_balance, of_allowance]) in [
-        (SOLD, [Limit::Balance, Limit::Allowance]),
-        (ZRX, [Limit::FeeBalance, Limit::FeeAllowance]),
+        (SOLD, [LimitingFactor::Balance, LimitingFactor::Allowance]),
+        (
+            ZRX,
+            [LimitingFactor::FeeBalance, LimitingFactor::FeeAllowance],
+        ),
     ] {
         assert_eq!(
             with(
                 token,
-                |asked| matches!(asked, Question::Balance { .. }),
+                |asked| matches!(asked, QueryKind::Balance { .. }),
                 some
             ),
             limited(400, of_balance)
@@ -252,7 +262,7 @@ fn each_limit_is_named() {
         assert_eq!(
             with(
                 token,
-                |asked| matches!(asked, Question::Allowance { .. }),
+                |asked| matches!(asked, QueryKind::Allowance { .. }),
                 some
             ),
             limited(400, of_allowance)
@@ -276,19 +286,19 @@ fn each_limit_is_named() {
         ] {
             let tried = with(
                 token,
-                |asked| matches!(asked, Question::Transfer { .. }),
+                |asked| matches!(asked, QueryKind::Transfer { .. }),
                 movable.into(),
             );
-            assert_eq!(tried, limited(amount, Limit::Transfer));
+            assert_eq!(tried, limited(amount, LimitingFactor::Transfer));
         }
     }
     for token in [BOUGHT, ZRX] {
         let refused = with(
             token,
-            |asked| matches!(asked, Question::Receipt { .. }),
+            |asked| matches!(asked, QueryKind::Receipt { .. }),
             U256::ZERO,
         );
-        assert_eq!(refused, limited(0, Limit::Transfer));
+        assert_eq!(refused, limited(0, LimitingFactor::Transfer));
     }
 }
 
@@ -296,9 +306,9 @@ fn each_limit_is_named() {
 fn a_tried_transfer_outranks_getters_that_are_missing() {
     let order = order(Version::V2, [1_000, 1_000, 0, 0]);
     let tried = outcome(&order, |probe| match probe.question {
-        Question::Balance { .. } => Some(U256::from(700)),
-        Question::Allowance { .. } => Some(U256::ZERO),
-        Question::Transfer { .. } => Some(
+        QueryKind::Balance { .. } => Some(U256::from(700)),
+        QueryKind::Allowance { .. } => Some(U256::ZERO),
+        QueryKind::Transfer { .. } => Some(
             Movable {
                 most: Some(700),
                 ..Movable::AS_STATED
@@ -307,7 +317,7 @@ fn a_tried_transfer_outranks_getters_that_are_missing() {
         ),
         _ => None,
     });
-    assert_eq!(tried, limited(700, Limit::Balance));
+    assert_eq!(tried, limited(700, LimitingFactor::Balance));
 }
 
 #[test]

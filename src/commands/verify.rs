@@ -5,7 +5,9 @@ use std::{collections::BTreeMap, process::ExitCode, time::Duration};
 use anyhow::{Context, Result};
 use sra_events::Block;
 use sra_projector::unix_now_ms;
-use sra_protocol::{Address, Exchange, Needs, Order, Probe, Rules, Standing, State, assess};
+use sra_protocol::{
+    Address, Dependencies, Exchange, Order, OrderStatus, Rules, State, StateQuery, assess,
+};
 use sra_watcher::{
     chain::Chain,
     node::{DryRun, DryRunner, Node},
@@ -164,7 +166,7 @@ impl Judge<'_> {
     }
 
     /// The orders that stand otherwise on the chain, with how they stand there.
-    async fn differences<'a>(&self, page: &'a [Held]) -> Result<Vec<(&'a Held, Standing)>> {
+    async fn differences<'a>(&self, page: &'a [Held]) -> Result<Vec<(&'a Held, OrderStatus)>> {
         let mut on_chain = Vec::new();
         for group in page.chunk_by(|one, other| one.block_hash == other.block_hash) {
             let block = self.block_of(&group[0]).await?;
@@ -172,15 +174,15 @@ impl Judge<'_> {
             let mut all_needs = Vec::new();
             for Held { order, .. } in group {
                 let hash = order.hash();
-                let own = Probe::own(order, hash);
-                let needs = Needs::under(self.rules, order, hash, self.exchange_of(order)?)?;
+                let own = StateQuery::own(order, hash);
+                let needs = Dependencies::under(self.rules, order, hash, self.exchange_of(order)?)?;
                 probes.extend(own.iter().chain(needs.probes()).cloned());
                 all_needs.push((own, needs));
             }
             probes.sort_unstable();
             probes.dedup();
             let values = self.node.read(block.hash, &probes).await?;
-            let answer = |probe: &Probe| {
+            let answer = |probe: &StateQuery| {
                 probes
                     .binary_search(probe)
                     .ok()
@@ -200,7 +202,7 @@ impl Judge<'_> {
             }
         }
         // The relayer also expires orders by its clock.
-        let agrees = |held: &Held, chain: &Standing| {
+        let agrees = |held: &Held, chain: &OrderStatus| {
             [*chain, chain.at_time(&held.order, unix_now_ms() / 1000)].contains(&held.standing)
         };
         Ok(page
@@ -304,13 +306,13 @@ impl Fills<'_> {
 }
 
 fn show(
-    Standing {
+    OrderStatus {
         state,
         filled,
         remaining,
         fillable,
         limit,
-    }: &Standing,
+    }: &OrderStatus,
 ) -> String {
     let limit = limit.map_or(String::new(), |limit| format!(" limit={}", limit.name()));
     format!(

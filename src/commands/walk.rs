@@ -4,7 +4,9 @@ use anyhow::{Context, Result};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use sra_api::wire::{parse_order, prefix};
-use sra_protocol::{B256, Limit, Order, Standing, State, U256, Version, decimal, signature};
+use sra_protocol::{
+    B256, LimitingFactor, Order, OrderStatus, State, U256, Version, decimal, signature,
+};
 
 use super::{
     progress::Progress,
@@ -14,7 +16,7 @@ use super::{
 #[derive(Clone)]
 pub(super) struct Held {
     pub order: Order,
-    pub standing: Standing,
+    pub standing: OrderStatus,
     /// The block that the relayer named for `standing`.
     pub block_hash: B256,
 }
@@ -29,7 +31,7 @@ struct MetaData {
     remaining_taker_asset_amount: U256,
     #[serde(with = "decimal", alias = "remainingFillableTakerAmount")]
     remaining_fillable_taker_asset_amount: U256,
-    limited_by: Option<Limit>,
+    limited_by: Option<LimitingFactor>,
 }
 
 #[derive(Deserialize)]
@@ -50,7 +52,7 @@ fn held(mut order: Order, meta_data: &MetaData, answer: &Answer) -> Result<Held>
         let hash = order.hash();
         signature::attribute(&mut order, hash)?;
     }
-    let standing = Standing {
+    let standing = OrderStatus {
         state: meta_data.state,
         filled: meta_data.taker_asset_filled_amount,
         remaining: meta_data.remaining_taker_asset_amount,

@@ -10,7 +10,7 @@ use sra_events::{Block, Journal, log::LogError};
 use sra_projector::{Projection, unix_now_ms};
 use sra_protocol::{Address, Rules};
 use sra_watcher::{
-    PollSchedule, Pulse,
+    PollSchedule, SyncStatus,
     chain::{Chain, Lag},
     node::Node,
 };
@@ -25,7 +25,7 @@ const MAX_PROJECTOR_LAG: Duration = Duration::from_secs(3);
 
 /// How a process learns that its projection is at the node's head.
 pub(super) enum Freshness {
-    Watched(Pulse),
+    Watched(SyncStatus),
     /// With no watcher of its own it asks the node, with this poll interval.
     Polled(Arc<Node>, Duration),
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::Result;
 use metrics::{Counter, counter, describe_counter};
 use sra_api::Network;
-use sra_events::snapshot::Seal;
+use sra_events::snapshot::SnapshotManifest;
 use sra_projector::{
     View,
     snapshot::{self, SnapshotError},
@@ -109,7 +109,7 @@ impl Housekeeper {
         Ok(())
     }
 
-    fn is_old(&self, seal: &Seal, view: &View) -> bool {
+    fn is_old(&self, seal: &SnapshotManifest, view: &View) -> bool {
         self.ages.of(seal, view) >= self.keep_s
     }
 }

@@ -3,24 +3,24 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use sra_api::{ChainReader, ReadLane};
+use sra_api::{ChainReader, ReadPriority};
 use sra_events::{Block, Journal};
 use sra_projector::Projection;
-use sra_protocol::{Address, B256, Bytes, Probe, Trial, TrialReport, U256};
+use sra_protocol::{Address, B256, Bytes, StateQuery, Trial, TrialReport, U256};
 use sra_watcher::{JoinedReader, node::Node, reread_orders};
 
 pub(super) struct Reader {
     pub node: Arc<Node>,
     pub journal: Journal,
     pub projection: Projection,
-    /// One for each [`ReadLane`].
+    /// One for each [`ReadPriority`].
     pub lanes: [JoinedReader; 3],
 }
 
 #[async_trait]
 impl ChainReader for Reader {
-    async fn read_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<U256>), String> {
-        self.lanes[ReadLane::Bulk as usize]
+    async fn read_at_head(&self, probes: Vec<StateQuery>) -> Result<(Block, Vec<U256>), String> {
+        self.lanes[ReadPriority::Bulk as usize]
             .read_at_head(probes)
             .await
             .map_err(|error| error.0)
@@ -28,15 +28,15 @@ impl ChainReader for Reader {
 
     async fn read_each_at_head(
         &self,
-        probes: Vec<Probe>,
+        probes: Vec<StateQuery>,
     ) -> Result<(Block, Vec<Option<U256>>), String> {
-        self.read_in(ReadLane::Bulk, probes).await
+        self.read_in(ReadPriority::Bulk, probes).await
     }
 
     async fn read_in(
         &self,
-        lane: ReadLane,
-        probes: Vec<Probe>,
+        lane: ReadPriority,
+        probes: Vec<StateQuery>,
     ) -> Result<(Block, Vec<Option<U256>>), String> {
         self.lanes[lane as usize]
             .read_each_at_head(probes)
@@ -72,7 +72,7 @@ impl ChainReader for Reader {
         self.node.has_batch_fill(exchange)
     }
 
-    fn probe_gas(&self, probe: &Probe) -> Option<u64> {
+    fn probe_gas(&self, probe: &StateQuery) -> Option<u64> {
         self.node.probe_gas(probe)
     }
 }

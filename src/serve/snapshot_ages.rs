@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use sra_events::{log::Log, snapshot::Seal};
+use sra_events::{log::Log, snapshot::SnapshotManifest};
 use sra_projector::{
     View,
     snapshot::{self, SnapshotError},
@@ -27,7 +27,11 @@ struct Dates {
 
 impl SnapshotAges {
     /// Takes note of the snapshots in `view`. Returns the new ones that are dated in the future.
-    pub async fn update(&mut self, log: &dyn Log, view: &View) -> Result<Vec<Seal>, SnapshotError> {
+    pub async fn update(
+        &mut self,
+        log: &dyn Log,
+        view: &View,
+    ) -> Result<Vec<SnapshotManifest>, SnapshotError> {
         self.0
             .retain(|id, _| view.seals().iter().any(|seal| seal.id == *id));
         let mut misdated = Vec::new();
@@ -53,7 +57,7 @@ impl SnapshotAges {
     }
 
     /// Returns how many seconds old the snapshot is at least.
-    pub fn of(&self, seal: &Seal, view: &View) -> u64 {
+    pub fn of(&self, seal: &SnapshotManifest, view: &View) -> u64 {
         let block_time = view.tip().map_or(0, |tip| tip.timestamp);
         self.0
             .get(&seal.id)

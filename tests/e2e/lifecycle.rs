@@ -1,7 +1,7 @@
 //! An order's life, on both logs, as the official clients see it.
 
 use serde_json::{Value, json};
-use sra_protocol::{Order, Standing, State, U256};
+use sra_protocol::{Order, OrderStatus, State, U256};
 
 use crate::harness::{
     Chain, LogKind, OrderExt, Relayer,
@@ -72,7 +72,7 @@ impl Venue {
             .await
             .unwrap();
         assert_eq!(found["order"], order.wire());
-        let expected = Standing {
+        let expected = OrderStatus {
             state,
             filled: u(filled),
             remaining: u(remaining),

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use sra_protocol::{
-    Address, B256, Fact, Movable, Order, Probe, Question, Standing, State, U256, Version,
+    Address, B256, Fact, Movable, Order, OrderStatus, QueryKind, State, StateQuery, U256, Version,
 };
 
 pub const ZRX: Address = Address::repeat_byte(1);
@@ -56,34 +56,36 @@ fn get<K: Ord, V: Copy + Default>(map: &BTreeMap<K, V>, key: K) -> V {
 }
 
 impl Contracts {
-    pub fn answer(&self, probe: &Probe) -> U256 {
+    pub fn answer(&self, probe: &StateQuery) -> U256 {
         U256::from(match probe.question {
-            Question::Filled { order_hash }
-            | Question::OrderInfo {
+            QueryKind::Filled { order_hash }
+            | QueryKind::OrderInfo {
                 order_hash,
                 fact: Fact::Filled,
                 ..
             } => get(&self.filled, order_hash),
-            Question::Cancelled { order_hash } | Question::OrderInfo { order_hash, .. } => {
+            QueryKind::Cancelled { order_hash } | QueryKind::OrderInfo { order_hash, .. } => {
                 get(&self.cancelled, order_hash)
             }
-            Question::Epoch { maker, .. } => {
+            QueryKind::Epoch { maker, .. } => {
                 get(&self.epochs, [probe.contract, probe.contract, maker])
             }
-            Question::MinSalt {
+            QueryKind::MinSalt {
                 maker,
                 maker_token,
                 taker_token,
             } => get(&self.epochs, [maker_token, taker_token, maker]),
-            Question::Signature { maker, .. }
-            | Question::OrderSignature { maker, .. }
-            | Question::Delegate { maker, .. } => {
+            QueryKind::Signature { maker, .. }
+            | QueryKind::OrderSignature { maker, .. }
+            | QueryKind::Delegate { maker, .. } => {
                 u64::from(!get(&self.revoked, (probe.contract, maker)))
             }
-            Question::Balance { owner } => get(&self.balances, (probe.contract, owner)),
-            Question::Allowance { owner, .. } => get(&self.allowances, (probe.contract, owner)),
-            Question::Receipt { recipient, .. } => u64::from(self.moves(probe.contract, recipient)),
-            Question::Transfer { owner, .. } | Question::TransferTo { owner, .. } => {
+            QueryKind::Balance { owner } => get(&self.balances, (probe.contract, owner)),
+            QueryKind::Allowance { owner, .. } => get(&self.allowances, (probe.contract, owner)),
+            QueryKind::Receipt { recipient, .. } => {
+                u64::from(self.moves(probe.contract, recipient))
+            }
+            QueryKind::Transfer { owner, .. } | QueryKind::TransferTo { owner, .. } => {
                 return if self.moves(probe.contract, owner) {
                     Movable::AS_STATED
                 } else {
@@ -191,7 +193,7 @@ impl Contracts {
         hash: B256,
         order: &Order,
         timestamp: u64,
-        stated: Standing,
+        stated: OrderStatus,
     ) -> Result<(), String> {
         let (filled, remaining, closed) = self.progress(hash, order, timestamp);
         let settling = self.settling(hash, order, timestamp);

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use sra_events::{Activity, Block};
-use sra_protocol::{Address, B256, Probe, U256};
+use sra_protocol::{Address, B256, StateQuery, U256};
 use sra_watcher::chain::{BlockLogs, Chain, ChainError, Gap, Header, Lag, LogRequest};
 
 use crate::world::{Mined, Shared, World};
@@ -166,7 +166,7 @@ impl Chain for FaultyNode {
             .activity)
     }
 
-    async fn read(&self, block_hash: B256, probes: &[Probe]) -> Result<Vec<U256>, ChainError> {
+    async fn read(&self, block_hash: B256, probes: &[StateQuery]) -> Result<Vec<U256>, ChainError> {
         self.ask_of(block_hash, |mined| {
             probes
                 .iter()
@@ -179,7 +179,7 @@ impl Chain for FaultyNode {
     async fn read_each(
         &self,
         block: &Block,
-        probes: &[Probe],
+        probes: &[StateQuery],
     ) -> Result<Vec<Option<U256>>, ChainError> {
         let traits = self.world.lock().traits;
         if traits.is_slow {

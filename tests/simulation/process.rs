@@ -6,9 +6,9 @@ use async_trait::async_trait;
 use parking_lot::Mutex;
 use sra_api::{ChainReader, Limits, Network, Policy};
 use sra_events::{Block, Journal};
-use sra_projector::{Entry, Feeder, Projection, Replica, StoreError, View, Work, snapshot};
-use sra_protocol::{B256, Order, Probe, U256};
-use sra_watcher::{Follower, FollowerSettings, JoinedReader, Pulse, chain::Chain};
+use sra_projector::{Feeder, OrderRecord, Projection, Replica, StoreError, View, Work, snapshot};
+use sra_protocol::{B256, Order, StateQuery, U256};
+use sra_watcher::{Follower, FollowerSettings, JoinedReader, SyncStatus, chain::Chain};
 use tokio::{sync::mpsc, task::JoinSet};
 
 use crate::{
@@ -21,14 +21,14 @@ struct Reader(JoinedReader);
 
 #[async_trait]
 impl ChainReader for Reader {
-    async fn read_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<U256>), String> {
+    async fn read_at_head(&self, probes: Vec<StateQuery>) -> Result<(Block, Vec<U256>), String> {
         self.0.read_at_head(probes).await.map_err(|error| error.0)
     }
 }
 
 pub struct Process {
     pub projection: Projection,
-    pub pulse: Pulse,
+    pub pulse: SyncStatus,
     network: Arc<Network>,
     disk: Arc<Disk>,
     tasks: JoinSet<()>,
@@ -159,7 +159,7 @@ async fn fold(
     }
 }
 
-pub fn check_entry(world: &World, entry: &Entry, block: Block) {
+pub fn check_entry(world: &World, entry: &OrderRecord, block: Block) {
     // An order that has left memory may have expired since.
     let standing = entry.standing.at_time(&entry.order, block.timestamp);
     let verdict = world.blocks[&block.hash].contracts.check(
@@ -177,7 +177,7 @@ pub fn check_entry(world: &World, entry: &Entry, block: Block) {
 }
 
 /// What is not marked as undone is on the chain, once, and in its order.
-pub fn check_history(world: &World, entry: &Entry) {
+pub fn check_history(world: &World, entry: &OrderRecord) {
     let standing = Vec::from_iter(
         entry
             .history

@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
-use sra_protocol::{Address, Question, U256, Version};
+use sra_protocol::{Address, QueryKind, U256, Version};
 use sra_watcher::{
     FollowerSettings,
     chain::{Chain, Pacing},
@@ -488,7 +488,7 @@ fn a_resting_sweep_keeps_up_with_a_balance_that_drifts() {
         let view = stage.process.projection.view();
         let balance = view
             .probes_from(0)
-            .find(|probe| matches!(probe.question, Question::Balance { .. }))
+            .find(|probe| matches!(probe.question, QueryKind::Balance { .. }))
             .unwrap();
         let holding = (balance.contract, Address::from_word(balance.subject()));
         for block in 0..12 {

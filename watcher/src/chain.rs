@@ -5,7 +5,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 use sra_events::{Activity, Block};
 use sra_projector::View;
-use sra_protocol::{Address, B256, Probe, U256};
+use sra_protocol::{Address, B256, StateQuery, U256};
 
 /// How far the default of [`Chain::logs`] goes, block by block.
 const MAX_WALKED_BLOCKS: u64 = 128;
@@ -190,13 +190,13 @@ pub trait Chain: Send + Sync {
     ) -> Result<Vec<Activity>, ChainError>;
 
     /// One answer for each probe, in order, all at the block with this hash.
-    async fn read(&self, block_hash: B256, probes: &[Probe]) -> Result<Vec<U256>, ChainError>;
+    async fn read(&self, block_hash: B256, probes: &[StateQuery]) -> Result<Vec<U256>, ChainError>;
 
     /// The same with `None` for a probe that the nodes fail on while they answer others.
     async fn read_each(
         &self,
         block: &Block,
-        probes: &[Probe],
+        probes: &[StateQuery],
     ) -> Result<Vec<Option<U256>>, ChainError> {
         Ok(self
             .read(block.hash, probes)
@@ -212,7 +212,7 @@ pub trait Chain: Send + Sync {
     }
 
     /// Whether the last reading of the probe took the node much work.
-    fn is_heavy(&self, _probe: &Probe) -> bool {
+    fn is_heavy(&self, _probe: &StateQuery) -> bool {
         false
     }
 
@@ -227,17 +227,21 @@ pub trait Chain: Send + Sync {
     }
 
     /// Learns [`Chain::has_outside_state`] for the token of `example`, which is a tried transfer or a receipt.
-    async fn learn_about_token(&self, _block: &Block, _example: &Probe) -> Result<(), ChainError> {
+    async fn learn_about_token(
+        &self,
+        _block: &Block,
+        _example: &StateQuery,
+    ) -> Result<(), ChainError> {
         Ok(())
     }
 
     /// Returns the tried transfers that have found a limit which may change without a log, as a borrower's does.
-    fn changing_limits(&self) -> Vec<Probe> {
+    fn changing_limits(&self) -> Vec<StateQuery> {
         Vec::new()
     }
 
     /// Whether the probe's limit has jumped at each of its last readings, so that every reading takes a long search.
-    fn is_erratic(&self, _probe: &Probe) -> bool {
+    fn is_erratic(&self, _probe: &StateQuery) -> bool {
         false
     }
 

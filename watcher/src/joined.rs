@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use foldhash::{HashMap, HashSet};
 use sra_events::Block;
 use sra_projector::Projection;
-use sra_protocol::{B256, Probe, Question, U256};
+use sra_protocol::{B256, QueryKind, StateQuery, U256};
 use tokio::{
     sync::{mpsc, oneshot},
     time::{Instant, timeout_at},
@@ -27,7 +27,7 @@ const ATTEMPTS: usize = 3;
 type Answer = Result<(Block, Vec<Option<U256>>), ChainError>;
 
 struct Request {
-    probes: Vec<Probe>,
+    probes: Vec<StateQuery>,
     reply: oneshot::Sender<Answer>,
 }
 
@@ -58,7 +58,10 @@ impl JoinedReader {
     }
 
     /// Answers at a head that was asked for after this call began, so a transaction mined before it counts.
-    pub async fn read_at_head(&self, probes: Vec<Probe>) -> Result<(Block, Vec<U256>), ChainError> {
+    pub async fn read_at_head(
+        &self,
+        probes: Vec<StateQuery>,
+    ) -> Result<(Block, Vec<U256>), ChainError> {
         let (block, values) = self.read_each_at_head(probes).await?;
         let values: Option<_> = values.into_iter().collect();
         Ok((
@@ -68,7 +71,7 @@ impl JoinedReader {
     }
 
     /// The same with `None` for a probe that the nodes fail on while they answer others.
-    pub async fn read_each_at_head(&self, probes: Vec<Probe>) -> Answer {
+    pub async fn read_each_at_head(&self, probes: Vec<StateQuery>) -> Answer {
         let (reply, answer) = oneshot::channel();
         self.requests
             .try_send(Request { probes, reply })
@@ -83,7 +86,7 @@ struct Worker {
     chain: Arc<dyn Chain>,
     projection: Projection,
     block_hash: B256,
-    answers: HashMap<Probe, U256>,
+    answers: HashMap<StateQuery, U256>,
 }
 
 impl Worker {
@@ -100,7 +103,7 @@ impl Worker {
             }
             expected = round.len() + queue.len();
             for Request { probes, reply } in round {
-                let values = |own: &HashMap<Probe, U256>| {
+                let values = |own: &HashMap<StateQuery, U256>| {
                     probes
                         .iter()
                         .map(|probe| self.answers.get(probe).or(own.get(probe)).copied())
@@ -120,7 +123,7 @@ impl Worker {
     async fn learn(
         &mut self,
         round: &[Request],
-    ) -> Result<(Block, HashMap<Probe, U256>), ChainError> {
+    ) -> Result<(Block, HashMap<StateQuery, U256>), ChainError> {
         let (head, lag) = self.chain.head_and_lag().await?;
         // Funds that a lagging node lacks may be there by now.
         if let Some(lag) = lag.filter(|lag| lag.is_certain) {
@@ -153,7 +156,7 @@ impl Worker {
             let is_own = probe.own_order().is_some()
                 || matches!(
                     probe.question,
-                    Question::Signature { .. } | Question::OrderSignature { .. }
+                    QueryKind::Signature { .. } | QueryKind::OrderSignature { .. }
                 );
             if is_own { &mut own } else { &mut self.answers }
                 .extend(value.map(|value| (probe, value)));

@@ -1,12 +1,16 @@
 //! All talk with Ethereum nodes: following blocks, decoding logs and reading state.
 
 pub mod chain;
+mod compat;
 mod follower;
 mod joined;
 pub mod node;
 
+#[allow(deprecated)]
+pub use compat::*;
 pub use follower::{
-    Follower, FollowerSettings, Forecast, PollPlan, PollSchedule, Pulse, StepError, reread_orders,
+    Follower, FollowerSettings, Forecast, PollPlan, PollSchedule, StepError, SyncStatus,
+    reread_orders,
 };
 pub use joined::JoinedReader;
 

@@ -1,8 +1,8 @@
 //! Judges an order by what the chain says.
 
-use sra_events::{Admitted, Block, Reading};
+use sra_events::{Admitted, Block, QueryResult};
 use sra_projector::unix_now_ms;
-use sra_protocol::{B256, Needs, Obstacle, Order, Probe, Rules, State, U256, assess};
+use sra_protocol::{B256, Dependencies, Obstacle, Order, Rules, State, StateQuery, U256, assess};
 
 use crate::{
     ApiError, FieldError, Policy, Refusal, error::INVALID_SIGNATURE, refusal, wire::Names,
@@ -13,7 +13,7 @@ pub(super) struct Candidate {
     pub hash: B256,
     pub order: Order,
     /// Under the latest rules, whichever the log follows.
-    pub needs: Needs,
+    pub needs: Dependencies,
 }
 
 #[derive(Clone, Copy)]
@@ -25,8 +25,8 @@ pub(super) struct Standards<'a> {
 }
 
 impl Candidate {
-    pub fn probes(&self) -> impl Iterator<Item = Probe> {
-        Probe::own(&self.order, self.hash)
+    pub fn probes(&self) -> impl Iterator<Item = StateQuery> {
+        StateQuery::own(&self.order, self.hash)
             .into_iter()
             .chain(self.needs.each_probe())
     }
@@ -50,12 +50,12 @@ impl Candidate {
                 "the node fails on one of the calls that this order needs",
             ));
         };
-        let reading = |(probe, value): (Probe, &U256)| Reading {
+        let reading = |(probe, value): (StateQuery, &U256)| QueryResult {
             probe,
             value: *value,
         };
         let mut readings = Vec::from_iter(needs.each_probe().zip(shared).map(reading));
-        let answer = |probe: &Probe| {
+        let answer = |probe: &StateQuery| {
             readings
                 .iter()
                 .find(|reading| reading.probe == *probe)
@@ -63,7 +63,7 @@ impl Candidate {
         };
         let names = Names::of(order.version);
         // The v2 Exchange would skip this check for a partly filled order, and let anyone post it with any signature.
-        if Probe::signature(&order, hash).is_some_and(|probe| answer(&probe).is_zero()) {
+        if StateQuery::signature(&order, hash).is_some_and(|probe| answer(&probe).is_zero()) {
             return Err(FieldError::new(
                 names.signature,
                 INVALID_SIGNATURE,

@@ -1,10 +1,10 @@
 //! Cuts a request's chain reads into groups that are small enough for others to come between.
 
 use foldhash::HashSet;
-use sra_protocol::Probe;
+use sra_protocol::StateQuery;
 
 use super::candidate::Candidate;
-use crate::ReadLane;
+use crate::ReadPriority;
 
 const COST_OF_A_PROBE: usize = 40;
 /// It may burn a million gas, and its bytes travel to the node and into the log as hex.
@@ -16,7 +16,7 @@ const COST_OF_A_GROUP: usize = 2_000_000;
 const QUICK_COST: usize = 100 * COST_OF_A_PROBE;
 
 /// Of a probe that is asked once.
-pub(crate) fn cost_of_reading(probe: &Probe) -> usize {
+pub(crate) fn cost_of_reading(probe: &StateQuery) -> usize {
     let as_volatile = COST_OF_A_VOLATILE_PROBE + COST_OF_A_VOLATILE_BYTE * probe.carried_bytes();
     COST_OF_A_PROBE + if probe.is_volatile() { as_volatile } else { 0 }
 }
@@ -26,16 +26,16 @@ pub(crate) fn cost_of_reading(probe: &Probe) -> usize {
 pub(super) struct Group {
     pub candidates: Vec<(usize, Candidate)>,
     pub cost: usize,
-    volatile: HashSet<Probe>,
+    volatile: HashSet<StateQuery>,
 }
 
 impl Group {
     /// `under_way` is the cost of the client's other reads.
-    pub fn lane(&self, under_way: usize) -> ReadLane {
+    pub fn lane(&self, under_way: usize) -> ReadPriority {
         match self.cost + under_way {
-            _ if !self.volatile.is_empty() => ReadLane::Costly,
-            0..=QUICK_COST => ReadLane::Quick,
-            _ => ReadLane::Bulk,
+            _ if !self.volatile.is_empty() => ReadPriority::Costly,
+            0..=QUICK_COST => ReadPriority::Quick,
+            _ => ReadPriority::Bulk,
         }
     }
 

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 use sra_events::RemovalReason;
 use sra_projector::View;
-use sra_protocol::{B256, Needs, Order, Probe, Rules, State, Version, signature};
+use sra_protocol::{B256, Dependencies, Order, Rules, State, StateQuery, Version, signature};
 
 use super::{
     Admission, Verdicts,
@@ -145,7 +145,7 @@ impl Network {
         };
         // A newer rule waits for the watcher's switch, since processes of the release before cannot read its probes.
         let rules = view.rules().max(Rules::Tried);
-        let needs = Needs::under(rules, &order, hash, &exchange)
+        let needs = Dependencies::under(rules, &order, hash, &exchange)
             .map_err(|error| asset_error("makerFee", error))?;
         Ok(Some(Candidate { hash, order, needs }))
     }
@@ -162,7 +162,9 @@ fn check_signature(order: &mut Order, hash: B256, limits: &Limits) -> Result<(),
     }
     signature::attribute(order, hash)
         .map_err(|error| FieldError::new(field, INVALID_SIGNATURE, error.to_string()))?;
-    if Probe::signature(order, hash).is_some_and(|probe| probe.carried_bytes() > MAX_CALL_BYTES) {
+    if StateQuery::signature(order, hash)
+        .is_some_and(|probe| probe.carried_bytes() > MAX_CALL_BYTES)
+    {
         let reason = format!(
             "with this type of signature, the whole order may have {MAX_CALL_BYTES} bytes at most"
         );

@@ -1,7 +1,7 @@
 //! The checks that need neither a signature nor a node.
 
 use sra_projector::{View, unix_now_ms};
-use sra_protocol::{Exchange, Extras, Needs, Order, asset::AssetError};
+use sra_protocol::{Dependencies, Exchange, Extras, Order, asset::AssetError};
 
 use crate::{
     ApiError, FieldError, Limits, Network, Refusal,
@@ -122,7 +122,7 @@ fn check_asset(
     if data.len() > limits.asset_data_bytes {
         return Some(too_long(field, limits.asset_data_bytes));
     }
-    Needs::check_asset(data, exchange?)
+    Dependencies::check_asset(data, exchange?)
         .err()
         .map(|error| asset_error(field, error))
 }

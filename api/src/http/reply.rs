@@ -6,7 +6,7 @@ use bytes::Bytes;
 use serde::Serialize;
 use serde_json::json;
 use sra_events::Block;
-use sra_projector::{Token, View};
+use sra_projector::{SyncToken, View};
 use warp::http::{HeaderMap, HeaderValue, StatusCode};
 
 use super::SharedBody;
@@ -117,7 +117,7 @@ impl Reply {
 #[derive(Clone, Copy)]
 pub(crate) struct Moment {
     tip: Option<Block>,
-    token: Token,
+    token: SyncToken,
 }
 
 impl Moment {

@@ -4,12 +4,12 @@ use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
 use serde::Serialize;
 use sra_events::RemovalReason;
-use sra_projector::{Entry, View};
-use sra_protocol::{B256, Bytes, Cancellation, Probe, State};
+use sra_projector::{OrderRecord, View};
+use sra_protocol::{B256, Bytes, Cancellation, State, StateQuery};
 
 use super::Call;
 use crate::{
-    ApiError, FieldError, Network, ReadLane,
+    ApiError, FieldError, Network, ReadPriority,
     admission::cost_of_reading,
     costs::{Effort, Resource},
     error::{INVALID_SIGNATURE, OUT_OF_RANGE},
@@ -115,7 +115,7 @@ async fn check_signature(
     view: &View,
     hashes: &[B256],
     signature: &[u8],
-    entries: &[Arc<Entry>],
+    entries: &[Arc<OrderRecord>],
 ) -> Result<(), ApiError> {
     // A chain may have another id in its contracts than its network has.
     let of_exchanges = view
@@ -178,8 +178,8 @@ async fn check_signature(
 async fn those_that_hold(
     call: &Call<'_>,
     network: &Network,
-    probes: Vec<Probe>,
-) -> Result<Vec<Probe>, ApiError> {
+    probes: Vec<StateQuery>,
+) -> Result<Vec<StateQuery>, ApiError> {
     if probes.is_empty() {
         return Ok(probes);
     }
@@ -190,7 +190,7 @@ async fn those_that_hold(
     let patience = Duration::from_millis(call.app.settings.limits.submit_timeout_ms);
     let reading = tokio::time::timeout(
         patience,
-        network.chain.read_in(ReadLane::Costly, probes.clone()),
+        network.chain.read_in(ReadPriority::Costly, probes.clone()),
     );
     let unknown =
         |cause| ApiError::unavailable(format!("the signature cannot be checked on chain: {cause}"));

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde_json::{Value as Json, json};
 use sra_events::{Action, Activity};
-use sra_projector::{Entry, HistoryItem, View};
+use sra_projector::{HistoryItem, OrderRecord, View};
 use sra_protocol::{State, Version};
 
 use super::Call;
@@ -17,7 +17,7 @@ use crate::{
 async fn find<'a>(
     call: &mut Call<'a>,
     hash: &'a str,
-) -> Result<(&'a Network, Arc<View>, Arc<Entry>), ApiError> {
+) -> Result<(&'a Network, Arc<View>, Arc<OrderRecord>), ApiError> {
     call.params
         .items
         .push(("orderHash".into(), Value::Text(hash.into())));
@@ -52,14 +52,14 @@ pub(super) async fn get<'a>(mut call: Call<'a>, hash: &'a str) -> Result<Reply, 
         ));
     }
     let mut body = Vec::with_capacity(render::RECORD_BYTES);
-    render::record(&mut body, &render::Known::in_view(&view, &entry));
+    render::record(&mut body, &render::OrderFacts::in_view(&view, &entry));
     Ok(Reply::json(body).at(network, &view))
 }
 
 pub(super) async fn state<'a>(mut call: Call<'a>, hash: &'a str) -> Result<Reply, ApiError> {
     let (network, view, entry) = find(&mut call, hash).await?;
     let mut body = Vec::new();
-    render::meta_data(&mut body, &render::Known::in_view(&view, &entry));
+    render::meta_data(&mut body, &render::OrderFacts::in_view(&view, &entry));
     Ok(Reply::json(body).at(network, &view))
 }
 

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use serde::Serialize;
 use serde_json::value::RawValue;
-use sra_projector::{Cause, Change, Filter, Token, TokenError, View};
+use sra_projector::{Cause, Change, Filter, SyncToken, SyncTokenError, View};
 use sra_protocol::Version;
 
 use super::{
@@ -24,7 +24,7 @@ struct Wanted {
     filter: Filter,
     causes: Option<Vec<Cause>>,
     /// With no token, the latest changes are wanted.
-    since: Option<Token>,
+    since: Option<SyncToken>,
     per_page: usize,
 }
 
@@ -87,7 +87,11 @@ impl Wanted {
     }
 
     /// The answer, and the token to go on from.
-    fn render(&self, view: &View, effort: Effort) -> Option<Result<(Reply, Token), TokenError>> {
+    fn render(
+        &self,
+        view: &View,
+        effort: Effort,
+    ) -> Option<Result<(Reply, SyncToken), SyncTokenError>> {
         let from = self.since.unwrap_or(view.oldest_token());
         let mut changes = match view.changes_since(from) {
             Ok(changes) => changes.filter(|(_, change)| self.includes(change)),

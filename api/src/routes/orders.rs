@@ -3,8 +3,8 @@
 use std::{io::Write, sync::Arc};
 
 use sra_projector::{
-    Comparison, Condition, Entry, MakerPage, Page, Projection, Property, Query, Token, TokenError,
-    TooBroad, View,
+    Comparison, Condition, MakerPage, OrderRecord, Page, Projection, Property, Query, SyncToken,
+    SyncTokenError, TooBroad, View,
 };
 use sra_protocol::{Address, State, Version};
 
@@ -37,7 +37,7 @@ struct Listing {
 struct Rendered {
     body: Vec<u8>,
     total: usize,
-    next_cursor: Option<Token>,
+    next_cursor: Option<SyncToken>,
     /// It lacks a maker's stored orders, of which there are too many for page numbers.
     is_incomplete: bool,
 }
@@ -49,7 +49,7 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
         .cursor_log
         .is_some_and(|log_id| !view.has_timeline(log_id))
     {
-        return Err(TokenError::OtherLog.into());
+        return Err(SyncTokenError::OtherLog.into());
     }
     let paging = listing.paging;
     let has_cursor = listing.query.from_seq.is_some();
@@ -186,7 +186,7 @@ impl Listing {
         if let Some(position) = unseen_from
             .filter(|_| page.entries.len() < self.query.limit || rendered.next_cursor.is_none())
         {
-            rendered.next_cursor = Some(Token {
+            rendered.next_cursor = Some(SyncToken {
                 position,
                 ..view.token()
             });
@@ -194,13 +194,13 @@ impl Listing {
         Ok(rendered)
     }
 
-    fn write(&self, view: &View, page: &Page<&Arc<Entry>>) -> Rendered {
+    fn write(&self, view: &View, page: &Page<&Arc<OrderRecord>>) -> Rendered {
         let mut body = Vec::with_capacity((page.entries.len() + 1) * render::RECORD_BYTES);
         warm(&page.entries);
         self.paging.write(&mut body, page.total, |out| {
             render::array(out, &page.entries, |out, entry| {
                 let start = out.len();
-                render::record(out, &render::Known::in_view(view, entry));
+                render::record(out, &render::OrderFacts::in_view(view, entry));
                 self.selection
                     .iter()
                     .for_each(|selection| selection.trim(out, start));
@@ -210,7 +210,7 @@ impl Listing {
             .entries
             .last()
             .filter(|_| page.entries.len() < page.total);
-        let next_cursor = last.map(|last| Token {
+        let next_cursor = last.map(|last| SyncToken {
             position: last.seq + 1,
             ..view.token()
         });

@@ -3,7 +3,7 @@
 use std::{collections::BTreeSet, sync::Arc};
 
 use sra_events::{Event, RemovalReason};
-use sra_projector::{Entry, View};
+use sra_projector::{OrderRecord, View};
 use sra_protocol::{Address, B256, Order, State, asset::Asset};
 
 use super::Call;
@@ -84,7 +84,7 @@ pub(super) async fn post(mut call: Call<'_>, body: Body) -> Result<Reply, ApiErr
 }
 
 /// A removed order may be past its retention, so that only its hash is known.
-type Chosen = (B256, Option<Arc<Entry>>);
+type Chosen = (B256, Option<Arc<OrderRecord>>);
 
 /// Returns how many did not come back.
 async fn lift(network: &Network, chosen: &[Chosen], limits: &Limits) -> Result<usize, ApiError> {
@@ -144,7 +144,7 @@ impl Choice {
 
     /// One that only gave up its room counts, since it could be posted again.
     fn live(&self, network: &Network, view: &View) -> Vec<Chosen> {
-        let entries: Box<dyn Iterator<Item = Arc<Entry>>> = if self.hashes.is_empty() {
+        let entries: Box<dyn Iterator<Item = Arc<OrderRecord>>> = if self.hashes.is_empty() {
             Box::new(view.entries_from(0).cloned())
         } else {
             Box::new(
@@ -153,10 +153,11 @@ impl Choice {
                     .filter_map(|hash| network.projection.find(view, hash).ok().flatten()),
             )
         };
-        let may_be_filled = |entry: &Arc<Entry>| {
+        let may_be_filled = |entry: &Arc<OrderRecord>| {
             entry.standing.state == State::Removed || !entry.standing.state.is_finished()
         };
-        let is_new = |entry: &Arc<Entry>| view.removal(&entry.hash) < Some(RemovalReason::Operator);
+        let is_new =
+            |entry: &Arc<OrderRecord>| view.removal(&entry.hash) < Some(RemovalReason::Operator);
         let entries = entries
             .filter(may_be_filled)
             .filter(is_new)

@@ -1,7 +1,7 @@
 //! What a client may say on a socket, and the short answers to it.
 
 use serde_json::json;
-use sra_projector::Token;
+use sra_projector::SyncToken;
 use sra_protocol::Version;
 
 use super::{Visitor, subscription::Channel};
@@ -25,7 +25,7 @@ pub(super) enum Request<'a> {
 pub(super) struct Subscribe<'a> {
     pub network: &'a Network,
     pub channel: Channel,
-    pub since: Option<Token>,
+    pub since: Option<SyncToken>,
     /// How many orders a side, if a snapshot is wanted.
     pub snapshot_limit: Option<usize>,
     /// The most that the filter can hold.

@@ -14,7 +14,7 @@ pub(crate) use handshake::upgrade;
 use hyper::upgrade::Upgraded;
 use hyper_util::rt::TokioIo;
 use message::{Request, Subscribe};
-use sra_projector::TokenError;
+use sra_projector::SyncTokenError;
 use sra_protocol::Version;
 use subscription::Subscription;
 use tokio_tungstenite::{
@@ -282,7 +282,7 @@ impl Connection<'_> {
                     }
                 };
                 // The replica has taken up a snapshot. It wakes the socket again once it has the snapshot's changes.
-                if update == Some(Err(TokenError::Loading)) {
+                if update == Some(Err(SyncTokenError::Loading)) {
                     break;
                 }
                 let Some(Ok((sent, text))) = update else {

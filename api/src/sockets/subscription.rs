@@ -2,7 +2,7 @@
 
 use std::{io::Write, sync::Arc};
 
-use sra_projector::{Cause, Change, Filter, Projection, Token, TokenError, View};
+use sra_projector::{Cause, Change, Filter, Projection, SyncToken, SyncTokenError, View};
 use sra_protocol::{Bytes, State, Version};
 
 use crate::{
@@ -44,11 +44,11 @@ struct Terms {
 pub(super) struct Subscription {
     terms: Arc<Terms>,
     /// All changes up to here have been sent.
-    pub sent: Token,
+    pub sent: SyncToken,
 }
 
 /// How far the subscription is once the message, if there is one, has been sent.
-pub(super) type Update = (Token, Option<String>);
+pub(super) type Update = (SyncToken, Option<String>);
 
 impl Subscription {
     pub fn new(
@@ -56,7 +56,7 @@ impl Subscription {
         version: Version,
         channel: Channel,
         request_id: &str,
-        sent: Token,
+        sent: SyncToken,
     ) -> Self {
         let terms = Terms {
             projection: network.projection.clone(),
@@ -78,13 +78,13 @@ impl Subscription {
         self.terms.projection.view().token().position
     }
 
-    pub fn next_update(&self, effort: Effort) -> Option<Result<Update, TokenError>> {
+    pub fn next_update(&self, effort: Effort) -> Option<Result<Update, SyncTokenError>> {
         let view = self.terms.projection.view();
         effort.may_look_at(view.token().position.saturating_sub(self.sent.position) as usize)?;
         Some(self.update_from(&view))
     }
 
-    fn update_from(&self, view: &View) -> Result<Update, TokenError> {
+    fn update_from(&self, view: &View) -> Result<Update, SyncTokenError> {
         let version = self.terms.version;
         let mut changes = Vec::new();
         let mut bytes = 0;
@@ -104,7 +104,7 @@ impl Subscription {
         let Some((_, first)) = changes.first() else {
             return Ok((sent, None));
         };
-        let write_change = |out: &mut Vec<u8>, (token, change): &(Token, &Arc<Change>)| {
+        let write_change = |out: &mut Vec<u8>, (token, change): &(SyncToken, &Arc<Change>)| {
             render::change(
                 out,
                 *token,
@@ -162,7 +162,7 @@ impl Subscription {
     fn message(
         &self,
         kind: &str,
-        token: Token,
+        token: SyncToken,
         is_condensed: bool,
         payload: impl FnOnce(&mut Vec<u8>),
     ) -> String {

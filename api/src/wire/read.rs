@@ -2,7 +2,7 @@
 
 use std::{borrow::Cow, ops::RangeInclusive};
 
-use sra_projector::Token;
+use sra_projector::SyncToken;
 use sra_protocol::{Address, B256, Bytes, FixedBytes, U256, asset, decimal, hex};
 
 use super::{Fields, Value};
@@ -201,7 +201,7 @@ pub(crate) fn flag(value: &Value) -> Result<bool, Problem> {
         .map_err(|_| (INCORRECT_FORMAT, "expected true or false".into()))
 }
 
-pub(crate) fn token(value: &Value) -> Result<Token, Problem> {
+pub(crate) fn token(value: &Value) -> Result<SyncToken, Problem> {
     value.as_str().parse().map_err(|_| {
         (
             INCORRECT_FORMAT,

@@ -6,10 +6,10 @@ use std::{
 };
 
 use parking_lot::Mutex;
-use sra_projector::{Entry, Page, Placed, View};
-use sra_protocol::{Standing, U256};
+use sra_projector::{OrderRecord, Page, StoredOrder, View};
+use sra_protocol::{OrderStatus, U256};
 
-use super::render::{self, Known};
+use super::render::{self, OrderFacts};
 
 const SLOTS: usize = 1 << 17;
 /// With this, the cache takes about 170 MB at most.
@@ -21,7 +21,7 @@ const BEST_ORDERS: usize = 1_000;
 pub(crate) struct RecordCache(Box<[Slot]>);
 
 /// The weak pointer keeps the entry's address from being used again.
-type Slot = Mutex<(Weak<Entry>, Box<[u8]>)>;
+type Slot = Mutex<(Weak<OrderRecord>, Box<[u8]>)>;
 
 impl Default for RecordCache {
     fn default() -> Self {
@@ -31,24 +31,30 @@ impl Default for RecordCache {
 
 impl RecordCache {
     /// Writes a page of one side of a book, which starts at `rank`, as an array.
-    pub fn write(&self, out: &mut Vec<u8>, view: &View, page: &Page<&Arc<Entry>>, rank: usize) {
+    pub fn write(
+        &self,
+        out: &mut Vec<u8>,
+        view: &View,
+        page: &Page<&Arc<OrderRecord>>,
+        rank: usize,
+    ) {
         if rank >= BEST_ORDERS && page.total > SLOTS / 2 {
             warm(&page.entries);
             return render::array(out, &page.entries, |out, entry| {
-                render::record(out, &Known::in_view(view, entry))
+                render::record(out, &OrderFacts::in_view(view, entry))
             });
         }
         render::array(out, &page.entries, |out, entry| {
             // That an order waits for a reading, or has an untried receipt, is no part of its entry.
             if view.read_at(entry).is_some() || view.has_untried_receipt(entry) {
-                return render::record(out, &Known::in_view(view, entry));
+                return render::record(out, &OrderFacts::in_view(view, entry));
             }
             let (kept_entry, json) = &mut *self.0[entry.seq as usize % SLOTS].lock();
             if kept_entry.as_ptr() == Arc::as_ptr(entry) {
                 return out.extend_from_slice(json);
             }
             let start = out.len();
-            render::record(out, &Known::in_view(view, entry));
+            render::record(out, &OrderFacts::in_view(view, entry));
             if out.len() - start <= MAX_KEPT_BYTES {
                 (*kept_entry, *json) = (Arc::downgrade(entry), out[start..].into());
             }
@@ -58,10 +64,10 @@ impl RecordCache {
 
 /// Reads a little of every cache line that showing the entries takes. In loops this short the processor waits for
 /// many lines at once, where the reader would wait for each in turn. That saves a tenth of a page's CPU time.
-pub(crate) fn warm(entries: &[&Arc<Entry>]) {
+pub(crate) fn warm(entries: &[&Arc<OrderRecord>]) {
     let low = |number: &U256| number.as_limbs()[0];
-    let of_entry = |entry: &Entry| {
-        let Standing {
+    let of_entry = |entry: &OrderRecord| {
+        let OrderStatus {
             state,
             filled,
             remaining,
@@ -74,12 +80,12 @@ pub(crate) fn warm(entries: &[&Arc<Entry>]) {
             ^ *state as u64
             ^ Arc::as_ptr(&entry.placed) as u64
     };
-    let of_placed = |Placed {
+    let of_placed = |StoredOrder {
                          order,
                          hash,
                          created_at_ms,
                          ..
-                     }: &Placed| {
+                     }: &StoredOrder| {
         let amounts = [
             &order.maker_amount,
             &order.maker_fee,

@@ -4,8 +4,8 @@ use std::io::Write;
 
 use jiff::fmt::temporal::DateTimePrinter;
 use serde_json::value::RawValue;
-use sra_projector::{Change, Entry, Placed, Token, View};
-use sra_protocol::{Order, Standing, U256, decimal};
+use sra_projector::{Change, OrderRecord, StoredOrder, SyncToken, View};
+use sra_protocol::{Order, OrderStatus, U256, decimal};
 
 use super::{Dialect, Names};
 
@@ -130,9 +130,9 @@ pub fn order(out: &mut Vec<u8>, order: &Order) {
 
 /// What `metaData` says of an order.
 #[derive(Clone, Copy)]
-pub(crate) struct Known<'a> {
-    pub placed: &'a Placed,
-    pub standing: Standing,
+pub(crate) struct OrderFacts<'a> {
+    pub placed: &'a StoredOrder,
+    pub standing: OrderStatus,
     /// The last block at which all its readings held, if that is not the block that the answer names.
     pub read_at: Option<u64>,
     /// A transfer that a fill would make could not be tried with a real amount.
@@ -141,8 +141,8 @@ pub(crate) struct Known<'a> {
     pub event_state: Option<&'static str>,
 }
 
-impl<'a> Known<'a> {
-    pub fn in_view(view: &View, entry: &'a Entry) -> Self {
+impl<'a> OrderFacts<'a> {
+    pub fn in_view(view: &View, entry: &'a OrderRecord) -> Self {
         Self {
             placed: entry,
             standing: view.standing(entry),
@@ -154,7 +154,7 @@ impl<'a> Known<'a> {
 }
 
 /// An order with its `metaData`. v0 has none, and gets the bare order.
-pub(crate) fn record(out: &mut Vec<u8>, known @ Known { placed, .. }: &Known) {
+pub(crate) fn record(out: &mut Vec<u8>, known @ OrderFacts { placed, .. }: &OrderFacts) {
     if !Dialect::of(placed.order.version).has_records {
         return order(out, &placed.order);
     }
@@ -167,13 +167,13 @@ pub(crate) fn record(out: &mut Vec<u8>, known @ Known { placed, .. }: &Known) {
 
 pub(crate) fn meta_data(
     out: &mut Vec<u8>,
-    Known {
+    OrderFacts {
         placed,
         standing,
         read_at,
         is_untried,
         event_state,
-    }: &Known,
+    }: &OrderFacts,
 ) {
     let names = Names::of(placed.order.version);
     out.push(b'{');
@@ -202,13 +202,13 @@ pub(crate) fn meta_data(
 /// A record with why and where it changed, and the token after it.
 pub(crate) fn change(
     out: &mut Vec<u8>,
-    token: Token,
+    token: SyncToken,
     change: &Change,
     event_state: Option<&'static str>,
 ) {
     record(
         out,
-        &Known {
+        &OrderFacts {
             placed: &change.placed,
             standing: change.standing,
             read_at: None,

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use sra_events::{Admitted, Block, Reading, RemovalReason};
+use sra_events::{Admitted, Block, QueryResult, RemovalReason};
 
 use super::Fold;
-use crate::{Cause, Entry};
+use crate::{Cause, OrderRecord};
 
 impl Fold {
     pub(super) fn admit(&mut self, mut admitted: Admitted, cause: Cause) {
@@ -39,7 +39,7 @@ impl Fold {
     }
 
     /// `None` when the event brings nothing new, or its order may not come back.
-    fn entry_for(&mut self, admitted: Admitted, cause: Cause) -> Option<(Entry, Cause)> {
+    fn entry_for(&mut self, admitted: Admitted, cause: Cause) -> Option<(OrderRecord, Cause)> {
         let Admitted {
             hash,
             order,
@@ -61,7 +61,7 @@ impl Fold {
                 block,
             )?;
             return Some((
-                Entry::unassessed(placed, filled, cancelled, block.number),
+                OrderRecord::unassessed(placed, filled, cancelled, block.number),
                 cause,
             ));
         };
@@ -69,7 +69,7 @@ impl Fold {
         if !is_back && !held.accepts_signature(&order) {
             return None;
         }
-        let mut entry = Entry::clone(&held);
+        let mut entry = OrderRecord::clone(&held);
         if order != held.order {
             entry.placed =
                 self.place(held.seq, hash, order, held.created_at_ms, held.admitted_at)?;
@@ -83,8 +83,8 @@ impl Fold {
     /// Returns whether all that the order needs was read at the tip.
     fn take_shared_readings(
         &mut self,
-        entry: &Entry,
-        readings: &[Reading],
+        entry: &OrderRecord,
+        readings: &[QueryResult],
         read_at: Block,
         affected: &mut BTreeSet<u64>,
     ) -> bool {

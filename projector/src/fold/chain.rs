@@ -3,18 +3,18 @@
 use std::collections::{BTreeMap, BTreeSet, btree_map};
 
 use foldhash::HashSet;
-use sra_events::{Block, ChainUpdate, Deferral, Reading, Reorg};
-use sra_protocol::Question;
+use sra_events::{Block, ChainUpdate, Deferral, QueryResult, Reorg};
+use sra_protocol::QueryKind;
 
 use super::{Fold, Outcome};
-use crate::{Cause, Entry, HISTORY_BLOCKS, HistoryItem, ledger::Ledger};
+use crate::{Cause, HISTORY_BLOCKS, HistoryItem, OrderRecord, ledger::BookState};
 
 /// Entries with one event's new facts. Each is settled once, so no reader or feed sees half an event.
 #[derive(Default)]
-pub(super) struct Drafts(pub BTreeMap<u64, Entry>);
+pub(super) struct Drafts(pub BTreeMap<u64, OrderRecord>);
 
 impl Drafts {
-    pub fn edit(&mut self, ledger: &Ledger, seq: u64) -> Option<&mut Entry> {
+    pub fn edit(&mut self, ledger: &BookState, seq: u64) -> Option<&mut OrderRecord> {
         match self.0.entry(seq) {
             btree_map::Entry::Occupied(draft) => Some(draft.into_mut()),
             btree_map::Entry::Vacant(slot) => Some(slot.insert(ledger.entries.get(&seq)?.draft())),
@@ -183,12 +183,12 @@ impl Fold {
     /// Returns whether the value differs from the known one. Readings that no order needs are dropped.
     fn take_reading(
         &mut self,
-        reading: Reading,
+        reading: QueryResult,
         read_at: u64,
         drafts: &mut Drafts,
         affected: &mut BTreeSet<u64>,
     ) -> bool {
-        let Reading { probe, value } = reading;
+        let QueryResult { probe, value } = reading;
         let Some(order_hash) = probe.own_order() else {
             if self.ledger.readings.get(&probe).is_none() {
                 return false;
@@ -203,7 +203,7 @@ impl Fold {
         let Some(draft) = draft.filter(|draft| draft.order.exchange == probe.contract) else {
             return false;
         };
-        let is_filled = matches!(probe.question, Question::Filled { .. });
+        let is_filled = matches!(probe.question, QueryKind::Filled { .. });
         let fact = if is_filled {
             &mut draft.standing.filled
         } else {

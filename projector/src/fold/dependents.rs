@@ -7,9 +7,9 @@ use std::{
 };
 
 use foldhash::HashSet;
-use sra_protocol::{Needs, Order, Pattern, Probe, U256};
+use sra_protocol::{Dependencies, MarketDependencies, Order, StateQuery, U256};
 
-use crate::{Placed, pool::Pool};
+use crate::{StoredOrder, pool::Pool};
 
 /// So many of a maker's groups are looked through for a probe. Any more are filed under each of their probes.
 const GROUPS_UNDER_A_MAKER: usize = 8;
@@ -29,13 +29,13 @@ fn member(seq: u64, order: &Order) -> u64 {
 /// The address of a group's needs, which all its orders share.
 type Group = usize;
 
-fn group_of(needs: &Arc<Needs>) -> Group {
+fn group_of(needs: &Arc<Dependencies>) -> Group {
     Arc::as_ptr(needs).addr()
 }
 
 #[derive(Clone)]
 struct Card {
-    needs: Arc<Needs>,
+    needs: Arc<Dependencies>,
     /// A bit for the hash of each of its probes, which spares a look at most groups that lack one.
     probe_bits: u64,
 }
@@ -47,16 +47,16 @@ fn bit_of(hash: u64) -> u64 {
 /// Most groups have one or two orders, so none has a collection of its own.
 #[derive(Default)]
 pub(crate) struct Dependents {
-    groups: HashSet<Arc<Needs>>,
+    groups: HashSet<Arc<Dependencies>>,
     members: BTreeSet<(Group, u64)>,
     /// By the hash of the maker's word, or of a probe.
     filed: BTreeMap<(u64, Group), Card>,
-    patterns: Pool<Arc<Pattern>>,
+    patterns: Pool<Arc<MarketDependencies>>,
 }
 
 impl Dependents {
     /// Returns the group's copy of `needs`.
-    pub fn join(&mut self, seq: u64, order: &Order, needs: Needs) -> Arc<Needs> {
+    pub fn join(&mut self, seq: u64, order: &Order, needs: Dependencies) -> Arc<Dependencies> {
         let needs = self
             .groups
             .get(&needs)
@@ -66,7 +66,7 @@ impl Dependents {
         needs
     }
 
-    fn add_group(&mut self, mut needs: Needs) -> Arc<Needs> {
+    fn add_group(&mut self, mut needs: Dependencies) -> Arc<Dependencies> {
         needs.share_pattern(|pattern| self.patterns.share(pattern));
         let maker = needs.maker().into_word();
         let needs = Arc::new(needs);
@@ -96,10 +96,10 @@ impl Dependents {
     /// Returns the probes that nothing depends on any more.
     pub fn leave(
         &mut self,
-        Placed {
+        StoredOrder {
             seq, order, needs, ..
-        }: &Placed,
-    ) -> Vec<Probe> {
+        }: &StoredOrder,
+    ) -> Vec<StateQuery> {
         let was_member = self.members.remove(&(group_of(needs), member(*seq, order)));
         if !was_member || self.members_from(needs, 0).next().is_some() {
             return Vec::new();
@@ -117,7 +117,7 @@ impl Dependents {
 
     /// The orders that may stand differently when `probe` changes between answers of `least` or more, in no order.
     /// So a fill costs nothing for its maker's other orders while the funds still cover each of them.
-    pub fn of(&self, probe: &Probe, least: U256) -> impl Iterator<Item = u64> {
+    pub fn of(&self, probe: &StateQuery, least: U256) -> impl Iterator<Item = u64> {
         let not_covered = move |needs| {
             self.members_from(needs, first_of_size(needs.size_covered_by(probe, least)))
         };
@@ -126,7 +126,7 @@ impl Dependents {
             .map(|member| member % (1 << SEQ_BITS))
     }
 
-    fn groups_with(&self, probe: &Probe) -> impl Iterator<Item = &Arc<Needs>> {
+    fn groups_with(&self, probe: &StateQuery) -> impl Iterator<Item = &Arc<Dependencies>> {
         let hash = self.hash_of(probe);
         let cards = self
             .filed_under(self.hash_of(probe.subject()))
@@ -143,7 +143,7 @@ impl Dependents {
             .map(|(_, card)| card)
     }
 
-    fn members_from(&self, needs: &Arc<Needs>, first: u64) -> impl Iterator<Item = u64> {
+    fn members_from(&self, needs: &Arc<Dependencies>, first: u64) -> impl Iterator<Item = u64> {
         self.members
             .range((group_of(needs), first)..=(group_of(needs), u64::MAX))
             .map(|(_, member)| *member)

@@ -4,7 +4,7 @@ use sra_events::{Action, Activity, Backfill};
 use sra_protocol::U256;
 
 use super::{Fold, Outcome, chain::Drafts};
-use crate::{Entry, HistoryItem};
+use crate::{HistoryItem, OrderRecord};
 
 impl Fold {
     pub(super) fn backfill(&mut self, backfill: Backfill) -> Outcome {
@@ -82,7 +82,7 @@ impl Fold {
 }
 
 /// Whether a cancel of many orders found this one still open.
-fn was_open(entry: &Entry, cancel: &Activity, is_late: bool) -> bool {
+fn was_open(entry: &OrderRecord, cancel: &Activity, is_late: bool) -> bool {
     let is_cancel = |item: &HistoryItem| {
         item.undone_at.is_none() && !matches!(item.activity.action, Action::Fill { .. })
     };

@@ -16,11 +16,14 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use dependents::Dependents;
 use foldhash::HashMap;
-use sra_events::{Block, Event, snapshot::Seal};
-use sra_protocol::{Address, B256, Bytes, Exchange, Needs, Order, Probe, Rules, Standing, U256};
+use sra_events::{Block, Event, snapshot::SnapshotManifest};
+use sra_protocol::{
+    Address, B256, Bytes, Dependencies, Exchange, Order, OrderStatus, Rules, StateQuery, U256,
+};
 
 use crate::{
-    Cause, Change, Entry, Known, Placed, Trend, ledger::Ledger, pool::Pool, trades::TradeKey,
+    CachedValue, Cause, Change, OrderRecord, StoredOrder, Trend, ledger::BookState, pool::Pool,
+    trades::TradeKey,
 };
 
 /// Enough for `keep_s` to find one that is old enough.
@@ -31,9 +34,9 @@ const KEPT_SEALS: usize = 64;
 pub(crate) struct Effects {
     /// Orders whose stored facts changed, or that left.
     pub orders: BTreeSet<u64>,
-    pub readings: BTreeSet<Probe>,
+    pub readings: BTreeSet<StateQuery>,
     pub pending: BTreeSet<u64>,
-    pub unread: BTreeSet<Probe>,
+    pub unread: BTreeSet<StateQuery>,
     pub removals: BTreeSet<B256>,
     pub deferrals: BTreeSet<Address>,
     pub trades: BTreeSet<TradeKey>,
@@ -42,7 +45,7 @@ pub(crate) struct Effects {
     /// Orders whose entry is new, changed in any way, or gone.
     pub replaced: BTreeSet<u64>,
     /// With the block time at which each left memory.
-    pub retired: Vec<(Arc<Entry>, u64)>,
+    pub retired: Vec<(Arc<OrderRecord>, u64)>,
     pub chain_changed: bool,
     pub timelines_changed: bool,
     pub dropped: DroppedEvents,
@@ -70,7 +73,7 @@ pub(crate) struct Outcome {
 
 #[derive(Default)]
 pub(crate) struct Fold {
-    pub ledger: Ledger,
+    pub ledger: BookState,
     pub effects: Effects,
     dependents: Dependents,
     assets: Pool<Bytes>,
@@ -114,18 +117,18 @@ impl Fold {
         mut order: Order,
         created_at_ms: u64,
         admitted_at: Block,
-    ) -> Option<Arc<Placed>> {
+    ) -> Option<Arc<StoredOrder>> {
         let exchange = self.ledger.exchange(order.exchange);
-        let Some(needs) = exchange
-            .and_then(|exchange| Needs::under(self.ledger.rules, &order, hash, exchange).ok())
-        else {
+        let Some(needs) = exchange.and_then(|exchange| {
+            Dependencies::under(self.ledger.rules, &order, hash, exchange).ok()
+        }) else {
             self.effects.dropped.orders += 1;
             return None;
         };
         let needs = self.dependents.join(seq, &order, needs);
         self.assets.share(&mut order.maker_asset);
         self.assets.share(&mut order.taker_asset);
-        Some(Arc::new(Placed {
+        Some(Arc::new(StoredOrder {
             seq,
             hash,
             order,
@@ -135,11 +138,11 @@ impl Fold {
         }))
     }
 
-    fn note_seal(&mut self, seal: Seal) {
+    fn note_seal(&mut self, seal: SnapshotManifest) {
         let seals = Arc::make_mut(&mut self.ledger.seals);
         if !seals.contains(&seal) {
             seals.push(seal);
-            seals.sort_by_key(Seal::needs_from);
+            seals.sort_by_key(SnapshotManifest::needs_from);
             seals.drain(..seals.len().saturating_sub(KEPT_SEALS));
             self.effects.chain_changed = true;
         }
@@ -160,13 +163,13 @@ impl Fold {
     /// Records a shared probe's answer. If it changed, returns true and adds its orders to `affected`.
     fn record_reading(
         &mut self,
-        probe: Probe,
+        probe: StateQuery,
         value: U256,
         read_at: u64,
         affected: &mut BTreeSet<u64>,
     ) -> bool {
         let before = self.ledger.readings.get(&probe).copied();
-        let known = Known { value, read_at };
+        let known = CachedValue { value, read_at };
         let replaced = before
             .map(|before| before.value)
             .filter(|before| *before != value);
@@ -181,27 +184,27 @@ impl Fold {
         replaced.is_some()
     }
 
-    fn release(&mut self, placed: &Placed) {
+    fn release(&mut self, placed: &StoredOrder) {
         for probe in self.dependents.leave(placed) {
             self.forget(probe);
         }
     }
 
-    fn forget(&mut self, probe: Probe) {
+    fn forget(&mut self, probe: StateQuery) {
         self.mark_read(&probe);
         self.ledger.readings.forget(&probe);
         self.effects.readings.insert(probe);
     }
 
     /// Notes that the probe's answer is not known to hold after block `held_at`.
-    fn mark_unread(&mut self, probe: Probe, held_at: u64) {
+    fn mark_unread(&mut self, probe: StateQuery, held_at: u64) {
         if self.ledger.known(&probe).is_some() && self.ledger.unread.get(&probe).is_none() {
             self.ledger.unread.insert(probe.clone(), held_at);
             self.effects.unread.insert(probe);
         }
     }
 
-    fn mark_read(&mut self, probe: &Probe) {
+    fn mark_read(&mut self, probe: &StateQuery) {
         if !self.ledger.unread.is_empty() && self.ledger.unread.remove(probe).is_some() {
             self.effects.unread.insert(probe.clone());
         }
@@ -213,7 +216,7 @@ impl Fold {
     }
 
     /// Derives the standing of `entry`, which may hold new facts, and keeps it. `cause` overrides the derived one.
-    fn settle(&mut self, mut entry: Entry, cause: Option<Cause>) {
+    fn settle(&mut self, mut entry: OrderRecord, cause: Option<Cause>) {
         let block = self.ledger.tip().unwrap_or(entry.admitted_at);
         entry.standing = self.ledger.assess(&entry);
         entry.finished_at = entry
@@ -244,8 +247,8 @@ impl Fold {
 
     fn change_to(
         &self,
-        entry: &Entry,
-        before: Option<Standing>,
+        entry: &OrderRecord,
+        before: Option<OrderStatus>,
         cause: Option<Cause>,
         block: Block,
     ) -> Change {
@@ -269,10 +272,10 @@ impl Fold {
         }
     }
 
-    fn entry(&self, seq: u64) -> Option<Entry> {
+    fn entry(&self, seq: u64) -> Option<OrderRecord> {
         self.ledger
             .entries
             .get(&seq)
-            .map(|entry| Entry::clone(entry))
+            .map(|entry| OrderRecord::clone(entry))
     }
 }

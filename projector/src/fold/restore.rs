@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use sra_events::{
     Deferral,
-    snapshot::{Content, KeptOrder, KeptReading, KeptRemoval, Summary, Trade, UnreadProbe},
+    snapshot::{Content, KeptOrder, KeptReading, KeptRemoval, Summary, Trade, UnreadQuery},
 };
 
 use super::Fold;
 use crate::{
-    Change, Entry, Known, ledger::Counters, removals::Tombstone, timelines::Timelines, trail::Trail,
+    CachedValue, Change, OrderRecord, ledger::Counters, removals::Tombstone, timelines::Timelines,
+    trail::RecentBlocks,
 };
 
 impl Fold {
@@ -46,12 +47,12 @@ impl Fold {
                     read_at,
                 } in readings
                 {
-                    ledger.set_lone_reading(&probe, Known { value, read_at });
+                    ledger.set_lone_reading(&probe, CachedValue { value, read_at });
                 }
             }
             Content::Unread(all) => ledger.unread.extend(
                 all.into_iter()
-                    .map(|UnreadProbe { probe, held_at }| (probe, held_at)),
+                    .map(|UnreadQuery { probe, held_at }| (probe, held_at)),
             ),
             Content::Orders(orders) => orders
                 .into_iter()
@@ -79,7 +80,7 @@ impl Fold {
             admissions,
             changes,
         };
-        ledger.trail = Trail {
+        ledger.trail = RecentBlocks {
             blocks: blocks.into(),
             passed: passed.into(),
             lacking: history_lacks.into(),
@@ -110,7 +111,7 @@ impl Fold {
         ) else {
             return;
         };
-        self.ledger.put(Entry {
+        self.ledger.put(OrderRecord {
             placed,
             standing,
             cancelled,

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use sra_protocol::{Needs, Rules};
+use sra_protocol::{Dependencies, Rules};
 
 use super::Fold;
-use crate::{Entry, Known, Placed};
+use crate::{CachedValue, OrderRecord, StoredOrder};
 
 impl Fold {
     /// Every held order gets the new rules' needs. A probe that those add is presumed to pass until it is read.
@@ -16,7 +16,7 @@ impl Fold {
         self.ledger.rules = rules;
         self.effects.chain_changed = true;
         for (seq, held) in self.ledger.entries.clone().iter() {
-            let Placed {
+            let StoredOrder {
                 hash,
                 order,
                 created_at_ms,
@@ -24,8 +24,8 @@ impl Fold {
                 ..
             } = &*held.placed;
             let exchange = self.ledger.exchange(order.exchange);
-            let needs =
-                exchange.and_then(|exchange| Needs::under(rules, order, *hash, exchange).ok());
+            let needs = exchange
+                .and_then(|exchange| Dependencies::under(rules, order, *hash, exchange).ok());
             if needs.is_some_and(|needs| needs == *held.needs) {
                 continue;
             }
@@ -35,9 +35,9 @@ impl Fold {
             };
             self.release(held);
             self.presume_missing_readings(&placed);
-            let entry = Entry {
+            let entry = OrderRecord {
                 placed,
-                ..Entry::clone(held)
+                ..OrderRecord::clone(held)
             };
             self.ledger.put(entry.clone());
             self.effects.replaced.insert(*seq);
@@ -45,13 +45,13 @@ impl Fold {
         }
     }
 
-    fn presume_missing_readings(&mut self, placed: &Arc<Placed>) {
+    fn presume_missing_readings(&mut self, placed: &Arc<StoredOrder>) {
         let tip_number = self.ledger.tip().map_or(0, |tip| tip.number);
         for probe in placed.needs.each_probe() {
             if self.ledger.readings.get(&probe).is_none() {
                 self.ledger.set_lone_reading(
                     &probe,
-                    Known {
+                    CachedValue {
                         value: probe.presumed(),
                         read_at: tip_number,
                     },

@@ -7,10 +7,10 @@ use sra_events::{
     Removal, RemovalReason, Removed,
     snapshot::{KeptOrder, KeptRemoval, Summary},
 };
-use sra_protocol::{Probe, State, U256};
+use sra_protocol::{State, StateQuery, U256};
 
 use super::Fold;
-use crate::{Cause, Entry, trail::Trail};
+use crate::{Cause, OrderRecord, trail::RecentBlocks};
 
 impl Fold {
     /// Takes the snapshot's blocks if the state has none. From a tip of its own, a watcher also fetches the histories.
@@ -23,7 +23,7 @@ impl Fold {
                 history_lacks,
                 ..
             } = summary;
-            self.ledger.trail = Trail {
+            self.ledger.trail = RecentBlocks {
                 blocks: blocks.into(),
                 passed: passed.into(),
                 lacking: history_lacks.into(),
@@ -47,7 +47,7 @@ impl Fold {
     }
 
     /// Admits the snapshot's order if it is missing, and removes or reinstates it as the snapshot shows.
-    pub fn adopt_order(&mut self, kept: KeptOrder, readings: &HashMap<Probe, U256>) {
+    pub fn adopt_order(&mut self, kept: KeptOrder, readings: &HashMap<StateQuery, U256>) {
         let hash = kept.hash;
         if kept.standing.state != State::Removed {
             self.reinstate(vec![hash]);
@@ -77,9 +77,10 @@ impl Fold {
                 self.record_reading(probe, value, kept.read_at, &mut BTreeSet::new());
             }
         }
-        let entry = Entry::unassessed(placed, kept.standing.filled, kept.cancelled, kept.read_at);
+        let entry =
+            OrderRecord::unassessed(placed, kept.standing.filled, kept.cancelled, kept.read_at);
         self.settle(
-            Entry {
+            OrderRecord {
                 finished_at: kept.finished_at,
                 history: kept.history.into(),
                 ..entry

@@ -1,7 +1,7 @@
 //! A set of orders in the order of its list.
 
 use super::accounts::Set;
-use crate::{Placed, tree::Tree};
+use crate::{StoredOrder, tree::Tree};
 
 /// A member of an index is one word. Its low bits are the order's `seq`, and in an index by hash, the rest is the hash's
 /// start. The few orders that share that are sorted when a page is made.
@@ -16,7 +16,7 @@ pub(crate) fn tie_of(member: u64) -> u64 {
     member - seq_of(member)
 }
 
-pub(super) fn member_by_hash(placed: &Placed) -> u64 {
+pub(super) fn member_by_hash(placed: &StoredOrder) -> u64 {
     tie_of(u64::from_be_bytes(std::array::from_fn(|index| {
         placed.hash[index]
     }))) | placed.seq

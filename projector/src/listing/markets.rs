@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use sra_protocol::{Bytes, Version};
 
 use super::Shift;
-use crate::{Entry, tree::Tree};
+use crate::{OrderRecord, tree::Tree};
 
 /// The maker asset, then the taker asset.
 pub(crate) type Market = (Version, Bytes, Bytes);
@@ -17,7 +17,7 @@ pub(crate) struct BookKey {
     /// Spares the exact comparison, and the memory access, when two prices are clearly apart.
     rough_price: f64,
     /// A page's orders lie all over the ledger, so finding each there would take as long as showing it.
-    pub entry: Arc<Entry>,
+    pub entry: Arc<OrderRecord>,
 }
 
 impl Ord for BookKey {

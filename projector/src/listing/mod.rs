@@ -18,7 +18,7 @@ pub(crate) use markets::BookKey;
 use markets::Markets;
 use sra_protocol::{Address, State, Version};
 
-use crate::{Entry, ledger::Ledger, parallel::both};
+use crate::{OrderRecord, ledger::BookState, parallel::both};
 
 #[derive(Clone, Default)]
 pub(crate) struct Listing {
@@ -38,7 +38,7 @@ enum Shelf {
 }
 
 impl Shelf {
-    fn of(entry: Option<&Arc<Entry>>, now: u64) -> Self {
+    fn of(entry: Option<&Arc<OrderRecord>>, now: u64) -> Self {
         match entry {
             Some(entry)
                 if entry.standing.state == State::Fillable && now < entry.order.listed_until() =>
@@ -71,13 +71,13 @@ impl Shelf {
 /// An order's latest entry, with where it was and where it belongs.
 #[derive(Clone, Copy)]
 struct Shift<'a> {
-    entry: &'a Arc<Entry>,
+    entry: &'a Arc<OrderRecord>,
     from: Shelf,
     to: Shelf,
 }
 
 impl Listing {
-    pub fn of(ledger: &Ledger, now: u64) -> Self {
+    pub fn of(ledger: &BookState, now: u64) -> Self {
         let mut listing = Self {
             holds_during: now..next_expiry(ledger, now),
             ..Self::default()
@@ -102,7 +102,13 @@ impl Listing {
     }
 
     /// Goes from the ledger `before` to the one `after`, which differ in the orders `replaced`, and then to `now`.
-    pub fn update(&mut self, before: &Ledger, after: &Ledger, replaced: &BTreeSet<u64>, now: u64) {
+    pub fn update(
+        &mut self,
+        before: &BookState,
+        after: &BookState,
+        replaced: &BTreeSet<u64>,
+        now: u64,
+    ) {
         let then = self.holds_during.start;
         self.apply(replaced.iter().filter_map(|seq| {
             let old = before.entries.get(seq);
@@ -153,7 +159,7 @@ impl Listing {
 }
 
 /// The next second at which an order expires or may leave the lists.
-fn next_expiry(ledger: &Ledger, now: u64) -> u64 {
+fn next_expiry(ledger: &BookState, now: u64) -> u64 {
     let next_after = |margin: u64| {
         let next = ledger
             .by_expiry

@@ -22,7 +22,7 @@ pub use price::Price;
 use search::Search;
 use sra_protocol::{Address, Bytes, U256, Version};
 
-use crate::{Entry, Filler, View};
+use crate::{Filler, OrderRecord, View};
 
 /// A quote has at most this many fills. It has fewer where their gas would not fit into one transaction.
 pub const MAX_QUOTE_FILLS: usize = 100;
@@ -77,7 +77,7 @@ pub struct QuoteRequest {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Fill<'a> {
     /// The order.
-    pub entry: &'a Entry,
+    pub entry: &'a OrderRecord,
     /// The amount of the taker asset that is filled.
     pub taker_amount: U256,
     /// What the maker pays for that.

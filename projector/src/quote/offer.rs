@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use sra_protocol::{Bytes, Exchange, U256, U512, compare_ratios};
 
 use super::{Fill, QuoteRequest, Target};
-use crate::Entry;
+use crate::OrderRecord;
 
 /// The asset that the taker's fee is paid in.
 #[derive(Clone, Copy, PartialEq)]
@@ -18,7 +18,7 @@ enum FeeIn {
 
 #[derive(Clone)]
 pub(super) struct Offer<'a> {
-    pub entry: &'a Entry,
+    pub entry: &'a OrderRecord,
     /// The taker's fee over a complete fill.
     fee: U256,
     fee_asset: Bytes,
@@ -49,7 +49,7 @@ pub(super) fn largest(most: U256, holds: impl Fn(U256) -> bool) -> U256 {
 
 impl<'a> Offer<'a> {
     /// Returns `None` when the fee takes all that the order brings, or the amounts overflow.
-    pub fn of(entry: &'a Entry, exchange: &Exchange, request: &QuoteRequest) -> Option<Self> {
+    pub fn of(entry: &'a OrderRecord, exchange: &Exchange, request: &QuoteRequest) -> Option<Self> {
         let order = &entry.order;
         let fee = order.taker_fee_due_from(request.filler.taker);
         let [_, fee_asset] = if fee.is_zero() {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use sra_protocol::{Address, MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS};
 
 use super::{MAX_QUOTE_FILLS, Price, QUOTE_EXPIRY_MARGIN_SECONDS};
-use crate::Entry;
+use crate::OrderRecord;
 
 /// The room in a transaction is counted in this many parts.
 pub(super) const TRANSACTION_ROOM: u32 = 1_000;
@@ -14,10 +14,10 @@ const RESERVED_GAS: u64 = 150_000;
 const RESERVED_BYTES: usize = 1_024;
 
 /// Estimates the gas that a fill of an order adds to a transaction.
-pub type FillGas = Arc<dyn Fn(&Entry) -> u64 + Send + Sync>;
+pub type FillGas = Arc<dyn Fn(&OrderRecord) -> u64 + Send + Sync>;
 
 /// Decides something about an order.
-pub type OrderFilter = Arc<dyn Fn(&Entry) -> bool + Send + Sync>;
+pub type OrderFilter = Arc<dyn Fn(&OrderRecord) -> bool + Send + Sync>;
 
 /// Which orders a quote may take, and how many.
 #[derive(Clone)]
@@ -61,7 +61,7 @@ impl Default for QuoteOptions {
 
 impl QuoteOptions {
     /// Returns how many parts of [`TRANSACTION_ROOM`] a fill takes: by its gas, its bytes or its slot.
-    pub(super) fn room_taken_by(&self, entry: &Entry) -> u32 {
+    pub(super) fn room_taken_by(&self, entry: &OrderRecord) -> u32 {
         let parts = |used: u64, available: u64| {
             used.saturating_mul(TRANSACTION_ROOM.into())
                 .div_ceil(available)

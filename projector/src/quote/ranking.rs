@@ -8,7 +8,7 @@ use std::{
 use sra_protocol::compare_ratios;
 
 use super::offer::Offer;
-use crate::Entry;
+use crate::OrderRecord;
 
 struct Ranked<'a> {
     offer: Offer<'a>,
@@ -56,7 +56,7 @@ impl<'a> Ranking<'a> {
     }
 
     /// Returns the best offer, unless `next` or an order behind it in the book could be better.
-    pub fn take_best_before(&mut self, next: Option<&Entry>) -> Option<Offer<'a>> {
+    pub fn take_best_before(&mut self, next: Option<&OrderRecord>) -> Option<Offer<'a>> {
         let Reverse(best) = self.waiting.peek()?;
         // A fee only adds to a price, so an order's bare price is the best that it can have.
         let may_be_overtaken = next.is_some_and(|next| {

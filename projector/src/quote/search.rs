@@ -9,7 +9,7 @@ use super::{
     ranking::Ranking,
     route::Route,
 };
-use crate::{Entry, Filler, View};
+use crate::{Filler, OrderRecord, View};
 
 /// [`Search::leading_fills`] leaves out orders that meet less than one part in this many of the target.
 const LEAST_LEADING_PART: u64 = 10_000;
@@ -129,7 +129,7 @@ impl<'a, 'r> Search<'a, 'r> {
         fills
     }
 
-    fn book(&self) -> impl Iterator<Item = &'a Entry> + use<'a> {
+    fn book(&self) -> impl Iterator<Item = &'a OrderRecord> + use<'a> {
         let QuoteRequest {
             version,
             buy_asset,
@@ -185,7 +185,7 @@ impl<'a, 'r> Search<'a, 'r> {
         routes
     }
 
-    fn is_within_max_price(&self, entry: &Entry) -> bool {
+    fn is_within_max_price(&self, entry: &OrderRecord) -> bool {
         let order = &entry.order;
         self.max_price
             .is_none_or(|max_price| Price::of(order.taker_amount, order.maker_amount) <= max_price)
@@ -202,7 +202,7 @@ impl<'a, 'r> Search<'a, 'r> {
     }
 
     /// Returns `None` for an order that this taker may not or will not fill, or that is not known to settle.
-    fn offer(&self, entry: &'a Entry) -> Option<Offer<'a>> {
+    fn offer(&self, entry: &'a OrderRecord) -> Option<Offer<'a>> {
         let Self {
             view,
             request,
@@ -265,7 +265,7 @@ impl<'a, 'r> Search<'a, 'r> {
 }
 
 /// Whether `next` and the orders behind it can no longer change the best quote.
-fn is_decided(routes: &mut [Route], next: &Entry, target: Target) -> bool {
+fn is_decided(routes: &mut [Route], next: &OrderRecord, target: Target) -> bool {
     let Some(price_to_beat) = routes
         .iter()
         .filter_map(Route::sufficient_price)

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use sra_events::{
     log::{Log, Scan},
     record,
-    snapshot::{Content, Seal},
+    snapshot::{Content, SnapshotManifest},
 };
 
 use super::{Loss, RecoveryError, Source, Survey};
@@ -20,7 +20,7 @@ use crate::{
 pub(super) enum Base {
     /// The state before the log's first record.
     Empty,
-    Snapshot(Seal),
+    Snapshot(SnapshotManifest),
     Store(Position),
 }
 
@@ -93,13 +93,17 @@ impl Survey {
         }
     }
 
-    fn last_missing_past_index(&self, seal: &Seal) -> Option<u64> {
+    fn last_missing_past_index(&self, seal: &SnapshotManifest) -> Option<u64> {
         self.snapshots[&seal.id]
             .missing(0..seal.core_index)
             .next_back()
     }
 
-    async fn load_snapshot(&self, seal: &Seal, log: &dyn Log) -> Result<Fold, RecoveryError> {
+    async fn load_snapshot(
+        &self,
+        seal: &SnapshotManifest,
+        log: &dyn Log,
+    ) -> Result<Fold, RecoveryError> {
         // The feed may have no hole, so only the changes after the last missing piece count.
         let last_missing = self.last_missing_past_index(seal);
         let mut next_index = last_missing.map_or(0, |index| index + 1);

@@ -7,7 +7,7 @@ use sra_events::{
     Event, Genesis, encode_whole,
     log::{Log, LogError},
     record,
-    snapshot::{Content, Piece, Seal},
+    snapshot::{Content, SnapshotChunk, SnapshotManifest},
 };
 
 use super::{RecoveryError, StoredState};
@@ -63,11 +63,11 @@ impl Recovered {
     }
 
     /// Appends the state to a log that has no other writer, and returns the snapshot's seal.
-    pub async fn write_to(&self, log: &dyn Log) -> Result<Seal, RecoveryError> {
+    pub async fn write_to(&self, log: &dyn Log) -> Result<SnapshotManifest, RecoveryError> {
         let ledger = &self.fold.ledger;
         let id = log.end_offset().await?;
         let opening = encode_whole(self.genesis.log_id, &Event::Genesis(self.genesis))?;
-        let seal = Seal {
+        let seal = SnapshotManifest {
             id,
             genesis: self.genesis,
             created_at_ms: unix_now_ms(),
@@ -106,7 +106,7 @@ impl Recovered {
 struct Writer<'a> {
     log: &'a dyn Log,
     /// Counts the pieces so far.
-    seal: Seal,
+    seal: SnapshotManifest,
     unwritten: Vec<Bytes>,
     end_offset: u64,
 }
@@ -118,7 +118,7 @@ impl Writer<'_> {
                 self.flush().await?;
             }
             self.seal.past_items += contents::past_items(&content);
-            let piece = Piece {
+            let piece = SnapshotChunk {
                 id: self.seal.id,
                 index: self.seal.piece_count,
                 content,

@@ -6,9 +6,9 @@ use foldhash::HashMap;
 use sra_events::{
     Assembler, Event,
     log::{Log, Scan},
-    snapshot::{Content, Piece},
+    snapshot::{Content, SnapshotChunk},
 };
-use sra_protocol::{B256, Probe, Rules, State, U256};
+use sra_protocol::{B256, Rules, State, StateQuery, U256};
 
 use super::{Loss, Recovered, RecoveryError, Source, Survey, base::Base, survey::decode};
 use crate::{fold::Fold, snapshot::contents::MAX_PIECE_ITEMS, store::Archived};
@@ -91,7 +91,7 @@ struct Replay<'a> {
     /// False from the first lost event on. The state is then no longer one that the log ever had.
     is_exact: bool,
     /// The readings in damaged snapshots, for their orders.
-    readings: HashMap<Probe, U256>,
+    readings: HashMap<StateQuery, U256>,
     /// The orders that records since the first lost one name, each with its last known state.
     named_orders: BTreeMap<B256, State>,
 }
@@ -161,7 +161,7 @@ impl<'a> Replay<'a> {
         )?)
     }
 
-    fn merge(&mut self, piece: Piece) -> Result<(), RecoveryError> {
+    fn merge(&mut self, piece: SnapshotChunk) -> Result<(), RecoveryError> {
         let is_of_base = matches!(self.base, Base::Snapshot(seal) if seal.id == piece.id);
         if self.is_exact || is_of_base {
             return Ok(());

@@ -5,7 +5,7 @@ use std::{
     ops::Range,
 };
 
-use sra_events::snapshot::{Content, Piece, Seal};
+use sra_events::snapshot::{Content, SnapshotChunk, SnapshotManifest};
 
 use crate::snapshot::contents::past_items;
 
@@ -14,7 +14,7 @@ use crate::snapshot::contents::past_items;
 pub(super) struct FoundSnapshot {
     /// The offset of each piece, by its index.
     pieces: BTreeMap<u64, u64>,
-    pub seal: Option<Seal>,
+    pub seal: Option<SnapshotManifest>,
     seal_offset: u64,
     past_items: u64,
     first_index_of_changes: Option<u64>,
@@ -23,7 +23,7 @@ pub(super) struct FoundSnapshot {
 }
 
 impl FoundSnapshot {
-    pub fn add_piece(&mut self, piece: &Piece, offset: u64) {
+    pub fn add_piece(&mut self, piece: &SnapshotChunk, offset: u64) {
         if self.pieces.contains_key(&piece.index) {
             return;
         }
@@ -41,7 +41,7 @@ impl FoundSnapshot {
         }
     }
 
-    pub fn add_seal(&mut self, seal: Seal, offset: u64) {
+    pub fn add_seal(&mut self, seal: SnapshotManifest, offset: u64) {
         self.seal = Some(seal);
         self.seal_offset = offset;
     }
@@ -52,7 +52,7 @@ impl FoundSnapshot {
     }
 
     /// Returns the seal if the live part is whole.
-    pub fn usable_seal(&self) -> Option<Seal> {
+    pub fn usable_seal(&self) -> Option<SnapshotManifest> {
         self.seal.filter(|seal| {
             self.missing(seal.core_index..seal.piece_count)
                 .next()

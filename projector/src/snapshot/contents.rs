@@ -7,12 +7,12 @@ use sra_events::{
     Deferral,
     snapshot::{
         ChangedOrder, Content, KeptChange, KeptOrder, KeptReading, KeptRemoval, Summary, Trade,
-        UnreadProbe,
+        UnreadQuery,
     },
 };
 use sra_protocol::B256;
 
-use crate::{Change, Entry, Placed, StoreError, ledger::Ledger, store::Archive};
+use crate::{Change, OrderRecord, StoreError, StoredOrder, ledger::BookState, store::Archive};
 
 /// Small enough that writing one holds up no post.
 const PIECE_BYTES: usize = 128 << 10;
@@ -56,7 +56,7 @@ pub(crate) fn finished(orders: Vec<KeptOrder>) -> Contents<'static> {
     in_pieces(orders.into_iter(), hex_bytes_of_order, Content::Finished)
 }
 
-pub(crate) fn core(ledger: &Ledger) -> impl Iterator<Item = Content> + Send {
+pub(crate) fn core(ledger: &BookState) -> impl Iterator<Item = Content> + Send {
     let removals = ledger.removals.by_hash.iter();
     let removals = removals.map(|(hash, it)| KeptRemoval {
         hash: *hash,
@@ -77,7 +77,7 @@ pub(crate) fn core(ledger: &Ledger) -> impl Iterator<Item = Content> + Send {
         value: known.value,
         read_at: known.read_at,
     });
-    let unread = ledger.unread.iter().map(|(probe, held_at)| UnreadProbe {
+    let unread = ledger.unread.iter().map(|(probe, held_at)| UnreadQuery {
         probe: probe.clone(),
         held_at: *held_at,
     });
@@ -114,7 +114,7 @@ pub(crate) fn core(ledger: &Ledger) -> impl Iterator<Item = Content> + Send {
     std::iter::once(Content::Summary(Box::new(summary(ledger)))).chain(lists.into_iter().flatten())
 }
 
-fn summary(ledger: &Ledger) -> Summary {
+fn summary(ledger: &BookState) -> Summary {
     Summary {
         tip_moves: ledger.counters.tip_moves,
         admissions: ledger.counters.admissions,
@@ -130,15 +130,15 @@ fn summary(ledger: &Ledger) -> Summary {
     }
 }
 
-fn kept_order(entry: &Entry, pending: Option<u64>) -> KeptOrder {
-    let Entry {
+fn kept_order(entry: &OrderRecord, pending: Option<u64>) -> KeptOrder {
+    let OrderRecord {
         standing,
         cancelled,
         read_at,
         finished_at,
         ..
     } = *entry;
-    let Placed {
+    let StoredOrder {
         seq,
         hash,
         created_at_ms,
@@ -174,10 +174,10 @@ pub(crate) fn past_items(content: &Content) -> u64 {
 
 /// A store that fails here only makes the snapshot larger.
 pub(crate) fn changes<'a>(
-    ledger: &'a Ledger,
+    ledger: &'a BookState,
     archive: &'a Archive,
 ) -> impl Iterator<Item = Content> + Send {
-    let mut told: HashMap<B256, &Arc<Placed>> = HashMap::default();
+    let mut told: HashMap<B256, &Arc<StoredOrder>> = HashMap::default();
     let kept = ledger.feed.iter().map(move |(position, change)| {
         let Change {
             placed,
@@ -192,7 +192,7 @@ pub(crate) fn changes<'a>(
         };
         let order = (!is_known).then(|| {
             told.insert(placed.hash, placed);
-            let Placed {
+            let StoredOrder {
                 seq,
                 created_at_ms,
                 admitted_at,
@@ -236,7 +236,11 @@ pub(crate) fn changes<'a>(
     })
 }
 
-fn is_in_snapshot(placed: &Placed, ledger: &Ledger, archive: &Archive) -> Result<bool, StoreError> {
+fn is_in_snapshot(
+    placed: &StoredOrder,
+    ledger: &BookState,
+    archive: &Archive,
+) -> Result<bool, StoreError> {
     Ok(match ledger.by_hash(&placed.hash) {
         Some(held) => (held.seq, &held.order) == (placed.seq, &placed.order),
         None => archive

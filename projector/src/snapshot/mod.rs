@@ -6,7 +6,7 @@ pub(crate) mod pieces;
 mod writer;
 
 pub use pieces::{find_seal, tip_of};
-use sra_events::{Journal, log::LogError, snapshot::Seal};
+use sra_events::{Journal, log::LogError, snapshot::SnapshotManifest};
 pub use writer::write;
 
 use crate::{Projection, StoreError};
@@ -26,7 +26,10 @@ pub enum SnapshotError {
 }
 
 /// Writes a snapshot, and drops the records that it does not need.
-pub async fn compact(journal: &Journal, projection: &Projection) -> Result<Seal, SnapshotError> {
+pub async fn compact(
+    journal: &Journal,
+    projection: &Projection,
+) -> Result<SnapshotManifest, SnapshotError> {
     let log = journal.log();
     let asked_at = journal.log().end_offset().await?;
     let seal = match write(journal, projection).await {

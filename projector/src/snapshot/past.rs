@@ -8,7 +8,7 @@ use sra_protocol::B256;
 
 use crate::{
     Change,
-    ledger::Ledger,
+    ledger::BookState,
     store::{Archive, Archived, FeedOrders},
 };
 
@@ -39,7 +39,12 @@ impl Past {
             .map(Archived::of_kept)
     }
 
-    pub fn take_changes(&mut self, changes: Vec<KeptChange>, ledger: &Ledger, archive: &Archive) {
+    pub fn take_changes(
+        &mut self,
+        changes: Vec<KeptChange>,
+        ledger: &BookState,
+        archive: &Archive,
+    ) {
         let mut last_block = None;
         for KeptChange {
             position,

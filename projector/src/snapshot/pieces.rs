@@ -6,14 +6,14 @@ use sra_events::{
     Assembler, Block, DecodeError, Event,
     log::{Log, LogError, LogReader, Record, next_records},
     record,
-    snapshot::{Content, Seal},
+    snapshot::{Content, SnapshotManifest},
 };
 
 /// The search goes back in steps that start at this many records and grow.
 const FIRST_STEP: u64 = 2_000;
 
 /// The newest snapshot that the log holds the whole of.
-pub async fn find_seal(log: &dyn Log) -> Result<Option<Seal>, LogError> {
+pub async fn find_seal(log: &dyn Log) -> Result<Option<SnapshotManifest>, LogError> {
     let start = log.start_offset().await?;
     let mut until = log.end_offset().await?;
     let mut step = FIRST_STEP;
@@ -32,7 +32,7 @@ pub async fn find_seal(log: &dyn Log) -> Result<Option<Seal>, LogError> {
 }
 
 /// Returns the block that a snapshot has the state at, or `None` if it has none, is damaged or has been dropped.
-pub async fn tip_of(log: &dyn Log, seal: &Seal) -> Result<Option<Block>, LogError> {
+pub async fn tip_of(log: &dyn Log, seal: &SnapshotManifest) -> Result<Option<Block>, LogError> {
     if seal.core_offset < log.start_offset().await? {
         return Ok(None);
     }
@@ -52,7 +52,7 @@ pub async fn tip_of(log: &dyn Log, seal: &Seal) -> Result<Option<Block>, LogErro
     })
 }
 
-async fn seals_in(log: &dyn Log, offsets: Range<u64>) -> Result<Vec<Seal>, LogError> {
+async fn seals_in(log: &dyn Log, offsets: Range<u64>) -> Result<Vec<SnapshotManifest>, LogError> {
     let mut reader = log.read_from(offsets.start).await?;
     let mut next_offset = offsets.start;
     let mut seals = Vec::new();

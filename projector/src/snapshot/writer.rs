@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use sra_events::{
     Event, Journal,
-    snapshot::{Content, Piece, Seal},
+    snapshot::{Content, SnapshotChunk, SnapshotManifest},
 };
 use sra_protocol::Rules;
 use tokio::time::{Instant, sleep};
@@ -22,7 +22,10 @@ const PROJECTION_TIMEOUT: Duration = Duration::from_secs(120);
 const BLOCK_TIME_MARGIN: u64 = 60;
 
 /// It computes on the caller's thread, a millisecond or so at a time, and rests as long again.
-pub async fn write(journal: &Journal, projection: &Projection) -> Result<Seal, SnapshotError> {
+pub async fn write(
+    journal: &Journal,
+    projection: &Projection,
+) -> Result<SnapshotManifest, SnapshotError> {
     if projection.view().rules() == Rules::Inferred {
         return Err(SnapshotError::OldRules);
     }
@@ -62,7 +65,7 @@ pub async fn write(journal: &Journal, projection: &Projection) -> Result<Seal, S
     drop(view);
 
     writer.read_back().await?;
-    let seal = Seal {
+    let seal = SnapshotManifest {
         id,
         genesis: journal.genesis(),
         created_at_ms: unix_now_ms(),
@@ -168,7 +171,7 @@ impl Writer<'_> {
     fn encode(&self, index: u64, content: Content) -> Result<bytes::Bytes, SnapshotError> {
         Ok(self
             .journal
-            .encode_whole(&Event::SnapshotPiece(Box::new(Piece {
+            .encode_whole(&Event::SnapshotPiece(Box::new(SnapshotChunk {
                 id: self.id,
                 index,
                 content,

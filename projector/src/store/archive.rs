@@ -6,17 +6,17 @@ use std::sync::{
 };
 
 use sra_events::snapshot::KeptOrder;
-use sra_protocol::{Address, B256, Needs, Standing, State};
+use sra_protocol::{Address, B256, Dependencies, OrderStatus, State};
 
 use super::{
     StoreError, Table, Write,
     layout::{
-        ARCHIVED, ARCHIVED_BY_MAKER, ARCHIVED_BY_TIME, Archived, HAS_MAKER_INDEX, StoredOrder,
-        Stub, decode, encode, key, leading_number, read,
+        ARCHIVED, ARCHIVED_BY_MAKER, ARCHIVED_BY_TIME, Archived, HAS_MAKER_INDEX, OrderRow, Stub,
+        decode, encode, key, leading_number, read,
     },
     table::in_parts,
 };
-use crate::{Entry, Placed, ledger::Ledger};
+use crate::{OrderRecord, StoredOrder, ledger::BookState};
 
 pub const DEFAULT_RETENTION_SECONDS: u64 = 7 * 24 * 3600;
 /// Keeps one write short.
@@ -47,7 +47,11 @@ impl Archive {
         }
     }
 
-    pub fn get(&self, ledger: &Ledger, hash: &B256) -> Result<Option<Arc<Entry>>, StoreError> {
+    pub fn get(
+        &self,
+        ledger: &BookState,
+        hash: &B256,
+    ) -> Result<Option<Arc<OrderRecord>>, StoreError> {
         self.check_complete(ledger)?;
         self.get_so_far(ledger, hash)
     }
@@ -55,9 +59,9 @@ impl Archive {
     /// The same while orders may be missing.
     pub fn get_so_far(
         &self,
-        ledger: &Ledger,
+        ledger: &BookState,
         hash: &B256,
-    ) -> Result<Option<Arc<Entry>>, StoreError> {
+    ) -> Result<Option<Arc<OrderRecord>>, StoreError> {
         let archived = self
             .read(hash)?
             .filter(|archived| archived.left_at >= self.cutoff(ledger));
@@ -67,7 +71,11 @@ impl Archive {
     }
 
     /// Within its retention, as it is stored.
-    pub fn get_kept(&self, ledger: &Ledger, hash: &B256) -> Result<Option<KeptOrder>, StoreError> {
+    pub fn get_kept(
+        &self,
+        ledger: &BookState,
+        hash: &B256,
+    ) -> Result<Option<KeptOrder>, StoreError> {
         self.read(hash)?
             .filter(|archived| archived.left_at >= self.cutoff(ledger))
             .map(Archived::into_kept)
@@ -81,10 +89,10 @@ impl Archive {
 
     pub fn page(
         &self,
-        ledger: &Ledger,
+        ledger: &BookState,
         after: Option<B256>,
         limit: usize,
-    ) -> Result<Vec<Arc<Entry>>, StoreError> {
+    ) -> Result<Vec<Arc<OrderRecord>>, StoreError> {
         self.check_complete(ledger)?;
         self.read_page(after, limit)?
             .into_iter()
@@ -94,7 +102,7 @@ impl Archive {
 
     pub fn kept_page(
         &self,
-        ledger: &Ledger,
+        ledger: &BookState,
         after: Option<B256>,
         limit: usize,
     ) -> Result<Vec<KeptOrder>, StoreError> {
@@ -106,7 +114,7 @@ impl Archive {
     }
 
     /// The hashes of the orders that left at this block time or later.
-    pub fn left_since(&self, ledger: &Ledger, time: u64) -> Result<Vec<B256>, StoreError> {
+    pub fn left_since(&self, ledger: &BookState, time: u64) -> Result<Vec<B256>, StoreError> {
         self.check_complete(ledger)?;
         let mut hashes = Vec::new();
         self.table
@@ -124,7 +132,7 @@ impl Archive {
     /// also the `seq` to go on from.
     pub fn stubs(
         &self,
-        ledger: &Ledger,
+        ledger: &BookState,
         maker: Address,
         from_seq: u64,
         limit: usize,
@@ -225,7 +233,11 @@ impl Archive {
         Ok(())
     }
 
-    pub(super) fn prune(&self, ledger: &Ledger, writes: &mut Vec<Write>) -> Result<(), StoreError> {
+    pub(super) fn prune(
+        &self,
+        ledger: &BookState,
+        writes: &mut Vec<Write>,
+    ) -> Result<(), StoreError> {
         let cutoff = self.cutoff(ledger);
         let mut pruned = 0;
         self.table
@@ -276,13 +288,13 @@ impl Archive {
         Ok(page)
     }
 
-    fn cutoff(&self, ledger: &Ledger) -> u64 {
+    fn cutoff(&self, ledger: &BookState) -> u64 {
         ledger
             .timestamp()
             .saturating_sub(self.retention_seconds.load(Relaxed))
     }
 
-    fn check_complete(&self, ledger: &Ledger) -> Result<(), StoreError> {
+    fn check_complete(&self, ledger: &BookState) -> Result<(), StoreError> {
         match (self.is_behind.load(Relaxed), ledger.is_loading_past) {
             (true, _) => Err(StoreError::Io("an earlier write failed".into())),
             (_, true) => Err(StoreError::Loading),
@@ -300,8 +312,8 @@ fn before_expiry(stored: State) -> State {
     }
 }
 
-fn restore(ledger: &Ledger, archived: Archived) -> Result<Arc<Entry>, StoreError> {
-    let StoredOrder {
+fn restore(ledger: &BookState, archived: Archived) -> Result<Arc<OrderRecord>, StoreError> {
+    let OrderRow {
         seq,
         hash,
         order,
@@ -311,11 +323,11 @@ fn restore(ledger: &Ledger, archived: Archived) -> Result<Arc<Entry>, StoreError
     } = archived.order;
     let needs = ledger
         .exchange(order.exchange)
-        .and_then(|exchange| Needs::under(ledger.rules, &order, hash, exchange).ok());
+        .and_then(|exchange| Dependencies::under(ledger.rules, &order, hash, exchange).ok());
     let needs = Arc::new(
         needs.ok_or_else(|| StoreError::Damaged(format!("order {hash} fits no known Exchange")))?,
     );
-    let placed = Arc::new(Placed {
+    let placed = Arc::new(StoredOrder {
         seq,
         hash,
         order: order.into_owned(),
@@ -323,13 +335,13 @@ fn restore(ledger: &Ledger, archived: Archived) -> Result<Arc<Entry>, StoreError
         admitted_at,
         needs,
     });
-    let stored = Standing::try_from(archived.standing)?;
-    let standing = Standing {
+    let stored = OrderStatus::try_from(archived.standing)?;
+    let standing = OrderStatus {
         state: before_expiry(stored.state),
         ..stored
     }
     .at_time(&placed.order, ledger.timestamp());
-    Ok(Arc::new(Entry {
+    Ok(Arc::new(OrderRecord {
         standing,
         ..facts.into_entry(placed)
     }))

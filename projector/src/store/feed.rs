@@ -12,7 +12,7 @@ use super::{
     },
     table::ITEMS_PER_RUN,
 };
-use crate::{Change, fold::Fold, ledger::Ledger};
+use crate::{Change, fold::Fold, ledger::BookState};
 
 #[derive(Clone, Copy)]
 struct Run {
@@ -115,7 +115,7 @@ impl Runs {
     /// `dropped` are the positions that have left the feed since the last call.
     pub fn write(
         &mut self,
-        ledger: &Ledger,
+        ledger: &BookState,
         dropped: &[u64],
         writes: &mut Vec<Write>,
     ) -> Result<(), StoreError> {
@@ -144,7 +144,7 @@ impl Runs {
     /// Stores the changes at positions that no run covers.
     pub fn add(
         &mut self,
-        ledger: &Ledger,
+        ledger: &BookState,
         positions: Range<u64>,
         writes: &mut Vec<Write>,
     ) -> Result<(), StoreError> {
@@ -160,7 +160,7 @@ impl Runs {
 
     fn thin(
         &mut self,
-        ledger: &Ledger,
+        ledger: &BookState,
         end: u64,
         writes: &mut Vec<Write>,
     ) -> Result<(), StoreError> {
@@ -218,7 +218,7 @@ impl Runs {
     }
 }
 
-fn changes_in(ledger: &Ledger, positions: Range<u64>) -> Vec<&(u64, Arc<Change>)> {
+fn changes_in(ledger: &BookState, positions: Range<u64>) -> Vec<&(u64, Arc<Change>)> {
     ledger
         .feed
         .seek(|position| *position < positions.start)

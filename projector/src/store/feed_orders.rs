@@ -4,17 +4,17 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use sra_events::snapshot::ChangedOrder;
-use sra_protocol::{B256, Bytes, Needs, Pattern};
+use sra_protocol::{B256, Bytes, Dependencies, MarketDependencies};
 
 use super::{Archive, StoreError};
-use crate::{Placed, ledger::Ledger, pool::Pool};
+use crate::{StoredOrder, ledger::BookState, pool::Pool};
 
 #[derive(Default)]
 pub(crate) struct FeedOrders {
     /// Those that are not, or not so, in memory.
-    orders: HashMap<B256, Arc<Placed>>,
-    needs: Pool<Arc<Needs>>,
-    patterns: Pool<Arc<Pattern>>,
+    orders: HashMap<B256, Arc<StoredOrder>>,
+    needs: Pool<Arc<Dependencies>>,
+    patterns: Pool<Arc<MarketDependencies>>,
     assets: Pool<Bytes>,
 }
 
@@ -22,10 +22,10 @@ impl FeedOrders {
     /// Returns `None` for an order that has been pruned. The retention plays no part, since it is set after loading.
     pub fn find(
         &mut self,
-        ledger: &Ledger,
+        ledger: &BookState,
         archive: &Archive,
         hash: B256,
-    ) -> Result<Option<Arc<Placed>>, StoreError> {
+    ) -> Result<Option<Arc<StoredOrder>>, StoreError> {
         if let Some(known) = self
             .orders
             .get(&hash)
@@ -47,7 +47,7 @@ impl FeedOrders {
     }
 
     /// From here on, this is the order with that hash.
-    pub fn add(&mut self, ledger: &Ledger, hash: B256, changed: ChangedOrder) {
+    pub fn add(&mut self, ledger: &BookState, hash: B256, changed: ChangedOrder) {
         let ChangedOrder {
             seq,
             mut order,
@@ -56,7 +56,7 @@ impl FeedOrders {
         } = changed;
         let needs = ledger
             .exchange(order.exchange)
-            .and_then(|exchange| Needs::under(ledger.rules, &order, hash, exchange).ok());
+            .and_then(|exchange| Dependencies::under(ledger.rules, &order, hash, exchange).ok());
         let Some(mut needs) = needs else { return };
         needs.share_pattern(|pattern| self.patterns.share(pattern));
         let mut needs = Arc::new(needs);
@@ -65,7 +65,7 @@ impl FeedOrders {
         self.assets.share(&mut order.taker_asset);
         self.orders.insert(
             hash,
-            Arc::new(Placed {
+            Arc::new(StoredOrder {
                 seq,
                 hash,
                 order,

@@ -10,14 +10,14 @@ use std::{borrow::Cow, sync::Arc};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use sra_events::{
     Block, Genesis,
-    snapshot::{KeptOrder, Seal},
+    snapshot::{KeptOrder, SnapshotManifest},
 };
 use sra_protocol::{
-    B256, Exchange, FixedBytes, Limit, Order, Standing, State, U256, Version, decimal,
+    B256, Exchange, FixedBytes, LimitingFactor, Order, OrderStatus, State, U256, Version, decimal,
 };
 
 use super::{StoreError, Table};
-use crate::{Cause, Entry, HistoryItem, Placed, Trend, ledger::Counters};
+use crate::{Cause, HistoryItem, OrderRecord, StoredOrder, Trend, ledger::Counters};
 
 /// The format version, a `u32`.
 pub const VERSION: u8 = b'v';
@@ -81,7 +81,7 @@ pub struct Position {
 }
 
 impl Position {
-    pub fn of(seal: &Seal) -> Self {
+    pub fn of(seal: &SnapshotManifest) -> Self {
         Self {
             next_offset: seal.next_offset,
             resume_offset: seal.resume_offset,
@@ -107,7 +107,7 @@ pub struct Chain {
 
 /// Facts only: the standing is derived again on loading.
 #[derive(Serialize, Deserialize)]
-pub struct StoredOrder<'a> {
+pub struct OrderRow<'a> {
     pub seq: u64,
     pub hash: B256,
     pub order: Cow<'a, Order>,
@@ -127,15 +127,15 @@ pub struct Facts<'a> {
     history: Cow<'a, [HistoryItem]>,
 }
 
-impl<'a> StoredOrder<'a> {
-    pub fn of(entry: &'a Entry) -> Self {
-        let Entry {
+impl<'a> OrderRow<'a> {
+    pub fn of(entry: &'a OrderRecord) -> Self {
+        let OrderRecord {
             cancelled,
             read_at,
             finished_at,
             ..
         } = *entry;
-        let Placed {
+        let StoredOrder {
             seq,
             hash,
             created_at_ms,
@@ -161,11 +161,11 @@ impl<'a> StoredOrder<'a> {
 }
 
 impl<'a> Archived<'a> {
-    pub fn of(entry: &'a Entry, left_at: u64) -> Self {
+    pub fn of(entry: &'a OrderRecord, left_at: u64) -> Self {
         Self {
             left_at,
             standing: entry.standing.into(),
-            order: StoredOrder::of(entry),
+            order: OrderRow::of(entry),
         }
     }
 
@@ -188,7 +188,7 @@ impl<'a> Archived<'a> {
             finished_at,
             history: kept.history.into(),
         };
-        let order = StoredOrder {
+        let order = OrderRow {
             seq,
             hash,
             order: Cow::Owned(kept.order),
@@ -204,7 +204,7 @@ impl<'a> Archived<'a> {
     }
 
     pub fn into_kept(self) -> Result<KeptOrder, StoreError> {
-        let StoredOrder {
+        let OrderRow {
             seq,
             hash,
             order,
@@ -230,10 +230,10 @@ impl<'a> Archived<'a> {
 
     /// Its key and its value in the index by maker.
     pub fn stub(&self) -> Result<(Vec<u8>, Stub), StoreError> {
-        let StoredOrder {
+        let OrderRow {
             seq, hash, order, ..
         } = &self.order;
-        let state = Standing::try_from(self.standing)?.state;
+        let state = OrderStatus::try_from(self.standing)?.state;
         let stub = Stub {
             hash: *hash,
             version: order.version,
@@ -252,9 +252,9 @@ impl<'a> Archived<'a> {
 }
 
 impl Facts<'_> {
-    pub fn into_entry(self, placed: Arc<Placed>) -> Entry {
-        let entry = Entry::unassessed(placed, self.filled, self.cancelled, self.read_at);
-        Entry {
+    pub fn into_entry(self, placed: Arc<StoredOrder>) -> OrderRecord {
+        let entry = OrderRecord::unassessed(placed, self.filled, self.cancelled, self.read_at);
+        OrderRecord {
             finished_at: self.finished_at,
             history: self.history.into_owned().into(),
             ..entry
@@ -293,15 +293,15 @@ impl StoredStanding {
     }
 }
 
-impl From<Standing> for StoredStanding {
+impl From<OrderStatus> for StoredStanding {
     fn from(
-        Standing {
+        OrderStatus {
             state,
             filled,
             remaining,
             fillable,
             limit,
-        }: Standing,
+        }: OrderStatus,
     ) -> Self {
         let state_and_limit =
             state as usize + STATE_CODES * limit.map_or(0, |limit| limit as usize + 1);
@@ -314,7 +314,7 @@ impl From<Standing> for StoredStanding {
     }
 }
 
-impl TryFrom<StoredStanding> for Standing {
+impl TryFrom<StoredStanding> for OrderStatus {
     type Error = StoreError;
 
     fn try_from(stored: StoredStanding) -> Result<Self, StoreError> {
@@ -330,7 +330,7 @@ impl TryFrom<StoredStanding> for Standing {
             .ok_or_else(unknown)?;
         let limit = (state_and_limit % STATE_AND_LIMIT_CODES / STATE_CODES)
             .checked_sub(1)
-            .map(|index| Limit::ALL.get(index).ok_or_else(unknown));
+            .map(|index| LimitingFactor::ALL.get(index).ok_or_else(unknown));
         Ok(Self {
             state,
             filled,
@@ -345,7 +345,7 @@ impl TryFrom<StoredStanding> for Standing {
 pub struct Archived<'a> {
     pub left_at: u64,
     pub standing: StoredStanding,
-    pub order: StoredOrder<'a>,
+    pub order: OrderRow<'a>,
 }
 
 /// A finished order in the index by maker.

@@ -8,19 +8,19 @@ use super::{
     STORE_VERSION, Store, StoreError, Table,
     feed::Runs,
     layout::{
-        CHAIN, Chain, DEFERRED, HEADER, Header, INCOMPLETE, ORDER, PENDING, Position, REMOVAL,
-        REMOVAL_COUNT, RULES, SEALS, StoredOrder, TERMS, TIMELINES, TRADE, TRAIL, UNREAD, VERSION,
+        CHAIN, Chain, DEFERRED, HEADER, Header, INCOMPLETE, ORDER, OrderRow, PENDING, Position,
+        REMOVAL, REMOVAL_COUNT, RULES, SEALS, TERMS, TIMELINES, TRADE, TRAIL, UNREAD, VERSION,
         decode, fixed, leading_number, read, read_all,
     },
     readings::ReadingRuns,
     sizes,
 };
 use crate::{
-    Entry,
+    OrderRecord,
     fold::Fold,
-    ledger::Ledger,
+    ledger::BookState,
     parallel::{ahead, both},
-    trail::Trail,
+    trail::RecentBlocks,
 };
 
 impl Store {
@@ -37,19 +37,19 @@ impl Store {
         let table = &*self.table;
         let Chain { exchanges, blocks } = read(table, &[CHAIN])?.unwrap_or_default();
         let (passed, lacking) = read(table, &[TRAIL])?.unwrap_or_default();
-        fold.ledger = Ledger {
+        fold.ledger = BookState {
             counters: header.counters,
             rules: read(table, &[RULES])?.unwrap_or_default(),
             exchanges,
             terms: read(table, &[TERMS])?.unwrap_or_default(),
             seals: read(table, &[SEALS])?.unwrap_or_default(),
             timelines: read(table, &[TIMELINES])?.unwrap_or_default(),
-            trail: Trail {
+            trail: RecentBlocks {
                 blocks,
                 passed,
                 lacking,
             },
-            ..Ledger::default()
+            ..BookState::default()
         };
         let mut ledger = fold.ledger.clone();
         let mut entries = Ok(Vec::new());
@@ -114,7 +114,7 @@ impl Store {
 }
 
 /// All that an order's standing is derived from, and the notes on what waits to be read.
-fn load_marks(table: &dyn Table, ledger: &mut Ledger) -> Result<ReadingRuns, StoreError> {
+fn load_marks(table: &dyn Table, ledger: &mut BookState) -> Result<ReadingRuns, StoreError> {
     read_all(table, REMOVAL, |hash, tombstone| {
         fixed(hash).map(|hash| ledger.removals.set(hash, Some(tombstone)))
     })?;
@@ -135,7 +135,7 @@ fn load_orders(
     table: &dyn Table,
     count: usize,
     fold: &mut Fold,
-) -> Result<Vec<Arc<Entry>>, StoreError> {
+) -> Result<Vec<Arc<OrderRecord>>, StoreError> {
     let mut entries = Vec::new();
     let decode = |give: &mut dyn FnMut(_)| {
         read_all(table, ORDER, |_, stored| {
@@ -146,7 +146,7 @@ fn load_orders(
     ahead(
         count,
         decode,
-        |StoredOrder {
+        |OrderRow {
              seq,
              hash,
              order,
@@ -161,8 +161,8 @@ fn load_orders(
     Ok(entries)
 }
 
-fn put_assessed(mut entries: Vec<Arc<Entry>>, ledger: &mut Ledger) {
-    let assess = |entries: &mut [Arc<Entry>]| {
+fn put_assessed(mut entries: Vec<Arc<OrderRecord>>, ledger: &mut BookState) {
+    let assess = |entries: &mut [Arc<OrderRecord>]| {
         // Readings lie by maker, so in this order most are in the cache. It takes a second off a million orders.
         let mut by_maker = Vec::from_iter(entries.iter_mut().map(Arc::make_mut));
         by_maker.sort_by_cached_key(|entry| {

@@ -18,7 +18,7 @@ use feed::Runs;
 pub(crate) use feed_orders::FeedOrders;
 use layout::{
     ARCHIVED, ARCHIVED_BY_MAKER, ARCHIVED_BY_TIME, CHAIN, Chain, DEFERRED, HAS_MAKER_INDEX, HEADER,
-    Header, INCOMPLETE, ORDER, PENDING, READING, REMOVAL, REMOVAL_COUNT, RULES, SEALS, StoredOrder,
+    Header, INCOMPLETE, ORDER, OrderRow, PENDING, READING, REMOVAL, REMOVAL_COUNT, RULES, SEALS,
     TERMS, TIMELINES, TRADE, TRAIL, UNREAD, VERSION, encode, key,
 };
 pub(crate) use layout::{Archived, Position};
@@ -27,12 +27,12 @@ pub(crate) use queued::{QueuedTable, Writing};
 use readings::ReadingRuns;
 use serde::Serialize;
 use sra_events::Genesis;
-use sra_protocol::Probe;
+use sra_protocol::StateQuery;
 use table::in_parts;
 pub(crate) use table::{SledTable, Unwritable};
 pub use table::{Table, Write};
 
-use crate::{fold::Effects, ledger::Ledger, trail::Trail, tree::Tree};
+use crate::{fold::Effects, ledger::BookState, trail::RecentBlocks, tree::Tree};
 
 pub const STORE_VERSION: u32 = 3;
 /// Bounds the memory that writing or clearing a whole store takes.
@@ -90,7 +90,7 @@ impl Store {
     }
 
     /// Brings a loaded store of an earlier format up to this one.
-    pub fn migrate(&mut self, ledger: &Ledger) -> Result<(), StoreError> {
+    pub fn migrate(&mut self, ledger: &BookState) -> Result<(), StoreError> {
         if self.readings.has_rows {
             self.move_readings_to_runs(ledger)?;
         }
@@ -102,7 +102,7 @@ impl Store {
     }
 
     /// The rows go last, so that it starts again after a crash.
-    fn move_readings_to_runs(&mut self, ledger: &Ledger) -> Result<(), StoreError> {
+    fn move_readings_to_runs(&mut self, ledger: &BookState) -> Result<(), StoreError> {
         for rank in (0..ledger.readings.len()).step_by(KEYS_AT_ONCE) {
             let mut writes = vec![single(VERSION, &STORE_VERSION)?];
             self.readings
@@ -142,7 +142,7 @@ impl Store {
     }
 
     /// Writes the whole of a ledger that comes from a snapshot.
-    pub fn replace(&mut self, ledger: &Ledger, position: Position) -> Result<(), StoreError> {
+    pub fn replace(&mut self, ledger: &BookState, position: Position) -> Result<(), StoreError> {
         self.begin_anew()?;
         let count = sizes(ledger).into_iter().chain([
             ledger.removals.by_hash.len(),
@@ -169,7 +169,7 @@ impl Store {
     }
 
     /// Stores the snapshot's changes, which end at `end`.
-    pub fn add_older_changes(&mut self, ledger: &Ledger, end: u64) -> Result<(), StoreError> {
+    pub fn add_older_changes(&mut self, ledger: &BookState, end: u64) -> Result<(), StoreError> {
         let mut writes = Vec::new();
         self.runs.add(ledger, 0..end, &mut writes)?;
         self.table.write(writes)
@@ -189,7 +189,7 @@ impl Store {
     /// Writes the effects and the position together.
     pub fn commit(
         &mut self,
-        ledger: &Ledger,
+        ledger: &BookState,
         effects: &Effects,
         position: Position,
     ) -> Result<(), StoreError> {
@@ -244,8 +244,8 @@ fn row(
     Ok((key(kind, suffix), value.as_ref().map(encode).transpose()?))
 }
 
-fn write_chain(ledger: &Ledger, writes: &mut Vec<Write>) -> Result<(), StoreError> {
-    let Trail {
+fn write_chain(ledger: &BookState, writes: &mut Vec<Write>) -> Result<(), StoreError> {
+    let RecentBlocks {
         blocks,
         passed,
         lacking,
@@ -267,7 +267,7 @@ fn write_chain(ledger: &Ledger, writes: &mut Vec<Write>) -> Result<(), StoreErro
 }
 
 fn write_rows(
-    ledger: &Ledger,
+    ledger: &BookState,
     effects: &Effects,
     writes: &mut Vec<Write>,
 ) -> Result<(), StoreError> {
@@ -275,7 +275,7 @@ fn write_rows(
         writes.push(row(
             ORDER,
             seq.to_be_bytes(),
-            ledger.entries.get(seq).map(|entry| StoredOrder::of(entry)),
+            ledger.entries.get(seq).map(|entry| OrderRow::of(entry)),
         )?);
     }
     for seq in &effects.pending {
@@ -310,7 +310,7 @@ fn keys_from<K: Ord + Clone, V: Clone, C: FromIterator<K>>(tree: &Tree<K, V>, ra
         .collect()
 }
 
-fn probes_from(ledger: &Ledger, rank: usize) -> BTreeSet<Probe> {
+fn probes_from(ledger: &BookState, rank: usize) -> BTreeSet<StateQuery> {
     ledger
         .readings
         .iter_from(rank)
@@ -319,7 +319,7 @@ fn probes_from(ledger: &Ledger, rank: usize) -> BTreeSet<Probe> {
         .collect()
 }
 
-fn sizes(ledger: &Ledger) -> [usize; 3] {
+fn sizes(ledger: &BookState) -> [usize; 3] {
     [
         ledger.entries.len(),
         ledger.readings.len(),

@@ -3,7 +3,7 @@
 
 use std::{collections::BTreeSet, ops::Range};
 
-use sra_protocol::Probe;
+use sra_protocol::StateQuery;
 
 use super::{
     StoreError, Table, Write,
@@ -12,7 +12,7 @@ use super::{
     },
     table::ITEMS_PER_RUN,
 };
-use crate::{Known, ledger::Ledger};
+use crate::{CachedValue, ledger::BookState};
 
 /// How many outdated readings a small store may hold.
 const SLACK: usize = 1_024;
@@ -20,7 +20,7 @@ const LEAST_STEP_OF_A_LAP: usize = 256;
 const DELETIONS_AT_ONCE: u64 = 1_000;
 
 /// `None` says that the reading has gone.
-type Item = (Probe, Option<Known>);
+type Item = (StateQuery, Option<CachedValue>);
 
 #[derive(Default)]
 pub(super) struct ReadingRuns {
@@ -38,11 +38,11 @@ pub(super) struct ReadingRuns {
 struct Lap {
     first_run: u64,
     items_before: usize,
-    last_written: Option<Probe>,
+    last_written: Option<StateQuery>,
 }
 
 impl ReadingRuns {
-    pub fn load(table: &dyn Table, ledger: &mut Ledger) -> Result<Self, StoreError> {
+    pub fn load(table: &dyn Table, ledger: &mut BookState) -> Result<Self, StoreError> {
         let numbers: Range<u64> = read(table, &[READING_EXTENT])?.unwrap_or_default();
         let mut runs = Self {
             numbers: numbers.clone(),
@@ -77,8 +77,8 @@ impl ReadingRuns {
 
     pub fn write(
         &mut self,
-        ledger: &Ledger,
-        changed: &BTreeSet<Probe>,
+        ledger: &BookState,
+        changed: &BTreeSet<StateQuery>,
         writes: &mut Vec<Write>,
     ) -> Result<(), StoreError> {
         if changed.is_empty() {
@@ -118,7 +118,7 @@ impl ReadingRuns {
         Ok(())
     }
 
-    fn go_on_with_lap(&mut self, ledger: &Ledger, count: usize) -> Vec<Item> {
+    fn go_on_with_lap(&mut self, ledger: &BookState, count: usize) -> Vec<Item> {
         let Some(mut lap) = self.lap.take() else {
             return Vec::new();
         };
@@ -139,7 +139,7 @@ impl ReadingRuns {
 
 #[cfg(test)]
 mod tests {
-    use sra_protocol::{Address, Question, U256};
+    use sra_protocol::{Address, QueryKind, U256};
 
     use super::*;
     use crate::store::SledTable;
@@ -148,22 +148,22 @@ mod tests {
     fn every_commit_loads_as_it_was_written_the_runs_stay_few_and_a_lost_one_is_noticed() {
         let table = SledTable(sled::Config::new().temporary(true).open().unwrap());
         let mut random = fastrand::Rng::with_seed(1);
-        let mut ledger = Ledger::default();
+        let mut ledger = BookState::default();
         let mut runs = ReadingRuns::default();
         for step in 0..400 {
             let mut changed = BTreeSet::new();
             let mut writes = Vec::new();
             for _ in 0..random.usize(..100) {
                 let owner = Address::left_padding_from(&random.u16(..1_000).to_be_bytes());
-                let probe = Probe {
+                let probe = StateQuery {
                     contract: Address::ZERO,
-                    question: Question::Balance { owner },
+                    question: QueryKind::Balance { owner },
                 };
                 match random.u8(..4) {
                     0 => ledger.readings.forget(&probe),
                     _ => ledger.readings.set(
                         &probe,
-                        Known {
+                        CachedValue {
                             value: U256::from(random.u8(..)),
                             read_at: step,
                         },
@@ -174,7 +174,7 @@ mod tests {
             runs.write(&ledger, &changed, &mut writes).unwrap();
             table.write(writes).unwrap();
 
-            let mut loaded = Ledger::default();
+            let mut loaded = BookState::default();
             let reopened = ReadingRuns::load(&table, &mut loaded).unwrap();
             assert!(
                 loaded
@@ -199,7 +199,7 @@ mod tests {
             )])
             .unwrap();
         assert!(matches!(
-            ReadingRuns::load(&table, &mut Ledger::default()),
+            ReadingRuns::load(&table, &mut BookState::default()),
             Err(StoreError::Damaged(_))
         ));
     }

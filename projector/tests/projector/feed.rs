@@ -1,7 +1,7 @@
 //! Which changes are kept.
 
 use sra_events::Event;
-use sra_projector::{Change, FEED_CHANGES, Token, TokenError};
+use sra_projector::{Change, FEED_CHANGES, SyncToken, SyncTokenError};
 use sra_protocol::{Address, Order, State};
 
 use crate::support::*;
@@ -24,7 +24,7 @@ fn a_maker_who_changes_its_orders_again_and_again_pushes_no_token_out() {
         book.mine(block(number), vec![balance(number % 2 * 100)]);
         sizes.push(book.stored_bytes());
     }
-    let changes = |book: &Book| -> Vec<(Token, Change)> {
+    let changes = |book: &Book| -> Vec<(SyncToken, Change)> {
         book.view()
             .changes_since(token)
             .unwrap()
@@ -66,7 +66,10 @@ fn a_token_from_the_lost_part_of_a_restored_log_is_refused_for_ever() {
     for count in 0..3 {
         restored = restored.restarted();
         let view = restored.view();
-        assert_eq!(view.changes_since(lost).err(), Some(TokenError::OtherLog));
+        assert_eq!(
+            view.changes_since(lost).err(),
+            Some(SyncTokenError::OtherLog)
+        );
         let later_tokens =
             Vec::from_iter(view.changes_since(copied).unwrap().map(|(token, _)| token));
         assert_eq!(later_tokens.len(), count);

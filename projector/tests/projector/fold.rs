@@ -1,7 +1,7 @@
 //! The fold, one event at a time.
 
-use sra_events::{Block, Event, Reading};
-use sra_projector::{Cause, HISTORY_BLOCKS, Token, TokenError};
+use sra_events::{Block, Event, QueryResult};
+use sra_projector::{Cause, HISTORY_BLOCKS, SyncToken, SyncTokenError};
 use sra_protocol::{Order, Rules, State, U256, Version};
 
 use crate::support::*;
@@ -39,12 +39,12 @@ fn a_block_is_one_change_and_its_repeat_is_none() {
         U256::ZERO
     );
     assert_eq!(
-        view.changes_since(Token {
+        view.changes_since(SyncToken {
             log_id: 8,
             position: 0
         })
         .err(),
-        Some(TokenError::OtherLog)
+        Some(SyncTokenError::OtherLog)
     );
 }
 
@@ -127,7 +127,7 @@ fn a_change_of_funds_reaches_every_order_that_it_caps() {
         let (probe, _) = funds.collect::<Vec<_>>()[number as usize % 4].clone();
         book.mine(
             block(number),
-            vec![Reading {
+            vec![QueryResult {
                 probe,
                 value: amount(),
             }],
@@ -215,7 +215,7 @@ fn a_maker_in_many_markets_has_all_its_orders_follow_its_funds_and_its_readings_
             .probes_from(0)
             .filter(|probe| probe.first_rules() == Rules::Tried),
     );
-    let presumed = unread.into_iter().map(|probe| Reading {
+    let presumed = unread.into_iter().map(|probe| QueryResult {
         value: probe.presumed(),
         probe,
     });

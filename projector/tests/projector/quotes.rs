@@ -1,9 +1,11 @@
 //! An order can only improve a quote: whatever a stranger adds, a taker gets no less for the same money.
 
 use fastrand::Rng;
-use sra_events::{Event, Reading};
+use sra_events::{Event, QueryResult};
 use sra_projector::{Filler, Quote, QuoteOptions, QuoteRequest, Target};
-use sra_protocol::{Address, Needs, Order, Probe, Rules, U256, Version, asset, signature};
+use sra_protocol::{
+    Address, Dependencies, Order, Rules, StateQuery, U256, Version, asset, signature,
+};
 
 use crate::support::*;
 
@@ -36,9 +38,9 @@ impl Market {
         let Event::Order(mut admitted) = admitted(&order, block(0), funds as u64) else {
             unreachable!()
         };
-        let needs = Needs::under(Rules::Tried, &order, admitted.hash, &EXCHANGE).unwrap();
-        let tried = needs.each_probe().filter(Probe::is_a_tried_transfer);
-        admitted.readings.extend(tried.map(|probe| Reading {
+        let needs = Dependencies::under(Rules::Tried, &order, admitted.hash, &EXCHANGE).unwrap();
+        let tried = needs.each_probe().filter(StateQuery::is_a_tried_transfer);
+        admitted.readings.extend(tried.map(|probe| QueryResult {
             value: probe.presumed(),
             probe,
         }));

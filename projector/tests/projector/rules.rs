@@ -1,10 +1,10 @@
 //! The later rules: the switch to them, readings that wait, the kept history, and histories that follow.
 
 use sra_events::{
-    Action, Activity, Backfill, Block, BlockRange, ChainUpdate, Event, Reading, Reorg,
+    Action, Activity, Backfill, Block, BlockRange, ChainUpdate, Event, QueryResult, Reorg,
 };
 use sra_projector::{HISTORY_BLOCKS, HISTORY_SECONDS};
-use sra_protocol::{B256, Limit, Movable, Order, Question, Rules, State, U256};
+use sra_protocol::{B256, LimitingFactor, Movable, Order, QueryKind, Rules, State, U256};
 
 use crate::support::*;
 
@@ -27,12 +27,12 @@ fn the_switch_changes_only_what_would_not_settle_and_asks_for_what_it_has_not_re
             .unwrap()
             .map(|(_, change)| (change.placed.hash, change.standing.limit)),
     );
-    assert_eq!(changes, [(dust.hash(), Some(Limit::Rounding))]);
+    assert_eq!(changes, [(dust.hash(), Some(LimitingFactor::Rounding))]);
     assert_eq!(view.read_at(view.get(&whole.hash()).unwrap()), Some(1));
 
-    let reading = |probe: &sra_protocol::Probe| {
-        let is_transfer = matches!(probe.question, Question::Transfer { .. });
-        Reading {
+    let reading = |probe: &sra_protocol::StateQuery| {
+        let is_transfer = matches!(probe.question, QueryKind::Transfer { .. });
+        QueryResult {
             probe: probe.clone(),
             value: if is_transfer {
                 Movable::NOTHING.into()
@@ -50,7 +50,7 @@ fn the_switch_changes_only_what_would_not_settle_and_asks_for_what_it_has_not_re
             view.read_at(entry),
             view.unread_count()
         ),
-        (Some(Limit::Transfer), None, 0)
+        (Some(LimitingFactor::Transfer), None, 0)
     );
 }
 
@@ -147,7 +147,7 @@ fn the_switch_to_addressed_transfers_asks_only_about_orders_that_name_a_recipien
     let mut book = Book::new();
     book.apply_all([&open, &reserved].map(|order| admitted(order, block(0), 100)));
     book.apply(Event::Rules(Rules::Tried));
-    let presumed = |probe: &sra_protocol::Probe| Reading {
+    let presumed = |probe: &sra_protocol::StateQuery| QueryResult {
         probe: probe.clone(),
         value: probe.presumed(),
     };
@@ -157,14 +157,14 @@ fn the_switch_to_addressed_transfers_asks_only_about_orders_that_name_a_recipien
     let unread = Vec::from_iter(book.view().unread().cloned());
     assert!(matches!(
         unread[..],
-        [sra_protocol::Probe {
-            question: Question::TransferTo { .. },
+        [sra_protocol::StateQuery {
+            question: QueryKind::TransferTo { .. },
             ..
         }]
     ));
     book.mine(
         block(2),
-        vec![Reading {
+        vec![QueryResult {
             probe: unread[0].clone(),
             value: Movable::NOTHING.into(),
         }],

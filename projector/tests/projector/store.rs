@@ -3,11 +3,11 @@
 use std::{path::Path, sync::Arc, time::Duration};
 
 use sra_events::{
-    Block, ChainUpdate, Event, Journal, Reading, Reorg,
+    Block, ChainUpdate, Event, Journal, QueryResult, Reorg,
     log::{EmbeddedLog, Log},
 };
-use sra_projector::{Change, Entry, Filter, Projection, Projector, ProjectorError, Query};
-use sra_protocol::{Address, Order, Probe, State, U256, Version};
+use sra_projector::{Change, Filter, OrderRecord, Projection, Projector, ProjectorError, Query};
+use sra_protocol::{Address, Order, State, StateQuery, U256, Version};
 use tempfile::TempDir;
 
 use crate::support::*;
@@ -64,7 +64,7 @@ async fn fold_all(projector: Projector, journal: &Journal) -> Projection {
     projection
 }
 
-type Entries = Vec<Arc<Entry>>;
+type Entries = Vec<Arc<OrderRecord>>;
 
 fn contents(projection: &Projection) -> (Entries, Entries, Vec<Change>, usize) {
     let view = projection.view();
@@ -216,8 +216,8 @@ async fn a_token_holds_across_a_restart_under_a_retention_that_is_longer_than_th
 async fn a_cancelled_order_still_expires_after_it_left_memory() {
     let (_log, journal) = fixture_log(usize::MAX).await;
     let order = order(77, 1_000);
-    let cancelled = Reading {
-        probe: Probe::cancelled(order.exchange, order.hash()),
+    let cancelled = QueryResult {
+        probe: StateQuery::cancelled(order.exchange, order.hash()),
         value: U256::ONE,
     };
     journal
@@ -300,8 +300,8 @@ async fn an_unknown_record_stops_the_fold_and_names_its_offset() {
 async fn a_reorg_to_before_its_expiry_makes_a_stored_order_cancelled_again() {
     let (_log, journal) = fixture_log(usize::MAX).await;
     let order = order(77, 1_000);
-    let cancelled = Reading {
-        probe: Probe::cancelled(order.exchange, order.hash()),
+    let cancelled = QueryResult {
+        probe: StateQuery::cancelled(order.exchange, order.hash()),
         value: U256::ONE,
     };
     journal

@@ -3,10 +3,11 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use parking_lot::RwLock;
-use sra_events::{Admitted, Block, ChainUpdate, Event, Genesis, Reading, encode, log::Record};
+use sra_events::{Admitted, Block, ChainUpdate, Event, Genesis, QueryResult, encode, log::Record};
 use sra_projector::{Replica, StoreError, Table, View, Write};
 use sra_protocol::{
-    Address, B256, Bytes, Exchange, Needs, Order, Probe, Proxies, Question, U256, Version, asset,
+    Address, B256, Bytes, Dependencies, Exchange, Order, Proxies, QueryKind, StateQuery, U256,
+    Version, asset,
 };
 
 pub const EXCHANGE: Exchange = Exchange {
@@ -58,34 +59,34 @@ pub fn block(number: u64) -> Block {
     }
 }
 
-pub fn balance(value: u64) -> Reading {
-    let probe = Probe {
+pub fn balance(value: u64) -> QueryResult {
+    let probe = StateQuery {
         contract: Address::repeat_byte(1),
-        question: Question::Balance { owner: MAKER },
+        question: QueryKind::Balance { owner: MAKER },
     };
-    Reading {
+    QueryResult {
         probe,
         value: U256::from(value),
     }
 }
 
-pub fn filled(order: &Order, value: u64) -> Reading {
-    Reading {
-        probe: Probe::filled(order.exchange, order.hash()),
+pub fn filled(order: &Order, value: u64) -> QueryResult {
+    QueryResult {
+        probe: StateQuery::filled(order.exchange, order.hash()),
         value: U256::from(value),
     }
 }
 
 /// Every balance and allowance reads as `funds`.
 pub fn admitted(order: &Order, block: Block, funds: u64) -> Event {
-    let read = |probe: &Probe| {
+    let read = |probe: &StateQuery| {
         let value = match probe.question {
-            Question::Epoch { .. } => U256::ZERO,
-            Question::Signature { .. } | Question::ApprovedForAll { .. } => U256::ONE,
-            Question::OwnerOf { .. } => order.maker.into_word().into(),
+            QueryKind::Epoch { .. } => U256::ZERO,
+            QueryKind::Signature { .. } | QueryKind::ApprovedForAll { .. } => U256::ONE,
+            QueryKind::OwnerOf { .. } => order.maker.into_word().into(),
             _ => U256::from(funds),
         };
-        Reading {
+        QueryResult {
             probe: probe.clone(),
             value,
         }
@@ -93,7 +94,7 @@ pub fn admitted(order: &Order, block: Block, funds: u64) -> Event {
     let hash = order.hash();
     let order = order.clone();
     let zero = U256::ZERO;
-    let readings = Needs::of(&order, hash, &EXCHANGE)
+    let readings = Dependencies::of(&order, hash, &EXCHANGE)
         .unwrap()
         .probes()
         .map(read)
@@ -111,7 +112,7 @@ pub fn admitted(order: &Order, block: Block, funds: u64) -> Event {
 }
 
 /// What a watcher that has `view` writes for a new tip.
-pub fn advance(view: &View, tip: Block, readings: Vec<Reading>) -> ChainUpdate {
+pub fn advance(view: &View, tip: Block, readings: Vec<QueryResult>) -> ChainUpdate {
     let follows = view.tip().map(|tip| tip.hash);
     let tip_moves = view.tip_moves();
     ChainUpdate {
@@ -244,7 +245,7 @@ impl Book {
         self.apply(Event::Block(Box::new(update)));
     }
 
-    pub fn mine(&mut self, tip: Block, readings: Vec<Reading>) {
+    pub fn mine(&mut self, tip: Block, readings: Vec<QueryResult>) {
         self.follow(advance(&self.view(), tip, readings));
     }
 }

@@ -11,7 +11,7 @@ use alloy_primitives::{Address, B256, Bytes, Keccak256, U256};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Extras, Order, Question, Via, abi,
+    Extras, Order, QueryKind, Via, abi,
     asset::{self, AssetError},
     compare_ratios,
     signature::SignatureError,
@@ -87,7 +87,7 @@ pub(crate) trait Spec: Sync {
     fn signer(&self, order: &Order, hash: B256) -> Result<Option<Address>, SignatureError>;
 
     /// What to ask the Exchange, if it has the last word on the signature.
-    fn signature_question(&self, order: &Order, hash: B256) -> Option<Question>;
+    fn signature_question(&self, order: &Order, hash: B256) -> Option<QueryKind>;
 
     fn is_checked_on_chain(&self, order: &Order) -> bool;
 
@@ -96,10 +96,10 @@ pub(crate) trait Spec: Sync {
     }
 
     /// How to read `filled` and `cancelled`.
-    fn own_questions(&self, _order: &Order, order_hash: B256) -> [Question; 2] {
+    fn own_questions(&self, _order: &Order, order_hash: B256) -> [QueryKind; 2] {
         [
-            Question::Filled { order_hash },
-            Question::Cancelled { order_hash },
+            QueryKind::Filled { order_hash },
+            QueryKind::Cancelled { order_hash },
         ]
     }
 
@@ -113,8 +113,8 @@ pub(crate) trait Spec: Sync {
     }
 
     /// Its answer is the least salt that is not cancelled.
-    fn epoch(&self, order: &Order) -> Option<Question> {
-        Some(Question::Epoch {
+    fn epoch(&self, order: &Order) -> Option<QueryKind> {
+        Some(QueryKind::Epoch {
             maker: order.maker,
             sender: order.sender,
         })

@@ -6,7 +6,7 @@ use alloy_primitives::{Address, B256, Keccak256, U256, U512, eip191_hash_message
 
 use super::Spec;
 use crate::{
-    Order, Question, Via,
+    Order, QueryKind, Via,
     abi::{self, Item},
     rounding::Tolerance,
     signature::{SignatureError, recover},
@@ -42,7 +42,7 @@ impl Spec for V1 {
         recover(eip191_hash_message(hash), &order.signature).map(Some)
     }
 
-    fn signature_question(&self, _: &Order, _: B256) -> Option<Question> {
+    fn signature_question(&self, _: &Order, _: B256) -> Option<QueryKind> {
         None
     }
 
@@ -54,7 +54,7 @@ impl Spec for V1 {
         cancelled
     }
 
-    fn epoch(&self, _: &Order) -> Option<Question> {
+    fn epoch(&self, _: &Order) -> Option<QueryKind> {
         None
     }
 

@@ -6,7 +6,7 @@ use alloy_primitives::{Address, B256, U256, keccak256};
 
 use super::{Spec, eip712, hash_words};
 use crate::{
-    Order, Question,
+    Order, QueryKind,
     abi::{self, Item},
     rounding::{Ratio, Tolerance},
     signature::{self, PRE_SIGNED, SignatureError, WALLET},
@@ -86,8 +86,8 @@ impl Spec for V2 {
         signature::signer_by_type(&order.signature, hash, PRE_SIGNED)
     }
 
-    fn signature_question(&self, order: &Order, order_hash: B256) -> Option<Question> {
-        let question = || Question::Signature {
+    fn signature_question(&self, order: &Order, order_hash: B256) -> Option<QueryKind> {
+        let question = || QueryKind::Signature {
             maker: order.maker,
             order_hash,
             signature: order.signature.clone(),

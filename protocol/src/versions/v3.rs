@@ -9,7 +9,7 @@ use super::{
     v2::{TOLERANCE, batch, words},
 };
 use crate::{
-    Extras, Order, Question,
+    Extras, Order, QueryKind,
     abi::{self, Item},
     asset::AssetError,
     signature::{self, EIP1271_WALLET, PRE_SIGNED, SignatureError, VALIDATOR, WALLET},
@@ -108,7 +108,7 @@ impl Spec for V3 {
         signature::signer_by_type(order.extras().signature, hash, EIP1271_WALLET)
     }
 
-    fn signature_question(&self, order: &Order, hash: B256) -> Option<Question> {
+    fn signature_question(&self, order: &Order, hash: B256) -> Option<QueryKind> {
         let signature = order.extras().signature;
         let data = match *signature.last()? {
             // These two do not look at the order, which may be long.
@@ -122,7 +122,7 @@ impl Spec for V3 {
             ),
             _ => return None,
         };
-        Some(Question::OrderSignature {
+        Some(QueryKind::OrderSignature {
             maker: order.maker,
             data: data.into(),
             is_final: signature.last() == Some(&PRE_SIGNED),

@@ -6,7 +6,7 @@ use alloy_primitives::{Address, B256, Bytes, U256, eip191_hash_message, keccak25
 
 use super::{Spec, domain, domain_head, eip712, hash_words};
 use crate::{
-    Extras, Fact, Order, Question, Version, Via,
+    Extras, Fact, Order, QueryKind, Version, Via,
     abi::{self, Item},
     asset,
     signature::{EIP712, ETH_SIGN, SignatureError, recover},
@@ -187,29 +187,30 @@ impl Spec for V4 {
         recover(digest, vrs).map(Some)
     }
 
-    fn signature_question(&self, order: &Order, _: B256) -> Option<Question> {
-        self.is_checked_on_chain(order).then(|| Question::Delegate {
-            maker: order.maker,
-            signer: order.extras().delegate,
-        })
+    fn signature_question(&self, order: &Order, _: B256) -> Option<QueryKind> {
+        self.is_checked_on_chain(order)
+            .then(|| QueryKind::Delegate {
+                maker: order.maker,
+                signer: order.extras().delegate,
+            })
     }
 
     fn is_checked_on_chain(&self, order: &Order) -> bool {
         !order.extras().delegate.is_zero()
     }
 
-    fn own_questions(&self, order: &Order, order_hash: B256) -> [Question; 2] {
+    fn own_questions(&self, order: &Order, order_hash: B256) -> [QueryKind; 2] {
         let data = Bytes::from(info_call(order));
-        [Fact::Filled, Fact::Cancelled].map(|fact| Question::OrderInfo {
+        [Fact::Filled, Fact::Cancelled].map(|fact| QueryKind::OrderInfo {
             order_hash,
             fact,
             data: data.clone(),
         })
     }
 
-    fn epoch(&self, order: &Order) -> Option<Question> {
+    fn epoch(&self, order: &Order) -> Option<QueryKind> {
         let [maker_token, taker_token] = order.tokens();
-        Some(Question::MinSalt {
+        Some(QueryKind::MinSalt {
             maker: order.maker,
             maker_token,
             taker_token,

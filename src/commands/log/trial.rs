@@ -7,7 +7,7 @@ use sra_events::{
     Assembler, Decoded, Event, Journal, find_genesis,
     log::{Log, LogError, Scan, offsets_of},
 };
-use sra_projector::{DroppedEvents, Projection, Projector, ProjectorError, Token};
+use sra_projector::{DroppedEvents, Projection, Projector, ProjectorError, SyncToken};
 use sra_protocol::State;
 
 use crate::{
@@ -34,7 +34,7 @@ pub(super) struct Contents {
     orders: BTreeMap<State, usize>,
     pub live_orders: usize,
     block_number: Option<u64>,
-    token: Token,
+    token: SyncToken,
     dropped: DroppedEvents,
 }
 

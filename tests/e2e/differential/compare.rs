@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use serde_json::Value;
-use sra_protocol::{B256, Order, Standing, State, U256, Version};
+use sra_protocol::{B256, Order, OrderStatus, State, U256, Version};
 
 use super::market::Market;
 use crate::harness::{Chain, OrderExt, Relayer, erc20, prefix, u};
@@ -94,11 +94,11 @@ pub async fn all(market: &mut Market, relayer: &Relayer) -> Result<(), String> {
 async fn one(
     chain: &Chain,
     order: &Order,
-    served: Standing,
-    by_getters: Standing,
+    served: OrderStatus,
+    by_getters: OrderStatus,
 ) -> Result<(), &'static str> {
-    let as_if_unfunded = |standing: Standing| match standing.state {
-        State::Fillable => Standing {
+    let as_if_unfunded = |standing: OrderStatus| match standing.state {
+        State::Fillable => OrderStatus {
             state: State::Unfunded,
             fillable: U256::ZERO,
             ..standing
@@ -125,7 +125,7 @@ async fn one(
     }
 }
 
-pub async fn any_part_settles(chain: &Chain, order: &Order, by_getters: Standing) -> bool {
+pub async fn any_part_settles(chain: &Chain, order: &Order, by_getters: OrderStatus) -> bool {
     let parts = [1, 2, 7, 100].map(|parts| by_getters.remaining / u(parts));
     // A part of a v1 order can be so small that it pays no fee. The relayer offers no such part.
     let pays_its_fee = |part: &U256| {
@@ -144,7 +144,7 @@ pub async fn any_part_settles(chain: &Chain, order: &Order, by_getters: Standing
         .contains(&true)
 }
 
-fn hash_and_standing(record: &Value) -> (B256, Standing) {
+fn hash_and_standing(record: &Value) -> (B256, OrderStatus) {
     (
         record["metaData"]["orderHash"]
             .as_str()

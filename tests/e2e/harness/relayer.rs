@@ -4,7 +4,7 @@ use std::{path::PathBuf, process::Command};
 
 use reqwest::{Method, RequestBuilder};
 use serde_json::Value;
-use sra_protocol::{B256, Order, Standing, Version};
+use sra_protocol::{B256, Order, OrderStatus, Version};
 
 use super::{
     Chain, OrderExt, Output, Process, Reply, Settings, eventually, http_client, wait::poll,
@@ -218,7 +218,7 @@ impl Relayer {
         }
     }
 
-    pub async fn standing(&self, order: &Order) -> Standing {
+    pub async fn standing(&self, order: &Order) -> OrderStatus {
         Self::standing_in(&self.meta_data(order).await)
     }
 
@@ -259,7 +259,7 @@ impl Relayer {
     }
 
     /// Without the limit, which the contracts do not tell.
-    pub fn standing_in(meta_data: &Value) -> Standing {
+    pub fn standing_in(meta_data: &Value) -> OrderStatus {
         let field = |names: [&str; 2]| names.iter().find_map(|name| meta_data[name].as_str());
         let amount = |names| {
             field(names)
@@ -267,7 +267,7 @@ impl Relayer {
                 .parse()
                 .unwrap()
         };
-        Standing {
+        OrderStatus {
             state: serde_json::from_value(meta_data["state"].clone()).unwrap(),
             filled: amount(["takerAssetFilledAmount", "takerTokenFilledAmount"]),
             remaining: amount(["remainingTakerAssetAmount", "remainingTakerAmount"]),

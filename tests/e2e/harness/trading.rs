@@ -1,7 +1,7 @@
 //! What traders do on the chain, and what the contracts then say. Each action returns its transaction's hash.
 
 use serde_json::{Value, json};
-use sra_protocol::{Address, B256, Bytes, Order, Standing, U256, Version};
+use sra_protocol::{Address, B256, Bytes, Order, OrderStatus, U256, Version};
 
 use super::{Chain, OrderExt, driver::ask, taker, u};
 
@@ -258,7 +258,7 @@ impl Chain {
     }
 
     /// What `getOrderInfo` and DevUtils (in v1, tests/chain/contracts/V1Oracle.sol) say at the head.
-    pub async fn standings(&self, orders: &[Order]) -> Vec<Standing> {
+    pub async fn standings(&self, orders: &[Order]) -> Vec<OrderStatus> {
         ask(
             "standings",
             json!([self.url, orders.iter().map(Order::wire).collect::<Vec<_>>()]),
@@ -266,7 +266,7 @@ impl Chain {
         .await
     }
 
-    pub async fn standing(&self, order: &Order) -> Standing {
+    pub async fn standing(&self, order: &Order) -> OrderStatus {
         self.standings(std::slice::from_ref(order)).await[0]
     }
 }

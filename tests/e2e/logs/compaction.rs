@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use sra_events::{
     Event, Journal,
     log::{EmbeddedLog, Log},
-    snapshot::Seal,
+    snapshot::SnapshotManifest,
 };
 use sra_projector::snapshot::find_seal;
 use sra_protocol::{Order, State};
@@ -248,7 +248,7 @@ async fn keep_s_goes_on_after_a_snapshot_from_a_clock_that_is_a_year_ahead() {
     relayer.kill();
     let log = Arc::new(EmbeddedLog::open(&relayer.network_dir().join("log")).unwrap());
     let seal = find_seal(&*log).await.unwrap().unwrap();
-    let misdated = Seal {
+    let misdated = SnapshotManifest {
         created_at_ms: seal.created_at_ms + 365 * 86_400_000,
         ..seal
     };

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use sra_projector::View;
-use sra_protocol::{B256, Probe};
+use sra_protocol::{B256, StateQuery};
 
 use crate::chain::Gap;
 
@@ -16,9 +16,9 @@ pub(super) struct Backlog {
     /// In a reading of the orders that have left memory, the hash of the last.
     pub archived_after: Option<Option<B256>>,
     /// These come last, so that one which many blocks touch is read once.
-    pub touched: BTreeSet<Probe>,
+    pub touched: BTreeSet<StateQuery>,
     /// The probes in `touched` that no log named. They are read because their token logged something unusual.
-    pub unnamed: BTreeMap<Probe, Unnamed>,
+    pub unnamed: BTreeMap<StateQuery, Unnamed>,
 }
 
 /// What an unnamed probe stands for.
@@ -32,7 +32,7 @@ pub(super) enum Unnamed {
 
 /// Probes that were taken from a backlog, and where its full readings go on after them.
 pub(super) struct Slice {
-    pub probes: Vec<Probe>,
+    pub probes: Vec<StateQuery>,
     shared_from: Option<usize>,
     orders_from: Option<u64>,
 }
@@ -48,7 +48,7 @@ impl Backlog {
     }
 
     /// Adds probes that no log named, unless they are to be read anyway.
-    pub fn add_unnamed(&mut self, probes: impl Iterator<Item = Probe>, role: Unnamed) {
+    pub fn add_unnamed(&mut self, probes: impl Iterator<Item = StateQuery>, role: Unnamed) {
         for probe in probes {
             if self.touched.insert(probe.clone()) {
                 self.unnamed.insert(probe, role);

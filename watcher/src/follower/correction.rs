@@ -1,8 +1,8 @@
 //! Reads probes at the tip, and records what the projection has otherwise.
 
-use sra_events::{ChainUpdate, Event, Reading};
+use sra_events::{ChainUpdate, Event, QueryResult};
 use sra_projector::View;
-use sra_protocol::Probe;
+use sra_protocol::StateQuery;
 
 use super::{Follower, StepError, at_tip, reads};
 
@@ -14,9 +14,9 @@ impl Follower {
     /// attempt.
     pub(super) async fn correct(
         &self,
-        mut suspects: Vec<Probe>,
+        mut suspects: Vec<StateQuery>,
         rest: ChainUpdate,
-    ) -> Result<Option<Vec<Probe>>, StepError> {
+    ) -> Result<Option<Vec<StateQuery>>, StepError> {
         for _ in 0..ATTEMPTS {
             let view = self.projection.view();
             let Some(tip) = view.tip() else { break };
@@ -25,12 +25,12 @@ impl Follower {
                 .into_iter()
                 .zip(values)
                 .filter_map(|(probe, value)| {
-                    Some(Reading {
+                    Some(QueryResult {
                         probe,
                         value: value?,
                     })
                 });
-            let is_news = |Reading { probe, value }: &Reading| {
+            let is_news = |QueryResult { probe, value }: &QueryResult| {
                 view.known(probe).is_some_and(|known| known != *value)
                     || (!rest.swept && view.is_unread(probe))
             };

@@ -3,7 +3,7 @@
 use std::{collections::BTreeSet, ops::Bound, time::Duration};
 
 use parking_lot::Mutex;
-use sra_protocol::Probe;
+use sra_protocol::StateQuery;
 
 use super::{Follower, reads::askable};
 
@@ -11,14 +11,14 @@ const RETRY_EVERY: Duration = Duration::from_secs(2);
 const TRIED_AT_ONCE: usize = 8;
 
 #[derive(Default)]
-pub(super) struct Culprits(Mutex<BTreeSet<Probe>>);
+pub(super) struct Culprits(Mutex<BTreeSet<StateQuery>>);
 
 impl Culprits {
-    pub fn contains(&self, probe: &Probe) -> bool {
+    pub fn contains(&self, probe: &StateQuery) -> bool {
         self.0.lock().contains(probe)
     }
 
-    pub fn extend(&self, probes: impl Iterator<Item = Probe>) {
+    pub fn extend(&self, probes: impl Iterator<Item = StateQuery>) {
         self.0.lock().extend(probes);
     }
 }
@@ -26,7 +26,7 @@ impl Culprits {
 impl Follower {
     /// One that is answered again goes back to the steps.
     pub(super) async fn retry_culprits(&self) {
-        let mut last: Option<Probe> = None;
+        let mut last: Option<StateQuery> = None;
         loop {
             tokio::time::sleep(RETRY_EVERY).await;
             self.yield_to_steps().await;

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, time::Duration};
 
 use sra_events::{ChainUpdate, Deferral};
 use sra_projector::View;
-use sra_protocol::{Address, Probe};
+use sra_protocol::{Address, StateQuery};
 use tokio::time::{Instant, sleep};
 
 use super::{Follower, ration};
@@ -22,7 +22,7 @@ const UNREAD_LOOKED_AT: usize = 10_000;
 struct Rota {
     last_maker: Option<Address>,
     /// For a maker that is part of the way through: the block at which it began, and the last probe.
-    under_way: BTreeMap<Address, (u64, Probe)>,
+    under_way: BTreeMap<Address, (u64, StateQuery)>,
 }
 
 impl Rota {
@@ -32,7 +32,7 @@ impl Rota {
         follower: &Follower,
         view: &View,
         tip_number: u64,
-    ) -> (Vec<Probe>, Vec<Deferral>) {
+    ) -> (Vec<StateQuery>, Vec<Deferral>) {
         self.under_way
             .retain(|maker, _| view.deferred_at(*maker).is_some());
         let behind = view
@@ -110,8 +110,9 @@ impl Follower {
             self.yield_to_steps().await;
             let started = Instant::now();
             let view = self.projection.view();
-            let is_due =
-                |probe: &&Probe| self.is_heavy_token_probe(probe) && !self.culprits.contains(probe);
+            let is_due = |probe: &&StateQuery| {
+                self.is_heavy_token_probe(probe) && !self.culprits.contains(probe)
+            };
             let mut probes =
                 Vec::from_iter(view.unread().filter(is_due).take(UNREAD_LOOKED_AT).cloned());
             drop(view);

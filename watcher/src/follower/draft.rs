@@ -8,9 +8,11 @@ use std::{
     sync::Arc,
 };
 
-use sra_events::{Activity, Admitted, Block, BlockRange, ChainUpdate, Deferral, Reading, Reorg};
+use sra_events::{
+    Activity, Admitted, Block, BlockRange, ChainUpdate, Deferral, QueryResult, Reorg,
+};
 use sra_projector::View;
-use sra_protocol::{Address, B256, Probe, Question, U256};
+use sra_protocol::{Address, B256, QueryKind, StateQuery, U256};
 use tokio::time::Instant;
 
 use super::{
@@ -44,9 +46,9 @@ pub(super) struct Draft {
     /// Earlier heads, oldest first, each with the backlog as it was left.
     earlier: Vec<(Block, Backlog)>,
     /// What differs from the view or did so at an earlier head, and the block number of the reading. `None` is unread.
-    answers: BTreeMap<Probe, (Option<U256>, u64)>,
+    answers: BTreeMap<StateQuery, (Option<U256>, u64)>,
     /// Probes that are recorded even if unchanged: their block number decides what a reorg reads again.
-    unproven: BTreeSet<Probe>,
+    unproven: BTreeSet<StateQuery>,
     activity: Vec<Activity>,
     history_lacks: Option<BlockRange>,
     /// The first block whose logs a node may have left out without a word.
@@ -322,7 +324,7 @@ impl Draft {
                     changed_samples.insert(probe.contract);
                 }
             }
-            if differs && value.is_some() && matches!(probe.question, Question::Receipt { .. }) {
+            if differs && value.is_some() && matches!(probe.question, QueryKind::Receipt { .. }) {
                 changed_receipts.push(probe.clone());
             }
             if differs || self.must_record(&probe) || self.answers.contains_key(&probe) {
@@ -338,7 +340,7 @@ impl Draft {
         Ok(())
     }
 
-    fn must_record(&self, probe: &Probe) -> bool {
+    fn must_record(&self, probe: &StateQuery) -> bool {
         self.unproven.contains(probe) || self.view.is_unread(probe)
     }
 
@@ -362,7 +364,7 @@ impl Draft {
         let mut readings = Vec::new();
         for (probe, (value, _)) in std::mem::take(&mut self.answers) {
             match value.filter(|_| !unread.contains(&probe)) {
-                Some(value) => readings.push(Reading { probe, value }),
+                Some(value) => readings.push(QueryResult { probe, value }),
                 None => drop(unread.insert(probe)),
             }
         }

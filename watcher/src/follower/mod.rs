@@ -33,7 +33,7 @@ use culprits::Culprits;
 use draft::Draft;
 pub use forecast::Forecast;
 use parking_lot::Mutex;
-pub use pulse::Pulse;
+pub use pulse::SyncStatus;
 use ration::Ration;
 use reads::SliceSize;
 pub use reread::reread_orders;
@@ -41,7 +41,7 @@ use routine::RoutineLogs;
 pub use schedule::{PollPlan, PollSchedule};
 use sra_events::{ChainUpdate, Event, Journal, log::LogError};
 use sra_projector::{Projection, StoreError, View, unix_now_ms};
-use sra_protocol::{Probe, Rules};
+use sra_protocol::{Rules, StateQuery};
 use tokio::{sync::Notify, time::Instant};
 use waiting::Waits;
 
@@ -87,7 +87,7 @@ pub struct Follower {
     journal: Journal,
     projection: Projection,
     settings: FollowerSettings,
-    pulse: Pulse,
+    pulse: SyncStatus,
     culprits: Culprits,
     routine: RoutineLogs,
     /// That of the latest draft.
@@ -117,7 +117,7 @@ impl Follower {
         projection: Projection,
         settings: FollowerSettings,
     ) -> Self {
-        let pulse = Pulse::new(journal.genesis().network_id);
+        let pulse = SyncStatus::new(journal.genesis().network_id);
         Self {
             chain,
             journal,
@@ -130,7 +130,7 @@ impl Follower {
         }
     }
 
-    pub fn pulse(&self) -> Pulse {
+    pub fn pulse(&self) -> SyncStatus {
         self.pulse.clone()
     }
 
@@ -179,13 +179,13 @@ impl Follower {
     }
 
     /// Whether a chore, and not a step, reads the probe while it is unread.
-    fn is_read_apart(&self, probe: &Probe) -> bool {
+    fn is_read_apart(&self, probe: &StateQuery) -> bool {
         self.culprits.contains(probe)
             || self.is_heavy_token_probe(probe)
             || self.ration.lock().leaves_out(probe)
     }
 
-    fn is_heavy_token_probe(&self, probe: &Probe) -> bool {
+    fn is_heavy_token_probe(&self, probe: &StateQuery) -> bool {
         probe.is_about_a_token() && self.chain.is_heavy(probe)
     }
 

@@ -7,7 +7,7 @@ use std::{cmp::Reverse, time::Duration};
 use futures::{StreamExt, TryStreamExt, stream};
 use sra_events::Block;
 use sra_projector::View;
-use sra_protocol::{Address, Movable, Probe, Question};
+use sra_protocol::{Address, Movable, QueryKind, StateQuery};
 
 use super::{
     Follower,
@@ -84,8 +84,8 @@ pub(super) fn checked_tokens(view: &View, chain: &dyn Chain) -> impl Iterator<It
 /// Interest changes every balance and every borrower's limit, so only an unlimited transfer or a receipt can show that
 /// the whole token has changed.
 fn add_witnesses(view: &View, token: Address, turn: usize, backlog: &mut Backlog) {
-    let is_steady = |probe: &Probe| match probe.question {
-        Question::Receipt { .. } => true,
+    let is_steady = |probe: &StateQuery| match probe.question {
+        QueryKind::Receipt { .. } => true,
         _ => {
             probe.is_a_tried_transfer()
                 && view
@@ -107,16 +107,16 @@ fn rotate<T>(items: &mut [T], steps: usize) {
 }
 
 /// Returns a transfer of the contract to learn from, or `None` if it is no token. A maker's is best, as it has an amount.
-fn example_of(view: &View, contract: Address) -> Option<Probe> {
+fn example_of(view: &View, contract: Address) -> Option<StateQuery> {
     let tried = view
         .probes_of(contract)
         .take(PROBES_SEARCHED)
-        .filter(Probe::is_a_tried_transfer);
-    tried.min_by_key(|probe| matches!(probe.question, Question::Receipt { .. }))
+        .filter(StateQuery::is_a_tried_transfer);
+    tried.min_by_key(|probe| matches!(probe.question, QueryKind::Receipt { .. }))
 }
 
 /// Returns an example of each token that the chain has not looked at yet.
-pub(super) fn unknown_tokens(view: &View, chain: &dyn Chain) -> Vec<Probe> {
+pub(super) fn unknown_tokens(view: &View, chain: &dyn Chain) -> Vec<StateQuery> {
     let unknown = view
         .watched_contracts()
         .filter(|token| chain.has_outside_state(*token).is_none());
@@ -128,7 +128,7 @@ pub(super) fn unknown_tokens(view: &View, chain: &dyn Chain) -> Vec<Probe> {
 pub(super) async fn learn(
     chain: &dyn Chain,
     block: &Block,
-    examples: &[Probe],
+    examples: &[StateQuery],
 ) -> Result<(), ChainError> {
     let lessons = Vec::from_iter(
         examples

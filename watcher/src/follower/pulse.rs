@@ -16,7 +16,7 @@ const MAX_BLOCKS_BEHIND: u64 = 32;
 
 /// How well a projection keeps up with its node. It also feeds the watcher's metrics.
 #[derive(Clone)]
-pub struct Pulse {
+pub struct SyncStatus {
     labels: [(&'static str, String); 1],
     state: Arc<Mutex<State>>,
 }
@@ -30,7 +30,7 @@ struct State {
     blocks_behind: u64,
 }
 
-impl Pulse {
+impl SyncStatus {
     pub(super) fn new(network_id: u64) -> Self {
         describe_gauge!("sra_head_block", "The number of the node's head.");
         describe_gauge!(

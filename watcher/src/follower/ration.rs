@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use sra_events::Deferral;
-use sra_projector::{View, VolatileProbes};
-use sra_protocol::{Address, Probe};
+use sra_projector::{View, VolatileQueries};
+use sra_protocol::{Address, StateQuery};
 
 use crate::chain::Chain;
 
@@ -16,7 +16,7 @@ const COST_OF_A_HEAVY_CALL: usize = 20_000;
 const MAX_COST_LOOKED_AT: usize = 16 * COST_OF_A_BLOCK;
 const HEAVY_PROBES_AT_ONCE: usize = 16;
 
-pub(super) fn cost(chain: &dyn Chain, probe: &Probe) -> usize {
+pub(super) fn cost(chain: &dyn Chain, probe: &StateQuery) -> usize {
     probe.carried_bytes()
         + if chain.is_heavy(probe) {
             COST_OF_A_HEAVY_CALL
@@ -25,14 +25,14 @@ pub(super) fn cost(chain: &dyn Chain, probe: &Probe) -> usize {
         }
 }
 
-fn least_cost(probes: &VolatileProbes) -> usize {
+fn least_cost(probes: &VolatileQueries) -> usize {
     probes.carried_bytes() + COST_OF_A_CALL * probes.count()
 }
 
 /// Which volatile probes are read at every block: all of a maker's or none, the makers who cost least first.
 #[derive(Default)]
 pub(super) struct Ration {
-    pub probes: BTreeSet<Probe>,
+    pub probes: BTreeSet<StateQuery>,
     makers: BTreeSet<Address>,
 }
 
@@ -63,7 +63,7 @@ impl Ration {
         ration
     }
 
-    pub fn leaves_out(&self, probe: &Probe) -> bool {
+    pub fn leaves_out(&self, probe: &StateQuery) -> bool {
         probe.is_volatile() && !self.probes.contains(probe)
     }
 
@@ -100,9 +100,9 @@ impl Ration {
 /// Takes out and returns the tokens' heavy probes, but for a few, of as many tokens as can be. `turn` varies which stay.
 pub(super) fn take_heavy_excess(
     chain: &dyn Chain,
-    sorted: &mut Vec<Probe>,
+    sorted: &mut Vec<StateQuery>,
     turn: u64,
-) -> Vec<Probe> {
+) -> Vec<StateQuery> {
     let heavy = Vec::from_iter(sorted.extract_if(.., |probe| {
         probe.is_about_a_token() && chain.is_heavy(probe)
     }));

@@ -4,8 +4,8 @@ use std::{ops::RangeInclusive, sync::Arc, time::Duration};
 
 use futures::{StreamExt, TryStreamExt, stream};
 use sra_events::Block;
-use sra_projector::{Entry, View};
-use sra_protocol::{B256, Probe, Question, U256};
+use sra_projector::{OrderRecord, View};
+use sra_protocol::{B256, QueryKind, StateQuery, U256};
 
 use super::Follower;
 use crate::chain::ChainError;
@@ -45,14 +45,14 @@ impl SliceSize {
 
 /// The form in which a recorded probe is asked for. `order` gives the order of one that is its own.
 pub(super) fn askable<'a>(
-    probe: &Probe,
-    order: impl FnOnce(&B256) -> Option<&'a Arc<Entry>>,
-) -> Probe {
+    probe: &StateQuery,
+    order: impl FnOnce(&B256) -> Option<&'a Arc<OrderRecord>>,
+) -> StateQuery {
     let Some(entry) = probe.own_order().and_then(order) else {
         return probe.clone();
     };
-    let [filled, cancelled] = Probe::own(&entry.order, entry.hash);
-    if matches!(probe.question, Question::Filled { .. }) {
+    let [filled, cancelled] = StateQuery::own(&entry.order, entry.hash);
+    if matches!(probe.question, QueryKind::Filled { .. }) {
         filled
     } else {
         cancelled
@@ -63,8 +63,8 @@ pub(super) fn askable<'a>(
 pub(super) async fn read<'a>(
     follower: &Follower,
     block: &Block,
-    probes: &[Probe],
-    order: impl Fn(&B256) -> Option<&'a Arc<Entry>>,
+    probes: &[StateQuery],
+    order: impl Fn(&B256) -> Option<&'a Arc<OrderRecord>>,
 ) -> Result<Vec<Option<U256>>, ChainError> {
     let is_asked = Vec::from_iter(
         probes
@@ -119,7 +119,7 @@ pub(super) struct Finding {
 }
 
 impl Finding {
-    pub fn of(view: &View, probe: &Probe, value: Option<U256>) -> Self {
+    pub fn of(view: &View, probe: &StateQuery, value: Option<U256>) -> Self {
         Self {
             value,
             differs: value != view.known(probe),
@@ -132,7 +132,7 @@ pub(super) async fn compare(
     follower: &Follower,
     block: &Block,
     view: &View,
-    probes: &[Probe],
+    probes: &[StateQuery],
 ) -> Result<Vec<Finding>, ChainError> {
     let parts = Vec::from_iter(probes.chunks(PROBES_OF_A_PART).map(|part| async move {
         let values = read(follower, block, part, |hash| view.get(hash)).await?;

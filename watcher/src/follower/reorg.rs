@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use sra_events::{Admitted, Block, Reading, Reorg};
+use sra_events::{Admitted, Block, QueryResult, Reorg};
 use sra_projector::View;
-use sra_protocol::{B256, Probe, State, assess};
+use sra_protocol::{B256, State, StateQuery, assess};
 
 use super::{
     Follower, StepError, reads,
@@ -92,7 +92,7 @@ pub(super) async fn revived(
         let own = entry.own_probes().map(|probe| values.get(&probe).copied());
         let filled = own[0].unwrap_or(entry.standing.filled);
         let cancelled = own[1].unwrap_or(entry.cancelled);
-        let answer = |probe: &Probe| values.get(probe).copied().unwrap_or(probe.presumed());
+        let answer = |probe: &StateQuery| values.get(probe).copied().unwrap_or(probe.presumed());
         let is_read = own.iter().all(Option::is_some);
         if is_read
             && assess(
@@ -107,8 +107,8 @@ pub(super) async fn revived(
             continue;
         }
         // An order that lacks a shared reading is pending, and so all of it is read again.
-        let reading = |probe: Probe| {
-            Some(Reading {
+        let reading = |probe: StateQuery| {
+            Some(QueryResult {
                 value: *values.get(&probe).filter(|_| is_read)?,
                 probe,
             })

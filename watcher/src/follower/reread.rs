@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, time::Duration};
 
-use sra_events::{ChainUpdate, Event, Journal, Reading};
+use sra_events::{ChainUpdate, Event, Journal, QueryResult};
 use sra_projector::Projection;
 use sra_protocol::B256;
 
@@ -34,7 +34,7 @@ pub async fn reread_orders(
     let mut readings = Vec::new();
     for (probe, value) in probes.into_iter().zip(values) {
         if let Some(value) = value.filter(|value| view.known(&probe) != Some(*value)) {
-            readings.push(Reading { probe, value });
+            readings.push(QueryResult { probe, value });
         }
     }
     if !readings.is_empty() {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use sra_events::ChainUpdate;
 use sra_projector::View;
-use sra_protocol::Probe;
+use sra_protocol::StateQuery;
 use tokio::time::{Instant, sleep};
 
 use super::{Follower, ration};
@@ -20,13 +20,13 @@ const LONGEST_ROUND_TIME: Duration = Duration::from_secs(300);
 
 #[derive(Clone, Default)]
 struct Place {
-    after_probe: Option<Probe>,
+    after_probe: Option<StateQuery>,
     from_seq: u64,
 }
 
 impl Place {
     /// About `budget` probes, and the place after them.
-    fn next(&self, view: &View, budget: usize) -> (Vec<Probe>, Self) {
+    fn next(&self, view: &View, budget: usize) -> (Vec<StateQuery>, Self) {
         let TurnSize {
             orders: order_count,
             shared_probes: probe_count,
@@ -37,7 +37,7 @@ impl Place {
                 .map_or(0, |last| view.rank_after(last)),
         );
         let mut probes = Vec::from_iter(later.by_ref().take(probe_count));
-        let account = |probe: &Probe| (probe.contract, probe.subject());
+        let account = |probe: &StateQuery| (probe.contract, probe.subject());
         let last_account = probes.last().map(account);
         probes.extend(
             later
@@ -100,7 +100,7 @@ struct Round {
     readings: usize,
     is_over: bool,
     /// What the round has corrected and has not seen hold still since, such as a balance that earns interest.
-    drifting: Vec<Probe>,
+    drifting: Vec<StateQuery>,
 }
 
 impl Round {
@@ -160,7 +160,11 @@ impl Follower {
     }
 
     /// Reads the probes at the tip, and returns those that had to be corrected. `None` if the reading failed.
-    async fn sweep_probes(&self, mut probes: Vec<Probe>, turn: u64) -> Option<Vec<Probe>> {
+    async fn sweep_probes(
+        &self,
+        mut probes: Vec<StateQuery>,
+        turn: u64,
+    ) -> Option<Vec<StateQuery>> {
         // Those have their own turns.
         probes.retain(|probe| !probe.is_volatile());
         ration::take_heavy_excess(&*self.chain, &mut probes, turn);

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use sra_projector::View;
-use sra_protocol::{Address, B256, Probe, Question};
+use sra_protocol::{Address, B256, QueryKind, StateQuery};
 
 use super::{
     backlog::{Backlog, Unnamed},
@@ -61,7 +61,7 @@ pub(super) fn add(
             }
             Check::Witnesses | Check::Thorough => {
                 backlog.add_unnamed(
-                    view.probes_of(token).filter(Probe::is_about_a_token),
+                    view.probes_of(token).filter(StateQuery::is_about_a_token),
                     Unnamed::OneOfAll,
                 );
             }
@@ -74,10 +74,10 @@ pub(super) fn probes_of_account(
     view: &View,
     token: Address,
     account: B256,
-) -> impl Iterator<Item = Probe> {
+) -> impl Iterator<Item = StateQuery> {
     view.probes_naming(token, account)
         .take(PROBES_OF_AN_ACCOUNT)
-        .filter(Probe::is_about_a_token)
+        .filter(StateQuery::is_about_a_token)
 }
 
 fn add_sample(view: &View, token: Address, accounts: Vec<B256>, backlog: &mut Backlog) {
@@ -122,9 +122,9 @@ pub(super) fn witnesses_at(
         let is_unfunded = probes.iter().any(|probe| {
             let is_amount = matches!(
                 probe.question,
-                Question::Balance { .. }
-                    | Question::BalanceOfId { .. }
-                    | Question::Allowance { .. }
+                QueryKind::Balance { .. }
+                    | QueryKind::BalanceOfId { .. }
+                    | QueryKind::Allowance { .. }
             );
             is_amount && view.known(probe).is_some_and(|amount| amount.is_zero())
         });
@@ -135,7 +135,7 @@ pub(super) fn witnesses_at(
                 Blindness::Blocked
             };
             match probe.question {
-                Question::Transfer { .. } | Question::TransferTo { .. } => senders.push((
+                QueryKind::Transfer { .. } | QueryKind::TransferTo { .. } => senders.push((
                     if is_unfunded {
                         Blindness::Unfunded
                     } else {
@@ -143,7 +143,7 @@ pub(super) fn witnesses_at(
                     },
                     account,
                 )),
-                Question::Receipt { .. } => recipients.push((trial, account)),
+                QueryKind::Receipt { .. } => recipients.push((trial, account)),
                 _ => {}
             }
         }
@@ -163,26 +163,30 @@ pub(super) fn witnesses_at(
     witnesses
 }
 
-fn passes(view: &View, probe: &Probe) -> bool {
+fn passes(view: &View, probe: &StateQuery) -> bool {
     match probe.question {
-        Question::Receipt { .. } => view.known(probe).is_some_and(|answer| !answer.is_zero()),
+        QueryKind::Receipt { .. } => view.known(probe).is_some_and(|answer| !answer.is_zero()),
         _ => view.known(probe) == Some(probe.presumed()),
     }
 }
 
 /// Adds the transfers to accounts whose receipts have changed. No log names their owners, and a taker whom a token has
 /// just admitted can now be paid.
-pub(super) fn add_transfers_to(view: &View, changed_receipts: &[Probe], backlog: &mut Backlog) {
+pub(super) fn add_transfers_to(
+    view: &View,
+    changed_receipts: &[StateQuery],
+    backlog: &mut Backlog,
+) {
     for of_one_token in changed_receipts.chunk_by(|one, other| one.contract == other.contract) {
-        let accounts = BTreeSet::from_iter(of_one_token.iter().map(Probe::subject));
+        let accounts = BTreeSet::from_iter(of_one_token.iter().map(StateQuery::subject));
         backlog.touched.extend(view.probes_of(of_one_token[0].contract).filter(|probe| {
-            matches!(probe.question, Question::TransferTo { recipient, .. } if accounts.contains(&recipient.into_word()))
+            matches!(probe.question, QueryKind::TransferTo { recipient, .. } if accounts.contains(&recipient.into_word()))
         }));
     }
 }
 
 /// For a token whose sample has changed. Returns the probes that have to wait.
-pub(super) fn add_all_of(view: &View, token: Address, backlog: &mut Backlog) -> Vec<Probe> {
+pub(super) fn add_all_of(view: &View, token: Address, backlog: &mut Backlog) -> Vec<StateQuery> {
     backlog.unnamed.retain(|probe, _| probe.contract != token);
     let mut probes = view.probes_of(token);
     backlog

@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 
 use sra_events::{Action, Activity};
 use sra_projector::View;
-use sra_protocol::{Address, B256, Probe, Question, Via};
+use sra_protocol::{Address, B256, QueryKind, StateQuery, Via};
 
 use crate::chain::{BlockLogs, Touch};
 
-pub(super) fn add(view: &View, logs: &BlockLogs, touched: &mut BTreeSet<Probe>) {
+pub(super) fn add(view: &View, logs: &BlockLogs, touched: &mut BTreeSet<StateQuery>) {
     touched.extend(
         logs.activity
             .iter()
@@ -33,7 +33,7 @@ pub(super) fn add(view: &View, logs: &BlockLogs, touched: &mut BTreeSet<Probe>) 
     );
 }
 
-fn of_activity(view: &View, activity: &Activity) -> Vec<Probe> {
+fn of_activity(view: &View, activity: &Activity) -> Vec<StateQuery> {
     if let Some((epoch, _)) = activity.new_epoch() {
         return Vec::from_iter(view.reading(&epoch).map(|_| epoch));
     }
@@ -50,7 +50,7 @@ fn of_activity(view: &View, activity: &Activity) -> Vec<Probe> {
             entry
                 .needs
                 .each_probe()
-                .filter(Probe::is_about_a_token)
+                .filter(StateQuery::is_about_a_token)
                 .chain([filled])
                 .collect()
         }
@@ -60,12 +60,15 @@ fn of_activity(view: &View, activity: &Activity) -> Vec<Probe> {
 }
 
 /// A collectible's transfer is tried again only if a log names its id, since its owner may have listed thousands.
-fn of_transfers<'a>(view: &'a View, touches: &[Touch]) -> impl Iterator<Item = Probe> + use<'a> {
+fn of_transfers<'a>(
+    view: &'a View,
+    touches: &[Touch],
+) -> impl Iterator<Item = StateQuery> + use<'a> {
     let named: BTreeSet<Touch> = touches.iter().copied().collect();
     let owner = |&Touch { contract, word }: &Touch| {
-        let known = view.reading(&Probe {
+        let known = view.reading(&StateQuery {
             contract,
-            question: Question::OwnerOf { id: word.into() },
+            question: QueryKind::OwnerOf { id: word.into() },
         })?;
         Some(Touch {
             contract,
@@ -81,11 +84,11 @@ fn of_transfers<'a>(view: &'a View, touches: &[Touch]) -> impl Iterator<Item = P
         .into_iter()
         .flat_map(|touch| view.probes_naming(touch.contract, touch.word));
     probes.filter(move |probe| match probe.question {
-        Question::Transfer {
+        QueryKind::Transfer {
             via: Via::Erc721Proxy { id },
             ..
         }
-        | Question::TransferTo {
+        | QueryKind::TransferTo {
             via: Via::Erc721Proxy { id },
             ..
         } => named.contains(&Touch {
@@ -97,7 +100,7 @@ fn of_transfers<'a>(view: &'a View, touches: &[Touch]) -> impl Iterator<Item = P
 }
 
 /// Some tokens keep their books in another contract, and only that one logs.
-fn fungible_funds(view: &View, word: B256) -> impl Iterator<Item = Probe> {
+fn fungible_funds(view: &View, word: B256) -> impl Iterator<Item = StateQuery> {
     let account = Some(Address::from_word(word))
         .filter(|account| account.into_word() == word && !account.is_zero());
     account

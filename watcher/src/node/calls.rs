@@ -1,7 +1,7 @@
 //! Probes as contract calls, and what their outcomes mean.
 
 use ethers_core::{abi::AbiEncode, types as eth};
-use sra_protocol::{Address, Fact, Probe, Question, U256, salt_query, signature};
+use sra_protocol::{Address, Fact, QueryKind, StateQuery, U256, salt_query, signature};
 
 use super::{
     abi::*,
@@ -22,22 +22,22 @@ pub(super) fn eth_number(number: &U256) -> eth::U256 {
 }
 
 /// Empty for a question that no one getter answers.
-pub(super) fn call_data(question: &Question) -> Vec<u8> {
+pub(super) fn call_data(question: &QueryKind) -> Vec<u8> {
     match question {
-        Question::Filled { order_hash } => FilledCall {
+        QueryKind::Filled { order_hash } => FilledCall {
             order_hash: order_hash.0,
         }
         .encode(),
-        Question::Cancelled { order_hash } => CancelledCall {
+        QueryKind::Cancelled { order_hash } => CancelledCall {
             order_hash: order_hash.0,
         }
         .encode(),
-        Question::Epoch { maker, sender } => OrderEpochCall {
+        QueryKind::Epoch { maker, sender } => OrderEpochCall {
             maker: eth_address(maker),
             sender: eth_address(sender),
         }
         .encode(),
-        Question::Signature {
+        QueryKind::Signature {
             maker,
             order_hash,
             signature,
@@ -47,49 +47,49 @@ pub(super) fn call_data(question: &Question) -> Vec<u8> {
             signature: signature.0.clone().into(),
         }
         .encode(),
-        Question::Balance { owner } => BalanceOfCall {
+        QueryKind::Balance { owner } => BalanceOfCall {
             owner: eth_address(owner),
         }
         .encode(),
-        Question::Allowance { owner, spender } => AllowanceCall {
+        QueryKind::Allowance { owner, spender } => AllowanceCall {
             owner: eth_address(owner),
             spender: eth_address(spender),
         }
         .encode(),
-        Question::OwnerOf { id } => OwnerOfCall { id: eth_number(id) }.encode(),
-        Question::Approved { id } => GetApprovedCall { id: eth_number(id) }.encode(),
-        Question::ApprovedForAll { owner, operator } => IsApprovedForAllCall {
+        QueryKind::OwnerOf { id } => OwnerOfCall { id: eth_number(id) }.encode(),
+        QueryKind::Approved { id } => GetApprovedCall { id: eth_number(id) }.encode(),
+        QueryKind::ApprovedForAll { owner, operator } => IsApprovedForAllCall {
             owner: eth_address(owner),
             operator: eth_address(operator),
         }
         .encode(),
-        Question::BalanceOfId { owner, id } => BalanceOfWithIdCall {
+        QueryKind::BalanceOfId { owner, id } => BalanceOfWithIdCall {
             owner: eth_address(owner),
             id: eth_number(id),
         }
         .encode(),
-        Question::Delegate { maker, signer } => IsValidOrderSignerCall {
+        QueryKind::Delegate { maker, signer } => IsValidOrderSignerCall {
             maker: eth_address(maker),
             signer: eth_address(signer),
         }
         .encode(),
-        Question::MinSalt {
+        QueryKind::MinSalt {
             maker,
             maker_token,
             taker_token,
         } => salt_query(*maker, *maker_token, *taker_token),
-        Question::StaticCall { data, .. }
-        | Question::OrderSignature { data, .. }
-        | Question::OrderInfo { data, .. } => data.to_vec(),
-        Question::Transfer { .. } | Question::TransferTo { .. } | Question::Receipt { .. } => {
+        QueryKind::StaticCall { data, .. }
+        | QueryKind::OrderSignature { data, .. }
+        | QueryKind::OrderInfo { data, .. } => data.to_vec(),
+        QueryKind::Transfer { .. } | QueryKind::TransferTo { .. } | QueryKind::Receipt { .. } => {
             Vec::new()
         }
     }
 }
 
 /// The contract that vouches for a signature. The 2.0 Exchange takes an account with no code for one that says yes.
-fn voucher(probe: &Probe) -> Option<Address> {
-    let Question::Signature {
+fn voucher(probe: &StateQuery) -> Option<Address> {
+    let QueryKind::Signature {
         maker, signature, ..
     } = &probe.question
     else {
@@ -103,25 +103,25 @@ fn voucher(probe: &Probe) -> Option<Address> {
 }
 
 /// `None` while the inquiry lacks an outcome, and when an Exchange does not answer.
-pub(super) fn answer(inquiry: &mut Inquiry, probe: &Probe) -> Option<U256> {
+pub(super) fn answer(inquiry: &mut Inquiry, probe: &StateQuery) -> Option<U256> {
     let getter = |mode| Call::new(mode, probe.contract, call_data(&probe.question));
     match probe.question {
-        Question::Transfer { .. } | Question::TransferTo { .. } => {
+        QueryKind::Transfer { .. } | QueryKind::TransferTo { .. } => {
             transfers::movable(inquiry, probe).map(Into::into)
         }
-        Question::Receipt { .. } => receipts::receipt(inquiry, Funds::of(probe)?).map(Into::into),
-        Question::StaticCall { expected_hash, .. } => {
+        QueryKind::Receipt { .. } => receipts::receipt(inquiry, Funds::of(probe)?).map(Into::into),
+        QueryKind::StaticCall { expected_hash, .. } => {
             let [outcome] = inquiry.ask_each([Job {
                 lane: Lane::Untouched,
                 ..Job::of([getter(Mode::Hash)])
             }])?;
             Some(U256::from(outcome.returned_hash() == Some(expected_hash)))
         }
-        Question::MinSalt { .. } => {
+        QueryKind::MinSalt { .. } => {
             let [outcome] = inquiry.ask_each([Job::of([getter(Mode::MinSalt)])])?;
             outcome.number()
         }
-        Question::OrderInfo { fact, .. } => {
+        QueryKind::OrderInfo { fact, .. } => {
             let [outcome] = inquiry.ask_each([Job::of([getter(Mode::LimitOrder)])])?;
             let (status, filled) = outcome.number()?.div_rem(U256::ONE << 128);
             Some(if fact == Fact::Filled {
@@ -130,7 +130,7 @@ pub(super) fn answer(inquiry: &mut Inquiry, probe: &Probe) -> Option<U256> {
                 U256::from(status == U256::from(V4_CANCELLED))
             })
         }
-        Question::Signature { .. } | Question::OrderSignature { .. } => {
+        QueryKind::Signature { .. } | QueryKind::OrderSignature { .. } => {
             let code_check =
                 voucher(probe).map(|voucher| Call::new(Mode::Read, voucher, Vec::new()));
             let calls = Vec::from_iter([getter(Mode::Read)].into_iter().chain(code_check));
@@ -149,7 +149,7 @@ pub(super) fn answer(inquiry: &mut Inquiry, probe: &Probe) -> Option<U256> {
         _ => {
             let [outcome] = inquiry.ask_each([Job::of([getter(Mode::Read)])])?;
             // Early deployments of v4 know no delegates.
-            let is_delegate = matches!(probe.question, Question::Delegate { .. });
+            let is_delegate = matches!(probe.question, QueryKind::Delegate { .. });
             let may_fail = probe.is_about_a_token() || is_delegate || !outcome.target_has_code();
             outcome.number().or(may_fail.then_some(U256::ZERO))
         }

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 use serde_json::Value;
 use sra_events::Block;
-use sra_protocol::{Address, B256, Exchange, Needs, Order, Probe, Question, U256};
+use sra_protocol::{Address, B256, Dependencies, Exchange, Order, QueryKind, StateQuery, U256};
 
 use super::{
     Node, inquiry,
@@ -102,7 +102,7 @@ impl<'a> DryRunner<'a> {
         mirror: &Order,
     ) -> Result<Option<Value>, ChainError> {
         // The first rules go by the getters alone, so a token that does not move still gets its dry run.
-        let Ok(needs) = Needs::of(mirror, B256::ZERO, exchange) else {
+        let Ok(needs) = Dependencies::of(mirror, B256::ZERO, exchange) else {
             return Ok(None);
         };
         let probes = Vec::from_iter(
@@ -117,8 +117,8 @@ impl<'a> DryRunner<'a> {
             .await?
             .into_iter()
             .map(Option::unwrap_or_default);
-        let mut answers: HashMap<&Probe, U256> = probes.iter().zip(values).collect();
-        let covers = |answers: &HashMap<&Probe, U256>| {
+        let mut answers: HashMap<&StateQuery, U256> = probes.iter().zip(values).collect();
+        let covers = |answers: &HashMap<&StateQuery, U256>| {
             needs.covered_taker_amount(mirror, &|probe| {
                 answers.get(probe).copied().unwrap_or_default()
             }) >= mirror.taker_amount
@@ -127,13 +127,13 @@ impl<'a> DryRunner<'a> {
         if covers(&answers) {
             return Ok(Some(overrides));
         }
-        let mut wanted: HashMap<&Probe, U256> = HashMap::default();
+        let mut wanted: HashMap<&StateQuery, U256> = HashMap::default();
         for (probe, spent) in needs.spending(mirror, mirror.taker_amount) {
             let sum = wanted.entry(probe).or_default();
             *sum = sum.saturating_add(spent);
         }
         for (probe, amount) in wanted {
-            let (token, Question::Allowance { owner, spender }) =
+            let (token, QueryKind::Allowance { owner, spender }) =
                 (probe.contract, probe.question.clone())
             else {
                 continue;

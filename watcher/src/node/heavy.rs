@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 
 use foldhash::HashSet;
 use parking_lot::RwLock;
-use sra_protocol::Probe;
+use sra_protocol::StateQuery;
 
 /// Past this, all are learnt anew.
 const MAX_REMEMBERED: usize = 500_000;
@@ -14,12 +14,12 @@ const MAX_REMEMBERED: usize = 500_000;
 pub(super) struct HeavyProbes(RwLock<HashSet<u64>>);
 
 impl HeavyProbes {
-    pub fn contains(&self, probe: &Probe) -> bool {
+    pub fn contains(&self, probe: &StateQuery) -> bool {
         let hashes = self.0.read();
         !hashes.is_empty() && hashes.contains(&hashes.hasher().hash_one(probe))
     }
 
-    pub fn note(&self, probe: &Probe, is_heavy: bool) {
+    pub fn note(&self, probe: &StateQuery, is_heavy: bool) {
         if is_heavy == self.contains(probe) {
             return;
         }

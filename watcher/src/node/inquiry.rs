@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use foldhash::HashMap;
 use futures::{StreamExt, TryStreamExt, stream};
 use sra_events::Block;
-use sra_protocol::{Address, Probe, U256};
+use sra_protocol::{Address, StateQuery, U256};
 
 use super::{
     Node, calls,
@@ -115,7 +115,7 @@ impl<'a> Inquiry<'a> {
 pub(super) async fn read(
     node: &Node,
     block: &Block,
-    probes: &[Probe],
+    probes: &[StateQuery],
 ) -> Result<Vec<Option<U256>>, Failure> {
     let mut inquiry = Inquiry::new(&node.memory);
     let mut answers = vec![None; probes.len()];
@@ -155,7 +155,7 @@ pub(super) async fn layout(
     Ok(None)
 }
 
-fn note_gas(node: &Node, probe: &Probe, outcomes: &[Outcome]) {
+fn note_gas(node: &Node, probe: &StateQuery, outcomes: &[Outcome]) {
     node.heavy
         .note(probe, outcomes.iter().any(|outcome| outcome.is_heavy()));
     if !probe.is_a_tried_transfer() && !probe.is_volatile() {

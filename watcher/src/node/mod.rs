@@ -61,7 +61,7 @@ use logs::Logs;
 use rpc::Rpc;
 use socket::Socket;
 use sra_events::{Activity, Block};
-use sra_protocol::{Address, B256, Probe, U256};
+use sra_protocol::{Address, B256, StateQuery, U256};
 use tokio::sync::Notify;
 pub use transport::{Transport, TransportAnswer, TransportError};
 
@@ -329,7 +329,7 @@ impl Chain for Node {
             .await?)
     }
 
-    async fn read(&self, block_hash: B256, probes: &[Probe]) -> Result<Vec<U256>, ChainError> {
+    async fn read(&self, block_hash: B256, probes: &[StateQuery]) -> Result<Vec<U256>, ChainError> {
         let block = self.header_by_hash(block_hash).await?.block;
         let values: Option<_> = self.read_each(&block, probes).await?.into_iter().collect();
         values.ok_or(ChainError("the node fails on one of the calls".into()))
@@ -338,7 +338,7 @@ impl Chain for Node {
     async fn read_each(
         &self,
         block: &Block,
-        probes: &[Probe],
+        probes: &[StateQuery],
     ) -> Result<Vec<Option<U256>>, ChainError> {
         Ok(inquiry::read(self, block, probes).await?)
     }
@@ -357,25 +357,29 @@ impl Chain for Node {
         self.memory.has_outside_state.get(&token)
     }
 
-    async fn learn_about_token(&self, block: &Block, example: &Probe) -> Result<(), ChainError> {
+    async fn learn_about_token(
+        &self,
+        block: &Block,
+        example: &StateQuery,
+    ) -> Result<(), ChainError> {
         Ok(outside_state::learn(self, block, example).await?)
     }
 
-    fn changing_limits(&self) -> Vec<Probe> {
+    fn changing_limits(&self) -> Vec<StateQuery> {
         self.memory.limits.keys_where(|probe, limit| {
             !limit.is_erratic()
                 && (limit.is_drifting || self.has_outside_state(probe.contract) != Some(false))
         })
     }
 
-    fn is_erratic(&self, probe: &Probe) -> bool {
+    fn is_erratic(&self, probe: &StateQuery) -> bool {
         self.memory
             .limits
             .get(probe)
             .is_some_and(|limit| limit.is_erratic())
     }
 
-    fn is_heavy(&self, probe: &Probe) -> bool {
+    fn is_heavy(&self, probe: &StateQuery) -> bool {
         self.heavy.contains(probe)
     }
 }

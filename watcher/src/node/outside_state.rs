@@ -8,7 +8,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use serde_json::json;
 use sra_events::Block;
-use sra_protocol::{Address, B256, Bytes, Probe, Question, U256};
+use sra_protocol::{Address, B256, Bytes, QueryKind, StateQuery, U256};
 
 use super::{
     Node,
@@ -38,10 +38,10 @@ struct Access {
 }
 
 /// Learns about the token of a tried transfer or a receipt, from the storage that such a transfer reads.
-pub(super) async fn learn(node: &Node, block: &Block, probe: &Probe) -> Result<(), Failure> {
+pub(super) async fn learn(node: &Node, block: &Block, probe: &StateQuery) -> Result<(), Failure> {
     let token = probe.contract;
     let (funds, amount) = match (Funds::of(probe), &probe.question) {
-        (Some(funds), Question::Receipt { recipient, .. }) => (
+        (Some(funds), QueryKind::Receipt { recipient, .. }) => (
             Funds {
                 owner: STAND_IN,
                 recipient: *recipient,

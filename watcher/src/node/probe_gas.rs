@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 
 use foldhash::HashMap;
 use parking_lot::RwLock;
-use sra_protocol::Probe;
+use sra_protocol::StateQuery;
 
 use super::Node;
 
@@ -16,14 +16,14 @@ const MAX_REMEMBERED: usize = 450_000;
 pub(super) struct ProbeGas(RwLock<HashMap<u64, u32>>);
 
 impl ProbeGas {
-    pub fn get(&self, probe: &Probe) -> Option<u64> {
+    pub fn get(&self, probe: &StateQuery) -> Option<u64> {
         let known = self.0.read();
         known
             .get(&known.hasher().hash_one(probe))
             .map(|gas| u64::from(*gas))
     }
 
-    pub fn note(&self, probe: &Probe, gas: u32) {
+    pub fn note(&self, probe: &StateQuery, gas: u32) {
         let mut known = self.0.write();
         if known.len() >= MAX_REMEMBERED {
             known.clear();
@@ -37,7 +37,7 @@ impl Node {
     /// Returns gas that the dearest call behind a tried transfer, a condition or a contract's signature did not exceed.
     ///
     /// Returns `None` if this process has not read the probe, or the node has no state overrides.
-    pub fn probe_gas(&self, probe: &Probe) -> Option<u64> {
+    pub fn probe_gas(&self, probe: &StateQuery) -> Option<u64> {
         self.probe_gas.get(probe)
     }
 }

@@ -4,7 +4,7 @@
 //! holder, but proves little: some tokens refuse that very amount, and some skip their checks for it.
 
 use ethers_core::abi::AbiEncode;
-use sra_protocol::{Address, Question, Receipt, U256, Via};
+use sra_protocol::{Address, QueryKind, Receipt, U256, Via};
 
 use super::{
     abi::TransferCall,
@@ -269,9 +269,9 @@ fn real_payers(inquiry: &mut Inquiry, funds: Funds) -> Option<Vec<Payer>> {
     holders.dedup();
     let getters = holders.iter().map(|&owner| {
         let approval = if is_erc20 {
-            Question::Allowance { owner, spender }
+            QueryKind::Allowance { owner, spender }
         } else {
-            Question::ApprovedForAll {
+            QueryKind::ApprovedForAll {
                 owner,
                 operator: spender,
             }
@@ -313,10 +313,9 @@ fn receipt_of_collectible(inquiry: &mut Inquiry, funds: Funds, id: U256) -> Opti
         owner: recipient,
         ..
     } = funds;
-    let [holder] =
-        inquiry.ask_each([Job::of(
-            [funds.getter(Mode::Read, Question::OwnerOf { id })],
-        )])?;
+    let [holder] = inquiry.ask_each([Job::of([
+        funds.getter(Mode::Read, QueryKind::OwnerOf { id })
+    ])])?;
     let holder = holder.word().map(Address::from_word);
     let Some(holder) = holder.filter(|holder| ![Address::ZERO, token, recipient].contains(holder))
     else {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use serde_json::{Value, json};
-use sra_protocol::{Address, B256, Question, U256, U512, b256, keccak256};
+use sra_protocol::{Address, B256, QueryKind, U256, U512, b256, keccak256};
 
 use super::{
     calls::call_data,
@@ -175,9 +175,9 @@ fn search(
     let mut job = Job::of([]);
     for owner in [MARKED_ONCE, MARKED_BY_NUMBER] {
         let (question, keys) = match mapping {
-            Mapping::Balances => (Question::Balance { owner }, vec![owner]),
+            Mapping::Balances => (QueryKind::Balance { owner }, vec![owner]),
             Mapping::Allowances => (
-                Question::Allowance {
+                QueryKind::Allowance {
                     owner,
                     spender: MARKED_ONCE,
                 },

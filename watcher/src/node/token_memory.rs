@@ -4,7 +4,7 @@ use std::{hash::Hash, time::Duration};
 
 use foldhash::HashMap;
 use parking_lot::RwLock;
-use sra_protocol::{Address, Probe};
+use sra_protocol::{Address, StateQuery};
 use tokio::time::Instant;
 
 use super::{
@@ -24,7 +24,7 @@ pub(super) struct TokenMemory {
     /// For each token, the recipients of its latest transfers.
     pub holders_in_logs: ExpiringMap<Address, Vec<Address>>,
     /// The tried transfers that have found a limit below what the getters state.
-    pub limits: ExpiringMap<Probe, KnownLimit>,
+    pub limits: ExpiringMap<StateQuery, KnownLimit>,
     /// For each token, whether its transfers depend on another contract's storage.
     pub has_outside_state: ExpiringMap<Address, bool>,
 }

@@ -1,7 +1,7 @@
 //! Tries a transfer as a proxy would make it, and finds the amounts that move.
 
 use ethers_core::abi::AbiEncode;
-use sra_protocol::{Address, Movable, Probe, Question, U256, Via};
+use sra_protocol::{Address, Movable, QueryKind, StateQuery, U256, Via};
 
 use super::{
     abi::{SafeBatchTransferFromCall, TransferFromCall},
@@ -32,10 +32,10 @@ pub(super) struct Funds {
 
 impl Funds {
     /// Returns `None` for a probe that tries no transfer. The owner of a receipt's funds is its recipient.
-    pub fn of(probe: &Probe) -> Option<Self> {
+    pub fn of(probe: &StateQuery) -> Option<Self> {
         let token = probe.contract;
         Some(match probe.question {
-            Question::Transfer {
+            QueryKind::Transfer {
                 owner,
                 spender,
                 via,
@@ -46,7 +46,7 @@ impl Funds {
                 via,
                 recipient: STAND_IN,
             },
-            Question::TransferTo {
+            QueryKind::TransferTo {
                 owner,
                 spender,
                 via,
@@ -58,7 +58,7 @@ impl Funds {
                 via,
                 recipient,
             },
-            Question::Receipt {
+            QueryKind::Receipt {
                 recipient,
                 spender,
                 via,
@@ -73,7 +73,7 @@ impl Funds {
         })
     }
 
-    pub fn getter(&self, mode: Mode, question: Question) -> Call {
+    pub fn getter(&self, mode: Mode, question: QueryKind) -> Call {
         Call::new(mode, self.token, call_data(&question))
     }
 
@@ -107,9 +107,9 @@ impl Funds {
     /// What `account` holds of these funds; for an ERC721 token, who holds it.
     pub fn holding_of(&self, mode: Mode, owner: Address) -> Call {
         match self.via {
-            Via::Erc721Proxy { id } => self.getter(mode, Question::OwnerOf { id }),
-            Via::Erc1155Proxy { id } => self.getter(mode, Question::BalanceOfId { owner, id }),
-            _ => self.getter(mode, Question::Balance { owner }),
+            Via::Erc721Proxy { id } => self.getter(mode, QueryKind::OwnerOf { id }),
+            Via::Erc1155Proxy { id } => self.getter(mode, QueryKind::BalanceOfId { owner, id }),
+            _ => self.getter(mode, QueryKind::Balance { owner }),
         }
     }
 
@@ -176,7 +176,7 @@ impl Funds {
 }
 
 /// Answers a `Transfer` or a `TransferTo` probe.
-pub(super) fn movable(inquiry: &mut Inquiry, probe: &Probe) -> Option<Movable> {
+pub(super) fn movable(inquiry: &mut Inquiry, probe: &StateQuery) -> Option<Movable> {
     let funds = Funds::of(probe)?;
     match funds.via {
         Via::Erc721Proxy { id } => movable_collectible(inquiry, funds, id),
@@ -187,9 +187,9 @@ pub(super) fn movable(inquiry: &mut Inquiry, probe: &Probe) -> Option<Movable> {
 fn movable_collectible(inquiry: &mut Inquiry, funds: Funds, id: U256) -> Option<Movable> {
     let Funds { owner, spender, .. } = funds;
     let getters = [
-        Question::OwnerOf { id },
-        Question::Approved { id },
-        Question::ApprovedForAll {
+        QueryKind::OwnerOf { id },
+        QueryKind::Approved { id },
+        QueryKind::ApprovedForAll {
             owner,
             operator: spender,
         },
@@ -249,7 +249,7 @@ fn stated_trial(funds: Funds) -> Job {
         Via::Erc1155Proxy { .. } => (
             funds.getter(
                 Mode::Read,
-                Question::ApprovedForAll {
+                QueryKind::ApprovedForAll {
                     owner,
                     operator: spender,
                 },
@@ -257,7 +257,7 @@ fn stated_trial(funds: Funds) -> Job {
             ERC1155_AMOUNT_AT,
         ),
         _ => (
-            funds.getter(Mode::Bound, Question::Allowance { owner, spender }),
+            funds.getter(Mode::Bound, QueryKind::Allowance { owner, spender }),
             ERC20_AMOUNT_AT,
         ),
     };
@@ -270,7 +270,7 @@ fn stated_trial(funds: Funds) -> Job {
     job
 }
 
-fn movable_amounts(inquiry: &mut Inquiry, probe: &Probe, funds: Funds) -> Option<Movable> {
+fn movable_amounts(inquiry: &mut Inquiry, probe: &StateQuery, funds: Funds) -> Option<Movable> {
     let memory = inquiry.memory();
     // A limit that is known is tried in the first round, which then usually is the last.
     let known_limit = memory.limits.get(probe);

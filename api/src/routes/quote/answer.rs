@@ -273,7 +273,7 @@ fn step(fill: &Fill, view: &View) -> Step {
     Step {
         order: render::raw(|out| render::order(out, &fill.entry.order)),
         meta_data: render::raw(|out| {
-            render::meta_data(out, &render::Known::in_view(view, fill.entry))
+            render::meta_data(out, &render::OrderFacts::in_view(view, fill.entry))
         }),
         fill_amount: fill.taker_amount,
         maker_fill_amount: fill.maker_amount,

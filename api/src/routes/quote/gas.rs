@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use sra_projector::Entry;
+use sra_projector::OrderRecord;
 use sra_protocol::{B256, BASE_TRANSACTION_GAS, GAS_PER_DATA_BYTE, MAX_TRANSACTION_GAS};
 
 use crate::ChainReader;
@@ -40,16 +40,16 @@ impl GasModel {
     /// Returns the gas that a fill is likely to take. This is good enough where a trial will check it.
     ///
     /// A transfer was measured alone and rounded up. In a batch it takes about half, since its storage is warm.
-    pub fn likely(&self, entry: &Entry) -> u64 {
+    pub fn likely(&self, entry: &OrderRecord) -> u64 {
         self.estimate(entry, |known| known.unwrap_or(ORDINARY_TRANSFER_GAS) / 2)
     }
 
     /// Returns gas that a fill should not exceed.
-    pub fn cautious(&self, entry: &Entry) -> u64 {
+    pub fn cautious(&self, entry: &OrderRecord) -> u64 {
         self.estimate(entry, |known| known.unwrap_or(UNKNOWN_TRANSFER_GAS))
     }
 
-    fn estimate(&self, entry: &Entry, transfer_gas: impl Fn(Option<u64>) -> u64) -> u64 {
+    fn estimate(&self, entry: &OrderRecord, transfer_gas: impl Fn(Option<u64>) -> u64) -> u64 {
         if let Some(measured) = self.measured.get(&entry.hash) {
             return *measured;
         }
@@ -59,7 +59,7 @@ impl GasModel {
     }
 
     /// Returns the gas limit of a transaction with these fills. Gas that it does not use costs nothing.
-    pub fn transaction_gas<'a>(&self, entries: impl Iterator<Item = &'a Entry>) -> u64 {
+    pub fn transaction_gas<'a>(&self, entries: impl Iterator<Item = &'a OrderRecord>) -> u64 {
         let mut execution = 0;
         let mut data_floor = 0;
         for entry in entries {

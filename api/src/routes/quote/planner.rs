@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 use sra_events::Block;
 use sra_projector::{
-    Entry, Fill, Filler, MAX_QUOTE_FILLS, Quote, QuoteOptions, QuoteRequest, View,
+    Fill, Filler, MAX_QUOTE_FILLS, OrderRecord, Quote, QuoteOptions, QuoteRequest, View,
 };
 use sra_protocol::{Address, B256, Exchange, FillMethod, Order, TimeInForce, U256};
 
@@ -32,7 +32,7 @@ const LEAST_EXPIRY_MARGIN_SECONDS: u64 = 10;
 /// An order, and the amount of its taker asset to fill.
 #[derive(Clone)]
 pub(super) struct PlannedFill {
-    pub entry: Arc<Entry>,
+    pub entry: Arc<OrderRecord>,
     pub amount: U256,
 }
 

@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, path::Path, sync::Arc};
 
 use sra_events::{Event, Journal, log::EmbeddedLog};
-use sra_projector::{Projection, Projector, Token, View};
+use sra_projector::{Projection, Projector, SyncToken, View};
 use sra_protocol::{B256, State};
 use tokio::{sync::oneshot, task::JoinHandle};
 
@@ -13,7 +13,7 @@ use crate::harness::DEADLINE;
 #[derive(Debug, Clone, PartialEq)]
 pub struct Book {
     pub orders: BTreeMap<B256, State>,
-    pub token: Token,
+    pub token: SyncToken,
 }
 
 impl Book {

@@ -3,9 +3,11 @@
 use std::path::PathBuf;
 
 use fastrand::Rng;
-use sra_events::{Admitted, Block, ChainUpdate, Event, Reading, Removal, RemovalReason, Removed};
-use sra_projector::{Entry, View, snapshot};
-use sra_protocol::{B256, Exchange, Needs, Order, Probe, Question, Rules, U256};
+use sra_events::{
+    Admitted, Block, ChainUpdate, Event, QueryResult, Removal, RemovalReason, Removed,
+};
+use sra_projector::{OrderRecord, View, snapshot};
+use sra_protocol::{B256, Dependencies, Exchange, Order, QueryKind, Rules, StateQuery, U256};
 use tempfile::TempDir;
 
 use super::book::{Book, Running, copy_folder};
@@ -118,17 +120,17 @@ impl Author {
             ..self.sample.clone()
         };
         let hash = order.hash();
-        let reading = |probe: Probe| match probe.question {
-            Question::Balance { .. } | Question::Allowance { .. } => Reading {
+        let reading = |probe: StateQuery| match probe.question {
+            QueryKind::Balance { .. } | QueryKind::Allowance { .. } => QueryResult {
                 probe,
                 value: u(1_000_000),
             },
-            _ => Reading {
+            _ => QueryResult {
                 value: probe.presumed(),
                 probe,
             },
         };
-        let readings = Needs::under(Rules::CURRENT, &order, hash, &self.exchange)
+        let readings = Dependencies::under(Rules::CURRENT, &order, hash, &self.exchange)
             .unwrap()
             .each_probe()
             .map(reading)
@@ -155,7 +157,7 @@ fn block_at(number: u64) -> Block {
     }
 }
 
-fn cancellation_of(entry: &Entry) -> Event {
+fn cancellation_of(entry: &OrderRecord) -> Event {
     let orders = vec![Removed {
         hash: entry.hash,
         expires_at: entry.order.expires_at(),
@@ -167,10 +169,10 @@ fn cancellation_of(entry: &Entry) -> Event {
 }
 
 /// Half of the blocks leap so far that finished orders leave memory.
-fn next_block(view: &View, filled: Option<&Entry>, random: &mut Rng) -> Event {
+fn next_block(view: &View, filled: Option<&OrderRecord>, random: &mut Rng) -> Event {
     let number = view.tip().map_or(0, |tip| tip.number) + if random.bool() { 300 } else { 1 };
-    let fill = |entry: &Entry| Reading {
-        probe: Probe::filled(entry.order.exchange, entry.hash),
+    let fill = |entry: &OrderRecord| QueryResult {
+        probe: StateQuery::filled(entry.order.exchange, entry.hash),
         value: entry.order.taker_amount,
     };
     Event::Block(Box::new(ChainUpdate {

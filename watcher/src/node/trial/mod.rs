@@ -12,7 +12,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use serde_json::json;
 use sra_events::Block;
-use sra_protocol::{Probe, Question, Trial, TrialReport, U256};
+use sra_protocol::{QueryKind, StateQuery, Trial, TrialReport, U256};
 use tokio::sync::Semaphore;
 
 use super::{Node, failure::Failure, inquiry, limits::Belief, slots::Mapping};
@@ -39,17 +39,17 @@ impl Default for Trials {
 /// What one run of a trial found.
 struct Run {
     /// The answers to the getters of the trial's requirements, as they were before any approval.
-    funds: HashMap<Probe, U256>,
+    funds: HashMap<StateQuery, U256>,
     report: TrialReport,
 }
 
 impl Run {
-    fn answer(&self) -> impl Fn(&Probe) -> U256 {
+    fn answer(&self) -> impl Fn(&StateQuery) -> U256 {
         |probe| {
             // A token that lacks a getter for an amount shows no shortfall. The calls themselves tell.
             let is_amount = matches!(
                 probe.question,
-                Question::Balance { .. } | Question::Allowance { .. }
+                QueryKind::Balance { .. } | QueryKind::Allowance { .. }
             );
             self.funds
                 .get(probe)
@@ -70,7 +70,7 @@ impl Run {
     }
 }
 
-fn funds_probes(trial: &Trial) -> Vec<Probe> {
+fn funds_probes(trial: &Trial) -> Vec<StateQuery> {
     trial
         .requirements
         .iter()

@@ -4,7 +4,7 @@ use ethers_contract::abigen;
 use ethers_core::abi::{AbiDecode, AbiEncode};
 use serde_json::{Value, json};
 use sra_events::Block;
-use sra_protocol::{Address, Bytes, CallResult, Question, Requirement, Trial, TrialReport, U256};
+use sra_protocol::{Address, Bytes, CallResult, QueryKind, Requirement, Trial, TrialReport, U256};
 
 use super::{Run, funds_probes, next_block, protocol_fee};
 use crate::node::{
@@ -124,7 +124,7 @@ fn grant(owner: Address, required: &Requirement) -> Grant {
                 .encode()
             });
             (
-                Question::Allowance {
+                QueryKind::Allowance {
                     owner,
                     spender: approval.spender,
                 },
@@ -139,7 +139,7 @@ fn grant(owner: Address, required: &Requirement) -> Grant {
             }
             .encode();
             (
-                Question::ApprovedForAll {
+                QueryKind::ApprovedForAll {
                     owner,
                     operator: approval.spender,
                 },

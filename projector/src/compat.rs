@@ -1,0 +1,27 @@
+//! Names that earlier releases made public, and that today's code no longer uses.
+
+/// The earlier name of [`CachedValue`](crate::CachedValue).
+#[deprecated(note = "use `CachedValue`")]
+pub type Known = crate::CachedValue;
+
+/// The earlier name of [`StoredOrder`](crate::StoredOrder).
+#[deprecated(note = "use `StoredOrder`")]
+pub type Placed = crate::StoredOrder;
+
+/// The earlier name of [`OrderRecord`](crate::OrderRecord).
+#[deprecated(note = "use `OrderRecord`")]
+pub type Entry = crate::OrderRecord;
+
+/// The earlier name of [`SyncToken`](crate::SyncToken).
+#[deprecated(note = "use `SyncToken`")]
+pub type Token = crate::SyncToken;
+
+/// The earlier name of [`VolatileQueries`](crate::VolatileQueries).
+#[deprecated(note = "use `VolatileQueries`")]
+pub type VolatileProbes = crate::VolatileQueries;
+
+// An enum's old name is a re-export, because `use Old::Variant` does not work through a type alias.
+
+/// The earlier name of [`SyncTokenError`](crate::SyncTokenError).
+#[deprecated(note = "use `SyncTokenError`")]
+pub use crate::SyncTokenError as TokenError;
