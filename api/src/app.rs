@@ -10,12 +10,13 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use crate::{
     ApiError, FieldError, Network, Settings,
-    compactions::Compactions,
-    costs::{Account, Budgets, Caller, Client, Clients, Effort, Lane, Quota, Resource, Window},
+    admin::compactions::Compactions,
+    caches::{failing_orders::FailingOrders, gas_prices::GasPrices, token_labels::TokenLabels},
     error::UNSUPPORTED_OPTION,
-    gas_prices::GasPrices,
-    routes::FailingOrders,
-    token_labels::TokenLabels,
+    limits::{
+        Account, BackgroundPool, Budgets, Caller, Client, Clients, Effort, Quota, RateLimiter,
+        Resource,
+    },
     top_pages::TopPages,
     wire::{Dialect, Fields, RecordCache, read},
 };
@@ -27,14 +28,14 @@ pub(crate) struct App {
     pub networks: Vec<Network>,
     pub settings: Settings,
     pub clients: Clients,
-    pub lasting: Arc<Lasting>,
+    pub shared: Arc<SharedState>,
 }
 
 /// The part that a reload leaves as it is.
-pub(crate) struct Lasting {
-    pub window: Window,
+pub(crate) struct SharedState {
+    pub rate_limiter: RateLimiter,
     pub budgets: Budgets,
-    pub lane: Lane,
+    pub background: BackgroundPool,
     pub records: RecordCache,
     pub top_pages: TopPages,
     pub compactions: Compactions,
@@ -47,12 +48,12 @@ pub(crate) struct Lasting {
     pub tasks: TaskTracker,
 }
 
-impl Lasting {
+impl SharedState {
     pub fn new(shutdown: CancellationToken) -> Self {
         Self {
-            window: Window::default(),
+            rate_limiter: RateLimiter::default(),
             budgets: Budgets::default(),
-            lane: Lane::start(),
+            background: BackgroundPool::start(),
             records: RecordCache::default(),
             top_pages: TopPages::default(),
             compactions: Compactions::default(),
@@ -67,12 +68,12 @@ impl Lasting {
 }
 
 impl App {
-    pub fn new(networks: Vec<Network>, settings: Settings, lasting: Arc<Lasting>) -> Self {
+    pub fn new(networks: Vec<Network>, settings: Settings, shared: Arc<SharedState>) -> Self {
         Self {
             networks,
             clients: Clients::new(&settings),
             settings,
-            lasting,
+            shared,
         }
     }
 
@@ -128,13 +129,13 @@ impl App {
 
     /// Counts requests against the caller's hour. `None` for one with no limit.
     pub fn charge(&self, caller: &Caller, requests: usize) -> Option<Quota> {
-        self.lasting
-            .window
+        self.shared
+            .rate_limiter
             .charge(caller, requests as u64, unix_now_ms() / 1000)
     }
 
     pub fn account(&self, resource: Resource, share: Option<Client>) -> Account {
-        self.lasting
+        self.shared
             .budgets
             .account(resource, &self.settings.limits, share)
     }
@@ -148,8 +149,8 @@ impl App {
         let _place = self.account(Resource::HeavyJobs, caller.share()).claim(1)?;
         let responses = self.account(Resource::ResponseBytes, caller.share());
         // An answer that there is no room for is not worth making.
-        self.lasting
-            .lane
+        self.shared
+            .background
             .run(caller.share(), move || responses.claim(0).map(|_| work()))
             .await?
     }

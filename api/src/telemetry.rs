@@ -44,7 +44,7 @@ pub(crate) fn register(networks: &[Network], routes: impl Iterator<Item = &'stat
             .increment(0);
     }
     for network in networks {
-        crate::routes::register_quote_metrics(network.id);
+        crate::quoting::trials::register_metrics(network.id);
         Refusal::all().for_each(|refusal| count_refusals(network, refusal, 0));
         for reason in [
             RemovalReason::Room,

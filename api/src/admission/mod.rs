@@ -17,7 +17,7 @@ use sra_projector::View;
 use sra_protocol::{B256, Order};
 use tokio::time::{Instant, timeout_at};
 
-use crate::{ApiError, Limits, Network, costs::Account, refusal, telemetry};
+use crate::{ApiError, Limits, Network, limits::Account, refusal, telemetry};
 
 /// How long an answer waits for the watcher to read a new order at the tip. The order is kept either way.
 const SETTLE_WAIT: Duration = Duration::from_secs(2);

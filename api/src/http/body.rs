@@ -8,7 +8,7 @@ use futures::{Stream, StreamExt, TryStreamExt, stream::BoxStream};
 use warp::http::HeaderMap;
 
 use super::header;
-use crate::{ApiError, costs::Claim, text};
+use crate::{ApiError, limits::Claim, text};
 
 /// A body is charged for in steps of this size while it is unpacked.
 const UNPACKED_AT_ONCE: usize = 256 << 10;

@@ -15,7 +15,7 @@ use tokio::{
     net::TcpStream,
 };
 
-use crate::costs::Claim;
+use crate::limits::Claim;
 
 /// Every connection has a buffer of this size.
 const FREE_BYTES: usize = 8 << 10;
@@ -42,7 +42,7 @@ impl Meter {
 }
 
 /// Reading fails once the client has no share left.
-pub(super) struct Metered {
+pub(crate) struct Metered {
     stream: TcpStream,
     meter: Meter,
     claim: Claim,

@@ -1,23 +1,16 @@
-//! HTTP itself: connections, bodies, limits and the conventions that every route shares.
+//! HTTP itself: requests, their bodies, and replies.
 
-mod accept;
 mod body;
-mod conventions;
-mod gate;
 mod meter;
-mod packing;
 mod reply;
-mod server;
+mod shared_body;
 
 use std::net::IpAddr;
 
-pub use accept::accept_each;
 pub(crate) use body::{Body, Received};
-pub(crate) use meter::Meter;
-pub(crate) use packing::SharedBody;
+pub(crate) use meter::{Meter, Metered};
 pub(crate) use reply::{Moment, Reply};
-pub(crate) use server::PROMPT_CONNECTIONS;
-pub use server::{Server, serve};
+pub(crate) use shared_body::{SharedBody, etag_of};
 use warp::{
     http::{HeaderMap, Method},
     path::FullPath,

@@ -9,8 +9,8 @@ use super::Route;
 use crate::{
     ApiError, Network,
     app::App,
-    costs::{Caller, Claim, Resource},
     http::{Body, Received, header},
+    limits::{Caller, Claim, Resource},
     wire::{Dialect, Fields, read},
 };
 

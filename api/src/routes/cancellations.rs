@@ -11,9 +11,9 @@ use super::Call;
 use crate::{
     ApiError, FieldError, Network, ReadPriority,
     admission::cost_of_reading,
-    costs::{Effort, Resource},
     error::{INVALID_SIGNATURE, OUT_OF_RANGE},
     http::{Body, Reply},
+    limits::{Effort, Resource},
     wire::{
         Fields, Value,
         read::{self, Problem},

@@ -7,8 +7,8 @@ use sra_protocol::U256;
 use super::Call;
 use crate::{
     ApiError,
-    costs::Effort,
     http::Reply,
+    limits::Effort,
     wire::{Names, price, read},
 };
 

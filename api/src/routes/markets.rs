@@ -7,9 +7,9 @@ use sra_protocol::{Address, Bytes, asset};
 use super::{Call, paging::Paging};
 use crate::{
     ApiError,
+    caches::token_labels::Label,
     error::OUT_OF_RANGE,
     http::{Moment, Reply},
-    token_labels::Label,
     wire::{Value, read::Problem},
 };
 
@@ -59,7 +59,7 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
         .unwrap_or_default();
     let (network, _) = call.open().await?;
     let network_id = network.id;
-    let lasting = call.app.lasting.clone();
+    let shared = call.app.shared.clone();
     let rank = move |view: &View| {
         Vec::from_iter(
             view.pairs_by_activity(dialect.version)
@@ -73,7 +73,7 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
         .await?;
     let moment = Moment::of(view);
 
-    let labels = &call.app.lasting.token_labels;
+    let labels = &call.app.shared.token_labels;
     if !words.is_empty() {
         labels
             .learn(
@@ -85,7 +85,7 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
             let Some(token) = asset::token_address(data) else {
                 return false;
             };
-            let symbol = lasting
+            let symbol = shared
                 .token_labels
                 .get(network_id, token)
                 .symbol
@@ -109,10 +109,10 @@ pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     let page = Vec::from_iter(paging.slice(markets));
     labels.learn(network, tokens_of(&page)).await;
 
-    let lasting = call.app.lasting.clone();
+    let shared = call.app.shared.clone();
     let side = move |data: &Bytes| {
         let Label { symbol, decimals } = asset::token_address(data)
-            .map(|it| lasting.token_labels.get(network_id, it))
+            .map(|it| shared.token_labels.get(network_id, it))
             .unwrap_or_default();
         json!({ dialect.names.asset_of_pair: (dialect.show_asset)(data), "symbol": symbol, "decimals": decimals })
     };

@@ -26,7 +26,6 @@ mod trades;
 use std::sync::Arc;
 
 use call::Call;
-pub(crate) use quote::{FailingOrders, register_metrics as register_quote_metrics};
 use serde_json::json;
 use table::Handler;
 pub(crate) use table::{Access, Route, UNKNOWN, find};
@@ -35,9 +34,9 @@ use warp::http::HeaderMap;
 use crate::{
     ApiError,
     app::App,
-    costs::Caller,
     http::{Reply, Request},
-    sockets::{self, Visitor},
+    limits::Caller,
+    sockets::{self, SocketClient},
     wire::{Dialect, Fields},
 };
 
@@ -85,7 +84,7 @@ pub(crate) async fn run(
             &json!({ "message": "This is the API for 0x v4 limit orders. /openapi.json describes it." }),
         )),
         Handler::Socket | Handler::SocketOrBook | Handler::SocketOrRoot => sockets::upgrade(
-            Visitor {
+            SocketClient {
                 app: app.clone(),
                 caller,
                 dialect: call.dialect,

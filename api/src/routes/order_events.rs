@@ -13,9 +13,9 @@ use super::{
 };
 use crate::{
     ApiError, FieldError,
-    costs::Effort,
     error::UNSUPPORTED_OPTION,
     http::Reply,
+    limits::Effort,
     wire::{read, render},
 };
 

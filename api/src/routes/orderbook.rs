@@ -4,13 +4,13 @@ use bytes::Bytes;
 use sra_projector::View;
 
 use super::{Call, paging::Paging};
-use crate::{ApiError, costs::Effort, http::Reply, top_pages::TopPage, wire::render};
+use crate::{ApiError, http::Reply, limits::Effort, top_pages::TopPage, wire::render};
 
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
     let paging = Paging::read(&mut call);
     let pair = call.dialect.base_and_quote(&mut call.params);
     let (network, view) = call.open().await?;
-    let top_pages = &call.app.lasting.top_pages;
+    let top_pages = &call.app.shared.top_pages;
     let key = (network.id, call.dialect.version, pair, paging.per_page);
     let is_top = paging.page == 1;
     let (total, plain, shared, view) = match is_top.then(|| top_pages.get(&key, &view)).flatten() {
@@ -44,7 +44,7 @@ fn renderer(
     [base, quote]: [sra_protocol::Bytes; 2],
 ) -> impl Fn(&View, Effort) -> Option<(usize, Bytes)> + use<> {
     let version = call.dialect.version;
-    let lasting = call.app.lasting.clone();
+    let shared = call.app.shared.clone();
     move |view: &View, effort: Effort| {
         let [bids, asks] = [(&quote, &base), (&base, &quote)].map(|(sold, bought)| {
             view.book_side(version, sold, bought, paging.skip(), paging.per_page)
@@ -60,7 +60,7 @@ fn renderer(
         for (opening, side) in [("{\"bids\":", &bids), (",\"asks\":", &asks)] {
             render::put(&mut body, opening);
             paging.write(&mut body, side.total, |out| {
-                lasting.records.write(out, view, side, paging.skip())
+                shared.records.write(out, view, side, paging.skip())
             });
         }
         body.push(b'}');

@@ -16,9 +16,9 @@ use super::{
 };
 use crate::{
     ApiError, FieldError,
-    costs::Effort,
     error::{OUT_OF_RANGE, REQUIRED, UNSUPPORTED_OPTION},
     http::Reply,
+    limits::Effort,
     wire::{Fields, Names, read, render, warm},
 };
 

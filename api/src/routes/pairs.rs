@@ -5,7 +5,7 @@ use sra_projector::{Page, View};
 use sra_protocol::{Bytes, Version, asset};
 
 use super::{Call, paging::Paging};
-use crate::{ApiError, Policy, costs::Effort, http::Reply, wire::Dialect};
+use crate::{ApiError, Policy, http::Reply, limits::Effort, wire::Dialect};
 
 /// Of a pair's JSON, without its assets. It is slower to make than an order's, and so counts for more.
 const PAIR_BYTES: usize = 3_000;

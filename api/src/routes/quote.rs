@@ -1,29 +1,31 @@
 //! `GET /quote`: the orders to fill for an amount, and the transaction that does it.
 
-mod answer;
-mod failing_orders;
-mod gas;
 mod params;
-mod planner;
-mod trials;
 
-use answer::Note;
-pub(crate) use failing_orders::FailingOrders;
-use params::Params;
-use planner::Planner;
 use sra_protocol::U256;
-pub(crate) use trials::register_metrics;
 
 use super::Call;
-use crate::{ApiError, Network, http::Reply};
+use crate::{
+    ApiError, Network,
+    http::Reply,
+    quoting::{planner::Planner, trials},
+    wire::quote::Note,
+};
 
 /// The node's gas price may rise before the transaction is mined, and the Exchange pays back what it does not need.
 const GAS_PRICE_HEADROOM: u64 = 2;
 
 pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
-    let params = Params::read(&mut call.params, call.dialect);
+    let params = params::read(&mut call.params, call.dialect);
     let (network, view) = call.open().await?;
-    let mut planner = Planner::new(&call, network, &params, &view);
+    let mut planner = Planner::new(
+        call.app,
+        &call.caller,
+        call.dialect.version,
+        network,
+        &params,
+        &view,
+    );
 
     let reason_not_to_try = if params.taker.is_zero() {
         Some("the request names no taker")
@@ -58,7 +60,7 @@ async fn max_gas_price(
     }
     let asking = tokio::time::timeout(
         call.app.client_timeout(),
-        call.app.lasting.gas_prices.of(network),
+        call.app.shared.gas_prices.of(network),
     );
     let price = asking.await.unwrap_or(Err("no answer in time".into()));
     let unknown = |cause| {

@@ -27,7 +27,7 @@ struct NetworkStatus {
 }
 
 fn problem(app: &App, health: &Health) -> Option<String> {
-    if app.lasting.is_stopping.load(Relaxed) {
+    if app.shared.is_stopping.load(Relaxed) {
         return Some("the relayer is stopping".into());
     }
     health

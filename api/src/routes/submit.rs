@@ -10,9 +10,9 @@ use crate::{
     Admission, ApiError, FieldError, Network, Refusal,
     admission::{Screened, Submitter, Verdicts},
     app::App,
-    costs::{Claim, Resource},
     error::OUT_OF_RANGE,
     http::{Body, Received, Reply},
+    limits::{Claim, Resource},
     telemetry,
     wire::{Value, array, parse_order, read, render},
 };
@@ -215,9 +215,9 @@ async fn admit<'a>(
         return Ok((network, confirmation.await?));
     }
     let confirmation = app
-        .lasting
+        .shared
         .tasks
-        .spawn_on(confirmation, &app.lasting.lane.handle);
+        .spawn_on(confirmation, &app.shared.background.handle);
     match early_verdicts {
         Some(verdicts) => Ok((network, verdicts)),
         None => Ok((

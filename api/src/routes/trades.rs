@@ -7,8 +7,8 @@ use sra_protocol::Bytes;
 use super::{Call, paging::Paging};
 use crate::{
     ApiError,
-    costs::Effort,
     http::Reply,
+    limits::Effort,
     wire::{Dialect, price, read, render},
 };
 

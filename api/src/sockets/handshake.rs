@@ -9,11 +9,11 @@ use tokio_tungstenite::tungstenite::{
 };
 use warp::http::HeaderMap;
 
-use super::{Visitor, WebSocket, serve};
+use super::{SocketClient, WebSocket, serve};
 use crate::{
     ApiError,
-    costs::Resource,
-    http::{Meter, PROMPT_CONNECTIONS, Reply, header},
+    http::{Meter, Reply, header},
+    limits::{PROMPT_CONNECTIONS, Resource},
     telemetry,
 };
 
@@ -21,7 +21,7 @@ use crate::{
 const READ_BUFFER_BYTES: usize = 2048;
 
 pub(crate) fn upgrade(
-    visitor: Visitor,
+    visitor: SocketClient,
     headers: &HeaderMap,
     upgrade: Option<OnUpgrade>,
     meter: Meter,
@@ -40,7 +40,7 @@ pub(crate) fn upgrade(
     let config = WebSocketConfig::default()
         .max_message_size(max_bytes)
         .max_frame_size(max_bytes);
-    let lasting = visitor.app.lasting.clone();
+    let shared = visitor.app.shared.clone();
     let serving = async move {
         let Ok(stream) = upgrade.await else { return };
         let config = config.read_buffer_size(READ_BUFFER_BYTES);
@@ -52,9 +52,9 @@ pub(crate) fn upgrade(
         drop(slot);
     };
     drop(if is_prompt {
-        lasting.tasks.spawn(serving)
+        shared.tasks.spawn(serving)
     } else {
-        lasting.tasks.spawn_on(serving, &lasting.lane.handle)
+        shared.tasks.spawn_on(serving, &shared.background.handle)
     });
     let reply = Reply::empty(101)
         .with("connection", "upgrade")

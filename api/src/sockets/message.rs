@@ -4,7 +4,7 @@ use serde_json::json;
 use sra_projector::SyncToken;
 use sra_protocol::Version;
 
-use super::{Visitor, subscription::Channel};
+use super::{SocketClient, subscription::Channel};
 use crate::{
     ApiError, Network,
     error::INCORRECT_FORMAT,
@@ -35,7 +35,7 @@ pub(super) struct Subscribe<'a> {
 impl<'a> Request<'a> {
     /// `request_id` is set, as JSON, as soon as it is known.
     pub fn read(
-        Visitor { app, dialect, .. }: &'a Visitor,
+        SocketClient { app, dialect, .. }: &'a SocketClient,
         message: &[u8],
         request_id: &mut String,
     ) -> Result<Self, ApiError> {

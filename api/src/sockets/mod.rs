@@ -28,8 +28,8 @@ use tokio_tungstenite::{
 use crate::{
     ApiError,
     app::App,
-    costs::{Caller, Claim, Effort, Resource},
     http::Meter,
+    limits::{Caller, Claim, Effort, Resource},
     telemetry,
     wire::Dialect,
 };
@@ -44,7 +44,7 @@ const SUBSCRIPTION_BYTES: usize = 1 << 10;
 const CHANGES_OF_A_REQUEST: usize = 1_000;
 
 /// Who is at the other end.
-pub(crate) struct Visitor {
+pub(crate) struct SocketClient {
     pub app: Arc<App>,
     pub caller: Caller,
     pub dialect: &'static Dialect,
@@ -60,7 +60,7 @@ enum Wake {
 
 struct Ended;
 
-async fn serve(visitor: &Visitor, socket: WebSocket, meter: Meter) -> Result<(), Ended> {
+async fn serve(visitor: &SocketClient, socket: WebSocket, meter: Meter) -> Result<(), Ended> {
     let (sink, incoming) = socket.split();
     let incoming = incoming.map(|message| {
         message.map_or(
@@ -112,7 +112,7 @@ fn wakes(app: &App) -> SelectAll<BoxStream<'static, Wake>> {
     let pings = stream::repeat(())
         .then(move |()| tokio::time::sleep(ping_interval))
         .map(|()| Wake::Ping);
-    let shutdown = stream::once(app.lasting.shutdown.clone().cancelled_owned())
+    let shutdown = stream::once(app.shared.shutdown.clone().cancelled_owned())
         .map(|()| Wake::Close(CloseCode::Away, "the relayer is stopping"));
     let changes = app.networks.iter().map(|network| {
         let next = async |mut changed: tokio::sync::watch::Receiver<()>| {
@@ -133,7 +133,7 @@ fn dropped() -> Ended {
 }
 
 struct Connection<'a> {
-    visitor: &'a Visitor,
+    visitor: &'a SocketClient,
     sink: SplitSink<WebSocket, Message>,
     subscriptions: Vec<(Subscription, Claim)>,
 }
@@ -213,7 +213,7 @@ impl Connection<'_> {
         subscribe: Subscribe<'_>,
         request_id: &str,
     ) -> Result<Option<String>, ApiError> {
-        let Visitor {
+        let SocketClient {
             app,
             caller,
             dialect,
@@ -262,7 +262,7 @@ impl Connection<'_> {
 
     /// Sends each subscription what it lacks of the present view.
     async fn catch_up(&mut self) -> Result<(), Ended> {
-        let Visitor { app, caller, .. } = self.visitor;
+        let SocketClient { app, caller, .. } = self.visitor;
         for index in 0..self.subscriptions.len() {
             let until = self.subscriptions[index].0.latest_position();
             while let (subscription, _) = &self.subscriptions[index]
@@ -273,8 +273,8 @@ impl Connection<'_> {
                     None => {
                         let subscription = subscription.clone();
                         let work = move || subscription.next_update(Effort::Any);
-                        app.lasting
-                            .lane
+                        app.shared
+                            .background
                             .run(caller.share(), work)
                             .await
                             .ok()

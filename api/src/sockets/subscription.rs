@@ -7,7 +7,7 @@ use sra_protocol::{Bytes, State, Version};
 
 use crate::{
     Network,
-    costs::Effort,
+    limits::Effort,
     wire::{render, v4},
 };
 

@@ -5,6 +5,7 @@ mod dialect;
 mod fields;
 mod order;
 mod price;
+pub(crate) mod quote;
 pub(crate) mod read;
 mod records;
 pub mod render;

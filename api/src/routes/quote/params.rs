@@ -6,6 +6,7 @@ use sra_protocol::{Address, Bytes, TimeInForce, U256, asset};
 use crate::{
     FieldError,
     error::{ADDRESS_NOT_SUPPORTED, INCORRECT_FORMAT, OUT_OF_RANGE, REQUIRED, UNSUPPORTED_OPTION},
+    quoting::params::{Allowance, Params},
     wire::{
         Dialect, Fields, Value,
         read::{self, Problem},
@@ -17,70 +18,45 @@ const NATIVE_COIN_ADDRESSES: [Address; 2] = [Address::repeat_byte(0xee), Address
 const HOW_TO_WRAP: &str = "0x orders trade tokens, and native ETH is none. Wrap it by sending it to the deposit() \
     function of the chain's WETH contract, and ask for a quote with that contract's address. withdraw() unwraps it";
 
-/// A kind of order that a quote leaves out unless the taker allows it.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Allowance {
-    ThirdAssetFees,
-    MakerCode,
-}
-
-pub(super) struct Params {
-    pub sell_asset: Bytes,
-    pub buy_asset: Bytes,
-    pub target: Target,
-    /// Zero stands for anybody.
-    pub taker: Address,
-    pub exchange: Option<Address>,
-    pub gas_price: Option<U256>,
-    pub max_price: Option<Price>,
-    pub max_price_impact_bps: Option<u64>,
-    pub time_in_force: TimeInForce,
-    pub allowed: Vec<Allowance>,
-    pub expiry_margin_seconds: Option<u64>,
-    pub skips_validation: bool,
-}
-
-impl Params {
-    /// Notes every bad parameter in `fields`. The result means nothing until those have been checked.
-    pub fn read(fields: &mut Fields, dialect: &Dialect) -> Self {
-        let names = dialect.names;
-        let [sell_asset, buy_asset] = names
-            .sell_and_buy
-            .map(|name| fields.required(name, |value| read_tradable_asset(value, dialect)));
-        if !sell_asset.is_empty() && sell_asset == buy_asset {
-            let [_, buy_name] = names.sell_and_buy;
-            fields.errors.push(FieldError::new(
-                buy_name,
-                UNSUPPORTED_OPTION,
-                "it is the asset that is sold",
-            ));
-        }
-        Self {
-            sell_asset,
-            buy_asset,
-            target: read_target(fields),
-            gas_price: fields.optional("gasPrice", read::amount),
-            taker: fields
-                .optional(names.taker, read::address)
-                .unwrap_or_default(),
-            exchange: fields.optional(names.exchange, read::address),
-            max_price: fields.optional("maxPrice", read_price),
-            max_price_impact_bps: fields
-                .optional("maxPriceImpactBps", read::count)
-                .map(|bps| bps as u64),
-            time_in_force: fields
-                .optional("timeInForce", read_time_in_force)
-                .unwrap_or_default(),
-            allowed: fields
-                .optional("allow", read_allowances)
-                .unwrap_or_default(),
-            expiry_margin_seconds: fields
-                .optional("expiryMarginSeconds", read::count)
-                .map(|seconds| seconds as u64),
-            skips_validation: fields
-                .optional("skipValidation", read::flag)
-                .unwrap_or_default(),
-        }
+/// Notes every bad parameter in `fields`. The result means nothing until those have been checked.
+pub(super) fn read(fields: &mut Fields, dialect: &Dialect) -> Params {
+    let names = dialect.names;
+    let [sell_asset, buy_asset] = names
+        .sell_and_buy
+        .map(|name| fields.required(name, |value| read_tradable_asset(value, dialect)));
+    if !sell_asset.is_empty() && sell_asset == buy_asset {
+        let [_, buy_name] = names.sell_and_buy;
+        fields.errors.push(FieldError::new(
+            buy_name,
+            UNSUPPORTED_OPTION,
+            "it is the asset that is sold",
+        ));
+    }
+    Params {
+        sell_asset,
+        buy_asset,
+        target: read_target(fields),
+        gas_price: fields.optional("gasPrice", read::amount),
+        taker: fields
+            .optional(names.taker, read::address)
+            .unwrap_or_default(),
+        exchange: fields.optional(names.exchange, read::address),
+        max_price: fields.optional("maxPrice", read_price),
+        max_price_impact_bps: fields
+            .optional("maxPriceImpactBps", read::count)
+            .map(|bps| bps as u64),
+        time_in_force: fields
+            .optional("timeInForce", read_time_in_force)
+            .unwrap_or_default(),
+        allowed: fields
+            .optional("allow", read_allowances)
+            .unwrap_or_default(),
+        expiry_margin_seconds: fields
+            .optional("expiryMarginSeconds", read::count)
+            .map(|seconds| seconds as u64),
+        skips_validation: fields
+            .optional("skipValidation", read::flag)
+            .unwrap_or_default(),
     }
 }
 

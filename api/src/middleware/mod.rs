@@ -1,5 +1,8 @@
 //! What happens to every request around its route: ids, rate limits, errors, caching, compression and CORS.
 
+mod compression;
+mod gate;
+
 use std::{panic::AssertUnwindSafe, sync::Arc, time::Instant};
 
 use futures::FutureExt;
@@ -9,12 +12,13 @@ use warp::{
     reply::Response,
 };
 
-use super::{Reply, Request, gate, header, packing::prepare_body};
+use self::compression::prepare_body;
 use crate::{
     ApiError, FieldError,
     app::App,
-    costs::{Caller, Quota},
     error::INCORRECT_FORMAT,
+    http::{Reply, Request, header},
+    limits::{Caller, Quota},
     routes::{self, Access, Route},
     telemetry,
 };
@@ -41,7 +45,7 @@ static COMMON_HEADERS: [(HeaderName, HeaderValue); 4] = [
     (names::VARY, HeaderValue::from_static("Accept-Encoding")),
 ];
 
-pub(super) async fn answer(app: Arc<App>, mut request: Request) -> Response {
+pub(crate) async fn answer(app: Arc<App>, mut request: Request) -> Response {
     let started = Instant::now();
     let method = request.method.clone();
     let headers = std::mem::take(&mut request.headers);

@@ -22,9 +22,9 @@ pub(crate) struct Quota {
 
 /// When the window ends, and each client's requests in it.
 #[derive(Default)]
-pub(crate) struct Window(Mutex<(u64, HashMap<Client, u64>)>);
+pub(crate) struct RateLimiter(Mutex<(u64, HashMap<Client, u64>)>);
 
-impl Window {
+impl RateLimiter {
     /// `None` for a client with no limit.
     pub fn charge(&self, caller: &Caller, requests: u64, now: u64) -> Option<Quota> {
         let mut client = caller.share()?;
@@ -49,7 +49,7 @@ impl Window {
 
 #[test]
 fn windows_end_and_memory_is_bounded() {
-    let window = Window::default();
+    let window = RateLimiter::default();
     let charge = |number: u32, now| {
         let client = Client::Address(number.to_be_bytes().into());
         window

@@ -19,7 +19,7 @@ const FLOOR_GAS_PER_BYTE: u64 = 64;
 
 /// Estimates the gas of fills, from what the node has shown of their transfers.
 #[derive(Clone)]
-pub(super) struct GasModel {
+pub(crate) struct GasModel {
     chain: Arc<dyn ChainReader>,
     /// The gas that fills have taken in this request's trials, by the order's hash.
     measured: HashMap<B256, u64>,
@@ -72,7 +72,7 @@ impl GasModel {
 }
 
 /// Returns the gas that a transaction with this data costs before its call starts.
-pub(super) fn intrinsic_gas(data: &[u8]) -> u64 {
+pub(crate) fn intrinsic_gas(data: &[u8]) -> u64 {
     let zeros = data.iter().filter(|byte| **byte == 0).count() as u64;
     BASE_TRANSACTION_GAS
         + GAS_PER_DATA_BYTE * (data.len() as u64 - zeros)

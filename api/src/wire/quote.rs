@@ -16,7 +16,7 @@ use crate::{
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
-pub(super) struct Answer {
+pub(crate) struct Answer {
     /// The two assets, under the version's names.
     #[serde(flatten)]
     assets: Json,
@@ -92,7 +92,7 @@ struct Issue {
 
 /// Explains why a quote is not what its taker may have expected.
 #[derive(Serialize)]
-pub(super) struct Note {
+pub(crate) struct Note {
     code: &'static str,
     reason: String,
 }
@@ -126,7 +126,7 @@ impl Note {
 }
 
 #[derive(Serialize)]
-pub(super) struct Transaction {
+pub(crate) struct Transaction {
     to: Address,
     pub data: Bytes,
     #[serde(with = "decimal")]

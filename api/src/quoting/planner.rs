@@ -7,20 +7,21 @@ use sra_events::Block;
 use sra_projector::{
     Fill, Filler, MAX_QUOTE_FILLS, OrderRecord, Quote, QuoteOptions, QuoteRequest, View,
 };
-use sra_protocol::{Address, B256, Exchange, FillMethod, Order, TimeInForce, U256};
+use sra_protocol::{Address, B256, Exchange, FillMethod, Order, TimeInForce, U256, Version};
 
 use super::{
-    answer::{Answer, Note},
     gas::GasModel,
     params::{Allowance, Params},
 };
 use crate::{
     ApiError, Network,
     app::App,
-    costs::{Caller, Effort},
     http::Moment,
-    routes::Call,
-    wire::render,
+    limits::{Caller, Effort},
+    wire::{
+        quote::{Answer, Note},
+        render,
+    },
 };
 
 /// A quote that must look at more orders is heavy work.
@@ -31,7 +32,7 @@ const LEAST_EXPIRY_MARGIN_SECONDS: u64 = 10;
 
 /// An order, and the amount of its taker asset to fill.
 #[derive(Clone)]
-pub(super) struct PlannedFill {
+pub(crate) struct PlannedFill {
     pub entry: Arc<OrderRecord>,
     pub amount: U256,
 }
@@ -57,7 +58,7 @@ impl PlannedFill {
 }
 
 /// A quote that has not been tried yet. It does not keep its view in memory.
-pub(super) struct Plan {
+pub(crate) struct Plan {
     pub answer: Answer,
     pub moment: Moment,
     pub fills: Vec<PlannedFill>,
@@ -68,7 +69,7 @@ pub(super) struct Plan {
 
 /// Where and when a plan's transaction runs.
 #[derive(Clone, Copy)]
-pub(super) struct Destination {
+pub(crate) struct Destination {
     pub exchange: Exchange,
     pub has_batch_fill: bool,
     pub method: FillMethod,
@@ -79,7 +80,7 @@ pub(super) struct Destination {
 
 /// What a request's trials have found. It overrides what the view and the process believe.
 #[derive(Clone)]
-pub(super) struct Findings {
+pub(crate) struct Findings {
     pub excluded_orders: HashSet<B256>,
     pub excluded_makers: HashSet<Address>,
     pub excludes_maker_code: bool,
@@ -91,7 +92,7 @@ pub(super) struct Findings {
     pub will_be_tried: bool,
 }
 
-pub(super) struct Planner<'a> {
+pub(crate) struct Planner<'a> {
     pub app: &'a Arc<App>,
     pub caller: &'a Caller,
     pub network: &'a Network,
@@ -101,9 +102,16 @@ pub(super) struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
-    pub fn new(call: &'a Call<'a>, network: &'a Network, params: &'a Params, view: &View) -> Self {
+    pub fn new(
+        app: &'a Arc<App>,
+        caller: &'a Caller,
+        version: Version,
+        network: &'a Network,
+        params: &'a Params,
+        view: &View,
+    ) -> Self {
         let request = QuoteRequest {
-            version: call.dialect.version,
+            version,
             sell_asset: params.sell_asset.clone(),
             buy_asset: params.buy_asset.clone(),
             target: params.target,
@@ -125,8 +133,8 @@ impl<'a> Planner<'a> {
             will_be_tried: false,
         };
         Self {
-            app: call.app,
-            caller: &call.caller,
+            app,
+            caller,
             network,
             params,
             findings,
@@ -254,7 +262,7 @@ impl<'a> Planner<'a> {
             will_be_tried,
             ..
         } = findings.clone();
-        let shared = self.app.lasting.clone();
+        let shared = self.app.shared.clone();
         let network_id = network.id;
         options.is_excluded = Some(Arc::new(move |entry| {
             excluded_orders.contains(&entry.hash)

@@ -36,7 +36,7 @@ impl Effort {
     }
 }
 
-pub(crate) struct Lane {
+pub(crate) struct BackgroundPool {
     /// `None` when no threads could be had, and the handle is the caller's own.
     runtime: Option<Runtime>,
     pub handle: Handle,
@@ -44,7 +44,7 @@ pub(crate) struct Lane {
     hasher: RandomState,
 }
 
-impl Lane {
+impl BackgroundPool {
     pub fn start() -> Self {
         let mut builder = Builder::new_multi_thread();
         builder
@@ -96,7 +96,7 @@ impl Lane {
     }
 }
 
-impl Drop for Lane {
+impl Drop for BackgroundPool {
     fn drop(&mut self) {
         self.runtime
             .take()
@@ -111,3 +111,6 @@ fn lower_own_priority() {
         let _ = rustix::process::setpriority_process(None, NICENESS);
     }
 }
+
+/// A client's further connections are served by the threads of low priority. A browser opens six.
+pub(crate) const PROMPT_CONNECTIONS: usize = 8;

@@ -1,39 +1,21 @@
 //! Tags an answer's body, packs it, and charges for holding it.
 
-use std::{io::Write, sync::OnceLock};
+use std::io::Write;
 
 use bytes::Bytes;
 use flate2::{Compression, write::GzEncoder};
 use warp::http::{HeaderMap, HeaderValue, Method};
-use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Reply, header};
 use crate::{
     ApiError,
     app::App,
-    costs::{Caller, Claim, Effort, Resource},
+    http::{Reply, etag_of, header},
+    limits::{Caller, Claim, Effort, Resource},
 };
 
 const MIN_GZIP_BYTES: usize = 1024;
 /// The system takes a smaller answer at once, whether or not the client reads.
 const MIN_HELD_BYTES: usize = 32 << 10;
-
-/// A body that many requests get, tagged and packed once.
-pub(crate) struct SharedBody {
-    pub plain: Bytes,
-    tag: HeaderValue,
-    packed: OnceLock<Bytes>,
-}
-
-impl SharedBody {
-    pub fn new(plain: Bytes) -> Self {
-        Self {
-            tag: tag_of(&plain),
-            plain,
-            packed: OnceLock::new(),
-        }
-    }
-}
 
 /// A body that counts against its client until the last of it has been sent.
 struct Held {
@@ -82,8 +64,8 @@ pub(super) async fn prepare_body(
         reply.body = match Effort::Light.may_write(plain.len()) {
             Some(()) => gzip(&plain),
             None => {
-                app.lasting
-                    .lane
+                app.shared
+                    .background
                     .run(caller.share(), move || gzip(&plain))
                     .await?
             }
@@ -99,16 +81,11 @@ pub(super) async fn prepare_body(
     Ok(reply)
 }
 
-/// Weak, because the packed and the plain body share it.
-fn tag_of(plain: &[u8]) -> HeaderValue {
-    HeaderValue::try_from(format!("W/\"{:016x}\"", xxh3_64(plain))).expect("it is ASCII")
-}
-
 fn revalidate(mut reply: Reply, headers: &HeaderMap) -> Reply {
     let tag = reply
         .shared
         .as_ref()
-        .map_or_else(|| tag_of(&reply.body), |shared| shared.tag.clone());
+        .map_or_else(|| etag_of(&reply.body), |shared| shared.tag.clone());
     let mut known = header(headers, "if-none-match")
         .into_iter()
         .flat_map(|tags| tags.split(','))

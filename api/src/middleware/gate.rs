@@ -7,7 +7,7 @@ use warp::http::{HeaderMap, Method};
 use crate::{
     ApiError,
     app::App,
-    costs::Caller,
+    limits::Caller,
     routes::{Access, Route},
 };
 

@@ -1,5 +1,7 @@
 //! warp's own server has no header timeout and no connection cap, so its service runs in a hyper loop.
 
+mod accept;
+
 use std::{
     io::Write,
     net::{IpAddr, TcpStream as StdStream},
@@ -21,20 +23,18 @@ use tokio::{
 use tokio_util::sync::CancellationToken;
 use warp::{Filter, Rejection, filters::BoxedFilter, reply::Response};
 
-use super::{Body, Meter, Peer, Request, accept_each, conventions, meter::Metered};
+pub use self::accept::accept_each;
 use crate::{
     ApiError, Network, Settings,
-    app::{App, Lasting},
-    costs::{Claim, Resource},
-    routes, telemetry,
+    app::{App, SharedState},
+    http::{Body, Meter, Metered, Peer, Request},
+    limits::{Claim, PROMPT_CONNECTIONS, Resource},
+    middleware, routes, telemetry,
 };
 
 const MAX_HEAD_BYTES: usize = 128 << 10;
 /// Ends a connection whose client has stopped reading. Others just reconnect.
 const CONNECTION_LIFETIME: Duration = Duration::from_secs(600);
-/// A client's further connections are served by the threads of low priority. A browser opens six.
-pub(crate) const PROMPT_CONNECTIONS: usize = 8;
-
 type Routes = BoxedFilter<(Response,)>;
 
 /// Serves until `shutdown`, then lets the requests under way finish and closes the sockets.
@@ -59,7 +59,7 @@ impl Server {
         Self(Arc::new(ArcSwap::from_pointee(App::new(
             networks,
             settings,
-            Arc::new(Lasting::new(shutdown)),
+            Arc::new(SharedState::new(shutdown)),
         ))))
     }
 
@@ -68,28 +68,28 @@ impl Server {
         self.0.store(Arc::new(App::new(
             networks,
             settings,
-            self.0.load().lasting.clone(),
+            self.0.load().shared.clone(),
         )));
     }
 
     /// Makes `/readyz` fail from now on, so that a load balancer moves traffic away. Requests are still served.
     pub fn report_stopping(&self) {
-        self.0.load().lasting.is_stopping.store(true, Relaxed);
+        self.0.load().shared.is_stopping.store(true, Relaxed);
     }
 
     /// Its threads have a low priority.
     pub fn heavy_runtime(&self) -> tokio::runtime::Handle {
-        self.0.load().lasting.lane.handle.clone()
+        self.0.load().shared.background.handle.clone()
     }
 
     pub async fn serve(self, listener: TcpListener) {
-        let lasting = self.0.load().lasting.clone();
+        let shared = self.0.load().shared.clone();
         let routes = self.routes();
         let accepting = accept_each(listener, |stream, peer| self.take(stream, peer, &routes));
-        lasting.shutdown.run_until_cancelled(accepting).await;
-        lasting.tasks.close();
+        shared.shutdown.run_until_cancelled(accepting).await;
+        shared.tasks.close();
         let drain_time = drain_time(&self.0.load());
-        let _ = timeout(drain_time, lasting.tasks.wait()).await;
+        let _ = timeout(drain_time, shared.tasks.wait()).await;
     }
 
     fn take(&self, stream: TcpStream, peer: IpAddr, routes: &Routes) {
@@ -103,12 +103,14 @@ impl Server {
             Ok(slot) => slot,
             Err(error) => return turn_away(stream, &error),
         };
-        let Lasting { tasks, lane, .. } = &*app.lasting;
+        let SharedState {
+            tasks, background, ..
+        } = &*app.shared;
         let connection = connection(app.clone(), routes.clone(), stream, peer, slot);
         drop(if is_prompt {
             tasks.spawn(connection)
         } else {
-            tasks.spawn_on(connection, &lane.handle)
+            tasks.spawn_on(connection, &background.handle)
         });
     }
 
@@ -133,7 +135,7 @@ impl Server {
                 upgrade,
                 body,
             };
-            let answer = conventions::answer(app.load_full(), request);
+            let answer = middleware::answer(app.load_full(), request);
             async { Ok::<_, Rejection>(answer.await) }
         })
         .boxed()
@@ -197,7 +199,7 @@ async fn connection(
             .with_upgrades()
     );
     // A token of its own spares each poll the lock that all connections would share.
-    let stop = app.lasting.shutdown.child_token();
+    let stop = app.shared.shutdown.child_token();
     tokio::select! {
         biased;
         _ = &mut connection => return,

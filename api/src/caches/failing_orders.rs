@@ -23,7 +23,7 @@ struct Failure {
 pub(crate) struct FailingOrders(RwLock<HashMap<(u64, B256), Failure>>);
 
 impl FailingOrders {
-    pub(super) fn contains(&self, network_id: u64, entry: &OrderRecord) -> bool {
+    pub(crate) fn contains(&self, network_id: u64, entry: &OrderRecord) -> bool {
         self.0
             .read()
             .get(&(network_id, entry.hash))
@@ -33,7 +33,7 @@ impl FailingOrders {
             })
     }
 
-    pub(super) fn add<'a>(&self, network_id: u64, entries: impl Iterator<Item = &'a OrderRecord>) {
+    pub(crate) fn add<'a>(&self, network_id: u64, entries: impl Iterator<Item = &'a OrderRecord>) {
         let mut failures = self.0.write();
         let now = Instant::now();
         failures.retain(|_, failure| now.duration_since(failure.failed_at) < LEFT_OUT_FOR);

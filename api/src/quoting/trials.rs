@@ -12,11 +12,10 @@ use sra_protocol::{
 use tokio::time::{Instant, timeout_at};
 
 use super::{
-    answer::Note,
     gas::intrinsic_gas,
     planner::{Destination, Plan, PlannedFill, Planner},
 };
-use crate::{ApiError, costs::Resource};
+use crate::{ApiError, limits::Resource, wire::quote::Note};
 
 /// How many plans one request may try.
 const MAX_ROUNDS: usize = 8;
@@ -63,7 +62,7 @@ impl From<ApiError> for Interruption {
 }
 
 /// Returns a quote that has passed its trial, or one that says why it has had none.
-pub(super) async fn plan_and_try(
+pub(crate) async fn plan_and_try(
     planner: &mut Planner<'_>,
     view: Arc<View>,
 ) -> Result<Plan, ApiError> {
@@ -365,7 +364,7 @@ impl Trials<'_, '_> {
             };
             let verdicts = group.iter().zip(results.chunks_exact(2));
             let failing = verdicts.filter(|(_, both)| both.iter().all(|result| !result.succeeded));
-            app.lasting
+            app.shared
                 .failing_orders
                 .add(network.id, failing.map(|(failed, _)| &*failed.fill.entry));
         }

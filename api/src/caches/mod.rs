@@ -1,0 +1,5 @@
+//! What the process remembers between requests, so that it need not ask a node again.
+
+pub(crate) mod failing_orders;
+pub(crate) mod gas_prices;
+pub(crate) mod token_labels;
