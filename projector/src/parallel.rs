@@ -6,8 +6,8 @@ const MIN_ORDERS: usize = 400;
 const ITEMS_AT_ONCE: usize = 128;
 const BATCHES_AHEAD: usize = 32;
 
-/// Runs both, at once if they concern many `orders`, and otherwise `first` first.
-pub(crate) fn both(orders: usize, first: impl FnOnce(), mut second: impl FnMut() + Send) {
+/// Runs run_both, at once if they concern many `orders`, and otherwise `first` first.
+pub(crate) fn run_both(orders: usize, first: impl FnOnce(), mut second: impl FnMut() + Send) {
     let is_done = thread::scope(|scope| {
         let helper = (orders >= MIN_ORDERS)
             .then(|| thread::Builder::new().spawn_scoped(scope, &mut second).ok());
@@ -23,16 +23,16 @@ pub(crate) fn both(orders: usize, first: impl FnOnce(), mut second: impl FnMut()
 }
 
 /// Hands all that `produce` gives to `consume`, in order. For many `orders`, it produces ahead on another thread.
-pub(crate) fn ahead<T: Send, R: Send>(
+pub(crate) fn pipeline<T: Send, R: Send>(
     orders: usize,
     produce: impl FnMut(&mut dyn FnMut(T)) -> R + Send,
     consume: impl FnMut(T),
 ) -> R {
-    ahead_by(ITEMS_AT_ONCE, orders, produce, consume)
+    pipeline_in_batches(ITEMS_AT_ONCE, orders, produce, consume)
 }
 
 /// The same for items that are worth handing over `at_once` at a time.
-pub(crate) fn ahead_by<T: Send, R: Send>(
+pub(crate) fn pipeline_in_batches<T: Send, R: Send>(
     at_once: usize,
     orders: usize,
     mut produce: impl FnMut(&mut dyn FnMut(T)) -> R + Send,
@@ -66,14 +66,14 @@ fn small_and_large_work_is_all_done_and_in_order() {
         let mut consumed = Vec::new();
         let mut done = (0, 0);
         assert_eq!(
-            ahead(
+            pipeline(
                 count,
                 |give| (0..count).map(give).count(),
                 |item| consumed.push(item)
             ),
             count
         );
-        both(count, || done.0 += 1, || done.1 += 1);
+        run_both(count, || done.0 += 1, || done.1 += 1);
         assert_eq!((consumed, done), (Vec::from_iter(0..count), (1, 1)));
     }
 }

@@ -2,20 +2,20 @@
 
 use std::collections::BTreeSet;
 
-use sra_events::{Admitted, Block, QueryResult, RemovalReason};
+use sra_events::{Admitted, Block, Cause, QueryResult, RemovalReason};
 
 use super::Fold;
-use crate::{Cause, OrderRecord};
+use crate::state::order::OrderRecord;
 
 impl Fold {
     pub(super) fn admit(&mut self, mut admitted: Admitted, cause: Cause) {
         let block = admitted.block;
         let readings = std::mem::take(&mut admitted.readings);
-        let mark = self.ledger.counters.admissions;
+        let mark = self.book.counters.admissions;
         let Some((entry, cause)) = self.entry_for(admitted, cause) else {
             return;
         };
-        self.ledger.counters.admissions += 1;
+        self.book.counters.admissions += 1;
 
         let mut affected = BTreeSet::new();
         let is_read_at_tip = self.take_shared_readings(&entry, &readings, block, &mut affected);
@@ -25,7 +25,7 @@ impl Fold {
             entry
                 .needs
                 .each_probe()
-                .for_each(|probe| self.ledger.note_recent(&probe, block.number));
+                .for_each(|probe| self.book.note_recent(&probe, block.number));
         }
         if !is_read_at_tip || has_old_place {
             self.mark_pending(entry.seq, mark);
@@ -49,12 +49,12 @@ impl Fold {
             cancelled,
             ..
         } = admitted;
-        if self.ledger.removals.reason(&hash) > Some(RemovalReason::Room) {
+        if self.book.removals.reason(&hash) > Some(RemovalReason::Room) {
             return None;
         }
-        let Some(held) = self.ledger.by_hash(&hash).cloned() else {
-            let placed = self.place(
-                self.ledger.counters.admissions,
+        let Some(held) = self.book.by_hash(&hash).cloned() else {
+            let placed = self.register_order(
+                self.book.counters.admissions,
                 hash,
                 order,
                 created_at_ms,
@@ -72,7 +72,7 @@ impl Fold {
         let mut entry = OrderRecord::clone(&held);
         if order != held.order {
             entry.placed =
-                self.place(held.seq, hash, order, held.created_at_ms, held.admitted_at)?;
+                self.register_order(held.seq, hash, order, held.created_at_ms, held.admitted_at)?;
             if entry.needs != held.needs {
                 self.release(&held);
             }
@@ -88,10 +88,7 @@ impl Fold {
         read_at: Block,
         affected: &mut BTreeSet<u64>,
     ) -> bool {
-        let at_tip = self
-            .ledger
-            .tip()
-            .is_some_and(|tip| tip.hash == read_at.hash);
+        let at_tip = self.book.tip().is_some_and(|tip| tip.hash == read_at.hash);
         let mut has_all = true;
         for probe in entry.needs.each_probe() {
             let value = readings
@@ -101,7 +98,7 @@ impl Fold {
             has_all &= value.is_some();
             // Other orders rely on a known reading, so only one taken at the tip may replace it.
             let may_replace = at_tip && value.is_some();
-            if may_replace || self.ledger.readings.get(&probe).is_none() {
+            if may_replace || self.book.query_cache.get(&probe).is_none() {
                 let value = value.unwrap_or(probe.presumed());
                 self.record_reading(probe, value, read_at.number, affected);
             }

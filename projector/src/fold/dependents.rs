@@ -9,7 +9,7 @@ use std::{
 use foldhash::HashSet;
 use sra_protocol::{Dependencies, MarketDependencies, Order, StateQuery, U256};
 
-use crate::{StoredOrder, pool::Pool};
+use crate::{collections::interner::Interner, state::order::StoredOrder};
 
 /// So many of a maker's groups are looked through for a probe. Any more are filed under each of their probes.
 const GROUPS_UNDER_A_MAKER: usize = 8;
@@ -51,7 +51,7 @@ pub(crate) struct Dependents {
     members: BTreeSet<(Group, u64)>,
     /// By the hash of the maker's word, or of a probe.
     filed: BTreeMap<(u64, Group), Card>,
-    patterns: Pool<Arc<MarketDependencies>>,
+    patterns: Interner<Arc<MarketDependencies>>,
 }
 
 impl Dependents {
@@ -67,7 +67,7 @@ impl Dependents {
     }
 
     fn add_group(&mut self, mut needs: Dependencies) -> Arc<Dependencies> {
-        needs.share_pattern(|pattern| self.patterns.share(pattern));
+        needs.share_pattern(|pattern| self.patterns.intern(pattern));
         let maker = needs.maker().into_word();
         let needs = Arc::new(needs);
         let probe_bits = needs

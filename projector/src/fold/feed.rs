@@ -4,16 +4,16 @@
 use std::sync::Arc;
 
 use super::Fold;
-use crate::{Change, FEED_CHANGES};
+use crate::state::feed::{Change, FEED_CHANGES};
 
 impl Fold {
     pub(super) fn announce(&mut self, change: Change) {
-        let position = self.ledger.counters.changes;
-        self.ledger.counters.changes += 1;
+        let position = self.book.counters.changes;
+        self.book.counters.changes += 1;
         self.keep_change(position, Arc::new(change));
-        if let Some(aged) = self.ledger.feed_whole_from().checked_sub(1)
+        if let Some(aged) = self.book.feed_complete_from().checked_sub(1)
             && self
-                .ledger
+                .book
                 .feed
                 .get(&aged)
                 .is_some_and(|change| !self.is_last_of_its_order(aged, change))
@@ -23,34 +23,31 @@ impl Fold {
         self.trim_feed();
     }
 
-    /// Changes must come in the order of their positions, and below the ledger's count.
+    /// Changes must come in the order of their positions, and below the book's count.
     pub fn keep_change(&mut self, position: u64, change: Arc<Change>) {
         let earlier = self.last_changes.insert(change.placed.seq, position);
-        if let Some(earlier) = earlier.filter(|earlier| *earlier < self.ledger.feed_whole_from()) {
+        if let Some(earlier) = earlier.filter(|earlier| *earlier < self.book.feed_complete_from()) {
             self.drop_change(earlier);
         }
-        self.ledger.feed.insert(position, change);
+        self.book.feed.insert(position, change);
     }
 
     /// Tokens before `floor` become too old.
     pub fn raise_feed_floor(&mut self, floor: u64) {
-        while let Some(&(position, ref change)) = self
-            .ledger
-            .feed
-            .first_from(&0)
-            .filter(|(at, _)| *at < floor)
+        while let Some(&(position, ref change)) =
+            self.book.feed.first_from(&0).filter(|(at, _)| *at < floor)
         {
             if self.is_last_of_its_order(position, change) {
                 self.last_changes.remove(&change.placed.seq);
             }
             self.drop_change(position);
         }
-        self.ledger.feed_floor = self.ledger.feed_floor.max(floor);
+        self.book.feed_floor = self.book.feed_floor.max(floor);
     }
 
     pub fn trim_feed(&mut self) {
-        while self.ledger.feed.len() > 2 * FEED_CHANGES
-            && let Some((oldest, _)) = self.ledger.feed.first_from(&0)
+        while self.book.feed.len() > 2 * FEED_CHANGES
+            && let Some((oldest, _)) = self.book.feed.first_from(&0)
         {
             self.raise_feed_floor(oldest + 1);
         }
@@ -61,7 +58,7 @@ impl Fold {
     }
 
     fn drop_change(&mut self, position: u64) {
-        self.ledger.feed.remove(&position);
+        self.book.feed.remove(&position);
         self.effects.dropped_changes.push(position);
     }
 }

@@ -1,22 +1,22 @@
 //! Putting the Exchanges' logs into the histories of orders.
 
-use sra_events::{Action, Activity, Backfill};
+use sra_events::{Action, Activity, Backfill, snapshot::HistoryItem};
 use sra_protocol::U256;
 
-use super::{Fold, Outcome, chain::Drafts};
-use crate::{HistoryItem, OrderRecord};
+use super::{EventStats, Fold, block::Drafts};
+use crate::state::order::OrderRecord;
 
 impl Fold {
-    pub(super) fn backfill(&mut self, backfill: Backfill) -> Outcome {
-        let mut outcome = Outcome::default();
+    pub(super) fn backfill(&mut self, backfill: Backfill) -> EventStats {
+        let mut outcome = EventStats::default();
         let mut drafts = Drafts::default();
         let is_of_this_chain = self
-            .ledger
-            .trail
+            .book
+            .recent_blocks
             .blocks
             .iter()
             .any(|block| block.hash == backfill.fetched_at);
-        if is_of_this_chain && self.ledger.trail.fill_in(backfill.blocks) {
+        if is_of_this_chain && self.book.recent_blocks.fill_in(backfill.blocks) {
             self.effects.chain_changed = true;
             self.note_activities(&backfill.activity, true, &mut drafts, &mut outcome);
             self.note_trades(&backfill.activity, &backfill.fill_blocks);
@@ -34,17 +34,17 @@ impl Fold {
         all: &[Activity],
         is_late: bool,
         drafts: &mut Drafts,
-        outcome: &mut Outcome,
+        outcome: &mut EventStats,
     ) {
         for activity in all {
             let mut is_news = false;
             for seq in self.concerned_by(activity) {
-                let Some(draft) = drafts.edit(&self.ledger, seq) else {
+                let Some(draft) = drafts.edit(&self.book, seq) else {
                     continue;
                 };
                 let is_for_one_order = activity.action.order_hash().is_some();
                 if is_for_one_order || was_open(draft, activity, is_late) {
-                    is_news |= draft.record(activity, self.ledger.rules);
+                    is_news |= draft.record(activity, self.book.rules);
                 }
             }
             let is_fill = matches!(activity.action, Action::Fill { .. });
@@ -61,7 +61,7 @@ impl Fold {
             let entry = activity
                 .action
                 .order_hash()
-                .and_then(|hash| self.ledger.by_hash(&hash));
+                .and_then(|hash| self.book.by_hash(&hash));
             return Vec::from_iter(
                 entry
                     .filter(|entry| entry.order.exchange == activity.exchange)
@@ -69,8 +69,8 @@ impl Fold {
             );
         };
         let is_below = |seq: &u64| {
-            self.ledger
-                .entries
+            self.book
+                .orders
                 .get(seq)
                 .is_some_and(|entry| entry.order.salt < epoch)
         };

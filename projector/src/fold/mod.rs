@@ -1,7 +1,7 @@
-//! The pure fold from events to the ledger.
+//! The pure fold from events to the book.
 
 mod admission;
-mod chain;
+mod block;
 mod dependents;
 mod feed;
 mod history;
@@ -16,14 +16,20 @@ use std::{collections::BTreeSet, sync::Arc};
 
 use dependents::Dependents;
 use foldhash::HashMap;
-use sra_events::{Block, Event, snapshot::SnapshotManifest};
+use sra_events::{Block, Cause, Event, Trend, snapshot::SnapshotManifest};
 use sra_protocol::{
     Address, B256, Bytes, Dependencies, Exchange, Order, OrderStatus, Rules, StateQuery, U256,
 };
 
 use crate::{
-    CachedValue, Cause, Change, OrderRecord, StoredOrder, Trend, ledger::BookState, pool::Pool,
-    trades::TradeKey,
+    collections::interner::Interner,
+    state::{
+        book::BookState,
+        feed::Change,
+        order::{OrderRecord, StoredOrder},
+        query_cache::CachedValue,
+        trades::TradeKey,
+    },
 };
 
 /// Enough for `keep_s` to find one that is old enough.
@@ -34,7 +40,7 @@ const KEPT_SEALS: usize = 64;
 pub(crate) struct Effects {
     /// Orders whose stored facts changed, or that left.
     pub orders: BTreeSet<u64>,
-    pub readings: BTreeSet<StateQuery>,
+    pub cached_values: BTreeSet<StateQuery>,
     pub pending: BTreeSet<u64>,
     pub unread: BTreeSet<StateQuery>,
     pub removals: BTreeSet<B256>,
@@ -63,7 +69,7 @@ pub struct DroppedEvents {
 
 /// What one event did, for metrics.
 #[derive(Debug, Default)]
-pub(crate) struct Outcome {
+pub(crate) struct EventStats {
     pub fills: u64,
     pub cancels: u64,
     pub sweep_corrections: u64,
@@ -73,29 +79,27 @@ pub(crate) struct Outcome {
 
 #[derive(Default)]
 pub(crate) struct Fold {
-    pub ledger: BookState,
+    pub book: BookState,
     pub effects: Effects,
     dependents: Dependents,
-    assets: Pool<Bytes>,
+    assets: Interner<Bytes>,
     /// For each order in the feed, by `seq`, the position of its last change.
     last_changes: HashMap<u64, u64>,
 }
 
 impl Fold {
-    pub fn apply(&mut self, event: Event) -> Outcome {
+    pub fn apply(&mut self, event: Event) -> EventStats {
         match event {
             Event::Genesis(_) | Event::SnapshotPiece(_) => {}
             Event::Snapshot(seal) => self.note_seal(seal),
             Event::Timeline { id } => {
-                self.ledger
-                    .timelines
-                    .start(id, self.ledger.counters.changes);
+                self.book.timelines.start(id, self.book.counters.changes);
                 self.effects.timelines_changed = true;
             }
             Event::Exchange(exchange) => self.register(exchange),
             Event::Order(admitted) => self.admit(*admitted, Cause::Admitted),
             Event::Terms(terms) => {
-                let all = Arc::make_mut(&mut self.ledger.terms);
+                let all = Arc::make_mut(&mut self.book.terms);
                 all.retain(|known| known.exchange != terms.exchange);
                 all.push(terms);
                 self.effects.chain_changed = true;
@@ -106,11 +110,11 @@ impl Fold {
             Event::History(backfill) => return self.backfill(*backfill),
             Event::Block(update) => return self.follow(*update),
         }
-        Outcome::default()
+        EventStats::default()
     }
 
     /// `None` for an order that no known Exchange can settle, which admission never writes.
-    pub fn place(
+    pub fn register_order(
         &mut self,
         seq: u64,
         hash: B256,
@@ -118,16 +122,16 @@ impl Fold {
         created_at_ms: u64,
         admitted_at: Block,
     ) -> Option<Arc<StoredOrder>> {
-        let exchange = self.ledger.exchange(order.exchange);
-        let Some(needs) = exchange.and_then(|exchange| {
-            Dependencies::under(self.ledger.rules, &order, hash, exchange).ok()
-        }) else {
+        let exchange = self.book.exchange(order.exchange);
+        let Some(needs) = exchange
+            .and_then(|exchange| Dependencies::under(self.book.rules, &order, hash, exchange).ok())
+        else {
             self.effects.dropped.orders += 1;
             return None;
         };
         let needs = self.dependents.join(seq, &order, needs);
-        self.assets.share(&mut order.maker_asset);
-        self.assets.share(&mut order.taker_asset);
+        self.assets.intern(&mut order.maker_asset);
+        self.assets.intern(&mut order.taker_asset);
         Some(Arc::new(StoredOrder {
             seq,
             hash,
@@ -139,7 +143,7 @@ impl Fold {
     }
 
     fn note_seal(&mut self, seal: SnapshotManifest) {
-        let seals = Arc::make_mut(&mut self.ledger.seals);
+        let seals = Arc::make_mut(&mut self.book.manifests);
         if !seals.contains(&seal) {
             seals.push(seal);
             seals.sort_by_key(SnapshotManifest::needs_from);
@@ -149,7 +153,7 @@ impl Fold {
     }
 
     fn register(&mut self, exchange: Exchange) {
-        let exchanges = Arc::make_mut(&mut self.ledger.exchanges);
+        let exchanges = Arc::make_mut(&mut self.book.exchanges);
         match exchanges
             .iter_mut()
             .find(|known| known.address == exchange.address)
@@ -168,7 +172,7 @@ impl Fold {
         read_at: u64,
         affected: &mut BTreeSet<u64>,
     ) -> bool {
-        let before = self.ledger.readings.get(&probe).copied();
+        let before = self.book.query_cache.get(&probe).copied();
         let known = CachedValue { value, read_at };
         let replaced = before
             .map(|before| before.value)
@@ -178,8 +182,8 @@ impl Fold {
         }
         self.mark_read(&probe);
         if before != Some(known) {
-            self.ledger.readings.set(&probe, known);
-            self.effects.readings.insert(probe);
+            self.book.query_cache.set(&probe, known);
+            self.effects.cached_values.insert(probe);
         }
         replaced.is_some()
     }
@@ -192,33 +196,33 @@ impl Fold {
 
     fn forget(&mut self, probe: StateQuery) {
         self.mark_read(&probe);
-        self.ledger.readings.forget(&probe);
-        self.effects.readings.insert(probe);
+        self.book.query_cache.forget(&probe);
+        self.effects.cached_values.insert(probe);
     }
 
     /// Notes that the probe's answer is not known to hold after block `held_at`.
     fn mark_unread(&mut self, probe: StateQuery, held_at: u64) {
-        if self.ledger.known(&probe).is_some() && self.ledger.unread.get(&probe).is_none() {
-            self.ledger.unread.insert(probe.clone(), held_at);
+        if self.book.known(&probe).is_some() && self.book.unread.get(&probe).is_none() {
+            self.book.unread.insert(probe.clone(), held_at);
             self.effects.unread.insert(probe);
         }
     }
 
     fn mark_read(&mut self, probe: &StateQuery) {
-        if !self.ledger.unread.is_empty() && self.ledger.unread.remove(probe).is_some() {
+        if !self.book.unread.is_empty() && self.book.unread.remove(probe).is_some() {
             self.effects.unread.insert(probe.clone());
         }
     }
 
     fn mark_pending(&mut self, seq: u64, mark: u64) {
-        self.ledger.pending.insert(seq, mark);
+        self.book.pending.insert(seq, mark);
         self.effects.pending.insert(seq);
     }
 
     /// Derives the standing of `entry`, which may hold new facts, and keeps it. `cause` overrides the derived one.
     fn settle(&mut self, mut entry: OrderRecord, cause: Option<Cause>) {
-        let block = self.ledger.tip().unwrap_or(entry.admitted_at);
-        entry.standing = self.ledger.assess(&entry);
+        let block = self.book.tip().unwrap_or(entry.admitted_at);
+        entry.standing = self.book.assess(&entry);
         entry.finished_at = entry
             .standing
             .state
@@ -226,8 +230,8 @@ impl Fold {
             .then(|| entry.finished_at.unwrap_or(block.number));
 
         let held = self
-            .ledger
-            .entries
+            .book
+            .orders
             .get(&entry.seq)
             .filter(|held| Arc::ptr_eq(&held.placed, &entry.placed));
         let has_new_facts = held.is_none_or(|held| !held.has_the_facts_of(&entry));
@@ -241,7 +245,7 @@ impl Fold {
         }
         if has_new_facts || has_new_standing {
             self.effects.replaced.insert(entry.seq);
-            self.ledger.put(entry);
+            self.book.put(entry);
         }
     }
 
@@ -258,9 +262,7 @@ impl Fold {
             before.map_or(Cause::Admitted, |before| Cause::between(&before, &standing))
         });
         let trend = match before {
-            Some(before) if self.ledger.rules > Rules::Inferred => {
-                Trend::between(&before, &standing)
-            }
+            Some(before) if self.book.rules > Rules::Inferred => Trend::between(&before, &standing),
             _ => Trend::Up,
         };
         Change {
@@ -273,8 +275,8 @@ impl Fold {
     }
 
     fn entry(&self, seq: u64) -> Option<OrderRecord> {
-        self.ledger
-            .entries
+        self.book
+            .orders
             .get(&seq)
             .map(|entry| OrderRecord::clone(entry))
     }

@@ -8,19 +8,19 @@ use sra_events::{
 };
 
 use super::Fold;
-use crate::{
-    CachedValue, Change, OrderRecord, ledger::Counters, removals::Tombstone, timelines::Timelines,
-    trail::RecentBlocks,
+use crate::state::{
+    book::Counters, feed::Change, order::OrderRecord, query_cache::CachedValue,
+    recent_blocks::RecentBlocks, removals::Tombstone, timelines::Timelines,
 };
 
 impl Fold {
-    /// Pieces must come in their order. Returns the floor of the snapshot's feed, from its summary.
+    /// ChunkReader must come in their order. Returns the floor of the snapshot's feed, from its summary.
     pub fn restore(&mut self, content: Content) -> Option<u64> {
-        let ledger = &mut self.ledger;
+        let book = &mut self.book;
         match content {
             Content::Finished(_) | Content::Changes(_) => {}
             Content::Summary(summary) => return Some(self.restore_summary(*summary)),
-            Content::Timelines(timelines) => ledger.timelines = Timelines(timelines.into()),
+            Content::Timelines(timelines) => book.timelines = Timelines(timelines.into()),
             Content::Removals(removals) => {
                 for KeptRemoval {
                     hash,
@@ -28,15 +28,13 @@ impl Fold {
                     expires_at,
                 } in removals
                 {
-                    ledger
-                        .removals
+                    book.removals
                         .set(hash, Some(Tombstone { reason, expires_at }));
                 }
             }
             Content::Deferrals(deferrals) => {
                 let entry = |Deferral { maker, read_at }| Some((maker, read_at?));
-                ledger
-                    .volatile
+                book.volatile
                     .deferred
                     .extend(deferrals.into_iter().filter_map(entry));
             }
@@ -47,10 +45,10 @@ impl Fold {
                     read_at,
                 } in readings
                 {
-                    ledger.set_lone_reading(&probe, CachedValue { value, read_at });
+                    book.cache_as_recent(&probe, CachedValue { value, read_at });
                 }
             }
-            Content::Unread(all) => ledger.unread.extend(
+            Content::Unread(all) => book.unread.extend(
                 all.into_iter()
                     .map(|UnreadQuery { probe, held_at }| (probe, held_at)),
             ),
@@ -74,20 +72,20 @@ impl Fold {
             history_lacks,
             ..
         } = summary;
-        let ledger = &mut self.ledger;
-        ledger.counters = Counters {
+        let book = &mut self.book;
+        book.counters = Counters {
             tip_moves,
             admissions,
             changes,
         };
-        ledger.trail = RecentBlocks {
+        book.recent_blocks = RecentBlocks {
             blocks: blocks.into(),
             passed: passed.into(),
             lacking: history_lacks.into(),
         };
-        (ledger.rules, ledger.exchanges) = (summary.rules, summary.exchanges.into());
-        (ledger.terms, ledger.seals) = (summary.terms.into(), summary.seals.into());
-        (ledger.feed_floor, ledger.is_loading_past) = (changes, true);
+        (book.rules, book.exchanges) = (summary.rules, summary.exchanges.into());
+        (book.terms, book.manifests) = (summary.terms.into(), summary.seals.into());
+        (book.feed_floor, book.is_loading_archive) = (changes, true);
         summary.feed_floor
     }
 
@@ -102,7 +100,7 @@ impl Fold {
             pending,
             ..
         } = kept;
-        let Some(placed) = self.place(
+        let Some(placed) = self.register_order(
             seq,
             kept.hash,
             kept.order,
@@ -111,7 +109,7 @@ impl Fold {
         ) else {
             return;
         };
-        self.ledger.put(OrderRecord {
+        self.book.put(OrderRecord {
             placed,
             standing,
             cancelled,
@@ -119,24 +117,24 @@ impl Fold {
             finished_at,
             history: history.into(),
         });
-        self.ledger.pending.extend(pending.map(|mark| (seq, mark)));
+        self.book.pending.extend(pending.map(|mark| (seq, mark)));
     }
 
     pub fn restore_trade(&mut self, mut trade: Trade) {
-        self.assets.share(&mut trade.maker_asset);
-        self.assets.share(&mut trade.taker_asset);
-        self.ledger.trades.insert(trade);
+        self.assets.intern(&mut trade.maker_asset);
+        self.assets.intern(&mut trade.taker_asset);
+        self.book.trades.insert(trade);
     }
 
     /// Puts the snapshot's changes, which begin at `floor` and end at `end`, before those that have come since.
     pub fn restore_feed(&mut self, older: Vec<(u64, Arc<Change>)>, floor: u64, end: u64) {
-        self.ledger.is_loading_past = false;
-        if self.ledger.feed_floor > end {
+        self.book.is_loading_archive = false;
+        if self.book.feed_floor > end {
             return;
         }
-        let newer = std::mem::take(&mut self.ledger.feed);
+        let newer = std::mem::take(&mut self.book.feed);
         self.last_changes.clear();
-        self.ledger.feed_floor = floor;
+        self.book.feed_floor = floor;
         for (position, change) in older
             .into_iter()
             .filter(|(position, _)| *position >= floor)

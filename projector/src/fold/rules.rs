@@ -5,17 +5,20 @@ use std::sync::Arc;
 use sra_protocol::{Dependencies, Rules};
 
 use super::Fold;
-use crate::{CachedValue, OrderRecord, StoredOrder};
+use crate::state::{
+    order::{OrderRecord, StoredOrder},
+    query_cache::CachedValue,
+};
 
 impl Fold {
     /// Every held order gets the new rules' needs. A probe that those add is presumed to pass until it is read.
     pub(super) fn switch_to(&mut self, rules: Rules) {
-        if rules <= self.ledger.rules {
+        if rules <= self.book.rules {
             return;
         }
-        self.ledger.rules = rules;
+        self.book.rules = rules;
         self.effects.chain_changed = true;
-        for (seq, held) in self.ledger.entries.clone().iter() {
+        for (seq, held) in self.book.orders.clone().iter() {
             let StoredOrder {
                 hash,
                 order,
@@ -23,13 +26,14 @@ impl Fold {
                 admitted_at,
                 ..
             } = &*held.placed;
-            let exchange = self.ledger.exchange(order.exchange);
+            let exchange = self.book.exchange(order.exchange);
             let needs = exchange
                 .and_then(|exchange| Dependencies::under(rules, order, *hash, exchange).ok());
             if needs.is_some_and(|needs| needs == *held.needs) {
                 continue;
             }
-            let Some(placed) = self.place(*seq, *hash, order.clone(), *created_at_ms, *admitted_at)
+            let Some(placed) =
+                self.register_order(*seq, *hash, order.clone(), *created_at_ms, *admitted_at)
             else {
                 continue;
             };
@@ -39,24 +43,24 @@ impl Fold {
                 placed,
                 ..OrderRecord::clone(held)
             };
-            self.ledger.put(entry.clone());
+            self.book.put(entry.clone());
             self.effects.replaced.insert(*seq);
             self.settle(entry, None);
         }
     }
 
     fn presume_missing_readings(&mut self, placed: &Arc<StoredOrder>) {
-        let tip_number = self.ledger.tip().map_or(0, |tip| tip.number);
+        let tip_number = self.book.tip().map_or(0, |tip| tip.number);
         for probe in placed.needs.each_probe() {
-            if self.ledger.readings.get(&probe).is_none() {
-                self.ledger.set_lone_reading(
+            if self.book.query_cache.get(&probe).is_none() {
+                self.book.cache_as_recent(
                     &probe,
                     CachedValue {
                         value: probe.presumed(),
                         read_at: tip_number,
                     },
                 );
-                self.effects.readings.insert(probe.clone());
+                self.effects.cached_values.insert(probe.clone());
                 self.mark_unread(probe, tip_number);
             }
         }

@@ -4,18 +4,18 @@ use std::collections::BTreeSet;
 
 use foldhash::HashMap;
 use sra_events::{
-    Removal, RemovalReason, Removed,
+    Cause, Removal, RemovalReason, Removed,
     snapshot::{KeptOrder, KeptRemoval, Summary},
 };
 use sra_protocol::{State, StateQuery, U256};
 
 use super::Fold;
-use crate::{Cause, OrderRecord, trail::RecentBlocks};
+use crate::state::{order::OrderRecord, recent_blocks::RecentBlocks};
 
 impl Fold {
     /// Takes the snapshot's blocks if the state has none. From a tip of its own, a watcher also fetches the histories.
     pub fn adopt_blocks(&mut self, summary: Summary) {
-        if self.ledger.tip().is_none() {
+        if self.book.tip().is_none() {
             let Summary {
                 tip_moves,
                 blocks,
@@ -23,12 +23,12 @@ impl Fold {
                 history_lacks,
                 ..
             } = summary;
-            self.ledger.trail = RecentBlocks {
+            self.book.recent_blocks = RecentBlocks {
                 blocks: blocks.into(),
                 passed: passed.into(),
                 lacking: history_lacks.into(),
             };
-            self.ledger.counters.tip_moves = tip_moves;
+            self.book.counters.tip_moves = tip_moves;
         }
     }
 
@@ -51,7 +51,7 @@ impl Fold {
         let hash = kept.hash;
         if kept.standing.state != State::Removed {
             self.reinstate(vec![hash]);
-        } else if self.ledger.removals.reason(&hash).is_none() {
+        } else if self.book.removals.reason(&hash).is_none() {
             // The reason is lost. An operator's removal keeps the order off the book, and can be lifted.
             self.adopt_removal(KeptRemoval {
                 hash,
@@ -59,20 +59,21 @@ impl Fold {
                 expires_at: kept.order.expires_at(),
             });
         }
-        if self.ledger.by_hash(&hash).is_some() {
+        if self.book.by_hash(&hash).is_some() {
             return;
         }
         let mut seq = kept.seq;
-        if self.ledger.entries.get(&seq).is_some() {
-            seq = self.ledger.counters.admissions;
-            self.ledger.counters.admissions += 1;
+        if self.book.orders.get(&seq).is_some() {
+            seq = self.book.counters.admissions;
+            self.book.counters.admissions += 1;
         }
-        let Some(placed) = self.place(seq, hash, kept.order, kept.created_at_ms, kept.admitted_at)
+        let Some(placed) =
+            self.register_order(seq, hash, kept.order, kept.created_at_ms, kept.admitted_at)
         else {
             return;
         };
         for probe in placed.needs.each_probe() {
-            if self.ledger.readings.get(&probe).is_none() {
+            if self.book.query_cache.get(&probe).is_none() {
                 let value = readings.get(&probe).copied().unwrap_or(probe.presumed());
                 self.record_reading(probe, value, kept.read_at, &mut BTreeSet::new());
             }
@@ -90,10 +91,10 @@ impl Fold {
     }
 
     /// Has a watcher read every order again, since the lost events may have held readings.
-    pub fn doubt_all_orders(&mut self) {
-        for (seq, _) in self.ledger.entries.clone().iter() {
-            self.mark_pending(*seq, self.ledger.counters.admissions);
+    pub fn mark_all_pending(&mut self) {
+        for (seq, _) in self.book.orders.clone().iter() {
+            self.mark_pending(*seq, self.book.counters.admissions);
         }
-        self.ledger.counters.admissions += 1;
+        self.book.counters.admissions += 1;
     }
 }

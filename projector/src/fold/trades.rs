@@ -5,7 +5,7 @@ use sra_events::{Action, Activity, Block, Reorg, snapshot::Trade};
 use sra_protocol::Rules;
 
 use super::Fold;
-use crate::{MAX_TRADES, trades::TradeKey};
+use crate::state::trades::{MAX_TRADES, TradeKey};
 
 /// Keeps one commit short after a jump in block time.
 const DROPPED_AT_ONCE: usize = 20_000;
@@ -14,9 +14,9 @@ impl Fold {
     /// `blocks` tell the fills' times. A store of the first rules has no trades, and so a rebuild gives none either.
     pub(super) fn note_trades(&mut self, all: &[Activity], blocks: &[Block]) {
         let Some(tip) = self
-            .ledger
+            .book
             .tip()
-            .filter(|_| self.ledger.rules > Rules::Inferred && !all.is_empty())
+            .filter(|_| self.book.rules > Rules::Inferred && !all.is_empty())
         else {
             return;
         };
@@ -44,7 +44,7 @@ impl Fold {
                 continue;
             };
             let Some(entry) = self
-                .ledger
+                .book
                 .by_hash(&order_hash)
                 .filter(|entry| entry.order.exchange == *exchange)
             else {
@@ -52,8 +52,8 @@ impl Fold {
             };
             let known_time = times.get(block_hash).copied();
             let next_known = || {
-                self.ledger
-                    .trail
+                self.book
+                    .recent_blocks
                     .blocks
                     .iter()
                     .find(|kept| kept.number >= *block_number)
@@ -78,11 +78,11 @@ impl Fold {
                 maker_amount,
                 taker_amount,
             };
-            self.effects.trades.insert(self.ledger.trades.insert(trade));
+            self.effects.trades.insert(self.book.trades.insert(trade));
         }
-        let excess = self.ledger.trades.all.len().saturating_sub(MAX_TRADES);
+        let excess = self.book.trades.all.len().saturating_sub(MAX_TRADES);
         self.drop_trades(
-            self.ledger
+            self.book
                 .trades
                 .all
                 .iter()
@@ -96,7 +96,7 @@ impl Fold {
     pub(super) fn undo_trades(&mut self, reorg: &Reorg) {
         let orphaned: HashSet<_> = reorg.orphaned.iter().collect();
         let later = self
-            .ledger
+            .book
             .trades
             .all
             .seek(|(number, _)| Some(*number) <= reorg.fork_number);
@@ -108,12 +108,12 @@ impl Fold {
 
     /// Retention is a setting, so this is no part of any event. It leaves a trade for as long as an order that it filled.
     pub fn drop_old_trades(&mut self, retention_seconds: u64) {
-        let Some(oldest_kept) = self.ledger.trail.blocks.first() else {
+        let Some(oldest_kept) = self.book.recent_blocks.blocks.first() else {
             return;
         };
         let cutoff = oldest_kept.timestamp.saturating_sub(retention_seconds);
         let old = self
-            .ledger
+            .book
             .trades
             .all
             .iter()
@@ -122,7 +122,7 @@ impl Fold {
     }
 
     fn drop_trades(&mut self, keys: Vec<TradeKey>) {
-        keys.iter().for_each(|key| self.ledger.trades.remove(key));
+        keys.iter().for_each(|key| self.book.trades.remove(key));
         self.effects.trades.extend(keys);
     }
 }

@@ -11,8 +11,8 @@ use sra_events::{
 use super::{Loss, RecoveryError, Source, Survey};
 use crate::{
     fold::Fold,
-    snapshot::{past::Past, pieces::content_of},
-    store::Position,
+    snapshot::{archive_loader::ArchiveLoader, chunks::content_of},
+    state::position::LogPosition,
 };
 
 /// A state that lacks nothing of the live book at its position.
@@ -21,14 +21,14 @@ pub(super) enum Base {
     /// The state before the log's first record.
     Empty,
     Snapshot(SnapshotManifest),
-    Store(Position),
+    Store(LogPosition),
 }
 
 impl Base {
-    pub fn position(&self) -> Position {
+    pub fn position(&self) -> LogPosition {
         match self {
-            Self::Empty => Position::default(),
-            Self::Snapshot(seal) => Position::of(seal),
+            Self::Empty => LogPosition::default(),
+            Self::Snapshot(seal) => LogPosition::of(seal),
             Self::Store(position) => *position,
         }
     }
@@ -125,12 +125,12 @@ impl Survey {
                 }
             }
         }
-        let end = fold.ledger.counters.changes;
+        let end = fold.book.counters.changes;
         if last_missing.is_some() {
             floor = changes.first().map_or(end, |change| change.position);
         }
-        let mut past = Past::new(floor, end);
-        past.take_changes(changes, &fold.ledger, &self.archive);
+        let mut past = ArchiveLoader::new(floor, end);
+        past.take_changes(changes, &fold.book, &self.archive);
         fold.restore_feed(past.changes, past.floor, end);
         Ok(fold)
     }

@@ -18,7 +18,7 @@ pub use recovered::Recovered;
 pub use stored::StoredState;
 pub use survey::Survey;
 
-use crate::StoreError;
+use crate::store::StoreError;
 
 /// Why no state could be recovered.
 #[derive(Debug, thiserror::Error)]

@@ -11,7 +11,7 @@ use sra_events::{
 };
 
 use super::{RecoveryError, StoredState};
-use crate::{fold::Fold, snapshot::contents, store::Archive, unix_now_ms};
+use crate::{clock::unix_now_ms, fold::Fold, snapshot::contents, store::Archive};
 
 const PIECES_AT_ONCE: usize = 32;
 
@@ -41,7 +41,7 @@ impl Recovered {
         fold.apply(Event::Timeline {
             id: fastrand::u32(..),
         });
-        fold.ledger.seals = Default::default();
+        fold.book.manifests = Default::default();
         // The snapshot holds every finished order, and a replica applies its own retention.
         archive.retention_seconds.store(u64::MAX, Relaxed);
         Self {
@@ -59,12 +59,12 @@ impl Recovered {
 
     /// How many orders are not finished.
     pub fn live_count(&self) -> usize {
-        self.fold.ledger.entries.len() - self.fold.ledger.by_finish.len()
+        self.fold.book.orders.len() - self.fold.book.by_finish.len()
     }
 
     /// Appends the state to a log that has no other writer, and returns the snapshot's seal.
     pub async fn write_to(&self, log: &dyn Log) -> Result<SnapshotManifest, RecoveryError> {
-        let ledger = &self.fold.ledger;
+        let book = &self.fold.book;
         let id = log.end_offset().await?;
         let opening = encode_whole(self.genesis.log_id, &Event::Genesis(self.genesis))?;
         let seal = SnapshotManifest {
@@ -86,14 +86,14 @@ impl Recovered {
             end_offset: id,
         };
         for page in self.archive.pages() {
-            writer.put_all(contents::finished(page?)).await?;
+            writer.insert_all(contents::finished(page?)).await?;
         }
         writer
-            .put_all(contents::changes(ledger, &self.archive))
+            .insert_all(contents::changes(book, &self.archive))
             .await?;
         writer.seal.core_index = writer.seal.piece_count;
         writer.seal.core_offset = id + 1 + writer.seal.core_index;
-        writer.put_all(contents::core(ledger)).await?;
+        writer.insert_all(contents::core(book)).await?;
         writer.unwritten.push(encode_whole(
             self.genesis.log_id,
             &Event::Snapshot(writer.seal),
@@ -112,7 +112,7 @@ struct Writer<'a> {
 }
 
 impl Writer<'_> {
-    async fn put_all(&mut self, all: impl Iterator<Item = Content>) -> Result<(), LogError> {
+    async fn insert_all(&mut self, all: impl Iterator<Item = Content>) -> Result<(), LogError> {
         for content in all {
             if self.unwritten.len() >= PIECES_AT_ONCE {
                 self.flush().await?;

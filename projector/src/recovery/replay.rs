@@ -62,25 +62,23 @@ impl Survey {
         let Some(store) = &self.store else {
             return Ok(());
         };
-        for (_, entry) in store
+        for (_, record) in store
             .fold
-            .ledger
-            .entries
+            .book
+            .orders
             .iter()
-            .filter(|(_, entry)| entry.finished_at.is_some())
+            .filter(|(_, record)| record.finished_at.is_some())
         {
-            if !self.has_order(fold, &entry.hash)? {
-                self.archive.add(std::iter::once(Archived::of(
-                    entry,
-                    fold.ledger.timestamp(),
-                )))?;
+            if !self.has_order(fold, &record.hash)? {
+                self.archive
+                    .add(std::iter::once(Archived::of(record, fold.book.timestamp())))?;
             }
         }
         Ok(())
     }
 
     fn has_order(&self, fold: &Fold, hash: &B256) -> Result<bool, RecoveryError> {
-        Ok(fold.ledger.by_hash(hash).is_some() || self.archive.get_stored(hash)?.is_some())
+        Ok(fold.book.by_hash(hash).is_some() || self.archive.get_stored(hash)?.is_some())
     }
 }
 
@@ -123,14 +121,14 @@ impl<'a> Replay<'a> {
             self.fold.apply(Event::Terms(*terms));
         }
         self.fold.apply(Event::Rules(Rules::CURRENT));
-        let admissions = &mut self.fold.ledger.counters.admissions;
+        let admissions = &mut self.fold.book.counters.admissions;
         *admissions = self.survey.admissions.max(*admissions);
     }
 
     fn apply(&mut self, event: Event) -> Result<(), RecoveryError> {
         match &event {
             Event::Order(admitted)
-                if self.fold.ledger.exchange(admitted.order.exchange).is_none() =>
+                if self.fold.book.exchange(admitted.order.exchange).is_none() =>
             {
                 self.leave_history();
                 self.named_orders.insert(admitted.hash, State::Fillable);
@@ -157,7 +155,7 @@ impl<'a> Replay<'a> {
         Ok(self.survey.archive.add(
             retired
                 .iter()
-                .map(|(entry, left_at)| Archived::of(entry, *left_at)),
+                .map(|(record, left_at)| Archived::of(record, *left_at)),
         )?)
     }
 
@@ -207,7 +205,7 @@ impl<'a> Replay<'a> {
         if self.is_exact {
             return Ok(self.fold);
         }
-        self.fold.doubt_all_orders();
+        self.fold.mark_all_pending();
         for (hash, state) in &self.named_orders {
             if self.survey.has_order(&self.fold, hash)? {
                 continue;

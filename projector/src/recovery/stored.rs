@@ -6,16 +6,15 @@ use sra_events::Genesis;
 use tokio::task::spawn_blocking;
 
 use crate::{
-    StoreError,
     fold::Fold,
-    projector::is_for_lack_of_room,
-    store::{Archive, MemoryTable, Position, SledTable, Store},
+    state::position::LogPosition,
+    store::{Archive, MemoryTable, SledTable, Store, StoreError, StoreErrorKind},
 };
 
 /// All that a store holds, in memory.
 pub struct StoredState {
     pub(super) genesis: Genesis,
-    pub(super) position: Position,
+    pub(super) position: LogPosition,
     pub(super) fold: Fold,
     pub(super) archive: Archive,
 }
@@ -46,8 +45,9 @@ impl StoredState {
             .await
             .unwrap_or_else(|panic| Err(StoreError::Damaged(panic.to_string())));
         let _ = fs::remove_dir_all(copy);
+        let kind = outcome.as_ref().err().map(StoreError::kind);
         match outcome {
-            Err(StoreError::Damaged(cause)) if is_for_lack_of_room(&cause) => {
+            Err(StoreError::Damaged(cause)) if kind == Some(StoreErrorKind::DiskFull) => {
                 Err(StoreError::Io(cause))
             }
             outcome => outcome.map(Some),
@@ -87,13 +87,13 @@ impl StoredState {
 
 fn copy_folder(from: &Path, to: &Path) -> io::Result<()> {
     fs::create_dir(to)?;
-    for entry in fs::read_dir(from)? {
-        let entry = entry?;
-        let target = to.join(entry.file_name());
-        if entry.file_type()?.is_dir() {
-            copy_folder(&entry.path(), &target)?;
+    for record in fs::read_dir(from)? {
+        let record = record?;
+        let target = to.join(record.file_name());
+        if record.file_type()?.is_dir() {
+            copy_folder(&record.path(), &target)?;
         } else {
-            fs::copy(entry.path(), target)?;
+            fs::copy(record.path(), target)?;
         }
     }
     Ok(())

@@ -16,7 +16,7 @@ use sra_protocol::{Address, Exchange, Order, Version};
 
 use super::{RecoveryError, StoredState, snapshots::FoundSnapshot};
 use crate::{
-    feeder::is_the_same,
+    state::position::matches_fingerprint,
     store::{Archive, MemoryTable},
 };
 
@@ -107,7 +107,7 @@ impl Survey {
         }
         self.store.take_if(|store| {
             let is_its_last = found.offset + 1 == store.position.next_offset;
-            is_its_last && !is_the_same(found, store.position.last_record_xxh3)
+            is_its_last && !matches_fingerprint(found, store.position.last_record_xxh3)
         });
         match decode(assembler, found, self.genesis.log_id)? {
             Some(Event::Exchange(exchange)) => self.add_exchange(exchange, None),
@@ -150,7 +150,7 @@ impl Survey {
         // A store that is ahead shows that the log has lost its end.
         self.lost
             .extend(self.offsets.end..store.position.next_offset);
-        self.note_exchanges(&store.fold.ledger.exchanges, &store.fold.ledger.terms);
+        self.note_exchanges(&store.fold.book.exchanges, &store.fold.book.terms);
         for page in store.archive.pages() {
             self.archive.merge(page?)?;
         }

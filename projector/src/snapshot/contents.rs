@@ -12,7 +12,14 @@ use sra_events::{
 };
 use sra_protocol::B256;
 
-use crate::{Change, OrderRecord, StoreError, StoredOrder, ledger::BookState, store::Archive};
+use crate::{
+    state::{
+        book::BookState,
+        feed::Change,
+        order::{OrderRecord, StoredOrder},
+    },
+    store::{Archive, StoreError},
+};
 
 /// Small enough that writing one holds up no post.
 const PIECE_BYTES: usize = 128 << 10;
@@ -56,14 +63,14 @@ pub(crate) fn finished(orders: Vec<KeptOrder>) -> Contents<'static> {
     in_pieces(orders.into_iter(), hex_bytes_of_order, Content::Finished)
 }
 
-pub(crate) fn core(ledger: &BookState) -> impl Iterator<Item = Content> + Send {
-    let removals = ledger.removals.by_hash.iter();
+pub(crate) fn core(book: &BookState) -> impl Iterator<Item = Content> + Send {
+    let removals = book.removals.by_hash.iter();
     let removals = removals.map(|(hash, it)| KeptRemoval {
         hash: *hash,
         reason: it.reason,
         expires_at: it.expires_at,
     });
-    let deferrals = ledger
+    let deferrals = book
         .volatile
         .deferred
         .iter()
@@ -71,27 +78,23 @@ pub(crate) fn core(ledger: &BookState) -> impl Iterator<Item = Content> + Send {
             maker: *maker,
             read_at: Some(*number),
         });
-    let readings = ledger.readings.iter_from(0);
+    let readings = book.query_cache.iter_from(0);
     let readings = readings.map(|(probe, known)| KeptReading {
         probe,
         value: known.value,
         read_at: known.read_at,
     });
-    let unread = ledger.unread.iter().map(|(probe, held_at)| UnreadQuery {
+    let unread = book.unread.iter().map(|(probe, held_at)| UnreadQuery {
         probe: probe.clone(),
         held_at: *held_at,
     });
-    let orders = ledger
-        .entries
+    let orders = book
+        .orders
         .iter()
-        .map(|(seq, entry)| kept_order(entry, ledger.pending.get(seq).copied()));
-    let trades = ledger
-        .trades
-        .all
-        .iter()
-        .map(|(_, trade)| Trade::clone(trade));
+        .map(|(seq, record)| kept_order(record, book.pending.get(seq).copied()));
+    let trades = book.trades.all.iter().map(|(_, trade)| Trade::clone(trade));
     let lists = [
-        in_one_piece(ledger.timelines.0.to_vec(), Content::Timelines),
+        in_one_piece(book.timelines.0.to_vec(), Content::Timelines),
         in_pieces(removals, |_| 0, Content::Removals),
         in_pieces(deferrals, |_| 0, Content::Deferrals),
         in_pieces(
@@ -111,42 +114,42 @@ pub(crate) fn core(ledger: &BookState) -> impl Iterator<Item = Content> + Send {
             Content::Trades,
         ),
     ];
-    std::iter::once(Content::Summary(Box::new(summary(ledger)))).chain(lists.into_iter().flatten())
+    std::iter::once(Content::Summary(Box::new(summary(book)))).chain(lists.into_iter().flatten())
 }
 
-fn summary(ledger: &BookState) -> Summary {
+fn summary(book: &BookState) -> Summary {
     Summary {
-        tip_moves: ledger.counters.tip_moves,
-        admissions: ledger.counters.admissions,
-        changes: ledger.counters.changes,
-        feed_floor: ledger.feed_floor,
-        rules: ledger.rules,
-        exchanges: ledger.exchanges.to_vec(),
-        terms: ledger.terms.to_vec(),
-        blocks: ledger.trail.blocks.to_vec(),
-        passed: ledger.trail.passed.to_vec(),
-        history_lacks: ledger.trail.lacking.to_vec(),
-        seals: ledger.seals.to_vec(),
+        tip_moves: book.counters.tip_moves,
+        admissions: book.counters.admissions,
+        changes: book.counters.changes,
+        feed_floor: book.feed_floor,
+        rules: book.rules,
+        exchanges: book.exchanges.to_vec(),
+        terms: book.terms.to_vec(),
+        blocks: book.recent_blocks.blocks.to_vec(),
+        passed: book.recent_blocks.passed.to_vec(),
+        history_lacks: book.recent_blocks.lacking.to_vec(),
+        seals: book.manifests.to_vec(),
     }
 }
 
-fn kept_order(entry: &OrderRecord, pending: Option<u64>) -> KeptOrder {
+fn kept_order(record: &OrderRecord, pending: Option<u64>) -> KeptOrder {
     let OrderRecord {
         standing,
         cancelled,
         read_at,
         finished_at,
         ..
-    } = *entry;
+    } = *record;
     let StoredOrder {
         seq,
         hash,
         created_at_ms,
         admitted_at,
         ..
-    } = *entry.placed;
-    let order = entry.order.clone();
-    let history = entry.history.to_vec();
+    } = *record.placed;
+    let order = record.order.clone();
+    let history = record.history.to_vec();
     KeptOrder {
         seq,
         hash,
@@ -174,11 +177,11 @@ pub(crate) fn past_items(content: &Content) -> u64 {
 
 /// A store that fails here only makes the snapshot larger.
 pub(crate) fn changes<'a>(
-    ledger: &'a BookState,
+    book: &'a BookState,
     archive: &'a Archive,
 ) -> impl Iterator<Item = Content> + Send {
     let mut told: HashMap<B256, &Arc<StoredOrder>> = HashMap::default();
-    let kept = ledger.feed.iter().map(move |(position, change)| {
+    let kept = book.feed.iter().map(move |(position, change)| {
         let Change {
             placed,
             standing,
@@ -188,7 +191,7 @@ pub(crate) fn changes<'a>(
         } = &**change;
         let is_known = match told.get(&placed.hash) {
             Some(told) => *told == placed,
-            None => is_in_snapshot(placed, ledger, archive).unwrap_or(false),
+            None => is_in_snapshot(placed, book, archive).unwrap_or(false),
         };
         let order = (!is_known).then(|| {
             told.insert(placed.hash, placed);
@@ -238,13 +241,13 @@ pub(crate) fn changes<'a>(
 
 fn is_in_snapshot(
     placed: &StoredOrder,
-    ledger: &BookState,
+    book: &BookState,
     archive: &Archive,
 ) -> Result<bool, StoreError> {
-    Ok(match ledger.by_hash(&placed.hash) {
+    Ok(match book.by_hash(&placed.hash) {
         Some(held) => (held.seq, &held.order) == (placed.seq, &placed.order),
         None => archive
-            .get_kept(ledger, &placed.hash)?
+            .get_kept(book, &placed.hash)?
             .is_some_and(|it| (it.seq, &it.order) == (placed.seq, &placed.order)),
     })
 }

@@ -1,15 +1,15 @@
 //! Writing snapshots into the log, finding them there, and dropping what lies before them.
 
+pub(crate) mod archive_loader;
+pub(crate) mod chunks;
 pub(crate) mod contents;
-pub(crate) mod past;
-pub(crate) mod pieces;
 mod writer;
 
-pub use pieces::{find_seal, tip_of};
+pub use chunks::{find_seal, tip_of};
 use sra_events::{Journal, log::LogError, snapshot::SnapshotManifest};
 pub use writer::write;
 
-use crate::{Projection, StoreError};
+use crate::{query::projection::Projection, store::StoreError};
 
 #[derive(Debug, Clone, thiserror::Error)]
 pub enum SnapshotError {

@@ -11,10 +11,14 @@ use tokio::time::{Instant, sleep};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{
-    SnapshotError, contents,
-    pieces::{Pieces, content_of},
+    SnapshotError,
+    chunks::{ChunkReader, content_of},
+    contents,
 };
-use crate::{Projection, View, unix_now_ms};
+use crate::{
+    clock::unix_now_ms,
+    query::{projection::Projection, view::View},
+};
 
 const FINISHED_AT_ONCE: usize = 1_000;
 const PROJECTION_TIMEOUT: Duration = Duration::from_secs(120);
@@ -44,24 +48,24 @@ pub async fn write(
     };
 
     // The finished orders come first, so that no view is held for as long as they take.
-    let began_at = writer.level_view().await?.ledger.timestamp();
+    let began_at = writer.level_view().await?.book.timestamp();
     writer.put_finished().await?;
     let view = writer.level_view().await?;
     writer
         .put_finished_since(
             &view,
             began_at
-                .min(view.ledger.timestamp())
+                .min(view.book.timestamp())
                 .saturating_sub(BLOCK_TIME_MARGIN),
         )
         .await?;
     writer
-        .put_all(contents::changes(&view.ledger, projection.archive()))
+        .insert_all(contents::changes(&view.book, projection.archive()))
         .await?;
     let core_index = writer.hashes.len() as u64;
     let core_offset = writer.last_offset + 1;
     let position = view.position;
-    writer.put_all(contents::core(&view.ledger)).await?;
+    writer.insert_all(contents::core(&view.book)).await?;
     drop(view);
 
     writer.read_back().await?;
@@ -107,7 +111,7 @@ impl Writer<'_> {
         let mut after = None;
         loop {
             let page = self.projection.archive().kept_page(
-                &self.projection.view().ledger,
+                &self.projection.view().book,
                 after,
                 FINISHED_AT_ONCE,
             )?;
@@ -115,7 +119,7 @@ impl Writer<'_> {
                 return Ok(());
             };
             after = Some(last.hash);
-            self.put_all(contents::finished(page)).await?;
+            self.insert_all(contents::finished(page)).await?;
         }
     }
 
@@ -123,19 +127,19 @@ impl Writer<'_> {
     async fn put_finished_since(&mut self, view: &View, time: u64) -> Result<(), SnapshotError> {
         let archive = self.projection.archive();
         for hashes in archive
-            .left_since(&view.ledger, time)?
+            .left_since(&view.book, time)?
             .chunks(FINISHED_AT_ONCE)
         {
             let orders = hashes
                 .iter()
-                .filter_map(|hash| archive.get_kept(&view.ledger, hash).transpose());
-            self.put_all(contents::finished(orders.collect::<Result<_, _>>()?))
+                .filter_map(|hash| archive.get_kept(&view.book, hash).transpose());
+            self.insert_all(contents::finished(orders.collect::<Result<_, _>>()?))
                 .await?;
         }
         Ok(())
     }
 
-    async fn put_all(
+    async fn insert_all(
         &mut self,
         contents: impl Iterator<Item = Content>,
     ) -> Result<(), SnapshotError> {
@@ -153,7 +157,7 @@ impl Writer<'_> {
     /// Each piece must be in the log, and give what it was made from.
     async fn read_back(&mut self) -> Result<(), SnapshotError> {
         let count = self.hashes.len() as u64;
-        let mut pieces = Pieces::new(self.id, 0..count, self.id..self.last_offset + 1);
+        let mut pieces = ChunkReader::new(self.id, 0..count, self.id..self.last_offset + 1);
         let mut index = 0;
         while index < count {
             for piece in pieces.next(&**self.journal.log()).await? {

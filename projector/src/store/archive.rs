@@ -16,7 +16,10 @@ use super::{
     },
     table::in_parts,
 };
-use crate::{OrderRecord, StoredOrder, ledger::BookState};
+use crate::state::{
+    book::BookState,
+    order::{OrderRecord, StoredOrder},
+};
 
 pub const DEFAULT_RETENTION_SECONDS: u64 = 7 * 24 * 3600;
 /// Keeps one write short.
@@ -49,35 +52,29 @@ impl Archive {
 
     pub fn get(
         &self,
-        ledger: &BookState,
+        book: &BookState,
         hash: &B256,
     ) -> Result<Option<Arc<OrderRecord>>, StoreError> {
-        self.check_complete(ledger)?;
-        self.get_so_far(ledger, hash)
+        self.check_complete(book)?;
+        self.get_so_far(book, hash)
     }
 
     /// The same while orders may be missing.
     pub fn get_so_far(
         &self,
-        ledger: &BookState,
+        book: &BookState,
         hash: &B256,
     ) -> Result<Option<Arc<OrderRecord>>, StoreError> {
         let archived = self
             .read(hash)?
-            .filter(|archived| archived.left_at >= self.cutoff(ledger));
-        archived
-            .map(|archived| restore(ledger, archived))
-            .transpose()
+            .filter(|archived| archived.left_at >= self.cutoff(book));
+        archived.map(|archived| restore(book, archived)).transpose()
     }
 
     /// Within its retention, as it is stored.
-    pub fn get_kept(
-        &self,
-        ledger: &BookState,
-        hash: &B256,
-    ) -> Result<Option<KeptOrder>, StoreError> {
+    pub fn get_kept(&self, book: &BookState, hash: &B256) -> Result<Option<KeptOrder>, StoreError> {
         self.read(hash)?
-            .filter(|archived| archived.left_at >= self.cutoff(ledger))
+            .filter(|archived| archived.left_at >= self.cutoff(book))
             .map(Archived::into_kept)
             .transpose()
     }
@@ -89,24 +86,24 @@ impl Archive {
 
     pub fn page(
         &self,
-        ledger: &BookState,
+        book: &BookState,
         after: Option<B256>,
         limit: usize,
     ) -> Result<Vec<Arc<OrderRecord>>, StoreError> {
-        self.check_complete(ledger)?;
+        self.check_complete(book)?;
         self.read_page(after, limit)?
             .into_iter()
-            .map(|archived| restore(ledger, archived))
+            .map(|archived| restore(book, archived))
             .collect()
     }
 
     pub fn kept_page(
         &self,
-        ledger: &BookState,
+        book: &BookState,
         after: Option<B256>,
         limit: usize,
     ) -> Result<Vec<KeptOrder>, StoreError> {
-        self.check_complete(ledger)?;
+        self.check_complete(book)?;
         self.read_page(after, limit)?
             .into_iter()
             .map(Archived::into_kept)
@@ -114,8 +111,8 @@ impl Archive {
     }
 
     /// The hashes of the orders that left at this block time or later.
-    pub fn left_since(&self, ledger: &BookState, time: u64) -> Result<Vec<B256>, StoreError> {
-        self.check_complete(ledger)?;
+    pub fn left_since(&self, book: &BookState, time: u64) -> Result<Vec<B256>, StoreError> {
+        self.check_complete(book)?;
         let mut hashes = Vec::new();
         self.table
             .scan(&time_key(time, &B256::ZERO), &mut |key, _| {
@@ -132,14 +129,14 @@ impl Archive {
     /// also the `seq` to go on from.
     pub fn stubs(
         &self,
-        ledger: &BookState,
+        book: &BookState,
         maker: Address,
         from_seq: u64,
         limit: usize,
     ) -> Result<(Stubs, Option<u64>), StoreError> {
-        self.check_complete(ledger)?;
+        self.check_complete(book)?;
         let prefix = key(ARCHIVED_BY_MAKER, maker);
-        let cutoff = self.cutoff(ledger);
+        let cutoff = self.cutoff(book);
         let mut stubs = Vec::new();
         let mut seen = 0;
         let mut next_seq = None;
@@ -160,7 +157,7 @@ impl Archive {
                 let stub: Stub = decode(value)?;
                 if stub.left_at >= cutoff {
                     let has_expired =
-                        stub.state != State::FullyFilled && stub.expires_at <= ledger.timestamp();
+                        stub.state != State::FullyFilled && stub.expires_at <= book.timestamp();
                     let state = if has_expired {
                         State::Expired
                     } else {
@@ -235,10 +232,10 @@ impl Archive {
 
     pub(super) fn prune(
         &self,
-        ledger: &BookState,
+        book: &BookState,
         writes: &mut Vec<Write>,
     ) -> Result<(), StoreError> {
-        let cutoff = self.cutoff(ledger);
+        let cutoff = self.cutoff(book);
         let mut pruned = 0;
         self.table
             .scan(&[ARCHIVED_BY_TIME], &mut |time_key, maker_key| {
@@ -288,14 +285,13 @@ impl Archive {
         Ok(page)
     }
 
-    fn cutoff(&self, ledger: &BookState) -> u64 {
-        ledger
-            .timestamp()
+    fn cutoff(&self, book: &BookState) -> u64 {
+        book.timestamp()
             .saturating_sub(self.retention_seconds.load(Relaxed))
     }
 
-    fn check_complete(&self, ledger: &BookState) -> Result<(), StoreError> {
-        match (self.is_behind.load(Relaxed), ledger.is_loading_past) {
+    fn check_complete(&self, book: &BookState) -> Result<(), StoreError> {
+        match (self.is_behind.load(Relaxed), book.is_loading_archive) {
             (true, _) => Err(StoreError::Io("an earlier write failed".into())),
             (_, true) => Err(StoreError::Loading),
             _ => Ok(()),
@@ -312,7 +308,7 @@ fn before_expiry(stored: State) -> State {
     }
 }
 
-fn restore(ledger: &BookState, archived: Archived) -> Result<Arc<OrderRecord>, StoreError> {
+fn restore(book: &BookState, archived: Archived) -> Result<Arc<OrderRecord>, StoreError> {
     let OrderRow {
         seq,
         hash,
@@ -321,9 +317,9 @@ fn restore(ledger: &BookState, archived: Archived) -> Result<Arc<OrderRecord>, S
         admitted_at,
         facts,
     } = archived.order;
-    let needs = ledger
+    let needs = book
         .exchange(order.exchange)
-        .and_then(|exchange| Dependencies::under(ledger.rules, &order, hash, exchange).ok());
+        .and_then(|exchange| Dependencies::under(book.rules, &order, hash, exchange).ok());
     let needs = Arc::new(
         needs.ok_or_else(|| StoreError::Damaged(format!("order {hash} fits no known Exchange")))?,
     );
@@ -340,9 +336,9 @@ fn restore(ledger: &BookState, archived: Archived) -> Result<Arc<OrderRecord>, S
         state: before_expiry(stored.state),
         ..stored
     }
-    .at_time(&placed.order, ledger.timestamp());
+    .at_time(&placed.order, book.timestamp());
     Ok(Arc::new(OrderRecord {
         standing,
-        ..facts.into_entry(placed)
+        ..facts.into_record(placed)
     }))
 }

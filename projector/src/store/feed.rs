@@ -12,7 +12,10 @@ use super::{
     },
     table::ITEMS_PER_RUN,
 };
-use crate::{Change, fold::Fold, ledger::BookState};
+use crate::{
+    fold::Fold,
+    state::{book::BookState, feed::Change},
+};
 
 #[derive(Clone, Copy)]
 struct Run {
@@ -33,7 +36,7 @@ fn broken() -> StoreError {
 impl Runs {
     pub fn load(table: &dyn Table, archive: &Archive, fold: &mut Fold) -> Result<Self, StoreError> {
         let (runs, changes) = Self::read(table)?;
-        let end = fold.ledger.counters.changes;
+        let end = fold.book.counters.changes;
         let floor = match read::<(u64, usize)>(table, &[FEED_EXTENT])? {
             Some((floor, run_count)) if run_count == runs.0.len() => floor,
             // Format 1 has no gaps, and nor has the end of a feed that has lost runs to damage.
@@ -51,7 +54,7 @@ impl Runs {
             .into_iter()
             .filter(|(position, _)| (floor..end).contains(position))
         {
-            let Some(placed) = orders.find(&fold.ledger, archive, stored.hash)? else {
+            let Some(placed) = orders.find(&fold.book, archive, stored.hash)? else {
                 // The order is past its retention.
                 fold.raise_feed_floor(position + 1);
                 continue;
@@ -115,7 +118,7 @@ impl Runs {
     /// `dropped` are the positions that have left the feed since the last call.
     pub fn write(
         &mut self,
-        ledger: &BookState,
+        book: &BookState,
         dropped: &[u64],
         writes: &mut Vec<Write>,
     ) -> Result<(), StoreError> {
@@ -128,50 +131,50 @@ impl Runs {
         thinned.sort_unstable();
         thinned.dedup();
         for end in thinned {
-            self.thin(ledger, end, writes)?;
+            self.thin(book, end, writes)?;
         }
         while let Some(run) = self
             .0
             .first_entry()
-            .filter(|run| *run.key() <= ledger.feed_floor)
+            .filter(|run| *run.key() <= book.feed_floor)
         {
             writes.push((key(run.get().kind, run.key().to_be_bytes()), None));
             run.remove();
         }
-        self.add(ledger, stored_until..u64::MAX, writes)
+        self.add(book, stored_until..u64::MAX, writes)
     }
 
     /// Stores the changes at positions that no run covers.
     pub fn add(
         &mut self,
-        ledger: &BookState,
+        book: &BookState,
         positions: Range<u64>,
         writes: &mut Vec<Write>,
     ) -> Result<(), StoreError> {
-        for changes in changes_in(ledger, positions).chunks(ITEMS_PER_RUN) {
+        for changes in changes_in(book, positions).chunks(ITEMS_PER_RUN) {
             self.put(changes, writes)?;
         }
         writes.push((
             vec![FEED_EXTENT],
-            Some(encode(&(ledger.feed_floor, self.0.len()))?),
+            Some(encode(&(book.feed_floor, self.0.len()))?),
         ));
         Ok(())
     }
 
     fn thin(
         &mut self,
-        ledger: &BookState,
+        book: &BookState,
         end: u64,
         writes: &mut Vec<Write>,
     ) -> Result<(), StoreError> {
         let run = self.0[&end];
-        let rank = |bound: u64| ledger.feed.rank(|position| *position < bound);
+        let rank = |bound: u64| book.feed.rank(|position| *position < bound);
         if rank(end) - rank(run.start) > run.count / 4 {
             return Ok(());
         }
         writes.push((key(run.kind, end.to_be_bytes()), None));
         self.0.remove(&end);
-        self.put(&changes_in(ledger, run.start..end), writes)
+        self.put(&changes_in(book, run.start..end), writes)
     }
 
     fn put(
@@ -218,9 +221,8 @@ impl Runs {
     }
 }
 
-fn changes_in(ledger: &BookState, positions: Range<u64>) -> Vec<&(u64, Arc<Change>)> {
-    ledger
-        .feed
+fn changes_in(book: &BookState, positions: Range<u64>) -> Vec<&(u64, Arc<Change>)> {
+    book.feed
         .seek(|position| *position < positions.start)
         .take_while(|(at, _)| *at < positions.end)
         .collect()

@@ -9,15 +9,19 @@ use std::{borrow::Cow, sync::Arc};
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use sra_events::{
-    Block, Genesis,
-    snapshot::{KeptOrder, SnapshotManifest},
+    Block, Cause, Genesis, Trend,
+    snapshot::{HistoryItem, KeptOrder},
 };
 use sra_protocol::{
     B256, Exchange, FixedBytes, LimitingFactor, Order, OrderStatus, State, U256, Version, decimal,
 };
 
 use super::{StoreError, Table};
-use crate::{Cause, HistoryItem, OrderRecord, StoredOrder, Trend, ledger::Counters};
+use crate::state::{
+    book::Counters,
+    order::{OrderRecord, StoredOrder},
+    position::LogPosition,
+};
 
 /// The format version, a `u32`.
 pub const VERSION: u8 = b'v';
@@ -70,30 +74,10 @@ pub const ARCHIVED_BY_TIME: u8 = b't';
 /// The timelines after the log's first. Absent before format 3.
 pub const TIMELINES: u8 = b'T';
 
-/// Where in the log the state stands.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Position {
-    pub next_offset: u64,
-    /// Lower than `next_offset` while an event in parts is incomplete.
-    pub resume_offset: u64,
-    /// Tells a log that was restored and then grew differently.
-    pub last_record_xxh3: u64,
-}
-
-impl Position {
-    pub fn of(seal: &SnapshotManifest) -> Self {
-        Self {
-            next_offset: seal.next_offset,
-            resume_offset: seal.resume_offset,
-            last_record_xxh3: seal.last_record,
-        }
-    }
-}
-
 #[derive(Serialize, Deserialize)]
 pub struct Header {
     pub genesis: Genesis,
-    pub position: Position,
+    pub position: LogPosition,
     pub counters: Counters,
     /// Orders, readings and pending marks. sled can lose keys to damage without an error.
     pub sizes: [usize; 3],
@@ -128,31 +112,31 @@ pub struct Facts<'a> {
 }
 
 impl<'a> OrderRow<'a> {
-    pub fn of(entry: &'a OrderRecord) -> Self {
+    pub fn of(record: &'a OrderRecord) -> Self {
         let OrderRecord {
             cancelled,
             read_at,
             finished_at,
             ..
-        } = *entry;
+        } = *record;
         let StoredOrder {
             seq,
             hash,
             created_at_ms,
             admitted_at,
             ..
-        } = *entry.placed;
+        } = *record.placed;
         let facts = Facts {
-            filled: entry.standing.filled,
+            filled: record.standing.filled,
             cancelled,
             read_at,
             finished_at,
-            history: Cow::Borrowed(&entry.history),
+            history: Cow::Borrowed(&record.history),
         };
         Self {
             seq,
             hash,
-            order: Cow::Borrowed(&entry.order),
+            order: Cow::Borrowed(&record.order),
             created_at_ms,
             admitted_at,
             facts,
@@ -161,11 +145,11 @@ impl<'a> OrderRow<'a> {
 }
 
 impl<'a> Archived<'a> {
-    pub fn of(entry: &'a OrderRecord, left_at: u64) -> Self {
+    pub fn of(record: &'a OrderRecord, left_at: u64) -> Self {
         Self {
             left_at,
-            standing: entry.standing.into(),
-            order: OrderRow::of(entry),
+            standing: record.standing.into(),
+            order: OrderRow::of(record),
         }
     }
 
@@ -252,8 +236,8 @@ impl<'a> Archived<'a> {
 }
 
 impl Facts<'_> {
-    pub fn into_entry(self, placed: Arc<StoredOrder>) -> OrderRecord {
-        let entry = OrderRecord::unassessed(placed, self.filled, self.cancelled, self.read_at);
+    pub fn into_record(self, placed: Arc<StoredOrder>) -> OrderRecord {
+        let record = OrderRecord::unassessed(placed, self.filled, self.cancelled, self.read_at);
         OrderRecord {
             finished_at: self.finished_at,
             history: self.history.into_owned().into(),

@@ -6,21 +6,21 @@ use sra_events::Genesis;
 
 use super::{
     STORE_VERSION, Store, StoreError, Table,
+    cached_values::CachedValueRuns,
     feed::Runs,
     layout::{
-        CHAIN, Chain, DEFERRED, HEADER, Header, INCOMPLETE, ORDER, OrderRow, PENDING, Position,
-        REMOVAL, REMOVAL_COUNT, RULES, SEALS, TERMS, TIMELINES, TRADE, TRAIL, UNREAD, VERSION,
-        decode, fixed, leading_number, read, read_all,
+        CHAIN, Chain, DEFERRED, HEADER, Header, INCOMPLETE, ORDER, OrderRow, PENDING, REMOVAL,
+        REMOVAL_COUNT, RULES, SEALS, TERMS, TIMELINES, TRADE, TRAIL, UNREAD, VERSION, decode,
+        fixed, leading_number, read, read_all,
     },
-    readings::ReadingRuns,
     sizes,
 };
 use crate::{
-    OrderRecord,
     fold::Fold,
-    ledger::BookState,
-    parallel::{ahead, both},
-    trail::RecentBlocks,
+    parallel::{pipeline, run_both},
+    state::{
+        book::BookState, order::OrderRecord, position::LogPosition, recent_blocks::RecentBlocks,
+    },
 };
 
 impl Store {
@@ -29,7 +29,7 @@ impl Store {
         Ok(read::<Header>(table, &[HEADER])?.map(|header| header.genesis))
     }
 
-    pub fn load(&mut self) -> Result<(Fold, Position), StoreError> {
+    pub fn load(&mut self) -> Result<(Fold, LogPosition), StoreError> {
         let Some(header) = self.read_header()? else {
             return Ok(Default::default());
         };
@@ -37,39 +37,37 @@ impl Store {
         let table = &*self.table;
         let Chain { exchanges, blocks } = read(table, &[CHAIN])?.unwrap_or_default();
         let (passed, lacking) = read(table, &[TRAIL])?.unwrap_or_default();
-        fold.ledger = BookState {
+        fold.book = BookState {
             counters: header.counters,
             rules: read(table, &[RULES])?.unwrap_or_default(),
             exchanges,
             terms: read(table, &[TERMS])?.unwrap_or_default(),
-            seals: read(table, &[SEALS])?.unwrap_or_default(),
+            manifests: read(table, &[SEALS])?.unwrap_or_default(),
             timelines: read(table, &[TIMELINES])?.unwrap_or_default(),
-            trail: RecentBlocks {
+            recent_blocks: RecentBlocks {
                 blocks,
                 passed,
                 lacking,
             },
             ..BookState::default()
         };
-        let mut ledger = fold.ledger.clone();
+        let mut book = fold.book.clone();
         let mut entries = Ok(Vec::new());
         let mut readings = Ok(Default::default());
         let count = header.sizes[0];
-        both(
+        run_both(
             count,
             || entries = load_orders(table, count, &mut fold),
-            || readings = load_marks(table, &mut ledger),
+            || readings = load_marks(table, &mut book),
         );
-        (fold.ledger, self.readings) = (ledger, readings?);
-        put_assessed(entries?, &mut fold.ledger);
+        (fold.book, self.readings) = (book, readings?);
+        put_assessed(entries?, &mut fold.book);
         read_all(table, TRADE, |_, trade| {
             fold.restore_trade(trade);
             Ok(())
         })?;
         let removal_count = read(table, &[REMOVAL_COUNT])?.unwrap_or(0);
-        if (sizes(&fold.ledger), fold.ledger.removals.by_hash.len())
-            != (header.sizes, removal_count)
-        {
+        if (sizes(&fold.book), fold.book.removals.by_hash.len()) != (header.sizes, removal_count) {
             return Err(StoreError::Damaged(
                 "it holds other records than its header counts".into(),
             ));
@@ -114,20 +112,20 @@ impl Store {
 }
 
 /// All that an order's standing is derived from, and the notes on what waits to be read.
-fn load_marks(table: &dyn Table, ledger: &mut BookState) -> Result<ReadingRuns, StoreError> {
+fn load_marks(table: &dyn Table, book: &mut BookState) -> Result<CachedValueRuns, StoreError> {
     read_all(table, REMOVAL, |hash, tombstone| {
-        fixed(hash).map(|hash| ledger.removals.set(hash, Some(tombstone)))
+        fixed(hash).map(|hash| book.removals.set(hash, Some(tombstone)))
     })?;
     read_all(table, PENDING, |seq, mark| {
-        leading_number(seq).map(|seq| _ = ledger.pending.insert(seq, mark))
+        leading_number(seq).map(|seq| _ = book.pending.insert(seq, mark))
     })?;
     read_all(table, UNREAD, |probe, number| {
-        decode(probe).map(|probe| _ = ledger.unread.insert(probe, number))
+        decode(probe).map(|probe| _ = book.unread.insert(probe, number))
     })?;
     read_all(table, DEFERRED, |maker, number| {
-        fixed(maker).map(|maker| _ = ledger.volatile.deferred.insert(maker.into(), number))
+        fixed(maker).map(|maker| _ = book.volatile.deferred.insert(maker.into(), number))
     })?;
-    ReadingRuns::load(table, ledger)
+    CachedValueRuns::load(table, book)
 }
 
 /// An order that cannot be placed is left out, and so found missing by the count.
@@ -143,7 +141,7 @@ fn load_orders(
             Ok(())
         })
     };
-    ahead(
+    pipeline(
         count,
         decode,
         |OrderRow {
@@ -154,19 +152,20 @@ fn load_orders(
              admitted_at,
              facts,
          }| {
-            let placed = fold.place(seq, hash, order.into_owned(), created_at_ms, admitted_at);
-            entries.extend(placed.map(|placed| Arc::new(facts.into_entry(placed))));
+            let placed =
+                fold.register_order(seq, hash, order.into_owned(), created_at_ms, admitted_at);
+            entries.extend(placed.map(|placed| Arc::new(facts.into_record(placed))));
         },
     )?;
     Ok(entries)
 }
 
-fn put_assessed(mut entries: Vec<Arc<OrderRecord>>, ledger: &mut BookState) {
+fn put_assessed(mut entries: Vec<Arc<OrderRecord>>, book: &mut BookState) {
     let assess = |entries: &mut [Arc<OrderRecord>]| {
-        // Readings lie by maker, so in this order most are in the cache. It takes a second off a million orders.
+        // QueryCache lie by maker, so in this order most are in the cache. It takes a second off a million orders.
         let mut by_maker = Vec::from_iter(entries.iter_mut().map(Arc::make_mut));
-        by_maker.sort_by_cached_key(|entry| {
-            entry
+        by_maker.sort_by_cached_key(|record| {
+            record
                 .order
                 .maker
                 .first_chunk()
@@ -175,10 +174,10 @@ fn put_assessed(mut entries: Vec<Arc<OrderRecord>>, ledger: &mut BookState) {
         });
         by_maker
             .into_iter()
-            .for_each(|entry| entry.standing = ledger.assess(entry));
+            .for_each(|record| record.standing = book.assess(record));
     };
     let count = entries.len();
     let (first, second) = entries.split_at_mut(count / 2);
-    both(count, || assess(first), || assess(second));
-    ledger.put_all(entries);
+    run_both(count, || assess(first), || assess(second));
+    book.insert_all(entries);
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::{LASTING, StoreError, Table, Write, table::Visitor};
-use crate::tree::Tree;
+use crate::collections::tree::Tree;
 
 /// Keeps the finished orders in memory. It discards the rows that only a restart would read.
 #[derive(Default)]

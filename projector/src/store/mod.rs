@@ -1,30 +1,33 @@
 //! The durable read model: loaded once at start, then only written.
 
 mod archive;
+mod cached_values;
+mod error;
 mod feed;
 mod feed_orders;
 mod layout;
 mod load;
 mod memory;
 mod queued;
-mod readings;
 mod table;
 
 use std::{collections::BTreeSet, sync::Arc};
 
 pub(crate) use archive::Archive;
 pub use archive::DEFAULT_RETENTION_SECONDS;
+use cached_values::CachedValueRuns;
+pub(crate) use error::StoreErrorKind;
+pub use error::{STORE_VERSION, StoreError};
 use feed::Runs;
 pub(crate) use feed_orders::FeedOrders;
+pub(crate) use layout::Archived;
 use layout::{
     ARCHIVED, ARCHIVED_BY_MAKER, ARCHIVED_BY_TIME, CHAIN, Chain, DEFERRED, HAS_MAKER_INDEX, HEADER,
     Header, INCOMPLETE, ORDER, OrderRow, PENDING, READING, REMOVAL, REMOVAL_COUNT, RULES, SEALS,
     TERMS, TIMELINES, TRADE, TRAIL, UNREAD, VERSION, encode, key,
 };
-pub(crate) use layout::{Archived, Position};
 pub(crate) use memory::MemoryTable;
 pub(crate) use queued::{QueuedTable, Writing};
-use readings::ReadingRuns;
 use serde::Serialize;
 use sra_events::Genesis;
 use sra_protocol::StateQuery;
@@ -32,9 +35,12 @@ use table::in_parts;
 pub(crate) use table::{SledTable, Unwritable};
 pub use table::{Table, Write};
 
-use crate::{fold::Effects, ledger::BookState, trail::RecentBlocks, tree::Tree};
+use crate::{
+    collections::tree::Tree,
+    fold::Effects,
+    state::{book::BookState, position::LogPosition, recent_blocks::RecentBlocks},
+};
 
-pub const STORE_VERSION: u32 = 3;
 /// Bounds the memory that writing or clearing a whole store takes.
 const KEYS_AT_ONCE: usize = 10_000;
 /// A larger commit goes in parts, and a crash between them costs a rebuild. In one, it would lock sled for seconds.
@@ -49,28 +55,12 @@ const LASTING: [u8; 6] = [
     HAS_MAKER_INDEX,
 ];
 
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub enum StoreError {
-    #[error("the store is damaged: {0}")]
-    Damaged(String),
-    #[error("the store cannot be read or written: {0}")]
-    Io(String),
-    #[error("the store has format version {0}; this release reads up to {STORE_VERSION}")]
-    Newer(u32),
-    #[error(
-        "the store was made from another log or network ({0}); use its log, or run `sra-relayer log restore --from-store` if that is lost. Delete the store only if the log is the right one"
-    )]
-    Foreign(String),
-    #[error("finished orders are still being loaded from a snapshot")]
-    Loading,
-}
-
 pub(crate) struct Store {
     table: Arc<dyn Table>,
     pub archive: Arc<Archive>,
     pub genesis: Genesis,
     runs: Runs,
-    readings: ReadingRuns,
+    readings: CachedValueRuns,
     /// False until the table holds nothing of another state than the fold's.
     is_begun: bool,
 }
@@ -90,9 +80,9 @@ impl Store {
     }
 
     /// Brings a loaded store of an earlier format up to this one.
-    pub fn migrate(&mut self, ledger: &BookState) -> Result<(), StoreError> {
+    pub fn migrate(&mut self, book: &BookState) -> Result<(), StoreError> {
         if self.readings.has_rows {
-            self.move_readings_to_runs(ledger)?;
+            self.move_readings_to_runs(book)?;
         }
         if self.is_begun {
             self.archive.migrate()
@@ -102,18 +92,18 @@ impl Store {
     }
 
     /// The rows go last, so that it starts again after a crash.
-    fn move_readings_to_runs(&mut self, ledger: &BookState) -> Result<(), StoreError> {
-        for rank in (0..ledger.readings.len()).step_by(KEYS_AT_ONCE) {
+    fn move_readings_to_runs(&mut self, book: &BookState) -> Result<(), StoreError> {
+        for rank in (0..book.query_cache.len()).step_by(KEYS_AT_ONCE) {
             let mut writes = vec![single(VERSION, &STORE_VERSION)?];
             self.readings
-                .write(ledger, &probes_from(ledger, rank), &mut writes)?;
+                .write(book, &probes_from(book, rank), &mut writes)?;
             self.table.write(writes)?;
         }
         while self.delete_some_of(READING)? {}
         Ok(())
     }
 
-    /// Deletes the state. The store is incomplete until a commit of a ledger that is not loading its past.
+    /// Deletes the state. The store is incomplete until a commit of a book that is not loading its past.
     fn begin_anew(&mut self) -> Result<(), StoreError> {
         self.mark_incomplete()?;
         for kind in (b'A'..=b'Z')
@@ -122,7 +112,8 @@ impl Store {
         {
             while self.delete_some_of(kind)? {}
         }
-        (self.runs, self.readings, self.is_begun) = (Runs::default(), ReadingRuns::default(), true);
+        (self.runs, self.readings, self.is_begun) =
+            (Runs::default(), CachedValueRuns::default(), true);
         self.archive.migrate()
     }
 
@@ -141,37 +132,37 @@ impl Store {
         }
     }
 
-    /// Writes the whole of a ledger that comes from a snapshot.
-    pub fn replace(&mut self, ledger: &BookState, position: Position) -> Result<(), StoreError> {
+    /// Writes the whole of a book that comes from a snapshot.
+    pub fn replace(&mut self, book: &BookState, position: LogPosition) -> Result<(), StoreError> {
         self.begin_anew()?;
-        let count = sizes(ledger).into_iter().chain([
-            ledger.removals.by_hash.len(),
-            ledger.trades.all.len(),
-            ledger.unread.len(),
-            ledger.volatile.deferred.len(),
+        let count = sizes(book).into_iter().chain([
+            book.removals.by_hash.len(),
+            book.trades.all.len(),
+            book.unread.len(),
+            book.volatile.deferred.len(),
         ]);
         for rank in (0..count.fold(1, usize::max)).step_by(KEYS_AT_ONCE) {
             let effects = Effects {
-                orders: keys_from(&ledger.entries, rank),
-                readings: probes_from(ledger, rank),
-                pending: keys_from(&ledger.pending, rank),
-                unread: keys_from(&ledger.unread, rank),
-                removals: keys_from(&ledger.removals.by_hash, rank),
-                deferrals: keys_from(&ledger.volatile.deferred, rank),
-                trades: keys_from(&ledger.trades.all, rank),
+                orders: keys_from(&book.orders, rank),
+                readings: probes_from(book, rank),
+                pending: keys_from(&book.pending, rank),
+                unread: keys_from(&book.unread, rank),
+                removals: keys_from(&book.removals.by_hash, rank),
+                deferrals: keys_from(&book.volatile.deferred, rank),
+                trades: keys_from(&book.trades.all, rank),
                 chain_changed: rank == 0,
                 timelines_changed: rank == 0,
                 ..Effects::default()
             };
-            self.commit(ledger, &effects, position)?;
+            self.commit(book, &effects, position)?;
         }
         Ok(())
     }
 
     /// Stores the snapshot's changes, which end at `end`.
-    pub fn add_older_changes(&mut self, ledger: &BookState, end: u64) -> Result<(), StoreError> {
+    pub fn add_older_changes(&mut self, book: &BookState, end: u64) -> Result<(), StoreError> {
         let mut writes = Vec::new();
-        self.runs.add(ledger, 0..end, &mut writes)?;
+        self.runs.add(book, 0..end, &mut writes)?;
         self.table.write(writes)
     }
 
@@ -189,29 +180,29 @@ impl Store {
     /// Writes the effects and the position together.
     pub fn commit(
         &mut self,
-        ledger: &BookState,
+        book: &BookState,
         effects: &Effects,
-        position: Position,
+        position: LogPosition,
     ) -> Result<(), StoreError> {
         let header = Header {
             genesis: self.genesis,
             position,
-            counters: ledger.counters,
-            sizes: sizes(ledger),
+            counters: book.counters,
+            sizes: sizes(book),
         };
         let mut writes = Vec::new();
         if effects.chain_changed {
-            write_chain(ledger, &mut writes)?;
-            self.archive.prune(ledger, &mut writes)?;
+            write_chain(book, &mut writes)?;
+            self.archive.prune(book, &mut writes)?;
         }
         if effects.timelines_changed {
-            writes.push(single(TIMELINES, &ledger.timelines)?);
+            writes.push(single(TIMELINES, &book.timelines)?);
         }
-        write_rows(ledger, effects, &mut writes)?;
+        write_rows(book, effects, &mut writes)?;
         self.readings
-            .write(ledger, &effects.readings, &mut writes)?;
+            .write(book, &effects.cached_values, &mut writes)?;
         self.runs
-            .write(ledger, &effects.dropped_changes, &mut writes)?;
+            .write(book, &effects.dropped_changes, &mut writes)?;
         if writes.len() > MAX_ATOMIC_ROWS {
             self.mark_incomplete()?;
             in_parts(std::mem::take(&mut writes))
@@ -219,7 +210,7 @@ impl Store {
                 .try_for_each(|part| self.table.write(part))?;
         }
         writes.extend([single(HEADER, &header)?, single(VERSION, &STORE_VERSION)?]);
-        writes.extend((!ledger.is_loading_past).then(|| (vec![INCOMPLETE], None)));
+        writes.extend((!book.is_loading_archive).then(|| (vec![INCOMPLETE], None)));
         self.table.write(writes)
     }
 
@@ -244,30 +235,30 @@ fn row(
     Ok((key(kind, suffix), value.as_ref().map(encode).transpose()?))
 }
 
-fn write_chain(ledger: &BookState, writes: &mut Vec<Write>) -> Result<(), StoreError> {
+fn write_chain(book: &BookState, writes: &mut Vec<Write>) -> Result<(), StoreError> {
     let RecentBlocks {
         blocks,
         passed,
         lacking,
-    } = &ledger.trail;
+    } = &book.recent_blocks;
     writes.extend([
         single(
             CHAIN,
             &Chain {
-                exchanges: ledger.exchanges.clone(),
+                exchanges: book.exchanges.clone(),
                 blocks: blocks.clone(),
             },
         )?,
         single(TRAIL, &(passed, lacking))?,
-        single(TERMS, &ledger.terms)?,
-        single(RULES, &ledger.rules)?,
-        single(SEALS, &ledger.seals)?,
+        single(TERMS, &book.terms)?,
+        single(RULES, &book.rules)?,
+        single(SEALS, &book.manifests)?,
     ]);
     Ok(())
 }
 
 fn write_rows(
-    ledger: &BookState,
+    book: &BookState,
     effects: &Effects,
     writes: &mut Vec<Write>,
 ) -> Result<(), StoreError> {
@@ -275,29 +266,29 @@ fn write_rows(
         writes.push(row(
             ORDER,
             seq.to_be_bytes(),
-            ledger.entries.get(seq).map(|entry| OrderRow::of(entry)),
+            book.orders.get(seq).map(|record| OrderRow::of(record)),
         )?);
     }
     for seq in &effects.pending {
-        writes.push(row(PENDING, seq.to_be_bytes(), ledger.pending.get(seq))?);
+        writes.push(row(PENDING, seq.to_be_bytes(), book.pending.get(seq))?);
     }
     for probe in &effects.unread {
-        writes.push(row(UNREAD, encode(probe)?, ledger.unread.get(probe))?);
+        writes.push(row(UNREAD, encode(probe)?, book.unread.get(probe))?);
     }
     for hash in &effects.removals {
-        writes.push(row(REMOVAL, hash, ledger.removals.by_hash.get(hash))?);
+        writes.push(row(REMOVAL, hash, book.removals.by_hash.get(hash))?);
     }
     if !effects.removals.is_empty() {
-        writes.push(single(REMOVAL_COUNT, &ledger.removals.by_hash.len())?);
+        writes.push(single(REMOVAL_COUNT, &book.removals.by_hash.len())?);
     }
     for maker in &effects.deferrals {
-        writes.push(row(DEFERRED, maker, ledger.volatile.deferred.get(maker))?);
+        writes.push(row(DEFERRED, maker, book.volatile.deferred.get(maker))?);
     }
     for key @ (number, log_index) in &effects.trades {
         writes.push(row(
             TRADE,
             [number.to_be_bytes(), log_index.to_be_bytes()].concat(),
-            ledger.trades.all.get(key),
+            book.trades.all.get(key),
         )?);
     }
     Ok(())
@@ -310,19 +301,18 @@ fn keys_from<K: Ord + Clone, V: Clone, C: FromIterator<K>>(tree: &Tree<K, V>, ra
         .collect()
 }
 
-fn probes_from(ledger: &BookState, rank: usize) -> BTreeSet<StateQuery> {
-    ledger
-        .readings
+fn probes_from(book: &BookState, rank: usize) -> BTreeSet<StateQuery> {
+    book.query_cache
         .iter_from(rank)
         .take(KEYS_AT_ONCE)
         .map(|(probe, _)| probe)
         .collect()
 }
 
-fn sizes(ledger: &BookState) -> [usize; 3] {
+fn sizes(book: &BookState) -> [usize; 3] {
     [
-        ledger.entries.len(),
-        ledger.readings.len(),
-        ledger.pending.len(),
+        book.orders.len(),
+        book.query_cache.len(),
+        book.pending.len(),
     ]
 }

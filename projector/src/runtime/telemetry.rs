@@ -1,0 +1,182 @@
+//! The metrics of the fold and the store.
+
+use metrics::{
+    Counter, Gauge, Histogram, counter, describe_counter, describe_gauge, describe_histogram,
+    gauge, histogram,
+};
+use sra_events::log::Record;
+use sra_protocol::State;
+
+use crate::{
+    clock::unix_now_ms,
+    fold::{DroppedEvents, EventStats},
+    state::book::BookState,
+    store::StoreError,
+};
+
+#[derive(Clone)]
+pub(crate) struct Telemetry {
+    orders: [Gauge; State::ALL.len()],
+    pending: Gauge,
+    unread: Gauge,
+    deferred: Gauge,
+    offset: Gauge,
+    block: Gauge,
+    fills: Counter,
+    cancels: Counter,
+    reorgs: Counter,
+    sweep_corrections: Counter,
+    reorg_depth: Histogram,
+    block_delay: Histogram,
+    strays: Counter,
+    dropped_orders: Counter,
+    dropped_blocks: Counter,
+    pub lag: Gauge,
+    pub store_bytes: Gauge,
+    store_failed: Gauge,
+}
+
+impl Telemetry {
+    pub fn new(network_id: u64) -> Self {
+        describe_gauge!(
+            "sra_orders",
+            "Orders in memory, by state at the projected block."
+        );
+        describe_gauge!(
+            "sra_pending_orders",
+            "Orders that wait to be read at the projected block."
+        );
+        describe_gauge!(
+            "sra_unread_readings",
+            "Readings that may have changed and wait for their turn."
+        );
+        describe_gauge!(
+            "sra_deferred_makers",
+            "Makers with more conditions and contract signatures than their share."
+        );
+        describe_gauge!(
+            "sra_projector_offset",
+            "The offset of the next record to fold."
+        );
+        describe_gauge!(
+            "sra_projector_block",
+            "The number of the block that answers are true at."
+        );
+        describe_gauge!(
+            "sra_projector_lag_records",
+            "Records in the log that are not folded yet."
+        );
+        describe_gauge!("sra_store_bytes", "The size of the sled store on disk.");
+        describe_gauge!(
+            "sra_store_failed",
+            "1 when a write to the store failed and state is served from memory."
+        );
+        describe_counter!(
+            "sra_log_stray_records_total",
+            "Records that are not of this log, and were skipped."
+        );
+        describe_counter!(
+            "sra_log_dropped_events_total",
+            "Events that the fold could not apply, for lack of earlier ones."
+        );
+        describe_counter!("sra_fills_total", "Fills of held orders.");
+        describe_counter!(
+            "sra_cancels_total",
+            "Cancels and epoch changes that concerned held orders."
+        );
+        describe_counter!("sra_reorgs_total", "Reorgs that the projection followed.");
+        describe_counter!(
+            "sra_sweep_corrections_total",
+            "Readings that had changed with no log to announce it."
+        );
+        describe_histogram!(
+            "sra_reorg_depth_blocks",
+            "Blocks that a reorg dropped; 256 when it went past the history."
+        );
+        describe_histogram!(
+            "sra_block_to_api_seconds",
+            "From a watcher seeing a head to this process serving it."
+        );
+        let network = network_id.to_string();
+        let labels = [("network", network.clone())];
+        let dropped = |kind| counter!("sra_log_dropped_events_total", "network" => network.clone(), "kind" => kind);
+        Self {
+            dropped_orders: dropped("order"),
+            dropped_blocks: dropped("block"),
+            orders: State::ALL.map(
+                |state| gauge!("sra_orders", "network" => network.clone(), "state" => state.name()),
+            ),
+            pending: gauge!("sra_pending_orders", &labels),
+            unread: gauge!("sra_unread_readings", &labels),
+            deferred: gauge!("sra_deferred_makers", &labels),
+            offset: gauge!("sra_projector_offset", &labels),
+            block: gauge!("sra_projector_block", &labels),
+            fills: counter!("sra_fills_total", &labels),
+            cancels: counter!("sra_cancels_total", &labels),
+            reorgs: counter!("sra_reorgs_total", &labels),
+            sweep_corrections: counter!("sra_sweep_corrections_total", &labels),
+            reorg_depth: histogram!("sra_reorg_depth_blocks", &labels),
+            block_delay: histogram!("sra_block_to_api_seconds", &labels),
+            strays: counter!("sra_log_stray_records_total", &labels),
+            lag: gauge!("sra_projector_lag_records", &labels),
+            store_bytes: gauge!("sra_store_bytes", &labels),
+            store_failed: gauge!("sra_store_failed", &labels),
+        }
+    }
+
+    pub fn show(&self, book: &BookState, next_offset: u64) {
+        self.orders
+            .iter()
+            .zip(book.count_by_state)
+            .for_each(|(gauge, count)| gauge.set(count as f64));
+        self.pending.set(book.pending.len() as f64);
+        self.unread.set(book.unread.len() as f64);
+        self.deferred.set(book.volatile.deferred.len() as f64);
+        self.offset.set(next_offset as f64);
+        self.block
+            .set(book.tip().map_or(0.0, |tip| tip.number as f64));
+    }
+
+    pub fn note_store_failure(&self, error: &StoreError) {
+        tracing::error!(%error, "serving from memory; restart once the disk is mended");
+        self.store_failed.set(1);
+    }
+
+    pub fn count_stray(&self, stray: &Record) {
+        self.strays.increment(1);
+        // A transaction's marker, or the place of a stray in a copy, has nothing to look into.
+        if !stray.payload.is_empty() {
+            tracing::warn!(
+                offset = stray.offset,
+                bytes = stray.payload.len(),
+                "skipping a record that is not of this log"
+            );
+        }
+    }
+
+    pub fn count_dropped(&self, dropped: DroppedEvents, before_offset: u64) {
+        let DroppedEvents { orders, blocks } = dropped;
+        self.dropped_orders.increment(orders);
+        self.dropped_blocks.increment(blocks);
+        tracing::warn!(
+            orders,
+            blocks,
+            before_offset,
+            "dropping events that rest on lost ones; see `sra-relayer log check`"
+        );
+    }
+
+    pub fn count(&self, outcome: &EventStats) {
+        self.fills.increment(outcome.fills);
+        self.cancels.increment(outcome.cancels);
+        self.sweep_corrections.increment(outcome.sweep_corrections);
+        if let Some(depth) = outcome.reorg_depth {
+            self.reorgs.increment(1);
+            self.reorg_depth.record(depth as f64);
+        }
+        if let Some(observed_at_ms) = outcome.block_observed_at_ms {
+            self.block_delay
+                .record(unix_now_ms().saturating_sub(observed_at_ms) as f64 / 1000.0);
+        }
+    }
+}
