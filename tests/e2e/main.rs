@@ -20,6 +20,7 @@ mod openapi;
 mod operator;
 mod package;
 mod page;
+mod recorded;
 mod reorgs;
 mod replicas;
 mod settlement;
