@@ -12,7 +12,6 @@ mod middleware;
 mod network;
 mod policy;
 mod quoting;
-mod refusal;
 mod routes;
 mod server;
 mod settings;
@@ -26,9 +25,8 @@ pub use admin::removal::RemovalOutcome;
 pub use admission::Admission;
 #[allow(deprecated)]
 pub use compat::*;
-pub use error::{ApiError, FieldError};
+pub use error::{ApiError, FieldError, Refusal};
 pub use network::{ChainReader, Health, Network, ReadPriority};
 pub use policy::{AssetKind, Policy, TokenRule};
-pub use refusal::Refusal;
 pub use server::{Server, accept_each, serve};
 pub use settings::{ApiKey, Auth, Limits, RateLimit, Settings};

@@ -69,7 +69,7 @@ pub(crate) fn count_admissions(network: &Network, results: &[Result<Admission, A
     let outcome = |result: &Result<Admission, ApiError>| match result {
         Ok(admission) if admission.is_repeat => repeated,
         Ok(_) => admitted,
-        Err(error) if error.is_passing() => unavailable,
+        Err(error) if error.is_transient() => unavailable,
         Err(_) => refused,
     };
     for alike in results.chunk_by(|one, other| outcome(one) == outcome(other)) {

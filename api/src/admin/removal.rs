@@ -46,7 +46,7 @@ impl Network {
         self.record(
             &[Event::Removal(Removal { reason, orders })],
             limits,
-            "the removal",
+            crate::error::Appended::Removal,
         )
         .await?;
         telemetry::count_removals(self, reason, count);

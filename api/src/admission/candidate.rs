@@ -4,9 +4,7 @@ use sra_events::{Admitted, Block, QueryResult};
 use sra_projector::unix_now_ms;
 use sra_protocol::{B256, Dependencies, Obstacle, Order, Rules, State, StateQuery, U256, assess};
 
-use crate::{
-    ApiError, FieldError, Policy, Refusal, error::INVALID_SIGNATURE, refusal, wire::Names,
-};
+use crate::{ApiError, FieldError, Policy, Refusal, error::INVALID_SIGNATURE, wire::Names};
 
 /// An order that has passed every check that needs no node.
 pub(super) struct Candidate {
@@ -76,12 +74,20 @@ impl Candidate {
         let obstacle = standing
             .limit
             .and_then(|_| needs.fillable(&order, standing.remaining, &answer).1);
-        let closed = |field, reason, refusal| Err(refusal::dead(&order, field, reason, refusal));
+        let closed = |field, reason, refusal| {
+            Err(FieldError::dead_order(
+                order.version,
+                field,
+                reason,
+                refusal,
+            ))
+        };
         match standing.state {
             State::Fillable | State::Unfunded if keeps_unfunded => Ok(()),
             State::Fillable => policy.check_fillable(&order, standing.fillable, obstacle),
-            State::Unfunded => Err(refusal::unfunded(
+            State::Unfunded => Err(FieldError::unfunded_order(
                 &order,
+                names.maker_amount,
                 obstacle.unwrap_or(Obstacle::Arithmetic),
             )),
             State::FullyFilled => closed(

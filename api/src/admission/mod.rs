@@ -17,7 +17,7 @@ use sra_projector::View;
 use sra_protocol::{B256, Order};
 use tokio::time::{Instant, timeout_at};
 
-use crate::{ApiError, Limits, Network, limits::Account, refusal, telemetry};
+use crate::{ApiError, FieldError, Limits, Network, error::Appended, limits::Account, telemetry};
 
 /// How long an answer waits for the watcher to read a new order at the tip. The order is kept either way.
 const SETTLE_WAIT: Duration = Duration::from_secs(2);
@@ -136,7 +136,9 @@ impl Network {
                 .map(|admitted| Event::Order(Box::new(admitted))),
         );
         events.extend(removal.map(Event::Removal));
-        let view = self.record(&events, &submitter.limits, "the order").await?;
+        let view = self
+            .record(&events, &submitter.limits, Appended::Order)
+            .await?;
         if removed_count > 0 {
             telemetry::count_removals(self, RemovalReason::Room, removed_count);
         }
@@ -200,7 +202,7 @@ impl Network {
         &self,
         events: &[Event],
         limits: &Limits,
-        what: &str,
+        what: Appended,
     ) -> Result<Arc<View>, ApiError> {
         let offset = self.journal.append(events).await.map_err(|error| {
             tracing::warn!(network = self.id, %error, "cannot append {what}");
@@ -229,7 +231,7 @@ impl Network {
             .removal(hash)
             .filter(|reason| *reason > RemovalReason::Room)
         {
-            return Err(refusal::removed(order, reason).into());
+            return Err(FieldError::removed_order(order.version, reason).into());
         }
         match self.projection.find(view, hash) {
             Ok(Some(_)) => Ok(()),

@@ -14,7 +14,6 @@ use super::{
 use crate::{
     ApiError, FieldError, Limits, Network,
     error::{INVALID_SIGNATURE, OUT_OF_RANGE},
-    refusal,
     wire::Names,
 };
 
@@ -129,7 +128,7 @@ impl Network {
         let held = match view.removal(&hash) {
             None => view.get(&hash),
             Some(RemovalReason::Room) => None,
-            Some(reason) => return Err(refusal::removed(&order, reason).into()),
+            Some(reason) => return Err(FieldError::removed_order(order.version, reason).into()),
         };
         if held.is_some_and(|held| is_signed_alike(&held.order, &order)) {
             return Ok(None);

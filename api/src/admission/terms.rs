@@ -9,7 +9,6 @@ use crate::{
         ADDRESS_NOT_SUPPORTED, INCORRECT_FORMAT, INVALID_ADDRESS, OUT_OF_RANGE, UNSUPPORTED_OPTION,
     },
     policy::fee_assets,
-    refusal,
     wire::Names,
 };
 
@@ -75,8 +74,8 @@ impl Network {
         }
         let now = unix_now_ms() / 1000;
         if order.expires_at() <= now {
-            errors.push(refusal::dead(
-                order,
+            errors.push(FieldError::dead_order(
+                order.version,
                 names.expiration,
                 "the order has expired",
                 Refusal::Expired,

@@ -176,7 +176,7 @@ impl Claim {
         let refusal = if own
             .is_some_and(|own| own - self.amount >= total.div_ceil(budget.resource.shares()))
         {
-            ApiError::crowding(format!("Throttled: this client has too many {what}"))
+            crate::error::RequestError::ShareExceeded { resource: what }.into()
         } else if *in_all - self.amount >= *total {
             ApiError::unavailable(format!("too many {what}"))
         } else {

@@ -10,8 +10,8 @@ use sra_protocol::{
 use super::{Policy, amount, fee_assets};
 use crate::{
     FieldError, Refusal,
+    error::explain_obstacle,
     error::{ADDRESS_NOT_SUPPORTED, OUT_OF_RANGE, UNSUPPORTED_OPTION},
-    refusal::explain,
     wire::Names,
 };
 
@@ -135,7 +135,7 @@ impl Policy {
                 continue;
             };
             let why = obstacle.map_or(String::new(), |obstacle| {
-                format!(": {}", explain(order, obstacle))
+                format!(": {}", explain_obstacle(order, obstacle))
             });
             let reason = format!(
                 "at least {min_fillable_amount} of token {address:#x} must be fillable, and {amount} is{why}"

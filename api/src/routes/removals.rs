@@ -90,7 +90,11 @@ type Chosen = (B256, Option<Arc<OrderRecord>>);
 async fn lift(network: &Network, chosen: &[Chosen], limits: &Limits) -> Result<usize, ApiError> {
     let reinstatement = Event::Reinstatement(chosen.iter().map(|(hash, _)| *hash).collect());
     let view = network
-        .record(&[reinstatement], limits, "the change")
+        .record(
+            &[reinstatement],
+            limits,
+            crate::error::Appended::Reinstatement,
+        )
         .await?;
     let gone = Vec::from_iter(chosen.iter().filter(|(hash, _)| view.get(hash).is_none()));
     let orders = gone
