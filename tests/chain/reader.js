@@ -6,12 +6,12 @@ const fs = require('fs');
 const path = require('path');
 
 const PROGRAMS = [
-  { language: 'Yul', source: 'reader.yul', name: 'Reader', part: 'bytecode', target: 'reader.hex' },
-  { language: 'Solidity', source: 'trial/Trial.sol', name: 'Trial', part: 'deployedBytecode', target: 'trial/trial.hex' },
+  { language: 'Yul', source: 'multicall/reader.yul', name: 'Reader', part: 'bytecode', target: 'multicall/reader.hex' },
+  { language: 'Solidity', source: 'simulate/trial/Trial.sol', name: 'Trial', part: 'deployedBytecode', target: 'simulate/trial/trial.hex' },
 ];
 
 /** @param {string} name */
-const file = (name) => path.join(__dirname, '../../watcher/src/node', name);
+const file = (name) => path.join(__dirname, '../../watcher/src', name);
 
 for (const { language, source, name, part, target } of PROGRAMS) {
   const sources = { program: { content: fs.readFileSync(file(source), 'utf8') } };

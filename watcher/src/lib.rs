@@ -2,9 +2,14 @@
 
 pub mod chain;
 mod compat;
+mod contracts;
 mod follower;
 mod joined;
+mod logs;
+mod multicall;
 pub mod node;
+mod rpc;
+mod simulate;
 
 #[allow(deprecated)]
 pub use compat::*;

@@ -6,8 +6,8 @@ use sra_protocol::{Address, B256, Bytes, U256, keccak256};
 use super::Refusal;
 use crate::world::{Mined, World};
 
-/// watcher/src/node/reader.yul describes the program's input and output.
-const PROGRAM_HEX: &str = include_str!("../../../watcher/src/node/reader.hex");
+/// watcher/src/multicall/reader.yul describes the program's input and output.
+const PROGRAM_HEX: &str = include_str!("../../../watcher/src/multicall/reader.hex");
 const HEAD_BYTES: usize = 26;
 const BOUND: u8 = 2;
 const AS_CALLER: u8 = 5;

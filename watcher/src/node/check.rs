@@ -7,16 +7,20 @@ use sra_events::Block;
 use sra_projector::unix_now_ms;
 use sra_protocol::Address;
 
-use super::{
-    Node,
-    abilities::Abilities,
-    failure::{Failure, FailureKind, Remedy},
-    heads::Sighting,
-    limits::{Trial, try_for_limit},
-    link::Link,
-    multicall::MAX_CALLS,
-    program::{GAS_PER_CALL, Job, Outcome},
-    socket::{self, Socket},
+use super::Node;
+use crate::{
+    multicall::{
+        batches::MAX_CALLS,
+        program::{GAS_PER_CALL, Job, Outcome},
+        survey::Abilities,
+    },
+    rpc::{
+        client::Link,
+        error::{Failure, FailureKind, Remedy},
+        heads::Sighting,
+        limits::{Trial, try_for_limit},
+        subscription::{self, Socket},
+    },
 };
 
 /// The largest job: a tried transfer, with its three readings.
@@ -108,7 +112,7 @@ impl Node {
                 "check its URL and password; until then a new block waits for the next poll";
             report.has(
                 "new heads",
-                socket::works(url, SOCKET_PATIENCE).await,
+                subscription::works(url, SOCKET_PATIENCE).await,
                 advice,
             );
             reports.push(report);

@@ -7,17 +7,17 @@ use sra_protocol::{
     batch_fill_selector,
 };
 
-use super::{
-    Node, NodeError,
-    abi::{
+use super::{Node, NodeError};
+use crate::{
+    chain::{Chain, ChainError},
+    contracts::abi::{
         GetAssetProxyCall, GetFunctionImplementationCall, GetProtocolFeeMultiplierCall,
         ProtocolFeeCollectorCall, ProtocolFeeMultiplierCall, TokenTransferProxyContractCall,
         ZrxAssetDataCall, ZrxTokenContractCall,
     },
-    multicall,
-    program::Job,
+    multicall::{batches, program::Job},
+    rpc::client::Link,
 };
-use crate::chain::{Chain, ChainError};
 
 const PROXY_IDS: [asset::ProxyId; 5] = [
     asset::ERC20,
@@ -201,7 +201,7 @@ impl Site<'_> {
 
     /// For an answer that is longer than the one word that a job gives. Empty for a revert.
     async fn call(&self, data: &[u8]) -> Result<Bytes, ChainError> {
-        let call = |link: super::link::Link| async move {
+        let call = |link: Link| async move {
             link.call(&self.block, None, self.address, data, None).await
         };
         Ok(self.node.rpc().on_any(call).await?.unwrap_or_default())
@@ -218,7 +218,7 @@ impl Site<'_> {
 
     async fn word_of_each(&self, data: Vec<Vec<u8>>) -> Result<Vec<Option<B256>>, ChainError> {
         let jobs = Vec::from_iter(data.into_iter().map(|data| Job::read(self.address, data)));
-        let outcomes: Option<Vec<_>> = multicall::run(self.node.rpc(), &self.block, &jobs)
+        let outcomes: Option<Vec<_>> = batches::run(self.node.rpc(), &self.block, &jobs)
             .await?
             .into_iter()
             .collect();
@@ -232,7 +232,7 @@ impl Site<'_> {
 }
 
 /// The getters that tell what an Exchange charges and whether it has the batch functions.
-pub(super) struct TermsQuery(Version);
+pub(crate) struct TermsQuery(Version);
 
 impl TermsQuery {
     pub fn of(version: Version) -> Self {

@@ -1,72 +1,35 @@
 //! The [`Chain`] of real Ethereum nodes.
 
-mod abi;
-mod abilities;
-mod actions;
-mod ancestors;
-mod bloom;
-mod budget;
-mod by_hash;
-mod calls;
 mod check;
-mod decode;
 mod discovery;
-mod dry_run;
-mod endpoint;
-mod exchange_watch;
-mod execution;
-mod failure;
-mod fallback;
-mod heads;
-mod heavy;
-mod holders;
-mod inquiry;
-mod known_limit;
-mod limits;
-mod link;
-mod log_source;
-mod logs;
-mod multicall;
-mod outside_state;
-mod probe_gas;
-mod program;
-mod proof_cost;
-mod pushed;
-mod ranges;
-mod receipts;
-mod rpc;
-mod search;
-mod slots;
-mod socket;
-mod span;
-mod token_memory;
-mod transfers;
-mod transport;
-mod trial;
-mod trivia;
-mod unusual;
+mod metadata;
 
 use std::{sync::Arc, time::Duration};
 
-use ancestors::Ancestors;
+pub use crate::rpc::transport::{Transport, TransportAnswer, TransportError};
+pub use crate::simulate::fills::{DryRun, DryRunner};
 use async_trait::async_trait;
-use budget::DailyBudget;
 pub use check::{Finding, Report, Severity};
-pub use dry_run::{DryRun, DryRunner};
 use ethers_providers::{Provider, ProviderError};
-use heads::SharedPoll;
-use heavy::HeavyProbes;
-use link::WireHeader;
-use logs::Logs;
-use rpc::Rpc;
-use socket::Socket;
 use sra_events::{Activity, Block};
 use sra_protocol::{Address, B256, StateQuery, U256};
 use tokio::sync::Notify;
-pub use transport::{Transport, TransportAnswer, TransportError};
 
-use crate::chain::{
-    BlockLogs, Chain, ChainError, Header, Lag, LogRequest, Pacing, StepLogs, Usage,
+use crate::{
+    chain::{BlockLogs, Chain, ChainError, Header, Lag, LogRequest, Pacing, StepLogs, Usage},
+    logs::{by_range, sieve, strategy::Logs},
+    multicall::ancestors::Ancestors,
+    rpc::{
+        client::{self, WireHeader},
+        daily_budget::DailyBudget,
+        failover::Rpc,
+        heads::{self, SharedPoll},
+        subscription::{self, Socket},
+        transport,
+    },
+    simulate::{
+        heavy_queries::HeavyProbes, inquiry, outside_state, query_gas, token_memory, trial,
+    },
 };
 
 /// Ten of Ethereum's blocks.
@@ -112,8 +75,8 @@ impl From<ProviderError> for ChainError {
     }
 }
 
-impl From<ranges::Shortfall> for ChainError {
-    fn from(shortfall: ranges::Shortfall) -> Self {
+impl From<by_range::Shortfall> for ChainError {
+    fn from(shortfall: by_range::Shortfall) -> Self {
         Self(shortfall.to_string())
     }
 }
@@ -124,12 +87,12 @@ pub struct Node {
     pacing: Pacing,
     poll: SharedPoll,
     max_head_age: Duration,
-    logs: Logs,
+    pub(crate) logs: Logs,
     ancestors: Arc<Ancestors>,
-    heavy: HeavyProbes,
-    probe_gas: probe_gas::ProbeGas,
-    memory: token_memory::TokenMemory,
-    trials: trial::Trials,
+    pub(crate) heavy: HeavyProbes,
+    pub(crate) probe_gas: query_gas::ProbeGas,
+    pub(crate) memory: token_memory::TokenMemory,
+    pub(crate) trials: trial::Trials,
 }
 
 impl Node {
@@ -207,7 +170,7 @@ impl Node {
         self
     }
 
-    fn rpc(&self) -> &Rpc {
+    pub(crate) fn rpc(&self) -> &Rpc {
         self.provider.as_ref()
     }
 
@@ -221,7 +184,7 @@ impl Node {
         futures::future::join_all(
             self.sockets
                 .iter()
-                .map(|socket| socket::listen(socket, &wake)),
+                .map(|socket| subscription::listen(socket, &wake)),
         )
         .await;
         std::future::pending().await
@@ -311,7 +274,7 @@ impl Chain for Node {
         exchanges: &[Address],
     ) -> Result<BlockLogs, ChainError> {
         let mut logs = BlockLogs::default();
-        let mut sink = |log| decode::add_unsieved(&log, exchanges, &mut logs);
+        let mut sink = |log| sieve::add_unsieved(&log, exchanges, &mut logs);
         self.logs.source.of_block(header, &mut sink).await?;
         Ok(logs)
     }
@@ -349,7 +312,7 @@ impl Chain for Node {
 
     fn batches_transfers(&self) -> bool {
         let lacks_overrides =
-            |link: &link::Link| link.known_abilities().is_some_and(|able| !able.overrides);
+            |link: &client::Link| link.known_abilities().is_some_and(|able| !able.overrides);
         !self.rpc().links().iter().any(lacks_overrides)
     }
 

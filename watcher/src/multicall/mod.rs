@@ -1,0 +1,7 @@
+//! Many contract calls in few `eth_call`s, with nothing deployed.
+
+pub(crate) mod ancestors;
+pub(crate) mod batches;
+pub(crate) mod execution;
+pub(crate) mod program;
+pub(crate) mod survey;

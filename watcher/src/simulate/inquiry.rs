@@ -1,0 +1,171 @@
+//! Answers probes that take several rounds of calls, with all probes' calls of one round in the same requests.
+//!
+//! An answer is a plain function of outcomes. Where it meets a job that has not run, it notes the job and gives up
+//! with `?`. Once the noted jobs have run, it is started afresh.
+
+use std::collections::BTreeSet;
+
+use foldhash::HashMap;
+use futures::{StreamExt, TryStreamExt, stream};
+use sra_events::Block;
+use sra_protocol::{Address, StateQuery, U256};
+
+use super::{
+    calls, holders,
+    storage_slots::{self, Layout, Mapping},
+    token_memory::TokenMemory,
+};
+use crate::{
+    multicall::{
+        batches::{self, Outcomes},
+        program::{Job, Outcome},
+    },
+    node::Node,
+    rpc::error::Failure,
+};
+
+/// More than the two longest searches of one tried transfer take.
+const MAX_ROUNDS: usize = 32;
+/// Each lookup takes requests of its own. Further tokens go without holders from their logs until a later reading.
+const MAX_LOOKUPS: usize = 16;
+const LOOKUPS_AT_ONCE: usize = 4;
+
+pub(crate) struct Inquiry<'a> {
+    memory: &'a TokenMemory,
+    /// Each job's place in `outcomes`, or past its end, in `waiting`.
+    places: HashMap<Job, usize>,
+    outcomes: Outcomes,
+    waiting: Vec<Job>,
+    /// The tokens whose holders this inquiry has had, or still has, to look up in their logs.
+    wanted_holders: BTreeSet<Address>,
+    is_waiting: bool,
+    /// The outcomes that the answer under way has asked for.
+    met: Vec<Outcome>,
+}
+
+impl<'a> Inquiry<'a> {
+    fn new(memory: &'a TokenMemory) -> Self {
+        Self {
+            memory,
+            places: HashMap::default(),
+            outcomes: Vec::new(),
+            waiting: Vec::new(),
+            wanted_holders: BTreeSet::new(),
+            is_waiting: false,
+            met: Vec::new(),
+        }
+    }
+
+    pub fn memory(&self) -> &'a TokenMemory {
+        self.memory
+    }
+
+    /// Returns the recipients of the token's latest transfers, or `None` until they have been looked up.
+    pub fn holders_in_logs(&mut self, token: Address) -> Option<Vec<Address>> {
+        if let Some(holders) = self.memory.holders_in_logs.get(&token) {
+            return Some(holders);
+        }
+        if self.wanted_holders.len() == MAX_LOOKUPS && !self.wanted_holders.contains(&token) {
+            return Some(Vec::new());
+        }
+        self.wanted_holders.insert(token);
+        self.is_waiting = true;
+        None
+    }
+
+    /// Gets from the node what the answers under way are waiting for.
+    async fn run_round(&mut self, node: &Node, block: &Block) -> Result<(), Failure> {
+        let tokens = self
+            .wanted_holders
+            .iter()
+            .filter(|token| self.memory.holders_in_logs.get(token).is_none());
+        let lookups =
+            Vec::from_iter(tokens.map(|token| holders::find_in_logs(node, block, *token)));
+        stream::iter(lookups)
+            .buffer_unordered(LOOKUPS_AT_ONCE)
+            .try_collect::<()>()
+            .await?;
+        let outcomes = batches::run(node.rpc(), block, &std::mem::take(&mut self.waiting)).await?;
+        self.outcomes.extend(outcomes);
+        Ok(())
+    }
+
+    /// The outcomes of each job. `None` until all have run, and for good if the nodes fail on one.
+    pub fn ask_all(&mut self, jobs: impl IntoIterator<Item = Job>) -> Option<Vec<Vec<Outcome>>> {
+        let each = Vec::from_iter(jobs.into_iter().map(|job| {
+            let place = *self.places.entry(job).or_insert_with_key(|job| {
+                self.waiting.push(job.clone());
+                self.outcomes.len() + self.waiting.len() - 1
+            });
+            self.is_waiting |= place >= self.outcomes.len();
+            self.outcomes.get(place).cloned().flatten()
+        }));
+        self.met.extend(each.iter().flatten().flatten());
+        each.into_iter().collect()
+    }
+
+    pub fn ask<const N: usize>(&mut self, jobs: [Job; N]) -> Option<[Vec<Outcome>; N]> {
+        self.ask_all(jobs)?.try_into().ok()
+    }
+
+    /// For jobs of one call each.
+    pub fn ask_each<const N: usize>(&mut self, jobs: [Job; N]) -> Option<[Outcome; N]> {
+        Some(self.ask(jobs)?.map(|outcomes| outcomes[0]))
+    }
+}
+
+/// One answer for each probe, in order. `None` where the nodes cannot give that one.
+pub(crate) async fn read(
+    node: &Node,
+    block: &Block,
+    probes: &[StateQuery],
+) -> Result<Vec<Option<U256>>, Failure> {
+    let mut inquiry = Inquiry::new(&node.memory);
+    let mut answers = vec![None; probes.len()];
+    let mut open = Vec::from_iter(0..probes.len());
+    for _ in 0..MAX_ROUNDS {
+        open.retain(|index| {
+            answers[*index] = calls::answer(&mut inquiry, &probes[*index]);
+            if answers[*index].is_some() {
+                note_gas(node, &probes[*index], &inquiry.met);
+            }
+            inquiry.met.clear();
+            std::mem::take(&mut inquiry.is_waiting)
+        });
+        if open.is_empty() {
+            break;
+        }
+        inquiry.run_round(node, block).await?;
+    }
+    Ok(answers)
+}
+
+/// Finds how a token stores one of its mappings. Returns `None` if no state override can set it.
+pub(crate) async fn layout(
+    node: &Node,
+    block: &Block,
+    token: Address,
+    mapping: Mapping,
+) -> Result<Option<Layout>, Failure> {
+    let mut inquiry = Inquiry::new(&node.memory);
+    for _ in 0..MAX_ROUNDS {
+        let layout = storage_slots::layout(&mut inquiry, token, mapping);
+        if !std::mem::take(&mut inquiry.is_waiting) {
+            return Ok(layout.flatten());
+        }
+        inquiry.run_round(node, block).await?;
+    }
+    Ok(None)
+}
+
+fn note_gas(node: &Node, probe: &StateQuery, outcomes: &[Outcome]) {
+    node.heavy
+        .note(probe, outcomes.iter().any(|outcome| outcome.is_heavy()));
+    if !probe.is_a_tried_transfer() && !probe.is_volatile() {
+        return;
+    }
+    let bounds: Option<Vec<u32>> = outcomes.iter().map(|outcome| outcome.gas_bound()).collect();
+    if let Some(gas) = bounds.into_iter().flatten().max() {
+        node.probe_gas.note(probe, gas);
+    }
+}
