@@ -7,8 +7,6 @@ use parking_lot::Mutex;
 use sra_protocol::{Address, B256, Trial, TrialReport, keccak256};
 use tokio::{sync::Notify, time::Instant};
 
-use crate::node::Node;
-
 const PAUSE_BETWEEN_SIGNS: Duration = Duration::from_secs(60);
 
 /// What an Exchange logs when its owner changes its protocol fee, its proxies or its functions.
@@ -64,22 +62,14 @@ impl ExchangeWatch {
             self.changed.notify_one();
         }
     }
-}
 
-impl Node {
     /// Whether the Exchange can fill several orders in one call. `None` until it has been discovered.
     pub fn has_batch_fill(&self, exchange: Address) -> Option<bool> {
-        self.logs
-            .source
-            .exchange_watch
-            .has_batch_fill
-            .lock()
-            .get(&exchange)
-            .copied()
+        self.has_batch_fill.lock().get(&exchange).copied()
     }
 
-    /// Completes once there is a sign that an Exchange has changed and should be discovered again.
-    pub async fn exchange_changed(&self) {
-        self.logs.source.exchange_watch.changed.notified().await;
+    /// Completes once there is a sign that an Exchange has changed.
+    pub async fn changed(&self) {
+        self.changed.notified().await;
     }
 }

@@ -2,3 +2,4 @@
 
 pub(crate) mod abi;
 pub(crate) mod exchange_watch;
+pub(crate) mod terms;

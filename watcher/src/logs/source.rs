@@ -44,7 +44,7 @@ pub(crate) struct LogSource {
     rpc: Rpc,
     by_hash: LogsByHash,
     pub bursts: Mutex<Bursts>,
-    pub exchange_watch: ExchangeWatch,
+    exchange_watch: Arc<ExchangeWatch>,
     /// The number of the latest head in which a log was found.
     last_logged_head: AtomicU64,
     /// The times of the latest blocks with activity, by hash.
@@ -91,13 +91,13 @@ pub(crate) fn activity_filter(exchanges: &[Address]) -> Value {
 }
 
 impl LogSource {
-    pub fn new(rpc: Rpc, ancestors: Arc<Ancestors>) -> Self {
+    pub fn new(rpc: Rpc, ancestors: Arc<Ancestors>, exchange_watch: Arc<ExchangeWatch>) -> Self {
         let by_hash = LogsByHash::new(rpc.clone(), ancestors);
         Self {
             rpc,
             by_hash,
             bursts: Mutex::default(),
-            exchange_watch: ExchangeWatch::default(),
+            exchange_watch,
             last_logged_head: u64::MAX.into(),
             times: Mutex::default(),
         }

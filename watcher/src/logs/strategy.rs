@@ -19,6 +19,7 @@ use super::{
 };
 use crate::{
     chain::{BlockLogs, ChainError, Gap, LogRequest, ReadingCost, StepLogs, exchange_addresses},
+    contracts::exchange_watch::ExchangeWatch,
     multicall::ancestors::Ancestors,
     rpc::{
         error::FailureKind,
@@ -65,9 +66,9 @@ enum TokenLogs {
 }
 
 impl Logs {
-    pub fn new(rpc: Rpc, ancestors: Arc<Ancestors>) -> Self {
+    pub fn new(rpc: Rpc, ancestors: Arc<Ancestors>, exchange_watch: Arc<ExchangeWatch>) -> Self {
         Self {
-            source: LogSource::new(rpc.clone(), ancestors),
+            source: LogSource::new(rpc.clone(), ancestors, exchange_watch),
             rpc,
             span_of_all: Mutex::new(Span::expecting(EXPECTED_LOGS_IN_A_BLOCK)),
             span_of_watched: Mutex::new(Span::expecting(EXPECTED_LOGS_IN_A_BLOCK)),

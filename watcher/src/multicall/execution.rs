@@ -5,11 +5,8 @@ use serde_json::{Map, Value, json};
 use sra_events::Block;
 use sra_protocol::{Address, Bytes, U256};
 
-use super::{
-    program::{self, Call, GAS_PER_CALL, Job, Mode, Outcome, PROGRAM, READER},
-    survey::Abilities,
-};
-use crate::rpc::{client::Link, error::Failure, fallback::Fallback};
+use super::program::{self, Call, GAS_PER_CALL, Job, Mode, Outcome, PROGRAM, READER};
+use crate::rpc::{capabilities::Abilities, client::Link, error::Failure, fallback::Fallback};
 
 const PLAIN_CALLS_AT_ONCE: usize = 8;
 /// What a transaction costs before its call starts, with room to spare.
@@ -44,51 +41,6 @@ impl Link {
             .run_at(&json!(format!("{:#x}", block.number)), abilities, jobs)
             .await?;
         self.confirm(block).await.map(|()| outcomes)
-    }
-
-    /// One ordinary call. The inner error is the node's account of a revert.
-    pub async fn call(
-        &self,
-        block: &Block,
-        from: Option<Address>,
-        to: Address,
-        data: &[u8],
-        overrides: Option<&Value>,
-    ) -> Result<Result<Bytes, Failure>, Failure> {
-        let mut call = json!({ "to": to, "data": Bytes::copy_from_slice(data) });
-        if let Some(from) = from {
-            call["from"] = json!(from);
-        }
-        self.call_with(block, &call, overrides.map_or(&[], std::slice::from_ref))
-            .await
-    }
-
-    /// Makes an `eth_call` with `call` before its block and `overrides` after it. The inner error is a revert.
-    pub async fn call_with(
-        &self,
-        block: &Block,
-        call: &Value,
-        overrides: &[Value],
-    ) -> Result<Result<Bytes, Failure>, Failure> {
-        let by_hash = self.abilities(block).await?.calls_by_hash;
-        let at = if by_hash {
-            json!({ "blockHash": block.hash })
-        } else {
-            json!(format!("{:#x}", block.number))
-        };
-        let params = Value::from_iter(
-            [call.clone(), at]
-                .into_iter()
-                .chain(overrides.iter().cloned()),
-        );
-        let outcome = match self.ask("eth_call", &params).await {
-            Err(failure) if !failure.is_revert() => return Err(failure),
-            outcome => outcome,
-        };
-        if !by_hash {
-            self.confirm(block).await?;
-        }
-        Ok(outcome)
     }
 
     async fn run_at(

@@ -4,4 +4,5 @@ pub(crate) mod ancestors;
 pub(crate) mod batches;
 pub(crate) mod execution;
 pub(crate) mod program;
+pub(crate) mod single_call;
 pub(crate) mod survey;

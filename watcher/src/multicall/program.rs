@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use serde_json::{Value, json};
 use sra_protocol::{Address, B256, Returned, U256, hex};
 
 pub(crate) static PROGRAM: LazyLock<Vec<u8>> = LazyLock::new(|| {
@@ -111,6 +112,14 @@ pub(crate) struct StorageOverride {
     pub contract: Address,
     pub slot: B256,
     pub value: B256,
+}
+
+impl StorageOverride {
+    /// Adds this to the state overrides of an `eth_call`.
+    pub fn add_to(&self, overrides: &mut Value) {
+        overrides[format!("{:#x}", self.contract)]["stateDiff"][self.slot.to_string()] =
+            json!(self.value);
+    }
 }
 
 /// Calls that are made one after the other in one request.

@@ -9,6 +9,7 @@ use tokio::time::Instant;
 
 use super::program::{Job, READER};
 use crate::rpc::{
+    capabilities::{Abilities, Survey},
     client::Link,
     error::{Failure, FailureKind},
     limits::{LONGEST_LIFETIME, Trial, try_for_limit},
@@ -16,31 +17,6 @@ use crate::rpc::{
 
 /// A node that has lost an ability is asked again this soon, since errors may have made it seem so.
 const LIFETIME_OF_A_CHANGE: Duration = Duration::from_secs(10);
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Abilities {
-    /// EIP-1898.
-    pub calls_by_hash: bool,
-    pub overrides: bool,
-}
-
-impl Abilities {
-    const NONE: Self = Self {
-        calls_by_hash: false,
-        overrides: false,
-    };
-    const ALL: Self = Self {
-        calls_by_hash: true,
-        overrides: true,
-    };
-}
-
-/// A node's abilities, and when to look again for those that it lacks.
-#[derive(Clone, Copy)]
-pub(crate) struct Survey {
-    abilities: Abilities,
-    valid_until: Instant,
-}
 
 impl Link {
     pub async fn abilities(&self, block: &Block) -> Result<Abilities, Failure> {
@@ -51,11 +27,6 @@ impl Link {
             Some(survey) => Ok(survey.abilities),
             None => self.survey_again(block).await,
         }
-    }
-
-    /// What the last survey found, however old that is.
-    pub fn known_abilities(&self) -> Option<Abilities> {
-        self.endpoint().survey.lock().map(|survey| survey.abilities)
     }
 
     /// Fails unless the node runs calls at `block` in some way.

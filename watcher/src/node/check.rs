@@ -12,9 +12,9 @@ use crate::{
     multicall::{
         batches::MAX_CALLS,
         program::{GAS_PER_CALL, Job, Outcome},
-        survey::Abilities,
     },
     rpc::{
+        capabilities::Abilities,
         client::Link,
         error::{Failure, FailureKind, Remedy},
         heads::Sighting,

@@ -1,22 +1,22 @@
 //! Reading an Exchange's fee token, proxies and terms from the Exchange itself.
 
 use ethers_core::abi::{AbiDecode, AbiEncode};
+use serde_json::json;
 use sra_events::{Block, Terms};
-use sra_protocol::{
-    Address, B256, Bytes, Exchange, Extras, Order, Proxies, U256, Version, asset,
-    batch_fill_selector,
-};
+use sra_protocol::{Address, B256, Bytes, Exchange, Extras, Order, Proxies, U256, Version, asset};
 
-use super::{Node, NodeError};
+use super::Node;
 use crate::{
     chain::{Chain, ChainError},
-    contracts::abi::{
-        GetAssetProxyCall, GetFunctionImplementationCall, GetProtocolFeeMultiplierCall,
-        ProtocolFeeCollectorCall, ProtocolFeeMultiplierCall, TokenTransferProxyContractCall,
-        ZrxAssetDataCall, ZrxTokenContractCall,
+    contracts::{
+        abi::{
+            GetAssetProxyCall, TokenTransferProxyContractCall, ZrxAssetDataCall,
+            ZrxTokenContractCall,
+        },
+        terms::TermsQuery,
     },
-    multicall::{batches, program::Job},
-    rpc::client::Link,
+    multicall::{batches, program::Job, single_call},
+    rpc::node_error::NodeError,
 };
 
 const PROXY_IDS: [asset::ProxyId; 5] = [
@@ -187,8 +187,6 @@ impl Site<'_> {
         };
         let answers = Vec::from_iter(words.into_iter().map(|word| word.map(Into::into)));
         self.node
-            .logs
-            .source
             .exchange_watch
             .note_batch_fill(self.address, query.has_batch_fill(&answers));
         let protocol_fee_multiplier = query.protocol_fee_multiplier(&answers);
@@ -201,10 +199,9 @@ impl Site<'_> {
 
     /// For an answer that is longer than the one word that a job gives. Empty for a revert.
     async fn call(&self, data: &[u8]) -> Result<Bytes, ChainError> {
-        let call = |link: Link| async move {
-            link.call(&self.block, None, self.address, data, None).await
-        };
-        Ok(self.node.rpc().on_any(call).await?.unwrap_or_default())
+        let call = json!({ "to": self.address, "data": Bytes::copy_from_slice(data) });
+        let returned = single_call::call(self.node.rpc(), &self.block, &call, &[]).await?;
+        Ok(returned.unwrap_or_default())
     }
 
     /// `None` for a call that fails or returns zero.
@@ -228,48 +225,5 @@ impl Site<'_> {
             .iter()
             .map(|outcome| outcome[0].word().filter(|word| !word.is_zero()))
             .collect())
-    }
-}
-
-/// The getters that tell what an Exchange charges and whether it has the batch functions.
-pub(crate) struct TermsQuery(Version);
-
-impl TermsQuery {
-    pub fn of(version: Version) -> Self {
-        Self(version)
-    }
-
-    /// Returns the data of each call. The other methods take the first word that each call returned.
-    pub fn calls(&self) -> Vec<Vec<u8>> {
-        match self.0 {
-            Version::V1 | Version::V2 => Vec::new(),
-            Version::V3 => vec![
-                ProtocolFeeMultiplierCall.encode(),
-                ProtocolFeeCollectorCall.encode(),
-            ],
-            Version::V4 => vec![
-                GetProtocolFeeMultiplierCall.encode(),
-                GetFunctionImplementationCall {
-                    selector: batch_fill_selector(),
-                }
-                .encode(),
-            ],
-        }
-    }
-
-    pub fn protocol_fee_multiplier(&self, answers: &[Option<U256>]) -> U256 {
-        match (self.0, answers) {
-            // v3 charges nothing while it has no collector.
-            (Version::V3, [Some(multiplier), Some(collector)]) if !collector.is_zero() => {
-                *multiplier
-            }
-            (Version::V4, [Some(multiplier), _]) => *multiplier,
-            _ => U256::ZERO,
-        }
-    }
-
-    pub fn has_batch_fill(&self, answers: &[Option<U256>]) -> bool {
-        self.0 != Version::V4
-            || matches!(answers, [_, Some(implementation)] if !implementation.is_zero())
     }
 }

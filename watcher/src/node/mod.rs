@@ -7,16 +7,18 @@ mod metadata;
 use std::{sync::Arc, time::Duration};
 
 pub use crate::rpc::transport::{Transport, TransportAnswer, TransportError};
+pub use crate::rpc::{node_error::NodeError, settings::NodeSettings};
 pub use crate::simulate::fills::{DryRun, DryRunner};
 use async_trait::async_trait;
 pub use check::{Finding, Report, Severity};
 use ethers_providers::{Provider, ProviderError};
 use sra_events::{Activity, Block};
-use sra_protocol::{Address, B256, StateQuery, U256};
+use sra_protocol::{Address, B256, StateQuery, Trial, TrialReport, U256};
 use tokio::sync::Notify;
 
 use crate::{
     chain::{BlockLogs, Chain, ChainError, Header, Lag, LogRequest, Pacing, StepLogs, Usage},
+    contracts::exchange_watch::ExchangeWatch,
     logs::{by_range, sieve, strategy::Logs},
     multicall::ancestors::Ancestors,
     rpc::{
@@ -27,47 +29,11 @@ use crate::{
         subscription::{self, Socket},
         transport,
     },
-    simulate::{
-        heavy_queries::HeavyProbes, inquiry, outside_state, query_gas, token_memory, trial,
-    },
+    simulate::simulator::Simulator,
 };
 
 /// Ten of Ethereum's blocks.
 pub const DEFAULT_MAX_HEAD_AGE: Duration = Duration::from_secs(120);
-
-#[derive(Clone)]
-pub struct NodeSettings {
-    /// `None` takes the network of the first node that answers.
-    pub network_id: Option<u64>,
-    /// In order of preference. A `ws://` or `wss://` one only brings new heads.
-    pub rpc_urls: Vec<String>,
-    pub ws_url: Option<String>,
-    pub timeout: Duration,
-    /// 0 is no limit.
-    pub requests_per_second: u32,
-}
-
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub enum NodeError {
-    #[error("{0}")]
-    Settings(String),
-    #[error("node {node} is on network {found}, not {expected}")]
-    WrongNetwork {
-        node: usize,
-        found: u64,
-        expected: u64,
-    },
-    #[error("no {0} Exchange is at {1:#x}")]
-    NoExchange(&'static str, Address),
-    #[error(transparent)]
-    Unknown(#[from] ChainError),
-}
-
-impl NodeError {
-    pub fn is_permanent(&self) -> bool {
-        !matches!(self, Self::Unknown(_))
-    }
-}
 
 impl From<ProviderError> for ChainError {
     fn from(error: ProviderError) -> Self {
@@ -87,12 +53,10 @@ pub struct Node {
     pacing: Pacing,
     poll: SharedPoll,
     max_head_age: Duration,
-    pub(crate) logs: Logs,
+    logs: Logs,
     ancestors: Arc<Ancestors>,
-    pub(crate) heavy: HeavyProbes,
-    pub(crate) probe_gas: query_gas::ProbeGas,
-    pub(crate) memory: token_memory::TokenMemory,
-    pub(crate) trials: trial::Trials,
+    exchange_watch: Arc<ExchangeWatch>,
+    simulator: Simulator,
 }
 
 impl Node {
@@ -135,7 +99,9 @@ impl Node {
     ) -> Result<Self, NodeError> {
         let rpc = Rpc::new(transports, settings)?;
         let ancestors = Arc::new(Ancestors::default());
-        let logs = Logs::new(rpc.clone(), ancestors.clone());
+        let exchange_watch = Arc::new(ExchangeWatch::default());
+        let logs = Logs::new(rpc.clone(), ancestors.clone(), exchange_watch.clone());
+        let simulator = Simulator::new(rpc.clone(), exchange_watch.clone());
         Ok(Self {
             provider: Provider::new(rpc),
             sockets: Vec::new(),
@@ -144,10 +110,8 @@ impl Node {
             max_head_age: DEFAULT_MAX_HEAD_AGE,
             logs,
             ancestors,
-            heavy: HeavyProbes::default(),
-            probe_gas: Default::default(),
-            memory: Default::default(),
-            trials: Default::default(),
+            exchange_watch,
+            simulator,
         })
     }
 
@@ -170,7 +134,7 @@ impl Node {
         self
     }
 
-    pub(crate) fn rpc(&self) -> &Rpc {
+    fn rpc(&self) -> &Rpc {
         self.provider.as_ref()
     }
 
@@ -303,7 +267,7 @@ impl Chain for Node {
         block: &Block,
         probes: &[StateQuery],
     ) -> Result<Vec<Option<U256>>, ChainError> {
-        Ok(inquiry::read(self, block, probes).await?)
+        Ok(self.simulator.read_each(block, probes).await?)
     }
 
     fn known_time(&self, block_hash: B256) -> Option<u64> {
@@ -317,7 +281,7 @@ impl Chain for Node {
     }
 
     fn has_outside_state(&self, token: Address) -> Option<bool> {
-        self.memory.has_outside_state.get(&token)
+        self.simulator.has_outside_state(token)
     }
 
     async fn learn_about_token(
@@ -325,24 +289,47 @@ impl Chain for Node {
         block: &Block,
         example: &StateQuery,
     ) -> Result<(), ChainError> {
-        Ok(outside_state::learn(self, block, example).await?)
+        Ok(self.simulator.learn_about_token(block, example).await?)
     }
 
     fn changing_limits(&self) -> Vec<StateQuery> {
-        self.memory.limits.keys_where(|probe, limit| {
-            !limit.is_erratic()
-                && (limit.is_drifting || self.has_outside_state(probe.contract) != Some(false))
-        })
+        self.simulator.changing_limits()
     }
 
-    fn is_erratic(&self, probe: &StateQuery) -> bool {
-        self.memory
-            .limits
-            .get(probe)
-            .is_some_and(|limit| limit.is_erratic())
+    fn is_erratic(&self, query: &StateQuery) -> bool {
+        self.simulator.is_erratic(query)
     }
 
-    fn is_heavy(&self, probe: &StateQuery) -> bool {
-        self.heavy.contains(probe)
+    fn is_heavy(&self, query: &StateQuery) -> bool {
+        self.simulator.is_heavy(query)
+    }
+}
+
+impl Node {
+    /// Runs the trial on the state of `block`. An error means that the nodes could not tell.
+    pub async fn run_trial(&self, block: &Block, trial: &Trial) -> Result<TrialReport, ChainError> {
+        self.simulator.run_trial(block, trial).await
+    }
+
+    /// Returns an amount of gas that the costliest call behind the query did not exceed.
+    pub fn probe_gas(&self, query: &StateQuery) -> Option<u64> {
+        self.simulator.query_gas(query)
+    }
+
+    /// Whether the Exchange can fill several orders in one call. `None` until it has been discovered.
+    pub fn has_batch_fill(&self, exchange: Address) -> Option<bool> {
+        self.exchange_watch.has_batch_fill(exchange)
+    }
+
+    /// Completes once there is a sign that an Exchange has changed and should be discovered again.
+    pub async fn exchange_changed(&self) {
+        self.exchange_watch.changed().await;
+    }
+}
+
+impl<'a> DryRunner<'a> {
+    /// Creates a runner that tries its fills on `node`.
+    pub fn new(node: &'a Node) -> Self {
+        Self::over(&node.simulator)
     }
 }

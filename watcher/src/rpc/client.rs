@@ -10,15 +10,14 @@ use sra_protocol::{B256, Bytes};
 use tokio::time::Instant;
 
 use super::{
+    capabilities::Abilities,
     endpoint::Endpoint,
     error::{Failure, FailureKind, Remedy},
     failover::Rpc,
     fallback::Fallback,
+    node_error::NodeError,
 };
-use crate::{
-    chain::{ChainError, Header},
-    node::NodeError,
-};
+use crate::chain::{ChainError, Header};
 
 /// How nodes that mine on demand name themselves, in lower case.
 const DEVELOPMENT_CLIENTS: [&str; 4] = ["anvil", "hardhat", "ganache", "testrpc"];
@@ -61,6 +60,11 @@ impl Link {
 
     pub fn endpoint(&self) -> &Endpoint {
         &self.endpoint
+    }
+
+    /// What the last survey found, however old that is.
+    pub fn known_abilities(&self) -> Option<Abilities> {
+        self.endpoint().survey.lock().map(|survey| survey.abilities)
     }
 
     /// A failure for an answer of this node that cannot be used.

@@ -9,11 +9,11 @@ use sra_protocol::B256;
 use tokio::time::Instant;
 
 use super::{
+    capabilities::Survey,
     error::{Failure, FailureKind},
     heads::Sightings,
     transport::{Transport, TransportAnswer, TransportError},
 };
-use crate::multicall::survey::Survey;
 
 /// Only this much of a node's text is looked at.
 const MAX_READ_CHARS: usize = 2_000;

@@ -22,12 +22,11 @@ use super::{
     error::{Failure, FailureKind, Remedy},
     fallback::{Fallback, Fallbacks},
     limits::SizeLimit,
+    node_error::NodeError,
+    settings::NodeSettings,
     transport::Transport,
 };
-use crate::{
-    chain::Header,
-    node::{NodeError, NodeSettings},
-};
+use crate::chain::Header;
 
 const METHODS: [&str; 13] = [
     "eth_blockNumber",

@@ -1,5 +1,6 @@
 //! JSON-RPC requests to the nodes of one network.
 
+pub(crate) mod capabilities;
 pub(crate) mod client;
 pub(crate) mod daily_budget;
 pub(crate) mod endpoint;
@@ -8,6 +9,8 @@ pub(crate) mod failover;
 pub(crate) mod fallback;
 pub(crate) mod heads;
 pub(crate) mod limits;
+pub(crate) mod node_error;
 pub(crate) mod pushed_heads;
+pub(crate) mod settings;
 pub(crate) mod subscription;
 pub(crate) mod transport;

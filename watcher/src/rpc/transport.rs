@@ -5,7 +5,7 @@ use std::{io::Read, sync::Arc, time::Duration};
 use async_trait::async_trait;
 use reqwest::{Client, Url, redirect::Policy};
 
-use crate::node::NodeError;
+use super::node_error::NodeError;
 
 pub(crate) const USER_AGENT: &str = concat!("sra-relayer/", env!("CARGO_PKG_VERSION"));
 const MAX_RESPONSE_BYTES: usize = 32 << 20;

@@ -1,20 +1,19 @@
 //! Fills an order in an `eth_call`, for a taker who has the funds or is given them by state overrides.
 
 use foldhash::HashMap;
-use serde_json::Value;
+use serde_json::{Value, json};
 use sra_events::Block;
-use sra_protocol::{Address, B256, Dependencies, Exchange, Order, QueryKind, StateQuery, U256};
+use sra_protocol::{
+    Address, B256, Bytes, Dependencies, Exchange, Order, QueryKind, StateQuery, U256,
+};
 
 use super::{
     inquiry,
+    simulator::Simulator,
     storage_slots::{Layout, Mapping},
     transfers::STAND_IN,
 };
-use crate::{
-    chain::{Chain, ChainError},
-    node::Node,
-    rpc::client::Link,
-};
+use crate::{chain::ChainError, multicall::single_call};
 
 /// One taker may be barred from a token, so a fill fails only if it fails for this many, or for all that there are.
 const TAKERS_TRIED: usize = 3;
@@ -27,12 +26,12 @@ pub enum DryRun {
 }
 
 pub struct DryRunner<'a> {
-    node: &'a Node,
+    simulator: &'a Simulator,
 }
 
 impl<'a> DryRunner<'a> {
-    pub fn new(node: &'a Node) -> Self {
-        Self { node }
+    pub(crate) fn over(simulator: &'a Simulator) -> Self {
+        Self { simulator }
     }
 
     /// Whether exactly `amount` settles and pays something. `accounts` may have the funds to take it.
@@ -67,19 +66,12 @@ impl<'a> DryRunner<'a> {
             else {
                 continue;
             };
-            let data = &order.fill_call(amount);
-            let overrides = Some(&overrides).filter(|overrides| !overrides.is_null());
-            let call = |link: Link| async move {
-                link.call(block, Some(taker), order.exchange, data, overrides)
-                    .await
-            };
-            let cause = match self
-                .node
-                .rpc()
-                .on_any(call)
-                .await?
-                .map(|returned| order.filled_by(&returned))
-            {
+            let data = Bytes::copy_from_slice(&order.fill_call(amount));
+            let call = json!({ "to": order.exchange, "data": data, "from": taker });
+            let overrides = Some(overrides).filter(|overrides| !overrides.is_null());
+            let returned =
+                single_call::call(self.simulator.rpc(), block, &call, overrides.as_slice()).await?;
+            let cause = match returned.map(|returned| order.filled_by(&returned)) {
                 Ok(Some((filled, paid))) if filled == amount && !paid.is_zero() => {
                     return Ok(DryRun::Settles);
                 }
@@ -116,7 +108,7 @@ impl<'a> DryRunner<'a> {
                 .cloned(),
         );
         let values = self
-            .node
+            .simulator
             .read_each(block, &probes)
             .await?
             .into_iter()
@@ -163,8 +155,8 @@ impl<'a> DryRunner<'a> {
         block: &Block,
         token: Address,
     ) -> Result<Option<[Layout; 2]>, ChainError> {
-        let balances = inquiry::layout(self.node, block, token, Mapping::Balances).await?;
-        let allowances = inquiry::layout(self.node, block, token, Mapping::Allowances).await?;
+        let balances = inquiry::layout(self.simulator, block, token, Mapping::Balances).await?;
+        let allowances = inquiry::layout(self.simulator, block, token, Mapping::Allowances).await?;
         Ok(balances.zip(allowances).map(Into::into))
     }
 }

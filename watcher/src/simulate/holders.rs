@@ -7,8 +7,8 @@ use serde_json::json;
 use sra_events::Block;
 use sra_protocol::{Address, B256, keccak256};
 
-use super::token_memory::TokenMemory;
-use crate::{node::Node, rpc::error::Failure};
+use super::{simulator::Simulator, token_memory::TokenMemory};
+use crate::rpc::error::Failure;
 
 /// How many holders of each kind are kept for a token.
 const MAX_HOLDERS: usize = 3;
@@ -37,7 +37,7 @@ impl TokenMemory {
 
 /// Looks for the recipients of the token's latest transfers up to `block`, and remembers them, even if there are none.
 pub(crate) async fn find_in_logs(
-    node: &Node,
+    simulator: &Simulator,
     block: &Block,
     token: Address,
 ) -> Result<(), Failure> {
@@ -50,7 +50,7 @@ pub(crate) async fn find_in_logs(
             "fromBlock": format!("{from:#x}"),
             "toBlock": format!("{:#x}", block.number),
         }]);
-        let logs: Vec<TransferLog> = match node
+        let logs: Vec<TransferLog> = match simulator
             .rpc()
             .on_any(|link| async move { link.ask("eth_getLogs", filter).await })
             .await
@@ -77,7 +77,8 @@ pub(crate) async fn find_in_logs(
             break;
         }
     }
-    node.memory
+    simulator
+        .memory
         .holders_in_logs
         .insert(token, holders, LOG_HOLDERS_KEPT_FOR);
     Ok(())

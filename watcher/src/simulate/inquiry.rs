@@ -12,6 +12,7 @@ use sra_protocol::{Address, StateQuery, U256};
 
 use super::{
     calls, holders,
+    simulator::Simulator,
     storage_slots::{self, Layout, Mapping},
     token_memory::TokenMemory,
 };
@@ -20,7 +21,6 @@ use crate::{
         batches::{self, Outcomes},
         program::{Job, Outcome},
     },
-    node::Node,
     rpc::error::Failure,
 };
 
@@ -74,18 +74,19 @@ impl<'a> Inquiry<'a> {
     }
 
     /// Gets from the node what the answers under way are waiting for.
-    async fn run_round(&mut self, node: &Node, block: &Block) -> Result<(), Failure> {
+    async fn run_round(&mut self, simulator: &Simulator, block: &Block) -> Result<(), Failure> {
         let tokens = self
             .wanted_holders
             .iter()
             .filter(|token| self.memory.holders_in_logs.get(token).is_none());
         let lookups =
-            Vec::from_iter(tokens.map(|token| holders::find_in_logs(node, block, *token)));
+            Vec::from_iter(tokens.map(|token| holders::find_in_logs(simulator, block, *token)));
         stream::iter(lookups)
             .buffer_unordered(LOOKUPS_AT_ONCE)
             .try_collect::<()>()
             .await?;
-        let outcomes = batches::run(node.rpc(), block, &std::mem::take(&mut self.waiting)).await?;
+        let outcomes =
+            batches::run(simulator.rpc(), block, &std::mem::take(&mut self.waiting)).await?;
         self.outcomes.extend(outcomes);
         Ok(())
     }
@@ -116,18 +117,18 @@ impl<'a> Inquiry<'a> {
 
 /// One answer for each probe, in order. `None` where the nodes cannot give that one.
 pub(crate) async fn read(
-    node: &Node,
+    simulator: &Simulator,
     block: &Block,
     probes: &[StateQuery],
 ) -> Result<Vec<Option<U256>>, Failure> {
-    let mut inquiry = Inquiry::new(&node.memory);
+    let mut inquiry = Inquiry::new(&simulator.memory);
     let mut answers = vec![None; probes.len()];
     let mut open = Vec::from_iter(0..probes.len());
     for _ in 0..MAX_ROUNDS {
         open.retain(|index| {
             answers[*index] = calls::answer(&mut inquiry, &probes[*index]);
             if answers[*index].is_some() {
-                note_gas(node, &probes[*index], &inquiry.met);
+                note_gas(simulator, &probes[*index], &inquiry.met);
             }
             inquiry.met.clear();
             std::mem::take(&mut inquiry.is_waiting)
@@ -135,37 +136,38 @@ pub(crate) async fn read(
         if open.is_empty() {
             break;
         }
-        inquiry.run_round(node, block).await?;
+        inquiry.run_round(simulator, block).await?;
     }
     Ok(answers)
 }
 
 /// Finds how a token stores one of its mappings. Returns `None` if no state override can set it.
 pub(crate) async fn layout(
-    node: &Node,
+    simulator: &Simulator,
     block: &Block,
     token: Address,
     mapping: Mapping,
 ) -> Result<Option<Layout>, Failure> {
-    let mut inquiry = Inquiry::new(&node.memory);
+    let mut inquiry = Inquiry::new(&simulator.memory);
     for _ in 0..MAX_ROUNDS {
         let layout = storage_slots::layout(&mut inquiry, token, mapping);
         if !std::mem::take(&mut inquiry.is_waiting) {
             return Ok(layout.flatten());
         }
-        inquiry.run_round(node, block).await?;
+        inquiry.run_round(simulator, block).await?;
     }
     Ok(None)
 }
 
-fn note_gas(node: &Node, probe: &StateQuery, outcomes: &[Outcome]) {
-    node.heavy
+fn note_gas(simulator: &Simulator, probe: &StateQuery, outcomes: &[Outcome]) {
+    simulator
+        .heavy
         .note(probe, outcomes.iter().any(|outcome| outcome.is_heavy()));
     if !probe.is_a_tried_transfer() && !probe.is_volatile() {
         return;
     }
     let bounds: Option<Vec<u32>> = outcomes.iter().map(|outcome| outcome.gas_bound()).collect();
     if let Some(gas) = bounds.into_iter().flatten().max() {
-        node.probe_gas.note(probe, gas);
+        simulator.probe_gas.note(probe, gas);
     }
 }

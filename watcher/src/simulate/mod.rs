@@ -10,6 +10,7 @@ pub(crate) mod known_limit;
 pub(crate) mod outside_state;
 pub(crate) mod query_gas;
 pub(crate) mod receipts;
+pub(crate) mod simulator;
 pub(crate) mod storage_slots;
 pub(crate) mod token_memory;
 pub(crate) mod transfers;

@@ -10,11 +10,11 @@ use serde_json::json;
 use sra_events::Block;
 use sra_protocol::{Address, B256, Bytes, QueryKind, StateQuery, U256};
 
-use super::transfers::{Funds, STAND_IN};
-use crate::{
-    node::Node,
-    rpc::{client::Link, error::Failure},
+use super::{
+    simulator::Simulator,
+    transfers::{Funds, STAND_IN},
 };
+use crate::rpc::{client::Link, error::Failure};
 
 const KEPT_FOR: Duration = Duration::from_secs(24 * 3_600);
 /// The node may have failed to give a list only for the moment.
@@ -37,7 +37,11 @@ struct Access {
 }
 
 /// Learns about the token of a tried transfer or a receipt, from the storage that such a transfer reads.
-pub(crate) async fn learn(node: &Node, block: &Block, probe: &StateQuery) -> Result<(), Failure> {
+pub(crate) async fn learn(
+    simulator: &Simulator,
+    block: &Block,
+    probe: &StateQuery,
+) -> Result<(), Failure> {
     let token = probe.contract;
     let (funds, amount) = match (Funds::of(probe), &probe.question) {
         (Some(funds), QueryKind::Receipt { recipient, .. }) => (
@@ -64,12 +68,12 @@ pub(crate) async fn learn(node: &Node, block: &Block, probe: &StateQuery) -> Res
             link.ask_if_served::<AccessList>("eth_createAccessList", params)
                 .await
         };
-        list = node.rpc().on_any(ask).await?;
+        list = simulator.rpc().on_any(ask).await?;
         if list.is_some() {
             break;
         }
     }
-    let known = &node.memory.has_outside_state;
+    let known = &simulator.memory.has_outside_state;
     match list {
         Some(list) => {
             // A proxy's implementation is in the list too, but with no storage of its own.
@@ -79,7 +83,8 @@ pub(crate) async fn learn(node: &Node, block: &Block, probe: &StateQuery) -> Res
         }
         None => known.insert(
             token,
-            node.probe_gas(probe)
+            simulator
+                .query_gas(probe)
                 .is_some_and(|gas| gas > GAS_OF_OWN_BOOKS),
             ESTIMATE_KEPT_FOR,
         ),

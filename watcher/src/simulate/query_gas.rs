@@ -6,8 +6,6 @@ use foldhash::HashMap;
 use parking_lot::RwLock;
 use sra_protocol::StateQuery;
 
-use crate::node::Node;
-
 /// Past this many, all are learnt anew.
 const MAX_REMEMBERED: usize = 450_000;
 
@@ -30,14 +28,5 @@ impl ProbeGas {
         }
         let hash = known.hasher().hash_one(probe);
         known.insert(hash, gas);
-    }
-}
-
-impl Node {
-    /// Returns gas that the dearest call behind a tried transfer, a condition or a contract's signature did not exceed.
-    ///
-    /// Returns `None` if this process has not read the probe, or the node has no state overrides.
-    pub fn probe_gas(&self, probe: &StateQuery) -> Option<u64> {
-        self.probe_gas.get(probe)
     }
 }

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use serde_json::{Value, json};
 use sra_protocol::{Address, B256, QueryKind, U256, U512, b256, keccak256};
 
 use super::{calls::call_data, inquiry::Inquiry};
@@ -110,14 +109,6 @@ impl Layout {
             slot: self.place.slot(keys),
             value: stored.into(),
         }
-    }
-}
-
-impl StorageOverride {
-    /// Adds this to the state overrides of an `eth_call`.
-    pub fn add_to(&self, overrides: &mut Value) {
-        overrides[format!("{:#x}", self.contract)]["stateDiff"][self.slot.to_string()] =
-            json!(self.value);
     }
 }
 

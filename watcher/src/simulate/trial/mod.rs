@@ -15,10 +15,9 @@ use sra_events::Block;
 use sra_protocol::{QueryKind, StateQuery, Trial, TrialReport, U256};
 use tokio::sync::Semaphore;
 
-use super::{inquiry, storage_slots::Mapping};
+use super::{inquiry, simulator::Simulator, storage_slots::Mapping};
 use crate::{
     chain::ChainError,
-    node::Node,
     rpc::{error::Failure, limits::Belief},
 };
 
@@ -96,7 +95,7 @@ fn as_unfunded(mut report: TrialReport) -> TrialReport {
     report
 }
 
-impl Node {
+impl Simulator {
     /// Runs the trial on the state of `block`. An error means that the nodes could not tell.
     pub async fn run_trial(&self, block: &Block, trial: &Trial) -> Result<TrialReport, ChainError> {
         let _turn = self.trials.turns.acquire().await;
@@ -110,10 +109,7 @@ impl Node {
         let run = program::run(self, block, trial, json!({}))
             .await?
             .with_shortfalls(trial);
-        self.logs
-            .source
-            .exchange_watch
-            .note_trial(trial, &run.report);
+        self.exchange_watch.note_trial(trial, &run.report);
         if run.report.lacking_balance.is_some() {
             return Ok(self.run_with_supplied_funds(block, trial, run).await?);
         }

@@ -5,11 +5,12 @@ use sra_events::Block;
 use sra_protocol::{Bytes, Trial, U256};
 
 use crate::{
-    node::Node,
+    multicall::single_call,
     rpc::{
         error::Failure,
         limits::{self, try_for_limit},
     },
+    simulate::simulator::Simulator,
 };
 
 /// Ten gwei. With the base fee overridden, the node takes any price above zero.
@@ -26,11 +27,14 @@ fn named_gas_price(trial: &Trial) -> Option<U256> {
 }
 
 /// Returns a gas price above zero that the node takes for a call at its present base fee.
-pub(super) async fn payable_gas_price(node: &Node, trial: &Trial) -> Result<U256, Failure> {
+pub(super) async fn payable_gas_price(
+    simulator: &Simulator,
+    trial: &Trial,
+) -> Result<U256, Failure> {
     if let Some(price) = named_gas_price(trial) {
         return Ok(price);
     }
-    let price: U256 = node
+    let price: U256 = simulator
         .rpc()
         .on_any(|link| async move { link.ask("eth_gasPrice", &json!([])).await })
         .await?;
@@ -41,7 +45,7 @@ pub(super) async fn payable_gas_price(node: &Node, trial: &Trial) -> Result<U256
 ///
 /// `make_call` returns the request's first parameter for a gas price. The inner error is a revert.
 pub(super) async fn call(
-    node: &Node,
+    simulator: &Simulator,
     block: &Block,
     trial: &Trial,
     mut overrides: Value,
@@ -58,7 +62,7 @@ pub(super) async fn call(
             "baseFeePerGas": gas_price / U256::from(2),
         });
         send(
-            node,
+            simulator,
             block,
             trial,
             make_call(gas_price),
@@ -68,9 +72,9 @@ pub(super) async fn call(
         .await
     };
     let in_this_block = move || async move {
-        let gas_price = payable_gas_price(node, trial).await?;
+        let gas_price = payable_gas_price(simulator, trial).await?;
         send(
-            node,
+            simulator,
             block,
             trial,
             make_call(gas_price),
@@ -80,7 +84,7 @@ pub(super) async fn call(
         .await
     };
 
-    let lack = &node.trials.lacks_block_overrides;
+    let lack = &simulator.trials.lacks_block_overrides;
     if !lack.lock().holds() {
         let expects_lack = lack.lock().was_met();
         match try_for_limit(in_next_block, in_this_block, expects_lack).await? {
@@ -96,7 +100,7 @@ pub(super) async fn call(
 
 /// Sends `call` from the taker at `gas_price`. `overrides` are the parameters that follow the block.
 pub(super) async fn send(
-    node: &Node,
+    simulator: &Simulator,
     block: &Block,
     trial: &Trial,
     mut call: Value,
@@ -105,8 +109,5 @@ pub(super) async fn send(
 ) -> Result<Result<Bytes, Failure>, Failure> {
     call["from"] = json!(trial.taker);
     call["gasPrice"] = json!(gas_price);
-    let call = &call;
-    node.rpc()
-        .on_any(|link| async move { link.call_with(block, call, overrides).await })
-        .await
+    single_call::call(simulator.rpc(), block, &call, overrides).await
 }

@@ -8,22 +8,18 @@ use sra_protocol::{
 };
 
 use super::{Run, as_unfunded, funds_probes, next_block, protocol_fee};
-use crate::{
-    chain::{Chain, ChainError},
-    node::Node,
-    rpc::error::Failure,
-};
+use crate::{chain::ChainError, rpc::error::Failure, simulate::simulator::Simulator};
 
 const CALLS_AT_ONCE: usize = 4;
 
 /// Runs a trial on a node without state overrides. Each call then starts from the block's own state and time.
 pub(super) async fn run(
-    node: &Node,
+    simulator: &Simulator,
     block: &Block,
     trial: &Trial,
 ) -> Result<TrialReport, ChainError> {
     let probes = funds_probes(trial);
-    let answers = node.read_each(block, &probes).await?;
+    let answers = simulator.read_each(block, &probes).await?;
     let funds = probes
         .into_iter()
         .zip(answers)
@@ -38,10 +34,10 @@ pub(super) async fn run(
     if report.lacking_balance.is_some() || report.lacking_allowance.is_some() {
         return Ok(as_unfunded(report));
     }
-    let gas_price = next_block::payable_gas_price(node, trial).await?;
+    let gas_price = next_block::payable_gas_price(simulator, trial).await?;
     let requests = Vec::from_iter(trial.calls.iter().map(|call| async move {
         next_block::send(
-            node,
+            simulator,
             block,
             trial,
             request(trial, call, gas_price),
@@ -60,12 +56,12 @@ pub(super) async fn run(
 
 /// Makes one call on a node with state overrides, without giving the taker any code.
 pub(super) async fn call_in_next_block(
-    node: &Node,
+    simulator: &Simulator,
     block: &Block,
     trial: &Trial,
     call: &TrialCall,
 ) -> Result<CallResult, Failure> {
-    next_block::call(node, block, trial, json!({}), |gas_price| {
+    next_block::call(simulator, block, trial, json!({}), |gas_price| {
         request(trial, call, gas_price)
     })
     .await

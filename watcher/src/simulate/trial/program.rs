@@ -8,11 +8,16 @@ use sra_protocol::{Address, Bytes, CallResult, QueryKind, Requirement, Trial, Tr
 
 use super::{Run, funds_probes, next_block, protocol_fee};
 use crate::{
-    contracts::abi::{ApproveCall, SetApprovalForAllCall},
+    contracts::{
+        abi::{ApproveCall, SetApprovalForAllCall},
+        terms::TermsQuery,
+    },
     multicall::program::GAS_PER_CALL,
-    node::{Node, discovery::TermsQuery},
     rpc::error::{Failure, FailureKind},
-    simulate::calls::{call_data, eth_address, eth_number},
+    simulate::{
+        calls::{call_data, eth_address, eth_number},
+        simulator::Simulator,
+    },
 };
 
 abigen!(
@@ -31,7 +36,7 @@ const AMPLE_ALLOWANCE: U256 = U256::from_limbs([u64::MAX, (1 << 31) - 1, 0, 0]);
 
 /// Runs the whole trial in one request. `overrides` may supply the taker's funds.
 pub(super) async fn run(
-    node: &Node,
+    simulator: &Simulator,
     block: &Block,
     trial: &Trial,
     mut overrides: Value,
@@ -70,7 +75,7 @@ pub(super) async fn run(
         json!({ "to": trial.taker, "data": Bytes::from(input.encode()) })
     };
     overrides[format!("{:#x}", trial.taker)]["code"] = json!(format!("0x{}", CODE.trim()));
-    let output = next_block::call(node, block, trial, overrides, request).await??;
+    let output = next_block::call(simulator, block, trial, overrides, request).await??;
 
     let decoded = <(Vec<Outcome>, Vec<Outcome>)>::decode(&output).ok();
     let is_whole = |(answers, results): &(Vec<_>, Vec<_>)| {
