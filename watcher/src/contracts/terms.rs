@@ -12,7 +12,7 @@ use super::abi::{
 pub(crate) struct TermsQuery(Version);
 
 impl TermsQuery {
-    pub fn of(version: Version) -> Self {
+    pub fn new(version: Version) -> Self {
         Self(version)
     }
 

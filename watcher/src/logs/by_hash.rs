@@ -19,10 +19,10 @@ use crate::{
     chain::Header,
     multicall::ancestors::Ancestors,
     rpc::{
-        client::Link,
-        error::Failure,
-        failover::Rpc,
-        limits::{Belief, Trial, try_for_limit},
+        client::NodeClient,
+        error::RpcError,
+        limits::{LearnedLimit, LimitCheck, check_for_limit},
+        pool::RpcPool,
     },
 };
 
@@ -31,14 +31,14 @@ const DEPTH_THAT_ALL_HAVE: u64 = 32;
 
 /// Logs by block hash, and whether the nodes give them.
 pub(crate) struct LogsByHash {
-    rpc: Rpc,
+    rpc: RpcPool,
     ancestors: Arc<Ancestors>,
-    lack: Mutex<Belief>,
+    lack: Mutex<LearnedLimit>,
     has_answered: AtomicBool,
 }
 
 impl LogsByHash {
-    pub fn new(rpc: Rpc, ancestors: Arc<Ancestors>) -> Self {
+    pub fn new(rpc: RpcPool, ancestors: Arc<Ancestors>) -> Self {
         Self {
             rpc,
             ancestors,
@@ -49,11 +49,12 @@ impl LogsByHash {
 
     /// A node that takes no calls by hash may ignore a hash in a filter, and give the logs of its newest block.
     pub fn are_served(&self) -> bool {
-        let is_unable = |link: &Link| {
-            link.known_abilities()
-                .is_some_and(|abilities| !abilities.calls_by_hash)
+        let is_unable = |client: &NodeClient| {
+            client
+                .known_capabilities()
+                .is_some_and(|capabilities| !capabilities.calls_by_hash)
         };
-        !self.lack.lock().holds() && !self.rpc.links().iter().any(is_unable)
+        !self.lack.lock().is_active() && !self.rpc.clients().iter().any(is_unable)
     }
 
     /// Whether the nodes have given logs by hash before. If they now seem not to, late backends may be the cause.
@@ -122,12 +123,12 @@ impl LogsByHash {
         Ok(logs)
     }
 
-    async fn hash_at(&self, number: u64) -> Result<B256, Failure> {
+    async fn hash_at(&self, number: u64) -> Result<B256, RpcError> {
         Ok(self.rpc.header(&format!("{number:#x}")).await?.block.hash)
     }
 
     /// Tells nodes that do not know this kind of filter from nodes that lack the newest blocks.
-    async fn find_out_if_served(&self, query: LogQuery<'_>, head: &Header) -> Result<(), Failure> {
+    async fn find_out_if_served(&self, query: LogQuery<'_>, head: &Header) -> Result<(), RpcError> {
         let number = head.block.number.saturating_sub(DEPTH_THAT_ALL_HAVE);
         let by_hash = Blocks::Hash(self.hash_at(number).await?);
         let by_number = Blocks::Range {
@@ -135,13 +136,13 @@ impl LogsByHash {
             to: number,
         };
         let was_met = self.lack.lock().was_met();
-        let trial = try_for_limit(
+        let trial = check_for_limit(
             || query.ask_for_none(by_hash),
             || query.ask_for_none(by_number),
             was_met,
         )
         .await?;
-        if let Trial::OverLimit(_) = trial {
+        if let LimitCheck::OverLimit(_) = trial {
             self.lack.lock().renew();
         }
         Ok(())

@@ -9,9 +9,9 @@ use sra_protocol::{Address, B256};
 
 use super::{range_size::Span, sieve::WireLog};
 use crate::rpc::{
-    error::{Failure, FailureKind, Remedy},
-    failover::Rpc,
-    limits::{Trial, try_for_limit},
+    error::{RetryAction, RpcError, RpcErrorKind},
+    limits::{LimitCheck, check_for_limit},
+    pool::RpcPool,
 };
 
 /// How many requests for logs are under way together.
@@ -24,9 +24,9 @@ pub(crate) enum Shortfall {
     TooCostly,
     /// The nodes will not answer this filter, even for one block, though they answer a narrower one.
     #[error(transparent)]
-    Refused(Failure),
+    Refused(RpcError),
     #[error(transparent)]
-    Failed(#[from] Failure),
+    Failed(#[from] RpcError),
 }
 
 /// The blocks that one request asks about.
@@ -41,7 +41,7 @@ pub(crate) enum Blocks {
 /// Asks for logs that match one filter.
 #[derive(Clone, Copy)]
 pub(crate) struct LogQuery<'a> {
-    pub rpc: &'a Rpc,
+    pub rpc: &'a RpcPool,
     /// The filter's addresses and topics, without its blocks.
     pub filter: &'a Value,
     /// A block that a node must show before it is asked, where logs cannot be had by hash.
@@ -50,7 +50,7 @@ pub(crate) struct LogQuery<'a> {
 
 impl LogQuery<'_> {
     /// Makes one request. An answer with logs of other blocks is a failure.
-    pub async fn ask(self, blocks: Blocks) -> Result<Vec<WireLog>, Failure> {
+    pub async fn ask(self, blocks: Blocks) -> Result<Vec<WireLog>, RpcError> {
         let mut filter = match blocks {
             Blocks::Hash(hash) => json!({ "blockHash": hash }),
             Blocks::Range { from, to } => {
@@ -65,13 +65,13 @@ impl LogQuery<'_> {
             Blocks::Hash(hash) => log.block_hash == hash,
             Blocks::Range { from, to } => (from..=to).contains(&log.block_number.as_u64()),
         };
-        let asking = self.rpc.on_any(|link| async move {
+        let asking = self.rpc.with_failover(|client| async move {
             if let Some(block) = self.must_have {
-                link.confirm_once(block).await?;
+                client.confirm_once(block).await?;
             }
-            let logs: Vec<WireLog> = link.ask("eth_getLogs", params).await?;
+            let logs: Vec<WireLog> = client.request("eth_getLogs", params).await?;
             if !logs.iter().all(is_asked_for) {
-                return Err(link.failure("it gave logs of other blocks than it was asked for"));
+                return Err(client.failure("it gave logs of other blocks than it was asked for"));
             }
             Ok(logs)
         });
@@ -79,7 +79,7 @@ impl LogQuery<'_> {
     }
 
     /// Makes the smallest request for logs that there is: for those of an account that logs nothing.
-    pub async fn ask_for_none(self, blocks: Blocks) -> Result<Vec<WireLog>, Failure> {
+    pub async fn ask_for_none(self, blocks: Blocks) -> Result<Vec<WireLog>, RpcError> {
         LogQuery {
             filter: &json!({ "address": [Address::ZERO] }),
             ..self
@@ -90,9 +90,9 @@ impl LogQuery<'_> {
 
     /// The logs of a single block, where only the filter can be too much for the nodes.
     pub async fn of_one_block(self, block: Blocks) -> Result<Vec<WireLog>, Shortfall> {
-        match try_for_limit(|| self.ask(block), || self.ask_for_none(block), false).await? {
-            Trial::Passed(logs) => Ok(logs),
-            Trial::OverLimit(failure) => Err(Shortfall::Refused(failure)),
+        match check_for_limit(|| self.ask(block), || self.ask_for_none(block), false).await? {
+            LimitCheck::Passed(logs) => Ok(logs),
+            LimitCheck::OverLimit(failure) => Err(Shortfall::Refused(failure)),
         }
     }
 
@@ -102,21 +102,21 @@ impl LogQuery<'_> {
         piece: &RangeInclusive<u64>,
         last_block: u64,
         expects_cap: bool,
-    ) -> Result<Trial<Vec<WireLog>>, Shortfall> {
+    ) -> Result<LimitCheck<Vec<WireLog>>, Shortfall> {
         let blocks = Blocks::Range {
             from: *piece.start(),
             to: *piece.end(),
         };
         if piece.start() == piece.end() {
-            return self.of_one_block(blocks).await.map(Trial::Passed);
+            return self.of_one_block(blocks).await.map(LimitCheck::Passed);
         }
         let last = Blocks::Range {
             from: last_block,
             to: last_block,
         };
-        match try_for_limit(|| self.ask(blocks), || self.ask(last), expects_cap).await {
+        match check_for_limit(|| self.ask(blocks), || self.ask(last), expects_cap).await {
             // The last block fails alone too, so the cause may be the filter.
-            Err(failure) if failure.remedy() == Remedy::Shrink => {
+            Err(failure) if failure.retry_action() == RetryAction::Shrink => {
                 self.of_one_block(last).await?;
                 Err(failure.into())
             }
@@ -125,7 +125,7 @@ impl LogQuery<'_> {
     }
 
     /// Halves its way to the oldest block after `pruned`, and up to `to`, whose logs the nodes have.
-    async fn oldest_kept(self, mut pruned: u64, to: u64) -> Result<Option<u64>, Failure> {
+    async fn oldest_kept(self, mut pruned: u64, to: u64) -> Result<Option<u64>, RpcError> {
         let mut kept = to.saturating_add(1);
         while kept - pruned > 1 {
             let middle = pruned.midpoint(kept);
@@ -136,7 +136,7 @@ impl LogQuery<'_> {
                 })
                 .await
             {
-                Err(failure) if failure.kind == FailureKind::Pruned => pruned = middle,
+                Err(failure) if failure.kind == RpcErrorKind::Pruned => pruned = middle,
                 outcome => kept = outcome.map(|_| middle)?,
             }
         }
@@ -176,7 +176,7 @@ impl Fetch<'_> {
             for (piece, answer) in pieces.into_iter().zip(answers) {
                 let (start, end) = piece.into_inner();
                 match answer {
-                    Ok(Trial::Passed(logs)) => {
+                    Ok(LimitCheck::Passed(logs)) => {
                         self.take(start, end, logs, &mut fetched);
                         let Some(next) = end.checked_add(1) else {
                             return Ok(fetched);
@@ -184,8 +184,8 @@ impl Fetch<'_> {
                         from = next;
                         continue;
                     }
-                    Ok(Trial::OverLimit(_)) => self.span.lock().note_refusal(end - start + 1),
-                    Err(Shortfall::Failed(failure)) if failure.kind == FailureKind::Pruned => {
+                    Ok(LimitCheck::OverLimit(_)) => self.span.lock().note_refusal(end - start + 1),
+                    Err(Shortfall::Failed(failure)) if failure.kind == RpcErrorKind::Pruned => {
                         fetched.lack_pruned_blocks = true;
                         let Some(kept) = self.query.oldest_kept(start, to).await? else {
                             return Ok(fetched);

@@ -1,6 +1,6 @@
 //! Learns how many blocks one request for logs may cover.
 
-use crate::rpc::limits::Belief;
+use crate::rpc::limits::LearnedLimit;
 
 /// The lowest cap among the large providers' paid plans.
 const MAX_BLOCKS: u64 = 10_000;
@@ -10,7 +10,7 @@ const LOGS_IN_A_REQUEST: f64 = 8_000.0;
 pub(crate) struct Span {
     largest_passed: u64,
     smallest_refused: u64,
-    cap: Belief,
+    cap: LearnedLimit,
     logs_in_a_block: f64,
 }
 
@@ -19,14 +19,14 @@ impl Span {
         Self {
             largest_passed: 0,
             smallest_refused: 0,
-            cap: Belief::default(),
+            cap: LearnedLimit::default(),
             logs_in_a_block,
         }
     }
 
     pub fn blocks(&self) -> u64 {
         let by_size = ((LOGS_IN_A_REQUEST / self.logs_in_a_block) as u64).clamp(1, MAX_BLOCKS);
-        if !self.cap.holds() {
+        if !self.cap.is_active() {
             return by_size;
         }
         let is_close_to_the_cap =

@@ -30,7 +30,7 @@ use crate::{
     chain::{Gap, Header, LogRequest, ReadingCost, StepLogs},
     contracts::exchange_watch::ExchangeWatch,
     multicall::ancestors::Ancestors,
-    rpc::failover::Rpc,
+    rpc::pool::RpcPool,
 };
 
 /// For histories, on which no amount depends, no node is taken to be further behind than this.
@@ -41,7 +41,7 @@ const MAX_TIMES: usize = 100_000;
 
 /// The nodes as a source of logs.
 pub(crate) struct LogSource {
-    rpc: Rpc,
+    rpc: RpcPool,
     by_hash: LogsByHash,
     pub bursts: Mutex<Bursts>,
     exchange_watch: Arc<ExchangeWatch>,
@@ -91,7 +91,11 @@ pub(crate) fn activity_filter(exchanges: &[Address]) -> Value {
 }
 
 impl LogSource {
-    pub fn new(rpc: Rpc, ancestors: Arc<Ancestors>, exchange_watch: Arc<ExchangeWatch>) -> Self {
+    pub fn new(
+        rpc: RpcPool,
+        ancestors: Arc<Ancestors>,
+        exchange_watch: Arc<ExchangeWatch>,
+    ) -> Self {
         let by_hash = LogsByHash::new(rpc.clone(), ancestors);
         Self {
             rpc,

@@ -22,10 +22,10 @@ use crate::{
     contracts::exchange_watch::ExchangeWatch,
     multicall::ancestors::Ancestors,
     rpc::{
-        error::FailureKind,
-        failover::Rpc,
+        error::RpcErrorKind,
         fallback::Fallback,
-        limits::{Belief, SizeLimit},
+        limits::{LearnedLimit, SizeLimit},
+        pool::RpcPool,
     },
 };
 
@@ -39,7 +39,7 @@ const EXPECTED_LOGS_IN_A_BLOCK: f64 = 25.0;
 const MAX_ADDRESSES: usize = 1_000;
 
 pub(crate) struct Logs {
-    rpc: Rpc,
+    rpc: RpcPool,
     pub source: LogSource,
     span_of_all: Mutex<Span>,
     span_of_watched: Mutex<Span>,
@@ -54,7 +54,7 @@ pub(crate) struct Logs {
 /// The nodes' refusal to give all logs of a block.
 #[derive(Default)]
 struct RefusalOfAll {
-    belief: Belief,
+    belief: LearnedLimit,
     /// They asked for an address. Otherwise the logs may only have been too many.
     wants_addresses: bool,
 }
@@ -66,7 +66,11 @@ enum TokenLogs {
 }
 
 impl Logs {
-    pub fn new(rpc: Rpc, ancestors: Arc<Ancestors>, exchange_watch: Arc<ExchangeWatch>) -> Self {
+    pub fn new(
+        rpc: RpcPool,
+        ancestors: Arc<Ancestors>,
+        exchange_watch: Arc<ExchangeWatch>,
+    ) -> Self {
         Self {
             source: LogSource::new(rpc.clone(), ancestors, exchange_watch),
             rpc,
@@ -141,7 +145,7 @@ impl Logs {
         request: LogRequest<'_>,
         budget: usize,
     ) -> Result<TokenLogs, Shortfall> {
-        if !self.refusal_of_all.lock().belief.holds() {
+        if !self.refusal_of_all.lock().belief.is_active() {
             match self
                 .source
                 .of_step(request, &self.span_of_all, &[json!({})], budget)
@@ -159,7 +163,7 @@ impl Logs {
                 Err(Shortfall::Refused(failure)) => {
                     let mut refusal = self.refusal_of_all.lock();
                     refusal.belief.renew();
-                    refusal.wants_addresses = failure.kind == FailureKind::Addresses;
+                    refusal.wants_addresses = failure.kind == RpcErrorKind::Addresses;
                 }
                 Err(shortfall) => return Err(shortfall),
             }

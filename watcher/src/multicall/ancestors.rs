@@ -8,11 +8,11 @@ use tokio::time::Instant;
 
 use super::{
     batches,
-    program::{Call, Job, Mode},
+    program::{Call, CallJob, CallMode},
 };
 use crate::{
     chain::Header,
-    rpc::{error::Failure, failover::Rpc},
+    rpc::{error::RpcError, pool::RpcPool},
 };
 
 /// The instruction reaches 256 blocks back, and some nodes run a call as if in the next block.
@@ -36,10 +36,10 @@ struct Answer {
 impl Ancestors {
     pub async fn of(
         &self,
-        rpc: &Rpc,
+        rpc: &RpcPool,
         head: &Header,
         from: u64,
-    ) -> Result<Vec<(u64, B256)>, Failure> {
+    ) -> Result<Vec<(u64, B256)>, RpcError> {
         let numbers = from.max(head.block.number.saturating_sub(REACH))..head.block.number;
         if numbers.is_empty() || head.parent_hash.is_zero() {
             return Ok(Vec::new());
@@ -60,12 +60,12 @@ impl Ancestors {
         }
         let call = |number: u64| {
             Call::new(
-                Mode::BlockHash,
+                CallMode::BlockHash,
                 Address::left_padding_from(&number.to_be_bytes()),
                 Vec::new(),
             )
         };
-        let jobs = Vec::from_iter(numbers.clone().map(|number| Job::of([call(number)])));
+        let jobs = Vec::from_iter(numbers.clone().map(|number| CallJob::new([call(number)])));
         let outcomes = batches::run(rpc, &head.block, &jobs).await?;
         let outcomes: Option<Vec<_>> = outcomes.into_iter().collect();
         // Calls that the node failed on say nothing of the instruction.

@@ -9,12 +9,12 @@ use futures::{FutureExt, StreamExt, TryStreamExt, future::BoxFuture, stream};
 use sra_events::Block;
 use sra_protocol::Address;
 
-use super::program::{Job, Lane, Outcome};
+use super::program::{CallIsolation, CallJob, CallOutcome};
 use crate::rpc::{
-    error::Failure,
-    failover::Rpc,
+    error::RpcError,
     fallback::Fallback,
-    limits::{Trial, attempt, try_for_limit},
+    limits::{LimitCheck, attempt, check_for_limit},
+    pool::RpcPool,
 };
 
 /// Creation code may return 24,576 bytes, and have 49,152.
@@ -23,10 +23,14 @@ const MAX_INPUT_BYTES: usize = 47_000;
 const REQUESTS_AT_ONCE: usize = 16;
 
 /// `None` for a job that the nodes fail on while they run others.
-pub(crate) type Outcomes = Vec<Option<Vec<Outcome>>>;
+pub(crate) type JobOutcomes = Vec<Option<Vec<CallOutcome>>>;
 
 /// One outcome for each job, in order.
-pub(crate) async fn run(rpc: &Rpc, block: &Block, jobs: &[Job]) -> Result<Outcomes, Failure> {
+pub(crate) async fn run(
+    rpc: &RpcPool,
+    block: &Block,
+    jobs: &[CallJob],
+) -> Result<JobOutcomes, RpcError> {
     let batches = batches(jobs, rpc.batch_limit().allowed().unwrap_or(MAX_CALLS));
     // One batch is enough to find out whether a limit still holds.
     let at_once = if rpc.batch_limit().is_in_doubt() {
@@ -38,7 +42,7 @@ pub(crate) async fn run(rpc: &Rpc, block: &Block, jobs: &[Job]) -> Result<Outcom
         let jobs = Vec::from_iter(batch.iter().map(|index| &jobs[*index]));
         run_batch(rpc, block, &jobs, false).await
     }));
-    let answers: Outcomes = stream::iter(requests)
+    let answers: JobOutcomes = stream::iter(requests)
         .buffered(at_once)
         .try_concat()
         .await?;
@@ -50,30 +54,30 @@ pub(crate) async fn run(rpc: &Rpc, block: &Block, jobs: &[Job]) -> Result<Outcom
 }
 
 /// The jobs' indexes, cut into requests.
-fn batches(jobs: &[Job], max_calls: usize) -> Vec<Vec<usize>> {
+fn batches(jobs: &[CallJob], max_calls: usize) -> Vec<Vec<usize>> {
     let mut proxies: Vec<Address> = jobs
         .iter()
-        .filter(|job| job.lane == Lane::Shared)
+        .filter(|job| job.isolation == CallIsolation::Shared)
         .flat_map(|job| job.caller)
         .collect();
     proxies.sort_unstable();
     proxies.dedup();
-    let mut lanes: BTreeMap<Lane, Vec<usize>> = BTreeMap::new();
+    let mut lanes: BTreeMap<CallIsolation, Vec<usize>> = BTreeMap::new();
     for (index, job) in jobs.iter().enumerate() {
         let reads_a_proxy =
             job.caller.is_none() && job.calls.iter().any(|call| proxies.contains(&call.target));
-        let lane = match job.lane {
-            Lane::Shared if reads_a_proxy => Lane::Untouched,
-            Lane::Untouched if proxies.is_empty() => Lane::Shared,
-            lane => lane,
+        let isolation = match job.isolation {
+            CallIsolation::Shared if reads_a_proxy => CallIsolation::NoOverrides,
+            CallIsolation::NoOverrides if proxies.is_empty() => CallIsolation::Shared,
+            isolation => isolation,
         };
-        lanes.entry(lane).or_default().push(index);
+        lanes.entry(isolation).or_default().push(index);
     }
     let mut batches: Vec<Vec<usize>> = Vec::new();
-    for lane in lanes.into_values() {
+    for isolation in lanes.into_values() {
         let mut calls = max_calls;
         let mut bytes = 0;
-        for index in lane {
+        for index in isolation {
             (calls, bytes) = (
                 calls + jobs[index].calls.len(),
                 bytes + jobs[index].request_bytes(),
@@ -92,12 +96,13 @@ fn batches(jobs: &[Job], max_calls: usize) -> Vec<Vec<usize>> {
 
 /// `is_half` says that the jobs are half of a batch which the nodes have refused.
 fn run_batch<'a>(
-    rpc: &'a Rpc,
+    rpc: &'a RpcPool,
     block: &'a Block,
-    jobs: &'a [&'a Job],
+    jobs: &'a [&'a CallJob],
     is_half: bool,
-) -> BoxFuture<'a, Result<Outcomes, Failure>> {
-    let request = move || rpc.on_any(move |link| async move { link.run(block, jobs).await });
+) -> BoxFuture<'a, Result<JobOutcomes, RpcError>> {
+    let request =
+        move || rpc.with_failover(move |client| async move { client.run(block, jobs).await });
     let calls = jobs.iter().map(|job| job.calls.len()).sum();
     async move {
         if jobs.len() > 1 && rpc.batch_limit().rules_out(calls) {
@@ -106,14 +111,14 @@ fn run_batch<'a>(
         let trial = if is_half && jobs.len() > 1 {
             attempt(request()).await?
         } else {
-            try_for_limit(request, || run_least_job(rpc, block), is_half).await?
+            check_for_limit(request, || run_least_job(rpc, block), is_half).await?
         };
         let failure = match trial {
-            Trial::Passed(outcomes) => {
+            LimitCheck::Passed(outcomes) => {
                 rpc.batch_limit().note_pass(calls);
                 return Ok(outcomes.into_iter().map(Some).collect());
             }
-            Trial::OverLimit(failure) => failure,
+            LimitCheck::OverLimit(failure) => failure,
         };
         if let [job] = jobs {
             let target = job
@@ -130,7 +135,7 @@ fn run_batch<'a>(
         let outcomes = run_halves(rpc, block, jobs).await?;
         let may_be_too_large =
             outcomes.iter().all(Option::is_some) && !rpc.batch_limit().rules_out(calls);
-        if may_be_too_large && let Ok(Trial::OverLimit(failure)) = attempt(request()).await {
+        if may_be_too_large && let Ok(LimitCheck::OverLimit(failure)) = attempt(request()).await {
             rpc.batch_limit().note_refusal(calls);
             rpc.fall_back(
                 Fallback::SmallerBatches,
@@ -142,7 +147,11 @@ fn run_batch<'a>(
     .boxed()
 }
 
-async fn run_halves(rpc: &Rpc, block: &Block, jobs: &[&Job]) -> Result<Outcomes, Failure> {
+async fn run_halves(
+    rpc: &RpcPool,
+    block: &Block,
+    jobs: &[&CallJob],
+) -> Result<JobOutcomes, RpcError> {
     let (first, second) = jobs.split_at(jobs.len() / 2);
     let (first, second) = futures::try_join!(
         run_batch(rpc, block, first, true),
@@ -152,11 +161,11 @@ async fn run_halves(rpc: &Rpc, block: &Block, jobs: &[&Job]) -> Result<Outcomes,
 }
 
 /// Only a node that still runs the least of jobs can blame others.
-async fn run_least_job(rpc: &Rpc, block: &Block) -> Result<(), Failure> {
-    let running = rpc.on_any(|link| async move {
-        match link.run(block, &[&Job::gas_left()]).await {
-            // Another node, with other abilities, may answer at the URL now.
-            Err(failure) if failure.is_refusal() => link.survey_again(block).await.map(drop),
+async fn run_least_job(rpc: &RpcPool, block: &Block) -> Result<(), RpcError> {
+    let running = rpc.with_failover(|client| async move {
+        match client.run(block, &[&CallJob::gas_left()]).await {
+            // Another node, with other capabilities, may answer at the URL now.
+            Err(failure) if failure.is_refusal() => client.survey_again(block).await.map(drop),
             outcome => outcome.map(drop),
         }
     });

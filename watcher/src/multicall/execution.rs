@@ -5,40 +5,46 @@ use serde_json::{Map, Value, json};
 use sra_events::Block;
 use sra_protocol::{Address, Bytes, U256};
 
-use super::program::{self, Call, GAS_PER_CALL, Job, Mode, Outcome, PROGRAM, READER};
-use crate::rpc::{capabilities::Abilities, client::Link, error::Failure, fallback::Fallback};
+use super::program::{self, Call, CallJob, CallMode, CallOutcome, GAS_PER_CALL, PROGRAM, READER};
+use crate::rpc::{
+    capabilities::Capabilities, client::NodeClient, error::RpcError, fallback::Fallback,
+};
 
 const PLAIN_CALLS_AT_ONCE: usize = 8;
 /// What a transaction costs before its call starts, with room to spare.
 const INTRINSIC_GAS: u64 = 50_000;
 
-impl Link {
+impl NodeClient {
     /// The outcomes of each job, all at `block`.
-    pub async fn run(&self, block: &Block, jobs: &[&Job]) -> Result<Vec<Vec<Outcome>>, Failure> {
-        let abilities = self.abilities(block).await?;
-        if !abilities.calls_by_hash {
+    pub async fn run(
+        &self,
+        block: &Block,
+        jobs: &[&CallJob],
+    ) -> Result<Vec<Vec<CallOutcome>>, RpcError> {
+        let capabilities = self.capabilities(block).await?;
+        if !capabilities.calls_by_hash {
             self.fall_back(
                 Fallback::CallsByNumber,
                 "it lacks EIP-1898, so each call's block is checked before and after",
             );
         }
-        self.run_with(abilities, block, jobs).await
+        self.run_with(capabilities, block, jobs).await
     }
 
     pub async fn run_with(
         &self,
-        abilities: Abilities,
+        capabilities: Capabilities,
         block: &Block,
-        jobs: &[&Job],
-    ) -> Result<Vec<Vec<Outcome>>, Failure> {
-        if abilities.calls_by_hash {
+        jobs: &[&CallJob],
+    ) -> Result<Vec<Vec<CallOutcome>>, RpcError> {
+        if capabilities.calls_by_hash {
             return self
-                .run_at(&json!({ "blockHash": block.hash }), abilities, jobs)
+                .run_at(&json!({ "blockHash": block.hash }), capabilities, jobs)
                 .await;
         }
         self.confirm_once(block).await?;
         let outcomes = self
-            .run_at(&json!(format!("{:#x}", block.number)), abilities, jobs)
+            .run_at(&json!(format!("{:#x}", block.number)), capabilities, jobs)
             .await?;
         self.confirm(block).await.map(|()| outcomes)
     }
@@ -46,11 +52,11 @@ impl Link {
     async fn run_at(
         &self,
         at: &Value,
-        abilities: Abilities,
-        jobs: &[&Job],
-    ) -> Result<Vec<Vec<Outcome>>, Failure> {
-        if abilities.overrides || jobs.iter().all(|job| job.caller.is_none()) {
-            return self.run_program(at, abilities.overrides, jobs).await;
+        capabilities: Capabilities,
+        jobs: &[&CallJob],
+    ) -> Result<Vec<Vec<CallOutcome>>, RpcError> {
+        if capabilities.overrides || jobs.iter().all(|job| job.caller.is_none()) {
+            return self.run_program(at, capabilities.overrides, jobs).await;
         }
         self.fall_back(
             Fallback::NoOverrides,
@@ -76,8 +82,8 @@ impl Link {
         &self,
         at: &Value,
         overrides: bool,
-        jobs: &[&Job],
-    ) -> Result<Vec<Vec<Outcome>>, Failure> {
+        jobs: &[&CallJob],
+    ) -> Result<Vec<Vec<CallOutcome>>, RpcError> {
         let mut outcomes = Vec::with_capacity(jobs.len());
         while let rest @ [_, ..] = &jobs[outcomes.len()..] {
             let input = program::encode(rest);
@@ -98,7 +104,7 @@ impl Link {
             } else {
                 json!([{ "data": Bytes::from([&PROGRAM[..], &input].concat()) }, at])
             };
-            let output: Bytes = self.ask("eth_call", &params).await?;
+            let output: Bytes = self.request("eth_call", &params).await?;
             let failure = || {
                 self.failure("it did not run the calls; it must allow an eth_call 6,000,000 gas")
             };
@@ -111,29 +117,29 @@ impl Link {
     async fn finish_plainly(
         &self,
         at: &Value,
-        job: &Job,
-        mut outcomes: Vec<Outcome>,
-    ) -> Result<Vec<Outcome>, Failure> {
+        job: &CallJob,
+        mut outcomes: Vec<CallOutcome>,
+    ) -> Result<Vec<CallOutcome>, RpcError> {
         let (Some(caller), Some(send)) = (
             job.caller,
-            job.calls.iter().find(|call| call.mode == Mode::Send),
+            job.calls.iter().find(|call| call.mode == CallMode::Send),
         ) else {
             return Ok(outcomes);
         };
-        let has_code = outcomes.pop().is_some_and(Outcome::target_has_code);
+        let has_code = outcomes.pop().is_some_and(CallOutcome::target_has_code);
         let bounds = job
             .calls
             .iter()
             .zip(&outcomes)
-            .filter(|(call, _)| call.mode == Mode::Bound);
+            .filter(|(call, _)| call.mode == CallMode::Bound);
         let bound = bounds
             .filter_map(|(_, outcome)| outcome.number())
             .fold(U256::MAX >> 1, U256::min);
         let mut data = send.data.clone();
         let amount = data
-            .get_mut(usize::from(send.amount_at)..)
+            .get_mut(usize::from(send.amount_offset)..)
             .and_then(<[u8]>::first_chunk_mut::<32>);
-        let returned = match amount.filter(|_| send.amount_at > 0) {
+        let returned = match amount.filter(|_| send.amount_offset > 0) {
             Some(_) if bound.is_zero() => None,
             Some(amount) => {
                 *amount = bound.to_be_bytes();
@@ -141,11 +147,11 @@ impl Link {
             }
             None => self.call_plainly(at, caller, send.target, data).await?,
         };
-        outcomes.push(Outcome::of_plain_call(
+        outcomes.push(CallOutcome::of_plain_call(
             has_code,
             returned.as_ref().map(|bytes| &bytes[..]),
         ));
-        outcomes.resize(job.calls.len(), Outcome::default());
+        outcomes.resize(job.calls.len(), CallOutcome::default());
         Ok(outcomes)
     }
 
@@ -156,10 +162,10 @@ impl Link {
         from: Address,
         to: Address,
         data: Vec<u8>,
-    ) -> Result<Option<Bytes>, Failure> {
+    ) -> Result<Option<Bytes>, RpcError> {
         let gas = format!("{:#x}", GAS_PER_CALL + INTRINSIC_GAS);
         match self
-            .ask(
+            .request(
                 "eth_call",
                 &json!([{ "from": from, "to": to, "gas": gas, "data": Bytes::from(data) }, at]),
             )
@@ -172,14 +178,22 @@ impl Link {
 }
 
 /// The calls before the job's `Send`, and in its place a read that tells whether its target has code.
-fn static_opening(job: &Job) -> Job {
-    let Some(send) = job.calls.iter().position(|call| call.mode == Mode::Send) else {
+fn static_opening(job: &CallJob) -> CallJob {
+    let Some(send) = job
+        .calls
+        .iter()
+        .position(|call| call.mode == CallMode::Send)
+    else {
         return job.clone();
     };
-    Job::of(
+    CallJob::new(
         [
             &job.calls[..send],
-            &[Call::new(Mode::Read, job.calls[send].target, Vec::new())],
+            &[Call::new(
+                CallMode::Read,
+                job.calls[send].target,
+                Vec::new(),
+            )],
         ]
         .concat(),
     )

@@ -2,7 +2,9 @@
 
 pub(crate) mod ancestors;
 pub(crate) mod batches;
+pub(crate) mod detect;
 pub(crate) mod execution;
+pub(crate) mod job;
+pub(crate) mod outcome;
 pub(crate) mod program;
 pub(crate) mod single_call;
-pub(crate) mod survey;

@@ -17,7 +17,7 @@ const OUTCOME_BYTES: usize = 33;
 const AS_CALLER: u8 = 5;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Mode {
+pub(crate) enum CallMode {
     /// A static call. The word is the start of what it returns.
     Read = 0,
     /// The same, but the word is the hash of all that it returns.
@@ -36,7 +36,7 @@ pub(crate) enum Mode {
     MinSalt = 9,
 }
 
-impl Mode {
+impl CallMode {
     /// How many calls' gas must be left before it starts.
     fn gas_shares(self) -> u8 {
         match self {
@@ -51,27 +51,27 @@ impl Mode {
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Call {
-    pub mode: Mode,
+    pub mode: CallMode,
     pub target: Address,
     pub data: Vec<u8>,
     /// Where in `data` the least of the job's bounds goes. 0 leaves it as it is.
-    pub amount_at: u16,
+    pub amount_offset: u16,
 }
 
 impl Call {
-    pub fn new(mode: Mode, target: Address, data: Vec<u8>) -> Self {
+    pub fn new(mode: CallMode, target: Address, data: Vec<u8>) -> Self {
         Self {
             mode,
             target,
             data,
-            amount_at: 0,
+            amount_offset: 0,
         }
     }
 
     fn encode(&self, gas_shares: u8, input: &mut Vec<u8>) {
         encode_head(
             [self.mode as u8, gas_shares],
-            self.amount_at,
+            self.amount_offset,
             self.data.len(),
             self.target,
             input,
@@ -82,28 +82,28 @@ impl Call {
 
 fn encode_head(
     mode_and_shares: [u8; 2],
-    amount_at: u16,
+    amount_offset: u16,
     length: usize,
     target: Address,
     input: &mut Vec<u8>,
 ) {
     input.extend(mode_and_shares);
-    input.extend(amount_at.to_be_bytes());
+    input.extend(amount_offset.to_be_bytes());
     input.extend((length as u16).to_be_bytes());
     input.extend(target);
 }
 
 /// Which jobs may share a request. Acting as an account replaces its code for the whole request.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Lane {
+pub(crate) enum CallIsolation {
     /// Jobs whose callers are proxies, and reads that never reach a proxy.
     Shared,
     /// Reads of arbitrary code, which must find every account as it is.
-    Untouched,
+    NoOverrides,
     /// Jobs whose caller this token chose.
-    Own(Address),
+    TokenChosenCaller(Address),
     /// Jobs that override a real account's funds of this token.
-    Overridden(Address),
+    OverriddenFunds(Address),
 }
 
 /// A word of a contract's storage that a request replaces.
@@ -124,38 +124,38 @@ impl StorageOverride {
 
 /// Calls that are made one after the other in one request.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub(crate) struct Job {
+pub(crate) struct CallJob {
     pub caller: Option<Address>,
     pub calls: Vec<Call>,
-    pub lane: Lane,
+    pub isolation: CallIsolation,
     /// The overrides hold for the job's whole request. A node without state overrides runs the job without them.
     pub storage: Vec<StorageOverride>,
 }
 
-impl Job {
-    pub fn of(calls: impl Into<Vec<Call>>) -> Self {
+impl CallJob {
+    pub fn new(calls: impl Into<Vec<Call>>) -> Self {
         Self {
             caller: None,
             calls: calls.into(),
-            lane: Lane::Shared,
+            isolation: CallIsolation::Shared,
             storage: Vec::new(),
         }
     }
 
     pub fn read(target: Address, data: Vec<u8>) -> Self {
-        Self::of([Call::new(Mode::Read, target, data)])
+        Self::new([Call::new(CallMode::Read, target, data)])
     }
 
-    pub fn by(caller: Address, calls: impl Into<Vec<Call>>) -> Self {
+    pub fn from_caller(caller: Address, calls: impl Into<Vec<Call>>) -> Self {
         Self {
             caller: Some(caller),
-            ..Self::of(calls)
+            ..Self::new(calls)
         }
     }
 
     /// The least job there is. A node that fails it is at fault itself.
     pub fn gas_left() -> Self {
-        Self::of([Call::new(Mode::Gas, Address::ZERO, Vec::new())])
+        Self::new([Call::new(CallMode::Gas, Address::ZERO, Vec::new())])
     }
 
     /// Returns about how much the job adds to a request, counted in bytes before they are written as hex.
@@ -190,7 +190,7 @@ impl Job {
     }
 }
 
-pub(crate) fn encode(jobs: &[&Job]) -> Vec<u8> {
+pub(crate) fn encode(jobs: &[&CallJob]) -> Vec<u8> {
     let mut input = vec![0];
     jobs.iter().for_each(|job| job.encode(&mut input));
     input
@@ -198,7 +198,7 @@ pub(crate) fn encode(jobs: &[&Job]) -> Vec<u8> {
 
 /// The outcomes of the jobs that ran: the program stops before one that its gas may not cover.
 /// `None` when none ran, or the output is not the program's.
-pub(crate) fn decode(jobs: &[&Job], output: &[u8]) -> Option<Vec<Vec<Outcome>>> {
+pub(crate) fn decode(jobs: &[&CallJob], output: &[u8]) -> Option<Vec<Vec<CallOutcome>>> {
     let (mut records, []) = output.as_chunks::<OUTCOME_BYTES>() else {
         return None;
     };
@@ -207,21 +207,21 @@ pub(crate) fn decode(jobs: &[&Job], output: &[u8]) -> Option<Vec<Vec<Outcome>>> 
         let Some(own) = records.split_off(..job.calls.len()) else {
             break;
         };
-        outcomes.push(own.iter().map(Outcome::decode).collect());
+        outcomes.push(own.iter().map(CallOutcome::decode).collect());
     }
     (records.is_empty() && !outcomes.is_empty()).then_some(outcomes)
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Outcome {
+pub(crate) struct CallOutcome {
     status: u8,
     word: B256,
-    /// How many whole steps of [`Outcome::GAS_STEP`] the call took.
+    /// How many whole steps of [`CallOutcome::GAS_STEP`] the call took.
     gas_steps: u8,
     is_plain: bool,
 }
 
-impl Outcome {
+impl CallOutcome {
     const SUCCEEDED: u8 = 1;
     const HAS_CODE: u8 = 2;
     const GAS_STEP: u32 = 50_000;
@@ -300,7 +300,7 @@ impl Outcome {
         self.word().map(Into::into)
     }
 
-    /// Of a [`Mode::Hash`] call.
+    /// Of a [`CallMode::Hash`] call.
     pub fn returned_hash(self) -> Option<B256> {
         self.succeeded().then_some(self.word)
     }

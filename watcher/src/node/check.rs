@@ -11,14 +11,14 @@ use super::Node;
 use crate::{
     multicall::{
         batches::MAX_CALLS,
-        program::{GAS_PER_CALL, Job, Outcome},
+        program::{CallJob, CallOutcome, GAS_PER_CALL},
     },
     rpc::{
-        capabilities::Abilities,
-        client::Link,
-        error::{Failure, FailureKind, Remedy},
-        heads::Sighting,
-        limits::{Trial, try_for_limit},
+        capabilities::Capabilities,
+        client::NodeClient,
+        error::{RetryAction, RpcError, RpcErrorKind},
+        heads::NodeHead,
+        limits::{LimitCheck, check_for_limit},
         subscription::{self, Socket},
     },
 };
@@ -89,19 +89,20 @@ impl Report {
 impl Node {
     /// One report for each URL: the HTTP ones in order, then the sockets.
     pub async fn check(&self) -> Vec<Report> {
-        let links = self.rpc().links();
-        let sightings =
-            futures::future::join_all(links.iter().map(|link| link.sight(self.max_head_age))).await;
-        let best = sightings
+        let clients = self.rpc().clients();
+        let head_state =
+            futures::future::join_all(clients.iter().map(|client| client.sight(self.max_head_age)))
+                .await;
+        let best = head_state
             .iter()
             .flatten()
-            .map(|sighting| sighting.header.block.number)
+            .map(|node_head| node_head.header.block.number)
             .max()
             .unwrap_or(0);
-        let checks = links
+        let checks = clients
             .iter()
-            .zip(sightings)
-            .map(|(link, sighting)| check(link, sighting, best));
+            .zip(head_state)
+            .map(|(client, node_head)| check(client, node_head, best));
         let mut reports = futures::future::join_all(checks).await;
         for (number, Socket { url, .. }) in (1..).zip(&self.sockets) {
             let mut report = Report {
@@ -121,13 +122,17 @@ impl Node {
     }
 }
 
-async fn check(link: &Link, sighting: Result<Sighting, Failure>, best_height: u64) -> Report {
+async fn check(
+    client: &NodeClient,
+    node_head: Result<NodeHead, RpcError>,
+    best_height: u64,
+) -> Report {
     let mut report = Report {
-        name: format!("node {}", link.endpoint().number),
+        name: format!("node {}", client.endpoint().number),
         findings: Vec::new(),
     };
-    let Sighting { header, lag } = match sighting {
-        Ok(sighting) => sighting,
+    let NodeHead { header, lag } = match node_head {
+        Ok(node_head) => node_head,
         Err(failure) => {
             report.add(
                 "head",
@@ -138,10 +143,13 @@ async fn check(link: &Link, sighting: Result<Sighting, Failure>, best_height: u6
             return report;
         }
     };
-    report.fine("client", link.client().await.unwrap_or("not told".into()));
+    report.fine(
+        "client",
+        client.client_version().await.unwrap_or("not told".into()),
+    );
     let ids = [
-        link.id_by("net_version").await,
-        link.id_by("eth_chainId").await,
+        client.id_by("net_version").await,
+        client.id_by("eth_chainId").await,
     ];
     let [network, chain] = ids.map(|id| id.map_or("not told".into(), |id| id.to_string()));
     report.fine(
@@ -172,7 +180,7 @@ async fn check(link: &Link, sighting: Result<Sighting, Failure>, best_height: u6
         }
         None => report.fine("head", found),
     }
-    if let Err(failure) = check_calls(link, &head, &mut report).await {
+    if let Err(failure) = check_calls(client, &head, &mut report).await {
         report.add(
             "calls",
             failure,
@@ -180,7 +188,7 @@ async fn check(link: &Link, sighting: Result<Sighting, Failure>, best_height: u6
             "allow eth_call, with 6,000,000 gas or more",
         );
     }
-    check_logs(link, &head, &mut report).await;
+    check_logs(client, &head, &mut report).await;
     report
 }
 
@@ -188,22 +196,26 @@ async fn check(link: &Link, sighting: Result<Sighting, Failure>, best_height: u6
 async fn try_twice<T, Answer, Smaller>(
     request: impl Fn() -> Answer,
     smaller: impl FnOnce() -> Smaller,
-) -> Result<(), Failure>
+) -> Result<(), RpcError>
 where
-    Answer: Future<Output = Result<T, Failure>>,
-    Smaller: Future<Output = Result<T, Failure>>,
+    Answer: Future<Output = Result<T, RpcError>>,
+    Smaller: Future<Output = Result<T, RpcError>>,
 {
-    match try_for_limit(request, smaller, true).await? {
-        Trial::Passed(_) => Ok(()),
-        Trial::OverLimit(failure) => Err(failure),
+    match check_for_limit(request, smaller, true).await? {
+        LimitCheck::Passed(_) => Ok(()),
+        LimitCheck::OverLimit(failure) => Err(failure),
     }
 }
 
-async fn check_calls(link: &Link, head: &Block, report: &mut Report) -> Result<(), Failure> {
-    let abilities @ Abilities {
+async fn check_calls(
+    client: &NodeClient,
+    head: &Block,
+    report: &mut Report,
+) -> Result<(), RpcError> {
+    let capabilities @ Capabilities {
         calls_by_hash,
         overrides,
-    } = link.survey_again(head).await?;
+    } = client.survey_again(head).await?;
     report.has(
         "calls by block hash",
         calls_by_hash,
@@ -215,13 +227,13 @@ async fn check_calls(link: &Link, head: &Block, report: &mut Report) -> Result<(
         "a node that has them saves about three requests for each maker and token",
     );
 
-    let least = Job::gas_left();
-    let outcomes = link.run_with(abilities, head, &[&least]).await?;
+    let least = CallJob::gas_left();
+    let outcomes = client.run_with(capabilities, head, &[&least]).await?;
     match outcomes
         .iter()
         .flatten()
         .copied()
-        .find_map(Outcome::number)
+        .find_map(CallOutcome::number)
         .unwrap_or_default()
         .saturating_to()
     {
@@ -236,10 +248,10 @@ async fn check_calls(link: &Link, head: &Block, report: &mut Report) -> Result<(
             format!("about {} million", gas.div_ceil(1_000_000)),
         ),
     }
-    let full = Job::read(Address::ZERO, vec![0; 68]);
+    let full = CallJob::read(Address::ZERO, vec![0; 68]);
     let full_batch = [&full; MAX_CALLS];
     let least_batch = [&least];
-    let run = |jobs| link.run_with(abilities, head, jobs);
+    let run = |jobs| client.run_with(capabilities, head, jobs);
     let takes_full = try_twice(|| run(&full_batch[..]), || run(&least_batch[..]))
         .await
         .is_ok();
@@ -251,11 +263,11 @@ async fn check_calls(link: &Link, head: &Block, report: &mut Report) -> Result<(
 
     let mut kept = 0;
     for depth in STATE_DEPTHS.map(|depth| depth.min(head.number)) {
-        let old = link
+        let old = client
             .header(&format!("{:#x}", head.number - depth))
             .await?
             .block;
-        if link.run_with(abilities, &old, &[&least]).await.is_ok() {
+        if client.run_with(capabilities, &old, &[&least]).await.is_ok() {
             kept = depth;
             break;
         }
@@ -275,7 +287,7 @@ async fn check_calls(link: &Link, head: &Block, report: &mut Report) -> Result<(
     Ok(())
 }
 
-async fn check_logs(link: &Link, head: &Block, report: &mut Report) {
+async fn check_logs(client: &NodeClient, head: &Block, report: &mut Report) {
     let range = |blocks: u64| {
         let from = head.number.saturating_sub(blocks - 1);
         json!({ "fromBlock": format!("{from:#x}"), "toBlock": format!("{:#x}", head.number) })
@@ -285,12 +297,15 @@ async fn check_logs(link: &Link, head: &Block, report: &mut Report) {
         filter["address"] = json!([Address::ZERO]);
         filter
     };
-    let ask =
-        |filter: Value| async move { link.ask::<Value>("eth_getLogs", &json!([filter])).await };
+    let ask = |filter: Value| async move {
+        client
+            .request::<Value>("eth_getLogs", &json!([filter]))
+            .await
+    };
     match try_twice(|| ask(range(1)), || ask(of_nobody(1))).await {
         Ok(_) => report.fine("logs without an address", "yes"),
         Err(failure) => {
-            let found = if failure.kind == FailureKind::Addresses {
+            let found = if failure.kind == RpcErrorKind::Addresses {
                 "no".into()
             } else {
                 format!("no: {failure}")
@@ -302,8 +317,8 @@ async fn check_logs(link: &Link, head: &Block, report: &mut Report) {
     let mut last_failure = None;
     for blocks in RANGES.map(|blocks| blocks.min(head.number + 1)) {
         let Err(failure) = try_twice(|| ask(of_nobody(blocks)), || ask(of_nobody(1))).await else {
-            let is_capped =
-                last_failure.is_some_and(|failure: Failure| failure.remedy() != Remedy::Pruned);
+            let is_capped = last_failure
+                .is_some_and(|failure: RpcError| failure.retry_action() != RetryAction::Pruned);
             let found = format!(
                 "{} {blocks} blocks a request",
                 if is_capped { "capped, but" } else { "at least" }

@@ -3,7 +3,7 @@
 use ethers_core::abi::{AbiDecode, AbiEncode};
 use serde_json::json;
 use sra_events::{Block, Terms};
-use sra_protocol::{Address, B256, Bytes, Exchange, Extras, Order, Proxies, U256, Version, asset};
+use sra_protocol::{Address, B256, Bytes, Exchange, Extras, Order, Proxies, Version, asset};
 
 use super::Node;
 use crate::{
@@ -15,7 +15,7 @@ use crate::{
         },
         terms::TermsQuery,
     },
-    multicall::{batches, program::Job, single_call},
+    multicall::{batches, program::CallJob, single_call},
     rpc::node_error::NodeError,
 };
 
@@ -164,7 +164,7 @@ impl Site<'_> {
             let named = self
                 .node
                 .rpc()
-                .on_any(|link| async move { link.id_by("eth_chainId").await })
+                .with_failover(|client| async move { client.id_by("eth_chainId").await })
                 .await
                 .ok();
             chain_id = named
@@ -179,7 +179,7 @@ impl Site<'_> {
     /// Returns the Exchange's terms, which only v3 and v4 have, and notes what it can do.
     async fn terms(&self, version: Version) -> Result<Option<Terms>, NodeError> {
         let chain_id = self.chain_id(version).await?;
-        let query = TermsQuery::of(version);
+        let query = TermsQuery::new(version);
         let words = if chain_id.is_some() {
             self.word_of_each(query.calls()).await?
         } else {
@@ -214,7 +214,10 @@ impl Site<'_> {
     }
 
     async fn word_of_each(&self, data: Vec<Vec<u8>>) -> Result<Vec<Option<B256>>, ChainError> {
-        let jobs = Vec::from_iter(data.into_iter().map(|data| Job::read(self.address, data)));
+        let jobs = Vec::from_iter(
+            data.into_iter()
+                .map(|data| CallJob::read(self.address, data)),
+        );
         let outcomes: Option<Vec<_>> = batches::run(self.node.rpc(), &self.block, &jobs)
             .await?
             .into_iter()

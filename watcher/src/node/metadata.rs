@@ -21,8 +21,8 @@ impl Node {
         selector: [u8; 4],
     ) -> Result<Bytes, ChainError> {
         let params = &json!([{ "to": contract, "data": Bytes::from(selector), "gas": GETTER_GAS }, "latest"]);
-        let asking = self.rpc().on_any(|link| async move {
-            link.ask("eth_call", params).await.or_else(|failure| {
+        let asking = self.rpc().with_failover(|client| async move {
+            client.request("eth_call", params).await.or_else(|failure| {
                 if failure.is_revert() {
                     Ok(Bytes::new())
                 } else {

@@ -24,8 +24,8 @@ use crate::{
     rpc::{
         client::{self, WireHeader},
         daily_budget::DailyBudget,
-        failover::Rpc,
         heads::{self, SharedPoll},
+        pool::RpcPool,
         subscription::{self, Socket},
         transport,
     },
@@ -48,7 +48,7 @@ impl From<by_range::Shortfall> for ChainError {
 }
 
 pub struct Node {
-    provider: Provider<Rpc>,
+    provider: Provider<RpcPool>,
     sockets: Vec<Socket>,
     pacing: Pacing,
     poll: SharedPoll,
@@ -97,7 +97,7 @@ impl Node {
         transports: Vec<Arc<dyn Transport>>,
         settings: &NodeSettings,
     ) -> Result<Self, NodeError> {
-        let rpc = Rpc::new(transports, settings)?;
+        let rpc = RpcPool::new(transports, settings)?;
         let ancestors = Arc::new(Ancestors::default());
         let exchange_watch = Arc::new(ExchangeWatch::default());
         let logs = Logs::new(rpc.clone(), ancestors.clone(), exchange_watch.clone());
@@ -134,7 +134,7 @@ impl Node {
         self
     }
 
-    fn rpc(&self) -> &Rpc {
+    fn rpc(&self) -> &RpcPool {
         self.provider.as_ref()
     }
 
@@ -275,9 +275,12 @@ impl Chain for Node {
     }
 
     fn batches_transfers(&self) -> bool {
-        let lacks_overrides =
-            |link: &client::Link| link.known_abilities().is_some_and(|able| !able.overrides);
-        !self.rpc().links().iter().any(lacks_overrides)
+        let lacks_overrides = |client: &client::NodeClient| {
+            client
+                .known_capabilities()
+                .is_some_and(|able| !able.overrides)
+        };
+        !self.rpc().clients().iter().any(lacks_overrides)
     }
 
     fn has_outside_state(&self, token: Address) -> Option<bool> {

@@ -3,13 +3,13 @@
 use tokio::time::Instant;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Abilities {
+pub(crate) struct Capabilities {
     /// EIP-1898.
     pub calls_by_hash: bool,
     pub overrides: bool,
 }
 
-impl Abilities {
+impl Capabilities {
     pub const NONE: Self = Self {
         calls_by_hash: false,
         overrides: false,
@@ -20,9 +20,9 @@ impl Abilities {
     };
 }
 
-/// A node's abilities, and when to look again for those that it lacks.
+/// A node's capabilities, and when to look again for those that it lacks.
 #[derive(Clone, Copy)]
 pub(crate) struct Survey {
-    pub abilities: Abilities,
+    pub capabilities: Capabilities,
     pub valid_until: Instant,
 }

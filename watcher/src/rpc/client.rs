@@ -10,12 +10,12 @@ use sra_protocol::{B256, Bytes};
 use tokio::time::Instant;
 
 use super::{
-    capabilities::Abilities,
+    capabilities::Capabilities,
     endpoint::Endpoint,
-    error::{Failure, FailureKind, Remedy},
-    failover::Rpc,
+    error::{RetryAction, RpcError, RpcErrorKind},
     fallback::Fallback,
     node_error::NodeError,
+    pool::RpcPool,
 };
 use crate::chain::{ChainError, Header};
 
@@ -48,13 +48,13 @@ impl From<WireHeader> for Header {
 }
 
 #[derive(Clone)]
-pub(crate) struct Link {
-    rpc: Rpc,
+pub(crate) struct NodeClient {
+    rpc: RpcPool,
     endpoint: Arc<Endpoint>,
 }
 
-impl Link {
-    pub fn new(rpc: Rpc, endpoint: Arc<Endpoint>) -> Self {
+impl NodeClient {
+    pub fn new(rpc: RpcPool, endpoint: Arc<Endpoint>) -> Self {
         Self { rpc, endpoint }
     }
 
@@ -63,13 +63,16 @@ impl Link {
     }
 
     /// What the last survey found, however old that is.
-    pub fn known_abilities(&self) -> Option<Abilities> {
-        self.endpoint().survey.lock().map(|survey| survey.abilities)
+    pub fn known_capabilities(&self) -> Option<Capabilities> {
+        self.endpoint()
+            .survey
+            .lock()
+            .map(|survey| survey.capabilities)
     }
 
     /// A failure for an answer of this node that cannot be used.
-    pub fn failure(&self, cause: impl Display) -> Failure {
-        self.endpoint.failure(FailureKind::Other, cause)
+    pub fn failure(&self, cause: impl Display) -> RpcError {
+        self.endpoint.failure(RpcErrorKind::Other, cause)
     }
 
     pub fn fall_back(&self, kind: Fallback, cause: impl Display) {
@@ -77,11 +80,11 @@ impl Link {
             .fall_back(kind, format_args!("node {}: {cause}", self.endpoint.number));
     }
 
-    pub async fn ask<R: DeserializeOwned>(
+    pub async fn request<R: DeserializeOwned>(
         &self,
         method: &str,
         params: &Value,
-    ) -> Result<R, Failure> {
+    ) -> Result<R, RpcError> {
         self.check_network().await.map_err(|error| {
             self.endpoint.rest();
             let cause = if error.is_permanent() {
@@ -89,12 +92,12 @@ impl Link {
             } else {
                 error.to_string()
             };
-            Failure::new(FailureKind::Unavailable, cause)
+            RpcError::new(RpcErrorKind::Unavailable, cause)
         })?;
         let outcome = self.send(method, params).await;
         match &outcome {
             Ok(_) => self.endpoint.note_success(),
-            Err(failure) if failure.remedy() == Remedy::BackOff => self.endpoint.rest(),
+            Err(failure) if failure.retry_action() == RetryAction::BackOff => self.endpoint.rest(),
             Err(_) => {}
         }
         outcome
@@ -106,16 +109,14 @@ impl Link {
     }
 
     /// Asks for a method that a node may lack, which gives `None`. It fails only where waiting would help.
-    pub async fn ask_if_served<R: DeserializeOwned>(
+    pub async fn request_if_served<R: DeserializeOwned>(
         &self,
         method: &str,
         params: &Value,
-    ) -> Result<Option<R>, Failure> {
+    ) -> Result<Option<R>, RpcError> {
         match self.send(method, params).await {
             Err(failure)
-                if failure.is_rate_limit()
-                    || failure.is_about_the_block()
-                    || !failure.was_answered() =>
+                if failure.is_rate_limit() || failure.lacks_block() || !failure.was_answered() =>
             {
                 Err(failure)
             }
@@ -123,7 +124,7 @@ impl Link {
         }
     }
 
-    async fn send<R: DeserializeOwned>(&self, method: &str, params: &Value) -> Result<R, Failure> {
+    async fn send<R: DeserializeOwned>(&self, method: &str, params: &Value) -> Result<R, RpcError> {
         self.rpc.spend_budget().await;
         let started = Instant::now();
         let body = format!(r#"{{"jsonrpc":"2.0","id":1,"method":"{method}","params":{params}}}"#);
@@ -154,7 +155,7 @@ impl Link {
     }
 
     /// Erigon serves no `net` methods by default.
-    async fn named_network(&self) -> Result<u64, Failure> {
+    async fn named_network(&self) -> Result<u64, RpcError> {
         match self.id_by("net_version").await {
             Err(failure) if failure.was_answered() && !failure.is_rate_limit() => {
                 self.id_by("eth_chainId").await
@@ -163,23 +164,23 @@ impl Link {
         }
     }
 
-    pub async fn id_by(&self, method: &str) -> Result<u64, Failure> {
+    pub async fn id_by(&self, method: &str) -> Result<u64, RpcError> {
         let id: Value = self.send(method, &json!([])).await?;
         quantity(&id).ok_or_else(|| {
             self.endpoint
-                .failure(FailureKind::Unavailable, "it names no network")
+                .failure(RpcErrorKind::Unavailable, "it names no network")
         })
     }
 
     /// `block` is a number in hex, or `latest`.
-    pub async fn header(&self, block: &str) -> Result<Header, Failure> {
-        self.ask::<WireHeader>("eth_getBlockByNumber", &json!([block, false]))
+    pub async fn header(&self, block: &str) -> Result<Header, RpcError> {
+        self.request::<WireHeader>("eth_getBlockByNumber", &json!([block, false]))
             .await
             .map(Into::into)
     }
 
     /// Fails unless the node is on the block's chain.
-    pub async fn confirm(&self, block: &Block) -> Result<(), Failure> {
+    pub async fn confirm(&self, block: &Block) -> Result<(), RpcError> {
         let is_on_chain = self
             .header(&format!("{:#x}", block.number))
             .await?
@@ -189,7 +190,7 @@ impl Link {
         *self.endpoint.confirmed.lock() = is_on_chain.then_some(block.hash);
         if !is_on_chain {
             return Err(self.endpoint.failure(
-                FailureKind::MissingBlock,
+                RpcErrorKind::MissingBlock,
                 "no such block: it is on another fork",
             ));
         }
@@ -197,7 +198,7 @@ impl Link {
     }
 
     /// The check after one call is the check before the next.
-    pub async fn confirm_once(&self, block: &Block) -> Result<(), Failure> {
+    pub async fn confirm_once(&self, block: &Block) -> Result<(), RpcError> {
         if *self.endpoint.confirmed.lock() == Some(block.hash) {
             Ok(())
         } else {
@@ -206,14 +207,18 @@ impl Link {
     }
 
     /// Cleared of what could be a part of the URL.
-    pub async fn client(&self) -> Option<String> {
+    pub async fn client_version(&self) -> Option<String> {
         self.ask_if_able::<String>("web3_clientVersion")
             .await
             .map(|client| self.endpoint.redact(&client))
     }
 
     async fn is_one_of(&self, names: &[&str]) -> bool {
-        let client = self.client().await.unwrap_or_default().to_ascii_lowercase();
+        let client = self
+            .client_version()
+            .await
+            .unwrap_or_default()
+            .to_ascii_lowercase();
         names.iter().any(|name| client.contains(name))
     }
 

@@ -10,8 +10,8 @@ use tokio::time::Instant;
 
 use super::{
     capabilities::Survey,
-    error::{Failure, FailureKind},
-    heads::Sightings,
+    error::{RpcError, RpcErrorKind},
+    heads::HeadState,
     transport::{Transport, TransportAnswer, TransportError},
 };
 
@@ -28,7 +28,7 @@ pub(crate) struct Endpoint {
     pub survey: Mutex<Option<Survey>>,
     /// The block that was last found on its chain.
     pub confirmed: Mutex<Option<B256>>,
-    pub sightings: Mutex<Sightings>,
+    pub head_state: Mutex<HeadState>,
     transport: Arc<dyn Transport>,
     condition: Mutex<Condition>,
 }
@@ -52,7 +52,7 @@ impl Endpoint {
             number,
             survey: Mutex::default(),
             confirmed: Mutex::default(),
-            sightings: Mutex::default(),
+            head_state: Mutex::default(),
             transport,
             condition: Mutex::new(Condition {
                 network_id: None,
@@ -91,20 +91,20 @@ impl Endpoint {
     }
 
     /// Sends a request, and returns its result.
-    pub async fn send(&self, body: String) -> Result<Box<RawValue>, Failure> {
+    pub async fn send(&self, body: String) -> Result<Box<RawValue>, RpcError> {
         let TransportAnswer { status, body } =
             self.transport.post(body).await.map_err(|error| {
                 let kind = match error {
                     TransportError::CannotConnect | TransportError::Broken => {
-                        FailureKind::Unreachable
+                        RpcErrorKind::Unreachable
                     }
-                    TransportError::Timeout => FailureKind::Timeout,
-                    TransportError::TooLarge | TransportError::BadGzip => FailureKind::Other,
+                    TransportError::Timeout => RpcErrorKind::Timeout,
+                    TransportError::TooLarge | TransportError::BadGzip => RpcErrorKind::Other,
                 };
                 self.failure(kind, error)
             })?;
         Err(match (status, serde_json::from_slice(&body)) {
-            (429, _) => self.failure(FailureKind::RateLimited, "HTTP 429"),
+            (429, _) => self.failure(RpcErrorKind::RateLimited, "HTTP 429"),
             (
                 _,
                 Ok(Response {
@@ -116,7 +116,7 @@ impl Endpoint {
                     .map_or_else(|| error.to_string(), Into::into);
                 let message = String::from_iter(message.chars().take(MAX_READ_CHARS));
                 self.failure(
-                    FailureKind::of_answer(status, &message),
+                    RpcErrorKind::of_answer(status, &message),
                     self.redact(&message),
                 )
             }
@@ -127,12 +127,12 @@ impl Endpoint {
                     ..
                 }),
             ) => return Ok(result),
-            (200, Ok(_)) => self.failure(FailureKind::MissingBlock, "no such block"),
+            (200, Ok(_)) => self.failure(RpcErrorKind::MissingBlock, "no such block"),
             (200, Err(_)) => self.failure(
-                FailureKind::Unavailable,
+                RpcErrorKind::Unavailable,
                 "unreachable: the answer is not JSON-RPC",
             ),
-            (413, _) => self.failure(FailureKind::Other, "the request is too large"),
+            (413, _) => self.failure(RpcErrorKind::Other, "the request is too large"),
             (401 | 403, _) => {
                 let page = String::from_utf8_lossy(&body);
                 let cause = format!(
@@ -140,24 +140,24 @@ impl Endpoint {
                     advice_for(&page)
                 );
                 self.failure(
-                    FailureKind::TurnedAway,
+                    RpcErrorKind::TurnedAway,
                     format_args!("{cause}: {}", self.redact(page.trim())),
                 )
             }
             (400..500, _) => self.failure(
-                FailureKind::TurnedAway,
+                RpcErrorKind::TurnedAway,
                 format_args!("unreachable: HTTP {status}"),
             ),
             _ => self.failure(
-                FailureKind::Unavailable,
+                RpcErrorKind::Unavailable,
                 format_args!("unreachable: HTTP {status}"),
             ),
         })
     }
 
     /// A failure that names this node. `cause` must hold no part of a URL.
-    pub fn failure(&self, kind: FailureKind, cause: impl Display) -> Failure {
-        Failure::new(kind, format!("node {}: {cause}", self.number))
+    pub fn failure(&self, kind: RpcErrorKind, cause: impl Display) -> RpcError {
+        RpcError::new(kind, format!("node {}: {cause}", self.number))
     }
 
     /// Makes a node's text fit for a log. Providers quote keys and hosts back in their errors.

@@ -3,7 +3,7 @@
 //! The kind is decided once, from the node's whole answer, before the text is cleared of URLs. Known texts only save
 //! requests: what the relayer believes about a node's limits comes from trials.
 
-use ethers_providers::{JsonRpcError, ProviderError, RpcError};
+use ethers_providers::{JsonRpcError, ProviderError};
 
 use crate::chain::ChainError;
 
@@ -43,7 +43,7 @@ const MISSING_BLOCK: [&str; 5] = [
 
 /// Why a request failed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum FailureKind {
+pub(crate) enum RpcErrorKind {
     /// No connection could be made, or it broke.
     Unreachable,
     /// The node took too long, by its own limit or by ours.
@@ -68,7 +68,7 @@ pub(crate) enum FailureKind {
     Other,
 }
 
-impl FailureKind {
+impl RpcErrorKind {
     /// Classifies the message of a JSON-RPC error. Providers reuse error codes, so those are of no help.
     pub fn of_message(message: &str) -> Self {
         // A URL that the node quotes back may hold any word.
@@ -111,7 +111,7 @@ impl FailureKind {
 
 /// What the relayer does about a failed request.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Remedy {
+pub(crate) enum RetryAction {
     /// The node is down or throttles us.
     BackOff,
     /// The node lacks the block, for now.
@@ -122,7 +122,7 @@ pub(crate) enum Remedy {
     Shrink,
 }
 
-impl Remedy {
+impl RetryAction {
     /// The label in `sra_rpc_errors_total`.
     pub fn label(self) -> &'static str {
         match self {
@@ -137,62 +137,62 @@ impl Remedy {
 /// A failed request. Its text has been cleared of URLs, and is only for people to read.
 #[derive(Debug, Clone, thiserror::Error)]
 #[error("{text}")]
-pub(crate) struct Failure {
-    pub kind: FailureKind,
+pub(crate) struct RpcError {
+    pub kind: RpcErrorKind,
     text: String,
 }
 
-impl Failure {
+impl RpcError {
     /// `text` must hold no part of a URL.
-    pub fn new(kind: FailureKind, text: impl Into<String>) -> Self {
+    pub fn new(kind: RpcErrorKind, text: impl Into<String>) -> Self {
         Self {
             kind,
             text: text.into(),
         }
     }
 
-    pub fn remedy(&self) -> Remedy {
-        use FailureKind::*;
+    pub fn retry_action(&self) -> RetryAction {
+        use RpcErrorKind::*;
         match self.kind {
-            Unreachable | Unavailable | RateLimited | TurnedAway => Remedy::BackOff,
-            MissingBlock => Remedy::Wait,
-            Pruned => Remedy::Pruned,
-            Timeout | Reverted | NoSuchMethod | Addresses | Other => Remedy::Shrink,
+            Unreachable | Unavailable | RateLimited | TurnedAway => RetryAction::BackOff,
+            MissingBlock => RetryAction::Wait,
+            Pruned => RetryAction::Pruned,
+            Timeout | Reverted | NoSuchMethod | Addresses | Other => RetryAction::Shrink,
         }
     }
 
     /// Whether the node ran the call, and the call failed.
     pub fn is_revert(&self) -> bool {
-        self.kind == FailureKind::Reverted
+        self.kind == RpcErrorKind::Reverted
     }
 
     pub fn is_rate_limit(&self) -> bool {
-        self.kind == FailureKind::RateLimited
+        self.kind == RpcErrorKind::RateLimited
     }
 
     /// Whether anything came back in time.
     pub fn was_answered(&self) -> bool {
-        !matches!(self.kind, FailureKind::Unreachable | FailureKind::Timeout)
+        !matches!(self.kind, RpcErrorKind::Unreachable | RpcErrorKind::Timeout)
     }
 
     /// Whether the node lacks the block or its state.
-    pub fn is_about_the_block(&self) -> bool {
-        matches!(self.kind, FailureKind::MissingBlock | FailureKind::Pruned)
+    pub fn lacks_block(&self) -> bool {
+        matches!(self.kind, RpcErrorKind::MissingBlock | RpcErrorKind::Pruned)
     }
 
     /// Whether the node understood the request and would not do it. One refusal does not show that it never will.
     pub fn is_refusal(&self) -> bool {
-        self.remedy() == Remedy::Shrink && self.kind != FailureKind::Timeout
+        self.retry_action() == RetryAction::Shrink && self.kind != RpcErrorKind::Timeout
     }
 }
 
-impl From<Failure> for ChainError {
-    fn from(failure: Failure) -> Self {
+impl From<RpcError> for ChainError {
+    fn from(failure: RpcError) -> Self {
         Self(failure.text)
     }
 }
 
-impl RpcError for Failure {
+impl ethers_providers::RpcError for RpcError {
     fn as_error_response(&self) -> Option<&JsonRpcError> {
         None
     }
@@ -202,8 +202,8 @@ impl RpcError for Failure {
     }
 }
 
-impl From<Failure> for ProviderError {
-    fn from(failure: Failure) -> Self {
+impl From<RpcError> for ProviderError {
+    fn from(failure: RpcError) -> Self {
         Self::JsonRpcClientError(Box::new(failure))
     }
 }
@@ -214,50 +214,62 @@ fn providers_answers_get_their_remedy() {
         (
             200,
             "query returned more than 10000 results",
-            Remedy::Shrink,
+            RetryAction::Shrink,
         ),
-        (200, "query timeout exceeded", Remedy::Shrink),
-        (200, "range 20000 exceeds limit of 10000", Remedy::Shrink),
+        (200, "query timeout exceeded", RetryAction::Shrink),
+        (
+            200,
+            "range 20000 exceeds limit of 10000",
+            RetryAction::Shrink,
+        ),
         (
             400,
             "Log response size exceeded. This block range should work: [0x1, 0x2]",
-            Remedy::Shrink,
+            RetryAction::Shrink,
         ),
-        (200, "query exceeds max block range 100000", Remedy::Shrink),
-        (200, "project ID request rate exceeded", Remedy::BackOff),
+        (
+            200,
+            "query exceeds max block range 100000",
+            RetryAction::Shrink,
+        ),
+        (
+            200,
+            "project ID request rate exceeded",
+            RetryAction::BackOff,
+        ),
         (
             200,
             "daily request count exceeded, request rate limited",
-            Remedy::BackOff,
+            RetryAction::BackOff,
         ),
-        (429, "slow down", Remedy::BackOff),
+        (429, "slow down", RetryAction::BackOff),
         (
             503,
             "Unable to complete request at this time.",
-            Remedy::BackOff,
+            RetryAction::BackOff,
         ),
         (
             200,
             "block range extends beyond current head block",
-            Remedy::Wait,
+            RetryAction::Wait,
         ),
-        (200, "header not found", Remedy::Wait),
-        (503, "unknown block", Remedy::Wait),
-        (200, "pruned history unavailable", Remedy::Pruned),
+        (200, "header not found", RetryAction::Wait),
+        (503, "unknown block", RetryAction::Wait),
+        (200, "pruned history unavailable", RetryAction::Pruned),
         (
             200,
             "no answer from https://pruned.example/key",
-            Remedy::Shrink,
+            RetryAction::Shrink,
         ),
-        (200, "Method not found", Remedy::Shrink),
+        (200, "Method not found", RetryAction::Shrink),
         (
             200,
             "execution reverted: rate limit of this token",
-            Remedy::Shrink,
+            RetryAction::Shrink,
         ),
     ] {
         assert_eq!(
-            Failure::new(FailureKind::of_answer(status, message), "").remedy(),
+            RpcError::new(RpcErrorKind::of_answer(status, message), "").retry_action(),
             remedy,
             "{message}"
         );

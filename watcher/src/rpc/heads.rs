@@ -14,9 +14,9 @@ use sra_projector::unix_now_ms;
 use tokio::time::{Instant, timeout_at};
 
 use super::{
-    client::{Link, quantity},
-    error::Failure,
-    failover::Rpc,
+    client::{NodeClient, quantity},
+    error::RpcError,
+    pool::RpcPool,
 };
 use crate::chain::{Header, Lag};
 
@@ -34,7 +34,7 @@ const REPLAY_GAIN_SECONDS: u64 = 5;
 
 /// What a node has shown of its head.
 #[derive(Default)]
-pub(crate) struct Sightings {
+pub(crate) struct HeadState {
     /// Of its last answer. `None` after a failure.
     height: Option<u64>,
     is_slow: bool,
@@ -48,7 +48,7 @@ pub(crate) struct Sightings {
 }
 
 #[derive(Clone)]
-pub(crate) struct Sighting {
+pub(crate) struct NodeHead {
     pub header: Header,
     pub lag: Option<Lag>,
 }
@@ -67,7 +67,7 @@ fn age_in_seconds(head: &Block) -> u64 {
     (unix_now_ms() / 1000).saturating_sub(head.timestamp)
 }
 
-type Poll = Shared<BoxFuture<'static, Result<Sighting, Failure>>>;
+type Poll = Shared<BoxFuture<'static, Result<NodeHead, RpcError>>>;
 
 /// Lets callers that want the head at the same moment share one poll, as the readings of all Exchanges do.
 #[derive(Default)]
@@ -78,7 +78,7 @@ pub(crate) struct SharedPoll {
 
 impl SharedPoll {
     /// The best head of any node. `max_age` of 0 is no limit.
-    pub async fn best(&self, rpc: &Rpc, max_age: Duration) -> Result<Sighting, Failure> {
+    pub async fn best(&self, rpc: &RpcPool, max_age: Duration) -> Result<NodeHead, RpcError> {
         let unsent = Arc::downgrade(&self.unsent);
         let rpc = rpc.clone();
         let poll = async move {
@@ -98,25 +98,29 @@ impl SharedPoll {
     }
 }
 
-async fn best(rpc: &Rpc, max_age: Duration) -> Result<Sighting, Failure> {
-    let links = rpc.links();
-    if links.len() > 1
-        && let Some((link, sighting)) = compare(rpc, links, max_age).await
+async fn best(rpc: &RpcPool, max_age: Duration) -> Result<NodeHead, RpcError> {
+    let clients = rpc.clients();
+    if clients.len() > 1
+        && let Some((client, node_head)) = compare(rpc, clients, max_age).await
     {
-        rpc.prefer(&link);
-        return Ok(sighting);
+        rpc.prefer(&client);
+        return Ok(node_head);
     }
-    rpc.on_any(|link| async move { link.sight(max_age).await })
+    rpc.with_failover(|client| async move { client.sight(max_age).await })
         .await
 }
 
-async fn compare(rpc: &Rpc, links: Vec<Link>, max_age: Duration) -> Option<(Link, Sighting)> {
+async fn compare(
+    rpc: &RpcPool,
+    clients: Vec<NodeClient>,
+    max_age: Duration,
+) -> Option<(NodeClient, NodeHead)> {
     // A slow node is worth the wait if it was ahead of the quick ones.
-    let state = |link: &Link| {
-        let sightings = link.endpoint().sightings.lock();
-        (sightings.is_slow, sightings.height)
+    let state = |client: &NodeClient| {
+        let head_state = client.endpoint().head_state.lock();
+        (head_state.is_slow, head_state.height)
     };
-    let quick_height = links
+    let quick_height = clients
         .iter()
         .map(state)
         .filter(|(is_slow, _)| !is_slow)
@@ -125,22 +129,25 @@ async fn compare(rpc: &Rpc, links: Vec<Link>, max_age: Duration) -> Option<(Link
         .flatten();
     let mut answers = FuturesUnordered::new();
     let mut waits_for_slow = false;
-    for link in links {
-        let (is_slow, height) = state(&link);
+    for client in clients {
+        let (is_slow, height) = state(&client);
         let is_awaited = !is_slow || height > quick_height;
         waits_for_slow |= is_slow && is_awaited;
-        let is_resting = link.endpoint().rests_until() > Instant::now();
+        let is_resting = client.endpoint().rests_until() > Instant::now();
         if is_resting
             || (!is_awaited
-                && std::mem::replace(&mut link.endpoint().sightings.lock().is_being_asked, true))
+                && std::mem::replace(
+                    &mut client.endpoint().head_state.lock().is_being_asked,
+                    true,
+                ))
         {
             continue;
         }
         // A task, so that a late answer is still noted.
         let answer = tokio::spawn(async move {
-            let sighting = link.sight(max_age).await;
-            link.endpoint().sightings.lock().is_being_asked = false;
-            Some((link, sighting.ok()?))
+            let node_head = client.sight(max_age).await;
+            client.endpoint().head_state.lock().is_being_asked = false;
+            Some((client, node_head.ok()?))
         });
         answers.extend(is_awaited.then_some(answer));
     }
@@ -158,32 +165,32 @@ async fn compare(rpc: &Rpc, links: Vec<Link>, max_age: Duration) -> Option<(Link
             deadline.get_or_insert(Instant::now() + GRACE);
         }
     }
-    for link in rpc.links().iter().filter(|_| !answers.is_empty()) {
+    for client in rpc.clients().iter().filter(|_| !answers.is_empty()) {
         let has_answered = found
             .iter()
-            .any(|(other, _)| other.endpoint().number == link.endpoint().number);
-        link.endpoint().sightings.lock().is_slow |= !has_answered;
+            .any(|(other, _)| other.endpoint().number == client.endpoint().number);
+        client.endpoint().head_state.lock().is_slow |= !has_answered;
     }
     found
         .into_iter()
-        .max_by_key(|(link, Sighting { header, lag })| {
-            (header.block.number, lag.is_none(), rpc.is_current(link))
+        .max_by_key(|(client, NodeHead { header, lag })| {
+            (header.block.number, lag.is_none(), rpc.is_current(client))
         })
 }
 
-impl Link {
-    pub async fn sight(&self, max_age: Duration) -> Result<Sighting, Failure> {
+impl NodeClient {
+    pub async fn sight(&self, max_age: Duration) -> Result<NodeHead, RpcError> {
         let started = Instant::now();
-        let sightings = &self.endpoint().sightings;
+        let head_state = &self.endpoint().head_state;
         let header = self.header("latest").await;
         let height = header.as_ref().ok().map(|header| header.block.number);
-        let height_before = std::mem::replace(&mut sightings.lock().height, height);
-        sightings.lock().is_slow = started.elapsed() > GRACE;
+        let height_before = std::mem::replace(&mut head_state.lock().height, height);
+        head_state.lock().is_slow = started.elapsed() > GRACE;
         // A node that was down may be syncing when it returns.
-        let header = header.inspect_err(|_| sightings.lock().syncing = None)?;
+        let header = header.inspect_err(|_| head_state.lock().syncing = None)?;
         // Another node may answer at the URL now.
         if height < height_before {
-            sightings.lock().syncing = None;
+            head_state.lock().syncing = None;
         }
         let target = if is_old(&header.block, max_age) {
             self.syncing_to().await
@@ -206,7 +213,7 @@ impl Link {
                 })
             }
             Some(seconds) => {
-                let is_replaying = sightings.lock().greatest_age > seconds + REPLAY_GAIN_SECONDS;
+                let is_replaying = head_state.lock().greatest_age > seconds + REPLAY_GAIN_SECONDS;
                 let cause = format!(
                     "the head of node {number}, block {at}, is {seconds} s old (see max_head_age_s)"
                 );
@@ -218,21 +225,21 @@ impl Link {
             }
             None => None,
         };
-        Ok(Sighting { header, lag })
+        Ok(NodeHead { header, lag })
     }
 
     fn excess_age(&self, head: &Block, max_age: Duration) -> Option<u64> {
         let age = age_in_seconds(head);
         let excess = Some(age).filter(|age| !max_age.is_zero() && *age > max_age.as_secs());
-        let greatest = &mut self.endpoint().sightings.lock().greatest_age;
+        let greatest = &mut self.endpoint().head_state.lock().greatest_age;
         *greatest = excess.map_or(0, |age| age.max(*greatest));
         excess
     }
 
     /// The height that the node is syncing to; the largest number if it names none.
     async fn syncing_to(&self) -> Option<u64> {
-        let sightings = &self.endpoint().sightings;
-        if let Some((target, _)) = sightings
+        let head_state = &self.endpoint().head_state;
+        if let Some((target, _)) = head_state
             .lock()
             .syncing
             .filter(|(_, until)| Instant::now() < *until)
@@ -246,20 +253,20 @@ impl Link {
         // geth names a height of 0 while it only indexes transactions.
         let target =
             progress.map(|progress| quantity(&progress["highestBlock"]).unwrap_or(u64::MAX));
-        let failed_before = sightings.lock().lacks_syncing;
-        sightings.lock().lacks_syncing = answer.is_none();
+        let failed_before = head_state.lock().lacks_syncing;
+        head_state.lock().lacks_syncing = answer.is_none();
         let valid_for = if answer.is_none() && failed_before {
             ASK_AGAIN_AFTER
         } else {
             ASK_SYNCING_EVERY
         };
-        sightings.lock().syncing = Some((target, Instant::now() + valid_for));
+        head_state.lock().syncing = Some((target, Instant::now() + valid_for));
         target
     }
 
     async fn is_known_to_mine_on_demand(&self) -> bool {
-        let sightings = &self.endpoint().sightings;
-        if let Some((known, _)) = sightings
+        let head_state = &self.endpoint().head_state;
+        if let Some((known, _)) = head_state
             .lock()
             .mines_on_demand
             .filter(|(_, at)| at.elapsed() < ASK_AGAIN_AFTER)
@@ -267,7 +274,7 @@ impl Link {
             return known;
         }
         let found = self.mines_on_demand().await;
-        sightings.lock().mines_on_demand = Some((found, Instant::now()));
+        head_state.lock().mines_on_demand = Some((found, Instant::now()));
         found
     }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use super::error::Failure;
+use super::error::RpcError;
 
 /// The time that a late backend gets to catch up before its errors count as a limit.
 const CATCH_UP_TIME: Duration = Duration::from_millis(300);
@@ -17,31 +17,31 @@ const LIFETIME_GROWTH: u32 = 4;
 pub(crate) const LONGEST_LIFETIME: Duration = Duration::from_secs(240);
 
 /// What came of a request that may be over a limit.
-pub(crate) enum Trial<T> {
+pub(crate) enum LimitCheck<T> {
     Passed(T),
     /// The request failed before and after a smaller one passed.
-    OverLimit(Failure),
+    OverLimit(RpcError),
 }
 
 /// Makes `request`, and if that fails, finds out whether a limit is the cause.
 ///
 /// `smaller` must ask about the same block, so that its passing shows that the node has the block. If it fails too, its
 /// failure is returned. `expects_limit` saves the wait where the node has shown such a limit before.
-pub(crate) async fn try_for_limit<T, U, Request, Smaller>(
+pub(crate) async fn check_for_limit<T, U, Request, Smaller>(
     request: impl Fn() -> Request,
     smaller: impl FnOnce() -> Smaller,
     expects_limit: bool,
-) -> Result<Trial<T>, Failure>
+) -> Result<LimitCheck<T>, RpcError>
 where
-    Request: Future<Output = Result<T, Failure>>,
-    Smaller: Future<Output = Result<U, Failure>>,
+    Request: Future<Output = Result<T, RpcError>>,
+    Smaller: Future<Output = Result<U, RpcError>>,
 {
     let mut trial = attempt(request()).await?;
     // A timeout is too slow to repeat twice, and a request to a node that is down has been repeated already.
-    if !expects_limit && matches!(&trial, Trial::OverLimit(failure) if failure.is_refusal()) {
+    if !expects_limit && matches!(&trial, LimitCheck::OverLimit(failure) if failure.is_refusal()) {
         trial = attempt(request()).await?;
     }
-    if let Trial::Passed(_) = trial {
+    if let LimitCheck::Passed(_) = trial {
         return Ok(trial);
     }
     if !expects_limit {
@@ -53,26 +53,26 @@ where
 
 /// Makes a request once. A failure that no smaller request would avoid is an error.
 pub(crate) async fn attempt<T>(
-    request: impl Future<Output = Result<T, Failure>>,
-) -> Result<Trial<T>, Failure> {
+    request: impl Future<Output = Result<T, RpcError>>,
+) -> Result<LimitCheck<T>, RpcError> {
     match request.await {
-        Ok(answer) => Ok(Trial::Passed(answer)),
-        Err(failure) if failure.is_rate_limit() || failure.is_about_the_block() => Err(failure),
-        Err(failure) => Ok(Trial::OverLimit(failure)),
+        Ok(answer) => Ok(LimitCheck::Passed(answer)),
+        Err(failure) if failure.is_rate_limit() || failure.lacks_block() => Err(failure),
+        Err(failure) => Ok(LimitCheck::OverLimit(failure)),
     }
 }
 
 /// How long a limit is believed: a few seconds at first, and longer each time that it is met again.
 #[derive(Default)]
-pub(crate) struct Belief {
+pub(crate) struct LearnedLimit {
     /// `None` for a limit that has not been met.
     until: Option<Instant>,
     lifetime: Duration,
 }
 
-impl Belief {
+impl LearnedLimit {
     /// Whether the relayer keeps to the limit now.
-    pub fn holds(&self) -> bool {
+    pub fn is_active(&self) -> bool {
         self.until.is_some_and(|until| Instant::now() < until)
     }
 
@@ -84,7 +84,7 @@ impl Belief {
     /// Notes that a trial has met the limit.
     pub fn renew(&mut self) {
         // Requests that were under way together count as one meeting.
-        if !self.holds() {
+        if !self.is_active() {
             self.lifetime =
                 (self.lifetime * LIFETIME_GROWTH).clamp(FIRST_LIFETIME, LONGEST_LIFETIME);
         }
@@ -101,23 +101,23 @@ impl Belief {
 #[derive(Default)]
 pub(crate) struct SizeLimit {
     refused: usize,
-    belief: Belief,
+    belief: LearnedLimit,
 }
 
 impl SizeLimit {
     /// The size to keep to, while a limit is believed.
     pub fn allowed(&self) -> Option<usize> {
-        self.belief.holds().then(|| self.refused.div_ceil(2))
+        self.belief.is_active().then(|| self.refused.div_ceil(2))
     }
 
     /// Whether a request of this size is believed to fail.
     pub fn rules_out(&self, size: usize) -> bool {
-        self.belief.holds() && size >= self.refused
+        self.belief.is_active() && size >= self.refused
     }
 
     /// Whether a limit was met, and is now due to be tried again.
     pub fn is_in_doubt(&self) -> bool {
-        self.belief.was_met() && !self.belief.holds()
+        self.belief.was_met() && !self.belief.is_active()
     }
 
     /// Notes that a trial has shown this size to be too large.

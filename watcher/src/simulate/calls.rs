@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     contracts::abi::*,
-    multicall::program::{Call, Job, Lane, Mode},
+    multicall::job::{Call, CallIsolation, CallJob, CallMode},
 };
 
 const V4_CANCELLED: u8 = 3;
@@ -113,18 +113,18 @@ pub(crate) fn answer(inquiry: &mut Inquiry, probe: &StateQuery) -> Option<U256> 
         }
         QueryKind::Receipt { .. } => receipts::receipt(inquiry, Funds::of(probe)?).map(Into::into),
         QueryKind::StaticCall { expected_hash, .. } => {
-            let [outcome] = inquiry.ask_each([Job {
-                lane: Lane::Untouched,
-                ..Job::of([getter(Mode::Hash)])
+            let [outcome] = inquiry.ask_each([CallJob {
+                isolation: CallIsolation::NoOverrides,
+                ..CallJob::new([getter(CallMode::Hash)])
             }])?;
             Some(U256::from(outcome.returned_hash() == Some(expected_hash)))
         }
         QueryKind::MinSalt { .. } => {
-            let [outcome] = inquiry.ask_each([Job::of([getter(Mode::MinSalt)])])?;
+            let [outcome] = inquiry.ask_each([CallJob::new([getter(CallMode::MinSalt)])])?;
             outcome.number()
         }
         QueryKind::OrderInfo { fact, .. } => {
-            let [outcome] = inquiry.ask_each([Job::of([getter(Mode::LimitOrder)])])?;
+            let [outcome] = inquiry.ask_each([CallJob::new([getter(CallMode::LimitOrder)])])?;
             let (status, filled) = outcome.number()?.div_rem(U256::ONE << 128);
             Some(if fact == Fact::Filled {
                 filled
@@ -134,11 +134,11 @@ pub(crate) fn answer(inquiry: &mut Inquiry, probe: &StateQuery) -> Option<U256> 
         }
         QueryKind::Signature { .. } | QueryKind::OrderSignature { .. } => {
             let code_check =
-                voucher(probe).map(|voucher| Call::new(Mode::Read, voucher, Vec::new()));
-            let calls = Vec::from_iter([getter(Mode::Read)].into_iter().chain(code_check));
-            let [outcomes] = inquiry.ask([Job {
-                lane: Lane::Untouched,
-                ..Job::of(calls)
+                voucher(probe).map(|voucher| Call::new(CallMode::Read, voucher, Vec::new()));
+            let calls = Vec::from_iter([getter(CallMode::Read)].into_iter().chain(code_check));
+            let [outcomes] = inquiry.ask([CallJob {
+                isolation: CallIsolation::NoOverrides,
+                ..CallJob::new(calls)
             }])?;
             let is_hollow = outcomes.iter().any(|outcome| !outcome.target_has_code());
             Some(
@@ -149,7 +149,7 @@ pub(crate) fn answer(inquiry: &mut Inquiry, probe: &StateQuery) -> Option<U256> 
             )
         }
         _ => {
-            let [outcome] = inquiry.ask_each([Job::of([getter(Mode::Read)])])?;
+            let [outcome] = inquiry.ask_each([CallJob::new([getter(CallMode::Read)])])?;
             // Early deployments of v4 know no delegates.
             let is_delegate = matches!(probe.question, QueryKind::Delegate { .. });
             let may_fail = probe.is_about_a_token() || is_delegate || !outcome.target_has_code();

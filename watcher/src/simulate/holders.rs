@@ -8,7 +8,7 @@ use sra_events::Block;
 use sra_protocol::{Address, B256, keccak256};
 
 use super::{simulator::Simulator, token_memory::TokenMemory};
-use crate::rpc::error::Failure;
+use crate::rpc::error::RpcError;
 
 /// How many holders of each kind are kept for a token.
 const MAX_HOLDERS: usize = 3;
@@ -40,7 +40,7 @@ pub(crate) async fn find_in_logs(
     simulator: &Simulator,
     block: &Block,
     token: Address,
-) -> Result<(), Failure> {
+) -> Result<(), RpcError> {
     let mut holders = Vec::new();
     for count in SEARCHED_BLOCKS {
         let from = block.number.saturating_sub(count - 1);
@@ -52,12 +52,12 @@ pub(crate) async fn find_in_logs(
         }]);
         let logs: Vec<TransferLog> = match simulator
             .rpc()
-            .on_any(|link| async move { link.ask("eth_getLogs", filter).await })
+            .with_failover(|client| async move { client.request("eth_getLogs", filter).await })
             .await
         {
             Ok(logs) => logs,
             // A node that will not search so far has told all that it can.
-            Err(failure) if failure.is_refusal() || failure.is_about_the_block() => break,
+            Err(failure) if failure.is_refusal() || failure.lacks_block() => break,
             Err(failure) => return Err(failure),
         };
         for recipient in logs

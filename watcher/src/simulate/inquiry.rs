@@ -18,10 +18,11 @@ use super::{
 };
 use crate::{
     multicall::{
-        batches::{self, Outcomes},
-        program::{Job, Outcome},
+        batches::{self, JobOutcomes},
+        job::CallJob,
+        outcome::CallOutcome,
     },
-    rpc::error::Failure,
+    rpc::error::RpcError,
 };
 
 /// More than the two longest searches of one tried transfer take.
@@ -33,14 +34,14 @@ const LOOKUPS_AT_ONCE: usize = 4;
 pub(crate) struct Inquiry<'a> {
     memory: &'a TokenMemory,
     /// Each job's place in `outcomes`, or past its end, in `waiting`.
-    places: HashMap<Job, usize>,
-    outcomes: Outcomes,
-    waiting: Vec<Job>,
+    places: HashMap<CallJob, usize>,
+    outcomes: JobOutcomes,
+    waiting: Vec<CallJob>,
     /// The tokens whose holders this inquiry has had, or still has, to look up in their logs.
     wanted_holders: BTreeSet<Address>,
     is_waiting: bool,
     /// The outcomes that the answer under way has asked for.
-    met: Vec<Outcome>,
+    met: Vec<CallOutcome>,
 }
 
 impl<'a> Inquiry<'a> {
@@ -74,7 +75,7 @@ impl<'a> Inquiry<'a> {
     }
 
     /// Gets from the node what the answers under way are waiting for.
-    async fn run_round(&mut self, simulator: &Simulator, block: &Block) -> Result<(), Failure> {
+    async fn run_round(&mut self, simulator: &Simulator, block: &Block) -> Result<(), RpcError> {
         let tokens = self
             .wanted_holders
             .iter()
@@ -92,7 +93,10 @@ impl<'a> Inquiry<'a> {
     }
 
     /// The outcomes of each job. `None` until all have run, and for good if the nodes fail on one.
-    pub fn ask_all(&mut self, jobs: impl IntoIterator<Item = Job>) -> Option<Vec<Vec<Outcome>>> {
+    pub fn ask_all(
+        &mut self,
+        jobs: impl IntoIterator<Item = CallJob>,
+    ) -> Option<Vec<Vec<CallOutcome>>> {
         let each = Vec::from_iter(jobs.into_iter().map(|job| {
             let place = *self.places.entry(job).or_insert_with_key(|job| {
                 self.waiting.push(job.clone());
@@ -105,12 +109,12 @@ impl<'a> Inquiry<'a> {
         each.into_iter().collect()
     }
 
-    pub fn ask<const N: usize>(&mut self, jobs: [Job; N]) -> Option<[Vec<Outcome>; N]> {
+    pub fn ask<const N: usize>(&mut self, jobs: [CallJob; N]) -> Option<[Vec<CallOutcome>; N]> {
         self.ask_all(jobs)?.try_into().ok()
     }
 
     /// For jobs of one call each.
-    pub fn ask_each<const N: usize>(&mut self, jobs: [Job; N]) -> Option<[Outcome; N]> {
+    pub fn ask_each<const N: usize>(&mut self, jobs: [CallJob; N]) -> Option<[CallOutcome; N]> {
         Some(self.ask(jobs)?.map(|outcomes| outcomes[0]))
     }
 }
@@ -120,7 +124,7 @@ pub(crate) async fn read(
     simulator: &Simulator,
     block: &Block,
     probes: &[StateQuery],
-) -> Result<Vec<Option<U256>>, Failure> {
+) -> Result<Vec<Option<U256>>, RpcError> {
     let mut inquiry = Inquiry::new(&simulator.memory);
     let mut answers = vec![None; probes.len()];
     let mut open = Vec::from_iter(0..probes.len());
@@ -147,7 +151,7 @@ pub(crate) async fn layout(
     block: &Block,
     token: Address,
     mapping: Mapping,
-) -> Result<Option<Layout>, Failure> {
+) -> Result<Option<Layout>, RpcError> {
     let mut inquiry = Inquiry::new(&simulator.memory);
     for _ in 0..MAX_ROUNDS {
         let layout = storage_slots::layout(&mut inquiry, token, mapping);
@@ -159,7 +163,7 @@ pub(crate) async fn layout(
     Ok(None)
 }
 
-fn note_gas(simulator: &Simulator, probe: &StateQuery, outcomes: &[Outcome]) {
+fn note_gas(simulator: &Simulator, probe: &StateQuery, outcomes: &[CallOutcome]) {
     simulator
         .heavy
         .note(probe, outcomes.iter().any(|outcome| outcome.is_heavy()));

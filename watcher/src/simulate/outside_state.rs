@@ -14,7 +14,7 @@ use super::{
     simulator::Simulator,
     transfers::{Funds, STAND_IN},
 };
-use crate::rpc::{client::Link, error::Failure};
+use crate::rpc::{client::NodeClient, error::RpcError};
 
 const KEPT_FOR: Duration = Duration::from_secs(24 * 3_600);
 /// The node may have failed to give a list only for the moment.
@@ -41,7 +41,7 @@ pub(crate) async fn learn(
     simulator: &Simulator,
     block: &Block,
     probe: &StateQuery,
-) -> Result<(), Failure> {
+) -> Result<(), RpcError> {
     let token = probe.contract;
     let (funds, amount) = match (Funds::of(probe), &probe.question) {
         (Some(funds), QueryKind::Receipt { recipient, .. }) => (
@@ -64,11 +64,12 @@ pub(crate) async fn learn(
 
     let mut list = None;
     for params in [&json!([call, at]), &json!([call, at, with_ether])] {
-        let ask = |link: Link| async move {
-            link.ask_if_served::<AccessList>("eth_createAccessList", params)
+        let ask = |client: NodeClient| async move {
+            client
+                .request_if_served::<AccessList>("eth_createAccessList", params)
                 .await
         };
-        list = simulator.rpc().on_any(ask).await?;
+        list = simulator.rpc().with_failover(ask).await?;
         if list.is_some() {
             break;
         }

@@ -14,7 +14,10 @@ use super::{
 };
 use crate::{
     contracts::abi::TransferCall,
-    multicall::program::{Call, Job, Lane, Mode, READER, StorageOverride},
+    multicall::{
+        job::{Call, CallIsolation, CallJob, CallMode, StorageOverride},
+        program::READER,
+    },
 };
 
 /// The account that state overrides make a holder. No other call names it.
@@ -44,7 +47,7 @@ struct Payer {
 }
 
 impl Payer {
-    fn payment(&self, recipient: Address, amount: U256) -> Job {
+    fn payment(&self, recipient: Address, amount: U256) -> CallJob {
         let Funds {
             token,
             owner,
@@ -52,23 +55,23 @@ impl Payer {
             ..
         } = self.funds;
         let job = if self.has_approved {
-            Job::by(spender, [self.funds.send(recipient, amount)])
+            CallJob::from_caller(spender, [self.funds.send(recipient, amount)])
         } else {
-            Job {
-                lane: Lane::Own(token),
-                ..Job::by(owner, [own_transfer(token, recipient, amount)])
+            CallJob {
+                isolation: CallIsolation::TokenChosenCaller(token),
+                ..CallJob::from_caller(owner, [own_transfer(token, recipient, amount)])
             }
         };
         // Overrides hold for the whole request, and no other reading may see those of a real account.
         let overrides_real_account = !self.storage.is_empty() && owner != MADE_HOLDER;
-        let lane = if overrides_real_account {
-            Lane::Overridden(token)
+        let isolation = if overrides_real_account {
+            CallIsolation::OverriddenFunds(token)
         } else {
-            job.lane
+            job.isolation
         };
-        Job {
+        CallJob {
             storage: self.storage.clone(),
-            lane,
+            isolation,
             ..job
         }
     }
@@ -90,7 +93,7 @@ impl Payer {
 
 fn own_transfer(token: Address, recipient: Address, amount: U256) -> Call {
     Call::new(
-        Mode::Send,
+        CallMode::Send,
         token,
         TransferCall {
             to: eth_address(&recipient),
@@ -116,7 +119,8 @@ pub(crate) fn receipt(inquiry: &mut Inquiry, funds: Funds) -> Option<Receipt> {
             ..funds
         },
     };
-    let nothing_to = |account| Job::by(penniless.spender, [penniless.send(account, U256::ZERO)]);
+    let nothing_to =
+        |account| CallJob::from_caller(penniless.spender, [penniless.send(account, U256::ZERO)]);
 
     // For a token that is known, both are asked before either is looked at, so that they share a request. Any other
     // address must first show that it has code, since the search for a holder is costly and anyone can name an address.
@@ -187,9 +191,9 @@ fn try_payers(inquiry: &mut Inquiry, funds: Funds) -> Option<Trials> {
         if payer.reaches(inquiry, recipient)? {
             return Some(Trials::Reached(payer));
         }
-        let balance = Job {
+        let balance = CallJob {
             storage: payer.storage.clone(),
-            ..Job::of([funds.holding_of(Mode::Read, MADE_HOLDER)])
+            ..CallJob::new([funds.holding_of(CallMode::Read, MADE_HOLDER)])
         };
         has_made_holder = inquiry.ask_each([balance])?[0]
             .number()
@@ -278,9 +282,9 @@ fn real_payers(inquiry: &mut Inquiry, funds: Funds) -> Option<Vec<Payer>> {
                 operator: spender,
             }
         };
-        Job::of([
-            funds.holding_of(Mode::Read, owner),
-            funds.getter(Mode::Read, approval),
+        CallJob::new([
+            funds.holding_of(CallMode::Read, owner),
+            funds.getter(CallMode::Read, approval),
         ])
     });
     let mut payers = Vec::new();
@@ -315,8 +319,8 @@ fn receipt_of_collectible(inquiry: &mut Inquiry, funds: Funds, id: U256) -> Opti
         owner: recipient,
         ..
     } = funds;
-    let [holder] = inquiry.ask_each([Job::of([
-        funds.getter(Mode::Read, QueryKind::OwnerOf { id })
+    let [holder] = inquiry.ask_each([CallJob::new([
+        funds.getter(CallMode::Read, QueryKind::OwnerOf { id })
     ])])?;
     let holder = holder.word().map(Address::from_word);
     let Some(holder) = holder.filter(|holder| ![Address::ZERO, token, recipient].contains(holder))
@@ -336,8 +340,8 @@ fn receipt_of_collectible(inquiry: &mut Inquiry, funds: Funds, id: U256) -> Opti
         held.send(recipient, U256::ONE),
         own_transfer(token, recipient, id),
     ] {
-        let trial = Job {
-            lane: Lane::Own(token),
+        let trial = CallJob {
+            isolation: CallIsolation::TokenChosenCaller(token),
             ..held.trial_of(send)
         };
         let [outcomes] = inquiry.ask([trial])?;

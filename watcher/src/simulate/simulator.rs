@@ -11,12 +11,12 @@ use super::{
 };
 use crate::{
     contracts::exchange_watch::ExchangeWatch,
-    rpc::{error::Failure, failover::Rpc},
+    rpc::{error::RpcError, pool::RpcPool},
 };
 
 /// Answers state queries and runs trials on the nodes of one network.
 pub(crate) struct Simulator {
-    rpc: Rpc,
+    rpc: RpcPool,
     pub(super) exchange_watch: Arc<ExchangeWatch>,
     pub(super) heavy: HeavyProbes,
     pub(super) probe_gas: ProbeGas,
@@ -26,7 +26,7 @@ pub(crate) struct Simulator {
 
 impl Simulator {
     /// Creates a simulator that has learnt nothing yet.
-    pub fn new(rpc: Rpc, exchange_watch: Arc<ExchangeWatch>) -> Self {
+    pub fn new(rpc: RpcPool, exchange_watch: Arc<ExchangeWatch>) -> Self {
         Self {
             rpc,
             exchange_watch,
@@ -37,7 +37,7 @@ impl Simulator {
         }
     }
 
-    pub(super) fn rpc(&self) -> &Rpc {
+    pub(super) fn rpc(&self) -> &RpcPool {
         &self.rpc
     }
 
@@ -46,7 +46,7 @@ impl Simulator {
         &self,
         block: &Block,
         queries: &[StateQuery],
-    ) -> Result<Vec<Option<U256>>, Failure> {
+    ) -> Result<Vec<Option<U256>>, RpcError> {
         inquiry::read(self, block, queries).await
     }
 
@@ -55,7 +55,7 @@ impl Simulator {
         &self,
         block: &Block,
         example: &StateQuery,
-    ) -> Result<(), Failure> {
+    ) -> Result<(), RpcError> {
         outside_state::learn(self, block, example).await
     }
 

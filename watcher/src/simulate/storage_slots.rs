@@ -5,7 +5,7 @@ use std::time::Duration;
 use sra_protocol::{Address, B256, QueryKind, U256, U512, b256, keccak256};
 
 use super::{calls::call_data, inquiry::Inquiry};
-use crate::multicall::program::{Call, Job, Mode, StorageOverride};
+use crate::multicall::job::{Call, CallJob, CallMode, StorageOverride};
 
 /// Upgradeable tokens leave gaps of 50 slots between their parts.
 const PLAIN_SLOTS: u64 = 260;
@@ -160,7 +160,7 @@ fn search(
 ) -> Option<Search> {
     // A getter that ignores all candidates gives the same answer twice, so the numbers start at 2.
     const FIRST_NUMBER: usize = 2;
-    let mut job = Job::of([]);
+    let mut job = CallJob::new([]);
     for owner in [MARKED_ONCE, MARKED_BY_NUMBER] {
         let (question, keys) = match mapping {
             Mapping::Balances => (QueryKind::Balance { owner }, vec![owner]),
@@ -173,7 +173,7 @@ fn search(
             ),
         };
         job.calls
-            .push(Call::new(Mode::Read, token, call_data(&question)));
+            .push(Call::new(CallMode::Read, token, call_data(&question)));
         for (number, place) in (FIRST_NUMBER..).zip(places) {
             let marks = if owner == MARKED_ONCE { 1 } else { number };
             let value = B256::from(MARK * U256::from(marks));

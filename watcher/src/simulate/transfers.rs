@@ -11,7 +11,10 @@ use super::{
 };
 use crate::{
     contracts::abi::{SafeBatchTransferFromCall, TransferFromCall},
-    multicall::program::{Call, Job, Mode, Outcome},
+    multicall::{
+        job::{Call, CallJob, CallMode},
+        outcome::CallOutcome,
+    },
 };
 
 /// Accounts that hold nothing and that nobody has the key of. They stand in for a taker.
@@ -75,7 +78,7 @@ impl Funds {
         })
     }
 
-    pub fn getter(&self, mode: Mode, question: QueryKind) -> Call {
+    pub fn getter(&self, mode: CallMode, question: QueryKind) -> Call {
         Call::new(mode, self.token, call_data(&question))
     }
 
@@ -103,11 +106,11 @@ impl Funds {
             }
             .encode(),
         };
-        Call::new(Mode::Send, self.token, data)
+        Call::new(CallMode::Send, self.token, data)
     }
 
     /// What `account` holds of these funds; for an ERC721 token, who holds it.
-    pub fn holding_of(&self, mode: Mode, owner: Address) -> Call {
+    pub fn holding_of(&self, mode: CallMode, owner: Address) -> Call {
         match self.via {
             Via::Erc721Proxy { id } => self.getter(mode, QueryKind::OwnerOf { id }),
             Via::Erc1155Proxy { id } => self.getter(mode, QueryKind::BalanceOfId { owner, id }),
@@ -116,28 +119,28 @@ impl Funds {
     }
 
     /// Returns the transfer of `amount`, with a look at what the recipient has afterwards.
-    pub fn trial(&self, amount: U256) -> Job {
+    pub fn trial(&self, amount: U256) -> CallJob {
         self.trial_of(self.send(self.recipient, amount))
     }
 
     /// Puts looks at the recipient's holding around a transfer. The stand-in is known to have nothing before.
-    pub fn trial_of(&self, send: Call) -> Job {
-        let look = self.holding_of(Mode::Read, self.recipient);
+    pub fn trial_of(&self, send: Call) -> CallJob {
+        let look = self.holding_of(CallMode::Read, self.recipient);
         let look_before = (self.recipient != STAND_IN).then(|| look.clone());
-        Job::by(
+        CallJob::from_caller(
             self.spender,
             Vec::from_iter(look_before.into_iter().chain([send, look])),
         )
     }
 
-    pub fn is_accepted(&self, sent: Outcome) -> bool {
+    pub fn is_accepted(&self, sent: CallOutcome) -> bool {
         sent.returned()
             .is_some_and(|returned| self.via.accepts(returned))
     }
 
     /// Whether a trial, or the end of a longer job, paid its recipient something. Where that cannot be seen, the
     /// proxy's verdict stands.
-    pub fn has_paid(&self, outcomes: &[Outcome]) -> bool {
+    pub fn has_paid(&self, outcomes: &[CallOutcome]) -> bool {
         let [ref earlier @ .., sent, holding] = *outcomes else {
             return false;
         };
@@ -197,7 +200,7 @@ fn movable_collectible(inquiry: &mut Inquiry, funds: Funds, id: U256) -> Option<
         },
     ];
     let [holder, approved, for_all] =
-        getters.map(|question| Job::of([funds.getter(Mode::Read, question)]));
+        getters.map(|question| CallJob::new([funds.getter(CallMode::Read, question)]));
     let [holder, approved, for_all, tried] =
         inquiry.ask([holder, approved, for_all, funds.trial(U256::ONE)])?;
     let is_owned = holder[0].word().map(|holder| holder == owner.into_word());
@@ -221,13 +224,19 @@ fn movable_collectible(inquiry: &mut Inquiry, funds: Funds, id: U256) -> Option<
 ///
 /// If the recipient is only the stand-in and the owner can pay itself, the token may move to accounts that it knows.
 /// The flag only words the refusal of an order that names no taker, since a named taker gets a trial of its own.
-fn why_nothing_moves(inquiry: &mut Inquiry, funds: Funds, tried: &[Outcome]) -> Option<Movable> {
+fn why_nothing_moves(
+    inquiry: &mut Inquiry,
+    funds: Funds,
+    tried: &[CallOutcome],
+) -> Option<Movable> {
     let [.., sent, _] = *tried else { return None };
     if funds.recipient != STAND_IN || funds.is_accepted(sent) {
         return Some(Movable::NOTHING);
     }
-    let [to_owner] =
-        inquiry.ask_each([Job::by(funds.spender, [funds.send(funds.owner, U256::ONE)])])?;
+    let [to_owner] = inquiry.ask_each([CallJob::from_caller(
+        funds.spender,
+        [funds.send(funds.owner, U256::ONE)],
+    )])?;
     let to_members_only = funds.is_accepted(to_owner);
     Some(if to_members_only {
         Movable {
@@ -240,17 +249,17 @@ fn why_nothing_moves(inquiry: &mut Inquiry, funds: Funds, tried: &[Outcome]) -> 
 }
 
 /// Reads the getters and tries all that they state, in one job. That settles it for nearly every token.
-fn stated_trial(funds: Funds) -> Job {
+fn stated_trial(funds: Funds) -> CallJob {
     let Funds {
         owner,
         spender,
         recipient,
         ..
     } = funds;
-    let (permission, amount_at) = match funds.via {
+    let (permission, amount_offset) = match funds.via {
         Via::Erc1155Proxy { .. } => (
             funds.getter(
-                Mode::Read,
+                CallMode::Read,
                 QueryKind::ApprovedForAll {
                     owner,
                     operator: spender,
@@ -259,16 +268,16 @@ fn stated_trial(funds: Funds) -> Job {
             ERC1155_AMOUNT_AT,
         ),
         _ => (
-            funds.getter(Mode::Bound, QueryKind::Allowance { owner, spender }),
+            funds.getter(CallMode::Bound, QueryKind::Allowance { owner, spender }),
             ERC20_AMOUNT_AT,
         ),
     };
     let mut job = funds.trial_of(Call {
-        amount_at,
+        amount_offset,
         ..funds.send(recipient, U256::ZERO)
     });
     job.calls
-        .splice(..0, [funds.holding_of(Mode::Bound, owner), permission]);
+        .splice(..0, [funds.holding_of(CallMode::Bound, owner), permission]);
     job
 }
 

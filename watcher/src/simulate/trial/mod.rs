@@ -18,7 +18,8 @@ use tokio::sync::Semaphore;
 use super::{inquiry, simulator::Simulator, storage_slots::Mapping};
 use crate::{
     chain::ChainError,
-    rpc::{error::Failure, limits::Belief},
+    multicall::detect,
+    rpc::{error::RpcError, limits::LearnedLimit},
 };
 
 /// Trials share the nodes with the watcher, which must not be crowded out.
@@ -27,7 +28,7 @@ const TRIALS_AT_ONCE: usize = 8;
 /// What a node's trials share.
 pub(crate) struct Trials {
     turns: Semaphore,
-    lacks_block_overrides: Mutex<Belief>,
+    lacks_block_overrides: Mutex<LearnedLimit>,
 }
 
 impl Default for Trials {
@@ -99,11 +100,11 @@ impl Simulator {
     /// Runs the trial on the state of `block`. An error means that the nodes could not tell.
     pub async fn run_trial(&self, block: &Block, trial: &Trial) -> Result<TrialReport, ChainError> {
         let _turn = self.trials.turns.acquire().await;
-        let abilities = self
+        let capabilities = self
             .rpc()
-            .on_any(|link| async move { link.abilities(block).await })
+            .with_failover(|client| async move { detect::capabilities(&client, block).await })
             .await?;
-        if !abilities.overrides {
+        if !capabilities.overrides {
             return plain::run(self, block, trial).await;
         }
         let run = program::run(self, block, trial, json!({}))
@@ -133,7 +134,7 @@ impl Simulator {
         block: &Block,
         trial: &Trial,
         bare: Run,
-    ) -> Result<TrialReport, Failure> {
+    ) -> Result<TrialReport, RpcError> {
         let mut overrides = json!({});
         for required in &trial.requirements {
             let Some(shortfall) = required.lacking_balance(trial.taker, &bare.answer()) else {

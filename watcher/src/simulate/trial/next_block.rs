@@ -7,8 +7,8 @@ use sra_protocol::{Bytes, Trial, U256};
 use crate::{
     multicall::single_call,
     rpc::{
-        error::Failure,
-        limits::{self, try_for_limit},
+        error::RpcError,
+        limits::{LimitCheck, check_for_limit},
     },
     simulate::simulator::Simulator,
 };
@@ -30,13 +30,13 @@ fn named_gas_price(trial: &Trial) -> Option<U256> {
 pub(super) async fn payable_gas_price(
     simulator: &Simulator,
     trial: &Trial,
-) -> Result<U256, Failure> {
+) -> Result<U256, RpcError> {
     if let Some(price) = named_gas_price(trial) {
         return Ok(price);
     }
     let price: U256 = simulator
         .rpc()
-        .on_any(|link| async move { link.ask("eth_gasPrice", &json!([])).await })
+        .with_failover(|client| async move { client.request("eth_gasPrice", &json!([])).await })
         .await?;
     Ok(price.clamp(U256::ONE, HIGHEST_GAS_PRICE))
 }
@@ -50,7 +50,7 @@ pub(super) async fn call(
     trial: &Trial,
     mut overrides: Value,
     make_call: impl Fn(U256) -> Value + Sync,
-) -> Result<Result<Bytes, Failure>, Failure> {
+) -> Result<Result<Bytes, RpcError>, RpcError> {
     overrides[format!("{:#x}", trial.taker)]["balance"] = json!(AMPLE_ETHER);
     let overrides = &overrides;
     let make_call = &make_call;
@@ -85,14 +85,14 @@ pub(super) async fn call(
     };
 
     let lack = &simulator.trials.lacks_block_overrides;
-    if !lack.lock().holds() {
+    if !lack.lock().is_active() {
         let expects_lack = lack.lock().was_met();
-        match try_for_limit(in_next_block, in_this_block, expects_lack).await? {
-            limits::Trial::Passed(outcome) => {
+        match check_for_limit(in_next_block, in_this_block, expects_lack).await? {
+            LimitCheck::Passed(outcome) => {
                 lack.lock().forget();
                 return Ok(outcome);
             }
-            limits::Trial::OverLimit(_) => lack.lock().renew(),
+            LimitCheck::OverLimit(_) => lack.lock().renew(),
         }
     }
     in_this_block().await
@@ -106,7 +106,7 @@ pub(super) async fn send(
     mut call: Value,
     gas_price: U256,
     overrides: &[Value],
-) -> Result<Result<Bytes, Failure>, Failure> {
+) -> Result<Result<Bytes, RpcError>, RpcError> {
     call["from"] = json!(trial.taker);
     call["gasPrice"] = json!(gas_price);
     single_call::call(simulator.rpc(), block, &call, overrides).await

@@ -8,7 +8,7 @@ use sra_protocol::{
 };
 
 use super::{Run, as_unfunded, funds_probes, next_block, protocol_fee};
-use crate::{chain::ChainError, rpc::error::Failure, simulate::simulator::Simulator};
+use crate::{chain::ChainError, rpc::error::RpcError, simulate::simulator::Simulator};
 
 const CALLS_AT_ONCE: usize = 4;
 
@@ -60,7 +60,7 @@ pub(super) async fn call_in_next_block(
     block: &Block,
     trial: &Trial,
     call: &TrialCall,
-) -> Result<CallResult, Failure> {
+) -> Result<CallResult, RpcError> {
     next_block::call(simulator, block, trial, json!({}), |gas_price| {
         request(trial, call, gas_price)
     })
@@ -78,7 +78,7 @@ fn request(trial: &Trial, call: &TrialCall, gas_price: U256) -> Value {
     })
 }
 
-fn result_of(outcome: Result<Bytes, Failure>) -> CallResult {
+fn result_of(outcome: Result<Bytes, RpcError>) -> CallResult {
     let mut result = CallResult::default();
     result.succeeded = outcome.is_ok();
     result.returned = outcome.unwrap_or_default();

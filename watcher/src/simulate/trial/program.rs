@@ -12,8 +12,8 @@ use crate::{
         abi::{ApproveCall, SetApprovalForAllCall},
         terms::TermsQuery,
     },
-    multicall::program::GAS_PER_CALL,
-    rpc::error::{Failure, FailureKind},
+    multicall::job::GAS_PER_CALL,
+    rpc::error::{RpcError, RpcErrorKind},
     simulate::{
         calls::{call_data, eth_address, eth_number},
         simulator::Simulator,
@@ -40,9 +40,9 @@ pub(super) async fn run(
     block: &Block,
     trial: &Trial,
     mut overrides: Value,
-) -> Result<Run, Failure> {
+) -> Result<Run, RpcError> {
     let probes = funds_probes(trial);
-    let terms = TermsQuery::of(trial.exchange.version);
+    let terms = TermsQuery::new(trial.exchange.version);
     let funds_reads = probes
         .iter()
         .map(|probe| free_call(probe.contract, call_data(&probe.question)));
@@ -82,8 +82,8 @@ pub(super) async fn run(
         answers.len() == reads.len() && results.len() <= trial.calls.len()
     };
     let Some((answers, results)) = decoded.filter(is_whole) else {
-        return Err(Failure::new(
-            FailureKind::Other,
+        return Err(RpcError::new(
+            RpcErrorKind::Other,
             "the node did not run the trial",
         ));
     };

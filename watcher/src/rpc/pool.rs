@@ -16,10 +16,10 @@ use serde::{Serialize, de::DeserializeOwned};
 use tokio::time::{Instant, sleep_until};
 
 use super::{
-    client::Link,
+    client::NodeClient,
     daily_budget::DailyBudget,
     endpoint::Endpoint,
-    error::{Failure, FailureKind, Remedy},
+    error::{RetryAction, RpcError, RpcErrorKind},
     fallback::{Fallback, Fallbacks},
     limits::SizeLimit,
     node_error::NodeError,
@@ -49,7 +49,7 @@ const WAIT_FOR_NODE: Duration = Duration::from_millis(25);
 const BUDGET_BURST: Duration = Duration::from_secs(1);
 
 #[derive(Clone)]
-pub(crate) struct Rpc(Arc<Pool>);
+pub(crate) struct RpcPool(Arc<Pool>);
 
 struct Pool {
     endpoints: Vec<Arc<Endpoint>>,
@@ -65,13 +65,13 @@ struct Pool {
     fallbacks: Fallbacks,
 }
 
-impl std::fmt::Debug for Rpc {
+impl std::fmt::Debug for RpcPool {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         formatter.write_str("Rpc")
     }
 }
 
-impl Rpc {
+impl RpcPool {
     pub fn new(
         transports: Vec<Arc<dyn Transport>>,
         settings: &NodeSettings,
@@ -106,11 +106,11 @@ impl Rpc {
     }
 
     /// In the configured order.
-    pub fn links(&self) -> Vec<Link> {
+    pub fn clients(&self) -> Vec<NodeClient> {
         self.0
             .endpoints
             .iter()
-            .map(|endpoint| Link::new(self.clone(), endpoint.clone()))
+            .map(|endpoint| NodeClient::new(self.clone(), endpoint.clone()))
             .collect()
     }
 
@@ -134,7 +134,8 @@ impl Rpc {
     }
 
     pub async fn check_networks(&self) -> Result<u64, NodeError> {
-        let checks = futures::future::join_all(self.links().iter().map(Link::check_network)).await;
+        let checks =
+            futures::future::join_all(self.clients().iter().map(NodeClient::check_network)).await;
         let telling = checks.into_iter().max_by_key(|check| {
             check
                 .as_ref()
@@ -143,12 +144,12 @@ impl Rpc {
         telling.unwrap_or(Err(NodeError::Settings("no RPC URL is set".into())))
     }
 
-    pub fn is_current(&self, link: &Link) -> bool {
-        self.0.current.load(Relaxed) == link.endpoint().number - 1
+    pub fn is_current(&self, client: &NodeClient) -> bool {
+        self.0.current.load(Relaxed) == client.endpoint().number - 1
     }
 
-    pub fn prefer(&self, link: &Link) {
-        self.0.current.store(link.endpoint().number - 1, Relaxed);
+    pub fn prefer(&self, client: &NodeClient) {
+        self.0.current.store(client.endpoint().number - 1, Relaxed);
     }
 
     /// Makes the next request go to another node first.
@@ -160,48 +161,59 @@ impl Rpc {
     }
 
     /// Tries one node after the other until one succeeds.
-    pub async fn on_any<T, F>(&self, attempt: impl Fn(Link) -> F) -> Result<T, Failure>
+    pub async fn with_failover<T, F>(
+        &self,
+        attempt: impl Fn(NodeClient) -> F,
+    ) -> Result<T, RpcError>
     where
-        F: Future<Output = Result<T, Failure>>,
+        F: Future<Output = Result<T, RpcError>>,
     {
         let started = Instant::now();
-        let mut telling = None::<Failure>;
+        let mut telling = None::<RpcError>;
         for _ in 0..ROUNDS {
-            let mut links = self.links();
+            let mut clients = self.clients();
             let now = Instant::now();
-            links.rotate_left(self.0.current.load(Relaxed));
-            links.sort_by_cached_key(|link| link.endpoint().rests_until().max(now));
-            for link in links {
-                if link.endpoint().rests_until() > Instant::now() {
-                    sleep_until(link.endpoint().rests_until()).await;
+            clients.rotate_left(self.0.current.load(Relaxed));
+            clients.sort_by_cached_key(|client| client.endpoint().rests_until().max(now));
+            for client in clients {
+                if client.endpoint().rests_until() > Instant::now() {
+                    sleep_until(client.endpoint().rests_until()).await;
                 }
-                let was_current = self.is_current(&link);
-                match attempt(link.clone()).await {
+                let was_current = self.is_current(&client);
+                match attempt(client.clone()).await {
                     Ok(result) => {
                         // Another node may have been chosen meanwhile for its head.
                         if !was_current {
-                            self.prefer(&link);
+                            self.prefer(&client);
                         }
                         return Ok(result);
                     }
                     // What a live node says outranks another's being down.
-                    Err(failure) if telling.is_some() && failure.remedy() == Remedy::BackOff => {}
+                    Err(failure)
+                        if telling.is_some() && failure.retry_action() == RetryAction::BackOff => {}
                     Err(failure) => telling = Some(failure),
                 }
             }
-            let may_pass =
-                |failure: &Failure| matches!(failure.remedy(), Remedy::Wait | Remedy::BackOff);
+            let may_pass = |failure: &RpcError| {
+                matches!(
+                    failure.retry_action(),
+                    RetryAction::Wait | RetryAction::BackOff
+                )
+            };
             if !telling.as_ref().is_some_and(may_pass) || started.elapsed() > self.0.timeout {
                 break;
             }
             tokio::time::sleep(WAIT_FOR_NODE).await;
         }
-        Err(telling.unwrap_or(Failure::new(FailureKind::Unreachable, "no RPC URL is set")))
+        Err(telling.unwrap_or(RpcError::new(
+            RpcErrorKind::Unreachable,
+            "no RPC URL is set",
+        )))
     }
 
     /// A header from any node. `block` is a number in hex, or `latest`.
-    pub async fn header(&self, block: &str) -> Result<Header, Failure> {
-        self.on_any(|link| async move { link.header(block).await })
+    pub async fn header(&self, block: &str) -> Result<Header, RpcError> {
+        self.with_failover(|client| async move { client.header(block).await })
             .await
     }
 
@@ -218,16 +230,16 @@ impl Rpc {
         }
     }
 
-    pub fn count_request(&self, method: &str, took: Duration, failure: Option<&Failure>) {
+    pub fn count_request(&self, method: &str, took: Duration, failure: Option<&RpcError>) {
         // No provider bills a request that did not reach it.
-        if failure.is_none_or(|failure| failure.kind != FailureKind::Unreachable) {
+        if failure.is_none_or(|failure| failure.kind != RpcErrorKind::Unreachable) {
             self.daily_budget().spend();
         }
         let Some(network) = &self.0.label else { return };
         let labels = [("network", network.clone()), ("method", method.to_owned())];
         counter!("sra_rpc_requests_total", &labels).increment(1);
         histogram!("sra_rpc_seconds", &labels).record(took);
-        if let Some(kind) = failure.map(|failure| failure.remedy().label()) {
+        if let Some(kind) = failure.map(|failure| failure.retry_action().label()) {
             counter!("sra_rpc_errors_total", "network" => network.clone(), "kind" => kind)
                 .increment(1);
         }
@@ -235,17 +247,17 @@ impl Rpc {
 }
 
 #[async_trait]
-impl JsonRpcClient for Rpc {
-    type Error = Failure;
+impl JsonRpcClient for RpcPool {
+    type Error = RpcError;
 
-    async fn request<T, R>(&self, method: &str, params: T) -> Result<R, Failure>
+    async fn request<T, R>(&self, method: &str, params: T) -> Result<R, RpcError>
     where
         T: std::fmt::Debug + Serialize + Send + Sync,
         R: DeserializeOwned + Send,
     {
         let params = &serde_json::to_value(&params)
-            .map_err(|error| Failure::new(FailureKind::Other, error.to_string()))?;
-        self.on_any(|link| async move { link.ask(method, params).await })
+            .map_err(|error| RpcError::new(RpcErrorKind::Other, error.to_string()))?;
+        self.with_failover(|client| async move { client.request(method, params).await })
             .await
     }
 }
@@ -269,10 +281,10 @@ fn register_metrics(network: &str) {
         let _ = histogram!("sra_rpc_seconds", &labels);
     }
     for remedy in [
-        Remedy::BackOff,
-        Remedy::Wait,
-        Remedy::Pruned,
-        Remedy::Shrink,
+        RetryAction::BackOff,
+        RetryAction::Wait,
+        RetryAction::Pruned,
+        RetryAction::Shrink,
     ] {
         counter!("sra_rpc_errors_total", "network" => network.to_owned(), "kind" => remedy.label())
             .increment(0);
