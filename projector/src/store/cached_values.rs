@@ -178,7 +178,7 @@ mod tests {
             let reopened = CachedValueRuns::load(&table, &mut loaded).unwrap();
             assert!(
                 loaded
-                    .readings
+                    .query_cache
                     .iter_from(0)
                     .eq(book.query_cache.iter_from(0)),
                 "at step {step}"

@@ -241,7 +241,7 @@ impl Facts<'_> {
         OrderRecord {
             finished_at: self.finished_at,
             history: self.history.into_owned().into(),
-            ..entry
+            ..record
         }
     }
 }

@@ -162,7 +162,7 @@ fn load_orders(
 
 fn put_assessed(mut entries: Vec<Arc<OrderRecord>>, book: &mut BookState) {
     let assess = |entries: &mut [Arc<OrderRecord>]| {
-        // QueryCache lie by maker, so in this order most are in the cache. It takes a second off a million orders.
+        // Cached values lie by maker, so in this order most are in the cache. It takes a second off a million orders.
         let mut by_maker = Vec::from_iter(entries.iter_mut().map(Arc::make_mut));
         by_maker.sort_by_cached_key(|record| {
             record

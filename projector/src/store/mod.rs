@@ -144,7 +144,7 @@ impl Store {
         for rank in (0..count.fold(1, usize::max)).step_by(KEYS_AT_ONCE) {
             let effects = Effects {
                 orders: keys_from(&book.orders, rank),
-                readings: probes_from(book, rank),
+                cached_values: probes_from(book, rank),
                 pending: keys_from(&book.pending, rank),
                 unread: keys_from(&book.unread, rank),
                 removals: keys_from(&book.removals.by_hash, rank),

@@ -104,8 +104,8 @@ impl<'a> Offer<'a> {
 
     pub fn fill(&self, taker_amount: U256) -> Fill<'a> {
         let (sold, bought) = self.moves(taker_amount);
-        let maker_amount = self.intern(self.record.order.maker_amount, taker_amount);
-        let fee = self.intern(self.fee, taker_amount);
+        let maker_amount = self.share(self.record.order.maker_amount, taker_amount);
+        let fee = self.share(self.fee, taker_amount);
         Fill {
             record: self.record,
             taker_amount,
@@ -119,8 +119,8 @@ impl<'a> Offer<'a> {
 
     /// Returns what a fill takes from the taker, and what the taker is left with.
     pub fn moves(&self, taker_amount: U256) -> (U256, U256) {
-        let paid = self.intern(self.record.order.maker_amount, taker_amount);
-        let fee = self.intern(self.fee, taker_amount);
+        let paid = self.share(self.record.order.maker_amount, taker_amount);
+        let fee = self.share(self.fee, taker_amount);
         match self.fee_in {
             FeeIn::Sold => (taker_amount.saturating_add(fee), paid),
             FeeIn::Bought => (taker_amount, paid.saturating_sub(fee)),
