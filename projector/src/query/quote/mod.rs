@@ -80,7 +80,7 @@ pub struct QuoteRequest {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Fill<'a> {
     /// The order.
-    pub record: &'a OrderRecord,
+    pub entry: &'a OrderRecord,
     /// The amount of the taker asset that is filled.
     pub taker_amount: U256,
     /// What the maker pays for that.

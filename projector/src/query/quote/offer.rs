@@ -107,7 +107,7 @@ impl<'a> Offer<'a> {
         let maker_amount = self.share(self.record.order.maker_amount, taker_amount);
         let fee = self.share(self.fee, taker_amount);
         Fill {
-            record: self.record,
+            entry: self.record,
             taker_amount,
             maker_amount,
             fee,
