@@ -67,7 +67,7 @@ impl<'a, 'r> Search<'a, 'r> {
 
     /// Limits later searches to the prices from that of `first` up to `ceiling`.
     pub fn narrow_prices(&mut self, first: &Fill<'a>, ceiling: Price) {
-        self.min_price = self.offer(first.record).map(|offer| offer.price);
+        self.min_price = self.offer(first.entry).map(|offer| offer.price);
         self.max_price = Some(
             self.max_price
                 .map_or(ceiling, |max_price| max_price.min(ceiling)),
