@@ -1,5 +1,19 @@
 //! Names that earlier releases made public, and that today's code no longer uses.
 
+use std::{fs, io, path::Path};
+
+use bytes::Bytes;
+
+use crate::{
+    codec::encode_for,
+    event::{Event, Genesis},
+    log::{
+        Damage, EmbeddedLog, KafkaLog, KafkaSettings, LogError,
+        embedded::{self, check::check_segments, compression, frame, segment},
+    },
+    record,
+};
+
 /// The earlier name of [`QueryResult`](crate::QueryResult).
 #[deprecated(note = "use `QueryResult`")]
 pub type Reading = crate::QueryResult;
@@ -15,3 +29,69 @@ pub type Piece = crate::snapshot::SnapshotChunk;
 /// The earlier name of [`snapshot::UnreadQuery`](crate::snapshot::UnreadQuery).
 #[deprecated(note = "use `UnreadQuery`")]
 pub type UnreadProbe = crate::snapshot::UnreadQuery;
+
+impl KafkaLog {
+    /// Opens a network's log, whose topic must exist already.
+    #[deprecated(note = "use `reopen`")]
+    pub async fn open_existing(
+        settings: &KafkaSettings,
+        network_id: u64,
+    ) -> Result<Self, LogError> {
+        Ok(Self::reopen(settings, network_id).await?)
+    }
+}
+
+impl EmbeddedLog {
+    /// Rewrites each damaged segment in place, and keeps the old file beside it.
+    ///
+    /// No relayer may be running. Nothing checks whether the repaired log can be folded.
+    #[deprecated(note = "mend the log in a `Draft`, and fold that before it takes the log's place")]
+    pub fn repair(dir: &Path, network_id: u64) -> Result<Vec<Damage>, LogError> {
+        let _lock = embedded::lock(dir)?;
+        check_segments(dir, |checked| {
+            let Some(mut repaired) = checked.repaired else {
+                return Ok(());
+            };
+            if checked.first_offset == 0 {
+                restore_genesis(&mut repaired, network_id);
+            }
+            keep_damaged_file(&segment::path(dir, checked.first_offset))?;
+            segment::write_atomically(dir, checked.first_offset, &repaired)
+        })
+    }
+}
+
+/// Keeps a segment's file under the extension `damaged`.
+fn keep_damaged_file(path: &Path) -> io::Result<()> {
+    let kept_path = path.with_extension("damaged");
+    match fs::hard_link(path, &kept_path) {
+        Ok(()) => Ok(()),
+        // The file that an earlier repair has kept is closer to the original.
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
+        Err(_) => fs::copy(path, kept_path).map(drop),
+    }
+}
+
+/// Writes a new genesis into the log's first segment, if its first record is lost.
+fn restore_genesis(first_segment: &mut Vec<u8>, network_id: u64) {
+    let frames = &first_segment[segment::HEADER_BYTES..];
+    let is_genesis_lost = frame::payloads(frames).next().is_some_and(<[u8]>::is_empty);
+    if !is_genesis_lost {
+        return;
+    }
+
+    // The other records are stamped with the id that the genesis had.
+    let stamped_id = frame::payloads(frames).find_map(|stored| {
+        let payload = compression::decompress(Bytes::copy_from_slice(stored)).ok()?;
+        record::stamp_of(&payload)
+    });
+    let log_id = stamped_id.unwrap_or_else(|| fastrand::u32(..));
+    let genesis = Event::Genesis(Genesis { network_id, log_id });
+
+    let mut genesis_frame = Vec::new();
+    for payload in encode_for(Some(log_id), &genesis, usize::MAX).unwrap_or_default() {
+        frame::write(&mut genesis_frame, 0, &payload);
+    }
+    let empty_frame = segment::HEADER_BYTES..segment::HEADER_BYTES + frame::HEADER_BYTES;
+    first_segment.splice(empty_frame, genesis_frame);
+}

@@ -1,72 +1,95 @@
-//! Finds damage in the embedded log's files.
+//! Goes through all segments of a log, finds their damage, and works out their repaired contents.
 
 use std::{fs, io, path::Path};
 
+use bytes::Bytes;
+
 use super::{
-    EmbeddedLog, frame,
-    mark::Mark,
-    packing,
+    compression, durable_mark, frame,
     salvage::{Damage, Salvage},
     segment::{self, Format},
 };
-use crate::{log::LogError, record};
+use crate::{log::error::LogError, record};
 
-impl EmbeddedLog {
-    /// Reads every frame and changes nothing. A relayer may be running.
-    pub fn check(dir: &Path) -> Result<Vec<Damage>, LogError> {
-        each_segment(dir, |_, _| Ok(()))
-    }
+/// The result of checking one segment.
+pub struct CheckedSegment {
+    /// The offset of the segment's first record.
+    pub first_offset: u64,
+    /// The bytes of a valid file that can take the segment's place, or `None` if it has no damage.
+    pub repaired: Option<Vec<u8>>,
 }
 
-/// Calls `visit` with each segment's first offset, and with its mended bytes if it is damaged.
-pub(super) fn each_segment(
+/// Checks each segment in `dir`, hands the result to `visit`, and returns all the damage.
+pub fn check_segments(
     dir: &Path,
-    mut visit: impl FnMut(u64, Option<Vec<u8>>) -> io::Result<()>,
+    mut visit: impl FnMut(CheckedSegment) -> io::Result<()>,
 ) -> Result<Vec<Damage>, LogError> {
-    // The mark is read first, so that a running writer cannot be ahead of the segments with it.
-    let acknowledged_end = Mark::read(dir);
-    let segments = segment::list(dir)?;
-    let mut all = Vec::new();
-    for (index, first_offset) in segments.iter().copied().enumerate() {
+    // The mark is read first. Otherwise a running writer could move it past what was read here.
+    let acknowledged_end = durable_mark::acknowledged_end(dir);
+    let first_offsets = segment::list(dir)?;
+
+    let mut all_damage = Vec::new();
+    for (index, &first_offset) in first_offsets.iter().enumerate() {
         let bytes = fs::read(segment::path(dir, first_offset))?;
-        let next = segments.get(index + 1).copied();
-        let mut salvage = Salvage::of(
-            &bytes,
-            first_offset..next.unwrap_or(acknowledged_end),
-            next.is_none(),
-        );
-        let format = match Format::of(&bytes, first_offset) {
-            Ok(format) => format,
-            Err(newer @ LogError::Unusable(_)) if !is_readable(&salvage) => return Err(newer),
-            Err(_) => {
-                salvage.damage.insert(
-                    0,
-                    Damage::Mendable {
-                        offset: first_offset,
-                        cause: "its segment's header is spoiled",
-                    },
-                );
-                // It takes plain records too.
-                Format::Packed
-            }
+        let mut salvage = match first_offsets.get(index + 1) {
+            Some(&end_offset) => Salvage::of_closed_segment(&bytes, first_offset..end_offset),
+            None => Salvage::of_last_segment(&bytes, first_offset..acknowledged_end),
         };
-        let is_damaged = !salvage.damage.is_empty();
-        visit(
+        let format = check_header(&bytes, first_offset, &mut salvage)?;
+
+        let repaired = if salvage.damage.is_empty() {
+            None
+        } else {
+            Some([format.header(), salvage.frames].concat())
+        };
+        visit(CheckedSegment {
             first_offset,
-            is_damaged.then(|| [format.header(), salvage.frames].concat()),
-        )?;
-        all.extend(salvage.damage);
+            repaired,
+        })?;
+        all_damage.extend(salvage.damage);
     }
-    Ok(all)
+    Ok(all_damage)
 }
 
-/// Whether the segment has records, and all of them are ours. Its header is then wrong to name a newer format.
-fn is_readable(salvage: &Salvage) -> bool {
-    let is_ours = |stored: &[u8]| {
-        packing::unpack(stored.to_vec().into()).is_ok_and(|payload| !record::is_stray(&payload))
+/// Returns the format for the repaired segment, and adds a corrupt header to the salvage's damage.
+fn check_header(
+    bytes: &[u8],
+    first_offset: u64,
+    salvage: &mut Salvage,
+) -> Result<Format, LogError> {
+    let error = match Format::from_header(bytes, first_offset) {
+        Ok(format) => return Ok(format),
+        Err(error) => error,
     };
-    let mut stored = frame::payloads(&salvage.frames)
-        .filter(|stored| !stored.is_empty())
-        .peekable();
-    stored.peek().is_some() && stored.all(is_ours)
+
+    // A header that names a newer format is believed unless this release can read the records.
+    let names_newer_format = matches!(error, LogError::Unusable(_));
+    if names_newer_format && !holds_only_own_records(&salvage.frames) {
+        return Err(error);
+    }
+
+    let damage = Damage::Mendable {
+        offset: first_offset,
+        cause: "its segment's header is spoiled",
+    };
+    salvage.damage.insert(0, damage);
+
+    // This format is right whatever the segment had, because it allows plain records too.
+    Ok(Format::Compressed)
+}
+
+/// Returns whether the frames hold at least one record, and a relayer has written all of them.
+fn holds_only_own_records(frames: &[u8]) -> bool {
+    let mut has_records = false;
+    for stored in frame::payloads(frames) {
+        // An empty record stands for one that is lost, and says nothing about the format.
+        if stored.is_empty() {
+            continue;
+        }
+        match compression::decompress(Bytes::copy_from_slice(stored)) {
+            Ok(payload) if !record::is_stray(&payload) => has_records = true,
+            _ => return false,
+        }
+    }
+    has_records
 }

@@ -1,47 +1,38 @@
-//! Reads the embedded log from segment to segment.
+//! Reads the embedded log in batches, from one segment to the next.
 
-use std::{
-    path::{Path, PathBuf},
-    sync::Arc,
-    time::Duration,
-};
+use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use async_trait::async_trait;
 use parking_lot::Mutex;
-use tokio::sync::watch;
+use tokio::{sync::watch, time::timeout};
 
-use super::segment::{self, Cursor};
-use crate::log::{BATCH_BYTES, IDLE_WAIT, LogError, LogReader, Record, blocking};
+use super::{cursor::Cursor, segment};
+use crate::log::{
+    backend::{IDLE_WAIT, MAX_BATCH_BYTES, memory_size, run_blocking},
+    error::LogError,
+    traits::{LogReader, Record},
+};
 
-/// Another process's appends announce nothing.
-const READ_ONLY_POLL: Duration = Duration::from_millis(100);
+/// A read-only log is not told of another process's appends, so its readers poll this often.
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
-/// A cursor at `offset`, or as near as there are sound records.
-pub fn seek(dir: &Path, offset: u64) -> Result<Cursor, LogError> {
-    let first_offset = segment::list(dir)?
-        .into_iter()
-        .rfind(|first| *first <= offset);
-    let dropped = || LogError::Damaged {
-        offset,
-        cause: "the log no longer has this offset".into(),
-    };
-    let mut cursor = Cursor::open(dir, first_offset.ok_or_else(dropped)?)?;
-    while cursor.next_offset < offset && cursor.next_stored()?.is_some() {}
-    Ok(cursor)
-}
-
+/// The embedded log's [`LogReader`].
 pub struct Reader {
-    offset: u64,
+    /// The offset of the next record to hand to the caller.
+    next_offset: u64,
+    /// The offset after the last durable record. Only the process that writes the log knows it.
     durable_end: Option<watch::Receiver<u64>>,
-    files: Arc<Mutex<Files>>,
+    /// This is shared with a blocking task, which runs on even if the caller stops waiting for it.
+    file_reader: Arc<Mutex<FileReader>>,
 }
 
 impl Reader {
+    /// Returns a reader of the log in `dir` that starts where `cursor` stands.
     pub fn new(dir: PathBuf, cursor: Cursor, durable_end: Option<watch::Receiver<u64>>) -> Self {
         Self {
-            offset: cursor.next_offset,
+            next_offset: cursor.next_offset,
             durable_end,
-            files: Arc::new(Mutex::new(Files { dir, cursor })),
+            file_reader: Arc::new(Mutex::new(FileReader { dir, cursor })),
         }
     }
 }
@@ -49,75 +40,120 @@ impl Reader {
 #[async_trait]
 impl LogReader for Reader {
     async fn next_batch(&mut self) -> Result<Vec<Record>, LogError> {
-        let offset = self.offset;
-        let mut end = None;
+        let offset = self.next_offset;
+
+        let mut end_offset = None;
         if let Some(durable_end) = &mut self.durable_end {
-            match tokio::time::timeout(IDLE_WAIT, durable_end.wait_for(|end| *end > offset)).await {
-                Ok(Ok(durable)) => end = Some(*durable),
-                Ok(Err(_)) => return Err(LogError::Unusable("it has been closed".into())),
-                Err(_) => return Ok(Vec::new()),
+            let next_is_durable = durable_end.wait_for(|end| *end > offset);
+            match timeout(IDLE_WAIT, next_is_durable).await {
+                Ok(Ok(end)) => end_offset = Some(*end),
+                Ok(Err(_closed)) => return Err(LogError::Unusable("it has been closed".into())),
+                Err(_timed_out) => return Ok(Vec::new()),
             }
         }
-        let files = self.files.clone();
-        let records = blocking(move || files.lock().read(offset, end)).await?;
-        self.offset += records.len() as u64;
+
+        let file_reader = self.file_reader.clone();
+        let records =
+            run_blocking(move || file_reader.lock().read_batch(offset, end_offset)).await?;
+        self.next_offset += records.len() as u64;
+
         if records.is_empty() {
-            tokio::time::sleep(READ_ONLY_POLL).await;
+            tokio::time::sleep(POLL_INTERVAL).await;
         }
         Ok(records)
     }
 }
 
-struct Files {
+/// The part of a [`Reader`] that touches the files, and so may block.
+struct FileReader {
     dir: PathBuf,
     cursor: Cursor,
 }
 
-impl Files {
-    /// `end` is how far the log is known to be durable.
-    fn read(&mut self, offset: u64, end: Option<u64>) -> Result<Vec<Record>, LogError> {
-        if self.cursor.next_offset != offset {
-            // An earlier call was dropped, or failed, after it had read.
-            self.cursor = seek(&self.dir, offset)?;
+impl FileReader {
+    /// Reads one batch of records from `start_offset` on.
+    ///
+    /// If `durable_end` is known, the batch ends there, and every record before it must exist.
+    fn read_batch(
+        &mut self,
+        start_offset: u64,
+        durable_end: Option<u64>,
+    ) -> Result<Vec<Record>, LogError> {
+        if self.cursor.next_offset != start_offset {
+            // An earlier call moved the cursor, and then failed or was cancelled.
+            self.cursor = Cursor::seek(&self.dir, start_offset)?;
         }
-        self.cursor.drop_read_ahead()?;
+        self.cursor.discard_read_ahead()?;
+
         let mut records = Vec::new();
-        let mut bytes = 0;
-        while bytes < BATCH_BYTES && end.is_none_or(|end| self.cursor.next_offset < end) {
+        let mut batch_bytes = 0;
+        while batch_bytes < MAX_BATCH_BYTES {
             let offset = self.cursor.next_offset;
-            if let Some(record) = self.cursor.next()? {
-                bytes += record.payload.len() + size_of::<Record>();
-                records.push(record);
-            } else if offset > self.cursor.first_offset && segment::path(&self.dir, offset).exists()
-            {
-                self.cursor = Cursor::open(&self.dir, offset)?;
-            } else if records.is_empty() && (end.is_some() || self.is_stuck()?) {
-                return Err(LogError::Damaged {
-                    offset,
-                    cause:
-                        "the record is missing or fails its checksum; see `sra-relayer log check`"
-                            .into(),
-                });
-            } else {
+            if durable_end.is_some_and(|end| offset >= end) {
                 break;
             }
+
+            if let Some(record) = self.cursor.next_record()? {
+                batch_bytes += memory_size(&record);
+                records.push(record);
+                continue;
+            }
+
+            if self.is_at_start_of_next_segment() {
+                self.cursor = Cursor::open(&self.dir, offset)?;
+                continue;
+            }
+
+            // The records before any damage are handed over first, and the next call reports it.
+            if !records.is_empty() {
+                break;
+            }
+
+            let record_must_exist = durable_end.is_some();
+            if record_must_exist || self.is_at_damage()? {
+                let cause =
+                    "the record is missing or fails its checksum; see `sra-relayer log check`";
+                return Err(LogError::Damaged {
+                    offset,
+                    cause: cause.into(),
+                });
+            }
+            break;
         }
         Ok(records)
     }
 
-    /// Whether more of the log lies past the place where reading stopped, and that place is still unreadable.
-    fn is_stuck(&mut self) -> Result<bool, LogError> {
+    /// Returns whether another segment starts at the offset that the cursor has reached.
+    fn is_at_start_of_next_segment(&self) -> bool {
         let offset = self.cursor.next_offset;
-        let goes_on = segment::list(&self.dir)?
-            .last()
-            .is_some_and(|last| *last > offset)
-            || !self.cursor.tail()?.1;
-        Ok(goes_on && !self.can_read(offset))
+        offset > self.cursor.first_offset && segment::path(&self.dir, offset).exists()
     }
 
+    /// Returns whether the cursor has stopped at damage, and not just at the end of the log.
+    fn is_at_damage(&mut self) -> Result<bool, LogError> {
+        if !self.log_continues_past_cursor()? {
+            return Ok(false);
+        }
+        // The writer may have finished the record in the meantime.
+        Ok(!self.can_read(self.cursor.next_offset))
+    }
+
+    fn log_continues_past_cursor(&mut self) -> Result<bool, LogError> {
+        let last_segment = segment::list(&self.dir)?.pop();
+        if last_segment.is_some_and(|first_offset| first_offset > self.cursor.next_offset) {
+            return Ok(true);
+        }
+
+        let mut buffer = Vec::new();
+        let tail = self.cursor.read_tail(&mut buffer)?;
+        Ok(!tail.is_torn())
+    }
+
+    /// Returns whether a new cursor finds a valid frame at `offset`.
     fn can_read(&self, offset: u64) -> bool {
-        seek(&self.dir, offset).is_ok_and(|mut cursor| {
-            cursor.next_offset == offset && matches!(cursor.next_stored(), Ok(Some(_)))
-        })
+        let Ok(mut cursor) = Cursor::seek(&self.dir, offset) else {
+            return false;
+        };
+        cursor.next_offset == offset && matches!(cursor.next_frame(), Ok(Some(_)))
     }
 }

@@ -1,4 +1,6 @@
-//! The one thread that appends to the embedded log. Appends that wait together share one fsync.
+//! The one thread that appends to the embedded log.
+//!
+//! It uses group commit: all appends that wait at the same time share one write and one fsync.
 
 use std::{
     fs::{self, File},
@@ -11,216 +13,290 @@ use bytes::Bytes;
 use tokio::sync::{mpsc, oneshot, watch};
 
 use super::{
-    frame,
-    mark::Mark,
-    segment::{self, Cursor, Format, HEADER_BYTES},
+    cursor::Cursor,
+    durable_mark::{self, DurableMark},
+    folder, frame,
+    segment::{self, Format},
 };
-use crate::log::LogError;
+use crate::log::error::LogError;
 
-/// Opening scans the last segment, and seeking scans one.
-const SEGMENT_BYTES: u64 = 64 << 20;
-const GROUP_BYTES: usize = 8 << 20;
+/// A new segment begins once the last one has this size.
+///
+/// The size bounds the time to open the log and to seek in it, since both scan one segment.
+const FULL_SEGMENT_BYTES: u64 = 64 << 20;
 
-pub struct Append {
-    /// If set, a new segment begins before the records: at this offset, or at the log's end if that is later.
-    pub new_segment: Option<u64>,
-    /// As they are stored.
+/// No more appends join a group once its records have this size.
+const FULL_GROUP_BYTES: usize = 8 << 20;
+
+/// A request to the writer's thread.
+pub struct AppendRequest {
+    /// If this is set, a new segment begins before the records. It begins at this offset, or at
+    /// the end of the log if that is later.
+    pub new_segment_at: Option<u64>,
+    /// The records as they are to be stored, which means compressed in format 2.
     pub records: Vec<Bytes>,
-    pub done: oneshot::Sender<Result<u64, LogError>>,
+    /// Gets the offset of the last record once the records are durable.
+    pub reply: oneshot::Sender<Result<u64, LogError>>,
 }
 
-/// The segment that is being written.
-struct Open {
+impl AppendRequest {
+    fn payload_bytes(&self) -> usize {
+        self.records.iter().map(Bytes::len).sum()
+    }
+
+    fn record_count(&self) -> u64 {
+        self.records.len() as u64
+    }
+}
+
+/// Takes requests from the channel in groups that can share one write.
+struct RequestQueue {
+    receiver: mpsc::Receiver<AppendRequest>,
+    /// A request for a new segment must be the first of its group, so it waits here for the next.
+    held_back: Option<AppendRequest>,
+}
+
+impl RequestQueue {
+    /// Waits for a request, and returns it with those that wait behind it.
+    ///
+    /// Returns `None` once the log has been dropped.
+    fn next_group(&mut self) -> Option<Vec<AppendRequest>> {
+        let first = match self.held_back.take() {
+            Some(request) => request,
+            None => self.receiver.blocking_recv()?,
+        };
+
+        let mut group_bytes = first.payload_bytes();
+        let mut group = vec![first];
+        while group_bytes < FULL_GROUP_BYTES {
+            let Ok(request) = self.receiver.try_recv() else {
+                break;
+            };
+            if request.new_segment_at.is_some() {
+                self.held_back = Some(request);
+                break;
+            }
+            group_bytes += request.payload_bytes();
+            group.push(request);
+        }
+        Some(group)
+    }
+}
+
+/// The last segment of the log, which is the only one that is written to.
+struct ActiveSegment {
     file: File,
     inode: u64,
     format: Format,
     first_offset: u64,
+    /// The number of bytes up to the end of the last durable frame.
     length: u64,
 }
 
-impl Open {
-    fn new(dir: &Path, first_offset: u64, format: Format, length: u64) -> io::Result<Self> {
-        let file = File::options()
-            .write(true)
-            .open(segment::path(dir, first_offset))?;
+impl ActiveSegment {
+    fn open(dir: &Path, first_offset: u64, format: Format, length: u64) -> io::Result<Self> {
+        let path = segment::path(dir, first_offset);
+        let file = File::options().write(true).open(path)?;
+        let inode = file.metadata()?.ino();
         Ok(Self {
-            inode: file.metadata()?.ino(),
             file,
+            inode,
             format,
             first_offset,
             length,
         })
     }
+
+    /// Writes `frames` after the last durable frame, and makes them durable too.
+    fn append(&mut self, frames: &[u8]) -> io::Result<()> {
+        self.file.write_all_at(frames, self.length)?;
+        self.file.sync_data()?;
+        self.length += frames.len() as u64;
+        Ok(())
+    }
+
+    /// Cuts off all that follows the last durable frame, and syncs the file.
+    fn truncate(&self) -> io::Result<()> {
+        self.file.set_len(self.length)?;
+        self.file.sync_all()
+    }
 }
 
+/// Appends to the log's files. It holds the log's lock for as long as it lives.
 pub struct Writer {
     dir: PathBuf,
     _lock: File,
-    mark: Mark,
-    segment: Open,
-    /// That of the records to come.
+    durable_mark: DurableMark,
+    segment: ActiveSegment,
+    /// The format in which new records are stored.
     pub format: Format,
+    /// The offset that the next record will get.
     pub end_offset: u64,
-    /// A failed write may have left bytes past the segment's length.
-    needs_trim: bool,
-    /// It has an older format, or the next one may exist already.
-    is_segment_closed: bool,
-}
-
-/// Keeps out every other writer until it is dropped.
-pub fn lock(dir: &Path) -> Result<File, LogError> {
-    let lock = File::create(dir.join("lock"))?;
-    lock.try_lock().map_err(|_| {
-        LogError::Unusable(format!("{} is in use by another process", dir.display()))
-    })?;
-    Ok(lock)
+    /// Whether a failed write may have left bytes after the last durable frame.
+    needs_truncation: bool,
+    /// Whether the active segment must take no more records. That is so if it has an older format,
+    /// or if a failed attempt to begin the next segment may have created that file already.
+    needs_new_segment: bool,
 }
 
 impl Writer {
-    /// It writes `format`, or a later one if the log has that already.
-    pub fn open(dir: &Path, format: Format) -> Result<Self, LogError> {
+    /// Locks the log in `dir`, creates it if there is none, and recovers it from a crash.
+    ///
+    /// New records get `least_format`, or a later format if the log has that already.
+    pub fn open(dir: &Path, least_format: Format) -> Result<Self, LogError> {
         fs::create_dir_all(dir)?;
-        let lock = lock(dir)?;
-        let acknowledged_end = Mark::read(dir);
-        let last = segment::list(dir)?.last().copied();
-        if last.is_none() && acknowledged_end == 0 {
-            segment::put(dir, 0, &format.header())?;
-            // A folder is durable only once its parent has been synced. One that we may not read is not new.
-            dir.canonicalize()?
-                .ancestors()
-                .skip(1)
-                .flat_map(File::open)
-                .for_each(|parent| _ = parent.sync_all());
-        } else if last.is_none() {
-            return Err(damaged(0, "its segments are missing"));
-        }
-        let mut cursor = Cursor::open(dir, last.unwrap_or(0))?;
-        while cursor.next_stored()?.is_some() {}
-        let (tail, is_torn) = cursor.tail()?;
-        let end_offset = cursor.next_offset;
-        if !is_torn {
-            return Err(damaged(end_offset, "the record fails its checksum"));
-        }
-        if end_offset < acknowledged_end {
-            return Err(damaged(
-                end_offset,
-                "the record was acknowledged, and is cut short or missing",
-            ));
-        }
-        if !tail.is_empty() {
-            tracing::warn!(
-                offset = end_offset,
-                bytes = tail.len(),
-                "moving an interrupted append to torn.bin"
-            );
-            // The copy is only for inspection, and the disk may be full.
-            let _ = fs::write(dir.join("torn.bin"), &tail);
-        }
-        let segment = Open::new(dir, cursor.first_offset, cursor.format, cursor.position)?;
-        segment.file.set_len(segment.length)?;
-        // What a killed process wrote may not be on the disk yet, and readers must see durable records only.
-        segment.file.sync_all()?;
-        let format = format.max(segment.format);
-        let mark = Mark::open(dir);
-        mark.set(segment.inode, segment.first_offset, end_offset);
-        let dir = dir.into();
-        let is_segment_closed = segment.format != format;
+        let lock = folder::lock(dir)?;
+        let acknowledged_end = durable_mark::acknowledged_end(dir);
+
+        let last_segment = match segment::list(dir)?.pop() {
+            Some(first_offset) => first_offset,
+            None if acknowledged_end > 0 => return Err(damaged(0, "its segments are missing")),
+            None => {
+                segment::write_atomically(dir, 0, &least_format.header())?;
+                folder::sync_ancestors(dir)?;
+                0
+            }
+        };
+
+        let end = find_end(dir, last_segment, acknowledged_end)?;
+        let segment = ActiveSegment::open(dir, last_segment, end.format, end.file_position)?;
+        // This also syncs what a killed process wrote, since readers must see durable records only.
+        segment.truncate()?;
+
+        let durable_mark = DurableMark::open(dir);
+        durable_mark.set(segment.inode, segment.first_offset, end.next_offset);
+
+        let format = least_format.max(segment.format);
+        let needs_new_segment = segment.format != format;
         Ok(Self {
-            dir,
+            dir: dir.into(),
             _lock: lock,
-            mark,
+            durable_mark,
             segment,
             format,
-            end_offset,
-            needs_trim: false,
-            is_segment_closed,
+            end_offset: end.next_offset,
+            needs_truncation: false,
+            needs_new_segment,
         })
     }
 
-    pub fn run(mut self, mut appends: mpsc::Receiver<Append>, durable_end: watch::Sender<u64>) {
-        let mut held_back = None;
-        while let Some(first) = held_back.take().or_else(|| appends.blocking_recv()) {
-            let mut bytes = size_of_append(&first);
-            let mut group = vec![first];
-            while bytes < GROUP_BYTES
-                && held_back.is_none()
-                && let Ok(next) = appends.try_recv()
-            {
-                bytes += size_of_append(&next);
-                if next.new_segment.is_some() {
-                    held_back = Some(next)
-                } else {
-                    group.push(next)
-                }
-            }
-            let outcome = self.write(&group).map_err(LogError::from);
+    /// Serves requests until the channel closes, and tells readers of each new durable end.
+    pub fn run(mut self, requests: mpsc::Receiver<AppendRequest>, durable_end: watch::Sender<u64>) {
+        let mut queue = RequestQueue {
+            receiver: requests,
+            held_back: None,
+        };
+        while let Some(group) = queue.next_group() {
+            let result = self.write_group(&group).map_err(LogError::from);
             durable_end.send_replace(self.end_offset);
-            let mut later_records: u64 =
-                group.iter().map(|append| append.records.len() as u64).sum();
-            for Append { records, done, .. } in group {
-                later_records -= records.len() as u64;
-                let _ = done.send(
-                    outcome
-                        .clone()
-                        .map(|()| (self.end_offset - later_records).saturating_sub(1)),
-                );
+
+            // A send fails only if the caller no longer waits for the reply.
+            match result {
+                Ok(()) => self.acknowledge(group),
+                Err(error) => {
+                    for request in group {
+                        let _ = request.reply.send(Err(error.clone()));
+                    }
+                }
             }
         }
     }
 
-    /// Only the first of the group may ask for a new segment.
-    fn write(&mut self, group: &[Append]) -> io::Result<()> {
-        self.trim()?;
-        let asked = group.first().and_then(|first| first.new_segment);
-        if asked.is_some() || self.segment.length >= SEGMENT_BYTES || self.is_segment_closed {
-            self.begin_segment(self.end_offset.max(asked.unwrap_or(0)))?;
+    /// Tells each request of the group that was just written the offset of its last record.
+    fn acknowledge(&self, group: Vec<AppendRequest>) {
+        let record_count: u64 = group.iter().map(AppendRequest::record_count).sum();
+        let mut end_of_request = self.end_offset - record_count;
+        for request in group {
+            end_of_request += request.record_count();
+            let last_offset = end_of_request.saturating_sub(1);
+            let _ = request.reply.send(Ok(last_offset));
         }
+    }
+
+    /// Makes the records of a group durable. Only its first request may ask for a new segment.
+    fn write_group(&mut self, group: &[AppendRequest]) -> io::Result<()> {
+        self.truncate_failed_write()?;
+
+        let is_segment_full = self.segment.length >= FULL_SEGMENT_BYTES;
+        if let Some(offset) = group.first().and_then(|first| first.new_segment_at) {
+            self.begin_segment(offset.max(self.end_offset))?;
+        } else if is_segment_full || self.needs_new_segment {
+            self.begin_segment(self.end_offset)?;
+        }
+
         let mut frames = Vec::new();
-        let mut end_offset = self.end_offset;
-        for stored in group.iter().flat_map(|append| &append.records) {
-            frame::write(&mut frames, end_offset, stored);
-            end_offset += 1;
+        let mut next_offset = self.end_offset;
+        for stored in group.iter().flat_map(|request| &request.records) {
+            frame::write(&mut frames, next_offset, stored);
+            next_offset += 1;
         }
-        let Open { file, length, .. } = &self.segment;
-        if let Err(error) = file
-            .write_all_at(&frames, *length)
-            .and_then(|()| file.sync_data())
-        {
-            self.needs_trim = true;
-            let _ = self.trim();
+
+        if let Err(error) = self.segment.append(&frames) {
+            self.needs_truncation = true;
+            // If this fails too, the next write tries it again.
+            let _ = self.truncate_failed_write();
             return Err(error);
         }
-        (self.segment.length, self.end_offset) = (length + frames.len() as u64, end_offset);
-        self.mark
-            .set(self.segment.inode, self.segment.first_offset, end_offset);
+
+        self.end_offset = next_offset;
+        self.durable_mark
+            .set(self.segment.inode, self.segment.first_offset, next_offset);
         Ok(())
     }
 
     fn begin_segment(&mut self, first_offset: u64) -> io::Result<()> {
-        self.is_segment_closed = true;
-        segment::put(&self.dir, first_offset, &self.format.header())?;
-        (self.segment, self.end_offset) = (
-            Open::new(&self.dir, first_offset, self.format, HEADER_BYTES)?,
-            first_offset,
-        );
-        self.is_segment_closed = false;
+        // The flag stays set if one of the next steps fails.
+        self.needs_new_segment = true;
+
+        segment::write_atomically(&self.dir, first_offset, &self.format.header())?;
+        let length = segment::HEADER_BYTES as u64;
+        self.segment = ActiveSegment::open(&self.dir, first_offset, self.format, length)?;
+        self.end_offset = first_offset;
+
+        self.needs_new_segment = false;
         Ok(())
     }
 
-    fn trim(&mut self) -> io::Result<()> {
-        if self.needs_trim {
-            self.segment.file.set_len(self.segment.length)?;
-            self.segment.file.sync_all()?;
-            self.needs_trim = false;
+    fn truncate_failed_write(&mut self) -> io::Result<()> {
+        if self.needs_truncation {
+            self.segment.truncate()?;
+            self.needs_truncation = false;
         }
         Ok(())
     }
 }
 
-fn size_of_append(append: &Append) -> usize {
-    append.records.iter().map(Bytes::len).sum()
+/// Returns a cursor just past the last valid frame of the last segment.
+///
+/// Only a torn write that was never acknowledged may follow there. It is copied to `torn.bin`.
+fn find_end(dir: &Path, last_segment: u64, acknowledged_end: u64) -> Result<Cursor, LogError> {
+    let mut cursor = Cursor::open(dir, last_segment)?;
+    cursor.advance_to(u64::MAX)?;
+    let end_offset = cursor.next_offset;
+
+    let mut buffer = Vec::new();
+    let tail = cursor.read_tail(&mut buffer)?;
+    if !tail.is_torn() {
+        return Err(damaged(end_offset, "the record fails its checksum"));
+    }
+    if end_offset < acknowledged_end {
+        let cause = "the record was acknowledged, and is cut short or missing";
+        return Err(damaged(end_offset, cause));
+    }
+
+    if !tail.bytes.is_empty() {
+        tracing::warn!(
+            offset = end_offset,
+            bytes = tail.bytes.len(),
+            "moving an interrupted append to torn.bin"
+        );
+        // The copy is only for inspection, and the disk may be full.
+        let _ = fs::write(dir.join("torn.bin"), tail.bytes);
+    }
+    Ok(cursor)
 }
 
+/// Returns an error that also tells the operator which commands can help.
 fn damaged(offset: u64, cause: &str) -> LogError {
     LogError::Damaged {
         offset,

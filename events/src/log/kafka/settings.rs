@@ -1,62 +1,71 @@
-//! The `[kafka]` table, and the clients that are made from it.
+//! The operator's Kafka settings, and how they combine with the relayer's own client properties.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::collections::BTreeMap;
 
-use rdkafka::{
-    ClientConfig, ClientContext,
-    consumer::{ConsumerContext, StreamConsumer},
-    error::{KafkaError, RDKafkaErrorCode},
-    producer::FutureProducer,
-};
+use rdkafka::{ClientConfig, error::KafkaError};
 use serde::Deserialize;
 
-use crate::log::LogError;
+use crate::log::error::LogError;
 
-pub(super) const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
+/// The name and the value of a librdkafka property.
+type Property = (&'static str, &'static str);
 
-/// The promises rest on these, so `properties` may not name them.
-const PRODUCER_FIXED: [(&str, &str); 2] = [("enable.idempotence", "true"), ("acks", "all")];
-const CONSUMER_FIXED: [(&str, &str); 3] = [
-    ("auto.offset.reset", "error"),
-    ("enable.auto.commit", "false"),
-    ("check.crcs", "true"),
+/// What every client gets unless the operator says otherwise.
+const COMMON_DEFAULTS: &[Property] = &[
+    ("socket.nagle.disable", "true"),
+    ("reconnect.backoff.max.ms", "1000"),
 ];
-const FORBIDDEN: [&str; 2] = ["request.required.acks", "transactional.id"];
 
-/// These hold whatever `properties` says. A topic that a broker makes by itself would not keep its records, and another
-/// producer's open transaction must not hold up a reader.
-const NO_TOPIC_CREATION: (&str, &str) = ("allow.auto.create.topics", "false");
-const NO_WAIT_FOR_TRANSACTIONS: (&str, &str) = ("isolation.level", "read_uncommitted");
-
-/// gzip is the codec that every client reads, and unlike snappy and lz4 it shortens hex. A batch stays below the least
-/// `max.message.bytes` that a topic may have.
-const PRODUCER_DEFAULTS: [(&str, &str); 6] = [
+/// What the producer gets unless the operator says otherwise.
+const PRODUCER_DEFAULTS: &[Property] = &[
     ("linger.ms", "1"),
     ("message.timeout.ms", "15000"),
     ("queue.buffering.max.messages", "1000000"),
+    // Every Kafka client reads gzip, and unlike snappy and lz4 it makes hex shorter.
     ("compression.codec", "gzip"),
     ("compression.level", "1"),
+    // A batch stays below the least `max.message.bytes` that a topic may have.
     ("batch.size", "500000"),
 ];
-/// `assign` wants a group id, though no group is joined.
-const CONSUMER_DEFAULTS: [(&str, &str); 5] = [
+
+/// What a consumer gets unless the operator says otherwise.
+const CONSUMER_DEFAULTS: &[Property] = &[
     ("queued.max.messages.kbytes", "16384"),
+    // librdkafka needs a group id to assign a partition, although no group is joined.
     ("group.id", "sra-relayer"),
     ("fetch.wait.max.ms", "500"),
     ("fetch.queue.backoff.ms", "5"),
     ("fetch.error.backoff.ms", "100"),
 ];
 
+/// These make appends durable and ordered, so the operator may not set them.
+const PRODUCER_REQUIRED: &[Property] = &[("enable.idempotence", "true"), ("acks", "all")];
+
+/// These make sure that a reader skips no record, so the operator may not set them.
+const CONSUMER_REQUIRED: &[Property] = &[
+    ("auto.offset.reset", "error"),
+    ("enable.auto.commit", "false"),
+    ("check.crcs", "true"),
+];
+
+/// The operator may not set these either. The first is another name for `acks`.
+const FORBIDDEN_NAMES: [&str; 2] = ["request.required.acks", "transactional.id"];
+
+/// The `[kafka]` table of the configuration.
 #[derive(Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct KafkaSettings {
+    /// The bootstrap servers, as `host:port` with commas between them.
     pub brokers: String,
+    /// A network's topic is named `<topic_prefix>.<network id>`.
     pub topic_prefix: String,
-    /// For a new topic. -1 is three, or one on each broker if there are fewer.
+    /// The number of replicas for a new topic.
+    ///
+    /// The value -1 means three, or one on each broker if there are fewer brokers.
     pub replication_factor: i32,
-    /// The operator vouches for the settings that the broker will not show.
+    /// Whether the operator vouches for the topic's settings that the broker will not show.
     pub trust_topic_settings: bool,
-    /// librdkafka settings, such as those for TLS and SASL.
+    /// Further librdkafka properties, such as those for TLS and SASL.
     pub properties: BTreeMap<String, String>,
 }
 
@@ -73,95 +82,79 @@ impl Default for KafkaSettings {
 }
 
 impl KafkaSettings {
+    /// Returns the name of the topic that holds a network's log.
     pub fn topic(&self, network_id: u64) -> String {
         format!("{}.{network_id}", self.topic_prefix)
     }
 
-    /// Checks the properties without connecting.
+    /// Checks the operator's properties without connecting to a broker.
     pub fn validate(&self) -> Result<(), LogError> {
-        let fixed = PRODUCER_FIXED
-            .iter()
-            .chain(&CONSUMER_FIXED)
-            .map(|(name, _)| name);
-        if let Some(name) = fixed
-            .chain(&FORBIDDEN)
-            .find(|name| self.properties.contains_key(**name))
-        {
-            return Err(LogError::Unusable(format!(
-                "the Kafka property {name} may not be set"
-            )));
-        }
-        self.client(&[], &[])
-            .create_native_config()
-            .map(drop)
-            .map_err(LogError::from)
-    }
-
-    pub(super) fn client<'a>(
-        &'a self,
-        defaults: &[(&str, &str)],
-        fixed: &[(&str, &str)],
-    ) -> ClientConfig {
-        let common = [
-            ("bootstrap.servers", &*self.brokers),
-            ("socket.nagle.disable", "true"),
-            ("reconnect.backoff.max.ms", "1000"),
-        ];
-        // Under its other name, the default would contend with it.
-        let own_name = |name: &'a str| {
-            if name == "compression.type" {
-                "compression.codec"
-            } else {
-                name
+        let required = PRODUCER_REQUIRED.iter().chain(CONSUMER_REQUIRED);
+        let required_names = required.map(|(name, _value)| *name);
+        for name in required_names.chain(FORBIDDEN_NAMES) {
+            if self.properties.contains_key(name) {
+                return Err(LogError::Unusable(format!(
+                    "the Kafka property {name} may not be set"
+                )));
             }
-        };
-        let given = self
-            .properties
-            .iter()
-            .map(|(name, value)| (own_name(name), &**value));
-        let all = common
-            .into_iter()
-            .chain(defaults.iter().copied())
-            .chain(given)
-            .chain(fixed.iter().copied())
-            .chain([NO_TOPIC_CREATION]);
-        all.map(|(name, value)| (name.to_owned(), value.to_owned()))
-            .collect()
-    }
-
-    pub(super) fn producer(&self) -> Result<FutureProducer, LogError> {
-        Ok(self.client(&PRODUCER_DEFAULTS, &PRODUCER_FIXED).create()?)
-    }
-
-    pub(super) fn consumer(&self) -> Result<GrouplessConsumer, LogError> {
-        let fixed = [&CONSUMER_FIXED[..], &[NO_WAIT_FOR_TRANSACTIONS]].concat();
-        Ok(self
-            .client(&CONSUMER_DEFAULTS, &fixed)
-            .create_with_context(Groupless)?)
-    }
-}
-
-/// A consumer that is assigned its partition, and joins no group.
-pub(super) type GrouplessConsumer = StreamConsumer<Groupless>;
-
-/// librdkafka looks for the group's coordinator although no group is joined. This keeps a refusal of that out of the log.
-pub(super) struct Groupless;
-
-impl ClientContext for Groupless {
-    fn error(&self, error: KafkaError, reason: &str) {
-        if error.rdkafka_error_code() != Some(RDKafkaErrorCode::GroupAuthorizationFailed) {
-            tracing::error!(%error, reason, "the Kafka consumer reports an error");
         }
+
+        // librdkafka refuses unknown names and bad values at this point.
+        self.admin_config().create_native_config()?;
+        Ok(())
+    }
+
+    pub(super) fn admin_config(&self) -> ClientConfig {
+        self.client_config(&[], &[])
+    }
+
+    pub(super) fn producer_config(&self) -> ClientConfig {
+        self.client_config(PRODUCER_DEFAULTS, PRODUCER_REQUIRED)
+    }
+
+    pub(super) fn consumer_config(&self) -> ClientConfig {
+        let mut config = self.client_config(CONSUMER_DEFAULTS, CONSUMER_REQUIRED);
+        // Another producer's open transaction must not hold up a reader.
+        config.set("isolation.level", "read_uncommitted");
+        config
+    }
+
+    /// Lays the operator's properties over the `defaults`, and the `required` ones over those.
+    fn client_config(&self, defaults: &[Property], required: &[Property]) -> ClientConfig {
+        let mut config = ClientConfig::new();
+        config.set("bootstrap.servers", &self.brokers);
+        for &(name, value) in COMMON_DEFAULTS.iter().chain(defaults) {
+            config.set(name, value);
+        }
+
+        for (name, value) in &self.properties {
+            config.set(canonical_name(name), value);
+        }
+
+        for &(name, value) in required {
+            config.set(name, value);
+        }
+        // A topic that a broker creates by itself would not keep its records for ever.
+        config.set("allow.auto.create.topics", "false");
+        config
     }
 }
 
-impl ConsumerContext for Groupless {}
+/// Returns the name under which the defaults list a property.
+///
+/// librdkafka has two names for the codec. If both were set, either value could win.
+fn canonical_name(name: &str) -> &str {
+    match name {
+        "compression.type" => "compression.codec",
+        other => other,
+    }
+}
 
 impl From<KafkaError> for LogError {
     fn from(error: KafkaError) -> Self {
         match error {
             // librdkafka's own text would quote the value, which may be a password.
-            KafkaError::ClientConfig(_, _, name, _) => Self::Unusable(format!(
+            KafkaError::ClientConfig(_code, _description, name, _value) => Self::Unusable(format!(
                 "the Kafka property {name} is unknown or has a bad value"
             )),
             KafkaError::ClientCreation(cause) => Self::Unusable(cause),
