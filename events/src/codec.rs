@@ -36,7 +36,7 @@ struct Envelope<E> {
     event: Option<E>,
     #[serde(skip_serializing_if = "Option::is_none")]
     part: Option<Part>,
-    /// Last, where `record::stamp_of` looks for it.
+    /// Last, where `record::log_id_of` looks for it.
     #[serde(skip_serializing_if = "Option::is_none")]
     log: Option<u32>,
 }
@@ -146,10 +146,10 @@ impl Assembler {
     /// Skips what is plainly not of the log with this id, and the pieces of snapshots.
     pub fn follow(&mut self, record: &Record, log_id: u32) -> Result<Decoded, DecodeError> {
         let Record { offset, payload } = record;
-        if record::stamp_of(payload).is_some_and(|stamp| stamp != log_id) {
+        if record::log_id_of(payload).is_some_and(|stamp| stamp != log_id) {
             return Ok(Decoded::Stray);
         }
-        if record::piece_of(payload).is_some() {
+        if record::chunk_id(payload).is_some() {
             return Ok(Decoded::Nothing);
         }
         match self.push(record) {

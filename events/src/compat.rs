@@ -3,15 +3,17 @@
 use std::{fs, io, path::Path};
 
 use bytes::Bytes;
+use sra_protocol::{StateQuery, U256};
 
 use crate::{
     codec::encode_for,
-    event::{Event, Genesis},
+    event::{Activity, Event, Genesis},
     log::{
         Damage, EmbeddedLog, KafkaLog, KafkaSettings, LogError,
         embedded::{self, check::check_segments, compression, frame, segment},
     },
     record,
+    snapshot::SnapshotManifest,
 };
 
 /// The earlier name of [`QueryResult`](crate::QueryResult).
@@ -83,7 +85,7 @@ fn restore_genesis(first_segment: &mut Vec<u8>, network_id: u64) {
     // The other records are stamped with the id that the genesis had.
     let stamped_id = frame::payloads(frames).find_map(|stored| {
         let payload = compression::decompress(Bytes::copy_from_slice(stored)).ok()?;
-        record::stamp_of(&payload)
+        record::log_id_of(&payload)
     });
     let log_id = stamped_id.unwrap_or_else(|| fastrand::u32(..));
     let genesis = Event::Genesis(Genesis { network_id, log_id });
@@ -94,4 +96,44 @@ fn restore_genesis(first_segment: &mut Vec<u8>, network_id: u64) {
     }
     let empty_frame = segment::HEADER_BYTES..segment::HEADER_BYTES + frame::HEADER_BYTES;
     first_segment.splice(empty_frame, genesis_frame);
+}
+
+/// The earlier name of [`snapshot::KeptQueryResult`](crate::snapshot::KeptQueryResult).
+#[deprecated(note = "use `KeptQueryResult`")]
+pub type KeptReading = crate::snapshot::KeptQueryResult;
+
+/// Returns the result of [`record::chunk_id`] as a pair of the snapshot's id and the index.
+#[deprecated(note = "use `chunk_id`, which returns a struct")]
+pub fn piece_of(payload: &[u8]) -> Option<(u64, u64)> {
+    let chunk = record::chunk_id(payload)?;
+    Some((chunk.snapshot_id, chunk.index))
+}
+
+/// The earlier name of [`record::is_manifest`].
+#[deprecated(note = "use `is_manifest`")]
+pub fn is_seal(payload: &[u8]) -> bool {
+    record::is_manifest(payload)
+}
+
+/// The earlier name of [`record::log_id_of`].
+#[deprecated(note = "use `log_id_of`")]
+pub fn stamp_of(payload: &[u8]) -> Option<u32> {
+    record::log_id_of(payload)
+}
+
+impl SnapshotManifest {
+    /// The earlier name of [`SnapshotManifest::first_needed_offset`].
+    #[deprecated(note = "use `first_needed_offset`")]
+    pub fn needs_from(&self) -> u64 {
+        self.first_needed_offset()
+    }
+}
+
+impl Activity {
+    /// Returns the result of [`Activity::bulk_cancel`] as a pair.
+    #[deprecated(note = "use `bulk_cancel`, which returns a struct")]
+    pub fn new_epoch(&self) -> Option<(StateQuery, U256)> {
+        let cancel = self.bulk_cancel()?;
+        Some((cancel.query, cancel.min_salt))
+    }
 }

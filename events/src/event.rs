@@ -324,7 +324,7 @@ impl Action {
 
 impl Activity {
     /// For a cancel of many orders: the probe that they share, and the least salt that it spares.
-    pub fn new_epoch(&self) -> Option<(StateQuery, U256)> {
+    pub fn bulk_cancel(&self) -> Option<BulkCancel> {
         let (question, salt) = match self.action {
             Action::CancelUpTo {
                 maker,
@@ -346,12 +346,23 @@ impl Activity {
             ),
             _ => return None,
         };
-        Some((
-            StateQuery {
-                contract: self.exchange,
-                question,
-            },
-            salt,
-        ))
+        let query = StateQuery {
+            contract: self.exchange,
+            question,
+        };
+        Some(BulkCancel {
+            query,
+            min_salt: salt,
+        })
     }
+}
+
+/// What a cancel of many orders at once has changed.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct BulkCancel {
+    /// The state query that all the cancelled orders depend on.
+    pub query: StateQuery,
+    /// The least salt that is not cancelled.
+    pub min_salt: U256,
 }

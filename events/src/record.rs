@@ -3,6 +3,9 @@
 use serde::Deserialize;
 use xxhash_rust::xxh3::xxh3_64;
 
+#[allow(deprecated)]
+pub use crate::compat::{is_seal, piece_of, stamp_of};
+
 /// Stands where a copy of a log lacks what compaction had dropped. Nothing can be folded across it.
 pub const GAP: &[u8] = br#"{"v":2,"gap":true}"#;
 const OWN_START: &[u8] = br#"{"v":"#;
@@ -30,17 +33,37 @@ fn after_version(payload: &[u8]) -> Option<&[u8]> {
 }
 
 /// The snapshot's id and the index, if the record is a piece of one.
-pub fn piece_of(payload: &[u8]) -> Option<(u64, u64)> {
+pub fn chunk_id(payload: &[u8]) -> Option<ChunkId> {
     let (id, rest) = number(after_version(payload)?.strip_prefix(PIECE_START)?)?;
-    Some((id, number(rest.strip_prefix(br#","index":"#)?)?.0))
+    Some(ChunkId::new(
+        id,
+        number(rest.strip_prefix(br#","index":"#)?)?.0,
+    ))
 }
 
-pub fn is_seal(payload: &[u8]) -> bool {
+/// Names one chunk of one snapshot.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ChunkId {
+    /// The id of the snapshot.
+    pub snapshot_id: u64,
+    /// The chunk's position in the snapshot, from 0.
+    pub index: u64,
+}
+
+impl ChunkId {
+    /// Names the chunk at `index` in the snapshot with this id.
+    pub fn new(snapshot_id: u64, index: u64) -> Self {
+        Self { snapshot_id, index }
+    }
+}
+
+pub fn is_manifest(payload: &[u8]) -> bool {
     after_version(payload).is_some_and(|rest| rest.starts_with(SEAL_START))
 }
 
 /// The id of the log that the record was written for. Those of format 1 may have none.
-pub fn stamp_of(payload: &[u8]) -> Option<u32> {
+pub fn log_id_of(payload: &[u8]) -> Option<u32> {
     let open = payload.strip_suffix(b"}")?;
     let (before, digits) = open.split_at(open.iter().rposition(|byte| !byte.is_ascii_digit())? + 1);
     number(digits)
@@ -118,7 +141,7 @@ fn only_what_no_release_writes_is_a_stray() {
             r#"{"v":1,"event":{},"log":7}"#,
             r#"{"v":1,"event":{"log":7}}"#
         ]
-        .map(|it| stamp_of(it.as_bytes())),
+        .map(|it| log_id_of(it.as_bytes())),
         [Some(7), None]
     );
 }

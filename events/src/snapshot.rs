@@ -8,7 +8,7 @@ use sra_protocol::{
 };
 
 #[allow(deprecated)]
-pub use crate::compat::{Piece, Seal, UnreadProbe};
+pub use crate::compat::{KeptReading, Piece, Seal, UnreadProbe};
 use crate::{Activity, Block, BlockRange, Cause, Deferral, Genesis, RemovalReason, Terms, Trend};
 
 /// Written once the pieces have been read back. A snapshot without one counts for nothing.
@@ -35,7 +35,7 @@ pub struct SnapshotManifest {
 
 impl SnapshotManifest {
     /// The snapshot needs no record before this offset.
-    pub fn needs_from(&self) -> u64 {
+    pub fn first_needed_offset(&self) -> u64 {
         self.id.min(self.resume_offset)
     }
 }
@@ -59,7 +59,7 @@ pub enum Content {
     Timelines(Vec<Timeline>),
     Removals(Vec<KeptRemoval>),
     Deferrals(Vec<Deferral>),
-    Readings(Vec<KeptReading>),
+    Readings(Vec<KeptQueryResult>),
     Unread(Vec<UnreadQuery>),
     Orders(Vec<KeptOrder>),
     Trades(Vec<Trade>),
@@ -172,7 +172,7 @@ pub struct KeptRemoval {
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct KeptReading {
+pub struct KeptQueryResult {
     pub probe: StateQuery,
     #[serde(with = "decimal")]
     pub value: U256,

@@ -57,7 +57,7 @@ impl<'a> Cancellation<'a> {
     }
 
     /// It speaks for the order's maker if the chain answers any of these with other than 0.
-    pub fn vouchers(&self, order: &Order, signer: Option<Address>) -> Vec<StateQuery> {
+    pub fn authorization_queries(&self, order: &Order, signer: Option<Address>) -> Vec<StateQuery> {
         let ask_wallet = |function, subject: Item, answer: B256| {
             let data = abi::call(function, &[subject, Item::Bytes(self.signature)]).into();
             StateQuery {
@@ -79,7 +79,7 @@ impl<'a> Cancellation<'a> {
             ),
         ];
         // Many contracts answer `true` to anything, so it counts only where the order itself rests on that answer.
-        if order.version == Version::V2 && order.signature.last() == Some(&WALLET) {
+        if order.version == Version::V2 && order.signature_bytes().last() == Some(&WALLET) {
             probes.push(ask_wallet(
                 BY_HASH,
                 Item::Word(self.digest),

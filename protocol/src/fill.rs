@@ -11,8 +11,12 @@ impl Order {
     }
 
     /// The taker amount and the maker amount that such a call says it moved.
-    pub fn filled_by(&self, returned: &[u8]) -> Option<(U256, U256)> {
-        self.spec().filled_by(self, returned)
+    pub fn decode_fill_result(&self, returned: &[u8]) -> Option<FillResult> {
+        let (taker_amount, maker_amount) = self.spec().filled_by(self, returned)?;
+        Some(FillResult {
+            taker_amount,
+            maker_amount,
+        })
     }
 
     /// The data of a call that fills exactly these amounts of one Exchange's orders, or reverts. `None` in v1.
@@ -116,4 +120,14 @@ impl Exchange {
         }
         approvals
     }
+}
+
+/// The amounts that a fill says it has moved.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FillResult {
+    /// The amount of the taker asset.
+    pub taker_amount: U256,
+    /// The amount of the maker asset.
+    pub maker_amount: U256,
 }

@@ -116,7 +116,17 @@ impl Dependencies {
     }
 
     /// How much of `remaining` one fill can take, and if that is not all of it, why.
-    pub fn fillable(
+    pub fn max_fill(
+        &self,
+        order: &Order,
+        remaining: U256,
+        answer: &impl Fn(&StateQuery) -> U256,
+    ) -> MaxFill<'_> {
+        let (amount, obstacle) = self.amount_and_obstacle(order, remaining, answer);
+        MaxFill { amount, obstacle }
+    }
+
+    fn amount_and_obstacle(
         &self,
         order: &Order,
         remaining: U256,
@@ -241,7 +251,7 @@ impl Dependencies {
     }
 
     fn as_reference(&self, probe: &StateQuery) -> Option<&StateQuery> {
-        self.probes().find(|own| *own == probe)
+        self.cached_queries().find(|own| *own == probe)
     }
 
     /// Fails when no funds would help.
@@ -377,4 +387,14 @@ fn largest_paid_by_rounding_down(order: &Order, most: U256, draws: &[Draw]) -> U
     Some(order.largest_accepted(low))
         .filter(|amount| is_funded(*amount))
         .unwrap_or_default()
+}
+
+/// The most that one fill can take of an order.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MaxFill<'a> {
+    /// The taker amount.
+    pub amount: U256,
+    /// Why `amount` is less than what remains of the order, if it is.
+    pub obstacle: Option<Obstacle<'a>>,
 }

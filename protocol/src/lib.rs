@@ -8,7 +8,6 @@ mod cancellation;
 mod compat;
 pub mod decimal;
 mod exchange;
-mod extras;
 mod fill;
 mod funds;
 mod holding;
@@ -29,13 +28,15 @@ mod versions;
 pub use alloy_primitives::{Address, B256, Bytes, FixedBytes, U256, U512, b256, hex, keccak256};
 pub use cancellation::Cancellation;
 #[allow(deprecated)]
-pub use compat::*;
+pub use compat::{Extras, Limit, Needs, Pattern, Probe, Question, Standing};
 pub use exchange::{Exchange, Proxies};
-pub use extras::Extras;
-pub use fill::Approval;
-pub use funds::Obstacle;
+pub use fill::{Approval, FillResult};
+pub use funds::{MaxFill, Obstacle};
 pub use needs::{Dependencies, Rules};
-pub use order::{Order, compare_ratios};
+pub use order::{
+    model::{FeeAssets, Order, compare_ratios},
+    version_fields::{V3Fields, V4Fields},
+};
 pub use pattern::MarketDependencies;
 pub use probe::{Fact, QueryKind, StateQuery};
 pub use receipt::{RECEIPT_OF_SOME_ONLY, Receipt};

@@ -84,7 +84,7 @@ impl Dependencies {
     }
 
     /// Lets `share` put an equal pattern in the place of its own.
-    pub fn share_pattern(&mut self, share: impl FnOnce(&mut Arc<MarketDependencies>)) {
+    pub fn share_market(&mut self, share: impl FnOnce(&mut Arc<MarketDependencies>)) {
         share(&mut self.pattern);
     }
 
@@ -93,7 +93,7 @@ impl Dependencies {
     }
 
     /// The probes that other orders may share. One may come twice.
-    pub fn each_probe(&self) -> impl Iterator<Item = StateQuery> {
+    pub fn queries(&self) -> impl Iterator<Item = StateQuery> {
         let maker = self.maker;
         let MarketDependencies { sold, gates, .. } = &*self.pattern;
         let of_exchange = self
@@ -113,13 +113,13 @@ impl Dependencies {
     }
 
     /// The same as references. From the first call on, the needs keep them all.
-    pub fn probes(&self) -> impl Iterator<Item = &StateQuery> {
+    pub fn cached_queries(&self) -> impl Iterator<Item = &StateQuery> {
         self.kept_probes
-            .get_or_init(|| self.each_probe().collect())
+            .get_or_init(|| self.queries().collect())
             .iter()
     }
 
-    pub fn volatile_probes(&self) -> impl Iterator<Item = &StateQuery> {
+    pub fn volatile_queries(&self) -> impl Iterator<Item = &StateQuery> {
         self.signature
             .as_deref()
             .into_iter()
@@ -166,7 +166,7 @@ impl Dependencies {
         self.pattern
             .epoch
             .as_ref()
-            .map(|epoch| epoch.about(self.maker))
+            .map(|epoch| epoch.with_subject(self.maker))
     }
 
     /// While `probe` answers at least `least`, it caps no order whose maker amount and maker fee add up to this or less.

@@ -107,7 +107,7 @@ impl MarketDependencies {
         };
         Ok(Self {
             rules,
-            epoch: StateQuery::epoch(order).map(|epoch| epoch.about(Address::ZERO)),
+            epoch: StateQuery::epoch(order).map(|epoch| epoch.with_subject(Address::ZERO)),
             sold,
             fee: maker_fee.holdings.into_iter().map(part).collect(),
             gates: gates.into(),

@@ -153,7 +153,7 @@ impl StateQuery {
 
     /// The same question about another account. One whose subject is no account stays as it is.
     #[inline]
-    pub fn about(&self, account: Address) -> Self {
+    pub fn with_subject(&self, account: Address) -> Self {
         let mut probe = self.clone();
         match &mut probe.question {
             QueryKind::Filled { .. }
@@ -238,7 +238,7 @@ impl StateQuery {
     }
 
     /// The answer that is taken until there is a reading, for a probe that new rules add to a held order.
-    pub fn presumed(&self) -> U256 {
+    pub fn presumed_value(&self) -> U256 {
         match self.question {
             QueryKind::Transfer { .. } | QueryKind::TransferTo { .. } => Movable::AS_STATED.into(),
             QueryKind::Receipt { .. } | QueryKind::StaticCall { .. } => U256::ONE,
@@ -331,7 +331,7 @@ impl StateQuery {
     }
 
     /// How many bytes of call data it brings along.
-    pub fn carried_bytes(&self) -> usize {
+    pub fn call_data_bytes(&self) -> usize {
         match &self.question {
             QueryKind::Signature {
                 signature: data, ..

@@ -6,6 +6,8 @@ use secp256k1::{
     ecdsa::{RecoverableSignature, RecoveryId},
 };
 
+#[allow(deprecated)]
+pub use crate::compat::attribute;
 use crate::{Extras, Order};
 
 pub const EIP712: u8 = 2;
@@ -68,8 +70,8 @@ pub fn check(order: &Order, hash: B256) -> Result<(), SignatureError> {
 }
 
 /// The same, but where the version has delegates, any other signer than the maker is noted in the order as one.
-pub fn attribute(order: &mut Order, hash: B256) -> Result<(), SignatureError> {
-    if order.extras().signature.is_empty() {
+pub fn check_and_record_delegate(order: &mut Order, hash: B256) -> Result<(), SignatureError> {
+    if order.signature_bytes().is_empty() {
         return Err(SignatureError::Empty);
     }
     let Some(delegate) = order
@@ -79,11 +81,8 @@ pub fn attribute(order: &mut Order, hash: B256) -> Result<(), SignatureError> {
     else {
         return Ok(());
     };
-    order.signature = order.spec().pack(Extras {
-        delegate,
-        ..order.extras()
-    });
-    if order.extras().delegate == delegate {
+    order.set_delegate(delegate);
+    if order.delegate() == delegate {
         Ok(())
     } else {
         Err(SignatureError::NotTheMakers)

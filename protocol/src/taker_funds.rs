@@ -107,8 +107,14 @@ impl Requirement {
     }
 
     /// Returns the getters that tell whether `taker` meets this requirement.
-    pub fn probes(&self, taker: Address) -> impl Iterator<Item = StateQuery> + use<> {
+    pub fn queries(&self, taker: Address) -> impl Iterator<Item = StateQuery> + use<> {
         self.holding.probes(taker)
+    }
+
+    /// The earlier name of [`Requirement::queries`].
+    #[deprecated(note = "RENAME queries")]
+    pub fn probes(&self, taker: Address) -> impl Iterator<Item = StateQuery> + use<> {
+        self.queries(taker)
     }
 
     /// Returns what `taker` lacks of the balance, given the answers to [`Requirement::probes`].

@@ -11,7 +11,7 @@ use alloy_primitives::{Address, B256, Bytes, Keccak256, U256};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Extras, Order, QueryKind, Via, abi,
+    Order, QueryKind, Via, abi,
     asset::{self, AssetError},
     compare_ratios,
     signature::SignatureError,
@@ -63,17 +63,6 @@ impl Version {
 
 pub(crate) trait Spec: Sync {
     fn hash(&self, order: &Order) -> B256;
-
-    fn pack(&self, extras: Extras) -> Bytes {
-        Bytes::copy_from_slice(extras.signature)
-    }
-
-    fn unpack<'a>(&self, packed: &'a [u8]) -> Option<Extras<'a>> {
-        Some(Extras {
-            signature: packed,
-            ..Extras::default()
-        })
-    }
 
     fn listing_margin(&self) -> u64 {
         0
@@ -223,7 +212,7 @@ fn domain_head(name: &str, version: &str) -> [B256; 3] {
 
 fn domain(head: [B256; 3], order: &Order) -> B256 {
     hash_words(head.into_iter().chain([
-        U256::from(order.extras().chain_id).into(),
+        U256::from(order.chain_id()).into(),
         order.exchange.into_word(),
     ]))
 }

@@ -39,7 +39,7 @@ impl Spec for V1 {
     }
 
     fn signer(&self, order: &Order, hash: B256) -> Result<Option<Address>, SignatureError> {
-        recover(eip191_hash_message(hash), &order.signature).map(Some)
+        recover(eip191_hash_message(hash), order.signature_bytes()).map(Some)
     }
 
     fn signature_question(&self, _: &Order, _: B256) -> Option<QueryKind> {
@@ -81,7 +81,7 @@ impl Spec for V1 {
     }
 
     fn fill_call(&self, order: &Order, amount: U256) -> Vec<u8> {
-        let (v, rs) = order.signature.split_first().unwrap_or((&0, &[]));
+        let (v, rs) = order.signature_bytes().split_first().unwrap_or((&0, &[]));
         let [r, s] = [0, 1].map(|index| abi::word(rs, index).unwrap_or_default());
         let reverts_for_lack_of_funds = U256::ONE;
         let rest = [amount, reverts_for_lack_of_funds, U256::from(*v), r, s].map(Item::from);

@@ -66,7 +66,7 @@ pub(super) fn batch<'a>(
         Item::List(
             fills
                 .iter()
-                .map(|(order, _)| Item::Bytes(order.extras().signature))
+                .map(|(order, _)| Item::Bytes(order.signature_bytes()))
                 .collect(),
         ),
     ]
@@ -83,20 +83,20 @@ impl Spec for V2 {
     }
 
     fn signer(&self, order: &Order, hash: B256) -> Result<Option<Address>, SignatureError> {
-        signature::signer_by_type(&order.signature, hash, PRE_SIGNED)
+        signature::signer_by_type(order.signature_bytes(), hash, PRE_SIGNED)
     }
 
     fn signature_question(&self, order: &Order, order_hash: B256) -> Option<QueryKind> {
         let question = || QueryKind::Signature {
             maker: order.maker,
             order_hash,
-            signature: order.signature.clone(),
+            signature: order.packed_fields().clone(),
         };
         self.is_checked_on_chain(order).then(question)
     }
 
     fn is_checked_on_chain(&self, order: &Order) -> bool {
-        matches!(order.signature.last(), Some(WALLET..=PRE_SIGNED))
+        matches!(order.signature_bytes().last(), Some(WALLET..=PRE_SIGNED))
     }
 
     fn checks_signature_at_each_fill(&self) -> bool {
@@ -136,7 +136,11 @@ impl Spec for V2 {
     fn fill_call(&self, order: &Order, amount: U256) -> Vec<u8> {
         abi::call(
             &format!("fillOrder({TUPLE},uint256,bytes)"),
-            &[tuple(order), amount.into(), Item::Bytes(&order.signature)],
+            &[
+                tuple(order),
+                amount.into(),
+                Item::Bytes(order.signature_bytes()),
+            ],
         )
     }
 

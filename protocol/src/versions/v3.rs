@@ -62,54 +62,12 @@ impl Spec for V3 {
         eip712(domain(*DOMAIN_HEAD, order), hash_words(fields))
     }
 
-    /// The chain id, the lengths of the fee assets, those assets, and the signature.
-    fn pack(
-        &self,
-        Extras {
-            signature,
-            chain_id,
-            maker_fee_asset,
-            taker_fee_asset,
-            ..
-        }: Extras,
-    ) -> Bytes {
-        let [maker_length, taker_length] =
-            [maker_fee_asset, taker_fee_asset].map(|data| (data.len() as u32).to_be_bytes());
-        [
-            &chain_id.to_be_bytes()[..],
-            &maker_length,
-            &taker_length,
-            maker_fee_asset,
-            taker_fee_asset,
-            signature,
-        ]
-        .concat()
-        .into()
-    }
-
-    fn unpack<'a>(&self, packed: &'a [u8]) -> Option<Extras<'a>> {
-        let (chain_id, rest) = packed.split_first_chunk()?;
-        let (maker_length, rest) = rest.split_first_chunk()?;
-        let (taker_length, rest) = rest.split_first_chunk()?;
-        let (maker_fee_asset, rest) =
-            rest.split_at_checked(u32::from_be_bytes(*maker_length) as usize)?;
-        let (taker_fee_asset, signature) =
-            rest.split_at_checked(u32::from_be_bytes(*taker_length) as usize)?;
-        Some(Extras {
-            signature,
-            chain_id: u64::from_be_bytes(*chain_id),
-            maker_fee_asset,
-            taker_fee_asset,
-            ..Extras::default()
-        })
-    }
-
     fn signer(&self, order: &Order, hash: B256) -> Result<Option<Address>, SignatureError> {
-        signature::signer_by_type(order.extras().signature, hash, EIP1271_WALLET)
+        signature::signer_by_type(order.signature_bytes(), hash, EIP1271_WALLET)
     }
 
     fn signature_question(&self, order: &Order, hash: B256) -> Option<QueryKind> {
-        let signature = order.extras().signature;
+        let signature = order.signature_bytes();
         let data = match *signature.last()? {
             // These two do not look at the order, which may be long.
             WALLET | PRE_SIGNED => abi::call(
@@ -131,7 +89,7 @@ impl Spec for V3 {
 
     fn is_checked_on_chain(&self, order: &Order) -> bool {
         matches!(
-            order.extras().signature.last(),
+            order.signature_bytes().last(),
             Some(WALLET..=EIP1271_WALLET)
         )
     }
@@ -162,7 +120,7 @@ impl Spec for V3 {
         let arguments = [
             tuple(order),
             amount.into(),
-            Item::Bytes(order.extras().signature),
+            Item::Bytes(order.signature_bytes()),
         ];
         abi::call(&format!("fillOrder({TUPLE},uint256,bytes)"), &arguments)
     }

@@ -6,7 +6,7 @@ use alloy_primitives::{Address, B256, Bytes, U256, eip191_hash_message, keccak25
 
 use super::{Spec, domain, domain_head, eip712, hash_words};
 use crate::{
-    Extras, Fact, Order, QueryKind, Version, Via,
+    Fact, Order, QueryKind, Version, Via,
     abi::{self, Item},
     asset,
     signature::{EIP712, ETH_SIGN, SignatureError, recover},
@@ -37,11 +37,7 @@ fn words(order: &Order) -> impl Iterator<Item = B256> {
     let word = |address: Address| address.into_word();
     let amounts = [order.maker_amount, order.taker_amount, order.taker_fee].map(B256::from);
     let accounts = [order.maker, order.taker, order.sender, order.fee_recipient].map(word);
-    let rest = [
-        order.extras().pool,
-        order.expiration.into(),
-        order.salt.into(),
-    ];
+    let rest = [order.pool(), order.expiration.into(), order.salt.into()];
     order
         .tokens()
         .map(word)
@@ -56,7 +52,7 @@ fn tuple(order: &Order) -> Item<'_> {
 }
 
 fn signature_tuple(order: &Order) -> Item<'_> {
-    let &[v, ref rs @ .., kind] = order.extras().signature else {
+    let &[v, ref rs @ .., kind] = order.signature_bytes() else {
         return Item::Tuple(vec![U256::ZERO.into(); 4]);
     };
     let [r, s] = [0, 1].map(|index| abi::word(rs, index).unwrap_or_default());
@@ -125,40 +121,6 @@ impl Spec for V4 {
         )
     }
 
-    /// The chain id, the pool, the delegate, and the signature.
-    fn pack(
-        &self,
-        Extras {
-            signature,
-            chain_id,
-            pool,
-            delegate,
-            ..
-        }: Extras,
-    ) -> Bytes {
-        [
-            &chain_id.to_be_bytes(),
-            pool.as_slice(),
-            delegate.as_slice(),
-            signature,
-        ]
-        .concat()
-        .into()
-    }
-
-    fn unpack<'a>(&self, packed: &'a [u8]) -> Option<Extras<'a>> {
-        let (chain_id, rest) = packed.split_first_chunk()?;
-        let (pool, rest) = rest.split_first_chunk()?;
-        let (delegate, signature) = rest.split_first_chunk()?;
-        Some(Extras {
-            signature,
-            chain_id: u64::from_be_bytes(*chain_id),
-            pool: pool.into(),
-            delegate: delegate.into(),
-            ..Extras::default()
-        })
-    }
-
     fn listing_margin(&self) -> u64 {
         LISTING_MARGIN
     }
@@ -169,8 +131,7 @@ impl Spec for V4 {
 
     fn signer(&self, order: &Order, hash: B256) -> Result<Option<Address>, SignatureError> {
         let (digest, vrs) = match order
-            .extras()
-            .signature
+            .signature_bytes()
             .split_last()
             .ok_or(SignatureError::Empty)?
         {
@@ -191,12 +152,12 @@ impl Spec for V4 {
         self.is_checked_on_chain(order)
             .then(|| QueryKind::Delegate {
                 maker: order.maker,
-                signer: order.extras().delegate,
+                signer: order.delegate(),
             })
     }
 
     fn is_checked_on_chain(&self, order: &Order) -> bool {
-        !order.extras().delegate.is_zero()
+        !order.delegate().is_zero()
     }
 
     fn own_questions(&self, order: &Order, order_hash: B256) -> [QueryKind; 2] {

@@ -31,13 +31,14 @@ pub struct Order {
     pub salt: U256,
     pub maker_asset: Bytes,
     pub taker_asset: Bytes,
-    /// In v1, `v | r | s`. From v3 on it also carries the [`Extras`](crate::Extras), since this struct's fields are
-    /// released: use [`Order::extras`] and [`Order::with_extras`].
+    /// The signature, which in v3 and v4 is packed together with those versions' other fields.
+    #[deprecated(note = "use `signature_bytes` and `with_signature_bytes`")]
     pub signature: Bytes,
 }
 
 impl Order {
     /// All zero, and unsigned.
+    #[allow(deprecated)]
     pub fn blank(version: Version) -> Self {
         let nobody = Address::ZERO;
         let zero = U256::ZERO;
@@ -115,8 +116,9 @@ impl Order {
     }
 
     /// The assets of the maker's fee and of the taker's. `fee_token` is the Exchange's.
-    pub fn fee_assets(&self, fee_token: Address) -> [Bytes; 2] {
-        self.spec().fee_assets(self, fee_token)
+    pub fn resolve_fee_assets(&self, fee_token: Address) -> FeeAssets {
+        let [maker, taker] = self.spec().fee_assets(self, fee_token);
+        FeeAssets { maker, taker }
     }
 
     /// Whether a fill for `taker` that `sender` sends gets past the order's reservations. Zero stands for anybody.
@@ -139,14 +141,28 @@ impl Order {
 
     /// The size of the fields whose length its maker chooses.
     pub fn variable_bytes(&self) -> usize {
-        self.maker_asset.len() + self.taker_asset.len() + self.signature.len()
+        self.maker_asset.len() + self.taker_asset.len() + self.packed_fields().len()
     }
 
-    /// Of an order whose assets are ERC20 tokens.
-    pub fn tokens(&self) -> [Address; 2] {
-        [&self.maker_asset, &self.taker_asset]
-            .map(|data| crate::asset::token_address(data).unwrap_or_default())
+    /// Returns the contract of the maker's token, or zero if the maker asset is not one token.
+    pub fn maker_token(&self) -> Address {
+        crate::asset::token_address(&self.maker_asset).unwrap_or_default()
     }
+
+    /// Returns the contract of the taker's token, or zero if the taker asset is not one token.
+    pub fn taker_token(&self) -> Address {
+        crate::asset::token_address(&self.taker_asset).unwrap_or_default()
+    }
+}
+
+/// The assets in which an order's fees are paid.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FeeAssets {
+    /// The asset data of the maker's fee.
+    pub maker: Bytes,
+    /// The asset data of the taker's fee.
+    pub taker: Bytes,
 }
 
 /// Compares two `(numerator, denominator)` fractions by their 512-bit cross products.
