@@ -151,12 +151,12 @@ impl Network {
 }
 
 fn is_signed_alike(one: &Order, other: &Order) -> bool {
-    one.extras().signature == other.extras().signature
+    one.signature_bytes() == other.signature_bytes()
 }
 
 fn check_signature(order: &mut Order, hash: B256, limits: &Limits) -> Result<(), FieldError> {
     let field = Names::of(order.version).signature;
-    if order.extras().signature.len() > limits.asset_data_bytes {
+    if order.signature_bytes().len() > limits.asset_data_bytes {
         return Err(too_long(field, limits.asset_data_bytes));
     }
     signature::attribute(order, hash)

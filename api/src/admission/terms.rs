@@ -1,7 +1,7 @@
 //! The checks that need neither a signature nor a node.
 
 use sra_projector::{View, unix_now_ms};
-use sra_protocol::{Dependencies, Exchange, Extras, Order, asset::AssetError};
+use sra_protocol::{Dependencies, Exchange, Order, asset::AssetError};
 
 use crate::{
     ApiError, FieldError, Limits, Network, Refusal,
@@ -33,7 +33,7 @@ impl Network {
         let chain_id = exchange
             .and_then(|exchange| view.terms(exchange.address))
             .map(|terms| terms.chain_id);
-        if let Some(chain_id) = chain_id.filter(|id| *id != order.extras().chain_id) {
+        if let Some(chain_id) = chain_id.filter(|id| *id != order.chain_id()) {
             let reason = format!("this Exchange has chain id {chain_id}");
             errors.push(
                 FieldError::new("chainId", INVALID_ADDRESS, reason).because(Refusal::Unsupported),
@@ -60,11 +60,8 @@ impl Network {
             fee_assets(order)
                 .filter_map(|(field, data)| check_asset(field, data, exchange.as_ref(), limits)),
         );
-        let Extras {
-            maker_fee_asset,
-            taker_fee_asset,
-            ..
-        } = order.extras();
+        let maker_fee_asset = order.maker_fee_asset();
+        let taker_fee_asset = order.taker_fee_asset();
         // Even a fee of nothing has its asset hashed and stored.
         for (field, data, fee) in [
             ("makerFeeAssetData", maker_fee_asset, order.maker_fee),

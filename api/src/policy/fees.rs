@@ -1,7 +1,7 @@
 //! The least fees. v1 and v2 pay them in the Exchange's token, v3 in an asset that the order names, and v4 in the taker's.
 
 use sra_projector::View;
-use sra_protocol::{Address, Bytes, Extras, Order, U256, Version, asset};
+use sra_protocol::{Address, Bytes, Order, U256, Version, asset};
 
 use super::Policy;
 use crate::{
@@ -15,11 +15,8 @@ const FEE_ASSET_FIELDS: [&str; 2] = ["makerFeeAssetData", "takerFeeAssetData"];
 
 /// The fields and data of the assets that a v3 order pays fees in.
 pub(crate) fn fee_assets(order: &Order) -> impl Iterator<Item = (&'static str, &[u8])> {
-    let Extras {
-        maker_fee_asset,
-        taker_fee_asset,
-        ..
-    } = order.extras();
+    let maker_fee_asset = order.maker_fee_asset();
+    let taker_fee_asset = order.taker_fee_asset();
     let fees = FEE_ASSET_FIELDS
         .into_iter()
         .zip([maker_fee_asset, taker_fee_asset])
@@ -91,12 +88,9 @@ impl Policy {
             ..order
         };
         let chain_id = view.terms(order.exchange).map_or(0, |terms| terms.chain_id);
-        order.with_extras(Extras {
-            chain_id,
-            maker_fee_asset,
-            taker_fee_asset,
-            ..Extras::default()
-        })
+        order
+            .with_chain_id(chain_id)
+            .with_fee_assets(maker_fee_asset, taker_fee_asset)
     }
 
     pub(super) fn check_fees(&self, order: &Order, view: &View, errors: &mut Vec<FieldError>) {

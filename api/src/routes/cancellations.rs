@@ -142,7 +142,7 @@ async fn check_signature(
         if seen.insert((
             entry.order.maker,
             entry.order.exchange,
-            entry.order.signature.last(),
+            entry.order.signature_bytes().last(),
         )) && in_doubt.len() <= MAX_VOUCHERS
         {
             let vouchers = meanings

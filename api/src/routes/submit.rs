@@ -282,7 +282,7 @@ fn choose_network_by_order(call: &mut Call, order: Option<&Order>) {
     let is_served = |id: &u64| call.app.networks.iter().any(|network| network.id == *id);
     let chain_id = order
         .filter(|order| order.version.has_chain_id())
-        .map(|order| order.extras().chain_id)
+        .map(|order| order.chain_id())
         .filter(is_served);
     if let Some(id) = chain_id.filter(|_| !call.params.has("chainId")) {
         call.params

@@ -100,7 +100,7 @@ pub(crate) fn warm(entries: &[&Arc<OrderRecord>]) {
             hash[0],
         ]
         .map(u64::from);
-        let lengths = (order.maker_asset.len() ^ order.signature.len()) as u64;
+        let lengths = order.variable_bytes() as u64;
         amounts
             .into_iter()
             .chain(bytes)
@@ -114,9 +114,7 @@ pub(crate) fn warm(entries: &[&Arc<OrderRecord>]) {
     };
     black_box(entries.iter().fold(0, |all, entry| all ^ of_entry(entry)));
     black_box(entries.iter().fold(0, |all, entry| all ^ of_placed(entry)));
-    black_box(
-        entries
-            .iter()
-            .fold(0, |all, entry| all ^ of_signature(&entry.order.signature)),
-    );
+    black_box(entries.iter().fold(0, |all, entry| {
+        all ^ of_signature(entry.order.signature_bytes())
+    }));
 }

@@ -54,10 +54,7 @@ pub(super) static DIALECT: Dialect = Dialect {
 
 fn read_order(fields: &mut Fields) -> Order {
     let order = v2::read_fees_and_salt(&DIALECT, fields);
-    Order {
-        signature: fields.required(NAMES.signature, ec_signature),
-        ..order
-    }
+    order.with_signature_bytes(fields.required(NAMES.signature, ec_signature))
 }
 
 fn ec_signature(value: &Value) -> Result<Bytes, Problem> {
@@ -70,7 +67,7 @@ fn write_order(out: &mut Vec<u8>, order: &Order) {
     bytes(out, NAMES.maker_asset, sold);
     bytes(out, NAMES.taker_asset, bought);
     let _ = write!(out, "\"ecSignature\":{{");
-    render::vrs(out, &order.signature);
+    render::vrs(out, order.signature_bytes());
     close(out, b'}');
     close(out, b'}');
 }

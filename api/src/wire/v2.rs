@@ -53,7 +53,7 @@ pub(super) static DIALECT: Dialect = Dialect {
         DIALECT.with_assets(fields, filter)
     },
     write_order: |out, order| {
-        write_order(out, order, &order.signature);
+        write_order(out, order, order.signature_bytes());
         close(out, b'}');
     },
     show_asset: |data| json!(data),
@@ -71,11 +71,15 @@ pub(super) fn read_fees_and_salt(dialect: &Dialect, fields: &mut Fields) -> Orde
     }
 }
 
-pub(super) fn read_order(dialect: &Dialect, fields: &mut Fields) -> Order {
+fn read_order(dialect: &Dialect, fields: &mut Fields) -> Order {
+    let order = read_unsigned_order(dialect, fields);
+    order.with_signature_bytes(fields.required(NAMES.signature, read::bytes))
+}
+
+pub(super) fn read_unsigned_order(dialect: &Dialect, fields: &mut Fields) -> Order {
     let order = read_fees_and_salt(dialect, fields);
     Order {
         sender: fields.required(NAMES.sender, read::address),
-        signature: fields.required(NAMES.signature, read::bytes),
         ..order
     }
 }

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use serde_json::{Value as Json, json};
 use sra_projector::Filter;
-use sra_protocol::{Bytes, Extras, Order, Version, hex};
+use sra_protocol::{Bytes, Order, V3Fields, Version, hex};
 
 use super::{
     Dialect, Fields, Names, Value, read,
@@ -28,7 +28,7 @@ pub(super) static DIALECT: Dialect = Dialect {
     has_records: true,
     post_statuses: [201, 201],
     dead_order_code: OUT_OF_RANGE,
-    read_draft: |fields| DIALECT.common_draft(fields).with_extras(Extras::default()),
+    read_draft: |fields| DIALECT.common_draft(fields).with_chain_id(0),
     read_order,
     read_asset: read::asset_data,
     read_filter,
@@ -38,18 +38,13 @@ pub(super) static DIALECT: Dialect = Dialect {
 };
 
 fn read_order(fields: &mut Fields) -> Order {
-    let mut order = v2::read_order(&DIALECT, fields);
+    let order = v2::read_unsigned_order(&DIALECT, fields);
+    let signature = fields.required(DIALECT.names.signature, read::bytes);
     let chain_id = fields.required("chainId", read::count) as u64;
     let [maker_fee_asset, taker_fee_asset] =
         &FEE_ASSETS.map(|name| fields.required(name, read::bytes));
-    let signature = &std::mem::take(&mut order.signature);
-    order.with_extras(Extras {
-        signature,
-        chain_id,
-        maker_fee_asset,
-        taker_fee_asset,
-        ..Extras::default()
-    })
+    let v3_fields = V3Fields::new(chain_id, maker_fee_asset, taker_fee_asset);
+    order.with_v3_fields(v3_fields, &signature)
 }
 
 /// As in 0x-api, several assets may stand with commas between them.
@@ -78,18 +73,16 @@ fn read_filter(fields: &mut Fields) -> Filter {
 }
 
 fn write_order(out: &mut Vec<u8>, order: &Order) {
-    let extras = order.extras();
-    v2::write_order(out, order, extras.signature);
-    bytes(out, FEE_ASSETS[0], extras.maker_fee_asset);
-    bytes(out, FEE_ASSETS[1], extras.taker_fee_asset);
-    let _ = write!(out, "\"chainId\":{}", extras.chain_id);
+    v2::write_order(out, order, order.signature_bytes());
+    bytes(out, FEE_ASSETS[0], order.maker_fee_asset());
+    bytes(out, FEE_ASSETS[1], order.taker_fee_asset());
+    let _ = write!(out, "\"chainId\":{}", order.chain_id());
     close(out, b'}');
 }
 
 fn show_config(order: &Order) -> Json {
     let mut config = v2::show_config(order);
-    let extras = order.extras();
-    config[FEE_ASSETS[0]] = json!(hex::encode_prefixed(extras.maker_fee_asset));
-    config[FEE_ASSETS[1]] = json!(hex::encode_prefixed(extras.taker_fee_asset));
+    config[FEE_ASSETS[0]] = json!(hex::encode_prefixed(order.maker_fee_asset()));
+    config[FEE_ASSETS[1]] = json!(hex::encode_prefixed(order.taker_fee_asset()));
     config
 }

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use serde_json::json;
 use sra_projector::{Cause, Change, Filter, Number, Trend};
-use sra_protocol::{Extras, Order, State, U256, Version, asset};
+use sra_protocol::{Order, State, U256, V4Fields, Version, asset};
 
 use super::{
     Dialect, Fields, Names, Value,
@@ -48,7 +48,7 @@ pub(super) static DIALECT: Dialect = Dialect {
     has_records: true,
     post_statuses: [200, 200],
     dead_order_code: INVALID_ORDER,
-    read_draft: |fields| DIALECT.common_draft(fields).with_extras(Extras::default()),
+    read_draft: |fields| DIALECT.common_draft(fields).with_chain_id(0),
     read_order,
     read_asset: read::token_asset,
     read_filter,
@@ -101,12 +101,7 @@ fn read_order(fields: &mut Fields) -> Order {
     let signature = &fields.required(NAMES.signature, |value| {
         read::object(value, "signatureType, v, r and s", read_signature)
     });
-    order.with_extras(Extras {
-        signature,
-        chain_id,
-        pool,
-        ..Extras::default()
-    })
+    order.with_v4_fields(V4Fields::new(chain_id, pool), signature)
 }
 
 fn read_signature(parts: &mut Fields) -> Vec<u8> {
@@ -137,12 +132,9 @@ fn read_filter(fields: &mut Fields) -> Filter {
 
 fn write_order(out: &mut Vec<u8>, order: &Order) {
     let [sold, bought] = order.tokens();
-    let Extras {
-        signature,
-        chain_id,
-        pool,
-        ..
-    } = order.extras();
+    let signature = order.signature_bytes();
+    let chain_id = order.chain_id();
+    let pool = order.pool();
     let (kind, vrs) = signature.split_last().unwrap_or((&0, &[]));
     let _ = write!(out, r#"{{"chainId":{chain_id},"#);
     bytes(out, NAMES.exchange, order.exchange);

@@ -95,12 +95,12 @@ impl Filter {
             && self
                 .maker_fee_asset
                 .as_ref()
-                .is_none_or(|data| *order.extras().maker_fee_asset == **data)
+                .is_none_or(|data| *order.maker_fee_asset() == **data)
             && self
                 .taker_fee_asset
                 .as_ref()
-                .is_none_or(|data| *order.extras().taker_fee_asset == **data)
-            && self.pool.is_none_or(|pool| order.extras().pool == pool)
+                .is_none_or(|data| *order.taker_fee_asset() == **data)
+            && self.pool.is_none_or(|pool| order.pool() == pool)
             && self
                 .numbers
                 .iter()

@@ -109,7 +109,7 @@ impl OrderRecord {
     /// An ECDSA signature holds for ever and is never replaced; a revocable one yields to it, or to any once revoked.
     pub fn accepts_signature(&self, resigned: &Order) -> bool {
         signature::is_checked_on_chain(&self.order)
-            && resigned.extras().signature != self.order.extras().signature
+            && resigned.signature_bytes() != self.order.signature_bytes()
             && (!signature::is_checked_on_chain(resigned) || self.standing.state == State::Invalid)
     }
 

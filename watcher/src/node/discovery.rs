@@ -3,7 +3,7 @@
 use ethers_core::abi::{AbiDecode, AbiEncode};
 use serde_json::json;
 use sra_events::{Block, Terms};
-use sra_protocol::{Address, B256, Bytes, Exchange, Extras, Order, Proxies, Version, asset};
+use sra_protocol::{Address, B256, Bytes, Exchange, Order, Proxies, Version, asset};
 
 use super::Node;
 use crate::{
@@ -146,10 +146,7 @@ impl Site<'_> {
                 exchange: self.address,
                 ..Order::blank(version)
             }
-            .with_extras(Extras {
-                chain_id,
-                ..Extras::default()
-            })
+            .with_chain_id(chain_id)
         };
         let Some(data) = order(0).hash_call() else {
             return Ok(None);
