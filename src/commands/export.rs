@@ -1,32 +1,35 @@
-//! `export`.
+//! `export`: prints the live orders of a running relayer as JSON Lines.
 
-use std::io::Write;
+use std::{
+    io::{self, Write},
+    process::ExitCode,
+};
 
 use anyhow::Result;
 use sra_api::wire::render;
 
-use super::{Remote, walk::walk};
+use crate::client::{RelayerClient, orders::for_each_page};
 
-pub async fn export(remote: &Remote) -> Result<()> {
+/// Runs the command.
+pub async fn run(client: &RelayerClient) -> Result<ExitCode> {
+    let network = client.only_network().await?;
+
     let mut exported = 0;
-    walk(
-        remote,
-        &remote.only_network().await?,
-        "exporting",
-        async |page, _| {
-            let mut lines = Vec::new();
-            for held in page
-                .iter()
-                .filter(|held| !held.standing.state.is_finished())
-            {
-                render::order(&mut lines, &held.order);
-                lines.push(b'\n');
-                exported += 1;
+    for_each_page(client, &network, "exporting", async |page, _progress| {
+        let mut lines = Vec::new();
+        for served in page {
+            if served.status.state.is_finished() {
+                continue;
             }
-            Ok(std::io::stdout().write_all(&lines)?)
-        },
-    )
+            render::order(&mut lines, &served.order);
+            lines.push(b'\n');
+            exported += 1;
+        }
+        io::stdout().write_all(&lines)?;
+        Ok(())
+    })
     .await?;
+
     eprintln!("{exported} orders exported");
-    Ok(())
+    Ok(ExitCode::SUCCESS)
 }

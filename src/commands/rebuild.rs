@@ -1,106 +1,87 @@
-//! `rebuild`.
+//! `rebuild`: folds the log into a new store, which then takes the place of the old one.
 
-use std::{fs, path::Path, time::Duration};
+use std::{fs, path::Path, process::ExitCode};
 
 use anyhow::{Context, Result, ensure};
 use sra_events::Journal;
-use sra_projector::{Projection, Projector};
+use sra_projector::Projector;
 
-use super::progress::{Progress, say};
 use crate::{
     config::Config,
-    logs::{self, Access},
+    output::print_line,
+    storage::{
+        fold::fold_until,
+        log::{Access, open_log},
+        store,
+    },
 };
 
-const MAX_STALL: Duration = Duration::from_secs(60);
-const MAX_LOADING_TIME: Duration = Duration::from_secs(3_600);
+/// Runs the command. The relayer that owns the store must be stopped.
+pub async fn run(config: &Config, network_id: u64) -> Result<ExitCode> {
+    let store_dir = config.store_dir(network_id);
+    store::ensure_not_in_use(&store_dir)?;
 
-pub async fn rebuild(config: &Config, network_id: u64) -> Result<()> {
-    let dir = config.store_dir(network_id);
-    ensure_stopped(&dir)?;
-    let log = logs::open(config, network_id, Access::Read).await?;
-    let end = log.end_offset().await?;
-    ensure!(end > 0, "the log is empty");
+    let log = open_log(config, network_id, Access::Read).await?;
+    let end_offset = log.end_offset().await?;
+    ensure!(end_offset > 0, "the log is empty");
     let journal = Journal::open(log, network_id).await?;
 
-    // If the log is damaged, the old store is what can mend it. So that goes only once the log has been folded.
-    let new = dir.with_extension("new");
-    remove_store(&new)?;
-    let report = fold_into(&new, config, journal, end)
-        .await
-        .inspect_err(|_| _ = remove_store(&new))?;
-    ensure_stopped(&dir)?;
-    remove_store(&dir)?;
-    fs::rename(&new, &dir).with_context(|| format!("cannot rename {}", new.display()))?;
-    Ok(say(report)?)
+    // If the log is damaged, the old store is what can repair it. So the old store stays until the
+    // whole log has been folded.
+    let new_dir = store_dir.with_extension("new");
+    store::delete(&new_dir)?;
+    let summary = match build_store(&new_dir, config, journal, end_offset).await {
+        Ok(summary) => summary,
+        Err(error) => {
+            let _ = store::delete(&new_dir);
+            return Err(error);
+        }
+    };
+
+    // A relayer may have been started in the meantime.
+    store::ensure_not_in_use(&store_dir)?;
+    store::delete(&store_dir)?;
+    fs::rename(&new_dir, &store_dir)
+        .with_context(|| format!("cannot rename {}", new_dir.display()))?;
+
+    print_line(summary)?;
+    Ok(ExitCode::SUCCESS)
 }
 
-/// Refuses a store that a relayer has open.
-pub(super) fn ensure_stopped(store_dir: &Path) -> Result<()> {
-    // sled holds a lock on this file.
-    let is_in_use = fs::File::open(store_dir.join("db")).is_ok_and(|file| file.try_lock().is_err());
-    ensure!(
-        !is_in_use,
-        "{} is in use: stop the relayer first",
-        store_dir.display()
-    );
-    Ok(())
-}
-
-fn remove_store(dir: &Path) -> Result<()> {
-    if dir.exists() {
-        fs::remove_dir_all(dir).with_context(|| format!("cannot delete {}", dir.display()))?;
-    }
-    Ok(())
-}
-
-/// Returns the line that reports the result.
-async fn fold_into(dir: &Path, config: &Config, journal: Journal, end: u64) -> Result<String> {
+/// Folds the records before `end_offset` into a new store, and returns a line that sums it up.
+async fn build_store(
+    dir: &Path,
+    config: &Config,
+    journal: Journal,
+    end_offset: u64,
+) -> Result<String> {
     let projector = Projector::open(dir, journal)
         .await?
-        .with_retention(config.finished_order_retention_s);
-    let projection = projector.projection();
-    projector
-        .without_shortcut()
-        .run(reach(&projection, end, "rebuilding"))
-        .await?;
-    let done = projection.view().next_offset();
-    ensure!(done >= end, "the log stopped answering at offset {done}");
+        .with_retention(config.finished_order_retention_s)
+        .without_shortcut();
+    let projection = fold_until(projector, end_offset, "rebuilding").await?;
+
     let view = projection.view();
+    let folded = view.next_offset();
+    ensure!(
+        folded >= end_offset,
+        "the log stopped answering at offset {folded}"
+    );
+
+    // A read of the archive fails if any write to the store has failed.
     projection
         .archived_after(&view, None, 0)
         .context("the store was not written")?;
-    let dropped = projection.dropped_events().orders;
-    ensure!(
-        dropped == 0,
-        "the log loses {dropped} orders when it is folded; see `sra-relayer log check`"
-    );
-    Ok(format!(
-        "rebuilt from {done} records: {} live orders, sync token {}",
-        view.live_count(),
-        view.token()
-    ))
-}
 
-/// Waits until the projection has all up to `end`, or stands still.
-pub(super) async fn reach(projection: &Projection, end: u64, what: &'static str) {
-    let mut progress = Progress::new(what, end);
-    let mut done = projection.view().next_offset();
-    // Loading a snapshot shows no progress.
-    let patience = |done| {
-        if done == 0 {
-            MAX_LOADING_TIME
-        } else {
-            MAX_STALL
-        }
-    };
-    while done < end
-        && let Some(view) = projection.wait_for_offset(done, patience(done)).await
-    {
-        done = view.next_offset();
-        progress.set(done, end);
-    }
-    projection
-        .wait_until(MAX_LOADING_TIME, |view| !view.is_loading_past())
-        .await;
+    let dropped_orders = projection.dropped_events().orders;
+    ensure!(
+        dropped_orders == 0,
+        "the log loses {dropped_orders} orders when it is folded; see `sra-relayer log check`"
+    );
+
+    let live_orders = view.live_count();
+    let sync_token = view.token();
+    Ok(format!(
+        "rebuilt from {folded} records: {live_orders} live orders, sync token {sync_token}"
+    ))
 }

@@ -1,12 +1,23 @@
-//! `SRA_*` variables: a key's path in capitals, joined by underscores, as in `SRA_NETWORKS_0_RPC_URLS`.
+//! Turns `SRA_*` variables into keys of the configuration.
+//!
+//! A variable's name is the path of its key in capitals, joined by underscores. For example,
+//! `SRA_NETWORKS_0_RPC_URLS` stands for `networks[0].rpc_urls`. Keys have underscores of their own,
+//! so the lists in this file say which words are the names of tables.
 
 use std::collections::BTreeMap;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use toml::{Table, Value};
 
-/// These stand for flags.
-const NOT_KEYS: [&str; 2] = ["SRA_CONFIG", "SRA_API_KEY"];
+/// The values of environment variables, by their names.
+pub type Variables = BTreeMap<String, String>;
+
+/// These variables stand for flags, and not for keys.
+const FLAG_VARIABLES: [&str; 2] = ["SRA_CONFIG", "SRA_API_KEY"];
+
+const BROKERS_VARIABLE: &str = "SRA_KAFKA_BROKERS";
+
+/// The keys whose values are tables.
 const TABLES: [&str; 6] = [
     "kafka",
     "properties",
@@ -15,11 +26,15 @@ const TABLES: [&str; 6] = [
     "limits",
     "policy",
 ];
+
+/// The keys whose values are arrays of tables. In a variable's name, an index follows them.
 const TABLE_ARRAYS: [&str; 3] = ["networks", "keys", "tokens"];
-const BROKERS: &str = "SRA_KAFKA_BROKERS";
+
+/// An array grows to the index that a variable names, so the index needs a bound.
 const MAX_INDEX: usize = 999;
-/// Comma-separated.
-const LISTS: [&str; 10] = [
+
+/// The keys whose values are lists. A variable gives their items with commas between them.
+const LIST_KEYS: [&str; 10] = [
     "rpc_urls",
     "v1_exchanges",
     "v2_exchanges",
@@ -31,8 +46,9 @@ const LISTS: [&str; 10] = [
     "deny_tokens",
     "asset_kinds",
 ];
-/// Text, even where it looks like a number or an array.
-const TEXTS: [&str; 6] = [
+
+/// The keys whose values are text, even where that looks like a number or an array.
+const TEXT_KEYS: [&str; 6] = [
     "listen",
     "metrics_listen",
     "data_dir",
@@ -41,99 +57,133 @@ const TEXTS: [&str; 6] = [
     "key",
 ];
 
-/// The variables that may stand for keys, by name.
-pub(super) fn select(
-    variables: impl Iterator<Item = (String, String)>,
-    file: &Table,
-) -> BTreeMap<String, String> {
-    let mut own = BTreeMap::from_iter(
-        variables.filter(|(name, _)| name.starts_with("SRA_") && !NOT_KEYS.contains(&&**name)),
-    );
-    // A template leaves it empty where there is no Kafka.
-    if own
-        .get(BROKERS)
-        .is_some_and(|brokers| brokers.trim().is_empty())
-    {
-        own.retain(|name, _| {
-            name != BROKERS && (file.contains_key("kafka") || !name.starts_with("SRA_KAFKA_"))
-        });
+/// Returns those of the variables that may stand for keys.
+pub fn select(mut variables: Variables, file: &Table) -> Variables {
+    variables.retain(|name, _| name.starts_with("SRA_"));
+    variables.retain(|name, _| !FLAG_VARIABLES.contains(&name.as_str()));
+
+    // A deployment template leaves the brokers empty where there is no Kafka. Its other Kafka
+    // variables must then not turn Kafka on.
+    let brokers = variables.get(BROKERS_VARIABLE);
+    if brokers.is_some_and(|brokers| brokers.trim().is_empty()) {
+        variables.remove(BROKERS_VARIABLE);
+        if !file.contains_key("kafka") {
+            variables.retain(|name, _| !name.starts_with("SRA_KAFKA_"));
+        }
     }
-    own
+    variables
 }
 
-/// Returns the key that the variable set. `None` when its name lacks the index that an array needs.
-pub(super) fn apply(config: &mut Table, name: &str, value: &str) -> Result<Option<String>> {
+/// Sets the key that a variable stands for, and returns that key, as in `networks[0].rpc_urls`.
+///
+/// Returns `None` if the variable's name lacks the index that an array needs.
+pub fn apply(config: &mut Table, name: &str, value: &str) -> Result<Option<String>> {
     let path = name
         .trim_start_matches("SRA_")
         .to_ascii_lowercase()
         .replace("__", "_");
-    set(config, "", &path, value).with_context(|| name.to_owned())
+
+    // `log` cannot be one of `TABLES`, because top-level keys such as `log_level` begin with it.
+    let result = if path == "log_keep_s" {
+        set_in_table(config, "log", "keep_s", value)
+    } else {
+        set(config, &path, value)
+    };
+    result.with_context(|| name.to_owned())
 }
 
-fn set(table: &mut Table, table_name: &str, path: &str, text: &str) -> Result<Option<String>> {
-    if table_name == "properties" {
-        let key = path.replace('_', ".");
-        table.insert(key.clone(), text.into());
-        return Ok(Some(key));
+/// Sets the key at `path` below `table`, and returns that key.
+fn set(table: &mut Table, path: &str, text: &str) -> Result<Option<String>> {
+    for name in TABLES {
+        if let Some(inner_path) = path_below(name, path) {
+            return set_in_table(table, name, inner_path, text);
+        }
     }
-    // Other keys begin as this table's name does.
-    if table_name.is_empty() && path == "log_keep_s" {
-        let log = table
-            .entry("log")
-            .or_insert(Table::new().into())
-            .as_table_mut()
-            .context("log is not a table")?;
-        return Ok(set(log, "log", "keep_s", text)?.map(|key| format!("log.{key}")));
+    for name in TABLE_ARRAYS {
+        if let Some(inner_path) = path_below(name, path) {
+            return set_in_array(table, name, inner_path, text);
+        }
     }
-    let below = |name: &&'static str| Some((*name, path.strip_prefix(name)?.strip_prefix('_')?));
-    if let Some((name, rest)) = TABLES.iter().find_map(below) {
-        let inner = table
-            .entry(name)
-            .or_insert(Table::new().into())
-            .as_table_mut()
-            .with_context(|| format!("{name} is not a table"))?;
-        return Ok(set(inner, name, rest, text)?.map(|key| format!("{name}.{key}")));
-    }
-    if let Some((name, rest)) = TABLE_ARRAYS.iter().find_map(below) {
-        let indexed = rest
-            .split_once('_')
-            .and_then(|(index, rest)| Some((index.parse::<usize>().ok()?, rest)));
-        let Some((index, rest)) = indexed else {
-            return Ok(None);
-        };
-        ensure!(index <= MAX_INDEX, "the index may be {MAX_INDEX} at most");
-        let array = table
-            .entry(name)
-            .or_insert(Value::Array(Vec::new()))
-            .as_array_mut()
-            .with_context(|| format!("{name} is not an array"))?;
-        array.resize(array.len().max(index + 1), Table::new().into());
-        let inner = array[index]
-            .as_table_mut()
-            .with_context(|| format!("{name} does not hold tables"))?;
-        return Ok(set(inner, name, rest, text)?.map(|key| format!("{name}[{index}].{key}")));
-    }
-    table.insert(path.into(), value(path, text.trim())?);
+
+    table.insert(path.into(), parse_value(path, text.trim())?);
     Ok(Some(path.into()))
 }
 
-fn value(key: &str, text: &str) -> Result<Value> {
-    Ok(if TEXTS.contains(&key) {
-        text.into()
-    } else if text.starts_with(['[', '{']) {
-        text.parse()
-            .map_err(|error: toml::de::Error| anyhow!("{}", error.message()))?
-    } else if LISTS.contains(&key) {
-        Vec::from_iter(
-            text.split(',')
-                .map(str::trim)
-                .filter(|item| !item.is_empty()),
-        )
-        .into()
-    } else {
-        text.parse()
-            .map(Value::Integer)
-            .or(text.parse().map(Value::Boolean))
-            .unwrap_or_else(|_| text.into())
-    })
+/// Returns the rest of `path`, if it begins with `name` and an underscore.
+fn path_below<'a>(name: &str, path: &'a str) -> Option<&'a str> {
+    path.strip_prefix(name)?.strip_prefix('_')
+}
+
+/// Sets a key in the table `name` of `parent`, and creates that table if there is none.
+fn set_in_table(parent: &mut Table, name: &str, path: &str, text: &str) -> Result<Option<String>> {
+    let table = parent
+        .entry(name)
+        .or_insert(Value::Table(Table::new()))
+        .as_table_mut()
+        .with_context(|| format!("{name} is not a table"))?;
+
+    // librdkafka's properties have dots in their names, and their values are always text.
+    if name == "properties" {
+        let property = path.replace('_', ".");
+        table.insert(property.clone(), text.into());
+        return Ok(Some(format!("{name}.{property}")));
+    }
+
+    let inner_key = set(table, path, text)?;
+    Ok(inner_key.map(|key| format!("{name}.{key}")))
+}
+
+/// Sets a key in one table of the array `name` of `parent`. The `path` starts with the index.
+fn set_in_array(parent: &mut Table, name: &str, path: &str, text: &str) -> Result<Option<String>> {
+    let Some((index, inner_path)) = path.split_once('_') else {
+        return Ok(None);
+    };
+    let Ok(index) = index.parse::<usize>() else {
+        return Ok(None);
+    };
+    ensure!(index <= MAX_INDEX, "the index may be {MAX_INDEX} at most");
+
+    let array = parent
+        .entry(name)
+        .or_insert(Value::Array(Vec::new()))
+        .as_array_mut()
+        .with_context(|| format!("{name} is not an array"))?;
+    if array.len() <= index {
+        array.resize(index + 1, Value::Table(Table::new()));
+    }
+    let table = array[index]
+        .as_table_mut()
+        .with_context(|| format!("{name} does not hold tables"))?;
+
+    let inner_key = set(table, inner_path, text)?;
+    Ok(inner_key.map(|key| format!("{name}[{index}].{key}")))
+}
+
+/// Turns a variable's text into the type of TOML value that suits `key`.
+fn parse_value(key: &str, text: &str) -> Result<Value> {
+    if TEXT_KEYS.contains(&key) {
+        return Ok(text.into());
+    }
+
+    let is_inline_toml = text.starts_with(['[', '{']);
+    if is_inline_toml {
+        // The error's full text would quote the value.
+        return text
+            .parse()
+            .map_err(|error: toml::de::Error| anyhow!("{}", error.message()));
+    }
+
+    if LIST_KEYS.contains(&key) {
+        let items = text.split(',').map(str::trim);
+        let items: Vec<&str> = items.filter(|item| !item.is_empty()).collect();
+        return Ok(items.into());
+    }
+
+    if let Ok(number) = text.parse() {
+        return Ok(Value::Integer(number));
+    }
+    if let Ok(boolean) = text.parse() {
+        return Ok(Value::Boolean(boolean));
+    }
+    Ok(text.into())
 }

@@ -1,12 +1,15 @@
-//! The Exchanges' addresses on public networks, as the 0x packages list them.
+//! The addresses of the Exchanges on public networks, as the 0x packages list them.
 
 use sra_protocol::{Address, Version, hex};
 
+/// The address that v4's Exchange Proxy has on most networks.
 const EXCHANGE_PROXY: [u8; 20] = hex!("def1c0ded9bec7f1a1670819833240f027b25eff");
 
-/// For v2 it is version 2.1, since 2.0 has a signature flaw.
-pub(super) fn of(network_id: u64, version: Version) -> Option<Address> {
-    Some(Address::new(match (version, network_id) {
+/// Returns the address of a version's Exchange on a network, if 0x has deployed one there.
+///
+/// For v2 this is the Exchange of version 2.1, since 2.0 has a flaw in its check of signatures.
+pub fn address(network_id: u64, version: Version) -> Option<Address> {
+    let bytes = match (version, network_id) {
         (Version::V1, 1) => hex!("12459c951127e0c374ff9105dda097662a027093"),
         (Version::V1, 3) => hex!("479cc461fecd078f766ecc58533d6f69580cf3ac"),
         (Version::V1, 4) => hex!("1d16ef40fac01cec8adac2ac49427b9384192c05"),
@@ -28,5 +31,6 @@ pub(super) fn of(network_id: u64, version: Version) -> Option<Address> {
         (Version::V4, 1_337) => hex!("5315e44798395d4a952530d131249fe00f554565"),
         (Version::V4, 80_001) => hex!("f471d32cb40837bf24529fcf17418fc1a4807626"),
         _ => return None,
-    }))
+    };
+    Some(Address::new(bytes))
 }

@@ -1,4 +1,6 @@
 //! Works out whether a network is ready, and how stale its answers are.
+//!
+//! The result is what `/readyz` and `/status` report.
 
 use std::{sync::Arc, time::Duration};
 
@@ -6,200 +8,209 @@ use anyhow::{Result, bail};
 use metrics::{Gauge, describe_gauge, gauge};
 use parking_lot::{Mutex, RwLock};
 use sra_api::Health;
-use sra_events::{Block, Journal, log::LogError};
-use sra_projector::{Projection, unix_now_ms};
+use sra_events::{Journal, log::LogError};
+use sra_projector::{Projection, View, unix_now_ms};
 use sra_protocol::{Address, Rules};
-use sra_watcher::{
-    PollSchedule, SyncStatus,
-    chain::{Chain, Lag},
-    node::Node,
-};
-use tokio::time::{Instant, sleep};
+use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
-use crate::config::Wanted;
+use super::{
+    exchanges::AbsentExchanges,
+    freshness::{Freshness, FreshnessSource, MAX_PROJECTOR_LAG},
+};
+use crate::config::ConfiguredExchange;
 
-const REPORT_EVERY: Duration = Duration::from_millis(50);
-const CHECK_LOG_EVERY: Duration = Duration::from_millis(500);
-const MAX_PROJECTOR_LAG: Duration = Duration::from_secs(3);
+const PUBLISH_INTERVAL: Duration = Duration::from_millis(50);
+const LOG_CHECK_INTERVAL: Duration = Duration::from_millis(500);
 
-/// How a process learns that its projection is at the node's head.
-pub(super) enum Freshness {
-    Watched(SyncStatus),
-    /// With no watcher of its own it asks the node, with this poll interval.
-    Polled(Arc<Node>, Duration),
+/// The metrics of a network's health.
+pub struct HealthGauges {
+    ready: Gauge,
+    stale_seconds: Gauge,
 }
 
-pub(super) struct Monitor {
+impl HealthGauges {
+    /// Registers the gauges of a network. A second call returns the same ones.
+    pub fn register(network_id: u64) -> Self {
+        describe_gauge!("sra_ready", "1 while the network passes /readyz.");
+        describe_gauge!(
+            "sra_stale_seconds",
+            "Time since the served state was last known to be at the node's head."
+        );
+        let labels = [("network", network_id.to_string())];
+        Self {
+            ready: gauge!("sra_ready", &labels),
+            stale_seconds: gauge!("sra_stale_seconds", &labels),
+        }
+    }
+}
+
+/// The task that keeps one network's [`Health`] up to date.
+pub struct HealthMonitor {
+    /// The network's log.
     pub journal: Journal,
+    /// The state that has been folded from that log.
     pub projection: Projection,
-    pub wanted: Vec<Wanted>,
-    pub absent: Arc<Mutex<Vec<Address>>>,
-    pub freshness: Freshness,
+    /// The network is not ready until the log knows these Exchanges, or they are absent.
+    pub exchanges: Vec<ConfiguredExchange>,
+    /// The optional Exchanges that the chain lacks.
+    pub absent_exchanges: AbsentExchanges,
+    /// Tells how the projection stands to the node's head.
+    pub freshness_source: FreshnessSource,
+    /// The network is not ready once its state has been stale for this long.
     pub stale_after: Duration,
+    /// The network is not ready once this is cancelled.
     pub stop_requested: CancellationToken,
 }
 
-#[derive(Default)]
-struct Findings {
-    log_problem: Option<String>,
-    /// This time lies in the future while no new block is expected.
-    level_at: Option<Instant>,
-    extra_staleness: Duration,
-    lag: Option<Lag>,
-}
-
-pub(super) fn register_metrics(network_id: u64) -> [Gauge; 2] {
-    describe_gauge!("sra_ready", "1 while the network passes /readyz.");
-    describe_gauge!(
-        "sra_stale_seconds",
-        "Time since the served state was last known to be at the node's head."
-    );
-    ["sra_ready", "sra_stale_seconds"].map(|name| gauge!(name, "network" => network_id.to_string()))
-}
-
-impl Monitor {
-    /// Ends only when the log cannot be used.
+impl HealthMonitor {
+    /// Keeps `health` up to date. It ends only if the log is unusable.
     pub async fn run(self, health: Arc<RwLock<Health>>) -> Result<()> {
-        let findings = Mutex::default();
-        let end_at_start = self.journal.log().end_offset().await?;
+        let log_end_at_start = self.journal.log().end_offset().await?;
+        let log_problem = Mutex::new(None);
         tokio::select! {
-            outcome = self.check_log(&findings) => outcome,
-            () = self.check_node(&findings) => Ok(()),
-            () = self.report(&findings, end_at_start, &health) => Ok(()),
+            result = self.watch_log(&log_problem) => result,
+            () = self.freshness_source.run() => Ok(()),
+            () = self.publish(&health, &log_problem, log_end_at_start) => Ok(()),
         }
     }
 
-    async fn check_log(&self, findings: &Mutex<Findings>) -> Result<()> {
+    fn network_id(&self) -> u64 {
+        self.journal.genesis().network_id
+    }
+
+    async fn watch_log(&self, log_problem: &Mutex<Option<String>>) -> Result<()> {
         loop {
-            let problem = match self.journal.log().end_offset().await {
-                Ok(end) => {
-                    let reached = self
-                        .projection
-                        .wait_for_offset(end.saturating_sub(1), MAX_PROJECTOR_LAG)
-                        .await;
-                    reached
-                        .is_none()
-                        .then(|| "the projector is behind the log".into())
-                }
-                Err(error @ LogError::Unavailable(_)) => Some(error.to_string()),
-                Err(error) => bail!("network {}: {error}", self.journal.genesis().network_id),
-            };
-            findings.lock().log_problem = problem;
-            sleep(CHECK_LOG_EVERY).await;
+            let problem = self.find_log_problem().await?;
+            *log_problem.lock() = problem;
+            sleep(LOG_CHECK_INTERVAL).await;
         }
     }
 
-    async fn check_node(&self, findings: &Mutex<Findings>) {
-        let Freshness::Polled(node, interval) = &self.freshness else {
-            return std::future::pending().await;
+    /// Checks that the log answers, and that the projector keeps up with it.
+    async fn find_log_problem(&self) -> Result<Option<String>> {
+        let end_offset = match self.journal.log().end_offset().await {
+            Ok(end_offset) => end_offset,
+            Err(error @ LogError::Unavailable(_)) => return Ok(Some(error.to_string())),
+            Err(error) => bail!("network {}: {error}", self.network_id()),
         };
-        let mut tip_before = self.projection.view().tip();
-        let mut schedule = PollSchedule::new(node.clone(), *interval);
-        loop {
-            schedule.begin_poll();
-            let mut is_level_now = false;
-            if let Ok((head, lag)) = node.head_and_lag().await {
-                schedule.note_head(head.block, false);
-                let lags_for_certain = lag.as_ref().is_some_and(|lag| lag.is_certain);
-                findings.lock().lag = lag;
-                // A tip past this process's node is fresh only while a watcher keeps moving it.
-                let is_level = |tip: Block| {
-                    tip == head.block || (tip.number > head.block.number && Some(tip) != tip_before)
-                };
-                // The watcher polls too, so it may see this head an interval later.
-                let patience = *interval * 2 + MAX_PROJECTOR_LAG;
-                let level = self
-                    .projection
-                    .wait_until(patience, |view| view.tip().is_some_and(is_level))
-                    .await;
-                if let Some(view) = level.filter(|_| !lags_for_certain) {
-                    tip_before = view.tip();
-                    is_level_now = true;
-                }
-            }
-            let plan = schedule.plan();
-            if is_level_now {
-                let mut findings = findings.lock();
-                findings.level_at = Some(plan.quiet_until);
-                findings.extra_staleness = plan.extra_staleness;
-            }
-            tokio::time::sleep_until(plan.at).await;
+
+        let last_offset = end_offset.saturating_sub(1);
+        let folded = self
+            .projection
+            .wait_for_offset(last_offset, MAX_PROJECTOR_LAG);
+        match folded.await {
+            Some(_view) => Ok(None),
+            None => Ok(Some("the projector is behind the log".into())),
         }
     }
 
-    async fn report(&self, findings: &Mutex<Findings>, end_at_start: u64, health: &RwLock<Health>) {
-        let [ready, stale_seconds] = register_metrics(self.journal.genesis().network_id);
+    async fn publish(
+        &self,
+        health: &RwLock<Health>,
+        log_problem: &Mutex<Option<String>>,
+        log_end_at_start: u64,
+    ) {
+        let gauges = HealthGauges::register(self.network_id());
         loop {
-            let report = self.assess(&findings.lock(), end_at_start);
-            let is_ready = report.has_caught_up
-                && report.problem.is_none()
-                && !self.stop_requested.is_cancelled();
-            ready.set(u8::from(is_ready));
-            stale_seconds.set(report.stale_seconds as f64);
-            *health.write() = report;
-            sleep(REPORT_EVERY).await;
+            let log_problem = log_problem.lock().clone();
+            let new_health = self.assess(log_problem, log_end_at_start);
+
+            let is_healthy = new_health.has_caught_up && new_health.problem.is_none();
+            let is_ready = is_healthy && !self.stop_requested.is_cancelled();
+            gauges.ready.set(u8::from(is_ready));
+            gauges.stale_seconds.set(new_health.stale_seconds as f64);
+
+            *health.write() = new_health;
+            sleep(PUBLISH_INTERVAL).await;
         }
     }
 
-    fn assess(&self, findings: &Findings, end_at_start: u64) -> Health {
+    fn assess(&self, log_problem: Option<String>, log_end_at_start: u64) -> Health {
         let view = self.projection.view();
-        let (stale_for, lag) = match &self.freshness {
-            Freshness::Watched(pulse) => (pulse.stale_for(), pulse.lag()),
-            Freshness::Polled(..) => (
-                findings.level_at.map(|at| at.elapsed()),
-                findings.lag.clone(),
-            ),
-        };
-        let extra_staleness = match &self.freshness {
-            Freshness::Watched(pulse) => pulse.extra_staleness(),
-            Freshness::Polled(..) => findings.extra_staleness,
-        };
-        // Until the node has answered, the block's own age is all there is to go by.
-        let block_age = view.tip().map_or(0, |tip| {
-            (unix_now_ms() / 1000).saturating_sub(tip.timestamp)
-        });
-        let stale_seconds = stale_for.map_or(block_age, |stale_for| stale_for.as_secs());
-        let stale_seconds = stale_seconds.max(lag.as_ref().map_or(0, |lag| lag.seconds));
-        let has_caught_up = view.next_offset() >= end_at_start;
-        let awaits_upgrade =
-            |wanted: &&Wanted| wanted.version.has_chain_id() && view.rules() == Rules::Inferred;
-        let mut absent_exchanges = self.absent.lock().clone();
-        absent_exchanges.extend(
-            self.wanted
-                .iter()
-                .filter(awaits_upgrade)
-                .map(|wanted| wanted.address),
-        );
-        let is_awaited = |address: Address| {
-            view.exchange(address).is_none() && !absent_exchanges.contains(&address)
-        };
+        let freshness = self.freshness_source.freshness();
+        let absent_exchanges = self.unavailable_exchanges(&view);
+
+        let folded = view.next_offset();
+        let has_caught_up = folded >= log_end_at_start;
         let problem = if !has_caught_up {
             Some(format!(
-                "it has read {} of the log's {end_at_start} records",
-                view.next_offset()
+                "it has read {folded} of the log's {log_end_at_start} records"
             ))
-        } else if findings.log_problem.is_some() {
-            findings.log_problem.clone()
-        } else if let Some(lag) = lag.filter(|lag| lag.is_certain) {
-            Some(lag.cause)
-        } else if self.wanted.iter().any(|wanted| is_awaited(wanted.address)) {
-            Some("the Exchanges have not been read from the node yet".into())
-        } else if stale_for
-            .is_none_or(|stale_for| stale_for > self.stale_after.saturating_add(extra_staleness))
-        {
-            let node = "its state is not known to be at the node's head: the node or the watcher is down or behind";
-            Some(self.journal.last_failure().map_or(node.into(), |error| {
-                format!("blocks cannot be recorded: {error}")
-            }))
+        } else if log_problem.is_some() {
+            log_problem
         } else {
-            None
+            self.find_chain_problem(&view, &freshness, &absent_exchanges)
         };
+
         Health {
             has_caught_up,
             problem,
-            stale_seconds,
+            stale_seconds: stale_seconds(&view, &freshness),
             absent_exchanges,
         }
     }
+
+    /// Returns the configured Exchanges that readiness must not wait for.
+    fn unavailable_exchanges(&self, view: &View) -> Vec<Address> {
+        let mut unavailable = self.absent_exchanges.lock().clone();
+
+        // A log takes v3 and v4 Exchanges only once a watcher has switched it to newer rules.
+        if view.rules() == Rules::Inferred {
+            for exchange in &self.exchanges {
+                if exchange.version.has_chain_id() {
+                    unavailable.push(exchange.address);
+                }
+            }
+        }
+        unavailable
+    }
+
+    /// Returns why the state cannot be trusted to match the chain, if there is a reason.
+    fn find_chain_problem(
+        &self,
+        view: &View,
+        freshness: &Freshness,
+        absent_exchanges: &[Address],
+    ) -> Option<String> {
+        if let Some(lag) = &freshness.node_lag
+            && lag.is_certain
+        {
+            return Some(lag.cause.clone());
+        }
+
+        let is_awaited = |exchange: &ConfiguredExchange| {
+            let is_in_log = view.exchange(exchange.address).is_some();
+            !is_in_log && !absent_exchanges.contains(&exchange.address)
+        };
+        if self.exchanges.iter().any(is_awaited) {
+            return Some("the Exchanges have not been read from the node yet".into());
+        }
+
+        let allowed_staleness = self.stale_after.saturating_add(freshness.extra_staleness);
+        let is_fresh = freshness
+            .stale_for
+            .is_some_and(|stale_for| stale_for <= allowed_staleness);
+        if is_fresh {
+            return None;
+        }
+        Some(match self.journal.last_failure() {
+            Some(error) => format!("blocks cannot be recorded: {error}"),
+            None => "its state is not known to be at the node's head: the node or the watcher is \
+                     down or behind"
+                .into(),
+        })
+    }
+}
+
+/// Returns how many seconds the served state may be behind the chain.
+fn stale_seconds(view: &View, freshness: &Freshness) -> u64 {
+    let behind_node = match (freshness.stale_for, view.tip()) {
+        (Some(stale_for), _) => stale_for.as_secs(),
+        // Until the node has answered, the age of the tip is all there is to go by.
+        (None, Some(tip)) => (unix_now_ms() / 1000).saturating_sub(tip.timestamp),
+        (None, None) => 0,
+    };
+    let node_behind_chain = freshness.node_lag.as_ref().map_or(0, |lag| lag.seconds);
+    behind_node.max(node_behind_chain)
 }

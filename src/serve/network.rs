@@ -1,137 +1,162 @@
-//! Wires one network: its node, log, projector, watcher and health.
+//! Wires one network: its node client, its log, its projector, its follower and its health.
 
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use sra_api::Network;
 use sra_events::Journal;
-use sra_projector::Projector;
-use sra_watcher::{Follower, JoinedReader, node::NodeError};
+use sra_projector::{Projection, Projector};
+use sra_watcher::{
+    Follower, SyncStatus,
+    node::{Node, NodeError},
+};
 use tokio::sync::Notify;
+use tokio_util::sync::CancellationToken;
 
 use super::{
-    Tasks,
-    exchanges::Registrar,
-    health::{Freshness, Monitor},
-    log_watch,
-    reader::Reader,
+    chain_reader::NodeChainReader,
+    exchanges::{AbsentExchanges, ExchangeRecorder},
+    freshness::{FreshnessSource, HeadPoller},
+    health::{HealthGauges, HealthMonitor},
+    log_monitor,
+    tasks::Tasks,
 };
 use crate::{
     config::{Config, NetworkConfig, Role},
-    logs,
+    storage::log::{has_log, open_log_to_serve},
 };
 
-/// So that they exist, and alerts on them work, while the node or the log does not answer.
-pub(super) fn register_metrics(network_id: u64) {
-    let _ = super::health::register_metrics(network_id);
+/// Registers a network's metrics, so that alerts work even while its node or its log is down.
+pub fn register_metrics(network_id: u64) {
+    HealthGauges::register(network_id);
     Journal::register_metrics(network_id);
     Projector::register_metrics(network_id);
 }
 
-pub(super) async fn start(
+/// Starts a network's background tasks, and returns what the API needs to serve that network.
+///
+/// The network counts as not ready once `stop_requested` is cancelled.
+pub async fn start(
     config: &Config,
-    settings: &NetworkConfig,
+    network_config: &NetworkConfig,
     tasks: &mut Tasks,
+    stop_requested: &CancellationToken,
 ) -> Result<Network> {
-    let id = match settings.id {
-        Some(id) => id,
-        None => settings
-            .node(None)?
-            .network_id()
-            .await
-            .context("cannot ask the node for its network")?,
+    let network_id = match network_config.id {
+        Some(network_id) => network_id,
+        None => ask_node_for_network_id(network_config).await?,
     };
-    register_metrics(id);
-    start_with_id(config, settings, id, tasks)
+    register_metrics(network_id);
+
+    start_with_id(config, network_config, network_id, tasks, stop_requested)
         .await
-        .with_context(|| format!("network {id}"))
+        .with_context(|| format!("network {network_id}"))
+}
+
+async fn ask_node_for_network_id(network_config: &NetworkConfig) -> Result<u64> {
+    let node = network_config.build_node(None)?;
+    node.network_id()
+        .await
+        .context("cannot ask the node for its network")
 }
 
 async fn start_with_id(
     config: &Config,
-    settings: &NetworkConfig,
-    id: u64,
+    network_config: &NetworkConfig,
+    network_id: u64,
     tasks: &mut Tasks,
+    stop_requested: &CancellationToken,
 ) -> Result<Network> {
-    let node = Arc::new(settings.node(Some(id))?);
-    let registrar = Registrar {
-        node: node.clone(),
-        wanted: settings.exchanges(id)?,
-        absent: Arc::default(),
-    };
-    let wanted = registrar.wanted.clone();
-    let absent = registrar.absent.clone();
-    let exchanges: Vec<_> = wanted.iter().map(|wanted| wanted.address).collect();
-    // A wrong network or address is refused before anything is written.
-    let discovered = match registrar.discover().await {
-        // The log may know better than a node that is far behind. The registrar decides once that has been read.
-        Err(NodeError::NoExchange(..)) if logs::exists(config, id).await => None,
-        outcome => outcome?,
+    let node = Arc::new(network_config.build_node(Some(network_id))?);
+    let exchanges = network_config.exchanges(network_id)?;
+    let absent_exchanges = AbsentExchanges::default();
+    let exchange_recorder =
+        ExchangeRecorder::new(node.clone(), exchanges.clone(), absent_exchanges.clone());
+
+    // The node is asked first, so that a wrong network or address is refused before any write.
+    let discovered = match exchange_recorder.discover().await {
+        // A node that is far behind lacks Exchanges that the log knows. The recorder decides about
+        // that once the log has been read.
+        Err(NodeError::NoExchange(..)) if has_log(config, network_id).await => None,
+        result => result?,
     };
 
-    let journal = Journal::open(logs::open_to_serve(config, id).await?, id).await?;
-    let projector = Projector::open(config.store_dir(id), journal.clone()).await?;
-    let projector = projector.with_retention(config.finished_order_retention_s);
+    let log = open_log_to_serve(config, network_id).await?;
+    let journal = Journal::open(log, network_id).await?;
+    let projector = Projector::open(config.store_dir(network_id), journal.clone())
+        .await?
+        .with_retention(config.finished_order_retention_s);
     journal.start_timeline_if_restored().await?;
-    let projection = projector.projection();
-    let folding = projector.run(tasks.stop.clone().cancelled_owned());
-    tasks
-        .running
-        .spawn(async move { folding.await.with_context(|| format!("network {id}")) });
-    tasks.spawn(log_watch::run(journal.clone(), projection.clone()));
-    tasks.spawn(registrar.run(discovered, journal.clone(), projection.clone()));
 
-    let freshness = if config.role == Role::Api {
-        Freshness::Polled(node.clone(), settings.follower().poll_interval)
+    let projection = projector.projection();
+    let folding = projector.run(tasks.stop_signal());
+    tasks.spawn_graceful(async move {
+        folding
+            .await
+            .with_context(|| format!("network {network_id}"))
+    });
+    tasks.spawn(log_monitor::run(journal.clone(), projection.clone()));
+    tasks.spawn(exchange_recorder.run(discovered, journal.clone(), projection.clone()));
+
+    let freshness_source = if config.role == Role::Api {
+        let poll_interval = network_config.follower_settings().poll_interval;
+        let poller = HeadPoller::new(node.clone(), projection.clone(), poll_interval);
+        FreshnessSource::Poller(poller)
     } else {
-        let follower = Follower::new(
-            node.clone(),
-            journal.clone(),
-            projection.clone(),
-            settings.follower(),
-        );
-        let wake = Arc::new(Notify::new());
-        let pulse = follower.pulse();
-        let node = node.clone();
-        tasks.spawn(async move {
-            tokio::join!(follower.run(wake.clone()), node.wake_on_new_heads(wake));
-            Ok(())
-        });
-        Freshness::Watched(pulse)
+        let sync_status = start_follower(network_config, &node, &journal, &projection, tasks);
+        FreshnessSource::Follower(sync_status)
+    };
+
+    let exchange_addresses = exchanges.iter().map(|exchange| exchange.address).collect();
+    let health_monitor = HealthMonitor {
+        journal: journal.clone(),
+        projection: projection.clone(),
+        exchanges,
+        absent_exchanges,
+        freshness_source,
+        stale_after: network_config.stale_after(),
+        stop_requested: stop_requested.clone(),
     };
     let health = Arc::default();
-    let stale_after = settings.stale_after();
-    let monitor = Monitor {
-        journal: journal.clone(),
-        projection: projection.clone(),
-        wanted,
-        absent,
-        freshness,
-        stale_after,
-        stop_requested: tasks.stop_requested.clone(),
-    };
-    tasks.spawn(monitor.run(Arc::clone(&health)));
+    tasks.spawn(health_monitor.run(Arc::clone(&health)));
 
-    let readers = [(); 3].map(|()| JoinedReader::new(node.clone(), projection.clone()));
-    for reader in readers.clone() {
-        tasks.spawn(async move {
-            reader.stopped().await;
-            bail!("network {id}: admission's chain reader died")
-        });
-    }
-    let chain = Arc::new(Reader {
-        node,
-        journal: journal.clone(),
-        projection: projection.clone(),
-        lanes: readers,
-    });
+    let chain_reader = NodeChainReader::start(node, journal.clone(), projection.clone(), tasks);
     Ok(Network {
-        id,
+        id: network_id,
         projection,
         journal,
-        chain,
-        exchanges,
-        policy: settings.policy.clone(),
+        chain: Arc::new(chain_reader),
+        exchanges: exchange_addresses,
+        policy: network_config.policy.clone(),
         health,
     })
+}
+
+/// Starts the task that follows the chain, and returns its report on how far it has come.
+fn start_follower(
+    network_config: &NetworkConfig,
+    node: &Arc<Node>,
+    journal: &Journal,
+    projection: &Projection,
+    tasks: &mut Tasks,
+) -> SyncStatus {
+    let follower = Follower::new(
+        node.clone(),
+        journal.clone(),
+        projection.clone(),
+        network_config.follower_settings(),
+    );
+    let sync_status = follower.pulse();
+
+    // A node with a WebSocket announces new heads, which wake the follower before its next poll.
+    let new_head = Arc::new(Notify::new());
+    let node = node.clone();
+    tasks.spawn(async move {
+        tokio::join!(
+            follower.run(new_head.clone()),
+            node.wake_on_new_heads(new_head)
+        );
+        Ok(())
+    });
+    sync_status
 }

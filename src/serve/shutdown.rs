@@ -1,18 +1,18 @@
 //! The signals that stop the relayer, and the deadline for stopping.
 
-use std::time::Duration;
+use std::{io, process, thread, time::Duration};
 
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
-/// SIGTERM and SIGINT.
-pub(super) struct StopSignals {
+/// Listens for SIGTERM and SIGINT.
+pub struct StopSignals {
     terminate: Signal,
     interrupt: Signal,
 }
 
 impl StopSignals {
-    /// From here on, the signals no longer end the process by themselves.
-    pub fn listen() -> std::io::Result<Self> {
+    /// Starts to listen. From then on, these signals no longer end the process by themselves.
+    pub fn listen() -> io::Result<Self> {
         Ok(Self {
             terminate: signal(SignalKind::terminate())?,
             interrupt: signal(SignalKind::interrupt())?,
@@ -28,17 +28,20 @@ impl StopSignals {
     }
 }
 
-/// Ends the process after `timeout`, whatever its other threads are doing. The log has all that was acknowledged.
-pub(super) fn exit_after(timeout: Duration) -> std::io::Result<()> {
+/// Ends the process after `timeout`, whatever its other threads are doing then.
+///
+/// That loses nothing, because the log has all that was acknowledged.
+pub fn exit_after(timeout: Duration) -> io::Result<()> {
     let wait_and_exit = move || {
-        std::thread::sleep(timeout);
+        thread::sleep(timeout);
         tracing::warn!(
-            "shutdown_timeout_ms has passed, so the relayer ends now; the next start replays more of the log"
+            "shutdown_timeout_ms has passed, so the relayer ends now; the next start replays more \
+             of the log"
         );
-        std::process::exit(0);
+        process::exit(0);
     };
-    std::thread::Builder::new()
+    thread::Builder::new()
         .name("stop-deadline".into())
-        .spawn(wait_and_exit)
-        .map(drop)
+        .spawn(wait_and_exit)?;
+    Ok(())
 }

@@ -1,6 +1,9 @@
-//! `log copy`: makes a backup, restores one, or moves the log. The copy is folded before it is called done.
+//! `log copy`: makes a backup, restores one, or moves the log between files and Kafka.
+//!
+//! A second run copies only what is new. The copy counts as done only after it has been loaded.
 
 use std::{
+    ops::Range,
     path::{Path, PathBuf},
     process::ExitCode,
     sync::Arc,
@@ -14,23 +17,84 @@ use sra_events::{
 use sra_projector::{snapshot::find_seal, unix_now_ms};
 
 use super::{
-    check::describe,
-    report,
-    transfer::{check_same_log, finished_part, is_gap_at, transfer},
-    trial::{ATTEMPTS, Contents, Verdict, try_log},
+    damage::describe_damage,
+    transfer::{copy_records, ensure_target_is_prefix, foldable_offsets, is_gap_at},
+    trial::{LogSummary, MAX_READ_ATTEMPTS, TrialResult, try_loading},
 };
 use crate::{
-    commands::exit_code,
     config::{Config, log_dir_in},
-    logs::{self, Access, LogKind},
+    output::{exit_code, report},
+    storage::log::{Access, LogKind, open_log_of_kind},
 };
 
-/// Where the log is copied to.
-pub enum Target {
+/// Where the operator wants the log copied to.
+pub enum CopyTarget {
     /// The configured log of this kind. The source is the one of the other kind.
     Kind(LogKind),
     /// The embedded log in another data folder. The source is the log that `serve` would use.
     DataDir(PathBuf),
+}
+
+/// The log that is written.
+enum Destination {
+    /// The embedded log in this folder.
+    Folder(PathBuf),
+    /// The network's Kafka topic.
+    Topic,
+}
+
+/// A copy that has been made and loaded.
+struct FinishedCopy {
+    /// How many records this run has copied.
+    copied_records: u64,
+    /// What the target holds now.
+    summary: LogSummary,
+}
+
+/// Runs the command. The exit code is 1 if the copy loses orders when it is folded.
+pub async fn run(config: &Config, network_id: u64, target: CopyTarget) -> Result<ExitCode> {
+    let source_kind = match target {
+        CopyTarget::Kind(LogKind::Kafka) => LogKind::Embedded,
+        CopyTarget::Kind(LogKind::Embedded) => LogKind::Kafka,
+        CopyTarget::DataDir(_) => LogKind::configured_in(config),
+    };
+    let destination = match target {
+        CopyTarget::Kind(LogKind::Kafka) => Destination::Topic,
+        CopyTarget::Kind(LogKind::Embedded) => Destination::Folder(config.log_dir(network_id)),
+        CopyTarget::DataDir(data_dir) => Destination::Folder(log_dir_in(&data_dir, network_id)),
+    };
+    let copier = Copier {
+        config,
+        network_id,
+        source: open_log_of_kind(config, source_kind, network_id, Access::Read).await?,
+        source_kind,
+        destination,
+    };
+
+    let FinishedCopy {
+        copied_records,
+        summary,
+    } = copier.copy_despite_compactions().await?;
+    let target_records = summary.record_count();
+    report(format!(
+        "{copied_records} records copied; the target has {target_records}\n{summary}"
+    ));
+
+    if summary.is_sound() {
+        copier.note_backup().await;
+    } else {
+        report(
+            "the copy loses orders when it is folded, as its source does: see `sra-relayer log \
+             check`",
+        );
+    }
+    if source_kind == LogKind::Embedded {
+        report(
+            "If this restores a backup, orders that were cancelled without gas or removed since \
+             then are live again.",
+        );
+    }
+    Ok(exit_code(summary.is_sound()))
 }
 
 struct Copier<'a> {
@@ -38,182 +102,181 @@ struct Copier<'a> {
     network_id: u64,
     source: Arc<dyn Log>,
     source_kind: LogKind,
-}
-
-struct Copied {
-    records: u64,
-    contents: Contents,
-}
-
-pub async fn copy(config: &Config, network_id: u64, target: Target) -> Result<ExitCode> {
-    let (source_kind, folder) = match target {
-        Target::Kind(LogKind::Kafka) => (LogKind::Embedded, None),
-        Target::Kind(LogKind::Embedded) => (LogKind::Kafka, Some(config.log_dir(network_id))),
-        Target::DataDir(data_dir) => (LogKind::of(config), Some(log_dir_in(&data_dir, network_id))),
-    };
-    let source = logs::open_kind(config, source_kind, network_id, Access::Read).await?;
-    let copier = Copier {
-        config,
-        network_id,
-        source,
-        source_kind,
-    };
-    let Copied { records, contents } = copier.copy_despite_compactions(folder.as_deref()).await?;
-    report(format!(
-        "{records} records copied; the target has {}\n{contents}",
-        contents.record_count()
-    ));
-    if !contents.is_sound() {
-        report(
-            "the copy loses orders when it is folded, as its source does: see `sra-relayer log check`",
-        );
-    } else if folder.is_some()
-        && let Err(error) = copier.source.note_backup(unix_now_ms() / 1000).await
-    {
-        tracing::warn!(%error, "the copy is done, but cannot be noted for sra_log_backup_timestamp_seconds");
-    }
-    if source_kind == LogKind::Embedded {
-        report(
-            "If this restores a backup, orders that were cancelled without gas or removed since then are live again.",
-        );
-    }
-    Ok(exit_code(contents.is_sound()))
+    destination: Destination,
 }
 
 impl Copier<'_> {
-    async fn copy_despite_compactions(&self, folder: Option<&Path>) -> Result<Copied> {
-        let mut attempts_left = ATTEMPTS;
+    /// Makes the copy, and starts again if a compaction of the source has made it fail.
+    async fn copy_despite_compactions(&self) -> Result<FinishedCopy> {
+        let mut attempts = 0;
         loop {
-            let start = self.source.start_offset().await?;
-            let outcome = self.copy_once(folder).await;
-            attempts_left -= 1;
-            let was_overtaken = outcome.is_err()
-                && self
-                    .source
-                    .start_offset()
-                    .await
-                    .is_ok_and(|now| now > start);
-            if !was_overtaken || attempts_left == 0 {
-                return outcome;
+            let start_before = self.source.start_offset().await?;
+            let error = match self.copy_once().await {
+                Ok(finished) => return Ok(finished),
+                Err(error) => error,
+            };
+            attempts += 1;
+
+            let start_after = self.source.start_offset().await;
+            let was_compacted_meanwhile = start_after.is_ok_and(|start| start > start_before);
+            if !was_compacted_meanwhile || attempts == MAX_READ_ATTEMPTS {
+                return Err(error);
             }
         }
     }
 
-    async fn copy_once(&self, folder: Option<&Path>) -> Result<Copied> {
+    async fn copy_once(&self) -> Result<FinishedCopy> {
         if self.source_kind == LogKind::Embedded {
-            self.check_source_files(folder).await?;
+            self.check_source_files().await?;
         }
-        match folder {
-            Some(folder) => self
-                .to_folder(folder)
+        match &self.destination {
+            Destination::Folder(dir) => self
+                .copy_to_folder(dir)
                 .await
-                .with_context(|| format!("{} is not replaced", folder.display())),
-            None => self.to_kafka().await,
+                .with_context(|| format!("{} is not replaced", dir.display())),
+            Destination::Topic => self.copy_to_topic().await,
         }
     }
 
+    /// Notes beside the source that it has been backed up, if the copy went to a folder.
+    async fn note_backup(&self) {
+        if matches!(self.destination, Destination::Topic) {
+            return;
+        }
+        if let Err(error) = self.source.note_backup(unix_now_ms() / 1000).await {
+            tracing::warn!(
+                %error,
+                "the copy is done, but cannot be noted for sra_log_backup_timestamp_seconds"
+            );
+        }
+    }
+
+    /// Refuses an embedded source that is the destination itself, or that is damaged.
+    ///
     /// A reader would take damage near the end for the end, and leave the rest out of the copy.
-    async fn check_source_files(&self, target_folder: Option<&Path>) -> Result<()> {
-        let dir = self.config.log_dir(self.network_id);
-        let target = target_folder.and_then(|folder| folder.canonicalize().ok());
-        ensure!(
-            target != Some(dir.canonicalize()?),
-            "the source and the target are the same folder"
-        );
-        for damage in EmbeddedLog::check(&dir)? {
-            // The offsets in a gap have no records, and the copy leaves them out.
+    async fn check_source_files(&self) -> Result<()> {
+        let source_dir = self.config.log_dir(self.network_id);
+        let real_source_dir = source_dir.canonicalize()?;
+        if let Destination::Folder(dir) = &self.destination {
+            let is_same_folder = dir.canonicalize().is_ok_and(|real| real == real_source_dir);
+            ensure!(
+                !is_same_folder,
+                "the source and the target are the same folder"
+            );
+        }
+
+        for damage in EmbeddedLog::check(&source_dir)? {
+            // The offsets within a gap have no records, and the copy leaves them out.
             if let Damage::Lost { offsets } = &damage
-                && is_gap_at(&*self.source, offsets.end).await
+                && is_gap_at(self.source.as_ref(), offsets.end).await
             {
                 continue;
             }
             bail!(
                 "in {}, {}: run `sra-relayer log repair` on it first",
-                dir.display(),
-                describe(&damage)
+                source_dir.display(),
+                describe_damage(&damage)
             );
         }
         Ok(())
     }
 
-    async fn try_log(&self, log: Arc<dyn Log>) -> Result<Verdict> {
-        try_log(self.config, self.network_id, log).await
+    async fn try_loading(&self, log: Arc<dyn Log>) -> Result<TrialResult> {
+        try_loading(self.config, self.network_id, log).await
     }
 
-    /// Builds the new copy beside the old one, which it replaces only once it has been folded.
-    async fn to_folder(&self, folder: &Path) -> Result<Copied> {
-        let source = &*self.source;
-        let draft = Draft::begin(folder)?;
-        let mut is_old_damaged = draft
-            .copy_records()?
-            .iter()
-            .any(|damage| matches!(damage, Damage::Lost { .. }));
-        let old = Arc::new(draft.open()?);
-        let in_old = offsets_of(&*old).await?;
-        let offsets = finished_part(source, in_old.end).await?;
-        check_same_log(source, &*old, &offsets).await?;
+    /// Builds the new copy in a draft, which replaces the earlier copy once it has been loaded.
+    async fn copy_to_folder(&self, dir: &Path) -> Result<FinishedCopy> {
+        let source = self.source.as_ref();
 
-        // After a compaction of the source, the copy starts anew, so that it is never larger than the source.
-        if in_old.start == offsets.start && !is_old_damaged {
-            transfer(source, &*old, in_old.end..offsets.end).await?;
-            if let Verdict::Loads(contents) = self.try_log(old).await? {
+        // The draft starts with the records of the earlier copy, if there is one.
+        let draft = Draft::begin(dir)?;
+        let damage = draft.copy_records()?;
+        let mut is_earlier_damaged = damage.iter().any(|it| matches!(it, Damage::Lost { .. }));
+        let earlier = draft.open()?;
+        let earlier_offsets = offsets_of(&earlier).await?;
+
+        let offsets = foldable_offsets(source, earlier_offsets.end).await?;
+        ensure_target_is_prefix(source, &earlier, &offsets).await?;
+
+        // After a compaction of the source the copy starts anew, so that it is never the larger.
+        let can_extend = earlier_offsets.start == offsets.start && !is_earlier_damaged;
+        if can_extend {
+            let missing = earlier_offsets.end..offsets.end;
+            copy_records(source, &earlier, missing.clone()).await?;
+            if let TrialResult::Loads(summary) = self.try_loading(Arc::new(earlier)).await? {
                 draft.commit()?;
-                return Ok(Copied {
-                    records: offsets.end - in_old.end,
-                    contents,
-                });
+                return Ok(FinishedCopy::of(missing, summary));
             }
-            is_old_damaged = true;
+            is_earlier_damaged = true;
         } else {
-            drop(old);
+            drop(earlier);
         }
-        let new = Arc::new(draft.open_empty(offsets.start)?);
-        transfer(source, &*new, offsets.clone()).await?;
-        let contents = self.try_log(new).await?.require("the source")?;
-        if is_old_damaged {
+
+        let fresh = draft.open_empty(offsets.start)?;
+        copy_records(source, &fresh, offsets.clone()).await?;
+        let trial = self.try_loading(Arc::new(fresh)).await?;
+        let summary = trial.require_loads("the source")?;
+
+        if is_earlier_damaged {
+            let old_dir = draft.commit_keeping_old_files()?;
+            let old_dir = old_dir.display();
             report(format!(
-                "the earlier copy was damaged, and is now in {}",
-                draft.commit_keeping_old_files()?.display()
+                "the earlier copy was damaged, and is now in {old_dir}"
             ));
         } else {
             draft.commit()?;
         }
-        Ok(Copied {
-            records: offsets.end - offsets.start,
-            contents,
-        })
+        Ok(FinishedCopy::of(offsets, summary))
     }
 
-    async fn to_kafka(&self) -> Result<Copied> {
-        let source = &*self.source;
-        let offsets = finished_part(source, 0).await?;
-        // Nothing can be taken out of a topic, so the source is tried first. One with a gap cannot be tried as a whole.
-        if offsets == offsets_of(source).await? {
-            self.try_log(self.source.clone())
-                .await?
-                .require("the source")?;
+    async fn copy_to_topic(&self) -> Result<FinishedCopy> {
+        let source = self.source.as_ref();
+        let offsets = foldable_offsets(source, 0).await?;
+
+        // Nothing can be taken out of a topic again, so the source is tried first. A source that
+        // has a gap cannot be loaded as a whole.
+        let has_gap = offsets != offsets_of(source).await?;
+        if !has_gap {
+            let trial = self.try_loading(self.source.clone()).await?;
+            trial.require_loads("the source")?;
         }
-        let target =
-            logs::open_kind(self.config, LogKind::Kafka, self.network_id, Access::Create).await?;
-        check_same_log(source, &*target, &offsets).await?;
-        target.skip_to(offsets.start, record::GAP.into()).await?;
-        let lacking = target.end_offset().await?..offsets.end;
-        transfer(source, &*target, lacking.clone()).await?;
-        if target.start_offset().await? < offsets.start {
-            let has_snapshot = find_seal(&*target)
-                .await?
-                .is_some_and(|seal| seal.needs_from() >= offsets.start);
-            ensure!(
-                has_snapshot,
-                "the source has lost its events before offset {}; the topic keeps what it had",
-                offsets.start
-            );
-            target.drop_before(offsets.start).await?;
-        }
-        let contents = self.try_log(target).await?.require("the topic")?;
-        Ok(Copied {
-            records: lacking.end - lacking.start,
-            contents,
-        })
+
+        let topic =
+            open_log_of_kind(self.config, LogKind::Kafka, self.network_id, Access::Create).await?;
+        ensure_target_is_prefix(source, topic.as_ref(), &offsets).await?;
+
+        topic.skip_to(offsets.start, record::GAP.into()).await?;
+        let missing = topic.end_offset().await?..offsets.end;
+        copy_records(source, topic.as_ref(), missing.clone()).await?;
+        drop_records_before(topic.as_ref(), offsets.start).await?;
+
+        let summary = self.try_loading(topic).await?.require_loads("the topic")?;
+        Ok(FinishedCopy::of(missing, summary))
     }
+}
+
+impl FinishedCopy {
+    fn of(copied_offsets: Range<u64>, summary: LogSummary) -> Self {
+        Self {
+            copied_records: copied_offsets.end - copied_offsets.start,
+            summary,
+        }
+    }
+}
+
+/// Makes the topic start where the source does, provided that a snapshot stands for what goes.
+async fn drop_records_before(topic: &dyn Log, source_start: u64) -> Result<()> {
+    if topic.start_offset().await? >= source_start {
+        return Ok(());
+    }
+
+    let snapshot = find_seal(topic).await?;
+    let is_covered = snapshot.is_some_and(|manifest| manifest.needs_from() >= source_start);
+    ensure!(
+        is_covered,
+        "the source has lost its events before offset {source_start}; the topic keeps what it had"
+    );
+    topic.drop_before(source_start).await?;
+    Ok(())
 }

@@ -1,22 +1,19 @@
-//! The commands that work on a log.
+//! The commands under `sra-relayer log`. `docs/backups.md` describes how an operator uses them.
+//!
+//! The commands share these modules:
+//!
+//! - `trial` loads a log as a new replica would. No command calls a log sound without that.
+//! - `transfer` copies records from one log to another.
+//! - `new_log` writes a recovered state as a new log.
+//! - `damage` describes what is wrong with a log's files.
 
-mod check;
-mod compact;
-mod copy;
-mod repair;
-mod restore;
-mod tail;
+pub mod check;
+pub mod compact;
+pub mod copy;
+mod damage;
+mod new_log;
+pub mod repair;
+pub mod restore;
+pub mod tail;
 mod transfer;
 mod trial;
-
-pub use check::check;
-pub use compact::compact;
-pub use copy::{Target, copy};
-pub use repair::repair;
-pub use restore::restore;
-pub use tail::tail;
-
-/// Prints a line of a report. The work goes on if nobody reads it, so that the exit code always tells the outcome.
-fn report(line: impl std::fmt::Display) {
-    let _ = super::progress::say(line);
-}

@@ -1,4 +1,7 @@
-//! Copies records from one log to another. They keep their offsets, so stores and sync tokens stay valid on the copy.
+//! Copies records from one log to another.
+//!
+//! Records keep their offsets, so that stores and sync tokens stay valid on the copy. Where the
+//! source has dropped records that the target lacks, the target gets *gap* records in their place.
 
 use std::ops::Range;
 
@@ -10,79 +13,119 @@ use sra_events::{
 };
 use sra_projector::snapshot::find_seal;
 
-use crate::commands::progress::Progress;
+use crate::output::Progress;
 
-/// Returns the offsets of the source's last finished state. It looks for gaps from the offset `from` on.
+/// The start of each error of [`ensure_target_is_prefix`].
+const LOGS_DIFFER: &str = "the target holds another log, or has grown by itself";
+
+/// Returns the source's offsets that can be folded, and so are worth copying.
 ///
-/// A source that is itself a copy can have a gap, if the copy into it was cut short after a compaction.
-pub(super) async fn finished_part(source: &dyn Log, from: u64) -> Result<Range<u64>> {
+/// Those are all of its offsets, unless it has a gap at `search_from` or later. A source has one if
+/// it is itself a copy, and the last copy into it was cut short after a compaction.
+pub async fn foldable_offsets(source: &dyn Log, search_from: u64) -> Result<Range<u64>> {
     let offsets = offsets_of(source).await?;
-    let mut scan = Scan::new(source, from.max(offsets.start)..offsets.end).await?;
-    while let Some(records) = scan.next_batch().await? {
-        let Some(gap) = records.iter().find(|found| found.payload == record::GAP) else {
-            continue;
-        };
-        return match find_seal(source).await {
-            Ok(Some(seal)) if seal.needs_from() > gap.offset => Ok(seal.needs_from()..offsets.end),
-            Err(error @ LogError::Unavailable(_)) => Err(error.into()),
-            _ => Ok(offsets.start..gap.offset),
-        };
+    let to_search = search_from.max(offsets.start)..offsets.end;
+    let Some(gap_offset) = find_gap(source, to_search).await? else {
+        return Ok(offsets);
+    };
+
+    // What follows the gap can be folded only if a complete snapshot stands for all before it.
+    match find_seal(source).await {
+        Ok(Some(manifest)) if manifest.needs_from() > gap_offset => {
+            Ok(manifest.needs_from()..offsets.end)
+        }
+        Err(error @ LogError::Unavailable(_)) => Err(error.into()),
+        Ok(_) | Err(_) => Ok(offsets.start..gap_offset),
     }
-    Ok(offsets)
 }
 
-/// Refuses a target whose records are not an earlier part of the source's.
-pub(super) async fn check_same_log(
+/// Returns the first of `offsets` that holds a gap record.
+async fn find_gap(log: &dyn Log, offsets: Range<u64>) -> Result<Option<u64>> {
+    let mut scan = Scan::new(log, offsets).await?;
+    while let Some(batch) = scan.next_batch().await? {
+        if let Some(gap) = batch.iter().find(|read| read.payload == record::GAP) {
+            return Ok(Some(gap.offset));
+        }
+    }
+    Ok(None)
+}
+
+/// Returns whether the log has a record at `offset`, and that is a gap record.
+pub async fn is_gap_at(log: &dyn Log, offset: u64) -> bool {
+    let Ok(offsets) = offsets_of(log).await else {
+        return false;
+    };
+    if !offsets.contains(&offset) {
+        return false;
+    }
+    let read = record_at(log, offset).await;
+    read.is_ok_and(|read| read.payload == record::GAP)
+}
+
+/// Fails unless the target is empty, or is an earlier state of the source.
+pub async fn ensure_target_is_prefix(
     source: &dyn Log,
     target: &dyn Log,
-    in_source: &Range<u64>,
+    source_offsets: &Range<u64>,
 ) -> Result<()> {
-    const DIFFERS: &str = "the target holds another log, or has grown by itself";
-    let Some(last) = offsets_of(target).await?.next_back() else {
+    let target_offsets = offsets_of(target).await?;
+    if target_offsets.is_empty() {
         return Ok(());
-    };
-    if let Some(genesis) = readable_genesis(target).await? {
+    }
+
+    if let Some(target_genesis) = genesis_if_readable(target).await? {
+        let source_genesis = find_genesis(source).await?;
         ensure!(
-            find_genesis(source).await? == Some(genesis),
-            "{DIFFERS}: they differ in their genesis"
+            source_genesis == Some(target_genesis),
+            "{LOGS_DIFFER}: they differ in their genesis"
         );
     }
+
+    let last_offset = target_offsets.end - 1;
     ensure!(
-        last < in_source.end,
-        "{DIFFERS}: it goes on to offset {last}, which the source lacks"
+        last_offset < source_offsets.end,
+        "{LOGS_DIFFER}: it goes on to offset {last_offset}, which the source lacks"
     );
-    if last >= in_source.start {
-        let in_target = record_at(target, last).await?.payload;
-        // An empty record stands for one that is lost.
-        let is_same = in_target.is_empty()
-            || record::fingerprint(&in_target)
-                == record::fingerprint(&record_at(source, last).await?.payload);
-        ensure!(is_same, "{DIFFERS}: they differ at offset {last}");
+    if last_offset >= source_offsets.start {
+        let is_same = have_same_record(source, target, last_offset).await?;
+        ensure!(
+            is_same,
+            "{LOGS_DIFFER}: they differ at offset {last_offset}"
+        );
     }
     Ok(())
 }
 
-/// Returns `None` for a log that has lost its genesis, or that a copy was cut short in before it had one.
-async fn readable_genesis(log: &dyn Log) -> Result<Option<Genesis>> {
+async fn have_same_record(source: &dyn Log, target: &dyn Log, offset: u64) -> Result<bool> {
+    let in_target = record_at(target, offset).await?.payload;
+    // An empty record stands for one that is lost, which may have been any.
+    if in_target.is_empty() {
+        return Ok(true);
+    }
+    let in_source = record_at(source, offset).await?.payload;
+    Ok(record::fingerprint(&in_target) == record::fingerprint(&in_source))
+}
+
+/// Returns a log's genesis, or `None` if the log has lost it or a copy stopped short of it.
+async fn genesis_if_readable(log: &dyn Log) -> Result<Option<Genesis>> {
     match find_genesis(log).await {
+        Ok(genesis) => Ok(genesis),
         Err(LogError::Unusable(_)) => Ok(None),
-        found => Ok(found?),
+        Err(error) => Err(error.into()),
     }
 }
 
-/// Appends the source's records at `offsets` to a target that ends where they start.
-pub(super) async fn transfer(
-    source: &dyn Log,
-    target: &dyn Log,
-    offsets: Range<u64>,
-) -> Result<()> {
+/// Appends the source's records at `offsets` to a target that ends where those start.
+pub async fn copy_records(source: &dyn Log, target: &dyn Log, offsets: Range<u64>) -> Result<()> {
     let mut scan = Scan::new(source, offsets.clone()).await?;
     let mut progress = Progress::new("copying", offsets.end);
-    while let Some(records) = scan.next_batch().await? {
-        let payloads = records
-            .iter()
-            .map(|found| found.payload.slice_ref(record::as_copied(&found.payload)))
-            .collect();
+    while let Some(batch) = scan.next_batch().await? {
+        let mut payloads = Vec::with_capacity(batch.len());
+        for read in batch {
+            let to_copy = record::as_copied(&read.payload);
+            payloads.push(read.payload.slice_ref(to_copy));
+        }
+
         let last_offset = target.append_copied(payloads).await?;
         ensure!(
             last_offset + 1 == scan.offset(),
@@ -91,15 +134,4 @@ pub(super) async fn transfer(
         progress.set(scan.offset(), offsets.end);
     }
     Ok(())
-}
-
-/// Whether the log has a record at `offset`, and that record stands for a gap.
-pub(super) async fn is_gap_at(log: &dyn Log, offset: u64) -> bool {
-    let is_in_log = offsets_of(log)
-        .await
-        .is_ok_and(|offsets| offsets.contains(&offset));
-    is_in_log
-        && record_at(log, offset)
-            .await
-            .is_ok_and(|found| found.payload == record::GAP)
 }

@@ -1,4 +1,4 @@
-//! Tries a log: reads every record, and loads it as a new replica would.
+//! Tries a log: reads every record, and then loads the log as a new replica would.
 
 use std::{collections::BTreeMap, fmt, ops::Range, sync::Arc};
 
@@ -10,122 +10,133 @@ use sra_events::{
 use sra_projector::{DroppedEvents, Projection, Projector, ProjectorError, SyncToken};
 use sra_protocol::State;
 
-use crate::{
-    commands::{progress::Progress, rebuild::reach},
-    config::Config,
-};
+use crate::{config::Config, output::Progress, storage::fold::fold_until};
 
-/// A compaction can drop the records that are being read. The reading then starts again, this many times in all.
-pub(super) const ATTEMPTS: usize = 5;
-const FINISHED_AT_ONCE: usize = 10_000;
+/// A compaction can drop the records that a command is reading. The command then starts again, and
+/// makes this many attempts in all.
+pub const MAX_READ_ATTEMPTS: usize = 5;
 
-/// What a new replica makes of a log.
-pub(super) enum Verdict {
+/// The finished orders are counted this many at a time.
+const ARCHIVE_PAGE_SIZE: usize = 10_000;
+
+/// What a new replica would make of a log.
+pub enum TrialResult {
+    /// The log has no events.
     Empty,
-    /// It cannot start, for this reason.
-    Fails(String),
-    Loads(Contents),
+    /// A replica cannot start from the log.
+    Fails {
+        /// The error that the replica would end with.
+        reason: String,
+    },
+    /// A replica can start from the log.
+    Loads(LogSummary),
 }
 
-/// What a log that loads holds.
-pub(super) struct Contents {
-    records: Records,
-    /// The finished orders that have left memory are included.
-    orders: BTreeMap<State, usize>,
+/// What a log holds that a replica can load. It prints as an indented table.
+pub struct LogSummary {
+    records: RecordCounts,
+    /// These counts include the finished orders that have left memory.
+    orders_by_state: BTreeMap<State, usize>,
+    /// The number of orders that are not finished.
     pub live_orders: usize,
-    block_number: Option<u64>,
-    token: SyncToken,
+    tip_number: Option<u64>,
+    sync_token: SyncToken,
+    /// The events that the fold could not apply.
     dropped: DroppedEvents,
 }
 
-struct Records {
+struct RecordCounts {
     offsets: Range<u64>,
+    /// The number of snapshots of which the log still has every record.
     snapshots: usize,
+    /// The number of records that no relayer has written.
     strays: usize,
 }
 
-impl Verdict {
-    /// Returns the contents, or an error which says that no relayer can start from `what`.
-    pub fn require(self, what: &str) -> Result<Contents> {
+impl TrialResult {
+    /// Returns the summary, or else an error that calls the log by `log_name`.
+    pub fn require_loads(self, log_name: &str) -> Result<LogSummary> {
         match self {
-            Self::Loads(contents) => Ok(contents),
-            Self::Empty => bail!("{what} is empty"),
-            Self::Fails(reason) => bail!("no relayer can start from {what}: {reason}"),
+            Self::Loads(summary) => Ok(summary),
+            Self::Empty => bail!("{log_name} is empty"),
+            Self::Fails { reason } => bail!("no relayer can start from {log_name}: {reason}"),
         }
     }
 }
 
-impl Contents {
-    /// Whether the fold keeps every order. Dropped blocks do no lasting harm, since a watcher reads them again.
+impl LogSummary {
+    /// Returns whether the fold keeps every order.
+    ///
+    /// Dropped block events do no lasting harm, because a watcher reads those blocks again.
     pub fn is_sound(&self) -> bool {
         self.dropped.orders == 0
     }
 
+    /// Returns the number of records in the log.
     pub fn record_count(&self) -> u64 {
         self.records.offsets.end - self.records.offsets.start
     }
 }
 
-impl fmt::Display for Contents {
+impl fmt::Display for LogSummary {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let Records {
-            offsets,
-            snapshots,
-            strays,
-        } = &self.records;
-        let last_offset = offsets.end - 1;
+        let first_offset = self.records.offsets.start;
+        let last_offset = self.records.offsets.end - 1;
+        let snapshots = self.records.snapshots;
+        let strays = self.records.strays;
         writeln!(
             out,
-            "  log      offsets {} to {last_offset}, {snapshots} snapshots, {strays} records that are not ours",
-            offsets.start
+            "  log      offsets {first_offset} to {last_offset}, {snapshots} snapshots, \
+             {strays} records that are not ours"
         )?;
-        let block = self
-            .block_number
-            .map_or("no block yet".into(), |number| format!("block {number}"));
-        writeln!(out, "  state    {block}, sync token {}", self.token)?;
-        let by_state = Vec::from_iter(
-            self.orders
-                .iter()
-                .map(|(state, count)| format!("{count} {}", state.name())),
-        );
-        writeln!(
-            out,
-            "  orders   {} live orders; {}",
-            self.live_orders,
-            by_state.join(", ")
-        )?;
-        write!(
-            out,
-            "  dropped  {} orders, {} block events",
-            self.dropped.orders, self.dropped.blocks
-        )
+
+        let block = match self.tip_number {
+            Some(number) => format!("block {number}"),
+            None => "no block yet".into(),
+        };
+        writeln!(out, "  state    {block}, sync token {}", self.sync_token)?;
+
+        let counts: Vec<String> = self
+            .orders_by_state
+            .iter()
+            .map(|(state, count)| format!("{count} {}", state.name()))
+            .collect();
+        let counts = counts.join(", ");
+        writeln!(out, "  orders   {} live orders; {counts}", self.live_orders)?;
+
+        let orders = self.dropped.orders;
+        let blocks = self.dropped.blocks;
+        write!(out, "  dropped  {orders} orders, {blocks} block events")
     }
 }
 
-/// Changes nothing. An error means that the log could not be reached, and says nothing of its contents.
-pub(super) async fn try_log(
+/// Loads a log in memory, and changes nothing.
+///
+/// An error means that the log could not be read now, and says nothing about its contents.
+pub async fn try_loading(
     config: &Config,
     network_id: u64,
     log: Arc<dyn Log>,
-) -> Result<Verdict> {
-    let mut attempts_left = ATTEMPTS;
-    loop {
-        let offsets = offsets_of(&*log).await?;
+) -> Result<TrialResult> {
+    for _ in 0..MAX_READ_ATTEMPTS {
+        let offsets = offsets_of(log.as_ref()).await?;
         let error = match load(config, network_id, log.clone(), offsets.clone()).await {
-            Ok(verdict) => return Ok(verdict),
+            Ok(result) => return Ok(result),
             Err(error) => error,
         };
-        attempts_left -= 1;
-        let was_compacted = log.start_offset().await? > offsets.start;
-        match error {
-            _ if was_compacted && attempts_left > 0 => {}
-            _ if was_compacted => {
-                bail!("the log is compacted faster than it can be read: raise log.keep_s")
-            }
-            ProjectorError::Log(error @ LogError::Unavailable(_)) => return Err(error.into()),
-            error => return Ok(Verdict::Fails(error.to_string())),
+
+        let was_compacted_meanwhile = log.start_offset().await? > offsets.start;
+        if was_compacted_meanwhile {
+            continue;
         }
+        return match error {
+            ProjectorError::Log(error @ LogError::Unavailable(_)) => Err(error.into()),
+            error => Ok(TrialResult::Fails {
+                reason: error.to_string(),
+            }),
+        };
     }
+    bail!("the log is compacted faster than it can be read: raise log.keep_s")
 }
 
 async fn load(
@@ -133,78 +144,95 @@ async fn load(
     network_id: u64,
     log: Arc<dyn Log>,
     offsets: Range<u64>,
-) -> Result<Verdict, ProjectorError> {
-    let Some(genesis) = find_genesis(&*log).await? else {
-        return Ok(Verdict::Empty);
+) -> Result<TrialResult, ProjectorError> {
+    let Some(genesis) = find_genesis(log.as_ref()).await? else {
+        return Ok(TrialResult::Empty);
     };
-    let end = offsets.end;
-    let records = read_all(&*log, offsets, genesis.log_id).await?;
+    let end_offset = offsets.end;
+    let records = decode_all(log.as_ref(), offsets, genesis.log_id).await?;
+
     let journal = Journal::open(log, network_id).await?;
     let projector = Projector::in_memory(journal)
         .await?
         .with_retention(config.finished_order_retention_s);
-    let projection = projector.projection();
-    projector.run(reach(&projection, end, "folding")).await?;
+    let projection = fold_until(projector, end_offset, "folding").await?;
 
     let view = projection.view();
-    if view.next_offset() < end || view.is_loading_past() {
-        return Err(LogError::Unavailable(format!(
-            "it stopped answering at offset {}",
-            view.next_offset()
-        ))
-        .into());
+    let folded = view.next_offset();
+    if folded < end_offset || view.is_loading_past() {
+        let cause = format!("it stopped answering at offset {folded}");
+        return Err(LogError::Unavailable(cause).into());
     }
-    Ok(Verdict::Loads(Contents {
+
+    let orders_by_state =
+        count_orders(&projection).map_err(|error| LogError::Unusable(error.to_string()))?;
+    Ok(TrialResult::Loads(LogSummary {
         records,
-        orders: count_orders(&projection).map_err(|error| LogError::Unusable(error.to_string()))?,
+        orders_by_state,
         live_orders: view.live_count(),
-        block_number: view.tip().map(|tip| tip.number),
-        token: view.token(),
+        tip_number: view.tip().map(|tip| tip.number),
+        sync_token: view.token(),
         dropped: projection.dropped_events(),
     }))
 }
 
-/// A new replica skips what lies before the newest snapshot, but `rebuild` and other consumers read it.
-async fn read_all(
+/// Decodes every record at `offsets`, and fails at the first that cannot be decoded.
+///
+/// A new replica skips what lies before the newest snapshot, but `rebuild` and other consumers of
+/// the log read that too.
+async fn decode_all(
     log: &dyn Log,
     offsets: Range<u64>,
     log_id: u32,
-) -> Result<Records, ProjectorError> {
-    let mut records = Records {
-        offsets: offsets.clone(),
-        snapshots: 0,
-        strays: 0,
-    };
+) -> Result<RecordCounts, ProjectorError> {
     let mut scan = Scan::new(log, offsets.clone()).await?;
     let mut assembler = Assembler::default();
     let mut progress = Progress::new("reading", offsets.end);
+
+    let mut snapshots = 0;
+    let mut strays = 0;
     while let Some(batch) = scan.next_batch().await? {
-        for found in batch {
-            match assembler.follow(&found, log_id)? {
-                Decoded::Stray => records.strays += 1,
-                Decoded::Event(Event::Snapshot(seal)) if seal.needs_from() >= offsets.start => {
-                    records.snapshots += 1
+        for record in batch {
+            match assembler.follow(&record, log_id)? {
+                Decoded::Stray => strays += 1,
+                Decoded::Event(Event::Snapshot(manifest)) => {
+                    let is_complete = manifest.needs_from() >= offsets.start;
+                    if is_complete {
+                        snapshots += 1;
+                    }
                 }
                 _ => {}
             }
         }
         progress.set(scan.offset(), offsets.end);
     }
-    Ok(records)
+    Ok(RecordCounts {
+        offsets,
+        snapshots,
+        strays,
+    })
 }
 
+/// Counts the orders in each state, both those in memory and those in the archive.
 fn count_orders(projection: &Projection) -> Result<BTreeMap<State, usize>> {
     let view = projection.view();
-    let mut counts = BTreeMap::from(State::ALL.map(|state| (state, view.count(state))));
-    let mut after = None;
+    let mut counts = BTreeMap::new();
+    for state in State::ALL {
+        counts.insert(state, view.count(state));
+    }
+
+    let mut last_hash = None;
     loop {
-        let page = projection.archived_after(&view, after, FINISHED_AT_ONCE)?;
-        let Some(last) = page.last() else {
+        let page = projection.archived_after(&view, last_hash, ARCHIVE_PAGE_SIZE)?;
+        if page.is_empty() {
             return Ok(counts);
-        };
-        after = Some(last.hash);
-        for entry in page.iter().filter(|entry| view.get(&entry.hash).is_none()) {
-            *counts.entry(entry.standing.state).or_default() += 1;
+        }
+        for archived in page {
+            let is_counted_already = view.get(&archived.hash).is_some();
+            if !is_counted_already {
+                *counts.entry(archived.standing.state).or_default() += 1;
+            }
+            last_hash = Some(archived.hash);
         }
     }
 }

@@ -1,0 +1,174 @@
+//! Writes snapshots when they are due, and drops the records that are older than `log.keep_s`.
+
+use std::{ops::Range, time::Duration};
+
+use anyhow::Result;
+use metrics::{Counter, counter, describe_counter};
+use sra_api::Network;
+use sra_events::snapshot::SnapshotManifest;
+use sra_projector::{
+    View,
+    snapshot::{self, SnapshotError},
+};
+use sra_protocol::Rules;
+use tokio::time::{Instant, sleep};
+
+use super::snapshot_ages::SnapshotAges;
+
+/// The pause between two checks is random, so that of two watchers one is first, and the other
+/// then sees it at work.
+const CHECK_INTERVAL_MS: Range<u64> = 500..1_500;
+
+const PAUSE_AFTER_ERROR: Duration = Duration::from_secs(30);
+
+/// Fewer records than this are folded in well under a second, and are not worth a snapshot.
+const MIN_RECORDS_BETWEEN_SNAPSHOTS: u64 = 20_000;
+
+/// After a snapshot, the next waits this many times as long as it took. So snapshots take a fifth
+/// of the time at most.
+const REST_FACTOR: u32 = 4;
+
+/// Looks after one network's log for ever. If `keep_s` is 0, it drops no records.
+pub async fn run(network: Network, keep_s: u64) -> Result<()> {
+    let projection = network.projection.clone();
+    let mut compactor = Compactor::new(network, keep_s);
+    let mut rest_until = Instant::now();
+    loop {
+        // A snapshot chunk that reaches the log during the pause is from another process.
+        let last_chunk_before = projection.last_piece_offset();
+        sleep(Duration::from_millis(fastrand::u64(CHECK_INTERVAL_MS))).await;
+        let is_another_writing = projection.last_piece_offset() != last_chunk_before;
+
+        let started = Instant::now();
+        let may_write_snapshot = started >= rest_until && !is_another_writing;
+        let result = compactor.check(may_write_snapshot).await;
+        rest_until = rest_until.max(Instant::now() + REST_FACTOR * started.elapsed());
+
+        if let Err(error) = result {
+            let network = compactor.network.id;
+            tracing::warn!(network, %error, "cannot write a snapshot or compact the log");
+            compactor.errors.increment(1);
+            sleep(PAUSE_AFTER_ERROR).await;
+        }
+    }
+}
+
+struct Compactor {
+    network: Network,
+    keep_s: u64,
+    ages: SnapshotAges,
+    errors: Counter,
+}
+
+impl Compactor {
+    fn new(network: Network, keep_s: u64) -> Self {
+        describe_counter!(
+            "sra_log_compaction_errors_total",
+            "Unattended snapshots and compactions that failed."
+        );
+        let labels = [("network", network.id.to_string())];
+        Self {
+            errors: counter!("sra_log_compaction_errors_total", &labels),
+            network,
+            keep_s,
+            ages: SnapshotAges::default(),
+        }
+    }
+
+    /// Drops the records that are old enough, and writes a snapshot if one is due.
+    async fn check(&mut self, may_write_snapshot: bool) -> Result<(), SnapshotError> {
+        let view = self.network.projection.view();
+        if !self.can_work_with(&view) {
+            return Ok(());
+        }
+
+        let mut is_snapshot_due = would_snapshot_pay(&view);
+        if self.keep_s > 0 {
+            self.drop_old_records(&view).await?;
+            is_snapshot_due |= self.needs_snapshot_to_drop_more(&view);
+        }
+        // A snapshot takes long, and this view would keep old state in memory all that time.
+        drop(view);
+
+        if is_snapshot_due && may_write_snapshot {
+            let network = &self.network;
+            let manifest = snapshot::write(&network.journal, &network.projection).await?;
+            let offset = manifest.next_offset;
+            tracing::info!(network = network.id, offset, "wrote a snapshot");
+        }
+        Ok(())
+    }
+
+    /// Returns whether the state is current and complete, and the log may hold snapshots.
+    fn can_work_with(&self, view: &View) -> bool {
+        let health = self.network.health.read();
+        let is_healthy = health.has_caught_up && health.problem.is_none();
+        // Under the oldest rules, a release that cannot read snapshots may still be running.
+        let allows_snapshots = view.rules() != Rules::Inferred;
+        is_healthy && allows_snapshots && !view.is_loading_past()
+    }
+
+    /// Drops the records before the newest snapshot that is `keep_s` old.
+    async fn drop_old_records(&mut self, view: &View) -> Result<(), SnapshotError> {
+        let log = self.network.journal.log().as_ref();
+
+        let future_dated = self.ages.update(log, view).await?;
+        for manifest in future_dated {
+            tracing::warn!(
+                network = self.network.id,
+                offset = manifest.next_offset,
+                "a snapshot is dated in the future: its writer's clock or this one is wrong"
+            );
+            self.errors.increment(1);
+        }
+
+        let mut manifests = view.seals().iter();
+        let Some(newest_old) = manifests.rfind(|manifest| self.is_old(manifest, view)) else {
+            return Ok(());
+        };
+        let first_needed_offset = newest_old.needs_from();
+        if log.start_offset().await? < first_needed_offset {
+            log.drop_before(first_needed_offset).await?;
+        }
+        Ok(())
+    }
+
+    /// Returns whether there are records that no snapshot stands for, and no snapshot is recent.
+    fn needs_snapshot_to_drop_more(&self, view: &View) -> bool {
+        let newest = view.seals().last();
+        let has_recent_snapshot = newest.is_some_and(|manifest| !self.is_old(manifest, view));
+        !has_recent_snapshot && records_since_snapshot(view) > 0
+    }
+
+    fn is_old(&self, manifest: &SnapshotManifest, view: &View) -> bool {
+        self.ages.age_in_seconds(manifest, view) >= self.keep_s
+    }
+}
+
+/// Returns about how many records the log has got since its newest snapshot began.
+///
+/// The snapshot's own records do not count.
+fn records_since_snapshot(view: &View) -> u64 {
+    let Some(manifest) = view.seals().last() else {
+        return view.next_offset();
+    };
+    // A snapshot's id is the offset at which it begins. Besides its chunks, it has a copy of the
+    // genesis and its manifest.
+    let own_records = manifest.piece_count + 2;
+    view.next_offset().saturating_sub(manifest.id + own_records)
+}
+
+/// Returns whether a snapshot would save new replicas enough work for the space that it takes.
+fn would_snapshot_pay(view: &View) -> bool {
+    let new_records = records_since_snapshot(view);
+    let orders_in_memory = view.sizes().0 as u64;
+    let archived_items = view
+        .seals()
+        .last()
+        .map_or(0, |manifest| manifest.past_items);
+
+    let is_slow_to_fold = new_records >= MIN_RECORDS_BETWEEN_SNAPSHOTS;
+    let halves_the_work = new_records >= 2 * orders_in_memory;
+    let is_no_larger_than_records = new_records >= orders_in_memory + archived_items;
+    is_slow_to_fold && halves_the_work && is_no_larger_than_records
+}
