@@ -1,4 +1,4 @@
-//! What all requests share.
+//! The state that all requests share, and the services that handlers get from it.
 
 use std::{
     sync::{Arc, atomic::AtomicBool},
@@ -9,46 +9,65 @@ use sra_projector::{SyncToken, View, unix_now_ms};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use crate::{
-    ApiError, FieldError, Network, Settings,
     admin::compactions::Compactions,
     caches::{failing_orders::FailingOrders, gas_prices::GasPrices, token_labels::TokenLabels},
-    error::UNSUPPORTED_OPTION,
+    error::{ApiError, FieldError, RequestError, UNSUPPORTED_OPTION},
     limits::{
-        Account, BackgroundPool, Budgets, Caller, Client, Clients, Effort, Quota, RateLimiter,
-        Resource,
+        Account, BackgroundPool, Budgets, Caller, Client, Clients, Effort, FOREGROUND_CONNECTIONS,
+        Quota, RateLimiter, Resource,
     },
+    network::Network,
+    settings::Settings,
     top_pages::TopPages,
     wire::{Dialect, Fields, RecordCache, read},
 };
 
-const MAINNET: u64 = 1;
+const MAINNET_ID: u64 = 1;
 
-/// A reload makes a new one. A request keeps the one that it began with.
+/// The API under one configuration.
+///
+/// A reload of the configuration makes a new `App`. A request keeps the one that it began with.
 pub(crate) struct App {
+    /// The networks that are served.
     pub networks: Vec<Network>,
+    /// The settings that apply to all of them.
     pub settings: Settings,
+    /// Identifies the sender of each request.
     pub clients: Clients,
+    /// What the `App`s before and after a reload have in common.
     pub shared: Arc<SharedState>,
 }
 
-/// The part that a reload leaves as it is.
+/// The counters, caches and tasks that last as long as the server, across reloads.
 pub(crate) struct SharedState {
+    /// Each client's requests in this hour.
     pub rate_limiter: RateLimiter,
+    /// What clients hold of each resource.
     pub budgets: Budgets,
+    /// The threads for heavy work.
     pub background: BackgroundPool,
+    /// The JSON of orders that pages of a book have shown.
     pub records: RecordCache,
+    /// The first pages of busy books.
     pub top_pages: TopPages,
+    /// The compactions that operators have asked for.
     pub compactions: Compactions,
+    /// The latest gas price of each network.
     pub gas_prices: GasPrices,
+    /// The orders that quotes leave out because they have failed a trial.
     pub failing_orders: FailingOrders,
+    /// The symbols and decimals of tokens.
     pub token_labels: TokenLabels,
-    /// The process will stop soon. It still serves, but it is not ready.
+    /// Whether the process will stop soon. It then still serves, but reports that it is not ready.
     pub is_stopping: AtomicBool,
+    /// Tells connections and sockets to close.
     pub shutdown: CancellationToken,
+    /// The tasks that a shutdown waits for.
     pub tasks: TaskTracker,
 }
 
 impl SharedState {
+    /// Makes empty counters and caches, and starts the background pool.
     pub fn new(shutdown: CancellationToken) -> Self {
         Self {
             rate_limiter: RateLimiter::default(),
@@ -65,9 +84,24 @@ impl SharedState {
             tasks: TaskTracker::new(),
         }
     }
+
+    /// Spawns the task that serves a connection or a socket, of which its client has `already_open`
+    /// others. A client's first few run at normal priority, and the rest in the background.
+    pub fn spawn_connection(
+        &self,
+        already_open: usize,
+        task: impl Future<Output = ()> + Send + 'static,
+    ) {
+        if already_open < FOREGROUND_CONNECTIONS {
+            self.tasks.spawn(task);
+        } else {
+            self.tasks.spawn_on(task, &self.background.handle);
+        }
+    }
 }
 
 impl App {
+    /// Combines a configuration with the state that outlasts it.
     pub fn new(networks: Vec<Network>, settings: Settings, shared: Arc<SharedState>) -> Self {
         Self {
             networks,
@@ -77,86 +111,110 @@ impl App {
         }
     }
 
-    /// The network that `networkId` names, or from v3 on `chainId`. A failure reports the other bad fields with it.
+    /// Returns the network that `networkId` names, or from v3 on `chainId`.
+    ///
+    /// It fails if any of `fields` has been found bad, so that one error names all of them.
     pub fn network(&self, fields: &mut Fields, dialect: &Dialect) -> Result<&Network, ApiError> {
-        let default = if let [only] = &self.networks[..] {
-            only.id
-        } else {
-            MAINNET
-        };
-        let name = if fields.has("networkId") {
+        let field = if fields.has("networkId") {
             "networkId"
         } else {
             dialect.names.network
         };
-        let id = fields
-            .optional(name, read::count)
-            .map_or(default, |id| id as u64);
-        let network = self.networks.iter().find(|network| network.id == id);
-        let unsupported = || {
-            FieldError::new(
-                name,
-                UNSUPPORTED_OPTION,
-                format!("Network id {id} is not supported"),
-            )
+        let id = match fields.optional(field, read::count) {
+            Some(id) => id as u64,
+            None => self.default_network_id(),
         };
-        fields.errors.extend(network.is_none().then(unsupported));
+
+        let Some(network) = self.networks.iter().find(|network| network.id == id) else {
+            let reason = format!("Network id {id} is not supported");
+            let mut errors = std::mem::take(&mut fields.errors);
+            errors.push(FieldError::new(field, UNSUPPORTED_OPTION, reason));
+            return Err(RequestError::Invalid(errors).into());
+        };
         fields.check()?;
-        network.ok_or_else(|| unsupported().into())
+        Ok(network)
     }
 
-    /// The network's latest view, which includes `token` if one is given.
+    /// Returns the id of the network for a request that names none.
+    fn default_network_id(&self) -> u64 {
+        match &self.networks[..] {
+            [only] => only.id,
+            _ => MAINNET_ID,
+        }
+    }
+
+    /// Returns the network's latest view. With a `token`, it waits for a view that includes it.
     pub async fn view(
         &self,
         network: &Network,
         token: Option<SyncToken>,
     ) -> Result<Arc<View>, ApiError> {
         if !network.health.read().has_caught_up {
-            return Err(ApiError::unavailable(
-                "the relayer is still reading its log",
-            ));
+            return Err(RequestError::CatchingUp.into());
         }
         let Some(token) = token else {
             return Ok(network.projection.view());
         };
+
         let timeout = Duration::from_millis(self.settings.limits.token_wait_ms);
-        Ok(network.projection.wait_for_token(token, timeout).await?)
+        let view = network.projection.wait_for_token(token, timeout).await?;
+        Ok(view)
     }
 
+    /// Returns how long the relayer waits for a client to send or to read.
     pub fn client_timeout(&self) -> Duration {
         Duration::from_millis(self.settings.limits.client_timeout_ms)
     }
 
-    /// Counts requests against the caller's hour. `None` for one with no limit.
+    /// Counts `requests` against the caller's hourly limit, and returns what it has left.
+    ///
+    /// Returns `None` for a caller with no limit.
     pub fn charge(&self, caller: &Caller, requests: usize) -> Option<Quota> {
+        let now = unix_now_ms() / 1000;
         self.shared
             .rate_limiter
-            .charge(caller, requests as u64, unix_now_ms() / 1000)
+            .charge(caller, requests as u64, now)
     }
 
-    pub fn account(&self, resource: Resource, share: Option<Client>) -> Account {
-        self.shared
-            .budgets
-            .account(resource, &self.settings.limits, share)
+    /// Counts `requests` against the caller's hourly limit, and fails with a 429 if it is exceeded.
+    pub fn charge_or_refuse(&self, caller: &Caller, requests: usize) -> Result<(), ApiError> {
+        match self.charge(caller, requests) {
+            Some(quota) => quota.check(),
+            None => Ok(()),
+        }
     }
 
-    /// Queues `work` for the threads of low priority.
+    /// Returns the account on which `client` claims `resource`. `None` is not held to a share.
+    pub fn account(&self, resource: Resource, client: Option<Client>) -> Account {
+        let limits = &self.settings.limits;
+        self.shared.budgets.account(resource, limits, client)
+    }
+
+    /// Runs `work` on the background pool, once it is the caller's turn.
     pub async fn run_heavy<T: Send + 'static>(
         &self,
         caller: &Caller,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, ApiError> {
-        let _place = self.account(Resource::HeavyJobs, caller.share()).claim(1)?;
-        let responses = self.account(Resource::ResponseBytes, caller.share());
-        // An answer that there is no room for is not worth making.
+        let client = caller.share();
+        let _job_claim = self.account(Resource::HeavyJobs, client).claim(1)?;
+
+        let responses = self.account(Resource::ResponseBytes, client);
+        let work_if_there_is_room = move || {
+            // An answer that there is no room for is not worth making.
+            let _room = responses.claim(0)?;
+            Ok(work())
+        };
         self.shared
             .background
-            .run(caller.share(), move || responses.claim(0).map(|_| work()))
+            .run(client, work_if_there_is_room)
             .await?
     }
 
-    /// The same with the view that is the latest when its turn comes, which it returns. A view that waited in the queue
-    /// would keep in memory all that has been replaced since.
+    /// Runs `work` on the background pool, and returns its result with the view that it has used.
+    ///
+    /// The view is taken only when the work starts. One that waited in the queue would keep in
+    /// memory all that has been replaced since.
     pub async fn run_heavy_on_view<T: Send + 'static>(
         &self,
         caller: &Caller,
@@ -164,14 +222,18 @@ impl App {
         work: impl FnOnce(&View) -> T + Send + 'static,
     ) -> Result<(T, Arc<View>), ApiError> {
         let projection = network.projection.clone();
-        let with_view = move || {
+        let work_on_latest_view = move || {
             let view = projection.view();
-            (work(&view), view)
+            let result = work(&view);
+            (result, view)
         };
-        self.run_heavy(caller, with_view).await
+        self.run_heavy(caller, work_on_latest_view).await
     }
 
-    /// Does `work` on the view here if it finds itself light, and otherwise as heavy work. Returns the view it used.
+    /// Runs `work` at once if it is light, and otherwise on the background pool.
+    ///
+    /// `work` returns `None` if it needs more than the [`Effort`] that it is given. Heavy work runs
+    /// on a later view than `view`, so the view that was used is returned with the result.
     pub async fn compute<T: Send + 'static>(
         &self,
         caller: &Caller,
@@ -179,13 +241,15 @@ impl App {
         view: Arc<View>,
         work: impl Fn(&View, Effort) -> Option<T> + Send + 'static,
     ) -> Result<(T, Arc<View>), ApiError> {
-        if let Some(done) = work(&view, Effort::Light) {
-            return Ok((done, view));
+        if let Some(result) = work(&view, Effort::Light) {
+            return Ok((result, view));
         }
+        // The view must not stay in memory while the work waits for its turn.
         drop(view);
-        let (done, view) = self
-            .run_heavy_on_view(caller, network, move |view| work(view, Effort::Any))
-            .await?;
-        Ok((done.ok_or_else(ApiError::internal)?, view))
+
+        let heavy_work = move |view: &View| work(view, Effort::Any);
+        let (result, view) = self.run_heavy_on_view(caller, network, heavy_work).await?;
+        let result = result.ok_or(RequestError::Internal)?;
+        Ok((result, view))
     }
 }

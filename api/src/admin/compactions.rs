@@ -1,4 +1,4 @@
-//! The compactions that operators have asked this process for.
+//! Runs the compactions that operators ask this process for, and remembers how the latest went.
 
 use std::collections::VecDeque;
 
@@ -6,88 +6,117 @@ use parking_lot::Mutex;
 use serde::Serialize;
 use sra_projector::snapshot::{self, SnapshotError};
 
-use crate::{ApiError, Network};
+use crate::{
+    error::{ApiError, RequestError},
+    network::Network,
+};
 
-const KEPT_JOBS: usize = 16;
+const MAX_REMEMBERED_JOBS: usize = 16;
 
+/// One compaction, as `/admin/compactions` shows it.
+#[derive(Clone, Serialize)]
+pub(crate) struct CompactionJob {
+    /// The id by which a client asks how the compaction went.
+    pub id: u32,
+    /// How far the compaction has got.
+    #[serde(flatten)]
+    pub progress: CompactionProgress,
+}
+
+#[deprecated(note = "RENAME CompactionJob")]
+pub(crate) type Job = CompactionJob;
+
+/// How far a compaction has got.
 #[derive(Clone, Serialize)]
 #[serde(
     tag = "state",
     rename_all = "SCREAMING_SNAKE_CASE",
     rename_all_fields = "camelCase"
 )]
-enum Progress {
+pub(crate) enum CompactionProgress {
+    /// The compaction runs, or waits for an earlier one.
     Running,
+    /// The snapshot is written, and the log has dropped what it could.
     Done {
+        /// The offset of the first record that the snapshot does not stand for.
         snapshot_offset: u64,
+        /// The offset at which the log starts now.
         start_offset: u64,
+        /// How many records the log has dropped.
         dropped_records: u64,
     },
+    /// The compaction has ended with an error.
     Failed {
+        /// The text of the error.
         reason: String,
     },
 }
 
-#[derive(Clone, Serialize)]
-pub(crate) struct Job {
-    pub id: u32,
-    #[serde(flatten)]
-    progress: Progress,
-}
-
+/// The latest compactions of this process, for all networks.
 #[derive(Default)]
 pub(crate) struct Compactions {
-    /// Oldest first.
-    jobs: Mutex<VecDeque<Job>>,
+    /// The oldest job is at the front.
+    jobs: Mutex<VecDeque<CompactionJob>>,
     one_at_a_time: tokio::sync::Mutex<()>,
 }
 
 impl Compactions {
-    /// With no `id`, the latest.
-    pub fn find(&self, id: Option<u32>) -> Option<Job> {
-        self.jobs
-            .lock()
-            .iter()
-            .rfind(|job| id.is_none_or(|id| id == job.id))
-            .cloned()
+    /// Returns the job with this `id`, or the latest job if there is no `id`.
+    pub fn find(&self, id: Option<u32>) -> Option<CompactionJob> {
+        let jobs = self.jobs.lock();
+        match id {
+            Some(id) => jobs.iter().rfind(|job| job.id == id).cloned(),
+            None => jobs.back().cloned(),
+        }
     }
 
-    pub fn add(&self) -> Result<Job, ApiError> {
+    /// Adds a job, which the caller must then [`run`](Self::run).
+    ///
+    /// If the list is full, its oldest job is forgotten. That fails while the job is still running.
+    pub fn add(&self) -> Result<CompactionJob, ApiError> {
         let mut jobs = self.jobs.lock();
-        if jobs.len() == KEPT_JOBS && matches!(jobs[0].progress, Progress::Running) {
-            return Err(ApiError::unavailable("too many compactions wait"));
+        if jobs.len() == MAX_REMEMBERED_JOBS {
+            if matches!(jobs[0].progress, CompactionProgress::Running) {
+                return Err(RequestError::TooManyCompactions.into());
+            }
+            jobs.pop_front();
         }
-        let excess = (jobs.len() + 1).saturating_sub(KEPT_JOBS);
-        jobs.drain(..excess);
-        // At random, so that another replica or a restart does not answer for it.
-        let job = Job {
+
+        let job = CompactionJob {
+            // The id is random, so that another replica or a restarted one does not answer for it.
             id: fastrand::u32(..),
-            progress: Progress::Running,
+            progress: CompactionProgress::Running,
         };
         jobs.push_back(job.clone());
         Ok(job)
     }
 
+    /// Compacts the network's log once no other compaction runs, and records the result under `id`.
     pub async fn run(&self, id: u32, network: &Network) {
         let _turn = self.one_at_a_time.lock().await;
-        let progress = compact(network).await.unwrap_or_else(|error| {
-            tracing::error!(network = network.id, %error, "the compaction failed");
-            Progress::Failed {
-                reason: error.to_string(),
+        let progress = match compact(network).await {
+            Ok(done) => done,
+            Err(error) => {
+                tracing::error!(network = network.id, %error, "the compaction failed");
+                CompactionProgress::Failed {
+                    reason: error.to_string(),
+                }
             }
-        });
-        if let Some(job) = self.jobs.lock().iter_mut().find(|job| job.id == id) {
+        };
+
+        let mut jobs = self.jobs.lock();
+        if let Some(job) = jobs.iter_mut().find(|job| job.id == id) {
             job.progress = progress;
         }
     }
 }
 
-async fn compact(network: &Network) -> Result<Progress, SnapshotError> {
+async fn compact(network: &Network) -> Result<CompactionProgress, SnapshotError> {
     let log = network.journal.log();
-    let start_before = log.start_offset().await?;
-    let snapshot_offset = snapshot::compact(&network.journal, &network.projection)
-        .await?
-        .next_offset;
+    let previous_start_offset = log.start_offset().await?;
+
+    let snapshot = snapshot::compact(&network.journal, &network.projection).await?;
+    let snapshot_offset = snapshot.next_offset;
     let start_offset = log.start_offset().await?;
     tracing::info!(
         network = network.id,
@@ -95,9 +124,10 @@ async fn compact(network: &Network) -> Result<Progress, SnapshotError> {
         start_offset,
         "compacted the log"
     );
-    Ok(Progress::Done {
+
+    Ok(CompactionProgress::Done {
         snapshot_offset,
         start_offset,
-        dropped_records: start_offset.saturating_sub(start_before),
+        dropped_records: start_offset.saturating_sub(previous_start_offset),
     })
 }

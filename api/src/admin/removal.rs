@@ -1,4 +1,4 @@
-//! Writes a removal to the log, and says what came of it.
+//! Takes orders off the book by writing a removal to the log.
 
 use std::sync::Arc;
 
@@ -7,49 +7,54 @@ use sra_events::{Event, Removal, RemovalReason, Removed};
 use sra_projector::OrderRecord;
 use sra_protocol::{B256, Rules};
 
-use crate::{ApiError, Limits, Network, telemetry};
+use crate::{
+    error::{ApiError, Appended, RequestError},
+    network::Network,
+    settings::Limits,
+    telemetry,
+};
 
-/// The answer to `POST /admin/removals`.
+/// The answer to `POST /admin/removals`, which removes orders or lifts their removal.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct RemovalOutcome {
+    /// How many orders the request has matched.
     pub count: usize,
-    /// The first of them.
+    /// The hashes of those orders. If there are many, it has only the first ones.
     pub order_hashes: Vec<B256>,
-    /// Of the hashes that were named, those that there was nothing to do for.
+    /// The hashes that the request named and for which there was nothing to do.
     pub unmatched_hashes: Vec<B256>,
-    /// Orders whose removal is lifted, but that had left memory and would not be admitted today.
+    /// How many orders stay out of the book although their removal is lifted. They had left
+    /// memory, and would not be admitted today.
     pub not_readmitted: usize,
+    /// Whether the request only asked what it would do, and has changed nothing.
     pub dry_run: bool,
 }
 
 impl Network {
-    /// Returns once this process shows the orders as removed.
+    /// Removes the orders from the book, and returns once this process shows them as removed.
     pub(crate) async fn remove(
         &self,
-        entries: &[Arc<OrderRecord>],
+        records: &[Arc<OrderRecord>],
         reason: RemovalReason,
         limits: &Limits,
     ) -> Result<(), ApiError> {
-        // Processes of the release before may run until a new watcher has switched the rules.
+        // Until a new watcher has switched the rules, processes that do not know removals may run.
         if self.projection.view().rules() == Rules::Inferred {
-            return Err(ApiError::unavailable(
-                "orders can be removed once the watcher runs this release",
-            ));
+            return Err(RequestError::RemovalsNotEnabled.into());
         }
-        let removed = |entry: &Arc<OrderRecord>| Removed {
-            hash: entry.hash,
-            expires_at: entry.order.expires_at(),
-        };
-        let orders = Vec::from_iter(entries.iter().map(removed));
-        let count = orders.len();
-        self.record(
-            &[Event::Removal(Removal { reason, orders })],
-            limits,
-            crate::error::Appended::Removal,
-        )
-        .await?;
-        telemetry::count_removals(self, reason, count);
+
+        let orders = records.iter().map(|record| Removed {
+            hash: record.hash,
+            expires_at: record.order.expires_at(),
+        });
+        let event = Event::Removal(Removal {
+            reason,
+            orders: orders.collect(),
+        });
+        self.record(&[event], limits, Appended::Removal).await?;
+
+        telemetry::count_removals(self, reason, records.len());
         Ok(())
     }
 }

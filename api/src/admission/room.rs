@@ -1,82 +1,93 @@
-//! Whether the book has room for an order, and which idle orders give up theirs.
+//! Decides whether the book has room for an order, and which idle orders are evicted to make some.
+//!
+//! An order is *idle* while it is not finished and yet nothing of it can be filled.
 
 use foldhash::HashMap;
 use sra_events::{Removal, RemovalReason, Removed};
 use sra_projector::View;
 use sra_protocol::{Address, Order, Rules};
 
-use crate::{FieldError, Limits, Refusal, error::OUT_OF_RANGE, wire::Names};
+use crate::{
+    error::{FieldError, OUT_OF_RANGE, Refusal},
+    settings::Limits,
+    wire::Names,
+};
 
-/// Counts the orders of one request.
+/// A book may be over its limit, as when the limit was lowered. It then shrinks by degrees.
+const MAX_EVICTIONS_PER_NEW_ORDER: usize = 2;
+
+/// The room in the book, less what the earlier orders of one request have reserved.
 pub(super) struct Room<'a> {
     view: &'a View,
     limits: &'a Limits,
-    taken: usize,
-    taken_by_maker: HashMap<Address, usize>,
-}
-
-/// A log under the first rules may still have readers that know no removals.
-fn removable_count(view: &View) -> usize {
-    if view.rules() > Rules::Inferred {
-        view.idle_count()
-    } else {
-        0
-    }
+    reserved: usize,
+    reserved_by_maker: HashMap<Address, usize>,
 }
 
 impl<'a> Room<'a> {
+    /// Starts with all the room that `view` has under `limits`.
     pub fn new(view: &'a View, limits: &'a Limits) -> Self {
         Self {
             view,
             limits,
-            taken: 0,
-            taken_by_maker: HashMap::default(),
+            reserved: 0,
+            reserved_by_maker: HashMap::default(),
         }
     }
 
-    pub fn take(&mut self, order: &Order) -> Result<(), FieldError> {
-        let view = self.view;
-        let Limits {
-            orders,
-            orders_per_maker,
-            ..
-        } = *self.limits;
-        let taken_by_maker = self.taken_by_maker.entry(order.maker).or_default();
-        let reason = if view.live_count_of(order.maker) + *taken_by_maker >= orders_per_maker {
-            format!("a maker may have {orders_per_maker} live orders at most")
-        } else if view.live_count() - removable_count(view) + self.taken >= orders {
-            format!("the relayer is full: it holds {orders} live orders at most")
-        } else {
-            (*taken_by_maker, self.taken) = (*taken_by_maker + 1, self.taken + 1);
-            return Ok(());
-        };
-        Err(
-            FieldError::new(Names::of(order.version).maker, OUT_OF_RANGE, reason)
-                .because(Refusal::Room),
-        )
+    /// Reserves room for one order, or fails if its maker or the whole book is at its limit.
+    pub fn reserve(&mut self, order: &Order) -> Result<(), FieldError> {
+        let reserved_by_maker = self.reserved_by_maker.entry(order.maker).or_default();
+        let orders_of_maker = self.view.live_count_of(order.maker) + *reserved_by_maker;
+        let max_of_maker = self.limits.orders_per_maker;
+        if orders_of_maker >= max_of_maker {
+            let reason = format!("a maker may have {max_of_maker} live orders at most");
+            return Err(no_room(order, reason));
+        }
+
+        let orders_that_stay = self.view.live_count() - evictable_count(self.view) + self.reserved;
+        let max_orders = self.limits.orders;
+        if orders_that_stay >= max_orders {
+            let reason = format!("the relayer is full: it holds {max_orders} live orders at most");
+            return Err(no_room(order, reason));
+        }
+
+        *reserved_by_maker += 1;
+        self.reserved += 1;
+        Ok(())
     }
 }
 
-/// The removal that makes room for `arriving` orders, if they need one.
-pub(super) fn make(view: &View, limits: &Limits, arriving: usize) -> Option<Removal> {
-    let lacking = (view.live_count() + arriving)
-        .saturating_sub(limits.orders)
-        .min(removable_count(view));
-    if lacking == 0 {
+fn no_room(order: &Order, reason: String) -> FieldError {
+    let field = Names::of(order.version).maker;
+    FieldError::new(field, OUT_OF_RANGE, reason).because(Refusal::Room)
+}
+
+/// Returns the removal of idle orders that makes room for `new_orders`, if they need one.
+pub(super) fn eviction_for(view: &View, limits: &Limits, new_orders: usize) -> Option<Removal> {
+    let excess = (view.live_count() + new_orders).saturating_sub(limits.orders);
+    let evictable_excess = excess.min(evictable_count(view));
+    if evictable_excess == 0 {
         return None;
     }
-    // From a random place, so that requests at the same time take different ones. An earlier excess goes by degrees.
-    let idle = view
-        .idle_from(fastrand::usize(..view.idle_count()))
-        .take(lacking.min(2 * arriving));
-    let orders = idle
-        .map(|entry| Removed {
-            hash: entry.hash,
-            expires_at: entry.order.expires_at(),
-        })
-        .collect();
+    let count = evictable_excess.min(MAX_EVICTIONS_PER_NEW_ORDER * new_orders);
+
+    // The start is random, so that requests at the same time evict different orders.
+    let start = fastrand::usize(..view.idle_count());
+    let evicted = view.idle_from(start).take(count).map(|record| Removed {
+        hash: record.hash,
+        expires_at: record.order.expires_at(),
+    });
     Some(Removal {
         reason: RemovalReason::Room,
-        orders,
+        orders: evicted.collect(),
     })
+}
+
+fn evictable_count(view: &View) -> usize {
+    // A log under the first rules may still have readers that do not know removals.
+    if view.rules() == Rules::Inferred {
+        return 0;
+    }
+    view.idle_count()
 }

@@ -1,4 +1,4 @@
-//! Every check of an order that needs no node.
+//! The first half of admission: every check of an order that needs no node.
 
 use foldhash::HashMap;
 use sra_events::RemovalReason;
@@ -6,163 +6,196 @@ use sra_projector::View;
 use sra_protocol::{B256, Dependencies, Order, Rules, State, StateQuery, Version, signature};
 
 use super::{
-    Admission, Verdicts,
     candidate::Candidate,
     room::Room,
-    terms::{asset_error, too_long},
+    terms::{TermsReport, asset_error, too_long},
+    verdict::{Admission, Verdict, Verdicts},
 };
 use crate::{
-    ApiError, FieldError, Limits, Network,
-    error::{INVALID_SIGNATURE, OUT_OF_RANGE},
+    error::{ApiError, FieldError, INVALID_SIGNATURE, OUT_OF_RANGE},
+    network::Network,
+    settings::Limits,
     wire::Names,
 };
 
-/// What one call to a node may carry.
+/// The most data that one call to a node may carry.
 const MAX_CALL_BYTES: usize = 40_000;
 
+/// The orders of one request after screening.
 #[derive(Default)]
 pub(crate) struct Screened {
-    /// A candidate counts as admitted here.
+    /// The verdicts so far. A candidate counts as admitted until confirmation finds otherwise.
     pub verdicts: Verdicts,
-    /// Each with its place among the verdicts.
-    pub(super) candidates: Vec<(usize, Candidate)>,
-    /// The places of a candidate's copy, and of the candidate, whose verdict it gets.
-    pub(super) copies: Vec<(usize, usize)>,
+    /// The orders that still have to be checked on chain.
+    pub(super) candidates: Vec<Candidate>,
+    /// The orders that repeat a candidate of the same request.
+    pub(super) duplicates: Vec<Duplicate>,
 }
 
 impl Screened {
+    /// Returns the orders that still have to be checked on chain.
     pub fn candidates(&self) -> impl Iterator<Item = &Order> {
-        self.candidates
-            .iter()
-            .map(|(_, candidate)| &candidate.order)
+        self.candidates.iter().map(|candidate| &candidate.order)
     }
 }
 
-/// One request's orders as far as they have been screened.
-struct Screening<'a> {
-    view: &'a View,
-    room: Room<'a>,
-    screened: Screened,
-    /// The latest candidate with each hash, by its rank among the candidates.
-    ranks: HashMap<B256, usize>,
-}
-
-impl Screening<'_> {
-    /// The place of an earlier candidate that is this very order.
-    fn original_of(&self, order: &Order, hash: &B256) -> Option<usize> {
-        let (place, earlier) = &self.screened.candidates[*self.ranks.get(hash)?];
-        is_signed_alike(&earlier.order, order).then_some(*place)
-    }
-
-    fn add(&mut self, place: usize, candidate: Candidate) -> Result<(), FieldError> {
-        let is_in_the_book = self
-            .view
-            .get(&candidate.hash)
-            .is_some_and(|held| held.standing.state != State::Removed);
-        let is_in_the_request = self.ranks.contains_key(&candidate.hash);
-        if !is_in_the_book && !is_in_the_request {
-            self.room.take(&candidate.order)?;
-        }
-        self.ranks
-            .insert(candidate.hash, self.screened.candidates.len());
-        self.screened.candidates.push((place, candidate));
-        Ok(())
-    }
+/// An order that its request has had before. It will get the verdict of the original.
+pub(super) struct Duplicate {
+    /// The duplicate's place among the verdicts.
+    pub index: usize,
+    /// The original's place among the verdicts.
+    pub original_index: usize,
 }
 
 impl Network {
+    /// Screens the orders of one request, all against the same view.
     pub(crate) fn screen_all(
         &self,
         orders: Vec<Result<Order, ApiError>>,
         limits: &Limits,
     ) -> Screened {
-        let view = &self.projection.view();
+        let view = self.projection.view();
         let mut screening = Screening {
-            view,
-            room: Room::new(view, limits),
+            network: self,
+            view: &view,
+            limits,
+            room: Room::new(&view, limits),
             screened: Screened::default(),
-            ranks: HashMap::default(),
+            candidate_positions: HashMap::default(),
         };
-        for order in orders {
-            let verdict = order.and_then(|order| self.screen_next(&mut screening, order, limits));
+
+        for (index, parsed) in orders.into_iter().enumerate() {
+            let verdict = parsed.and_then(|order| screening.screen(index, order));
             screening.screened.verdicts.push(verdict);
         }
         screening.screened
     }
+}
 
-    fn screen_next(
-        &self,
-        screening: &mut Screening,
-        order: Order,
-        limits: &Limits,
-    ) -> Result<Admission, ApiError> {
+/// The screening of one request, while it is under way.
+struct Screening<'a> {
+    network: &'a Network,
+    view: &'a View,
+    limits: &'a Limits,
+    room: Room<'a>,
+    screened: Screened,
+    /// For each hash, where its latest candidate is in `screened.candidates`.
+    candidate_positions: HashMap<B256, usize>,
+}
+
+impl Screening<'_> {
+    /// Screens the order at `index` of the request, and notes it if it is a candidate or a duplicate.
+    fn screen(&mut self, index: usize, order: Order) -> Verdict {
         let hash = order.hash();
-        let place = screening.screened.verdicts.len();
-        if let Some(original) = screening.original_of(&order, &hash) {
-            screening.screened.copies.push((place, original));
-            return Ok(Admission {
-                hash,
-                is_repeat: true,
+        if let Some(original_index) = self.find_original(&order, &hash) {
+            self.screened.duplicates.push(Duplicate {
+                index,
+                original_index,
             });
+            return Ok(Admission::repeat(hash));
         }
-        match self.screen(screening.view, order, hash, limits)? {
-            Some(candidate) => Ok(screening.add(place, candidate).map(|()| Admission {
-                hash,
-                is_repeat: false,
-            })?),
-            None => Ok(Admission {
-                hash,
-                is_repeat: true,
-            }),
-        }
+
+        let Some(candidate) = self.check(index, order, hash)? else {
+            return Ok(Admission::repeat(hash));
+        };
+        self.add_candidate(candidate)?;
+        Ok(Admission::first(hash))
     }
 
-    /// `None` for an order that is held already.
-    fn screen(
+    /// Returns the index of an earlier candidate with the same hash and the same signature.
+    fn find_original(&self, order: &Order, hash: &B256) -> Option<usize> {
+        let position = *self.candidate_positions.get(hash)?;
+        let earlier = &self.screened.candidates[position];
+        have_same_signature(&earlier.order, order).then_some(earlier.index)
+    }
+
+    /// Checks one order. Returns `None` if the book has it already, and has no use for this copy.
+    fn check(
         &self,
-        view: &View,
+        index: usize,
         mut order: Order,
         hash: B256,
-        limits: &Limits,
     ) -> Result<Option<Candidate>, ApiError> {
-        let held = match view.removal(&hash) {
-            None => view.get(&hash),
+        let in_book = match self.view.removal(&hash) {
+            None => self.view.get(&hash),
+            // An order that was only evicted to make room may come back.
             Some(RemovalReason::Room) => None,
             Some(reason) => return Err(FieldError::removed_order(order.version, reason).into()),
         };
-        if held.is_some_and(|held| is_signed_alike(&held.order, &order)) {
+        if in_book.is_some_and(|record| have_same_signature(&record.order, &order)) {
             return Ok(None);
         }
-        let (exchange, mut errors) = self.check_terms(view, &order, limits)?;
-        errors.extend(check_signature(&mut order, hash, limits).err());
+
+        let TermsReport {
+            exchange,
+            mut errors,
+        } = self
+            .network
+            .check_order_terms(self.view, &order, self.limits)?;
+        if let Err(error) = check_signature(&mut order, hash, self.limits) {
+            errors.push(error);
+        }
         ApiError::check(errors)?;
-        // In v4 only the chain tells a delegate's signature from a wrong one.
-        let is_in_doubt = order.version == Version::V4 && signature::is_checked_on_chain(&order);
-        let is_news = held.is_none_or(|held| held.accepts_signature(&order));
-        let Some(exchange) = exchange.filter(|_| is_news || is_in_doubt) else {
+        // An order whose Exchange is not served has failed the check above.
+        let Some(exchange) = exchange else {
             return Ok(None);
         };
-        // A newer rule waits for the watcher's switch, since processes of the release before cannot read its probes.
-        let rules = view.rules().max(Rules::Tried);
-        let needs = Dependencies::under(rules, &order, hash, &exchange)
+
+        // The book may have the order with another signature, which this one may or may not replace.
+        let would_change_book = in_book.is_none_or(|record| record.accepts_signature(&order));
+        // In v4, only the chain can tell a delegate's signature from a wrong one.
+        let may_be_forged = order.version == Version::V4 && signature::is_checked_on_chain(&order);
+        if !would_change_book && !may_be_forged {
+            return Ok(None);
+        }
+
+        // Rules after `Tried` apply only once the watcher has switched the log to them, because
+        // processes of the release before cannot read their queries.
+        let rules = self.view.rules().max(Rules::Tried);
+        let dependencies = Dependencies::under(rules, &order, hash, &exchange)
             .map_err(|error| asset_error("makerFee", error))?;
-        Ok(Some(Candidate { hash, order, needs }))
+        Ok(Some(Candidate {
+            index,
+            hash,
+            order,
+            dependencies,
+        }))
+    }
+
+    /// Notes a candidate, and fails if it needs room in the book and there is none.
+    fn add_candidate(&mut self, candidate: Candidate) -> Result<(), FieldError> {
+        let record = self.view.get(&candidate.hash);
+        let is_in_book = record.is_some_and(|record| record.standing.state != State::Removed);
+        let is_in_request = self.candidate_positions.contains_key(&candidate.hash);
+        if !is_in_book && !is_in_request {
+            self.room.reserve(&candidate.order)?;
+        }
+
+        let position = self.screened.candidates.len();
+        self.candidate_positions.insert(candidate.hash, position);
+        self.screened.candidates.push(candidate);
+        Ok(())
     }
 }
 
-fn is_signed_alike(one: &Order, other: &Order) -> bool {
+fn have_same_signature(one: &Order, other: &Order) -> bool {
     one.signature_bytes() == other.signature_bytes()
 }
 
+/// Checks the signature as far as that is possible without a node, and notes in `order` a v4
+/// signer that is not the maker, and so must be a delegate.
 fn check_signature(order: &mut Order, hash: B256, limits: &Limits) -> Result<(), FieldError> {
     let field = Names::of(order.version).signature;
     if order.signature_bytes().len() > limits.asset_data_bytes {
         return Err(too_long(field, limits.asset_data_bytes));
     }
+
     signature::attribute(order, hash)
         .map_err(|error| FieldError::new(field, INVALID_SIGNATURE, error.to_string()))?;
-    if StateQuery::signature(order, hash)
-        .is_some_and(|probe| probe.carried_bytes() > MAX_CALL_BYTES)
+
+    // Some types of signature are checked by a call that carries the whole order.
+    if let Some(query) = StateQuery::signature(order, hash)
+        && query.carried_bytes() > MAX_CALL_BYTES
     {
         let reason = format!(
             "with this type of signature, the whole order may have {MAX_CALL_BYTES} bytes at most"

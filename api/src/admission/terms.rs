@@ -1,136 +1,195 @@
-//! The checks that need neither a signature nor a node.
+//! Checks an order's terms: its Exchange, maker, assets, amounts and expiry, and the policy.
+//!
+//! These checks need neither a signature nor a node, so `order_config` makes them too.
 
 use sra_projector::{View, unix_now_ms};
 use sra_protocol::{Dependencies, Exchange, Order, asset::AssetError};
 
 use crate::{
-    ApiError, FieldError, Limits, Network, Refusal,
     error::{
-        ADDRESS_NOT_SUPPORTED, INCORRECT_FORMAT, INVALID_ADDRESS, OUT_OF_RANGE, UNSUPPORTED_OPTION,
+        ADDRESS_NOT_SUPPORTED, ApiError, FieldError, INCORRECT_FORMAT, INVALID_ADDRESS,
+        OUT_OF_RANGE, Refusal, RequestError, UNSUPPORTED_OPTION,
     },
-    policy::fee_assets,
+    network::Network,
+    policy::{fee_assets_in_use, named_fee_assets, sides},
+    settings::Limits,
     wire::Names,
 };
 
+/// What the check of an order's terms has found.
+pub(crate) struct TermsReport {
+    /// The order's Exchange. If it is not served, this is `None` and `errors` says so.
+    pub exchange: Option<Exchange>,
+    /// Everything that is wrong with the terms.
+    pub errors: Vec<FieldError>,
+}
+
 impl Network {
-    /// `order_config` makes these checks too.
+    /// Finds everything that is wrong with an order's terms.
+    ///
+    /// It fails only if the order cannot be checked yet, because its Exchange has not been read.
+    pub(crate) fn check_order_terms(
+        &self,
+        view: &View,
+        order: &Order,
+        limits: &Limits,
+    ) -> Result<TermsReport, ApiError> {
+        let exchange = self.served_exchange(view, order)?;
+        let now = unix_now_ms() / 1000;
+
+        let mut errors = Vec::new();
+        errors.extend(check_exchange(view, order, exchange.as_ref()).err());
+        errors.extend(check_maker(order).err());
+        check_assets_and_amounts(order, exchange.as_ref(), limits, &mut errors);
+        errors.extend(check_expiry(order, now).err());
+        errors.extend(self.policy.check(order, view, now));
+        Ok(TermsReport { exchange, errors })
+    }
+
+    #[deprecated(note = "REPLACE with check_order_terms, which returns a struct")]
     pub(crate) fn check_terms(
         &self,
         view: &View,
         order: &Order,
         limits: &Limits,
     ) -> Result<(Option<Exchange>, Vec<FieldError>), ApiError> {
-        let names = Names::of(order.version);
-        let mut errors = Vec::new();
-        let exchange = self.exchange_of(view, order)?;
-        if exchange.is_none() {
-            let reason = "this Exchange is not served on this network and API version";
-            errors.push(
-                FieldError::new(names.exchange, ADDRESS_NOT_SUPPORTED, reason)
-                    .because(Refusal::Unsupported),
-            );
-        }
-        let chain_id = exchange
-            .and_then(|exchange| view.terms(exchange.address))
-            .map(|terms| terms.chain_id);
-        if let Some(chain_id) = chain_id.filter(|id| *id != order.chain_id()) {
-            let reason = format!("this Exchange has chain id {chain_id}");
-            errors.push(
-                FieldError::new("chainId", INVALID_ADDRESS, reason).because(Refusal::Unsupported),
-            );
-        }
-        if order.maker.is_zero() {
-            errors.push(FieldError::new(
-                names.maker,
-                INVALID_ADDRESS,
-                "the maker must not be the zero address",
-            ));
-        }
-        for (asset_field, data, amount_field, amount) in names.sides(order) {
-            if amount.is_zero() {
-                errors.push(FieldError::new(
-                    amount_field,
-                    OUT_OF_RANGE,
-                    "the amount must be above zero",
-                ));
-            }
-            errors.extend(check_asset(asset_field, data, exchange.as_ref(), limits));
-        }
-        errors.extend(
-            fee_assets(order)
-                .filter_map(|(field, data)| check_asset(field, data, exchange.as_ref(), limits)),
-        );
-        let maker_fee_asset = order.maker_fee_asset();
-        let taker_fee_asset = order.taker_fee_asset();
-        // Even a fee of nothing has its asset hashed and stored.
-        for (field, data, fee) in [
-            ("makerFeeAssetData", maker_fee_asset, order.maker_fee),
-            ("takerFeeAssetData", taker_fee_asset, order.taker_fee),
-        ] {
-            errors.extend(check_asset(field, data, None, limits).filter(|_| fee.is_zero()));
-        }
-        let now = unix_now_ms() / 1000;
-        if order.expires_at() <= now {
-            errors.push(FieldError::dead_order(
-                order.version,
-                names.expiration,
-                "the order has expired",
-                Refusal::Expired,
-            ));
-        }
-        errors.extend(self.policy.check(order, view, now));
-        Ok((exchange, errors))
+        self.check_order_terms(view, order, limits)
+            .map(|report| (report.exchange, report.errors))
     }
 
-    /// `None` unless it is served, and of the order's version.
-    fn exchange_of(&self, view: &View, order: &Order) -> Result<Option<Exchange>, ApiError> {
+    /// Returns the order's Exchange, if this network serves it and it is of the order's version.
+    fn served_exchange(&self, view: &View, order: &Order) -> Result<Option<Exchange>, ApiError> {
         if !self.exchanges.contains(&order.exchange) {
             return Ok(None);
         }
-        let is_whole = |exchange: &&Exchange| {
-            !exchange.version.has_chain_id() || view.terms(exchange.address).is_some()
-        };
-        match view.exchange(order.exchange).filter(is_whole) {
-            Some(exchange) => {
-                Ok(Some(*exchange).filter(|exchange| exchange.version == order.version))
-            }
-            None if self
-                .health
-                .read()
-                .absent_exchanges
-                .contains(&order.exchange) =>
-            {
-                Ok(None)
-            }
-            None => Err(ApiError::unavailable(
-                "the Exchange has not been read from the node yet",
-            )),
+
+        if let Some(exchange) = view.exchange(order.exchange)
+            && is_fully_read(view, exchange)
+        {
+            let is_of_version = exchange.version == order.version;
+            return Ok(is_of_version.then_some(*exchange));
+        }
+
+        let is_absent = self
+            .health
+            .read()
+            .absent_exchanges
+            .contains(&order.exchange);
+        if is_absent {
+            return Ok(None);
+        }
+        Err(RequestError::ExchangeNotRead.into())
+    }
+}
+
+/// Returns whether the log has all that orders need of an Exchange, which includes any chain id.
+fn is_fully_read(view: &View, exchange: &Exchange) -> bool {
+    !exchange.version.has_chain_id() || view.terms(exchange.address).is_some()
+}
+
+/// Checks that the order's Exchange is served, and that the order is signed for its chain.
+fn check_exchange(
+    view: &View,
+    order: &Order,
+    exchange: Option<&Exchange>,
+) -> Result<(), FieldError> {
+    let Some(exchange) = exchange else {
+        let field = Names::of(order.version).exchange;
+        let reason = "this Exchange is not served on this network and API version";
+        return Err(
+            FieldError::new(field, ADDRESS_NOT_SUPPORTED, reason).because(Refusal::Unsupported)
+        );
+    };
+
+    if let Some(terms) = view.terms(exchange.address)
+        && terms.chain_id != order.chain_id()
+    {
+        let reason = format!("this Exchange has chain id {}", terms.chain_id);
+        return Err(
+            FieldError::new("chainId", INVALID_ADDRESS, reason).because(Refusal::Unsupported)
+        );
+    }
+    Ok(())
+}
+
+fn check_maker(order: &Order) -> Result<(), FieldError> {
+    if order.maker.is_zero() {
+        let field = Names::of(order.version).maker;
+        let reason = "the maker must not be the zero address";
+        return Err(FieldError::new(field, INVALID_ADDRESS, reason));
+    }
+    Ok(())
+}
+
+/// Checks an order against this machine's clock. `now` is in Unix seconds.
+fn check_expiry(order: &Order, now: u64) -> Result<(), FieldError> {
+    if order.expires_at() <= now {
+        let field = Names::of(order.version).expiration;
+        let reason = "the order has expired";
+        return Err(FieldError::dead_order(
+            order.version,
+            field,
+            reason,
+            Refusal::Expired,
+        ));
+    }
+    Ok(())
+}
+
+fn check_assets_and_amounts(
+    order: &Order,
+    exchange: Option<&Exchange>,
+    limits: &Limits,
+    errors: &mut Vec<FieldError>,
+) {
+    for side in sides(order) {
+        if side.amount.is_zero() {
+            let reason = "the amount must be above zero";
+            errors.push(FieldError::new(side.amount_field, OUT_OF_RANGE, reason));
+        }
+        errors.extend(check_asset(side.asset_field, side.asset, exchange, limits).err());
+    }
+
+    for fee in fee_assets_in_use(order) {
+        errors.extend(check_asset(fee.field, fee.asset, exchange, limits).err());
+    }
+
+    // The asset of a zero fee is never moved, but it is still hashed and stored.
+    for fee in named_fee_assets(order) {
+        if fee.amount.is_zero() {
+            errors.extend(check_length(fee.field, fee.asset, limits).err());
         }
     }
 }
 
+/// Checks the length of asset data and, if the Exchange is known, that it can move the asset.
 fn check_asset(
     field: &'static str,
-    data: &[u8],
+    asset: &[u8],
     exchange: Option<&Exchange>,
     limits: &Limits,
-) -> Option<FieldError> {
-    if data.len() > limits.asset_data_bytes {
-        return Some(too_long(field, limits.asset_data_bytes));
+) -> Result<(), FieldError> {
+    check_length(field, asset, limits)?;
+    if let Some(exchange) = exchange {
+        Dependencies::check_asset(asset, exchange).map_err(|error| asset_error(field, error))?;
     }
-    Dependencies::check_asset(data, exchange?)
-        .err()
-        .map(|error| asset_error(field, error))
+    Ok(())
 }
 
-pub(super) fn too_long(field: &'static str, most: usize) -> FieldError {
-    FieldError::new(
-        field,
-        OUT_OF_RANGE,
-        format!("it may have {most} bytes at most"),
-    )
+fn check_length(field: &'static str, asset: &[u8], limits: &Limits) -> Result<(), FieldError> {
+    if asset.len() > limits.asset_data_bytes {
+        return Err(too_long(field, limits.asset_data_bytes));
+    }
+    Ok(())
 }
 
+/// Makes the error for asset data or a signature of more than `max_bytes`.
+pub(super) fn too_long(field: &'static str, max_bytes: usize) -> FieldError {
+    let reason = format!("it may have {max_bytes} bytes at most");
+    FieldError::new(field, OUT_OF_RANGE, reason)
+}
+
+/// Gives an error in asset data the validation code that fits it.
 pub(super) fn asset_error(field: &'static str, error: AssetError) -> FieldError {
     let code = match error {
         AssetError::UnsupportedProxy(_) => UNSUPPORTED_OPTION,

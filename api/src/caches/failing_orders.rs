@@ -9,8 +9,24 @@ use sra_protocol::{B256, U256};
 use tokio::time::Instant;
 
 /// After this long, an order gets another trial.
-const LEFT_OUT_FOR: Duration = Duration::from_secs(300);
-const MAX_REMEMBERED: usize = 100_000;
+const EXCLUSION_TIME: Duration = Duration::from_secs(300);
+/// While this many orders are excluded, no more are added.
+const MAX_EXCLUDED_ORDERS: usize = 100_000;
+
+#[derive(PartialEq, Eq, Hash)]
+struct OrderKey {
+    network_id: u64,
+    hash: B256,
+}
+
+impl OrderKey {
+    fn of(network_id: u64, record: &OrderRecord) -> Self {
+        Self {
+            network_id,
+            hash: record.hash,
+        }
+    }
+}
 
 struct Failure {
     /// The order's fillable amount when it failed. A change of that amount ends its exclusion.
@@ -18,33 +34,37 @@ struct Failure {
     failed_at: Instant,
 }
 
-/// The key is the network and the order's hash.
+/// The orders that the quotes of all takers leave out, on all networks.
 #[derive(Default)]
-pub(crate) struct FailingOrders(RwLock<HashMap<(u64, B256), Failure>>);
+pub(crate) struct FailingOrders {
+    failures: RwLock<HashMap<OrderKey, Failure>>,
+}
 
 impl FailingOrders {
-    pub(crate) fn contains(&self, network_id: u64, entry: &OrderRecord) -> bool {
-        self.0
-            .read()
-            .get(&(network_id, entry.hash))
-            .is_some_and(|failure| {
-                failure.fillable == entry.standing.fillable
-                    && failure.failed_at.elapsed() < LEFT_OUT_FOR
-            })
+    /// Returns whether the order has failed lately, and has not changed since.
+    pub fn contains(&self, network_id: u64, record: &OrderRecord) -> bool {
+        let failures = self.failures.read();
+        let Some(failure) = failures.get(&OrderKey::of(network_id, record)) else {
+            return false;
+        };
+
+        let is_unchanged = failure.fillable == record.standing.fillable;
+        is_unchanged && failure.failed_at.elapsed() < EXCLUSION_TIME
     }
 
-    pub(crate) fn add<'a>(&self, network_id: u64, entries: impl Iterator<Item = &'a OrderRecord>) {
-        let mut failures = self.0.write();
+    /// Excludes these orders from now on, and forgets those whose time is up.
+    pub fn add<'a>(&self, network_id: u64, records: impl Iterator<Item = &'a OrderRecord>) {
+        let mut failures = self.failures.write();
         let now = Instant::now();
-        failures.retain(|_, failure| now.duration_since(failure.failed_at) < LEFT_OUT_FOR);
-        for entry in entries.take(MAX_REMEMBERED.saturating_sub(failures.len())) {
-            failures.insert(
-                (network_id, entry.hash),
-                Failure {
-                    fillable: entry.standing.fillable,
-                    failed_at: now,
-                },
-            );
+        failures.retain(|_, failure| now.duration_since(failure.failed_at) < EXCLUSION_TIME);
+
+        let room = MAX_EXCLUDED_ORDERS.saturating_sub(failures.len());
+        for record in records.take(room) {
+            let failure = Failure {
+                fillable: record.standing.fillable,
+                failed_at: now,
+            };
+            failures.insert(OrderKey::of(network_id, record), failure);
         }
     }
 }

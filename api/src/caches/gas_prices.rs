@@ -1,32 +1,52 @@
-//! The nodes' gas prices, asked for once in a while however many quotes need them.
+//! Each network's gas price, which the node is asked for at most every two seconds, however many
+//! quotes need it.
 
 use std::{sync::Arc, time::Duration};
 
 use foldhash::HashMap;
 use sra_protocol::U256;
-use tokio::{sync::Mutex, time::Instant};
+use tokio::time::Instant;
 
-use crate::Network;
+use crate::network::Network;
 
-const KEPT_FOR: Duration = Duration::from_secs(2);
+const TIME_TO_LIVE: Duration = Duration::from_secs(2);
 
-type Asked = (Instant, Result<U256, String>);
+/// The node's latest answer. An error is kept too, so that a failing node is not asked more often.
+struct CachedPrice {
+    price: Result<U256, String>,
+    received_at: Instant,
+}
 
-/// By network.
+/// One network's price. It stays locked while the node is asked, so others wait for that answer.
+type Slot = Arc<tokio::sync::Mutex<Option<CachedPrice>>>;
+
+/// The latest gas price of each network.
 #[derive(Default)]
-pub(crate) struct GasPrices(parking_lot::Mutex<HashMap<u64, Arc<Mutex<Option<Asked>>>>>);
+pub(crate) struct GasPrices {
+    slots_by_network: parking_lot::Mutex<HashMap<u64, Slot>>,
+}
 
 impl GasPrices {
+    /// Returns the network's gas price in wei, and asks the node if the cached one is too old.
     pub async fn of(&self, network: &Network) -> Result<U256, String> {
-        let slot = self.0.lock().entry(network.id).or_default().clone();
-        let mut known = slot.lock().await;
-        if let Some((_, price)) = known
-            .as_ref()
-            .filter(|(asked_at, _)| asked_at.elapsed() < KEPT_FOR)
+        let slot = self
+            .slots_by_network
+            .lock()
+            .entry(network.id)
+            .or_default()
+            .clone();
+        let mut latest = slot.lock().await;
+        if let Some(cached) = latest.as_ref()
+            && cached.received_at.elapsed() < TIME_TO_LIVE
         {
-            return price.clone();
+            return cached.price.clone();
         }
+
         let price = network.chain.gas_price().await;
-        known.insert((Instant::now(), price)).1.clone()
+        *latest = Some(CachedPrice {
+            price: price.clone(),
+            received_at: Instant::now(),
+        });
+        price
     }
 }

@@ -1,211 +1,261 @@
-//! A request's body as text, within bounds of size and time.
+//! Reads a request's body as text, within bounds on its size, its time and the client's memory.
+//!
+//! [`Body::receive`] waits for the bytes, and [`Received::into_text`] decompresses and decodes them.
+//! They are two steps so that a route can do the second on the background pool.
 
 use std::{borrow::Cow, io::Read, time::Duration};
 
 use bytes::{Buf, Bytes};
 use flate2::read::MultiGzDecoder;
 use futures::{Stream, StreamExt, TryStreamExt, stream::BoxStream};
+use tokio::time::timeout;
 use warp::http::HeaderMap;
 
-use super::header;
-use crate::{ApiError, limits::Claim, text};
+use super::headers::header;
+use crate::{
+    error::{ApiError, RequestError},
+    limits::Claim,
+    text,
+};
 
-/// A body is charged for in steps of this size while it is unpacked.
-const UNPACKED_AT_ONCE: usize = 256 << 10;
-/// gzip packs no better than this.
-const GREATEST_RATIO: usize = 1_032;
+/// A body is decompressed, and charged for, in steps of this size.
+const DECOMPRESSION_STEP_BYTES: usize = 256 << 10;
+/// A buffer of this size is given its final capacity at once.
+const LARGE_BUFFER_BYTES: usize = 256 << 10;
+/// gzip compresses no better than this.
+const MAX_GZIP_RATIO: usize = 1_032;
 
-/// A client that sends more than this past a limit, or stops for this long, gets its answer without further wait.
+/// A client that sends more than this past a limit gets its answer without further wait.
 const MAX_DISCARDED_BYTES: usize = 32 << 20;
-const PAUSE_THAT_ENDS_DISCARDING: Duration = Duration::from_secs(1);
+/// A client that is past a limit and stops sending for this long gets its answer.
+const MAX_PAUSE_WHILE_DISCARDING: Duration = Duration::from_secs(1);
 
-pub(crate) struct Body(BoxStream<'static, Result<Bytes, warp::Error>>);
-
-/// A body as it was sent.
-pub(crate) struct Received {
-    bytes: Vec<u8>,
-    is_gzip: bool,
-    charset: Option<String>,
-    max_bytes: usize,
-    claim: Claim,
-}
-
-fn too_large(max_bytes: usize) -> ApiError {
-    ApiError::new(
-        413,
-        format!("the body may have {max_bytes} bytes at most, packed and unpacked"),
-    )
+/// A request's body that has not been read yet.
+pub(crate) struct Body {
+    chunks: BoxStream<'static, Result<Bytes, warp::Error>>,
 }
 
 impl Body {
+    /// Wraps the stream that warp gives for a body.
     pub fn new(stream: impl Stream<Item = Result<impl Buf, warp::Error>> + Send + 'static) -> Self {
-        Self(
-            stream
-                .map_ok(|mut chunk| chunk.copy_to_bytes(chunk.remaining()))
-                .boxed(),
-        )
+        let chunks = stream.map_ok(|mut chunk| chunk.copy_to_bytes(chunk.remaining()));
+        Self {
+            chunks: chunks.boxed(),
+        }
     }
 
-    /// `max_bytes` caps the body both as sent and as unpacked. `claim` grows with it.
+    /// Checks the headers that describe the body, and waits up to `time_limit` for all of it.
+    ///
+    /// `max_bytes` caps the body both as it is sent and once it is decompressed. `claim` grows with
+    /// the body.
     pub async fn receive(
         mut self,
         headers: &HeaderMap,
         max_bytes: usize,
-        timeout: Duration,
+        time_limit: Duration,
         mut claim: Claim,
     ) -> Result<Received, ApiError> {
-        let charset =
-            check_content_type(header(headers, "content-type").unwrap_or(""))?.map(str::to_owned);
-        let is_gzip = match header(headers, "content-encoding")
-            .map(str::to_ascii_lowercase)
-            .as_deref()
-        {
-            None | Some("identity") => false,
-            Some("gzip" | "x-gzip") => true,
-            Some(_) => {
-                return Err(ApiError::new(
-                    415,
-                    "the only supported Content-Encoding is gzip",
-                ));
+        let content_type = header(headers, "content-type").unwrap_or("");
+        check_media_type(content_type)?;
+        let is_gzip = is_gzip(headers)?;
+
+        let declared_bytes = content_length(headers).unwrap_or(max_bytes);
+        if declared_bytes > max_bytes {
+            // A client that has sent `Expect` holds its body back until it is asked for it.
+            let is_sending = !headers.contains_key("expect");
+            if is_sending && declared_bytes <= MAX_DISCARDED_BYTES {
+                let _ = timeout(time_limit, self.discard()).await;
             }
-        };
-        let declared =
-            header(headers, "content-length").and_then(|length| length.parse::<usize>().ok());
-        if declared > Some(max_bytes) {
-            let waits_for_leave = headers.contains_key("expect");
-            if !waits_for_leave && declared <= Some(MAX_DISCARDED_BYTES) {
-                let _ = tokio::time::timeout(timeout, self.discard()).await;
-            }
-            return Err(too_large(max_bytes));
+            return Err(RequestError::BodyTooLarge { max_bytes }.into());
         }
-        let collecting = self.collect(declared.unwrap_or(max_bytes), max_bytes, &mut claim);
-        let collected = tokio::time::timeout(timeout, collecting).await;
-        let bytes =
-            collected.map_err(|_| ApiError::new(408, "the body took too long to arrive"))??;
+
+        let collecting = self.collect(declared_bytes, max_bytes, &mut claim);
+        let Ok(collected) = timeout(time_limit, collecting).await else {
+            return Err(RequestError::BodyTimedOut.into());
+        };
         Ok(Received {
-            bytes,
+            bytes: collected?,
             is_gzip,
-            charset,
+            charset: charset_of(content_type).map(str::to_owned),
             max_bytes,
             claim,
         })
     }
 
-    /// Reads on in a body that is too large, since most clients would miss an answer that comes before its end.
-    async fn discard(&mut self) {
-        let mut length = 0;
-        while length <= MAX_DISCARDED_BYTES
-            && let Ok(Ok(Some(chunk))) =
-                tokio::time::timeout(PAUSE_THAT_ENDS_DISCARDING, self.0.try_next()).await
-        {
-            length += chunk.len();
-        }
-    }
-
+    /// Reads the body to its end, and grows `claim` as it goes.
     async fn collect(
         &mut self,
-        expected: usize,
+        expected_bytes: usize,
         max_bytes: usize,
         claim: &mut Claim,
     ) -> Result<Vec<u8>, ApiError> {
-        let mut kept = Ok(Vec::new());
+        let mut bytes = Vec::new();
         let mut length = 0;
-        while let Some(chunk) = self
-            .0
-            .try_next()
-            .await
-            .map_err(|_| ApiError::malformed("the body was cut short"))?
-        {
+        // A body that there is no room for is still read to its end, so its client gets the error.
+        let mut lack_of_room = None;
+
+        while let Some(chunk) = self.next_chunk().await? {
             length += chunk.len();
             if length > max_bytes {
-                drop(kept);
+                drop(bytes);
                 claim.shrink_to(0);
                 self.discard().await;
-                return Err(too_large(max_bytes));
+                return Err(RequestError::BodyTooLarge { max_bytes }.into());
             }
-            // A refused body is still read to its end, so that its client gets the answer.
-            kept = kept.and_then(|mut bytes: Vec<u8>| {
-                claim.grow_to(length).inspect_err(|_| claim.shrink_to(0))?;
-                reserve_once_large(&mut bytes, expected);
-                bytes.extend_from_slice(&chunk);
-                Ok(bytes)
-            });
+            if lack_of_room.is_some() {
+                continue;
+            }
+
+            match claim.grow_to(length) {
+                Ok(()) => {
+                    reserve_if_large(&mut bytes, expected_bytes);
+                    bytes.extend_from_slice(&chunk);
+                }
+                Err(error) => {
+                    bytes = Vec::new();
+                    claim.shrink_to(0);
+                    lack_of_room = Some(error);
+                }
+            }
         }
-        kept
+
+        match lack_of_room {
+            Some(error) => Err(error),
+            None => Ok(bytes),
+        }
+    }
+
+    async fn next_chunk(&mut self) -> Result<Option<Bytes>, ApiError> {
+        let chunk = self.chunks.try_next().await;
+        chunk.map_err(|_| ApiError::malformed("the body was cut short"))
+    }
+
+    /// Reads on in a body that is too large, since most clients miss an answer that comes early.
+    async fn discard(&mut self) {
+        let mut discarded_bytes = 0;
+        while discarded_bytes <= MAX_DISCARDED_BYTES {
+            let next = timeout(MAX_PAUSE_WHILE_DISCARDING, self.chunks.try_next()).await;
+            let Ok(Ok(Some(chunk))) = next else {
+                // The client has paused, broken off or finished.
+                return;
+            };
+            discarded_bytes += chunk.len();
+        }
     }
 }
 
+/// A whole body as it was sent, which may still be compressed.
+pub(crate) struct Received {
+    bytes: Vec<u8>,
+    is_gzip: bool,
+    charset: Option<String>,
+    /// The cap on the decompressed body.
+    max_bytes: usize,
+    claim: Claim,
+}
+
 impl Received {
-    pub fn most_unpacked_bytes(&self) -> usize {
-        if self.is_gzip {
-            self.max_bytes
-                .min(self.bytes.len().saturating_mul(GREATEST_RATIO))
-        } else {
-            self.bytes.len()
+    /// Returns an upper bound on the size of the body once it is decompressed.
+    pub fn max_decompressed_bytes(&self) -> usize {
+        if !self.is_gzip {
+            return self.bytes.len();
         }
+        let at_best_ratio = self.bytes.len().saturating_mul(MAX_GZIP_RATIO);
+        at_best_ratio.min(self.max_bytes)
     }
 
-    /// The claim is for as long as the text, or what is made of it, is held.
+    #[deprecated(note = "RENAME max_decompressed_bytes")]
+    pub fn most_unpacked_bytes(&self) -> usize {
+        self.max_decompressed_bytes()
+    }
+
+    /// Decompresses and decodes the body.
+    ///
+    /// The caller keeps the claim for as long as it holds the text, or what it makes of the text.
     pub fn into_text(mut self) -> Result<(String, Claim), ApiError> {
         if self.is_gzip {
-            self.bytes = self.unpack()?;
+            self.bytes = self.decompress()?;
         }
-        let text =
+        let decoded =
             text::decode(&self.bytes, self.charset.as_deref()).map_err(ApiError::malformed)?;
-        // Most bodies are text as they are, and need no copy.
-        let is_as_sent = matches!(text, Cow::Borrowed(whole) if whole.len() == self.bytes.len());
-        let text = if is_as_sent {
+
+        // Most bodies are UTF-8 with no byte-order mark, and need no copy.
+        let is_unchanged = matches!(decoded, Cow::Borrowed(text) if text.len() == self.bytes.len());
+        let text = if is_unchanged {
             String::from_utf8(self.bytes).map_err(ApiError::malformed)?
         } else {
-            text.into()
+            decoded.into_owned()
         };
         Ok((text, self.claim))
     }
 
-    fn unpack(&mut self) -> Result<Vec<u8>, ApiError> {
+    fn decompress(&mut self) -> Result<Vec<u8>, ApiError> {
+        let max_bytes = self.max_bytes;
+        let final_capacity = self.max_decompressed_bytes() + DECOMPRESSION_STEP_BYTES;
         let mut decoder = MultiGzDecoder::new(&self.bytes[..]);
-        let mut unpacked = Vec::new();
-        while unpacked.len() <= self.max_bytes {
-            let outcome = decoder
-                .by_ref()
-                .take(UNPACKED_AT_ONCE as u64)
-                .read_to_end(&mut unpacked);
-            if outcome
-                .map_err(|error| ApiError::malformed(format!("the body is not gzip ({error})")))?
-                == 0
-            {
-                return Ok(unpacked);
+        let mut decompressed = Vec::new();
+
+        while decompressed.len() <= max_bytes {
+            let mut step = decoder.by_ref().take(DECOMPRESSION_STEP_BYTES as u64);
+            let added_bytes = step
+                .read_to_end(&mut decompressed)
+                .map_err(|error| ApiError::malformed(format!("the body is not gzip ({error})")))?;
+            if added_bytes == 0 {
+                return Ok(decompressed);
             }
-            self.claim.grow_to(unpacked.len())?;
-            reserve_once_large(&mut unpacked, self.most_unpacked_bytes() + UNPACKED_AT_ONCE);
+
+            self.claim.grow_to(decompressed.len())?;
+            reserve_if_large(&mut decompressed, final_capacity);
         }
-        Err(too_large(self.max_bytes))
+        Err(RequestError::BodyTooLarge { max_bytes }.into())
     }
 }
 
-/// Growing by doubling would leave as much again behind. Room that is not written to takes no memory.
-fn reserve_once_large(bytes: &mut Vec<u8>, most: usize) {
-    if bytes.len() >= UNPACKED_AT_ONCE {
-        let _ = bytes.try_reserve_exact(most.saturating_sub(bytes.len()));
+/// Gives a large buffer its final capacity.
+///
+/// Growing it by doubling would leave as much memory again behind, while capacity that is never
+/// written to takes none.
+fn reserve_if_large(buffer: &mut Vec<u8>, final_capacity: usize) {
+    if buffer.len() >= LARGE_BUFFER_BYTES {
+        let _ = buffer.try_reserve_exact(final_capacity.saturating_sub(buffer.len()));
     }
 }
 
-/// Returns the charset. The types that curl and `fetch` send when none is set pass for JSON.
-fn check_content_type(content_type: &str) -> Result<Option<&str>, ApiError> {
-    let mut parts = content_type.split(';').map(str::trim);
-    let media_type = parts.next().unwrap_or("").to_ascii_lowercase();
-    let is_default = matches!(
-        &*media_type,
+/// Accepts JSON, and also the types that curl and `fetch` send when their user sets none.
+fn check_media_type(content_type: &str) -> Result<(), RequestError> {
+    let without_parameters = content_type.split(';').next().unwrap_or("");
+    let media_type = without_parameters.trim().to_ascii_lowercase();
+
+    let is_json = media_type.ends_with("/json") || media_type.ends_with("+json");
+    let is_client_default = matches!(
+        media_type.as_str(),
         "" | "text/plain" | "application/x-www-form-urlencoded"
     );
-    if !is_default && !media_type.ends_with("/json") && !media_type.ends_with("+json") {
-        return Err(ApiError::new(
-            415,
-            "the Content-Type must be application/json",
-        ));
+    if is_json || is_client_default {
+        Ok(())
+    } else {
+        Err(RequestError::UnsupportedContentType)
     }
-    let charset = parts
-        .filter_map(|part| part.split_once('='))
-        .find(|(name, _)| name.eq_ignore_ascii_case("charset"));
-    Ok(charset.map(|(_, label)| label.trim_matches('"')))
+}
+
+fn charset_of(content_type: &str) -> Option<&str> {
+    let parameters = content_type.split(';').skip(1);
+    let (_, charset) = parameters
+        .filter_map(|parameter| parameter.trim().split_once('='))
+        .find(|(name, _)| name.eq_ignore_ascii_case("charset"))?;
+    Some(charset.trim_matches('"'))
+}
+
+/// Returns whether the body is compressed with gzip. Any other compression is an error.
+fn is_gzip(headers: &HeaderMap) -> Result<bool, RequestError> {
+    let encoding = header(headers, "content-encoding").map(str::to_ascii_lowercase);
+    match encoding.as_deref() {
+        None | Some("identity") => Ok(false),
+        Some("gzip" | "x-gzip") => Ok(true),
+        Some(_) => Err(RequestError::UnsupportedContentEncoding),
+    }
+}
+
+fn content_length(headers: &HeaderMap) -> Option<usize> {
+    header(headers, "content-length")?.parse().ok()
 }

@@ -1,4 +1,4 @@
-//! A response body that many requests share.
+//! A response body that many requests get, so that it is hashed and compressed only once.
 
 use std::sync::OnceLock;
 
@@ -6,24 +6,29 @@ use bytes::Bytes;
 use warp::http::HeaderValue;
 use xxhash_rust::xxh3::xxh3_64;
 
-/// A body that many requests get, tagged and packed once.
+/// A response body with its ETag and, once a client has asked for it, its gzip form.
 pub(crate) struct SharedBody {
+    /// The body without compression.
     pub plain: Bytes,
-    pub tag: HeaderValue,
-    pub packed: OnceLock<Bytes>,
+    /// The body's ETag.
+    pub etag: HeaderValue,
+    /// The body with gzip compression.
+    pub gzipped: OnceLock<Bytes>,
 }
 
 impl SharedBody {
+    /// Computes the ETag of `plain`, and leaves its compression for later.
     pub fn new(plain: Bytes) -> Self {
         Self {
-            tag: etag_of(&plain),
+            etag: etag_of(&plain),
             plain,
-            packed: OnceLock::new(),
+            gzipped: OnceLock::new(),
         }
     }
 }
 
-/// Weak, because the packed and the plain body share it.
+/// Returns a body's ETag. It is a weak one, because the plain and the compressed body share it.
 pub(crate) fn etag_of(plain: &[u8]) -> HeaderValue {
-    HeaderValue::try_from(format!("W/\"{:016x}\"", xxh3_64(plain))).expect("it is ASCII")
+    let etag = format!("W/\"{:016x}\"", xxh3_64(plain));
+    HeaderValue::try_from(etag).expect("it is ASCII")
 }

@@ -1,116 +1,116 @@
-//! Threads of low priority for heavy work, so that probes, posts and the watcher never wait for it.
+//! Threads of low priority for heavy work, so that health checks, posts and the watcher never wait
+//! for it.
 
-use std::{hash::BuildHasher, sync::Arc, thread::available_parallelism};
+use std::{hash::BuildHasher, io, sync::Arc, thread::available_parallelism};
 
 use foldhash::fast::RandomState;
 use tokio::{
     runtime::{Builder, Handle, Runtime},
-    sync::Mutex,
+    sync::{Mutex, OwnedMutexGuard, oneshot},
 };
 
-use super::Client;
-use crate::ApiError;
+use super::clients::Client;
+use crate::error::{ApiError, RequestError};
 
-/// Under load these threads get a tenth of the others' time.
+/// This many connections of a client are served at normal priority, and its further ones by the
+/// background pool. WebSockets are counted on their own. A browser opens six connections.
+pub(crate) const FOREGROUND_CONNECTIONS: usize = 8;
+
+/// Under load, threads with this niceness get a tenth of the time that others get.
 const NICENESS: i32 = 10;
-/// Clients that share one only wait for each other a little.
-const TURNS: usize = 4_096;
-/// Each of the two is about a fifth of a millisecond.
-const LIGHT_ITEMS: usize = 1_000;
-const LIGHT_BYTES: usize = 400_000;
+/// Clients are hashed onto this many locks. Two that share a lock only wait a little longer.
+const CLIENT_LOCKS: usize = 4_096;
 
-/// How much work may be done where it is being tried.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Effort {
-    Light,
-    Any,
-}
-
-impl Effort {
-    pub fn may_look_at(self, items: usize) -> Option<()> {
-        (self == Self::Any || items <= LIGHT_ITEMS).then_some(())
-    }
-
-    pub fn may_write(self, bytes: usize) -> Option<()> {
-        (self == Self::Any || bytes <= LIGHT_BYTES).then_some(())
-    }
-}
-
+/// A runtime whose threads have a low priority, and on which clients take turns.
 pub(crate) struct BackgroundPool {
-    /// `None` when no threads could be had, and the handle is the caller's own.
+    /// It is `None` if no threads could be started. `handle` is then that of the main runtime.
     runtime: Option<Runtime>,
+    /// Spawns tasks on the pool, without waiting for any client's turn.
     pub handle: Handle,
-    turns: Box<[Arc<Mutex<()>>]>,
+    /// A client holds its lock while a piece of its work waits in the pool or runs.
+    client_locks: Box<[Arc<Mutex<()>>]>,
+    /// Chooses each client's lock.
     hasher: RandomState,
 }
 
 impl BackgroundPool {
+    /// Starts the threads. If that fails, heavy work runs on the caller's runtime.
     pub fn start() -> Self {
-        let mut builder = Builder::new_multi_thread();
-        builder
-            .enable_all()
-            .thread_name("heavy")
-            .on_thread_start(lower_own_priority);
-        let runtime = builder
-            .max_blocking_threads(available_parallelism().map_or(1, usize::from))
-            .build();
-        let runtime = runtime.inspect_err(
-            |error| tracing::warn!(%error, "heavy requests get no threads of their own"),
-        );
-        let handle = runtime
-            .as_ref()
-            .map_or_else(|_| Handle::current(), |runtime| runtime.handle().clone());
-        let turns = (0..TURNS).map(|_| Arc::default()).collect();
+        let runtime = match build_runtime() {
+            Ok(runtime) => Some(runtime),
+            Err(error) => {
+                tracing::warn!(%error, "heavy requests get no threads of their own");
+                None
+            }
+        };
+        let handle = match &runtime {
+            Some(runtime) => runtime.handle().clone(),
+            None => Handle::current(),
+        };
+
         Self {
-            runtime: runtime.ok(),
+            runtime,
             handle,
-            turns,
+            client_locks: (0..CLIENT_LOCKS).map(|_| Arc::default()).collect(),
             hasher: RandomState::default(),
         }
     }
 
-    /// A client with a share runs one piece of work at a time, so that others' work comes between.
+    /// Runs `work` on the pool, and returns its result.
+    ///
+    /// A `client` runs one piece of work at a time, so that the work of others comes between its
+    /// pieces. `None` stands for a caller with no limits, which does not take turns.
     pub async fn run<T: Send + 'static>(
         &self,
-        share: Option<Client>,
+        client: Option<Client>,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, ApiError> {
-        let turn = match share {
-            Some(client) => Some(
-                self.turns[self.hasher.hash_one(client) as usize % TURNS]
-                    .clone()
-                    .lock_owned()
-                    .await,
-            ),
+        let turn = match client {
+            Some(client) => Some(self.wait_for_turn(client).await),
             None => None,
         };
-        let (done, outcome) = tokio::sync::oneshot::channel();
+
+        let (sender, receiver) = oneshot::channel();
         self.handle.spawn_blocking(move || {
-            // A client that hangs up keeps its turn until its work has ended, and work that nobody waits for is skipped.
+            // The turn moves here, so a client that hangs up keeps it until its work has ended.
             let _turn = turn;
-            if !done.is_closed() {
-                let _ = done.send(work());
+
+            let is_still_wanted = !sender.is_closed();
+            if is_still_wanted {
+                let _ = sender.send(work());
             }
         });
-        outcome.await.map_err(|_| ApiError::internal())
+        receiver.await.map_err(|_| RequestError::Internal.into())
+    }
+
+    async fn wait_for_turn(&self, client: Client) -> OwnedMutexGuard<()> {
+        let index = self.hasher.hash_one(client) as usize % CLIENT_LOCKS;
+        self.client_locks[index].clone().lock_owned().await
     }
 }
 
 impl Drop for BackgroundPool {
     fn drop(&mut self) {
-        self.runtime
-            .take()
-            .into_iter()
-            .for_each(Runtime::shutdown_background);
+        // Dropping a runtime would block, which tokio does not allow inside another runtime.
+        if let Some(runtime) = self.runtime.take() {
+            runtime.shutdown_background();
+        }
     }
 }
 
-/// Only Linux has a priority for each thread.
-fn lower_own_priority() {
+fn build_runtime() -> io::Result<Runtime> {
+    let cores = available_parallelism().map_or(1, usize::from);
+    Builder::new_multi_thread()
+        .enable_all()
+        .thread_name("heavy")
+        .on_thread_start(lower_thread_priority)
+        .max_blocking_threads(cores)
+        .build()
+}
+
+/// Lowers the priority of the calling thread. Only Linux has a priority for each thread.
+fn lower_thread_priority() {
     if cfg!(target_os = "linux") {
         let _ = rustix::process::setpriority_process(None, NICENESS);
     }
 }
-
-/// A client's further connections are served by the threads of low priority. A browser opens six.
-pub(crate) const PROMPT_CONNECTIONS: usize = 8;

@@ -1,4 +1,4 @@
-//! Tags an answer's body, packs it, and charges for holding it.
+//! Gets a reply's body ready to be sent: it adds an ETag, compresses it, and charges for holding it.
 
 use std::io::Write;
 
@@ -7,73 +7,57 @@ use flate2::{Compression, write::GzEncoder};
 use warp::http::{HeaderMap, HeaderValue, Method};
 
 use crate::{
-    ApiError,
     app::App,
+    error::ApiError,
     http::{Reply, etag_of, header},
     limits::{Caller, Claim, Effort, Resource},
 };
 
+/// A smaller body is not worth compressing.
 const MIN_GZIP_BYTES: usize = 1024;
-/// The system takes a smaller answer at once, whether or not the client reads.
-const MIN_HELD_BYTES: usize = 32 << 10;
+/// The operating system takes a smaller body at once, whether or not the client reads it.
+const MIN_CHARGED_BYTES: usize = 32 << 10;
 
-/// A body that counts against its client until the last of it has been sent.
-struct Held {
-    body: Bytes,
-    _claim: Claim,
-}
-
-impl AsRef<[u8]> for Held {
-    fn as_ref(&self) -> &[u8] {
-        &self.body
-    }
-}
-
+/// Turns a reply into a 304 if the client has it already, and otherwise compresses it if the client
+/// accepts that. A large body counts against the client's share until it has been sent.
 pub(super) async fn prepare_body(
     app: &App,
     caller: &Caller,
     mut reply: Reply,
     method: &Method,
-    headers: &HeaderMap,
+    request_headers: &HeaderMap,
 ) -> Result<Reply, ApiError> {
-    if reply.status == 200 && method != Method::POST {
-        reply = revalidate(reply, headers);
+    let is_post = method == Method::POST;
+    if reply.status == 200 && !is_post {
+        revalidate(&mut reply, request_headers);
     }
-    let mut wants_packing = reply.body.len() >= MIN_GZIP_BYTES && accepts_gzip(headers);
-    if wants_packing {
+
+    let mut needs_gzip = reply.body.len() >= MIN_GZIP_BYTES && accepts_gzip(request_headers);
+    if needs_gzip {
         reply
             .headers
             .insert("content-encoding", HeaderValue::from_static("gzip"));
+        if let Some(shared) = &reply.shared {
+            reply.body = shared.gzipped.get_or_init(|| gzip(&shared.plain)).clone();
+            needs_gzip = false;
+        }
     }
-    if let Some(shared) = reply.shared.as_ref().filter(|_| wants_packing) {
-        (reply.body, wants_packing) = (
-            shared.packed.get_or_init(|| gzip(&shared.plain)).clone(),
-            false,
-        );
-    }
+
+    // The answer to a POST is never refused, because its client must learn what has been done.
     let mut claim = None;
-    // What a POST has done must be told.
-    if reply.body.len() >= MIN_HELD_BYTES && method != Method::POST {
-        claim = Some(
-            app.account(Resource::ResponseBytes, caller.share())
-                .claim(reply.body.len())?,
-        );
+    if reply.body.len() >= MIN_CHARGED_BYTES && !is_post {
+        let account = app.account(Resource::ResponseBytes, caller.share());
+        claim = Some(account.claim(reply.body.len())?);
     }
-    if wants_packing {
+
+    if needs_gzip {
         let plain = std::mem::take(&mut reply.body);
-        reply.body = match Effort::Light.may_write(plain.len()) {
-            Some(()) => gzip(&plain),
-            None => {
-                app.shared
-                    .background
-                    .run(caller.share(), move || gzip(&plain))
-                    .await?
-            }
-        };
+        reply.body = gzip_in_turn(app, caller, plain).await?;
     }
+
     if let Some(mut claim) = claim {
         claim.shrink_to(reply.body.len());
-        reply.body = Bytes::from_owner(Held {
+        reply.body = Bytes::from_owner(ChargedBody {
             body: reply.body,
             _claim: claim,
         });
@@ -81,46 +65,81 @@ pub(super) async fn prepare_body(
     Ok(reply)
 }
 
-fn revalidate(mut reply: Reply, headers: &HeaderMap) -> Reply {
-    let tag = reply
-        .shared
-        .as_ref()
-        .map_or_else(|| etag_of(&reply.body), |shared| shared.tag.clone());
-    let mut known = header(headers, "if-none-match")
-        .into_iter()
-        .flat_map(|tags| tags.split(','))
-        .map(str::trim);
-    if known.any(|known| {
-        known == "*" || known.trim_start_matches("W/").as_bytes() == &tag.as_bytes()[2..]
-    }) {
-        (reply.status, reply.body) = (304, Bytes::new());
+/// A body that counts against its client until hyper has sent the last of it, and drops it.
+struct ChargedBody {
+    body: Bytes,
+    _claim: Claim,
+}
+
+impl AsRef<[u8]> for ChargedBody {
+    fn as_ref(&self) -> &[u8] {
+        &self.body
     }
-    reply.headers.insert("etag", tag);
+}
+
+/// Gives a reply its ETag, and makes it a 304 if the request's `If-None-Match` has that ETag.
+fn revalidate(reply: &mut Reply, request_headers: &HeaderMap) {
+    let etag = match &reply.shared {
+        Some(shared) => shared.etag.clone(),
+        None => etag_of(&reply.body),
+    };
+    if client_has(&etag, request_headers) {
+        reply.status = 304;
+        reply.body = Bytes::new();
+    }
+
+    reply.headers.insert("etag", etag);
     reply
         .headers
         .insert("cache-control", HeaderValue::from_static("no-cache"));
-    reply
 }
 
-fn accepts_gzip(headers: &HeaderMap) -> bool {
-    let is_gzip = |coding: &str| {
-        let (name, weight) = coding.split_once(';').unwrap_or((coding, ""));
-        let is_refused = weight
-            .trim()
-            .strip_prefix("q=")
-            .and_then(|q| q.parse().ok())
-            == Some(0.0);
-        name.trim().eq_ignore_ascii_case("gzip") && !is_refused
+/// Returns whether `If-None-Match` has `etag`, in its weak or its strong form.
+fn client_has(etag: &HeaderValue, request_headers: &HeaderMap) -> bool {
+    const WEAK_PREFIX: &str = "W/";
+
+    let Some(cached_etags) = header(request_headers, "if-none-match") else {
+        return false;
     };
-    header(headers, "accept-encoding").is_some_and(|codings| codings.split(',').any(is_gzip))
+    let strong_form = &etag.as_bytes()[WEAK_PREFIX.len()..];
+    cached_etags.split(',').map(str::trim).any(|cached| {
+        cached == "*" || cached.trim_start_matches(WEAK_PREFIX).as_bytes() == strong_form
+    })
+}
+
+fn accepts_gzip(request_headers: &HeaderMap) -> bool {
+    let Some(codings) = header(request_headers, "accept-encoding") else {
+        return false;
+    };
+    codings.split(',').any(|coding| {
+        let (name, parameter) = coding.split_once(';').unwrap_or((coding, ""));
+        name.trim().eq_ignore_ascii_case("gzip") && !is_zero_weight(parameter)
+    })
+}
+
+/// Returns whether a coding's parameter is `q=0`, by which a client refuses that coding.
+fn is_zero_weight(parameter: &str) -> bool {
+    let Some(weight) = parameter.trim().strip_prefix("q=") else {
+        return false;
+    };
+    weight.parse::<f64>() == Ok(0.0)
+}
+
+/// Compresses a small body at once, and a large one on the background pool.
+async fn gzip_in_turn(app: &App, caller: &Caller, plain: Bytes) -> Result<Bytes, ApiError> {
+    let is_light = Effort::Light.may_write(plain.len()).is_some();
+    if is_light {
+        return Ok(gzip(&plain));
+    }
+    app.shared
+        .background
+        .run(caller.share(), move || gzip(&plain))
+        .await
 }
 
 fn gzip(plain: &[u8]) -> Bytes {
-    let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
     // Writing to memory does not fail.
-    encoder
-        .write_all(plain)
-        .and_then(|()| encoder.finish())
-        .unwrap_or_default()
-        .into()
+    let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
+    let _ = encoder.write_all(plain);
+    encoder.finish().unwrap_or_default().into()
 }

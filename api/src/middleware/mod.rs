@@ -58,7 +58,7 @@ pub(crate) async fn answer(app: Arc<App>, mut request: Request) -> Response {
     } else {
         app.charge(&caller, 1)
     };
-    let is_over_quota = quota.is_some_and(|quota| quota.remaining.is_none());
+    let is_over_quota = quota.is_some_and(|quota| quota.is_exceeded());
 
     let running = async {
         match key_check {

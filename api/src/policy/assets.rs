@@ -1,115 +1,67 @@
 //! Which assets an order may trade, and how much of them.
 
-use serde::Deserialize;
 use sra_projector::View;
 use sra_protocol::{
-    Address, Bytes, Obstacle, Order, U256,
-    asset::{self, Asset, ProxyId},
+    Address, Obstacle, Order, U256,
+    asset::{self, Asset},
 };
 
-use super::{Policy, amount, fee_assets};
-use crate::{
-    FieldError, Refusal,
-    error::explain_obstacle,
-    error::{ADDRESS_NOT_SUPPORTED, OUT_OF_RANGE, UNSUPPORTED_OPTION},
-    wire::Names,
+use super::{
+    order_fields::{Side, fee_assets_in_use, sides},
+    terms::{AssetKind, DEFAULT_PRECISION, Policy, TokenRule},
+};
+use crate::error::{
+    ADDRESS_NOT_SUPPORTED, FieldError, OUT_OF_RANGE, Refusal, UNSUPPORTED_OPTION, explain_obstacle,
 };
 
-const DEFAULT_PRECISION: u8 = 18;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum AssetKind {
-    #[serde(alias = "ERC20")]
-    Erc20,
-    #[serde(alias = "ERC721")]
-    Erc721,
-    #[serde(alias = "ERC1155")]
-    Erc1155,
-    #[serde(alias = "MultiAsset")]
-    MultiAsset,
-    #[serde(alias = "StaticCall")]
-    StaticCall,
-}
-
-impl AssetKind {
-    const ALL: [(Self, ProxyId, &str); 5] = [
-        (Self::Erc20, asset::ERC20, "ERC20"),
-        (Self::Erc721, asset::ERC721, "ERC721"),
-        (Self::Erc1155, asset::ERC1155, "ERC1155"),
-        (Self::MultiAsset, asset::MULTI_ASSET, "MultiAsset"),
-        (Self::StaticCall, asset::STATIC_CALL, "StaticCall"),
-    ];
-
-    pub fn name(self) -> &'static str {
-        Self::ALL[self as usize].2
-    }
-}
-
-#[derive(Debug, Clone, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct TokenRule {
-    pub address: Address,
-    /// How `asset_pairs` shows a token that is not ERC20.
-    pub asset_data: Option<Bytes>,
-    #[serde(default, deserialize_with = "amount::read")]
+/// The amounts in which an asset may be traded.
+pub(crate) struct TradeLimits {
+    /// The least amount of the asset that an order may trade.
     pub min_amount: U256,
-    #[serde(default = "largest_amount", deserialize_with = "amount::read")]
+    /// The greatest amount of the asset that an order may trade.
     pub max_amount: U256,
-    /// How much of the token the fillable part of an order must trade, at admission.
-    #[serde(default, deserialize_with = "amount::read")]
-    pub min_fillable_amount: U256,
-    #[serde(default = "default_precision")]
+    /// The price precision that lists of pairs announce, in decimal places.
     pub precision: u8,
 }
 
-fn largest_amount() -> U256 {
-    U256::MAX
-}
-
-fn default_precision() -> u8 {
-    DEFAULT_PRECISION
-}
-
-impl TokenRule {
-    pub(crate) fn listed_asset(&self) -> Bytes {
-        self.asset_data
-            .clone()
-            .unwrap_or_else(|| asset::erc20_data(self.address))
-    }
+/// What an order uses an asset for.
+#[derive(Clone, Copy)]
+enum AssetRole {
+    /// The maker or the taker gives the asset in the trade.
+    Traded,
+    /// A fee is paid in the asset.
+    Fee {
+        /// The token that the policy asks fees in. It is allowed here without being listed.
+        fee_token: Option<Address>,
+    },
 }
 
 impl Policy {
-    pub(super) fn validate_tokens(&self) -> Result<(), String> {
-        for (index, token) in self.tokens.iter().enumerate() {
-            let problem = if token.min_amount > token.max_amount {
-                "its min_amount is above its max_amount"
-            } else if token.min_fillable_amount > token.max_amount {
-                "its min_fillable_amount is above its max_amount"
-            } else if asset::token_address(&token.listed_asset()) != Some(token.address) {
-                "its asset_data is of another contract"
-            } else if self.tokens[..index]
-                .iter()
-                .any(|earlier| earlier.address == token.address)
-            {
-                "it is listed twice"
-            } else {
-                continue;
-            };
-            return Err(format!("token {:#x}: {problem}", token.address));
+    /// Returns the limits of an asset. One that has no rule may be traded in any amount.
+    pub(crate) fn trade_limits(&self, asset_data: &[u8]) -> TradeLimits {
+        match self.rule_for_asset(asset_data) {
+            Some(rule) => TradeLimits {
+                min_amount: rule.min_amount,
+                max_amount: rule.max_amount,
+                precision: rule.precision,
+            },
+            None => TradeLimits {
+                min_amount: U256::ZERO,
+                max_amount: U256::MAX,
+                precision: DEFAULT_PRECISION,
+            },
         }
-        Ok(())
     }
 
-    /// The least and the greatest amount, and the price precision.
+    #[deprecated(note = "REPLACE with trade_limits, which returns a struct")]
     pub(crate) fn terms_of(&self, asset_data: &[u8]) -> (U256, U256, u8) {
-        let rule = asset::token_address(asset_data).and_then(|address| self.rule(address));
-        rule.map_or((U256::ZERO, U256::MAX, DEFAULT_PRECISION), |rule| {
-            (rule.min_amount, rule.max_amount, rule.precision)
-        })
+        let limits = self.trade_limits(asset_data);
+        (limits.min_amount, limits.max_amount, limits.precision)
     }
 
-    /// `obstacle` is what keeps more than `fillable` from being filled.
+    /// Checks that the fillable part of an order trades enough of each listed token.
+    ///
+    /// `fillable` is in the taker asset, and `obstacle` is what keeps more from being filled.
     pub(crate) fn check_fillable(
         &self,
         order: &Order,
@@ -119,106 +71,127 @@ impl Policy {
         if self.tokens.is_empty() {
             return Ok(());
         }
-        let amounts = [order.payment(fillable).maker_amount, fillable];
-        for ((_, data, field, _), amount) in Names::of(order.version)
-            .sides(order)
-            .into_iter()
-            .zip(amounts)
-        {
-            let rule = asset::token_address(data).and_then(|token| self.rule(token));
-            let Some(TokenRule {
-                address,
-                min_fillable_amount,
-                ..
-            }) = rule.filter(|rule| amount < rule.min_fillable_amount)
-            else {
-                continue;
+
+        let check_side = |side: Side, amount: U256| {
+            let Some(rule) = self.rule_for_asset(side.asset) else {
+                return Ok(());
             };
-            let why = obstacle.map_or(String::new(), |obstacle| {
-                format!(": {}", explain_obstacle(order, obstacle))
-            });
-            let reason = format!(
-                "at least {min_fillable_amount} of token {address:#x} must be fillable, and {amount} is{why}"
+            if amount >= rule.min_fillable_amount {
+                return Ok(());
+            }
+
+            let mut reason = format!(
+                "at least {} of token {:#x} must be fillable, and {amount} is",
+                rule.min_fillable_amount, rule.address
             );
-            return Err(FieldError::new(field, OUT_OF_RANGE, reason).because(Refusal::Policy));
-        }
-        Ok(())
+            if let Some(obstacle) = obstacle {
+                reason = format!("{reason}: {}", explain_obstacle(order, obstacle));
+            }
+            Err(FieldError::new(side.amount_field, OUT_OF_RANGE, reason).because(Refusal::Policy))
+        };
+
+        let [maker_side, taker_side] = sides(order);
+        check_side(maker_side, order.payment(fillable).maker_amount)?;
+        check_side(taker_side, fillable)
     }
 
+    /// Checks the assets that an order trades or pays fees in, and the amounts that it trades.
     pub(super) fn check_assets(&self, order: &Order, view: &View, errors: &mut Vec<FieldError>) {
-        if self.tokens.is_empty() && self.deny_tokens.is_empty() && self.asset_kinds.is_empty() {
+        let allows_every_asset =
+            self.tokens.is_empty() && self.deny_tokens.is_empty() && self.asset_kinds.is_empty();
+        if allows_every_asset {
             return;
         }
-        for (asset_field, data, amount_field, amount) in Names::of(order.version).sides(order) {
-            errors.extend(self.check_asset(asset_field, data, Role::Side).err());
-            let (least, most, _) = self.terms_of(data);
-            if !(least..=most).contains(&amount) {
-                let reason = format!("the amount must be from {least} to {most}");
-                errors.push(FieldError::new(amount_field, OUT_OF_RANGE, reason));
-            }
+
+        for side in sides(order) {
+            errors.extend(
+                self.check_asset(side.asset_field, side.asset, AssetRole::Traded)
+                    .err(),
+            );
+            errors.extend(self.check_amount(&side).err());
         }
-        let role = Role::Fee {
-            token: self.fee_token(view),
-        };
-        errors.extend(
-            fee_assets(order).filter_map(|(field, data)| self.check_asset(field, data, role).err()),
-        );
+
+        let fee_token = self.effective_fee_token(view);
+        for fee in fee_assets_in_use(order) {
+            errors.extend(
+                self.check_asset(fee.field, fee.asset, AssetRole::Fee { fee_token })
+                    .err(),
+            );
+        }
     }
 
-    /// Malformed data passes, since another check names what is wrong with it.
-    fn check_asset(&self, field: &'static str, data: &[u8], role: Role) -> Result<(), FieldError> {
-        let Ok(asset) = Asset::decode(data) else {
+    fn check_amount(&self, side: &Side) -> Result<(), FieldError> {
+        let TradeLimits {
+            min_amount,
+            max_amount,
+            ..
+        } = self.trade_limits(side.asset);
+        if (min_amount..=max_amount).contains(&side.amount) {
+            return Ok(());
+        }
+        let reason = format!("the amount must be from {min_amount} to {max_amount}");
+        Err(FieldError::new(side.amount_field, OUT_OF_RANGE, reason))
+    }
+
+    /// Checks every kind of asset and every token in `asset_data`, which may be a bundle.
+    fn check_asset(
+        &self,
+        field: &'static str,
+        asset_data: &[u8],
+        role: AssetRole,
+    ) -> Result<(), FieldError> {
+        // Malformed data passes here, because the check of the order's terms says what is wrong.
+        let Ok(asset) = Asset::decode(asset_data) else {
             return Ok(());
         };
+
+        let proxy_ids = asset.proxy_ids();
+        for kind in AssetKind::ALL {
+            if proxy_ids.contains(&kind.proxy_id()) && !self.allows_kind(kind) {
+                let reason = format!("{} assets are not traded here", kind.name());
+                return Err(FieldError::new(field, UNSUPPORTED_OPTION, reason));
+            }
+        }
+
         let tokens = asset.tokens();
-        let ids = asset.proxy_ids();
-        let is_left_out =
-            |kind: &AssetKind| !self.asset_kinds.is_empty() && !self.asset_kinds.contains(kind);
-        if let Some((.., name)) = AssetKind::ALL
-            .iter()
-            .find(|(kind, id, _)| ids.contains(id) && is_left_out(kind))
-        {
-            return Err(FieldError::new(
-                field,
-                UNSUPPORTED_OPTION,
-                format!("{name} assets are not traded here"),
-            ));
+        for token in &tokens {
+            if !self.allows_token(*token, role) {
+                let reason = format!("token {token:#x} is not traded here");
+                return Err(FieldError::new(field, ADDRESS_NOT_SUPPORTED, reason));
+            }
         }
-        let is_listed = |token: Address| {
-            self.tokens.is_empty()
-                || self.rule(token).is_some()
-                || role == Role::Fee { token: Some(token) }
-        };
-        if let Some(token) = tokens
-            .iter()
-            .find(|token| self.deny_tokens.contains(*token) || !is_listed(**token))
-        {
-            return Err(FieldError::new(
-                field,
-                ADDRESS_NOT_SUPPORTED,
-                format!("token {token:#x} is not traded here"),
-            ));
-        }
-        if role == Role::Side && tokens.is_empty() && !self.tokens.is_empty() {
-            return Err(FieldError::new(
-                field,
-                ADDRESS_NOT_SUPPORTED,
-                "the asset must hold a token that is traded here",
-            ));
+
+        // An asset with no token in it, such as a bare condition, must not slip past a token list.
+        let needs_listed_token = matches!(role, AssetRole::Traded) && !self.tokens.is_empty();
+        if needs_listed_token && tokens.is_empty() {
+            let reason = "the asset must hold a token that is traded here";
+            return Err(FieldError::new(field, ADDRESS_NOT_SUPPORTED, reason));
         }
         Ok(())
     }
 
-    fn rule(&self, token: Address) -> Option<&TokenRule> {
+    fn allows_kind(&self, kind: AssetKind) -> bool {
+        self.asset_kinds.is_empty() || self.asset_kinds.contains(&kind)
+    }
+
+    fn allows_token(&self, token: Address, role: AssetRole) -> bool {
+        if self.deny_tokens.contains(&token) {
+            return false;
+        }
+        if self.tokens.is_empty() || self.rule_for_token(token).is_some() {
+            return true;
+        }
+        match role {
+            AssetRole::Fee { fee_token } => fee_token == Some(token),
+            AssetRole::Traded => false,
+        }
+    }
+
+    fn rule_for_asset(&self, asset_data: &[u8]) -> Option<&TokenRule> {
+        self.rule_for_token(asset::token_address(asset_data)?)
+    }
+
+    fn rule_for_token(&self, token: Address) -> Option<&TokenRule> {
         self.tokens.iter().find(|rule| rule.address == token)
     }
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Role {
-    Side,
-    /// The token that fees are asked in needs no listing.
-    Fee {
-        token: Option<Address>,
-    },
 }

@@ -2,106 +2,54 @@
 
 use std::sync::Arc;
 
-use foldhash::{HashMap, HashSet};
-use sra_events::Block;
-use sra_projector::{
-    Fill, Filler, MAX_QUOTE_FILLS, OrderRecord, Quote, QuoteOptions, QuoteRequest, View,
-};
-use sra_protocol::{Address, B256, Exchange, FillMethod, Order, TimeInForce, U256, Version};
+use sra_projector::{Filler, OrderRecord, Quote, QuoteOptions, QuoteRequest, View};
+use sra_protocol::{Address, FillMethod, TimeInForce, U256, Version};
 
 use super::{
+    findings::Findings,
     gas::GasModel,
-    params::{Allowance, Params},
+    params::{OptIn, Params},
+    plan::{Destination, Plan, PlannedFill},
 };
 use crate::{
-    ApiError, Network,
     app::App,
+    error::ApiError,
     http::Moment,
     limits::{Caller, Effort},
+    network::Network,
     wire::{
         quote::{Answer, Note},
         render,
     },
 };
 
-/// A quote that must look at more orders is heavy work.
-const LIGHT_ORDERS: usize = 500;
-/// By default an order must outlive this many blocks, and [`LEAST_EXPIRY_MARGIN_SECONDS`].
+/// A search that must look at more orders than this is heavy work.
+const MAX_LIGHT_ORDERS: usize = 500;
+/// A quote takes about this many times as long to write as a list of its orders. Each order is in
+/// the answer twice, and one of the two encodings is slow.
+const WRITING_COST_FACTOR: usize = 4;
+/// By default, an order must outlive this many blocks.
 const EXPIRY_MARGIN_BLOCKS: f64 = 3.0;
-const LEAST_EXPIRY_MARGIN_SECONDS: u64 = 10;
+/// By default, an order must also outlive this many seconds, however fast the blocks come.
+const MIN_EXPIRY_MARGIN_SECONDS: u64 = 10;
 
-/// An order, and the amount of its taker asset to fill.
-#[derive(Clone)]
-pub(crate) struct PlannedFill {
-    pub entry: Arc<OrderRecord>,
-    pub amount: U256,
-}
-
-impl PlannedFill {
-    fn list_of(fills: &[Fill], view: &View) -> Vec<Self> {
-        let owned = |fill: &Fill| {
-            Some(Self {
-                entry: view.get(&fill.entry.hash)?.clone(),
-                amount: fill.taker_amount,
-            })
-        };
-        fills.iter().filter_map(owned).collect()
-    }
-
-    /// Returns the fills in the form that the protocol's functions take.
-    pub fn as_pairs(fills: &[Self]) -> Vec<(&Order, U256)> {
-        fills
-            .iter()
-            .map(|fill| (&fill.entry.order, fill.amount))
-            .collect()
-    }
-}
-
-/// A quote that has not been tried yet. It does not keep its view in memory.
-pub(crate) struct Plan {
-    pub answer: Answer,
-    pub moment: Moment,
-    pub fills: Vec<PlannedFill>,
-    /// `None` if there is nothing to fill.
-    pub destination: Option<Destination>,
-    pub protocol_fee_multiplier: U256,
-}
-
-/// Where and when a plan's transaction runs.
-#[derive(Clone, Copy)]
-pub(crate) struct Destination {
-    pub exchange: Exchange,
-    pub has_batch_fill: bool,
-    pub method: FillMethod,
-    /// The block whose state the quote is true at.
-    pub block: Option<Block>,
-    pub next_block_time: u64,
-}
-
-/// What a request's trials have found. It overrides what the view and the process believe.
-#[derive(Clone)]
-pub(crate) struct Findings {
-    pub excluded_orders: HashSet<B256>,
-    pub excluded_makers: HashSet<Address>,
-    pub excludes_maker_code: bool,
-    pub max_fills: usize,
-    pub protocol_fee_multipliers: HashMap<Address, U256>,
-    pub exchanges_without_batch_fill: Vec<Address>,
-    pub gas: GasModel,
-    /// Whether a trial will check the plan's gas, so that its estimate need not be cautious.
-    pub will_be_tried: bool,
-}
-
+/// Makes the plans of one request.
 pub(crate) struct Planner<'a> {
-    pub app: &'a Arc<App>,
-    pub caller: &'a Caller,
-    pub network: &'a Network,
-    pub params: &'a Params,
-    pub findings: Findings,
+    /// The configuration that the request began with.
+    pub(super) app: &'a Arc<App>,
+    /// Who pays for heavy searches and for trials.
+    pub(super) caller: &'a Caller,
+    /// The network whose book is quoted.
+    pub(super) network: &'a Network,
+    /// What the taker asks for.
+    pub(super) params: &'a Params,
+    /// What the trials so far have found.
+    pub(super) findings: Findings,
     request: QuoteRequest,
 }
 
 impl<'a> Planner<'a> {
+    /// Prepares to quote the orders of `version`. `view` only supplies the policy's fee token.
     pub fn new(
         app: &'a Arc<App>,
         caller: &'a Caller,
@@ -122,210 +70,231 @@ impl<'a> Planner<'a> {
             exchange: params.exchange,
             usual_fee: network.policy.usual_taker_fee(view),
         };
-        let findings = Findings {
-            excluded_orders: HashSet::default(),
-            excluded_makers: HashSet::default(),
-            excludes_maker_code: false,
-            max_fills: MAX_QUOTE_FILLS,
-            protocol_fee_multipliers: HashMap::default(),
-            exchanges_without_batch_fill: Vec::new(),
-            gas: GasModel::new(network.chain.clone()),
-            will_be_tried: false,
-        };
         Self {
             app,
             caller,
             network,
             params,
-            findings,
+            findings: Findings::new(network.chain.clone()),
             request,
         }
     }
 
     /// Finds the best quote on `view`, or on a later view if that turns out to be heavy work.
     pub async fn plan(&self, view: Arc<View>) -> Result<Plan, ApiError> {
-        let options = self.options(&view);
-        let request = self.request.clone();
-        let findings = self.findings.clone();
-        let time_in_force = self.params.time_in_force;
-        let make = move |view: &View, effort: Effort| {
-            // The heavy search has no bound but the size of the book, since any other could be filled with dust.
-            let max_orders = if effort == Effort::Light {
-                LIGHT_ORDERS
-            } else {
-                usize::MAX
-            };
-            let quote = view.quote_with(&request, &options, max_orders);
-            if quote.is_cut_short {
-                return None;
-            }
-            // Each order stands in the answer twice, and is encoded slowly once.
-            effort.may_write(
-                4 * render::size_of_records(quote.fills.iter().map(|fill| &fill.entry.order)),
-            )?;
-            let destination = destination_of(&quote, view, &options, time_in_force);
-            let answer = answer_for(&quote, &request, view, destination, &findings.gas);
-            Some((
-                answer,
-                PlannedFill::list_of(&quote.fills, view),
-                destination,
-            ))
+        let search = Search {
+            request: self.request.clone(),
+            options: self.options(&view),
+            time_in_force: self.params.time_in_force,
+            gas: self.findings.gas.clone(),
         };
-        let ((answer, fills, destination), view) = self
+        let run_search = move |view: &View, effort| search.run(view, effort);
+        let (found, view) = self
             .app
-            .compute(self.caller, self.network, view, make)
+            .compute(self.caller, self.network, view, run_search)
             .await?;
 
-        let multiplier_of = |exchange: Address| {
-            let found = self
-                .findings
-                .protocol_fee_multipliers
-                .get(&exchange)
-                .copied();
-            found.or_else(|| Some(view.terms(exchange)?.protocol_fee_multiplier))
+        let protocol_fee_multiplier = match found.destination {
+            Some(destination) => self.protocol_fee_multiplier(destination.exchange.address, &view),
+            None => U256::ZERO,
         };
-        let protocol_fee_multiplier = destination
-            .and_then(|to| multiplier_of(to.exchange.address))
-            .unwrap_or_default();
         Ok(Plan {
-            answer,
+            answer: found.answer,
             moment: Moment::of(view),
-            fills,
-            destination,
             protocol_fee_multiplier,
+            fills: found.fills,
+            destination: found.destination,
         })
     }
 
     /// Returns a quote with no fills.
-    pub fn plan_nothing(&self, view: Arc<View>) -> Plan {
+    pub(super) fn empty_plan(&self, view: Arc<View>) -> Plan {
         let answer = Answer::of(&Quote::default(), &self.request, &view);
         Plan {
             answer,
             moment: Moment::of(view),
+            protocol_fee_multiplier: U256::ZERO,
             fills: Vec::new(),
             destination: None,
-            protocol_fee_multiplier: U256::ZERO,
         }
     }
 
-    /// Returns the fills that the next plans on this Exchange are likely to have, each as if it were the only one.
-    pub async fn leading_fills(
+    /// Returns up to `count` fills that the next plans on this Exchange are likely to have, each
+    /// as if it were the only one.
+    pub(super) async fn leading_fills(
         &self,
         exchange: Address,
         count: usize,
     ) -> Result<Vec<PlannedFill>, ApiError> {
         let options = self.options(&self.network.projection.view());
         let request = self.request.clone();
-        let list = move |view: &View| {
-            PlannedFill::list_of(
-                &view.leading_fills(&request, &options, exchange, count),
-                view,
-            )
+        let list_fills = move |view: &View| {
+            let fills = view.leading_fills(&request, &options, exchange, count);
+            PlannedFill::from_fills(&fills, view)
         };
-        Ok(self
+
+        let (fills, _view) = self
             .app
-            .run_heavy_on_view(self.caller, self.network, list)
-            .await?
-            .0)
+            .run_heavy_on_view(self.caller, self.network, list_fills)
+            .await?;
+        Ok(fills)
     }
 
+    /// Returns the multiplier that a trial has shown, or else the one that the watcher has read.
+    fn protocol_fee_multiplier(&self, exchange: Address, view: &View) -> U256 {
+        if let Some(multiplier) = self.findings.protocol_fee_multiplier(exchange) {
+            return multiplier;
+        }
+        view.terms(exchange)
+            .map_or(U256::ZERO, |terms| terms.protocol_fee_multiplier)
+    }
+
+    /// Combines the taker's wishes and the findings into options for the projector's search.
     fn options(&self, view: &View) -> QuoteOptions {
-        let Self {
-            params,
-            findings,
-            network,
-            ..
-        } = self;
-        let usual_margin = ((view.block_seconds() * EXPIRY_MARGIN_BLOCKS).ceil() as u64)
-            .max(LEAST_EXPIRY_MARGIN_SECONDS);
-        let exchanges = view.exchanges().iter().map(|exchange| exchange.address);
+        let params = self.params;
+        let wants_maker_code = params.allowed.contains(&OptIn::MakerCode);
 
         let mut options = QuoteOptions::default();
         options.max_price = params.max_price;
         options.max_price_impact_bps = params.max_price_impact_bps;
-        options.allows_third_asset_fees = params.allowed.contains(&Allowance::ThirdAssetFees);
-        options.allows_maker_code =
-            params.allowed.contains(&Allowance::MakerCode) && !findings.excludes_maker_code;
-        options.expiry_margin_seconds = params.expiry_margin_seconds.unwrap_or(usual_margin);
-        options.max_fills = findings.max_fills;
-        options.exchanges_without_batch_fill = exchanges
-            .filter(|exchange| network.chain.has_batch_fill(*exchange) == Some(false))
-            .collect();
+        options.allows_third_asset_fees = params.allowed.contains(&OptIn::ThirdAssetFees);
+        options.allows_maker_code = wants_maker_code && !self.findings.excludes_maker_code;
+        options.expiry_margin_seconds = params
+            .expiry_margin_seconds
+            .unwrap_or_else(|| default_expiry_margin(view));
+        options.max_fills = self.findings.max_fills;
+        options.exchanges_without_batch_fill = self.exchanges_without_batch_fill(view);
+        options.is_excluded = Some(Arc::new(self.exclusion_test()));
+        options.fill_gas = Some(Arc::new(self.gas_estimator()));
         options
-            .exchanges_without_batch_fill
-            .extend(&findings.exchanges_without_batch_fill);
+    }
 
-        let Findings {
-            excluded_orders,
-            excluded_makers,
-            gas,
-            will_be_tried,
-            ..
-        } = findings.clone();
-        let shared = self.app.shared.clone();
-        let network_id = network.id;
-        options.is_excluded = Some(Arc::new(move |entry| {
-            excluded_orders.contains(&entry.hash)
-                || excluded_makers.contains(&entry.order.maker)
-                || shared.failing_orders.contains(network_id, entry)
-        }));
-        options.fill_gas = Some(Arc::new(move |entry| {
-            if will_be_tried {
-                gas.likely(entry)
-            } else {
-                gas.cautious(entry)
+    fn exchanges_without_batch_fill(&self, view: &View) -> Vec<Address> {
+        let mut addresses = Vec::new();
+        for exchange in view.exchanges() {
+            if self.network.chain.has_batch_fill(exchange.address) == Some(false) {
+                addresses.push(exchange.address);
             }
-        }));
-        options
+        }
+        addresses.extend(&self.findings.exchanges_without_batch_fill);
+        addresses
+    }
+
+    /// Returns a test for the orders that have failed for this taker, or lately for everyone.
+    fn exclusion_test(&self) -> impl Fn(&OrderRecord) -> bool + use<> {
+        let excluded_orders = self.findings.excluded_orders.clone();
+        let excluded_makers = self.findings.excluded_makers.clone();
+        let shared = self.app.shared.clone();
+        let network_id = self.network.id;
+
+        move |record| {
+            excluded_orders.contains(&record.hash)
+                || excluded_makers.contains(&record.order.maker)
+                || shared.failing_orders.contains(network_id, record)
+        }
+    }
+
+    /// Returns the function by which the search reckons the gas of filling an order.
+    fn gas_estimator(&self) -> impl Fn(&OrderRecord) -> u64 + use<> {
+        let gas = self.findings.gas.clone();
+        let will_be_tried = self.findings.will_be_tried;
+
+        move |record| {
+            if will_be_tried {
+                gas.likely(record)
+            } else {
+                gas.cautious(record)
+            }
+        }
     }
 }
 
-fn destination_of(
-    quote: &Quote,
-    view: &View,
-    options: &QuoteOptions,
-    time_in_force: TimeInForce,
-) -> Option<Destination> {
-    let exchange = *view.exchange(quote.fills.first()?.entry.order.exchange)?;
-    let has_batch_fill = !options
-        .exchanges_without_batch_fill
-        .contains(&exchange.address);
-    let method = FillMethod::new(time_in_force, has_batch_fill);
-    Some(Destination {
-        exchange,
-        has_batch_fill,
-        method,
-        block: view.tip(),
-        next_block_time: view.next_block_time(),
-    })
+fn default_expiry_margin(view: &View) -> u64 {
+    let seconds = (view.block_seconds() * EXPIRY_MARGIN_BLOCKS).ceil() as u64;
+    seconds.max(MIN_EXPIRY_MARGIN_SECONDS)
 }
 
-fn answer_for(
-    quote: &Quote,
-    request: &QuoteRequest,
-    view: &View,
+/// One search of the book. It owns all that it needs, so that it can move to the background pool.
+struct Search {
+    request: QuoteRequest,
+    options: QuoteOptions,
+    time_in_force: TimeInForce,
+    gas: GasModel,
+}
+
+/// The parts of a [`Plan`] that a search makes.
+struct SearchResult {
+    answer: Answer,
+    fills: Vec<PlannedFill>,
     destination: Option<Destination>,
-    gas: &GasModel,
-) -> Answer {
-    let mut answer = Answer::of(quote, request, view);
-    if let Some(Destination {
-        exchange,
-        has_batch_fill,
-        method,
-        ..
-    }) = destination
-    {
-        let fills = Vec::from_iter(
-            quote
-                .fills
-                .iter()
-                .map(|fill| (&fill.entry.order, fill.taker_amount)),
+}
+
+impl Search {
+    /// Returns `None` if the search, or writing its answer, is too much for `effort`.
+    fn run(&self, view: &View, effort: Effort) -> Option<SearchResult> {
+        let max_orders = match effort {
+            Effort::Light => MAX_LIGHT_ORDERS,
+            // Only the size of the book bounds this search, as dust could fill any other bound.
+            Effort::Any => usize::MAX,
+        };
+        let quote = view.quote_with(&self.request, &self.options, max_orders);
+        if quote.is_cut_short {
+            return None;
+        }
+
+        let orders = quote.fills.iter().map(|fill| &fill.entry.order);
+        effort.may_write(WRITING_COST_FACTOR * render::size_of_records(orders))?;
+
+        let mut answer = Answer::of(&quote, &self.request, view);
+        let destination = self.destination_of(&quote, view);
+        if let Some(destination) = &destination {
+            self.add_transaction(&mut answer, &quote, destination);
+        }
+        Some(SearchResult {
+            answer,
+            fills: PlannedFill::from_fills(&quote.fills, view),
+            destination,
+        })
+    }
+
+    /// Returns `None` for a quote with no fills.
+    fn destination_of(&self, quote: &Quote, view: &View) -> Option<Destination> {
+        let first_order = &quote.fills.first()?.entry.order;
+        let exchange = *view.exchange(first_order.exchange)?;
+        let has_batch_fill = !self
+            .options
+            .exchanges_without_batch_fill
+            .contains(&exchange.address);
+
+        Some(Destination {
+            exchange,
+            has_batch_fill,
+            method: FillMethod::new(self.time_in_force, has_batch_fill),
+            block: view.tip(),
+            next_block_time: view.next_block_time(),
+        })
+    }
+
+    fn add_transaction(&self, answer: &mut Answer, quote: &Quote, destination: &Destination) {
+        let fills: Vec<_> = quote
+            .fills
+            .iter()
+            .map(|fill| (&fill.entry.order, fill.taker_amount))
+            .collect();
+        let gas = self
+            .gas
+            .transaction_gas(quote.fills.iter().map(|fill| fill.entry));
+        let taker = self.request.filler.taker;
+        answer.set_transaction(
+            &destination.exchange,
+            taker,
+            &fills,
+            destination.method,
+            gas,
         );
-        let gas = gas.transaction_gas(quote.fills.iter().map(|fill| fill.entry));
-        answer.set_transaction(&exchange, request.filler.taker, &fills, method, gas);
-        if !has_batch_fill {
+
+        if !destination.has_batch_fill {
             answer.notes.push(Note::no_batch_fill());
         }
     }
-    answer
 }

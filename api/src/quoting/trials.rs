@@ -1,139 +1,126 @@
 //! Tries a named taker's quote on a node, and plans again until one passes.
+//!
+//! Each *round* makes a plan and tries its transaction. If that fails, the plan's fills are tried
+//! one by one, and those that fail are left out of the next plan. The later the round, the more a
+//! failure takes with it, so that even a book with many bad orders gives a good quote in time.
 
 use std::sync::Arc;
 
 use foldhash::HashSet;
-use metrics::{counter, describe_counter};
 use sra_projector::View;
-use sra_protocol::{
-    Address, B256, CallResult, FillMethod, MAX_TRANSACTION_GAS, Requirement, STAND_IN_TAKER,
-    TimeInForce, Trial, TrialCall, TrialReport,
-};
+use sra_protocol::{B256, CallResult, MAX_TRANSACTION_GAS, TrialReport};
 use tokio::time::{Instant, timeout_at};
 
 use super::{
-    gas::intrinsic_gas,
-    planner::{Destination, Plan, PlannedFill, Planner},
+    gas::gas_in_batch,
+    plan::{Destination, FailedFill, Plan, PlannedFill, orders_and_amounts},
+    planner::Planner,
+    recheck::recheck_failed_orders,
+    trial_runner::{FillMode, ORDERS_PER_TRIAL, TrialError, TrialRunner},
 };
-use crate::{ApiError, limits::Resource, wire::quote::Note};
+use crate::{
+    error::ApiError,
+    limits::Resource,
+    telemetry::{self, TrialOutcome},
+    wire::quote::Note,
+};
 
-/// How many plans one request may try.
+/// How many plans one request may try. The first round has the number 1.
 const MAX_ROUNDS: usize = 8;
-/// From this round on, a failure also has the next orders of the book tried, in case many of them are bad.
-const FIRST_SCREENING_ROUND: usize = 2;
-const SCREENED_ORDERS: usize = 64;
+/// From this round on, a failure also has the book's next orders tried, in case many are bad.
+const FIRST_ROUND_WITH_LOOKAHEAD: usize = 2;
 /// From this round on, a failing order takes its maker's other orders with it.
 const FIRST_ROUND_AGAINST_MAKERS: usize = 3;
 /// From this round on, a failure leaves out every order that runs its maker's code.
 const FIRST_ROUND_AGAINST_MAKER_CODE: usize = 5;
-/// One fill makes up to four calls to tokens or wallets, and the relayer lists no order for which one needs over a million.
-const GAS_OF_A_SINGLE_FILL: u64 = 4_000_000;
-/// A transaction must pass without one part in this many of its gas, since a later block may make it dearer.
-const SPARE_GAS_PARTS: u64 = 50;
-
-const OUTCOMES: [&str; 3] = ["passed", "failed", "unknown"];
-
-pub(crate) fn register_metrics(network_id: u64) {
-    describe_counter!(
-        "sra_quote_trials_total",
-        "Transactions of quotes that were tried on a node, by outcome."
-    );
-    for outcome in OUTCOMES {
-        count_trials(network_id, outcome, 0);
-    }
-}
-
-fn count_trials(network_id: u64, outcome: &'static str, count: u64) {
-    counter!("sra_quote_trials_total", "network" => network_id.to_string(), "outcome" => outcome)
-        .increment(count);
-}
-
-/// Why a round did not end in a verdict.
-enum Interruption {
-    /// The node could not tell. The quote is answered without a trial.
-    Unknown(String),
-    Refused(ApiError),
-}
-
-impl From<ApiError> for Interruption {
-    fn from(error: ApiError) -> Self {
-        Self::Refused(error)
-    }
-}
 
 /// Returns a quote that has passed its trial, or one that says why it has had none.
 pub(crate) async fn plan_and_try(
     planner: &mut Planner<'_>,
     view: Arc<View>,
 ) -> Result<Plan, ApiError> {
-    let _claim = planner
+    let account = planner
         .app
-        .account(Resource::Trials, planner.caller.share())
-        .claim(1)?;
-    let deadline = Instant::now() + planner.app.client_timeout();
-    let mut trials = Trials {
-        planner,
-        deadline,
-        failed: Vec::new(),
-        passed: None,
-        screened: HashSet::default(),
-        last_report: None,
+        .account(Resource::Trials, planner.caller.share());
+    let _claim = account.claim(1)?;
+
+    let mut rounds = Rounds::new(planner);
+    let mut plan = match rounds.find_passing_plan(view).await {
+        Ok(plan) => plan,
+        Err(TrialError::Inconclusive(reason)) => rounds.plan_without_trial(&reason).await?,
+        Err(TrialError::Refused(error)) => return Err(error),
     };
 
-    trials.planner.findings.will_be_tried = true;
-    let mut plan = match trials.search(view).await {
-        Ok(plan) => plan,
-        Err(Interruption::Refused(error)) => return Err(error),
-        Err(Interruption::Unknown(reason)) => {
-            count_trials(trials.planner.network.id, "unknown", 1);
-            trials.planner.findings.will_be_tried = false;
-            let mut plan = trials
-                .planner
-                .plan(trials.planner.network.projection.view())
-                .await?;
-            plan.answer.notes.push(Note::not_tried(&reason));
-            plan
-        }
-    };
-    if let Some(report) = trials
-        .last_report
-        .as_ref()
-        .filter(|_| !plan.fills.is_empty())
+    if let Some(report) = &rounds.last_report
+        && !plan.fills.is_empty()
     {
         plan.answer.set_issues(report);
     }
-    if !trials.failed.is_empty() {
+
+    if !rounds.failed.is_empty() {
         plan.answer
             .notes
-            .push(Note::orders_left_out(trials.failed.len()));
-        // The taker has its answer whether or not this succeeds.
-        let _ = timeout_at(deadline, trials.spare_later_takers()).await;
+            .push(Note::orders_left_out(rounds.failed.len()));
+
+        // The taker gets its answer whether or not this succeeds.
+        let runner = rounds.runner();
+        let recheck = recheck_failed_orders(&runner, &rounds.failed, rounds.passed.as_ref());
+        let _ = timeout_at(rounds.deadline, recheck).await;
     }
     Ok(plan)
 }
 
-struct FailedFill {
-    fill: PlannedFill,
-    destination: Destination,
+/// What follows from the trial of one plan.
+enum RoundResult {
+    /// The plan's transaction makes all of its fills.
+    Passed,
+    /// The plan will not do, and the planner's findings say what to change.
+    PlanAgain,
 }
 
-/// The trials of one request.
-struct Trials<'t, 'a> {
-    planner: &'t mut Planner<'a>,
+/// The rounds of one request.
+struct Rounds<'p, 'a> {
+    planner: &'p mut Planner<'a>,
     deadline: Instant,
+    /// The number of the current round.
+    round: usize,
+    /// The fills that have failed for this taker.
     failed: Vec<FailedFill>,
     /// A fill that has passed for this taker.
     passed: Option<PlannedFill>,
-    /// The hashes of the orders that have been tried ahead of their turn.
-    screened: HashSet<B256>,
+    /// The hashes of the orders that have passed a trial ahead of their turn.
+    passed_in_lookahead: HashSet<B256>,
     /// The report on the latest whole transaction.
     last_report: Option<TrialReport>,
 }
 
-impl Trials<'_, '_> {
-    async fn search(&mut self, first_view: Arc<View>) -> Result<Plan, Interruption> {
-        let mut view = first_view;
-        for round in 1..=MAX_ROUNDS {
+impl<'p, 'a> Rounds<'p, 'a> {
+    fn new(planner: &'p mut Planner<'a>) -> Self {
+        let deadline = Instant::now() + planner.app.client_timeout();
+        Self {
+            planner,
+            deadline,
+            round: 0,
+            failed: Vec::new(),
+            passed: None,
+            passed_in_lookahead: HashSet::default(),
+            last_report: None,
+        }
+    }
+
+    fn runner(&self) -> TrialRunner<'_> {
+        TrialRunner {
+            planner: self.planner,
+            deadline: self.deadline,
+        }
+    }
+
+    /// Plans and tries until a plan passes, or there is nothing to fill, or the rounds are used up.
+    async fn find_passing_plan(&mut self, mut view: Arc<View>) -> Result<Plan, TrialError> {
+        self.planner.findings.will_be_tried = true;
+
+        while self.round < MAX_ROUNDS {
+            self.round += 1;
             let mut plan = self.planner.plan(view).await?;
             let Some(destination) = plan.destination else {
                 plan.answer
@@ -141,313 +128,197 @@ impl Trials<'_, '_> {
                     .push(Note::not_tried("there is nothing to fill"));
                 return Ok(plan);
             };
-            if self.try_plan(&plan, destination, round).await? {
-                plan.answer.is_tried = true;
-                return Ok(plan);
+
+            match self.try_plan(&plan, destination).await? {
+                RoundResult::Passed => {
+                    plan.answer.is_tried = true;
+                    return Ok(plan);
+                }
+                RoundResult::PlanAgain => view = self.planner.network.projection.view(),
             }
-            view = self.planner.network.projection.view();
         }
+
         // A transaction that is known to fail is worse than none.
-        let mut plan = self.planner.plan_nothing(view);
-        plan.answer.notes.push(Note::not_tried(
-            "every transaction that was tried for this taker has failed",
-        ));
+        let mut plan = self.planner.empty_plan(view);
+        let reason = "every transaction that was tried for this taker has failed";
+        plan.answer.notes.push(Note::not_tried(reason));
         Ok(plan)
     }
 
-    /// Returns whether the plan's transaction passes. If not, the planner's findings say what to change.
+    /// Makes a last plan with cautious gas, which tells the taker the `reason` why it is untried.
+    async fn plan_without_trial(&mut self, reason: &str) -> Result<Plan, ApiError> {
+        telemetry::count_trials(self.planner.network, TrialOutcome::Unknown, 1);
+        self.planner.findings.will_be_tried = false;
+
+        let view = self.planner.network.projection.view();
+        let mut plan = self.planner.plan(view).await?;
+        plan.answer.notes.push(Note::not_tried(reason));
+        Ok(plan)
+    }
+
+    /// Tries a plan's transaction, and finds out why if it fails.
     async fn try_plan(
         &mut self,
         plan: &Plan,
         destination: Destination,
-        round: usize,
-    ) -> Result<bool, Interruption> {
+    ) -> Result<RoundResult, TrialError> {
         let Some(transaction) = &plan.answer.transaction else {
-            return Ok(false);
+            return Ok(RoundResult::PlanAgain);
         };
-        let pairs = PlannedFill::as_pairs(&plan.fills);
-        let gas_limit = transaction
-            .gas
-            .saturating_sub(intrinsic_gas(&transaction.data) + transaction.gas / SPARE_GAS_PARTS);
-        let mut trial = self.new_trial(destination, self.planner.params.taker);
-        trial.protocol_fee_multiplier = plan.protocol_fee_multiplier;
-        trial.requirements = Requirement::of_fills(&trial.exchange, trial.taker, &pairs);
-        trial.calls.push(TrialCall::new(
-            transaction.data.clone(),
-            pairs.len(),
-            gas_limit,
-        ));
 
+        // If this trial gives no report, that of an earlier plan must not be taken for it.
         self.last_report = None;
-        let report = self.run(destination, trial).await?;
-        let report = self.last_report.insert(report);
+        let report = self
+            .runner()
+            .try_transaction(plan, destination, &transaction.data, transaction.gas)
+            .await?;
+
         let multiplier = report
             .protocol_fee_multiplier
             .unwrap_or(plan.protocol_fee_multiplier);
-        self.planner
-            .findings
-            .protocol_fee_multipliers
-            .insert(destination.exchange.address, multiplier);
-        if report.is_unfunded {
-            return Err(Interruption::Unknown(
-                "the taker lacks funds that this node cannot supply".into(),
-            ));
-        }
         let has_lost_batch_fill =
             destination.has_batch_fill && report.has_batch_fill == Some(false);
+        let is_unfunded = report.is_unfunded;
+        let has_passed = has_made_all_fills(&report, plan, destination);
+        self.last_report = Some(report);
+
+        let exchange = destination.exchange.address;
+        let findings = &mut self.planner.findings;
+        findings
+            .protocol_fee_multipliers
+            .insert(exchange, multiplier);
+        if is_unfunded {
+            let reason = "the taker lacks funds that this node cannot supply";
+            return Err(TrialError::Inconclusive(reason.into()));
+        }
+
+        // If the Exchange is not what the plan assumed, the trial says nothing about the orders.
         if has_lost_batch_fill {
-            self.planner
-                .findings
-                .exchanges_without_batch_fill
-                .push(destination.exchange.address);
+            findings.exchanges_without_batch_fill.push(exchange);
+            return Ok(RoundResult::PlanAgain);
         }
-        if multiplier != plan.protocol_fee_multiplier || has_lost_batch_fill {
-            return Ok(false);
+        if multiplier != plan.protocol_fee_multiplier {
+            return Ok(RoundResult::PlanAgain);
         }
-        let is_filled = |result: &CallResult| {
-            result.succeeded && destination.method.has_filled_all(&pairs, &result.returned)
-        };
-        let has_passed = report.results.first().is_some_and(is_filled);
-        count_trials(
-            self.planner.network.id,
-            if has_passed { "passed" } else { "failed" },
-            1,
-        );
+
         if has_passed {
+            telemetry::count_trials(self.planner.network, TrialOutcome::Passed, 1);
             self.passed = plan.fills.first().cloned();
-        } else {
-            self.find_the_cause(plan, destination, round).await?;
+            return Ok(RoundResult::Passed);
         }
-        Ok(has_passed)
+        telemetry::count_trials(self.planner.network, TrialOutcome::Failed, 1);
+        self.find_cause(plan, destination).await?;
+        Ok(RoundResult::PlanAgain)
     }
 
-    /// Makes the fills of a failed transaction one after the other, which shows both bad orders and a lack of gas.
-    async fn find_the_cause(
+    /// Makes the fills of a failed transaction one after the other, which shows both bad orders and
+    /// a lack of gas.
+    async fn find_cause(
         &mut self,
         plan: &Plan,
         destination: Destination,
-        round: usize,
-    ) -> Result<(), Interruption> {
+    ) -> Result<(), TrialError> {
         let taker = self.planner.params.taker;
         let results = self
-            .try_each(destination, taker, &plan.fills, false)
-            .await?
-            .unwrap_or_default();
-        let failures_before = self.failed.len();
+            .runner()
+            .try_each_fill(destination, taker, &plan.fills, FillMode::Sequential)
+            .await?;
+
+        let mut has_bad_order = false;
         let mut total_gas = 0;
         let mut fills_that_fit = 0;
         for (fill, result) in plan.fills.iter().zip(&results) {
             if !result.succeeded {
-                self.leave_out(fill, destination, round);
+                self.leave_out(fill, destination);
+                has_bad_order = true;
                 continue;
             }
-            // A node that does not tell the gas has at least shown that the fill needs no more than it was given.
-            let gas = result.gas_used.map_or(
-                2 * self.planner.findings.gas.cautious(&fill.entry),
-                with_margin,
-            );
-            self.planner
-                .findings
-                .gas
-                .note_measured(fill.entry.hash, gas);
-            total_gas += gas;
-            fills_that_fit += usize::from(total_gas < MAX_TRANSACTION_GAS);
+            total_gas += self.note_gas(fill, result);
+            if total_gas < MAX_TRANSACTION_GAS {
+                fills_that_fit += 1;
+            }
         }
 
-        if self.failed.len() > failures_before {
-            self.planner.findings.excludes_maker_code |= round >= FIRST_ROUND_AGAINST_MAKER_CODE;
-            if round >= FIRST_SCREENING_ROUND {
-                self.screen(destination, round).await?;
+        if has_bad_order {
+            if self.round >= FIRST_ROUND_AGAINST_MAKER_CODE {
+                self.planner.findings.excludes_maker_code = true;
             }
-        } else if round > 1 || results.len() < plan.fills.len() {
-            // The measured gas alone did not help: other orders are as dear, or the node cannot run so many at once.
-            let fewer = fills_that_fit.min(plan.fills.len() * 3 / 4);
-            self.planner.findings.max_fills = fewer.max(1);
+            if self.round >= FIRST_ROUND_WITH_LOOKAHEAD {
+                self.look_ahead(destination).await?;
+            }
+            return Ok(());
+        }
+
+        // No order is at fault, so it was the gas. The first time, the measured gas may be enough.
+        // After that the other orders are as dear, or the node cannot run so many fills at once.
+        let is_repeated_failure = self.round > 1;
+        let has_missing_results = results.len() < plan.fills.len();
+        if is_repeated_failure || has_missing_results {
+            let three_quarters = plan.fills.len() * 3 / 4;
+            self.planner.findings.max_fills = fills_that_fit.min(three_quarters).max(1);
         }
         Ok(())
     }
 
-    async fn screen(&mut self, destination: Destination, round: usize) -> Result<(), Interruption> {
-        let count = self.screened.len() + SCREENED_ORDERS;
+    /// Records the gas that later plans reckon with for a fill that has passed, and returns it.
+    fn note_gas(&mut self, fill: &PlannedFill, result: &CallResult) -> u64 {
+        let model = &mut self.planner.findings.gas;
+        let gas = match result.gas_used {
+            Some(gas_used) => gas_in_batch(gas_used),
+            // A node that does not tell the gas has only shown that the fill needs no more than it
+            // was given, so the estimate is doubled.
+            None => 2 * model.cautious(&fill.record),
+        };
+        model.note_measured(fill.record.hash, gas);
+        gas
+    }
+
+    /// Tries the orders that the next plans are likely to use, and leaves out those that fail.
+    async fn look_ahead(&mut self, destination: Destination) -> Result<(), TrialError> {
+        let count = self.passed_in_lookahead.len() + ORDERS_PER_TRIAL;
         let mut fills = self
             .planner
             .leading_fills(destination.exchange.address, count)
             .await?;
-        fills.retain(|fill| !self.screened.contains(&fill.entry.hash));
-        fills.truncate(SCREENED_ORDERS);
+        fills.retain(|fill| !self.passed_in_lookahead.contains(&fill.record.hash));
+        fills.truncate(ORDERS_PER_TRIAL);
+
+        let taker = self.planner.params.taker;
         let results = self
-            .try_each(destination, self.planner.params.taker, &fills, true)
-            .await?
-            .unwrap_or_default();
+            .runner()
+            .try_each_fill(destination, taker, &fills, FillMode::Independent)
+            .await?;
         for (fill, result) in fills.iter().zip(results) {
             if result.succeeded {
-                self.screened.insert(fill.entry.hash);
+                self.passed_in_lookahead.insert(fill.record.hash);
                 self.passed = Some(fill.clone());
             } else {
-                self.leave_out(fill, destination, round);
+                self.leave_out(fill, destination);
             }
         }
         Ok(())
     }
 
-    fn leave_out(&mut self, fill: &PlannedFill, destination: Destination, round: usize) {
+    /// Keeps a failed fill's order out of this request's later plans.
+    fn leave_out(&mut self, fill: &PlannedFill, destination: Destination) {
         let findings = &mut self.planner.findings;
-        findings.excluded_orders.insert(fill.entry.hash);
-        if round >= FIRST_ROUND_AGAINST_MAKERS {
-            findings.excluded_makers.insert(fill.entry.order.maker);
+        findings.excluded_orders.insert(fill.record.hash);
+        if self.round >= FIRST_ROUND_AGAINST_MAKERS {
+            findings.excluded_makers.insert(fill.record.order.maker);
         }
+
         self.failed.push(FailedFill {
             fill: fill.clone(),
             destination,
         });
     }
-
-    /// Reads the failed orders again, and keeps those out of later quotes that still look fillable and are not.
-    ///
-    /// The fault may lie with this taker or with the amount that it chose, and then the order must stay in for others.
-    /// So an order is kept out only if it also fails for a stand-in, for that amount and for all that it has left.
-    /// A fill that has passed must pass for the stand-in too, since a token may refuse that account itself.
-    async fn spare_later_takers(&self) -> Result<(), Interruption> {
-        let Planner { network, app, .. } = &*self.planner;
-        let hashes = Vec::from_iter(self.failed.iter().map(|failed| failed.fill.entry.hash));
-        self.charge()?;
-        if let Err(error) = network.chain.reread_orders(hashes).await {
-            tracing::debug!(
-                network = network.id,
-                error,
-                "cannot read the orders of a failed quote again"
-            );
-        }
-        let Some(control) = &self.passed else {
-            return Ok(());
-        };
-        let view = network.projection.view();
-        let is_unexplained = |failed: &&FailedFill| {
-            let entry = &failed.fill.entry;
-            let is_open_to_all = entry.order.allows(STAND_IN_TAKER, STAND_IN_TAKER);
-            is_open_to_all
-                && view
-                    .get(&entry.hash)
-                    .is_some_and(|now| now.standing == entry.standing)
-        };
-        let unexplained = Vec::from_iter(self.failed.iter().filter(is_unexplained));
-        drop(view);
-
-        let on_one_exchange = |one: &&FailedFill, other: &&FailedFill| {
-            one.destination.exchange == other.destination.exchange
-        };
-        for group in unexplained
-            .chunk_by(on_one_exchange)
-            .flat_map(|group| group.chunks(SCREENED_ORDERS))
-        {
-            let destination = group[0].destination;
-            if destination.exchange.address != control.entry.order.exchange {
-                continue;
-            }
-            let mut fills = vec![control.clone()];
-            for FailedFill { fill, .. } in group {
-                fills.push(fill.clone());
-                fills.push(PlannedFill {
-                    entry: fill.entry.clone(),
-                    amount: fill.entry.standing.fillable,
-                });
-            }
-            let results = self
-                .try_each(destination, STAND_IN_TAKER, &fills, true)
-                .await?
-                .unwrap_or_default();
-            let Some((_, results)) = results
-                .split_first()
-                .filter(|(control, _)| control.succeeded)
-            else {
-                continue;
-            };
-            let verdicts = group.iter().zip(results.chunks_exact(2));
-            let failing = verdicts.filter(|(_, both)| both.iter().all(|result| !result.succeeded));
-            app.shared
-                .failing_orders
-                .add(network.id, failing.map(|(failed, _)| &*failed.fill.entry));
-        }
-        Ok(())
-    }
-
-    /// Tries each fill as a call of its own. Returns `None` if the taker cannot be given the funds for them.
-    async fn try_each(
-        &self,
-        destination: Destination,
-        taker: Address,
-        fills: &[PlannedFill],
-        are_independent: bool,
-    ) -> Result<Option<Vec<CallResult>>, Interruption> {
-        if fills.is_empty() {
-            return Ok(None);
-        }
-        let pairs = PlannedFill::as_pairs(fills);
-        let method = FillMethod::new(TimeInForce::FillOrKill, destination.has_batch_fill);
-        let multipliers = &self.planner.findings.protocol_fee_multipliers;
-        let mut trial = self.new_trial(destination, taker);
-        trial.protocol_fee_multiplier = multipliers
-            .get(&trial.exchange.address)
-            .copied()
-            .unwrap_or_default();
-        trial.are_calls_independent = are_independent;
-        trial.requirements = if are_independent {
-            Requirement::of_any_fill(&trial.exchange, taker, &pairs)
-        } else {
-            Requirement::of_fills(&trial.exchange, taker, &pairs)
-        };
-        for pair in pairs {
-            let data = method.call_data(&[pair]).unwrap_or_default();
-            trial
-                .calls
-                .push(TrialCall::new(data.into(), 1, GAS_OF_A_SINGLE_FILL));
-        }
-        let report = self.run(destination, trial).await?;
-        Ok((!report.is_unfunded).then_some(report.results))
-    }
-
-    fn new_trial(&self, destination: Destination, taker: Address) -> Trial {
-        let mut trial = Trial::new(destination.exchange, taker, destination.next_block_time);
-        // The stand-in's verdict holds for everyone, so it must not depend on a price that one client chose.
-        trial.gas_price = self
-            .planner
-            .params
-            .gas_price
-            .filter(|_| taker != STAND_IN_TAKER);
-        trial
-    }
-
-    async fn run(
-        &self,
-        destination: Destination,
-        trial: Trial,
-    ) -> Result<TrialReport, Interruption> {
-        let block = destination
-            .block
-            .ok_or(Interruption::Unknown("the relayer has no block yet".into()))?;
-        self.charge()?;
-        let outcome = timeout_at(
-            self.deadline,
-            self.planner.network.chain.run_trial(block, trial),
-        )
-        .await;
-        let outcome = outcome.unwrap_or(Err("no answer in time".into()));
-        outcome
-            .map_err(|cause| Interruption::Unknown(format!("the node could not run it ({cause})")))
-    }
-
-    /// Counts a round trip to the node as one more request of the client.
-    fn charge(&self) -> Result<(), ApiError> {
-        let quota = self.planner.app.charge(self.planner.caller, 1);
-        if quota.is_some_and(|quota| quota.remaining.is_none()) {
-            Err(ApiError::throttled())
-        } else {
-            Ok(())
-        }
-    }
 }
 
-/// Returns what to reckon with in a batch, for a fill that took `gas` alone. The batch also pays for its data.
-fn with_margin(gas: u64) -> u64 {
-    gas + gas / 10 + 10_000
+/// Returns whether the transaction in `report` has succeeded, and has filled every amount in whole.
+fn has_made_all_fills(report: &TrialReport, plan: &Plan, destination: Destination) -> bool {
+    let Some(result) = report.results.first() else {
+        return false;
+    };
+    let fills = orders_and_amounts(&plan.fills);
+    result.succeeded && destination.method.has_filled_all(&fills, &result.returned)
 }

@@ -1,20 +1,20 @@
-//! The loop that takes connections, for the API and for metrics.
+//! The loop that accepts connections, for the API and for the metrics endpoint.
 
 use std::{net::IpAddr, time::Duration};
 
 use tokio::net::{TcpListener, TcpStream};
 
-/// Accepting fails while descriptors or memory are short.
-const PAUSE: Duration = Duration::from_millis(50);
+/// Accepting keeps failing while descriptors or memory are short, so a retry waits this long.
+const PAUSE_AFTER_ERROR: Duration = Duration::from_millis(50);
 
-/// Runs until dropped.
-pub async fn accept_each(listener: TcpListener, mut take: impl FnMut(TcpStream, IpAddr)) {
+/// Hands each new connection and its peer's address to `on_connection`, until it is dropped.
+pub async fn accept_each(listener: TcpListener, mut on_connection: impl FnMut(TcpStream, IpAddr)) {
     loop {
         match listener.accept().await {
-            Ok((stream, peer)) => take(stream, peer.ip().to_canonical()),
+            Ok((stream, peer)) => on_connection(stream, peer.ip().to_canonical()),
             Err(error) => {
                 tracing::warn!(%error, "cannot accept a connection");
-                tokio::time::sleep(PAUSE).await;
+                tokio::time::sleep(PAUSE_AFTER_ERROR).await;
             }
         }
     }

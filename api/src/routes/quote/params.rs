@@ -6,7 +6,7 @@ use sra_protocol::{Address, Bytes, TimeInForce, U256, asset};
 use crate::{
     FieldError,
     error::{ADDRESS_NOT_SUPPORTED, INCORRECT_FORMAT, OUT_OF_RANGE, REQUIRED, UNSUPPORTED_OPTION},
-    quoting::params::{Allowance, Params},
+    quoting::params::{OptIn, Params},
     wire::{
         Dialect, Fields, Value,
         read::{self, Problem},
@@ -118,13 +118,13 @@ fn read_time_in_force(value: &Value) -> Result<TimeInForce, Problem> {
     read::one_of(value.as_str(), &options, |(name, _)| name).map(|(_, option)| option)
 }
 
-fn read_allowances(value: &Value) -> Result<Vec<Allowance>, Problem> {
+fn read_allowances(value: &Value) -> Result<Vec<OptIn>, Problem> {
     if value.as_str().is_empty() {
         return Ok(Vec::new());
     }
     let options = [
-        ("thirdAssetFees", Allowance::ThirdAssetFees),
-        ("makerCode", Allowance::MakerCode),
+        ("thirdAssetFees", OptIn::ThirdAssetFees),
+        ("makerCode", OptIn::MakerCode),
     ];
     read::list(value, |item| {
         read::one_of(item, &options, |(name, _)| name).map(|(_, option)| option)
