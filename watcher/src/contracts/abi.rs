@@ -1,7 +1,11 @@
 //! The parts of the Exchanges' and tokens' interfaces that the watcher uses.
+//!
+//! `abigen!` makes a type for each line: `BalanceOfCall` for the function `balanceOf`, and
+//! `FillFilter` for the event `Fill`.
 
 use ethers_contract::abigen;
 
+// The functions of the Exchanges of all versions, and of ERC-20, ERC-721 and ERC-1155 tokens.
 abigen!(
     Contracts,
     r#"[
@@ -32,6 +36,8 @@ abigen!(
     ]"#
 );
 
+// The fill and cancel events of v1 (`Log…`), v2 (`Fill`, `Cancel…`) and v4 (the others).
+// v3 shares `CancelUpTo` with v2.
 abigen!(
     Exchanges,
     r#"[
@@ -46,7 +52,7 @@ abigen!(
     ]"#
 );
 
-/// These have v2's names and other fields.
+/// The events of v3 that have the same names as those of v2, but other fields.
 pub(crate) mod v3 {
     ethers_contract::abigen!(
         Exchange,

@@ -1,9 +1,10 @@
-//! The Exchanges' logs of fills and cancels. Their topics tell the versions apart.
+//! Decodes the Exchanges' logs of fills and cancels. Their topics tell the versions apart.
 
 use std::sync::LazyLock;
 
 use ethers_contract::{EthEvent, EthLogDecode};
 use ethers_core::{abi::RawLog, types as eth};
+use serde_json::{Value, json};
 use sra_events::Action;
 use sra_protocol::{Address, B256, U256};
 
@@ -12,7 +13,8 @@ use crate::contracts::abi::{
     LogCancelFilter, LogFillFilter, OrderCancelledFilter, PairCancelledLimitOrdersFilter, v3,
 };
 
-pub(crate) static ACTIVITY_TOPICS: LazyLock<Vec<B256>> = LazyLock::new(|| {
+/// The first topics of the fill and cancel events of all versions.
+pub(super) static ACTIVITY_TOPICS: LazyLock<Vec<B256>> = LazyLock::new(|| {
     let topics = [
         LogFillFilter::signature(),
         LogCancelFilter::signature(),
@@ -25,100 +27,97 @@ pub(crate) static ACTIVITY_TOPICS: LazyLock<Vec<B256>> = LazyLock::new(|| {
         OrderCancelledFilter::signature(),
         PairCancelledLimitOrdersFilter::signature(),
     ];
-    topics.map(|topic| B256::from(topic.0)).into()
+    topics.iter().map(|topic| B256::from(topic.0)).collect()
 });
 
-fn address(address: eth::Address) -> Address {
-    Address::from(address.0)
+/// Returns the `eth_getLogs` filter for the fills and cancels of these Exchanges.
+pub(super) fn activity_filter(exchanges: &[Address]) -> Value {
+    json!({ "address": exchanges, "topics": [*ACTIVITY_TOPICS] })
 }
 
-fn amount(amount: impl Into<eth::U256>) -> U256 {
-    U256::from_limbs(amount.into().0)
+/// Decodes a fill or a cancel. It returns `None` for any other log, and for a malformed one.
+pub(super) fn decode(log: &RawLog) -> Option<Action> {
+    if let Ok(event) = ExchangesEvents::decode_log(log) {
+        return Some(to_action(event));
+    }
+    let event = v3::ExchangeEvents::decode_log(log).ok()?;
+    Some(v3_to_action(event))
 }
 
-fn fill<N: Into<eth::U256>>(
-    order_hash: [u8; 32],
-    taker: eth::Address,
-    maker_amount: N,
-    taker_amount: N,
-) -> Action {
-    let maker_amount = amount(maker_amount);
-    let taker_amount = amount(taker_amount);
-    Action::Fill {
-        order_hash: order_hash.into(),
-        taker: address(taker),
-        maker_amount,
-        taker_amount,
+/// Returns whether the action is a fill of nothing, which anyone can make v3 and v4 log.
+pub(super) fn is_empty_fill(action: &Action) -> bool {
+    matches!(action, Action::Fill { taker_amount, .. } if taker_amount.is_zero())
+}
+
+fn to_action(event: ExchangesEvents) -> Action {
+    match event {
+        // These are the events of v1.
+        ExchangesEvents::LogFillFilter(log) => Action::Fill {
+            order_hash: log.order_hash.into(),
+            taker: to_address(log.taker),
+            maker_amount: to_amount(log.maker_amount),
+            taker_amount: to_amount(log.taker_amount),
+        },
+        ExchangesEvents::LogCancelFilter(log) => Action::CancelAmount {
+            order_hash: log.order_hash.into(),
+            taker_amount: to_amount(log.taker_amount),
+        },
+
+        // These are the events of v2. v3 logs the same `CancelUpTo`.
+        ExchangesEvents::FillFilter(log) => Action::Fill {
+            order_hash: log.order_hash.into(),
+            taker: to_address(log.taker),
+            maker_amount: to_amount(log.maker_amount),
+            taker_amount: to_amount(log.taker_amount),
+        },
+        ExchangesEvents::CancelFilter(log) => Action::Cancel {
+            order_hash: log.order_hash.into(),
+        },
+        ExchangesEvents::CancelUpToFilter(log) => Action::CancelUpTo {
+            maker: to_address(log.maker),
+            sender: to_address(log.sender),
+            epoch: to_amount(log.epoch),
+        },
+
+        // These are the events of v4.
+        ExchangesEvents::LimitOrderFilledFilter(log) => Action::Fill {
+            order_hash: log.order_hash.into(),
+            taker: to_address(log.taker),
+            maker_amount: U256::from(log.maker_amount),
+            taker_amount: U256::from(log.taker_amount),
+        },
+        ExchangesEvents::OrderCancelledFilter(log) => Action::Cancel {
+            order_hash: log.order_hash.into(),
+        },
+        ExchangesEvents::PairCancelledLimitOrdersFilter(log) => Action::CancelPair {
+            maker: to_address(log.maker),
+            maker_token: to_address(log.maker_token),
+            taker_token: to_address(log.taker_token),
+            min_salt: to_amount(log.min_salt),
+        },
     }
 }
 
-pub(crate) fn decode(log: &RawLog) -> Option<Action> {
-    use ExchangesEvents::*;
-    let Ok(event) = ExchangesEvents::decode_log(log) else {
-        return decode_v3(log);
-    };
-    Some(match event {
-        LogFillFilter(log) => fill(
-            log.order_hash,
-            log.taker,
-            log.maker_amount,
-            log.taker_amount,
-        ),
-        FillFilter(log) => fill(
-            log.order_hash,
-            log.taker,
-            log.maker_amount,
-            log.taker_amount,
-        ),
-        LimitOrderFilledFilter(log) => fill(
-            log.order_hash,
-            log.taker,
-            log.maker_amount,
-            log.taker_amount,
-        ),
-        LogCancelFilter(log) => Action::CancelAmount {
+fn v3_to_action(event: v3::ExchangeEvents) -> Action {
+    match event {
+        v3::ExchangeEvents::FillFilter(log) => Action::Fill {
             order_hash: log.order_hash.into(),
-            taker_amount: amount(log.taker_amount),
+            taker: to_address(log.taker),
+            maker_amount: to_amount(log.maker_amount),
+            taker_amount: to_amount(log.taker_amount),
         },
-        CancelFilter(log) => Action::Cancel {
-            order_hash: log.order_hash.into(),
-        },
-        OrderCancelledFilter(log) => Action::Cancel {
-            order_hash: log.order_hash.into(),
-        },
-        CancelUpToFilter(log) => Action::CancelUpTo {
-            maker: address(log.maker),
-            sender: address(log.sender),
-            epoch: amount(log.epoch),
-        },
-        PairCancelledLimitOrdersFilter(log) => {
-            let [maker, maker_token, taker_token] =
-                [log.maker, log.maker_token, log.taker_token].map(address);
-            Action::CancelPair {
-                maker,
-                maker_token,
-                taker_token,
-                min_salt: amount(log.min_salt),
-            }
-        }
-    })
-}
-
-fn decode_v3(log: &RawLog) -> Option<Action> {
-    Some(match v3::ExchangeEvents::decode_log(log).ok()? {
-        v3::ExchangeEvents::FillFilter(log) => fill(
-            log.order_hash,
-            log.taker,
-            log.maker_amount,
-            log.taker_amount,
-        ),
         v3::ExchangeEvents::CancelFilter(log) => Action::Cancel {
             order_hash: log.order_hash.into(),
         },
-    })
+    }
 }
 
-/// Anyone can make v3 and v4 log a fill of nothing.
-pub(crate) fn is_empty(action: &Action) -> bool {
-    matches!(action, Action::Fill { taker_amount, .. } if taker_amount.is_zero())
+/// Converts ethers' address to the type that the rest of the relayer uses.
+fn to_address(address: eth::Address) -> Address {
+    Address::from(address.0)
+}
+
+/// Converts ethers' number to the type that the rest of the relayer uses.
+fn to_amount(amount: eth::U256) -> U256 {
+    U256::from_limbs(amount.0)
 }

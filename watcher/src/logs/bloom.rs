@@ -1,4 +1,6 @@
-//! Whether a block's bloom speaks against the logs that a node gave. A bloom never rules a block out.
+//! Uses the logs bloom in a block's header to catch a node that drops logs.
+//!
+//! A bloom only ever casts doubt on an empty answer. It is never a reason to skip a block.
 
 use std::time::Duration;
 
@@ -10,56 +12,73 @@ use tokio::time::Instant;
 use super::actions::ACTIVITY_TOPICS;
 use crate::chain::Header;
 
+const BLOOM_BYTES: usize = 256;
+
+/// How long all blooms are ignored after one was found to be wrong.
 const IGNORED_FOR: Duration = Duration::from_secs(3_600);
+
 /// With more of its 2,048 bits set, a bloom seems to hold too many things that it does not.
 const MAX_BITS_TO_TRUST_A_MATCH: u32 = 256;
 
+/// Reads the blooms of one chain, unless they have turned out to be unreliable.
 #[derive(Default)]
-pub(crate) struct Blooms {
-    /// On Avalanche, a header's bloom is of earlier blocks.
+pub(super) struct BloomChecker {
+    /// When a bloom last lacked a log of its own block. On Avalanche, for example, a header's bloom
+    /// is that of earlier blocks.
     found_wrong_at: Mutex<Option<Instant>>,
 }
 
-fn holds(bloom: &Bloom, bytes: &[u8]) -> bool {
-    bloom.contains_input(BloomInput::Raw(bytes))
-}
-
-impl Blooms {
-    /// Some chains set every bit.
-    fn of(&self, header: &Header) -> Option<Bloom> {
-        let is_ignored = self
-            .found_wrong_at
-            .lock()
-            .is_some_and(|at| at.elapsed() < IGNORED_FOR);
-        <[u8; 256]>::try_from(&header.bloom[..])
-            .ok()
-            .filter(|bytes| !is_ignored && *bytes != [0xff; 256])
-            .map(Bloom::from)
-    }
-
+impl BloomChecker {
+    /// Notes that `contract` has logged in this block. A bloom that lacks it is wrong.
     pub fn note_log(&self, header: &Header, contract: Address) {
-        if self
-            .of(header)
-            .is_some_and(|bloom| !holds(&bloom, contract.as_slice()))
+        if let Some(bloom) = self.usable_bloom(header)
+            && !may_contain(&bloom, contract.as_slice())
         {
             *self.found_wrong_at.lock() = Some(Instant::now());
         }
     }
 
+    /// Returns whether the bloom says that the block has logs.
     pub fn promises_logs(&self, header: &Header) -> bool {
-        self.of(header).is_some_and(|bloom| !bloom.is_zero())
+        self.usable_bloom(header)
+            .is_some_and(|bloom| !bloom.is_zero())
     }
 
+    /// Returns whether the bloom says that the block has a fill or a cancel on these Exchanges.
     pub fn promises_activity(&self, header: &Header, exchanges: &[Address]) -> bool {
-        self.of(header).is_some_and(|bloom| {
-            let bits: u32 = bloom.as_bytes().iter().map(|byte| byte.count_ones()).sum();
-            bits <= MAX_BITS_TO_TRUST_A_MATCH
-                && exchanges
-                    .iter()
-                    .any(|exchange| holds(&bloom, exchange.as_slice()))
-                && ACTIVITY_TOPICS
-                    .iter()
-                    .any(|topic| holds(&bloom, topic.as_slice()))
-        })
+        let Some(bloom) = self.usable_bloom(header) else {
+            return false;
+        };
+        let bits_set: u32 = bloom.as_bytes().iter().map(|byte| byte.count_ones()).sum();
+        if bits_set > MAX_BITS_TO_TRUST_A_MATCH {
+            return false;
+        }
+
+        let has_exchange = exchanges
+            .iter()
+            .any(|exchange| may_contain(&bloom, exchange.as_slice()));
+        let has_activity_topic = ACTIVITY_TOPICS
+            .iter()
+            .any(|topic| may_contain(&bloom, topic.as_slice()));
+        has_exchange && has_activity_topic
     }
+
+    /// Returns the header's bloom, unless it has none or the bloom says nothing.
+    fn usable_bloom(&self, header: &Header) -> Option<Bloom> {
+        let found_wrong_at = *self.found_wrong_at.lock();
+        if found_wrong_at.is_some_and(|at| at.elapsed() < IGNORED_FOR) {
+            return None;
+        }
+
+        let bytes: [u8; BLOOM_BYTES] = header.bloom.as_slice().try_into().ok()?;
+        // Some chains set every bit.
+        if bytes == [0xff; BLOOM_BYTES] {
+            return None;
+        }
+        Some(Bloom::from(bytes))
+    }
+}
+
+fn may_contain(bloom: &Bloom, bytes: &[u8]) -> bool {
+    bloom.contains_input(BloomInput::Raw(bytes))
 }

@@ -1,6 +1,7 @@
 //! Fetches logs block by block and by hash, which is the one way to know that a block has none.
 //!
-//! Behind a load balancer each request may reach another node, so no other request can vouch for an answer.
+//! Behind a load balancer each request may reach another node, so no other request can show that
+//! the node which gave an empty answer had the block.
 
 use std::sync::{
     Arc,
@@ -12,14 +13,13 @@ use parking_lot::Mutex;
 use sra_protocol::B256;
 
 use super::{
-    by_range::{Blocks, LogQuery, REQUESTS_AT_ONCE, Shortfall},
-    sieve::WireLog,
+    query::{Blocks, FetchError, LogQuery, LogSink, REQUESTS_AT_ONCE},
+    wire_log::WireLog,
 };
 use crate::{
     chain::Header,
-    multicall::ancestors::Ancestors,
+    multicall::ancestors::AncestorFinder,
     rpc::{
-        client::NodeClient,
         error::RpcError,
         limits::{LearnedLimit, LimitCheck, check_for_limit},
         pool::RpcPool,
@@ -27,124 +27,158 @@ use crate::{
 };
 
 /// A block this far below the head is one that even a late backend has.
-const DEPTH_THAT_ALL_HAVE: u64 = 32;
+const DEPTH_THAT_ALL_NODES_HAVE: u64 = 32;
 
-/// Logs by block hash, and whether the nodes give them.
-pub(crate) struct LogsByHash {
+/// Where the hashes came from by which logs were fetched.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum HashOrigin {
+    /// All are known to be those of the head and its ancestors.
+    HeadAndAncestors,
+    /// Some were looked up by number, and so may be of another fork.
+    LookedUpByNumber,
+}
+
+/// Fetches logs by block hash, and learns whether the nodes support that.
+pub(super) struct LogsByHash {
     rpc: RpcPool,
-    ancestors: Arc<Ancestors>,
-    lack: Mutex<LearnedLimit>,
-    has_answered: AtomicBool,
+    ancestors: Arc<AncestorFinder>,
+    /// This is active while the nodes are taken not to support filters with a block hash.
+    lack_of_support: Mutex<LearnedLimit>,
+    has_ever_worked: AtomicBool,
 }
 
 impl LogsByHash {
-    pub fn new(rpc: RpcPool, ancestors: Arc<Ancestors>) -> Self {
+    /// Starts on the assumption that the nodes give logs by hash.
+    pub fn new(rpc: RpcPool, ancestors: Arc<AncestorFinder>) -> Self {
         Self {
             rpc,
             ancestors,
-            lack: Mutex::default(),
-            has_answered: false.into(),
+            lack_of_support: Mutex::default(),
+            has_ever_worked: AtomicBool::new(false),
         }
     }
 
-    /// A node that takes no calls by hash may ignore a hash in a filter, and give the logs of its newest block.
-    pub fn are_served(&self) -> bool {
-        let is_unable = |client: &NodeClient| {
-            client
-                .known_capabilities()
-                .is_some_and(|capabilities| !capabilities.calls_by_hash)
-        };
-        !self.lack.lock().is_active() && !self.rpc.clients().iter().any(is_unable)
+    /// Returns whether the nodes are taken to give logs by hash.
+    pub fn is_supported(&self) -> bool {
+        if self.lack_of_support.lock().is_active() {
+            return false;
+        }
+        // A node that takes no calls by hash may ignore a hash in a filter, and give the logs of
+        // its newest block.
+        self.rpc.clients().iter().all(|client| {
+            let capabilities = client.known_capabilities();
+            capabilities.is_none_or(|capabilities| capabilities.calls_by_hash)
+        })
     }
 
-    /// Whether the nodes have given logs by hash before. If they now seem not to, late backends may be the cause.
-    pub fn were_ever_served(&self) -> bool {
-        self.has_answered.load(Relaxed)
-    }
-
-    /// Gives the sink the logs of these blocks, which are the head or its ancestors, in ascending order.
+    /// Returns whether the nodes have given logs by hash before.
     ///
-    /// Returns false if a block's hash had to be asked for by number, and so may be of another chain.
+    /// If they have and now seem not to, late backends may be the cause.
+    pub fn has_ever_worked(&self) -> bool {
+        self.has_ever_worked.load(Relaxed)
+    }
+
+    /// Gives the sink the logs of the block with this header.
+    pub async fn fetch_one(
+        &self,
+        query: LogQuery<'_>,
+        header: &Header,
+        sink: &mut LogSink<'_>,
+    ) -> Result<(), FetchError> {
+        let number = header.block.number;
+        self.fetch(query, header, number, &[number], sink).await?;
+        Ok(())
+    }
+
+    /// Gives the sink the logs of the blocks with these numbers, in the same order.
+    ///
+    /// The blocks are the head or its ancestors. The ancestors' hashes are asked for from block
+    /// `ancestors_from` on, which lets a step share that request with its search for a fork.
     pub async fn fetch(
         &self,
         query: LogQuery<'_>,
         head: &Header,
-        oldest_of_interest: u64,
-        numbers: Vec<u64>,
-        sink: &mut (dyn FnMut(WireLog) + Send),
-    ) -> Result<bool, Shortfall> {
-        let mut hashes = vec![(head.block.number, head.block.hash)];
-        if numbers.iter().any(|number| *number != head.block.number) {
-            hashes.extend(
-                self.ancestors
-                    .of(&self.rpc, head, oldest_of_interest)
-                    .await?,
-            );
+        ancestors_from: u64,
+        numbers: &[u64],
+        sink: &mut LogSink<'_>,
+    ) -> Result<HashOrigin, FetchError> {
+        let mut known_hashes = vec![(head.block.number, head.block.hash)];
+        let needs_ancestors = numbers.iter().any(|&number| number != head.block.number);
+        if needs_ancestors {
+            known_hashes.extend(self.ancestors.find(head, ancestors_from).await?);
         }
-        let hash_of = |number: u64| {
-            hashes
-                .iter()
-                .find(|(known, _)| *known == number)
-                .map(|(_, hash)| *hash)
-        };
-        let are_hashes_known = numbers.iter().all(|number| hash_of(*number).is_some());
-        let asking = Vec::from_iter(
-            numbers
-                .into_iter()
-                .map(|number| self.of_block(query, number, hash_of(number))),
-        );
-        let mut answers = stream::iter(asking).buffered(REQUESTS_AT_ONCE);
+
+        let mut origin = HashOrigin::HeadAndAncestors;
+        let mut requests = Vec::with_capacity(numbers.len());
+        for &number in numbers {
+            let known_hash = find_hash(&known_hashes, number);
+            if known_hash.is_none() {
+                origin = HashOrigin::LookedUpByNumber;
+            }
+            requests.push(self.fetch_block(query, number, known_hash));
+        }
+
+        let mut answers = stream::iter(requests).buffered(REQUESTS_AT_ONCE);
         while let Some(answer) = answers.next().await {
-            match answer {
-                Ok(logs) => logs.into_iter().for_each(&mut *sink),
-                Err(Shortfall::Failed(failure)) if failure.is_refusal() => {
-                    self.find_out_if_served(query, head).await?;
-                    return Err(failure.into());
+            let logs = match answer {
+                Ok(logs) => logs,
+                Err(FetchError::Rpc(error)) if error.is_refusal() => {
+                    self.check_support(query, head).await?;
+                    return Err(error.into());
                 }
-                Err(shortfall) => return Err(shortfall),
+                Err(error) => return Err(error),
+            };
+            for log in logs {
+                sink(log);
             }
         }
-        Ok(are_hashes_known)
+        Ok(origin)
     }
 
-    async fn of_block(
+    async fn fetch_block(
         &self,
         query: LogQuery<'_>,
         number: u64,
-        hash: Option<B256>,
-    ) -> Result<Vec<WireLog>, Shortfall> {
-        let hash = match hash {
+        known_hash: Option<B256>,
+    ) -> Result<Vec<WireLog>, FetchError> {
+        let hash = match known_hash {
             Some(hash) => hash,
-            None => self.hash_at(number).await?,
+            None => self.look_up_hash(number).await?,
         };
-        let logs = query.of_one_block(Blocks::Hash(hash)).await?;
-        self.lack.lock().forget();
-        self.has_answered.store(true, Relaxed);
+        let logs = query.fetch_block(Blocks::Hash(hash)).await?;
+
+        self.lack_of_support.lock().forget();
+        self.has_ever_worked.store(true, Relaxed);
         Ok(logs)
     }
 
-    async fn hash_at(&self, number: u64) -> Result<B256, RpcError> {
-        Ok(self.rpc.header(&format!("{number:#x}")).await?.block.hash)
+    async fn look_up_hash(&self, number: u64) -> Result<B256, RpcError> {
+        let header = self.rpc.header_by_number(number).await?;
+        Ok(header.block.hash)
     }
 
-    /// Tells nodes that do not know this kind of filter from nodes that lack the newest blocks.
-    async fn find_out_if_served(&self, query: LogQuery<'_>, head: &Header) -> Result<(), RpcError> {
-        let number = head.block.number.saturating_sub(DEPTH_THAT_ALL_HAVE);
-        let by_hash = Blocks::Hash(self.hash_at(number).await?);
-        let by_number = Blocks::Range {
-            from: number,
-            to: number,
-        };
-        let was_met = self.lack.lock().was_met();
-        let trial = check_for_limit(
-            || query.ask_for_none(by_hash),
-            || query.ask_for_none(by_number),
-            was_met,
-        )
-        .await?;
-        if let LimitCheck::OverLimit(_) = trial {
-            self.lack.lock().renew();
+    /// Tells nodes that do not know filters with a hash from nodes that lack the newest blocks, by
+    /// asking for an older block both by hash and by number.
+    async fn check_support(&self, query: LogQuery<'_>, head: &Header) -> Result<(), RpcError> {
+        let number = head.block.number.saturating_sub(DEPTH_THAT_ALL_NODES_HAVE);
+        let hash = self.look_up_hash(number).await?;
+
+        let expects_lack = self.lack_of_support.lock().was_met();
+        let check = check_for_limit(
+            || query.smallest_request(Blocks::Hash(hash)),
+            || query.smallest_request(Blocks::number(number)),
+            expects_lack,
+        );
+        if let LimitCheck::OverLimit(_) = check.await? {
+            self.lack_of_support.lock().renew();
         }
         Ok(())
     }
+}
+
+fn find_hash(numbers_and_hashes: &[(u64, B256)], wanted: u64) -> Option<B256> {
+    let (_, hash) = numbers_and_hashes
+        .iter()
+        .find(|(number, _)| *number == wanted)?;
+    Some(*hash)
 }

@@ -1,99 +1,105 @@
 //! Collects the kinds of a token's logs that are neither transfers nor approvals.
+//!
+//! Such a log may concern all holders, as a pause does. But some only announce a transfer, as a
+//! `Mint` before its `Transfer` does. So for each kind it is noted whether every log of that kind
+//! was followed, in its transaction, by a transfer from or to an account that the log names.
 
 use std::collections::BTreeMap;
 
 use sra_protocol::{Address, B256};
 
-use super::sieve::WireLog;
+use super::wire_log::WireLog;
 use crate::chain::{LogKind, UnusualLogs};
 
 /// A step tells this many kinds apart for each token.
-const KINDS_OF_A_TOKEN: usize = 16;
-/// This many logs of one transaction may wait for their transfer.
-const MAX_WAITING: usize = 64;
+const MAX_KINDS_OF_A_TOKEN: usize = 16;
 
-/// A log that names accounts, and whose transaction has not yet logged a transfer for one of them.
-struct Waiting {
+/// This many logs of one transaction may wait for their transfer.
+const MAX_WAITING_LOGS: usize = 64;
+
+/// An unusual log whose transaction has not yet logged a transfer for an account that it names.
+struct WaitingLog {
     kind: LogKind,
-    transaction: B256,
+    transaction_hash: B256,
+    /// Its indexed arguments other than zero, any of which may be an account.
     accounts: Vec<B256>,
 }
 
-/// The kinds in one step. It takes the logs in the order of the chain.
-#[derive(Default)]
-pub(crate) struct UnusualKinds {
-    /// By token and kind: whether a transfer has followed each log so far, apart from those that wait.
-    kinds: BTreeMap<Address, BTreeMap<LogKind, bool>>,
-    waiting: Vec<Waiting>,
-}
-
-impl UnusualKinds {
-    /// Notes a log that may concern all holders of `token`. Returns false if the token has too many kinds already.
-    pub fn add(&mut self, token: Address, log: &WireLog) -> bool {
-        let kind = LogKind {
-            token,
-            contract: log.address,
-            topic: log.kind(),
-        };
-        let kinds = self.kinds.entry(token).or_default();
-        if kinds.len() == KINDS_OF_A_TOKEN && !kinds.contains_key(&kind) {
+impl WaitingLog {
+    /// Returns whether `transfer` is one that this log waits for.
+    fn is_followed_by(&self, transfer: &WireLog) -> bool {
+        let is_same_token = self.kind.token == transfer.address;
+        let is_same_transaction = self.transaction_hash == transfer.transaction_hash;
+        if !is_same_token || !is_same_transaction {
             return false;
         }
-        kinds.entry(kind).or_insert(true);
-        let is_other_transaction = self
+
+        let mut sender_and_recipient = transfer.indexed_arguments().iter().take(2);
+        sender_and_recipient.any(|party| self.accounts.contains(party))
+    }
+}
+
+/// The kinds of unusual logs in one step. It must get the logs in the order of the chain.
+#[derive(Default)]
+pub(super) struct UnusualLogCollector {
+    /// For each token and kind, whether a transfer has followed each log that no longer waits.
+    precede_transfers: BTreeMap<Address, BTreeMap<LogKind, bool>>,
+    /// The logs that still wait, which are all of one transaction.
+    waiting: Vec<WaitingLog>,
+}
+
+impl UnusualLogCollector {
+    /// Notes a token's unusual log. It returns false if the token has too many kinds already.
+    pub fn try_add(&mut self, log: &WireLog) -> bool {
+        let kind = LogKind {
+            token: log.address,
+            contract: log.address,
+            topic: log.event_topic(),
+        };
+        let kinds_of_token = self.precede_transfers.entry(kind.token).or_default();
+        if !kinds_of_token.contains_key(&kind) {
+            if kinds_of_token.len() == MAX_KINDS_OF_A_TOKEN {
+                return false;
+            }
+            kinds_of_token.insert(kind, true);
+        }
+
+        let starts_new_transaction = self
             .waiting
             .first()
-            .is_some_and(|first| first.transaction != log.transaction_hash);
-        if is_other_transaction || self.waiting.len() == MAX_WAITING {
-            self.stop_waiting();
+            .is_some_and(|waiting| waiting.transaction_hash != log.transaction_hash);
+        if starts_new_transaction || self.waiting.len() == MAX_WAITING_LOGS {
+            self.give_up_waiting();
         }
-        let accounts = log
-            .indexed()
-            .iter()
-            .copied()
-            .filter(|word| !word.is_zero())
-            .collect();
-        self.waiting.push(Waiting {
+
+        let arguments = log.indexed_arguments().iter().copied();
+        self.waiting.push(WaitingLog {
             kind,
-            transaction: log.transaction_hash,
-            accounts,
+            transaction_hash: log.transaction_hash,
+            accounts: arguments.filter(|word| !word.is_zero()).collect(),
         });
         true
     }
 
-    /// Notes a `Transfer` log.
-    pub fn add_transfer(&mut self, log: &WireLog) {
-        self.waiting.retain(
-            |Waiting {
-                 kind,
-                 transaction,
-                 accounts,
-             }| {
-                let is_of_that_token =
-                    kind.token == log.address && *transaction == log.transaction_hash;
-                !(is_of_that_token
-                    && log
-                        .indexed()
-                        .iter()
-                        .take(2)
-                        .any(|party| accounts.contains(party)))
-            },
-        );
+    /// Notes a `Transfer` log, which ends the wait of the logs that it follows.
+    pub fn add_transfer(&mut self, transfer: &WireLog) {
+        self.waiting.retain(|log| !log.is_followed_by(transfer));
     }
 
-    fn stop_waiting(&mut self) {
-        for Waiting { kind, .. } in self.waiting.drain(..) {
-            self.kinds
-                .entry(kind.token)
-                .or_default()
-                .insert(kind, false);
+    /// Notes that no transfer has followed the logs that still wait.
+    fn give_up_waiting(&mut self) {
+        for log in self.waiting.drain(..) {
+            let kinds_of_token = self.precede_transfers.entry(log.kind.token).or_default();
+            kinds_of_token.insert(log.kind, false);
         }
     }
 
+    /// Returns one entry for each kind that was seen.
     pub fn finish(mut self) -> Vec<UnusualLogs> {
-        self.stop_waiting();
-        let kinds = self.kinds.into_values().flatten();
-        kinds
+        self.give_up_waiting();
+        self.precede_transfers
+            .into_values()
+            .flatten()
             .map(|(kind, precede_transfers)| UnusualLogs {
                 kind,
                 precede_transfers,

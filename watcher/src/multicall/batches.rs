@@ -1,7 +1,6 @@
-//! Many jobs in few `eth_call`s, with nothing deployed.
+//! Cuts jobs into batches of one request each, and runs them on any node.
 //!
-//! Each call gets its own gas and its own verdict. So a hostile token harms no other reading, and an error from the
-//! node is never mistaken for a revert. A batch that keeps failing is halved until the job at fault stands alone.
+//! A batch that keeps failing is halved until it passes, or until the job at fault stands alone.
 
 use std::collections::BTreeMap;
 
@@ -9,138 +8,168 @@ use futures::{FutureExt, StreamExt, TryStreamExt, future::BoxFuture, stream};
 use sra_events::Block;
 use sra_protocol::Address;
 
-use super::program::{CallIsolation, CallJob, CallOutcome};
+use super::{
+    detect, execution,
+    job::{CallIsolation, CallJob},
+    outcome::CallOutcome,
+    program,
+};
 use crate::rpc::{
+    client::NodeClient,
     error::RpcError,
     fallback::Fallback,
-    limits::{LimitCheck, attempt, check_for_limit},
+    limits::{LimitCheck, check_for_limit, try_once},
     pool::RpcPool,
 };
 
-/// Creation code may return 24,576 bytes, and have 49,152.
+/// The most calls in one request. The program may have to run as creation code, which can return
+/// no more than 24,576 bytes.
 pub(crate) const MAX_CALLS: usize = 400;
+
+/// The most input in one request. Creation code can be no longer than 49,152 bytes.
 const MAX_INPUT_BYTES: usize = 47_000;
+
 const REQUESTS_AT_ONCE: usize = 16;
 
-/// `None` for a job that the nodes fail on while they run others.
+/// The outcomes of each job's calls, or `None` for a job that fails while the nodes run others.
 pub(crate) type JobOutcomes = Vec<Option<Vec<CallOutcome>>>;
 
-/// One outcome for each job, in order.
+/// Runs the jobs at `block`, and returns their outcomes in the same order.
 pub(crate) async fn run(
     rpc: &RpcPool,
     block: &Block,
     jobs: &[CallJob],
 ) -> Result<JobOutcomes, RpcError> {
-    let batches = batches(jobs, rpc.batch_limit().allowed().unwrap_or(MAX_CALLS));
+    let max_calls = rpc.batch_limit().allowed_size().unwrap_or(MAX_CALLS);
+    let batches = plan_batches(jobs, max_calls);
+
     // One batch is enough to find out whether a limit still holds.
-    let at_once = if rpc.batch_limit().is_in_doubt() {
+    let tries_limit_again = rpc.batch_limit().has_expired();
+    let requests_at_once = if tries_limit_again {
         1
     } else {
         REQUESTS_AT_ONCE
     };
-    let requests = Vec::from_iter(batches.iter().map(|batch| async move {
-        let jobs = Vec::from_iter(batch.iter().map(|index| &jobs[*index]));
-        run_batch(rpc, block, &jobs, false).await
-    }));
-    let answers: JobOutcomes = stream::iter(requests)
-        .buffered(at_once)
+
+    let mut requests = Vec::with_capacity(batches.len());
+    for indexes in &batches {
+        requests.push(async move {
+            let batch: Vec<&CallJob> = indexes.iter().map(|&index| &jobs[index]).collect();
+            run_batch(rpc, block, &batch, BatchOrigin::Planned).await
+        });
+    }
+    let in_order_of_batches: JobOutcomes = stream::iter(requests)
+        .buffered(requests_at_once)
         .try_concat()
         .await?;
-    let mut outcomes = vec![None; jobs.len()];
-    for (index, answer) in batches.into_iter().flatten().zip(answers) {
-        outcomes[index] = answer;
+
+    let mut in_order_of_jobs = vec![None; jobs.len()];
+    for (index, outcomes) in batches.into_iter().flatten().zip(in_order_of_batches) {
+        in_order_of_jobs[index] = outcomes;
     }
-    Ok(outcomes)
+    Ok(in_order_of_jobs)
 }
 
-/// The jobs' indexes, cut into requests.
-fn batches(jobs: &[CallJob], max_calls: usize) -> Vec<Vec<usize>> {
-    let mut proxies: Vec<Address> = jobs
-        .iter()
-        .filter(|job| job.isolation == CallIsolation::Shared)
-        .flat_map(|job| job.caller)
-        .collect();
-    proxies.sort_unstable();
-    proxies.dedup();
-    let mut lanes: BTreeMap<CallIsolation, Vec<usize>> = BTreeMap::new();
-    for (index, job) in jobs.iter().enumerate() {
-        let reads_a_proxy =
-            job.caller.is_none() && job.calls.iter().any(|call| proxies.contains(&call.target));
-        let isolation = match job.isolation {
-            CallIsolation::Shared if reads_a_proxy => CallIsolation::NoOverrides,
-            CallIsolation::NoOverrides if proxies.is_empty() => CallIsolation::Shared,
-            isolation => isolation,
-        };
-        lanes.entry(isolation).or_default().push(index);
-    }
-    let mut batches: Vec<Vec<usize>> = Vec::new();
-    for isolation in lanes.into_values() {
-        let mut calls = max_calls;
-        let mut bytes = 0;
-        for index in isolation {
-            (calls, bytes) = (
-                calls + jobs[index].calls.len(),
-                bytes + jobs[index].request_bytes(),
-            );
-            match batches.last_mut() {
-                Some(batch) if calls <= max_calls && bytes <= MAX_INPUT_BYTES => batch.push(index),
-                _ => {
-                    (calls, bytes) = (jobs[index].calls.len(), jobs[index].request_bytes());
-                    batches.push(vec![index]);
-                }
+/// Returns, for each request, the indexes of its jobs.
+fn plan_batches(jobs: &[CallJob], max_calls: usize) -> Vec<Vec<usize>> {
+    let mut batches = Vec::new();
+    for group in group_by_isolation(jobs).into_values() {
+        let mut batch = Vec::new();
+        let mut batch_calls = 0;
+        let mut batch_bytes = 0;
+
+        for index in group {
+            let calls = jobs[index].calls.len();
+            let bytes = program::request_bytes(&jobs[index]);
+            let fits = batch_calls + calls <= max_calls && batch_bytes + bytes <= MAX_INPUT_BYTES;
+            if !fits && !batch.is_empty() {
+                batches.push(std::mem::take(&mut batch));
+                batch_calls = 0;
+                batch_bytes = 0;
             }
+
+            batch.push(index);
+            batch_calls += calls;
+            batch_bytes += bytes;
         }
+        batches.push(batch);
     }
     batches
 }
 
-/// `is_half` says that the jobs are half of a batch which the nodes have refused.
+/// Sorts the jobs' indexes into groups that may share requests.
+fn group_by_isolation(jobs: &[CallJob]) -> BTreeMap<CallIsolation, Vec<usize>> {
+    let proxies = overridden_proxies(jobs);
+    let mut groups: BTreeMap<CallIsolation, Vec<usize>> = BTreeMap::new();
+
+    for (index, job) in jobs.iter().enumerate() {
+        let reads_a_proxy =
+            job.caller.is_none() && job.calls.iter().any(|call| proxies.contains(&call.target));
+        let isolation = match job.isolation {
+            // In a shared request, the job would read the program in the proxy's place.
+            CallIsolation::Shared if reads_a_proxy => CallIsolation::NoOverrides,
+            // No shared request replaces any code, so the job can join them.
+            CallIsolation::NoOverrides if proxies.is_empty() => CallIsolation::Shared,
+            isolation => isolation,
+        };
+        groups.entry(isolation).or_default().push(index);
+    }
+    groups
+}
+
+/// Returns the callers of the shared jobs, whose code the shared requests replace.
+fn overridden_proxies(jobs: &[CallJob]) -> Vec<Address> {
+    let mut proxies: Vec<Address> = jobs
+        .iter()
+        .filter(|job| job.isolation == CallIsolation::Shared)
+        .filter_map(|job| job.caller)
+        .collect();
+    proxies.sort_unstable();
+    proxies.dedup();
+    proxies
+}
+
+/// Where a batch comes from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum BatchOrigin {
+    /// It is one of the batches that the jobs were first cut into.
+    Planned,
+    /// It is half of a batch that the nodes have refused, so its failure would be no surprise.
+    HalfOfRefused,
+}
+
+/// Runs one batch, and halves it if the nodes refuse it.
+///
+/// The future is boxed because this function and [`run_halves`] call each other.
 fn run_batch<'a>(
     rpc: &'a RpcPool,
     block: &'a Block,
     jobs: &'a [&'a CallJob],
-    is_half: bool,
+    origin: BatchOrigin,
 ) -> BoxFuture<'a, Result<JobOutcomes, RpcError>> {
-    let request =
-        move || rpc.with_failover(move |client| async move { client.run(block, jobs).await });
-    let calls = jobs.iter().map(|job| job.calls.len()).sum();
     async move {
+        let calls = count_calls(jobs);
         if jobs.len() > 1 && rpc.batch_limit().rules_out(calls) {
             return run_halves(rpc, block, jobs).await;
         }
-        let trial = if is_half && jobs.len() > 1 {
-            attempt(request()).await?
-        } else {
-            check_for_limit(request, || run_least_job(rpc, block), is_half).await?
-        };
-        let failure = match trial {
+
+        let error = match try_batch(rpc, block, jobs, origin).await? {
             LimitCheck::Passed(outcomes) => {
                 rpc.batch_limit().note_pass(calls);
                 return Ok(outcomes.into_iter().map(Some).collect());
             }
-            LimitCheck::OverLimit(failure) => failure,
+            LimitCheck::OverLimit(error) => error,
         };
+
         if let [job] = jobs {
-            let target = job
-                .calls
-                .first()
-                .map(|call| call.target)
-                .unwrap_or_default();
-            rpc.fall_back(
-                Fallback::Unread,
-                format_args!("a call to {target:#x} fails alone: {failure}"),
-            );
+            report_failing_job(rpc, job, &error);
             return Ok(vec![None]);
         }
+
         let outcomes = run_halves(rpc, block, jobs).await?;
-        let may_be_too_large =
-            outcomes.iter().all(Option::is_some) && !rpc.batch_limit().rules_out(calls);
-        if may_be_too_large && let Ok(LimitCheck::OverLimit(failure)) = attempt(request()).await {
-            rpc.batch_limit().note_refusal(calls);
-            rpc.fall_back(
-                Fallback::SmallerBatches,
-                format_args!("{calls} calls at once fail: {failure}"),
-            );
+        let no_job_is_at_fault = outcomes.iter().all(Option::is_some);
+        if no_job_is_at_fault {
+            learn_batch_limit(rpc, block, jobs).await;
         }
         Ok(outcomes)
     }
@@ -152,22 +181,103 @@ async fn run_halves(
     block: &Block,
     jobs: &[&CallJob],
 ) -> Result<JobOutcomes, RpcError> {
-    let (first, second) = jobs.split_at(jobs.len() / 2);
-    let (first, second) = futures::try_join!(
-        run_batch(rpc, block, first, true),
-        run_batch(rpc, block, second, true)
+    let (first_half, second_half) = jobs.split_at(jobs.len() / 2);
+    let (mut outcomes, outcomes_of_second_half) = futures::try_join!(
+        run_batch(rpc, block, first_half, BatchOrigin::HalfOfRefused),
+        run_batch(rpc, block, second_half, BatchOrigin::HalfOfRefused)
     )?;
-    Ok([first, second].concat())
+    outcomes.extend(outcomes_of_second_half);
+    Ok(outcomes)
 }
 
-/// Only a node that still runs the least of jobs can blame others.
-async fn run_least_job(rpc: &RpcPool, block: &Block) -> Result<(), RpcError> {
-    let running = rpc.with_failover(|client| async move {
-        match client.run(block, &[&CallJob::gas_left()]).await {
-            // Another node, with other capabilities, may answer at the URL now.
-            Err(failure) if failure.is_refusal() => client.survey_again(block).await.map(drop),
-            outcome => outcome.map(drop),
+/// Sends a batch, and finds out whether a failure is the batch's fault or the nodes'.
+async fn try_batch(
+    rpc: &RpcPool,
+    block: &Block,
+    jobs: &[&CallJob],
+    origin: BatchOrigin,
+) -> Result<LimitCheck<Vec<Vec<CallOutcome>>>, RpcError> {
+    let expects_limit = origin == BatchOrigin::HalfOfRefused;
+
+    // A half that fails is simply halved again. Only a single job gets the full check once more,
+    // because it is given up if it fails.
+    if expects_limit && jobs.len() > 1 {
+        return try_once(send_batch(rpc, block, jobs)).await;
+    }
+    check_for_limit(
+        || send_batch(rpc, block, jobs),
+        || send_smallest_job(rpc, block),
+        expects_limit,
+    )
+    .await
+}
+
+/// Sends a refused batch once more after both of its halves have passed. If it fails again, its
+/// size is the cause, and later batches are made smaller.
+async fn learn_batch_limit(rpc: &RpcPool, block: &Block, jobs: &[&CallJob]) {
+    let calls = count_calls(jobs);
+    let is_known_limit = rpc.batch_limit().rules_out(calls);
+    if is_known_limit {
+        return;
+    }
+
+    if let Ok(LimitCheck::OverLimit(error)) = try_once(send_batch(rpc, block, jobs)).await {
+        rpc.batch_limit().note_refusal(calls);
+        rpc.report_fallback(
+            Fallback::SmallerBatches,
+            format_args!("{calls} calls at once fail: {error}"),
+        );
+    }
+}
+
+fn report_failing_job(rpc: &RpcPool, job: &CallJob, error: &RpcError) {
+    let target = job.calls.first().map_or(Address::ZERO, |call| call.target);
+    rpc.report_fallback(
+        Fallback::Unread,
+        format_args!("a call to {target:#x} fails alone: {error}"),
+    );
+}
+
+fn count_calls(jobs: &[&CallJob]) -> usize {
+    jobs.iter().map(|job| job.calls.len()).sum()
+}
+
+async fn send_batch(
+    rpc: &RpcPool,
+    block: &Block,
+    jobs: &[&CallJob],
+) -> Result<Vec<Vec<CallOutcome>>, RpcError> {
+    rpc.with_failover(|client| async move { run_on_node(&client, block, jobs).await })
+        .await
+}
+
+/// Fails unless a node runs the smallest job. Only then can another job be blamed for a failure.
+async fn send_smallest_job(rpc: &RpcPool, block: &Block) -> Result<(), RpcError> {
+    rpc.with_failover(|client| async move {
+        match run_on_node(&client, block, &[&CallJob::gas_left()]).await {
+            Ok(_) => Ok(()),
+            Err(error) if error.is_refusal() => {
+                // Another node, with other capabilities, may answer at the URL now.
+                detect::refresh_capabilities(&client, block).await?;
+                Ok(())
+            }
+            Err(error) => Err(error),
         }
-    });
-    running.await
+    })
+    .await
+}
+
+async fn run_on_node(
+    client: &NodeClient,
+    block: &Block,
+    jobs: &[&CallJob],
+) -> Result<Vec<Vec<CallOutcome>>, RpcError> {
+    let capabilities = detect::capabilities(client, block).await?;
+    if !capabilities.calls_by_hash {
+        client.report_fallback(
+            Fallback::CallsByNumber,
+            "it lacks EIP-1898, so each call's block is checked before and after",
+        );
+    }
+    execution::run(client, capabilities, block, jobs).await
 }

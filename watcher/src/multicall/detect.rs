@@ -1,4 +1,4 @@
-//! Finds out how a node takes calls.
+//! Finds out which optional features of `eth_call` a node has, by trying them.
 
 use std::time::Duration;
 
@@ -7,123 +7,152 @@ use sra_events::Block;
 use sra_protocol::Bytes;
 use tokio::time::Instant;
 
-use super::program::{CallJob, READER};
+use super::{execution, job::CallJob, program::READER};
 use crate::rpc::{
-    capabilities::{Capabilities, Survey},
+    capabilities::{Capabilities, DetectedCapabilities},
     client::NodeClient,
-    error::{RpcError, RpcErrorKind},
+    error::RpcError,
     limits::{LONGEST_LIFETIME, LimitCheck, check_for_limit},
+    wire::to_quantity,
 };
 
-/// A node that has lost an ability is asked again this soon, since errors may have made it seem so.
-const LIFETIME_OF_A_CHANGE: Duration = Duration::from_secs(10);
+/// A node whose capabilities have changed is tried again this soon, since errors may only have made
+/// it seem so.
+const LIFETIME_AFTER_A_CHANGE: Duration = Duration::from_secs(10);
 
-impl NodeClient {
-    pub async fn capabilities(&self, block: &Block) -> Result<Capabilities, RpcError> {
-        let survey = *self.endpoint().survey.lock();
-        match survey.filter(|survey| {
-            survey.capabilities == Capabilities::ALL || Instant::now() < survey.valid_until
-        }) {
-            Some(survey) => Ok(survey.capabilities),
-            None => self.survey_again(block).await,
-        }
-    }
-
-    /// Fails unless the node runs calls at `block` in some way.
-    pub async fn survey_again(&self, block: &Block) -> Result<Capabilities, RpcError> {
-        let before = self.known_capabilities();
-        let expected = before.unwrap_or(Capabilities::ALL);
-        let mut capabilities = Capabilities::ALL;
-        capabilities.calls_by_hash = self
-            .may_take_calls_by_hash(block, !expected.calls_by_hash)
-            .await?;
-        if !capabilities.calls_by_hash || self.run_least(capabilities, block).await.is_err() {
-            let by_hash = Capabilities {
-                calls_by_hash: true,
-                overrides: false,
-            };
-            if capabilities.calls_by_hash {
-                capabilities.calls_by_hash = self
-                    .has(by_hash, Capabilities::NONE, block, !expected.calls_by_hash)
-                    .await?;
-            }
-            let plainer = Capabilities {
-                overrides: false,
-                ..capabilities
-            };
-            capabilities.overrides = self
-                .has(capabilities, plainer, block, !expected.overrides)
-                .await?;
-        }
-        let has_changed = before.is_some_and(|before| before != capabilities);
-        let valid_until = Instant::now()
-            + if has_changed {
-                LIFETIME_OF_A_CHANGE
-            } else {
-                LONGEST_LIFETIME
-            };
-        *self.endpoint().survey.lock() = Some(Survey {
-            capabilities,
-            valid_until,
-        });
-        Ok(capabilities)
-    }
-
-    /// ganache-cli dies of an `eth_call` at a block hash, but refuses an `eth_getCode` politely.
-    async fn may_take_calls_by_hash(
-        &self,
-        block: &Block,
-        expects_lack: bool,
-    ) -> Result<bool, RpcError> {
-        let by_hash = &json!([READER, { "blockHash": block.hash }]);
-        let by_number = &json!([READER, format!("{:#x}", block.number)]);
-        let code_at = |params| self.request::<Bytes>("eth_getCode", params);
-        match check_for_limit(|| code_at(by_hash), || code_at(by_number), expects_lack).await {
-            Ok(LimitCheck::Passed(_)) => Ok(true),
-            Ok(LimitCheck::OverLimit(failure)) if failure.is_refusal() => Ok(false),
-            // A provider may only have left out the method.
-            Err(failure) if failure.is_refusal() || failure.kind == RpcErrorKind::TurnedAway => {
-                Ok(!self.is_ganache().await)
-            }
-            Ok(LimitCheck::OverLimit(failure)) if failure.kind == RpcErrorKind::TurnedAway => {
-                Ok(true)
-            }
-            Ok(LimitCheck::OverLimit(failure)) | Err(failure) => Err(failure),
-        }
-    }
-
-    /// What the node refuses counts as lacking only if it runs the same call in a plainer way.
-    async fn has(
-        &self,
-        capabilities: Capabilities,
-        plainer: Capabilities,
-        block: &Block,
-        expects_lack: bool,
-    ) -> Result<bool, RpcError> {
-        match check_for_limit(
-            || self.run_least(capabilities, block),
-            || self.run_least(plainer, block),
-            expects_lack,
-        )
-        .await?
-        {
-            LimitCheck::Passed(()) => Ok(true),
-            LimitCheck::OverLimit(failure) if failure.is_refusal() => Ok(false),
-            LimitCheck::OverLimit(failure) => Err(failure),
-        }
-    }
-
-    async fn run_least(&self, capabilities: Capabilities, block: &Block) -> Result<(), RpcError> {
-        self.run_with(capabilities, block, &[&CallJob::gas_left()])
-            .await
-            .map(drop)
-    }
-}
-
-/// Returns the node's capabilities, and surveys them first if they are unknown or out of date.
+/// Returns the node's capabilities, and detects them first if they are unknown or out of date.
 pub(crate) async fn capabilities(
     client: &NodeClient,
     block: &Block,
 ) -> Result<Capabilities, RpcError> {
-    client.capabilities(block).await
+    match client.detected_capabilities() {
+        Some(detected) if detected.is_fresh() => Ok(detected.capabilities),
+        _ => refresh_capabilities(client, block).await,
+    }
+}
+
+/// Detects the node's capabilities anew, and stores them.
+///
+/// It fails unless the node runs calls at `block` in some way.
+pub(crate) async fn refresh_capabilities(
+    client: &NodeClient,
+    block: &Block,
+) -> Result<Capabilities, RpcError> {
+    let previous = client.known_capabilities();
+    let detector = Detector {
+        client,
+        block,
+        expected: previous.unwrap_or(Capabilities::ALL),
+    };
+    let capabilities = detector.detect().await?;
+
+    let has_changed = previous.is_some_and(|previous| previous != capabilities);
+    let lifetime = if has_changed {
+        LIFETIME_AFTER_A_CHANGE
+    } else {
+        LONGEST_LIFETIME
+    };
+    client.note_capabilities(DetectedCapabilities {
+        capabilities,
+        valid_until: Instant::now() + lifetime,
+    });
+    Ok(capabilities)
+}
+
+/// Tries the features of one node at one block.
+struct Detector<'a> {
+    client: &'a NodeClient,
+    block: &'a Block,
+    /// What the node had before. A feature that it lacked then takes fewer requests to rule out.
+    expected: Capabilities,
+}
+
+impl Detector<'_> {
+    async fn detect(&self) -> Result<Capabilities, RpcError> {
+        if !self.may_take_calls_by_hash().await? {
+            return self.detect_overrides(false).await;
+        }
+
+        // Most nodes have everything, which one call shows.
+        if self.run_smallest_job(Capabilities::ALL).await.is_ok() {
+            return Ok(Capabilities::ALL);
+        }
+
+        let only_by_hash = Capabilities::ALL.without_overrides();
+        let expects_lack = !self.expected.calls_by_hash;
+        let calls_by_hash = self
+            .has_feature(only_by_hash, Capabilities::NONE, expects_lack)
+            .await?;
+        self.detect_overrides(calls_by_hash).await
+    }
+
+    /// Completes the capabilities of a node of which it is known whether it takes calls by hash.
+    async fn detect_overrides(&self, calls_by_hash: bool) -> Result<Capabilities, RpcError> {
+        let with_overrides = Capabilities {
+            calls_by_hash,
+            overrides: true,
+        };
+        let without_overrides = with_overrides.without_overrides();
+        let expects_lack = !self.expected.overrides;
+        let overrides = self
+            .has_feature(with_overrides, without_overrides, expects_lack)
+            .await?;
+        Ok(Capabilities {
+            calls_by_hash,
+            overrides,
+        })
+    }
+
+    /// Returns whether it is safe to try an `eth_call` at a block hash.
+    ///
+    /// ganache-cli dies of such a call, but refuses an `eth_getCode` at a block hash politely.
+    async fn may_take_calls_by_hash(&self) -> Result<bool, RpcError> {
+        let by_hash = json!([READER, { "blockHash": self.block.hash }]);
+        let by_number = json!([READER, to_quantity(self.block.number)]);
+        let check = check_for_limit(
+            || self.client.request::<Bytes>("eth_getCode", &by_hash),
+            || self.client.request::<Bytes>("eth_getCode", &by_number),
+            !self.expected.calls_by_hash,
+        );
+
+        match check.await {
+            Ok(LimitCheck::Passed(_)) => Ok(true),
+            // The node itself refuses the hash, and takes the number.
+            Ok(LimitCheck::OverLimit(error)) if error.is_refusal() => Ok(false),
+            // A gateway has turned the request away, which says nothing about the node.
+            Ok(LimitCheck::OverLimit(error)) if error.is_turned_away() => Ok(true),
+            // The number fails too, so a provider may only have left out the method.
+            Err(error) if error.is_refusal() || error.is_turned_away() => {
+                Ok(!self.client.is_ganache().await)
+            }
+            Ok(LimitCheck::OverLimit(error)) | Err(error) => Err(error),
+        }
+    }
+
+    /// Returns whether the node has the one feature in which `with` differs from `without`.
+    ///
+    /// A feature that the node refuses counts as lacking only if the same call passes without it.
+    async fn has_feature(
+        &self,
+        with: Capabilities,
+        without: Capabilities,
+        expects_lack: bool,
+    ) -> Result<bool, RpcError> {
+        let check = check_for_limit(
+            || self.run_smallest_job(with),
+            || self.run_smallest_job(without),
+            expects_lack,
+        );
+        match check.await? {
+            LimitCheck::Passed(()) => Ok(true),
+            LimitCheck::OverLimit(error) if error.is_refusal() => Ok(false),
+            LimitCheck::OverLimit(error) => Err(error),
+        }
+    }
+
+    async fn run_smallest_job(&self, capabilities: Capabilities) -> Result<(), RpcError> {
+        let job = CallJob::gas_left();
+        execution::run(self.client, capabilities, self.block, &[&job]).await?;
+        Ok(())
+    }
 }

@@ -1,10 +1,25 @@
-// Makes many calls for one eth_call, each with its own gas and its own verdict. program.rs speaks to it.
-// reader.hex is this file compiled: `node tests/chain/reader.js` writes it, and a test compares the two.
+// Makes many calls in one eth_call, each with its own gas and its own result.
+// program.rs encodes its input, and outcome.rs decodes its output.
+// reader.hex is this file compiled: `node tests/chain/reader.js` writes it, and a test compares
+// the two.
 //
-// It runs as creation code, with its input behind it, or as the code of an overridden account, with call data.
-// The input is one byte, 1 to undo everything and revert with the output, and then the calls:
-//     mode (1) | calls that the gas must cover first (1) | where the amount goes (2) | length (2) | target (20) | data
-// The output has 33 bytes for each call that was made: a status and a word.
+// It runs either as creation code, with its input behind the code, or as the code of an overridden
+// account, with its input as call data.
+//
+// The input starts with one byte, which is 1 to undo everything and revert with the output. Then
+// come the instructions, each with these fields:
+//
+//     bytes  field
+//         1  the mode, which is a `CallMode` of job.rs, or 5 to run the data as another account
+//         1  how many calls the remaining gas must cover, or else the program stops here
+//         2  where in the data a SEND gets its amount, or 0
+//         2  the length of the data
+//        20  the target
+//      rest  the data
+//
+// The output has 33 bytes for each call that was made: a status (see `write`) and a word.
+// In memory, the first 0x100 bytes are scratch space, the output starts at 0x100, and the input
+// starts at 0x4000.
 object "Reader" {
     code {
         let start := 0x4000
@@ -23,6 +38,8 @@ object "Reader" {
         if byte(0, mload(start)) { revert(0x100, sub(out, 0x100)) }
         return(0x100, sub(out, 0x100))
 
+        // Runs the instructions from `at` to `end`, and returns the end of the output. After the
+        // first call, it starts no further job with less than `keptGas`.
         function run(at, end, keptGas) -> next {
             next := 0x100
             let bound := shr(1, not(0))
@@ -36,24 +53,24 @@ object "Reader" {
                     if and(gt(next, 0x100), lt(gas(), keptGas)) { break }
                 }
                 switch byte(0, head)
-                // READ
+                // READ makes a static call, and gives the first word that it returns.
                 case 0 { read(next, head, data, length) }
-                // HASH
+                // HASH makes a static call, and gives the hash of all that it returns.
                 case 1 {
                     read(next, head, data, length)
                     returndatacopy(end, 0, returndatasize())
                     mstore(add(next, 1), keccak256(end, returndatasize()))
                 }
-                // BOUND
+                // BOUND makes a static call, whose answer also caps the amount of a later SEND.
                 case 2 {
                     read(next, head, data, length)
-                    // It succeeded, has code, and gave a word or more.
+                    // The call succeeded, its target has code, and it returned a word or more.
                     if eq(and(byte(0, mload(next)), 11), 11) {
                         let word := mload(add(next, 1))
                         if lt(word, bound) { bound := word }
                     }
                 }
-                // SEND
+                // SEND makes a call that may write.
                 case 4 {
                     let amountAt := and(shr(224, head), 0xffff)
                     if amountAt { mstore(add(data, amountAt), bound) }
@@ -61,7 +78,8 @@ object "Reader" {
                     let gasBefore := gas()
                     write(next, head, call(1000000, target(head), 0, data, length, 0, 32), gasBefore)
                 }
-                // AS: the target runs this same code on the data, and reverts with its output.
+                // RUN_AS_CALLER has the target run this same code on the data. The target reverts
+                // with its output, which undoes its calls.
                 case 5 {
                     if call(gas(), target(head), 0, data, length, 0, 0) { break }
                     if iszero(returndatasize()) { break }
@@ -69,12 +87,12 @@ object "Reader" {
                     next := add(next, returndatasize())
                     continue
                 }
-                // BLOCK_HASH
+                // BLOCK_HASH gives the hash of the block whose number is the target.
                 case 6 {
                     mstore8(next, 11)
                     mstore(add(next, 1), blockhash(target(head)))
                 }
-                // LIMIT_ORDER
+                // LIMIT_ORDER gives a v4 order's status and filled amount in one word.
                 case 8 {
                     read(next, head, data, length)
                     if isInfo(next) {
@@ -82,12 +100,12 @@ object "Reader" {
                         mstore(add(next, 1), or(shl(128, mload(0)), mload(32)))
                     }
                 }
-                // MIN_SALT
+                // MIN_SALT gives the least salt that a v4 maker has not cancelled for a pair.
                 case 9 {
                     read(next, head, data, length)
                     if isInfo(next) { mstore(add(next, 1), minSalt(target(head), data, length)) }
                 }
-                // GAS
+                // GAS gives the gas that is left.
                 default {
                     mstore8(next, 11)
                     mstore(add(next, 1), gas())
@@ -96,17 +114,20 @@ object "Reader" {
             }
         }
 
+        // Returns the target in an instruction's first word.
         function target(head) -> account {
             account := shr(96, shl(48, head))
         }
 
-        // Whether the last call gave the three words of getLimitOrderInfo. If not, it counts as failed.
+        // Returns whether the last call gave the three words of getLimitOrderInfo. If it did not,
+        // the call is marked as failed.
         function isInfo(next) -> yes {
             yes := and(eq(returndatasize(), 96), byte(0, mload(next)))
             if iszero(yes) { mstore8(next, 0) }
         }
 
-        // Finds the largest cancelled salt bit by bit. Most makers have none, and most others use the time.
+        // Finds the largest cancelled salt bit by bit, and returns the salt after it. Most makers
+        // have cancelled none, and most others use the time as their salt, which fits in 64 bits.
         function minSalt(proxy, data, length) -> salt {
             if isCancelled(proxy, data, length, 0) {
                 let bit := shl(63, 1)
@@ -118,12 +139,14 @@ object "Reader" {
             }
         }
 
+        // Returns whether the order in `data` would be cancelled if it had this salt.
         function isCancelled(proxy, data, length, salt) -> yes {
             mstore(add(data, sub(length, 32)), salt)
             if iszero(staticcall(1000000, proxy, data, length, 0, 64)) { invalid() }
             yes := eq(mload(32), 3)
         }
 
+        // Makes a static call, and writes its record at `next`.
         function read(next, head, data, length) {
             let account := target(head)
             mstore(0, 0)
@@ -132,8 +155,11 @@ object "Reader" {
             write(next, head, succeeded, gasBefore)
         }
 
-        // The status is 1 if it succeeded, 2 if the target has code, and 4 times: nothing, under a word, a word, more.
-        // Its upper four bits count the steps of 50,000 gas that the call took, up to 15.
+        // Writes the last call's record at `next`. The bits of its status are:
+        //     0    whether the call succeeded
+        //     1    whether the target has code
+        //     2-3  how much it returned: nothing, less than a word, one word, or more
+        //     4-7  how many steps of 50,000 gas it took, up to 15
         function write(next, head, succeeded, gasBefore) {
             let gasSteps := div(sub(gasBefore, gas()), 50000)
             if gt(gasSteps, 15) { gasSteps := 15 }

@@ -1,35 +1,37 @@
-//! What the API asks a node that no order's state depends on.
+//! What the API asks a node that no order's state depends on, such as a token's symbol.
 
 use serde_json::json;
 use sra_protocol::{Address, Bytes, U256};
 
-use super::Node;
+use super::connection::Node;
 use crate::chain::ChainError;
 
-/// Enough for a getter behind a proxy, and too little for a long answer.
+/// This much gas is enough for a getter behind a proxy, and too little for a long answer.
 const GETTER_GAS: &str = "0x30000";
 
 impl Node {
+    /// Returns the gas price that a node suggests, in wei.
     pub async fn gas_price(&self) -> Result<U256, ChainError> {
         Ok(self.provider.request("eth_gasPrice", json!([])).await?)
     }
 
-    /// What a function with no arguments returns at the head. Empty when it fails.
+    /// Calls a function without arguments at the head, and returns its data.
+    ///
+    /// The data is empty if the call reverts.
     pub async fn call_getter(
         &self,
         contract: Address,
         selector: [u8; 4],
     ) -> Result<Bytes, ChainError> {
-        let params = &json!([{ "to": contract, "data": Bytes::from(selector), "gas": GETTER_GAS }, "latest"]);
-        let asking = self.rpc().with_failover(|client| async move {
-            client.request("eth_call", params).await.or_else(|failure| {
-                if failure.is_revert() {
-                    Ok(Bytes::new())
-                } else {
-                    Err(failure)
-                }
-            })
+        let call = json!({ "to": contract, "data": Bytes::from(selector), "gas": GETTER_GAS });
+        let params = &json!([call, "latest"]);
+
+        let request = self.rpc().with_failover(|client| async move {
+            match client.request("eth_call", params).await {
+                Err(error) if error.is_revert() => Ok(Bytes::new()),
+                result => result,
+            }
         });
-        Ok(asking.await?)
+        Ok(request.await?)
     }
 }

@@ -1,4 +1,4 @@
-//! Counts the requests to a network's nodes, and holds them against `rpc_requests_per_day`.
+//! Counts the requests to a network's nodes, and compares them with `rpc_requests_per_day`.
 
 use std::time::Duration;
 
@@ -7,58 +7,31 @@ use tokio::time::Instant;
 use crate::chain::Usage;
 
 const DAY: Duration = Duration::from_secs(86_400);
-/// What a start takes, so that the relayer becomes ready without a wait.
+
+/// The requests that a start takes. They are granted at once, so that the relayer becomes ready
+/// without a wait.
 const OPENING_CREDIT: f64 = 48.0;
+
 /// Requests that were not made are saved up for this long.
 const SAVING_TIME: Duration = Duration::from_secs(600);
 
-/// A token bucket that may be overdrawn: a step that has begun is finished, and the next one waits.
+/// The count of all requests, and the daily limit on it.
+///
+/// The budget refuses no request. The follower looks at the [`Usage`] and slows down, so a step
+/// that has begun is finished, and the next one waits.
 pub(crate) struct DailyBudget {
     requests_sent: u64,
-    bucket: Option<Bucket>,
-}
-
-struct Bucket {
-    per_day: f64,
-    capacity: f64,
-    credit: f64,
-    /// The credit that is kept back for the steps.
-    reserve: f64,
-    refilled_at: Instant,
-}
-
-impl Bucket {
-    /// A day that begins with a full bucket still stays within the budget.
-    fn time_per_request(&self) -> Duration {
-        DAY.div_f64(self.per_day - self.capacity)
-    }
-
-    fn refill(&mut self) {
-        let earned = self
-            .refilled_at
-            .elapsed()
-            .div_duration_f64(self.time_per_request());
-        self.credit = (self.credit + earned).clamp(-self.per_day, self.capacity);
-        self.refilled_at = Instant::now();
-    }
+    /// The state of the limit, or `None` if there is no limit.
+    bucket: Option<TokenBucket>,
 }
 
 impl DailyBudget {
-    /// 0 is no limit.
+    /// Creates a budget. 0 requests a day means no limit.
     pub fn new(requests_per_day: u32) -> Self {
-        let per_day = f64::from(requests_per_day);
-        let credit = OPENING_CREDIT.min(per_day / 2.0);
-        let capacity = credit.max(per_day * SAVING_TIME.div_duration_f64(DAY));
-        let bucket = Bucket {
-            per_day,
-            capacity,
-            credit,
-            reserve: credit / 2.0,
-            refilled_at: Instant::now(),
-        };
+        let has_limit = requests_per_day > 0;
         Self {
             requests_sent: 0,
-            bucket: (requests_per_day > 0).then_some(bucket),
+            bucket: has_limit.then(|| TokenBucket::new(requests_per_day)),
         }
     }
 
@@ -71,7 +44,7 @@ impl DailyBudget {
         }
     }
 
-    /// How the requests so far stand against the budget.
+    /// Returns how the requests so far stand against the budget.
     pub fn usage(&mut self) -> Usage {
         let mut usage = Usage {
             requests_sent: self.requests_sent,
@@ -79,10 +52,53 @@ impl DailyBudget {
         };
         if let Some(bucket) = &mut self.bucket {
             bucket.refill();
+            let requests_owed = (-bucket.credit).max(0.0);
             usage.time_per_request = bucket.time_per_request();
-            usage.overdraft = usage.time_per_request.mul_f64((-bucket.credit).max(0.0));
+            usage.overdraft = usage.time_per_request.mul_f64(requests_owed);
             usage.is_tight = bucket.credit < bucket.reserve;
         }
         usage
+    }
+}
+
+/// A token bucket that may be overdrawn by up to a day's requests. All amounts count requests.
+struct TokenBucket {
+    per_day: f64,
+    /// The most credit that can be saved up.
+    capacity: f64,
+    /// What may be spent now. It is negative while the bucket is overdrawn.
+    credit: f64,
+    /// The credit that is kept back for the follower's steps.
+    reserve: f64,
+    refilled_at: Instant,
+}
+
+impl TokenBucket {
+    fn new(requests_per_day: u32) -> Self {
+        let per_day = f64::from(requests_per_day);
+        let opening_credit = OPENING_CREDIT.min(per_day / 2.0);
+        let most_savings = per_day * SAVING_TIME.div_duration_f64(DAY);
+        Self {
+            per_day,
+            capacity: opening_credit.max(most_savings),
+            credit: opening_credit,
+            reserve: opening_credit / 2.0,
+            refilled_at: Instant::now(),
+        }
+    }
+
+    /// Returns the time in which the bucket earns one request.
+    fn time_per_request(&self) -> Duration {
+        // A day that begins with a full bucket must still stay within the budget.
+        let earned_per_day = self.per_day - self.capacity;
+        DAY.div_f64(earned_per_day)
+    }
+
+    /// Adds the credit that has been earned since the last refill.
+    fn refill(&mut self) {
+        let elapsed = self.refilled_at.elapsed();
+        let earned = elapsed.div_duration_f64(self.time_per_request());
+        self.credit = (self.credit + earned).clamp(-self.per_day, self.capacity);
+        self.refilled_at = Instant::now();
     }
 }

@@ -1,13 +1,15 @@
 //! Why a request failed, and what to do about it.
 //!
-//! The kind is decided once, from the node's whole answer, before the text is cleared of URLs. Known texts only save
-//! requests: what the relayer believes about a node's limits comes from trials.
+//! The kind of an error is decided once, from the node's whole answer, before the text is cleared
+//! of URLs. All other code branches on the kind. The phrases in this file only save requests: what
+//! the relayer assumes about a node's limits comes from the checks in [`super::limits`].
 
 use ethers_providers::{JsonRpcError, ProviderError};
 
 use crate::chain::ChainError;
 
-const RATE_LIMITS: [&str; 7] = [
+/// How providers say that they want fewer requests.
+const RATE_LIMIT_PHRASES: &[&str] = &[
     "rate limit",
     "rate exceeded",
     "request rate",
@@ -16,8 +18,9 @@ const RATE_LIMITS: [&str; 7] = [
     "compute units",
     "capacity",
 ];
-/// How the nodes say that the EVM ended a call. What follows may be a contract's own text.
-const EVM_ENDINGS: [&str; 13] = [
+
+/// How nodes say that the EVM ended a call.
+const REVERT_PHRASES: &[&str] = &[
     "revert",
     "vm exception",
     "vm execution error",
@@ -32,14 +35,24 @@ const EVM_ENDINGS: [&str; 13] = [
     "stack limit",
     "return data out of bounds",
 ];
-const PRUNED: [&str; 3] = ["pruned", "missing trie node", "historical state"];
-const MISSING_BLOCK: [&str; 5] = [
+
+/// How nodes say, next to the word "method", that they do not serve one.
+const NO_SUCH_METHOD_PHRASES: &[&str] = &["not found", "not available", "not exist"];
+
+/// How nodes say that they have dropped old history.
+const PRUNED_PHRASES: &[&str] = &["pruned", "missing trie node", "historical state"];
+
+/// How nodes say that they do not have a block yet.
+const MISSING_BLOCK_PHRASES: &[&str] = &[
     "unknown block",
     "not found",
     "beyond",
     "syncing",
     "no such block",
 ];
+
+/// How nodes say that a request took too long.
+const TIMEOUT_PHRASES: &[&str] = &["timeout", "timed out"];
 
 /// Why a request failed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -63,48 +76,53 @@ pub(crate) enum RpcErrorKind {
     /// The node does not serve the method.
     NoSuchMethod,
     /// The node wants an address in a filter for logs, or fewer of them.
-    Addresses,
+    AddressFilter,
     /// The cause is not known. The request may be too large, or the error may pass.
     Other,
 }
 
 impl RpcErrorKind {
-    /// Classifies the message of a JSON-RPC error. Providers reuse error codes, so those are of no help.
-    pub fn of_message(message: &str) -> Self {
-        // A URL that the node quotes back may hold any word.
-        let words = message
-            .split_whitespace()
-            .filter(|word| !word.contains("://"));
-        let message = Vec::from_iter(words).join(" ").to_ascii_lowercase();
-        let has = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
-        if has(&EVM_ENDINGS) {
-            Self::Reverted
-        } else if has(&["method"]) && has(&["not found", "not available", "not exist"]) {
-            Self::NoSuchMethod
-        } else if has(&RATE_LIMITS) {
-            Self::RateLimited
-        } else if has(&["unreachable"]) {
-            Self::Unavailable
-        } else if has(&PRUNED) {
-            Self::Pruned
-        } else if has(&MISSING_BLOCK) {
-            Self::MissingBlock
-        } else if has(&["timeout", "timed out"]) {
-            Self::Timeout
-        } else if has(&["address"]) && !has(&["range"]) {
-            Self::Addresses
-        } else {
-            Self::Other
+    /// Classifies a JSON-RPC error by its message and by the HTTP status that it came with.
+    pub fn classify(status: u16, message: &str) -> Self {
+        let kind = Self::classify_message(message);
+        let is_vague = matches!(kind, Self::Other | Self::AddressFilter);
+        match status {
+            429 => Self::RateLimited,
+            502 | 503 if is_vague => Self::Unavailable,
+            504 if is_vague => Self::Timeout,
+            _ => kind,
         }
     }
 
-    /// Classifies a JSON-RPC error that came with an HTTP status.
-    pub fn of_answer(status: u16, message: &str) -> Self {
-        match (status, Self::of_message(message)) {
-            (429, _) => Self::RateLimited,
-            (502 | 503, Self::Other | Self::Addresses) => Self::Unavailable,
-            (504, Self::Other | Self::Addresses) => Self::Timeout,
-            (_, kind) => kind,
+    /// Classifies an error's message. Providers reuse error codes, so those are of no help.
+    fn classify_message(message: &str) -> Self {
+        // A URL that the node quotes back may hold any word.
+        let words: Vec<&str> = message
+            .split_whitespace()
+            .filter(|word| !word.contains("://"))
+            .collect();
+        let message = words.join(" ").to_ascii_lowercase();
+        let has_any = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
+
+        // Reverts come first, because the rest of such a message may be a contract's own text.
+        if has_any(REVERT_PHRASES) {
+            Self::Reverted
+        } else if message.contains("method") && has_any(NO_SUCH_METHOD_PHRASES) {
+            Self::NoSuchMethod
+        } else if has_any(RATE_LIMIT_PHRASES) {
+            Self::RateLimited
+        } else if message.contains("unreachable") {
+            Self::Unavailable
+        } else if has_any(PRUNED_PHRASES) {
+            Self::Pruned
+        } else if has_any(MISSING_BLOCK_PHRASES) {
+            Self::MissingBlock
+        } else if has_any(TIMEOUT_PHRASES) {
+            Self::Timeout
+        } else if message.contains("address") && !message.contains("range") {
+            Self::AddressFilter
+        } else {
+            Self::Other
         }
     }
 }
@@ -112,18 +130,21 @@ impl RpcErrorKind {
 /// What the relayer does about a failed request.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum RetryAction {
-    /// The node is down or throttles us.
+    /// The node is down or throttles us, so it gets a pause and the next node is asked.
     BackOff,
-    /// The node lacks the block, for now.
+    /// The node lacks the block for now, so the request is repeated shortly.
     Wait,
-    /// The node has dropped that history.
+    /// The node has dropped that history, so the relayer makes do with what is left.
     Pruned,
     /// The request is repeated, and made smaller if it keeps failing.
     Shrink,
 }
 
 impl RetryAction {
-    /// The label in `sra_rpc_errors_total`.
+    /// Every action.
+    pub const ALL: [Self; 4] = [Self::BackOff, Self::Wait, Self::Pruned, Self::Shrink];
+
+    /// Returns the value of the `kind` label in `sra_rpc_errors_total`.
     pub fn label(self) -> &'static str {
         match self {
             Self::BackOff => "back_off",
@@ -134,16 +155,18 @@ impl RetryAction {
     }
 }
 
-/// A failed request. Its text has been cleared of URLs, and is only for people to read.
+/// A failed request.
 #[derive(Debug, Clone, thiserror::Error)]
 #[error("{text}")]
 pub(crate) struct RpcError {
+    /// Why the request failed.
     pub kind: RpcErrorKind,
+    /// The cause in words. It has been cleared of URLs, and is only for people to read.
     text: String,
 }
 
 impl RpcError {
-    /// `text` must hold no part of a URL.
+    /// Creates an error. `text` must hold no part of a URL.
     pub fn new(kind: RpcErrorKind, text: impl Into<String>) -> Self {
         Self {
             kind,
@@ -151,46 +174,70 @@ impl RpcError {
         }
     }
 
+    /// Returns what the relayer does about this error.
     pub fn retry_action(&self) -> RetryAction {
         use RpcErrorKind::*;
         match self.kind {
             Unreachable | Unavailable | RateLimited | TurnedAway => RetryAction::BackOff,
             MissingBlock => RetryAction::Wait,
             Pruned => RetryAction::Pruned,
-            Timeout | Reverted | NoSuchMethod | Addresses | Other => RetryAction::Shrink,
+            Timeout | Reverted | NoSuchMethod | AddressFilter | Other => RetryAction::Shrink,
         }
     }
 
-    /// Whether the node ran the call, and the call failed.
+    /// Returns whether the node ran the call, and the call failed.
     pub fn is_revert(&self) -> bool {
         self.kind == RpcErrorKind::Reverted
     }
 
+    /// Returns whether the provider wants fewer requests.
     pub fn is_rate_limit(&self) -> bool {
         self.kind == RpcErrorKind::RateLimited
     }
 
-    /// Whether anything came back in time.
+    /// Returns whether the node has dropped the history that was asked for.
+    pub fn is_pruned(&self) -> bool {
+        self.kind == RpcErrorKind::Pruned
+    }
+
+    /// Returns whether an HTTP status of 4xx came with no JSON-RPC error.
+    pub fn is_turned_away(&self) -> bool {
+        self.kind == RpcErrorKind::TurnedAway
+    }
+
+    /// Returns whether anything came back in time.
     pub fn was_answered(&self) -> bool {
         !matches!(self.kind, RpcErrorKind::Unreachable | RpcErrorKind::Timeout)
     }
 
-    /// Whether the node lacks the block or its state.
+    /// Returns whether the node lacks the block or its state.
     pub fn lacks_block(&self) -> bool {
         matches!(self.kind, RpcErrorKind::MissingBlock | RpcErrorKind::Pruned)
     }
 
-    /// Whether the node understood the request and would not do it. One refusal does not show that it never will.
+    /// Returns whether the same request may succeed after a short wait.
+    pub fn is_transient(&self) -> bool {
+        matches!(
+            self.retry_action(),
+            RetryAction::Wait | RetryAction::BackOff
+        )
+    }
+
+    /// Returns whether the node understood the request and would not do it.
+    ///
+    /// One refusal does not show that it never will.
     pub fn is_refusal(&self) -> bool {
         self.retry_action() == RetryAction::Shrink && self.kind != RpcErrorKind::Timeout
     }
 }
 
 impl From<RpcError> for ChainError {
-    fn from(failure: RpcError) -> Self {
-        Self(failure.text)
+    fn from(error: RpcError) -> Self {
+        Self(error.text)
     }
 }
+
+// The rest lets an `RpcError` pass through ethers' `Provider`.
 
 impl ethers_providers::RpcError for RpcError {
     fn as_error_response(&self) -> Option<&JsonRpcError> {
@@ -203,75 +250,47 @@ impl ethers_providers::RpcError for RpcError {
 }
 
 impl From<RpcError> for ProviderError {
-    fn from(failure: RpcError) -> Self {
-        Self::JsonRpcClientError(Box::new(failure))
+    fn from(error: RpcError) -> Self {
+        Self::JsonRpcClientError(Box::new(error))
     }
 }
 
-#[test]
-fn providers_answers_get_their_remedy() {
-    for (status, message, remedy) in [
-        (
-            200,
-            "query returned more than 10000 results",
-            RetryAction::Shrink,
-        ),
-        (200, "query timeout exceeded", RetryAction::Shrink),
-        (
-            200,
-            "range 20000 exceeds limit of 10000",
-            RetryAction::Shrink,
-        ),
-        (
-            400,
-            "Log response size exceeded. This block range should work: [0x1, 0x2]",
-            RetryAction::Shrink,
-        ),
-        (
-            200,
-            "query exceeds max block range 100000",
-            RetryAction::Shrink,
-        ),
-        (
-            200,
-            "project ID request rate exceeded",
-            RetryAction::BackOff,
-        ),
-        (
-            200,
-            "daily request count exceeded, request rate limited",
-            RetryAction::BackOff,
-        ),
-        (429, "slow down", RetryAction::BackOff),
-        (
-            503,
-            "Unable to complete request at this time.",
-            RetryAction::BackOff,
-        ),
-        (
-            200,
-            "block range extends beyond current head block",
-            RetryAction::Wait,
-        ),
-        (200, "header not found", RetryAction::Wait),
-        (503, "unknown block", RetryAction::Wait),
-        (200, "pruned history unavailable", RetryAction::Pruned),
-        (
-            200,
-            "no answer from https://pruned.example/key",
-            RetryAction::Shrink,
-        ),
-        (200, "Method not found", RetryAction::Shrink),
-        (
-            200,
-            "execution reverted: rate limit of this token",
-            RetryAction::Shrink,
-        ),
-    ] {
-        assert_eq!(
-            RpcError::new(RpcErrorKind::of_answer(status, message), "").retry_action(),
-            remedy,
-            "{message}"
-        );
+impl From<ProviderError> for ChainError {
+    fn from(error: ProviderError) -> Self {
+        Self(error.to_string())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{RetryAction::*, *};
+
+    #[test]
+    fn providers_answers_get_their_retry_action() {
+        let size_exceeded = "Log response size exceeded. This block range should work: [0x1, 0x2]";
+        let count_exceeded = "daily request count exceeded, request rate limited";
+        let cases = [
+            (200, "query returned more than 10000 results", Shrink),
+            (200, "query timeout exceeded", Shrink),
+            (200, "range 20000 exceeds limit of 10000", Shrink),
+            (400, size_exceeded, Shrink),
+            (200, "query exceeds max block range 100000", Shrink),
+            (200, "project ID request rate exceeded", BackOff),
+            (200, count_exceeded, BackOff),
+            (429, "slow down", BackOff),
+            (503, "Unable to complete request at this time.", BackOff),
+            (200, "block range extends beyond current head block", Wait),
+            (200, "header not found", Wait),
+            (503, "unknown block", Wait),
+            (200, "pruned history unavailable", Pruned),
+            (200, "no answer from https://pruned.example/key", Shrink),
+            (200, "Method not found", Shrink),
+            (200, "execution reverted: rate limit of this token", Shrink),
+        ];
+
+        for (status, message, expected) in cases {
+            let error = RpcError::new(RpcErrorKind::classify(status, message), "");
+            assert_eq!(error.retry_action(), expected, "{message}");
+        }
     }
 }

@@ -1,8 +1,9 @@
-//! The nodes of one network as one JSON-RPC client: failover, backoff and the request budget.
+//! The nodes of one network as one JSON-RPC client, which fails over from one node to the next.
 
 use std::{
+    fmt::{self, Debug, Display},
     sync::{
-        Arc, OnceLock,
+        Arc,
         atomic::{AtomicUsize, Ordering::Relaxed},
     },
     time::Duration,
@@ -10,17 +11,18 @@ use std::{
 
 use async_trait::async_trait;
 use ethers_providers::JsonRpcClient;
-use metrics::{counter, describe_counter, describe_histogram, histogram};
+use futures::future::join_all;
 use parking_lot::{Mutex, MutexGuard};
 use serde::{Serialize, de::DeserializeOwned};
-use tokio::time::{Instant, sleep_until};
+use tokio::time::{Instant, sleep, sleep_until};
 
 use super::{
     client::NodeClient,
+    context::NetworkContext,
     daily_budget::DailyBudget,
     endpoint::Endpoint,
     error::{RetryAction, RpcError, RpcErrorKind},
-    fallback::{Fallback, Fallbacks},
+    fallback::Fallback,
     limits::SizeLimit,
     node_error::NodeError,
     settings::NodeSettings,
@@ -28,139 +30,114 @@ use super::{
 };
 use crate::chain::Header;
 
-const METHODS: [&str; 13] = [
-    "eth_blockNumber",
-    "eth_call",
-    "eth_chainId",
-    "eth_createAccessList",
-    "eth_gasPrice",
-    "eth_getBlockByHash",
-    "eth_getBlockByNumber",
-    "eth_getCode",
-    "eth_getLogs",
-    "eth_syncing",
-    "net_version",
-    "rpc_modules",
-    "web3_clientVersion",
-];
-/// Times round all the nodes. Behind a load balancer, asking again reaches another node.
-const ROUNDS: usize = 3;
-const WAIT_FOR_NODE: Duration = Duration::from_millis(25);
-const BUDGET_BURST: Duration = Duration::from_secs(1);
+/// How often a request goes round all nodes. Behind a load balancer, asking the same URL again
+/// reaches another node.
+const MAX_ROUNDS: usize = 3;
+const PAUSE_BETWEEN_ROUNDS: Duration = Duration::from_millis(25);
 
+/// The cause of an error that cannot occur, since a pool has at least one node.
+const NO_NODES: &str = "no RPC URL is set";
+
+/// A handle for requests to any of a network's nodes. It is cheap to clone.
 #[derive(Clone)]
-pub(crate) struct RpcPool(Arc<Pool>);
-
-struct Pool {
-    endpoints: Vec<Arc<Endpoint>>,
-    /// The node with the best head, or the one that answered last. Staying with it keeps answers consistent.
-    current: AtomicUsize,
-    network_id: OnceLock<u64>,
-    label: Option<String>,
-    timeout: Duration,
-    request_interval: Duration,
-    next_request_at: Mutex<Instant>,
-    daily_budget: Mutex<DailyBudget>,
-    batch_limit: Mutex<SizeLimit>,
-    fallbacks: Fallbacks,
+pub(crate) struct RpcPool {
+    inner: Arc<PoolInner>,
 }
 
-impl std::fmt::Debug for RpcPool {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        formatter.write_str("Rpc")
-    }
+struct PoolInner {
+    /// The nodes in the configured order. There is at least one.
+    clients: Vec<NodeClient>,
+    /// The index of the node that is asked first: the one with the best head, or the one that
+    /// answered last. Staying with one node keeps answers consistent.
+    preferred: AtomicUsize,
+    context: Arc<NetworkContext>,
+    /// A request that has taken longer than this starts no further round.
+    timeout: Duration,
+    batch_limit: Mutex<SizeLimit>,
 }
 
 impl RpcPool {
+    /// Creates a pool with one node for each transport. It fails if there is none.
     pub fn new(
         transports: Vec<Arc<dyn Transport>>,
         settings: &NodeSettings,
     ) -> Result<Self, NodeError> {
         if transports.is_empty() {
-            return Err(NodeError::Settings(
-                "an http:// or https:// RPC URL is needed; a WebSocket only brings new heads"
-                    .into(),
-            ));
+            let problem =
+                "an http:// or https:// RPC URL is needed; a WebSocket only brings new heads";
+            return Err(NodeError::Settings(problem.into()));
         }
-        let endpoints = (1..)
-            .zip(transports)
-            .map(|(number, transport)| Arc::new(Endpoint::new(number, transport)));
-        let label = settings.network_id.map(|id| id.to_string());
-        label.iter().for_each(|label| register_metrics(label));
-        Ok(Self(Arc::new(Pool {
-            endpoints: endpoints.collect(),
-            current: AtomicUsize::new(0),
-            network_id: settings
-                .network_id
-                .map_or_else(OnceLock::new, OnceLock::from),
-            fallbacks: Fallbacks::new(label.clone()),
-            label,
+
+        let context = Arc::new(NetworkContext::new(settings));
+        let mut clients = Vec::new();
+        for (number, transport) in (1..).zip(transports) {
+            let endpoint = Endpoint::new(number, transport);
+            clients.push(NodeClient::new(context.clone(), endpoint));
+        }
+
+        let inner = Arc::new(PoolInner {
+            clients,
+            preferred: AtomicUsize::new(0),
+            context,
             timeout: settings.timeout,
-            request_interval: Duration::from_secs(1)
-                .checked_div(settings.requests_per_second)
-                .unwrap_or_default(),
-            next_request_at: Mutex::new(Instant::now()),
-            daily_budget: Mutex::new(DailyBudget::new(0)),
             batch_limit: Mutex::default(),
-        })))
-    }
-
-    /// In the configured order.
-    pub fn clients(&self) -> Vec<NodeClient> {
-        self.0
-            .endpoints
-            .iter()
-            .map(|endpoint| NodeClient::new(self.clone(), endpoint.clone()))
-            .collect()
-    }
-
-    /// How many calls the nodes take in one request.
-    pub fn batch_limit(&self) -> MutexGuard<'_, SizeLimit> {
-        self.0.batch_limit.lock()
-    }
-
-    /// The count of all requests, and the limit on it.
-    pub fn daily_budget(&self) -> MutexGuard<'_, DailyBudget> {
-        self.0.daily_budget.lock()
-    }
-
-    pub fn fall_back(&self, kind: Fallback, cause: impl std::fmt::Display) {
-        self.0.fallbacks.note(kind, cause);
-    }
-
-    /// The configured network, or else the first that a node named.
-    pub fn network_id_or(&self, found: u64) -> u64 {
-        *self.0.network_id.get_or_init(|| found)
-    }
-
-    pub async fn check_networks(&self) -> Result<u64, NodeError> {
-        let checks =
-            futures::future::join_all(self.clients().iter().map(NodeClient::check_network)).await;
-        let telling = checks.into_iter().max_by_key(|check| {
-            check
-                .as_ref()
-                .map_or_else(|error| 2 * u8::from(error.is_permanent()), |_| 1)
         });
-        telling.unwrap_or(Err(NodeError::Settings("no RPC URL is set".into())))
+        Ok(Self { inner })
     }
 
-    pub fn is_current(&self, client: &NodeClient) -> bool {
-        self.0.current.load(Relaxed) == client.endpoint().number - 1
+    /// Returns the client of each node, in the configured order.
+    pub fn clients(&self) -> &[NodeClient] {
+        &self.inner.clients
     }
 
+    /// Locks the learned limit on how many calls the nodes take in one request.
+    pub fn batch_limit(&self) -> MutexGuard<'_, SizeLimit> {
+        self.inner.batch_limit.lock()
+    }
+
+    /// Locks the count of all requests, and the daily limit on it.
+    pub fn daily_budget(&self) -> MutexGuard<'_, DailyBudget> {
+        self.inner.context.daily_budget.lock()
+    }
+
+    /// Reports that the nodes make the relayer work in a costlier way.
+    pub fn report_fallback(&self, fallback: Fallback, cause: impl Display) {
+        self.inner.context.fallbacks.report(fallback, cause);
+    }
+
+    /// Asks every node for its network, and returns the network's id.
+    ///
+    /// A node that is down is no error while another answers. A node on another network always is.
+    pub async fn check_networks(&self) -> Result<u64, NodeError> {
+        let results = join_all(self.clients().iter().map(NodeClient::check_network)).await;
+        let most_important = results.into_iter().max_by_key(|result| match result {
+            Err(error) if error.is_permanent() => 2,
+            Ok(_) => 1,
+            Err(_) => 0,
+        });
+        most_important.unwrap_or_else(|| Err(NodeError::Settings(NO_NODES.into())))
+    }
+
+    /// Returns whether requests go to this node first.
+    pub fn is_preferred(&self, client: &NodeClient) -> bool {
+        self.inner.preferred.load(Relaxed) == client.number() - 1
+    }
+
+    /// Makes requests go to this node first.
     pub fn prefer(&self, client: &NodeClient) {
-        self.0.current.store(client.endpoint().number - 1, Relaxed);
+        self.inner.preferred.store(client.number() - 1, Relaxed);
     }
 
-    /// Makes the next request go to another node first.
-    pub fn distrust_current(&self) {
-        self.0.current.store(
-            (self.0.current.load(Relaxed) + 1) % self.0.endpoints.len(),
-            Relaxed,
-        );
+    /// Makes requests go first to the node after the one that is preferred now.
+    pub fn prefer_next_node(&self) {
+        let preferred = self.inner.preferred.load(Relaxed);
+        let next = (preferred + 1) % self.inner.clients.len();
+        self.inner.preferred.store(next, Relaxed);
     }
 
-    /// Tries one node after the other until one succeeds.
+    /// Runs `attempt` with one node after the other, until it succeeds.
+    ///
+    /// If all nodes fail with an error that may pass, they get up to [`MAX_ROUNDS`] rounds.
     pub async fn with_failover<T, F>(
         &self,
         attempt: impl Fn(NodeClient) -> F,
@@ -169,90 +146,76 @@ impl RpcPool {
         F: Future<Output = Result<T, RpcError>>,
     {
         let started = Instant::now();
-        let mut telling = None::<RpcError>;
-        for _ in 0..ROUNDS {
-            let mut clients = self.clients();
-            let now = Instant::now();
-            clients.rotate_left(self.0.current.load(Relaxed));
-            clients.sort_by_cached_key(|client| client.endpoint().rests_until().max(now));
-            for client in clients {
-                if client.endpoint().rests_until() > Instant::now() {
-                    sleep_until(client.endpoint().rests_until()).await;
+        let mut error_to_report: Option<RpcError> = None;
+
+        for _ in 0..MAX_ROUNDS {
+            for client in self.clients_in_order_of_asking() {
+                let backoff_until = client.endpoint().backoff_until();
+                if backoff_until > Instant::now() {
+                    sleep_until(backoff_until).await;
                 }
-                let was_current = self.is_current(&client);
-                match attempt(client.clone()).await {
-                    Ok(result) => {
-                        // Another node may have been chosen meanwhile for its head.
-                        if !was_current {
-                            self.prefer(&client);
+
+                let was_preferred = self.is_preferred(client);
+                let error = match attempt(client.clone()).await {
+                    Ok(answer) => {
+                        // A node that was preferred is not chosen again, since another node may
+                        // have been chosen meanwhile for its head.
+                        if !was_preferred {
+                            self.prefer(client);
                         }
-                        return Ok(result);
+                        return Ok(answer);
                     }
-                    // What a live node says outranks another's being down.
-                    Err(failure)
-                        if telling.is_some() && failure.retry_action() == RetryAction::BackOff => {}
-                    Err(failure) => telling = Some(failure),
+                    Err(error) => error,
+                };
+
+                // What a live node says is more useful than that another node is down.
+                let node_is_live = error.retry_action() != RetryAction::BackOff;
+                if node_is_live || error_to_report.is_none() {
+                    error_to_report = Some(error);
                 }
             }
-            let may_pass = |failure: &RpcError| {
-                matches!(
-                    failure.retry_action(),
-                    RetryAction::Wait | RetryAction::BackOff
-                )
-            };
-            if !telling.as_ref().is_some_and(may_pass) || started.elapsed() > self.0.timeout {
+
+            let may_pass = error_to_report.as_ref().is_some_and(RpcError::is_transient);
+            if !may_pass || started.elapsed() > self.inner.timeout {
                 break;
             }
-            tokio::time::sleep(WAIT_FOR_NODE).await;
+            sleep(PAUSE_BETWEEN_ROUNDS).await;
         }
-        Err(telling.unwrap_or(RpcError::new(
-            RpcErrorKind::Unreachable,
-            "no RPC URL is set",
-        )))
+
+        Err(error_to_report.unwrap_or_else(|| RpcError::new(RpcErrorKind::Unreachable, NO_NODES)))
     }
 
-    /// A header from any node. `block` is a number in hex, or `latest`.
-    pub async fn header(&self, block: &str) -> Result<Header, RpcError> {
-        self.with_failover(|client| async move { client.header(block).await })
+    /// Returns the healthy nodes, starting at the preferred one, and then those that are backed
+    /// off from, by the end of their pause.
+    fn clients_in_order_of_asking(&self) -> Vec<&NodeClient> {
+        let now = Instant::now();
+        let mut clients: Vec<&NodeClient> = self.clients().iter().collect();
+        clients.rotate_left(self.inner.preferred.load(Relaxed));
+        clients.sort_by_cached_key(|client| client.endpoint().backoff_until().max(now));
+        clients
+    }
+
+    /// Returns the header of the newest block of the first node that answers.
+    pub async fn latest_header(&self) -> Result<Header, RpcError> {
+        self.with_failover(|client| async move { client.latest_header().await })
             .await
     }
 
-    /// Callers are few and each waits its turn, so the debt stays bounded.
-    pub async fn spend_budget(&self) {
-        let now = Instant::now();
-        let turn = {
-            let mut next = self.0.next_request_at.lock();
-            *next = (*next).max(now) + self.0.request_interval;
-            next.checked_sub(BUDGET_BURST).unwrap_or(now)
-        };
-        if turn > now {
-            sleep_until(turn).await;
-        }
-    }
-
-    pub fn count_request(&self, method: &str, took: Duration, failure: Option<&RpcError>) {
-        // No provider bills a request that did not reach it.
-        if failure.is_none_or(|failure| failure.kind != RpcErrorKind::Unreachable) {
-            self.daily_budget().spend();
-        }
-        let Some(network) = &self.0.label else { return };
-        let labels = [("network", network.clone()), ("method", method.to_owned())];
-        counter!("sra_rpc_requests_total", &labels).increment(1);
-        histogram!("sra_rpc_seconds", &labels).record(took);
-        if let Some(kind) = failure.map(|failure| failure.retry_action().label()) {
-            counter!("sra_rpc_errors_total", "network" => network.clone(), "kind" => kind)
-                .increment(1);
-        }
+    /// Returns the header with this number from the first node that has one.
+    pub async fn header_by_number(&self, number: u64) -> Result<Header, RpcError> {
+        self.with_failover(|client| async move { client.header_by_number(number).await })
+            .await
     }
 }
 
+/// Lets the pool stand behind ethers' `Provider`.
 #[async_trait]
 impl JsonRpcClient for RpcPool {
     type Error = RpcError;
 
     async fn request<T, R>(&self, method: &str, params: T) -> Result<R, RpcError>
     where
-        T: std::fmt::Debug + Serialize + Send + Sync,
+        T: Debug + Serialize + Send + Sync,
         R: DeserializeOwned + Send,
     {
         let params = &serde_json::to_value(&params)
@@ -262,31 +225,9 @@ impl JsonRpcClient for RpcPool {
     }
 }
 
-fn register_metrics(network: &str) {
-    describe_counter!("sra_rpc_requests_total", "Round trips to nodes, by method.");
-    describe_counter!(
-        "sra_rpc_errors_total",
-        "Round trips that failed, by what is done about it."
-    );
-    describe_histogram!(
-        "sra_rpc_seconds",
-        "Time for a round trip to a node, by method."
-    );
-    for method in METHODS {
-        let labels = [
-            ("network", network.to_owned()),
-            ("method", method.to_owned()),
-        ];
-        counter!("sra_rpc_requests_total", &labels).increment(0);
-        let _ = histogram!("sra_rpc_seconds", &labels);
-    }
-    for remedy in [
-        RetryAction::BackOff,
-        RetryAction::Wait,
-        RetryAction::Pruned,
-        RetryAction::Shrink,
-    ] {
-        counter!("sra_rpc_errors_total", "network" => network.to_owned(), "kind" => remedy.label())
-            .increment(0);
+/// `JsonRpcClient` requires `Debug`. It shows no fields, so that no URL can reach a log.
+impl Debug for RpcPool {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("RpcPool")
     }
 }

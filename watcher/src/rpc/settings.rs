@@ -2,14 +2,19 @@
 
 use std::time::Duration;
 
+/// The URLs of one network's nodes, and the limits on requests to them.
+///
+/// It does not implement `Debug`, because the URLs often hold API keys.
 #[derive(Clone)]
 pub struct NodeSettings {
-    /// `None` takes the network of the first node that answers.
+    /// The network that every node must be on. With `None`, the first node that answers decides.
     pub network_id: Option<u64>,
-    /// In order of preference. A `ws://` or `wss://` one only brings new heads.
+    /// The nodes' URLs, in order of preference. A `ws://` or `wss://` URL only brings new heads.
     pub rpc_urls: Vec<String>,
+    /// One more WebSocket URL on which to subscribe to new heads.
     pub ws_url: Option<String>,
+    /// How long a node may take to answer one request.
     pub timeout: Duration,
-    /// 0 is no limit.
+    /// How many requests a second may go to all nodes together. 0 means no limit.
     pub requests_per_second: u32,
 }
