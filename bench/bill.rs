@@ -237,7 +237,12 @@ impl<'a> Stage<'a> {
         let timing = async {
             let mut delays = Vec::new();
             while let Some(mined_at) = timed_fills.recv().await {
-                while self.timed.relayer.standing(&self.timed_order).await.filled
+                while self
+                    .timed
+                    .relayer
+                    .order_status(&self.timed_order)
+                    .await
+                    .filled
                     <= u(delays.len() as u128)
                 {
                     assert!(mined_at.elapsed() < DEADLINE, "the fill does not show");

@@ -67,6 +67,6 @@ pub async fn reorgs(relayer: &mut Relayer, book: &RealBook, signed: &[Order]) {
             .0
             .push(cpu_time_of_threads(pid).saturating_sub(before));
     }
-    assert!(relayer.standing(&signed[FILLS]).await.filled.is_zero());
+    assert!(relayer.order_status(&signed[FILLS]).await.filled.is_zero());
     println!("a reorg of 2 blocks: median {:.1} ms of CPU", costs.ms(0.5));
 }

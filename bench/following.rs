@@ -106,7 +106,10 @@ async fn restart(count: usize, requests_per_second: u32) {
     relayer.restart().await;
     let seconds = started.elapsed().as_secs_f64();
     let traffic = proxy.take_traffic();
-    assert_eq!(relayer.standing(&orders[0]).await.filled, u(10u128.pow(15)));
+    assert_eq!(
+        relayer.order_status(&orders[0]).await.filled,
+        u(10u128.pow(15))
+    );
     println!(
         "a restart after 300 blocks, {count} orders, budget {requests_per_second}/s: level in {seconds:.1} s, {} requests of {:.0} kB in all",
         traffic.requests(),
@@ -157,7 +160,7 @@ async fn long_reading() {
     }
     let reply = relayer.order(&orders[0]).await;
     assert_eq!(
-        Relayer::standing_in(&reply.json["metaData"]).filled,
+        Relayer::order_status_in(&reply.json["metaData"]).filled,
         filled_at[reply.header("x-block-hash")]
     );
     let blocks = filled_at.len() as f64;
@@ -181,7 +184,7 @@ async fn days_gap() {
     proxy.take_traffic();
     let started = Instant::now();
     relayer.restart().await;
-    assert_eq!(relayer.standing(&order).await.filled, u(100));
+    assert_eq!(relayer.order_status(&order).await.filled, u(100));
     let right_after = started.elapsed().as_secs_f64();
     let requests = proxy.take_traffic().requests();
     eventually("the history", async || {
@@ -223,7 +226,7 @@ async fn busy_blocks() {
     let cpu = cpu_seconds(relayer.process().id()) - cpu_before;
     let traffic = proxy.take_traffic();
     println!(
-        "a block with 2000 unrelated transfers: {:.0} ms of CPU, {:.0} kB received unpacked, {} readings",
+        "a block with 2000 unrelated transfers: {:.0} ms of CPU, {:.0} kB received decompressed, {} readings",
         1e3 * cpu / BLOCKS as f64,
         traffic.response_bytes as f64 / 1e3 / BLOCKS as f64,
         traffic.count("eth_call")

@@ -144,10 +144,10 @@ pub async fn order_book(target: &Target, incoming: &[Order]) {
         )
     };
     let plain = get("identity").await.expect(200);
-    let packed = get("gzip").await.expect(200);
+    let compressed = get("gzip").await.expect(200);
     let page_count = ["bids", "asks"].map(|side| plain.json[side]["total"].as_u64().unwrap() / 100);
     let page_count = page_count[0].min(page_count[1]).max(1);
-    let (_process, bare) = limits::start_bare(&packed.bytes).await;
+    let (_process, bare) = limits::start_bare(&compressed.bytes).await;
 
     let read = async |target: &Target, coding: &str, pages: u64| -> Run {
         let started = Instant::now();
@@ -166,16 +166,16 @@ pub async fn order_book(target: &Target, incoming: &[Order]) {
             read(target, "identity", page_count).await,
         ]
     };
-    let [top, top_packed, limit, deep] = tokio::select! { runs = runs => runs, () = post(target, incoming) => panic!("the orders ran out") };
+    let [top, top_gzipped, limit, deep] = tokio::select! { runs = runs => runs, () = post(target, incoming) => panic!("the orders ran out") };
     println!(
         "the top of the book, pages/s: {:.0} plain ({} kB), {:.0} with gzip ({} kB), bare warp {:.0}: {:.0}% by the clock, {:.0}% by CPU-second",
         top.per_second(),
         plain.bytes.len() / 1000,
-        top_packed.per_second(),
-        packed.bytes.len() / 1000,
+        top_gzipped.per_second(),
+        compressed.bytes.len() / 1000,
         limit.per_second(),
-        100.0 * top_packed.per_second() / limit.per_second(),
-        100.0 * top_packed.per_cpu_second() / limit.per_cpu_second(),
+        100.0 * top_gzipped.per_second() / limit.per_second(),
+        100.0 * top_gzipped.per_cpu_second() / limit.per_cpu_second(),
     );
     println!(
         "any of its {page_count} pages, plain: {:.0}/s, {:.0} a CPU-second",

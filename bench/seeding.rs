@@ -37,18 +37,18 @@ pub async fn seed(relayer: &mut Relayer, orders: &[Order]) -> u64 {
             .find(|exchange| exchange.address == order.exchange)
             .unwrap();
         let needs = Dependencies::under(Rules::CURRENT, &order, hash, exchange).unwrap();
-        let readings = needs.probes().cloned().map(|probe| match probe.question {
+        let readings = needs.probes().cloned().map(|query| match query.question {
             QueryKind::Balance { .. } => QueryResult {
-                probe,
+                probe: query,
                 value: u(BALANCE),
             },
             QueryKind::Allowance { .. } => QueryResult {
-                probe,
+                probe: query,
                 value: U256::MAX,
             },
             _ => QueryResult {
-                value: probe.presumed(),
-                probe,
+                value: query.presumed(),
+                probe: query,
             },
         });
         let readings = readings.collect();

@@ -30,11 +30,12 @@ async fn an_rpc_url_is_enough_on_a_known_network() {
     );
 
     // The real contracts, with their storage, go to Kovan's addresses.
-    let packed: Bytes =
+    let compressed: Bytes =
         serde_json::from_value(chain.rpc("anvil_dumpState", json!([])).await).unwrap();
-    let accounts = serde_json::from_reader::<_, Value>(flate2::read::GzDecoder::new(&packed[..]))
-        .unwrap()["accounts"]
-        .take();
+    let accounts =
+        serde_json::from_reader::<_, Value>(flate2::read::GzDecoder::new(&compressed[..])).unwrap()
+            ["accounts"]
+            .take();
     let v1 = "0x90fe2af704b34e0224bf2299c838e04d4dcf1364";
     let v2 = "0x30589010550762d2f0d06f650d8e8b6ade6dbf4b";
     for (original, address) in [

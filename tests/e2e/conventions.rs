@@ -105,14 +105,14 @@ async fn links_tags_compression_and_ids() {
         [("x-flow-id", 1001)]
     );
 
-    let packed = get(&relayer, &path, &[("accept-encoding", "br, gzip;q=0.5")]).await;
-    let mut unpacked = Vec::new();
-    GzDecoder::new(&packed.bytes[..])
-        .read_to_end(&mut unpacked)
+    let compressed = get(&relayer, &path, &[("accept-encoding", "br, gzip;q=0.5")]).await;
+    let mut decompressed = Vec::new();
+    GzDecoder::new(&compressed.bytes[..])
+        .read_to_end(&mut decompressed)
         .unwrap();
     assert_eq!(
         (
-            &unpacked,
+            &decompressed,
             &get(&relayer, &path, &[("accept-encoding", "gzip;q=0")])
                 .await
                 .bytes
@@ -355,7 +355,7 @@ async fn clients_and_keys_have_their_own_rate_limits() {
 }
 
 #[tokio::test]
-async fn the_packed_top_of_a_book_is_never_stale_or_another_books() {
+async fn the_compressed_top_of_a_book_is_never_stale_or_another_books() {
     let chain = Chain::start().await;
     let relayer = Relayer::start(&chain).await;
     let order = chain.order(maker());
@@ -370,14 +370,15 @@ async fn the_packed_top_of_a_book_is_never_stale_or_another_books() {
         relayer.settled().await;
         for (like, side) in [(&order, "asks"), (&order, "asks"), (&flipped, "bids")] {
             let path = format!("/v2/orderbook?{}", pair_of(like));
-            let packed = Reply::of(
+            let compressed = Reply::of(
                 relayer
                     .request(reqwest::Method::GET, &path)
                     .header("accept-encoding", "gzip"),
             )
             .await;
             let book: serde_json::Value =
-                serde_json::from_reader(flate2::read::GzDecoder::new(&packed.bytes[..])).unwrap();
+                serde_json::from_reader(flate2::read::GzDecoder::new(&compressed.bytes[..]))
+                    .unwrap();
             assert_eq!(
                 book[side]["records"][0]["metaData"]["remainingTakerAssetAmount"],
                 remaining
@@ -385,7 +386,7 @@ async fn the_packed_top_of_a_book_is_never_stale_or_another_books() {
             let plain = relayer.get(&path).await;
             assert_eq!(
                 (&plain.json, plain.header("etag")),
-                (&book, packed.header("etag"))
+                (&book, compressed.header("etag"))
             );
         }
     }

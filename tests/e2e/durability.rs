@@ -54,12 +54,12 @@ impl Load {
         relayer.settled().await;
         let kept = self.kept.borrow().clone();
         for orders in kept.chunks(50) {
-            for (order, on_chain) in orders.iter().zip(chain.standings(orders).await) {
+            for (order, on_chain) in orders.iter().zip(chain.order_statuses(orders).await) {
                 eventually("the order to reach this replica", async || {
                     relayer.order(order).await.status == 200
                 })
                 .await;
-                assert_eq!(relayer.standing(order).await, on_chain);
+                assert_eq!(relayer.order_status(order).await, on_chain);
             }
         }
         println!("{} orders with 201, none lost", kept.len());

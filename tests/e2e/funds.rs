@@ -18,13 +18,13 @@ async fn start() -> (Chain, Relayer) {
 /// Asserts the fillable amount of an open order, and that the order is listed only if that is more than zero.
 async fn expect_fillable(relayer: &Relayer, order: &Order, amount: u128) {
     relayer.settled().await;
-    let standing = relayer.standing(order).await;
+    let status = relayer.order_status(order).await;
     let state = if amount == 0 {
         State::Unfunded
     } else {
         State::Fillable
     };
-    assert_eq!((standing.state, standing.fillable), (state, u(amount)));
+    assert_eq!((status.state, status.fillable), (state, u(amount)));
     assert_eq!(
         relayer.listed("/v2/orders").await.contains(&order.hash()),
         amount > 0
@@ -34,7 +34,10 @@ async fn expect_fillable(relayer: &Relayer, order: &Order, amount: u128) {
 /// The same, and that DevUtils says so too.
 async fn expect_agreed(chain: &Chain, relayer: &Relayer, order: &Order, amount: u128) {
     expect_fillable(relayer, order, amount).await;
-    assert_eq!(relayer.standing(order).await, chain.standing(order).await);
+    assert_eq!(
+        relayer.order_status(order).await,
+        chain.order_status(order).await
+    );
 }
 
 #[tokio::test]
@@ -234,7 +237,7 @@ async fn the_sweep_corrects_and_counts_a_balance_that_changed_without_a_log() {
     }
     for order in &orders {
         eventually_eq("the correction", u(123), async || {
-            relayer.standing(order).await.fillable
+            relayer.order_status(order).await.fillable
         })
         .await;
     }

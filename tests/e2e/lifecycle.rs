@@ -79,7 +79,7 @@ impl Venue {
             fillable: u(remaining),
             limit: None,
         };
-        assert_eq!(Relayer::standing_in(&found["metaData"]), expected);
+        assert_eq!(Relayer::order_status_in(&found["metaData"]), expected);
 
         let pair =
             json!([{ "baseAssetData": order.maker_asset, "quoteAssetData": order.taker_asset }]);

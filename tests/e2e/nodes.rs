@@ -1,7 +1,7 @@
 //! The watcher against nodes and providers of every kind, imitated in front of anvil. tests/nodes has the real ones.
 
-mod abilities;
 mod bill;
+mod capabilities;
 mod errors;
 mod faults;
 mod gaps;
@@ -54,8 +54,8 @@ impl Scene {
     async fn expect_agreement(&self) {
         self.relayer.settled().await;
         assert_eq!(
-            self.relayer.standing(&self.order).await,
-            self.chain.standing(&self.order).await
+            self.relayer.order_status(&self.order).await,
+            self.chain.order_status(&self.order).await
         );
     }
 

@@ -12,7 +12,7 @@ async fn states(relayer: &Relayer, orders: &[Order]) -> Vec<State> {
     futures::future::join_all(
         orders
             .iter()
-            .map(async |order| relayer.standing(order).await.state),
+            .map(async |order| relayer.order_status(order).await.state),
     )
     .await
 }
@@ -171,8 +171,8 @@ async fn a_removal_holds_on_every_replica_after_a_rebuild_and_out_of_memory_unti
         .expect(0, "1 orders put back");
     relayer.settled().await;
     assert_eq!(
-        relayer.standing(&orders[1]).await,
-        chain.standing(&orders[1]).await
+        relayer.order_status(&orders[1]).await,
+        chain.order_status(&orders[1]).await
     );
 
     relayer.age_out_of_memory(&chain).await;

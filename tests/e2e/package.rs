@@ -63,5 +63,5 @@ async fn the_package_serves_with_its_own_unit_and_configuration() {
     relayer.admit(&order).await;
     chain.fill(&order, 100).await;
     relayer.settled().await;
-    assert_eq!(relayer.standing(&order).await.remaining, u(900));
+    assert_eq!(relayer.order_status(&order).await.remaining, u(900));
 }

@@ -28,7 +28,10 @@ async fn finish_all(chain: &Chain, relayer: &Relayer, [filled, cancelled, unfund
 async fn expect_all_back(chain: &Chain, relayer: &Relayer, orders: &[Order; 3]) {
     relayer.settled().await;
     for order in orders {
-        assert_eq!(relayer.standing(order).await, chain.standing(order).await);
+        assert_eq!(
+            relayer.order_status(order).await,
+            chain.order_status(order).await
+        );
     }
     assert_eq!(relayer.get("/v2/orders").await.json["total"], 3);
 }
@@ -70,7 +73,7 @@ async fn twice_in_a_row_and_deeper_the_second_time() {
     chain.revert(deep).await;
     chain.fill(&orders[0], 7).await;
     expect_all_back(&chain, &relayer, &orders).await;
-    assert_eq!(relayer.standing(&orders[0]).await.filled, u(7));
+    assert_eq!(relayer.order_status(&orders[0]).await.filled, u(7));
 }
 
 #[tokio::test]
@@ -107,7 +110,10 @@ async fn past_the_kept_history_and_after_orders_left_memory() {
         ],
         [0, 0, 1]
     );
-    assert_eq!(relayer.standing(&orders[0]).await.state, State::FullyFilled);
+    assert_eq!(
+        relayer.order_status(&orders[0]).await.state,
+        State::FullyFilled
+    );
 
     chain.revert(fork).await;
     chain.advance_time(3_600).await;
@@ -136,5 +142,5 @@ async fn during_admission() {
         gate.close();
     });
     relayer.settled().await;
-    assert_eq!(relayer.standing(&order).await.remaining, u(1000));
+    assert_eq!(relayer.order_status(&order).await.remaining, u(1000));
 }

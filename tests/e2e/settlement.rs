@@ -89,7 +89,7 @@ impl Stage {
         for order in orders {
             let meta_data = self.relayer.meta_data(order).await;
             let stated = (
-                Relayer::standing_in(&meta_data).fillable,
+                Relayer::order_status_in(&meta_data).fillable,
                 meta_data["limitedBy"].as_str(),
             );
             assert_eq!(stated, (u(amount), limit), "{:?}", order.version);

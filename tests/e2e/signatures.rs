@@ -46,10 +46,10 @@ async fn expect_refused(relayer: &Relayer, order: &Order) {
 
 async fn expect_state(chain: &Chain, relayer: &Relayer, order: &Order, state: State) {
     relayer.settled().await;
-    let standing = relayer.standing(order).await;
+    let status = relayer.order_status(order).await;
     assert_eq!(
-        (standing.state, standing),
-        (state, chain.standing(order).await)
+        (status.state, status),
+        (state, chain.order_status(order).await)
     );
     assert_eq!(
         relayer.listed("/v2/orders").await.contains(&order.hash()),
@@ -159,7 +159,7 @@ async fn a_pre_signature_falls_with_a_reorg_and_can_be_given_again() {
         .await;
     pre_sign(&chain, &order).await;
     eventually_eq("the sweep", State::Fillable, async || {
-        relayer.standing(&order).await.state
+        relayer.order_status(&order).await.state
     })
     .await;
     chain.fill(&order, 1000).await;
@@ -189,7 +189,7 @@ async fn forgeries_that_an_exchange_accepts_are_refused() {
     let no_wallet = with_signature(&on_2_0, &[], WALLET);
 
     for order in [zero_maker, no_wallet] {
-        assert_eq!(chain.standing(&order).await.state, State::Fillable);
+        assert_eq!(chain.order_status(&order).await.state, State::Fillable);
         relayer.submit(&order).await.expect(400);
         relayer.order(&order).await.expect(404);
     }

@@ -164,7 +164,7 @@ async fn networks_are_kept_apart() {
     relayer.admit(&order).await;
     mainnet.fill(&order, 100).await;
     relayer.settled().await;
-    assert_eq!(relayer.standing(&order).await.filled, u(100));
+    assert_eq!(relayer.order_status(&order).await.filled, u(100));
     assert_eq!(
         relayer.get(&location).await.json["metaData"]["takerAssetFilledAmount"],
         "0"

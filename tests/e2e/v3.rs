@@ -41,7 +41,7 @@ async fn a_fee_in_any_asset_is_counted_with_what_the_order_sells_and_buys() {
         let meta_data = relayer.meta_data(&order).await;
         assert_eq!(
             (
-                Relayer::standing_in(&meta_data).fillable,
+                Relayer::order_status_in(&meta_data).fillable,
                 &meta_data["limitedBy"]
             ),
             (u(fillable), &limit)
@@ -110,7 +110,7 @@ async fn every_fill_checks_the_signature_of_every_type() {
         for order in &revocable {
             assert_eq!(
                 (
-                    relayer.standing(order).await.state,
+                    relayer.order_status(order).await.state,
                     chain.settles(order, 900).await
                 ),
                 (state, is_on)

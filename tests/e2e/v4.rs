@@ -32,8 +32,8 @@ async fn the_stated_amount_is_the_contracts_unless_that_would_revert() {
         .await;
     relayer.settled().await;
     for (order, by_contract, stated) in [(&coarse, 334, 334), (&short, 501, 500)] {
-        assert_eq!(chain.standing(order).await.fillable, u(by_contract));
-        assert_eq!(relayer.standing(order).await.fillable, u(stated));
+        assert_eq!(chain.order_status(order).await.fillable, u(by_contract));
+        assert_eq!(relayer.order_status(order).await.fillable, u(stated));
         assert!(chain.settles(order, stated).await);
     }
     assert!(!chain.settles(&short, 501).await);
@@ -62,7 +62,7 @@ async fn a_pair_cancel_takes_lower_salts_of_one_direction() {
         .iter()
         .zip([State::Cancelled, State::Fillable, State::Fillable])
     {
-        assert_eq!(relayer.standing(order).await.state, state);
+        assert_eq!(relayer.order_status(order).await.state, state);
     }
     let history = relayer
         .get(&format!("{API}/order/{}/events", orders[0].hash()))
@@ -84,7 +84,10 @@ async fn a_pair_cancel_takes_lower_salts_of_one_direction() {
 
     chain.reorg_to(before, 2).await;
     relayer.settled().await;
-    assert_eq!(relayer.standing(&orders[0]).await.state, State::Fillable);
+    assert_eq!(
+        relayer.order_status(&orders[0]).await.state,
+        State::Fillable
+    );
 }
 
 #[tokio::test]
@@ -112,7 +115,7 @@ async fn a_delegate_signs_until_it_is_revoked_and_another_signature_mends_the_or
         relayer.settled().await;
         assert_eq!(
             (
-                relayer.standing(&order).await.state,
+                relayer.order_status(&order).await.state,
                 chain.settles(&order, 900).await
             ),
             (state, is_allowed)

@@ -19,8 +19,8 @@ const GAP_BLOCKS: u64 = 140;
 
 async fn expect_agreement(chain: &Chain, relayer: &Relayer, orders: &[Order]) {
     relayer.settled().await;
-    for (order, expected) in orders.iter().zip(chain.standings(orders).await) {
-        assert_eq!(relayer.standing(order).await, expected);
+    for (order, expected) in orders.iter().zip(chain.order_statuses(orders).await) {
+        assert_eq!(relayer.order_status(order).await, expected);
     }
 }
 
@@ -57,8 +57,8 @@ async fn main_job(kind: Kind) {
         .set_balance(chain.contracts.token_a, trader(1), 40)
         .await;
     expect_agreement(&chain, &relayer, &orders).await;
-    assert_eq!(relayer.standing(&orders[2]).await.fillable, u(40));
-    assert_eq!(relayer.standing(&v1).await.remaining, u(700));
+    assert_eq!(relayer.order_status(&orders[2]).await.fillable, u(40));
+    assert_eq!(relayer.order_status(&v1).await.remaining, u(700));
 
     kind.mine(&chain, 10).await;
     chain.cancel_up_to(&orders[4]).await;
@@ -83,7 +83,10 @@ async fn main_job(kind: Kind) {
     let mark = kind.mark(&chain).await;
     chain.fill(&orders[0], 700).await;
     relayer.settled().await;
-    assert_eq!(relayer.standing(&orders[0]).await.state, State::FullyFilled);
+    assert_eq!(
+        relayer.order_status(&orders[0]).await.state,
+        State::FullyFilled
+    );
     kind.go_back(&chain, mark).await;
     kind.mine(&chain, 1).await;
     chain

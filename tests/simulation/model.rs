@@ -56,8 +56,8 @@ fn get<K: Ord, V: Copy + Default>(map: &BTreeMap<K, V>, key: K) -> V {
 }
 
 impl Contracts {
-    pub fn answer(&self, probe: &StateQuery) -> U256 {
-        U256::from(match probe.question {
+    pub fn answer(&self, query: &StateQuery) -> U256 {
+        U256::from(match query.question {
             QueryKind::Filled { order_hash }
             | QueryKind::OrderInfo {
                 order_hash,
@@ -68,7 +68,7 @@ impl Contracts {
                 get(&self.cancelled, order_hash)
             }
             QueryKind::Epoch { maker, .. } => {
-                get(&self.epochs, [probe.contract, probe.contract, maker])
+                get(&self.epochs, [query.contract, query.contract, maker])
             }
             QueryKind::MinSalt {
                 maker,
@@ -78,22 +78,22 @@ impl Contracts {
             QueryKind::Signature { maker, .. }
             | QueryKind::OrderSignature { maker, .. }
             | QueryKind::Delegate { maker, .. } => {
-                u64::from(!get(&self.revoked, (probe.contract, maker)))
+                u64::from(!get(&self.revoked, (query.contract, maker)))
             }
-            QueryKind::Balance { owner } => get(&self.balances, (probe.contract, owner)),
-            QueryKind::Allowance { owner, .. } => get(&self.allowances, (probe.contract, owner)),
+            QueryKind::Balance { owner } => get(&self.balances, (query.contract, owner)),
+            QueryKind::Allowance { owner, .. } => get(&self.allowances, (query.contract, owner)),
             QueryKind::Receipt { recipient, .. } => {
-                u64::from(self.moves(probe.contract, recipient))
+                u64::from(self.moves(query.contract, recipient))
             }
             QueryKind::Transfer { owner, .. } | QueryKind::TransferTo { owner, .. } => {
-                return if self.moves(probe.contract, owner) {
+                return if self.moves(query.contract, owner) {
                     Movable::AS_STATED
                 } else {
                     Movable::NOTHING
                 }
                 .into();
             }
-            _ => panic!("no simulated order asks {probe:?}"),
+            _ => panic!("no simulated order asks {query:?}"),
         })
     }
 

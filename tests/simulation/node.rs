@@ -9,9 +9,9 @@ use sra_watcher::chain::{BlockLogs, Chain, ChainError, Gap, Header, Lag, LogRequ
 
 use crate::world::{Mined, Shared, World};
 
-/// On a slow node, the state is gone before more probes than this are read.
-const PROBES_WHILE_A_STATE_LASTS: usize = 70;
-const SLOW_PROBE: Duration = Duration::from_millis(16);
+/// On a slow node, the state is gone before more queries than this are read.
+const QUERIES_WHILE_A_STATE_LASTS: usize = 70;
+const SLOW_QUERY_TIME: Duration = Duration::from_millis(16);
 
 pub struct FaultyNode {
     world: Shared,
@@ -166,11 +166,15 @@ impl Chain for FaultyNode {
             .activity)
     }
 
-    async fn read(&self, block_hash: B256, probes: &[StateQuery]) -> Result<Vec<U256>, ChainError> {
+    async fn read(
+        &self,
+        block_hash: B256,
+        queries: &[StateQuery],
+    ) -> Result<Vec<U256>, ChainError> {
         self.ask_of(block_hash, |mined| {
-            probes
+            queries
                 .iter()
-                .map(|probe| mined.contracts.answer(probe))
+                .map(|query| mined.contracts.answer(query))
                 .collect()
         })
         .await
@@ -179,12 +183,14 @@ impl Chain for FaultyNode {
     async fn read_each(
         &self,
         block: &Block,
-        probes: &[StateQuery],
+        queries: &[StateQuery],
     ) -> Result<Vec<Option<U256>>, ChainError> {
         let traits = self.world.lock().traits;
         if traits.is_slow {
-            tokio::time::sleep(SLOW_PROBE * probes.len().min(PROBES_WHILE_A_STATE_LASTS) as u32)
-                .await;
+            tokio::time::sleep(
+                SLOW_QUERY_TIME * queries.len().min(QUERIES_WHILE_A_STATE_LASTS) as u32,
+            )
+            .await;
         }
         let age = self
             .world
@@ -194,10 +200,10 @@ impl Chain for FaultyNode {
             .block
             .number
             .saturating_sub(block.number);
-        if age > traits.states || (traits.is_slow && probes.len() > PROBES_WHILE_A_STATE_LASTS) {
+        if age > traits.states || (traits.is_slow && queries.len() > QUERIES_WHILE_A_STATE_LASTS) {
             return Err(ChainError("the state is gone".into()));
         }
-        let values = self.read(block.hash, probes).await?;
+        let values = self.read(block.hash, queries).await?;
         Ok(values
             .into_iter()
             .map(|value| Some(value).filter(|_| !(self.world.fault() && self.world.fault())))

@@ -21,14 +21,14 @@ struct Reader(JoinedReader);
 
 #[async_trait]
 impl ChainReader for Reader {
-    async fn read_at_head(&self, probes: Vec<StateQuery>) -> Result<(Block, Vec<U256>), String> {
-        self.0.read_at_head(probes).await.map_err(|error| error.0)
+    async fn read_at_head(&self, queries: Vec<StateQuery>) -> Result<(Block, Vec<U256>), String> {
+        self.0.read_at_head(queries).await.map_err(|error| error.0)
     }
 }
 
 pub struct Process {
     pub projection: Projection,
-    pub pulse: SyncStatus,
+    pub sync_status: SyncStatus,
     network: Arc<Network>,
     disk: Arc<Disk>,
     tasks: JoinSet<()>,
@@ -74,7 +74,7 @@ impl Process {
         tasks.spawn(fold(replica, to_do, world.clone(), disk.clone()));
 
         let follower = Follower::new(node.clone(), journal.clone(), projection.clone(), settings);
-        let pulse = follower.pulse();
+        let sync_status = follower.pulse();
         tasks.spawn(follower.run(Arc::default()));
         let network = Network {
             id: 50,
@@ -87,7 +87,7 @@ impl Process {
         };
         Self {
             projection,
-            pulse,
+            sync_status,
             network: Arc::new(network),
             disk,
             tasks,
@@ -161,24 +161,24 @@ async fn fold(
 
 pub fn check_entry(world: &World, entry: &OrderRecord, block: Block) {
     // An order that has left memory may have expired since.
-    let standing = entry.standing.at_time(&entry.order, block.timestamp);
+    let status = entry.standing.at_time(&entry.order, block.timestamp);
     let verdict = world.blocks[&block.hash].contracts.check(
         entry.hash,
         &entry.order,
         block.timestamp,
-        standing,
+        status,
     );
     assert_eq!(
         verdict,
         Ok(()),
-        "{standing:?} at {block:?} of {:?}",
+        "{status:?} at {block:?} of {:?}",
         entry.order
     );
 }
 
 /// What is not marked as undone is on the chain, once, and in its order.
 pub fn check_history(world: &World, entry: &OrderRecord) {
-    let standing = Vec::from_iter(
+    let in_force = Vec::from_iter(
         entry
             .history
             .iter()
@@ -186,16 +186,16 @@ pub fn check_history(world: &World, entry: &OrderRecord) {
             .map(|item| &item.activity),
     );
     assert!(
-        standing
+        in_force
             .iter()
             .all(|item| world.canonical.get(item.block_number as usize) == Some(&item.block_hash)),
-        "{standing:?}"
+        "{in_force:?}"
     );
     assert!(
-        standing.is_sorted_by(
+        in_force.is_sorted_by(
             |one, next| (one.block_number, one.log_index) < (next.block_number, next.log_index)
         ),
-        "{standing:?}"
+        "{in_force:?}"
     );
 }
 

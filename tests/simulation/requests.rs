@@ -166,7 +166,8 @@ impl Stage {
             let slot = self.setup.block_time * self.slots;
             let jitter = self.setup.jitter.mul_f64(self.world.lock().random.f64());
             sleep_until(self.started + slot + jitter).await;
-            greatest_staleness = greatest_staleness.max(self.process.pulse.stale_for().unwrap());
+            greatest_staleness =
+                greatest_staleness.max(self.process.sync_status.stale_for().unwrap());
             let number = self.mine(slot, load);
             let projection = self.process.projection.clone();
             waits.push(tokio::spawn(async move {
@@ -488,7 +489,7 @@ fn a_resting_sweep_keeps_up_with_a_balance_that_drifts() {
         let view = stage.process.projection.view();
         let balance = view
             .probes_from(0)
-            .find(|probe| matches!(probe.question, QueryKind::Balance { .. }))
+            .find(|query| matches!(query.question, QueryKind::Balance { .. }))
             .unwrap();
         let holding = (balance.contract, Address::from_word(balance.subject()));
         for block in 0..12 {

@@ -79,7 +79,7 @@ async fn large_conditions_get_their_turn_apart_and_other_makers_theirs_in_each_b
             .is_none()
     })
     .await;
-    assert_eq!(relayer.standing(&own).await.state, State::Unfunded);
+    assert_eq!(relayer.order_status(&own).await.state, State::Unfunded);
 }
 
 #[tokio::test]
@@ -127,7 +127,7 @@ async fn a_token_that_burns_gas_gets_a_few_readings_a_block_and_the_rest_later()
 }
 
 #[tokio::test]
-async fn large_signatures_wait_in_a_lane_of_their_own_and_within_a_share() {
+async fn large_signatures_wait_in_a_queue_of_their_own_and_within_a_share() {
     let chain = Chain::start().await;
     let proxy = Proxy::start(&chain).await;
     let settings = limited(&chain)
@@ -249,7 +249,7 @@ async fn a_full_book_makes_room_from_unfunded_orders_which_may_come_back() {
     relayer.admit(&junk[0]).await;
     relayer.submit(&junk[1]).await.expect(400);
     assert_eq!(
-        relayer.standing(&junk[0]).await,
-        chain.standing(&junk[0]).await
+        relayer.order_status(&junk[0]).await,
+        chain.order_status(&junk[0]).await
     );
 }

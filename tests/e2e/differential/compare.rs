@@ -1,4 +1,4 @@
-//! Holds every order's standing, and the lists, against the contracts' getters and dry runs of fills.
+//! Holds every order's status, and the lists, against the contracts' getters and dry runs of fills.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -9,7 +9,10 @@ use super::market::Market;
 use crate::harness::{Chain, OrderExt, Relayer, erc20, prefix, u};
 
 pub async fn all(market: &mut Market, relayer: &Relayer) -> Result<(), String> {
-    let (expected, ()) = tokio::join!(market.chain.standings(&market.orders), relayer.settled());
+    let (expected, ()) = tokio::join!(
+        market.chain.order_statuses(&market.orders),
+        relayer.settled()
+    );
     let mut in_memory = HashMap::new();
     let mut listed = BTreeSet::new();
     for version in [Version::V2, Version::V3, Version::V4] {
@@ -25,7 +28,7 @@ pub async fn all(market: &mut Market, relayer: &Relayer) -> Result<(), String> {
                 .as_array()
                 .unwrap()
                 .iter()
-                .map(hash_and_standing),
+                .map(hash_and_status),
         );
         listed.extend(relayer.listed(&list).await);
     }
@@ -34,8 +37,8 @@ pub async fn all(market: &mut Market, relayer: &Relayer) -> Result<(), String> {
     let mut fillable_later = BTreeSet::new();
     for (order, expected) in market.orders.iter().zip(expected) {
         let served = match in_memory.get(&order.hash()) {
-            Some(standing) => *standing,
-            None => relayer.standing(order).await,
+            Some(status) => *status,
+            None => relayer.order_status(order).await,
         };
         *market
             .tally
@@ -64,8 +67,8 @@ pub async fn all(market: &mut Market, relayer: &Relayer) -> Result<(), String> {
         .iter()
         .flat_map(|side| book[side]["records"].as_array().unwrap())
     {
-        let (hash, standing) = hash_and_standing(record);
-        if in_memory[&hash] != standing {
+        let (hash, status) = hash_and_status(record);
+        if in_memory[&hash] != status {
             return Err(format!(
                 "the book has {record}, and the list {:?}",
                 in_memory[&hash]
@@ -97,13 +100,13 @@ async fn one(
     served: OrderStatus,
     by_getters: OrderStatus,
 ) -> Result<(), &'static str> {
-    let as_if_unfunded = |standing: OrderStatus| match standing.state {
+    let as_if_unfunded = |status: OrderStatus| match status.state {
         State::Fillable => OrderStatus {
             state: State::Unfunded,
             fillable: U256::ZERO,
-            ..standing
+            ..status
         },
-        _ => standing,
+        _ => status,
     };
     if as_if_unfunded(served) != as_if_unfunded(by_getters) {
         return Err("they differ");
@@ -144,14 +147,14 @@ pub async fn any_part_settles(chain: &Chain, order: &Order, by_getters: OrderSta
         .contains(&true)
 }
 
-fn hash_and_standing(record: &Value) -> (B256, OrderStatus) {
+fn hash_and_status(record: &Value) -> (B256, OrderStatus) {
     (
         record["metaData"]["orderHash"]
             .as_str()
             .unwrap()
             .parse()
             .unwrap(),
-        Relayer::standing_in(&record["metaData"]),
+        Relayer::order_status_in(&record["metaData"]),
     )
 }
 

@@ -177,16 +177,16 @@ impl Market {
         if self.rng.u8(..8) == 0 {
             self.fill(&order).await;
         }
-        let standing = self.chain.standing(&order).await;
+        let status = self.chain.order_status(&order).await;
         let reply = relayer.submit(&order).await;
         let is_fillable = reply.status == admitted_status(&order);
         if !is_fillable {
             assert_eq!(reply.status, 400, "{order:?} {reply:?}");
             // Admission checks a signature even where the Exchange no longer does.
             let is_for_funds = reply.refusals()[0].1 != 1005
-                && [State::Fillable, State::Unfunded].contains(&standing.state);
-            let settles = is_for_funds && any_part_settles(&self.chain, &order, standing).await;
-            assert!(!settles, "{order:?} {standing:?} {reply:?}");
+                && [State::Fillable, State::Unfunded].contains(&status.state);
+            let settles = is_for_funds && any_part_settles(&self.chain, &order, status).await;
+            assert!(!settles, "{order:?} {status:?} {reply:?}");
         }
         self.count(if is_fillable { "Admitted" } else { "Refused" }.into());
         self.orders.extend(is_fillable.then_some(order));

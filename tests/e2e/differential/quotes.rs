@@ -15,10 +15,9 @@ pub async fn send_one(market: &mut Market, relayer: &Relayer) {
     for order in market.orders.iter().filter(|order| {
         order.version > Version::V1 && asset::proxy_id(&order.maker_asset) == Some(asset::ERC20)
     }) {
-        let standing = relayer.standing(order).await;
-        fillable.extend(
-            (standing.state == State::Fillable).then(|| (order.clone(), standing.fillable)),
-        );
+        let status = relayer.order_status(order).await;
+        fillable
+            .extend((status.state == State::Fillable).then(|| (order.clone(), status.fillable)));
     }
     let Some((like, _)) = market.rng.choice(&fillable).cloned() else {
         return;
@@ -197,7 +196,7 @@ async fn fill_in_turn(
         let before = held().await;
         let amount = affordable
             .min(*stated)
-            .min(chain.standing(order).await.fillable);
+            .min(chain.order_status(order).await.fillable);
         if !amount.is_zero() && chain.try_fill(order, amount.to()).await.is_ok() {
             let after = held().await;
             (sold, bought) = (

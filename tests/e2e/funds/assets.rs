@@ -191,7 +191,7 @@ async fn unlike_devutils_repeated_parts_of_a_bundle_share_one_balance() {
         .await;
     relayer.admit(&order).await;
 
-    assert_eq!(chain.standing(&order).await.fillable, u(1000));
+    assert_eq!(chain.order_status(&order).await.fillable, u(1000));
     expect_fillable(&relayer, &order, 500).await;
     chain.try_fill(&order, 501).await.unwrap_err();
     chain.fill(&order, 500).await;
@@ -205,7 +205,7 @@ async fn unlike_devutils_one_empty_part_empties_a_bundle() {
     relayer.admit(&order).await;
     chain.set_balance(chain.contracts.token_a, maker(), 0).await;
 
-    assert_eq!(chain.standing(&order).await.fillable, u(1000));
+    assert_eq!(chain.order_status(&order).await.fillable, u(1000));
     expect_fillable(&relayer, &order, 0).await;
     chain.try_fill(&order, 1).await.unwrap_err();
 }

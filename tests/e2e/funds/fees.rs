@@ -62,11 +62,11 @@ async fn unlike_devutils_zrx_bought_pays_the_fee() {
             ..order
         });
         chain.set_balance(chain.contracts.zrx, maker(), 0).await;
-        assert_eq!(chain.standing(&order).await.state, State::Unfunded);
+        assert_eq!(chain.order_status(&order).await.state, State::Unfunded);
 
         relayer.admit(&order).await;
         chain.fill(&order, 1000).await;
-        assert_eq!(chain.standing(&order).await.state, State::FullyFilled);
+        assert_eq!(chain.order_status(&order).await.state, State::FullyFilled);
     }
 }
 
@@ -103,7 +103,7 @@ async fn unlike_devutils_a_fee_to_the_maker_itself_needs_no_funds() {
     }
     .signed();
     chain.set_balance(chain.contracts.zrx, maker(), 0).await;
-    assert_eq!(chain.standing(&order).await.state, State::Unfunded);
+    assert_eq!(chain.order_status(&order).await.state, State::Unfunded);
 
     relayer.admit(&order).await;
     expect_fillable(&relayer, &order, 1000).await;
@@ -126,5 +126,5 @@ async fn only_v1_waives_a_fee_that_has_no_recipient() {
     chain.try_fill(&v2, 1000).await.unwrap_err();
     relayer.admit(&v1).await;
     chain.fill(&v1, 1000).await;
-    assert_eq!(chain.standing(&v1).await.state, State::FullyFilled);
+    assert_eq!(chain.order_status(&v1).await.state, State::FullyFilled);
 }

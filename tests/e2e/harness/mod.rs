@@ -7,7 +7,7 @@
 //! relayer.admit(&order).await;
 //! chain.fill(&order, 100).await;
 //! relayer.settled().await;
-//! assert_eq!(relayer.standing(&order).await.remaining, u(900));
+//! assert_eq!(relayer.order_status(&order).await.remaining, u(900));
 //! ```
 
 pub mod abuse;

@@ -218,8 +218,8 @@ impl Relayer {
         }
     }
 
-    pub async fn standing(&self, order: &Order) -> OrderStatus {
-        Self::standing_in(&self.meta_data(order).await)
+    pub async fn order_status(&self, order: &Order) -> OrderStatus {
+        Self::order_status_in(&self.meta_data(order).await)
     }
 
     /// Posts orders of one version after v1 in batches, and asserts that all are admitted.
@@ -259,7 +259,7 @@ impl Relayer {
     }
 
     /// Without the limit, which the contracts do not tell.
-    pub fn standing_in(meta_data: &Value) -> OrderStatus {
+    pub fn order_status_in(meta_data: &Value) -> OrderStatus {
         let field = |names: [&str; 2]| names.iter().find_map(|name| meta_data[name].as_str());
         let amount = |names| {
             field(names)

@@ -258,7 +258,7 @@ impl Chain {
     }
 
     /// What `getOrderInfo` and DevUtils (in v1, tests/chain/contracts/V1Oracle.sol) say at the head.
-    pub async fn standings(&self, orders: &[Order]) -> Vec<OrderStatus> {
+    pub async fn order_statuses(&self, orders: &[Order]) -> Vec<OrderStatus> {
         ask(
             "standings",
             json!([self.url, orders.iter().map(Order::wire).collect::<Vec<_>>()]),
@@ -266,7 +266,7 @@ impl Chain {
         .await
     }
 
-    pub async fn standing(&self, order: &Order) -> OrderStatus {
-        self.standings(std::slice::from_ref(order)).await[0]
+    pub async fn order_status(&self, order: &Order) -> OrderStatus {
+        self.order_statuses(std::slice::from_ref(order)).await[0]
     }
 }

@@ -325,7 +325,7 @@ async fn a_backup_that_an_earlier_release_left_with_a_gap_is_restored_up_to_the_
         .await
         .expect(0, "1 live orders");
     relayer.restart().await;
-    assert_eq!(relayer.standing(&order).await.state, State::Fillable);
+    assert_eq!(relayer.order_status(&order).await.state, State::Fillable);
 }
 
 #[tokio::test]

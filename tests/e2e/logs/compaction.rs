@@ -189,7 +189,7 @@ async fn a_kill_at_any_moment_of_a_compaction_loses_nothing() {
             .await
             .unwrap_or(0)
     };
-    // A snapshot of this book has over 9 records, with its genesis and its seal.
+    // A snapshot of this book has over 9 records, with its genesis and its manifest.
     for written in [0, 1, 2, 4, 6, 8, 9] {
         let kill_at = records().await + written;
         Reply::of(
@@ -247,10 +247,10 @@ async fn keep_s_goes_on_after_a_snapshot_from_a_clock_that_is_a_year_ahead() {
         .expect(0, "records dropped");
     relayer.kill();
     let log = Arc::new(EmbeddedLog::open(&relayer.network_dir().join("log")).unwrap());
-    let seal = find_seal(&*log).await.unwrap().unwrap();
+    let manifest = find_seal(&*log).await.unwrap().unwrap();
     let misdated = SnapshotManifest {
-        created_at_ms: seal.created_at_ms + 365 * 86_400_000,
-        ..seal
+        created_at_ms: manifest.created_at_ms + 365 * 86_400_000,
+        ..manifest
     };
     let end = Journal::open(log, 50)
         .await
@@ -306,5 +306,8 @@ async fn a_compacted_log_is_copied_to_kafka_and_back_into_an_older_backup() {
     relayer.lose_store();
     let relayer = relayer.reconfigure().without_kafka().start().await;
     assert_eq!(answers(&relayer, &orders).await, before);
-    assert_eq!(relayer.standing(&orders[0]).await.state, State::Cancelled);
+    assert_eq!(
+        relayer.order_status(&orders[0]).await.state,
+        State::Cancelled
+    );
 }

@@ -88,7 +88,7 @@ async fn a_compacted_log_that_has_lost_its_first_record_loses_nothing() {
 }
 
 #[tokio::test]
-async fn the_whole_pieces_of_a_damaged_snapshot_are_kept_and_the_lost_orders_are_named() {
+async fn the_whole_chunks_of_a_damaged_snapshot_are_kept_and_the_lost_orders_are_named() {
     let chain = Chain::start().await;
     let (mut relayer, orders) = compacted_with_orders(&chain, 300).await;
     relayer.lose_store();
@@ -148,7 +148,10 @@ async fn exchanges_that_are_lost_come_from_the_chain_and_fill_state_catches_up()
     relayer.restart().await;
     relayer.settled().await;
     for order in &orders {
-        assert_eq!(relayer.standing(order).await, chain.standing(order).await);
+        assert_eq!(
+            relayer.order_status(order).await,
+            chain.order_status(order).await
+        );
     }
 }
 

@@ -116,7 +116,7 @@ async fn embedded() {
     let dir = tempfile::tempdir().unwrap();
     for (name, open) in [
         ("plain", EmbeddedLog::open as fn(&Path) -> _),
-        ("packed", EmbeddedLog::open_compressing),
+        ("compressed", EmbeddedLog::open_compressing),
     ] {
         suite(async || Arc::new(open(&dir.path().join(name)).unwrap()) as Arc<dyn Log>).await;
     }

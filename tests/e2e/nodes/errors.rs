@@ -150,7 +150,7 @@ async fn a_backend_that_silently_ends_a_range_at_its_own_head_hides_no_fill() {
         scene.relayer.restart().await;
         scene.relayer.settled().await;
         assert_eq!(
-            scene.relayer.standing(&scene.order).await.state,
+            scene.relayer.order_status(&scene.order).await.state,
             State::FullyFilled,
             "{makers} makers"
         );

@@ -23,7 +23,7 @@ async fn no_passing_error_changes_an_order() {
         (200, ""),
     ];
     for (code, message) in answers {
-        let before = scene.relayer.standing(&scene.order).await;
+        let before = scene.relayer.order_status(&scene.order).await;
         scene
             .proxy
             .inject(move |method, _| match (method, message) {
@@ -34,7 +34,7 @@ async fn no_passing_error_changes_an_order() {
         scene.chain.fill(&scene.order, 10).await;
         scene.proxy.struck(4).await;
         assert_eq!(
-            scene.relayer.standing(&scene.order).await,
+            scene.relayer.order_status(&scene.order).await,
             before,
             "{code} {message}"
         );
@@ -103,7 +103,7 @@ async fn a_pruned_node_costs_history_and_no_amount() {
     scene.expect_agreement().await;
     assert_eq!(
         (
-            scene.relayer.standing(&scene.order).await.remaining,
+            scene.relayer.order_status(&scene.order).await.remaining,
             scene.fills_in_history().await
         ),
         (u(700), 1)
@@ -143,7 +143,7 @@ async fn logs_that_are_missing_or_too_many_mean_reading_again() {
     scene.expect_agreement().await;
     assert_eq!(
         (
-            scene.relayer.standing(&scene.order).await.fillable,
+            scene.relayer.order_status(&scene.order).await.fillable,
             scene.fills_in_history().await
         ),
         (u(65), 1)
@@ -180,7 +180,10 @@ async fn a_fill_during_admission_is_not_missed() {
         gate.close();
     });
     scene.expect_agreement().await;
-    assert_eq!(scene.relayer.standing(&scene.order).await.remaining, u(600));
+    assert_eq!(
+        scene.relayer.order_status(&scene.order).await.remaining,
+        u(600)
+    );
 }
 
 #[tokio::test]
@@ -259,8 +262,8 @@ async fn a_node_that_is_down_hangs_is_stuck_or_changes_network_is_passed_over() 
         chain.fill(&order, 100).await;
         relayer.settled().await;
         assert_eq!(
-            relayer.standing(&order).await,
-            chain.standing(&order).await,
+            relayer.order_status(&order).await,
+            chain.order_status(&order).await,
             "{kind}"
         );
     }
@@ -286,7 +289,7 @@ async fn behind_a_balancer_whose_nodes_disagree_every_answer_is_true_at_its_bloc
         scene.proxy.struck(4 * round as usize).await;
         let reply = scene.relayer.order(&scene.order).await;
         assert_eq!(
-            Relayer::standing_in(&reply.json["metaData"]).filled,
+            Relayer::order_status_in(&reply.json["metaData"]).filled,
             filled_at[reply.header("x-block-hash")]
         );
     }
@@ -314,7 +317,7 @@ async fn a_socket_wakes_the_poll_and_a_silent_one_does_no_harm() {
         // The subscription may begin after the fill's block.
         eventually("the fill", async || {
             chain.mine(1).await;
-            relayer.standing(&order).await.remaining == u(900)
+            relayer.order_status(&order).await.remaining == u(900)
         })
         .await;
     }

@@ -115,10 +115,10 @@ async fn a_full_reading_that_outlasts_the_nodes_states_finishes_true_at_one_bloc
     })
     .await;
     assert_eq!(
-        Relayer::standing_in(&first.json["metaData"]).filled,
+        Relayer::order_status_in(&first.json["metaData"]).filled,
         filled_at[first.header("x-block-hash")]
     );
-    assert_eq!(scene.relayer.standing(&orders[0]).await.filled, u(1));
+    assert_eq!(scene.relayer.order_status(&orders[0]).await.filled, u(1));
     assert_eq!(scene.relayer.status().await["unreadReadings"], 0);
 }
 
@@ -139,7 +139,7 @@ async fn on_a_quick_chain_time_keeps_finished_orders_and_cheap_reorgs() {
     scene.chain.advance_time(60).await;
     scene.expect_agreement().await;
     assert_eq!(
-        scene.relayer.standing(&scene.order).await.state,
+        scene.relayer.order_status(&scene.order).await.state,
         State::Fillable
     );
     assert_eq!(

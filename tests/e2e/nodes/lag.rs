@@ -51,7 +51,7 @@ async fn the_best_head_is_followed_though_the_first_node_keeps_moving() {
     relayer.admit(&order).await;
     chain.cancel(&order).await;
     relayer.settled().await;
-    assert_eq!(relayer.standing(&order).await.state, State::Cancelled);
+    assert_eq!(relayer.order_status(&order).await.state, State::Cancelled);
 
     chain.fund(trader(50)).await;
     relayer.admit(&chain.order(trader(50))).await;
@@ -83,7 +83,7 @@ async fn a_node_without_the_exchange_is_no_reason_to_exit() {
     })
     .await;
     relayer.wait_for("/v2/orders").await;
-    assert_eq!(relayer.standing(&order).await.state, State::Fillable);
+    assert_eq!(relayer.order_status(&order).await.state, State::Fillable);
     relayer.get("/readyz").await.expect(503);
 }
 

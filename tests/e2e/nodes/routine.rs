@@ -77,7 +77,7 @@ async fn where_barring_strangers_is_routine_barring_a_maker_or_an_exchange_still
     bar(scene.chain.contracts.exchange_proxy).await;
     assert_eq!(scene.unfunded_orders().await, 2);
     assert_eq!(
-        scene.relayer.standing(&only_v4_order).await.state,
+        scene.relayer.order_status(&only_v4_order).await.state,
         State::Unfunded
     );
 }

@@ -242,7 +242,10 @@ async fn a_collectible_without_get_approved_is_admitted_and_followed() {
                 .govern(kitties, "setPaused(bool)", json!([is_paused]))
                 .await;
             stage.relayer.settled().await;
-            assert_eq!(stage.relayer.standing(&order[0]).await.fillable, u(amount));
+            assert_eq!(
+                stage.relayer.order_status(&order[0]).await.fillable,
+                u(amount)
+            );
         }
         chain.fill(&order[0], 1000).await;
     })

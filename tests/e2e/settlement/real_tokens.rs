@@ -233,7 +233,7 @@ async fn a_borrower_is_followed_through_interest_and_prices_until_it_can_pay_nob
     for seconds in [12, 12, 12, 1_000_000, 12] {
         chain.advance_time(seconds).await;
         stage.relayer.settled().await;
-        let stated: u128 = stage.relayer.standing(&orders[3]).await.fillable.to();
+        let stated: u128 = stage.relayer.order_status(&orders[3]).await.fillable.to();
         assert!(chain.settles(&orders[3], stated).await);
         assert!(!chain.settles(&orders[3], stated + ETHER / 10).await);
     }
@@ -257,7 +257,7 @@ async fn a_borrower_is_followed_through_interest_and_prices_until_it_can_pay_nob
     aave.set_price(chain, collateral, 100).await;
     stage.relayer.settled().await;
     assert_eq!(
-        stage.relayer.standing(&orders[3]).await.state,
+        stage.relayer.order_status(&orders[3]).await.state,
         State::Fillable
     );
 }

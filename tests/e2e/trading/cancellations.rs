@@ -36,7 +36,7 @@ async fn a_makers_signature_takes_its_orders_off_for_good_and_nobody_elses() {
                 [("signature", 1005)]
             );
         }
-        assert_eq!(relayer.standing(&own).await.state, State::Fillable);
+        assert_eq!(relayer.order_status(&own).await.state, State::Fillable);
 
         for _ in ["once", "again"] {
             let reply = cancel(

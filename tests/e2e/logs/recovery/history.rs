@@ -75,7 +75,7 @@ impl Author {
                 (kind @ (0 | 1), _) => self.write_snapshot(&running, kind == 1, random).await,
                 (2 | 3, Some(entry)) => running.append(cancellation_of(entry)).await,
                 (4..8, _) => running.append(next_block(&view, chosen, random)).await,
-                // Few of these fit a piece of a snapshot.
+                // Few of these fit a chunk of a snapshot.
                 (8..10, _) => running.append(self.order(&view, 16_000, random)).await,
                 _ => running.append(self.order(&view, 0, random)).await,
             }
@@ -85,7 +85,7 @@ impl Author {
         book
     }
 
-    /// A relayer serves on while it writes a snapshot, so orders come between the pieces.
+    /// A relayer serves on while it writes a snapshot, so orders come between the chunks.
     async fn write_snapshot(&self, running: &Running, compacts: bool, random: &mut Rng) {
         let Running {
             journal,
@@ -120,14 +120,14 @@ impl Author {
             ..self.sample.clone()
         };
         let hash = order.hash();
-        let reading = |probe: StateQuery| match probe.question {
+        let reading = |query: StateQuery| match query.question {
             QueryKind::Balance { .. } | QueryKind::Allowance { .. } => QueryResult {
-                probe,
+                probe: query,
                 value: u(1_000_000),
             },
             _ => QueryResult {
-                value: probe.presumed(),
-                probe,
+                value: query.presumed(),
+                probe: query,
             },
         };
         let readings = Dependencies::under(Rules::CURRENT, &order, hash, &self.exchange)

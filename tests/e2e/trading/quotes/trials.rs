@@ -141,7 +141,10 @@ async fn orders_that_fail_are_left_out_and_read_again() {
         .await;
         chain.set_balance_silently(token_a, stale_maker, 0).await;
         relayer.settled().await;
-        assert_eq!(relayer.standing(&orders[1]).await.state, State::Fillable);
+        assert_eq!(
+            relayer.order_status(&orders[1]).await.state,
+            State::Fillable
+        );
 
         let quote = relayer
             .quote(&orders[0], "buyAmount=2000&timeInForce=IOC")
@@ -151,7 +154,10 @@ async fn orders_that_fail_are_left_out_and_read_again() {
             [(orders[0].hash(), 1_000), (orders[2].hash(), 2_000)]
         );
         assert!(quote.is_tried());
-        assert_eq!(relayer.standing(&orders[1]).await.state, State::Unfunded);
+        assert_eq!(
+            relayer.order_status(&orders[1]).await.state,
+            State::Unfunded
+        );
         expect_settled(&chain, &orders[0], &quote, 3_000, 2_000).await;
     }
 }
@@ -260,7 +266,10 @@ async fn a_trial_runs_at_the_next_blocks_time_and_does_not_hold_its_own_code_aga
     chain.rpc("evm_mine", json!([time])).await;
     relayer.settled().await;
 
-    assert_eq!(relayer.standing(&orders[0]).await.state, State::Fillable);
+    assert_eq!(
+        relayer.order_status(&orders[0]).await.state,
+        State::Fillable
+    );
     assert_eq!(relayer.quote(&orders[0], "buyAmount=100").await.fills(), []);
     let quote = relayer.quote(&orders[1], "buyAmount=100").await;
     assert!(quote.is_tried());

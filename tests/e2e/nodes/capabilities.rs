@@ -169,8 +169,8 @@ async fn a_call_that_fails_alone_holds_up_no_other_and_its_order_says_when_it_wa
         }
         .signed()
     };
-    let culprit = conditional();
-    relayer.admit(&culprit).await;
+    let failing = conditional();
+    relayer.admit(&failing).await;
     relayer.settled().await;
 
     let read_at = chain.head().await.number;
@@ -185,7 +185,7 @@ async fn a_call_that_fails_alone_holds_up_no_other_and_its_order_says_when_it_wa
         .await;
     scene.expect_agreement().await;
     assert_eq!(
-        relayer.meta_data(&culprit).await["readAtBlockNumber"],
+        relayer.meta_data(&failing).await["readAtBlockNumber"],
         read_at
     );
     let batch = relayer
@@ -205,11 +205,11 @@ async fn a_call_that_fails_alone_holds_up_no_other_and_its_order_says_when_it_wa
 
     proxy.heal();
     eventually_eq("its reading", json!("CONDITION"), async || {
-        relayer.meta_data(&culprit).await["limitedBy"].take()
+        relayer.meta_data(&failing).await["limitedBy"].take()
     })
     .await;
     assert_eq!(
-        relayer.meta_data(&culprit).await.get("readAtBlockNumber"),
+        relayer.meta_data(&failing).await.get("readAtBlockNumber"),
         None
     );
 }
