@@ -2,168 +2,209 @@
 
 use std::cmp::Ordering;
 
-use sra_protocol::{Bytes, Exchange, U256, U512, compare_ratios};
+use sra_protocol::{Bytes, Exchange, Order, U256, U512, compare_ratios};
 
-use super::{Fill, QuoteRequest, Target};
+use super::{
+    request::{QuoteRequest, Target},
+    result::Fill,
+};
 use crate::state::order::OrderRecord;
+
+/// A divisible order needs at least this taker amount for the target, so that one unit more or
+/// less is no more than a ten-thousandth.
+const LEAST_DIVISIBLE_AMOUNT: u64 = 10_000;
+
+/// A divisible order settles for any amount from one part in this many of the target on.
+const DIVISIBLE_PARTS: u64 = 1_000;
+
+/// What a taker sells and what it buys. Their ratio is a price.
+#[derive(Clone, Copy)]
+pub(super) struct Amounts {
+    /// What leaves the taker.
+    pub sold: U256,
+    /// What the taker keeps.
+    pub bought: U256,
+}
+
+impl Amounts {
+    /// Returns the amounts of a complete fill of the order, without any fee.
+    pub fn before_fees(order: &Order) -> Self {
+        Self {
+            sold: order.taker_amount,
+            bought: order.maker_amount,
+        }
+    }
+
+    /// Compares the two prices exactly. The lesser price is the better one for the taker.
+    pub fn compare_price(self, other: Self) -> Ordering {
+        compare_ratios((self.sold, self.bought), (other.sold, other.bought))
+    }
+
+    /// Returns the price for comparisons that need not be exact.
+    pub fn rough_price(self) -> f64 {
+        f64::from(self.sold) / f64::from(self.bought)
+    }
+
+    /// Returns whichever of the two amounts counts towards the target.
+    pub fn towards(self, target: Target) -> U256 {
+        match target {
+            Target::Sell(_) => self.sold,
+            Target::Buy(_) => self.bought,
+        }
+    }
+}
 
 /// The asset that the taker's fee is paid in.
 #[derive(Clone, Copy, PartialEq)]
 enum FeeIn {
-    Sold,
-    Bought,
-    /// The relayer knows no price for a third asset, so such a fee is not part of the order's price.
-    Third,
+    /// The fee adds to what the taker sells.
+    SoldAsset,
+    /// The fee comes off what the taker buys.
+    BoughtAsset,
+    /// The relayer knows no price for a third asset, so the fee is not part of the order's price.
+    ThirdAsset,
 }
 
+/// An order together with the fee that one particular taker owes for it.
 #[derive(Clone)]
 pub(super) struct Offer<'a> {
+    /// The order.
     pub record: &'a OrderRecord,
-    /// The taker's fee over a complete fill.
+    /// What a complete fill sells and buys, with the fee. This gives the offer's price.
+    pub complete_fill: Amounts,
+    /// The fee is in a third asset and above the relayer's own, so a good price may hide a bad
+    /// deal.
+    pub has_third_asset_fee: bool,
+    /// The taker's fee for a complete fill.
     fee: U256,
     fee_asset: Bytes,
     fee_in: FeeIn,
-    /// What is sold and what is bought over a complete fill.
-    pub price: (U256, U256),
-    /// The fee is in a third asset and above the relayer's own, so a good price may hide a bad deal.
-    pub has_third_asset_fee: bool,
-}
-
-/// Returns the largest amount up to `most` that `holds` for. It must hold up to some amount, and for none above.
-pub(super) fn largest(most: U256, holds: impl Fn(U256) -> bool) -> U256 {
-    if holds(most) {
-        return most;
-    }
-    let mut low = U256::ZERO;
-    let mut high = most;
-    while low < high {
-        let middle = high - (high - low) / U256::from(2);
-        if holds(middle) {
-            low = middle;
-        } else {
-            high = middle - U256::ONE;
-        }
-    }
-    low
 }
 
 impl<'a> Offer<'a> {
     /// Returns `None` when the fee takes all that the order brings, or the amounts overflow.
-    pub fn of(
+    pub fn new(
         record: &'a OrderRecord,
         exchange: &Exchange,
         request: &QuoteRequest,
     ) -> Option<Self> {
         let order = &record.order;
         let fee = order.taker_fee_due_from(request.filler.taker);
-        let [_, fee_asset] = if fee.is_zero() {
-            Default::default()
+        let fee_asset = if fee.is_zero() {
+            Bytes::new()
         } else {
-            order.fee_assets(exchange.fee_token)
+            let [_, taker_fee_asset] = order.fee_assets(exchange.fee_token);
+            taker_fee_asset
         };
-        let (fee_in, price) = if fee_asset == order.taker_asset {
-            (
-                FeeIn::Sold,
-                (order.taker_amount.checked_add(fee)?, order.maker_amount),
-            )
+
+        let fee_in = if fee_asset == order.taker_asset {
+            FeeIn::SoldAsset
         } else if fee_asset == order.maker_asset {
-            (
-                FeeIn::Bought,
-                (
-                    order.taker_amount,
-                    order
-                        .maker_amount
-                        .checked_sub(fee)
-                        .filter(|left| !left.is_zero())?,
-                ),
-            )
+            FeeIn::BoughtAsset
         } else {
-            (FeeIn::Third, (order.taker_amount, order.maker_amount))
+            FeeIn::ThirdAsset
         };
+
+        let mut complete_fill = Amounts::before_fees(order);
+        match fee_in {
+            FeeIn::SoldAsset => complete_fill.sold = complete_fill.sold.checked_add(fee)?,
+            FeeIn::BoughtAsset if fee >= complete_fill.bought => return None,
+            FeeIn::BoughtAsset => complete_fill.bought -= fee,
+            FeeIn::ThirdAsset => {}
+        }
+
         let (usual_fee, usual_asset) = &request.usual_fee;
-        let is_usual = fee.is_zero() || (fee <= *usual_fee && fee_asset == *usual_asset);
-        let has_third_asset_fee = fee_in == FeeIn::Third && !is_usual;
+        let is_within_usual_fee = fee <= *usual_fee && fee_asset == *usual_asset;
+        let is_usual = fee.is_zero() || is_within_usual_fee;
         Some(Self {
             record,
+            complete_fill,
+            has_third_asset_fee: fee_in == FeeIn::ThirdAsset && !is_usual,
             fee,
             fee_asset,
             fee_in,
-            price,
-            has_third_asset_fee,
         })
     }
 
-    pub fn compare_price(&self, other: &Self) -> Ordering {
-        compare_ratios(self.price, other.price)
+    /// Returns the taker amount that the order can be filled for, if no other fill uses its
+    /// maker's funds.
+    pub fn fillable_alone(&self) -> U256 {
+        self.record.standing.fillable
     }
 
-    /// Returns the price for comparisons that need not be exact.
+    /// Returns the offer's price for comparisons that need not be exact.
     pub fn rough_price(&self) -> f64 {
-        f64::from(self.price.0) / f64::from(self.price.1)
+        self.complete_fill.rough_price()
     }
 
+    /// Returns the fill of `taker_amount`, as a quote shows it.
     pub fn fill(&self, taker_amount: U256) -> Fill<'a> {
-        let (sold, bought) = self.moves(taker_amount);
-        let maker_amount = self.share(self.record.order.maker_amount, taker_amount);
-        let fee = self.share(self.fee, taker_amount);
+        let Amounts { sold, bought } = self.amounts(taker_amount);
         Fill {
             entry: self.record,
             taker_amount,
-            maker_amount,
-            fee,
+            maker_amount: self.pro_rata(self.record.order.maker_amount, taker_amount),
+            fee: self.pro_rata(self.fee, taker_amount),
             fee_asset: self.fee_asset.clone(),
             sold,
             bought,
         }
     }
 
-    /// Returns what a fill takes from the taker, and what the taker is left with.
-    pub fn moves(&self, taker_amount: U256) -> (U256, U256) {
-        let paid = self.share(self.record.order.maker_amount, taker_amount);
-        let fee = self.share(self.fee, taker_amount);
+    /// Returns what a fill of `taker_amount` takes from the taker, and what the taker is left with.
+    pub fn amounts(&self, taker_amount: U256) -> Amounts {
+        let mut sold = taker_amount;
+        let mut bought = self.pro_rata(self.record.order.maker_amount, taker_amount);
+        let fee = self.pro_rata(self.fee, taker_amount);
         match self.fee_in {
-            FeeIn::Sold => (taker_amount.saturating_add(fee), paid),
-            FeeIn::Bought => (taker_amount, paid.saturating_sub(fee)),
-            FeeIn::Third => (taker_amount, paid),
+            FeeIn::SoldAsset => sold = sold.saturating_add(fee),
+            FeeIn::BoughtAsset => bought = bought.saturating_sub(fee),
+            FeeIn::ThirdAsset => {}
         }
-    }
-
-    /// Returns how far a fill takes the taker towards its target.
-    pub fn progress(&self, target: Target, taker_amount: U256) -> U256 {
-        let (sold, bought) = self.moves(taker_amount);
-        target.progress(sold, bought)
+        Amounts { sold, bought }
     }
 
     /// Returns about the taker amount that meets `target` alone, whatever the order has left.
-    pub fn amount_for(&self, target: Target) -> U256 {
-        let whole = target.progress(self.price.0, self.price.1);
-        let product: U512 = target.amount().widening_mul(self.record.order.taker_amount);
-        product
-            .checked_div(U512::from(whole))
-            .unwrap_or_default()
-            .saturating_to()
+    pub fn taker_amount_for(&self, target: Target) -> U256 {
+        mul_div(
+            target.amount(),
+            self.record.order.taker_amount,
+            self.complete_fill.towards(target),
+        )
     }
 
-    /// Whether the order can be filled for any part of `target`, to within a ten-thousandth.
+    /// Returns whether the order can be filled for any part of `target`, to within a
+    /// ten-thousandth.
     ///
-    /// One that cannot may be counted on for the last part of a quote, and then deliver much less.
+    /// An Exchange refuses amounts whose rounding error is too large, so some orders settle only in
+    /// large steps. The search may count on such an order for the last part of a quote, and the
+    /// order then delivers much less.
     pub fn is_divisible(&self, target: Target) -> bool {
-        let amount = self.amount_for(target);
-        amount >= U256::from(10_000)
-            && self
-                .record
-                .order
-                .rounds_freely_from(amount / U256::from(1_000))
+        let taker_amount = self.taker_amount_for(target);
+        if taker_amount < U256::from(LEAST_DIVISIBLE_AMOUNT) {
+            return false;
+        }
+        let smallest_part = taker_amount / U256::from(DIVISIBLE_PARTS);
+        self.record.order.rounds_freely_from(smallest_part)
     }
 
-    fn share(&self, whole: U256, taker_amount: U256) -> U256 {
-        if whole.is_zero() || taker_amount == self.record.order.taker_amount {
+    /// Returns the part of `whole` that falls to a fill of `taker_amount`, rounded down as the
+    /// Exchange does.
+    fn pro_rata(&self, whole: U256, taker_amount: U256) -> U256 {
+        let order = &self.record.order;
+        if whole.is_zero() || taker_amount == order.taker_amount {
             return whole;
         }
-        let product: U512 = whole.widening_mul(taker_amount);
-        product
-            .checked_div(U512::from(self.record.order.taker_amount))
-            .unwrap_or_default()
-            .saturating_to()
+        mul_div(whole, taker_amount, order.taker_amount)
     }
+}
+
+/// Returns `value * numerator / denominator`, rounded down. It saturates, and gives zero for a
+/// denominator of zero.
+fn mul_div(value: U256, numerator: U256, denominator: U256) -> U256 {
+    let product: U512 = value.widening_mul(numerator);
+    product
+        .checked_div(U512::from(denominator))
+        .unwrap_or_default()
+        .saturating_to()
 }

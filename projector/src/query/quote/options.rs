@@ -2,21 +2,22 @@
 
 use std::sync::Arc;
 
-use sra_protocol::{Address, MAX_TRANSACTION_BYTES, MAX_TRANSACTION_GAS};
+use sra_protocol::Address;
 
-use super::{MAX_QUOTE_FILLS, Price, QUOTE_EXPIRY_MARGIN_SECONDS};
+use super::{
+    price::Price,
+    room::{MAX_QUOTE_FILLS, room_of_fill},
+};
 use crate::state::order::OrderRecord;
 
-/// The room in a transaction is counted in this many parts.
-pub(super) const TRANSACTION_ROOM: u32 = 1_000;
-/// The gas and the bytes that a transaction takes before its first fill, with some to spare.
-const RESERVED_GAS: u64 = 150_000;
-const RESERVED_BYTES: usize = 1_024;
+/// By default, an order must outlive the block's time and the clock by this many seconds to be
+/// part of a quote.
+pub const QUOTE_EXPIRY_MARGIN_SECONDS: u64 = 60;
 
 /// Estimates the gas that a fill of an order adds to a transaction.
 pub type FillGas = Arc<dyn Fn(&OrderRecord) -> u64 + Send + Sync>;
 
-/// Decides something about an order.
+/// A predicate on orders.
 pub type OrderFilter = Arc<dyn Fn(&OrderRecord) -> bool + Send + Sync>;
 
 /// Which orders a quote may take, and how many.
@@ -27,7 +28,8 @@ pub struct QuoteOptions {
     pub max_price: Option<Price>,
     /// No fill is dearer than the first fill by more than this many hundredths of a percent.
     pub max_price_impact_bps: Option<u64>,
-    /// Lets in orders with a fee in a third asset above the relayer's own. They come after all others.
+    /// Lets in orders with a fee in a third asset above the relayer's own. They come after all
+    /// others.
     pub allows_third_asset_fees: bool,
     /// Lets in orders whose fill runs code that their maker chose.
     pub allows_maker_code: bool,
@@ -39,7 +41,8 @@ pub struct QuoteOptions {
     pub exchanges_without_batch_fill: Vec<Address>,
     /// Tells which further orders to leave out.
     pub is_excluded: Option<OrderFilter>,
-    /// Without an estimate, only `max_fills` and the size of the orders bound a transaction.
+    /// Estimates each fill's gas. Without it, only `max_fills` and the size of the orders bound a
+    /// transaction.
     pub fill_gas: Option<FillGas>,
 }
 
@@ -60,30 +63,28 @@ impl Default for QuoteOptions {
 }
 
 impl QuoteOptions {
-    /// Returns how many parts of [`TRANSACTION_ROOM`] a fill takes: by its gas, its bytes or its slot.
+    /// Returns how much of a transaction's room a fill of this order takes.
     pub(super) fn room_taken_by(&self, record: &OrderRecord) -> u32 {
-        let parts = |used: u64, available: u64| {
-            used.saturating_mul(TRANSACTION_ROOM.into())
-                .div_ceil(available)
+        let gas = match &self.fill_gas {
+            Some(estimate) => estimate(record),
+            None => 0,
         };
-        let gas = self
-            .fill_gas
+        let bytes = record.order.fill_data_bytes();
+        room_of_fill(gas, bytes, self.max_fills_on(record.order.exchange))
+    }
+
+    /// Returns whether the caller has asked to leave this order out.
+    pub(super) fn excludes(&self, record: &OrderRecord) -> bool {
+        self.is_excluded
             .as_ref()
-            .map_or(0, |estimate| estimate(record));
-        let by_gas = parts(gas, MAX_TRANSACTION_GAS - RESERVED_GAS);
-        let by_bytes = parts(
-            record.order.fill_data_bytes() as u64,
-            (MAX_TRANSACTION_BYTES - RESERVED_BYTES) as u64,
-        );
-        let has_batch_fill = !self
-            .exchanges_without_batch_fill
-            .contains(&record.order.exchange);
-        let slots = if has_batch_fill {
-            self.max_fills.clamp(1, MAX_QUOTE_FILLS)
-        } else {
+            .is_some_and(|is_excluded| is_excluded(record))
+    }
+
+    fn max_fills_on(&self, exchange: Address) -> usize {
+        if self.exchanges_without_batch_fill.contains(&exchange) {
             1
-        };
-        let by_slot = parts(1, slots as u64);
-        u32::try_from(by_gas.max(by_bytes).max(by_slot)).unwrap_or(u32::MAX)
+        } else {
+            self.max_fills.clamp(1, MAX_QUOTE_FILLS)
+        }
     }
 }

@@ -1,129 +1,207 @@
 //! Reads one side of the book in the order of its prices, as far as that can change the best quote.
 
-use sra_protocol::{Address, U256, asset, compare_ratios};
+use sra_protocol::{Address, U256, asset};
 
 use super::{
-    Fill, Price, Quote, QuoteOptions, QuoteRequest, Target,
-    draft::{Draft, Proposal},
-    offer::Offer,
+    draft::Draft,
+    exchange_search::ExchangeSearch,
+    offer::{Amounts, Offer},
+    options::QuoteOptions,
+    price::Price,
+    proposal::Proposal,
     ranking::Ranking,
-    route::Route,
+    request::{QuoteRequest, Target},
+    result::{Fill, Quote},
 };
 use crate::{
-    query::{depth::Filler, view::View},
+    query::{params::MAX_SCANNED_ORDERS, view::View},
     state::order::OrderRecord,
 };
 
-/// [`Search::leading_fills`] leaves out orders that meet less than one part in this many of the target.
+/// [`View::leading_fills`] leaves out orders that meet no more than one part in this many of the
+/// target.
 const LEAST_LEADING_PART: u64 = 10_000;
 
-/// The orders that one pass over the book looks at.
+impl View {
+    /// Finds the best quote with the default [`QuoteOptions`], looking at `max_orders` of the book
+    /// at most.
+    pub fn quote(&self, request: &QuoteRequest, max_orders: usize) -> Quote<'_> {
+        self.quote_with(request, &QuoteOptions::default(), max_orders)
+    }
+
+    /// Finds the best quote within the taker's bounds, looking at `max_orders` of the book at most.
+    pub fn quote_with(
+        &self,
+        request: &QuoteRequest,
+        options: &QuoteOptions,
+        max_orders: usize,
+    ) -> Quote<'_> {
+        let mut search = Search::new(self, request, options, max_orders);
+        let quote = search.best_quote();
+
+        // The bound on the price impact counts from the first fill that earns its place, so that
+        // dust cannot set it. It is therefore known only after a search without it.
+        let Some(impact_bps) = options.max_price_impact_bps else {
+            return quote;
+        };
+        let Some(first_fill) = quote.fills.first() else {
+            return quote;
+        };
+        let ceiling = first_fill.price().raised_by(impact_bps);
+        let is_within_bound = quote.fills.iter().all(|fill| fill.price() <= ceiling);
+        if is_within_bound || quote.is_cut_short {
+            return quote;
+        }
+
+        search.narrow_prices(first_fill, ceiling);
+        search.best_quote()
+    }
+
+    /// Lists the fills that the best-priced orders on `exchange` would each make alone, leaving out
+    /// very small ones.
+    ///
+    /// A later quote with the same request is most likely to take these orders.
+    pub fn leading_fills(
+        &self,
+        request: &QuoteRequest,
+        options: &QuoteOptions,
+        exchange: Address,
+        count: usize,
+    ) -> Vec<Fill<'_>> {
+        let request = QuoteRequest {
+            exchange: Some(exchange),
+            ..request.clone()
+        };
+        Search::new(self, &request, options, MAX_SCANNED_ORDERS).leading_fills(count)
+    }
+}
+
+/// The orders that one pass over the book looks at. Most quotes need only the first pass.
 #[derive(Clone, Copy, PartialEq)]
 enum Pass {
-    /// All that have no fee in a third asset beyond the relayer's own.
+    /// The orders that have no fee in a third asset beyond the relayer's own.
     Ordinary,
     /// The ordinary orders that can be filled for any amount.
     Divisible,
-    /// The orders that are not ordinary.
+    /// The orders that have a fee in a third asset beyond the relayer's own.
     ThirdAssetFees,
 }
 
-pub(super) struct Search<'a, 'r> {
-    view: &'a View,
-    request: &'r QuoteRequest,
-    options: &'r QuoteOptions,
-    /// Orders with a better price than this are left out.
-    min_price: Option<(U256, U256)>,
+impl Pass {
+    fn includes(self, offer: &Offer, target: Target) -> bool {
+        match self {
+            Self::Ordinary => !offer.has_third_asset_fee,
+            Self::Divisible => !offer.has_third_asset_fee && offer.is_divisible(target),
+            Self::ThirdAssetFees => offer.has_third_asset_fee,
+        }
+    }
+}
+
+/// The search for one request's quote, across all Exchanges.
+struct Search<'view, 'request> {
+    view: &'view View,
+    request: &'request QuoteRequest,
+    options: &'request QuoteOptions,
+    /// Offers with a better price than that of these amounts are left out.
+    min_price: Option<Amounts>,
+    /// Offers with a worse price than this are left out.
     max_price: Option<Price>,
     /// An order must expire after this time.
     expires_after: u64,
+    /// The most orders that one pass looks at.
     max_orders: usize,
+    /// A pass has stopped at `max_orders`, although later orders could have mattered.
     is_cut_short: bool,
 }
 
-impl<'a, 'r> Search<'a, 'r> {
-    pub fn new(
-        view: &'a View,
-        request: &'r QuoteRequest,
-        options: &'r QuoteOptions,
+impl<'view, 'request> Search<'view, 'request> {
+    fn new(
+        view: &'view View,
+        request: &'request QuoteRequest,
+        options: &'request QuoteOptions,
         max_orders: usize,
     ) -> Self {
-        let expires_after = view
-            .now()
-            .saturating_add(options.expiry_margin_seconds)
-            .max(view.next_block_time());
-        let max_price = options.max_price;
+        let end_of_margin = view.now().saturating_add(options.expiry_margin_seconds);
         Self {
             view,
             request,
             options,
             min_price: None,
-            max_price,
-            expires_after,
+            max_price: options.max_price,
+            expires_after: end_of_margin.max(view.next_block_time()),
             max_orders,
             is_cut_short: false,
         }
     }
 
-    /// Limits later searches to the prices from that of `first` up to `ceiling`.
-    pub fn narrow_prices(&mut self, first: &Fill<'a>, ceiling: Price) {
-        self.min_price = self.offer(first.entry).map(|offer| offer.price);
-        self.max_price = Some(
-            self.max_price
-                .map_or(ceiling, |max_price| max_price.min(ceiling)),
-        );
+    /// Limits later passes to the prices from that of `first_fill` up to `ceiling`.
+    fn narrow_prices(&mut self, first_fill: &Fill<'view>, ceiling: Price) {
+        let first_offer = self.offer(first_fill.entry);
+        self.min_price = first_offer.map(|offer| offer.complete_fill);
+        self.max_price = match self.max_price {
+            Some(max_price) => Some(max_price.min(ceiling)),
+            None => Some(ceiling),
+        };
     }
 
-    pub fn best_quote(&mut self) -> Quote<'a> {
+    /// Makes up to three passes over the book, and returns the best quote that any of them finds.
+    fn best_quote(&mut self) -> Quote<'view> {
         let target = self.request.target;
-        let mut routes = self.run(Pass::Ordinary, Vec::new());
-        let mut drafts = Vec::from_iter(
-            routes
-                .iter()
-                .map(|route| (route.exchange, route.best_draft(target))),
-        );
-        let mut proposals = Vec::from_iter(drafts.iter().map(|(_, draft)| draft.finish()));
+        let mut proposals = Vec::new();
 
-        // An order that only settles in large steps may have taken the place of others, and then not delivered.
-        if routes.iter().any(Route::may_be_misled) {
-            routes = self.run(Pass::Divisible, Vec::new());
-            proposals.extend(routes.iter().map(|route| route.best_draft(target).finish()));
+        let ordinary_searches = self.scan_book(Pass::Ordinary, Vec::new());
+        let mut ordinary_drafts = Vec::new();
+        for search in &ordinary_searches {
+            let draft = search.best_draft(target);
+            proposals.push(draft.finish());
+            ordinary_drafts.push((search.exchange, draft));
         }
-        if self.options.allows_third_asset_fees
-            && proposals.iter().all(|proposal| !proposal.quote.is_complete)
-        {
-            let started = drafts
-                .drain(..)
-                .map(|(exchange, draft)| Route::continuing(exchange, draft));
-            routes = self.run(Pass::ThirdAssetFees, started.collect());
-            proposals.extend(routes.iter().map(|route| route.best_draft(target).finish()));
-        }
-        let better = |best: Proposal<'a>, next: Proposal<'a>| {
-            if next.beats(&best, target) {
-                next
-            } else {
-                best
+
+        // An order that only settles in large steps may have taken the place of others, and then
+        // not delivered. A pass without such orders shows what the others would have given.
+        let may_be_misled = ordinary_searches
+            .iter()
+            .any(ExchangeSearch::relies_on_indivisible_offers);
+        if may_be_misled {
+            for search in self.scan_book(Pass::Divisible, Vec::new()) {
+                proposals.push(search.best_draft(target).finish());
             }
-        };
-        let best = proposals.into_iter().reduce(better).unwrap_or_default();
+        }
+
+        // Orders with a fee in a third asset only supply what the ordinary ones cannot.
+        let is_target_met = proposals.iter().any(|proposal| proposal.quote.is_complete);
+        if self.options.allows_third_asset_fees && !is_target_met {
+            let continued_searches = ordinary_drafts
+                .into_iter()
+                .map(|(exchange, draft)| ExchangeSearch::new(exchange, draft))
+                .collect();
+            for search in self.scan_book(Pass::ThirdAssetFees, continued_searches) {
+                proposals.push(search.best_draft(target).finish());
+            }
+        }
+
         Quote {
             is_cut_short: self.is_cut_short,
-            ..best.quote
+            ..best_of(proposals, target).quote
         }
     }
 
-    pub fn leading_fills(&mut self, count: usize) -> Vec<Fill<'a>> {
+    fn leading_fills(&self, count: usize) -> Vec<Fill<'view>> {
         let target = self.request.target;
-        let least_progress = target.amount() / U256::from(LEAST_LEADING_PART);
+        let least_size = target.amount() / U256::from(LEAST_LEADING_PART);
+
         let mut fills = Vec::new();
-        for record in self.book().take(self.max_orders) {
+        for record in self.orders_by_price().take(self.max_orders) {
             if fills.len() == count {
                 break;
             }
             let Some(offer) = self.offer(record) else {
                 continue;
             };
-            if offer.progress(target, record.standing.fillable) > least_progress {
+
+            let size = offer.amounts(offer.fillable_alone()).towards(target);
+            if size > least_size {
+                // Each fill has a draft of its own, so its room does not matter.
                 let mut draft = self.new_draft();
                 draft.take(&offer, 1);
                 fills.extend(draft.finish().quote.fills);
@@ -132,152 +210,182 @@ impl<'a, 'r> Search<'a, 'r> {
         fills
     }
 
-    fn book(&self) -> impl Iterator<Item = &'a OrderRecord> + use<'a> {
-        let QuoteRequest {
-            version,
-            buy_asset,
-            sell_asset,
-            ..
-        } = self.request;
-        let book = self
-            .view
-            .indexes
-            .markets
-            .book(*version, buy_asset, sell_asset);
-        book.into_iter()
-            .flat_map(|book| book.iter().map(|(key, ())| &*key.record))
-    }
-
-    fn new_draft(&self) -> Draft<'a> {
-        Draft::new(self.view, self.request.target, self.max_price)
-    }
-
-    /// Gives the offers of one pass to their Exchanges' routes, and starts a route for an Exchange that has none.
-    fn run(&mut self, pass: Pass, mut routes: Vec<Route<'a>>) -> Vec<Route<'a>> {
-        let mut book = self.book().peekable();
+    /// Makes one pass over the book, and gives each offer to the search of its Exchange.
+    ///
+    /// It continues `searches`, starts a search for each other Exchange that it meets, and returns
+    /// them all.
+    fn scan_book(
+        &mut self,
+        pass: Pass,
+        mut searches: Vec<ExchangeSearch<'view>>,
+    ) -> Vec<ExchangeSearch<'view>> {
+        let target = self.request.target;
         let mut ranking = Ranking::default();
-        for seen in 0.. {
-            let next =
-                book.next_if(|record| seen < self.max_orders && self.is_within_max_price(record));
-            while let Some(offer) = ranking.take_best_before(next) {
-                let exchange = offer.record.order.exchange;
-                if routes.iter().all(|route| route.exchange != exchange) {
-                    routes.push(Route::continuing(exchange, self.new_draft()));
+
+        for (seen, record) in self.orders_by_price().enumerate() {
+            let is_too_dear = self.is_above_max_price(Amounts::before_fees(&record.order));
+            if is_too_dear || seen >= self.max_orders {
+                self.hand_over(&mut ranking, None, &mut searches);
+                if !is_too_dear && !is_decided(&mut searches, record, target) {
+                    self.is_cut_short = true;
                 }
-                for route in routes.iter_mut().filter(|route| route.exchange == exchange) {
-                    route.consider(&offer, self.options);
-                }
+                return searches;
             }
-            let Some(record) = next.or(book.peek().copied()) else {
-                break;
-            };
-            if is_decided(&mut routes, record, self.request.target) {
-                break;
+
+            self.hand_over(&mut ranking, Some(record), &mut searches);
+            if is_decided(&mut searches, record, target) {
+                return searches;
             }
-            if next.is_none() {
-                self.is_cut_short |= self.is_within_max_price(record);
-                break;
-            }
-            if let Some(offer) = self
-                .offer(record)
-                .filter(|offer| self.belongs_to(pass, offer))
+
+            if let Some(offer) = self.offer(record)
+                && pass.includes(&offer, target)
             {
                 ranking.add(offer);
             }
         }
-        routes
+
+        self.hand_over(&mut ranking, None, &mut searches);
+        searches
     }
 
-    fn is_within_max_price(&self, record: &OrderRecord) -> bool {
-        let order = &record.order;
-        self.max_price
-            .is_none_or(|max_price| Price::of(order.taker_amount, order.maker_amount) <= max_price)
-    }
-
-    fn belongs_to(&self, pass: Pass, offer: &Offer) -> bool {
-        match pass {
-            Pass::Ordinary => !offer.has_third_asset_fee,
-            Pass::Divisible => {
-                !offer.has_third_asset_fee && offer.is_divisible(self.request.target)
+    /// Gives the ranked offers that `next` cannot overtake to the searches of their Exchanges. With
+    /// no `next`, those are all the offers.
+    fn hand_over(
+        &self,
+        ranking: &mut Ranking<'view>,
+        next: Option<&OrderRecord>,
+        searches: &mut Vec<ExchangeSearch<'view>>,
+    ) {
+        while let Some(offer) = ranking.take_best_before(next) {
+            let exchange = offer.record.order.exchange;
+            let existing = searches
+                .iter_mut()
+                .find(|search| search.exchange == exchange);
+            match existing {
+                Some(search) => search.consider(&offer, self.options),
+                None => {
+                    let mut search = ExchangeSearch::new(exchange, self.new_draft());
+                    search.consider(&offer, self.options);
+                    searches.push(search);
+                }
             }
-            Pass::ThirdAssetFees => offer.has_third_asset_fee,
         }
     }
 
-    /// Returns `None` for an order that this taker may not or will not fill, or that is not known to settle.
-    fn offer(&self, record: &'a OrderRecord) -> Option<Offer<'a>> {
-        let Self {
-            view,
-            request,
-            options,
-            ..
-        } = self;
+    /// Iterates over the orders that sell what the taker buys, from the best price before fees on.
+    fn orders_by_price(&self) -> impl Iterator<Item = &'view OrderRecord> + use<'view> {
+        let request = self.request;
+        let markets = &self.view.indexes.markets;
+        let side = markets.book(request.version, &request.buy_asset, &request.sell_asset);
+        side.into_iter()
+            .flat_map(|side| side.iter().map(|(key, ())| &*key.record))
+    }
+
+    fn new_draft(&self) -> Draft<'view> {
+        Draft::new(self.view, self.request.target, self.max_price)
+    }
+
+    /// Returns the order as an offer, unless this taker may not or will not fill it, or it is not
+    /// known to settle.
+    fn offer(&self, record: &'view OrderRecord) -> Option<Offer<'view>> {
+        if !self.is_open_to_taker(record) || self.options.excludes(record) {
+            return None;
+        }
+        if self.has_outdated_state(record) {
+            return None;
+        }
+        if !self.options.allows_maker_code && self.runs_maker_code(record) {
+            return None;
+        }
+
+        let exchange = self.view.exchange(record.order.exchange)?;
+        let offer = Offer::new(record, exchange, self.request)?;
+        if offer.has_third_asset_fee && !self.options.allows_third_asset_fees {
+            return None;
+        }
+
+        let is_too_cheap = self.is_below_min_price(offer.complete_fill);
+        let is_too_dear = self.is_above_max_price(offer.complete_fill);
+        if is_too_cheap || is_too_dear {
+            return None;
+        }
+        Some(offer)
+    }
+
+    /// Returns whether the order's own terms suit the request.
+    fn is_open_to_taker(&self, record: &OrderRecord) -> bool {
         let order = &record.order;
-        let Filler { taker, sender } = request.filler;
-        if !order.allows(taker, sender)
-            || order.maker == taker
-            || order.expires_at() <= self.expires_after
-        {
-            return None;
-        }
-        if request
+        let filler = &self.request.filler;
+
+        let allows_taker = order.allows(filler.taker, filler.sender);
+        let is_takers_own = order.maker == filler.taker;
+        let lasts_long_enough = order.expires_at() > self.expires_after;
+        let is_on_wanted_exchange = self
+            .request
             .exchange
-            .is_some_and(|exchange| exchange != order.exchange)
-        {
-            return None;
-        }
-        if options
-            .is_excluded
-            .as_ref()
-            .is_some_and(|is_excluded| is_excluded(record))
-        {
-            return None;
-        }
-        if view.read_at(record).is_some() || view.book.pending.get(&record.seq).is_some() {
-            return None;
-        }
-        let is_fee_token = |token| self.is_fee_token(token);
-        if !options.allows_maker_code
-            && record
-                .needs
-                .runs_maker_code(order, record.standing.filled, is_fee_token)
-        {
-            return None;
-        }
-        let offer = Offer::of(record, view.exchange(order.exchange)?, request)?;
-        let is_too_cheap = self
-            .min_price
-            .is_some_and(|min_price| compare_ratios(offer.price, min_price).is_lt());
-        let is_too_dear = self
-            .max_price
-            .is_some_and(|max_price| Price::of(offer.price.0, offer.price.1) > max_price);
-        let has_refused_fee = offer.has_third_asset_fee && !options.allows_third_asset_fees;
-        (!is_too_cheap && !is_too_dear && !has_refused_fee).then_some(offer)
+            .is_none_or(|exchange| exchange == order.exchange);
+        allows_taker && !is_takers_own && lasts_long_enough && is_on_wanted_exchange
     }
 
-    /// Whether the operator or an Exchange, and not a maker, has chosen this token for fees.
+    /// Returns whether some of the order's state has not been read at the view's block.
+    fn has_outdated_state(&self, record: &OrderRecord) -> bool {
+        self.view.read_at(record).is_some() || self.view.book.pending.get(&record.seq).is_some()
+    }
+
+    /// Returns whether a fill runs code that the order's maker chose.
+    fn runs_maker_code(&self, record: &OrderRecord) -> bool {
+        let is_fee_token = |token| self.is_fee_token(token);
+        record
+            .needs
+            .runs_maker_code(&record.order, record.standing.filled, is_fee_token)
+    }
+
+    /// Returns whether the operator or an Exchange, and not a maker, has chosen this token for fees.
     fn is_fee_token(&self, token: Address) -> bool {
         let (_, usual_asset) = &self.request.usual_fee;
-        asset::token_address(usual_asset) == Some(token)
-            || self
-                .view
-                .exchanges()
-                .iter()
-                .any(|exchange| exchange.fee_token == token)
+        if asset::token_address(usual_asset) == Some(token) {
+            return true;
+        }
+        let exchanges = self.view.exchanges();
+        exchanges.iter().any(|exchange| exchange.fee_token == token)
+    }
+
+    fn is_below_min_price(&self, amounts: Amounts) -> bool {
+        self.min_price
+            .is_some_and(|min_price| amounts.compare_price(min_price).is_lt())
+    }
+
+    fn is_above_max_price(&self, amounts: Amounts) -> bool {
+        self.max_price
+            .is_some_and(|max_price| Price::of(amounts.sold, amounts.bought) > max_price)
     }
 }
 
-/// Whether `next` and the orders behind it can no longer change the best quote.
-fn is_decided(routes: &mut [Route], next: &OrderRecord, target: Target) -> bool {
-    let Some(price_to_beat) = routes
-        .iter()
-        .filter_map(Route::sufficient_price)
-        .reduce(f64::min)
-    else {
+/// Returns whether `next` and the orders behind it can no longer change the best quote.
+fn is_decided(searches: &mut [ExchangeSearch], next: &OrderRecord, target: Target) -> bool {
+    let sufficient_prices = searches.iter().filter_map(ExchangeSearch::sufficient_price);
+    let Some(price_to_beat) = sufficient_prices.reduce(f64::min) else {
+        // No Exchange can meet the target yet.
         return false;
     };
-    let next_price = f64::from(next.order.taker_amount) / f64::from(next.order.maker_amount);
-    routes
-        .iter_mut()
-        .all(|route| !route.wants_more(next_price, price_to_beat, target))
+
+    let next_price = Amounts::before_fees(&next.order).rough_price();
+    for search in searches {
+        if search.wants_more(next_price, price_to_beat, target) {
+            return false;
+        }
+    }
+    true
+}
+
+/// Returns the best proposal, and of equal ones the first. With no proposals, it has no fills.
+fn best_of(proposals: Vec<Proposal>, target: Target) -> Proposal {
+    let mut proposals = proposals.into_iter();
+    let mut best = proposals.next().unwrap_or_default();
+    for proposal in proposals {
+        if proposal.beats(&best, target) {
+            best = proposal;
+        }
+    }
+    best
 }
