@@ -25,3 +25,17 @@ pub type VolatileProbes = crate::VolatileQueries;
 /// The earlier name of [`SyncTokenError`](crate::SyncTokenError).
 #[deprecated(note = "use `SyncTokenError`")]
 pub use crate::SyncTokenError as TokenError;
+
+/// The earlier names in [`crate::snapshot`], which re-exports them.
+pub(crate) mod snapshot_names {
+    use sra_events::{
+        log::{Log, LogError},
+        snapshot::SnapshotManifest,
+    };
+
+    /// The earlier name of [`find_manifest`](crate::snapshot::find_manifest).
+    #[deprecated(note = "use `find_manifest`")]
+    pub async fn find_seal(log: &dyn Log) -> Result<Option<SnapshotManifest>, LogError> {
+        crate::snapshot::find_manifest(log).await
+    }
+}

@@ -8,13 +8,13 @@ use std::{
 
 use sra_events::{
     Assembler, DecodeError, Decoded, Event, Genesis, Terms,
-    log::{Log, Record, Scan, offsets_of},
+    log::{Log, LogError, Record, Scan, offsets_of},
     record,
-    snapshot::{Content, KeptOrder},
+    snapshot::{Content, KeptOrder, SnapshotChunk},
 };
 use sra_protocol::{Address, Exchange, Order, Version};
 
-use super::{RecoveryError, StoredState, snapshots::FoundSnapshot};
+use super::{error::RecoveryError, found_snapshot::FoundSnapshot, stored::StoredState};
 use crate::{
     state::position::matches_fingerprint,
     store::{Archive, MemoryTable},
@@ -22,26 +22,33 @@ use crate::{
 
 /// What is left of a log and its store. [`Survey::recover`] makes a state of it.
 pub struct Survey {
+    /// The log's genesis. It has a new id if no record and no store tells the old one.
     pub(super) genesis: Genesis,
+    /// The offsets that the log still spans.
     pub(super) offsets: Range<u64>,
-    /// As far as the log or its store has come.
+    /// The offset that the log or its store has come to, whichever is further.
     pub(super) furthest_offset: u64,
     /// The offsets of the lost records that may have held an event.
     pub(super) lost: BTreeSet<u64>,
-    /// Only a store of this log's own history.
+    /// The store, if it was made from this very log.
     pub(super) store: Option<StoredState>,
+    /// What is left of each snapshot, by its id.
     pub(super) snapshots: BTreeMap<u64, FoundSnapshot>,
     /// The finished orders of every snapshot and of the store.
     pub(super) archive: Archive,
+    /// Every Exchange that a record or the store describes.
     pub(super) exchanges: BTreeMap<Address, Exchange>,
+    /// The latest terms of those Exchanges.
     pub(super) terms: BTreeMap<Address, Terms>,
     /// No order in a snapshot has this place in admission order, or a later one.
     pub(super) admissions: u64,
+    /// Every Exchange that an order names, with that order's version.
     exchanges_of_orders: BTreeMap<Address, Version>,
 }
 
 impl Survey {
-    /// Reads a log in which empty records stand at the `lost` offsets. A store of another log is passed over.
+    /// Reads a log in which empty records stand at the `lost` offsets. A store of another log is
+    /// passed over.
     pub async fn of(
         log: &dyn Log,
         network_id: u64,
@@ -49,18 +56,20 @@ impl Survey {
         store: Option<StoredState>,
     ) -> Result<Self, RecoveryError> {
         let offsets = offsets_of(log).await?;
-        let log_id = find_log_id(log, offsets.clone(), network_id).await?;
-        let log_id = log_id
-            .or(store.as_ref().map(|store| store.genesis.log_id))
+
+        let id_in_log = find_log_id(log, offsets.clone(), network_id).await?;
+        let id_in_store = store.as_ref().map(|store| store.genesis.log_id);
+        let log_id = id_in_log
+            .or(id_in_store)
             .unwrap_or_else(|| fastrand::u32(..));
         let genesis = Genesis { network_id, log_id };
+
         let store = store.filter(|store| store.genesis == genesis);
+        let offset_of_store = store.as_ref().map_or(0, StoredState::next_offset);
         let mut survey = Self {
             genesis,
             offsets: offsets.clone(),
-            furthest_offset: offsets
-                .end
-                .max(store.as_ref().map_or(0, StoredState::next_offset)),
+            furthest_offset: offsets.end.max(offset_of_store),
             lost,
             store,
             snapshots: BTreeMap::new(),
@@ -70,26 +79,25 @@ impl Survey {
             admissions: 0,
             exchanges_of_orders: BTreeMap::new(),
         };
+
         let mut scan = Scan::new(log, offsets).await?;
         let mut assembler = Assembler::default();
         while let Some(records) = scan.next_batch().await? {
             for found in &records {
-                survey.look_at(found, &mut assembler)?;
+                survey.note_record(found, &mut assembler)?;
             }
         }
-        survey.look_at_store()?;
+        survey.note_store()?;
         survey.forget_losses_without_events();
         Ok(survey)
     }
 
     /// Returns the Exchanges that orders name and that no record or store describes.
     pub fn unknown_exchanges(&self) -> Vec<(Address, Version)> {
-        let named = self
-            .exchanges_of_orders
+        self.exchanges_of_orders
             .iter()
-            .map(|(address, version)| (*address, *version));
-        named
-            .filter(|(address, _)| !self.exchanges.contains_key(address))
+            .filter(|(address, _)| !self.exchanges.contains_key(*address))
+            .map(|(address, version)| (*address, *version))
             .collect()
     }
 
@@ -97,41 +105,52 @@ impl Survey {
     pub fn add_exchange(&mut self, exchange: Exchange, terms: Option<Terms>) {
         let known = self.exchanges.entry(exchange.address).or_insert(exchange);
         known.proxies = known.proxies.completed_by(exchange.proxies);
-        self.terms
-            .extend(terms.map(|terms| (terms.exchange, terms)));
+        if let Some(terms) = terms {
+            self.note_terms(terms);
+        }
     }
 
-    fn look_at(&mut self, found: &Record, assembler: &mut Assembler) -> Result<(), RecoveryError> {
+    fn note_record(
+        &mut self,
+        found: &Record,
+        assembler: &mut Assembler,
+    ) -> Result<(), RecoveryError> {
         if found.payload == record::GAP {
             self.lost.insert(found.offset);
         }
-        self.store.take_if(|store| {
-            let is_its_last = found.offset + 1 == store.position.next_offset;
-            is_its_last && !matches_fingerprint(found, store.position.last_record_xxh3)
-        });
-        match decode(assembler, found, self.genesis.log_id)? {
+        if self.contradicts_store(found) {
+            self.store = None;
+        }
+
+        match decode_event(assembler, found, self.genesis.log_id)? {
             Some(Event::Exchange(exchange)) => self.add_exchange(exchange, None),
-            Some(Event::Terms(terms)) => _ = self.terms.insert(terms.exchange, terms),
+            Some(Event::Terms(terms)) => self.note_terms(terms),
             Some(Event::Order(admitted)) => self.note_order(&admitted.order),
-            Some(Event::Snapshot(seal)) => self
-                .snapshots
-                .entry(seal.id)
-                .or_default()
-                .add_seal(seal, found.offset),
-            Some(Event::SnapshotPiece(piece)) => {
-                self.snapshots
-                    .entry(piece.id)
-                    .or_default()
-                    .add_piece(&piece, found.offset);
-                self.look_at_content(piece.content)?;
+            Some(Event::Snapshot(manifest)) => {
+                let snapshot = self.snapshots.entry(manifest.id).or_default();
+                snapshot.add_manifest(manifest, found.offset);
             }
+            Some(Event::SnapshotPiece(chunk)) => self.note_chunk(*chunk, found.offset)?,
             _ => {}
         }
         Ok(())
     }
 
-    fn look_at_content(&mut self, content: Content) -> Result<(), RecoveryError> {
-        match content {
+    /// Returns whether the store has last folded another record at this offset. The log has then
+    /// been restored and has grown differently, and the store is of another history.
+    fn contradicts_store(&self, found: &Record) -> bool {
+        let Some(store) = &self.store else {
+            return false;
+        };
+        let is_at_last_folded_offset = found.offset + 1 == store.position.next_offset;
+        is_at_last_folded_offset && !matches_fingerprint(found, store.position.last_record_xxh3)
+    }
+
+    fn note_chunk(&mut self, chunk: SnapshotChunk, offset: u64) -> Result<(), RecoveryError> {
+        let snapshot = self.snapshots.entry(chunk.id).or_default();
+        snapshot.add_chunk(&chunk, offset);
+
+        match chunk.content {
             Content::Summary(summary) => self.note_exchanges(&summary.exchanges, &summary.terms),
             Content::Orders(orders) => self.note_kept_orders(&orders),
             Content::Finished(orders) => {
@@ -143,31 +162,36 @@ impl Survey {
         Ok(())
     }
 
-    fn look_at_store(&mut self) -> Result<(), RecoveryError> {
+    fn note_store(&mut self) -> Result<(), RecoveryError> {
+        // The store is taken out for the while, so that methods of the survey can be called.
         let Some(store) = self.store.take() else {
             return Ok(());
         };
+
         // A store that is ahead shows that the log has lost its end.
-        self.lost
-            .extend(self.offsets.end..store.position.next_offset);
+        let lost_end = self.offsets.end..store.position.next_offset;
+        self.lost.extend(lost_end);
+
         self.note_exchanges(&store.fold.book.exchanges, &store.fold.book.terms);
-        for page in store.archive.pages() {
+        for page in store.archive.all_pages() {
             self.archive.merge(page?)?;
         }
+
         self.store = Some(store);
         Ok(())
     }
 
-    fn note_exchanges(&mut self, exchanges: &[Exchange], terms: &[Terms]) {
+    fn note_exchanges(&mut self, exchanges: &[Exchange], all_terms: &[Terms]) {
         for exchange in exchanges {
-            self.add_exchange(
-                *exchange,
-                terms
-                    .iter()
-                    .find(|terms| terms.exchange == exchange.address)
-                    .copied(),
-            );
+            let terms = all_terms
+                .iter()
+                .find(|terms| terms.exchange == exchange.address);
+            self.add_exchange(*exchange, terms.copied());
         }
+    }
+
+    fn note_terms(&mut self, terms: Terms) {
+        self.terms.insert(terms.exchange, terms);
     }
 
     fn note_kept_orders(&mut self, orders: &[KeptOrder]) {
@@ -182,21 +206,24 @@ impl Survey {
             .insert(order.exchange, order.version);
     }
 
+    /// Takes those offsets out of `lost` whose records cannot have changed the state.
     fn forget_losses_without_events(&mut self) {
-        let of_snapshots = self
-            .snapshots
-            .iter()
-            .flat_map(|(id, found)| found.own_offsets_among(*id, &self.lost));
-        for offset in Vec::from_iter(of_snapshots) {
+        let mut offsets_of_snapshots = Vec::new();
+        for (id, snapshot) in &self.snapshots {
+            offsets_of_snapshots.extend(snapshot.own_offsets_among(*id, &self.lost));
+        }
+        for offset in offsets_of_snapshots {
             self.lost.remove(&offset);
         }
+
         // The first record of a log is its genesis.
         self.lost.remove(&0);
     }
 }
 
-/// Returns the event that the record completes. Unlike a replica's reading, it includes the pieces of snapshots.
-pub(super) fn decode(
+/// Returns the event that the record completes. Unlike a replica, it decodes the chunks of snapshots
+/// too, and passes over a gap.
+pub(super) fn decode_event(
     assembler: &mut Assembler,
     found: &Record,
     log_id: u32,
@@ -211,7 +238,9 @@ pub(super) fn decode(
     }
 }
 
-/// Returns the id in a genesis, or else the one that the first record is stamped with.
+/// Returns the log id in a genesis, or else the one that the first record is stamped with.
+///
+/// It fails if the genesis is of another network.
 async fn find_log_id(
     log: &dyn Log,
     offsets: Range<u64>,
@@ -221,19 +250,26 @@ async fn find_log_id(
     let mut first_stamp = None;
     while let Some(records) = scan.next_batch().await? {
         for found in records {
-            first_stamp = first_stamp.or(record::stamp_of(&found.payload));
-            if let Ok(Some(Event::Genesis(genesis))) = Assembler::default().push(&found)
-                && first_stamp.is_none_or(|stamp| stamp == genesis.log_id)
-            {
-                if genesis.network_id != network_id {
-                    let cause = format!(
-                        "it belongs to network {}, not {network_id}",
-                        genesis.network_id
-                    );
-                    return Err(sra_events::log::LogError::Unusable(cause).into());
-                }
-                return Ok(Some(genesis.log_id));
+            if first_stamp.is_none() {
+                first_stamp = record::stamp_of(&found.payload);
             }
+
+            let Ok(Some(Event::Genesis(genesis))) = Assembler::default().push(&found) else {
+                continue;
+            };
+            let is_of_another_log = first_stamp.is_some_and(|stamp| stamp != genesis.log_id);
+            if is_of_another_log {
+                continue;
+            }
+
+            if genesis.network_id != network_id {
+                let cause = format!(
+                    "it belongs to network {}, not {network_id}",
+                    genesis.network_id
+                );
+                return Err(LogError::Unusable(cause).into());
+            }
+            return Ok(Some(genesis.log_id));
         }
     }
     Ok(first_stamp)

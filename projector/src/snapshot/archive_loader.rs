@@ -1,4 +1,4 @@
-//! Takes in a snapshot's finished orders and changes, while the fold has gone on from its core.
+//! Takes in a snapshot's finished orders and changes, while the fold goes on from its core.
 
 use std::sync::Arc;
 
@@ -8,21 +8,28 @@ use sra_protocol::B256;
 
 use crate::{
     state::{book::BookState, feed::Change},
-    store::{Archive, Archived, FeedOrders},
+    store::{Archive, ArchivedOrder, FeedOrders},
 };
 
+/// The progress of loading one snapshot's archive.
+///
+/// Finished orders go to the store as they come. Changes are collected here, and join the feed all
+/// at once at the end.
 #[derive(Default)]
 pub(crate) struct ArchiveLoader {
-    /// The snapshot's changes lie between these positions.
+    /// The position from which no order's last change is missing.
     pub floor: u64,
+    /// The position after the snapshot's last change.
     pub end: u64,
+    /// The changes so far, each with its position.
     pub changes: Vec<(u64, Arc<Change>)>,
-    /// The orders that have left memory since the snapshot, and so are stored in a later form.
+    /// The orders that have left memory since the snapshot, and so are archived in a later form.
     pub left_since: HashSet<B256>,
     orders: FeedOrders,
 }
 
 impl ArchiveLoader {
+    /// Prepares for a snapshot whose feed spans the positions `floor..end`.
     pub fn new(floor: u64, end: u64) -> Self {
         Self {
             floor,
@@ -31,51 +38,44 @@ impl ArchiveLoader {
         }
     }
 
-    pub fn to_archive(&self, orders: Vec<KeptOrder>) -> impl Iterator<Item = Archived<'static>> {
+    /// Returns those of a chunk's finished orders that the archive does not have in a later form.
+    pub fn to_archive(
+        &self,
+        orders: Vec<KeptOrder>,
+    ) -> impl Iterator<Item = ArchivedOrder<'static>> {
         orders
             .into_iter()
             .filter(|kept| !self.left_since.contains(&kept.hash))
-            .map(Archived::of_kept)
+            .map(ArchivedOrder::from_kept)
     }
 
+    /// Collects a chunk's changes. Their orders must be in `book` or `archive` by now, unless the
+    /// changes carry them.
     pub fn take_changes(&mut self, changes: Vec<KeptChange>, book: &BookState, archive: &Archive) {
-        let mut last_block = None;
-        for KeptChange {
-            position,
-            hash,
-            standing,
-            cause,
-            trend,
-            block,
-            order,
-        } in changes
-        {
-            last_block = block.or(last_block);
-            if let Some(order) = order {
-                self.orders.add(book, hash, *order);
+        // A change without a block repeats that of the change before it.
+        let mut block = None;
+        for kept in changes {
+            block = kept.block.or(block);
+            if let Some(order) = kept.order {
+                self.orders.add(book, kept.hash, *order);
             }
-            match self
-                .orders
-                .find(book, archive, hash)
-                .ok()
-                .flatten()
-                .zip(last_block)
-            {
-                Some((placed, block)) => {
-                    self.changes.push((
-                        position,
-                        Arc::new(Change {
-                            placed,
-                            standing,
-                            cause,
-                            trend,
-                            block,
-                        }),
-                    ));
-                }
-                // The order is past its retention here.
-                None => self.floor = position + 1,
-            }
+
+            let found = self.orders.find(book, archive, kept.hash);
+            let (Ok(Some(order)), Some(block)) = (found, block) else {
+                // The order is past its retention here, so the feed is complete only after this
+                // change.
+                self.floor = kept.position + 1;
+                continue;
+            };
+
+            let change = Change {
+                placed: order,
+                standing: kept.standing,
+                cause: kept.cause,
+                trend: kept.trend,
+                block,
+            };
+            self.changes.push((kept.position, Arc::new(change)));
         }
     }
 }

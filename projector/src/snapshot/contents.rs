@@ -1,6 +1,8 @@
-//! Cuts the state into the contents of pieces.
+//! Cuts the state into the contents of a snapshot's chunks.
+//!
+//! The iterators here are lazy, so only one chunk is in memory at a time.
 
-use std::sync::Arc;
+use std::{iter, sync::Arc};
 
 use foldhash::HashMap;
 use sra_events::{
@@ -15,106 +17,81 @@ use sra_protocol::B256;
 use crate::{
     state::{
         book::BookState,
-        feed::Change,
         order::{OrderRecord, StoredOrder},
     },
-    store::{Archive, StoreError},
+    store::Archive,
 };
 
-/// Small enough that writing one holds up no post.
-const PIECE_BYTES: usize = 128 << 10;
-/// About the JSON of an item, or of an item of its history, without what may have any length.
+/// A chunk ends once its JSON has about this size, so that writing one holds up no posted order.
+const CHUNK_BYTES: usize = 128 << 10;
+
+/// About the size of an item's JSON, or of an item in an order's history, without the byte strings
+/// that may have any length.
 const ITEM_BYTES: usize = 450;
-/// No piece holds more items.
-pub(crate) const MAX_PIECE_ITEMS: u64 = PIECE_BYTES.div_ceil(ITEM_BYTES) as u64;
 
-type Contents<'a> = Box<dyn Iterator<Item = Content> + Send + 'a>;
+/// No chunk holds more items.
+pub(crate) const MAX_CHUNK_ITEMS: u64 = CHUNK_BYTES.div_ceil(ITEM_BYTES) as u64;
 
-/// `hex_bytes` tells how much of an item may have any length.
-fn in_pieces<'a, T: 'a>(
-    items: impl Iterator<Item = T> + Send + 'a,
-    hex_bytes: fn(&T) -> usize,
-    content: fn(Vec<T>) -> Content,
-) -> Contents<'a> {
-    let mut items = items.fuse();
-    Box::new(std::iter::from_fn(move || {
-        let mut piece = Vec::new();
-        let mut bytes = 0;
-        while bytes < PIECE_BYTES
-            && let Some(item) = items.next()
-        {
-            bytes += ITEM_BYTES + 2 * hex_bytes(&item);
-            piece.push(item);
+/// The contents of consecutive chunks.
+type Chunks<'a> = Box<dyn Iterator<Item = Content> + Send + 'a>;
+
+/// Returns the archive's chunks for these finished orders.
+pub(crate) fn finished_orders(orders: Vec<KeptOrder>) -> Chunks<'static> {
+    into_chunks(orders.into_iter(), size_of_order, Content::Finished)
+}
+
+/// Returns the archive's chunks for the book's change feed.
+///
+/// A change names its order by hash. It carries the order itself only where a reader would
+/// otherwise find none under that hash, or another one.
+pub(crate) fn changes<'a>(book: &'a BookState, archive: &'a Archive) -> Chunks<'a> {
+    // For each hash, this has the order that a change has carried last.
+    let mut carried: HashMap<B256, &Arc<StoredOrder>> = HashMap::default();
+
+    let kept_changes = book.feed.iter().map(move |(position, change)| {
+        let order = &change.placed;
+        let reader_has_order = match carried.get(&order.hash) {
+            Some(carried_order) => *carried_order == order,
+            None => is_in_snapshot(order, book, archive),
+        };
+
+        let mut kept = KeptChange {
+            position: *position,
+            hash: order.hash,
+            standing: change.standing,
+            cause: change.cause,
+            trend: change.trend,
+            block: Some(change.block),
+            order: None,
+        };
+        if !reader_has_order {
+            carried.insert(order.hash, order);
+            kept.order = Some(Box::new(changed_order(order)));
         }
-        (!piece.is_empty()).then(|| content(piece))
-    }))
+        kept
+    });
+    into_chunks(kept_changes, size_of_change, chunk_of_changes)
 }
 
-/// An empty list gets no piece, so that a snapshot needs a newer format only if it has something of that format.
-fn in_one_piece<T>(items: Vec<T>, content: fn(Vec<T>) -> Content) -> Contents<'static> {
-    Box::new((!items.is_empty()).then(|| content(items)).into_iter())
-}
-
-fn hex_bytes_of_order(kept: &KeptOrder) -> usize {
-    kept.order.variable_bytes() + kept.history.len() * ITEM_BYTES / 2
-}
-
-pub(crate) fn finished(orders: Vec<KeptOrder>) -> Contents<'static> {
-    in_pieces(orders.into_iter(), hex_bytes_of_order, Content::Finished)
-}
-
+/// Returns the chunks of the core, in the order in which a fold has to restore them.
 pub(crate) fn core(book: &BookState) -> impl Iterator<Item = Content> + Send {
-    let removals = book.removals.by_hash.iter();
-    let removals = removals.map(|(hash, it)| KeptRemoval {
-        hash: *hash,
-        reason: it.reason,
-        expires_at: it.expires_at,
-    });
-    let deferrals = book
-        .volatile
-        .deferred
-        .iter()
-        .map(|(maker, number)| Deferral {
-            maker: *maker,
-            read_at: Some(*number),
-        });
-    let readings = book.query_cache.iter_from(0);
-    let readings = readings.map(|(probe, known)| KeptReading {
-        probe,
-        value: known.value,
-        read_at: known.read_at,
-    });
-    let unread = book.unread.iter().map(|(probe, held_at)| UnreadQuery {
-        probe: probe.clone(),
-        held_at: *held_at,
-    });
-    let orders = book
-        .orders
-        .iter()
-        .map(|(seq, record)| kept_order(record, book.pending.get(seq).copied()));
-    let trades = book.trades.all.iter().map(|(_, trade)| Trade::clone(trade));
-    let lists = [
-        in_one_piece(book.timelines.0.to_vec(), Content::Timelines),
-        in_pieces(removals, |_| 0, Content::Removals),
-        in_pieces(deferrals, |_| 0, Content::Deferrals),
-        in_pieces(
-            readings,
-            |reading| reading.probe.carried_bytes(),
-            Content::Readings,
-        ),
-        in_pieces(
-            unread,
-            |unread| unread.probe.carried_bytes(),
-            Content::Unread,
-        ),
-        in_pieces(orders, hex_bytes_of_order, Content::Orders),
-        in_pieces(
-            trades,
-            |trade| trade.maker_asset.len() + trade.taker_asset.len(),
-            Content::Trades,
-        ),
-    ];
-    std::iter::once(Content::Summary(Box::new(summary(book)))).chain(lists.into_iter().flatten())
+    iter::once(Content::Summary(Box::new(summary(book))))
+        .chain(timelines(book))
+        .chain(removals(book))
+        .chain(deferrals(book))
+        .chain(cached_values(book))
+        .chain(unread_queries(book))
+        .chain(orders(book))
+        .chain(trades(book))
+}
+
+/// Returns how many finished orders or changes the content holds. A manifest has the sum.
+pub(crate) fn count_archive_items(content: &Content) -> u64 {
+    match content {
+        Content::Finished(orders) => orders.len() as u64,
+        Content::Changes(changes) => changes.len() as u64,
+        _ => 0,
+    }
 }
 
 fn summary(book: &BookState) -> Summary {
@@ -133,121 +110,154 @@ fn summary(book: &BookState) -> Summary {
     }
 }
 
-fn kept_order(record: &OrderRecord, pending: Option<u64>) -> KeptOrder {
-    let OrderRecord {
-        standing,
-        cancelled,
-        read_at,
-        finished_at,
-        ..
-    } = *record;
-    let StoredOrder {
-        seq,
-        hash,
-        created_at_ms,
-        admitted_at,
-        ..
-    } = *record.placed;
-    let order = record.order.clone();
-    let history = record.history.to_vec();
-    KeptOrder {
-        seq,
-        hash,
-        order,
-        created_at_ms,
-        admitted_at,
-        standing,
-        cancelled,
-        read_at,
-        finished_at,
-        pending,
-        left_at: None,
-        history,
+/// Returns no chunk for a log that is on its first timeline, so that a snapshot needs a newer format
+/// only if it has something of that format.
+fn timelines(book: &BookState) -> Option<Content> {
+    let timelines = book.timelines.0.to_vec();
+    if timelines.is_empty() {
+        return None;
     }
+    Some(Content::Timelines(timelines))
 }
 
-/// Returns how many of a seal's `past_items` the content holds.
-pub(crate) fn past_items(content: &Content) -> u64 {
-    match content {
-        Content::Finished(orders) => orders.len() as u64,
-        Content::Changes(changes) => changes.len() as u64,
-        _ => 0,
-    }
-}
-
-/// A store that fails here only makes the snapshot larger.
-pub(crate) fn changes<'a>(
-    book: &'a BookState,
-    archive: &'a Archive,
-) -> impl Iterator<Item = Content> + Send {
-    let mut told: HashMap<B256, &Arc<StoredOrder>> = HashMap::default();
-    let kept = book.feed.iter().map(move |(position, change)| {
-        let Change {
-            placed,
-            standing,
-            cause,
-            trend,
-            block,
-        } = &**change;
-        let is_known = match told.get(&placed.hash) {
-            Some(told) => *told == placed,
-            None => is_in_snapshot(placed, book, archive).unwrap_or(false),
-        };
-        let order = (!is_known).then(|| {
-            told.insert(placed.hash, placed);
-            let StoredOrder {
-                seq,
-                created_at_ms,
-                admitted_at,
-                ..
-            } = **placed;
-            Box::new(ChangedOrder {
-                seq,
-                order: placed.order.clone(),
-                created_at_ms,
-                admitted_at,
-            })
-        });
-        let position = *position;
-        let standing = *standing;
-        let cause = *cause;
-        let trend = *trend;
-        KeptChange {
-            position,
-            hash: placed.hash,
-            standing,
-            cause,
-            trend,
-            block: Some(*block),
-            order,
-        }
+fn removals(book: &BookState) -> Chunks<'_> {
+    let tombstones = book.removals.by_hash.iter();
+    let removals = tombstones.map(|(hash, tombstone)| KeptRemoval {
+        hash: *hash,
+        reason: tombstone.reason,
+        expires_at: tombstone.expires_at,
     });
-    let hex_bytes = |change: &KeptChange| {
-        change
-            .order
-            .as_ref()
-            .map_or(0, |it| ITEM_BYTES / 2 + it.order.variable_bytes())
-    };
-    in_pieces(kept, hex_bytes, |mut changes| {
-        let mut last_block = None;
-        for change in &mut changes {
-            change
-                .block
-                .take_if(|block| last_block.replace(*block) == Some(*block));
-        }
-        Content::Changes(changes)
-    })
+    into_chunks(removals, |_| ITEM_BYTES, Content::Removals)
 }
 
-fn is_in_snapshot(
-    placed: &StoredOrder,
-    book: &BookState,
-    archive: &Archive,
-) -> Result<bool, StoreError> {
-    Ok(match book.by_hash(&placed.hash) {
-        Some(held) => (held.seq, &held.order) == (placed.seq, &placed.order),
-        None => archive
-            .get_kept(book, &placed.hash)?
-            .is_some_and(|it| (it.seq, &it.order) == (placed.seq, &placed.order)),
-    })
+fn deferrals(book: &BookState) -> Chunks<'_> {
+    let deferred = book.volatile.deferred.iter();
+    let deferrals = deferred.map(|(maker, block_number)| Deferral {
+        maker: *maker,
+        read_at: Some(*block_number),
+    });
+    into_chunks(deferrals, |_| ITEM_BYTES, Content::Deferrals)
+}
+
+fn cached_values(book: &BookState) -> Chunks<'_> {
+    let cache = book.query_cache.iter_from(0);
+    let values = cache.map(|(query, cached)| KeptReading {
+        probe: query,
+        value: cached.value,
+        read_at: cached.read_at,
+    });
+    let size_of = |kept: &KeptReading| item_size(kept.probe.carried_bytes());
+    into_chunks(values, size_of, Content::Readings)
+}
+
+fn unread_queries(book: &BookState) -> Chunks<'_> {
+    let queries = book.unread.iter().map(|(query, held_at)| UnreadQuery {
+        probe: query.clone(),
+        held_at: *held_at,
+    });
+    let size_of = |unread: &UnreadQuery| item_size(unread.probe.carried_bytes());
+    into_chunks(queries, size_of, Content::Unread)
+}
+
+fn orders(book: &BookState) -> Chunks<'_> {
+    let records = book.orders.iter();
+    let orders = records.map(|(_, record)| kept_order(record, book));
+    into_chunks(orders, size_of_order, Content::Orders)
+}
+
+fn trades(book: &BookState) -> Chunks<'_> {
+    let trades = book.trades.all.iter().map(|(_, trade)| Trade::clone(trade));
+    let size_of = |trade: &Trade| item_size(trade.maker_asset.len() + trade.taker_asset.len());
+    into_chunks(trades, size_of, Content::Trades)
+}
+
+fn kept_order(record: &OrderRecord, book: &BookState) -> KeptOrder {
+    KeptOrder {
+        seq: record.seq,
+        hash: record.hash,
+        order: record.order.clone(),
+        created_at_ms: record.created_at_ms,
+        admitted_at: record.admitted_at,
+        standing: record.standing,
+        cancelled: record.cancelled,
+        read_at: record.read_at,
+        finished_at: record.finished_at,
+        pending: book.pending.get(&record.seq).copied(),
+        left_at: None,
+        history: record.history.to_vec(),
+    }
+}
+
+fn changed_order(stored: &StoredOrder) -> ChangedOrder {
+    ChangedOrder {
+        seq: stored.seq,
+        order: stored.order.clone(),
+        created_at_ms: stored.created_at_ms,
+        admitted_at: stored.admitted_at,
+    }
+}
+
+/// Returns whether the snapshot's core or its finished orders have the order in just this form.
+fn is_in_snapshot(stored: &StoredOrder, book: &BookState, archive: &Archive) -> bool {
+    if let Some(record) = book.by_hash(&stored.hash) {
+        return record.seq == stored.seq && record.order == stored.order;
+    }
+    match archive.get_kept(book, &stored.hash) {
+        Ok(Some(kept)) => kept.seq == stored.seq && kept.order == stored.order,
+        // A store that fails here only makes the snapshot larger.
+        Ok(None) | Err(_) => false,
+    }
+}
+
+/// Makes a chunk of changes, and leaves out each block that repeats the one before.
+fn chunk_of_changes(mut changes: Vec<KeptChange>) -> Content {
+    let mut last_block = None;
+    for change in &mut changes {
+        if change.block == last_block {
+            change.block = None;
+        } else {
+            last_block = change.block;
+        }
+    }
+    Content::Changes(changes)
+}
+
+/// Groups items into chunks of about [`CHUNK_BYTES`]. `size_of` estimates an item's JSON.
+fn into_chunks<'a, T: 'a>(
+    items: impl Iterator<Item = T> + Send + 'a,
+    size_of: fn(&T) -> usize,
+    to_content: fn(Vec<T>) -> Content,
+) -> Chunks<'a> {
+    let mut items = items.fuse();
+    Box::new(iter::from_fn(move || {
+        let mut chunk = Vec::new();
+        let mut bytes = 0;
+        while bytes < CHUNK_BYTES
+            && let Some(item) = items.next()
+        {
+            bytes += size_of(&item);
+            chunk.push(item);
+        }
+
+        if chunk.is_empty() {
+            return None;
+        }
+        Some(to_content(chunk))
+    }))
+}
+
+/// Estimates the JSON of an item whose byte strings have this length. Each byte takes two hex digits.
+fn item_size(variable_bytes: usize) -> usize {
+    ITEM_BYTES + 2 * variable_bytes
+}
+
+fn size_of_order(kept: &KeptOrder) -> usize {
+    item_size(kept.order.variable_bytes()) + kept.history.len() * ITEM_BYTES
+}
+
+fn size_of_change(change: &KeptChange) -> usize {
+    match &change.order {
+        Some(carried) => ITEM_BYTES + item_size(carried.order.variable_bytes()),
+        None => ITEM_BYTES,
+    }
 }

@@ -1,47 +1,31 @@
-//! Writing snapshots into the log, finding them there, and dropping what lies before them.
+//! Writes snapshots into the log, finds them there, and drops the records that they stand for.
+//!
+//! A snapshot is the whole state at one offset. It is written into the log itself while the relayer
+//! serves on, so other events may lie between its records. Those records are, in this order:
+//!
+//! | Records | Contents |
+//! |---|---|
+//! | A copy of the genesis | Its offset is the snapshot's id |
+//! | The chunks of the *archive* | The finished orders, and then the change feed |
+//! | The chunks of the *core* | All that a replica needs to serve the live book |
+//! | The manifest | Says where the chunks are, and which offset the state is at |
+//!
+//! The manifest is written only after every chunk has been read back, and a snapshot without one
+//! counts for nothing. So a crash at any moment, or two writers at once, lose nothing.
+//!
+//! A new replica loads the core first and can then serve. A large archive follows in the
+//! background.
 
 pub(crate) mod archive_loader;
 pub(crate) mod chunks;
 pub(crate) mod contents;
+mod error;
+mod find;
 mod writer;
 
-pub use chunks::{find_seal, tip_of};
-use sra_events::{Journal, log::LogError, snapshot::SnapshotManifest};
-pub use writer::write;
+pub use error::SnapshotError;
+pub use find::{find_manifest, tip_of};
+pub use writer::{compact, write};
 
-use crate::{query::projection::Projection, store::StoreError};
-
-#[derive(Debug, Clone, thiserror::Error)]
-pub enum SnapshotError {
-    #[error(transparent)]
-    Log(#[from] LogError),
-    #[error(transparent)]
-    Store(#[from] StoreError),
-    #[error("a snapshot can be written once the watcher runs this release")]
-    OldRules,
-    #[error("the projection has not reached the end of the log")]
-    ProjectionBehind,
-    #[error("piece {0} of the snapshot reads back differently, so it is not sealed")]
-    Differs(u64),
-}
-
-/// Writes a snapshot, and drops the records that it does not need.
-pub async fn compact(
-    journal: &Journal,
-    projection: &Projection,
-) -> Result<SnapshotManifest, SnapshotError> {
-    let log = journal.log();
-    let asked_at = journal.log().end_offset().await?;
-    let seal = match write(journal, projection).await {
-        Ok(seal) => seal,
-        // Another compaction began later, finished sooner, and has dropped this one's pieces.
-        Err(_) if log.start_offset().await? > asked_at => {
-            return Ok(find_seal(&**log)
-                .await?
-                .ok_or(LogError::lost_before(asked_at))?);
-        }
-        Err(error) => return Err(error),
-    };
-    log.drop_before(seal.needs_from()).await?;
-    Ok(seal)
-}
+#[allow(deprecated)]
+pub use crate::compat::snapshot_names::find_seal;

@@ -1,4 +1,8 @@
-//! Finds the orders of stored changes, and lets the changes share them as those of a running fold do.
+//! Finds the order that a stored change names by its hash.
+//!
+//! In a running fold, all changes to an order point to one copy of it, and orders share their asset
+//! data and dependencies. A feed that has been loaded shares them in the same way, so that it takes
+//! no more memory.
 
 use std::sync::Arc;
 
@@ -6,37 +10,41 @@ use foldhash::HashMap;
 use sra_events::snapshot::ChangedOrder;
 use sra_protocol::{B256, Bytes, Dependencies, MarketDependencies};
 
-use super::{Archive, StoreError};
+use super::{archive::Archive, error::StoreError};
 use crate::{
     collections::interner::Interner,
     state::{book::BookState, order::StoredOrder},
 };
 
+/// The orders of a feed that is being loaded.
 #[derive(Default)]
 pub(crate) struct FeedOrders {
-    /// Those that are not, or not so, in memory.
+    /// The orders that the book does not hold, or holds in another form than the changes need.
     orders: HashMap<B256, Arc<StoredOrder>>,
-    needs: Interner<Arc<Dependencies>>,
-    patterns: Interner<Arc<MarketDependencies>>,
+    dependencies: Interner<Arc<Dependencies>>,
+    market_dependencies: Interner<Arc<MarketDependencies>>,
     assets: Interner<Bytes>,
 }
 
 impl FeedOrders {
-    /// Returns `None` for an order that has been pruned. The retention plays no part, since it is set after loading.
+    /// Looks for an order among those that were added, then in the book, and then in the archive.
+    ///
+    /// Returns `None` for an order that has been pruned. The retention plays no part, since it is
+    /// set after loading.
     pub fn find(
         &mut self,
         book: &BookState,
         archive: &Archive,
         hash: B256,
     ) -> Result<Option<Arc<StoredOrder>>, StoreError> {
-        if let Some(known) = self
-            .orders
-            .get(&hash)
-            .or(book.by_hash(&hash).map(|record| &record.placed))
-        {
-            return Ok(Some(known.clone()));
+        if let Some(order) = self.orders.get(&hash) {
+            return Ok(Some(order.clone()));
         }
-        let Some(kept) = archive.get_stored(&hash)? else {
+        if let Some(record) = book.by_hash(&hash) {
+            return Ok(Some(record.placed.clone()));
+        }
+
+        let Some(kept) = archive.get_kept_ignoring_retention(&hash)? else {
             return Ok(None);
         };
         let order = ChangedOrder {
@@ -49,33 +57,31 @@ impl FeedOrders {
         Ok(self.orders.get(&hash).cloned())
     }
 
-    /// From here on, this is the order with that hash.
+    /// Makes this the order that [`FeedOrders::find`] returns for `hash` from now on. An order that
+    /// fits no known Exchange is ignored.
     pub fn add(&mut self, book: &BookState, hash: B256, changed: ChangedOrder) {
-        let ChangedOrder {
-            seq,
-            mut order,
-            created_at_ms,
-            admitted_at,
-        } = changed;
-        let needs = book
-            .exchange(order.exchange)
-            .and_then(|exchange| Dependencies::under(book.rules, &order, hash, exchange).ok());
-        let Some(mut needs) = needs else { return };
-        needs.share_pattern(|pattern| self.patterns.intern(pattern));
-        let mut needs = Arc::new(needs);
-        self.needs.intern(&mut needs);
+        let mut order = changed.order;
+        let Some(exchange) = book.exchange(order.exchange) else {
+            return;
+        };
+        let Ok(mut dependencies) = Dependencies::under(book.rules, &order, hash, exchange) else {
+            return;
+        };
+
+        dependencies.share_pattern(|market| self.market_dependencies.intern(market));
+        let mut dependencies = Arc::new(dependencies);
+        self.dependencies.intern(&mut dependencies);
         self.assets.intern(&mut order.maker_asset);
         self.assets.intern(&mut order.taker_asset);
-        self.orders.insert(
+
+        let stored = StoredOrder {
+            seq: changed.seq,
             hash,
-            Arc::new(StoredOrder {
-                seq,
-                hash,
-                order,
-                created_at_ms,
-                admitted_at,
-                needs,
-            }),
-        );
+            order,
+            created_at_ms: changed.created_at_ms,
+            admitted_at: changed.admitted_at,
+            needs: dependencies,
+        };
+        self.orders.insert(hash, Arc::new(stored));
     }
 }

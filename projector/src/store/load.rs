@@ -5,15 +5,14 @@ use std::sync::Arc;
 use sra_events::Genesis;
 
 use super::{
-    STORE_VERSION, Store, StoreError, Table,
     cached_values::CachedValueRuns,
-    feed::Runs,
-    layout::{
-        CHAIN, Chain, DEFERRED, HEADER, Header, INCOMPLETE, ORDER, OrderRow, PENDING, REMOVAL,
-        REMOVAL_COUNT, RULES, SEALS, TERMS, TIMELINES, TRADE, TRAIL, UNREAD, VERSION, decode,
-        fixed, leading_number, read, read_all,
-    },
-    sizes,
+    commit::Store,
+    encoding::{decode, fixed_bytes, leading_number, read, read_all, read_or_default},
+    error::{STORE_VERSION, StoreError},
+    feed::FeedRuns,
+    layout,
+    rows::{BlockGaps, Chain, Counts, Header, OrderRow},
+    table::Table,
 };
 use crate::{
     fold::Fold,
@@ -26,158 +25,217 @@ use crate::{
 impl Store {
     /// Returns the genesis of the log that the table was made from, if it holds a state.
     pub fn genesis_in(table: &dyn Table) -> Result<Option<Genesis>, StoreError> {
-        Ok(read::<Header>(table, &[HEADER])?.map(|header| header.genesis))
+        let header: Option<Header> = read(table, &[layout::HEADER])?;
+        Ok(header.map(|header| header.genesis))
     }
 
+    /// Returns a fold with the stored state, and the place in the log to go on from.
+    ///
+    /// A store that is new or incomplete gives an empty fold at the start of the log.
     pub fn load(&mut self) -> Result<(Fold, LogPosition), StoreError> {
         let Some(header) = self.read_header()? else {
-            return Ok(Default::default());
+            return Ok((Fold::default(), LogPosition::default()));
         };
-        let mut fold = Fold::default();
+        self.is_initialized = true;
+
         let table = &*self.table;
-        let Chain { exchanges, blocks } = read(table, &[CHAIN])?.unwrap_or_default();
-        let (passed, lacking) = read(table, &[TRAIL])?.unwrap_or_default();
-        fold.book = BookState {
-            counters: header.counters,
-            rules: read(table, &[RULES])?.unwrap_or_default(),
-            exchanges,
-            terms: read(table, &[TERMS])?.unwrap_or_default(),
-            manifests: read(table, &[SEALS])?.unwrap_or_default(),
-            timelines: read(table, &[TIMELINES])?.unwrap_or_default(),
-            recent_blocks: RecentBlocks {
-                blocks,
-                passed,
-                lacking,
-            },
-            ..BookState::default()
-        };
+        let mut fold = Fold::default();
+        fold.book.counters = header.counters;
+        load_single_rows(table, &mut fold.book)?;
+
+        // The orders and the inputs of their statuses are read on two threads. Loading the orders
+        // only reads the fold's book, so the other thread fills a clone, which then replaces it.
+        let order_count = header.counts.orders;
         let mut book = fold.book.clone();
-        let mut entries = Ok(Vec::new());
-        let mut readings = Ok(Default::default());
-        let count = header.sizes[0];
+        let mut records = Ok(Vec::new());
+        let mut cached_value_runs = Ok(CachedValueRuns::default());
         run_both(
-            count,
-            || entries = load_orders(table, count, &mut fold),
-            || readings = load_marks(table, &mut book),
+            order_count,
+            || records = load_orders(table, order_count, &mut fold),
+            || cached_value_runs = load_status_inputs(table, &mut book),
         );
-        (fold.book, self.readings) = (book, readings?);
-        put_assessed(entries?, &mut fold.book);
-        read_all(table, TRADE, |_, trade| {
+        self.cached_value_runs = cached_value_runs?;
+        fold.book = book;
+        assess_and_insert(records?, &mut fold.book);
+
+        read_all(table, layout::TRADE, |_, trade| {
             fold.restore_trade(trade);
             Ok(())
         })?;
-        let removal_count = read(table, &[REMOVAL_COUNT])?.unwrap_or(0);
-        if (sizes(&fold.book), fold.book.removals.by_hash.len()) != (header.sizes, removal_count) {
-            return Err(StoreError::Damaged(
-                "it holds other records than its header counts".into(),
-            ));
-        }
-        self.runs = Runs::load(table, &self.archive, &mut fold)?;
+        check_counts(table, &header, &fold.book)?;
+
+        self.feed_runs = FeedRuns::load(table, &self.archive, &mut fold)?;
         Ok((fold, header.position))
     }
 
-    /// `None` for a store that has no state: a new one, or one that a crash left incomplete.
-    fn read_header(&mut self) -> Result<Option<Header>, StoreError> {
+    /// Checks the store's format and genesis, and returns its header.
+    ///
+    /// Returns `None` for a store that has no state: a new one, or one that a crash left incomplete.
+    fn read_header(&self) -> Result<Option<Header>, StoreError> {
         let table = &*self.table;
-        match read(table, &[VERSION])? {
+        match read(table, &[layout::VERSION])? {
             Some(1..=STORE_VERSION) => {}
             Some(version) => return Err(StoreError::Newer(version)),
-            None => {
-                table.scan(&[], &mut |_, _| {
-                    Err(StoreError::Damaged("its format version is missing".into()))
-                })?;
-                return Ok(None);
-            }
+            None if is_empty(table)? => return Ok(None),
+            None => return Err(StoreError::Damaged("its format version is missing".into())),
         }
-        if let Some(genesis) = read(table, &[INCOMPLETE])? {
+
+        if let Some(genesis) = read(table, &[layout::INCOMPLETE])? {
             self.check_genesis(genesis)?;
             return Ok(None);
         }
-        let header: Header =
-            read(table, &[HEADER])?.ok_or(StoreError::Damaged("its header is missing".into()))?;
+
+        let Some(header) = read::<Header>(table, &[layout::HEADER])? else {
+            return Err(StoreError::Damaged("its header is missing".into()));
+        };
         self.check_genesis(header.genesis)?;
-        self.is_begun = true;
         Ok(Some(header))
     }
 
+    /// Refuses a store that was made from another log.
     fn check_genesis(&self, stored: Genesis) -> Result<(), StoreError> {
-        let [of_store, of_log] = [stored, self.genesis]
-            .map(|of| format!("log {:08x} of network {}", of.log_id, of.network_id));
         if stored == self.genesis {
-            Ok(())
-        } else {
-            Err(StoreError::Foreign(format!("{of_store}, not {of_log}")))
+            return Ok(());
         }
+        let of_store = describe(stored);
+        let of_log = describe(self.genesis);
+        Err(StoreError::Foreign(format!("{of_store}, not {of_log}")))
     }
 }
 
-/// All that an order's standing is derived from, and the notes on what waits to be read.
-fn load_marks(table: &dyn Table, book: &mut BookState) -> Result<CachedValueRuns, StoreError> {
-    read_all(table, REMOVAL, |hash, tombstone| {
-        fixed(hash).map(|hash| book.removals.set(hash, Some(tombstone)))
+fn describe(genesis: Genesis) -> String {
+    format!(
+        "log {:08x} of network {}",
+        genesis.log_id, genesis.network_id
+    )
+}
+
+fn is_empty(table: &dyn Table) -> Result<bool, StoreError> {
+    let mut is_empty = true;
+    table.scan(&[], &mut |_, _| {
+        is_empty = false;
+        Ok(false)
     })?;
-    read_all(table, PENDING, |seq, mark| {
-        leading_number(seq).map(|seq| _ = book.pending.insert(seq, mark))
+    Ok(is_empty)
+}
+
+/// Loads the parts of the state that take one row each.
+fn load_single_rows(table: &dyn Table, book: &mut BookState) -> Result<(), StoreError> {
+    let chain: Chain = read_or_default(table, layout::CHAIN)?;
+    let gaps: BlockGaps = read_or_default(table, layout::BLOCK_GAPS)?;
+    book.exchanges = chain.exchanges;
+    book.recent_blocks = RecentBlocks {
+        blocks: chain.blocks,
+        passed: gaps.passed,
+        lacking: gaps.lacking,
+    };
+
+    book.rules = read_or_default(table, layout::RULES)?;
+    book.terms = read_or_default(table, layout::TERMS)?;
+    book.manifests = read_or_default(table, layout::MANIFESTS)?;
+    book.timelines = read_or_default(table, layout::TIMELINES)?;
+    Ok(())
+}
+
+/// Loads all that the orders' statuses are derived from, and the notes on what waits to be read.
+fn load_status_inputs(
+    table: &dyn Table,
+    book: &mut BookState,
+) -> Result<CachedValueRuns, StoreError> {
+    read_all(table, layout::REMOVAL, |suffix, tombstone| {
+        let hash = fixed_bytes(suffix)?;
+        book.removals.set(hash, Some(tombstone));
+        Ok(())
     })?;
-    read_all(table, UNREAD, |probe, number| {
-        decode(probe).map(|probe| _ = book.unread.insert(probe, number))
+
+    read_all(table, layout::PENDING, |suffix, admissions| {
+        let seq = leading_number(suffix)?;
+        book.pending.insert(seq, admissions);
+        Ok(())
     })?;
-    read_all(table, DEFERRED, |maker, number| {
-        fixed(maker).map(|maker| _ = book.volatile.deferred.insert(maker.into(), number))
+
+    read_all(table, layout::UNREAD, |suffix, block_number| {
+        let query = decode(suffix)?;
+        book.unread.insert(query, block_number);
+        Ok(())
     })?;
+
+    read_all(table, layout::DEFERRED, |suffix, block_number| {
+        let maker = fixed_bytes(suffix)?.into();
+        book.volatile.deferred.insert(maker, block_number);
+        Ok(())
+    })?;
+
     CachedValueRuns::load(table, book)
 }
 
-/// An order that cannot be placed is left out, and so found missing by the count.
+/// Registers the stored orders with the fold, and returns their records, which have no status yet.
+///
+/// An order that the fold refuses is left out, so that [`check_counts`] finds it missing.
 fn load_orders(
     table: &dyn Table,
-    count: usize,
+    order_count: usize,
     fold: &mut Fold,
 ) -> Result<Vec<Arc<OrderRecord>>, StoreError> {
-    let mut entries = Vec::new();
-    let decode = |give: &mut dyn FnMut(_)| {
-        read_all(table, ORDER, |_, stored| {
-            give(stored);
+    let decode_rows = |emit: &mut dyn FnMut(OrderRow<'static>)| {
+        read_all(table, layout::ORDER, |_, row| {
+            emit(row);
             Ok(())
         })
     };
-    pipeline(
-        count,
-        decode,
-        |OrderRow {
-             seq,
-             hash,
-             order,
-             created_at_ms,
-             admitted_at,
-             facts,
-         }| {
-            let placed =
-                fold.register_order(seq, hash, order.into_owned(), created_at_ms, admitted_at);
-            entries.extend(placed.map(|placed| Arc::new(facts.into_record(placed))));
-        },
-    )?;
-    Ok(entries)
+
+    let mut records = Vec::new();
+    let register = |row: OrderRow<'static>| {
+        let registered = fold.register_order(
+            row.seq,
+            row.hash,
+            row.order.into_owned(),
+            row.created_at_ms,
+            row.admitted_at,
+        );
+        if let Some(order) = registered {
+            records.push(Arc::new(row.facts.into_record(order)));
+        }
+    };
+
+    pipeline(order_count, decode_rows, register)?;
+    Ok(records)
 }
 
-fn put_assessed(mut entries: Vec<Arc<OrderRecord>>, book: &mut BookState) {
-    let assess = |entries: &mut [Arc<OrderRecord>]| {
-        // Cached values lie by maker, so in this order most are in the cache. It takes a second off a million orders.
-        let mut by_maker = Vec::from_iter(entries.iter_mut().map(Arc::make_mut));
-        by_maker.sort_by_cached_key(|record| {
-            record
-                .order
-                .maker
-                .first_chunk()
-                .copied()
-                .map(u32::from_be_bytes)
-        });
-        by_maker
-            .into_iter()
-            .for_each(|record| record.standing = book.assess(record));
-    };
-    let count = entries.len();
-    let (first, second) = entries.split_at_mut(count / 2);
-    run_both(count, || assess(first), || assess(second));
-    book.insert_all(entries);
+/// Derives each record's status, on two threads, and then puts the records into the book.
+fn assess_and_insert(mut records: Vec<Arc<OrderRecord>>, book: &mut BookState) {
+    let count = records.len();
+    let (first_half, second_half) = records.split_at_mut(count / 2);
+    run_both(
+        count,
+        || assess(first_half, book),
+        || assess(second_half, book),
+    );
+    book.insert_all(records);
+}
+
+fn assess(records: &mut [Arc<OrderRecord>], book: &BookState) {
+    // Cached values are sorted by account, so going by maker finds most of them in the processor's
+    // cache. That takes a second off a million orders.
+    let mut by_maker: Vec<&mut OrderRecord> = records.iter_mut().map(Arc::make_mut).collect();
+    by_maker.sort_by_cached_key(|record| {
+        let first_bytes = record.order.maker.first_chunk();
+        first_bytes.map(|bytes| u32::from_be_bytes(*bytes))
+    });
+
+    for record in by_maker {
+        record.standing = book.assess(record);
+    }
+}
+
+/// Checks that as many items were loaded as the last commit has counted.
+fn check_counts(table: &dyn Table, header: &Header, book: &BookState) -> Result<(), StoreError> {
+    let removal_count: usize = read_or_default(table, layout::REMOVAL_COUNT)?;
+    let has_all_removals = book.removals.by_hash.len() == removal_count;
+    if has_all_removals && Counts::of(book) == header.counts {
+        return Ok(());
+    }
+    Err(StoreError::Damaged(
+        "it holds other records than its header counts".into(),
+    ))
 }

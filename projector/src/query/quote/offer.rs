@@ -56,13 +56,13 @@ impl Amounts {
 
 /// The asset that the taker's fee is paid in.
 #[derive(Clone, Copy, PartialEq)]
-enum FeeIn {
+enum FeeAsset {
     /// The fee adds to what the taker sells.
-    SoldAsset,
+    Sold,
     /// The fee comes off what the taker buys.
-    BoughtAsset,
+    Bought,
     /// The relayer knows no price for a third asset, so the fee is not part of the order's price.
-    ThirdAsset,
+    Third,
 }
 
 /// An order together with the fee that one particular taker owes for it.
@@ -78,7 +78,7 @@ pub(super) struct Offer<'a> {
     /// The taker's fee for a complete fill.
     fee: U256,
     fee_asset: Bytes,
-    fee_in: FeeIn,
+    fee_in: FeeAsset,
 }
 
 impl<'a> Offer<'a> {
@@ -98,19 +98,19 @@ impl<'a> Offer<'a> {
         };
 
         let fee_in = if fee_asset == order.taker_asset {
-            FeeIn::SoldAsset
+            FeeAsset::Sold
         } else if fee_asset == order.maker_asset {
-            FeeIn::BoughtAsset
+            FeeAsset::Bought
         } else {
-            FeeIn::ThirdAsset
+            FeeAsset::Third
         };
 
         let mut complete_fill = Amounts::before_fees(order);
         match fee_in {
-            FeeIn::SoldAsset => complete_fill.sold = complete_fill.sold.checked_add(fee)?,
-            FeeIn::BoughtAsset if fee >= complete_fill.bought => return None,
-            FeeIn::BoughtAsset => complete_fill.bought -= fee,
-            FeeIn::ThirdAsset => {}
+            FeeAsset::Sold => complete_fill.sold = complete_fill.sold.checked_add(fee)?,
+            FeeAsset::Bought if fee >= complete_fill.bought => return None,
+            FeeAsset::Bought => complete_fill.bought -= fee,
+            FeeAsset::Third => {}
         }
 
         let (usual_fee, usual_asset) = &request.usual_fee;
@@ -119,7 +119,7 @@ impl<'a> Offer<'a> {
         Some(Self {
             record,
             complete_fill,
-            has_third_asset_fee: fee_in == FeeIn::ThirdAsset && !is_usual,
+            has_third_asset_fee: fee_in == FeeAsset::Third && !is_usual,
             fee,
             fee_asset,
             fee_in,
@@ -157,9 +157,9 @@ impl<'a> Offer<'a> {
         let mut bought = self.pro_rata(self.record.order.maker_amount, taker_amount);
         let fee = self.pro_rata(self.fee, taker_amount);
         match self.fee_in {
-            FeeIn::SoldAsset => sold = sold.saturating_add(fee),
-            FeeIn::BoughtAsset => bought = bought.saturating_sub(fee),
-            FeeIn::ThirdAsset => {}
+            FeeAsset::Sold => sold = sold.saturating_add(fee),
+            FeeAsset::Bought => bought = bought.saturating_sub(fee),
+            FeeAsset::Third => {}
         }
         Amounts { sold, bought }
     }
