@@ -4,16 +4,21 @@ use std::{collections::BTreeSet, time::Duration};
 
 use sra_events::{ChainUpdate, Event, Journal, QueryResult};
 use sra_projector::Projection;
-use sra_protocol::B256;
+use sra_protocol::{B256, StateQuery};
 
-use super::{StepError, at_tip, reads::askable};
+use super::{
+    error::StepError, reading::query_reader::callable_form, tip_update::empty_update_at_tip,
+};
 use crate::chain::Chain;
 
+/// How long the caller is kept waiting for the projection to fold the correction.
 const PROJECTION_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// Reads all that these orders depend on at the projection's tip, and puts what differs on the log.
+/// Reads all that the orders with these hashes depend on at the projection's tip, and appends the
+/// values that differ to the log.
 ///
-/// Any process may do this, with or without a watcher. The event is ignored if a block overtakes it.
+/// Any process may do this, whether or not it runs a follower. The fold ignores the correction if a
+/// new block gets into the log first.
 pub async fn reread_orders(
     chain: &dyn Chain,
     journal: &Journal,
@@ -21,32 +26,43 @@ pub async fn reread_orders(
     hashes: &[B256],
 ) -> Result<(), StepError> {
     let view = projection.view();
-    let Some(tip) = view.tip() else { return Ok(()) };
-    let entries = hashes.iter().filter_map(|hash| view.get(hash));
-    let probes = BTreeSet::from_iter(entries.flat_map(|entry| entry.probes()));
-    let asked = Vec::from_iter(
-        probes
-            .iter()
-            .map(|probe| askable(probe, |hash| view.get(hash))),
-    );
-    let values = chain.read_each(&tip, &asked).await?;
+    let Some(tip) = view.tip() else {
+        return Ok(());
+    };
 
-    let mut readings = Vec::new();
-    for (probe, value) in probes.into_iter().zip(values) {
-        if let Some(value) = value.filter(|value| view.known(&probe) != Some(*value)) {
-            readings.push(QueryResult { probe, value });
+    let queries: BTreeSet<StateQuery> = hashes
+        .iter()
+        .filter_map(|hash| view.get(hash))
+        .flat_map(|record| record.probes())
+        .collect();
+    let calls: Vec<StateQuery> = queries
+        .iter()
+        .map(|query| callable_form(query, |hash| view.get(hash)))
+        .collect();
+    let values = chain.read_each(&tip, &calls).await?;
+
+    let mut changed = Vec::new();
+    for (query, value) in queries.into_iter().zip(values) {
+        if let Some(value) = value
+            && view.known(&query) != Some(value)
+        {
+            changed.push(QueryResult {
+                probe: query,
+                value,
+            });
         }
     }
-    if !readings.is_empty() {
-        let correction = ChainUpdate {
-            readings,
-            swept: true,
-            ..at_tip(&view)
-        };
-        let offset = journal
-            .append(&[Event::Block(Box::new(correction))])
-            .await?;
-        projection.wait_for_offset(offset, PROJECTION_TIMEOUT).await;
+    if changed.is_empty() {
+        return Ok(());
     }
+
+    let correction = Event::Block(Box::new(ChainUpdate {
+        readings: changed,
+        swept: true,
+        ..empty_update_at_tip(&view)
+    }));
+    let offset = journal.append(&[correction]).await?;
+    // The correction is in the log, so a projection that is slow to fold it is no error.
+    projection.wait_for_offset(offset, PROJECTION_TIMEOUT).await;
     Ok(())
 }
