@@ -1,7 +1,6 @@
 //! Names that earlier releases made public, and that today's code no longer uses.
 
-// An enum's old name is a re-export, because `use Old::Variant` does not work through a type alias.
-
-/// The earlier name of [`ReadPriority`](crate::ReadPriority).
+// This is a re-export, because `use ReadLane::Quick` would not work through a type alias.
+/// The earlier name of [`ReadPriority`](crate::network::ReadPriority).
 #[deprecated(note = "use `ReadPriority`")]
-pub use crate::ReadPriority as ReadLane;
+pub use crate::network::ReadPriority as ReadLane;

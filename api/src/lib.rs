@@ -1,4 +1,119 @@
-//! The Standard Relayer API (v0, v2 and v3) and the v4 order book API, over HTTP and WebSockets. `docs/api.md` is its manual.
+//! The relayer's API over HTTP and WebSockets: the Standard Relayer API (SRA) in its versions v0,
+//! v2 and v3, and the v4 order book API of 0x-api. `docs/api.md` is the manual for its clients.
+//!
+//! # Design
+//!
+//! The crate keeps no orders of its own. For each [`Network`] it reads immutable views of the book
+//! from a projection, appends new orders to the log, and asks the chain through a [`ChainReader`].
+//! So any number of processes can serve the same log. A request takes this way:
+//!
+//! ```text
+//! server ─► routes ─► middleware ─► handler ─┬─► a view of the book ─► wire    pages and orders
+//!                                            ├─► admission ─► the log          new orders
+//!                                            ├─► quoting ─► a node             quotes
+//!                                            └─► sockets                       subscriptions
+//! ```
+//!
+//! | Folder or file | Job |
+//! |---|---|
+//! | `server/` | Accepts connections, takes new settings, and stops gracefully |
+//! | `routes/` | One file for each endpoint, with its filter, parameters, answer and handler |
+//! | `middleware/` | What happens around every handler: keys, rate limit, errors, gzip, CORS, ids |
+//! | `http/` | Request bodies, and replies |
+//! | `wire/` | Each version's JSON and query parameters, to and from the protocol's types |
+//! | `error/` | Each way to fail, and the one function that words it for a client |
+//! | `limits/` | Who a client is, and how much it may ask for and hold |
+//! | `admission/` | Checks a posted order, and has it logged |
+//! | `policy/` | The operator's terms for orders: fees, tokens and accounts |
+//! | `quoting/` | Chooses the orders for a quote, and tries its transaction on a node |
+//! | `sockets/` | WebSocket subscriptions to the change feed |
+//! | `admin/` | Removals of orders, and compactions of the log |
+//! | `caches/` | Gas prices, token labels, and orders that have failed a trial |
+//! | `network/` | What the API needs of each network |
+//! | `app.rs` | The state that all requests share |
+//!
+//! # How an order is admitted
+//!
+//! `routes/` parses the order, and `admission/` does the rest in two halves. *Screening*
+//! (`admission/screen.rs`) needs no node: it checks the order's terms, the [`Policy`], the signature
+//! and the room in the book. *Confirmation* (`admission/confirm.rs`) reads the order's state and its
+//! maker's funds from the chain, appends the order to the log, and waits until this process shows
+//! it. Only then is the client told of success. [`Network::admit`] runs both halves.
+//!
+//! # Where a 429 is decided
+//!
+//! | The client has | Decided by | Asked from |
+//! |---|---|---|
+//! | used up its requests for the hour | `Quota::is_exceeded` in `limits/rate_limit.rs` | `middleware/` for each request, `sockets/` for each message, `quoting/` for each trial |
+//! | its whole share of connections, memory or work | `Claim::grow_to` in `limits/budget.rs` | whatever is about to hold one of them |
+//! | too many subscriptions on one socket | `claim_subscription` in `sockets/connection.rs` | each `subscribe` message |
+//!
+//! # Example
+//!
+//! This serves an empty book, and asks for its orders.
+//!
+//! ```
+//! use std::sync::Arc;
+//!
+//! use sra_api::{ChainReader, Network, Policy, Settings};
+//! use sra_events::{Block, EmbeddedLog, Journal};
+//! use sra_projector::Projector;
+//! use sra_protocol::{StateQuery, U256};
+//! use tokio::{
+//!     io::{AsyncReadExt, AsyncWriteExt},
+//!     net::{TcpListener, TcpStream},
+//! };
+//! use tokio_util::sync::CancellationToken;
+//!
+//! /// Listing orders needs no node, so this reader has none.
+//! struct NoNode;
+//!
+//! #[async_trait::async_trait]
+//! impl ChainReader for NoNode {
+//!     async fn read_at_head(&self, _: Vec<StateQuery>) -> Result<(Block, Vec<U256>), String> {
+//!         Err("there is no node".into())
+//!     }
+//! }
+//!
+//! # #[tokio::main]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let network_id = 1;
+//! let dir = tempfile::tempdir()?;
+//! let journal = Journal::open(Arc::new(EmbeddedLog::open(dir.path())?), network_id).await?;
+//! let projector = Projector::in_memory(journal.clone()).await?;
+//!
+//! let network = Network {
+//!     id: network_id,
+//!     projection: projector.projection(),
+//!     journal,
+//!     chain: Arc::new(NoNode),
+//!     exchanges: Vec::new(),
+//!     policy: Policy::default(),
+//!     health: Arc::default(),
+//! };
+//! // A real process runs the projector, and sets this once it has reached the end of the log.
+//! network.health.write().has_caught_up = true;
+//!
+//! let listener = TcpListener::bind("127.0.0.1:0").await?;
+//! let address = listener.local_addr()?;
+//! let shutdown = CancellationToken::new();
+//! let serving = sra_api::serve(listener, vec![network], Settings::default(), shutdown.clone());
+//! let server = tokio::spawn(serving);
+//!
+//! let mut client = TcpStream::connect(address).await?;
+//! client.write_all(b"GET /v2/orders HTTP/1.1\r\nConnection: close\r\n\r\n").await?;
+//! let mut response = String::new();
+//! client.read_to_string(&mut response).await?;
+//! assert!(response.starts_with("HTTP/1.1 200 OK"));
+//! assert!(response.contains(r#""records":[]"#));
+//!
+//! shutdown.cancel();
+//! server.await?;
+//! # Ok(())
+//! # }
+//! ```
+
+#![warn(missing_docs)]
 
 mod admin;
 mod admission;

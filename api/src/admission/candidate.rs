@@ -23,11 +23,11 @@ impl Candidate {
     /// Returns the queries that decide the order's state: its own two, and then its dependencies.
     pub fn queries(&self) -> impl Iterator<Item = StateQuery> {
         let own = StateQuery::own(&self.order, self.hash);
-        own.into_iter().chain(self.dependencies.each_probe())
+        own.into_iter().chain(self.dependencies.queries())
     }
 
     /// Returns how many items [`Self::queries`] has.
     pub fn query_count(&self) -> usize {
-        OWN_QUERIES + self.dependencies.each_probe().count()
+        OWN_QUERIES + self.dependencies.queries().count()
     }
 }

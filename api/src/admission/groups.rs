@@ -24,7 +24,7 @@ pub(crate) fn cost_of_reading(query: &StateQuery) -> usize {
     if !query.is_volatile() {
         return QUERY_COST;
     }
-    QUERY_COST + VOLATILE_QUERY_COST + VOLATILE_BYTE_COST * query.carried_bytes()
+    QUERY_COST + VOLATILE_QUERY_COST + VOLATILE_BYTE_COST * query.call_data_bytes()
 }
 
 /// Candidates that are read at one head and appended to the log together.
@@ -60,8 +60,8 @@ impl Group {
     fn add(&mut self, candidate: Candidate) {
         self.cost += candidate.query_count() * QUERY_COST;
 
-        for query in candidate.dependencies.volatile_probes() {
-            self.cost += VOLATILE_BYTE_COST * query.carried_bytes();
+        for query in candidate.dependencies.volatile_queries() {
+            self.cost += VOLATILE_BYTE_COST * query.call_data_bytes();
 
             // A query that several orders of the group share runs only once.
             let is_new = self.volatile_queries.insert(query.clone());

@@ -43,7 +43,7 @@ impl Judge<'_> {
         };
 
         let mut results = Vec::with_capacity(dependency_values.len());
-        for (query, value) in dependencies.each_probe().zip(dependency_values) {
+        for (query, value) in dependencies.queries().zip(dependency_values) {
             let value = value.ok_or(RequestError::StateQueryFailed)?;
             results.push(QueryResult {
                 probe: query,
@@ -68,8 +68,9 @@ impl Judge<'_> {
         let now = self.block.timestamp;
         let status = assess(&order, &dependencies, filled, cancelled, now, value_of);
         let obstacle = if status.limit.is_some() {
-            let (_fillable, obstacle) = dependencies.fillable(&order, status.remaining, &value_of);
-            obstacle
+            dependencies
+                .max_fill(&order, status.remaining, &value_of)
+                .obstacle
         } else {
             None
         };

@@ -190,12 +190,12 @@ fn check_signature(order: &mut Order, hash: B256, limits: &Limits) -> Result<(),
         return Err(too_long(field, limits.asset_data_bytes));
     }
 
-    signature::attribute(order, hash)
+    signature::check_and_record_delegate(order, hash)
         .map_err(|error| FieldError::new(field, INVALID_SIGNATURE, error.to_string()))?;
 
     // Some types of signature are checked by a call that carries the whole order.
     if let Some(query) = StateQuery::signature(order, hash)
-        && query.carried_bytes() > MAX_CALL_BYTES
+        && query.call_data_bytes() > MAX_CALL_BYTES
     {
         let reason = format!(
             "with this type of signature, the whole order may have {MAX_CALL_BYTES} bytes at most"

@@ -5,10 +5,7 @@ use std::{borrow::Cow, fmt};
 use serde::Serialize;
 use warp::http::StatusCode;
 
-use super::{
-    field_error::{FieldError, UNFUNDED_REASON_PREFIX},
-    refusal::Refusal,
-};
+use super::{field_error::FieldError, refusal::Refusal};
 
 /// The answer to a request that has failed. It serializes to the SRA error format:
 ///
@@ -35,21 +32,6 @@ pub struct ApiError {
 }
 
 impl ApiError {
-    /// Returns whether `body`, an error that a relayer has sent, refuses an order as
-    /// [`Refusal::Unfunded`].
-    ///
-    /// SRA has no code for this refusal alone, so the relayer marks it with a fixed prefix in the
-    /// field's reason. Clients call this function, and need not know that prefix.
-    pub fn is_unfunded_refusal(body: &serde_json::Value) -> bool {
-        let Some(field_errors) = body["validationErrors"].as_array() else {
-            return false;
-        };
-        field_errors
-            .iter()
-            .filter_map(|field_error| field_error["reason"].as_str())
-            .any(|reason| reason.starts_with(UNFUNDED_REASON_PREFIX))
-    }
-
     /// Returns whether the same request may succeed later.
     pub(crate) fn is_transient(&self) -> bool {
         self.status == StatusCode::TOO_MANY_REQUESTS || self.is_unavailable()

@@ -25,10 +25,6 @@ pub(crate) const UNSUPPORTED_OPTION: u16 = 1006;
 /// The order is well formed and cannot be filled. Only v4 has this code.
 pub(crate) const INVALID_ORDER: u16 = 1007;
 
-/// How the reason of an unfunded order begins. It is part of the wire format, because it is all
-/// that tells a client this refusal from others with the same code.
-pub(super) const UNFUNDED_REASON_PREFIX: &str = "nothing of the order can be filled";
-
 /// One bad field of an order, a query or a message.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 pub struct FieldError {
@@ -76,7 +72,7 @@ impl FieldError {
     /// Makes the error for an order of which nothing can be filled, because of `obstacle`.
     pub(crate) fn unfunded_order(order: &Order, field: &'static str, obstacle: Obstacle) -> Self {
         let explanation = explain_obstacle(order, obstacle);
-        let reason = format!("{UNFUNDED_REASON_PREFIX}: {explanation}");
+        let reason = format!("nothing of the order can be filled: {explanation}");
         let refusal = Refusal::Unfunded(obstacle.limit());
         Self::dead_order(order.version, field, reason, refusal)
     }

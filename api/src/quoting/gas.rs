@@ -67,7 +67,7 @@ impl GasModel {
             Some(measured) => *measured,
             None => record
                 .order
-                .fill_gas(record.needs.each_probe(), gas_of_transfer),
+                .fill_gas(record.needs.queries(), gas_of_transfer),
         }
     }
 
