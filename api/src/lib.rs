@@ -35,18 +35,19 @@
 //! # How an order is admitted
 //!
 //! `routes/` parses the order, and `admission/` does the rest in two halves. *Screening*
-//! (`admission/screen.rs`) needs no node: it checks the order's terms, the [`Policy`], the signature
-//! and the room in the book. *Confirmation* (`admission/confirm.rs`) reads the order's state and its
-//! maker's funds from the chain, appends the order to the log, and waits until this process shows
-//! it. Only then is the client told of success. [`Network::admit`] runs both halves.
+//! (`admission/screen.rs`) needs no node: it checks the order's terms, the [`Policy`], the
+//! signature and the room in the book. *Confirmation* (`admission/confirm.rs`) reads the order's
+//! state and its maker's funds from the chain, appends the order to the log, and waits until this
+//! process shows it. Only then is the client told of success. [`Network::admit`] runs both halves.
 //!
 //! # Where a 429 is decided
 //!
-//! | The client has | Decided by | Asked from |
-//! |---|---|---|
-//! | used up its requests for the hour | `Quota::is_exceeded` in `limits/rate_limit.rs` | `middleware/` for each request, `sockets/` for each message, `quoting/` for each trial |
-//! | its whole share of connections, memory or work | `Claim::grow_to` in `limits/budget.rs` | whatever is about to hold one of them |
-//! | too many subscriptions on one socket | `claim_subscription` in `sockets/connection.rs` | each `subscribe` message |
+//! - The client has used up its requests for the hour: `Quota::is_exceeded` in
+//!   `limits/rate_limit.rs`. `middleware/` asks it for each request, `sockets/` for each message,
+//!   and `quoting/` for each trial.
+//! - The client holds its whole share of connections, memory or work: `Claim::grow_to` in
+//!   `limits/budget.rs`. Any code that is about to hold one of those for a client asks it.
+//! - A socket has too many subscriptions: `claim_subscription` in `sockets/connection.rs`.
 //!
 //! # Example
 //!

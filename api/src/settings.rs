@@ -121,7 +121,8 @@ pub struct Limits {
     pub socket_message_bytes: usize,
     /// The time between two pings on a socket.
     pub socket_ping_ms: u64,
-    /// The memory for the request bodies of all clients at one time. Read buffers get as much again.
+    /// The memory for the request bodies of all clients at one time. Read buffers get as much
+    /// again.
     pub request_bytes: usize,
     /// The memory for the large responses that all clients together have not read yet.
     pub response_bytes: usize,

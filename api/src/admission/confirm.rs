@@ -48,7 +48,8 @@ struct Accepted {
 /// The node's answers to the queries of one group.
 struct ChainState {
     block: Block,
-    /// One value for each query of each candidate, in their order. It is `None` where the node failed.
+    /// One value for each query of each candidate, in their order. It is `None` where the node
+    /// failed.
     values: Vec<Option<U256>>,
 }
 

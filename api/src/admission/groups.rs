@@ -1,4 +1,5 @@
-//! Cuts a request's chain reads into groups that are small enough for other requests to come between.
+//! Cuts a request's chain reads into groups that are small enough for other requests to come
+//! between.
 //!
 //! The costs here are also the unit of the `chain_reads` budget. A *volatile* query is one that
 //! runs code of the maker's choice, such as an order's condition or a contract's signature check.
@@ -38,7 +39,8 @@ pub(super) struct Group {
 }
 
 impl Group {
-    /// Returns the priority of the group's read, for a client whose other reads cost `cost_under_way`.
+    /// Returns the priority of the group's read, for a client whose other reads cost
+    /// `cost_under_way`.
     pub fn priority(&self, cost_under_way: usize) -> ReadPriority {
         if !self.volatile_queries.is_empty() {
             ReadPriority::Costly

@@ -12,7 +12,7 @@
 //!
 //! An order that passes is a *candidate*. **Confirmation** (`confirm.rs`) goes on from there:
 //!
-//! 5. The candidates are cut into groups (`groups.rs`), and each group's state is read from the node.
+//! 5. The candidates are cut into groups (`groups.rs`), and the node is asked for their state.
 //! 6. Each candidate is judged by that state (`judge.rs`): it must be open, and funded.
 //! 7. The good ones are appended to the log, and the answer waits until this process shows them.
 //!

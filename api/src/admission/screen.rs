@@ -84,7 +84,8 @@ struct Screening<'a> {
 }
 
 impl Screening<'_> {
-    /// Screens the order at `index` of the request, and notes it if it is a candidate or a duplicate.
+    /// Screens the order at `index` of the request, and notes it if it is a candidate or a
+    /// duplicate.
     fn screen(&mut self, index: usize, order: Order) -> Verdict {
         let hash = order.hash();
         if let Some(original_index) = self.find_original(&order, &hash) {
@@ -141,7 +142,8 @@ impl Screening<'_> {
             return Ok(None);
         };
 
-        // The book may have the order with another signature, which this one may or may not replace.
+        // The book may have the order with another signature, which this one may or may not
+        // replace.
         let would_change_book = in_book.is_none_or(|record| record.accepts_signature(&order));
         // In v4, only the chain can tell a delegate's signature from a wrong one.
         let may_be_forged = order.version == Version::V4 && signature::is_checked_on_chain(&order);

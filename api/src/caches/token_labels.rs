@@ -104,7 +104,8 @@ impl TokenLabels {
             .await;
     }
 
-    /// Reads and caches one label. If the node fails, nothing is cached, so a later request retries.
+    /// Reads and caches one label. If the node fails, nothing is cached, so a later request
+    /// retries.
     async fn read_one(&self, network: &Network, token: Address) {
         let Ok(symbol) = network.chain.call_getter(token, SYMBOL_SELECTOR).await else {
             return;
@@ -148,7 +149,8 @@ fn decode_symbol(returned: &[u8]) -> Option<String> {
     (!symbol.is_empty()).then(|| symbol.to_owned())
 }
 
-/// Returns up to [`MAX_SYMBOL_BYTES`] of an ABI `string`, which is an offset, a length and the text.
+/// Returns up to [`MAX_SYMBOL_BYTES`] of an ABI `string`, which is an offset, a length and the
+/// text.
 fn start_of_string(returned: &[u8]) -> Option<&[u8]> {
     let offset = number_at(returned, 0)?;
     let length = number_at(returned, offset)?;

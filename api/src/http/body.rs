@@ -1,7 +1,7 @@
 //! Reads a request's body as text, within bounds on its size, its time and the client's memory.
 //!
-//! [`Body::receive`] waits for the bytes, and [`Received::into_text`] decompresses and decodes them.
-//! They are two steps so that a route can do the second on the background pool.
+//! [`Body::receive`] waits for the bytes, and [`Received::into_text`] decompresses and decodes
+//! them. They are two steps so that a route can do the second on the background pool.
 
 use std::{borrow::Cow, io::Read, time::Duration};
 

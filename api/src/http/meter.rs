@@ -1,4 +1,5 @@
-//! Charges a connection for its read buffer, which grows with the largest message and never shrinks.
+//! Charges a connection for its read buffer, which grows with the largest message and never
+//! shrinks.
 //!
 //! The buffer belongs to hyper or to the WebSocket library, so its size is inferred: the stream
 //! counts the bytes that it reads, and whoever receives a whole message resets the count.

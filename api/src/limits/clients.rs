@@ -135,7 +135,8 @@ impl Clients {
     }
 }
 
-/// Returns the first bearer key of a request. Other schemes are ignored, as being meant for a proxy.
+/// Returns the first bearer key of a request. Other schemes are ignored, as being meant for a
+/// proxy.
 fn bearer_key(headers: &HeaderMap) -> Option<&[u8]> {
     const SCHEME: &[u8] = b"bearer";
 

@@ -1,7 +1,7 @@
 //! The hourly rate limit: how many requests each client has left.
 //!
-//! All clients share one fixed window. [`RateLimiter::charge`] counts, and [`Quota::check`] decides
-//! on the 429.
+//! All clients share one fixed window. [`RateLimiter::charge`] counts, and [`Quota::is_exceeded`]
+//! decides on the 429.
 
 use std::hash::BuildHasher;
 

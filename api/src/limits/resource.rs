@@ -2,7 +2,8 @@
 
 use crate::settings::Limits;
 
-/// This is in the units of `admission::groups`: 800,000 ordinary state queries, or 2,000 conditions.
+/// This is in the units of `admission::groups`: 800,000 ordinary state queries, or 2,000
+/// conditions.
 const TOTAL_CHAIN_READS: usize = 32_000_000;
 const TOTAL_HEAVY_JOBS: usize = 1_024;
 const TOTAL_TRIALS: usize = 512;

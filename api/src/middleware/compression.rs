@@ -1,4 +1,5 @@
-//! Gets a reply's body ready to be sent: it adds an ETag, compresses it, and charges for holding it.
+//! Gets a reply's body ready to be sent: it adds an ETag, compresses it, and charges for holding
+//! it.
 
 use std::io::Write;
 

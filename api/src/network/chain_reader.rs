@@ -4,7 +4,8 @@ use async_trait::async_trait;
 use sra_events::Block;
 use sra_protocol::{Address, B256, Bytes, StateQuery, Trial, TrialReport, U256};
 
-/// The queue in which a read waits for the node. Reads in one queue never wait for those in another.
+/// The queue in which a read waits for the node. Reads in one queue never wait for those in
+/// another.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ReadPriority {
     /// The read is for a few ordinary orders.
@@ -61,7 +62,8 @@ pub trait ChainReader: Send + Sync {
         Err("this reader runs no trials".into())
     }
 
-    /// Reads the orders with these hashes again, and corrects their recorded state where it is wrong.
+    /// Reads the orders with these hashes again, and corrects their recorded state where it is
+    /// wrong.
     async fn reread_orders(&self, _hashes: Vec<B256>) -> Result<(), String> {
         Err("this reader reads no orders again".into())
     }

@@ -22,7 +22,8 @@ impl Policy {
         errors
     }
 
-    /// Returns the ways in which an order breaks the policy at any time, and not only when it is new.
+    /// Returns the ways in which an order breaks the policy at any time, and not only when it is
+    /// new.
     pub(crate) fn objections(&self, order: &Order, view: &View) -> Vec<FieldError> {
         let mut errors = Vec::new();
         self.check_accounts(order, &mut errors);

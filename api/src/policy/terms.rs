@@ -172,7 +172,8 @@ pub enum AssetKind {
     /// A bundle of other assets.
     #[serde(alias = "MultiAsset")]
     MultiAsset,
-    /// A condition, which moves nothing and lets a fill pass only if a call returns what is expected.
+    /// A condition, which moves nothing and lets a fill pass only if a call returns what is
+    /// expected.
     #[serde(alias = "StaticCall")]
     StaticCall,
 }
