@@ -233,7 +233,7 @@ pub(super) fn decode_event(
     }
     match assembler.follow(found, log_id)? {
         Decoded::Event(event) => Ok(Some(event)),
-        Decoded::Nothing if record::piece_of(&found.payload).is_some() => assembler.push(found),
+        Decoded::Nothing if record::chunk_id(&found.payload).is_some() => assembler.push(found),
         Decoded::Nothing | Decoded::Stray => Ok(None),
     }
 }
@@ -251,7 +251,7 @@ async fn find_log_id(
     while let Some(records) = scan.next_batch().await? {
         for found in records {
             if first_stamp.is_none() {
-                first_stamp = record::stamp_of(&found.payload);
+                first_stamp = record::log_id_of(&found.payload);
             }
 
             let Ok(Some(Event::Genesis(genesis))) = Assembler::default().push(&found) else {

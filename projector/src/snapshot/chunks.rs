@@ -5,7 +5,7 @@ use std::ops::Range;
 use sra_events::{
     Assembler, DecodeError, Event,
     log::{Log, LogError, LogReader, Record, next_records},
-    record,
+    record::{self, ChunkId},
     snapshot::Content,
 };
 
@@ -73,7 +73,7 @@ impl ChunkReader {
 
 /// Returns whether the record is this chunk of this snapshot, without decoding it.
 pub(crate) fn is_chunk(found: &Record, snapshot_id: u64, index: u64) -> bool {
-    record::piece_of(&found.payload) == Some((snapshot_id, index))
+    record::chunk_id(&found.payload) == Some(ChunkId::new(snapshot_id, index))
 }
 
 /// Decodes the record of a chunk.

@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use sra_events::{
     Deferral,
     snapshot::{
-        ChangedOrder, Content, KeptChange, KeptOrder, KeptReading, KeptRemoval, Summary, Trade,
+        ChangedOrder, Content, KeptChange, KeptOrder, KeptQueryResult, KeptRemoval, Summary, Trade,
         UnreadQuery,
     },
 };
@@ -141,12 +141,12 @@ fn deferrals(book: &BookState) -> Chunks<'_> {
 
 fn cached_values(book: &BookState) -> Chunks<'_> {
     let cache = book.query_cache.iter_from(0);
-    let values = cache.map(|(query, cached)| KeptReading {
+    let values = cache.map(|(query, cached)| KeptQueryResult {
         probe: query,
         value: cached.value,
         read_at: cached.read_at,
     });
-    let size_of = |kept: &KeptReading| item_size(kept.probe.carried_bytes());
+    let size_of = |kept: &KeptQueryResult| item_size(kept.probe.call_data_bytes());
     into_chunks(values, size_of, Content::Readings)
 }
 
@@ -155,7 +155,7 @@ fn unread_queries(book: &BookState) -> Chunks<'_> {
         probe: query.clone(),
         held_at: *held_at,
     });
-    let size_of = |unread: &UnreadQuery| item_size(unread.probe.carried_bytes());
+    let size_of = |unread: &UnreadQuery| item_size(unread.probe.call_data_bytes());
     into_chunks(queries, size_of, Content::Unread)
 }
 

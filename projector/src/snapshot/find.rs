@@ -29,7 +29,7 @@ pub async fn find_manifest(log: &dyn Log) -> Result<Option<SnapshotManifest>, Lo
         let manifests = manifests_in(log, window_start..window_end).await?;
         let newest_whole = manifests
             .into_iter()
-            .rfind(|manifest| manifest.needs_from() >= log_start);
+            .rfind(|manifest| manifest.first_needed_offset() >= log_start);
         if newest_whole.is_some() {
             return Ok(newest_whole);
         }
@@ -88,7 +88,7 @@ async fn manifests_in(
 /// Returns the manifest that the record holds, if it holds a valid one.
 fn manifest_in(found: &Record) -> Option<SnapshotManifest> {
     // Looking at the first bytes spares decoding all the other records.
-    if !record::is_seal(&found.payload) {
+    if !record::is_manifest(&found.payload) {
         return None;
     }
     let Ok(Some(Event::Snapshot(manifest))) = Assembler::default().push(found) else {

@@ -46,7 +46,7 @@ pub async fn compact(
 
     match write(journal, projection).await {
         Ok(manifest) => {
-            log.drop_before(manifest.needs_from()).await?;
+            log.drop_before(manifest.first_needed_offset()).await?;
             Ok(manifest)
         }
         Err(error) => {

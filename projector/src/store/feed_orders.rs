@@ -68,7 +68,7 @@ impl FeedOrders {
             return;
         };
 
-        dependencies.share_pattern(|market| self.market_dependencies.intern(market));
+        dependencies.share_market(|market| self.market_dependencies.intern(market));
         let mut dependencies = Arc::new(dependencies);
         self.dependencies.intern(&mut dependencies);
         self.assets.intern(&mut order.maker_asset);

@@ -93,8 +93,7 @@ impl<'a> Offer<'a> {
         let fee_asset = if fee.is_zero() {
             Bytes::new()
         } else {
-            let [_, taker_fee_asset] = order.fee_assets(exchange.fee_token);
-            taker_fee_asset
+            order.resolve_fee_assets(exchange.fee_token).taker
         };
 
         let fee_in = if fee_asset == order.taker_asset {
