@@ -6,10 +6,11 @@ use parking_lot::RwLock;
 use sra_events::{Admitted, Block, ChainUpdate, Event, Genesis, QueryResult, encode, log::Record};
 use sra_projector::{Replica, StoreError, Table, View, Write};
 use sra_protocol::{
-    Address, B256, Bytes, Dependencies, Exchange, Order, Proxies, QueryKind, StateQuery, U256,
-    Version, asset,
+    Address, B256, Bytes, Dependencies, Exchange, Order, OrderStatus, Proxies, QueryKind,
+    StateQuery, U256, Version, asset,
 };
 
+/// The Exchange of every test order.
 pub const EXCHANGE: Exchange = Exchange {
     address: Address::repeat_byte(0xe0),
     version: Version::V2,
@@ -22,117 +23,133 @@ pub const EXCHANGE: Exchange = Exchange {
         static_call: None,
     },
 };
+
+/// The maker of a test order, unless the test sets another.
 pub const MAKER: Address = Address::repeat_byte(0xaa);
-/// Far enough ahead that only block time expires an order.
+
+/// The expiry of a test order. It is so far ahead that only block time can reach it.
 pub const FUTURE: u64 = 4_000_000_000;
 
+/// Returns the asset data of the ERC20 token whose address repeats this byte.
 pub fn token(number: u8) -> Bytes {
     asset::erc20_data(Address::repeat_byte(number))
 }
 
-/// Sells 100 of token 1 for `taker_amount` of token 2.
+/// Returns an order that sells 100 of token 1 for `taker_amount` of token 2.
 pub fn order(salt: u64, taker_amount: u64) -> Order {
-    Order {
-        version: Version::V2,
+    let unsigned = Order {
         exchange: EXCHANGE.address,
         maker: MAKER,
-        taker: Address::ZERO,
-        fee_recipient: Address::ZERO,
-        sender: Address::ZERO,
         maker_amount: U256::from(100),
         taker_amount: U256::from(taker_amount),
-        maker_fee: U256::ZERO,
-        taker_fee: U256::ZERO,
         expiration: U256::from(FUTURE),
         salt: U256::from(salt),
         maker_asset: token(1),
         taker_asset: token(2),
-        signature: vec![2; 66].into(),
-    }
+        ..Order::blank(Version::V2)
+    };
+    unsigned.with_signature_bytes(vec![2; 66].into())
 }
 
+/// Returns a block of a chain that makes one block a second.
 pub fn block(number: u64) -> Block {
+    block_at(number, 1_000 + number)
+}
+
+/// Returns a block with the given time.
+pub fn block_at(number: u64, timestamp: u64) -> Block {
     Block {
         number,
         hash: B256::from(U256::from(number + 1)),
-        timestamp: 1_000 + number,
+        timestamp,
     }
 }
 
+/// Returns the result that `query` has this value.
+pub fn result(query: &StateQuery, value: U256) -> QueryResult {
+    QueryResult {
+        probe: query.clone(),
+        value,
+    }
+}
+
+/// Returns the result that `query` is presumed to have until it has been read.
+pub fn presumed(query: &StateQuery) -> QueryResult {
+    result(query, query.presumed_value())
+}
+
+/// Returns the result that [`MAKER`] has this much of token 1.
 pub fn balance(value: u64) -> QueryResult {
-    let probe = StateQuery {
+    let query = StateQuery {
         contract: Address::repeat_byte(1),
         question: QueryKind::Balance { owner: MAKER },
     };
-    QueryResult {
-        probe,
-        value: U256::from(value),
-    }
+    result(&query, U256::from(value))
 }
 
+/// Returns the result that this much of the order's taker amount is filled.
 pub fn filled(order: &Order, value: u64) -> QueryResult {
-    QueryResult {
-        probe: StateQuery::filled(order.exchange, order.hash()),
-        value: U256::from(value),
-    }
+    let query = StateQuery::filled(order.exchange, order.hash());
+    result(&query, U256::from(value))
 }
 
-/// Every balance and allowance reads as `funds`.
+/// Returns the result that the order is cancelled.
+pub fn cancelled(order: &Order) -> QueryResult {
+    let query = StateQuery::cancelled(order.exchange, order.hash());
+    result(&query, U256::ONE)
+}
+
+/// Returns the event that admits the order at `block`. Every balance and allowance reads as `funds`.
 pub fn admitted(order: &Order, block: Block, funds: u64) -> Event {
-    let read = |probe: &StateQuery| {
-        let value = match probe.question {
+    let read = |query: &StateQuery| {
+        let value = match query.question {
             QueryKind::Epoch { .. } => U256::ZERO,
             QueryKind::Signature { .. } | QueryKind::ApprovedForAll { .. } => U256::ONE,
             QueryKind::OwnerOf { .. } => order.maker.into_word().into(),
             _ => U256::from(funds),
         };
-        QueryResult {
-            probe: probe.clone(),
-            value,
-        }
+        result(query, value)
     };
+
     let hash = order.hash();
-    let order = order.clone();
-    let zero = U256::ZERO;
-    let readings = Dependencies::of(&order, hash, &EXCHANGE)
-        .unwrap()
-        .probes()
-        .map(read)
-        .collect();
-    let created_at_ms = order.salt.to::<u64>() % 7;
+    let dependencies = Dependencies::of(order, hash, &EXCHANGE).unwrap();
     Event::Order(Box::new(Admitted {
         hash,
-        order,
-        created_at_ms,
+        order: order.clone(),
+        created_at_ms: created_at_ms(order),
         block,
-        filled: zero,
-        cancelled: zero,
-        readings,
+        filled: U256::ZERO,
+        cancelled: U256::ZERO,
+        readings: dependencies.cached_queries().map(read).collect(),
     }))
 }
 
-/// What a watcher that has `view` writes for a new tip.
-pub fn advance(view: &View, tip: Block, readings: Vec<QueryResult>) -> ChainUpdate {
-    let follows = view.tip().map(|tip| tip.hash);
-    let tip_moves = view.tip_moves();
+/// Returns the time at which [`admitted`] dates an order. It does not follow admission order.
+pub fn created_at_ms(order: &Order) -> u64 {
+    order.salt.to::<u64>() % 7
+}
+
+/// Returns what a watcher that has `view` writes for a new tip.
+pub fn advance(view: &View, tip: Block, results: Vec<QueryResult>) -> ChainUpdate {
     ChainUpdate {
-        follows,
-        tip_moves,
+        follows: view.tip().map(|tip| tip.hash),
+        tip_moves: view.tip_moves(),
         admissions_seen: view.admissions(),
         blocks: vec![tip],
-        readings,
+        readings: results,
         ..Default::default()
     }
 }
 
+/// A table in memory that remembers every write.
 #[derive(Default)]
-struct Memory {
+struct RecordingTable {
     rows: RwLock<BTreeMap<Vec<u8>, Vec<u8>>>,
-    /// In their order.
-    writes: RwLock<Vec<Vec<Write>>>,
+    /// The argument of each call of [`Table::write`], oldest first.
+    batches: RwLock<Vec<Vec<Write>>>,
 }
 
-impl Table for Memory {
+impl Table for RecordingTable {
     fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>, StoreError> {
         Ok(self.rows.read_recursive().get(key).cloned())
     }
@@ -151,7 +168,8 @@ impl Table for Memory {
     }
 
     fn write(&self, writes: Vec<Write>) -> Result<(), StoreError> {
-        self.writes.write().push(writes.clone());
+        self.batches.write().push(writes.clone());
+
         let mut rows = self.rows.write();
         for (key, value) in writes {
             match value {
@@ -163,89 +181,93 @@ impl Table for Memory {
     }
 }
 
-/// A replica that stands at block 0.
-pub struct Book(Replica, Arc<Memory>);
+/// A replica that takes events straight from a test, without a log.
+pub struct Book {
+    replica: Replica,
+    table: Arc<RecordingTable>,
+}
 
 impl Book {
+    /// Returns a book that knows [`EXCHANGE`] and stands at block 0.
     pub fn new() -> Self {
-        let mut book = Self::on(Arc::default());
+        let mut book = Self::load(Arc::default());
         book.apply(Event::Exchange(EXCHANGE));
-        book.follow(advance(&book.view(), block(0), Vec::new()));
+        book.mine(block(0), Vec::new());
         book
     }
 
-    fn on(table: Arc<Memory>) -> Self {
-        Self(
-            Replica::load(
-                table.clone(),
-                Genesis {
-                    network_id: 50,
-                    log_id: 7,
-                },
-                0,
-            )
-            .unwrap(),
-            table,
-        )
+    fn load(table: Arc<RecordingTable>) -> Self {
+        let genesis = Genesis {
+            network_id: 50,
+            log_id: 7,
+        };
+        let replica = Replica::load(table.clone(), genesis, 0).unwrap();
+        Self { replica, table }
     }
 
+    /// Returns a new replica that is loaded from this one's store.
     pub fn restarted(self) -> Self {
-        Self::on(self.1)
+        Self::load(self.table)
     }
 
-    /// How many rows each write to the store has had.
-    pub fn write_sizes(&self) -> Vec<usize> {
-        self.1.writes.read().iter().map(Vec::len).collect()
-    }
-
-    /// What starts after a crash that only so many writes have outlasted.
+    /// Returns what starts after a crash that only the first `write_count` writes have outlasted.
     pub fn after_crash(&self, write_count: usize) -> Self {
-        let table = Memory::default();
-        self.1
-            .writes
-            .read()
-            .iter()
-            .take(write_count)
-            .for_each(|writes| table.write(writes.clone()).unwrap());
-        Self::on(Arc::new(table))
+        let table = RecordingTable::default();
+        for batch in self.table.batches.read().iter().take(write_count) {
+            table.write(batch.clone()).unwrap();
+        }
+        Self::load(Arc::new(table))
     }
 
+    /// Returns how many rows each write to the store has had.
+    pub fn write_sizes(&self) -> Vec<usize> {
+        self.table.batches.read().iter().map(Vec::len).collect()
+    }
+
+    /// Returns the length of the longest value in the store.
     pub fn longest_stored_value(&self) -> usize {
-        self.1.rows.read().values().map(Vec::len).max().unwrap_or(0)
+        let rows = self.table.rows.read();
+        rows.values().map(Vec::len).max().unwrap_or(0)
     }
 
+    /// Returns the total length of the values in the store.
     pub fn stored_bytes(&self) -> usize {
-        self.1.rows.read().values().map(Vec::len).sum()
+        self.table.rows.read().values().map(Vec::len).sum()
     }
 
+    /// Returns the latest view.
     pub fn view(&self) -> Arc<View> {
-        self.0.projection().view()
+        self.replica.projection().view()
     }
 
+    /// Returns the status of an order that is in memory.
+    pub fn status(&self, order: &Order) -> OrderStatus {
+        self.view().get(&order.hash()).unwrap().standing
+    }
+
+    /// Folds one event, and commits it.
     pub fn apply(&mut self, event: Event) {
         self.apply_all([event]);
     }
 
-    /// In one commit.
+    /// Folds the events, and commits them together.
     pub fn apply_all(&mut self, events: impl IntoIterator<Item = Event>) {
-        let record = |(event, offset)| Record {
-            offset,
-            payload: encode(&event, usize::MAX).unwrap().remove(0),
-        };
-        let records = Vec::from_iter(
-            events
-                .into_iter()
-                .zip(self.view().next_offset()..)
-                .map(record),
-        );
-        self.0.apply(&records).unwrap();
+        let offsets = self.view().next_offset()..;
+        let mut records = Vec::new();
+        for (offset, event) in offsets.zip(events) {
+            let payload = encode(&event, usize::MAX).unwrap().remove(0);
+            records.push(Record { offset, payload });
+        }
+        self.replica.apply(&records).unwrap();
     }
 
+    /// Folds a block event.
     pub fn follow(&mut self, update: ChainUpdate) {
         self.apply(Event::Block(Box::new(update)));
     }
 
-    pub fn mine(&mut self, tip: Block, readings: Vec<QueryResult>) {
-        self.follow(advance(&self.view(), tip, readings));
+    /// Moves the tip to a new block, at which the watcher has read these results.
+    pub fn mine(&mut self, tip: Block, results: Vec<QueryResult>) {
+        self.follow(advance(&self.view(), tip, results));
     }
 }
