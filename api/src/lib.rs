@@ -57,7 +57,7 @@
 //! use std::sync::Arc;
 //!
 //! use sra_api::{ChainReader, Network, Policy, Settings};
-//! use sra_events::{Block, EmbeddedLog, Journal};
+//! use sra_events::{Block, Journal, log::EmbeddedLog};
 //! use sra_projector::Projector;
 //! use sra_protocol::{StateQuery, U256};
 //! use tokio::{
