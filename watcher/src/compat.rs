@@ -15,3 +15,19 @@ impl crate::Follower {
         self.sync_status()
     }
 }
+
+impl crate::node::DryRunner<'_> {
+    /// The earlier form of [`DryRunner::try_fill`](crate::node::DryRunner::try_fill), which took
+    /// the order and the amount as a pair.
+    #[deprecated(note = "use `try_fill`, which takes the order and the amount apart")]
+    pub async fn fill(
+        &mut self,
+        block: &sra_events::Block,
+        exchange: &sra_protocol::Exchange,
+        (order, amount): (&sra_protocol::Order, sra_protocol::U256),
+        accounts: &[sra_protocol::Address],
+    ) -> Result<crate::node::DryRun, crate::chain::ChainError> {
+        self.try_fill(block, exchange, order, amount, accounts)
+            .await
+    }
+}

@@ -121,12 +121,6 @@ impl StepLogs {
         let maybe_routine = self.unusual.iter().map(|unusual| unusual.kind.token);
         never_routine.chain(maybe_routine)
     }
-
-    /// The earlier name of [`Self::tokens_with_unusual_logs`].
-    #[deprecated(note = "RENAME tokens_with_unusual_logs")]
-    pub fn stirred_tokens(&self) -> impl Iterator<Item = Address> {
-        self.tokens_with_unusual_logs()
-    }
 }
 
 impl From<BlockLogs> for StepLogs {

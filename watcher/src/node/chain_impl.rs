@@ -78,7 +78,7 @@ impl Chain for Node {
 
         // `BlockLogs` has no place for unusual logs that may be routine, so none is taken for that.
         Ok(BlockLogs {
-            stirred: step_logs.stirred_tokens().collect(),
+            stirred: step_logs.tokens_with_unusual_logs().collect(),
             ..step_logs.logs
         })
     }

@@ -1,85 +1,85 @@
-//! Finds real accounts that hold a token, for trials on tokens and nodes where no override can make one.
-
-use std::time::Duration;
+//! Finds real holders of a token in its logs.
+//!
+//! A receipt is tried with a real holder's funds if no state override can make a holder.
 
 use serde::Deserialize;
 use serde_json::json;
 use sra_events::Block;
 use sra_protocol::{Address, B256, keccak256};
 
-use super::{simulator::Simulator, token_memory::TokenMemory};
-use crate::rpc::error::RpcError;
+use super::memory::token_memory::MAX_HOLDERS;
+use crate::rpc::{error::RpcError, pool::RpcPool};
 
-/// How many holders of each kind are kept for a token.
-const MAX_HOLDERS: usize = 3;
-const BOOK_HOLDERS_KEPT_FOR: Duration = Duration::from_secs(7 * 24 * 3_600);
-const LOG_HOLDERS_KEPT_FOR: Duration = Duration::from_secs(3_600);
-/// The numbers of blocks that are searched for transfers, until one gives any. The first is within every plan's cap.
-const SEARCHED_BLOCKS: [u64; 3] = [10, 1_000, 10_000];
+/// How many of the latest blocks are searched, in one try after the other until a holder is found.
+/// The first size is within the cap of every provider's plan.
+const SEARCH_SIZES: [u64; 3] = [10, 1_000, 10_000];
 
+/// The index of the recipient among the topics of a `Transfer` event.
+const RECIPIENT_TOPIC: usize = 2;
+
+/// The part of a `Transfer` event's log that is needed here.
 #[derive(Deserialize)]
 struct TransferLog {
     topics: Vec<B256>,
 }
 
-impl TokenMemory {
-    /// Notes a maker whose funds have just moved in a trial.
-    pub fn note_holder(&self, token: Address, holder: Address) {
-        let mut holders = self.holders_in_book.get(&token).unwrap_or_default();
-        if !holders.contains(&holder) {
-            holders.insert(0, holder);
-            holders.truncate(MAX_HOLDERS);
-            self.holders_in_book
-                .insert(token, holders, BOOK_HOLDERS_KEPT_FOR);
-        }
-    }
-}
-
-/// Looks for the recipients of the token's latest transfers up to `block`, and remembers them, even if there are none.
-pub(crate) async fn find_in_logs(
-    simulator: &Simulator,
+/// Returns the recipients of the token's latest transfers up to `block`, the latest first. There
+/// may be none.
+pub(super) async fn find_in_logs(
+    rpc: &RpcPool,
     block: &Block,
     token: Address,
-) -> Result<(), RpcError> {
-    let mut holders = Vec::new();
-    for count in SEARCHED_BLOCKS {
-        let from = block.number.saturating_sub(count - 1);
-        let filter = &json!([{
-            "address": token,
-            "topics": [keccak256("Transfer(address,address,uint256)")],
-            "fromBlock": format!("{from:#x}"),
-            "toBlock": format!("{:#x}", block.number),
-        }]);
-        let logs: Vec<TransferLog> = match simulator
-            .rpc()
-            .with_failover(|client| async move { client.request("eth_getLogs", filter).await })
-            .await
-        {
+) -> Result<Vec<Address>, RpcError> {
+    for size in SEARCH_SIZES {
+        let from = block.number.saturating_sub(size - 1);
+        let logs = match fetch_transfers(rpc, token, from, block.number).await {
             Ok(logs) => logs,
-            // A node that will not search so far has told all that it can.
-            Err(failure) if failure.is_refusal() || failure.lacks_block() => break,
-            Err(failure) => return Err(failure),
+            // A node that will not search so far back has told all that it can.
+            Err(error) if error.is_refusal() || error.lacks_block() => break,
+            Err(error) => return Err(error),
         };
-        for recipient in logs
-            .iter()
-            .rev()
-            .filter_map(|log| log.topics.get(2).copied().map(Address::from_word))
-        {
-            if holders.len() < MAX_HOLDERS
-                && !recipient.is_zero()
-                && recipient != token
-                && !holders.contains(&recipient)
-            {
-                holders.push(recipient);
-            }
+
+        let holders = latest_recipients(&logs, token);
+        let has_searched_all_blocks = from == 0;
+        if !holders.is_empty() || has_searched_all_blocks {
+            return Ok(holders);
         }
-        if !holders.is_empty() || from == 0 {
+    }
+    Ok(Vec::new())
+}
+
+/// Fetches the token's `Transfer` events in the blocks `from..=to`.
+async fn fetch_transfers(
+    rpc: &RpcPool,
+    token: Address,
+    from: u64,
+    to: u64,
+) -> Result<Vec<TransferLog>, RpcError> {
+    let params = &json!([{
+        "address": token,
+        "topics": [keccak256("Transfer(address,address,uint256)")],
+        "fromBlock": format!("{from:#x}"),
+        "toBlock": format!("{to:#x}"),
+    }]);
+    rpc.with_failover(|client| async move { client.request("eth_getLogs", params).await })
+        .await
+}
+
+/// Returns a few distinct recipients of the transfers, the latest first.
+fn latest_recipients(logs: &[TransferLog], token: Address) -> Vec<Address> {
+    let mut recipients = Vec::new();
+    for log in logs.iter().rev() {
+        let Some(topic) = log.topics.get(RECIPIENT_TOPIC) else {
+            continue;
+        };
+        let recipient = Address::from_word(*topic);
+        let can_be_payer = !recipient.is_zero() && recipient != token;
+        if can_be_payer && !recipients.contains(&recipient) {
+            recipients.push(recipient);
+        }
+        if recipients.len() == MAX_HOLDERS {
             break;
         }
     }
-    simulator
-        .memory
-        .holders_in_logs
-        .insert(token, holders, LOG_HOLDERS_KEPT_FOR);
-    Ok(())
+    recipients
 }

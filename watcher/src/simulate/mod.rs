@@ -1,17 +1,29 @@
-//! Answers state queries, and simulates transfers and fills in `eth_call`s.
+//! Answers state queries, and tries transfers and fills, by running them in `eth_call`s.
+//!
+//! A token's getters do not tell whether it will move: it may be paused, have frozen an account, or
+//! cap a transfer. So where the relayer can try a thing, it does not infer it. Nothing in here
+//! sends a transaction.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | [`simulator`] | The entry point, through which [`Node`](crate::node::Node) uses the rest |
+//! | [`queries`] | Answers state queries, from plain getters to tried transfers and receipts |
+//! | [`trial`] | Tries the calls of a quote as a taker would make them in the next block |
+//! | [`fills`] | Tries one order's fill, for the command `verify` |
+//! | [`outside_state`] | Finds the tokens whose transfers read another contract's storage |
+//! | [`holders`] | Finds real holders of a token in its logs |
+//! | [`memory`] | Remembers what has been learnt about tokens and queries |
+//! | [`transfer`] | Builds the calls of one transfer, and judges their outcomes |
+//! | [`storage_layout`] | Builds the state overrides that give an account funds |
+//! | [`call_data`] | Encodes the getters' calls |
 
-pub(crate) mod amount_search;
-pub(crate) mod calls;
+mod call_data;
 pub(crate) mod fills;
-pub(crate) mod heavy_queries;
-pub(crate) mod holders;
-pub(crate) mod inquiry;
-pub(crate) mod known_limit;
-pub(crate) mod outside_state;
-pub(crate) mod query_gas;
-pub(crate) mod receipts;
+mod holders;
+mod memory;
+mod outside_state;
+mod queries;
 pub(crate) mod simulator;
-pub(crate) mod storage_slots;
-pub(crate) mod token_memory;
-pub(crate) mod transfers;
-pub(crate) mod trial;
+mod storage_layout;
+mod transfer;
+mod trial;

@@ -31,7 +31,7 @@ pub(crate) fn cost_of(chain: &dyn Chain, query: &StateQuery) -> usize {
     } else {
         COST_OF_CALL
     };
-    cost_of_call + query.carried_bytes()
+    cost_of_call + query.call_data_bytes()
 }
 
 /// Returns what a maker's queries cost if none of them is heavy. This need not examine any of them.

@@ -99,7 +99,8 @@ fn revive_if_changed(
     if let Some(filled) = filled
         && let Some(cancelled) = cancelled
     {
-        let value_of = |query: &StateQuery| values.get(query).copied().unwrap_or(query.presumed());
+        let value_of =
+            |query: &StateQuery| values.get(query).copied().unwrap_or(query.presumed_value());
         let status = assess(
             &record.order,
             &record.needs,
@@ -112,7 +113,7 @@ fn revive_if_changed(
             return None;
         }
 
-        for query in record.needs.each_probe() {
+        for query in record.needs.queries() {
             if let Some(&value) = values.get(&query) {
                 shared_results.push(QueryResult {
                     probe: query,

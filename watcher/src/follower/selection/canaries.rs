@@ -109,7 +109,7 @@ fn sender_suitability(view: &View, transfer: &StateQuery, is_unfunded: bool) -> 
         return Suitability::Unfunded;
     }
     // A transfer's presumed value says that all which the getters promise can be moved.
-    if view.known(transfer) == Some(transfer.presumed()) {
+    if view.known(transfer) == Some(transfer.presumed_value()) {
         Suitability::TransfersPass
     } else {
         Suitability::TransfersFail

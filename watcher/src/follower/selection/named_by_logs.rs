@@ -30,10 +30,10 @@ pub(crate) fn add_queries(view: &View, logs: &BlockLogs, queries: &mut BTreeSet<
 
 /// Adds the queries that a fill or a cancel has changed.
 fn add_for_activity(view: &View, activity: &Activity, queries: &mut BTreeSet<StateQuery>) {
-    if let Some((epoch_query, _)) = activity.new_epoch() {
-        let is_watched = view.reading(&epoch_query).is_some();
+    if let Some(bulk_cancel) = activity.bulk_cancel() {
+        let is_watched = view.reading(&bulk_cancel.query).is_some();
         if is_watched {
-            queries.insert(epoch_query);
+            queries.insert(bulk_cancel.query);
         }
         return;
     }
@@ -49,7 +49,7 @@ fn add_for_activity(view: &View, activity: &Activity, queries: &mut BTreeSet<Sta
     if matches!(activity.action, Action::Fill { .. }) {
         queries.insert(filled_query);
         // A fill moves the maker's funds, even those of a token that logs nothing.
-        let shared_queries = record.needs.each_probe();
+        let shared_queries = record.needs.queries();
         queries.extend(shared_queries.filter(StateQuery::is_about_a_token));
     } else {
         queries.insert(cancelled_query);

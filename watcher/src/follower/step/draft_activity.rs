@@ -114,8 +114,8 @@ impl LoggedChanges {
             if let Some(order_hash) = activity.action.order_hash() {
                 changes.cancelled_orders.insert(order_hash);
             }
-            if let Some((epoch_query, _)) = activity.new_epoch() {
-                changes.raised_epochs.insert(epoch_query);
+            if let Some(bulk_cancel) = activity.bulk_cancel() {
+                changes.raised_epochs.insert(bulk_cancel.query);
             }
         }
         changes
