@@ -61,7 +61,7 @@ impl ServedOrder {
         // Only the signature of a v4 order tells whether its maker or a delegate has signed it.
         if order.version == Version::V4 {
             let hash = order.hash();
-            signature::attribute(&mut order, hash)?;
+            signature::check_and_record_delegate(&mut order, hash)?;
         }
 
         let status = OrderStatus {

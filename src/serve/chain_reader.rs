@@ -10,7 +10,7 @@ use sra_api::{ChainReader, ReadPriority};
 use sra_events::{Block, Journal};
 use sra_projector::Projection;
 use sra_protocol::{Address, B256, Bytes, StateQuery, Trial, TrialReport, U256};
-use sra_watcher::{JoinedReader, chain::ChainError, node::Node, reread_orders};
+use sra_watcher::{BatchingReader, chain::ChainError, node::Node, reread_orders};
 
 use super::tasks::Tasks;
 
@@ -21,9 +21,9 @@ pub struct NodeChainReader {
     node: Arc<Node>,
     journal: Journal,
     projection: Projection,
-    quick_reader: JoinedReader,
-    bulk_reader: JoinedReader,
-    costly_reader: JoinedReader,
+    quick_reader: BatchingReader,
+    bulk_reader: BatchingReader,
+    costly_reader: BatchingReader,
 }
 
 impl NodeChainReader {
@@ -36,7 +36,7 @@ impl NodeChainReader {
     ) -> Self {
         let network_id = journal.genesis().network_id;
         let mut start_reader = || {
-            let reader = JoinedReader::new(node.clone(), projection.clone());
+            let reader = BatchingReader::new(node.clone(), projection.clone());
             let watched_reader = reader.clone();
             tasks.spawn(async move {
                 watched_reader.stopped().await;
@@ -55,7 +55,7 @@ impl NodeChainReader {
         }
     }
 
-    fn reader_for(&self, priority: ReadPriority) -> &JoinedReader {
+    fn reader_for(&self, priority: ReadPriority) -> &BatchingReader {
         match priority {
             ReadPriority::Quick => &self.quick_reader,
             ReadPriority::Bulk => &self.bulk_reader,
@@ -114,7 +114,7 @@ impl ChainReader for NodeChainReader {
     }
 
     fn probe_gas(&self, query: &StateQuery) -> Option<u64> {
-        self.node.probe_gas(query)
+        self.node.query_gas(query)
     }
 }
 

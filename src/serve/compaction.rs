@@ -126,7 +126,7 @@ impl Compactor {
         let Some(newest_old) = manifests.rfind(|manifest| self.is_old(manifest, view)) else {
             return Ok(());
         };
-        let first_needed_offset = newest_old.needs_from();
+        let first_needed_offset = newest_old.first_needed_offset();
         if log.start_offset().await? < first_needed_offset {
             log.drop_before(first_needed_offset).await?;
         }

@@ -86,7 +86,8 @@ impl LogMonitor<'_> {
             if let Ok(start_offset) = self.log.start_offset().await {
                 start_gauge.set(start_offset as f64);
 
-                let first_needed_offset = snapshot.map_or(0, |manifest| manifest.needs_from());
+                let first_needed_offset =
+                    snapshot.map_or(0, |manifest| manifest.first_needed_offset());
                 let seems_to_lack_records = start_offset > first_needed_offset;
                 if seems_to_lack_records && self.confirm_loss_before(start_offset).await {
                     return Err(LogError::lost_before(start_offset));
@@ -112,7 +113,7 @@ impl LogMonitor<'_> {
             return false;
         };
         match view.seals().last() {
-            Some(manifest) => manifest.needs_from() < start_offset,
+            Some(manifest) => manifest.first_needed_offset() < start_offset,
             None => true,
         }
     }

@@ -146,7 +146,7 @@ fn start_follower(
         projection.clone(),
         network_config.follower_settings(),
     );
-    let sync_status = follower.pulse();
+    let sync_status = follower.sync_status();
 
     // A node with a WebSocket announces new heads, which wake the follower before its next poll.
     let new_head = Arc::new(Notify::new());

@@ -14,7 +14,7 @@ use sra_events::{
     log::{Damage, Draft, EmbeddedLog, Log, offsets_of},
     record,
 };
-use sra_projector::{snapshot::find_seal, unix_now_ms};
+use sra_projector::{snapshot::find_manifest, unix_now_ms};
 
 use super::{
     damage::describe_damage,
@@ -271,8 +271,9 @@ async fn drop_records_before(topic: &dyn Log, source_start: u64) -> Result<()> {
         return Ok(());
     }
 
-    let snapshot = find_seal(topic).await?;
-    let is_covered = snapshot.is_some_and(|manifest| manifest.needs_from() >= source_start);
+    let snapshot = find_manifest(topic).await?;
+    let is_covered =
+        snapshot.is_some_and(|manifest| manifest.first_needed_offset() >= source_start);
     ensure!(
         is_covered,
         "the source has lost its events before offset {source_start}; the topic keeps what it had"

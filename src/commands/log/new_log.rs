@@ -50,7 +50,7 @@ pub async fn write_to_topic(
     let first_offset = state.first_offset().max(offsets.end + 1);
     log.skip_to(first_offset, record::GAP.into()).await?;
     let manifest = state.write_to(log.as_ref()).await?;
-    log.drop_before(manifest.needs_from()).await?;
+    log.drop_before(manifest.first_needed_offset()).await?;
 
     ensure_loads_whole(config, network_id, state, log).await
 }

@@ -11,7 +11,7 @@ use sra_events::{
     log::{Log, LogError, Scan, offsets_of, record_at},
     record,
 };
-use sra_projector::snapshot::find_seal;
+use sra_projector::snapshot::find_manifest;
 
 use crate::output::Progress;
 
@@ -30,9 +30,9 @@ pub async fn foldable_offsets(source: &dyn Log, search_from: u64) -> Result<Rang
     };
 
     // What follows the gap can be folded only if a complete snapshot stands for all before it.
-    match find_seal(source).await {
-        Ok(Some(manifest)) if manifest.needs_from() > gap_offset => {
-            Ok(manifest.needs_from()..offsets.end)
+    match find_manifest(source).await {
+        Ok(Some(manifest)) if manifest.first_needed_offset() > gap_offset => {
+            Ok(manifest.first_needed_offset()..offsets.end)
         }
         Err(error @ LogError::Unavailable(_)) => Err(error.into()),
         Ok(_) | Err(_) => Ok(offsets.start..gap_offset),

@@ -196,7 +196,7 @@ async fn decode_all(
             match assembler.follow(&record, log_id)? {
                 Decoded::Stray => strays += 1,
                 Decoded::Event(Event::Snapshot(manifest)) => {
-                    let is_complete = manifest.needs_from() >= offsets.start;
+                    let is_complete = manifest.first_needed_offset() >= offsets.start;
                     if is_complete {
                         snapshots += 1;
                     }

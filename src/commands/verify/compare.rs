@@ -155,7 +155,7 @@ impl<'a> ChainComparer<'a> {
             let queries = self.queries_of(&served.order)?;
             all_queries.push(queries.filled.clone());
             all_queries.push(queries.cancelled.clone());
-            all_queries.extend(queries.dependencies.probes().cloned());
+            all_queries.extend(queries.dependencies.cached_queries().cloned());
             queries_by_order.push(queries);
         }
 
