@@ -1,79 +1,118 @@
-//! A second thread for work that is large enough to pay for one.
+//! Uses a second thread for work that is large enough to pay for one.
+//!
+//! Each function takes the number of orders that the work concerns. For few orders, or if no thread
+//! can be started, it does all of the work on the calling thread.
 
-use std::{panic::resume_unwind, sync::mpsc, thread};
+use std::{
+    panic::resume_unwind,
+    sync::mpsc,
+    thread::{self, Scope, ScopedJoinHandle},
+};
 
+/// Work on fewer orders than this does not pay for a thread.
 const MIN_ORDERS: usize = 400;
-const ITEMS_AT_ONCE: usize = 128;
+
+/// How many items [`pipeline`] hands from one thread to the other at a time.
+const DEFAULT_BATCH_SIZE: usize = 128;
+
+/// How many batches a producer may be ahead of its consumer.
 const BATCHES_AHEAD: usize = 32;
 
-/// Runs run_both, at once if they concern many `orders`, and otherwise `first` first.
-pub(crate) fn run_both(orders: usize, first: impl FnOnce(), mut second: impl FnMut() + Send) {
-    let is_done = thread::scope(|scope| {
-        let helper = (orders >= MIN_ORDERS)
-            .then(|| thread::Builder::new().spawn_scoped(scope, &mut second).ok());
+/// Runs both closures: in parallel for many orders, and otherwise `first` before `second`.
+pub(crate) fn run_both(order_count: usize, first: impl FnOnce(), mut second: impl FnMut() + Send) {
+    let has_run_second = thread::scope(|scope| {
+        let worker = spawn_if_worthwhile(scope, order_count, &mut second);
         first();
-        helper
-            .flatten()
-            .map(|helper| helper.join().unwrap_or_else(|panic| resume_unwind(panic)))
-            .is_some()
+        let Some(worker) = worker else {
+            return false;
+        };
+        join(worker);
+        true
     });
-    if !is_done {
+    if !has_run_second {
         second();
     }
 }
 
-/// Hands all that `produce` gives to `consume`, in order. For many `orders`, it produces ahead on another thread.
+/// Passes each item that `produce` emits to `consume`, in order, and returns the result of
+/// `produce`. For many orders, `produce` runs ahead on another thread.
 pub(crate) fn pipeline<T: Send, R: Send>(
-    orders: usize,
+    order_count: usize,
     produce: impl FnMut(&mut dyn FnMut(T)) -> R + Send,
     consume: impl FnMut(T),
 ) -> R {
-    pipeline_in_batches(ITEMS_AT_ONCE, orders, produce, consume)
+    pipeline_in_batches(DEFAULT_BATCH_SIZE, order_count, produce, consume)
 }
 
-/// The same for items that are worth handing over `at_once` at a time.
+/// Works like [`pipeline`], and hands `batch_size` items at a time from one thread to the other.
 pub(crate) fn pipeline_in_batches<T: Send, R: Send>(
-    at_once: usize,
-    orders: usize,
+    batch_size: usize,
+    order_count: usize,
     mut produce: impl FnMut(&mut dyn FnMut(T)) -> R + Send,
     mut consume: impl FnMut(T),
 ) -> R {
-    let outcome = thread::scope(|scope| {
-        let (send, batches) = mpsc::sync_channel(BATCHES_AHEAD);
+    let result_of_worker = thread::scope(|scope| {
+        let (sender, batches) = mpsc::sync_channel(BATCHES_AHEAD);
         let produce = &mut produce;
-        let producing = move || {
+        // A send fails only if the consumer has panicked, and then the items do not matter.
+        let produce_batches = move || {
             let mut batch = Vec::new();
-            let outcome = produce(&mut |item| {
+            let result = produce(&mut |item| {
                 batch.push(item);
-                if batch.len() == at_once {
-                    let _ = send.send(std::mem::take(&mut batch));
+                if batch.len() == batch_size {
+                    let _ = sender.send(std::mem::take(&mut batch));
                 }
             });
-            let _ = send.send(batch);
-            outcome
+            let _ = sender.send(batch);
+            result
         };
-        let helper = (orders >= MIN_ORDERS)
-            .then(|| thread::Builder::new().spawn_scoped(scope, producing).ok())??;
-        batches.into_iter().flatten().for_each(&mut consume);
-        Some(helper.join().unwrap_or_else(|panic| resume_unwind(panic)))
+
+        let worker = spawn_if_worthwhile(scope, order_count, produce_batches)?;
+        for item in batches.into_iter().flatten() {
+            consume(item);
+        }
+        Some(join(worker))
     });
-    outcome.unwrap_or_else(|| produce(&mut consume))
+
+    match result_of_worker {
+        Some(result) => result,
+        None => produce(&mut consume),
+    }
+}
+
+/// Starts `work` on another thread. Returns `None` if it is too small, or if no thread can be had.
+fn spawn_if_worthwhile<'scope, R: Send + 'scope>(
+    scope: &'scope Scope<'scope, '_>,
+    order_count: usize,
+    work: impl FnOnce() -> R + Send + 'scope,
+) -> Option<ScopedJoinHandle<'scope, R>> {
+    if order_count < MIN_ORDERS {
+        return None;
+    }
+    thread::Builder::new().spawn_scoped(scope, work).ok()
+}
+
+/// Waits for a thread's result, and passes on its panic.
+fn join<R>(worker: ScopedJoinHandle<'_, R>) -> R {
+    worker.join().unwrap_or_else(|panic| resume_unwind(panic))
 }
 
 #[test]
 fn small_and_large_work_is_all_done_and_in_order() {
-    for count in [0, 5, MIN_ORDERS, 100 * ITEMS_AT_ONCE + 1] {
+    for count in [0, 5, MIN_ORDERS, 100 * DEFAULT_BATCH_SIZE + 1] {
         let mut consumed = Vec::new();
-        let mut done = (0, 0);
-        assert_eq!(
-            pipeline(
-                count,
-                |give| (0..count).map(give).count(),
-                |item| consumed.push(item)
-            ),
-            count
+        let produced = pipeline(
+            count,
+            |emit| (0..count).map(emit).count(),
+            |item| consumed.push(item),
         );
-        run_both(count, || done.0 += 1, || done.1 += 1);
-        assert_eq!((consumed, done), (Vec::from_iter(0..count), (1, 1)));
+        assert_eq!(produced, count);
+        assert_eq!(consumed, Vec::from_iter(0..count));
+
+        let mut first_runs = 0;
+        let mut second_runs = 0;
+        run_both(count, || first_runs += 1, || second_runs += 1);
+        assert_eq!(first_runs, 1);
+        assert_eq!(second_runs, 1);
     }
 }

@@ -1,108 +1,144 @@
-//! Folding an admitted order.
+//! Folds an order that has passed admission.
 
 use std::collections::BTreeSet;
 
 use sra_events::{Admitted, Block, Cause, QueryResult, RemovalReason};
 
-use super::Fold;
-use crate::state::order::OrderRecord;
+use crate::{fold::base::Fold, state::order::OrderRecord};
+
+/// The record that an admission leads to, before it is assessed.
+struct Accepted {
+    record: OrderRecord,
+    /// The cause that the feed gives for the change.
+    cause: Cause,
+}
 
 impl Fold {
+    /// Adds an order to the book, together with the values that admission read for it.
+    ///
+    /// Posting an order in memory again does nothing, unless it brings the order back after an
+    /// eviction, or has a better signature.
     pub(super) fn admit(&mut self, mut admitted: Admitted, cause: Cause) {
         let block = admitted.block;
-        let readings = std::mem::take(&mut admitted.readings);
-        let mark = self.book.counters.admissions;
-        let Some((entry, cause)) = self.entry_for(admitted, cause) else {
+        let results = std::mem::take(&mut admitted.readings);
+        let Some(Accepted { record, cause }) = self.accept(admitted, cause) else {
             return;
         };
+        let admission_count = self.book.counters.admissions;
         self.book.counters.admissions += 1;
 
         let mut affected = BTreeSet::new();
-        let is_read_at_tip = self.take_shared_readings(&entry, &readings, block, &mut affected);
-        // An order that comes again keeps its old place, where a watcher would not look for it.
-        let has_old_place = entry.seq != mark;
-        if has_old_place {
-            entry
-                .needs
-                .each_probe()
-                .for_each(|probe| self.book.note_recent(&probe, block.number));
+        let is_read_at_tip = self.record_admitted_values(&record, &results, block, &mut affected);
+
+        // An order that comes again keeps its old `seq`, where a watcher that looks for new orders
+        // would not find it.
+        let is_readmitted = record.seq != admission_count;
+        if is_readmitted {
+            for query in record.needs.each_probe() {
+                self.book.note_recent(&query, block.number);
+            }
         }
-        if !is_read_at_tip || has_old_place {
-            self.mark_pending(entry.seq, mark);
+        if is_readmitted || !is_read_at_tip {
+            self.mark_pending(record.seq, admission_count);
         }
-        self.settle(entry, Some(cause));
+
+        self.reassess(record, Some(cause));
         for seq in affected {
-            if let Some(entry) = self.entry(seq) {
-                self.settle(entry, None);
-            }
+            self.reassess_by_seq(seq, None);
         }
     }
 
-    /// `None` when the event brings nothing new, or its order may not come back.
-    fn entry_for(&mut self, admitted: Admitted, cause: Cause) -> Option<(OrderRecord, Cause)> {
-        let Admitted {
-            hash,
-            order,
-            created_at_ms,
-            block,
-            filled,
-            cancelled,
-            ..
-        } = admitted;
-        if self.book.removals.reason(&hash) > Some(RemovalReason::Room) {
+    /// Returns `None` if the event brings nothing new, or if its order may not come back.
+    fn accept(&mut self, admitted: Admitted, cause: Cause) -> Option<Accepted> {
+        let removal = self.book.removals.reason(&admitted.hash);
+        if matches!(
+            removal,
+            Some(RemovalReason::Operator | RemovalReason::Maker)
+        ) {
             return None;
         }
-        let Some(held) = self.book.by_hash(&hash).cloned() else {
-            let placed = self.register_order(
-                self.book.counters.admissions,
-                hash,
-                order,
-                created_at_ms,
-                block,
-            )?;
-            return Some((
-                OrderRecord::unassessed(placed, filled, cancelled, block.number),
-                cause,
-            ));
-        };
-        let is_back = self.end_removal_for_room(hash);
-        if !is_back && !held.accepts_signature(&order) {
-            return None;
+        match self.book.by_hash(&admitted.hash).cloned() {
+            Some(held) => self.accept_again(&held, admitted, cause),
+            None => self.accept_new(admitted, cause),
         }
-        let mut entry = OrderRecord::clone(&held);
-        if order != held.order {
-            entry.placed =
-                self.register_order(held.seq, hash, order, held.created_at_ms, held.admitted_at)?;
-            if entry.needs != held.needs {
-                self.release(&held);
-            }
-        }
-        Some((entry, if is_back { cause } else { Cause::Signature }))
     }
 
-    /// Returns whether all that the order needs was read at the tip.
-    fn take_shared_readings(
+    fn accept_new(&mut self, admitted: Admitted, cause: Cause) -> Option<Accepted> {
+        let seq = self.book.counters.admissions;
+        let stored = self.register_order(
+            seq,
+            admitted.hash,
+            admitted.order,
+            admitted.created_at_ms,
+            admitted.block,
+        )?;
+        let record = OrderRecord::unassessed(
+            stored,
+            admitted.filled,
+            admitted.cancelled,
+            admitted.block.number,
+        );
+        Some(Accepted { record, cause })
+    }
+
+    fn accept_again(
         &mut self,
-        entry: &OrderRecord,
-        readings: &[QueryResult],
-        read_at: Block,
+        held: &OrderRecord,
+        admitted: Admitted,
+        cause: Cause,
+    ) -> Option<Accepted> {
+        let was_evicted = self.end_eviction(admitted.hash);
+        let cause = if was_evicted {
+            cause
+        } else if held.accepts_signature(&admitted.order) {
+            Cause::Signature
+        } else {
+            return None;
+        };
+
+        let mut record = held.clone();
+        let has_new_signature = admitted.order != held.order;
+        if has_new_signature {
+            record.placed = self.register_order(
+                held.seq,
+                admitted.hash,
+                admitted.order,
+                held.created_at_ms,
+                held.admitted_at,
+            )?;
+            if record.needs != held.needs {
+                self.unregister_order(held);
+            }
+        }
+        Some(Accepted { record, cause })
+    }
+
+    /// Caches the shared values that admission read at `block`. Returns whether everything that the
+    /// order depends on was read, and at the tip.
+    fn record_admitted_values(
+        &mut self,
+        record: &OrderRecord,
+        results: &[QueryResult],
+        block: Block,
         affected: &mut BTreeSet<u64>,
     ) -> bool {
-        let at_tip = self.book.tip().is_some_and(|tip| tip.hash == read_at.hash);
-        let mut has_all = true;
-        for probe in entry.needs.each_probe() {
-            let value = readings
-                .iter()
-                .find(|reading| reading.probe == probe)
-                .map(|reading| reading.value);
-            has_all &= value.is_some();
-            // Other orders rely on a known reading, so only one taken at the tip may replace it.
-            let may_replace = at_tip && value.is_some();
-            if may_replace || self.book.query_cache.get(&probe).is_none() {
-                let value = value.unwrap_or(probe.presumed());
-                self.record_reading(probe, value, read_at.number, affected);
+        let is_at_tip = self.book.tip().is_some_and(|tip| tip.hash == block.hash);
+        let mut has_all_values = true;
+
+        for query in record.needs.each_probe() {
+            let result = results.iter().find(|result| result.probe == query);
+            has_all_values &= result.is_some();
+
+            // Other orders rely on a cached value, so only one from the tip may replace it.
+            let may_replace = is_at_tip && result.is_some();
+            if may_replace || self.book.query_cache.get(&query).is_none() {
+                let value = match result {
+                    Some(result) => result.value,
+                    None => query.presumed(),
+                };
+                self.record_shared_value(query, value, block.number, affected);
             }
         }
-        at_tip && has_all
+        is_at_tip && has_all_values
     }
 }

@@ -1,4 +1,11 @@
-//! Which orders depend on which shared probe. Orders with equal needs form one group, to keep this small.
+//! The reverse index from a shared state query to the orders that depend on it.
+//!
+//! Two things keep it small:
+//!
+//! - Orders with equal [`Dependencies`], such as a maker's orders in one market, form one *group*.
+//!   The index leads from a query to groups, and from a group to its orders.
+//! - Most of a group's queries are about its maker. So a maker's first groups are listed once under
+//!   the maker, and not once under each of those queries.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -11,141 +18,181 @@ use sra_protocol::{Dependencies, MarketDependencies, Order, StateQuery, U256};
 
 use crate::{collections::interner::Interner, state::order::StoredOrder};
 
-/// So many of a maker's groups are looked through for a probe. Any more are filed under each of their probes.
-const GROUPS_UNDER_A_MAKER: usize = 8;
+/// How many groups are listed under one maker, where each lookup has to go through them all. The
+/// maker's further groups are listed under each of their queries.
+const MAX_GROUPS_UNDER_A_MAKER: usize = 8;
 
-/// A member of a group is one word: the bit length of the order's size, and below it `seq`. So the orders that a
-/// maker's funds cover well come first.
-const SEQ_BITS: u32 = 55;
+/// Identifies a group by the address of the [`Dependencies`] that all of its orders share.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct GroupId(usize);
 
-fn first_of_size(size: U256) -> u64 {
-    (size.bit_len() as u64) << SEQ_BITS
+impl GroupId {
+    const MIN: Self = Self(usize::MIN);
+    const MAX: Self = Self(usize::MAX);
+
+    fn of(group: &Arc<Dependencies>) -> Self {
+        Self(Arc::as_ptr(group).addr())
+    }
 }
 
-fn member(seq: u64, order: &Order) -> u64 {
-    first_of_size(order.maker_amount.saturating_add(order.maker_fee)) | seq
+/// An order in a group, packed into one word.
+///
+/// The high bits are the bit length of what the maker pays, and the low bits are the order's `seq`.
+/// So a group's small orders, which the maker's funds cover most easily, come first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Member(u64);
+
+impl Member {
+    const SEQ_BITS: u32 = 55;
+    const MIN: Self = Self(u64::MIN);
+    const MAX: Self = Self(u64::MAX);
+
+    fn new(seq: u64, order: &Order) -> Self {
+        let size = order.maker_amount.saturating_add(order.maker_fee);
+        Self(Self::first_of_size(size).0 | seq)
+    }
+
+    /// Returns the least member whose size has as many bits as `size`.
+    fn first_of_size(size: U256) -> Self {
+        Self((size.bit_len() as u64) << Self::SEQ_BITS)
+    }
+
+    fn seq(self) -> u64 {
+        self.0 % (1 << Self::SEQ_BITS)
+    }
 }
 
-/// The address of a group's needs, which all its orders share.
-type Group = usize;
-
-fn group_of(needs: &Arc<Dependencies>) -> Group {
-    Arc::as_ptr(needs).addr()
-}
-
+/// A group, as it is listed under a maker or a query.
 #[derive(Clone)]
-struct Card {
-    needs: Arc<Dependencies>,
-    /// A bit for the hash of each of its probes, which spares a look at most groups that lack one.
-    probe_bits: u64,
+struct ListedGroup {
+    dependencies: Arc<Dependencies>,
+    /// A Bloom filter of the group's queries, which rules out most groups that lack a given one.
+    query_filter: u64,
 }
 
-fn bit_of(hash: u64) -> u64 {
-    1 << (hash >> 58)
+/// Returns the one bit that stands for a query's hash in a [`ListedGroup::query_filter`].
+fn filter_bit(query_hash: u64) -> u64 {
+    1 << (query_hash >> 58)
 }
 
-/// Most groups have one or two orders, so none has a collection of its own.
+/// Finds the orders that depend on a shared state query.
 #[derive(Default)]
-pub(crate) struct Dependents {
+pub(super) struct Dependents {
     groups: HashSet<Arc<Dependencies>>,
-    members: BTreeSet<(Group, u64)>,
-    /// By the hash of the maker's word, or of a probe.
-    filed: BTreeMap<(u64, Group), Card>,
-    patterns: Interner<Arc<MarketDependencies>>,
+    /// The orders of all groups. Most groups have one or two, so none gets a set of its own.
+    members: BTreeSet<(GroupId, Member)>,
+    /// The groups, by the hash of a maker's address as a word, or by the hash of a query.
+    listed: BTreeMap<(u64, GroupId), ListedGroup>,
+    /// Lets all makers in a market share what their dependencies have in common.
+    markets: Interner<Arc<MarketDependencies>>,
 }
 
 impl Dependents {
-    /// Returns the group's copy of `needs`.
-    pub fn join(&mut self, seq: u64, order: &Order, needs: Dependencies) -> Arc<Dependencies> {
-        let needs = self
-            .groups
-            .get(&needs)
-            .cloned()
-            .unwrap_or_else(|| self.add_group(needs));
-        self.members.insert((group_of(&needs), member(seq, order)));
-        needs
-    }
-
-    fn add_group(&mut self, mut needs: Dependencies) -> Arc<Dependencies> {
-        needs.share_pattern(|pattern| self.patterns.intern(pattern));
-        let maker = needs.maker().into_word();
-        let needs = Arc::new(needs);
-        let probe_bits = needs
-            .each_probe()
-            .fold(0, |bits, probe| bits | bit_of(self.hash_of(probe)));
-        let card = Card {
-            needs: needs.clone(),
-            probe_bits,
+    /// Adds an order to the group with these dependencies, and returns the group's copy of them.
+    pub fn add(&mut self, seq: u64, order: &Order, needs: Dependencies) -> Arc<Dependencies> {
+        let group = match self.groups.get(&needs) {
+            Some(group) => group.clone(),
+            None => self.add_group(needs),
         };
-        let is_under_maker = self.filed_under(self.hash_of(maker)).count() < GROUPS_UNDER_A_MAKER;
-        if is_under_maker {
-            self.filed
-                .insert((self.hash_of(maker), group_of(&needs)), card.clone());
-        }
-        for probe in needs
-            .each_probe()
-            .filter(|probe| !is_under_maker || probe.subject() != maker)
-        {
-            self.filed
-                .insert((self.hash_of(probe), group_of(&needs)), card.clone());
-        }
-        self.groups.insert(needs.clone());
-        needs
+        self.members
+            .insert((GroupId::of(&group), Member::new(seq, order)));
+        group
     }
 
-    /// Returns the probes that nothing depends on any more.
-    pub fn leave(
-        &mut self,
-        StoredOrder {
-            seq, order, needs, ..
-        }: &StoredOrder,
-    ) -> Vec<StateQuery> {
-        let was_member = self.members.remove(&(group_of(needs), member(*seq, order)));
-        if !was_member || self.members_from(needs, 0).next().is_some() {
+    fn add_group(&mut self, mut dependencies: Dependencies) -> Arc<Dependencies> {
+        dependencies.share_pattern(|market| self.markets.intern(market));
+        let group = Arc::new(dependencies);
+        let id = GroupId::of(&group);
+
+        let mut query_filter = 0;
+        for query in group.each_probe() {
+            query_filter |= filter_bit(self.hash_of(query));
+        }
+        let listed = ListedGroup {
+            dependencies: group.clone(),
+            query_filter,
+        };
+
+        let maker = group.maker().into_word();
+        let maker_hash = self.hash_of(maker);
+        let fits_under_maker = self.listed_under(maker_hash).count() < MAX_GROUPS_UNDER_A_MAKER;
+        if fits_under_maker {
+            self.listed.insert((maker_hash, id), listed.clone());
+        }
+        for query in group.each_probe() {
+            let is_found_through_maker = fits_under_maker && query.subject() == maker;
+            if !is_found_through_maker {
+                let query_hash = self.hash_of(query);
+                self.listed.insert((query_hash, id), listed.clone());
+            }
+        }
+
+        self.groups.insert(group.clone());
+        group
+    }
+
+    /// Removes an order, and returns the queries that no order depends on any more.
+    pub fn remove(&mut self, stored: &StoredOrder) -> Vec<StateQuery> {
+        let group = &stored.needs;
+        let id = GroupId::of(group);
+        let member = Member::new(stored.seq, &stored.order);
+
+        let was_member = self.members.remove(&(id, member));
+        let has_other_members = self.members_from(id, Member::MIN).next().is_some();
+        if !was_member || has_other_members {
             return Vec::new();
         }
-        self.groups.remove(needs);
-        let mut probes = BTreeSet::from_iter(needs.each_probe());
-        self.filed
-            .remove(&(self.hash_of(order.maker.into_word()), group_of(needs)));
-        for probe in &probes {
-            self.filed.remove(&(self.hash_of(probe), group_of(needs)));
+
+        self.groups.remove(group);
+        let maker_hash = self.hash_of(stored.order.maker.into_word());
+        self.listed.remove(&(maker_hash, id));
+        let queries: BTreeSet<_> = group.each_probe().collect();
+        for query in &queries {
+            let query_hash = self.hash_of(query);
+            self.listed.remove(&(query_hash, id));
         }
-        probes.retain(|probe| self.groups_with(probe).next().is_none());
-        Vec::from_iter(probes)
+
+        let is_unused = |query: &StateQuery| self.groups_with(query).next().is_none();
+        queries.into_iter().filter(is_unused).collect()
     }
 
-    /// The orders that may stand differently when `probe` changes between answers of `least` or more, in no order.
-    /// So a fill costs nothing for its maker's other orders while the funds still cover each of them.
-    pub fn of(&self, probe: &StateQuery, least: U256) -> impl Iterator<Item = u64> {
-        let not_covered = move |needs| {
-            self.members_from(needs, first_of_size(needs.size_covered_by(probe, least)))
+    /// Returns the `seq` of each order whose status may change when the result of `query` changes,
+    /// in no particular order. `lower_value` is the lower of the old result and the new one.
+    ///
+    /// The orders that even the lower value covers are left out. So a fill costs nothing for its
+    /// maker's other orders, as long as the maker's funds still cover each of them.
+    pub fn affected_by(&self, query: &StateQuery, lower_value: U256) -> impl Iterator<Item = u64> {
+        let members_not_covered = move |group: &Arc<Dependencies>| {
+            let covered_size = group.size_covered_by(query, lower_value);
+            self.members_from(GroupId::of(group), Member::first_of_size(covered_size))
         };
-        self.groups_with(probe)
-            .flat_map(not_covered)
-            .map(|member| member % (1 << SEQ_BITS))
+        self.groups_with(query)
+            .flat_map(members_not_covered)
+            .map(Member::seq)
     }
 
-    fn groups_with(&self, probe: &StateQuery) -> impl Iterator<Item = &Arc<Dependencies>> {
-        let hash = self.hash_of(probe);
-        let cards = self
-            .filed_under(self.hash_of(probe.subject()))
-            .chain(self.filed_under(hash));
-        let likely = cards
-            .filter(move |card| card.probe_bits & bit_of(hash) != 0)
-            .map(|card| &card.needs);
-        likely.filter(move |needs| needs.each_probe().any(|own| own == *probe))
+    /// Returns the groups that depend on a query.
+    fn groups_with(&self, query: &StateQuery) -> impl Iterator<Item = &Arc<Dependencies>> {
+        let query_hash = self.hash_of(query);
+        let under_maker = self.listed_under(self.hash_of(query.subject()));
+        let under_query = self.listed_under(query_hash);
+
+        under_maker
+            .chain(under_query)
+            .filter(move |listed| listed.query_filter & filter_bit(query_hash) != 0)
+            .map(|listed| &listed.dependencies)
+            .filter(move |group| group.each_probe().any(|own| own == *query))
     }
 
-    fn filed_under(&self, hash: u64) -> impl Iterator<Item = &Card> {
-        self.filed
-            .range((hash, Group::MIN)..=(hash, Group::MAX))
-            .map(|(_, card)| card)
+    fn listed_under(&self, hash: u64) -> impl Iterator<Item = &ListedGroup> {
+        self.listed
+            .range((hash, GroupId::MIN)..=(hash, GroupId::MAX))
+            .map(|(_, listed)| listed)
     }
 
-    fn members_from(&self, needs: &Arc<Dependencies>, first: u64) -> impl Iterator<Item = u64> {
+    fn members_from(&self, group: GroupId, first: Member) -> impl Iterator<Item = Member> {
         self.members
-            .range((group_of(needs), first)..=(group_of(needs), u64::MAX))
+            .range((group, first)..=(group, Member::MAX))
             .map(|(_, member)| *member)
     }
 

@@ -1,42 +1,54 @@
-//! Which changes are kept. An old change gives way to a later one of its order, so a maker who changes the same orders
-//! again and again pushes nothing else out.
+//! Decides which changes the feed keeps.
+//!
+//! The latest [`FEED_CHANGES`] are all kept. An older change is kept only while it is the last of
+//! its order, so a maker who changes the same orders again and again pushes nothing else out.
 
 use std::sync::Arc;
 
-use super::Fold;
-use crate::state::feed::{Change, FEED_CHANGES};
+use crate::{
+    fold::base::Fold,
+    state::feed::{Change, FEED_CHANGES},
+};
+
+/// The most changes in the feed: the latest ones, and as many older ones.
+const MAX_FEED_LENGTH: usize = 2 * FEED_CHANGES;
 
 impl Fold {
-    pub(super) fn announce(&mut self, change: Change) {
+    /// Adds a new change at the end of the feed.
+    pub(super) fn append_to_feed(&mut self, change: Change) {
         let position = self.book.counters.changes;
         self.book.counters.changes += 1;
         self.keep_change(position, Arc::new(change));
-        if let Some(aged) = self.book.feed_complete_from().checked_sub(1)
-            && self
-                .book
-                .feed
-                .get(&aged)
-                .is_some_and(|change| !self.is_last_of_its_order(aged, change))
+
+        // One change has just left the part of the feed that is kept in full.
+        if let Some(aged_position) = self.book.feed_complete_from().checked_sub(1)
+            && let Some(aged) = self.book.feed.get(&aged_position)
+            && !self.is_last_of_its_order(aged_position, aged)
         {
-            self.drop_change(aged);
+            self.drop_change(aged_position);
         }
         self.trim_feed();
     }
 
-    /// Changes must come in the order of their positions, and below the book's count.
+    /// Puts a change into the feed, and drops its order's previous change if that is an old one.
+    ///
+    /// Calls must come in the order of their positions, which must be below the count of changes.
     pub fn keep_change(&mut self, position: u64, change: Arc<Change>) {
-        let earlier = self.last_changes.insert(change.placed.seq, position);
-        if let Some(earlier) = earlier.filter(|earlier| *earlier < self.book.feed_complete_from()) {
-            self.drop_change(earlier);
+        let previous = self.last_changes.insert(change.placed.seq, position);
+        if let Some(previous) = previous
+            && previous < self.book.feed_complete_from()
+        {
+            self.drop_change(previous);
         }
         self.book.feed.insert(position, change);
     }
 
-    /// Tokens before `floor` become too old.
+    /// Drops every change before `floor`, which makes the sync tokens before it too old.
     pub fn raise_feed_floor(&mut self, floor: u64) {
-        while let Some(&(position, ref change)) =
-            self.book.feed.first_from(&0).filter(|(at, _)| *at < floor)
+        while let Some((position, change)) = self.book.feed.first_from(&0)
+            && *position < floor
         {
+            let position = *position;
             if self.is_last_of_its_order(position, change) {
                 self.last_changes.remove(&change.placed.seq);
             }
@@ -45,8 +57,9 @@ impl Fold {
         self.book.feed_floor = self.book.feed_floor.max(floor);
     }
 
+    /// Drops the oldest changes until the feed is within its greatest length.
     pub fn trim_feed(&mut self) {
-        while self.book.feed.len() > 2 * FEED_CHANGES
+        while self.book.feed.len() > MAX_FEED_LENGTH
             && let Some((oldest, _)) = self.book.feed.first_from(&0)
         {
             self.raise_feed_floor(oldest + 1);

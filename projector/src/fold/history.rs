@@ -1,91 +1,120 @@
-//! Putting the Exchanges' logs into the histories of orders.
+//! Adds the Exchanges' fill and cancel logs to the histories of the orders that they concern.
+//!
+//! A history is only there to be shown. No amount is derived from it.
 
 use sra_events::{Action, Activity, Backfill, snapshot::HistoryItem};
-use sra_protocol::U256;
+use sra_protocol::{StateQuery, U256};
 
-use super::{EventStats, Fold, block::Drafts};
-use crate::state::order::OrderRecord;
+use crate::{
+    fold::{base::Fold, drafts::Drafts, effects::EventStats},
+    state::order::OrderRecord,
+};
+
+/// When an activity reaches the fold.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Arrival {
+    /// It comes with the block event that brings its effect on the orders.
+    OnTime,
+    /// It comes in a backfill, when the orders' statuses already show its effect.
+    Late,
+}
 
 impl Fold {
-    pub(super) fn backfill(&mut self, backfill: Backfill) -> EventStats {
-        let mut outcome = EventStats::default();
-        let mut drafts = Drafts::default();
-        let is_of_this_chain = self
-            .book
-            .recent_blocks
+    /// Adds activity that an earlier block event left out.
+    pub(super) fn apply_backfill(&mut self, backfill: Backfill) -> EventStats {
+        let mut stats = EventStats::default();
+        let recent_blocks = &mut self.book.recent_blocks;
+        let is_of_this_chain = recent_blocks
             .blocks
             .iter()
             .any(|block| block.hash == backfill.fetched_at);
-        if is_of_this_chain && self.book.recent_blocks.fill_in(backfill.blocks) {
-            self.effects.chain_changed = true;
-            self.note_activities(&backfill.activity, true, &mut drafts, &mut outcome);
-            self.note_trades(&backfill.activity, &backfill.fill_blocks);
-            drafts
-                .0
-                .into_values()
-                .for_each(|entry| self.settle(entry, None));
+        if !is_of_this_chain {
+            return stats;
         }
-        outcome
+        let was_lacking = recent_blocks.mark_backfilled(backfill.blocks);
+        if !was_lacking {
+            return stats;
+        }
+        self.effects.chain_changed = true;
+
+        let mut drafts = Drafts::default();
+        self.add_to_histories(&backfill.activity, Arrival::Late, &mut drafts, &mut stats);
+        self.add_trades(&backfill.activity, &backfill.fill_blocks);
+        for draft in drafts.into_records() {
+            self.reassess(draft, None);
+        }
+        stats
     }
 
-    /// Activity that `is_late` lies before the tip, where the orders' standing has it already.
-    pub(super) fn note_activities(
+    /// Adds each activity to the drafts of the orders that it concerns, and counts the new ones.
+    pub(super) fn add_to_histories(
         &self,
-        all: &[Activity],
-        is_late: bool,
+        activities: &[Activity],
+        arrival: Arrival,
         drafts: &mut Drafts,
-        outcome: &mut EventStats,
+        stats: &mut EventStats,
     ) {
-        for activity in all {
-            let mut is_news = false;
-            for seq in self.concerned_by(activity) {
+        for activity in activities {
+            let names_one_order = activity.action.order_hash().is_some();
+            let mut is_new = false;
+            for seq in self.orders_concerned_by(activity) {
                 let Some(draft) = drafts.edit(&self.book, seq) else {
                     continue;
                 };
-                let is_for_one_order = activity.action.order_hash().is_some();
-                if is_for_one_order || was_open(draft, activity, is_late) {
-                    is_news |= draft.record(activity, self.book.rules);
+                if names_one_order || was_open_at(draft, activity, arrival) {
+                    is_new |= draft.add_to_history(activity, self.book.rules);
                 }
             }
-            let is_fill = matches!(activity.action, Action::Fill { .. });
-            *(if is_fill {
-                &mut outcome.fills
+
+            if !is_new {
+                continue;
+            }
+            if is_fill(activity) {
+                stats.fills += 1;
             } else {
-                &mut outcome.cancels
-            }) += u64::from(is_news);
+                stats.cancels += 1;
+            }
         }
     }
 
-    fn concerned_by(&self, activity: &Activity) -> Vec<u64> {
-        let Some((probe, epoch)) = activity.new_epoch() else {
-            let entry = activity
-                .action
-                .order_hash()
-                .and_then(|hash| self.book.by_hash(&hash));
-            return Vec::from_iter(
-                entry
-                    .filter(|entry| entry.order.exchange == activity.exchange)
-                    .map(|entry| entry.seq),
-            );
+    /// Returns the `seq` of each order in memory that an activity fills or cancels.
+    fn orders_concerned_by(&self, activity: &Activity) -> Vec<u64> {
+        if let Some((epoch_query, epoch)) = activity.new_epoch() {
+            return self.orders_below_epoch(&epoch_query, epoch);
+        }
+        let Some(hash) = activity.action.order_hash() else {
+            return Vec::new();
         };
+        match self.book.order_of_exchange(activity.exchange, &hash) {
+            Some(record) => vec![record.seq],
+            None => Vec::new(),
+        }
+    }
+
+    /// Returns the `seq` of each order that depends on this epoch and has a salt below it.
+    fn orders_below_epoch(&self, epoch_query: &StateQuery, epoch: U256) -> Vec<u64> {
         let is_below = |seq: &u64| {
-            self.book
-                .orders
-                .get(seq)
-                .is_some_and(|entry| entry.order.salt < epoch)
+            let record = self.book.orders.get(seq);
+            record.is_some_and(|record| record.order.salt < epoch)
         };
         self.dependents
-            .of(&probe, U256::ZERO)
+            .affected_by(epoch_query, U256::ZERO)
             .filter(is_below)
             .collect()
     }
 }
 
-/// Whether a cancel of many orders found this one still open.
-fn was_open(entry: &OrderRecord, cancel: &Activity, is_late: bool) -> bool {
-    let is_cancel = |item: &HistoryItem| {
-        item.undone_at.is_none() && !matches!(item.activity.action, Action::Fill { .. })
+fn is_fill(activity: &Activity) -> bool {
+    matches!(activity.action, Action::Fill { .. })
+}
+
+/// Returns whether an order was still open when a cancel of many orders reached it.
+fn was_open_at(record: &OrderRecord, cancel: &Activity, arrival: Arrival) -> bool {
+    let finished_earlier = match (record.finished_at, arrival) {
+        (None, _) => false,
+        (Some(_), Arrival::OnTime) => true,
+        (Some(finished_at), Arrival::Late) => finished_at < cancel.block_number,
     };
-    let finished_later = |number: u64| is_late && number >= cancel.block_number;
-    entry.finished_at.is_none_or(finished_later) && !entry.history.iter().any(is_cancel)
+    let is_cancel = |item: &HistoryItem| item.undone_at.is_none() && !is_fill(&item.activity);
+    !finished_earlier && !record.history.iter().any(is_cancel)
 }

@@ -1,107 +1,102 @@
-//! Setting the state from a snapshot's core.
+//! Sets the state from a snapshot.
+//!
+//! A snapshot has two parts. Its *core* is the state in memory, and is enough to go on folding. Its
+//! *archive* holds the finished orders and the feed, and can be loaded afterwards.
 
 use std::sync::Arc;
 
-use sra_events::{
-    Deferral,
-    snapshot::{Content, KeptOrder, KeptReading, KeptRemoval, Summary, Trade, UnreadQuery},
-};
+use sra_events::snapshot::{Content, KeptOrder, Summary, Trade};
 
-use super::Fold;
-use crate::state::{
-    book::Counters, feed::Change, order::OrderRecord, query_cache::CachedValue,
-    recent_blocks::RecentBlocks, removals::Tombstone, timelines::Timelines,
+use crate::{
+    fold::base::Fold,
+    state::{
+        book::Counters, feed::Change, order::OrderRecord, query_cache::CachedValue,
+        recent_blocks::RecentBlocks, removals::Tombstone, timelines::Timelines,
+    },
 };
 
 impl Fold {
-    /// ChunkReader must come in their order. Returns the floor of the snapshot's feed, from its summary.
+    /// Takes in one chunk of a snapshot's core. The chunks must come in their order.
+    ///
+    /// For the chunk with the summary, it returns the floor of the snapshot's feed, which
+    /// [`Fold::restore_feed`] needs later.
     pub fn restore(&mut self, content: Content) -> Option<u64> {
-        let book = &mut self.book;
         match content {
-            Content::Finished(_) | Content::Changes(_) => {}
-            Content::Summary(summary) => return Some(self.restore_summary(*summary)),
-            Content::Timelines(timelines) => book.timelines = Timelines(timelines.into()),
+            Content::Summary(summary) => {
+                let feed_floor = summary.feed_floor;
+                self.restore_summary(*summary);
+                return Some(feed_floor);
+            }
+            Content::Timelines(timelines) => self.book.timelines = Timelines(timelines.into()),
             Content::Removals(removals) => {
-                for KeptRemoval {
-                    hash,
-                    reason,
-                    expires_at,
-                } in removals
-                {
-                    book.removals
-                        .set(hash, Some(Tombstone { reason, expires_at }));
+                for kept in removals {
+                    let tombstone = Tombstone {
+                        reason: kept.reason,
+                        expires_at: kept.expires_at,
+                    };
+                    self.book.removals.set(kept.hash, Some(tombstone));
                 }
             }
             Content::Deferrals(deferrals) => {
-                let entry = |Deferral { maker, read_at }| Some((maker, read_at?));
-                book.volatile
-                    .deferred
-                    .extend(deferrals.into_iter().filter_map(entry));
+                let deferred = deferrals
+                    .into_iter()
+                    .filter_map(|deferral| Some((deferral.maker, deferral.read_at?)));
+                self.book.volatile.deferred.extend(deferred);
             }
-            Content::Readings(readings) => {
-                for KeptReading {
-                    probe,
-                    value,
-                    read_at,
-                } in readings
-                {
-                    book.cache_as_recent(&probe, CachedValue { value, read_at });
+            Content::Readings(values) => {
+                for kept in values {
+                    let cached = CachedValue {
+                        value: kept.value,
+                        read_at: kept.read_at,
+                    };
+                    self.book.cache_as_recent(&kept.probe, cached);
                 }
             }
-            Content::Unread(all) => book.unread.extend(
-                all.into_iter()
-                    .map(|UnreadQuery { probe, held_at }| (probe, held_at)),
-            ),
-            Content::Orders(orders) => orders
-                .into_iter()
-                .for_each(|order| self.restore_order(order)),
-            Content::Trades(trades) => trades
-                .into_iter()
-                .for_each(|trade| self.restore_trade(trade)),
+            Content::Unread(queries) => {
+                let unread = queries.into_iter().map(|kept| (kept.probe, kept.held_at));
+                self.book.unread.extend(unread);
+            }
+            Content::Orders(orders) => {
+                for kept in orders {
+                    self.restore_order(kept);
+                }
+            }
+            Content::Trades(trades) => {
+                for trade in trades {
+                    self.restore_trade(trade);
+                }
+            }
+            // These belong to the archive.
+            Content::Finished(_) | Content::Changes(_) => {}
         }
         None
     }
 
-    fn restore_summary(&mut self, summary: Summary) -> u64 {
-        let Summary {
-            tip_moves,
-            admissions,
-            changes,
-            blocks,
-            passed,
-            history_lacks,
-            ..
-        } = summary;
+    fn restore_summary(&mut self, summary: Summary) {
         let book = &mut self.book;
         book.counters = Counters {
-            tip_moves,
-            admissions,
-            changes,
+            tip_moves: summary.tip_moves,
+            admissions: summary.admissions,
+            changes: summary.changes,
         };
         book.recent_blocks = RecentBlocks {
-            blocks: blocks.into(),
-            passed: passed.into(),
-            lacking: history_lacks.into(),
+            blocks: summary.blocks.into(),
+            passed: summary.passed.into(),
+            lacking: summary.history_lacks.into(),
         };
-        (book.rules, book.exchanges) = (summary.rules, summary.exchanges.into());
-        (book.terms, book.manifests) = (summary.terms.into(), summary.seals.into());
-        (book.feed_floor, book.is_loading_archive) = (changes, true);
-        summary.feed_floor
+        book.rules = summary.rules;
+        book.exchanges = summary.exchanges.into();
+        book.terms = summary.terms.into();
+        book.manifests = summary.seals.into();
+
+        // Until the archive is loaded, the feed has none of the snapshot's changes.
+        book.feed_floor = summary.changes;
+        book.is_loading_archive = true;
     }
 
     fn restore_order(&mut self, kept: KeptOrder) {
-        let KeptOrder {
-            seq,
-            standing,
-            cancelled,
-            read_at,
-            finished_at,
-            history,
-            pending,
-            ..
-        } = kept;
-        let Some(placed) = self.register_order(
-            seq,
+        let Some(stored) = self.register_order(
+            kept.seq,
             kept.hash,
             kept.order,
             kept.created_at_ms,
@@ -109,38 +104,46 @@ impl Fold {
         ) else {
             return;
         };
-        self.book.put(OrderRecord {
-            placed,
-            standing,
-            cancelled,
-            read_at,
-            finished_at,
-            history: history.into(),
+        self.book.insert(OrderRecord {
+            placed: stored,
+            standing: kept.standing,
+            cancelled: kept.cancelled,
+            read_at: kept.read_at,
+            finished_at: kept.finished_at,
+            history: kept.history.into(),
         });
-        self.book.pending.extend(pending.map(|mark| (seq, mark)));
+        if let Some(admission_count) = kept.pending {
+            self.book.pending.insert(kept.seq, admission_count);
+        }
     }
 
+    /// Adds a trade that a snapshot or the store has kept.
     pub fn restore_trade(&mut self, mut trade: Trade) {
         self.assets.intern(&mut trade.maker_asset);
         self.assets.intern(&mut trade.taker_asset);
         self.book.trades.insert(trade);
     }
 
-    /// Puts the snapshot's changes, which begin at `floor` and end at `end`, before those that have come since.
+    /// Puts a snapshot's changes before those that have been folded since its core was loaded.
+    ///
+    /// `older` holds them with their positions, and the snapshot's feed spans `floor..end`.
     pub fn restore_feed(&mut self, older: Vec<(u64, Arc<Change>)>, floor: u64, end: u64) {
         self.book.is_loading_archive = false;
+        // If the feed has dropped later changes meanwhile, the older ones would leave a gap.
         if self.book.feed_floor > end {
             return;
         }
+
         let newer = std::mem::take(&mut self.book.feed);
         self.last_changes.clear();
         self.book.feed_floor = floor;
-        for (position, change) in older
-            .into_iter()
-            .filter(|(position, _)| *position >= floor)
-            .chain(newer.iter().cloned())
-        {
-            self.keep_change(position, change);
+        for (position, change) in older {
+            if position >= floor {
+                self.keep_change(position, change);
+            }
+        }
+        for (position, change) in newer.iter() {
+            self.keep_change(*position, change.clone());
         }
         self.trim_feed();
     }

@@ -1,73 +1,92 @@
-//! Dropping the blocks that are past the history, and the orders that finished there.
+//! Drops the blocks that are no longer recent, and *retires* the orders that finished in them.
+//!
+//! A retired order leaves memory, and the replica writes it to the store's archive.
 
 use sra_events::Block;
 use sra_protocol::Rules;
 
-use super::Fold;
+use crate::fold::{base::Fold, effects::RetiredOrder};
 
-/// With more finished orders than this in memory, time no longer keeps the oldest.
-const MAX_FINISHED_BY_TIME: usize = 100_000;
+/// With more finished orders than this in memory, the oldest leave as soon as they are deep enough,
+/// however little time has passed.
+const MAX_FINISHED_KEPT_BY_TIME: usize = 100_000;
 
 impl Fold {
-    pub(super) fn retire(&mut self, tip: Block) {
-        let horizon = self.trim_history(tip);
-        for ((_, seq), ()) in self
-            .book
-            .by_finish
-            .clone()
-            .iter()
-            .take_while(|((number, _), ())| Some(*number) <= horizon)
-        {
-            // What is known of a pending order may come from another chain.
-            let is_in_doubt = self.book.pending.get(seq).is_some() || self.may_be_open(*seq);
-            if !is_in_doubt {
-                self.take_out_of_memory(*seq, tip);
+    /// Trims the recent blocks, and retires the orders that finished before the rest of them.
+    pub(super) fn retire_finished_orders(&mut self, tip: Block) {
+        let Some(horizon) = self.trim_recent_blocks(tip) else {
+            return;
+        };
+        let by_finish = self.book.by_finish.clone();
+        for (key, ()) in by_finish.iter() {
+            let finished_at = key.value;
+            if finished_at > horizon {
+                break;
+            }
+            if !self.may_still_be_open(key.seq) {
+                self.retire(key.seq, tip);
             }
         }
     }
 
-    /// Returns the number up to which finished orders may leave memory.
-    fn trim_history(&mut self, tip: Block) -> Option<u64> {
-        let book = &self.book;
-        let kept_before = self.book.recent_blocks.blocks.len();
-        let excess = book.by_finish.len().checked_sub(MAX_FINISHED_BY_TIME + 1);
-        let last_in_excess = excess.and_then(|rank| book.by_finish.iter_from(rank).next());
-        let crowded_until = last_in_excess.map(|((number, _), ())| *number);
-        let horizon = match book.rules {
-            Rules::Inferred => self.book.recent_blocks.trim_by_count(tip),
-            Rules::Tried | Rules::Addressed => {
-                self.book.recent_blocks.trim_by_time(tip, crowded_until)
-            }
+    /// Returns the block number up to which finished orders may leave memory.
+    fn trim_recent_blocks(&mut self, tip: Block) -> Option<u64> {
+        let crowded_until = self.crowded_until();
+        let recent_blocks = &mut self.book.recent_blocks;
+        let count_before = recent_blocks.blocks.len();
+
+        let horizon = match self.book.rules {
+            Rules::Inferred => recent_blocks.trim_by_count(tip),
+            Rules::Tried | Rules::Addressed => recent_blocks.trim_by_time(tip, crowded_until),
         };
-        self.effects.chain_changed |= self.book.recent_blocks.blocks.len() != kept_before;
-        self.book.trim_recent();
+        if recent_blocks.blocks.len() != count_before {
+            self.effects.chain_changed = true;
+        }
+        self.book.trim_recent_reads();
         horizon
     }
 
-    /// Whether something that says the order is finished waits for a reading.
-    fn may_be_open(&self, seq: u64) -> bool {
-        let Some(entry) = self
-            .book
-            .orders
-            .get(&seq)
-            .filter(|_| !self.book.unread.is_empty())
-        else {
-            return false;
-        };
-        let mut of_exchange = entry
-            .probes()
-            .filter(|probe| !probe.is_about_a_token() && !probe.is_volatile());
-        of_exchange.any(|probe| self.book.unread.get(&probe).is_some())
+    /// Returns the block number up to which finished orders would have to leave, for no more than
+    /// [`MAX_FINISHED_KEPT_BY_TIME`] to stay. Returns `None` if there are not that many.
+    fn crowded_until(&self) -> Option<u64> {
+        let by_finish = &self.book.by_finish;
+        let last_excess_rank = by_finish.len().checked_sub(MAX_FINISHED_KEPT_BY_TIME + 1)?;
+        let (key, ()) = by_finish.iter_from(last_excess_rank).next()?;
+        Some(key.value)
     }
 
-    fn take_out_of_memory(&mut self, seq: u64, tip: Block) {
-        let Some(entry) = self.book.take(seq) else {
+    /// Returns whether the values that show an order as finished are in doubt.
+    fn may_still_be_open(&self, seq: u64) -> bool {
+        // What is known of a pending order may come from another chain.
+        if self.book.pending.get(&seq).is_some() {
+            return true;
+        }
+        if self.book.unread.is_empty() {
+            return false;
+        }
+        let Some(record) = self.book.orders.get(&seq) else {
+            return false;
+        };
+
+        // Only the Exchange's own values finish an order. Funds and conditions do not.
+        record
+            .queries()
+            .filter(|query| !query.is_about_a_token() && !query.is_volatile())
+            .any(|query| self.book.unread.get(&query).is_some())
+    }
+
+    fn retire(&mut self, seq: u64, tip: Block) {
+        let Some(record) = self.book.remove(seq) else {
             return;
         };
-        self.release(&entry);
-        self.end_removal_for_room(entry.hash);
+        self.unregister_order(&record);
+        self.end_eviction(record.hash);
+
         self.effects.orders.insert(seq);
         self.effects.replaced.insert(seq);
-        self.effects.retired.push((entry, tip.timestamp));
+        self.effects.retired.push(RetiredOrder {
+            record,
+            left_at: tip.timestamp,
+        });
     }
 }

@@ -1,68 +1,71 @@
-//! Switching the fold to later rules.
+//! Switches the fold to a later version of the rules by which statuses are derived.
 
-use std::sync::Arc;
+use sra_protocol::Rules;
 
-use sra_protocol::{Dependencies, Rules};
-
-use super::Fold;
-use crate::state::{
-    order::{OrderRecord, StoredOrder},
-    query_cache::CachedValue,
+use crate::{
+    fold::base::Fold,
+    state::{
+        order::{OrderRecord, StoredOrder},
+        query_cache::CachedValue,
+    },
 };
 
 impl Fold {
-    /// Every held order gets the new rules' needs. A probe that those add is presumed to pass until it is read.
-    pub(super) fn switch_to(&mut self, rules: Rules) {
+    /// Gives every order in memory the dependencies that it has under `rules`. It does nothing if
+    /// the state follows these rules or later ones already.
+    pub(super) fn switch_rules(&mut self, rules: Rules) {
         if rules <= self.book.rules {
             return;
         }
         self.book.rules = rules;
         self.effects.chain_changed = true;
-        for (seq, held) in self.book.orders.clone().iter() {
-            let StoredOrder {
-                hash,
-                order,
-                created_at_ms,
-                admitted_at,
-                ..
-            } = &*held.placed;
-            let exchange = self.book.exchange(order.exchange);
-            let needs = exchange
-                .and_then(|exchange| Dependencies::under(rules, order, *hash, exchange).ok());
-            if needs.is_some_and(|needs| needs == *held.needs) {
-                continue;
-            }
-            let Some(placed) =
-                self.register_order(*seq, *hash, order.clone(), *created_at_ms, *admitted_at)
-            else {
-                continue;
-            };
-            self.release(held);
-            self.presume_missing_readings(&placed);
-            let entry = OrderRecord {
-                placed,
-                ..OrderRecord::clone(held)
-            };
-            self.book.put(entry.clone());
-            self.effects.replaced.insert(*seq);
-            self.settle(entry, None);
+
+        let orders = self.book.orders.clone();
+        for (_, held) in orders.iter() {
+            self.update_dependencies(held);
         }
     }
 
-    fn presume_missing_readings(&mut self, placed: &Arc<StoredOrder>) {
+    fn update_dependencies(&mut self, held: &OrderRecord) {
+        let dependencies = self.dependencies_of(&held.order, held.hash);
+        if dependencies.as_ref() == Some(&*held.needs) {
+            return;
+        }
+        let Some(stored) = self.register_order(
+            held.seq,
+            held.hash,
+            held.order.clone(),
+            held.created_at_ms,
+            held.admitted_at,
+        ) else {
+            return;
+        };
+        self.unregister_order(held);
+        self.presume_missing_values(&stored);
+
+        // The record goes into the book first, or else `reassess` would take it for a new order
+        // and add it to the feed even if its status is the same.
+        let mut record = held.clone();
+        record.placed = stored;
+        self.book.insert(record.clone());
+        self.effects.replaced.insert(record.seq);
+        self.reassess(record, None);
+    }
+
+    /// Presumes that each query which the new rules add passes, until a watcher has read it.
+    fn presume_missing_values(&mut self, stored: &StoredOrder) {
         let tip_number = self.book.tip().map_or(0, |tip| tip.number);
-        for probe in placed.needs.each_probe() {
-            if self.book.query_cache.get(&probe).is_none() {
-                self.book.cache_as_recent(
-                    &probe,
-                    CachedValue {
-                        value: probe.presumed(),
-                        read_at: tip_number,
-                    },
-                );
-                self.effects.cached_values.insert(probe.clone());
-                self.mark_unread(probe, tip_number);
+        for query in stored.needs.each_probe() {
+            if self.book.query_cache.get(&query).is_some() {
+                continue;
             }
+            let presumed = CachedValue {
+                value: query.presumed(),
+                read_at: tip_number,
+            };
+            self.book.cache_as_recent(&query, presumed);
+            self.effects.cached_values.insert(query.clone());
+            self.mark_unread(query, tip_number);
         }
     }
 }

@@ -1,128 +1,124 @@
-//! Keeping the fills of held orders as trades.
+//! Keeps the fills of the orders in memory as trades, and drops old trades.
 
-use foldhash::{HashMap, HashSet};
-use sra_events::{Action, Activity, Block, Reorg, snapshot::Trade};
-use sra_protocol::Rules;
+use foldhash::HashMap;
+use sra_events::{Action, Activity, Block, snapshot::Trade};
+use sra_protocol::{B256, Rules};
 
-use super::Fold;
-use crate::state::trades::{MAX_TRADES, TradeKey};
+use crate::{
+    fold::base::Fold,
+    state::trades::{MAX_TRADES, TradeKey},
+};
 
-/// Keeps one commit short after a jump in block time.
+/// The most old trades that one commit drops, which keeps it short after a jump in block time.
 const DROPPED_AT_ONCE: usize = 20_000;
 
 impl Fold {
-    /// `blocks` tell the fills' times. A store of the first rules has no trades, and so a rebuild gives none either.
-    pub(super) fn note_trades(&mut self, all: &[Activity], blocks: &[Block]) {
-        let Some(tip) = self
-            .book
-            .tip()
-            .filter(|_| self.book.rules > Rules::Inferred && !all.is_empty())
-        else {
+    /// Makes a trade of each fill among `activities`. `fill_blocks` give the fills' times.
+    pub(super) fn add_trades(&mut self, activities: &[Activity], fill_blocks: &[Block]) {
+        // A store that was written under the first rules has no trades, so a rebuild must give
+        // none either.
+        if self.book.rules == Rules::Inferred || activities.is_empty() {
+            return;
+        }
+        let Some(tip) = self.book.tip() else {
             return;
         };
-        let times: HashMap<_, _> = blocks
+
+        let block_times: HashMap<B256, u64> = fill_blocks
             .iter()
             .chain([&tip])
             .map(|block| (block.hash, block.timestamp))
             .collect();
-        for Activity {
-            exchange,
-            block_number,
-            block_hash,
-            transaction_hash,
-            log_index,
-            action,
-        } in all
-        {
-            let &Action::Fill {
-                order_hash,
-                taker,
-                maker_amount,
-                taker_amount,
-            } = action
-            else {
-                continue;
-            };
-            let Some(entry) = self
-                .book
-                .by_hash(&order_hash)
-                .filter(|entry| entry.order.exchange == *exchange)
-            else {
-                continue;
-            };
-            let known_time = times.get(block_hash).copied();
-            let next_known = || {
-                self.book
-                    .recent_blocks
-                    .blocks
-                    .iter()
-                    .find(|kept| kept.number >= *block_number)
-                    .unwrap_or(&tip)
-                    .timestamp
-            };
-            let trade = Trade {
-                block: Block {
-                    number: *block_number,
-                    hash: *block_hash,
-                    timestamp: known_time.unwrap_or_else(next_known),
-                },
-                is_time_estimated: known_time.is_none(),
-                log_index: *log_index,
-                transaction_hash: *transaction_hash,
-                order_hash,
-                version: entry.order.version,
-                maker: entry.order.maker,
-                taker,
-                maker_asset: entry.order.maker_asset.clone(),
-                taker_asset: entry.order.taker_asset.clone(),
-                maker_amount,
-                taker_amount,
-            };
-            self.effects.trades.insert(self.book.trades.insert(trade));
+        for activity in activities {
+            if let Some(trade) = self.trade_of(activity, &block_times, tip) {
+                let key = self.book.trades.insert(trade);
+                self.effects.trades.insert(key);
+            }
         }
-        let excess = self.book.trades.all.len().saturating_sub(MAX_TRADES);
-        self.drop_trades(
-            self.book
-                .trades
-                .all
-                .iter()
-                .take(excess)
-                .map(|(key, _)| *key)
-                .collect(),
-        );
+
+        let trades = &self.book.trades.all;
+        let excess = trades.len().saturating_sub(MAX_TRADES);
+        let oldest = trades.iter().take(excess).map(|(key, _)| *key).collect();
+        self.drop_trades(oldest);
     }
 
-    /// The event, or a later one, brings all activity after the fork again. With no fork it names what has gone.
-    pub(super) fn undo_trades(&mut self, reorg: &Reorg) {
-        let orphaned: HashSet<_> = reorg.orphaned.iter().collect();
-        let later = self
+    /// Returns `None` unless the activity is a fill of an order in memory.
+    fn trade_of(
+        &self,
+        activity: &Activity,
+        block_times: &HashMap<B256, u64>,
+        tip: Block,
+    ) -> Option<Trade> {
+        let Action::Fill {
+            order_hash,
+            taker,
+            maker_amount,
+            taker_amount,
+        } = activity.action
+        else {
+            return None;
+        };
+        let record = self
             .book
-            .trades
-            .all
-            .seek(|(number, _)| Some(*number) <= reorg.fork_number);
-        let undone = later.filter(|(_, trade)| {
-            reorg.fork_number.is_some() || orphaned.contains(&trade.block.hash)
-        });
-        self.drop_trades(undone.map(|(key, _)| *key).collect());
+            .order_of_exchange(activity.exchange, &order_hash)?;
+
+        let exact_time = block_times.get(&activity.block_hash).copied();
+        let timestamp = match exact_time {
+            Some(timestamp) => timestamp,
+            None => self.estimate_time(activity.block_number, tip),
+        };
+
+        Some(Trade {
+            block: Block {
+                number: activity.block_number,
+                hash: activity.block_hash,
+                timestamp,
+            },
+            is_time_estimated: exact_time.is_none(),
+            log_index: activity.log_index,
+            transaction_hash: activity.transaction_hash,
+            order_hash,
+            version: record.order.version,
+            maker: record.order.maker,
+            taker,
+            maker_asset: record.order.maker_asset.clone(),
+            taker_asset: record.order.taker_asset.clone(),
+            maker_amount,
+            taker_amount,
+        })
     }
 
-    /// Retention is a setting, so this is no part of any event. It leaves a trade for as long as an order that it filled.
+    /// Returns the time of the first kept block that is not older than this one.
+    fn estimate_time(&self, block_number: u64, tip: Block) -> u64 {
+        let kept_blocks = &self.book.recent_blocks.blocks;
+        let next_kept = kept_blocks.iter().find(|kept| kept.number >= block_number);
+        next_kept.unwrap_or(&tip).timestamp
+    }
+
+    /// Drops the trades that are past their retention.
+    ///
+    /// Retention is a setting, so no event does this. It counts from the oldest kept block, so that
+    /// a trade stays for as long as the order that it filled.
     pub fn drop_old_trades(&mut self, retention_seconds: u64) {
         let Some(oldest_kept) = self.book.recent_blocks.blocks.first() else {
             return;
         };
         let cutoff = oldest_kept.timestamp.saturating_sub(retention_seconds);
-        let old = self
-            .book
-            .trades
-            .all
+
+        let trades = &self.book.trades.all;
+        let too_old = trades
             .iter()
-            .take_while(|(_, trade)| trade.block.timestamp < cutoff);
-        self.drop_trades(old.take(DROPPED_AT_ONCE).map(|(key, _)| *key).collect());
+            .take_while(|(_, trade)| trade.block.timestamp < cutoff)
+            .take(DROPPED_AT_ONCE)
+            .map(|(key, _)| *key)
+            .collect();
+        self.drop_trades(too_old);
     }
 
-    fn drop_trades(&mut self, keys: Vec<TradeKey>) {
-        keys.iter().for_each(|key| self.book.trades.remove(key));
-        self.effects.trades.extend(keys);
+    pub(super) fn drop_trades(&mut self, keys: Vec<TradeKey>) {
+        for key in keys {
+            self.book.trades.remove(&key);
+            self.effects.trades.insert(key);
+        }
     }
 }

@@ -1,87 +1,156 @@
-//! The orders of each maker and trader, all in one tree. Most accounts have too few orders to pay for one each.
+//! The indexes of the facets that name a maker or a trader.
+//!
+//! They all share one tree, because most accounts have too few orders to pay for a tree each.
 
 use sra_protocol::{Address, Version};
 
-use super::{Facet, Index, Shift, Visibility, member_by_hash, seq_of};
-use crate::collections::tree::Tree;
+use crate::{
+    collections::tree::Tree,
+    index::{
+        facet::Facet,
+        member::{member_by_hash, seq_of},
+        visibility::{Transition, Visibility},
+    },
+};
 
-/// The three facets that name a maker or a trader.
+/// The kinds of [`Facet`] that name an account.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Role {
-    Holder,
+enum Kind {
+    InMemoryOf,
     Maker,
     Trader,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Set {
-    /// As numbers, which compare with no call to memcmp.
-    account: [u32; 5],
-    version: Version,
-    role: Role,
+impl Kind {
+    /// Returns whether a facet of this kind holds the orders that have this visibility.
+    fn includes(self, visibility: Visibility) -> bool {
+        match self {
+            Self::InMemoryOf => visibility.is_in_memory(),
+            Self::Maker | Self::Trader => visibility.is_listed(),
+        }
+    }
 }
 
-impl Set {
-    fn new(account: Address, version: Version, role: Role) -> Self {
-        let account = std::array::from_fn(|index| u32::from_be_bytes(account.as_chunks().0[index]));
+/// Identifies one account's facet in the shared tree.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct AccountFacet {
+    /// The address as numbers, which compare without a call to `memcmp`.
+    account: [u32; 5],
+    version: Version,
+    kind: Kind,
+}
+
+impl AccountFacet {
+    fn new(account: Address, version: Version, kind: Kind) -> Self {
+        let (words, _) = account.as_chunks::<4>();
         Self {
-            account,
+            account: std::array::from_fn(|index| u32::from_be_bytes(words[index])),
             version,
-            role,
+            kind,
         }
     }
 
-    /// `None` for a facet that has a tree of its own.
-    pub(super) fn of(version: Version, facet: &Facet) -> Option<Self> {
+    /// Returns `None` for a facet that has a tree of its own.
+    pub fn of(version: Version, facet: &Facet) -> Option<Self> {
         match *facet {
-            Facet::HeldOf(account) => Some(Self::new(account, version, Role::Holder)),
-            Facet::Maker(account) => Some(Self::new(account, version, Role::Maker)),
-            Facet::Trader(account) => Some(Self::new(account, version, Role::Trader)),
+            Facet::InMemoryOf(account) => Some(Self::new(account, version, Kind::InMemoryOf)),
+            Facet::Maker(account) => Some(Self::new(account, version, Kind::Maker)),
+            Facet::Trader(account) => Some(Self::new(account, version, Kind::Trader)),
             _ => None,
         }
     }
 }
 
-#[derive(Clone, Default)]
-pub(crate) struct Accounts(Tree<(Set, u64)>);
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Key {
+    facet: AccountFacet,
+    member: u64,
+}
 
-impl Accounts {
-    /// `None` when it is empty.
-    pub(super) fn get(&self, set: Set) -> Option<Index<'_>> {
-        let ranks = self.0.rank(|(own, _)| *own < set)..self.0.rank(|(own, _)| *own <= set);
-        (!ranks.is_empty()).then_some(Index::Part {
-            all: &self.0,
-            set,
-            start: ranks.start,
-            len: ranks.len(),
+/// The tree that holds the facets of all accounts.
+#[derive(Clone, Default)]
+pub(super) struct AccountIndexes(Tree<Key>);
+
+impl AccountIndexes {
+    /// Returns the orders of a facet, or `None` if it has none.
+    pub fn get(&self, facet: AccountFacet) -> Option<AccountOrders<'_>> {
+        let start = self.0.rank(|key| key.facet < facet);
+        let end = self.0.rank(|key| key.facet <= facet);
+        if start == end {
+            return None;
+        }
+        Some(AccountOrders {
+            tree: &self.0,
+            facet,
+            start,
+            len: end - start,
         })
     }
 
-    pub(super) fn apply(&mut self, shifts: &[Shift]) {
+    /// Adds each order to the facets that it joins, and removes it from those that it leaves.
+    pub fn apply(&mut self, transitions: &[Transition]) {
         let mut joining = Vec::new();
-        for &Shift { entry, from, to } in shifts.iter().filter(|shift| shift.from != shift.to) {
-            let order = &entry.order;
-            let by_hash = member_by_hash(entry);
-            let in_lists = if order.version.lists_by_hash() {
-                by_hash
-            } else {
-                seq_of(by_hash)
-            };
-            let mut shift = |account, role, member, is_in: fn(Visibility) -> bool| {
-                let key = (Set::new(account, order.version, role), member);
-                match (is_in(from), is_in(to)) {
-                    (false, true) => joining.push(key),
-                    (true, false) => drop(self.0.remove(&key)),
-                    _ => {}
+        for transition in transitions {
+            if !transition.changes_visibility() {
+                continue;
+            }
+            let record = transition.record;
+            let order = &record.order;
+
+            let mut update = |account: Address, kind: Kind, member: u64| {
+                let facet = AccountFacet::new(account, order.version, kind);
+                let key = Key { facet, member };
+                let was_included = kind.includes(transition.from);
+                let is_included = kind.includes(transition.to);
+                if is_included && !was_included {
+                    joining.push(key);
+                } else if was_included && !is_included {
+                    self.0.remove(&key);
                 }
             };
-            shift(order.maker, Role::Holder, entry.seq, Visibility::is_held);
-            shift(order.maker, Role::Maker, in_lists, Visibility::is_listed);
-            shift(order.maker, Role::Trader, in_lists, Visibility::is_listed);
+
+            let mut listed_member = member_by_hash(record);
+            if !order.version.lists_by_hash() {
+                listed_member = seq_of(listed_member);
+            }
+            update(order.maker, Kind::InMemoryOf, record.seq);
+            update(order.maker, Kind::Maker, listed_member);
+            update(order.maker, Kind::Trader, listed_member);
             if !order.taker.is_zero() {
-                shift(order.taker, Role::Trader, in_lists, Visibility::is_listed);
+                update(order.taker, Kind::Trader, listed_member);
             }
         }
         self.0.add_all(joining);
+    }
+}
+
+/// The part of the shared tree that holds one account's facet.
+#[derive(Clone, Copy)]
+pub(crate) struct AccountOrders<'a> {
+    tree: &'a Tree<Key>,
+    facet: AccountFacet,
+    /// The rank of the facet's first member in the tree.
+    start: usize,
+    len: usize,
+}
+
+impl<'a> AccountOrders<'a> {
+    pub(super) fn len(self) -> usize {
+        self.len
+    }
+
+    pub(super) fn count_below(self, member: u64) -> usize {
+        let bound = Key {
+            facet: self.facet,
+            member,
+        };
+        self.tree.rank(|key| *key < bound) - self.start
+    }
+
+    pub(super) fn iter_from(self, rank: usize) -> impl Iterator<Item = u64> + 'a {
+        self.tree
+            .iter_from(self.start.saturating_add(rank))
+            .take(self.len.saturating_sub(rank))
+            .map(|(key, ())| key.member)
     }
 }

@@ -1,118 +1,103 @@
-//! Orders that no filter but those on the maker tells apart. A book has few such classes, however many orders it has.
+//! Classes of orders, which let a query with several filters skip the single orders.
+//!
+//! A *class* is a set of orders that differ only in their makers and their numbers. So any other
+//! indexed filter passes either all of a class or none of it. A book has few classes, however many
+//! orders it has.
+
+use std::cmp::Ordering;
 
 use sra_protocol::{Address, Bytes, Order, asset};
 
-use crate::query::filter::Filter;
-
-/// Each order is in one class on each basis.
+/// A way to divide orders into classes. Each listed order is in one class on each basis.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Basis {
-    /// Of its assets, only the proxy ids count.
+    /// Only the proxy ids of the two assets count, which gives the fewest classes.
     Proxies,
-    /// Its classes lie in the order of the maker asset.
+    /// Both assets count, and the classes are sorted by the maker asset.
     MakerAsset,
-    /// The same for the taker asset.
+    /// Both assets count, and the classes are sorted by the taker asset.
     TakerAsset,
 }
 
+/// The addresses that all orders of a class have in common.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct ClassAddresses {
+    exchange: Address,
+    sender: Address,
+    taker: Address,
+    fee_recipient: Address,
+}
+
+impl ClassAddresses {
+    pub fn of(order: &Order) -> Self {
+        Self {
+            exchange: order.exchange,
+            sender: order.sender,
+            taker: order.taker,
+            fee_recipient: order.fee_recipient,
+        }
+    }
+}
+
+/// What all orders of one class have in common.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Class {
     basis: Basis,
-    /// The one that is its basis comes first.
-    assets: [Bytes; 2],
-    accounts: [Address; 4],
-}
-
-/// The classes on one basis whose first asset starts with some bytes.
-pub(crate) struct Stretch(Basis, Vec<u8>);
-
-/// The Exchange, the sender, the taker and the fee recipient.
-pub(super) fn accounts_of(order: &Order) -> [Address; 4] {
-    [
-        order.exchange,
-        order.sender,
-        order.taker,
-        order.fee_recipient,
-    ]
+    /// The taker asset on the basis `TakerAsset`, and otherwise the maker asset or its proxy id.
+    leading_asset: Bytes,
+    other_asset: Bytes,
+    addresses: ClassAddresses,
 }
 
 impl Class {
-    pub fn all_of(order: &Order) -> [Self; 3] {
-        let sold = &order.maker_asset;
-        let bought = &order.taker_asset;
-        let proxy_id = |data: &Bytes| data.slice(..data.len().min(size_of::<asset::ProxyId>()));
-        let bases = [
-            (Basis::Proxies, [proxy_id(sold), proxy_id(bought)]),
-            (Basis::MakerAsset, [sold.clone(), bought.clone()]),
-            (Basis::TakerAsset, [bought.clone(), sold.clone()]),
-        ];
-        bases.map(|(basis, assets)| Self {
+    /// Returns an order's class on each basis.
+    pub(super) fn all_of(order: &Order) -> [Self; 3] {
+        let class = |basis, leading_asset, other_asset| Self {
             basis,
-            assets,
-            accounts: accounts_of(order),
-        })
+            leading_asset,
+            other_asset,
+            addresses: ClassAddresses::of(order),
+        };
+        let proxy_id = |data: &Bytes| data.slice(..data.len().min(size_of::<asset::ProxyId>()));
+        let maker_asset = &order.maker_asset;
+        let taker_asset = &order.taker_asset;
+        [
+            class(Basis::Proxies, proxy_id(maker_asset), proxy_id(taker_asset)),
+            class(Basis::MakerAsset, maker_asset.clone(), taker_asset.clone()),
+            class(Basis::TakerAsset, taker_asset.clone(), maker_asset.clone()),
+        ]
     }
 
-    /// Makes `order` one of this class.
-    pub fn imprint(&self, order: &mut Order) {
-        let [first, second] = self.assets.clone();
-        (order.maker_asset, order.taker_asset) = if self.basis == Basis::TakerAsset {
-            (second, first)
+    /// Turns `sample` into an order of this class, so that a filter can be tried on it.
+    pub fn copy_onto(&self, sample: &mut Order) {
+        if self.basis == Basis::TakerAsset {
+            sample.taker_asset = self.leading_asset.clone();
+            sample.maker_asset = self.other_asset.clone();
         } else {
-            (first, second)
-        };
-        [
-            order.exchange,
-            order.sender,
-            order.taker,
-            order.fee_recipient,
-        ] = self.accounts;
+            sample.maker_asset = self.leading_asset.clone();
+            sample.taker_asset = self.other_asset.clone();
+        }
+        sample.exchange = self.addresses.exchange;
+        sample.sender = self.addresses.sender;
+        sample.taker = self.addresses.taker;
+        sample.fee_recipient = self.addresses.fee_recipient;
     }
 }
 
-impl Stretch {
-    /// Between them they have every class that passes the filter, perhaps on two bases.
-    pub fn all_for(filter: &Filter) -> Vec<Self> {
-        let of_asset = |basis, data: &Bytes| Self(basis, data.to_vec());
-        let of_token = |basis, token: Address| {
-            let start =
-                |id: asset::ProxyId| Self(basis, [&id, token.into_word().as_slice()].concat());
-            Vec::from([asset::ERC20, asset::ERC721, asset::ERC1155].map(start))
-        };
-        match filter {
-            Filter {
-                maker_asset: Some(data),
-                ..
-            } => vec![of_asset(Basis::MakerAsset, data)],
-            Filter {
-                taker_asset: Some(data),
-                ..
-            } => vec![of_asset(Basis::TakerAsset, data)],
-            Filter {
-                maker_asset_address: Some(token),
-                ..
-            } => of_token(Basis::MakerAsset, *token),
-            Filter {
-                taker_asset_address: Some(token),
-                ..
-            } => of_token(Basis::TakerAsset, *token),
-            Filter {
-                trader_asset: Some(data),
-                ..
-            } => {
-                vec![
-                    of_asset(Basis::MakerAsset, data),
-                    of_asset(Basis::TakerAsset, data),
-                ]
-            }
-            _ => vec![Self(Basis::Proxies, Vec::new())],
-        }
-    }
+/// The classes on one basis whose leading asset data starts with a given prefix.
+pub(crate) struct ClassRange {
+    pub basis: Basis,
+    pub asset_prefix: Vec<u8>,
+}
 
-    /// How a class lies to it: before, inside or after.
-    pub fn place_of(&self, class: &Class) -> std::cmp::Ordering {
-        let Self(basis, start) = self;
-        let first = &class.assets[0];
-        (class.basis, &first[..first.len().min(start.len())]).cmp(&(*basis, start))
+impl ClassRange {
+    /// Tells whether a class sorts before the range, inside it or after it.
+    pub(super) fn locate(&self, class: &Class) -> Ordering {
+        let compared_length = class.leading_asset.len().min(self.asset_prefix.len());
+        let class_prefix = &class.leading_asset[..compared_length];
+        class
+            .basis
+            .cmp(&self.basis)
+            .then_with(|| class_prefix.cmp(&self.asset_prefix))
     }
 }

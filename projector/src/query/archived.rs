@@ -1,117 +1,143 @@
-//! A maker's list with the finished orders that have left memory.
+//! Lists a maker's orders together with its finished orders that have left memory.
 
 use std::sync::Arc;
 
 use foldhash::HashSet;
-use sra_protocol::{Address, B256};
+use sra_protocol::Address;
 
 use crate::{
     query::{
         filter::Filter,
-        params::{MAX_SCANNED_ORDERS, Page, Query, TooBroad},
+        page::Page,
+        params::{MAX_SCANNED_ORDERS, Query, SortOrder, TooBroad},
         projection::Projection,
         view::View,
     },
     state::order::OrderRecord,
-    store::StoreError,
+    store::{MakerOrder, MakerOrders, StoreError},
 };
 
+/// A page of one maker's orders, from memory and from the store's archive.
 pub struct MakerPage {
+    /// The orders.
     pub page: Page<Arc<OrderRecord>>,
-    /// The maker has too many stored orders to look at. With a cursor, the page and its total hold only those before
-    /// this `seq`. With none, they hold only the orders in memory.
+    /// Set if the maker has too many archived orders to look at, to the first `seq` that was not
+    /// looked at.
+    ///
+    /// If the query has a cursor, the page then ends before this `seq`, and so do the archived
+    /// orders in its total. If it has none, the page and its total have no archived orders.
     pub unseen_from: Option<u64>,
 }
 
-impl Query {
-    /// The maker whose stored orders it asks for too.
-    pub fn maker_with_finished_orders(&self) -> Option<Address> {
-        self.filter
-            .maker
-            .filter(|_| self.states.iter().any(|state| state.is_finished()))
-    }
-}
-
 impl Projection {
-    /// As [`View::orders`], for a query that names `maker`. It reads the store.
+    /// Answers a query like [`View::orders`], and includes the archived orders of `maker`, whom the
+    /// query's filter has to name. It reads the store.
     pub fn orders_of(
         &self,
         maker: Address,
         view: &View,
         query: &Query,
     ) -> Result<Result<MakerPage, TooBroad>, StoreError> {
-        let (mut stubs, unseen_from) = self.archive().stubs(
-            &view.book,
-            maker,
-            query.from_seq.unwrap_or(0),
-            MAX_SCANNED_ORDERS,
-        )?;
-        // An order may have come back, and even left again.
-        let mut hashes = HashSet::default();
-        stubs.reverse();
-        stubs.retain(|(_, stub)| hashes.insert(stub.hash) && view.get(&stub.hash).is_none());
-        stubs.retain(|(_, stub)| {
-            stub.version == query.version && query.states.contains(&stub.state)
-        });
-        let window_end = query.from_seq.and(unseen_from).unwrap_or(u64::MAX);
-        if query.from_seq.is_none() && unseen_from.is_some() {
-            stubs.clear();
+        let mut archived = self.archived_candidates(maker, view, query)?;
+
+        // Any order up to the page's end may be on the page once the archived ones are merged in.
+        let up_to_page_end = Query {
+            skip: 0,
+            limit: query.page_end(),
+            ..query.clone()
+        };
+        let in_memory = match view.orders(&up_to_page_end) {
+            Ok(page) => page,
+            Err(too_broad) => return Ok(Err(too_broad)),
+        };
+
+        let past_the_page = drop_those_past_the_page(&mut archived.orders, query);
+        let mut records = Vec::new();
+        for candidate in &archived.orders {
+            if let Some(record) = self.archive().get(&view.book, &candidate.hash)?
+                && view.satisfies(&record, query)
+            {
+                records.push(record);
+            }
+        }
+        let total = in_memory.total + records.len() + past_the_page;
+
+        // A cursor must not get past the archived orders that have not been looked at.
+        let seq_limit = match archived.next_seq {
+            Some(unseen_from) if query.from_seq.is_some() => unseen_from,
+            _ => u64::MAX,
+        };
+        for record in in_memory.entries {
+            if record.seq < seq_limit {
+                records.push(record.clone());
+            }
         }
 
-        let end = query.skip.saturating_add(query.limit);
-        let held = match view.orders(&Query {
-            skip: 0,
-            limit: end,
-            ..query.clone()
-        }) {
-            Ok(held) => held,
-            Err(error) => return Ok(Err(error)),
-        };
-        let mut stored = Vec::from_iter(stubs.iter().map(|(seq, stub)| (*seq, stub.hash)));
-        let unread = keep_those_up_to(end, &mut stored, query);
-        let mut entries = Vec::new();
-        for (_, hash) in stored {
-            entries.extend(
-                self.archive()
-                    .get(&view.book, &hash)?
-                    .filter(|entry| view.satisfies(entry, query)),
-            );
-        }
-        let total = held.total + entries.len() + unread;
-        entries.extend(
-            held.entries
-                .into_iter()
-                .filter(|entry| entry.seq < window_end)
-                .cloned(),
-        );
-        entries.sort_by(|left, right| view.compare_for(query, left, right));
-        let entries = entries
-            .into_iter()
-            .skip(query.skip)
-            .take(query.limit)
-            .collect();
+        records.sort_by(|left, right| view.compare(query, left, right));
+        let entries = records.into_iter().skip(query.skip).take(query.limit);
         Ok(Ok(MakerPage {
-            page: Page { total, entries },
-            unseen_from,
+            page: Page {
+                total,
+                entries: entries.collect(),
+            },
+            unseen_from: archived.next_seq,
         }))
+    }
+
+    /// Returns the maker's archived orders of the wanted version and states, from the archive's
+    /// index. It reads none of their records.
+    fn archived_candidates(
+        &self,
+        maker: Address,
+        view: &View,
+        query: &Query,
+    ) -> Result<MakerOrders, StoreError> {
+        let from_seq = query.from_seq.unwrap_or(0);
+        let archive = self.archive();
+        let mut found = archive.orders_of_maker(&view.book, maker, from_seq, MAX_SCANNED_ORDERS)?;
+
+        // Without a cursor, a part of the archive would give wrong pages, so none of it is used.
+        let is_partial = found.next_seq.is_some();
+        if is_partial && query.from_seq.is_none() {
+            found.orders.clear();
+        }
+
+        // An order may have come back into memory, and even have left again under a later `seq`.
+        // Going backwards finds its latest entry first.
+        let mut seen = HashSet::default();
+        found.orders.reverse();
+        found.orders.retain(|order| {
+            let is_latest_entry = seen.insert(order.hash);
+            is_latest_entry && view.get(&order.hash).is_none()
+        });
+
+        let is_wanted = |order: &MakerOrder| {
+            order.version == query.version && query.states.contains(&order.state)
+        };
+        found.orders.retain(is_wanted);
+        Ok(found)
     }
 }
 
-/// Where the index alone tells which orders count and in what order, only the first `end` need be read. Returns how
-/// many were dropped.
-fn keep_those_up_to(end: usize, stored: &mut Vec<(u64, B256)>, query: &Query) -> usize {
-    let is_by_maker_alone = query.filter
-        == Filter {
-            maker: query.filter.maker,
-            ..Filter::default()
-        };
-    if !is_by_maker_alone || !query.conditions.is_empty() || !query.sort.is_empty() {
+/// Drops the candidates that cannot be on the page, so that their records need not be read, and
+/// returns how many it dropped.
+///
+/// That is only possible if the archive's index alone tells which orders count and in what order.
+fn drop_those_past_the_page(candidates: &mut Vec<MakerOrder>, query: &Query) -> usize {
+    let maker_only = Filter {
+        maker: query.filter.maker,
+        ..Filter::default()
+    };
+    if query.filter != maker_only || query.has_conditions_or_sort() {
         return 0;
     }
-    if query.version.lists_by_hash() && query.from_seq.is_none() {
-        stored.sort_unstable_by_key(|(_, hash)| *hash);
+
+    if query.sort_order() == SortOrder::Hash {
+        candidates.sort_unstable_by_key(|candidate| candidate.hash);
     } else {
-        stored.sort_unstable();
+        candidates.sort_unstable_by_key(|candidate| candidate.seq);
     }
-    stored.drain(end.min(stored.len())..).len()
+    let dropped = candidates.len().saturating_sub(query.page_end());
+    candidates.truncate(query.page_end());
+    dropped
 }

@@ -1,15 +1,19 @@
-//! Makers' funds as they are after some fills, so that orders which share them count them once.
+//! The makers' funds after some imagined fills, so that orders which share funds count them once.
 
 use foldhash::HashMap;
 use sra_protocol::{Movable, QueryKind, StateQuery, U256};
 
 use crate::{query::view::View, state::order::OrderRecord};
 
-/// The margin on a limit is one part in this many of the maker's balance. At 100% a year, that is 50 minutes of interest.
+/// The margin on a token's transfer limit is one part in this many of the maker's balance. At 100%
+/// a year, that is 50 minutes of interest.
 const MARGIN_PARTS_OF_BALANCE: u64 = 10_000;
-/// The margin is at most one part in this many of the limit itself, which may be a fixed cap far below the balance.
+
+/// The margin is at most one part in this many of the limit itself, because the limit may be a
+/// fixed cap far below the balance.
 const MARGIN_PARTS_OF_LIMIT: u128 = 100;
 
+/// The funds that a view records, less what the fills so far would take.
 #[derive(Clone)]
 pub(crate) struct FundsLeft<'a> {
     view: &'a View,
@@ -30,8 +34,8 @@ impl<'a> FundsLeft<'a> {
 
     /// Starts from the funds that can be expected to move a few blocks later.
     ///
-    /// A token that lets only a part of a balance move may lower that part as time passes. A lending market does, since
-    /// a borrower's debt grows each second.
+    /// A token that lets only a part of a balance move may lower that part as time passes. A
+    /// lending market does, since a borrower's debt grows each second.
     pub fn with_margin(view: &'a View) -> Self {
         Self {
             has_margin: true,
@@ -39,51 +43,52 @@ impl<'a> FundsLeft<'a> {
         }
     }
 
-    /// The largest taker amount up to `most` that settles now.
-    pub fn fillable(&self, entry: &OrderRecord, most: U256) -> U256 {
-        entry
-            .needs
-            .fillable(&entry.order, most, &|probe| self.answer(probe))
-            .0
+    /// Returns the largest taker amount, up to `most`, that the remaining funds can settle.
+    pub fn fillable(&self, record: &OrderRecord, most: U256) -> U256 {
+        let value_left = |query: &StateQuery| self.value_left(query);
+        let (amount, _obstacle) = record.needs.fillable(&record.order, most, &value_left);
+        amount
     }
 
-    pub fn spend(&mut self, entry: &OrderRecord, taker_amount: U256) {
-        for (probe, spent) in entry.needs.spent_by(&entry.order, taker_amount) {
-            let total = self.spent.entry(probe.without_recipient()).or_default();
-            *total = total.saturating_add(spent);
+    /// Takes away the funds that a fill of `taker_amount` would use.
+    pub fn spend(&mut self, record: &OrderRecord, taker_amount: U256) {
+        for (query, amount) in record.needs.spent_by(&record.order, taker_amount) {
+            let total = self.spent.entry(query.without_recipient()).or_default();
+            *total = total.saturating_add(amount);
         }
     }
 
-    fn answer(&self, probe: &StateQuery) -> U256 {
-        let recorded = self.view.book.cached_answer(probe);
-        let spent = self
-            .spent
-            .get(&probe.without_recipient())
-            .copied()
-            .unwrap_or_default();
-        let margin = if self.has_margin {
-            self.margin(probe, recorded)
-        } else {
-            U256::ZERO
-        };
-        probe.after_spending(recorded, spent.saturating_add(margin))
+    /// Returns the result that a state query would have after the fills so far.
+    fn value_left(&self, query: &StateQuery) -> U256 {
+        let recorded = self.view.book.cached_answer(query);
+        let spent = self.spent.get(&query.without_recipient());
+
+        let mut taken = spent.copied().unwrap_or_default();
+        if self.has_margin {
+            taken = taken.saturating_add(self.margin(query, recorded));
+        }
+        query.after_spending(recorded, taken)
     }
 
-    fn margin(&self, probe: &StateQuery, recorded: U256) -> U256 {
-        let QueryKind::Transfer { owner, .. } = probe.without_recipient().question else {
+    /// Returns how much to hold back of a tried transfer whose token lets only a part of the
+    /// balance move. For any other query it returns zero.
+    fn margin(&self, query: &StateQuery, recorded: U256) -> U256 {
+        let QueryKind::Transfer { owner, .. } = query.without_recipient().question else {
             return U256::ZERO;
         };
         let Some(limit) = Movable::from(recorded).most else {
             return U256::ZERO;
         };
         let balance = self.view.book.cached_answer(&StateQuery {
-            contract: probe.contract,
+            contract: query.contract,
             question: QueryKind::Balance { owner },
         });
         if balance <= U256::from(limit) {
             return U256::ZERO;
         }
-        (balance / U256::from(MARGIN_PARTS_OF_BALANCE))
-            .min(U256::from(limit / MARGIN_PARTS_OF_LIMIT))
+
+        let by_balance = balance / U256::from(MARGIN_PARTS_OF_BALANCE);
+        let by_limit = U256::from(limit / MARGIN_PARTS_OF_LIMIT);
+        by_balance.min(by_limit)
     }
 }

@@ -1,17 +1,36 @@
-//! What readers can ask of the state.
+//! Everything that readers can ask of the state.
+//!
+//! A [`Projection`](projection::Projection) hands out [`View`](view::View)s, and most other files
+//! add the methods for one kind of question to the view.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `projection.rs` | Hands out the latest view, and waits for later ones |
+//! | `view.rs` | Single orders, counts and Exchanges |
+//! | `orders.rs` | Pages of orders, for a query as `params.rs` and `filter.rs` describe it |
+//! | `plan.rs`, `by_class.rs`, `matching.rs` | How such a page is found and sorted |
+//! | `archived.rs` | A maker's orders, together with those that have left memory |
+//! | `depth.rs`, `quote/` | Price levels and quotes, which count funds by `funds_left.rs` |
+//! | `pairs.rs`, `trades.rs`, `changes.rs` | Pairs of assets, trades, and the change feed |
+//! | `watchlist.rs`, `recent.rs` | What a watcher has to read, and after a reorg, to read again |
+//! | `block_time.rs` | When the next block can be expected |
 
 pub(crate) mod archived;
-pub(crate) mod block_time;
-pub(crate) mod by_class;
+mod block_time;
+mod by_class;
+mod changes;
 pub(crate) mod depth;
 pub(crate) mod filter;
-pub(crate) mod funds_left;
+mod funds_left;
+mod matching;
+mod orders;
+pub(crate) mod page;
 pub(crate) mod pairs;
 pub(crate) mod params;
-pub(crate) mod plan;
+mod plan;
 pub(crate) mod projection;
 pub(crate) mod quote;
-pub(crate) mod recent;
+mod recent;
 pub(crate) mod trades;
 pub(crate) mod view;
-pub(crate) mod watchlist;
+mod watchlist;

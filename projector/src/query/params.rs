@@ -1,72 +1,137 @@
-//! Pages of orders and of pairs.
+//! The parameters of a query for a page of orders.
 
-use std::{cmp::Ordering, sync::Arc};
+use sra_protocol::{Address, OrderStatus, State, U256, Version};
 
-use sra_protocol::{Bytes, OrderStatus, State, U256, Version};
+use crate::{query::filter::Filter, state::order::OrderRecord};
 
-use crate::{
-    query::{filter::Filter, view::View},
-    state::order::OrderRecord,
-};
-
-/// Sorting, conditions and states have no index. They are refused when the filters leave more orders than this.
+/// The most orders that a query may look at for its sorting, conditions and states, which have no
+/// index. If its filters leave more, the query is refused.
 pub const MAX_SCANNED_ORDERS: usize = 50_000;
 
+/// A query would look at more than [`MAX_SCANNED_ORDERS`] orders. The field says how many.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[error(
     "sort, state and f[..] may look at {MAX_SCANNED_ORDERS} orders, and this query would look at {0}"
 )]
 pub struct TooBroad(pub usize);
 
+/// A number of an order that a query can compare or sort by.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Property {
-    /// Unix seconds.
+    /// When the order expires, in Unix seconds.
     Expiration,
-    /// Unix milliseconds.
+    /// When the relayer received the order, in Unix milliseconds.
     CreatedAt,
+    /// The taker amount that is neither filled nor cancelled.
     Remaining,
+    /// The taker amount that can be filled with the maker's present funds.
     Fillable,
 }
 
+impl Property {
+    /// Returns this property of an order that has the given status.
+    pub(crate) fn of(self, record: &OrderRecord, status: &OrderStatus) -> U256 {
+        match self {
+            Self::Expiration => record.order.expiration,
+            Self::CreatedAt => U256::from(record.created_at_ms),
+            Self::Remaining => status.remaining,
+            Self::Fillable => status.fillable,
+        }
+    }
+}
+
+/// A test of a number.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Comparison {
+    /// The number equals one of these.
     AnyOf(Vec<U256>),
+    /// The number equals none of these.
     NoneOf(Vec<U256>),
+    /// The number is greater than this.
     Above(U256),
+    /// The number is this or greater.
     AtLeast(U256),
+    /// The number is less than this.
     Below(U256),
+    /// The number is this or less.
     AtMost(U256),
 }
 
+impl Comparison {
+    pub(crate) fn holds_for(&self, value: U256) -> bool {
+        match self {
+            Self::AnyOf(values) => values.contains(&value),
+            Self::NoneOf(values) => !values.contains(&value),
+            Self::Above(bound) => value > *bound,
+            Self::AtLeast(bound) => value >= *bound,
+            Self::Below(bound) => value < *bound,
+            Self::AtMost(bound) => value <= *bound,
+        }
+    }
+}
+
+/// A test that one property of an order has to pass.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Condition {
+    /// The property to test.
     pub property: Property,
+    /// The test.
     pub comparison: Comparison,
 }
 
+/// One key to sort orders by.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Sort {
+    /// The property to sort by.
     pub property: Property,
+    /// Whether the greatest value comes first.
     pub descending: bool,
 }
 
-/// Orders come by `sort`, with ties in admission order; or by hash where the version lists so; or in book order when the
-/// filter names both assets; or else in admission order.
+/// Asks for one page of orders.
+///
+/// The first of these rules that applies decides how the orders are sorted:
+///
+/// 1. With a cursor in `from_seq`, they come in admission order.
+/// 2. With keys in `sort`, they come by those, and ties come in admission order.
+/// 3. In a version that lists by hash, they come by hash.
+/// 4. If the filter names both assets, they come as in the order book, best price first.
+/// 5. Otherwise they come in admission order.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Query {
+    /// The protocol version whose orders are wanted.
     pub version: Version,
+    /// What the orders' own fields have to be.
     pub filter: Filter,
-    /// Empty means fillable. All states and nothing else is indexed, like a single filter.
+    /// The states of which an order has to be in one. An empty list means fillable.
+    ///
+    /// A query for all states and nothing else has an index, as a single filter does.
     pub states: Vec<State>,
+    /// The tests that an order has to pass.
     pub conditions: Vec<Condition>,
+    /// The keys to sort by, the most significant first.
     pub sort: Vec<Sort>,
-    /// A cursor: only orders whose `seq` is at least this, in admission order whatever the filter. `total` counts those.
+    /// A cursor. Only orders whose `seq` is at least this are returned, and counted in the total.
     pub from_seq: Option<u64>,
+    /// How many orders come before the page.
     pub skip: usize,
+    /// The most orders on the page.
     pub limit: usize,
 }
 
+/// The ways in which a list of orders can be sorted.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum SortOrder {
+    Admission,
+    Hash,
+    /// Best price first.
+    Book,
+    /// By the query's `sort`.
+    Custom,
+}
+
 impl Query {
+    /// Creates a query for a page of the fillable orders that pass `filter`.
     pub fn new(version: Version, filter: Filter, skip: usize, limit: usize) -> Self {
         Self {
             version,
@@ -79,109 +144,42 @@ impl Query {
             limit,
         }
     }
-}
 
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Page<T> {
-    pub total: usize,
-    pub entries: Vec<T>,
-}
-
-impl<T> Default for Page<T> {
-    fn default() -> Self {
-        Self {
-            total: 0,
-            entries: Vec::new(),
-        }
-    }
-}
-
-impl Property {
-    pub(crate) fn of(self, entry: &OrderRecord, standing: &OrderStatus) -> U256 {
-        match self {
-            Self::Expiration => entry.order.expiration,
-            Self::CreatedAt => U256::from(entry.created_at_ms),
-            Self::Remaining => standing.remaining,
-            Self::Fillable => standing.fillable,
-        }
-    }
-}
-
-impl Comparison {
-    pub(crate) fn admits(&self, value: U256) -> bool {
-        match self {
-            Self::AnyOf(values) => values.contains(&value),
-            Self::NoneOf(values) => !values.contains(&value),
-            Self::Above(bound) => value > *bound,
-            Self::AtLeast(bound) => value >= *bound,
-            Self::Below(bound) => value < *bound,
-            Self::AtMost(bound) => value <= *bound,
-        }
-    }
-}
-
-impl View {
-    /// One side of a book, best price first. Asks have the base as maker asset, and bids the quote.
-    pub fn book_side(
-        &self,
-        version: Version,
-        maker_asset: &Bytes,
-        taker_asset: &Bytes,
-        skip: usize,
-        limit: usize,
-    ) -> Page<&Arc<OrderRecord>> {
-        let Some(book) = self.indexes.markets.book(version, maker_asset, taker_asset) else {
-            return Page::default();
-        };
-        Page {
-            total: book.len(),
-            entries: book
-                .iter_from(skip)
-                .take(limit)
-                .map(|(key, ())| &key.record)
-                .collect(),
-        }
-    }
-
-    /// The pairs that have listed orders and hold `one` and `other`. Within a pair the lower asset data comes first.
-    pub fn pairs(
-        &self,
-        version: Version,
-        one: Option<&Bytes>,
-        other: Option<&Bytes>,
-        skip: usize,
-        limit: usize,
-    ) -> Page<(&Bytes, &Bytes)> {
-        let first = one.or(other);
-        let second = one.and(other);
-        let markets = if first.is_some() {
-            &self.indexes.markets.partners
+    /// Returns the maker whose archived orders the query also asks for. That takes a filter on the
+    /// maker, and a finished state among `states`.
+    pub fn maker_with_finished_orders(&self) -> Option<Address> {
+        let wants_finished = self.states.iter().any(|state| state.is_finished());
+        if wants_finished {
+            self.filter.maker
         } else {
-            &self.indexes.markets.pairs
-        };
-        let position = |(held, a, b): &(Version, Bytes, Bytes)| {
-            let against = |asset: &Bytes, wanted: Option<&Bytes>| {
-                wanted.map_or(Ordering::Equal, |wanted| asset.cmp(wanted))
-            };
-            held.cmp(&version)
-                .then(against(a, first))
-                .then(against(b, second))
-        };
-        let start = markets.rank(|market| position(market).is_lt());
-        let total = markets.rank(|market| position(market).is_le()) - start;
-        let page = markets
-            .iter_from(start.saturating_add(skip))
-            .take(total.saturating_sub(skip).min(limit));
-        Page {
-            total,
-            entries: page.map(|((_, a, b), ())| (a.min(b), a.max(b))).collect(),
+            None
         }
     }
 
-    pub(crate) fn resolve(
-        &self,
-        seqs: impl Iterator<Item = u64>,
-    ) -> impl Iterator<Item = &Arc<OrderRecord>> {
-        seqs.filter_map(|seq| self.book.orders.get(&seq))
+    pub(super) fn wants_only_listed(&self) -> bool {
+        self.states.iter().all(|state| *state == State::Fillable)
+    }
+
+    pub(super) fn has_conditions_or_sort(&self) -> bool {
+        !self.conditions.is_empty() || !self.sort.is_empty()
+    }
+
+    /// Returns the rank after the page's last order, if the list is that long.
+    pub(super) fn page_end(&self) -> usize {
+        self.skip.saturating_add(self.limit)
+    }
+
+    pub(super) fn sort_order(&self) -> SortOrder {
+        if self.from_seq.is_some() {
+            SortOrder::Admission
+        } else if !self.sort.is_empty() {
+            SortOrder::Custom
+        } else if self.version.lists_by_hash() {
+            SortOrder::Hash
+        } else if self.filter.market().is_some() {
+            SortOrder::Book
+        } else {
+            SortOrder::Admission
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! What readers can ask of the state.
+//! An immutable view of the state, and the simple questions that it answers.
 
 use std::sync::Arc;
 
@@ -7,15 +7,13 @@ use sra_protocol::{Address, B256, Exchange, OrderStatus, Rules, State};
 
 use crate::{
     index::OrderIndexes,
-    state::{
-        book::BookState,
-        feed::{Change, SyncToken, SyncTokenError},
-        order::OrderRecord,
-        position::LogPosition,
-    },
+    state::{book::BookState, order::OrderRecord, position::LogPosition},
 };
 
-/// The state after a whole number of events. It never changes, and holding it delays nobody.
+/// The state after a whole number of events, with the indexes for its lists.
+///
+/// A view never changes, and holding one delays nobody. Get one from
+/// [`Projection::view`](crate::Projection::view).
 #[derive(Clone)]
 pub struct View {
     pub(crate) book: BookState,
@@ -24,207 +22,188 @@ pub struct View {
     pub(crate) position: LogPosition,
 }
 
+/// Where the view stands, and the Exchanges that it knows.
 impl View {
-    /// `None` until a watcher has written its first block.
+    /// Returns the block that the view is true at, or `None` until a watcher has written one.
     pub fn tip(&self) -> Option<Block> {
         self.book.tip()
     }
 
-    pub fn token(&self) -> SyncToken {
-        self.token_at(self.book.counters.changes)
-    }
-
-    /// Whether this is the id of the log, or of one of the timelines in its history.
-    pub fn has_timeline(&self, id: u32) -> bool {
-        id == self.log_id || self.book.timelines.contains(id)
-    }
-
-    fn token_at(&self, position: u64) -> SyncToken {
-        SyncToken {
-            log_id: self.book.timelines.id_at(position).unwrap_or(self.log_id),
-            position,
-        }
-    }
-
-    /// Refuses a token that names no state of this log's history, and never will.
-    pub(crate) fn check_timeline(&self, token: SyncToken) -> Result<(), SyncTokenError> {
-        if token == self.token_at(token.position) {
-            Ok(())
-        } else {
-            Err(SyncTokenError::OtherLog)
-        }
-    }
-
-    /// Every record below this offset has been folded.
+    /// Returns the offset of the first record of the log that has not been folded.
     pub fn next_offset(&self) -> u64 {
         self.position.next_offset
     }
 
-    /// The latest snapshots, by where they need the log from.
-    pub fn seals(&self) -> &[SnapshotManifest] {
+    /// Returns the manifests of the latest snapshots, sorted by the offset from which each needs
+    /// the log.
+    pub fn snapshot_manifests(&self) -> &[SnapshotManifest] {
         &self.book.manifests
     }
 
-    /// Whether it comes from a snapshot whose finished orders and changes have not all been read yet.
-    pub fn is_loading_past(&self) -> bool {
+    /// Returns whether the view comes from a snapshot whose finished orders and changes are still
+    /// being read.
+    pub fn is_loading_archive(&self) -> bool {
         self.book.is_loading_archive
     }
 
+    /// Returns the version of the rules by which statuses are derived.
     pub fn rules(&self) -> Rules {
         self.book.rules
     }
 
+    /// Returns the Exchanges that the log has registered.
     pub fn exchanges(&self) -> &[Exchange] {
         &self.book.exchanges
     }
 
+    /// Returns the registered Exchange at this address.
     pub fn exchange(&self, address: Address) -> Option<&Exchange> {
         self.book.exchange(address)
     }
 
-    /// Only v3 and v4 Exchanges have them.
+    /// Returns an Exchange's chain id and protocol fee. Only v3 and v4 Exchanges have them.
     pub fn terms(&self, exchange: Address) -> Option<&Terms> {
-        self.book
-            .terms
-            .iter()
-            .find(|terms| terms.exchange == exchange)
+        let mut all_terms = self.book.terms.iter();
+        all_terms.find(|terms| terms.exchange == exchange)
     }
+}
 
-    /// An order in memory. `Projection::find` also looks among those that have left.
+/// Single orders.
+impl View {
+    /// Returns the order in memory that has this hash.
+    ///
+    /// [`Projection::find`](crate::Projection::find) also looks among those that have left memory.
     pub fn get(&self, hash: &B256) -> Option<&Arc<OrderRecord>> {
         self.book.by_hash(hash)
     }
 
-    /// The standing of an order in memory, by the wall clock when the view was taken.
-    pub fn standing(&self, entry: &OrderRecord) -> OrderStatus {
-        entry
-            .standing
-            .at_time(&entry.order, self.indexes.holds_during.start)
+    /// Returns an order's status by the wall clock, as that stood when the view was taken.
+    pub fn status(&self, record: &OrderRecord) -> OrderStatus {
+        record.standing.at_time(&record.order, self.indexes.time())
     }
 
-    /// Whether the order was last read at another block than the tip, and waits for the watcher.
+    /// Returns whether an order was last read at another block than the tip, and so waits for the
+    /// watcher.
     pub fn is_pending(&self, hash: &B256) -> bool {
-        !self.book.pending.is_empty()
-            && self
-                .get(hash)
-                .is_some_and(|entry| self.book.pending.get(&entry.seq).is_some())
+        if self.book.pending.is_empty() {
+            return false;
+        }
+        let Some(record) = self.get(hash) else {
+            return false;
+        };
+        self.book.pending.get(&record.seq).is_some()
     }
 
-    /// The number of the last block at which all of an order's readings held, if that is not the tip.
-    pub fn read_at(&self, entry: &OrderRecord) -> Option<u64> {
-        if entry.standing.state == State::Removed {
-            let has_left_memory = self.book.orders.get(&entry.seq).is_none();
-            return entry
-                .finished_at
-                .filter(|_| has_left_memory)
-                .map(|number| number.max(entry.read_at));
+    /// Returns the number of the last block at which all of an order's values are known to have
+    /// held, or `None` if that is the tip.
+    pub fn read_at(&self, record: &OrderRecord) -> Option<u64> {
+        if record.standing.state == State::Removed {
+            return self.read_at_of_removed(record);
         }
         if self.is_all_read() {
             return None;
         }
-        let unread = entry
-            .probes()
-            .filter_map(|probe| self.book.unread.get(&probe));
-        let deferred = self
-            .deferred_at(entry.order.maker)
-            .filter(|_| entry.has_volatile_probes());
-        let tip_number = self.tip().map(|tip| tip.number);
-        unread
-            .copied()
-            .chain(deferred.filter(|number| Some(*number) != tip_number))
+        record
+            .queries()
+            .filter_map(|query| self.book.unread.get(&query).copied())
+            .chain(self.deferred_read_at(record))
             .min()
     }
 
-    /// Whether an open order needs a token to reach an account, and no holder was found to try that with.
-    pub fn has_untried_receipt(&self, entry: &OrderRecord) -> bool {
-        self.book.query_cache.has_untried(entry.needs.receipts())
-            && !entry.standing.state.is_finished()
+    /// A removed order can still be filled on the chain, but nothing reads it once it has left
+    /// memory.
+    fn read_at_of_removed(&self, record: &OrderRecord) -> Option<u64> {
+        let is_in_memory = self.book.orders.get(&record.seq).is_some();
+        if is_in_memory {
+            return None;
+        }
+        let finished_at = record.finished_at?;
+        Some(finished_at.max(record.read_at))
     }
 
-    /// Whether no order waits for a reading.
-    pub fn is_all_read(&self) -> bool {
-        self.book.unread.is_empty() && self.book.volatile.deferred.is_empty()
+    /// Returns the block of an order's oldest volatile value, if its maker is deferred and that
+    /// block is not the tip.
+    fn deferred_read_at(&self, record: &OrderRecord) -> Option<u64> {
+        let read_at = *self.book.volatile.deferred.get(&record.order.maker)?;
+        let is_tip = self.tip().is_some_and(|tip| tip.number == read_at);
+        if is_tip || !record.has_volatile_queries() {
+            return None;
+        }
+        Some(read_at)
     }
 
+    /// Returns whether an open order needs a token to reach some account, and no holder of that
+    /// token was found to try the transfer with.
+    pub fn has_untried_receipt(&self, record: &OrderRecord) -> bool {
+        let is_open = !record.standing.state.is_finished();
+        is_open && self.book.query_cache.has_untried(record.needs.receipts())
+    }
+
+    /// Returns why an order is removed from the book, or `None` if it is not.
     pub fn removal(&self, hash: &B256) -> Option<RemovalReason> {
         self.book.removals.reason(hash)
     }
 
-    /// The hashes of the orders that are removed for this reason, in memory or not.
+    /// Returns the records of the orders with these sequence numbers, as far as they are in memory.
+    pub(super) fn records_of(
+        &self,
+        seqs: impl Iterator<Item = u64>,
+    ) -> impl Iterator<Item = &Arc<OrderRecord>> {
+        seqs.filter_map(|seq| self.book.orders.get(&seq))
+    }
+}
+
+/// Sets of orders, and their sizes.
+impl View {
+    /// Returns the hashes of the orders that are removed for this reason, in memory or not.
     pub fn removed_for(&self, reason: RemovalReason) -> impl Iterator<Item = B256> {
-        self.book.removals.of(reason).map(|(_, hash)| hash)
+        self.book.removals.hashes_for(reason)
     }
 
-    /// How many orders are neither finished nor fillable.
-    pub fn idle_count(&self) -> usize {
-        self.book.idle.len()
+    /// Returns how many orders are in memory, in any state.
+    pub fn order_count(&self) -> usize {
+        self.book.orders.len()
     }
 
-    /// All of those, starting at `rank` and going round.
-    pub fn idle_from(&self, rank: usize) -> impl Iterator<Item = &Arc<OrderRecord>> {
-        let idle = &self.book.idle;
-        self.resolve(
-            idle.iter_from(rank)
-                .chain(idle.iter().take(rank))
-                .map(|(seq, ())| *seq),
-        )
-    }
-
-    pub fn unread_count(&self) -> usize {
-        self.book.unread.len()
-    }
-
-    pub fn pending_count(&self) -> usize {
-        self.book.pending.len()
-    }
-
-    /// Orders in memory, by the block's time.
+    /// Returns how many orders in memory are in this state, by the block's time.
     pub fn count(&self, state: State) -> usize {
         self.book.count_by_state[state as usize]
     }
 
-    /// Orders that are not finished.
+    /// Returns how many orders are not finished.
     pub fn live_count(&self) -> usize {
         self.book.orders.len() - self.book.by_finish.len()
     }
 
+    /// Returns how many of a maker's orders are not finished.
     pub fn live_count_of(&self, maker: Address) -> usize {
         self.book.live_by_maker.get(&maker).copied().unwrap_or(0)
     }
 
-    /// The changes after `token`, oldest first, each with the token that follows it.
-    pub fn changes_since(
-        &self,
-        token: SyncToken,
-    ) -> Result<impl Iterator<Item = (SyncToken, &Arc<Change>)>, SyncTokenError> {
-        self.check_timeline(token)?;
-        if token.position > self.book.counters.changes {
-            return Err(SyncTokenError::Ahead);
-        }
-        if token.position < self.book.feed_floor {
-            return Err(if self.is_loading_past() {
-                SyncTokenError::Loading
-            } else {
-                SyncTokenError::TooOld
-            });
-        }
-        let changes = self.book.feed.seek(|position| *position < token.position);
-        Ok(changes.map(move |(position, change)| (self.token_at(position + 1), change)))
+    /// Returns how many orders are *idle*: neither finished nor fillable.
+    pub fn idle_count(&self) -> usize {
+        self.book.idle.len()
     }
 
-    /// The oldest token that [`View::changes_since`] takes.
-    pub fn oldest_token(&self) -> SyncToken {
-        self.token_at(self.book.feed_floor)
+    /// Returns all idle orders in admission order, starting at `rank` and wrapping around.
+    pub fn idle_from(&self, rank: usize) -> impl Iterator<Item = &Arc<OrderRecord>> {
+        let from_rank = self.book.idle.iter_from(rank);
+        let before_rank = self.book.idle.iter().take(rank);
+        self.records_of(from_rank.chain(before_rank).map(|(seq, ())| *seq))
     }
 
-    pub fn count_changes_since(&self, token: SyncToken) -> usize {
-        self.book.feed.len() - self.book.feed.rank(|position| *position < token.position)
+    /// Returns how many orders wait to be read at the tip.
+    pub fn pending_count(&self) -> usize {
+        self.book.pending.len()
     }
 
-    /// Whether some of the changes after `token` have given way to later ones of the same orders.
-    pub fn is_condensed_since(&self, token: SyncToken) -> bool {
-        token.position < self.book.feed_complete_from()
-            && (self.count_changes_since(token) as u64)
-                < self.book.counters.changes.saturating_sub(token.position)
+    /// Returns how many state queries wait to be read again.
+    pub fn unread_count(&self) -> usize {
+        self.book.unread.len()
+    }
+
+    /// Returns whether no state query waits to be read again, and no maker is deferred.
+    pub fn is_all_read(&self) -> bool {
+        self.book.unread.is_empty() && self.book.volatile.deferred.is_empty()
     }
 }

@@ -196,7 +196,7 @@ impl<'a> Replay<'a> {
     fn archive_retired_orders(&mut self) -> Result<(), RecoveryError> {
         let effects = mem::take(&mut self.fold.effects);
         let retired = effects.retired.iter();
-        let archived = retired.map(|(record, left_at)| ArchivedOrder::of(record, *left_at));
+        let archived = retired.map(|order| ArchivedOrder::of(&order.record, order.left_at));
         self.survey.archive.add(archived)?;
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! One copy of a network's state: takes records, and commits and publishes what they do. It never waits.
+//! One copy of a network's state: it folds records, and commits and publishes the result.
 
 use std::sync::{Arc, atomic::Ordering::Relaxed};
 
@@ -10,35 +10,54 @@ use sra_events::{
 };
 
 use crate::{
-    fold::{DroppedEvents, EventStats, Fold},
+    fold::{DroppedEvents, Effects, EventStats, Fold},
     parallel::{pipeline, pipeline_in_batches, run_both},
     query::projection::Projection,
-    runtime::{feeder::Work, telemetry::Telemetry},
+    runtime::{telemetry::Telemetry, work::Work},
     snapshot::{archive_loader::ArchiveLoader, chunks::content_of},
     state::position::LogPosition,
-    store::{Archived, Store, StoreError, Table},
+    store::{ArchivedOrder, Store, StoreError, Table},
 };
 
-/// About how many a piece of a snapshot has.
-const ITEMS_OF_A_PIECE: usize = 200;
-/// A rebuild shows no view while it has more records than this to go. Each view would make the fold copy much of it.
-const FAR_BEHIND: u64 = 20_000;
+/// About how many items a snapshot chunk has.
+const ITEMS_PER_CHUNK: usize = 200;
 
+/// A rebuild publishes no view while it has more records than this to go, because each view would
+/// make the fold copy much of the state.
+const FAR_BEHIND_RECORDS: u64 = 20_000;
+
+/// A new state that is being built from a snapshot's core.
+#[derive(Default)]
+struct Restoring {
+    fold: Fold,
+    /// The position at which the snapshot's feed starts.
+    feed_floor: u64,
+}
+
+/// One copy of a network's state, with the store that makes it durable.
+///
+/// It is synchronous, and never waits for the log. A [`Projector`](crate::Projector) runs it on a
+/// thread of its own, and a test or a simulation can drive it directly.
 pub struct Replica {
     fold: Fold,
     store: Store,
+    /// Joins the records of an event that spans several.
     assembler: Assembler,
     position: LogPosition,
     projection: Projection,
     telemetry: Telemetry,
-    /// Records below this are history, which metrics have counted before.
+    /// The records below this offset are history, which the metrics have counted before.
     news_from_offset: u64,
-    /// A snapshot's core as far as it has come, and the floor of its feed.
-    restoring: (Fold, u64),
-    past: Option<ArchiveLoader>,
+    restoring: Restoring,
+    /// Set from when a snapshot's core is installed until its archive has been loaded.
+    archive_loader: Option<ArchiveLoader>,
 }
 
 impl Replica {
+    /// Loads the state that `table` holds for this log. An empty table gives an empty state.
+    ///
+    /// `news_from_offset` should be the log's end offset. The metrics do not count the events
+    /// before it, since an earlier run has counted those.
     pub fn load(
         table: Arc<dyn Table>,
         genesis: Genesis,
@@ -47,231 +66,254 @@ impl Replica {
         let mut store = Store::new(table, genesis);
         let telemetry = Telemetry::new(genesis.network_id);
         let (fold, position) = store.load()?;
-        write(&mut store, &telemetry, |store| store.migrate(&fold.book));
-        telemetry.show(&fold.book, position.next_offset);
+        try_write(&mut store, &telemetry, |store| store.migrate(&fold.book));
+        telemetry.set_gauges(&fold.book, position.next_offset);
+
+        let archive = store.archive.clone();
+        let projection = Projection::new(fold.book.clone(), genesis.log_id, position, archive);
         Ok(Self {
-            projection: Projection::new(
-                fold.book.clone(),
-                genesis.log_id,
-                position,
-                store.archive.clone(),
-            ),
             fold,
             store,
             assembler: Assembler::default(),
             position,
+            projection,
             telemetry,
             news_from_offset,
-            restoring: Default::default(),
-            past: None,
+            restoring: Restoring::default(),
+            archive_loader: None,
         })
     }
 
+    /// Returns the handle through which readers see this replica's state.
     pub fn projection(&self) -> Projection {
         self.projection.clone()
     }
 
-    /// Where to start reading after [`Replica::load`].
+    /// Returns the offset from which to read the log after [`Replica::load`].
     pub fn resume_offset(&self) -> u64 {
         self.position.resume_offset
     }
 
-    pub(crate) fn position(&self) -> LogPosition {
+    pub(super) fn position(&self) -> LogPosition {
         self.position
     }
 
-    pub(crate) fn telemetry(&self) -> &Telemetry {
+    pub(super) fn telemetry(&self) -> &Telemetry {
         &self.telemetry
     }
 
-    pub(crate) fn set_retention(&self, seconds: u64) {
+    pub(super) fn set_retention(&self, seconds: u64) {
         self.store.archive.retention_seconds.store(seconds, Relaxed);
     }
 
+    /// Does one piece of work from a [`Feeder`](crate::Feeder).
     pub fn take(&mut self, work: Work) -> Result<(), DecodeError> {
         match work {
-            Work::Records(records) => return self.apply(&records),
-            Work::BeginRestore => self.restoring = Default::default(),
-            Work::Core(pieces) => return self.restore_core(&pieces),
-            Work::Install(seal) => self.install(&seal),
-            Work::Past(piece) => self.restore_past(content_of(&piece)?),
-            Work::PastEnds => self.finish_past(),
+            Work::Records(records) => self.apply(&records)?,
+            Work::BeginRestore => self.restoring = Restoring::default(),
+            Work::Core(chunks) => self.restore_core(&chunks)?,
+            Work::Install(manifest) => self.install(&manifest),
+            Work::Past(chunk) => self.load_archive_chunk(content_of(&chunk)?),
+            Work::PastEnds => self.finish_archive(),
         }
         Ok(())
     }
 
-    /// Folds consecutive records. What comes before a record that cannot be read still takes effect.
+    /// Folds consecutive records, and commits them as one batch.
+    ///
+    /// If a record cannot be decoded, those before it are still committed.
     pub fn apply(&mut self, records: &[Record]) -> Result<(), DecodeError> {
-        let mut outcomes = Vec::new();
-        let mut last_folded = None;
         let log_id = self.store.genesis.log_id;
-        let decode = |give: &mut dyn FnMut(_)| {
-            let mut decoded = records
-                .iter()
-                .map(|record| self.assembler.follow(record, log_id).map(|it| (record, it)));
-            decoded.try_for_each(|decoded| decoded.map(&mut *give))
+        let mut event_stats = Vec::new();
+        let mut last_folded = None;
+
+        let decode_all = |emit: &mut dyn FnMut(_)| {
+            for record in records {
+                let decoded = self.assembler.follow(record, log_id)?;
+                emit((record, decoded));
+            }
+            Ok(())
         };
-        let result = pipeline(
-            records.len(),
-            decode,
-            |(record, decoded): (&Record, Decoded)| {
-                // Earlier records are read again only for the parts of an incomplete event.
-                if record.offset < self.position.next_offset {
-                    return;
-                }
-                match decoded {
-                    Decoded::Event(event) => {
-                        outcomes.extend(
-                            Some(self.fold.apply(event))
-                                .filter(|_| record.offset >= self.news_from_offset),
-                        );
+        let decoding = pipeline(records.len(), decode_all, |(record, decoded)| {
+            // A folded record is only read again because it is a part of an incomplete event.
+            if record.offset < self.position.next_offset {
+                return;
+            }
+            match decoded {
+                Decoded::Event(event) => {
+                    let stats = self.fold.apply(event);
+                    if record.offset >= self.news_from_offset {
+                        event_stats.push(stats);
                     }
-                    Decoded::Nothing if record::piece_of(&record.payload).is_some() => {
-                        self.projection.note_piece(record.offset)
-                    }
-                    Decoded::Nothing => {}
-                    Decoded::Stray => self.telemetry.count_stray(record),
                 }
-                last_folded = Some(record);
-            },
-        );
+                Decoded::Nothing => {
+                    let is_snapshot_chunk = record::piece_of(&record.payload).is_some();
+                    if is_snapshot_chunk {
+                        self.projection.note_chunk(record.offset);
+                    }
+                }
+                Decoded::Stray => self.telemetry.count_stray(record),
+            }
+            last_folded = Some(record);
+        });
+
         if let Some(last) = last_folded {
-            let next_offset = last.offset + 1;
-            let resume_offset = self.assembler.oldest_needed_offset().unwrap_or(next_offset);
-            self.position = LogPosition {
-                next_offset,
-                resume_offset,
-                last_record_xxh3: record::fingerprint(&last.payload),
-            };
-            self.commit(&outcomes);
+            self.position = self.position_after(last);
+            self.commit(&event_stats);
         }
-        result
+        decoding
     }
 
-    fn commit(&mut self, outcomes: &[EventStats]) {
+    fn position_after(&self, last: &Record) -> LogPosition {
+        let next_offset = last.offset + 1;
+        LogPosition {
+            next_offset,
+            resume_offset: self.assembler.oldest_needed_offset().unwrap_or(next_offset),
+            last_record_xxh3: record::fingerprint(&last.payload),
+        }
+    }
+
+    /// Shows readers what has been folded since the last commit, and writes it to the store.
+    fn commit(&mut self, event_stats: &[EventStats]) {
         if self.fold.effects.chain_changed {
-            self.fold
-                .drop_old_trades(self.store.archive.retention_seconds.load(Relaxed));
+            let retention_seconds = self.store.archive.retention_seconds.load(Relaxed);
+            self.fold.drop_old_trades(retention_seconds);
         }
         let effects = std::mem::take(&mut self.fold.effects);
-        let is_far_behind =
-            self.position.next_offset.saturating_add(FAR_BEHIND) < self.news_from_offset;
-        let Self {
-            fold: Fold { book, .. },
-            store,
-            projection,
-            telemetry,
-            position,
-            past,
-            ..
-        } = self;
-        if let Some(past) = past {
-            past.left_since
-                .extend(effects.retired.iter().map(|(entry, _)| entry.hash));
-        }
+        let position = self.position;
+
         if effects.dropped != DroppedEvents::default() {
-            telemetry.count_dropped(effects.dropped, position.next_offset);
-            projection.note_dropped(effects.dropped);
+            self.telemetry
+                .count_dropped(effects.dropped, position.next_offset);
+            self.projection.note_dropped(effects.dropped);
         }
-        // The log has everything, so readers need not wait for the store, except to find there what has left memory.
-        write(store, telemetry, |store| {
-            store.archive(
-                effects
-                    .retired
-                    .iter()
-                    .map(|(entry, at)| Archived::of(entry, *at)),
-            )
-        });
+
+        // The log has everything, so readers need not wait for the store. The exception is an order
+        // that leaves memory, which they can only find there.
+        self.archive_retired_orders(&effects);
+
+        let book = &self.fold.book;
+        let records_to_go = self.news_from_offset.saturating_sub(position.next_offset);
         let publish = || {
-            if projection.has_shown_a_record() {
-                projection.publish(book.clone(), *position, &effects.replaced);
-            } else if !is_far_behind {
-                projection.replace(book.clone(), *position);
+            if !self.projection.is_at_start() {
+                self.projection
+                    .publish(book.clone(), position, &effects.replaced);
+            } else if records_to_go <= FAR_BEHIND_RECORDS {
+                self.projection.replace(book.clone(), position);
             }
-            telemetry.show(book, position.next_offset);
-            outcomes.iter().for_each(|outcome| telemetry.count(outcome));
+            self.telemetry.set_gauges(book, position.next_offset);
+            for stats in event_stats {
+                self.telemetry.count_event(stats);
+            }
         };
-        run_both(effects.orders.len(), publish, || {
-            write(store, telemetry, |store| {
-                store.commit(book, &effects, *position)
-            })
+        let write = || {
+            try_write(&mut self.store, &self.telemetry, |store| {
+                store.commit(book, &effects, position)
+            });
+        };
+        run_both(effects.orders.len(), publish, write);
+    }
+
+    fn archive_retired_orders(&mut self, effects: &Effects) {
+        if let Some(loader) = &mut self.archive_loader {
+            let hashes = effects.retired.iter().map(|order| order.record.hash);
+            loader.left_since.extend(hashes);
+        }
+        let retired = effects.retired.iter();
+        let rows = retired.map(|order| ArchivedOrder::of(&order.record, order.left_at));
+        try_write(&mut self.store, &self.telemetry, |store| {
+            store.archive(rows)
         });
     }
 
-    fn restore_core(&mut self, pieces: &[Record]) -> Result<(), DecodeError> {
-        let (fold, feed_floor) = &mut self.restoring;
-        let decode = |give: &mut dyn FnMut(_)| {
-            pieces
-                .iter()
-                .try_for_each(|piece| content_of(piece).map(&mut *give))
+    /// Adds chunks of a snapshot's core to the state that is being restored.
+    fn restore_core(&mut self, chunks: &[Record]) -> Result<(), DecodeError> {
+        let decode_all = |emit: &mut dyn FnMut(Content)| {
+            for chunk in chunks {
+                emit(content_of(chunk)?);
+            }
+            Ok(())
         };
-        pipeline_in_batches(1, pieces.len() * ITEMS_OF_A_PIECE, decode, |content| {
-            *feed_floor = fold.restore(content).unwrap_or(*feed_floor)
-        })
+        let restore = |content| {
+            if let Some(feed_floor) = self.restoring.fold.restore(content) {
+                self.restoring.feed_floor = feed_floor;
+            }
+        };
+
+        // A chunk is large enough to be handed from one thread to the other by itself.
+        let batch_size = 1;
+        let item_count = chunks.len() * ITEMS_PER_CHUNK;
+        pipeline_in_batches(batch_size, item_count, decode_all, restore)
     }
 
-    fn install(&mut self, seal: &SnapshotManifest) {
-        let (fold, feed_floor) = std::mem::take(&mut self.restoring);
-        self.past = Some(ArchiveLoader::new(feed_floor, fold.book.counters.changes));
-        (self.fold, self.assembler, self.position) =
-            (fold, Assembler::default(), LogPosition::of(seal));
-        let Self {
-            fold: Fold { book, .. },
-            store,
-            projection,
-            telemetry,
-            position,
-            ..
-        } = self;
+    /// Replaces the state with the restored one, for readers and in the store.
+    fn install(&mut self, manifest: &SnapshotManifest) {
+        let restored = std::mem::take(&mut self.restoring);
+        let feed_end = restored.fold.book.counters.changes;
+        self.archive_loader = Some(ArchiveLoader::new(restored.feed_floor, feed_end));
+        self.fold = restored.fold;
+        self.assembler = Assembler::default();
+        self.position = LogPosition::of(manifest);
+
+        let book = &self.fold.book;
+        let position = self.position;
         let publish = || {
-            projection.replace(book.clone(), *position);
-            telemetry.show(book, position.next_offset);
+            self.projection.replace(book.clone(), position);
+            self.telemetry.set_gauges(book, position.next_offset);
         };
-        run_both(book.orders.len(), publish, || {
-            write(store, telemetry, |store| store.replace(book, *position))
-        });
+        let write = || {
+            try_write(&mut self.store, &self.telemetry, |store| {
+                store.replace(book, position)
+            });
+        };
+        run_both(book.orders.len(), publish, write);
     }
 
-    fn restore_past(&mut self, content: Content) {
-        let Some(past) = &mut self.past else { return };
+    fn load_archive_chunk(&mut self, content: Content) {
+        let Some(loader) = &mut self.archive_loader else {
+            return;
+        };
         match content {
-            Content::Finished(orders) => write(&mut self.store, &self.telemetry, |store| {
-                store.archive(past.to_archive(orders))
-            }),
+            Content::Finished(orders) => {
+                try_write(&mut self.store, &self.telemetry, |store| {
+                    store.archive(loader.to_archive(orders))
+                });
+            }
             Content::Changes(changes) => {
-                past.take_changes(changes, &self.fold.book, &self.store.archive)
+                loader.take_changes(changes, &self.fold.book, &self.store.archive);
             }
             _ => {}
         }
     }
 
-    fn finish_past(&mut self) {
-        let Some(ArchiveLoader {
-            changes,
-            floor,
-            end,
-            ..
-        }) = self.past.take()
-        else {
+    /// Puts the snapshot's changes into the feed, now that all of its archive has been read.
+    fn finish_archive(&mut self) {
+        let Some(loader) = self.archive_loader.take() else {
             return;
         };
-        self.fold.restore_feed(changes, floor, end);
-        write(&mut self.store, &self.telemetry, |store| {
-            store.add_older_changes(&self.fold.book, end)
+        let feed_end = loader.end;
+        self.fold
+            .restore_feed(loader.changes, loader.floor, feed_end);
+        try_write(&mut self.store, &self.telemetry, |store| {
+            store.add_older_changes(&self.fold.book, feed_end)
         });
         self.commit(&[]);
     }
 }
 
-/// A store that fails costs only a longer restart. It stays whole at its last commit.
-fn write(
+/// Writes to the store, unless an earlier write has failed.
+///
+/// A failure is only reported. The store stays whole at its last commit, the replica serves on from
+/// memory, and the next start replays more of the log.
+fn try_write(
     store: &mut Store,
     telemetry: &Telemetry,
     write: impl FnOnce(&mut Store) -> Result<(), StoreError>,
 ) {
-    if !store.archive.is_behind.load(Relaxed)
-        && let Err(error) = write(store)
-    {
+    if store.archive.is_behind.load(Relaxed) {
+        return;
+    }
+    if let Err(error) = write(store) {
         store.archive.is_behind.store(true, Relaxed);
         telemetry.note_store_failure(&error);
     }

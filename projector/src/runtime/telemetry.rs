@@ -14,8 +14,10 @@ use crate::{
     store::StoreError,
 };
 
+/// The handles of one network's metrics. `describe_metrics` says what each of them means.
 #[derive(Clone)]
-pub(crate) struct Telemetry {
+pub(super) struct Telemetry {
+    /// One gauge for each state, in the order of [`State::ALL`].
     orders: [Gauge; State::ALL.len()],
     pending: Gauge,
     unread: Gauge,
@@ -31,81 +33,28 @@ pub(crate) struct Telemetry {
     strays: Counter,
     dropped_orders: Counter,
     dropped_blocks: Counter,
-    pub lag: Gauge,
-    pub store_bytes: Gauge,
+    lag: Gauge,
+    store_bytes: Gauge,
     store_failed: Gauge,
 }
 
 impl Telemetry {
+    /// Registers the metrics. Every call for one network gives handles to the same ones.
     pub fn new(network_id: u64) -> Self {
-        describe_gauge!(
-            "sra_orders",
-            "Orders in memory, by state at the projected block."
-        );
-        describe_gauge!(
-            "sra_pending_orders",
-            "Orders that wait to be read at the projected block."
-        );
-        describe_gauge!(
-            "sra_unread_readings",
-            "Readings that may have changed and wait for their turn."
-        );
-        describe_gauge!(
-            "sra_deferred_makers",
-            "Makers with more conditions and contract signatures than their share."
-        );
-        describe_gauge!(
-            "sra_projector_offset",
-            "The offset of the next record to fold."
-        );
-        describe_gauge!(
-            "sra_projector_block",
-            "The number of the block that answers are true at."
-        );
-        describe_gauge!(
-            "sra_projector_lag_records",
-            "Records in the log that are not folded yet."
-        );
-        describe_gauge!("sra_store_bytes", "The size of the sled store on disk.");
-        describe_gauge!(
-            "sra_store_failed",
-            "1 when a write to the store failed and state is served from memory."
-        );
-        describe_counter!(
-            "sra_log_stray_records_total",
-            "Records that are not of this log, and were skipped."
-        );
-        describe_counter!(
-            "sra_log_dropped_events_total",
-            "Events that the fold could not apply, for lack of earlier ones."
-        );
-        describe_counter!("sra_fills_total", "Fills of held orders.");
-        describe_counter!(
-            "sra_cancels_total",
-            "Cancels and epoch changes that concerned held orders."
-        );
-        describe_counter!("sra_reorgs_total", "Reorgs that the projection followed.");
-        describe_counter!(
-            "sra_sweep_corrections_total",
-            "Readings that had changed with no log to announce it."
-        );
-        describe_histogram!(
-            "sra_reorg_depth_blocks",
-            "Blocks that a reorg dropped; 256 when it went past the history."
-        );
-        describe_histogram!(
-            "sra_block_to_api_seconds",
-            "From a watcher seeing a head to this process serving it."
-        );
+        describe_metrics();
+
         let network = network_id.to_string();
         let labels = [("network", network.clone())];
-        let dropped = |kind| counter!("sra_log_dropped_events_total", "network" => network.clone(), "kind" => kind);
+        let dropped = |kind: &'static str| {
+            let labels = [("network", network.clone()), ("kind", kind.to_owned())];
+            counter!("sra_log_dropped_events_total", &labels)
+        };
+        let orders_in = |state: State| gauge!("sra_orders", "network" => network.clone(), "state" => state.name());
+
         Self {
             dropped_orders: dropped("order"),
             dropped_blocks: dropped("block"),
-            orders: State::ALL.map(
-                |state| gauge!("sra_orders", "network" => network.clone(), "state" => state.name()),
-            ),
+            orders: State::ALL.map(orders_in),
             pending: gauge!("sra_pending_orders", &labels),
             unread: gauge!("sra_unread_readings", &labels),
             deferred: gauge!("sra_deferred_makers", &labels),
@@ -124,27 +73,41 @@ impl Telemetry {
         }
     }
 
-    pub fn show(&self, book: &BookState, next_offset: u64) {
-        self.orders
-            .iter()
-            .zip(book.count_by_state)
-            .for_each(|(gauge, count)| gauge.set(count as f64));
+    /// Sets the gauges that describe the state.
+    pub fn set_gauges(&self, book: &BookState, next_offset: u64) {
+        for (gauge, count) in self.orders.iter().zip(book.count_by_state) {
+            gauge.set(count as f64);
+        }
         self.pending.set(book.pending.len() as f64);
         self.unread.set(book.unread.len() as f64);
         self.deferred.set(book.volatile.deferred.len() as f64);
         self.offset.set(next_offset as f64);
-        self.block
-            .set(book.tip().map_or(0.0, |tip| tip.number as f64));
+
+        let tip_number = book.tip().map_or(0, |tip| tip.number);
+        self.block.set(tip_number as f64);
     }
 
+    /// Sets how many of the log's records are not folded yet.
+    pub fn set_lag(&self, records: u64) {
+        self.lag.set(records as f64);
+    }
+
+    /// Sets the size of the store on disk.
+    pub fn set_store_size(&self, bytes: u64) {
+        self.store_bytes.set(bytes as f64);
+    }
+
+    /// Logs a failed write to the store, and raises its gauge.
     pub fn note_store_failure(&self, error: &StoreError) {
         tracing::error!(%error, "serving from memory; restart once the disk is mended");
         self.store_failed.set(1);
     }
 
+    /// Counts and logs a record that is not of this log.
     pub fn count_stray(&self, stray: &Record) {
         self.strays.increment(1);
-        // A transaction's marker, or the place of a stray in a copy, has nothing to look into.
+        // An empty record is a transaction's marker, or stands for a stray in a copy of the log.
+        // An operator would find nothing in it to look into.
         if !stray.payload.is_empty() {
             tracing::warn!(
                 offset = stray.offset,
@@ -154,6 +117,7 @@ impl Telemetry {
         }
     }
 
+    /// Counts and logs the events that the fold had to drop in the batch that ends at this offset.
     pub fn count_dropped(&self, dropped: DroppedEvents, before_offset: u64) {
         let DroppedEvents { orders, blocks } = dropped;
         self.dropped_orders.increment(orders);
@@ -166,17 +130,80 @@ impl Telemetry {
         );
     }
 
-    pub fn count(&self, outcome: &EventStats) {
-        self.fills.increment(outcome.fills);
-        self.cancels.increment(outcome.cancels);
-        self.sweep_corrections.increment(outcome.sweep_corrections);
-        if let Some(depth) = outcome.reorg_depth {
+    /// Counts what one event did.
+    pub fn count_event(&self, stats: &EventStats) {
+        self.fills.increment(stats.fills);
+        self.cancels.increment(stats.cancels);
+        self.sweep_corrections.increment(stats.sweep_corrections);
+        if let Some(depth) = stats.reorg_depth {
             self.reorgs.increment(1);
             self.reorg_depth.record(depth as f64);
         }
-        if let Some(observed_at_ms) = outcome.block_observed_at_ms {
-            self.block_delay
-                .record(unix_now_ms().saturating_sub(observed_at_ms) as f64 / 1000.0);
+        if let Some(observed_at_ms) = stats.block_observed_at_ms {
+            let delay_ms = unix_now_ms().saturating_sub(observed_at_ms);
+            self.block_delay.record(delay_ms as f64 / 1000.0);
         }
     }
+}
+
+fn describe_metrics() {
+    describe_gauge!(
+        "sra_orders",
+        "Orders in memory, by state at the projected block."
+    );
+    describe_gauge!(
+        "sra_pending_orders",
+        "Orders that wait to be read at the projected block."
+    );
+    describe_gauge!(
+        "sra_unread_readings",
+        "Readings that may have changed and wait for their turn."
+    );
+    describe_gauge!(
+        "sra_deferred_makers",
+        "Makers with more conditions and contract signatures than their share."
+    );
+    describe_gauge!(
+        "sra_projector_offset",
+        "The offset of the next record to fold."
+    );
+    describe_gauge!(
+        "sra_projector_block",
+        "The number of the block that answers are true at."
+    );
+    describe_gauge!(
+        "sra_projector_lag_records",
+        "Records in the log that are not folded yet."
+    );
+    describe_gauge!("sra_store_bytes", "The size of the sled store on disk.");
+    describe_gauge!(
+        "sra_store_failed",
+        "1 when a write to the store failed and state is served from memory."
+    );
+    describe_counter!(
+        "sra_log_stray_records_total",
+        "Records that are not of this log, and were skipped."
+    );
+    describe_counter!(
+        "sra_log_dropped_events_total",
+        "Events that the fold could not apply, for lack of earlier ones."
+    );
+    describe_counter!("sra_fills_total", "Fills of held orders.");
+    describe_counter!(
+        "sra_cancels_total",
+        "Cancels and epoch changes that concerned held orders."
+    );
+    describe_counter!("sra_reorgs_total", "Reorgs that the projection followed.");
+    describe_counter!(
+        "sra_sweep_corrections_total",
+        "Readings that had changed with no log to announce it."
+    );
+    describe_histogram!(
+        "sra_reorg_depth_blocks",
+        "Blocks that a reorg dropped; 256 when it went past the history."
+    );
+    describe_histogram!(
+        "sra_block_to_api_seconds",
+        "From a watcher seeing a head to this process serving it."
+    );
 }

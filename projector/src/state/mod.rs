@@ -1,4 +1,7 @@
-//! What the fold holds.
+//! The data that the fold maintains, and that views read.
+//!
+//! [`book::BookState`] is the whole of it, and each other file is one of its parts. Nothing in this
+//! folder knows of events, of the store or of the wall clock.
 
 pub(crate) mod book;
 pub(crate) mod feed;

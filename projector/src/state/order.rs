@@ -8,51 +8,71 @@ use sra_protocol::{
 };
 use thin_vec::ThinVec;
 
-/// Past this, an order's oldest history goes. No amount depends on it.
+/// The most items in an order's history. Beyond it the oldest are dropped, which affects no amount.
 pub const MAX_HISTORY_ITEMS: usize = 256;
 
-/// What admission fixed about an order.
+/// The part of an order's record that is fixed at admission, and that blocks do not change.
 #[derive(Debug, PartialEq, Eq)]
 pub struct StoredOrder {
-    /// The position in admission order.
+    /// The sequence number: the order's position in admission order. It identifies the order in
+    /// the state and in the indexes.
     pub seq: u64,
+    /// The hash by which the Exchange knows the order.
     pub hash: B256,
+    /// The signed order.
     pub order: Order,
+    /// When the relayer received the order, in Unix milliseconds.
     pub created_at_ms: u64,
+    /// The block at which admission checked the order.
     pub admitted_at: Block,
+    /// The shared state queries that the order's status depends on, such as its maker's balance.
     pub needs: Arc<Dependencies>,
 }
 
 impl StoredOrder {
-    /// `filled`, then `cancelled`, as they are recorded. `StateQuery::own` tells how they are asked for.
-    pub fn own_probes(&self) -> [StateQuery; 2] {
-        [StateQuery::filled, StateQuery::cancelled]
-            .map(|probe| probe(self.order.exchange, self.hash))
+    /// Returns the two state queries that belong to this order alone: `filled`, then `cancelled`.
+    ///
+    /// They have the form in which their results are recorded. [`StateQuery::own`] gives the form
+    /// in which a node is asked.
+    pub fn own_queries(&self) -> [StateQuery; 2] {
+        [
+            StateQuery::filled(self.order.exchange, self.hash),
+            StateQuery::cancelled(self.order.exchange, self.hash),
+        ]
     }
 
-    pub(crate) fn has_volatile_probes(&self) -> bool {
+    /// Returns every state query that the order's status depends on: its own, then the shared ones.
+    pub fn queries(&self) -> impl Iterator<Item = StateQuery> {
+        let shared = self.needs.each_probe();
+        self.own_queries().into_iter().chain(shared)
+    }
+
+    /// Returns whether the order depends on a value that can change without a log.
+    pub(crate) fn has_volatile_queries(&self) -> bool {
         self.needs.volatile_probes().next().is_some()
-    }
-
-    /// Its own and the shared ones.
-    pub fn probes(&self) -> impl Iterator<Item = StateQuery> {
-        self.own_probes().into_iter().chain(self.needs.each_probe())
     }
 }
 
 /// An order and what is known of it at one block.
+///
+/// It dereferences to its [`StoredOrder`], so `record.hash` and `record.order` work.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct OrderRecord {
+    /// The fixed part, which all of the order's records and feed changes share.
     pub placed: Arc<StoredOrder>,
-    /// By the block's time. `OrderStatus::at_time` applies the wall clock.
+    /// The order's status by the block's time. [`OrderStatus::at_time`] applies the wall clock.
+    ///
+    /// Its `filled` is the amount that the Exchange reported. Its other fields are derived.
     pub standing: OrderStatus,
-    /// The Exchange's `cancelled`.
+    /// The value of the Exchange's `cancelled` for this order.
     pub cancelled: U256,
-    /// The block number at which `filled` and `cancelled` were last recorded.
+    /// The number of the block at which `filled` and `cancelled` were last recorded.
     pub read_at: u64,
-    /// The block number since which the order is known to be finished.
+    /// The number of the block since which the order is known to be finished.
     pub finished_at: Option<u64>,
-    /// Oldest first. Most orders have none, and a thin pointer keeps an entry within three cache lines.
+    /// The order's fills and cancels, oldest first.
+    ///
+    /// Most orders have none, and a thin pointer keeps the record within three cache lines.
     pub history: ThinVec<HistoryItem>,
 }
 
@@ -65,24 +85,23 @@ impl Deref for OrderRecord {
 }
 
 impl OrderRecord {
-    /// An entry whose standing has yet to be derived.
+    /// Creates a record whose status is a placeholder until the fold assesses it.
     pub(crate) fn unassessed(
-        placed: Arc<StoredOrder>,
+        stored: Arc<StoredOrder>,
         filled: U256,
         cancelled: U256,
         read_at: u64,
     ) -> Self {
-        let [remaining, fillable] = [U256::ZERO; 2];
-        let standing = OrderStatus {
+        let placeholder = OrderStatus {
             state: State::Invalid,
             filled,
-            remaining,
-            fillable,
+            remaining: U256::ZERO,
+            fillable: U256::ZERO,
             limit: None,
         };
         Self {
-            placed,
-            standing,
+            placed: stored,
+            standing: placeholder,
             cancelled,
             read_at,
             finished_at: None,
@@ -90,14 +109,16 @@ impl OrderRecord {
         }
     }
 
-    /// A copy to record an activity in. A long history is then not copied twice.
-    pub(crate) fn draft(&self) -> Self {
-        let mut history = ThinVec::with_capacity(if self.history.is_empty() {
-            0
-        } else {
-            self.history.len() + 1
-        });
+    /// Returns a copy with room for one more history item, so that adding a fill does not copy a
+    /// long history a second time.
+    pub(crate) fn clone_for_editing(&self) -> Self {
+        let capacity = match self.history.len() {
+            0 => 0,
+            length => length + 1,
+        };
+        let mut history = ThinVec::with_capacity(capacity);
         history.extend_from_slice(&self.history);
+
         Self {
             placed: self.placed.clone(),
             history,
@@ -105,54 +126,78 @@ impl OrderRecord {
         }
     }
 
-    /// Whether the valid signature of `resigned`, the same order, should replace the stored one.
-    /// An ECDSA signature holds for ever and is never replaced; a revocable one yields to it, or to any once revoked.
+    /// Returns whether the signature of `resigned` should replace the stored one.
+    ///
+    /// `resigned` must be the same order, with a valid signature. An ECDSA signature holds for ever
+    /// and is never replaced. A revocable signature yields to an ECDSA signature, and once it has
+    /// been revoked, it yields to any.
     pub fn accepts_signature(&self, resigned: &Order) -> bool {
-        signature::is_checked_on_chain(&self.order)
-            && resigned.signature_bytes() != self.order.signature_bytes()
-            && (!signature::is_checked_on_chain(resigned) || self.standing.state == State::Invalid)
-    }
-
-    /// Whether the store would hold the same for both.
-    pub(crate) fn has_the_facts_of(&self, other: &Self) -> bool {
-        let facts = |entry: &Self| {
-            (
-                entry.standing.filled,
-                entry.cancelled,
-                entry.read_at,
-                entry.finished_at,
-            )
-        };
-        facts(self) == facts(other) && self.history == other.history
-    }
-
-    /// Returns whether the activity was new. The first rules put it last, whatever its block.
-    pub(crate) fn record(&mut self, activity: &Activity, rules: Rules) -> bool {
-        if self
-            .history
-            .iter()
-            .any(|item| item.undone_at.is_none() && item.activity == *activity)
-        {
+        let stored_is_revocable = signature::is_checked_on_chain(&self.order);
+        if !stored_is_revocable {
             return false;
         }
-        let place = |activity: &Activity| (activity.block_number, activity.log_index);
-        let is_later = |item: &HistoryItem| {
-            item.undone_at.is_none() && place(&item.activity) > place(activity)
+        if resigned.signature_bytes() == self.order.signature_bytes() {
+            return false;
+        }
+
+        let new_is_permanent = !signature::is_checked_on_chain(resigned);
+        let stored_is_revoked = self.standing.state == State::Invalid;
+        new_is_permanent || stored_is_revoked
+    }
+
+    /// Returns whether the store would hold the same row for both records. It holds what was read
+    /// from the chain, and not the status that is derived from that.
+    pub(crate) fn has_same_facts(&self, other: &Self) -> bool {
+        self.standing.filled == other.standing.filled
+            && self.cancelled == other.cancelled
+            && self.read_at == other.read_at
+            && self.finished_at == other.finished_at
+            && self.history == other.history
+    }
+
+    /// Returns the number of the newest block that anything in this record comes from.
+    pub(crate) fn last_block(&self) -> u64 {
+        let mut last = self.read_at.max(self.finished_at.unwrap_or(0));
+        for item in &self.history {
+            if item.undone_at.is_none() {
+                last = last.max(item.activity.block_number);
+            }
+        }
+        last
+    }
+
+    /// Adds a fill or a cancel to the history. Returns false if the history has it already.
+    pub(crate) fn add_to_history(&mut self, activity: &Activity, rules: Rules) -> bool {
+        let is_same = |item: &HistoryItem| item.undone_at.is_none() && item.activity == *activity;
+        if self.history.iter().any(is_same) {
+            return false;
+        }
+
+        // The first rules put an activity last, whatever its block.
+        let index = if rules == Rules::Inferred {
+            self.history.len()
+        } else {
+            self.history_index_for(activity)
         };
-        let later = self
-            .history
-            .iter()
-            .position(is_later)
-            .filter(|_| rules > Rules::Inferred);
-        self.history.reserve_exact(1);
         let item = HistoryItem {
             activity: activity.clone(),
             undone_at: None,
         };
-        self.history
-            .insert(later.unwrap_or(self.history.len()), item);
-        self.history
-            .drain(..self.history.len().saturating_sub(MAX_HISTORY_ITEMS));
+        self.history.reserve_exact(1);
+        self.history.insert(index, item);
+
+        let excess = self.history.len().saturating_sub(MAX_HISTORY_ITEMS);
+        self.history.drain(..excess);
         true
+    }
+
+    /// Returns where an activity belongs if the history is to stay in the chain's order.
+    fn history_index_for(&self, activity: &Activity) -> usize {
+        let chain_order = |activity: &Activity| (activity.block_number, activity.log_index);
+        let is_later = |item: &HistoryItem| {
+            item.undone_at.is_none() && chain_order(&item.activity) > chain_order(activity)
+        };
+        let first_later = self.history.iter().position(is_later);
+        first_later.unwrap_or(self.history.len())
     }
 }

@@ -1,6 +1,12 @@
-//! The answers to the shared probes. They lie by subject, so that all of a maker's are found in one place.
+//! The latest result of each shared state query, such as a balance or an allowance.
+//!
+//! The results are sorted by the query's *subject*, which is the account or the token id that it
+//! asks about. So all of a maker's values lie together.
 
-use std::sync::{Arc, OnceLock};
+use std::{
+    cmp::Ordering,
+    sync::{Arc, OnceLock},
+};
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
@@ -8,204 +14,248 @@ use sra_protocol::{Address, B256, QueryKind, Receipt, StateQuery, U256, decimal}
 
 use crate::collections::{interner::Interner, tree::Tree};
 
-/// The answer to a shared probe.
+/// The recorded result of a shared state query.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CachedValue {
+    /// What the contract answered.
     #[serde(with = "decimal")]
     pub value: U256,
-    /// The block number at which it was last recorded.
+    /// The number of the block at which the value was last recorded.
     pub read_at: u64,
 }
 
-/// A probe in a third of its size.
+/// A state query as the cache holds it, in a third of its usual size.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Key {
     subject: U256,
-    /// The probe about nobody, which all makers share.
-    form: Arc<StateQuery>,
+    /// The query with the zero address in place of its account, which all makers can share.
+    template: Arc<StateQuery>,
 }
 
 impl Key {
-    fn probe(&self) -> StateQuery {
-        self.form.about(Address::from_word(self.subject.into()))
+    fn to_query(&self) -> StateQuery {
+        self.template.about(Address::from_word(self.subject.into()))
     }
 }
 
-/// The probes that ask one contract.
-#[derive(Clone, Default)]
-struct Asked {
-    subjects: Tree<U256>,
-    count: usize,
+/// A [`Key`] that is only searched for, and so needs no allocation.
+struct SearchKey {
+    subject: U256,
+    template: StateQuery,
 }
 
+impl SearchKey {
+    fn of(query: &StateQuery) -> Self {
+        Self {
+            subject: query.subject().into(),
+            template: query.about(Address::ZERO),
+        }
+    }
+
+    /// Tells whether `key` lies before, at or after the key that is searched for.
+    fn locate(&self, key: &Key) -> Ordering {
+        key.subject
+            .cmp(&self.subject)
+            .then_with(|| StateQuery::cmp(&key.template, &self.template))
+    }
+
+    fn into_key(self) -> Key {
+        Key {
+            subject: self.subject,
+            template: Arc::new(self.template),
+        }
+    }
+}
+
+/// A summary of the cached queries that ask one contract.
+#[derive(Clone, Default)]
+struct ContractQueries {
+    subjects: Tree<U256>,
+    query_count: usize,
+}
+
+/// Maps each shared state query that some order depends on to its latest result.
 #[derive(Clone, Default)]
 pub(crate) struct QueryCache {
-    all: Tree<Key, CachedValue>,
-    by_contract: Tree<Address, Asked>,
-    forms: Arc<Mutex<Interner<Arc<StateQuery>>>>,
-    /// The receipts for which no real amount could be tried.
-    untried: Tree<Key>,
+    values: Tree<Key, CachedValue>,
+    by_contract: Tree<Address, ContractQueries>,
+    templates: Arc<Mutex<Interner<Arc<StateQuery>>>>,
+    /// The receipt queries for which no real amount could be tried.
+    untried_receipts: Tree<Key>,
+    /// The copy that [`QueryCache::sorted`] makes. Any change clears it.
     sorted: OnceLock<Arc<[(StateQuery, CachedValue)]>>,
 }
 
-fn parts_of(probe: &StateQuery) -> (U256, StateQuery) {
-    (probe.subject().into(), probe.about(Address::ZERO))
-}
-
 impl QueryCache {
+    /// Returns how many values are cached.
     pub fn len(&self) -> usize {
-        self.all.len()
+        self.values.len()
     }
 
-    pub fn get(&self, probe: &StateQuery) -> Option<&CachedValue> {
-        let (subject, form) = parts_of(probe);
-        self.all.get_by(|key| {
-            key.subject
-                .cmp(&subject)
-                .then_with(|| StateQuery::cmp(&key.form, &form))
+    /// Returns the cached result of a query.
+    pub fn get(&self, query: &StateQuery) -> Option<&CachedValue> {
+        let wanted = SearchKey::of(query);
+        self.values.get_by(|key| wanted.locate(key))
+    }
+
+    /// Returns whether any of these receipts could not be tried with a real amount. It costs
+    /// nothing while the cache has no such receipt.
+    pub fn has_untried(&self, mut receipts: impl Iterator<Item = StateQuery>) -> bool {
+        if self.untried_receipts.is_empty() {
+            return false;
+        }
+        receipts.any(|query| {
+            let wanted = SearchKey::of(&query);
+            let found = self.untried_receipts.get_by(|key| wanted.locate(key));
+            found.is_some()
         })
     }
 
-    /// Whether any of these receipts could not be tried with a real amount. That costs nothing while none is such.
-    pub fn has_untried(&self, mut receipts: impl Iterator<Item = StateQuery>) -> bool {
-        !self.untried.is_empty()
-            && receipts.any(|probe| {
-                let (subject, form) = parts_of(&probe);
-                self.untried
-                    .get_by(|key| {
-                        key.subject
-                            .cmp(&subject)
-                            .then_with(|| StateQuery::cmp(&key.form, &form))
-                    })
-                    .is_some()
-            })
-    }
-
-    pub fn key_of(&self, probe: &StateQuery) -> Key {
-        let (subject, form) = parts_of(probe);
-        let mut form = Arc::new(form);
-        if !form.is_volatile() {
-            self.forms.lock().intern(&mut form);
+    /// Returns the key under which a query is cached.
+    pub fn key_of(&self, query: &StateQuery) -> Key {
+        let mut key = SearchKey::of(query).into_key();
+        // A volatile query carries its own call data, so there is little to share.
+        if !key.template.is_volatile() {
+            self.templates.lock().intern(&mut key.template);
         }
-        Key { subject, form }
+        key
     }
 
-    pub fn set(&mut self, probe: &StateQuery, known: CachedValue) {
-        self.insert(self.key_of(probe), known);
+    /// Caches the result of a query, in place of any earlier one.
+    pub fn set(&mut self, query: &StateQuery, cached: CachedValue) {
+        self.insert(self.key_of(query), cached);
     }
 
-    /// Fills empty readings. The last change of a key counts, and `None` says that it has gone.
+    /// Fills an empty cache from a list of changes, oldest first. The last change of each key
+    /// counts, and `None` means that the key was removed.
     pub fn load(&mut self, mut changes: Vec<(Key, Option<CachedValue>)>) {
+        // The sort is stable, so each key's changes stay in their order.
         changes.sort_by(|(one, _), (other, _)| one.cmp(other));
-        for of_one_key in changes.chunk_by(|(one, _), (other, _)| one == other) {
-            if let [.., (key, Some(known))] = of_one_key {
-                self.insert(key.clone(), *known);
+        for changes_of_key in changes.chunk_by(|(one, _), (other, _)| one == other) {
+            if let Some((key, Some(cached))) = changes_of_key.last() {
+                self.insert(key.clone(), *cached);
             }
         }
     }
 
-    fn insert(&mut self, key: Key, known: CachedValue) {
+    fn insert(&mut self, key: Key, cached: CachedValue) {
         self.sorted.take();
-        let contract = key.form.contract;
-        let subject = key.subject;
-        if matches!(key.form.question, QueryKind::Receipt { .. }) {
-            if Receipt::from(known.value).is_untried() {
-                self.untried.insert(key.clone(), ());
+        if matches!(key.template.question, QueryKind::Receipt { .. }) {
+            if Receipt::from(cached.value).is_untried() {
+                self.untried_receipts.insert(key.clone(), ());
             } else {
-                self.untried.remove(&key);
+                self.untried_receipts.remove(&key);
             }
         }
-        if self.all.insert(key, known).is_some() {
+
+        let contract = key.template.contract;
+        let subject = key.subject;
+        let is_new = self.values.insert(key, cached).is_none();
+        if !is_new {
             return;
         }
+
         if self.by_contract.get(&contract).is_none() {
-            self.by_contract.insert(contract, Asked::default());
+            self.by_contract
+                .insert(contract, ContractQueries::default());
         }
-        if let Some(asked) = self.by_contract.get_mut(&contract) {
-            asked.subjects.insert(subject, ());
-            asked.count += 1;
+        if let Some(summary) = self.by_contract.get_mut(&contract) {
+            summary.subjects.insert(subject, ());
+            summary.query_count += 1;
         }
     }
 
-    pub fn forget(&mut self, probe: &StateQuery) {
+    /// Removes a query and its result.
+    pub fn forget(&mut self, query: &StateQuery) {
         self.sorted.take();
-        let (subject, form) = parts_of(probe);
-        let key = Key {
-            subject,
-            form: Arc::new(form),
-        };
-        if self.all.remove(&key).is_none() {
+        let key = SearchKey::of(query).into_key();
+        if self.values.remove(&key).is_none() {
             return;
         }
-        self.untried.remove(&key);
-        let was_last_of_subject = self.about(probe.contract, probe.subject()).next().is_none();
-        let Some(asked) = self.by_contract.get_mut(&probe.contract) else {
+        self.untried_receipts.remove(&key);
+
+        let was_last_of_subject = self.about(query.contract, query.subject()).next().is_none();
+        let Some(summary) = self.by_contract.get_mut(&query.contract) else {
             return;
         };
-        asked.count -= 1;
-        if asked.count == 0 {
-            self.by_contract.remove(&probe.contract);
+        summary.query_count -= 1;
+        if summary.query_count == 0 {
+            self.by_contract.remove(&query.contract);
         } else if was_last_of_subject {
-            asked.subjects.remove(&subject);
+            summary.subjects.remove(&key.subject);
         }
     }
 
+    /// Returns the queries and their results in the cache's order, skipping the first `rank`.
     pub fn iter_from(&self, rank: usize) -> impl Iterator<Item = (StateQuery, CachedValue)> {
-        self.all
+        self.values
             .iter_from(rank)
-            .map(|(key, known)| (key.probe(), *known))
+            .map(|(key, cached)| (key.to_query(), *cached))
     }
 
-    /// The rank of the first reading after the probe's place.
-    pub fn rank_after(&self, probe: &StateQuery) -> usize {
-        let (subject, form) = parts_of(probe);
-        self.all
-            .rank(|key| (key.subject, &*key.form) <= (subject, &form))
+    /// Returns the rank of the first cached query that sorts after this one.
+    pub fn rank_after(&self, query: &StateQuery) -> usize {
+        let wanted = SearchKey::of(query);
+        self.values.rank(|key| wanted.locate(key).is_le())
     }
 
+    /// Returns the queries that ask `contract` about `subject`.
     pub fn about(&self, contract: Address, subject: B256) -> impl Iterator<Item = StateQuery> {
-        let place = |key: &Key| (key.subject, key.form.contract);
-        let wanted = (U256::from_be_bytes(subject.0), contract);
-        let from = self.all.seek(move |key| {
-            key.subject < wanted.0 || (key.subject == wanted.0 && place(key) < wanted)
-        });
-        from.take_while(move |(key, _)| place(key) == wanted)
-            .map(|(key, _)| key.probe())
+        let subject = U256::from_be_bytes(subject.0);
+        // The template lies behind a pointer, so it is only read when the subjects are equal.
+        let locate = move |key: &Key| {
+            key.subject
+                .cmp(&subject)
+                .then_with(|| key.template.contract.cmp(&contract))
+        };
+        self.values
+            .seek(move |key| locate(key).is_lt())
+            .take_while(move |(key, _)| locate(key).is_eq())
+            .map(|(key, _)| key.to_query())
     }
 
-    /// The contracts that are asked about a subject, in order.
+    /// Returns the contracts that are asked about `subject`, in ascending order.
     pub fn contracts_about(&self, subject: B256) -> impl Iterator<Item = Address> {
         let subject = U256::from_be_bytes(subject.0);
-        let after = move |last: Option<Address>| {
-            let is_passed = |key: &Key| key.subject == subject && Some(key.form.contract) <= last;
-            let (key, _) = self
-                .all
-                .seek(|key| key.subject < subject || is_passed(key))
-                .next()?;
-            (key.subject == subject).then_some(key.form.contract)
-        };
-        std::iter::successors(after(None), move |last| after(Some(*last)))
+        let first = self.next_contract_about(subject, None);
+        std::iter::successors(first, move |previous| {
+            self.next_contract_about(subject, Some(*previous))
+        })
     }
 
+    fn next_contract_about(&self, subject: U256, previous: Option<Address>) -> Option<Address> {
+        let is_passed = |key: &Key| match key.subject.cmp(&subject) {
+            Ordering::Less => true,
+            Ordering::Equal => Some(key.template.contract) <= previous,
+            Ordering::Greater => false,
+        };
+        let (key, _) = self.values.seek(is_passed).next()?;
+        (key.subject == subject).then_some(key.template.contract)
+    }
+
+    /// Returns the contracts that any query asks, in ascending order.
     pub fn contracts(&self) -> impl Iterator<Item = Address> {
         self.by_contract.iter().map(|(contract, _)| *contract)
     }
 
+    /// Returns how many queries ask `contract`.
     pub fn count_of(&self, contract: Address) -> usize {
         self.by_contract
             .get(&contract)
-            .map_or(0, |asked| asked.count)
+            .map_or(0, |summary| summary.query_count)
     }
 
-    /// `None` for a contract that is not asked.
+    /// Returns the subjects that `contract` is asked about, or `None` if no query asks it.
     pub fn subjects_of(&self, contract: Address) -> Option<&Tree<U256>> {
-        self.by_contract.get(&contract).map(|asked| &asked.subjects)
+        let summary = self.by_contract.get(&contract)?;
+        Some(&summary.subjects)
     }
 
-    /// All of them in the probes' own order. The first call makes a copy.
+    /// Returns the whole cache in the order of [`StateQuery`]'s `Ord`. The first call copies and
+    /// sorts it. Only the deprecated methods in `compat.rs` need this.
     pub fn sorted(&self) -> &[(StateQuery, CachedValue)] {
         self.sorted.get_or_init(|| {
-            let mut all = Vec::from_iter(self.iter_from(0));
+            let mut all: Vec<_> = self.iter_from(0).collect();
             all.sort_unstable_by(|(one, _), (other, _)| one.cmp(other));
             all.into()
         })
@@ -217,20 +267,23 @@ mod tests {
     use std::collections::{BTreeMap, BTreeSet};
 
     use fastrand::Rng;
-    use sra_protocol::{QueryKind, Via};
+    use sra_protocol::Via;
 
     use super::*;
 
-    /// Some ids are the same words as accounts.
-    fn random_probe(random: &mut Rng) -> StateQuery {
-        let [contract, owner, spender] =
-            [3, 40, 2].map(|count| Address::with_last_byte(random.u8(..count)));
+    type Model = BTreeMap<StateQuery, CachedValue>;
+
+    /// Draws from so few values that some token ids are the same words as accounts.
+    fn random_query(random: &mut Rng) -> StateQuery {
+        let contract = Address::with_last_byte(random.u8(..3));
+        let owner = Address::with_last_byte(random.u8(..40));
+        let spender = Address::with_last_byte(random.u8(..2));
         let id = U256::from(random.u8(..40)) << [0, 200][random.usize(..2)];
-        let via = [
-            Via::Erc20Proxy,
-            Via::Erc721Proxy { id },
-            Via::Erc1155Proxy { id },
-        ][random.usize(..3)];
+        let via = match random.usize(..3) {
+            0 => Via::Erc20Proxy,
+            1 => Via::Erc721Proxy { id },
+            _ => Via::Erc1155Proxy { id },
+        };
         let question = match random.u8(..6) {
             0 => QueryKind::Balance { owner },
             1 => QueryKind::Epoch {
@@ -259,72 +312,60 @@ mod tests {
     #[test]
     fn every_way_in_agrees_with_a_plain_map() {
         let mut random = Rng::with_seed(1);
-        let mut readings = QueryCache::default();
-        let mut model = BTreeMap::new();
+        let mut cache = QueryCache::default();
+        let mut model = Model::new();
         for step in 0..6_000 {
-            let probe = random_probe(&mut random);
-            let known = CachedValue {
-                value: U256::from(step),
-                read_at: step,
-            };
-            let doomed = model
-                .range(probe.clone()..)
-                .next()
-                .or(model.first_key_value());
-            match doomed
-                .map(|(held, _): (&StateQuery, _)| held.clone())
-                .filter(|_| random.u64(..5_000) < step)
+            let query = random_query(&mut random);
+            let following = model.range(query.clone()..).next();
+            let neighbour = following.or(model.first_key_value());
+
+            // Removals become more likely with each step, so the cache grows and then shrinks.
+            if let Some((held, _)) = neighbour
+                && random.u64(..5_000) < step
             {
-                Some(held) => _ = (readings.forget(&held), model.remove(&held)),
-                None => {
-                    _ = (
-                        readings.set(&probe, known),
-                        model.insert(probe.clone(), known),
-                    )
-                }
+                let held = held.clone();
+                cache.forget(&held);
+                model.remove(&held);
+            } else {
+                let cached = CachedValue {
+                    value: U256::from(step),
+                    read_at: step,
+                };
+                cache.set(&query, cached);
+                model.insert(query.clone(), cached);
             }
-            assert_eq!(readings.get(&probe), model.get(&probe));
-            if step % 50 > 0 {
-                continue;
+
+            assert_eq!(cache.get(&query), model.get(&query));
+            if step % 50 == 0 {
+                assert_lookups_agree(&cache, &model, query.contract, query.subject());
             }
-            let contract = probe.contract;
-            let subject = probe.subject();
-            let of_contract = || model.keys().filter(|held| held.contract == contract);
-            let of_subject = || model.keys().filter(|held| held.subject() == subject);
-            assert_eq!(readings.sorted(), Vec::from_iter(model.clone()));
-            assert_eq!(readings.count_of(contract), of_contract().count());
-            assert_eq!(
-                BTreeSet::from_iter(readings.about(contract, subject)),
-                of_subject()
-                    .filter(|held| held.contract == contract)
-                    .cloned()
-                    .collect()
-            );
-            assert!(
-                readings
-                    .contracts()
-                    .eq(BTreeSet::from_iter(model.keys().map(|held| held.contract)))
-            );
-            assert!(
-                readings
-                    .contracts_about(subject)
-                    .eq(BTreeSet::from_iter(of_subject().map(|held| held.contract)))
-            );
-            let subjects = readings
-                .subjects_of(contract)
-                .into_iter()
-                .flat_map(Tree::iter);
-            assert!(
-                subjects
-                    .map(|(word, ())| B256::from(*word))
-                    .eq(BTreeSet::from_iter(of_contract().map(StateQuery::subject)))
-            );
-            assert!(
-                readings
-                    .iter_from(0)
-                    .zip(1..)
-                    .all(|((held, _), rank)| readings.rank_after(&held) == rank)
-            );
+        }
+    }
+
+    fn assert_lookups_agree(cache: &QueryCache, model: &Model, contract: Address, subject: B256) {
+        let of_contract = || model.keys().filter(|held| held.contract == contract);
+        let of_subject = || model.keys().filter(|held| held.subject() == subject);
+        assert_eq!(cache.sorted(), Vec::from_iter(model.clone()));
+        assert_eq!(cache.count_of(contract), of_contract().count());
+
+        let of_both = of_subject().filter(|held| held.contract == contract);
+        assert_eq!(
+            BTreeSet::from_iter(cache.about(contract, subject)),
+            of_both.cloned().collect()
+        );
+
+        let contracts = BTreeSet::from_iter(model.keys().map(|held| held.contract));
+        assert!(cache.contracts().eq(contracts));
+
+        let contracts_about = BTreeSet::from_iter(of_subject().map(|held| held.contract));
+        assert!(cache.contracts_about(subject).eq(contracts_about));
+
+        let subjects = cache.subjects_of(contract).into_iter().flat_map(Tree::iter);
+        let subjects = subjects.map(|(word, ())| B256::from(*word));
+        assert!(subjects.eq(BTreeSet::from_iter(of_contract().map(StateQuery::subject))));
+
+        for (rank, (held, _)) in cache.iter_from(0).enumerate() {
+            assert_eq!(cache.rank_after(&held), rank + 1);
         }
     }
 }

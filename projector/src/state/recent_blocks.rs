@@ -1,27 +1,34 @@
-//! The blocks that the projection has followed, as far back as a reorg is followed cheaply.
+//! The blocks that the state has followed, as far back as a reorg can be followed cheaply.
 
 use std::sync::Arc;
 
 use sra_events::{Block, BlockRange, ChainUpdate};
 use sra_protocol::B256;
 
-/// The kept history is this many blocks and [`HISTORY_SECONDS`], whichever is longer. Finished orders stay in memory as
-/// long, so that a fork within the history never concerns an order that has left.
+/// The state keeps this many recent blocks, or those of [`HISTORY_SECONDS`] if they are more.
+///
+/// Finished orders stay in memory just as long, so that a fork among the recent blocks never
+/// concerns an order that has left memory.
 pub const HISTORY_BLOCKS: u64 = 256;
-/// Ethereum makes a block final within 13 minutes, and a rollup's blocks soon after.
+
+/// The least time that the recent blocks span. Ethereum makes a block final within 13 minutes, and
+/// a rollup's blocks become final soon after.
 pub const HISTORY_SECONDS: u64 = 900;
-/// Of the blocks that only their time keeps, one in each such span is enough to go back to.
+
+/// Deeper than [`HISTORY_BLOCKS`], one block in each span of this length is enough to go back to.
 const THINNED_SECONDS: u64 = 10;
-/// Past this many, the two oldest ranges are joined.
+
+/// If more ranges than this lack their activity, the two oldest are joined into one.
 const MAX_LACKING_RANGES: usize = 64;
 
+/// The recent part of the chain that the state is true on.
 #[derive(Clone, Default)]
 pub(crate) struct RecentBlocks {
     /// The blocks that the state has been true at, oldest first. The last is the tip.
     pub blocks: Arc<Vec<Block>>,
-    /// Numbers and hashes of blocks between those, oldest first.
+    /// The numbers and hashes of blocks that the watcher passed between those, oldest first.
     pub passed: Arc<Vec<(u64, B256)>>,
-    /// Blocks whose activity the orders' histories lack, oldest first.
+    /// The blocks whose fills and cancels the orders' histories still lack, oldest first.
     pub lacking: Arc<Vec<BlockRange>>,
 }
 
@@ -34,87 +41,125 @@ fn is_old(block: &Block, tip: &Block) -> bool {
 }
 
 impl RecentBlocks {
+    /// Returns the newest block.
     pub fn tip(&self) -> Option<Block> {
         self.blocks.last().copied()
     }
 
+    /// Returns the number of the oldest block. No fork that is followed cheaply lies before it.
+    pub fn oldest_number(&self) -> Option<u64> {
+        self.blocks.first().map(|block| block.number)
+    }
+
+    /// Returns the hash of the kept or passed block with this number.
     pub fn hash_at(&self, number: u64) -> Option<B256> {
-        let kept = self
+        let among_kept = self
             .blocks
-            .binary_search_by_key(&number, |block| block.number)
-            .map(|at| self.blocks[at].hash);
-        let passed = || {
-            self.passed
-                .binary_search_by_key(&number, |(number, _)| *number)
-                .map(|at| self.passed[at].1)
-        };
-        kept.or_else(|_| passed()).ok()
+            .binary_search_by_key(&number, |block| block.number);
+        if let Ok(index) = among_kept {
+            return Some(self.blocks[index].hash);
+        }
+
+        let among_passed = self
+            .passed
+            .binary_search_by_key(&number, |(number, _)| *number);
+        let (_, hash) = self.passed[among_passed.ok()?];
+        Some(hash)
     }
 
+    /// Moves to `tip`, the last of the update's blocks. A reorg first drops what is past its fork.
     pub fn extend(&mut self, update: &ChainUpdate, tip: Block) {
-        let blocks = Arc::make_mut(&mut self.blocks);
-        let passed = Arc::make_mut(&mut self.passed);
-        let lacking = Arc::make_mut(&mut self.lacking);
-        if let Some(fork_number) = update.reorg.as_ref().map(|reorg| reorg.fork_number) {
-            blocks.retain(|block| Some(block.number) <= fork_number);
-            passed.retain(|(number, _)| Some(*number) <= fork_number);
-            lacking.retain(|range| Some(range.from) <= fork_number);
-            lacking
-                .iter_mut()
-                .for_each(|range| range.to = range.to.min(fork_number.unwrap_or(0)));
+        if let Some(reorg) = &update.reorg {
+            self.rewind_to(reorg.fork_number);
         }
-        let known_until = blocks.last().map(|block| block.number);
-        let numbers = tip.number.saturating_sub(update.passed.len() as u64)..tip.number;
-        passed.extend(
-            numbers
-                .zip(update.passed.iter().copied())
-                .filter(|(number, _)| Some(*number) > known_until),
-        );
-        passed.retain(|(number, _)| tip.number.saturating_sub(*number) < HISTORY_BLOCKS);
-        blocks.extend(&update.blocks);
+        self.add_passed(&update.passed, tip);
+        Arc::make_mut(&mut self.blocks).extend(&update.blocks);
+        if let Some(range) = update.history_lacks {
+            Arc::make_mut(&mut self.lacking).push(range);
+        }
 
-        lacking.extend(update.history_lacks);
-        if lacking.len() > MAX_LACKING_RANGES {
-            lacking[0].from = lacking.remove(0).from;
+        if self.lacking.len() > MAX_LACKING_RANGES {
+            let lacking = Arc::make_mut(&mut self.lacking);
+            let oldest = lacking.remove(0);
+            lacking[0].from = oldest.from;
         }
     }
 
-    /// Under the first rules. Returns the number up to which finished orders may leave memory.
+    /// Drops all that lies after the fork. `None` means that no kept block is on the new chain.
+    fn rewind_to(&mut self, fork_number: Option<u64>) {
+        let Some(fork_number) = fork_number else {
+            *self = Self::default();
+            return;
+        };
+        Arc::make_mut(&mut self.blocks).retain(|block| block.number <= fork_number);
+        Arc::make_mut(&mut self.passed).retain(|(number, _)| *number <= fork_number);
+
+        let lacking = Arc::make_mut(&mut self.lacking);
+        lacking.retain(|range| range.from <= fork_number);
+        for range in lacking {
+            range.to = range.to.min(fork_number);
+        }
+    }
+
+    /// Adds the hashes of the blocks just before the new tip, and drops those that are too deep.
+    fn add_passed(&mut self, hashes: &[B256], new_tip: Block) {
+        let old_tip_number = self.tip().map(|tip| tip.number);
+        let first_number = new_tip.number.saturating_sub(hashes.len() as u64);
+
+        let passed = Arc::make_mut(&mut self.passed);
+        for (number, hash) in (first_number..new_tip.number).zip(hashes) {
+            if Some(number) > old_tip_number {
+                passed.push((number, *hash));
+            }
+        }
+        passed.retain(|(number, _)| new_tip.number.saturating_sub(*number) < HISTORY_BLOCKS);
+    }
+
+    /// Drops the blocks that are deeper than [`HISTORY_BLOCKS`], as the first rules do.
+    ///
+    /// Returns the block number up to which finished orders may leave memory.
     pub fn trim_by_count(&mut self, tip: Block) -> Option<u64> {
         Arc::make_mut(&mut self.blocks).retain(|block| !is_deep(block, &tip));
         tip.number.checked_sub(HISTORY_BLOCKS)
     }
 
-    /// The same under later rules. Time keeps no block up to `crowded_until`.
+    /// Drops the blocks that are both deep and old, as the later rules do. A block up to
+    /// `crowded_until` only has to be deep, because too many finished orders wait behind it.
+    ///
+    /// Returns the block number up to which finished orders may leave memory.
     pub fn trim_by_time(&mut self, tip: Block, crowded_until: Option<u64>) -> Option<u64> {
-        let is_past = |block: &Block| {
-            is_deep(block, &tip) && (is_old(block, &tip) || Some(block.number) <= crowded_until)
+        let has_aged_out = |block: &Block| {
+            let is_crowded = Some(block.number) <= crowded_until;
+            is_deep(block, &tip) && (is_old(block, &tip) || is_crowded)
         };
         let blocks = Arc::make_mut(&mut self.blocks);
-        // The newest block that is past stays, so that the history reaches at least as far as promised.
-        let horizon = blocks.iter().rposition(is_past).map(|at| {
-            blocks.drain(..at);
-            blocks[0].number
-        });
+
+        // The newest of those blocks stays, so that the rest reach at least as far as promised.
+        let mut horizon = None;
+        if let Some(index) = blocks.iter().rposition(has_aged_out) {
+            horizon = Some(blocks[index].number);
+            blocks.drain(..index);
+        }
+
         let span = |block: &Block| block.timestamp / THINNED_SECONDS;
         blocks.dedup_by(|block, earlier| is_deep(block, &tip) && span(block) == span(earlier));
         horizon
     }
 
-    /// Notes that the histories have these blocks, and returns whether they lacked them.
-    pub fn fill_in(&mut self, found: BlockRange) -> bool {
-        let Some(at) = self
-            .lacking
-            .iter()
-            .position(|range| range.from == found.from)
-        else {
+    /// Notes that the histories now have the activity of these blocks.
+    ///
+    /// Returns false, and changes nothing, unless a lacking range starts where `fetched` does.
+    pub fn mark_backfilled(&mut self, fetched: BlockRange) -> bool {
+        let starts_alike = |range: &BlockRange| range.from == fetched.from;
+        let Some(index) = self.lacking.iter().position(starts_alike) else {
             return false;
         };
+
         let lacking = Arc::make_mut(&mut self.lacking);
-        if found.to < lacking[at].to {
-            lacking[at].from = found.to + 1;
+        if fetched.to < lacking[index].to {
+            lacking[index].from = fetched.to + 1;
         } else {
-            lacking.remove(at);
+            lacking.remove(index);
         }
         true
     }

@@ -1,4 +1,6 @@
-//! The orders that have been taken off the book. A removal outlasts its order, so that posting it again fails.
+//! The orders that have been taken off the book without a change on the chain.
+//!
+//! A removal outlasts its order's record, so that posting the order again fails.
 
 use serde::{Deserialize, Serialize};
 use sra_events::RemovalReason;
@@ -6,64 +8,99 @@ use sra_protocol::B256;
 
 use crate::collections::tree::Tree;
 
-/// Past this, the makers' cancellations that would be kept longest are forgotten.
+/// Beyond this many removals, the makers' cancellations that expire last are forgotten.
 const MAX_REMOVALS: usize = 1_000_000;
-/// A reorg can take back an expiry.
+
+/// How long a removal is kept after its order has expired, since a reorg can take back an expiry.
 const KEPT_AFTER_EXPIRY_SECONDS: u64 = 86_400;
-/// Keeps one block's work short.
+
+/// The most removals that one block forgets, which keeps the block's work short.
 const FORGOTTEN_AT_ONCE: usize = 10_000;
 
+/// What is remembered of a removed order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Tombstone {
     pub reason: RemovalReason,
+    /// When the order expires, in Unix seconds.
     pub expires_at: u64,
 }
 
+/// Sorts removals by their reason, and then by their order's expiry.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct ExpiryKey {
+    reason: RemovalReason,
+    expires_at: u64,
+    hash: B256,
+}
+
+impl ExpiryKey {
+    fn new(hash: B256, tombstone: Tombstone) -> Self {
+        Self {
+            reason: tombstone.reason,
+            expires_at: tombstone.expires_at,
+            hash,
+        }
+    }
+}
+
+/// The tombstones of all removed orders.
 #[derive(Clone, Default)]
 pub(crate) struct Removals {
+    /// The tombstones by order hash. Change them only through [`Removals::set`].
     pub by_hash: Tree<B256, Tombstone>,
-    by_expiry: Tree<(RemovalReason, u64, B256)>,
+    by_expiry: Tree<ExpiryKey>,
 }
 
 impl Removals {
+    /// Returns why an order is removed, or `None` if it is not.
     pub fn reason(&self, hash: &B256) -> Option<RemovalReason> {
         self.by_hash.get(hash).map(|tombstone| tombstone.reason)
     }
 
+    /// Sets an order's tombstone, or deletes it for `None`.
     pub fn set(&mut self, hash: B256, tombstone: Option<Tombstone>) {
         if let Some(old) = self.by_hash.remove(&hash) {
-            self.by_expiry.remove(&(old.reason, old.expires_at, hash));
+            self.by_expiry.remove(&ExpiryKey::new(hash, old));
         }
         if let Some(new) = tombstone {
             self.by_hash.insert(hash, new);
-            self.by_expiry
-                .insert((new.reason, new.expires_at, hash), ());
+            self.by_expiry.insert(ExpiryKey::new(hash, new), ());
         }
     }
 
-    /// Each with its expiry, the soonest first.
-    pub fn of(&self, reason: RemovalReason) -> impl Iterator<Item = (u64, B256)> {
-        let from = self.by_expiry.seek(move |(own, ..)| *own < reason);
-        from.take_while(move |((own, ..), ())| *own == reason)
-            .map(|((_, expiry, hash), ())| (*expiry, *hash))
+    /// Returns the hashes of the orders that are removed for this reason, soonest expiry first.
+    pub fn hashes_for(&self, reason: RemovalReason) -> impl Iterator<Item = B256> {
+        self.keys_for(reason).map(|key| key.hash)
     }
 
-    /// Those that need not or cannot be kept at this block time.
-    pub fn outlived(&self, timestamp: u64) -> Vec<B256> {
-        let is_past = |(expiry, _): &(u64, B256)| {
-            expiry.saturating_add(KEPT_AFTER_EXPIRY_SECONDS) <= timestamp
+    fn keys_for(&self, reason: RemovalReason) -> impl Iterator<Item = &ExpiryKey> {
+        self.by_expiry
+            .seek(move |key| key.reason < reason)
+            .map(|(key, ())| key)
+            .take_while(move |key| key.reason == reason)
+    }
+
+    /// Returns the removals to forget at this block time: those whose orders expired long ago, and
+    /// those that exceed [`MAX_REMOVALS`].
+    pub fn to_forget(&self, timestamp: u64) -> Vec<B256> {
+        let expired_long_ago = |key: &&ExpiryKey| {
+            key.expires_at.saturating_add(KEPT_AFTER_EXPIRY_SECONDS) <= timestamp
         };
         let expired = [RemovalReason::Operator, RemovalReason::Maker]
             .into_iter()
-            .flat_map(|reason| self.of(reason).take_while(is_past).map(|(_, hash)| hash));
+            .flat_map(|reason| self.keys_for(reason).take_while(expired_long_ago));
+
         let excess = self
             .by_expiry
             .iter_from(MAX_REMOVALS)
-            .filter(|((reason, ..), ())| *reason == RemovalReason::Maker);
+            .map(|(key, ())| key)
+            .filter(|key| key.reason == RemovalReason::Maker);
+
         expired
-            .chain(excess.map(|((.., hash), ())| *hash))
+            .chain(excess)
             .take(FORGOTTEN_AT_ONCE)
+            .map(|key| key.hash)
             .collect()
     }
 }

@@ -1,4 +1,8 @@
-//! Which history of the log each position in the change feed belongs to.
+//! Which timeline each position in the change feed belongs to.
+//!
+//! A log that is restored from a backup uses the positions of its lost changes again. It therefore
+//! starts a new *timeline* with a random id. A sync token carries that id, so a token from the lost
+//! part of the log is refused.
 
 use std::sync::Arc;
 
@@ -23,17 +27,20 @@ impl Timelines {
         timelines.retain(|timeline| timeline.after < changes);
         timelines.push(Timeline::new(id, changes));
         if timelines.len() > MAX_TIMELINES {
-            // The next one takes over its positions. The one before it may have lost tokens with those positions.
+            // The next timeline takes over the forgotten one's positions. The log's first timeline
+            // must not get them, because it may have issued lost tokens with those positions.
             let oldest = timelines.remove(0);
             timelines[0].after = oldest.after;
         }
     }
 
+    /// Returns whether one of the timelines after the log's first has this id.
     pub fn contains(&self, id: u32) -> bool {
         self.0.iter().any(|timeline| timeline.id == id)
     }
 
-    /// The id of the timeline in which the feed reached `position`, or `None` for the log's first.
+    /// Returns the id of the timeline in which the feed reached `position`, or `None` for the log's
+    /// first timeline.
     pub fn id_at(&self, position: u64) -> Option<u32> {
         let begun = self.0.partition_point(|timeline| timeline.after < position);
         self.0[..begun].last().map(|timeline| timeline.id)

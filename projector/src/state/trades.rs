@@ -1,4 +1,4 @@
-//! The fills of the book's orders, by pair, maker and taker.
+//! The fills of the book's orders, indexed by pair, maker and taker.
 
 use std::sync::Arc;
 
@@ -7,72 +7,100 @@ use sra_protocol::{Address, Bytes, Version};
 
 use crate::collections::tree::Tree;
 
-/// Past this, the oldest go before their time. They take about 500 bytes each.
+/// The most trades that are kept. Beyond it, the oldest are dropped before their retention ends.
+/// A trade takes about 500 bytes.
 pub const MAX_TRADES: usize = 1_000_000;
 
-/// The block number and the log index.
+/// A trade's block number and log index, which sort trades in the chain's order.
 pub(crate) type TradeKey = (u64, u64);
 
+/// A set of trades that has an index.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Facet {
+pub(crate) enum TradeFacet {
     All,
-    /// The lower asset data first.
+    /// The trades between two assets, in either direction. The lower asset data comes first.
     Pair(Bytes, Bytes),
     Maker(Address),
     Taker(Address),
 }
 
-pub(crate) fn pair(one: &Bytes, other: &Bytes) -> Facet {
-    Facet::Pair(one.min(other).clone(), one.max(other).clone())
+impl TradeFacet {
+    /// Returns the facet of two assets, which may be given in either order.
+    pub fn pair(one: &Bytes, other: &Bytes) -> Self {
+        let lower = one.min(other);
+        let higher = one.max(other);
+        Self::Pair(lower.clone(), higher.clone())
+    }
+
+    /// Returns the facets that a trade belongs to.
+    fn all_of(trade: &Trade) -> [Self; 4] {
+        [
+            Self::All,
+            Self::pair(&trade.maker_asset, &trade.taker_asset),
+            Self::Maker(trade.maker),
+            Self::Taker(trade.taker),
+        ]
+    }
 }
 
-fn facets_of(trade: &Trade) -> [(Version, Facet); 4] {
-    [
-        Facet::All,
-        pair(&trade.maker_asset, &trade.taker_asset),
-        Facet::Maker(trade.maker),
-        Facet::Taker(trade.taker),
-    ]
-    .map(|facet| (trade.version, facet))
+/// A pair of assets that has trades.
+pub(crate) struct TradedPair<'a> {
+    /// The two assets, the lower asset data first.
+    pub assets: [&'a Bytes; 2],
+    pub trade_count: usize,
 }
 
+/// The kept trades and their indexes.
 #[derive(Clone, Default)]
 pub(crate) struct Trades {
+    /// Every trade, oldest first. Change it only through `insert` and `remove`.
     pub all: Tree<TradeKey, Arc<Trade>>,
-    pub indexes: Tree<(Version, Facet), Tree<TradeKey>>,
+    indexes: Tree<(Version, TradeFacet), Tree<TradeKey>>,
 }
 
 impl Trades {
+    /// Adds a trade, in place of any other with the same key, and returns that key.
     pub fn insert(&mut self, trade: Trade) -> TradeKey {
         let key = (trade.block.number, trade.log_index);
         self.remove(&key);
-        facets_of(&trade)
-            .iter()
-            .for_each(|facet| _ = self.indexes.edit(facet, |index| _ = index.insert(key, ())));
+
+        for facet in TradeFacet::all_of(&trade) {
+            self.indexes.edit(&(trade.version, facet), |index| {
+                index.insert(key, ());
+            });
+        }
         self.all.insert(key, Arc::new(trade));
         key
     }
 
-    /// Each pair with the count of its trades.
-    pub fn by_pair(&self, version: Version) -> impl Iterator<Item = ((&Bytes, &Bytes), usize)> {
-        self.indexes
-            .seek(move |key| *key <= (version, Facet::All))
-            .map_while(move |(key, index)| match key {
-                (own, Facet::Pair(one, other)) if *own == version => {
-                    Some(((one, other), index.len()))
-                }
-                _ => None,
-            })
+    /// Removes a trade, if there is one with this key.
+    pub fn remove(&mut self, key: &TradeKey) {
+        let Some(trade) = self.all.remove(key) else {
+            return;
+        };
+        for facet in TradeFacet::all_of(&trade) {
+            self.indexes.edit(&(trade.version, facet), |index| {
+                index.remove(key);
+            });
+        }
     }
 
-    pub fn remove(&mut self, key: &TradeKey) {
-        for facet in self
-            .all
-            .remove(key)
-            .iter()
-            .flat_map(|trade| facets_of(trade))
-        {
-            self.indexes.edit(&facet, |index| _ = index.remove(key));
-        }
+    /// Returns the keys of a facet's trades, or `None` if it has none.
+    pub fn index(&self, version: Version, facet: TradeFacet) -> Option<&Tree<TradeKey>> {
+        self.indexes.get(&(version, facet))
+    }
+
+    /// Returns the pairs that have trades in this protocol version.
+    pub fn pairs(&self, version: Version) -> impl Iterator<Item = TradedPair<'_>> {
+        // A version's pairs lie together, right after its `All`.
+        self.indexes
+            .seek(move |key| *key <= (version, TradeFacet::All))
+            .map_while(move |((index_version, facet), index)| match facet {
+                TradeFacet::Pair(lower, higher) if *index_version == version => Some(TradedPair {
+                    assets: [lower, higher],
+                    trade_count: index.len(),
+                }),
+                _ => None,
+            })
     }
 }

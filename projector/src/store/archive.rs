@@ -198,21 +198,6 @@ impl Archive {
         Ok(found)
     }
 
-    /// Returns what [`Archive::orders_of_maker`] does, as tuples.
-    #[deprecated(note = "REPLACE with orders_of_maker")]
-    #[allow(clippy::type_complexity)]
-    pub fn stubs(
-        &self,
-        book: &BookState,
-        maker: Address,
-        from_seq: u64,
-        limit: usize,
-    ) -> Result<(Vec<(u64, MakerOrder)>, Option<u64>), StoreError> {
-        let found = self.orders_of_maker(book, maker, from_seq, limit)?;
-        let orders = found.orders.into_iter().map(|order| (order.seq, order));
-        Ok((orders.collect(), found.next_seq))
-    }
-
     /// Writes orders to the archive. One that is there already is replaced.
     pub fn add<'a>(
         &self,

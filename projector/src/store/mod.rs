@@ -34,8 +34,8 @@ mod sled_table;
 mod stored_status;
 mod table;
 
-pub(crate) use archive::Archive;
 pub use archive::DEFAULT_RETENTION_SECONDS;
+pub(crate) use archive::{Archive, MakerOrder, MakerOrders};
 pub(crate) use commit::Store;
 pub(crate) use error::StoreErrorKind;
 pub use error::{STORE_VERSION, StoreError};
@@ -46,7 +46,3 @@ pub(crate) use rows::ArchivedOrder;
 pub(crate) use sled_table::SledTable;
 pub(crate) use table::UnwritableTable;
 pub use table::{Table, Write};
-
-pub(crate) use {
-    ArchivedOrder as Archived, UnwritableTable as Unwritable, WriterThread as Writing,
-};

@@ -1,0 +1,96 @@
+//! Takes back what the state learned from blocks that have left the chain.
+//!
+//! No amount is undone here. The reorg's event also carries the values that the watcher read again
+//! on the new chain, and those overwrite the old ones just as in any other block.
+
+use foldhash::HashSet;
+use sra_events::{Block, Reorg, snapshot::HistoryItem};
+
+use crate::{
+    fold::{base::Fold, drafts::Drafts},
+    state::recent_blocks::HISTORY_BLOCKS,
+};
+
+impl Fold {
+    /// Rolls histories, trades and deferrals back to the fork. `tip` is the new chain's tip.
+    pub(super) fn roll_back(&mut self, reorg: &Reorg, tip: Block, drafts: &mut Drafts) {
+        self.roll_back_orders(reorg, tip, drafts);
+        self.roll_back_trades(reorg);
+        self.roll_back_deferrals(reorg.fork_number.unwrap_or(0));
+    }
+
+    /// Marks the history items of orphaned blocks as undone, and forgets that an order finished
+    /// after the fork.
+    fn roll_back_orders(&self, reorg: &Reorg, tip: Block, drafts: &mut Drafts) {
+        let orphaned: HashSet<_> = reorg.orphaned.iter().collect();
+        let is_newly_orphaned = |item: &HistoryItem| {
+            item.undone_at.is_none() && orphaned.contains(&item.activity.block_hash)
+        };
+
+        for record in self.book.orders_changed_after(reorg.fork_number) {
+            let finished_after_fork = record.finished_at > reorg.fork_number;
+            let is_concerned = finished_after_fork || record.history.iter().any(is_newly_orphaned);
+            if !is_concerned {
+                continue;
+            }
+            let Some(draft) = drafts.edit(&self.book, record.seq) else {
+                continue;
+            };
+
+            for item in &mut draft.history {
+                if is_newly_orphaned(item) {
+                    item.undone_at = Some(tip);
+                }
+            }
+            // If the order is finished on the new chain too, that may have happened at any block
+            // up to the tip. Reassessing it then sets the tip's number.
+            if finished_after_fork {
+                draft.finished_at = None;
+            }
+        }
+    }
+
+    /// Drops every trade after the fork, since this event or a later one brings that activity
+    /// again. If the fork is not known, it drops the trades of the blocks that the event names.
+    fn roll_back_trades(&mut self, reorg: &Reorg) {
+        let trades = &self.book.trades.all;
+        let undone = match reorg.fork_number {
+            Some(fork_number) => trades
+                .seek(|(block_number, _)| *block_number <= fork_number)
+                .map(|(key, _)| *key)
+                .collect(),
+            None => {
+                let orphaned: HashSet<_> = reorg.orphaned.iter().collect();
+                trades
+                    .iter()
+                    .filter(|(_, trade)| orphaned.contains(&trade.block.hash))
+                    .map(|(key, _)| *key)
+                    .collect()
+            }
+        };
+        self.drop_trades(undone);
+    }
+
+    /// Notes that no deferred maker's values are known to hold after the fork.
+    fn roll_back_deferrals(&mut self, fork_number: u64) {
+        let deferred = self.book.volatile.deferred.clone();
+        for &(maker, read_at) in deferred.iter() {
+            if read_at > fork_number {
+                self.book.volatile.deferred.insert(maker, fork_number);
+                self.effects.deferrals.insert(maker);
+            }
+        }
+    }
+}
+
+/// Returns how many blocks left the chain, or [`HISTORY_BLOCKS`] if the fork is older than all of
+/// the recent blocks.
+pub(super) fn reorg_depth(reorg: &Reorg, old_tip: Block) -> u64 {
+    if let Some(depth) = reorg.depth {
+        return depth;
+    }
+    match reorg.fork_number {
+        Some(fork_number) => old_tip.number.saturating_sub(fork_number),
+        None => HISTORY_BLOCKS,
+    }
+}
