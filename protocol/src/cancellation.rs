@@ -1,100 +1,117 @@
-//! A maker's signed word that orders are to leave this book. The chain knows nothing of it.
+//! A maker's signed request to take orders off this relayer's book. It changes nothing on chain.
 
-use alloy_primitives::{Address, B256, U256, keccak256};
+use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
+use alloy_sol_types::{SolCall, SolStruct, eip712_domain};
 
 use crate::{
-    Order, QueryKind, StateQuery, Version,
-    abi::{self, Item},
-    signature::{self, WALLET},
-    versions::{eip712, hash_words},
+    contracts::wallets::{Eip1271, Eip1271Draft, isValidWalletSignatureCall},
+    order::model::Order,
+    query::{kind::QueryKind, state_query::StateQuery},
+    signature_format::{WALLET, recover},
+    version::Version,
 };
 
-const DOMAIN: [&str; 3] = [
-    "EIP712Domain(string name,string version,uint256 chainId)",
-    "sra-relayer",
-    "1",
-];
-const BY_HASH: &str = "isValidSignature(bytes32,bytes)";
-const BY_DATA: &str = "isValidSignature(bytes,bytes)";
-const V2_WALLET_ANSWER: &str = "isValidWalletSignature(bytes32,address,bytes)";
+/// The EIP-712 message that a maker signs.
+mod message {
+    alloy_sol_types::sol! {
+        struct Cancellation {
+            bytes32[] orderHashes;
+        }
+    }
+}
 
-/// EIP-712's `Cancellation(bytes32[] orderHashes)`, and a signature of it.
+/// The EIP-712 message `Cancellation(bytes32[] orderHashes)`, together with a signature of it.
 pub struct Cancellation<'a> {
     digest: B256,
     signature: &'a [u8],
 }
 
 impl<'a> Cancellation<'a> {
+    /// Hashes the message for these orders. The signature is not checked yet.
     pub fn new(chain_id: u64, order_hashes: &[B256], signature: &'a [u8]) -> Self {
-        let domain = hash_words(
-            DOMAIN
-                .map(keccak256)
-                .into_iter()
-                .chain([U256::from(chain_id).into()]),
-        );
-        let message = [
-            keccak256("Cancellation(bytes32[] orderHashes)"),
-            hash_words(order_hashes.iter().copied()),
-        ];
+        let domain = eip712_domain! {
+            name: "sra-relayer",
+            version: "1",
+            chain_id: chain_id,
+        };
+        let message = message::Cancellation {
+            orderHashes: order_hashes.to_vec(),
+        };
         Self {
-            digest: eip712(domain, hash_words(message)),
+            digest: message.eip712_signing_hash(&domain),
             signature,
         }
     }
 
+    /// Returns the EIP-712 hash that the maker signs.
     pub fn digest(&self) -> B256 {
         self.digest
     }
 
-    /// Who made the signature, if it is `r | s | v`. Some wallets count `v` from 0.
+    /// Returns the account that signed, if the signature is an ECDSA one in the form `r | s | v`.
     pub fn signer(&self) -> Option<Address> {
-        let (v, rs) = self.signature.split_last()?;
-        signature::recover(
-            self.digest,
-            &[&[if *v < 2 { v + 27 } else { *v }], rs].concat(),
-        )
-        .ok()
+        let (&v, r_and_s) = self.signature.split_last()?;
+        // Some wallets count `v` from 0 instead of from 27.
+        let v = if v < 2 { v + 27 } else { v };
+
+        let vrs = [&[v], r_and_s].concat();
+        recover(self.digest, &vrs).ok()
     }
 
-    /// It speaks for the order's maker if the chain answers any of these with other than 0.
+    /// Returns the state queries that ask whether the signature speaks for the order's maker.
+    ///
+    /// It does if the result of any of them is not 0. They ask the maker as a contract wallet, and
+    /// in v4 whether `signer` is one of the maker's delegates.
     pub fn authorization_queries(&self, order: &Order, signer: Option<Address>) -> Vec<StateQuery> {
-        let ask_wallet = |function, subject: Item, answer: B256| {
-            let data = abi::call(function, &[subject, Item::Bytes(self.signature)]).into();
-            StateQuery {
-                contract: order.maker,
-                question: QueryKind::StaticCall {
-                    data,
-                    expected_hash: keccak256(answer),
-                },
-            }
+        let signature = Bytes::copy_from_slice(self.signature);
+        let call_with_hash = Eip1271::isValidSignatureCall {
+            hash: self.digest,
+            signature: signature.clone(),
         };
-        let selector = |function| B256::right_padding_from(&keccak256(function)[..4]);
-        let mut probes = vec![
-            ask_wallet(BY_HASH, Item::Word(self.digest), selector(BY_HASH)),
-            ask_wallet(BY_HASH, Item::Word(self.digest), selector(V2_WALLET_ANSWER)),
-            ask_wallet(
-                BY_DATA,
-                Item::Bytes(self.digest.as_slice()),
-                selector(BY_DATA),
-            ),
+        let call_with_data = Eip1271Draft::isValidSignatureCall {
+            data: self.digest.into(),
+            signature,
+        };
+
+        // A wallet accepts a signature by returning a selector, which depends on its standard.
+        let final_answer = selector_word::<Eip1271::isValidSignatureCall>();
+        let v2_answer = selector_word::<isValidWalletSignatureCall>();
+        let draft_answer = selector_word::<Eip1271Draft::isValidSignatureCall>();
+        let mut queries = vec![
+            wallet_query(order.maker, &call_with_hash, final_answer),
+            wallet_query(order.maker, &call_with_hash, v2_answer),
+            wallet_query(order.maker, &call_with_data, draft_answer),
         ];
-        // Many contracts answer `true` to anything, so it counts only where the order itself rests on that answer.
-        if order.version == Version::V2 && order.signature_bytes().last() == Some(&WALLET) {
-            probes.push(ask_wallet(
-                BY_HASH,
-                Item::Word(self.digest),
-                U256::ONE.into(),
-            ));
+
+        // Many contracts return `true` to any call. So that answer counts only where the order's
+        // own signature rests on it.
+        let has_wallet_signature = order.signature_bytes().last() == Some(&WALLET);
+        if order.version == Version::V2 && has_wallet_signature {
+            let true_answer = B256::from(U256::ONE);
+            queries.push(wallet_query(order.maker, &call_with_hash, true_answer));
         }
-        if let Some(signer) = signer.filter(|_| order.version == Version::V4) {
-            probes.push(StateQuery {
-                contract: order.exchange,
-                question: QueryKind::Delegate {
-                    maker: order.maker,
-                    signer,
-                },
-            });
+
+        if order.version == Version::V4
+            && let Some(signer) = signer
+        {
+            let maker = order.maker;
+            let question = QueryKind::Delegate { maker, signer };
+            queries.push(StateQuery::new(order.exchange, question));
         }
-        probes
+        queries
     }
+}
+
+/// Returns a function's selector as a contract returns a `bytes4`.
+fn selector_word<Call: SolCall>() -> B256 {
+    B256::right_padding_from(&Call::SELECTOR)
+}
+
+/// Returns the state query that asks whether `wallet` answers `call` with `expected_answer`.
+fn wallet_query(wallet: Address, call: &impl SolCall, expected_answer: B256) -> StateQuery {
+    let question = QueryKind::StaticCall {
+        data: call.abi_encode().into(),
+        expected_hash: keccak256(expected_answer),
+    };
+    StateQuery::new(wallet, question)
 }

@@ -10,8 +10,20 @@ use std::sync::Arc;
 use alloy_primitives::{Address, B256, Bytes, U256};
 
 use crate::{
-    Cancellation, Dependencies, MarketDependencies, Obstacle, Order, OrderStatus, Rules,
-    StateQuery, V3Fields, V4Fields, Version,
+    cancellation::Cancellation,
+    order::{
+        model::Order,
+        version_fields::{V3Fields, V4Fields},
+    },
+    query::state_query::StateQuery,
+    rules::Rules,
+    signature::check::check_and_record_delegate,
+    signature_format::SignatureError,
+    status::{
+        dependencies::Dependencies, market::MarketDependencies, max_fill::Obstacle,
+        order_status::OrderStatus,
+    },
+    version::Version,
 };
 
 impl Order {
@@ -182,10 +194,10 @@ impl Cancellation<'_> {
     }
 }
 
-/// The earlier name of [`check_and_record_delegate`](crate::signature::check_and_record_delegate).
+/// The earlier name of [`check_and_record_delegate`].
 #[deprecated(note = "use `check_and_record_delegate`")]
-pub fn attribute(order: &mut Order, hash: B256) -> Result<(), crate::signature::SignatureError> {
-    crate::signature::check_and_record_delegate(order, hash)
+pub fn attribute(order: &mut Order, hash: B256) -> Result<(), SignatureError> {
+    check_and_record_delegate(order, hash)
 }
 
 /// The earlier name of [`StateQuery`].
@@ -208,8 +220,8 @@ pub type Standing = OrderStatus;
 
 /// The earlier name of [`QueryKind`](crate::QueryKind).
 #[deprecated(note = "use `QueryKind`")]
-pub use crate::QueryKind as Question;
+pub use crate::query::kind::QueryKind as Question;
 
 /// The earlier name of [`LimitingFactor`](crate::LimitingFactor).
 #[deprecated(note = "use `LimitingFactor`")]
-pub use crate::LimitingFactor as Limit;
+pub use crate::status::order_status::LimitingFactor as Limit;

@@ -8,11 +8,12 @@ use alloy_primitives::{Address, B256, Bytes, U256};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::{
-    Version, decimal,
+    decimal,
     order::{
         model::Order,
         version_fields::{V3Fields, V4Fields},
     },
+    version::Version,
 };
 
 impl Serialize for Order {

@@ -1,35 +1,77 @@
-//! A signed order of any version.
+//! The struct that holds a signed order of any version.
 
 use std::cmp::Ordering;
 
-use alloy_primitives::{Address, B256, Bytes, U256, U512};
+use alloy_primitives::{Address, Bytes, U256};
 use serde::{Deserialize, Serialize};
 
-use crate::{Version, decimal, versions::Spec};
+use crate::{
+    asset, decimal,
+    ratio::{Ratio, compare_ratios},
+    version::Version,
+};
 
-/// In v1 and v4 the tokens are held as ERC20 asset data, and what the version lacks is zero.
+/// A maker's signed offer to sell `maker_amount` of one asset for `taker_amount` of another.
+///
+/// All versions share this struct, and a field that a version lacks is zero. The signature is read
+/// with [`Order::signature_bytes`], and the fields that only later versions have with
+/// [`Order::v3_fields`] and [`Order::v4_fields`].
+///
+/// ```
+/// use sra_protocol::{Address, B256, Order, U256, V4Fields, Version, asset};
+///
+/// let unsigned = Order {
+///     maker: Address::repeat_byte(0xaa),
+///     maker_asset: asset::erc20_data(Address::repeat_byte(0x11)),
+///     taker_asset: asset::erc20_data(Address::repeat_byte(0x22)),
+///     maker_amount: U256::from(100),
+///     taker_amount: U256::from(250),
+///     ..Order::blank(Version::V4)
+/// };
+/// let signature = [7; 66];
+/// let order = unsigned.with_v4_fields(V4Fields::new(137, B256::ZERO), &signature);
+///
+/// assert_eq!(order.chain_id(), 137);
+/// assert_eq!(order.signature_bytes(), signature);
+/// assert_eq!(order.v3_fields(), None);
+/// ```
+// The store writes the fields in this order. The trait implementations are in `json.rs`.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(remote = "Self")]
 pub struct Order {
+    /// The protocol version of the order's Exchange.
     pub version: Version,
+    /// The Exchange that settles the order.
     pub exchange: Address,
+    /// The account that makes the offer.
     pub maker: Address,
+    /// The only account that may fill the order, or zero if anybody may.
     pub taker: Address,
+    /// The account that receives both fees.
     pub fee_recipient: Address,
+    /// The only account that may send a fill to the Exchange, or zero if anybody may.
     pub sender: Address,
+    /// How much of the maker asset the order sells. In v4 it must fit 128 bits.
     #[serde(with = "decimal")]
     pub maker_amount: U256,
+    /// How much of the taker asset the order asks for. In v4 it must fit 128 bits.
     #[serde(with = "decimal")]
     pub taker_amount: U256,
+    /// The maker's fee for a complete fill. v4 has none.
     #[serde(with = "decimal")]
     pub maker_fee: U256,
+    /// The taker's fee for a complete fill. In v4 it must fit 128 bits.
     #[serde(with = "decimal")]
     pub taker_fee: U256,
+    /// The Unix second from which the order cannot be filled. In v4 it must fit 64 bits.
     #[serde(with = "decimal")]
     pub expiration: U256,
+    /// A number that tells equal orders apart. A maker can cancel all orders below a given salt.
     #[serde(with = "decimal")]
     pub salt: U256,
+    /// The asset data of what the maker sells. The token of a v1 or v4 order is held as ERC20 data.
     pub maker_asset: Bytes,
+    /// The asset data of what the maker buys. The token of a v1 or v4 order is held as ERC20 data.
     pub taker_asset: Bytes,
     /// The signature, which in v3 and v4 is packed together with those versions' other fields.
     #[deprecated(note = "use `signature_bytes` and `with_signature_bytes`")]
@@ -37,58 +79,40 @@ pub struct Order {
 }
 
 impl Order {
-    /// All zero, and unsigned.
-    #[allow(deprecated)]
+    /// Returns an unsigned order whose fields are all zero or empty.
+    #[allow(deprecated, reason = "a struct literal must name every field")]
     pub fn blank(version: Version) -> Self {
-        let nobody = Address::ZERO;
-        let zero = U256::ZERO;
         Self {
             version,
-            exchange: nobody,
-            maker: nobody,
-            taker: nobody,
-            fee_recipient: nobody,
-            sender: nobody,
-            maker_amount: zero,
-            taker_amount: zero,
-            maker_fee: zero,
-            taker_fee: zero,
-            expiration: zero,
-            salt: zero,
+            exchange: Address::ZERO,
+            maker: Address::ZERO,
+            taker: Address::ZERO,
+            fee_recipient: Address::ZERO,
+            sender: Address::ZERO,
+            maker_amount: U256::ZERO,
+            taker_amount: U256::ZERO,
+            maker_fee: U256::ZERO,
+            taker_fee: U256::ZERO,
+            expiration: U256::ZERO,
+            salt: U256::ZERO,
             maker_asset: Bytes::new(),
             taker_asset: Bytes::new(),
             signature: Bytes::new(),
         }
     }
 
-    pub(crate) fn spec(&self) -> &'static dyn Spec {
-        self.version.spec()
-    }
-
-    pub fn hash(&self) -> B256 {
-        self.spec().hash(self)
-    }
-
-    /// The expiry in Unix seconds, saturated: no clock reaches `u64::MAX`.
+    /// Returns the expiry in Unix seconds. It saturates, since no clock reaches `u64::MAX`.
     pub fn expires_at(&self) -> u64 {
         self.expiration.saturating_to()
     }
 
-    /// The Unix second from which lists leave it out.
+    /// Returns the Unix second from which the API's lists leave the order out.
     pub fn listed_until(&self) -> u64 {
-        self.expires_at()
-            .saturating_sub(self.version.listing_margin())
+        let margin = self.version.listing_margin();
+        self.expires_at().saturating_sub(margin)
     }
 
-    /// The order of one side of a book: the lowest price asked first, then the lower fee, then the sooner expiry.
-    pub fn compare_in_book(&self, other: &Self) -> Ordering {
-        let by_fees = || self.spec().compare_fees(self, other);
-        self.compare_price(other)
-            .then_with(by_fees)
-            .then_with(|| self.expiration.cmp(&other.expiration))
-    }
-
-    /// Compares `taker_amount / maker_amount` exactly.
+    /// Compares the prices of two orders, `taker_amount / maker_amount`, exactly.
     pub fn compare_price(&self, other: &Self) -> Ordering {
         compare_ratios(
             (self.taker_amount, self.maker_amount),
@@ -96,77 +120,42 @@ impl Order {
         )
     }
 
-    /// The fee that must leave the maker over a complete fill.
-    pub fn maker_fee_due(&self) -> U256 {
-        if self.spec().charges_fee_to(self, Some(self.maker)) {
-            self.maker_fee
-        } else {
-            U256::ZERO
-        }
-    }
-
-    /// The same for the taker.
-    pub fn taker_fee_due(&self) -> U256 {
-        let taker = Some(self.taker).filter(|taker| !taker.is_zero());
-        if self.spec().charges_fee_to(self, taker) {
-            self.taker_fee
-        } else {
-            U256::ZERO
-        }
-    }
-
-    /// The assets of the maker's fee and of the taker's. `fee_token` is the Exchange's.
-    pub fn resolve_fee_assets(&self, fee_token: Address) -> FeeAssets {
-        let [maker, taker] = self.spec().fee_assets(self, fee_token);
-        FeeAssets { maker, taker }
-    }
-
-    /// Whether a fill for `taker` that `sender` sends gets past the order's reservations. Zero stands for anybody.
+    /// Returns whether the order lets `sender` send a fill for `taker`.
+    ///
+    /// A zero argument stands for any account, so it passes only if the order names none.
     pub fn allows(&self, taker: Address, sender: Address) -> bool {
-        (self.taker.is_zero() || self.taker == taker)
-            && (self.sender.is_zero() || self.sender == sender)
+        let allows_taker = self.taker.is_zero() || self.taker == taker;
+        let allows_sender = self.sender.is_zero() || self.sender == sender;
+        allows_taker && allows_sender
     }
 
-    /// In the order that v1 to v3 hash and encode them.
-    pub(crate) fn numbers(&self) -> [U256; 6] {
-        [
-            self.maker_amount,
-            self.taker_amount,
-            self.maker_fee,
-            self.taker_fee,
-            self.expiration,
-            self.salt,
-        ]
-    }
-
-    /// The size of the fields whose length its maker chooses.
+    /// Returns the size of the two assets, the signature and the fields of v3 or v4.
+    ///
+    /// These are the parts of an order whose length its maker chooses.
     pub fn variable_bytes(&self) -> usize {
         self.maker_asset.len() + self.taker_asset.len() + self.packed_fields().len()
     }
 
     /// Returns the contract of the maker's token, or zero if the maker asset is not one token.
     pub fn maker_token(&self) -> Address {
-        crate::asset::token_address(&self.maker_asset).unwrap_or_default()
+        asset::token_address(&self.maker_asset).unwrap_or_default()
     }
 
     /// Returns the contract of the taker's token, or zero if the taker asset is not one token.
     pub fn taker_token(&self) -> Address {
-        crate::asset::token_address(&self.taker_asset).unwrap_or_default()
+        asset::token_address(&self.taker_asset).unwrap_or_default()
     }
-}
 
-/// The assets in which an order's fees are paid.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct FeeAssets {
-    /// The asset data of the maker's fee.
-    pub maker: Bytes,
-    /// The asset data of the taker's fee.
-    pub taker: Bytes,
-}
+    /// Returns the ratio that turns a taker amount into its share of `total`.
+    pub(crate) fn per_taker_unit(&self, total: U256) -> Ratio {
+        Ratio {
+            numerator: total,
+            denominator: self.taker_amount,
+        }
+    }
 
-/// Compares two `(numerator, denominator)` fractions by their 512-bit cross products.
-pub fn compare_ratios(left: (U256, U256), right: (U256, U256)) -> Ordering {
-    let cross: U512 = left.0.widening_mul(right.1);
-    cross.cmp(&right.0.widening_mul(left.1))
+    /// Returns the ratio that turns a taker amount into the maker amount that it buys.
+    pub(crate) fn maker_per_taker(&self) -> Ratio {
+        self.per_taker_unit(self.maker_amount)
+    }
 }

@@ -13,7 +13,7 @@
 
 use alloy_primitives::{Address, B256, Bytes};
 
-use crate::{Version, order::model::Order};
+use crate::{order::model::Order, version::Version};
 
 /// The fields that a v3 order has beyond those of [`Order`].
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

@@ -1,60 +1,59 @@
-//! Protocol v1: two ERC20 tokens, fees in ZRX, and cancels of any part.
+//! Protocol v1: two ERC20 tokens, fees in ZRX, and cancels of any part of an order.
 
 use std::cmp::Ordering;
 
 use alloy_primitives::{Address, B256, Keccak256, U256, U512, eip191_hash_message};
+use alloy_sol_types::SolCall;
 
-use super::Spec;
 use crate::{
-    Order, QueryKind, Via,
-    abi::{self, Item},
-    rounding::Tolerance,
-    signature::{SignatureError, recover},
+    contracts::v1::fillOrderCall,
+    order::model::Order,
+    query::{kind::QueryKind, transfer::Via},
+    ratio::Tolerance,
+    signature_format::{EcdsaParts, SignatureError, recover},
+    versions::spec::{FillResult, Spec},
 };
 
+/// The Exchange counts the rounding error in whole millionths, and refuses more than 1,000 of them.
 const TOLERANCE: Tolerance = Tolerance {
     parts: 1_001,
     whole: 1_000_000,
 };
 
+/// The behaviour of a v1 Exchange.
 pub(super) struct V1;
 
-fn addresses(order: &Order) -> [Address; 5] {
-    let [sold, bought] = order.tokens();
-    [order.maker, order.taker, sold, bought, order.fee_recipient]
-}
-
 impl Spec for V1 {
+    /// v1 is older than EIP-712, and hashes the fields tightly packed.
     fn hash(&self, order: &Order) -> B256 {
         let mut hasher = Keccak256::new();
-        [order.exchange]
-            .into_iter()
-            .chain(addresses(order))
-            .for_each(|address| hasher.update(address));
-        order
-            .numbers()
-            .into_iter()
-            .for_each(|number| hasher.update(number.to_be_bytes::<32>()));
+        hasher.update(order.exchange);
+        for address in order_addresses(order) {
+            hasher.update(address);
+        }
+        for value in order_values(order) {
+            hasher.update(value.to_be_bytes::<32>());
+        }
         hasher.finalize()
     }
 
-    fn signer(&self, order: &Order, hash: B256) -> Result<Option<Address>, SignatureError> {
+    fn recover_signer(&self, order: &Order, hash: B256) -> Result<Option<Address>, SignatureError> {
         recover(eip191_hash_message(hash), order.signature_bytes()).map(Some)
     }
 
-    fn signature_question(&self, _: &Order, _: B256) -> Option<QueryKind> {
-        None
+    fn is_checked_on_chain(&self, _order: &Order) -> bool {
+        false
     }
 
-    fn is_checked_on_chain(&self, _: &Order) -> bool {
-        false
+    fn signature_query(&self, _order: &Order, _hash: B256) -> Option<QueryKind> {
+        None
     }
 
     fn cancelled_amount(&self, cancelled: U256) -> U256 {
         cancelled
     }
 
-    fn epoch(&self, _: &Order) -> Option<QueryKind> {
+    fn epoch_query(&self, _order: &Order) -> Option<QueryKind> {
         None
     }
 
@@ -62,42 +61,69 @@ impl Spec for V1 {
         Via::TokenTransferProxy
     }
 
-    fn charges_fee_to(&self, order: &Order, _: Option<Address>) -> bool {
+    fn charges_fee_to(&self, order: &Order, _payer: Option<Address>) -> bool {
         !order.fee_recipient.is_zero()
     }
 
     /// SRA v0 sorts by the sum of both fees.
     fn compare_fees(&self, one: &Order, other: &Order) -> Ordering {
-        let sum = |order: &Order| U512::from(order.maker_fee) + U512::from(order.taker_fee);
-        sum(one).cmp(&sum(other))
+        let total_fee = |order: &Order| U512::from(order.maker_fee) + U512::from(order.taker_fee);
+        total_fee(one).cmp(&total_fee(other))
     }
 
-    /// Only the price is checked for rounding.
+    /// Only the maker amount is checked for rounding, but the fees must not overflow either.
     fn towards_accepted(&self, order: &Order, amount: U256) -> U256 {
-        let fee = order.maker_fee_due().max(order.taker_fee_due());
-        order
-            .per_taker_unit(order.maker_amount)
-            .towards_accepted(order.per_taker_unit(fee).within_256_bits(amount), TOLERANCE)
+        let maker_fee = self.maker_fee_due(order);
+        let taker_fee = self.taker_fee_due(order, order.taker);
+        let larger_fee = order.per_taker_unit(maker_fee.max(taker_fee));
+
+        let amount = larger_fee.cap_to_avoid_overflow(amount);
+        order.maker_per_taker().towards_accepted(amount, TOLERANCE)
     }
 
     fn fill_call(&self, order: &Order, amount: U256) -> Vec<u8> {
-        let (v, rs) = order.signature_bytes().split_first().unwrap_or((&0, &[]));
-        let [r, s] = [0, 1].map(|index| abi::word(rs, index).unwrap_or_default());
-        let reverts_for_lack_of_funds = U256::ONE;
-        let rest = [amount, reverts_for_lack_of_funds, U256::from(*v), r, s].map(Item::from);
-        let arguments = [
-            &addresses(order).map(Item::from)[..],
-            &order.numbers().map(Item::from),
-            &rest,
-        ]
-        .concat();
-        abi::call(
-            "fillOrder(address[5],uint256[6],uint256,bool,uint8,bytes32,bytes32)",
-            &arguments,
-        )
+        let EcdsaParts { v, r, s } = EcdsaParts::split(order.signature_bytes());
+        let call = fillOrderCall {
+            orderAddresses: order_addresses(order),
+            orderValues: order_values(order),
+            fillTakerTokenAmount: amount,
+            shouldThrowOnInsufficientBalanceOrAllowance: true,
+            v,
+            r,
+            s,
+        };
+        call.abi_encode()
     }
 
-    fn filled_by(&self, order: &Order, returned: &[u8]) -> Option<(U256, U256)> {
-        abi::word(returned, 0).map(|filled| (filled, order.payment(filled).maker_amount))
+    /// The Exchange returns only the taker amount, so the maker amount is computed from it.
+    fn decode_fill_result(&self, order: &Order, returned: &[u8]) -> Option<FillResult> {
+        let taker_amount = fillOrderCall::abi_decode_returns(returned).ok()?;
+        Some(FillResult {
+            taker_amount,
+            maker_amount: order.maker_per_taker().apply(taker_amount),
+        })
     }
+}
+
+/// Returns the order's addresses as the Exchange takes and hashes them.
+fn order_addresses(order: &Order) -> [Address; 5] {
+    [
+        order.maker,
+        order.taker,
+        order.maker_token(),
+        order.taker_token(),
+        order.fee_recipient,
+    ]
+}
+
+/// Returns the order's numbers as the Exchange takes and hashes them.
+fn order_values(order: &Order) -> [U256; 6] {
+    [
+        order.maker_amount,
+        order.taker_amount,
+        order.maker_fee,
+        order.taker_fee,
+        order.expiration,
+        order.salt,
+    ]
 }

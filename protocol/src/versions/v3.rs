@@ -1,153 +1,180 @@
-//! Protocol v3: as v2, with a chain id, an asset for each fee, and a signature that every fill checks.
+//! Protocol v3. It adds a chain id and an asset for each fee to v2, and every fill checks the
+//! signature.
 
 use std::sync::LazyLock;
 
-use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
+use alloy_primitives::{Address, B256, Bytes, U256};
+use alloy_sol_types::SolCall;
 
-use super::{
-    Spec, domain, domain_head, eip712, hash_words,
-    v2::{TOLERANCE, batch, words},
-};
 use crate::{
-    Extras, Order, QueryKind,
-    abi::{self, Item},
     asset::AssetError,
-    signature::{self, EIP1271_WALLET, PRE_SIGNED, SignatureError, VALIDATOR, WALLET},
+    contracts::v3 as abi,
+    eip712::{Eip712Hasher, ExchangeDomain},
+    order::model::Order,
+    query::kind::QueryKind,
+    signature_format::{
+        EIP1271_WALLET, PRE_SIGNED, SignatureError, VALIDATOR, WALLET, recover_by_type,
+    },
+    versions::{
+        spec::{FeeAssets, FillResult, Spec},
+        v2::{TOLERANCE, abi_signature},
+    },
 };
 
-const TUPLE: &str = "(address,address,address,address,uint256,uint256,uint256,uint256,uint256,uint256,bytes,bytes,bytes,bytes)";
+const PROXY_ID_BYTES: usize = 4;
 
-static ORDER_TYPE: LazyLock<B256> = LazyLock::new(|| {
-    keccak256(
-        "Order(address makerAddress,address takerAddress,address feeRecipientAddress,address senderAddress,\
-         uint256 makerAssetAmount,uint256 takerAssetAmount,uint256 makerFee,uint256 takerFee,\
-         uint256 expirationTimeSeconds,uint256 salt,bytes makerAssetData,bytes takerAssetData,\
-         bytes makerFeeAssetData,bytes takerFeeAssetData)",
-    )
+static HASHER: LazyLock<Eip712Hasher<abi::Order>> = LazyLock::new(|| {
+    Eip712Hasher::new(ExchangeDomain {
+        name: "0x Protocol",
+        version: "3.0.0",
+        has_chain_id: true,
+    })
 });
 
-static DOMAIN_HEAD: LazyLock<[B256; 3]> = LazyLock::new(|| domain_head("0x Protocol", "3.0.0"));
-
+/// The behaviour of a v3 Exchange.
 pub(super) struct V3;
-
-fn assets(order: &Order) -> [&[u8]; 4] {
-    let Extras {
-        maker_fee_asset,
-        taker_fee_asset,
-        ..
-    } = order.extras();
-    [
-        &order.maker_asset,
-        &order.taker_asset,
-        maker_fee_asset,
-        taker_fee_asset,
-    ]
-}
-
-fn tuple(order: &Order) -> Item<'_> {
-    Item::Tuple(
-        words(order)
-            .map(Item::Word)
-            .chain(assets(order).map(Item::Bytes))
-            .collect(),
-    )
-}
 
 impl Spec for V3 {
     fn hash(&self, order: &Order) -> B256 {
-        let fields = [*ORDER_TYPE]
-            .into_iter()
-            .chain(words(order))
-            .chain(assets(order).map(keccak256));
-        eip712(domain(*DOMAIN_HEAD, order), hash_words(fields))
+        HASHER.signing_hash(&abi_order(order), order.chain_id(), order.exchange)
     }
 
-    fn signer(&self, order: &Order, hash: B256) -> Result<Option<Address>, SignatureError> {
-        signature::signer_by_type(order.signature_bytes(), hash, EIP1271_WALLET)
+    fn hash_call(&self, order: &Order) -> Option<Vec<u8>> {
+        let call = abi::getOrderInfoCall {
+            order: abi_order(order),
+        };
+        Some(call.abi_encode())
     }
 
-    fn signature_question(&self, order: &Order, hash: B256) -> Option<QueryKind> {
-        let signature = order.signature_bytes();
-        let data = match *signature.last()? {
-            // These two do not look at the order, which may be long.
-            WALLET | PRE_SIGNED => abi::call(
-                "isValidHashSignature(bytes32,address,bytes)",
-                &[Item::Word(hash), order.maker.into(), Item::Bytes(signature)],
-            ),
-            VALIDATOR | EIP1271_WALLET => abi::call(
-                &format!("isValidOrderSignature({TUPLE},bytes)"),
-                &[tuple(order), Item::Bytes(signature)],
-            ),
+    fn recover_signer(&self, order: &Order, hash: B256) -> Result<Option<Address>, SignatureError> {
+        recover_by_type(order.signature_bytes(), hash, EIP1271_WALLET)
+    }
+
+    fn is_checked_on_chain(&self, order: &Order) -> bool {
+        let signature_type = order.signature_bytes().last();
+        matches!(signature_type, Some(WALLET..=EIP1271_WALLET))
+    }
+
+    fn signature_query(&self, order: &Order, hash: B256) -> Option<QueryKind> {
+        let signature_type = *order.signature_bytes().last()?;
+        let data = match signature_type {
+            // These two types need only the hash, so the order, which may be long, is not sent.
+            WALLET | PRE_SIGNED => {
+                let call = abi::isValidHashSignatureCall {
+                    hash,
+                    signerAddress: order.maker,
+                    signature: abi_signature(order),
+                };
+                call.abi_encode()
+            }
+            VALIDATOR | EIP1271_WALLET => {
+                let call = abi::isValidOrderSignatureCall {
+                    order: abi_order(order),
+                    signature: abi_signature(order),
+                };
+                call.abi_encode()
+            }
             _ => return None,
         };
         Some(QueryKind::OrderSignature {
             maker: order.maker,
             data: data.into(),
-            is_final: signature.last() == Some(&PRE_SIGNED),
+            is_final: signature_type == PRE_SIGNED,
         })
-    }
-
-    fn is_checked_on_chain(&self, order: &Order) -> bool {
-        matches!(
-            order.signature_bytes().last(),
-            Some(WALLET..=EIP1271_WALLET)
-        )
     }
 
     fn check_asset(&self, data: &[u8]) -> Result<(), AssetError> {
-        if data.len() % 32 == 4 || data.len() < 4 {
-            Ok(())
-        } else {
-            Err(AssetError::Unaligned)
+        // Data that is shorter than a proxy id is refused later, as truncated.
+        let argument_bytes = data.len().saturating_sub(PROXY_ID_BYTES);
+        if !argument_bytes.is_multiple_of(B256::len_bytes()) {
+            return Err(AssetError::Unaligned);
+        }
+        Ok(())
+    }
+
+    fn fee_assets(&self, order: &Order, _fee_token: Address) -> FeeAssets {
+        FeeAssets {
+            maker: Bytes::copy_from_slice(order.maker_fee_asset()),
+            taker: Bytes::copy_from_slice(order.taker_fee_asset()),
         }
     }
 
-    fn fee_assets(&self, order: &Order, _: Address) -> [Bytes; 2] {
-        let [_, _, maker_fee_asset, taker_fee_asset] = assets(order);
-        [maker_fee_asset, taker_fee_asset].map(Bytes::copy_from_slice)
-    }
-
-    fn towards_accepted(&self, order: &Order, amount: U256) -> U256 {
-        let targets = [order.maker_amount, order.maker_fee, order.taker_fee];
-        targets.into_iter().fold(amount, |amount, target| {
-            order
-                .per_taker_unit(target)
-                .towards_accepted(amount, TOLERANCE)
-        })
+    /// The maker amount and both fees are shares of the taker amount, and each is checked.
+    fn towards_accepted(&self, order: &Order, mut amount: U256) -> U256 {
+        for total in [order.maker_amount, order.maker_fee, order.taker_fee] {
+            let share = order.per_taker_unit(total);
+            amount = share.towards_accepted(amount, TOLERANCE);
+        }
+        amount
     }
 
     fn fill_call(&self, order: &Order, amount: U256) -> Vec<u8> {
-        let arguments = [
-            tuple(order),
-            amount.into(),
-            Item::Bytes(order.signature_bytes()),
-        ];
-        abi::call(&format!("fillOrder({TUPLE},uint256,bytes)"), &arguments)
+        let call = abi::fillOrderCall {
+            order: abi_order(order),
+            takerAssetFillAmount: amount,
+            signature: abi_signature(order),
+        };
+        call.abi_encode()
+    }
+
+    fn decode_fill_result(&self, _order: &Order, returned: &[u8]) -> Option<FillResult> {
+        let result = abi::fillOrderCall::abi_decode_returns(returned).ok()?;
+        Some(FillResult {
+            taker_amount: result.takerAssetFilledAmount,
+            maker_amount: result.makerAssetFilledAmount,
+        })
     }
 
     fn fill_all_call(&self, fills: &[(&Order, U256)]) -> Option<Vec<u8>> {
-        Some(abi::call(
-            &format!("batchFillOrKillOrders({TUPLE}[],uint256[],bytes[])"),
-            &batch(fills, tuple),
-        ))
+        let call = abi::batchFillOrKillOrdersCall {
+            orders: fills.iter().map(|(order, _)| abi_order(order)).collect(),
+            takerAssetFillAmounts: fills.iter().map(|(_, amount)| *amount).collect(),
+            signatures: fills
+                .iter()
+                .map(|(order, _)| abi_signature(order))
+                .collect(),
+        };
+        Some(call.abi_encode())
     }
 
     fn fill_what_is_left_call(&self, fills: &[(&Order, U256)]) -> Option<Vec<u8>> {
-        Some(abi::call(
-            &format!("batchFillOrdersNoThrow({TUPLE}[],uint256[],bytes[])"),
-            &batch(fills, tuple),
-        ))
+        let call = abi::batchFillOrdersNoThrowCall {
+            orders: fills.iter().map(|(order, _)| abi_order(order)).collect(),
+            takerAssetFillAmounts: fills.iter().map(|(_, amount)| *amount).collect(),
+            signatures: fills
+                .iter()
+                .map(|(order, _)| abi_signature(order))
+                .collect(),
+        };
+        Some(call.abi_encode())
     }
 
-    /// Each fill's result has five words, and the second is its taker amount.
-    fn total_filled(&self, returned: &[u8]) -> Option<U256> {
-        abi::sum_of_first_list(returned, 5, 1)
+    fn decode_total_filled(&self, returned: &[u8]) -> Option<U256> {
+        let results = abi::batchFillOrdersNoThrowCall::abi_decode_returns(returned).ok()?;
+        let mut total = U256::ZERO;
+        for result in results {
+            total = total.checked_add(result.takerAssetFilledAmount)?;
+        }
+        Some(total)
     }
+}
 
-    fn hash_call(&self, order: &Order) -> Option<Vec<u8>> {
-        Some(abi::call(
-            &format!("getOrderInfo({TUPLE})"),
-            &[tuple(order)],
-        ))
+/// Returns the order as the Exchange's struct. The asset data is shared, and not copied.
+fn abi_order(order: &Order) -> abi::Order {
+    abi::Order {
+        makerAddress: order.maker,
+        takerAddress: order.taker,
+        feeRecipientAddress: order.fee_recipient,
+        senderAddress: order.sender,
+        makerAssetAmount: order.maker_amount,
+        takerAssetAmount: order.taker_amount,
+        makerFee: order.maker_fee,
+        takerFee: order.taker_fee,
+        expirationTimeSeconds: order.expiration,
+        salt: order.salt,
+        makerAssetData: order.maker_asset.clone(),
+        takerAssetData: order.taker_asset.clone(),
+        makerFeeAssetData: order.share(order.maker_fee_asset()),
+        takerFeeAssetData: order.share(order.taker_fee_asset()),
     }
 }

@@ -1,24 +1,32 @@
-//! An order's state, and how it is derived.
+//! An order's state and amounts at one block.
 
 use alloy_primitives::U256;
 use serde::{Deserialize, Serialize};
 
-use crate::{Dependencies, Order, StateQuery, decimal};
+use crate::{decimal, order::model::Order};
 
+/// Whether an order can be filled, and if not, why.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum State {
+    /// Some amount of the order settles.
     Fillable,
+    /// The order is open, but no amount of it settles.
     Unfunded,
+    /// All of the order's taker amount has been filled.
     FullyFilled,
+    /// What was left of the order has been cancelled on chain.
     Cancelled,
+    /// The order's expiry has been reached.
     Expired,
+    /// The Exchange does not accept the order's signature, or one of its amounts is zero.
     Invalid,
-    /// Taken off this book. It may still be fillable on chain.
+    /// The order has been taken off this book. It may still be fillable on chain.
     Removed,
 }
 
 impl State {
+    /// Every state, in the order of their declaration.
     pub const ALL: [Self; 7] = [
         Self::Fillable,
         Self::Unfunded,
@@ -28,6 +36,7 @@ impl State {
         Self::Invalid,
         Self::Removed,
     ];
+
     /// The states that the chain alone decides.
     pub const ON_CHAIN: [Self; 6] = [
         Self::Fillable,
@@ -38,6 +47,7 @@ impl State {
         Self::Invalid,
     ];
 
+    /// Returns the name that the API and the log use, such as `FULLY_FILLED`.
     pub fn name(self) -> &'static str {
         match self {
             Self::Fillable => "FILLABLE",
@@ -50,7 +60,7 @@ impl State {
         }
     }
 
-    /// Only a reorg, or the end of its removal, brings a finished order back.
+    /// Returns whether the order has ended. Only a reorg, or the end of a removal, brings it back.
     pub fn is_finished(self) -> bool {
         matches!(
             self,
@@ -58,7 +68,7 @@ impl State {
         )
     }
 
-    /// Not finished, and yet nothing of it can be filled.
+    /// Returns whether the order has not ended, and yet nothing of it can be filled.
     pub fn is_idle(self) -> bool {
         matches!(self, Self::Unfunded | Self::Invalid)
     }
@@ -68,17 +78,24 @@ impl State {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum LimitingFactor {
+    /// The maker holds too little of what it sells.
     Balance,
+    /// The maker has approved too little of what it sells.
     Allowance,
+    /// The maker holds too little of its fee's asset.
     FeeBalance,
+    /// The maker has approved too little of its fee's asset.
     FeeAllowance,
+    /// A token moves less than its getters say, or does not reach one of the recipients.
     Transfer,
+    /// A StaticCall in one of the assets does not return what is expected.
     Condition,
+    /// The Exchange refuses the rest for rounding, for overflow, or as a part of a collectible.
     Rounding,
 }
 
 impl LimitingFactor {
-    /// The store knows each by its place here.
+    /// Every factor. The store knows each by its position here.
     pub const ALL: [Self; 7] = [
         Self::Balance,
         Self::Allowance,
@@ -89,6 +106,7 @@ impl LimitingFactor {
         Self::Rounding,
     ];
 
+    /// Returns the name that the API and the log use, such as `FEE_BALANCE`.
     pub fn name(self) -> &'static str {
         match self {
             Self::Balance => "BALANCE",
@@ -101,6 +119,7 @@ impl LimitingFactor {
         }
     }
 
+    /// Returns the factor that names the same lack in the asset of the maker's fee.
     pub(crate) fn of_fee(self) -> Self {
         match self {
             Self::Balance => Self::FeeBalance,
@@ -110,23 +129,29 @@ impl LimitingFactor {
     }
 }
 
-/// An order's state and taker amounts at one block.
+/// An order's state and its taker amounts at one block.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct OrderStatus {
+    /// Whether the order can be filled.
     pub state: State,
+    /// The taker amount that has been filled.
     #[serde(with = "decimal")]
     pub filled: U256,
+    /// The taker amount that is neither filled nor cancelled. It is 0 once the order has expired.
     #[serde(with = "decimal")]
     pub remaining: U256,
+    /// How much of `remaining` one fill can take.
     #[serde(with = "decimal")]
     pub fillable: U256,
-    /// Set when the order is fillable or unfunded, and `fillable` is less than `remaining`.
+    /// Why `fillable` is less than `remaining`. Only a fillable or an unfunded order has this.
     #[serde(default)]
     pub limit: Option<LimitingFactor>,
 }
 
 impl OrderStatus {
-    /// The standing once the clock shows `now`. As in `getOrderInfo`, only a complete fill outranks expiry.
+    /// Returns the status once the clock shows the Unix second `now`.
+    ///
+    /// As in the Exchange's `getOrderInfo`, only a complete fill outranks expiry.
     pub fn at_time(self, order: &Order, now: u64) -> Self {
         if self.state == State::FullyFilled || now < order.expires_at() {
             return self;
@@ -140,7 +165,7 @@ impl OrderStatus {
         }
     }
 
-    /// The standing once the order is off the book. An end on the chain outranks that.
+    /// Returns the status once the order is taken off the book. An end on chain outranks that.
     pub fn removed(self) -> Self {
         if self.state.is_finished() {
             return self;
@@ -152,56 +177,4 @@ impl OrderStatus {
             ..self
         }
     }
-}
-
-/// Derives the standing from the Exchange's `filled` and `cancelled` and the answers to the order's other probes.
-pub fn assess(
-    order: &Order,
-    needs: &Dependencies,
-    filled: U256,
-    cancelled: U256,
-    block_timestamp: u64,
-    answer: impl Fn(&StateQuery) -> U256,
-) -> OrderStatus {
-    let unfilled = order.taker_amount.saturating_sub(filled);
-    let is_below_epoch = needs
-        .epoch()
-        .is_some_and(|epoch| answer(&epoch) > order.salt);
-    let remaining = unfilled.saturating_sub(if is_below_epoch {
-        U256::MAX
-    } else {
-        order.spec().cancelled_amount(cancelled)
-    });
-    let signature_counts = filled.is_zero() || order.spec().checks_signature_at_each_fill();
-    let closed = |state| (state, U256::ZERO, None);
-    let (state, fillable, limit) = if order.maker_amount.is_zero() || order.taker_amount.is_zero() {
-        closed(State::Invalid)
-    } else if unfilled.is_zero() {
-        closed(State::FullyFilled)
-    } else if remaining.is_zero() {
-        closed(State::Cancelled)
-    } else if signature_counts
-        && needs
-            .signature
-            .as_ref()
-            .is_some_and(|signature| answer(signature).is_zero())
-    {
-        closed(State::Invalid)
-    } else {
-        let (fillable, obstacle) = needs.fillable(order, remaining, &answer);
-        let state = if fillable.is_zero() {
-            State::Unfunded
-        } else {
-            State::Fillable
-        };
-        (state, fillable, obstacle.map(|obstacle| obstacle.limit()))
-    };
-    OrderStatus {
-        state,
-        filled,
-        remaining,
-        fillable,
-        limit,
-    }
-    .at_time(order, block_timestamp)
 }

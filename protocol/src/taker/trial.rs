@@ -1,10 +1,14 @@
 //! A trial runs a taker's calls to an Exchange on a node, and changes nothing on the chain.
 //!
-//! These types are what the API asks and what the watcher answers. Neither of those crates knows the other.
+//! These types are what the API asks and what the watcher answers. They are here because
+//! neither of those crates knows the other.
 
 use alloy_primitives::{Address, Bytes, U256};
 
-use crate::{Exchange, Requirement, Shortfall};
+use crate::{
+    exchange::Exchange,
+    taker::requirement::{Requirement, Shortfall},
+};
 
 /// An account that holds nothing and that nobody has the key of. It stands in for any taker.
 pub const STAND_IN_TAKER: Address = Address::new(*b"\0\0\0sra-relayer taker");
@@ -23,7 +27,7 @@ pub struct Trial {
     pub gas_price: Option<U256>,
     /// What the Exchange is believed to charge for a fill, as a multiple of the gas price.
     pub protocol_fee_multiplier: U256,
-    /// The funds that the calls need. What the taker lacks of them is supplied, where the node allows that.
+    /// The funds that the calls need. What the taker lacks is supplied, if the node allows that.
     pub requirements: Vec<Requirement>,
     /// The calls, in the order in which they are made.
     pub calls: Vec<TrialCall>,
@@ -78,7 +82,8 @@ pub struct TrialReport {
     pub lacking_balance: Option<Shortfall>,
     /// The first approval that the taker really lacks, whether or not the trial supplied it.
     pub lacking_allowance: Option<Shortfall>,
-    /// The taker lacks funds that could not be supplied, so the calls tell nothing and `results` is empty.
+    /// Whether the taker lacks funds that could not be supplied. The calls would then tell nothing,
+    /// so `results` is empty.
     pub is_unfunded: bool,
     /// The result of each call. The last ones are missing if the node's gas did not cover them.
     pub results: Vec<CallResult>,
