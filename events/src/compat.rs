@@ -6,31 +6,36 @@ use bytes::Bytes;
 use sra_protocol::{StateQuery, U256};
 
 use crate::{
-    codec::encode_for,
-    event::{Activity, Event, Genesis},
+    codec::encode::encode_for,
+    event::Event,
     log::{
         Damage, EmbeddedLog, KafkaLog, KafkaSettings, LogError,
         embedded::{self, check::check_segments, compression, frame, segment},
     },
-    record,
-    snapshot::SnapshotManifest,
+    payload::{activity::Activity, chain::QueryResult, genesis::Genesis},
+    record::peek::{chunk_id, is_manifest, log_id_of},
+    snapshot::{
+        chunk::SnapshotChunk,
+        items::{KeptQueryResult, UnreadQuery},
+        manifest::SnapshotManifest,
+    },
 };
 
-/// The earlier name of [`QueryResult`](crate::QueryResult).
+/// The earlier name of [`QueryResult`].
 #[deprecated(note = "use `QueryResult`")]
-pub type Reading = crate::QueryResult;
+pub type Reading = QueryResult;
 
-/// The earlier name of [`snapshot::SnapshotManifest`](crate::snapshot::SnapshotManifest).
+/// The earlier name of [`SnapshotManifest`].
 #[deprecated(note = "use `SnapshotManifest`")]
-pub type Seal = crate::snapshot::SnapshotManifest;
+pub type Seal = SnapshotManifest;
 
-/// The earlier name of [`snapshot::SnapshotChunk`](crate::snapshot::SnapshotChunk).
+/// The earlier name of [`SnapshotChunk`].
 #[deprecated(note = "use `SnapshotChunk`")]
-pub type Piece = crate::snapshot::SnapshotChunk;
+pub type Piece = SnapshotChunk;
 
-/// The earlier name of [`snapshot::UnreadQuery`](crate::snapshot::UnreadQuery).
+/// The earlier name of [`UnreadQuery`].
 #[deprecated(note = "use `UnreadQuery`")]
-pub type UnreadProbe = crate::snapshot::UnreadQuery;
+pub type UnreadProbe = UnreadQuery;
 
 impl KafkaLog {
     /// Opens a network's log, whose topic must exist already.
@@ -85,7 +90,7 @@ fn restore_genesis(first_segment: &mut Vec<u8>, network_id: u64) {
     // The other records are stamped with the id that the genesis had.
     let stamped_id = frame::payloads(frames).find_map(|stored| {
         let payload = compression::decompress(Bytes::copy_from_slice(stored)).ok()?;
-        record::log_id_of(&payload)
+        log_id_of(&payload)
     });
     let log_id = stamped_id.unwrap_or_else(|| fastrand::u32(..));
     let genesis = Event::Genesis(Genesis { network_id, log_id });
@@ -98,27 +103,27 @@ fn restore_genesis(first_segment: &mut Vec<u8>, network_id: u64) {
     first_segment.splice(empty_frame, genesis_frame);
 }
 
-/// The earlier name of [`snapshot::KeptQueryResult`](crate::snapshot::KeptQueryResult).
+/// The earlier name of [`KeptQueryResult`].
 #[deprecated(note = "use `KeptQueryResult`")]
-pub type KeptReading = crate::snapshot::KeptQueryResult;
+pub type KeptReading = KeptQueryResult;
 
-/// Returns the result of [`record::chunk_id`] as a pair of the snapshot's id and the index.
+/// Returns the result of [`chunk_id`] as a pair of the snapshot's id and the index.
 #[deprecated(note = "use `chunk_id`, which returns a struct")]
 pub fn piece_of(payload: &[u8]) -> Option<(u64, u64)> {
-    let chunk = record::chunk_id(payload)?;
+    let chunk = chunk_id(payload)?;
     Some((chunk.snapshot_id, chunk.index))
 }
 
-/// The earlier name of [`record::is_manifest`].
+/// The earlier name of [`is_manifest`].
 #[deprecated(note = "use `is_manifest`")]
 pub fn is_seal(payload: &[u8]) -> bool {
-    record::is_manifest(payload)
+    is_manifest(payload)
 }
 
-/// The earlier name of [`record::log_id_of`].
+/// The earlier name of [`log_id_of`].
 #[deprecated(note = "use `log_id_of`")]
 pub fn stamp_of(payload: &[u8]) -> Option<u32> {
-    record::log_id_of(payload)
+    log_id_of(payload)
 }
 
 impl SnapshotManifest {

@@ -4,10 +4,8 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::{
-    error::LogError,
-    traits::{MAX_RECORD_BYTES, Record},
-};
+use super::{error::LogError, traits::MAX_RECORD_BYTES};
+use crate::record::model::Record;
 
 /// A reader ends a batch once its records take this much memory.
 pub const MAX_BATCH_BYTES: usize = 8 << 20;

@@ -1,43 +1,54 @@
-//! Finds out which log a log is.
+//! Finds the genesis of a log, which says which log it is.
 
+use super::{error::LogError, read::next_records, traits::Log};
 use crate::{
-    Assembler, DecodeError, Event, Genesis,
-    log::{Log, LogError, next_records},
-    record,
+    codec::decode::{Assembler, DecodeError},
+    event::Event,
+    payload::genesis::Genesis,
+    record::stray::is_stray,
 };
 
-/// A compacted log has a copy of its genesis after the parts, if any, of an event that was incomplete.
-const MAX_RECORDS_BEFORE: u64 = 250_000;
+/// How many records are searched.
+///
+/// A compacted log has a copy of its genesis near its start. Only the records since the first part
+/// of an event that was incomplete can come before that copy.
+const MAX_SEARCHED_RECORDS: u64 = 250_000;
 
-/// The first genesis in the log. `None` for a log that has nothing of ours yet.
+/// Returns the first genesis in the log, or `None` if no relayer has written to the log yet.
+///
+/// Fails for a log that has events but no genesis, or that has lost its start without a snapshot.
 pub async fn find_genesis(log: &dyn Log) -> Result<Option<Genesis>, LogError> {
     let start = log.start_offset().await?;
-    let end = log.end_offset().await?.min(start + MAX_RECORDS_BEFORE);
-    let mut offset = start;
+    let end = log.end_offset().await?.min(start + MAX_SEARCHED_RECORDS);
+
     let mut has_events = false;
     if start < end {
         let mut reader = log.read_from(start).await?;
-        while offset < end {
-            for found in next_records(&mut *reader).await? {
-                offset = found.offset + 1;
-                match Assembler::default().push(&found) {
+        let mut next_offset = start;
+        while next_offset < end {
+            for record in next_records(&mut *reader).await? {
+                next_offset = record.offset + 1;
+                match Assembler::default().push(&record) {
                     Ok(Some(Event::Genesis(genesis))) => return Ok(Some(genesis)),
-                    // The copy that opens the snapshot may have been lost, and the seal repeats it.
-                    Ok(Some(Event::Snapshot(seal))) => return Ok(Some(seal.genesis)),
-                    Err(_) if record::is_stray(&found.payload) => {}
+                    // The copy that opens a snapshot may have been lost. Its manifest repeats it.
+                    Ok(Some(Event::Snapshot(manifest))) => return Ok(Some(manifest.genesis)),
+                    Err(_) if is_stray(&record.payload) => {}
                     Err(error @ DecodeError::UnknownVersion { .. }) => {
                         return Err(LogError::Unusable(error.to_string()));
                     }
-                    _ => has_events = true,
+                    Ok(_) | Err(DecodeError::Malformed { .. }) => has_events = true,
                 }
             }
         }
     }
-    match start {
-        1.. => Err(LogError::lost_before(start)),
-        0 if has_events => Err(LogError::Unusable(
-            "it has events and no genesis; was a `log copy` or `log restore` cut short?".into(),
-        )),
-        0 => Ok(None),
+
+    if start > 0 {
+        return Err(LogError::lost_before(start));
     }
+    if has_events {
+        return Err(LogError::Unusable(
+            "it has events and no genesis; was a `log copy` or `log restore` cut short?".into(),
+        ));
+    }
+    Ok(None)
 }

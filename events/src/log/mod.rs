@@ -33,6 +33,7 @@
 mod backend;
 pub(crate) mod embedded;
 mod error;
+pub(crate) mod genesis;
 mod kafka;
 mod read;
 mod risk;
@@ -43,4 +44,6 @@ pub use error::{LogError, OpenError};
 pub use kafka::{KafkaLog, KafkaSettings};
 pub use read::{Scan, next_records, offsets_of, record_at};
 pub use risk::Risk;
-pub use traits::{Log, LogReader, MAX_RECORD_BYTES, Record};
+pub use traits::{Log, LogReader, MAX_RECORD_BYTES};
+
+pub use crate::record::model::Record;

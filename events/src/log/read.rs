@@ -9,8 +9,9 @@ use tokio::time::Instant;
 
 use super::{
     error::LogError,
-    traits::{Log, LogReader, Record},
+    traits::{Log, LogReader},
 };
+use crate::record::model::Record;
 
 /// The log counts as unavailable if a record that it is known to have takes this long to arrive.
 const KNOWN_RECORD_TIMEOUT: Duration = Duration::from_secs(30);

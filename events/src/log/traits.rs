@@ -4,6 +4,7 @@ use async_trait::async_trait;
 use bytes::Bytes;
 
 use super::{error::LogError, risk::Risk};
+use crate::record::model::Record;
 
 /// The size of the largest record that a log takes.
 ///
@@ -12,15 +13,6 @@ pub const MAX_RECORD_BYTES: usize = 900_000;
 
 /// The default [`Log::skip_to`] writes at most this many filler records in one append.
 const MAX_FILLERS_PER_APPEND: u64 = 100_000;
-
-/// One record of the log.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Record {
-    /// The record's position in the log.
-    pub offset: u64,
-    /// The bytes that were appended.
-    pub payload: Bytes,
-}
 
 /// An ordered, durable sequence of records.
 ///

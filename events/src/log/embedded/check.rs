@@ -9,7 +9,7 @@ use super::{
     salvage::{Damage, Salvage},
     segment::{self, Format},
 };
-use crate::{log::error::LogError, record};
+use crate::{log::error::LogError, record::stray::is_stray};
 
 /// The result of checking one segment.
 pub struct CheckedSegment {
@@ -87,7 +87,7 @@ fn holds_only_own_records(frames: &[u8]) -> bool {
             continue;
         }
         match compression::decompress(Bytes::copy_from_slice(stored)) {
-            Ok(payload) if !record::is_stray(&payload) => has_records = true,
+            Ok(payload) if !is_stray(&payload) => has_records = true,
             _ => return false,
         }
     }

@@ -14,7 +14,8 @@ use super::{
     segment::{self, Format},
     torn_write::Tail,
 };
-use crate::log::{error::LogError, traits::Record};
+use crate::log::error::LogError;
+use crate::record::model::Record;
 
 const READ_BUFFER_BYTES: usize = 256 << 10;
 

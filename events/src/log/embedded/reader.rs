@@ -10,8 +10,9 @@ use super::{cursor::Cursor, segment};
 use crate::log::{
     backend::{IDLE_WAIT, MAX_BATCH_BYTES, memory_size, run_blocking},
     error::LogError,
-    traits::{LogReader, Record},
+    traits::LogReader,
 };
+use crate::record::model::Record;
 
 /// A read-only log is not told of another process's appends, so its readers poll this often.
 const POLL_INTERVAL: Duration = Duration::from_millis(100);

@@ -12,15 +12,15 @@ use super::{
     topic::{IfMissing, PARTITION, Topic},
 };
 use crate::{
-    identity::find_genesis,
     log::{
         backend::{check_sizes, parse_backup_note},
         error::{LogError, OpenError},
+        genesis::find_genesis,
         read::next_records,
         risk::Risk,
-        traits::{Log, LogReader, Record},
+        traits::{Log, LogReader},
     },
-    record,
+    record::{model::Record, stray::is_stray},
 };
 
 /// The search for the last record that a relayer wrote goes back this many records at a time.
@@ -224,7 +224,7 @@ async fn last_own_offset(reader: &mut Reader, end_offset: u64) -> Result<Option<
     let mut last_own = None;
     while reader.next_offset() < end_offset {
         let batch = next_records(reader).await?;
-        if let Some(own) = batch.iter().rfind(|read| !record::is_stray(&read.payload)) {
+        if let Some(own) = batch.iter().rfind(|read| !is_stray(&read.payload)) {
             last_own = Some(own.offset);
         }
     }

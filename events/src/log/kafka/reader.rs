@@ -19,8 +19,9 @@ use super::{
 use crate::log::{
     backend::{IDLE_WAIT, MAX_BATCH_BYTES, memory_size},
     error::LogError,
-    traits::{LogReader, Record},
+    traits::LogReader,
 };
+use crate::record::model::Record;
 
 /// The key of a record that came from another copy of the log. Other records have no key.
 pub const COPIED_KEY: &[u8] = b"copied";
