@@ -18,7 +18,8 @@ pub const FORMAT_VERSION: u32 = 3;
 impl Event {
     /// Returns the oldest format that can hold the event.
     ///
-    /// The event is written in that format, so that a cluster can be upgraded one process at a time.
+    /// The event is written in that format, so that a cluster's processes can be upgraded one at a
+    /// time.
     pub fn format(&self) -> u32 {
         match self {
             Self::Genesis(_) => 1,

@@ -15,7 +15,8 @@
 //! hold it, and every later release reads it. The names of the fields here are therefore those of
 //! the format, even where the code around them uses other words: a `probe` is a state query,
 //! `readings` are query results, a `standing` is an order's status, a `piece` is a chunk of a
-//! snapshot, and a `seal` is its manifest. `docs/events.md` describes the format for other programs.
+//! snapshot, and a `seal` is its manifest. `docs/events.md` describes the format for other
+//! programs.
 //!
 //! **[Snapshots](snapshot) are events too.** They let a log drop its oldest records.
 //!

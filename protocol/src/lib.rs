@@ -83,7 +83,7 @@
 //! | [`signature`], `cancellation` | Checks of an order's signature, and of a [`Cancellation`] |
 //! | `status/` | [`Dependencies`], and the [`OrderStatus`] that [`assess`] derives |
 //! | `taker/` | What a taker must hold and approve, its transaction, and a [`Trial`] of that |
-//! | `compat` | Deprecated names from earlier releases |
+//! | `compat` | Deprecated names from earlier releases, and the access to `Order`'s deprecated field that `order/` uses |
 
 #![warn(missing_docs)]
 

@@ -32,9 +32,10 @@ impl Approval {
 }
 
 impl Exchange {
-    /// Returns the approvals that it takes to send assets through this Exchange, one for each token.
+    /// Returns the approvals needed to send assets through this Exchange, one for each token.
     ///
-    /// `sent` gives pairs of asset data and an amount. Data that the Exchange cannot move is skipped.
+    /// `sent` gives pairs of asset data and an amount. An asset that the Exchange cannot move is
+    /// skipped.
     pub fn approvals<'a>(&self, sent: impl IntoIterator<Item = (&'a [u8], U256)>) -> Vec<Approval> {
         let mut approvals = Vec::new();
         for (asset, amount) in sent {

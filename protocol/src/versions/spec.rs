@@ -47,7 +47,7 @@ pub(crate) trait Spec: Sync {
     /// Returns the hash that the Exchange computes for the order.
     fn hash(&self, order: &Order) -> B256;
 
-    /// Returns a call whose answer holds the order's hash, by which an Exchange's chain id is found.
+    /// Returns a call whose answer holds the order's hash, which reveals the Exchange's chain id.
     ///
     /// Returns `None` in a version without chain ids.
     fn hash_call(&self, _order: &Order) -> Option<Vec<u8>> {
