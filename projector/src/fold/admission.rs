@@ -34,7 +34,7 @@ impl Fold {
         // would not find it.
         let is_readmitted = record.seq != admission_count;
         if is_readmitted {
-            for query in record.needs.each_probe() {
+            for query in record.needs.queries() {
                 self.book.note_recent(&query, block.number);
             }
         }
@@ -125,7 +125,7 @@ impl Fold {
         let is_at_tip = self.book.tip().is_some_and(|tip| tip.hash == block.hash);
         let mut has_all_values = true;
 
-        for query in record.needs.each_probe() {
+        for query in record.needs.queries() {
             let result = results.iter().find(|result| result.probe == query);
             has_all_values &= result.is_some();
 
@@ -134,7 +134,7 @@ impl Fold {
             if may_replace || self.book.query_cache.get(&query).is_none() {
                 let value = match result {
                     Some(result) => result.value,
-                    None => query.presumed(),
+                    None => query.presumed_value(),
                 };
                 self.record_shared_value(query, value, block.number, affected);
             }

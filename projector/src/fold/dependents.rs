@@ -100,12 +100,12 @@ impl Dependents {
     }
 
     fn add_group(&mut self, mut dependencies: Dependencies) -> Arc<Dependencies> {
-        dependencies.share_pattern(|market| self.markets.intern(market));
+        dependencies.share_market(|market| self.markets.intern(market));
         let group = Arc::new(dependencies);
         let id = GroupId::of(&group);
 
         let mut query_filter = 0;
-        for query in group.each_probe() {
+        for query in group.queries() {
             query_filter |= filter_bit(self.hash_of(query));
         }
         let listed = ListedGroup {
@@ -119,7 +119,7 @@ impl Dependents {
         if fits_under_maker {
             self.listed.insert((maker_hash, id), listed.clone());
         }
-        for query in group.each_probe() {
+        for query in group.queries() {
             let is_found_through_maker = fits_under_maker && query.subject() == maker;
             if !is_found_through_maker {
                 let query_hash = self.hash_of(query);
@@ -146,7 +146,7 @@ impl Dependents {
         self.groups.remove(group);
         let maker_hash = self.hash_of(stored.order.maker.into_word());
         self.listed.remove(&(maker_hash, id));
-        let queries: BTreeSet<_> = group.each_probe().collect();
+        let queries: BTreeSet<_> = group.queries().collect();
         for query in &queries {
             let query_hash = self.hash_of(query);
             self.listed.remove(&(query_hash, id));
@@ -181,7 +181,7 @@ impl Dependents {
             .chain(under_query)
             .filter(move |listed| listed.query_filter & filter_bit(query_hash) != 0)
             .map(|listed| &listed.dependencies)
-            .filter(move |group| group.each_probe().any(|own| own == *query))
+            .filter(move |group| group.queries().any(|own| own == *query))
     }
 
     fn listed_under(&self, hash: u64) -> impl Iterator<Item = &ListedGroup> {

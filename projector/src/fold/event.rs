@@ -60,7 +60,7 @@ impl Fold {
             return;
         }
         manifests.push(manifest);
-        manifests.sort_by_key(SnapshotManifest::needs_from);
+        manifests.sort_by_key(SnapshotManifest::first_needed_offset);
 
         let excess = manifests.len().saturating_sub(KEPT_MANIFESTS);
         manifests.drain(..excess);

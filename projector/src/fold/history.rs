@@ -2,8 +2,8 @@
 //!
 //! A history is only there to be shown. No amount is derived from it.
 
-use sra_events::{Action, Activity, Backfill, snapshot::HistoryItem};
-use sra_protocol::{StateQuery, U256};
+use sra_events::{Action, Activity, Backfill, BulkCancel, snapshot::HistoryItem};
+use sra_protocol::U256;
 
 use crate::{
     fold::{base::Fold, drafts::Drafts, effects::EventStats},
@@ -79,8 +79,8 @@ impl Fold {
 
     /// Returns the `seq` of each order in memory that an activity fills or cancels.
     fn orders_concerned_by(&self, activity: &Activity) -> Vec<u64> {
-        if let Some((epoch_query, epoch)) = activity.new_epoch() {
-            return self.orders_below_epoch(&epoch_query, epoch);
+        if let Some(cancel) = activity.bulk_cancel() {
+            return self.orders_cancelled_by(&cancel);
         }
         let Some(hash) = activity.action.order_hash() else {
             return Vec::new();
@@ -91,14 +91,14 @@ impl Fold {
         }
     }
 
-    /// Returns the `seq` of each order that depends on this epoch and has a salt below it.
-    fn orders_below_epoch(&self, epoch_query: &StateQuery, epoch: U256) -> Vec<u64> {
+    /// Returns the `seq` of each order that depends on the cancel's query and has too low a salt.
+    fn orders_cancelled_by(&self, cancel: &BulkCancel) -> Vec<u64> {
         let is_below = |seq: &u64| {
             let record = self.book.orders.get(seq);
-            record.is_some_and(|record| record.order.salt < epoch)
+            record.is_some_and(|record| record.order.salt < cancel.min_salt)
         };
         self.dependents
-            .affected_by(epoch_query, U256::ZERO)
+            .affected_by(&cancel.query, U256::ZERO)
             .filter(is_below)
             .collect()
     }

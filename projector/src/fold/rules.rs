@@ -55,12 +55,12 @@ impl Fold {
     /// Presumes that each query which the new rules add passes, until a watcher has read it.
     fn presume_missing_values(&mut self, stored: &StoredOrder) {
         let tip_number = self.book.tip().map_or(0, |tip| tip.number);
-        for query in stored.needs.each_probe() {
+        for query in stored.needs.queries() {
             if self.book.query_cache.get(&query).is_some() {
                 continue;
             }
             let presumed = CachedValue {
-                value: query.presumed(),
+                value: query.presumed_value(),
                 read_at: tip_number,
             };
             self.book.cache_as_recent(&query, presumed);

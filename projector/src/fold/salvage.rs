@@ -79,9 +79,12 @@ impl Fold {
             return;
         };
 
-        for query in stored.needs.each_probe() {
+        for query in stored.needs.queries() {
             if self.book.query_cache.get(&query).is_none() {
-                let value = values.get(&query).copied().unwrap_or(query.presumed());
+                let value = values
+                    .get(&query)
+                    .copied()
+                    .unwrap_or(query.presumed_value());
                 // No other order depends on a value that was not cached, so none is affected.
                 self.record_shared_value(query, value, kept.read_at, &mut BTreeSet::new());
             }

@@ -46,8 +46,8 @@ impl<'a> FundsLeft<'a> {
     /// Returns the largest taker amount, up to `most`, that the remaining funds can settle.
     pub fn fillable(&self, record: &OrderRecord, most: U256) -> U256 {
         let value_left = |query: &StateQuery| self.value_left(query);
-        let (amount, _obstacle) = record.needs.fillable(&record.order, most, &value_left);
-        amount
+        let fill = record.needs.max_fill(&record.order, most, &value_left);
+        fill.amount
     }
 
     /// Takes away the funds that a fill of `taker_amount` would use.

@@ -23,7 +23,7 @@ impl View {
         let changed_orders = move || self.orders_changed_after(Some(number));
 
         // A shared value was recorded either together with a new order, or as a recent read.
-        let with_orders = changed_orders().flat_map(|record| record.needs.each_probe());
+        let with_orders = changed_orders().flat_map(|record| record.needs.queries());
         let recent_reads = &self.book.recent_reads;
         let read_alone = recent_reads
             .seek(move |read| read.block_number <= number)

@@ -147,7 +147,7 @@ impl Replica {
                     }
                 }
                 Decoded::Nothing => {
-                    let is_snapshot_chunk = record::piece_of(&record.payload).is_some();
+                    let is_snapshot_chunk = record::chunk_id(&record.payload).is_some();
                     if is_snapshot_chunk {
                         self.projection.note_chunk(record.offset);
                     }

@@ -104,7 +104,7 @@ impl Tail {
 
     fn has_unchecked_foreign_record(&self, records: &[Record], log_id: u32) -> bool {
         records.iter().any(|found| {
-            let is_foreign = record::stamp_of(&found.payload).is_some_and(|stamp| stamp != log_id);
+            let is_foreign = record::log_id_of(&found.payload).is_some_and(|id| id != log_id);
             is_foreign && found.offset >= self.strays_until
         })
     }

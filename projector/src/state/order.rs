@@ -43,13 +43,13 @@ impl StoredOrder {
 
     /// Returns every state query that the order's status depends on: its own, then the shared ones.
     pub fn queries(&self) -> impl Iterator<Item = StateQuery> {
-        let shared = self.needs.each_probe();
+        let shared = self.needs.queries();
         self.own_queries().into_iter().chain(shared)
     }
 
     /// Returns whether the order depends on a value that can change without a log.
     pub(crate) fn has_volatile_queries(&self) -> bool {
-        self.needs.volatile_probes().next().is_some()
+        self.needs.volatile_queries().next().is_some()
     }
 }
 

@@ -34,7 +34,8 @@ pub(crate) struct Key {
 
 impl Key {
     fn to_query(&self) -> StateQuery {
-        self.template.about(Address::from_word(self.subject.into()))
+        self.template
+            .with_subject(Address::from_word(self.subject.into()))
     }
 }
 
@@ -48,7 +49,7 @@ impl SearchKey {
     fn of(query: &StateQuery) -> Self {
         Self {
             subject: query.subject().into(),
-            template: query.about(Address::ZERO),
+            template: query.with_subject(Address::ZERO),
         }
     }
 

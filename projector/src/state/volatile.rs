@@ -21,7 +21,7 @@ impl VolatileQueries {
         self.uses.len()
     }
 
-    /// Returns the sum of [`StateQuery::carried_bytes`] over the different queries.
+    /// Returns the sum of [`StateQuery::call_data_bytes`] over the different queries.
     pub fn carried_bytes(&self) -> usize {
         self.carried_bytes
     }
@@ -36,7 +36,7 @@ impl VolatileQueries {
     fn add_use(&mut self, query: &StateQuery) {
         let uses = self.uses.get(query).copied().unwrap_or(0);
         if uses == 0 {
-            self.carried_bytes += query.carried_bytes();
+            self.carried_bytes += query.call_data_bytes();
         }
         self.uses.insert(query.clone(), uses + 1);
     }
@@ -48,7 +48,7 @@ impl VolatileQueries {
         *uses -= 1;
         if *uses == 0 {
             self.uses.remove(query);
-            self.carried_bytes -= query.carried_bytes();
+            self.carried_bytes -= query.call_data_bytes();
         }
     }
 }
@@ -80,7 +80,7 @@ impl Volatile {
         }
         let maker = stored.order.maker;
         let mut queries = self.by_maker.remove(&maker).unwrap_or_default();
-        for query in stored.needs.volatile_probes() {
+        for query in stored.needs.volatile_queries() {
             edit(&mut queries, query);
         }
         if queries.count() > 0 {

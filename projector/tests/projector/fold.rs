@@ -86,7 +86,7 @@ fn a_late_fill_does_not_revive_an_expired_order_which_then_leaves_memory() {
 
     book.mine(block_at(HISTORY_BLOCKS + 1, FUTURE), Vec::new());
     assert!(book.view().get(&order.hash()).is_none());
-    assert_eq!(book.view().readings_after(None).count(), 0);
+    assert_eq!(book.view().queries_from(0).count(), 0);
 }
 
 /// Returns an amount above zero. The amounts span many orders of magnitude.
@@ -114,6 +114,7 @@ fn a_change_of_funds_reaches_every_order_that_it_caps() {
 
     for number in 1..200 {
         // The blocks change the balances and the allowances of the two tokens in turn.
+        #[allow(deprecated)]
         let funds: Vec<StateQuery> = book
             .view()
             .readings_after(None)
@@ -124,8 +125,8 @@ fn a_change_of_funds_reaches_every_order_that_it_caps() {
         book.mine(block(number), vec![change]);
 
         let view = book.view();
-        let answer = |query: &StateQuery| view.reading(query).unwrap().value;
-        for record in view.entries_from(0) {
+        let answer = |query: &StateQuery| view.cached_value(query).unwrap().value;
+        for record in view.orders_from(0) {
             let filled = U256::ZERO;
             let cancelled = U256::ZERO;
             let expected = assess(&record.order, &record.needs, filled, cancelled, 0, answer);
@@ -195,7 +196,7 @@ fn a_maker_in_many_markets_has_all_its_orders_follow_its_funds_and_its_values_le
     // The next block reads the queries that admission has left out, and halves the maker's funds.
     let mut results: Vec<_> = book
         .view()
-        .probes_from(0)
+        .queries_from(0)
         .filter(|query| query.first_rules() == Rules::Tried)
         .map(|query| presumed(&query))
         .collect();
@@ -205,19 +206,20 @@ fn a_maker_in_many_markets_has_all_its_orders_follow_its_funds_and_its_values_le
         assert_eq!(amounts(&book, order), (State::Fillable, 1_000, 500));
     }
 
-    // The different ways to list the cached queries agree.
+    // The different ways to list the cached queries agree, including the deprecated ones.
     let view = book.view();
     let maker_word = MAKER.into_word();
+    #[allow(deprecated)]
     for contract in view.watched_contracts() {
         let by_rank = view
             .readings_at(view.ranks_of(contract))
             .map(|(query, _)| query.clone());
-        assert!(by_rank.eq(view.probes_of(contract)));
+        assert!(by_rank.eq(view.queries_of(contract)));
 
         let about_maker = view.probes_about(contract, maker_word).cloned();
-        assert!(about_maker.eq(view.probes_naming(contract, maker_word)));
+        assert!(about_maker.eq(view.queries_about(contract, maker_word)));
     }
-    let (_, cached_value_count) = view.sizes();
+    let cached_value_count = view.query_count();
     assert_eq!(view.tokens_of(MAKER).count(), 31);
     assert_eq!(cached_value_count, 4 + 30);
 
@@ -225,6 +227,7 @@ fn a_maker_in_many_markets_has_all_its_orders_follow_its_funds_and_its_values_le
     let fills = orders[1..].iter().map(|order| filled(order, 1_000));
     book.mine(block(2), fills.collect());
     book.mine(block(5_000), vec![balance(20)]);
-    assert_eq!(book.view().sizes(), (1, 4 + 1));
+    assert_eq!(book.view().order_count(), 1);
+    assert_eq!(book.view().query_count(), 4 + 1);
     assert_eq!(amounts(&book, &orders[0]), (State::Fillable, 1_000, 200));
 }

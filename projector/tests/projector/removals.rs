@@ -48,7 +48,8 @@ fn each_kind_of_removal_ends_only_in_its_own_way() {
     // The removal outlasts the order's time in memory.
     book.mine(block(HISTORY_BLOCKS + 2), Vec::new());
     book.apply(posted());
-    assert_eq!(book.view().sizes(), (0, 0));
+    assert_eq!(book.view().order_count(), 0);
+    assert_eq!(book.view().query_count(), 0);
     assert_eq!(
         book.view().removal(&order.hash()),
         Some(RemovalReason::Maker)

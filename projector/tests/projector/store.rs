@@ -114,7 +114,7 @@ fn contents(projection: &Projection) -> Contents {
     let view = projection.view();
     let changes = view.changes_since(view.oldest_token()).unwrap();
     Contents {
-        in_memory: view.entries_from(0).cloned().collect(),
+        in_memory: view.orders_from(0).cloned().collect(),
         archived: projection.archived_after(&view, None, 99).unwrap(),
         changes: changes.map(|(_, change)| Change::clone(change)).collect(),
         pending_count: view.pending_count(),
@@ -355,7 +355,7 @@ fn a_very_large_commit_goes_in_small_writes_and_no_crash_leaves_half_of_it() {
 
     let offset_and_orders_after = |write_count| {
         let view = book.after_crash(write_count).view();
-        let (order_count, _) = view.sizes();
+        let order_count = view.order_count();
         (view.next_offset(), order_count)
     };
     let all_writes = write_sizes.len();
