@@ -80,8 +80,8 @@ impl FoundSnapshot {
 
     /// Returns offsets that must have held this snapshot's own records, and so held no event.
     ///
-    /// These are the offset that opens the snapshot, and some of the `lost` ones: if as many records
-    /// as chunks are lost between two of the snapshot's records, they were those chunks.
+    /// These are the offset that opens the snapshot, and some of the `lost` ones: if as many
+    /// records as chunks are lost between two of the snapshot's records, they were those chunks.
     pub fn own_offsets_among(&self, snapshot_id: u64, lost: &BTreeSet<u64>) -> Vec<u64> {
         // The manifest follows the last chunk, as if it had the next index.
         let mut found_records: Vec<(u64, u64)> = self.chunk_offsets.clone().into_iter().collect();

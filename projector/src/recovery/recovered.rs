@@ -1,7 +1,5 @@
 //! Writes a recovered state as the first snapshot of a log.
 
-use std::sync::atomic::Ordering::Relaxed;
-
 use bytes::Bytes;
 use sra_events::{
     Event, Genesis, encode_whole,
@@ -51,7 +49,7 @@ impl Recovered {
         // The new log will have none of the old log's snapshots.
         fold.book.manifests = Default::default();
         // The snapshot holds every finished order, and a replica applies its own retention.
-        archive.retention_seconds.store(u64::MAX, Relaxed);
+        archive.set_retention_seconds(u64::MAX);
 
         Self {
             genesis,
@@ -63,8 +61,8 @@ impl Recovered {
 
     /// Returns the lowest offset that the snapshot may be written at.
     ///
-    /// It lies past every known store, because a store that stands before a log's start takes up the
-    /// log's snapshot.
+    /// It lies past every known store, because a store that stands before a log's start takes up
+    /// the log's snapshot.
     pub fn first_offset(&self) -> u64 {
         self.first_offset
     }
@@ -105,7 +103,8 @@ struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    /// Opens a snapshot with a copy of the genesis. The state counts as that right after this record.
+    /// Opens a snapshot with a copy of the genesis. The state counts as that right after this
+    /// record.
     async fn begin(log: &'a dyn Log, genesis: Genesis) -> Result<Self, LogError> {
         let snapshot_id = log.end_offset().await?;
         let genesis_record = encode_whole(genesis.log_id, &Event::Genesis(genesis))?;

@@ -1,7 +1,8 @@
 //! Folds what is left of a damaged log into the base, and works out what is lost.
 //!
-//! Up to the first lost event, a replay gives exactly the state that the log once had. From there on
-//! it has *diverged*, and does its best with what later records and damaged snapshots still show.
+//! Up to the first lost event, a replay gives exactly the state that the log once had. From there
+//! on it has *diverged*, and does its best with what later records and damaged snapshots still
+//! show.
 
 use std::{collections::BTreeMap, iter, mem};
 
@@ -23,8 +24,8 @@ use super::{
 use crate::{fold::Fold, snapshot::contents::MAX_CHUNK_ITEMS, store::ArchivedOrder};
 
 impl Survey {
-    /// Returns all that can be known of the state at the log's end, where it comes from, and what it
-    /// lacks.
+    /// Returns all that can be known of the state at the log's end, where it comes from, and what
+    /// it lacks.
     pub async fn recover(
         mut self,
         log: &dyn Log,
@@ -48,7 +49,8 @@ impl Survey {
 
     /// Archives the finished orders that only the store still has.
     ///
-    /// A store that is not the base may have in memory a finished order whose later records are lost.
+    /// A store that is not the base may have in memory a finished order whose later records are
+    /// lost.
     fn archive_finished_orders_of_store(&self, fold: &Fold) -> Result<(), RecoveryError> {
         let Some(store) = &self.store else {
             return Ok(());

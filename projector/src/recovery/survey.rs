@@ -221,8 +221,8 @@ impl Survey {
     }
 }
 
-/// Returns the event that the record completes. Unlike a replica, it decodes the chunks of snapshots
-/// too, and passes over a gap.
+/// Returns the event that the record completes. Unlike a replica, it decodes the chunks of
+/// snapshots too, and passes over a gap.
 pub(super) fn decode_event(
     assembler: &mut Assembler,
     found: &Record,

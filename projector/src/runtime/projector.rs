@@ -159,7 +159,7 @@ impl Projector {
             Ok(())
         });
 
-        let table = writer.as_ref().map(|writer| &writer.0);
+        let table = writer.as_ref().map(WriterThread::table);
         let feeder_result = tokio::select! {
             result = feeder.run() => result,
             // The fold has stopped, and its own result says why.
@@ -220,7 +220,7 @@ async fn load(dir: &Path, genesis: Genesis, end_offset: u64) -> Result<Loaded, S
         let telemetry = Telemetry::new(genesis.network_id);
         let table = SledTable::open(&dir)?;
         let writer = WriterThread::start(table, move |error| telemetry.note_store_failure(error))?;
-        let replica = Replica::load(writer.0.clone(), genesis, end_offset)?;
+        let replica = Replica::load(writer.table().clone(), genesis, end_offset)?;
         Ok(Loaded {
             replica,
             writer: Some(writer),

@@ -1,6 +1,6 @@
 //! One copy of a network's state: it folds records, and commits and publishes the result.
 
-use std::sync::{Arc, atomic::Ordering::Relaxed};
+use std::sync::Arc;
 
 use sra_events::{
     Assembler, DecodeError, Decoded, Genesis,
@@ -103,7 +103,7 @@ impl Replica {
     }
 
     pub(super) fn set_retention(&self, seconds: u64) {
-        self.store.archive.retention_seconds.store(seconds, Relaxed);
+        self.store.archive.set_retention_seconds(seconds);
     }
 
     /// Does one piece of work from a [`Feeder`](crate::Feeder).
@@ -176,7 +176,7 @@ impl Replica {
     /// Shows readers what has been folded since the last commit, and writes it to the store.
     fn commit(&mut self, event_stats: &[EventStats]) {
         if self.fold.effects.chain_changed {
-            let retention_seconds = self.store.archive.retention_seconds.load(Relaxed);
+            let retention_seconds = self.store.archive.retention_seconds();
             self.fold.drop_old_trades(retention_seconds);
         }
         let effects = std::mem::take(&mut self.fold.effects);
@@ -310,11 +310,11 @@ fn try_write(
     telemetry: &Telemetry,
     write: impl FnOnce(&mut Store) -> Result<(), StoreError>,
 ) {
-    if store.archive.is_behind.load(Relaxed) {
+    if store.archive.is_behind() {
         return;
     }
     if let Err(error) = write(store) {
-        store.archive.is_behind.store(true, Relaxed);
+        store.archive.mark_behind();
         telemetry.note_store_failure(&error);
     }
 }

@@ -110,8 +110,8 @@ fn summary(book: &BookState) -> Summary {
     }
 }
 
-/// Returns no chunk for a log that is on its first timeline, so that a snapshot needs a newer format
-/// only if it has something of that format.
+/// Returns no chunk for a log that is on its first timeline, so that a snapshot needs a newer
+/// format only if it has something of that format.
 fn timelines(book: &BookState) -> Option<Content> {
     let timelines = book.timelines.0.to_vec();
     if timelines.is_empty() {
@@ -246,7 +246,8 @@ fn into_chunks<'a, T: 'a>(
     }))
 }
 
-/// Estimates the JSON of an item whose byte strings have this length. Each byte takes two hex digits.
+/// Estimates the JSON of an item whose byte strings have this length. Each byte takes two hex
+/// digits.
 fn item_size(variable_bytes: usize) -> usize {
     ITEM_BYTES + 2 * variable_bytes
 }

@@ -13,8 +13,7 @@ pub enum SnapshotError {
     /// The finished orders could not be read.
     #[error(transparent)]
     Store(#[from] StoreError),
-    /// The log is still under the first rules, so a process of a release without snapshots may be
-    /// following it.
+    /// The log is still under the first rules. A watcher of this release switches it to later ones.
     #[error("a snapshot can be written once the watcher runs this release")]
     OldRules,
     /// The projection has not folded the snapshot's own records in time.

@@ -1,8 +1,8 @@
 //! The archive: finished orders that have left memory.
 //!
 //! Each order has three rows: the order itself under its hash, an entry in the index by maker, and
-//! an entry in the index by the time at which it left. After the *retention* time, lookups no longer
-//! return an order, and pruning deletes its rows.
+//! an entry in the index by the time at which it left. After the *retention* time, lookups no
+//! longer return an order, and pruning deletes its rows.
 
 use std::sync::{
     Arc,
@@ -36,9 +36,9 @@ const ORDERS_AT_ONCE: usize = 20_000;
 pub(crate) struct Archive {
     table: Arc<dyn Table>,
     /// How long, in block time, an order stays readable after it left memory.
-    pub retention_seconds: AtomicU64,
+    retention_seconds: AtomicU64,
     /// A write to the store has failed, so orders may have left memory without arriving here.
-    pub is_behind: AtomicBool,
+    is_behind: AtomicBool,
 }
 
 /// A stretch of one maker's archived orders.
@@ -70,6 +70,26 @@ impl Archive {
             retention_seconds: AtomicU64::new(DEFAULT_RETENTION_SECONDS),
             is_behind: AtomicBool::new(false),
         }
+    }
+
+    /// Returns how long, in block time, an order stays readable after it left memory.
+    pub fn retention_seconds(&self) -> u64 {
+        self.retention_seconds.load(Relaxed)
+    }
+
+    /// Sets the retention, for all who share this archive.
+    pub fn set_retention_seconds(&self, seconds: u64) {
+        self.retention_seconds.store(seconds, Relaxed);
+    }
+
+    /// Returns whether a write to the store has failed.
+    pub fn is_behind(&self) -> bool {
+        self.is_behind.load(Relaxed)
+    }
+
+    /// Notes that a write to the store has failed. The archive is incomplete from then on.
+    pub fn mark_behind(&self) {
+        self.is_behind.store(true, Relaxed);
     }
 
     /// Returns an order that is within its retention. It fails while the archive is incomplete.
@@ -137,8 +157,8 @@ impl Archive {
         })
     }
 
-    /// Returns the hashes of the orders that left memory at this block time or later. It fails while
-    /// the archive is incomplete.
+    /// Returns the hashes of the orders that left memory at this block time or later. It fails
+    /// while the archive is incomplete.
     pub fn hashes_left_since(&self, book: &BookState, time: u64) -> Result<Vec<B256>, StoreError> {
         self.check_complete(book)?;
 
@@ -345,13 +365,12 @@ impl Archive {
 
     /// Returns the block time from which the orders that left memory are within their retention.
     fn retained_from(&self, book: &BookState) -> u64 {
-        let retention_seconds = self.retention_seconds.load(Relaxed);
-        book.timestamp().saturating_sub(retention_seconds)
+        book.timestamp().saturating_sub(self.retention_seconds())
     }
 
     /// Fails if orders may be missing, so that no caller takes a missing order for an unknown one.
     fn check_complete(&self, book: &BookState) -> Result<(), StoreError> {
-        if self.is_behind.load(Relaxed) {
+        if self.is_behind() {
             return Err(StoreError::Io("an earlier write failed".into()));
         }
         if book.is_loading_archive {

@@ -119,7 +119,7 @@ impl CachedValueRuns {
         };
         let mut updates: Vec<CacheUpdate> = changed.iter().map(to_update).collect();
 
-        // A rewrite goes twice as fast as values change, so that it ends before the next is due.
+        // A rewrite goes twice as fast as values change, so that it gains on them.
         let rewrite_step = MIN_REWRITE_STEP.max(2 * changed.len());
         updates.extend(self.continue_rewrite(book, rewrite_step));
 
@@ -145,7 +145,8 @@ impl CachedValueRuns {
         }
     }
 
-    /// Returns the next `count` values of the rewrite that is under way, and ends it after the last.
+    /// Returns the next `count` values of the rewrite that is under way, and ends it after the
+    /// last.
     fn continue_rewrite(&mut self, book: &BookState, count: usize) -> Vec<CacheUpdate> {
         let Some(rewrite) = &mut self.rewrite else {
             return Vec::new();

@@ -119,7 +119,8 @@ impl Store {
     pub fn replace(&mut self, book: &BookState, position: LogPosition) -> Result<(), StoreError> {
         self.clear()?;
 
-        // Each commit treats the next keys of every collection as changed. An empty state takes one.
+        // Each commit treats the next keys of every collection as changed. An empty state takes
+        // one.
         let longest_collection = book
             .orders
             .len()

@@ -4,8 +4,8 @@
 //! many rows of a kind, a suffix follows. Numbers in a suffix are big-endian, so that the rows sort
 //! by them. A value is encoded with postcard.
 //!
-//! Postcard has no field names. So a type that is stored here, in any crate, must keep its fields in
-//! their order, and may only gain variants at its end.
+//! Postcard has no field names. So a type that is stored here, in any crate, must keep its fields
+//! in their order, and may only gain variants at its end.
 //!
 //! | Format | What it adds |
 //! |---|---|

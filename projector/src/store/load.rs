@@ -70,7 +70,8 @@ impl Store {
 
     /// Checks the store's format and genesis, and returns its header.
     ///
-    /// Returns `None` for a store that has no state: a new one, or one that a crash left incomplete.
+    /// Returns `None` for a store that has no state: a new one, or one that a crash left
+    /// incomplete.
     fn read_header(&self) -> Result<Option<Header>, StoreError> {
         let table = &*self.table;
         match read(table, &[layout::VERSION])? {

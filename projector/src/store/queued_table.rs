@@ -41,7 +41,9 @@ const FINISH_TIMEOUT: Duration = Duration::from_secs(20);
 
 /// The handle of the thread that writes a table's queue to sled. When it is dropped, the thread
 /// writes the rest and ends.
-pub(crate) struct WriterThread(pub Arc<QueuedTable>);
+pub(crate) struct WriterThread {
+    table: Arc<QueuedTable>,
+}
 
 impl WriterThread {
     /// Puts a queue before `sled`, and starts its thread.
@@ -63,12 +65,17 @@ impl WriterThread {
             .name("store-writer".into())
             .spawn(run)
             .map_err(|error| StoreError::Io(error.to_string()))?;
-        Ok(Self(table))
+        Ok(Self { table })
+    }
+
+    /// Returns the table whose queue this thread writes.
+    pub fn table(&self) -> &Arc<QueuedTable> {
+        &self.table
     }
 
     /// Ends the thread, and waits a bounded time until all that was written is on the disk.
     pub fn finish(self) -> Result<(), StoreError> {
-        let table = self.0.clone();
+        let table = self.table.clone();
         drop(self);
 
         let mut queue = table.queue.lock();
@@ -85,8 +92,8 @@ impl WriterThread {
 
 impl Drop for WriterThread {
     fn drop(&mut self) {
-        self.0.queue.lock().is_closed = true;
-        self.0.has_work.notify_one();
+        self.table.queue.lock().is_closed = true;
+        self.table.has_work.notify_one();
     }
 }
 

@@ -11,7 +11,8 @@ pub type Write = (Vec<u8>, Option<Vec<u8>>);
 /// Receives a key and its value during a scan, and returns whether the scan should go on.
 pub(super) type RowVisitor<'a> = &'a mut dyn FnMut(&[u8], &[u8]) -> Result<bool, StoreError>;
 
-/// A map from bytes to bytes, sorted by key, in which a [`Replica`](crate::Replica) keeps its state.
+/// A map from bytes to bytes, sorted by key, in which a [`Replica`](crate::Replica) keeps its
+/// state.
 ///
 /// A relayer uses sled for it. A simulation can supply a table that crashes or fails on demand.
 pub trait Table: Send + Sync {
@@ -49,8 +50,8 @@ pub(super) fn sort_by_key(writes: &mut [Write]) {
 
 /// Cuts a large write into small ones of neighbouring keys, in the order of their keys.
 ///
-/// sled takes the rows of a batch in no order, so for a large one it would load the same pages again
-/// and again.
+/// sled takes the rows of a batch in no order, so for a large one it would load the same pages
+/// again and again.
 pub(super) fn split_into_batches(mut writes: Vec<Write>) -> Vec<Vec<Write>> {
     sort_by_key(&mut writes);
 

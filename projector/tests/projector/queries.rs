@@ -88,8 +88,8 @@ fn random_filter(random: &mut Rng) -> Filter {
     filter
 }
 
-/// Returns a random query. Its only sort is newest first, and its only condition is a lower bound on
-/// the remaining amount.
+/// Returns a random query. Its only sort is newest first, and its only condition is a lower bound
+/// on the remaining amount.
 fn random_query(random: &mut Rng) -> Query {
     let filter = random_filter(random);
     let skip = random.usize(..6).pow(3);

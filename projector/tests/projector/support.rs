@@ -99,7 +99,8 @@ pub fn cancelled(order: &Order) -> QueryResult {
     result(&query, U256::ONE)
 }
 
-/// Returns the event that admits the order at `block`. Every balance and allowance reads as `funds`.
+/// Returns the event that admits the order at `block`. Every balance and allowance reads as
+/// `funds`.
 pub fn admitted(order: &Order, block: Block, funds: u64) -> Event {
     let read = |query: &StateQuery| {
         let value = match query.question {

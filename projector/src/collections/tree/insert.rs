@@ -169,7 +169,8 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
 
 /// Makes room for one more item.
 ///
-/// It grows the vector in small steps, since doubling would leave much of the leaves' memory unused.
+/// It grows the vector in small steps, since doubling would leave much of the leaves' memory
+/// unused.
 fn reserve_one<T>(items: &mut Vec<T>) {
     if items.len() == items.capacity() {
         let least_growth = items.len().clamp(1, 8);

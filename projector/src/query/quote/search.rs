@@ -340,7 +340,8 @@ impl<'view, 'request> Search<'view, 'request> {
             .runs_maker_code(&record.order, record.standing.filled, is_fee_token)
     }
 
-    /// Returns whether the operator or an Exchange, and not a maker, has chosen this token for fees.
+    /// Returns whether the operator or an Exchange, and not a maker, has chosen this token for
+    /// fees.
     fn is_fee_token(&self, token: Address) -> bool {
         let (_, usual_asset) = &self.request.usual_fee;
         if asset::token_address(usual_asset) == Some(token) {

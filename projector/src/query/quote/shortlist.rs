@@ -87,7 +87,8 @@ impl<'a> Shortlist<'a> {
         (self.target.amount() >> self.shift).to()
     }
 
-    /// Returns how much of the target a fill meets. It is at least 1 for a fill that meets anything.
+    /// Returns how much of the target a fill meets. It is at least 1 for a fill that meets
+    /// anything.
     pub fn size_of(&self, offer: &Offer, taker_amount: U256) -> u128 {
         let amount = offer.amounts(taker_amount).towards(self.target);
         let useful_amount = amount.min(self.target.amount());
@@ -100,7 +101,8 @@ impl<'a> Shortlist<'a> {
 
     /// Adds the offer, unless it is dominated.
     pub fn consider(&mut self, offer: &Offer<'a>, room: u32) {
-        // The first check does without the maker's funds, which keeps a flood of small orders cheap.
+        // The first check does without the maker's funds, which keeps a flood of small orders
+        // cheap.
         let size_alone = self.size_of(offer, offer.fillable_alone());
         if !self.is_among_largest(size_alone, room) {
             return;

@@ -27,11 +27,11 @@
 //!
 //! # The bound
 //!
-//! The bound comes from an easier problem, a Lagrangian [`relaxation`]. Suppose that the taker could
-//! trade any amount, in either direction, with an outside dealer at some *rate*. The target then
-//! constrains nothing, since the dealer makes up any difference. Each item can be judged alone: it
-//! gains its size times the amount by which its value beats the rate. The best use of the room is
-//! to take items by their gain for each unit of room, and to cut the last one to fit.
+//! The bound comes from an easier problem, a Lagrangian [`relaxation`]. Suppose that the taker
+//! could trade any amount, in either direction, with an outside dealer at some *rate*. The target
+//! then constrains nothing, since the dealer makes up any difference. Each item can be judged
+//! alone: it gains its size times the amount by which its value beats the rate. The best use of the
+//! room is to take items by their gain for each unit of room, and to cut the last one to fit.
 //!
 //! A dealer can only help the taker, so every rate gives a valid bound. The solver looks for the
 //! lowest. At too low a rate the items taken pass the target, and at too high a rate they fall

@@ -81,8 +81,8 @@ impl Problem {
 
     /// Returns the room without the remainder that no sum of items can use.
     ///
-    /// If every item takes 30 of 1,000, for example, then only 990 can be used. Leaving out the rest
-    /// makes the bounds tighter.
+    /// If every item takes 30 of 1,000, for example, then only 990 can be used. Leaving out the
+    /// rest makes the bounds tighter.
     pub(super) fn usable_room(&self) -> u32 {
         let rooms = self.items.iter().map(|item| item.room);
         let step = rooms.fold(0, greatest_common_divisor).max(1);

@@ -132,10 +132,10 @@ impl<'a> Solver<'a> {
 
     /// Narrows the bracket around the rate with the lowest bound, and returns that bound.
     ///
-    /// A relaxation's value is a straight line in the rate. That of `over` falls and that of `under`
-    /// rises, and the bound at any rate is the highest of all such lines. So each step tries the
-    /// rate at which the two cross. If it finds a third line above that point, this replaces one of
-    /// them. Otherwise the crossing is the lowest bound.
+    /// A relaxation's value is a straight line in the rate. That of `over` falls and that of
+    /// `under` rises, and the bound at any rate is the highest of all such lines. So each step
+    /// tries the rate at which the two cross. If it finds a third line above that point, this
+    /// replaces one of them. Otherwise the crossing is the lowest bound.
     fn narrow_to_lowest_bound(&mut self, branch: &Branch, bracket: &mut Bracket) -> f64 {
         let target_size = self.problem.target_size;
         let mut bound = f64::INFINITY;
