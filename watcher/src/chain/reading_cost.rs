@@ -20,10 +20,9 @@ pub(crate) struct ReadingCost {
 impl ReadingCost {
     /// Estimates the cost of reading all that the view holds.
     pub fn of(view: &View) -> Self {
-        let (order_count, shared_query_count) = view.sizes();
         Self {
-            funds: shared_query_count / ITEMS_PER_REQUEST,
-            orders: order_count / ITEMS_PER_REQUEST,
+            funds: view.query_count() / ITEMS_PER_REQUEST,
+            orders: view.order_count() / ITEMS_PER_REQUEST,
         }
     }
 

@@ -181,11 +181,10 @@ impl BookSize {
         let Some(view) = book else {
             return Self::ONE_ORDER;
         };
-        let (orders, shared_queries) = view.sizes();
         Self {
-            orders,
-            shared_queries,
-            volatile_queries: view.volatile_probes().count(),
+            orders: view.order_count(),
+            shared_queries: view.query_count(),
+            volatile_queries: view.volatile_queries().count(),
         }
     }
 }

@@ -33,7 +33,7 @@ pub async fn reread_orders(
     let queries: BTreeSet<StateQuery> = hashes
         .iter()
         .filter_map(|hash| view.get(hash))
-        .flat_map(|record| record.probes())
+        .flat_map(|record| record.queries())
         .collect();
     let calls: Vec<StateQuery> = queries
         .iter()
@@ -44,7 +44,7 @@ pub async fn reread_orders(
     let mut changed = Vec::new();
     for (query, value) in queries.into_iter().zip(values) {
         if let Some(value) = value
-            && view.known(&query) != Some(value)
+            && view.recorded_value(&query) != Some(value)
         {
             changed.push(QueryResult {
                 probe: query,

@@ -83,7 +83,9 @@ impl Correction {
             let Some(value) = value else {
                 continue;
             };
-            let has_changed = view.known(query).is_some_and(|known| known != value);
+            let has_changed = view
+                .recorded_value(query)
+                .is_some_and(|known| known != value);
             let is_awaited = !self.is_from_sweep && view.is_unread(query);
             if has_changed || is_awaited {
                 results.push(QueryResult {

@@ -241,7 +241,7 @@ impl Position {
             Some(last) => view.rank_after(last),
             None => 0,
         };
-        let mut remaining = view.probes_from(first_rank);
+        let mut remaining = view.queries_from(first_rank);
         let mut queries: Vec<StateQuery> = remaining.by_ref().take(count).collect();
 
         if let Some(last) = queries.last() {
@@ -253,9 +253,8 @@ impl Position {
             queries.extend(rest_of_account);
         }
 
-        let (_, shared_query_count) = view.sizes();
         self.last_shared_query = match queries.last() {
-            Some(last) if view.rank_after(last) < shared_query_count => Some(last.clone()),
+            Some(last) if view.rank_after(last) < view.query_count() => Some(last.clone()),
             _ => None,
         };
         queries
@@ -263,7 +262,7 @@ impl Position {
 
     /// Moves past `count` orders, and returns the own queries of those that are not finished.
     fn advance_in_orders(&mut self, view: &View, count: usize) -> Vec<StateQuery> {
-        let records: Vec<_> = view.entries_from(self.next_order_seq).take(count).collect();
+        let records: Vec<_> = view.orders_from(self.next_order_seq).take(count).collect();
         self.next_order_seq = match records.last() {
             Some(last) if records.len() == count => last.seq + 1,
             _ => 0,
@@ -273,7 +272,7 @@ impl Position {
         records
             .into_iter()
             .filter(|record| !record.standing.state.is_finished())
-            .flat_map(|record| record.own_probes())
+            .flat_map(|record| record.own_queries())
             .collect()
     }
 }

@@ -35,7 +35,7 @@ impl FailingQueries {
     pub fn forget_unused(&self, view: &View) {
         self.queries
             .lock()
-            .retain(|query| view.known(query).is_some());
+            .retain(|query| view.recorded_value(query).is_some());
     }
 
     /// Returns up to `max_count` queries in their order, from the first or else from after `after`.

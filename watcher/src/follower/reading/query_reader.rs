@@ -37,7 +37,7 @@ impl Comparison {
     pub fn of(view: &View, query: &StateQuery, value: Option<U256>) -> Self {
         Self {
             value,
-            differs_from_view: value != view.known(query),
+            differs_from_view: value != view.recorded_value(query),
         }
     }
 

@@ -39,7 +39,7 @@ pub(crate) async fn describe(
 fn blocks_with_activity_after(view: &View, fork_number: Option<u64>) -> Vec<BlockId> {
     let mut blocks = BTreeSet::new();
 
-    for record in view.entries_changed_after(fork_number) {
+    for record in view.orders_changed_after(fork_number) {
         for item in &record.history {
             let block = BlockId {
                 number: item.activity.block_number,

@@ -63,7 +63,7 @@ async fn read_values(
     records: &[Arc<OrderRecord>],
 ) -> Result<BTreeMap<StateQuery, U256>, ChainError> {
     let distinct: BTreeSet<StateQuery> =
-        records.iter().flat_map(|record| record.probes()).collect();
+        records.iter().flat_map(|record| record.queries()).collect();
     let queries: Vec<StateQuery> = distinct.into_iter().collect();
 
     let find_order = |hash: &B256| {
@@ -89,7 +89,7 @@ fn revive_if_changed(
     block: Block,
     values: &BTreeMap<StateQuery, U256>,
 ) -> Option<Admitted> {
-    let [filled_query, cancelled_query] = record.own_probes();
+    let [filled_query, cancelled_query] = record.own_queries();
     let filled = values.get(&filled_query).copied();
     let cancelled = values.get(&cancelled_query).copied();
 

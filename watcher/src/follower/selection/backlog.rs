@@ -91,7 +91,7 @@ impl Backlog {
         match fork_point {
             Some(block) => self
                 .queries
-                .extend(view.probes_recorded_after(block.number)),
+                .extend(view.queries_recorded_after(block.number)),
             None => self.archive_scan = Some(ArchiveScan::START),
         }
     }
@@ -121,19 +121,18 @@ impl Backlog {
         let mut scans_afterwards = MemoryScans::default();
 
         if let Some(rank) = self.scans.next_shared_rank {
-            queries.extend(view.probes_from(rank).take(size));
+            queries.extend(view.queries_from(rank).take(size));
 
-            let (_, shared_query_count) = view.sizes();
-            if rank + size < shared_query_count {
+            if rank + size < view.query_count() {
                 scans_afterwards.next_shared_rank = Some(rank + size);
             }
         }
 
         if let Some(seq) = self.scans.next_order_seq {
             let room_for_orders = size.saturating_sub(queries.len()) / OWN_QUERIES_PER_ORDER;
-            let mut records = view.entries_from(seq);
+            let mut records = view.orders_from(seq);
             for record in records.by_ref().take(room_for_orders) {
-                queries.extend(record.own_probes());
+                queries.extend(record.own_queries());
             }
             scans_afterwards.next_order_seq = records.next().map(|record| record.seq);
         }

@@ -46,7 +46,7 @@ pub(super) fn queries_of_account(
     token: Address,
     account: B256,
 ) -> impl Iterator<Item = StateQuery> {
-    view.probes_naming(token, account)
+    view.queries_about(token, account)
         .take(MAX_QUERIES_PER_ACCOUNT)
         .filter(StateQuery::is_about_a_token)
 }
@@ -101,7 +101,10 @@ fn is_zero_amount(view: &View, query: &StateQuery) -> bool {
         query.question,
         QueryKind::Balance { .. } | QueryKind::BalanceOfId { .. } | QueryKind::Allowance { .. }
     );
-    is_amount && view.known(query).is_some_and(|amount| amount.is_zero())
+    is_amount
+        && view
+            .recorded_value(query)
+            .is_some_and(|amount| amount.is_zero())
 }
 
 fn sender_suitability(view: &View, transfer: &StateQuery, is_unfunded: bool) -> Suitability {
@@ -109,7 +112,7 @@ fn sender_suitability(view: &View, transfer: &StateQuery, is_unfunded: bool) -> 
         return Suitability::Unfunded;
     }
     // A transfer's presumed value says that all which the getters promise can be moved.
-    if view.known(transfer) == Some(transfer.presumed_value()) {
+    if view.recorded_value(transfer) == Some(transfer.presumed_value()) {
         Suitability::TransfersPass
     } else {
         Suitability::TransfersFail
@@ -117,7 +120,10 @@ fn sender_suitability(view: &View, transfer: &StateQuery, is_unfunded: bool) -> 
 }
 
 fn recipient_suitability(view: &View, receipt: &StateQuery) -> Suitability {
-    if view.known(receipt).is_some_and(|value| !value.is_zero()) {
+    if view
+        .recorded_value(receipt)
+        .is_some_and(|value| !value.is_zero())
+    {
         Suitability::TransfersPass
     } else {
         Suitability::TransfersFail

@@ -18,7 +18,7 @@ pub(crate) fn add_queries(view: &View, logs: &BlockLogs, queries: &mut BTreeSet<
     add_for_transfers(view, &logs.touches, queries);
 
     for touch in &logs.wide_touches {
-        queries.extend(view.probes_naming(touch.contract, touch.word));
+        queries.extend(view.queries_about(touch.contract, touch.word));
     }
 
     let all_touches = logs.touches.iter().chain(&logs.wide_touches);
@@ -31,7 +31,7 @@ pub(crate) fn add_queries(view: &View, logs: &BlockLogs, queries: &mut BTreeSet<
 /// Adds the queries that a fill or a cancel has changed.
 fn add_for_activity(view: &View, activity: &Activity, queries: &mut BTreeSet<StateQuery>) {
     if let Some(bulk_cancel) = activity.bulk_cancel() {
-        let is_watched = view.reading(&bulk_cancel.query).is_some();
+        let is_watched = view.cached_value(&bulk_cancel.query).is_some();
         if is_watched {
             queries.insert(bulk_cancel.query);
         }
@@ -45,7 +45,7 @@ fn add_for_activity(view: &View, activity: &Activity, queries: &mut BTreeSet<Sta
         return;
     };
 
-    let [filled_query, cancelled_query] = record.own_probes();
+    let [filled_query, cancelled_query] = record.own_queries();
     if matches!(activity.action, Action::Fill { .. }) {
         queries.insert(filled_query);
         // A fill moves the maker's funds, even those of a token that logs nothing.
@@ -65,7 +65,7 @@ fn add_for_transfers(view: &View, touches: &[Touch], queries: &mut BTreeSet<Stat
     let subjects: BTreeSet<Touch> = named.iter().copied().chain(owners).collect();
 
     for subject in subjects {
-        for query in view.probes_naming(subject.contract, subject.word) {
+        for query in view.queries_about(subject.contract, subject.word) {
             // An owner may have listed thousands of collectibles. So the transfer of one is tried
             // again only if a log names its id.
             let is_needed = match transferred_collectible(&query) {
@@ -90,7 +90,7 @@ fn recorded_owner(view: &View, touch: &Touch) -> Option<Touch> {
             id: touch.word.into(),
         },
     };
-    let owner = view.reading(&owner_query)?;
+    let owner = view.cached_value(&owner_query)?;
     Some(Touch {
         contract: touch.contract,
         word: owner.value.into(),
@@ -121,6 +121,6 @@ fn add_erc20_funds(view: &View, word: B256, queries: &mut BTreeSet<StateQuery>) 
     }
 
     for token in view.tokens_of(account) {
-        queries.extend(view.probes_naming(token, word));
+        queries.extend(view.queries_about(token, word));
     }
 }

@@ -59,7 +59,7 @@ fn add_changing_limits(
     backlog: &mut Backlog,
 ) {
     let mut transfers = chain.changing_limits();
-    transfers.retain(|query| view.reading(query).is_some());
+    transfers.retain(|query| view.cached_value(query).is_some());
     transfers.sort_unstable();
 
     let count = transfers.len().min(max_count);
@@ -77,7 +77,7 @@ fn add_tokens(
     backlog: &mut Backlog,
 ) {
     let mut tokens: Vec<Address> = tokens_to_check(view, chain).collect();
-    tokens.sort_by_cached_key(|token| Reverse(view.probe_count_of(*token)));
+    tokens.sort_by_cached_key(|token| Reverse(view.query_count_of(*token)));
     let priority_count = tokens.len().min(PRIORITY_TOKENS);
     rotate(&mut tokens[priority_count..], turn);
 
@@ -89,10 +89,10 @@ fn add_tokens(
 
         let priority_tokens_left = priority_count.saturating_sub(index + 1);
         let reserved = QUERIES_OF_CANARIES * priority_tokens_left;
-        let fits_whole = view.probe_count_of(token) + reserved <= room;
+        let fits_whole = view.query_count_of(token) + reserved <= room;
         if fits_whole {
             let queries = view
-                .probes_of(token)
+                .queries_of(token)
                 .filter(|query| query.is_about_a_token() && !chain.is_erratic(query));
             backlog.queries.extend(queries);
         } else {
@@ -120,7 +120,7 @@ fn is_unaffected_by_interest(view: &View, query: &StateQuery) -> bool {
     if !query.is_a_tried_transfer() {
         return false;
     }
-    let Some(value) = view.known(query) else {
+    let Some(value) = view.recorded_value(query) else {
         return false;
     };
     matches!(Movable::from(value).most, None | Some(0))
@@ -149,7 +149,7 @@ pub(crate) fn example_transfer(view: &View, contract: Address) -> Option<StateQu
     let is_receipt = |query: &StateQuery| matches!(query.question, QueryKind::Receipt { .. });
 
     // A maker's transfer is better than a receipt, since it has an amount. `false` sorts first.
-    view.probes_of(contract)
+    view.queries_of(contract)
         .take(QUERIES_SEARCHED_FOR_EXAMPLE)
         .filter(StateQuery::is_a_tried_transfer)
         .min_by_key(is_receipt)

@@ -59,7 +59,7 @@ pub(crate) fn add_checks(
 }
 
 fn add_check(view: &View, token: Address, check: TokenCheck, turn: usize, backlog: &mut Backlog) {
-    let query_count = view.probe_count_of(token);
+    let query_count = view.query_count_of(token);
     match check {
         TokenCheck::Nothing => {}
         TokenCheck::Canaries if query_count > MAX_QUERIES_WITHOUT_CANARIES => {
@@ -71,7 +71,7 @@ fn add_check(view: &View, token: Address, check: TokenCheck, turn: usize, backlo
             add_sample(view, token, accounts, backlog);
         }
         TokenCheck::Canaries | TokenCheck::Thorough => {
-            let queries = view.probes_of(token).filter(StateQuery::is_about_a_token);
+            let queries = view.queries_of(token).filter(StateQuery::is_about_a_token);
             backlog.add_check(queries, CheckRole::PartOfWhole);
         }
     }
@@ -97,7 +97,7 @@ pub(crate) fn add_whole_token(
         .check_roles
         .retain(|query, _| query.contract != token);
 
-    let mut queries = view.probes_of(token);
+    let mut queries = view.queries_of(token);
     let read_now = queries.by_ref().take(MAX_QUERIES_OF_CHANGED_TOKEN);
     backlog.queries.extend(read_now);
     queries.collect()
@@ -116,7 +116,7 @@ pub(crate) fn add_transfers_to_recipients(
         let token = receipts[0].contract;
         let recipients: BTreeSet<B256> = receipts.iter().map(StateQuery::subject).collect();
 
-        for query in view.probes_of(token) {
+        for query in view.queries_of(token) {
             if let QueryKind::TransferTo { recipient, .. } = query.question
                 && recipients.contains(&recipient.into_word())
             {

@@ -509,7 +509,7 @@ struct FollowUps {
 /// Returns the queries that wait for a step whatever the logs say: those of pending orders, and
 /// those that earlier events have left unread.
 fn waiting_queries(context: &Context, view: &View) -> BTreeSet<StateQuery> {
-    let of_pending_orders = view.pending().flat_map(|record| record.probes());
+    let of_pending_orders = view.pending().flat_map(|record| record.queries());
     let unread = context.unread_for_steps(view).take(MAX_UNREAD_PER_DRAFT);
     of_pending_orders.chain(unread.cloned()).collect()
 }

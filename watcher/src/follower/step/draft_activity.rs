@@ -29,8 +29,7 @@ impl DraftActivity {
             self.unproven_from = Some(earliest);
         }
 
-        let (order_count, _) = view.sizes();
-        if path.logs.logs.lacks_history && order_count > 0 {
+        if path.logs.logs.lacks_history && view.order_count() > 0 {
             let from = match self.missing_blocks {
                 Some(missing) => missing.from,
                 None => path.first_block_number(),
@@ -125,7 +124,7 @@ impl LoggedChanges {
     /// not grown, or that is no Exchange's record of fills and cancels, needs no explanation.
     fn explain(&self, result: &QueryResult, view: &View) -> bool {
         let query = &result.probe;
-        let Some(old_value) = view.known(query) else {
+        let Some(old_value) = view.recorded_value(query) else {
             return true;
         };
         let growth = result.value.saturating_sub(old_value);

@@ -112,8 +112,7 @@ async fn logs_after(
     let has_later_blocks = block.number < head.block.number;
     // No log can concern an empty book. An order that is admitted meanwhile is pending, and so is
     // read again.
-    let (order_count, shared_query_count) = view.sizes();
-    let book_is_empty = order_count == 0 && shared_query_count == 0;
+    let book_is_empty = view.order_count() == 0 && view.query_count() == 0;
     if !has_later_blocks || book_is_empty {
         return Ok(StepLogs::default());
     }
