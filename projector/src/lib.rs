@@ -69,7 +69,8 @@
 //!
 //! # Example
 //!
-//! This writes an order and a fill into a log, as the API and a watcher would, and reads the result.
+//! This writes an order and a fill into a log, as the API and a watcher would. It then reads the
+//! result from a view.
 //!
 //! ```
 //! use std::{sync::Arc, time::Duration};

@@ -161,7 +161,7 @@ fn records_since_snapshot(view: &View) -> u64 {
 /// Returns whether a snapshot would save new replicas enough work for the space that it takes.
 fn would_snapshot_pay(view: &View) -> bool {
     let new_records = records_since_snapshot(view);
-    let orders_in_memory = view.sizes().0 as u64;
+    let orders_in_memory = view.order_count() as u64;
     let archived_items = view
         .seals()
         .last()

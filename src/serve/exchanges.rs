@@ -167,7 +167,7 @@ impl ExchangeRecorder {
 /// No logs are fetched for an empty book, so none has shown whether an Exchange changed meanwhile.
 async fn first_order_of_empty_book(projection: &Projection) {
     let earliest = Instant::now() + MIN_CHECK_INTERVAL_FOR_FIRST_ORDER;
-    let is_empty = |view: &View| view.sizes().0 == 0;
+    let is_empty = |view: &View| view.order_count() == 0;
 
     let empty_view = projection.wait_until(EXCHANGE_CHECK_INTERVAL, is_empty);
     let has_been_empty = empty_view.await.is_some();

@@ -47,7 +47,7 @@ impl Visibility {
     }
 }
 
-/// An order's latest record, with the visibility that the indexes show and the one that they should.
+/// An order's latest record, with the visibility that it had and the one that it has now.
 #[derive(Clone, Copy)]
 pub(super) struct Transition<'a> {
     pub record: &'a Arc<OrderRecord>,

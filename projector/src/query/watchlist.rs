@@ -16,7 +16,7 @@ use crate::{
 
 /// The chain that the state is on.
 impl View {
-    /// Returns the recent blocks that the state has been true at, oldest first. The last is the tip.
+    /// Returns the recent blocks that the state has been true at, oldest first and the tip last.
     pub fn recent_blocks(&self) -> &[Block] {
         &self.book.recent_blocks.blocks
     }

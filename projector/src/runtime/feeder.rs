@@ -171,7 +171,8 @@ struct ArchiveReader {
 
 impl ArchiveReader {
     fn new(manifest: &SnapshotManifest) -> Self {
-        // The archive's chunks come before the core's, and a snapshot's id is an offset before both.
+        // A snapshot's id is the offset from which its chunks lie: first the archive's, and then
+        // the core's.
         let indexes = 0..manifest.core_index;
         let offsets = manifest.id..manifest.core_offset;
         Self {

@@ -66,7 +66,7 @@ pub async fn print_forecast(
 ) -> Result<()> {
     let book = read_book(config, network_id).await;
     let book_description = match &book {
-        Ok(Some(view)) => format!("the log's {} orders", view.sizes().0),
+        Ok(Some(view)) => format!("the log's {} orders", view.order_count()),
         Ok(None) => "one order, since no log was found".into(),
         Err(error) => format!("one order, since the log cannot be read ({error:#})"),
     };
