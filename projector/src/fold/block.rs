@@ -21,6 +21,11 @@ impl Fold {
             }
             return stats;
         };
+        if let Some(reorg) = &update.reorg
+            && self.has_history_unknown_to(reorg)
+        {
+            return stats;
+        }
         let moves_the_tip = !update.blocks.is_empty();
 
         // The orders whose own facts change get drafts. Those that only expire, or whose shared

@@ -5,6 +5,7 @@
 
 use foldhash::HashSet;
 use sra_events::{Block, Reorg, snapshot::HistoryItem};
+use sra_protocol::Rules;
 
 use crate::{
     fold::{base::Fold, drafts::Drafts},
@@ -12,6 +13,33 @@ use crate::{
 };
 
 impl Fold {
+    /// Whether an order's history names a block that the reorg's watcher has not judged.
+    ///
+    /// The watcher looks at every block that the histories name, and either lists it as orphaned or
+    /// finds that both chains share it. But a backfill can add to the histories while the watcher
+    /// builds its event. The event must then be ignored, so that the watcher builds it again.
+    ///
+    /// Trades are left out, because how long they are kept is a setting, and no setting may decide
+    /// whether an event counts.
+    pub(super) fn has_history_unknown_to(&self, reorg: &Reorg) -> bool {
+        // Under earlier rules, a reorg's depth does not cover the blocks that were found to survive.
+        if self.book.rules < Rules::Addressed {
+            return false;
+        }
+        let last_shared_number = match (self.book.tip(), reorg.depth) {
+            (Some(old_tip), Some(depth)) => Some(old_tip.number.saturating_sub(depth)),
+            _ => reorg.fork_number,
+        };
+        let orphaned: HashSet<_> = reorg.orphaned.iter().collect();
+
+        self.book
+            .orders_changed_after(reorg.fork_number)
+            .flat_map(|record| &record.history)
+            .filter(|item| item.undone_at.is_none())
+            .filter(|item| Some(item.activity.block_number) > last_shared_number)
+            .any(|item| !orphaned.contains(&item.activity.block_hash))
+    }
+
     /// Rolls histories, trades and deferrals back to the fork. `tip` is the new chain's tip.
     pub(super) fn roll_back(&mut self, reorg: &Reorg, tip: Block, drafts: &mut Drafts) {
         self.roll_back_orders(reorg, tip, drafts);

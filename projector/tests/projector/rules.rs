@@ -139,6 +139,39 @@ fn late_activity_takes_its_place_in_a_history_unless_its_chain_is_gone() {
 }
 
 #[test]
+fn a_reorg_that_was_built_before_a_backfill_arrived_is_ignored() {
+    let mut book = Book::new();
+    let order = order(1, 1_000);
+    book.apply(admitted(&order, block(0), 100));
+    book.apply(Event::Rules(Rules::Addressed));
+
+    let skipped_blocks = BlockRange { from: 1, to: 50 };
+    let mut update = advance(&book.view(), block(50), Vec::new());
+    update.history_lacks = Some(skipped_blocks);
+    book.follow(update);
+
+    let reorg_with = |book: &Book, orphaned: Vec<B256>| {
+        let mut update = advance(&book.view(), block(2), Vec::new());
+        update.reorg = Some(Reorg {
+            fork_number: Some(0),
+            depth: None,
+            orphaned,
+        });
+        update
+    };
+    let early_reorg = reorg_with(&book, Vec::new());
+    let fill = fill_in_block(&order, 7);
+    book.apply(backfill(block(50).hash, skipped_blocks, fill));
+    book.follow(early_reorg);
+    assert_eq!(book.view().tip(), Some(block(50)));
+
+    book.follow(reorg_with(&book, vec![block(7).hash]));
+    let view = book.view();
+    let history = &view.get(&order.hash()).unwrap().history;
+    assert_eq!(history[0].undone_at, Some(block(2)));
+}
+
+#[test]
 fn the_switch_to_addressed_transfers_asks_only_about_orders_that_name_a_recipient() {
     let open = order(1, 1_000);
     let reserved = Order {

@@ -26,11 +26,17 @@ pub(crate) async fn describe(
 
     let candidates = blocks_with_activity_after(view, fork_number);
     let surviving_count = count_on_chain(chain, head, known_ancestors, &candidates).await?;
-    let orphaned = &candidates[surviving_count..];
+    let (surviving, orphaned) = candidates.split_at(surviving_count);
+
+    // The fold ignores the event if a history names a later block than this that is not orphaned.
+    let last_surviving_number = surviving.last().map(|block| block.number);
+    let last_shared_number = known_ancestors
+        .newest_shared_with(view)
+        .max(last_surviving_number);
 
     Ok(Reorg {
         fork_number,
-        depth: depth_if_past_fork_point(view, fork_number, known_ancestors),
+        depth: depth_if_past_fork_point(view, fork_number, last_shared_number),
         orphaned: orphaned.iter().map(|block| block.hash).collect(),
     })
 }
@@ -67,10 +73,10 @@ fn blocks_with_activity_after(view: &View, fork_number: Option<u64>) -> Vec<Bloc
 fn depth_if_past_fork_point(
     view: &View,
     fork_number: Option<u64>,
-    known_ancestors: &KnownAncestors,
+    last_shared_number: Option<u64>,
 ) -> Option<u64> {
     let tip = view.tip()?;
-    let last_shared_number = known_ancestors.newest_shared_with(view)?;
+    let last_shared_number = last_shared_number?;
     if !is_after_fork(last_shared_number, fork_number) {
         return None;
     }
