@@ -37,6 +37,9 @@ pub struct Trouble {
 pub struct Provider {
     world: Shared,
     pub trouble: Mutex<Trouble>,
+    /// Whether a state override can give an account funds. If not, the relayer has to try
+    /// receipts with the funds of real holders.
+    can_override_funds: bool,
     requests: Mutex<BTreeMap<String, usize>>,
 }
 
@@ -45,12 +48,14 @@ struct Backend<'a> {
     world: &'a World,
     height: u64,
     truncates_ranges: bool,
+    can_override_funds: bool,
 }
 
 impl Provider {
-    pub fn new(world: Shared) -> Self {
+    pub fn new(world: Shared, can_override_funds: bool) -> Self {
         Self {
             world,
+            can_override_funds,
             trouble: Mutex::default(),
             requests: Mutex::default(),
         }
@@ -86,6 +91,7 @@ impl Transport for Provider {
             world: &world,
             height,
             truncates_ranges: trouble.truncates_ranges,
+            can_override_funds: self.can_override_funds,
         };
         match backend.answer(method, &request["params"]) {
             Ok(result) => Ok(TransportAnswer::new(
@@ -123,7 +129,14 @@ impl Backend<'_> {
                 .block(&json!({ "blockHash": params[0] }))
                 .map_or(Value::Null, header)),
             "eth_getCode" => self.block(&params[1]).map(|_| json!("0x")),
-            "eth_call" => calls::answer(self.world, self.block(&params[1])?, &params[0]),
+            "eth_call" => {
+                let overrides = if self.can_override_funds {
+                    &params[2]
+                } else {
+                    &Value::Null
+                };
+                calls::answer(self.world, self.block(&params[1])?, &params[0], overrides)
+            }
             "eth_getLogs" => self.logs(&params[0]),
             _ => Err(Refusal::NoSuchMethod),
         }

@@ -35,6 +35,7 @@ struct Setup {
     requests_per_day: u32,
     sweep_reads: usize,
     sweep_rests: bool,
+    can_override_funds: bool,
 }
 
 impl Setup {
@@ -48,6 +49,7 @@ impl Setup {
             requests_per_day: 0,
             sweep_reads: 0,
             sweep_rests: true,
+            can_override_funds: false,
         }
     }
 }
@@ -108,7 +110,7 @@ impl Stage {
         let world = Shared::new(seed);
         world.lock().make_plain();
         let (_, journal) = open_log(&world).await;
-        let provider = Arc::new(Provider::new(world.clone()));
+        let provider = Arc::new(Provider::new(world.clone(), setup.can_override_funds));
         let node_settings = NodeSettings {
             network_id: Some(CHAIN_ID),
             rpc_urls: Vec::new(),
@@ -242,6 +244,8 @@ fn once_errors_and_late_backends_have_passed_a_block_costs_what_it_did_before() 
             let setup = Setup {
                 sweep_reads: 2_000,
                 sweep_rests: false,
+                // Otherwise a receipt's cost depends on who has funds, which the trades change.
+                can_override_funds: true,
                 ..Setup::with_blocks_every(block_time)
             };
             let mut stage = Stage::start(seed, setup).await;

@@ -16,11 +16,23 @@ const GAS: u8 = 7;
 const RETURNED_A_WORD: u8 = 11;
 const REVERTED: u8 = 2;
 
-pub fn answer(world: &World, mined: &Mined, call: &Value) -> Result<Value, Refusal> {
+/// The storage slots of a token's two mappings, as in most Solidity tokens.
+const BALANCES_SLOT: u8 = 0;
+const ALLOWANCES_SLOT: u8 = 1;
+
+/// Runs `call` on the state after the block `mined`, with the state overrides in `overrides`.
+pub fn answer(
+    world: &World,
+    mined: &Mined,
+    call: &Value,
+    overrides: &Value,
+) -> Result<Value, Refusal> {
     let data: Bytes = serde_json::from_value(call["data"].clone()).unwrap();
     let mut machine = Machine {
         world,
         mined,
+        overrides,
+        caller: Address::ZERO,
         received: None,
     };
     let output = match serde_json::from_value::<Option<Address>>(call["to"].clone()).unwrap() {
@@ -37,6 +49,9 @@ pub fn answer(world: &World, mined: &Mined, call: &Value) -> Result<Value, Refus
 struct Machine<'a> {
     world: &'a World,
     mined: &'a Mined,
+    overrides: &'a Value,
+    /// The account in whose name the program makes its calls.
+    caller: Address,
     /// The recipient and the amount of a tried transfer, until it is undone.
     received: Option<(Address, U256)>,
 }
@@ -56,6 +71,7 @@ impl Machine<'_> {
             }
             let word = match mode {
                 AS_CALLER => {
+                    self.caller = target;
                     output.extend(self.run(&data));
                     self.received = None;
                     continue;
@@ -88,6 +104,17 @@ impl Machine<'_> {
         header.block.hash
     }
 
+    /// Returns the value that a state override gives to an entry of one of the token's mappings.
+    fn overridden(&self, token: Address, mapping_slot: u8, keys: &[Address]) -> Option<U256> {
+        let storage = self.overrides.get(format!("{token:#x}"))?;
+        let mut slot = B256::with_last_byte(mapping_slot);
+        for key in keys {
+            slot = keccak256([key.into_word(), slot].concat());
+        }
+        let value = storage["stateDiff"][slot.to_string()].as_str()?;
+        Some(value.parse().unwrap())
+    }
+
     /// `None` for a revert.
     fn call(&mut self, target: Address, data: &[u8]) -> Option<U256> {
         let contracts = &self.mined.contracts;
@@ -95,18 +122,26 @@ impl Machine<'_> {
         let word = |index: usize| B256::from_slice(&data[4 + 32 * index..][..32]);
         let account = |index| Address::from_word(word(index));
         let stored = |value: Option<&u64>| U256::from(value.copied().unwrap_or(0));
-        let balance = || stored(contracts.balances.get(&(target, account(0))));
-        let allowance = || stored(contracts.allowances.get(&(target, account(0))));
+        let balance = || {
+            self.overridden(target, BALANCES_SLOT, &[account(0)])
+                .unwrap_or_else(|| stored(contracts.balances.get(&(target, account(0)))))
+        };
+        let allowance = |spender| {
+            self.overridden(target, ALLOWANCES_SLOT, &[account(0), spender])
+                .unwrap_or_else(|| stored(contracts.allowances.get(&(target, account(0)))))
+        };
         if is("balanceOf(address)") {
             let received = self
                 .received
                 .filter(|(recipient, _)| *recipient == account(0));
             Some(balance() + received.map_or(U256::ZERO, |(_, amount)| amount))
         } else if is("allowance(address,address)") {
-            Some(allowance())
+            Some(allowance(account(1)))
         } else if is("transferFrom(address,address,uint256)") {
-            let amount =
-                Some(word(2).into()).filter(|amount| *amount <= balance().min(allowance()))?;
+            let amount = U256::from_be_bytes(word(2).0);
+            if amount > balance().min(allowance(self.caller)) {
+                return None;
+            }
             self.received = Some((account(1), amount));
             Some(U256::ONE)
         } else if is("filled(bytes32)") {

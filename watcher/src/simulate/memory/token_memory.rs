@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use sra_protocol::{Address, StateQuery};
+use sra_protocol::{Address, StateQuery, U256, Via};
 
 use super::{expiring_map::ExpiringMap, known_limit::KnownLimit};
 use crate::simulate::storage_layout::{Mapping, StorageLayout};
@@ -24,6 +24,25 @@ const MISSING_LAYOUT_LIFETIME: Duration = Duration::from_secs(3_600);
 /// How long a limit that has not changed is remembered. After that, it is searched for anew.
 const LIMIT_LIFETIME: Duration = Duration::from_secs(3_600);
 
+/// How long a real holder that has paid in a trial is remembered.
+const LAST_PAYER_LIFETIME: Duration = Duration::from_secs(24 * 3_600);
+
+/// A token, with the account that moves it in a fill and the kind of call that this account makes.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(in crate::simulate) struct SpentToken {
+    pub token: Address,
+    pub spender: Address,
+    pub via: Via,
+}
+
+/// A real holder whose payment was accepted when a receipt was last tried.
+#[derive(Clone, Copy)]
+pub(in crate::simulate) struct LastPayer {
+    pub account: Address,
+    /// The most that the spender could take from the account at that time.
+    pub most: U256,
+}
+
 /// What this process has learnt about tokens.
 #[derive(Default)]
 pub(in crate::simulate) struct TokenMemory {
@@ -34,6 +53,8 @@ pub(in crate::simulate) struct TokenMemory {
     pub holders_in_book: ExpiringMap<Address, Vec<Address>>,
     /// For each token, the recipients of its latest transfers.
     pub holders_in_logs: ExpiringMap<Address, Vec<Address>>,
+    /// For each token that no state override can give funds of, the holder that paid last.
+    pub last_payers: ExpiringMap<SpentToken, LastPayer>,
     /// The tried transfers that have found a limit below what the getters state.
     pub limits: ExpiringMap<StateQuery, KnownLimit>,
     /// For each token, whether its transfers read another contract's storage.
@@ -66,6 +87,11 @@ impl TokenMemory {
     pub fn note_holders_in_logs(&self, token: Address, holders: Vec<Address>) {
         self.holders_in_logs
             .insert(token, holders, LOG_HOLDERS_LIFETIME);
+    }
+
+    /// Notes a real holder whose payment has just been accepted.
+    pub fn note_last_payer(&self, token: SpentToken, payer: LastPayer) {
+        self.last_payers.insert(token, payer, LAST_PAYER_LIFETIME);
     }
 
     /// Notes the limit that a tried transfer has found.

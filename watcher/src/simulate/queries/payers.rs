@@ -12,7 +12,11 @@ use super::{
 };
 use crate::{
     multicall::job::{CallIsolation, CallJob, CallMode, StorageOverride},
-    simulate::{storage_layout::Mapping, transfer::Transfer},
+    simulate::{
+        memory::token_memory::{LastPayer, SpentToken},
+        storage_layout::Mapping,
+        transfer::Transfer,
+    },
 };
 
 /// The account that state overrides make a holder. No other call names it.
@@ -89,6 +93,20 @@ impl Payer {
         Ok(any_is_accepted)
     }
 
+    /// Remembers this account for [`last_payer_if_it_pays`], if it is a real holder that has
+    /// approved the spender.
+    pub fn remember(&self, loader: &CallLoader) {
+        if self.has_approved && self.overrides.is_empty() {
+            let payer = LastPayer {
+                account: self.transfer.owner,
+                most: self.most,
+            };
+            loader
+                .tokens()
+                .note_last_payer(spent_token(self.transfer), payer);
+        }
+    }
+
     /// Whether the token says that this account has a balance. For a synthetic payer, that shows
     /// that the overrides work.
     pub fn has_balance(&self, loader: &mut CallLoader) -> Loaded<bool> {
@@ -101,6 +119,41 @@ impl Payer {
         };
         let balance = loader.load_single(job)?.number();
         Ok(balance.is_some_and(|balance| !balance.is_zero()))
+    }
+}
+
+/// Returns the real holder that paid last, if it can pay the transfer's recipient too.
+///
+/// This takes one round of calls, while the search for a real payer takes two or more.
+pub(super) fn last_payer_if_it_pays(
+    loader: &mut CallLoader,
+    transfer: Transfer,
+) -> Loaded<Option<Payer>> {
+    let Some(last) = loader.tokens().last_payers.get(&spent_token(transfer)) else {
+        return Ok(None);
+    };
+    let payer = Payer {
+        transfer: transfer.with_owner(last.account),
+        most: last.most,
+        overrides: Vec::new(),
+        has_approved: true,
+    };
+
+    // The holder's funds may have shrunk since, so the least amount is tried as well.
+    let amounts = [U256::from(USUAL_AMOUNT).min(last.most), U256::ONE];
+    let jobs = amounts.map(|amount| payer.payment_job(transfer.recipient, amount));
+    let has_paid = loader
+        .load_all(jobs)?
+        .iter()
+        .any(|outcomes| transfer.is_accepted(outcomes[0]));
+    Ok(has_paid.then_some(payer))
+}
+
+fn spent_token(transfer: Transfer) -> SpentToken {
+    SpentToken {
+        token: transfer.token,
+        spender: transfer.spender,
+        via: transfer.via,
     }
 }
 

@@ -156,6 +156,10 @@ fn try_payments(loader: &mut CallLoader, transfer: Transfer) -> Loaded<PaymentRe
         }
     }
 
+    if !overrides_work && let Some(payer) = payers::last_payer_if_it_pays(loader, transfer)? {
+        return Ok(PaymentResult::PaidBy(payer));
+    }
+
     // A token may move only between accounts that it knows. Real holders are such accounts. The
     // recipient may be one too, so it is given funds to pay itself.
     let mut payers = payers::real_payers(loader, transfer)?;
@@ -168,7 +172,9 @@ fn try_payments(loader: &mut CallLoader, transfer: Transfer) -> Loaded<PaymentRe
 
     let verdicts = payers::which_can_pay(loader, &payers, recipient)?;
     if let Some(index) = verdicts.iter().position(|can_pay| *can_pay) {
-        return Ok(PaymentResult::PaidBy(payers.swap_remove(index)));
+        let payer = payers.swap_remove(index);
+        payer.remember(loader);
+        return Ok(PaymentResult::PaidBy(payer));
     }
     if overrides_work {
         return Ok(PaymentResult::Refused);
