@@ -66,7 +66,16 @@ pub(super) fn find(
         return Ok(remembered);
     }
 
-    let mut result = try_candidates(loader, token, mapping, &usual_candidates())?;
+    // Each candidate adds about 280 bytes to the request, so the likely ones go first and alone.
+    let mut result = try_candidates(
+        loader,
+        token,
+        mapping,
+        &usual_candidates(Compiler::Solidity),
+    )?;
+    if matches!(result, SearchResult::Elsewhere) {
+        result = try_candidates(loader, token, mapping, &usual_candidates(Compiler::Vyper))?;
+    }
     if matches!(result, SearchResult::Elsewhere) {
         result = try_candidates(loader, token, mapping, &unusual_candidates())?;
     }
@@ -79,29 +88,31 @@ pub(super) fn find(
     Ok(layout)
 }
 
-fn usual_candidates() -> Vec<MappingLocation> {
+fn usual_candidates(compiler: Compiler) -> Vec<MappingLocation> {
     let namespaced = U256::from_be_bytes(NAMESPACED_SLOT.0);
     let plain_slots = USUAL_SLOTS.into_iter().map(U256::from);
-    candidates_at(plain_slots.chain([namespaced, namespaced + U256::ONE]))
+    plain_slots
+        .chain([namespaced, namespaced + U256::ONE])
+        .map(|slot| candidate(slot, compiler))
+        .collect()
 }
 
+/// Returns a candidate for each compiler at each of the slots that are not usual.
 fn unusual_candidates() -> Vec<MappingLocation> {
-    let slots = (0..SEARCHED_SLOTS).filter(|slot| !USUAL_SLOTS.contains(slot));
-    candidates_at(slots.map(U256::from))
-}
-
-/// Returns a candidate for each compiler at each of the slots.
-fn candidates_at(slots: impl Iterator<Item = U256>) -> Vec<MappingLocation> {
     let mut candidates = Vec::new();
-    for slot in slots {
+    for slot in (0..SEARCHED_SLOTS).filter(|slot| !USUAL_SLOTS.contains(slot)) {
         for compiler in [Compiler::Solidity, Compiler::Vyper] {
-            candidates.push(MappingLocation {
-                base_slot: slot.into(),
-                compiler,
-            });
+            candidates.push(candidate(U256::from(slot), compiler));
         }
     }
     candidates
+}
+
+fn candidate(slot: U256, compiler: Compiler) -> MappingLocation {
+    MappingLocation {
+        base_slot: slot.into(),
+        compiler,
+    }
 }
 
 /// Tries all the candidates in one job.
