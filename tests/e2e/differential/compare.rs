@@ -50,9 +50,12 @@ pub async fn all(market: &mut Market, relayer: &Relayer) -> Result<(), String> {
             _ => {}
         }
         let outcome = one(&market.chain, order, served, expected).await;
-        outcome.map_err(|fault| {
-            format!("{fault}: the relayer says {served:?}, the getters {expected:?}, of {order:?}")
-        })?;
+        if let Err(fault) = outcome {
+            let meta_data = relayer.meta_data(order).await;
+            return Err(format!(
+                "{fault}: the relayer says {meta_data}, the getters {expected:?}, of {order:?}"
+            ));
+        }
     }
 
     let [base, quote] = [market.chain.contracts.token_a, market.chain.contracts.zrx].map(erc20);

@@ -11,6 +11,12 @@ use crate::harness::*;
 #[tokio::test]
 async fn round_trips_do_not_grow_with_a_steps_blocks() {
     let mut scene = Scene::start("poll_interval_ms = 3600000").await;
+    // After a start, the step reads every token that has not been looked at yet. That look races
+    // with the step, so it is held back to make both steps alike.
+    let never_opens = std::sync::Arc::new(tokio::sync::Semaphore::new(0));
+    scene.proxy.inject(move |method, _| {
+        (method == "eth_createAccessList").then(|| Fault::Hold(never_opens.clone()))
+    });
     let mut counts = Vec::new();
     for blocks in [3, 120] {
         scene.relayer.kill();

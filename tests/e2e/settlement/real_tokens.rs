@@ -70,6 +70,39 @@ async fn a_pause_that_another_contract_logs_shows_in_its_block() {
 }
 
 #[tokio::test]
+async fn a_relayer_that_starts_during_a_pause_sees_its_end() {
+    for has_access_lists in [true, false] {
+        let mut stage = Stage::start().await;
+        stage.proxy.inject(move |method, _| {
+            Fault::error(-32601, "the method does not exist")
+                .filter(|_| !has_access_lists && method == "eth_createAccessList")
+        });
+        let aave = stage.aave().await;
+        let [reserve, _] = aave.reserves;
+        let orders = stage.selling(reserve.a_token);
+        stage.admit(&orders).await;
+        aave.set_paused(&stage.chain, reserve, true).await;
+        stage.expect(&orders, 0, Some("TRANSFER")).await;
+
+        // The new process has to learn about the token while no transfer of it goes through.
+        stage.relayer.kill();
+        stage.proxy.take_traffic();
+        stage.relayer.restart().await;
+        eventually("a look at the token", async || {
+            stage.proxy.take_traffic().count("eth_createAccessList") > 0
+        })
+        .await;
+        for _ in 0..5 {
+            stage.chain.mine(1).await;
+            stage.relayer.settled().await;
+        }
+
+        aave.set_paused(&stage.chain, reserve, false).await;
+        stage.expect(&orders, 1_000, None).await;
+    }
+}
+
+#[tokio::test]
 async fn a_pause_reaches_every_maker_of_a_token_that_has_many() {
     let stage = Stage::start().await;
     let aave = stage.aave().await;

@@ -96,7 +96,7 @@ pub(super) fn pick(view: &View, token: Address, turn: usize, backlog: &Backlog) 
 }
 
 /// Whether the query is for a balance or an allowance, and its recorded value is zero.
-fn is_zero_amount(view: &View, query: &StateQuery) -> bool {
+pub(super) fn is_zero_amount(view: &View, query: &StateQuery) -> bool {
     let is_amount = matches!(
         query.question,
         QueryKind::Balance { .. } | QueryKind::BalanceOfId { .. } | QueryKind::Allowance { .. }

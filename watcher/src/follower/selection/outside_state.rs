@@ -146,11 +146,22 @@ pub(crate) fn tokens_to_check(view: &View, chain: &dyn Chain) -> impl Iterator<I
 /// Returns a tried transfer or a receipt from which to learn whether the contract has outside
 /// state. Returns `None` if the contract is no token.
 pub(crate) fn example_transfer(view: &View, contract: Address) -> Option<StateQuery> {
-    let is_receipt = |query: &StateQuery| matches!(query.question, QueryKind::Receipt { .. });
-
-    // A maker's transfer is better than a receipt, since it has an amount. `false` sorts first.
-    view.queries_of(contract)
+    let examples: Vec<StateQuery> = view
+        .queries_of(contract)
         .take(QUERIES_SEARCHED_FOR_EXAMPLE)
         .filter(StateQuery::is_a_tried_transfer)
-        .min_by_key(is_receipt)
+        .collect();
+
+    // A transfer of a maker who has funds shows the most, since it moves a real amount.
+    let moves_funds = |query: &&StateQuery| {
+        let is_receipt = matches!(query.question, QueryKind::Receipt { .. });
+        let is_unfunded = canaries::queries_of_account(view, contract, query.subject())
+            .any(|query| canaries::is_zero_amount(view, &query));
+        !is_receipt && !is_unfunded
+    };
+    examples
+        .iter()
+        .find(moves_funds)
+        .or(examples.first())
+        .cloned()
 }
