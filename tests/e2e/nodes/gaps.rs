@@ -37,6 +37,32 @@ async fn round_trips_do_not_grow_with_a_steps_blocks() {
 }
 
 #[tokio::test]
+async fn a_shorter_chain_that_ends_among_the_blocks_of_one_step_is_no_lagging_node() {
+    let scene = Scene::start("").await;
+    scene.chain.fill(&scene.order, 10).await;
+    scene.expect_agreement().await;
+    let fork = scene.chain.snapshot().await;
+    let fork_number = scene.chain.head().await.number;
+
+    // With a log in the tip and in the new head, the logs alone prove that the head follows the
+    // tip. The paused node makes the relayer take all of the blocks in one step.
+    let gate = std::sync::Arc::new(tokio::sync::Semaphore::new(0));
+    let held = gate.clone();
+    scene
+        .proxy
+        .inject(move |_, _| Some(Fault::Hold(held.clone())));
+    scene.chain.mine(5).await;
+    scene.chain.advance_time(100).await;
+    scene.chain.fill(&scene.order, 20).await;
+    gate.close();
+    scene.expect_agreement().await;
+
+    scene.chain.reorg_to(fork, 1).await;
+    assert_eq!(scene.chain.head().await.number, fork_number + 1);
+    scene.expect_agreement().await;
+}
+
+#[tokio::test]
 async fn a_restart_after_300_blocks_reads_only_what_their_logs_touch() {
     let mut scene = Scene::start("").await;
     scene.add_crowd(1_000).await;

@@ -45,7 +45,13 @@ pub(crate) async fn find_common_ancestor(
     // Usually the head's parent hash, or the logs, have already told the hash at the newest block's
     // height.
     let is_below_head = newest.number < head.block.number;
-    if is_below_head && !known_ancestors.has_block(newest.number) {
+    let lacks_newest_hash = is_below_head && !known_ancestors.has_block(newest.number);
+
+    // The hashes of the blocks in between tell a shorter chain from a lagging node later on. A fast
+    // chain outgrows those blocks within seconds, so there they are not worth a request a step.
+    let lacks_hash_in_between = (newest.number.saturating_add(1)..head.block.number)
+        .any(|number| !known_ancestors.has_block(number));
+    if lacks_newest_hash || (lacks_hash_in_between && !is_fast_chain(followed)) {
         known_ancestors.add(chain.ancestors(head, newest.number).await?);
     }
     if is_on_chain(chain, &head.block, known_ancestors, BlockId::of(newest)).await? {
@@ -59,6 +65,18 @@ pub(crate) async fn find_common_ancestor(
     let older_ids: Vec<BlockId> = older.iter().map(BlockId::of).collect();
     let shared_count = count_on_chain(chain, &head.block, known_ancestors, &older_ids).await?;
     Ok(older[..shared_count].last().copied())
+}
+
+/// Whether each of the latest steps has covered several blocks.
+fn is_fast_chain(followed: &[Block]) -> bool {
+    const STEPS: usize = 8;
+
+    let Some(latest) = followed.last_chunk::<{ STEPS + 1 }>() else {
+        return false;
+    };
+    latest
+        .windows(2)
+        .all(|step| step[1].number.saturating_sub(step[0].number) > 1)
 }
 
 /// Returns how many of `blocks` are on the head's chain.
