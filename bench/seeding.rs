@@ -37,20 +37,23 @@ pub async fn seed(relayer: &mut Relayer, orders: &[Order]) -> u64 {
             .find(|exchange| exchange.address == order.exchange)
             .unwrap();
         let needs = Dependencies::under(Rules::CURRENT, &order, hash, exchange).unwrap();
-        let readings = needs.probes().cloned().map(|query| match query.question {
-            QueryKind::Balance { .. } => QueryResult {
-                probe: query,
-                value: u(BALANCE),
-            },
-            QueryKind::Allowance { .. } => QueryResult {
-                probe: query,
-                value: U256::MAX,
-            },
-            _ => QueryResult {
-                value: query.presumed(),
-                probe: query,
-            },
-        });
+        let readings = needs
+            .cached_queries()
+            .cloned()
+            .map(|query| match query.question {
+                QueryKind::Balance { .. } => QueryResult {
+                    probe: query,
+                    value: u(BALANCE),
+                },
+                QueryKind::Allowance { .. } => QueryResult {
+                    probe: query,
+                    value: U256::MAX,
+                },
+                _ => QueryResult {
+                    value: query.presumed_value(),
+                    probe: query,
+                },
+            });
         let readings = readings.collect();
         let created_at_ms = unix_now_ms();
         let [filled, cancelled] = [U256::ZERO; 2];

@@ -35,9 +35,9 @@ pub async fn run(network: Network, keep_s: u64) -> Result<()> {
     let mut rest_until = Instant::now();
     loop {
         // A snapshot chunk that reaches the log during the pause is from another process.
-        let last_chunk_before = projection.last_piece_offset();
+        let last_chunk_before = projection.last_chunk_offset();
         sleep(Duration::from_millis(fastrand::u64(CHECK_INTERVAL_MS))).await;
-        let is_another_writing = projection.last_piece_offset() != last_chunk_before;
+        let is_another_writing = projection.last_chunk_offset() != last_chunk_before;
 
         let started = Instant::now();
         let may_write_snapshot = started >= rest_until && !is_another_writing;
@@ -105,7 +105,7 @@ impl Compactor {
         let is_healthy = health.has_caught_up && health.problem.is_none();
         // Under the oldest rules, a release that cannot read snapshots may still be running.
         let allows_snapshots = view.rules() != Rules::Inferred;
-        is_healthy && allows_snapshots && !view.is_loading_past()
+        is_healthy && allows_snapshots && !view.is_loading_archive()
     }
 
     /// Drops the records before the newest snapshot that is `keep_s` old.
@@ -122,7 +122,7 @@ impl Compactor {
             self.errors.increment(1);
         }
 
-        let mut manifests = view.seals().iter();
+        let mut manifests = view.snapshot_manifests().iter();
         let Some(newest_old) = manifests.rfind(|manifest| self.is_old(manifest, view)) else {
             return Ok(());
         };
@@ -135,7 +135,7 @@ impl Compactor {
 
     /// Returns whether there are records that no snapshot stands for, and no snapshot is recent.
     fn needs_snapshot_to_drop_more(&self, view: &View) -> bool {
-        let newest = view.seals().last();
+        let newest = view.snapshot_manifests().last();
         let has_recent_snapshot = newest.is_some_and(|manifest| !self.is_old(manifest, view));
         !has_recent_snapshot && records_since_snapshot(view) > 0
     }
@@ -149,7 +149,7 @@ impl Compactor {
 ///
 /// The snapshot's own records do not count.
 fn records_since_snapshot(view: &View) -> u64 {
-    let Some(manifest) = view.seals().last() else {
+    let Some(manifest) = view.snapshot_manifests().last() else {
         return view.next_offset();
     };
     // A snapshot's id is the offset at which it begins. Besides its chunks, it has a copy of the
@@ -163,7 +163,7 @@ fn would_snapshot_pay(view: &View) -> bool {
     let new_records = records_since_snapshot(view);
     let orders_in_memory = view.order_count() as u64;
     let archived_items = view
-        .seals()
+        .snapshot_manifests()
         .last()
         .map_or(0, |manifest| manifest.past_items);
 

@@ -70,7 +70,7 @@ struct LogMonitor<'a> {
 
 impl LogMonitor<'_> {
     fn newest_snapshot(&self) -> Option<SnapshotManifest> {
-        self.projection.view().seals().last().copied()
+        self.projection.view().snapshot_manifests().last().copied()
     }
 
     /// Fails once the log starts later than its newest snapshot allows.
@@ -112,7 +112,7 @@ impl LogMonitor<'_> {
         let Some(view) = folded.await else {
             return false;
         };
-        match view.seals().last() {
+        match view.snapshot_manifests().last() {
             Some(manifest) => manifest.first_needed_offset() < start_offset,
             None => true,
         }

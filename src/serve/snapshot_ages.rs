@@ -38,7 +38,7 @@ impl SnapshotAges {
         log: &dyn Log,
         view: &View,
     ) -> Result<Vec<SnapshotManifest>, SnapshotError> {
-        let manifests = view.seals();
+        let manifests = view.snapshot_manifests();
         let is_in_view = |id: u64| manifests.iter().any(|manifest| manifest.id == id);
         self.times_by_id.retain(|id, _| is_in_view(*id));
 

@@ -46,6 +46,6 @@ async fn wait_for_fold(projection: &Projection, end_offset: u64, progress_label:
 
     // A large snapshot's finished orders and changes are loaded after its live book.
     projection
-        .wait_until(MAX_SNAPSHOT_LOAD, |view| !view.is_loading_past())
+        .wait_until(MAX_SNAPSHOT_LOAD, |view| !view.is_loading_archive())
         .await;
 }

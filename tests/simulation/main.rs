@@ -145,7 +145,7 @@ async fn run(seed: u64) -> Summary {
     let head = world.lock().head().header.block;
     let is_level = |view: &View| {
         view.tip() == Some(head)
-            && !view.is_loading_past()
+            && !view.is_loading_archive()
             && view.pending_count() + view.unread_count() + view.history_lacks().len() == 0
     };
     // Submissions and late copies of appends end, and the sweep goes round.
@@ -161,12 +161,12 @@ async fn run(seed: u64) -> Summary {
         let view = process
             .projection
             .wait_until(CONVERGENCE_TIME, |view| {
-                view.next_offset() >= level.next_offset() && !view.is_loading_past()
+                view.next_offset() >= level.next_offset() && !view.is_loading_archive()
             })
             .await
             .expect("the log is folded");
         assert_eq!((view.token(), view.tip()), (level.token(), Some(head)));
-        assert!(view.entries_from(0).eq(level.entries_from(0)));
+        assert!(view.orders_from(0).eq(level.orders_from(0)));
         assert_eq!(changes(&view), changes(&level));
         assert!(view.trades_from(0).eq(level.trades_from(0)));
         process::check_trades(&world.lock(), &view);

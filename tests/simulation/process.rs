@@ -8,7 +8,7 @@ use sra_api::{ChainReader, Limits, Network, Policy};
 use sra_events::{Block, Journal};
 use sra_projector::{Feeder, OrderRecord, Projection, Replica, StoreError, View, Work, snapshot};
 use sra_protocol::{B256, Order, StateQuery, U256};
-use sra_watcher::{Follower, FollowerSettings, JoinedReader, SyncStatus, chain::Chain};
+use sra_watcher::{BatchingReader, Follower, FollowerSettings, SyncStatus, chain::Chain};
 use tokio::{sync::mpsc, task::JoinSet};
 
 use crate::{
@@ -17,7 +17,7 @@ use crate::{
     world::{EXCHANGES, Shared, World},
 };
 
-struct Reader(JoinedReader);
+struct Reader(BatchingReader);
 
 #[async_trait]
 impl ChainReader for Reader {
@@ -74,13 +74,13 @@ impl Process {
         tasks.spawn(fold(replica, to_do, world.clone(), disk.clone()));
 
         let follower = Follower::new(node.clone(), journal.clone(), projection.clone(), settings);
-        let sync_status = follower.pulse();
+        let sync_status = follower.sync_status();
         tasks.spawn(follower.run(Arc::default()));
         let network = Network {
             id: 50,
             projection: projection.clone(),
             journal: journal.clone(),
-            chain: Arc::new(Reader(JoinedReader::new(node, projection.clone()))),
+            chain: Arc::new(Reader(BatchingReader::new(node, projection.clone()))),
             exchanges: EXCHANGES.map(|exchange| exchange.address).into(),
             policy: Policy::default(),
             health: Arc::default(),
@@ -152,7 +152,7 @@ async fn fold(
             disk.flush();
         }
         if let Some(tip) = view.tip().filter(|_| !world.has_silent_tokens) {
-            view.entries_from(0)
+            view.orders_from(0)
                 .filter(|entry| !view.is_pending(&entry.hash) && view.read_at(entry).is_none())
                 .for_each(|entry| check_entry(&world, entry, tip));
         }

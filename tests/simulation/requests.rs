@@ -121,7 +121,7 @@ impl Stage {
         let mut pacing = Pacing::default();
         pacing.polls_when_due = setup.poll_interval.is_none();
         pacing.sweep_rests = setup.sweep_rests;
-        let node = Node::over(vec![provider.clone()], &node_settings).unwrap();
+        let node = Node::from_transports(vec![provider.clone()], &node_settings).unwrap();
         let node = Arc::new(
             node.with_pacing(pacing)
                 .with_requests_per_day(setup.requests_per_day),
@@ -492,14 +492,19 @@ fn a_resting_sweep_keeps_up_with_a_balance_that_drifts() {
         stage.world.lock().has_silent_tokens = true;
         let view = stage.process.projection.view();
         let balance = view
-            .probes_from(0)
+            .queries_from(0)
             .find(|query| matches!(query.question, QueryKind::Balance { .. }))
             .unwrap();
         let holding = (balance.contract, Address::from_word(balance.subject()));
         for block in 0..12 {
             stage.run(stage.setup.block_time, Load::Unrelated).await;
             // A round has found the drift by now. The chain is one block ahead, and the sweep's turn may be to come.
-            let known = stage.process.projection.view().known(&balance).unwrap();
+            let known = stage
+                .process
+                .projection
+                .view()
+                .recorded_value(&balance)
+                .unwrap();
             assert!(
                 block < 8 || known >= U256::from(1_000 + block - 2),
                 "block {block}: {known}"

@@ -159,7 +159,7 @@ async fn load(
 
     let view = projection.view();
     let folded = view.next_offset();
-    if folded < end_offset || view.is_loading_past() {
+    if folded < end_offset || view.is_loading_archive() {
         let cause = format!("it stopped answering at offset {folded}");
         return Err(LogError::Unavailable(cause).into());
     }

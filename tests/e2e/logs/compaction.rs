@@ -9,7 +9,7 @@ use sra_events::{
     log::{EmbeddedLog, Log},
     snapshot::SnapshotManifest,
 };
-use sra_projector::snapshot::find_seal;
+use sra_projector::snapshot::find_manifest;
 use sra_protocol::{Order, State};
 
 use super::answers;
@@ -247,7 +247,7 @@ async fn keep_s_goes_on_after_a_snapshot_from_a_clock_that_is_a_year_ahead() {
         .expect(0, "records dropped");
     relayer.kill();
     let log = Arc::new(EmbeddedLog::open(&relayer.network_dir().join("log")).unwrap());
-    let manifest = find_seal(&*log).await.unwrap().unwrap();
+    let manifest = find_manifest(&*log).await.unwrap().unwrap();
     let misdated = SnapshotManifest {
         created_at_ms: manifest.created_at_ms + 365 * 86_400_000,
         ..manifest

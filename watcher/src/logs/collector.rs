@@ -210,7 +210,7 @@ impl<'a> LogCollector<'a> {
 
 /// Returns whether some state query asks `contract` about this account or token id.
 fn is_subject_of_a_query(view: &View, contract: Address, word: B256) -> bool {
-    view.probes_naming(contract, word).next().is_some()
+    view.queries_about(contract, word).next().is_some()
 }
 
 /// Returns whether the word is the address of an account whose funds some order depends on.

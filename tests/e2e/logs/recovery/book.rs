@@ -66,7 +66,7 @@ impl Running {
     /// Returns the view at the log's end.
     pub async fn view(&self) -> Arc<View> {
         let end = self.journal.log().end_offset().await.unwrap();
-        let is_level = |view: &View| view.next_offset() >= end && !view.is_loading_past();
+        let is_level = |view: &View| view.next_offset() >= end && !view.is_loading_archive();
         tokio::select! {
             view = self.projection.wait_until(DEADLINE, is_level) => view.expect("the relayer reaches the log's end"),
             () = crate::harness::eventually("the fold", async || self.folding.is_finished()) => panic!("the relayer ended"),
@@ -85,7 +85,7 @@ impl Running {
             .unwrap();
         let orders = finished
             .iter()
-            .chain(view.entries_from(0))
+            .chain(view.orders_from(0))
             .map(|entry| (entry.hash, entry.standing.state));
         Book {
             orders: orders.collect(),

@@ -67,7 +67,7 @@ impl Author {
         for _ in 0..random.usize(10..35) {
             let view = running.view().await;
             let live = Vec::from_iter(
-                view.entries_from(0)
+                view.orders_from(0)
                     .filter(|entry| entry.finished_at.is_none()),
             );
             let chosen = random.choice(live).map(|entry| &**entry);
@@ -126,13 +126,13 @@ impl Author {
                 value: u(1_000_000),
             },
             _ => QueryResult {
-                value: query.presumed(),
+                value: query.presumed_value(),
                 probe: query,
             },
         };
         let readings = Dependencies::under(Rules::CURRENT, &order, hash, &self.exchange)
             .unwrap()
-            .each_probe()
+            .queries()
             .map(reading)
             .collect();
         let block = view.tip().unwrap_or(block_at(0));
