@@ -10,7 +10,10 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use crate::{
     admin::compactions::Compactions,
-    caches::{failing_orders::FailingOrders, gas_prices::GasPrices, token_labels::TokenLabels},
+    caches::{
+        failing_orders::FailingOrders, gas_prices::GasPrices, token_labels::TokenLabels,
+        top_pages::TopPages,
+    },
     error::{ApiError, FieldError, RequestError, UNSUPPORTED_OPTION},
     limits::{
         Account, BackgroundPool, Budgets, Caller, Client, Clients, Effort, FOREGROUND_CONNECTIONS,
@@ -18,7 +21,6 @@ use crate::{
     },
     network::Network,
     settings::Settings,
-    top_pages::TopPages,
     wire::{Dialect, Fields, RecordCache, read},
 };
 

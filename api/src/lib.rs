@@ -21,6 +21,7 @@
 //! | `middleware/` | What happens around every handler: keys, rate limit, errors, gzip, CORS, ids |
 //! | `http/` | Request bodies, and replies |
 //! | `wire/` | Each version's JSON and query parameters, to and from the protocol's types |
+//! | `openapi/` | Generates the OpenAPI document from the endpoints' types |
 //! | `error/` | Each way to fail, and the one function that words it for a client |
 //! | `limits/` | Who a client is, and how much it may ask for and hold |
 //! | `admission/` | Checks a posted order, and has it logged |
@@ -28,7 +29,7 @@
 //! | `quoting/` | Chooses the orders for a quote, and tries its transaction on a node |
 //! | `sockets/` | WebSocket subscriptions to the change feed |
 //! | `admin/` | Removals of orders, and compactions of the log |
-//! | `caches/` | Gas prices, token labels, and orders that have failed a trial |
+//! | `caches/` | First pages of books, gas prices, token labels, and orders that failed a trial |
 //! | `network/` | What the API needs of each network |
 //! | `app.rs` | The state that all requests share |
 //!
@@ -126,6 +127,7 @@ mod http;
 mod limits;
 mod middleware;
 mod network;
+mod openapi;
 mod policy;
 mod quoting;
 mod routes;
@@ -134,7 +136,6 @@ mod settings;
 mod sockets;
 mod telemetry;
 pub mod text;
-mod top_pages;
 pub mod wire;
 
 pub use admin::removal::RemovalOutcome;

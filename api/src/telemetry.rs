@@ -143,9 +143,6 @@ pub(crate) fn count_admission_outcomes(network: &Network, outcome: AdmissionOutc
         .increment(count as u64);
 }
 
-#[deprecated(note = "REPLACE with admission::count_verdicts")]
-pub(crate) use crate::admission::count_verdicts as count_admissions;
-
 /// Counts orders that were refused for the same cause.
 pub(crate) fn count_refusals(network: &Network, refusal: Refusal, count: u64) {
     let network = network.id.to_string();

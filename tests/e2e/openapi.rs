@@ -1,13 +1,19 @@
 //! The served OpenAPI document against the relayer that serves it.
 
+use std::process::Command;
+
 use reqwest::Method;
 use serde_json::{Value, json};
+use sra_protocol::B256;
 use tempfile::TempDir;
 
 use crate::{
     harness::*,
     tools::{python_tool, succeeds},
 };
+
+/// Where an operation has the example of its body.
+const REQUEST_EXAMPLE: &str = "/requestBody/content/application~1json/example";
 
 /// A relayer with a partly filled order of each version, and its document with those orders as examples.
 async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
@@ -28,7 +34,6 @@ async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
     .await
     .expect(202);
     let mut document = relayer.get("/openapi.json").await.expect(200).json;
-    let shared = document["components"]["parameters"].clone();
     for (path, operations) in document["paths"].as_object_mut().unwrap() {
         let order = orders
             .iter()
@@ -55,12 +60,6 @@ async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
                 .into_iter()
                 .flatten()
             {
-                if let Some(name) = parameter["$ref"]
-                    .as_str()
-                    .and_then(|path| path.rsplit('/').next())
-                {
-                    *parameter = shared[name].clone();
-                }
                 let name = parameter["name"].as_str().unwrap();
                 let wire = order.wire();
                 if let Some(example) = examples
@@ -168,8 +167,7 @@ async fn every_operation_succeeds_with_a_body_that_fits_its_schema() {
             let mut request = relayer
                 .request(method.to_uppercase().parse().unwrap(), &path)
                 .bearer_auth(ADMIN_KEY);
-            if let Some(body) = operation.pointer("/requestBody/content/application~1json/example")
-            {
+            if let Some(body) = operation.pointer(REQUEST_EXAMPLE) {
                 request = request.json(body);
                 recorded[id]["request"] = shortened(body);
             }
@@ -212,11 +210,43 @@ async fn every_operation_succeeds_with_a_body_that_fits_its_schema() {
     }
 }
 
+/// Lets Schemathesis try `fields` too. The document has it only in prose, because the records that
+/// it cuts down do not fit the schema of a whole record.
+fn add_fields_parameter(document: &mut Value) {
+    let partial_record = json!({
+        "type": "object",
+        "properties": { "order": { "type": "object" }, "metaData": { "type": "object" } },
+        "additionalProperties": false,
+    });
+    let fields = json!({
+        "name": "fields",
+        "in": "query",
+        "explode": false,
+        "schema": {
+            "type": "array",
+            "items": { "enum": ["order", "metaData", "salt", "signature", "orderHash", "state"] },
+            "minItems": 1,
+        },
+    });
+
+    for (path, page) in [
+        ("/v2/orders", "V2OrderPage"),
+        ("/orderbook/v1/orders", "V4OrderPage"),
+    ] {
+        let parameters = &mut document["paths"][path]["get"]["parameters"];
+        parameters.as_array_mut().unwrap().push(fields.clone());
+
+        let record = &mut document["components"]["schemas"][page]["properties"]["records"]["items"];
+        *record = json!({ "anyOf": [record.take(), partial_record] });
+    }
+}
+
 #[tokio::test]
 async fn schemathesis_finds_no_server_error_and_no_undocumented_answer() {
     let chain = Chain::start().await;
     let folder = TempDir::new().unwrap();
-    let (relayer, document) = relayer_and_document(&chain).await;
+    let (relayer, mut document) = relayer_and_document(&chain).await;
+    add_fields_parameter(&mut document);
     std::fs::write(folder.path().join("openapi.json"), document.to_string()).unwrap();
     let checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_headers_conformance,\
         response_schema_conformance";
@@ -263,4 +293,158 @@ async fn schemathesis_finds_no_server_error_and_no_undocumented_answer() {
             .await,
         0.0
     );
+}
+
+/// A parameter that the relayer reads is refused if it comes twice with different values.
+#[tokio::test]
+async fn every_documented_query_parameter_is_read() {
+    let chain = Chain::start().await;
+    let (relayer, document) = relayer_and_document(&chain).await;
+    let without_case = |name: &str| name.replace('_', "").to_lowercase();
+
+    for (path, operations) in document["paths"].as_object().unwrap() {
+        let path = path.replace("{orderHash}", &B256::ZERO.to_string());
+        for (method, operation) in operations.as_object().unwrap() {
+            for parameter in operation["parameters"].as_array().into_iter().flatten() {
+                let is_plain = parameter["in"] == "query" && parameter["style"] != "deepObject";
+                if !is_plain {
+                    continue;
+                }
+
+                let name = parameter["name"].as_str().unwrap();
+                let url = format!("{path}?{name}=1&{name}=2");
+                let mut request = relayer
+                    .request(method.to_uppercase().parse().unwrap(), &url)
+                    .bearer_auth(ADMIN_KEY);
+                if let Some(body) = operation.pointer(REQUEST_EXAMPLE) {
+                    request = request.json(body);
+                }
+
+                let answer = Reply::of(request).await.json;
+                let errors = answer["validationErrors"].as_array().into_iter().flatten();
+                let is_named = errors
+                    .map(|error| error["field"].as_str().unwrap())
+                    .any(|field| without_case(field) == without_case(name));
+                assert!(is_named, "{method} {url}: {answer}");
+            }
+        }
+    }
+}
+
+async fn served_document() -> Value {
+    let chain = Chain::start().await;
+    let relayer = Relayer::start(&chain).await;
+    relayer.get("/openapi.json").await.expect(200).json
+}
+
+/// Adds to `missing` the place of each field and parameter under `json` that has no description.
+fn find_undescribed(json: &Value, place: &str, missing: &mut Vec<String>) {
+    let is_described = |item: &Value| {
+        item["description"]
+            .as_str()
+            .is_some_and(|it| !it.is_empty())
+    };
+
+    for (name, field) in json["properties"].as_object().into_iter().flatten() {
+        if !is_described(field) {
+            missing.push(format!("{place}: field {name}"));
+        }
+    }
+    for parameter in json["parameters"].as_array().into_iter().flatten() {
+        if !is_described(parameter) {
+            missing.push(format!("{place}: parameter {}", parameter["name"]));
+        }
+    }
+
+    for (name, member) in json.as_object().into_iter().flatten() {
+        find_undescribed(member, &format!("{place}/{name}"), missing);
+    }
+    for item in json.as_array().into_iter().flatten() {
+        find_undescribed(item, place, missing);
+    }
+}
+
+#[tokio::test]
+async fn every_field_and_parameter_has_a_description() {
+    let document = served_document().await;
+    let mut missing = Vec::new();
+    find_undescribed(&document, "", &mut missing);
+    assert_eq!(missing, Vec::<String>::new());
+}
+
+/// Returns a folder that holds the served document as `openapi.json`.
+async fn folder_with_document() -> TempDir {
+    let folder = TempDir::new().unwrap();
+    let document = served_document().await;
+    std::fs::write(folder.path().join("openapi.json"), document.to_string()).unwrap();
+    folder
+}
+
+/// A program of the npm packages in tests/chain, to be run in `folder`.
+fn node_tool(name: &str, folder: &TempDir) -> Command {
+    let mut command = Command::new(
+        repository()
+            .join("tests/chain/node_modules/.bin")
+            .join(name),
+    );
+    command
+        .current_dir(folder)
+        .env("REDOCLY_TELEMETRY", "off")
+        .env("REDOCLY_SUPPRESS_UPDATE_NOTICE", "true");
+    command
+}
+
+#[tokio::test]
+async fn redocly_has_no_warning() {
+    let folder = folder_with_document().await;
+    let arguments = [
+        "lint",
+        "openapi.json",
+        "--extends=recommended",
+        "--format=json",
+    ];
+    let report = succeeds(node_tool("redocly", &folder).args(arguments)).await;
+
+    let report: Value = serde_json::from_str(&report).unwrap();
+    assert_eq!(report["problems"], json!([]));
+}
+
+/// Uses the generated types as a client would. A line after `@ts-expect-error` must not compile.
+const TYPESCRIPT_CLIENT: &str = r#"
+import type { paths } from './api';
+
+type Answer<Operation> =
+  Operation extends { responses: { 200: { content: { 'application/json': infer Body } } } }
+    ? Body
+    : never;
+
+declare const v4: Answer<paths['/orderbook/v1/orders']['get']>;
+const { records } = v4;
+export const makerAmount: string = records[0].order.makerAmount;
+export const fillable: string = records[0].metaData.remainingFillableTakerAmount;
+// @ts-expect-error: only SRA's orders have this field.
+records[0].order.makerAssetAmount;
+
+declare const v2: Answer<paths['/v2/orderbook']['get']>;
+export const makerAssetAmount: string = v2.asks.records[0].order.makerAssetAmount;
+
+declare const v0: Answer<paths['/v0/orders']['get']>;
+export const v: number = v0[0].ecSignature.v;
+
+declare const quote: Answer<paths['/orderbook/v1/quote']['get']>;
+export const sellToken: string = quote.sellToken;
+export const data: string | undefined = quote.transaction?.data;
+// @ts-expect-error: a quote has no transaction when there is nothing to fill.
+quote.transaction.data;
+"#;
+
+#[tokio::test]
+async fn a_client_from_openapi_typescript_compiles_in_strict_mode() {
+    let folder = folder_with_document().await;
+    std::fs::write(folder.path().join("client.ts"), TYPESCRIPT_CLIENT).unwrap();
+
+    let generate = ["openapi.json", "--output", "api.ts"];
+    succeeds(node_tool("openapi-typescript", &folder).args(generate)).await;
+    let compile = ["--strict", "--noEmit", "--lib", "es2023", "client.ts"];
+    succeeds(node_tool("tsc", &folder).args(compile)).await;
 }

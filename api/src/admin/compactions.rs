@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 
 use parking_lot::Mutex;
-use serde::Serialize;
 use sra_projector::snapshot::{self, SnapshotError};
 
 use crate::{
@@ -13,26 +12,17 @@ use crate::{
 
 const MAX_REMEMBERED_JOBS: usize = 16;
 
-/// One compaction, as `/admin/compactions` shows it.
-#[derive(Clone, Serialize)]
+/// One compaction that an operator has asked for.
+#[derive(Clone)]
 pub(crate) struct CompactionJob {
     /// The id by which a client asks how the compaction went.
     pub id: u32,
     /// How far the compaction has got.
-    #[serde(flatten)]
     pub progress: CompactionProgress,
 }
 
-#[deprecated(note = "RENAME CompactionJob")]
-pub(crate) type Job = CompactionJob;
-
 /// How far a compaction has got.
-#[derive(Clone, Serialize)]
-#[serde(
-    tag = "state",
-    rename_all = "SCREAMING_SNAKE_CASE",
-    rename_all_fields = "camelCase"
-)]
+#[derive(Clone)]
 pub(crate) enum CompactionProgress {
     /// The compaction runs, or waits for an earlier one.
     Running,

@@ -6,23 +6,27 @@ use serde::{Deserialize, Serialize};
 use sra_events::{Event, Removal, RemovalReason, Removed};
 use sra_projector::OrderRecord;
 use sra_protocol::{B256, Rules};
+use utoipa::ToSchema;
 
 use crate::{
     error::{ApiError, Appended, RequestError},
     network::Network,
     settings::Limits,
     telemetry,
+    wire::scalars::HexHash,
 };
 
 /// The answer to `POST /admin/removals`, which removes orders or lifts their removal.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct RemovalOutcome {
     /// How many orders the request has matched.
     pub count: usize,
     /// The hashes of those orders. If there are many, it has only the first ones.
+    #[schema(value_type = Vec<HexHash>, max_items = 1000)]
     pub order_hashes: Vec<B256>,
     /// The hashes that the request named and for which there was nothing to do.
+    #[schema(value_type = Vec<HexHash>, max_items = 1000)]
     pub unmatched_hashes: Vec<B256>,
     /// How many orders stay out of the book although their removal is lifted. They had left
     /// memory, and would not be admitted today.

@@ -46,17 +46,6 @@ impl Network {
         Ok(TermsReport { exchange, errors })
     }
 
-    #[deprecated(note = "REPLACE with check_order_terms, which returns a struct")]
-    pub(crate) fn check_terms(
-        &self,
-        view: &View,
-        order: &Order,
-        limits: &Limits,
-    ) -> Result<(Option<Exchange>, Vec<FieldError>), ApiError> {
-        self.check_order_terms(view, order, limits)
-            .map(|report| (report.exchange, report.errors))
-    }
-
     /// Returns the order's Exchange, if this network serves it and it is of the order's version.
     fn served_exchange(&self, view: &View, order: &Order) -> Result<Option<Exchange>, ApiError> {
         if !self.exchanges.contains(&order.exchange) {

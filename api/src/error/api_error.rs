@@ -3,6 +3,7 @@
 use std::{borrow::Cow, fmt};
 
 use serde::Serialize;
+use utoipa::ToSchema;
 use warp::http::StatusCode;
 
 use super::{field_error::FieldError, refusal::Refusal};
@@ -16,13 +17,15 @@ use super::{field_error::FieldError, refusal::Refusal};
 ///   "validationErrors": [{ "field": "salt", "code": 1000, "reason": "this field is required" }]
 /// }
 /// ```
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
+#[schema(as = Error, description = "An error, in the format of SRA.")]
 pub struct ApiError {
     /// The HTTP status of the response. It is not part of the body.
     #[serde(skip)]
     pub status: u16,
-    /// An SRA general code, or the HTTP status where SRA has none.
+    /// An SRA general code: 100 validation failed, 101 malformed JSON, 102 submission disabled, 103
+    /// throttled. Where SRA has none, it is the HTTP status.
     pub code: u16,
     /// What went wrong, in words for a person.
     pub reason: Cow<'static, str>,

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use serde::Serialize;
 use sra_events::RemovalReason;
 use sra_protocol::{Obstacle, Order, Version};
+use utoipa::ToSchema;
 
 use super::{obstacle::explain_obstacle, refusal::Refusal};
 
@@ -23,14 +24,17 @@ pub(crate) const INVALID_SIGNATURE: u16 = 1005;
 /// The relayer does not support this option, network or asset proxy.
 pub(crate) const UNSUPPORTED_OPTION: u16 = 1006;
 /// The order is well formed and cannot be filled. Only v4 has this code.
-pub(crate) const INVALID_ORDER: u16 = 1007;
+const INVALID_ORDER: u16 = 1007;
 
 /// One bad field of an order, a query or a message.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, ToSchema)]
 pub struct FieldError {
     /// The field's name in the client's version of the API.
     pub field: Cow<'static, str>,
-    /// An SRA validation code, from 1000 to 1007.
+    /// An SRA validation code: 1000 required, 1001 incorrect format, 1002 invalid address, 1003
+    /// address not supported, 1004 out of range, 1005 invalid signature, 1006 unsupported option,
+    /// and in v4 1007 for an order that cannot be filled.
+    #[schema(minimum = 1000, maximum = 1007)]
     pub code: u16,
     /// What is wrong with the field, in words for a person.
     pub reason: Cow<'static, str>,

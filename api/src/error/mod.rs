@@ -14,8 +14,8 @@ mod request_error;
 pub use api_error::ApiError;
 pub use field_error::FieldError;
 pub(crate) use field_error::{
-    ADDRESS_NOT_SUPPORTED, INCORRECT_FORMAT, INVALID_ADDRESS, INVALID_ORDER, INVALID_SIGNATURE,
-    OUT_OF_RANGE, REQUIRED, UNSUPPORTED_OPTION,
+    ADDRESS_NOT_SUPPORTED, INCORRECT_FORMAT, INVALID_ADDRESS, INVALID_SIGNATURE, OUT_OF_RANGE,
+    REQUIRED, UNSUPPORTED_OPTION,
 };
 pub(crate) use obstacle::explain_obstacle;
 pub use refusal::Refusal;

@@ -334,38 +334,6 @@ impl ApiError {
         let cause = cause.to_string();
         RequestError::MalformedJson { cause }.into()
     }
-
-    #[deprecated(note = "REPLACE with a variant of RequestError")]
-    pub(crate) fn new(status: u16, reason: impl Into<Cow<'static, str>>) -> Self {
-        with_status(StatusCode::from_u16(status).unwrap_or_default(), reason)
-    }
-
-    #[deprecated(note = "REPLACE with a variant of RequestError")]
-    pub(crate) fn unavailable(reason: impl Into<Cow<'static, str>>) -> Self {
-        unavailable(reason)
-    }
-
-    #[deprecated(note = "REPLACE with RequestError::SubmissionDisabled")]
-    pub(crate) fn submission_disabled() -> Self {
-        RequestError::SubmissionDisabled.into()
-    }
-
-    #[deprecated(note = "REPLACE with RequestError::RateLimited")]
-    pub(crate) fn throttled() -> Self {
-        RequestError::RateLimited.into()
-    }
-
-    #[deprecated(note = "REPLACE with RequestError::Internal")]
-    pub(crate) fn internal() -> Self {
-        RequestError::Internal.into()
-    }
-}
-
-impl super::refusal::Refusal {
-    #[deprecated(note = "REPLACE with error.refusal()")]
-    pub(crate) fn of(error: &ApiError) -> Self {
-        error.refusal()
-    }
 }
 
 impl From<FieldError> for ApiError {

@@ -164,11 +164,6 @@ impl Received {
         at_best_ratio.min(self.max_bytes)
     }
 
-    #[deprecated(note = "RENAME max_decompressed_bytes")]
-    pub fn most_unpacked_bytes(&self) -> usize {
-        self.max_decompressed_bytes()
-    }
-
     /// Decompresses and decodes the body.
     ///
     /// The caller keeps the claim for as long as it holds the text, or what it makes of the text.

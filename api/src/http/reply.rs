@@ -1,127 +1,121 @@
-//! A route's answer, and the forms of an error.
+//! What a handler answers, before the middleware adds the headers that every response has.
 
 use std::sync::Arc;
 
 use bytes::Bytes;
 use serde::Serialize;
-use serde_json::json;
 use sra_events::Block;
 use sra_projector::{SyncToken, View};
-use warp::http::{HeaderMap, HeaderValue, StatusCode};
+use warp::{
+    http::{HeaderMap, HeaderValue, StatusCode},
+    reply::Response,
+};
 
-use super::SharedBody;
-use crate::{ApiError, Network};
+use super::shared_body::SharedBody;
+use crate::network::Network;
 
 const JSON: &str = "application/json; charset=utf-8";
-/// Long enough for a node to be retried or a leader to be elected.
-const RETRY_AFTER_SECONDS: u64 = 2;
+/// This is room for all the headers of a response, so that the map need not grow.
+const HEADER_CAPACITY: usize = 24;
 
-/// A response before the shared conventions are applied.
+/// A response whose body is in memory.
 pub(crate) struct Reply {
-    pub status: u16,
+    /// The HTTP status.
+    pub status: StatusCode,
+    /// The headers that have been set so far.
     pub headers: HeaderMap,
+    /// The body, which the middleware may replace with its gzip form.
     pub body: Bytes,
-    /// The same body, if other requests get it too.
+    /// The same body with its ETag and its gzip form, if other requests get it too.
     pub shared: Option<Arc<SharedBody>>,
 }
 
 impl Reply {
+    /// Makes a reply with no body.
+    pub fn empty(status: StatusCode) -> Self {
+        Self {
+            status,
+            headers: HeaderMap::with_capacity(HEADER_CAPACITY),
+            body: Bytes::new(),
+            shared: None,
+        }
+    }
+
+    /// Makes a 200 with a body of any type.
     pub fn new(content_type: &'static str, body: impl Into<Bytes>) -> Self {
-        let mut reply = Self {
-            body: body.into(),
-            ..Self::empty(200)
-        };
+        let mut reply = Self::empty(StatusCode::OK);
+        reply.body = body.into();
         reply
             .headers
             .insert("content-type", HeaderValue::from_static(content_type));
         reply
     }
 
-    pub fn empty(status: u16) -> Self {
-        Self {
-            status,
-            headers: HeaderMap::with_capacity(24),
-            body: Bytes::new(),
-            shared: None,
+    /// Makes a 200 with `answer` as JSON.
+    pub fn json(answer: &impl Serialize) -> Self {
+        match serde_json::to_vec(answer) {
+            Ok(json) => Self::raw_json(json),
+            Err(_) => Self::empty(StatusCode::INTERNAL_SERVER_ERROR),
         }
     }
 
-    pub fn json(body: impl Into<Bytes>) -> Self {
-        Self::new(JSON, body)
+    /// Makes a 200 with a body that is JSON already.
+    pub fn raw_json(json: impl Into<Bytes>) -> Self {
+        Self::new(JSON, json)
     }
 
-    pub fn of(value: &impl Serialize) -> Self {
-        serde_json::to_vec(value).map_or_else(|_| Self::empty(500), Self::json)
-    }
-
-    pub fn of_error(error: &ApiError, as_problem: bool) -> Self {
-        let reply = if as_problem {
-            let title = StatusCode::from_u16(error.status)
-                .ok()
-                .and_then(|status| status.canonical_reason());
-            let mut problem = json!(error);
-            for (name, value) in [
-                ("type", json!("about:blank")),
-                ("title", json!(title)),
-                ("status", json!(error.status)),
-            ] {
-                problem[name] = value;
-            }
-            problem["detail"] = json!(error.to_string());
-            Self::new("application/problem+json", problem.to_string())
-        } else {
-            Self::of(error)
-        };
-        match error.status {
-            401 => reply.with("www-authenticate", "Bearer"),
-            429 | 503 => reply.with("retry-after", RETRY_AFTER_SECONDS),
-            _ => reply,
-        }
-        .with_status(error.status)
-    }
-
-    pub fn with_status(self, status: u16) -> Self {
+    /// Replaces the status.
+    pub fn with_status(self, status: StatusCode) -> Self {
         Self { status, ..self }
     }
 
-    pub fn with(mut self, name: &'static str, value: impl ToString) -> Self {
+    /// Sets a header. A value that a header cannot hold is left out.
+    pub fn with_header(mut self, name: &'static str, value: impl ToString) -> Self {
         if let Ok(value) = HeaderValue::try_from(value.to_string()) {
             self.headers.insert(name, value);
         }
         self
     }
 
-    /// Names the state that the answer is true at.
-    pub fn at(self, network: &Network, view: &View) -> Self {
-        self.at_moment(
-            network,
-            Moment {
-                tip: view.tip(),
-                token: view.token(),
-            },
-        )
+    /// Sets the headers that name the block and the state that the answer is true at.
+    pub fn at_view(self, network: &Network, view: &View) -> Self {
+        self.at_position(network, ViewPosition::of(view))
     }
 
-    pub fn at_moment(mut self, network: &Network, Moment { tip, token }: Moment) -> Self {
-        if let Some(tip) = tip {
+    /// Sets the headers of [`Reply::at_view`], for a handler that no longer holds its view.
+    pub fn at_position(mut self, network: &Network, position: ViewPosition) -> Self {
+        if let Some(tip) = position.tip {
             self = self
-                .with("x-block-number", tip.number)
-                .with("x-block-hash", tip.hash);
+                .with_header("x-block-number", tip.number)
+                .with_header("x-block-hash", tip.hash);
         }
-        self.with("x-sync-token", token)
-            .with("x-stale-seconds", network.health.read().stale_seconds)
+        let stale_seconds = network.health.read().stale_seconds;
+        self.with_header("x-sync-token", position.token)
+            .with_header("x-stale-seconds", stale_seconds)
+    }
+
+    /// Turns the reply into what warp sends. For a HEAD request, hyper leaves the body out.
+    pub fn into_response(self) -> Response {
+        let mut response = Response::new(self.body.into());
+        *response.status_mut() = self.status;
+        *response.headers_mut() = self.headers;
+        response
     }
 }
 
-/// What an answer says of its view, for a route that has still to wait and so lets the view go.
+/// Where a view stands on the chain and in the change feed.
+///
+/// A handler that has still to wait keeps this and drops its view, since an old view holds in memory
+/// all that has been replaced since.
 #[derive(Clone, Copy)]
-pub(crate) struct Moment {
+pub(crate) struct ViewPosition {
     tip: Option<Block>,
     token: SyncToken,
 }
 
-impl Moment {
-    pub fn of(view: Arc<View>) -> Self {
+impl ViewPosition {
+    /// Returns where `view` stands.
+    pub fn of(view: &View) -> Self {
         Self {
             tip: view.tip(),
             token: view.token(),

@@ -5,7 +5,7 @@ use std::io::Write;
 
 use bytes::Bytes;
 use flate2::{Compression, write::GzEncoder};
-use warp::http::{HeaderMap, HeaderValue, Method};
+use warp::http::{HeaderMap, HeaderValue, Method, StatusCode};
 
 use crate::{
     app::App,
@@ -29,7 +29,7 @@ pub(super) async fn prepare_body(
     request_headers: &HeaderMap,
 ) -> Result<Reply, ApiError> {
     let is_post = method == Method::POST;
-    if reply.status == 200 && !is_post {
+    if reply.status == StatusCode::OK && !is_post {
         revalidate(&mut reply, request_headers);
     }
 
@@ -85,7 +85,7 @@ fn revalidate(reply: &mut Reply, request_headers: &HeaderMap) {
         None => etag_of(&reply.body),
     };
     if client_has(&etag, request_headers) {
-        reply.status = 304;
+        reply.status = StatusCode::NOT_MODIFIED;
         reply.body = Bytes::new();
     }
 

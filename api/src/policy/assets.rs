@@ -53,12 +53,6 @@ impl Policy {
         }
     }
 
-    #[deprecated(note = "REPLACE with trade_limits, which returns a struct")]
-    pub(crate) fn terms_of(&self, asset_data: &[u8]) -> (U256, U256, u8) {
-        let limits = self.trade_limits(asset_data);
-        (limits.min_amount, limits.max_amount, limits.precision)
-    }
-
     /// Checks that the fillable part of an order trades enough of each listed token.
     ///
     /// `fillable` is in the taker asset, and `obstacle` is what keeps more from being filled.

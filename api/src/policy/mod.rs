@@ -11,5 +11,5 @@ mod fees;
 mod order_fields;
 mod terms;
 
-pub(crate) use order_fields::{fee_assets, fee_assets_in_use, named_fee_assets, sides};
+pub(crate) use order_fields::{fee_assets_in_use, named_fee_assets, sides};
 pub use terms::{AssetKind, Policy, TokenRule};

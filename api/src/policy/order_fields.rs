@@ -79,8 +79,3 @@ pub(crate) fn fee_assets_in_use(order: &Order) -> impl Iterator<Item = FeeAsset<
         .into_iter()
         .filter(move |fee| is_v3 && !fee.amount.is_zero())
 }
-
-#[deprecated(note = "REPLACE with fee_assets_in_use, whose items are structs")]
-pub(crate) fn fee_assets(order: &Order) -> impl Iterator<Item = (&'static str, &[u8])> {
-    fee_assets_in_use(order).map(|fee| (fee.field, fee.asset))
-}

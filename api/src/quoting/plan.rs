@@ -6,14 +6,14 @@ use sra_events::Block;
 use sra_projector::{Fill, OrderRecord, View};
 use sra_protocol::{Exchange, FillMethod, Order, U256};
 
-use crate::{http::Moment, wire::quote::Answer};
+use crate::{http::ViewPosition, wire::quote::Answer};
 
 /// A quote that may still be tried and replaced. It does not keep its view in memory.
 pub(crate) struct Plan {
     /// What the client is sent if this plan is the last.
     pub answer: Answer,
     /// The state of the book that the plan was made from.
-    pub moment: Moment,
+    pub position: ViewPosition,
     /// The Exchange's protocol fee for each fill, in units of the gas price.
     pub protocol_fee_multiplier: U256,
     /// The fills, in the order in which the transaction makes them.

@@ -14,7 +14,7 @@ use super::{
 use crate::{
     app::App,
     error::ApiError,
-    http::Moment,
+    http::ViewPosition,
     limits::{Caller, Effort},
     network::Network,
     wire::{
@@ -100,7 +100,7 @@ impl<'a> Planner<'a> {
         };
         Ok(Plan {
             answer: found.answer,
-            moment: Moment::of(view),
+            position: ViewPosition::of(&view),
             protocol_fee_multiplier,
             fills: found.fills,
             destination: found.destination,
@@ -112,7 +112,7 @@ impl<'a> Planner<'a> {
         let answer = Answer::of(&Quote::default(), &self.request, &view);
         Plan {
             answer,
-            moment: Moment::of(view),
+            position: ViewPosition::of(&view),
             protocol_fee_multiplier: U256::ZERO,
             fills: Vec::new(),
             destination: None,

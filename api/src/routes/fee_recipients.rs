@@ -1,14 +1,48 @@
-//! `GET /fee_recipients`.
+//! `GET /fee_recipients`: the accounts that an order may name to get its fees.
 
-use super::{Call, paging::Paging};
-use crate::{ApiError, http::Reply};
+use std::sync::Arc;
 
-pub(super) async fn get(mut call: Call<'_>) -> Result<Reply, ApiError> {
-    let paging = Paging::read(&mut call);
-    let (network, view) = call.open().await?;
+use warp::Filter;
+
+use super::support::{
+    endpoint::{Endpoint, Mount, get},
+    paging::Paging,
+};
+use crate::{
+    error::ApiError,
+    http::Reply,
+    middleware::{Access, Request, respond},
+    openapi::{Answer, Operation},
+    wire::{Dialect, scalars::HexAddress},
+};
+
+const PATH: &str = "/fee_recipients";
+
+/// Returns the endpoint's filter.
+pub(super) fn endpoint(mount: Mount) -> Endpoint {
+    let route = mount.route(PATH, Access::Public);
+    let filter = warp::path!("fee_recipients")
+        .and(get(route))
+        .then(|request| respond(request, handle));
+    Endpoint::new(route, filter)
+}
+
+/// Describes the endpoint for the OpenAPI document.
+pub(super) fn describe(dialect: &Dialect) -> Operation {
+    let answer = Answer::page_of::<HexAddress>("A page of addresses.");
+    Operation::get(dialect, PATH, "getFeeRecipients")
+        .summary("The relayer's fee recipients")
+        .parameters(Paging::describe(dialect))
+        .answer(answer.at_view().with_page_headers())
+}
+
+async fn handle(request: Arc<Request>) -> Result<Reply, ApiError> {
+    let mut query = request.query();
+    let paging = Paging::read(&mut query, request.dialect());
+    let (network, view) = request.network_and_view(query).await?;
+
     let recipients = &network.policy.fee_recipients;
-    let body = paging.body_of(recipients.len(), paging.slice(recipients));
-    Ok(paging
-        .reply(&call, recipients.len(), body)
-        .at(network, &view))
+    let records = paging.slice(recipients).copied().map(HexAddress).collect();
+    let page = paging.render(recipients.len(), records);
+    Ok(paging.reply(&request, page).at_view(network, &view))
 }

@@ -1,76 +1,187 @@
-//! `/healthz`, `/readyz` and `/status`.
+//! `GET /status`: where each network stands.
 
-use std::{collections::BTreeMap, sync::atomic::Ordering::Relaxed};
+use std::{collections::BTreeMap, sync::Arc};
 
 use serde::Serialize;
-use serde_json::json;
-use sra_events::Block;
-use sra_protocol::{Exchange, Rules, State};
+use sra_protocol::{Rules, State, Version};
+use utoipa::ToSchema;
+use warp::Filter;
 
-use crate::{ApiError, Health, Network, app::App, http::Reply};
+use super::{
+    health::why_not_ready,
+    support::endpoint::{Endpoint, get},
+};
+use crate::{
+    app::App,
+    error::ApiError,
+    http::Reply,
+    middleware::{Access, Request, Route, respond},
+    network::Network,
+    openapi::{Answer, Operation},
+    wire::scalars::{HexAddress, HexHash, SyncTokenText},
+};
 
-#[derive(Serialize)]
+const PATH: &str = "/status";
+
+/// Returns the endpoint's filter.
+pub(super) fn endpoint() -> Endpoint {
+    let route = Route::unversioned(PATH, Access::HealthCheck);
+    let filter = warp::path!("status")
+        .and(get(route))
+        .then(|request| respond(request, handle));
+    Endpoint::new(route, filter)
+}
+
+/// Describes the endpoint for the OpenAPI document.
+pub(super) fn describe() -> Operation {
+    Operation::health_check(PATH, "getStatus")
+        .summary("Where each network stands")
+        .answer(Answer::of::<Status>("The status of every network."))
+}
+
+/// The status of every network.
+#[derive(Serialize, ToSchema)]
+struct Status {
+    /// One item for each network that is served.
+    networks: Vec<NetworkStatus>,
+}
+
+/// Where one network stands.
+#[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 struct NetworkStatus {
-    network_id: u64,
-    ready: bool,
-    reason: Option<String>,
+    /// The block at which answers are true, or null before the first.
+    #[schema(required)]
     block: Option<Block>,
-    sync_token: String,
-    log_offset: u64,
-    pending_orders: usize,
-    unread_readings: usize,
-    rules: Rules,
-    stale_seconds: u64,
-    orders: BTreeMap<State, usize>,
+    /// The Exchanges that the relayer has read from the chain.
     exchanges: Vec<Exchange>,
+    /// The offset of the next record of the log that this process will fold.
+    log_offset: u64,
+    /// The network's id.
+    network_id: u64,
+    /// The number of orders in memory, by state.
+    orders: BTreeMap<&'static str, usize>,
+    /// The number of orders that wait to be read at that block.
+    pending_orders: usize,
+    /// Whether the network is level with its node and its log.
+    ready: bool,
+    /// Why the network is not ready, or null if it is.
+    #[schema(required)]
+    reason: Option<String>,
+    /// The rules by which the log is folded: `inferred`, `tried` or `addressed`.
+    #[schema(value_type = String)]
+    rules: Rules,
+    /// How long ago the relayer last knew that its state was at the node's head.
+    stale_seconds: u64,
+    /// The name of the present state.
+    sync_token: SyncTokenText,
+    /// The number of values on the chain that may have changed, and wait for their turn to be read.
+    unread_readings: usize,
 }
 
-fn problem(app: &App, health: &Health) -> Option<String> {
-    if app.shared.is_stopping.load(Relaxed) {
-        return Some("the relayer is stopping".into());
-    }
-    health
-        .problem
-        .clone()
-        .or_else(|| (!health.has_caught_up).then(|| "it is still reading its log".into()))
+/// A block of the chain.
+#[derive(Serialize, ToSchema)]
+struct Block {
+    /// The block's hash.
+    hash: HexHash,
+    /// The block's number.
+    number: u64,
+    /// The block's time in Unix seconds.
+    timestamp: u64,
 }
 
-pub(super) fn health() -> Reply {
-    Reply::of(&json!({ "status": "ok" }))
+/// An Exchange, and the contracts that it settles through.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct Exchange {
+    /// The Exchange's contract.
+    address: HexAddress,
+    /// The token that fees are paid in. It is the zero address in v3 and v4.
+    fee_token: HexAddress,
+    /// The contracts that move assets for the Exchange.
+    proxies: Proxies,
+    /// The protocol's version: `v1`, `v2`, `v3` or `v4`.
+    #[schema(value_type = String, pattern = "^v[1-4]$")]
+    version: Version,
 }
 
-pub(super) fn ready(app: &App) -> Result<Reply, ApiError> {
-    let of = |network: &Network| {
-        problem(app, &network.health.read())
-            .map(|problem| format!("network {}: {problem}", network.id))
-    };
-    let problems: Vec<_> = app.networks.iter().filter_map(of).collect();
-    if problems.is_empty() {
-        Ok(health())
-    } else {
-        Err(ApiError::unavailable(problems.join("; ")))
-    }
+/// An Exchange's asset proxies. Each is null if the Exchange has no such proxy.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct Proxies {
+    /// The proxy for ERC1155 tokens.
+    #[schema(required)]
+    erc1155: Option<HexAddress>,
+    /// The proxy for ERC20 tokens.
+    #[schema(required)]
+    erc20: Option<HexAddress>,
+    /// The proxy for ERC721 tokens.
+    #[schema(required)]
+    erc721: Option<HexAddress>,
+    /// The proxy for bundles of assets.
+    #[schema(required)]
+    multi_asset: Option<HexAddress>,
+    /// The proxy for conditions, which are checked with a static call.
+    #[schema(required)]
+    static_call: Option<HexAddress>,
 }
 
-pub(super) fn status(app: &App) -> Reply {
-    let of = |network: &Network| {
+async fn handle(request: Arc<Request>) -> Result<Reply, ApiError> {
+    let app = &request.app;
+    let status_of = |network| NetworkStatus::new(app, network);
+    Ok(Reply::json(&Status {
+        networks: app.networks.iter().map(status_of).collect(),
+    }))
+}
+
+impl NetworkStatus {
+    fn new(app: &App, network: &Network) -> Self {
         let view = network.projection.view();
         let health = network.health.read().clone();
-        NetworkStatus {
-            network_id: network.id,
-            ready: problem(app, &health).is_none(),
-            reason: problem(app, &health),
-            block: view.tip(),
-            sync_token: view.token().to_string(),
+        let reason = why_not_ready(app, &health);
+        let order_counts = State::ALL.map(|state| (state.name(), view.count(state)));
+
+        Self {
+            block: view.tip().map(Block::from),
+            exchanges: view.exchanges().iter().map(Exchange::from).collect(),
             log_offset: view.next_offset(),
+            network_id: network.id,
+            orders: order_counts.into(),
             pending_orders: view.pending_count(),
-            unread_readings: view.unread_count(),
+            ready: reason.is_none(),
+            reason,
             rules: view.rules(),
             stale_seconds: health.stale_seconds,
-            orders: State::ALL.map(|state| (state, view.count(state))).into(),
-            exchanges: view.exchanges().to_vec(),
+            sync_token: SyncTokenText(view.token()),
+            unread_readings: view.unread_count(),
         }
-    };
-    Reply::of(&json!({ "networks": Vec::from_iter(app.networks.iter().map(of)) }))
+    }
+}
+
+impl From<sra_events::Block> for Block {
+    fn from(block: sra_events::Block) -> Self {
+        Self {
+            hash: HexHash(block.hash),
+            number: block.number,
+            timestamp: block.timestamp,
+        }
+    }
+}
+
+impl From<&sra_protocol::Exchange> for Exchange {
+    fn from(exchange: &sra_protocol::Exchange) -> Self {
+        let proxies = exchange.proxies;
+        Self {
+            address: HexAddress(exchange.address),
+            fee_token: HexAddress(exchange.fee_token),
+            proxies: Proxies {
+                erc1155: proxies.erc1155.map(HexAddress),
+                erc20: proxies.erc20.map(HexAddress),
+                erc721: proxies.erc721.map(HexAddress),
+                multi_asset: proxies.multi_asset.map(HexAddress),
+                static_call: proxies.static_call.map(HexAddress),
+            },
+            version: exchange.version,
+        }
+    }
 }

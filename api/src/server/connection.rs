@@ -11,6 +11,7 @@ use std::{
     time::Duration,
 };
 
+use arc_swap::ArcSwap;
 use hyper::{
     body::Incoming,
     server::conn::http1,
@@ -28,6 +29,7 @@ use crate::{
     error::ApiError,
     http::{Meter, MeteredStream, Peer},
     limits::{Claim, Resource},
+    routes::collapse_slashes,
 };
 
 /// The most that a request's line and headers may have together.
@@ -36,21 +38,27 @@ const MAX_HEAD_BYTES: usize = 128 << 10;
 const CONNECTION_LIFETIME: Duration = Duration::from_secs(600);
 
 /// The filter that answers every request.
-pub(super) type Routes = BoxedFilter<(Response,)>;
+type Routes = BoxedFilter<(Response,)>;
 
 /// Spawns a task for a new connection, or turns it away if there are too many.
-pub(super) fn start(app: &Arc<App>, routes: &Routes, stream: TcpStream, address: IpAddr) {
+pub(super) fn start(
+    current_app: &Arc<ArcSwap<App>>,
+    routes: &Routes,
+    stream: TcpStream,
+    address: IpAddr,
+) {
     // The stream leaves this runtime, because its task may run on the background pool's.
     let Ok(stream) = stream.into_std() else {
         return;
     };
 
+    let app = current_app.load_full();
     let client = app.clients.share_of_connection(address);
     let account = app.account(Resource::Connections, client);
     let already_open = account.held();
     match account.claim(1) {
         Ok(claim) => {
-            let task = serve(app.clone(), routes.clone(), stream, address, claim);
+            let task = serve(current_app.clone(), routes.clone(), stream, address, claim);
             app.shared.spawn_connection(already_open, task);
         }
         Err(error) => turn_away(stream, &error),
@@ -83,7 +91,7 @@ fn turn_away(mut stream: StdTcpStream, error: &ApiError) {
 
 /// Answers requests until the client leaves, the connection's time is up, or the server stops.
 async fn serve(
-    app: Arc<App>,
+    current_app: Arc<ArcSwap<App>>,
     routes: Routes,
     stream: StdTcpStream,
     address: IpAddr,
@@ -93,6 +101,7 @@ async fn serve(
         return;
     };
     let _ = stream.set_nodelay(true);
+    let app = current_app.load_full();
     let peer = Peer {
         address,
         meter: Meter::default(),
@@ -102,7 +111,10 @@ async fn serve(
     let routes = TowerToHyperService::new(warp::service(routes));
     let service = service_fn(move |mut request: hyper::Request<Incoming>| {
         peer.meter.note_whole_message();
+        collapse_slashes(request.uri_mut());
         request.extensions_mut().insert(peer.clone());
+        // The configuration may have been reloaded since the connection was opened.
+        request.extensions_mut().insert(current_app.load_full());
         routes.call(request)
     });
 

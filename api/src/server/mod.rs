@@ -8,14 +8,10 @@ use std::sync::{Arc, atomic::Ordering::Relaxed};
 use arc_swap::ArcSwap;
 use tokio::{net::TcpListener, runtime::Handle, time::timeout};
 use tokio_util::sync::CancellationToken;
-use warp::{Filter, Rejection};
 
 pub use self::accept::accept_each;
-use self::connection::Routes;
 use crate::{
     app::{App, SharedState},
-    http::{Body, Peer, Request},
-    middleware,
     network::Network,
     routes,
     settings::Settings,
@@ -80,9 +76,9 @@ impl Server {
     /// Serves until the shutdown, then lets the requests under way finish and closes the sockets.
     pub async fn serve(self, listener: TcpListener) {
         let shared = self.shared();
-        let routes = self.routes();
+        let routes = routes::filter();
         let accepting = accept_each(listener, |stream, address| {
-            connection::start(&self.app.load_full(), &routes, stream, address);
+            connection::start(&self.app, &routes, stream, address);
         });
         shared.shutdown.run_until_cancelled(accepting).await;
 
@@ -93,32 +89,5 @@ impl Server {
 
     fn shared(&self) -> Arc<SharedState> {
         self.app.load().shared.clone()
-    }
-
-    /// Takes every request, since warp's rejections would rank and word the errors its own way.
-    fn routes(&self) -> Routes {
-        let app = self.app.clone();
-        let query = warp::query::raw().or(warp::any().map(String::new)).unify();
-        (warp::ext::get::<Peer>()
-            .and(warp::method())
-            .and(warp::path::full())
-            .and(query))
-        .and(warp::header::headers_cloned())
-        .and(warp::ext::optional())
-        .and(warp::body::stream().map(Body::new))
-        .and_then(move |peer, method, path, query, headers, upgrade, body| {
-            let request = Request {
-                peer,
-                method,
-                path,
-                query,
-                headers,
-                upgrade,
-                body,
-            };
-            let answer = middleware::answer(app.load_full(), request);
-            async { Ok::<_, Rejection>(answer.await) }
-        })
-        .boxed()
     }
 }

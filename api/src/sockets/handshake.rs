@@ -12,7 +12,7 @@ use tokio_tungstenite::{
         protocol::{Role, WebSocketConfig},
     },
 };
-use warp::http::HeaderMap;
+use warp::http::{HeaderMap, StatusCode};
 
 use super::{client::SocketClient, connection};
 use crate::{
@@ -45,10 +45,10 @@ pub(crate) fn upgrade(
         serve_once_upgraded(client, on_upgrade, meter, claim),
     );
 
-    let reply = Reply::empty(101)
-        .with("connection", "upgrade")
-        .with("upgrade", "websocket")
-        .with("sec-websocket-accept", derive_accept_key(key.as_bytes()));
+    let reply = Reply::empty(StatusCode::SWITCHING_PROTOCOLS)
+        .with_header("connection", "upgrade")
+        .with_header("upgrade", "websocket")
+        .with_header("sec-websocket-accept", derive_accept_key(key.as_bytes()));
     Ok(reply)
 }
 

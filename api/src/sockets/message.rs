@@ -11,13 +11,10 @@ use sra_protocol::Version;
 
 use super::{client::SocketClient, subscription::Channel};
 use crate::{
-    error::{ApiError, INCORRECT_FORMAT},
+    error::ApiError,
     network::Network,
     text,
-    wire::{
-        Fields, Value,
-        read::{self, Problem},
-    },
+    wire::{Fields, TradingPair, Value, ValueError, filter, read},
 };
 
 const MAX_REQUEST_ID_BYTES: usize = 256;
@@ -113,17 +110,17 @@ fn read_subscribe<'a>(
     max_filter_bytes: usize,
 ) -> Result<Subscribe<'a>, ApiError> {
     let dialect = client.dialect;
-    let since = payload.optional("syncToken", read::token);
-    let wants_snapshot = payload.optional("snapshot", read::flag).unwrap_or(false);
+    let since = payload.optional("syncToken", read::sync_token);
+    let wants_snapshot = read::is_set(payload, "snapshot");
     let limit = payload
         .optional("limit", read::count)
         .unwrap_or(DEFAULT_SNAPSHOT_LIMIT);
 
     let channel = if dialect.version == Version::V1 {
-        let [base, quote] = dialect.base_and_quote(payload);
+        let TradingPair { base, quote } = TradingPair::read(payload, dialect);
         Channel::Orderbook { base, quote }
     } else {
-        Channel::Orders(Box::new((dialect.read_filter)(payload)))
+        Channel::Orders(Box::new(filter::read(payload, dialect)))
     };
 
     // Only v0's `orderbook` channel has snapshots.
@@ -141,14 +138,14 @@ fn read_subscribe<'a>(
 }
 
 /// Reads a string or an integer, and returns it as JSON so that answers repeat it as it was sent.
-fn read_request_id(value: &Value) -> Result<String, Problem> {
+fn read_request_id(value: &Value) -> Result<String, ValueError> {
     match value {
         Value::Text(text) if text.len() <= MAX_REQUEST_ID_BYTES => Ok(json!(text).to_string()),
         Value::Json(json) if json.parse::<i64>().is_ok() => Ok((*json).to_owned()),
         _ => {
             let reason =
                 format!("expected an integer or a string of up to {MAX_REQUEST_ID_BYTES} bytes");
-            Err((INCORRECT_FORMAT, reason.into()))
+            Err(ValueError::incorrect_format(reason))
         }
     }
 }

@@ -1,32 +1,43 @@
-//! Cuts a JSON array into its items, and keeps none of one that has too many.
+//! Splits a JSON array into its items, without parsing them.
+
+use std::fmt;
 
 use serde::{Deserializer, de};
 use serde_json::value::RawValue;
 
-/// `None` for more than `most` items. It does not recurse, so each item's nesting is for its reader to check.
-pub(crate) fn items(json: &str, most: usize) -> serde_json::Result<Option<Vec<&str>>> {
+/// Returns the JSON of each item, or `None` if there are more than `max_items`.
+///
+/// This does not recurse into the items, so their readers must check how deep they are nested.
+pub(crate) fn items(json: &str, max_items: usize) -> serde_json::Result<Option<Vec<&str>>> {
     let mut deserializer = serde_json::Deserializer::from_str(json);
-    let items = deserializer.deserialize_seq(Items { most })?;
-    deserializer.end().map(|()| items)
+    let items = deserializer.deserialize_seq(ArrayVisitor { max_items })?;
+    deserializer.end()?;
+    Ok(items)
 }
 
-struct Items {
-    most: usize,
+struct ArrayVisitor {
+    max_items: usize,
 }
 
-impl<'de> de::Visitor<'de> for Items {
+impl<'de> de::Visitor<'de> for ArrayVisitor {
     type Value = Option<Vec<&'de str>>;
 
-    fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter.write_str("a JSON array")
     }
 
     fn visit_seq<A: de::SeqAccess<'de>>(self, mut array: A) -> Result<Self::Value, A::Error> {
-        let mut items = Some(Vec::new());
+        let mut items = Vec::new();
+        let mut has_too_many = false;
+
+        // An array that is too long is still read to its end, to find out whether it is JSON.
         while let Some(item) = array.next_element::<&RawValue>()? {
-            items.take_if(|items| items.len() == self.most);
-            items.iter_mut().for_each(|items| items.push(item.get()));
+            if items.len() < self.max_items {
+                items.push(item.get());
+            } else {
+                has_too_many = true;
+            }
         }
-        Ok(items)
+        Ok(if has_too_many { None } else { Some(items) })
     }
 }

@@ -1,184 +1,161 @@
-//! What differs between the API's versions.
+//! The conventions in which the versions of the API differ.
 
-use serde_json::Value as Json;
-use sra_projector::Filter;
-use sra_protocol::{Bytes, Order, U256, Version};
+use sra_protocol::{Bytes, Version};
+use utoipa::openapi::path::Parameter;
+use warp::http::StatusCode;
 
-use super::{Fields, Value, read, read::Problem, v0, v2, v3, v4};
+use super::{
+    fields::Fields,
+    names::Names,
+    parameter, read,
+    scalars::{AssetData, HexAddress},
+    schema::{self, SchemaRef},
+    value::{Value, ValueError},
+};
 
+/// One version of the API.
 pub(crate) struct Dialect {
+    /// The version of the protocol whose orders it carries.
     pub version: Version,
-    /// The first is the one in docs and metrics.
+    /// The paths under which its routes are served. Docs and metrics use the first.
     pub prefixes: &'static [&'static str],
+    /// Its names of fields and parameters.
     pub names: &'static Names,
-    /// The default and the most.
-    pub per_page: [usize; 2],
-    /// Whether lists have an envelope and orders `metaData`.
+    /// The size of a page, if the request names none.
+    pub default_per_page: usize,
+    /// The largest page that a request may ask for.
+    pub max_per_page: usize,
+    /// Whether a list is an object with `records`, and an order comes with its `metaData`.
+    /// Otherwise a list is a bare array, and an order stands alone.
     pub has_records: bool,
-    /// For an admitted order, and for `order_config`.
-    pub post_statuses: [u16; 2],
-    /// For an order that is filled, cancelled, expired or unfunded.
-    pub dead_order_code: u16,
-    /// The fields of an order that its maker chooses.
-    pub read_draft: fn(&mut Fields) -> Order,
-    pub read_order: fn(&mut Fields) -> Order,
-    pub read_asset: fn(&Value) -> Result<Bytes, Problem>,
-    pub read_filter: fn(&mut Fields) -> Filter,
-    pub write_order: fn(&mut Vec<u8>, &Order),
-    pub show_asset: fn(&Bytes) -> Json,
-    /// The fields of an order that the relayer chooses.
-    pub show_config: fn(&Order) -> Json,
+    /// Whether an asset is given as asset data. Otherwise it is the address of an ERC20 token.
+    pub has_asset_data: bool,
+    /// The status of the answer to an order that is admitted.
+    pub admitted_status: StatusCode,
+    /// The status of the answer to a POST that asks for an order's fees.
+    pub order_config_status: StatusCode,
 }
 
-/// The fields that the versions name differently.
-pub(crate) struct Names {
-    pub network: &'static str,
-    pub exchange: &'static str,
-    pub maker: &'static str,
-    pub taker: &'static str,
-    pub sender: &'static str,
-    pub trader: &'static str,
-    pub fee_recipient: &'static str,
-    pub maker_asset: &'static str,
-    pub taker_asset: &'static str,
-    pub trader_asset: &'static str,
-    pub maker_amount: &'static str,
-    pub taker_amount: &'static str,
-    pub taker_fee: &'static str,
-    pub expiration: &'static str,
-    pub signature: &'static str,
-    pub remaining: &'static str,
-    pub fillable: &'static str,
-    /// Of the maker asset, and of the taker asset.
-    pub filled: [&'static str; 2],
-    pub base_and_quote: [&'static str; 2],
-    pub base_and_quote_amounts: [&'static str; 2],
-    pub sell_and_buy: [&'static str; 2],
-    pub pair: [&'static str; 2],
-    pub asset_of_pair: &'static str,
-    /// The fields of an order that are not named above.
-    pub others: &'static [&'static str],
-}
+static V0: Dialect = Dialect {
+    version: Version::V1,
+    prefixes: &["/v0"],
+    names: Names::of(Version::V1),
+    default_per_page: 100,
+    max_per_page: 100,
+    has_records: false,
+    has_asset_data: false,
+    admitted_status: StatusCode::CREATED,
+    order_config_status: StatusCode::OK,
+};
+
+static V2: Dialect = Dialect {
+    version: Version::V2,
+    prefixes: &["/v2"],
+    names: Names::of(Version::V2),
+    default_per_page: 100,
+    max_per_page: 1_000,
+    has_records: true,
+    has_asset_data: true,
+    admitted_status: StatusCode::CREATED,
+    order_config_status: StatusCode::CREATED,
+};
+
+static V3: Dialect = Dialect {
+    version: Version::V3,
+    prefixes: &["/v3", "/sra/v3"],
+    names: Names::of(Version::V3),
+    default_per_page: 100,
+    max_per_page: 1_000,
+    has_records: true,
+    has_asset_data: true,
+    admitted_status: StatusCode::CREATED,
+    order_config_status: StatusCode::CREATED,
+};
+
+static V4: Dialect = Dialect {
+    version: Version::V4,
+    prefixes: &["/orderbook/v1", "/sra/v4"],
+    names: Names::of(Version::V4),
+    default_per_page: 20,
+    max_per_page: 1_000,
+    has_records: true,
+    has_asset_data: false,
+    admitted_status: StatusCode::OK,
+    order_config_status: StatusCode::OK,
+};
 
 impl Dialect {
+    /// Returns the version of the API that carries the protocol's `version`.
     pub fn of(version: Version) -> &'static Self {
         match version {
-            Version::V1 => &v0::DIALECT,
-            Version::V2 => &v2::DIALECT,
-            Version::V3 => &v3::DIALECT,
-            Version::V4 => &v4::DIALECT,
+            Version::V1 => &V0,
+            Version::V2 => &V2,
+            Version::V3 => &V3,
+            Version::V4 => &V4,
         }
     }
 
-    pub fn base_and_quote(&self, fields: &mut Fields) -> [Bytes; 2] {
-        self.names
-            .base_and_quote
-            .map(|name| fields.required(name, self.read_asset))
-    }
-
-    /// What every version's draft has.
-    pub(super) fn common_draft(&self, fields: &mut Fields) -> Order {
-        let names = self.names;
-        Order {
-            exchange: fields.required(names.exchange, read::address),
-            maker: fields.required(names.maker, read::address),
-            taker: fields.required(names.taker, read::address),
-            maker_asset: fields.required(names.maker_asset, self.read_asset),
-            taker_asset: fields.required(names.taker_asset, self.read_asset),
-            maker_amount: fields.required(names.maker_amount, read::amount),
-            taker_amount: fields.required(names.taker_amount, read::amount),
-            expiration: fields.required(names.expiration, read::amount),
-            ..Order::blank(self.version)
+    /// Reads an asset in this version's form, and returns it as asset data.
+    pub fn read_asset(&self, value: &Value) -> Result<Bytes, ValueError> {
+        if self.has_asset_data {
+            read::asset_data(value)
+        } else {
+            read::token_asset(value)
         }
     }
 
-    /// What every version's filter has, but for the assets that are sold and bought.
-    pub(super) fn common_filter(&self, fields: &mut Fields) -> Filter {
-        let names = self.names;
-        Filter {
-            exchange: fields.optional(names.exchange, read::address),
-            trader_asset: fields.optional(names.trader_asset, self.read_asset),
-            maker: fields.optional(names.maker, read::address),
-            taker: fields.optional(names.taker, read::address),
-            trader: fields.optional(names.trader, read::address),
-            fee_recipient: fields.optional(names.fee_recipient, read::address),
-            ..Filter::default()
-        }
-    }
-
-    pub(super) fn with_assets(&self, fields: &mut Fields, filter: Filter) -> Filter {
-        let [maker_asset, taker_asset] = [self.names.maker_asset, self.names.taker_asset]
-            .map(|name| fields.optional(name, self.read_asset));
-        Filter {
-            maker_asset,
-            taker_asset,
-            ..filter
+    /// Returns the schema of an asset in this version's form.
+    pub fn asset_schema(&self) -> SchemaRef {
+        if self.has_asset_data {
+            schema::of::<AssetData>()
+        } else {
+            schema::of::<HexAddress>()
         }
     }
 }
 
-impl Names {
-    pub fn of(version: Version) -> &'static Self {
-        Dialect::of(version).names
+/// Returns the path under which the routes of `version` are served, such as `/v2`.
+pub fn prefix(version: Version) -> &'static str {
+    prefixes(version)[0]
+}
+
+/// Returns every path under which the routes of `version` are served. The first is [`prefix`].
+pub fn prefixes(version: Version) -> &'static [&'static str] {
+    Dialect::of(version).prefixes
+}
+
+/// The two assets of an order book, as asset data. Asks sell the base, and bids buy it.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct TradingPair {
+    /// The asset that is bought and sold.
+    pub base: Bytes,
+    /// The asset that prices are in.
+    pub quote: Bytes,
+}
+
+impl TradingPair {
+    /// Reads the two assets, which are both required.
+    pub fn read(fields: &mut Fields, dialect: &Dialect) -> Self {
+        let names = dialect.names;
+        Self {
+            base: fields.required(names.base_asset, |value| dialect.read_asset(value)),
+            quote: fields.required(names.quote_asset, |value| dialect.read_asset(value)),
+        }
     }
 
-    /// For the maker and the taker: the asset's field and data, and the amount's field and value.
-    pub fn sides<'a>(
-        &self,
-        order: &'a Order,
-    ) -> [(&'static str, &'a Bytes, &'static str, U256); 2] {
-        [
-            (
-                self.maker_asset,
-                &order.maker_asset,
-                self.maker_amount,
-                order.maker_amount,
+    /// Describes the parameters that [`TradingPair::read`] reads.
+    pub fn describe(dialect: &Dialect) -> Vec<Parameter> {
+        vec![
+            parameter::required(
+                dialect.names.base_asset,
+                dialect.asset_schema(),
+                "The base asset, which asks sell and bids buy.",
             ),
-            (
-                self.taker_asset,
-                &order.taker_asset,
-                self.taker_amount,
-                order.taker_amount,
+            parameter::required(
+                dialect.names.quote_asset,
+                dialect.asset_schema(),
+                "The quote asset, which prices are in.",
             ),
         ]
-    }
-
-    /// Every field of a record, and its two halves.
-    pub fn of_record(&self) -> Vec<&'static str> {
-        let accounts = [
-            self.exchange,
-            self.maker,
-            self.taker,
-            self.fee_recipient,
-            self.sender,
-        ];
-        let terms = [
-            self.maker_asset,
-            self.taker_asset,
-            self.maker_amount,
-            self.taker_amount,
-            self.taker_fee,
-            self.expiration,
-        ];
-        let state = [
-            "orderHash",
-            self.remaining,
-            self.fillable,
-            self.filled[1],
-            "state",
-            "limitedBy",
-            "readAtBlockNumber",
-            "isTried",
-            "createdAt",
-        ];
-        [
-            &["order"][..],
-            &accounts,
-            &terms,
-            self.others,
-            &["salt", self.signature, "metaData"],
-            &state,
-        ]
-        .concat()
     }
 }

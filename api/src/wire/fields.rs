@@ -1,34 +1,134 @@
-//! Named values from a JSON object or a query string, read so that all bad ones are reported at once.
+//! The lenient reader of JSON objects and query strings, which reports all bad fields at once.
+//!
+//! serde stops at the first bad field, and a client would have to mend its request one field at a
+//! time. Here each read notes its error and goes on, and [`Fields::check`] reports them together.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, fmt};
 
 use serde::{Deserialize, Deserializer, de};
 use serde_json::value::RawValue;
 
-use super::read::Problem;
-use crate::{
-    ApiError, FieldError,
-    error::{INCORRECT_FORMAT, OUT_OF_RANGE, REQUIRED},
-};
+use super::value::{Value, ValueError};
+use crate::error::{ApiError, FieldError, OUT_OF_RANGE, REQUIRED};
 
+/// How deep arrays and objects may be nested in a body.
 const MAX_NESTING: usize = 32;
-/// Each takes more memory than its text, and each lookup goes through all.
-const MAX_ITEMS: usize = 500;
+/// The most fields of one object or query. Each takes more memory than its text, and each lookup
+/// goes through all of them.
+const MAX_FIELDS: usize = 500;
 
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) enum Value<'a> {
-    Text(Cow<'a, str>),
-    /// Any other JSON, as written, so that a number keeps its digits.
-    Json(&'a str),
-}
-
+/// The named values of a JSON object or a query string, and the errors found in them so far.
 #[derive(Debug, Default)]
 pub(crate) struct Fields<'a> {
+    /// Each name with its value, in the order in which they were sent.
     pub items: Vec<(Cow<'a, str>, Value<'a>)>,
+    /// One error for each bad field that has been read.
     pub errors: Vec<FieldError>,
 }
 
-/// Compares across snake_case and camelCase.
+impl<'a> Fields<'a> {
+    /// Splits a query string into its parameters.
+    pub fn of_query(query: &'a str) -> Self {
+        let mut fields = Self::default();
+        for (name, value) in form_urlencoded::parse(query.as_bytes()) {
+            if fields.items.len() == MAX_FIELDS {
+                let reason = format!("expected {MAX_FIELDS} parameters at most");
+                fields.add_error("query", OUT_OF_RANGE, reason);
+                break;
+            }
+            fields.items.push((name, Value::Text(value)));
+        }
+        fields
+    }
+
+    /// Splits a JSON object into its members. A member that is null counts as absent.
+    pub fn of_json(json: &'a str) -> Result<Self, ApiError> {
+        check_nesting(json)?;
+        serde_json::from_str(json).map_err(ApiError::malformed)
+    }
+
+    /// Returns whether the client has sent the field.
+    pub fn has(&self, name: &str) -> bool {
+        self.peek(name).is_some()
+    }
+
+    /// Returns a field's value as it was sent, and notes no error.
+    pub fn peek(&self, name: &str) -> Option<&Value<'a>> {
+        let (_, value) = self
+            .items
+            .iter()
+            .find(|(given, _)| same_name(given, name))?;
+        Some(value)
+    }
+
+    /// Reads a field with `read`. Returns `None` if it is absent, or if it is bad, which is noted.
+    pub fn optional<T>(
+        &mut self,
+        name: &'static str,
+        read: impl FnOnce(&Value<'a>) -> Result<T, ValueError>,
+    ) -> Option<T> {
+        let mut values = self
+            .items
+            .iter()
+            .filter(|(given, _)| same_name(given, name))
+            .map(|(_, value)| value);
+        let value = values.next()?;
+        let repeats_agree = values.all(|repeat| repeat == value);
+
+        let result = if repeats_agree {
+            read(value)
+        } else {
+            Err(ValueError::incorrect_format(
+                "it is given twice, with different values",
+            ))
+        };
+        match result {
+            Ok(parsed) => Some(parsed),
+            Err(error) => {
+                self.add_error(name, error.code, error.reason);
+                None
+            }
+        }
+    }
+
+    /// Reads a field that must be there. If it is absent or bad, this notes an error and returns
+    /// the type's default, so the result means nothing until [`Fields::check`] has passed.
+    pub fn required<T: Default>(
+        &mut self,
+        name: &'static str,
+        read: impl FnOnce(&Value<'a>) -> Result<T, ValueError>,
+    ) -> T {
+        if let Some(parsed) = self.optional(name, read) {
+            return parsed;
+        }
+        if !self.has(name) {
+            self.add_error(name, REQUIRED, "this field is required");
+        }
+        T::default()
+    }
+
+    /// Adds a field as if the client had sent it.
+    pub fn add(&mut self, name: &'static str, text: impl Into<Cow<'a, str>>) {
+        self.items.push((name.into(), Value::Text(text.into())));
+    }
+
+    /// Notes a bad field, for [`Fields::check`] to report.
+    pub fn add_error(
+        &mut self,
+        name: &'static str,
+        code: u16,
+        reason: impl Into<Cow<'static, str>>,
+    ) {
+        self.errors.push(FieldError::new(name, code, reason));
+    }
+
+    /// Fails with all the errors that have been noted, if there are any.
+    pub fn check(&mut self) -> Result<(), ApiError> {
+        ApiError::check(std::mem::take(&mut self.errors))
+    }
+}
+
+/// Returns whether two names are the same, in snake_case or in camelCase.
 pub(crate) fn same_name(one: &str, other: &str) -> bool {
     fn letters(name: &str) -> impl Iterator<Item = u8> {
         name.bytes()
@@ -38,111 +138,40 @@ pub(crate) fn same_name(one: &str, other: &str) -> bool {
     one == other || letters(one).eq(letters(other))
 }
 
+/// Fails if arrays and objects are nested deeper than [`MAX_NESTING`].
 fn check_nesting(json: &str) -> Result<(), ApiError> {
-    if memchr::memchr2_iter(b'[', b'{', json.as_bytes())
-        .nth(MAX_NESTING)
-        .is_none()
-    {
+    // Most bodies have too few brackets to be nested that deep, and need no closer look.
+    let mut opening_brackets = memchr::memchr2_iter(b'[', b'{', json.as_bytes());
+    if opening_brackets.nth(MAX_NESTING).is_none() {
         return Ok(());
     }
+
     let mut depth = 0usize;
-    let mut in_string = false;
+    let mut is_in_string = false;
     let mut bytes = json.bytes();
     while let Some(byte) = bytes.next() {
-        match (in_string, byte) {
-            (_, b'"') => in_string = !in_string,
-            (true, b'\\') => drop(bytes.next()),
-            (false, b'[' | b'{') if depth == MAX_NESTING => {
-                return Err(ApiError::malformed(format!(
-                    "it is nested over {MAX_NESTING} deep"
-                )));
+        match byte {
+            b'"' => is_in_string = !is_in_string,
+            b'\\' if is_in_string => {
+                // The escaped byte may be a quote, which does not end the string.
+                bytes.next();
             }
-            (false, b'[' | b'{') => depth += 1,
-            (false, b']' | b'}') => depth = depth.saturating_sub(1),
+            _ if is_in_string => {}
+            b'[' | b'{' => depth += 1,
+            b']' | b'}' => depth = depth.saturating_sub(1),
             _ => {}
+        }
+        if depth > MAX_NESTING {
+            let cause = format!("it is nested over {MAX_NESTING} deep");
+            return Err(ApiError::malformed(cause));
         }
     }
     Ok(())
 }
 
-impl<'a> Fields<'a> {
-    pub fn of_query(query: &'a str) -> Self {
-        let mut pairs = form_urlencoded::parse(query.as_bytes());
-        let items = pairs
-            .by_ref()
-            .take(MAX_ITEMS)
-            .map(|(name, value)| (name, Value::Text(value)))
-            .collect();
-        let too_many = |_| {
-            FieldError::new(
-                "query",
-                OUT_OF_RANGE,
-                format!("expected {MAX_ITEMS} parameters at most"),
-            )
-        };
-        Self {
-            items,
-            errors: Vec::from_iter(pairs.next().map(too_many)),
-        }
-    }
-
-    /// A null counts as absent.
-    pub fn of_json(json: &'a str) -> Result<Self, ApiError> {
-        check_nesting(json)?;
-        serde_json::from_str(json).map_err(ApiError::malformed)
-    }
-
-    pub fn has(&self, name: &str) -> bool {
-        self.items.iter().any(|(given, _)| same_name(given, name))
-    }
-
-    pub fn optional<T>(
-        &mut self,
-        name: &'static str,
-        read: impl FnOnce(&Value<'a>) -> Result<T, Problem>,
-    ) -> Option<T> {
-        let mut values = self
-            .items
-            .iter()
-            .filter(|(given, _)| same_name(given, name))
-            .map(|(_, value)| value);
-        let value = values.next()?;
-        let result = if values.all(|other| other == value) {
-            read(value)
-        } else {
-            Err((
-                INCORRECT_FORMAT,
-                "it is given twice, with different values".into(),
-            ))
-        };
-        result
-            .map_err(|(code, reason)| self.errors.push(FieldError::new(name, code, reason)))
-            .ok()
-    }
-
-    /// The result means nothing unless [`Fields::check`] passes.
-    pub fn required<T: Default>(
-        &mut self,
-        name: &'static str,
-        read: impl FnOnce(&Value<'a>) -> Result<T, Problem>,
-    ) -> T {
-        let errors_before = self.errors.len();
-        self.optional(name, read).unwrap_or_else(|| {
-            if self.errors.len() == errors_before {
-                self.errors
-                    .push(FieldError::new(name, REQUIRED, "this field is required"));
-            }
-            T::default()
-        })
-    }
-
-    pub fn check(&mut self) -> Result<(), ApiError> {
-        ApiError::check(std::mem::take(&mut self.errors))
-    }
-}
-
+/// A JSON string, which is borrowed from the input unless it has escapes.
 #[derive(Deserialize)]
-struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
+struct JsonString<'a>(#[serde(borrow)] Cow<'a, str>);
 
 impl<'de> Deserialize<'de> for Fields<'de> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -150,39 +179,47 @@ impl<'de> Deserialize<'de> for Fields<'de> {
     }
 }
 
+/// Collects the members of a JSON object, without parsing their values.
 struct ObjectVisitor;
 
 impl<'de> de::Visitor<'de> for ObjectVisitor {
     type Value = Fields<'de>;
 
-    fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter.write_str("a JSON object")
     }
 
     fn visit_map<A: de::MapAccess<'de>>(self, mut object: A) -> Result<Fields<'de>, A::Error> {
+        // This is room for the fields of an order.
         let mut items = Vec::with_capacity(16);
-        while let Some((Text(name), raw)) = object.next_entry::<Text, &RawValue>()? {
-            if items.len() == MAX_ITEMS {
+        while let Some((JsonString(name), raw)) = object.next_entry::<JsonString, &RawValue>()? {
+            if items.len() == MAX_FIELDS {
                 return Err(de::Error::custom(format_args!(
-                    "an object may have {MAX_ITEMS} members at most"
+                    "an object may have {MAX_FIELDS} members at most"
                 )));
             }
-            match raw.get() {
-                "null" => {}
-                json if json.starts_with('"') && !json.contains('\\') => {
-                    items.push((name, Value::Text(json[1..json.len() - 1].into())))
-                }
-                json if json.starts_with('"') => items.push((
-                    name,
-                    serde_json::from_str(json)
-                        .map_or(Value::Json(json), |Text(text)| Value::Text(text)),
-                )),
-                json => items.push((name, Value::Json(json))),
+            if raw.get() != "null" {
+                items.push((name, value_of(raw.get())));
             }
         }
         Ok(Fields {
             items,
             errors: Vec::new(),
         })
+    }
+}
+
+/// Takes the quotes and escapes off a JSON string, and leaves any other JSON as it is.
+fn value_of(json: &str) -> Value<'_> {
+    if !json.starts_with('"') {
+        return Value::Json(json);
+    }
+    if !json.contains('\\') {
+        let between_quotes = &json[1..json.len() - 1];
+        return Value::Text(between_quotes.into());
+    }
+    match serde_json::from_str(json) {
+        Ok(JsonString(text)) => Value::Text(text),
+        Err(_) => Value::Json(json),
     }
 }

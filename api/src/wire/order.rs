@@ -1,46 +1,88 @@
-//! Orders from JSON.
+//! An order of any version, from and to its JSON.
 
+use std::borrow::Cow;
+
+use serde::Serialize;
 use sra_protocol::{Order, Version};
+use utoipa::ToSchema;
 
-use super::{Dialect, Fields};
-use crate::ApiError;
+use super::{
+    fields::Fields,
+    schema::Versioned,
+    v0::{self, V0Order},
+    v2::{self, V2Order},
+    v3::{self, V3Order},
+    v4::{self, V4Order},
+};
+use crate::error::ApiError;
 
-/// Reads a signed order in its version's JSON. Fields that an order does not have are ignored.
+/// A signed order, in the form that its version of the API gives it.
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+pub(crate) enum WireOrder<'a> {
+    /// An order of protocol v1.
+    V0(V0Order<'a>),
+    /// An order of protocol v2.
+    V2(V2Order<'a>),
+    /// An order of protocol v3.
+    V3(V3Order<'a>),
+    /// A limit order of protocol v4.
+    V4(V4Order<'a>),
+}
+
+impl<'a> WireOrder<'a> {
+    /// Returns the wire form of `order`.
+    #[inline]
+    pub fn new(order: &'a Order) -> Self {
+        match order.version {
+            Version::V1 => Self::V0(V0Order::new(order)),
+            Version::V2 => Self::V2(V2Order::new(order)),
+            Version::V3 => Self::V3(V3Order::new(order)),
+            Version::V4 => Self::V4(V4Order::new(order)),
+        }
+    }
+}
+
+impl Versioned for WireOrder<'_> {
+    fn variant_name(version: Version) -> Cow<'static, str> {
+        match version {
+            Version::V1 => V0Order::name(),
+            Version::V2 => V2Order::name(),
+            Version::V3 => V3Order::name(),
+            Version::V4 => V4Order::name(),
+        }
+    }
+}
+
+/// Reads a signed order from its version's JSON. Fields that an order does not have are ignored.
+///
+/// # Errors
+///
+/// Fails if `json` is no JSON object, or with one validation error for each bad or missing field.
 pub fn parse_order(json: &str, version: Version) -> Result<Order, ApiError> {
-    parse(json, Dialect::of(version).read_order)
-}
-
-/// Reads the body of `order_config` or `fees`. What it lacks is zero.
-pub(crate) fn parse_unsigned_order(json: &str, version: Version) -> Result<Order, ApiError> {
-    parse(json, Dialect::of(version).read_draft)
-}
-
-fn parse(json: &str, read: fn(&mut Fields) -> Order) -> Result<Order, ApiError> {
     let mut fields = Fields::of_json(json)?;
-    let order = read(&mut fields);
-    fields.check().map(|()| order)
+    let order = match version {
+        Version::V1 => v0::read_order(&mut fields),
+        Version::V2 => v2::read_order(&mut fields),
+        Version::V3 => v3::read_order(&mut fields),
+        Version::V4 => v4::read_order(&mut fields),
+    };
+    fields.check()?;
+    Ok(order)
 }
 
-/// The version that an order's fields point to. In doubt, v2.
+/// Tells the version of an order's JSON by a field that only that version has. The default is v2.
 pub fn version_of(json: &str) -> Version {
     let fields = Fields::of_json(json).unwrap_or_default();
-    let telling = [
-        ("ecSignature", Version::V1),
-        ("verifyingContract", Version::V4),
-        ("makerFeeAssetData", Version::V3),
-    ];
-    let found = telling.into_iter().find(|(name, _)| fields.has(name));
-    found.map_or(Version::V2, |(_, version)| version)
-}
-
-/// Where the version's routes are.
-pub fn prefix(version: Version) -> &'static str {
-    Dialect::of(version).prefixes[0]
-}
-
-/// The same with the other prefixes that lead there.
-pub fn prefixes(version: Version) -> &'static [&'static str] {
-    Dialect::of(version).prefixes
+    if fields.has("ecSignature") {
+        Version::V1
+    } else if fields.has("verifyingContract") {
+        Version::V4
+    } else if fields.has("makerFeeAssetData") {
+        Version::V3
+    } else {
+        Version::V2
+    }
 }
 
 #[cfg(test)]
@@ -50,7 +92,7 @@ mod tests {
     use sra_protocol::U256;
 
     use super::*;
-    use crate::wire::render;
+    use crate::wire::{dialect::Dialect, filter, render};
 
     fn vectors() -> impl Iterator<Item = (Version, Value)> {
         let v1 = include_str!("../../../protocol/tests/vectors/orders-v1.json");
@@ -84,6 +126,7 @@ mod tests {
                 serde_json::from_slice::<Value>(&json).unwrap(),
                 vector["order"]
             );
+            assert_eq!(json, serde_json::to_vec(&WireOrder::new(&order)).unwrap());
         }
     }
 
@@ -146,7 +189,7 @@ mod tests {
                 text
             });
             let mut fields = Fields::of_query(&query);
-            (Dialect::of(*version).read_filter)(&mut fields);
+            filter::read(&mut fields, Dialect::of(*version));
             for error in [parse_order(&body, *version).err(), fields.check().err()]
                 .into_iter()
                 .flatten()

@@ -1,133 +1,88 @@
-//! SRA v2.
+//! The order of SRA v2.
 
-use serde_json::{Value as Json, json};
-use sra_projector::Filter;
+use serde::Serialize;
 use sra_protocol::{Order, Version};
+use utoipa::ToSchema;
 
 use super::{
-    Dialect, Fields, Names, read,
-    render::{amount, bytes, close},
-};
-use crate::error::OUT_OF_RANGE;
-
-pub(super) const NAMES: Names = Names {
-    network: "networkId",
-    exchange: "exchangeAddress",
-    maker: "makerAddress",
-    taker: "takerAddress",
-    sender: "senderAddress",
-    trader: "traderAddress",
-    fee_recipient: "feeRecipientAddress",
-    maker_asset: "makerAssetData",
-    taker_asset: "takerAssetData",
-    trader_asset: "traderAssetData",
-    maker_amount: "makerAssetAmount",
-    taker_amount: "takerAssetAmount",
-    taker_fee: "takerFee",
-    expiration: "expirationTimeSeconds",
-    signature: "signature",
-    remaining: "remainingTakerAssetAmount",
-    fillable: "remainingFillableTakerAssetAmount",
-    filled: ["makerAssetFilledAmount", "takerAssetFilledAmount"],
-    base_and_quote: ["baseAssetData", "quoteAssetData"],
-    base_and_quote_amounts: ["baseAssetAmount", "quoteAssetAmount"],
-    sell_and_buy: ["sellAssetData", "buyAssetData"],
-    pair: ["assetDataA", "assetDataB"],
-    asset_of_pair: "assetData",
-    others: &["makerFee"],
+    dialect::Dialect,
+    draft,
+    fields::Fields,
+    read,
+    scalars::{Amount, AssetData, HexAddress, HexBytes},
 };
 
-pub(super) static DIALECT: Dialect = Dialect {
-    version: Version::V2,
-    prefixes: &["/v2"],
-    names: &NAMES,
-    per_page: [100, 1_000],
-    has_records: true,
-    post_statuses: [201, 201],
-    dead_order_code: OUT_OF_RANGE,
-    read_draft: |fields| DIALECT.common_draft(fields),
-    read_order: |fields| read_order(&DIALECT, fields),
-    read_asset: read::asset_data,
-    read_filter: |fields| {
-        let filter = read_filter(fields);
-        DIALECT.with_assets(fields, filter)
-    },
-    write_order: |out, order| {
-        write_order(out, order, order.signature_bytes());
-        close(out, b'}');
-    },
-    show_asset: |data| json!(data),
-    show_config,
-};
+/// A signed order of protocol v2. Other fields in a request are ignored.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct V2Order<'a> {
+    /// The Exchange that settles the order.
+    exchange_address: HexAddress,
+    /// The account whose assets the order sells.
+    maker_address: HexAddress,
+    /// The only account that may fill the order, or the zero address for anybody.
+    taker_address: HexAddress,
+    /// The account that gets the fees.
+    fee_recipient_address: HexAddress,
+    /// How much the maker sells, in base units.
+    maker_asset_amount: Amount,
+    /// How much the maker buys, in base units.
+    taker_asset_amount: Amount,
+    /// The fee in ZRX that the maker pays for a complete fill.
+    maker_fee: Amount,
+    /// The fee in ZRX that the taker pays for a complete fill.
+    taker_fee: Amount,
+    /// When the order expires, in Unix seconds.
+    expiration_time_seconds: Amount,
+    /// Any number, which makes the order's hash unique. `cancelOrdersUpTo` cancels by it.
+    salt: Amount,
+    /// The only account that may send a fill to the Exchange, or the zero address for anybody.
+    sender_address: HexAddress,
+    /// The asset that the maker sells.
+    maker_asset_data: AssetData<'a>,
+    /// The asset that the maker buys.
+    taker_asset_data: AssetData<'a>,
+    /// The maker's signature of the order's hash. Its last byte is its type.
+    signature: HexBytes<'a>,
+}
 
-pub(super) fn read_fees_and_salt(dialect: &Dialect, fields: &mut Fields) -> Order {
-    let draft = dialect.common_draft(fields);
+impl<'a> V2Order<'a> {
+    /// Returns the wire form of a v2 order.
+    pub fn new(order: &'a Order) -> Self {
+        Self {
+            exchange_address: HexAddress(order.exchange),
+            maker_address: HexAddress(order.maker),
+            taker_address: HexAddress(order.taker),
+            fee_recipient_address: HexAddress(order.fee_recipient),
+            maker_asset_amount: Amount(order.maker_amount),
+            taker_asset_amount: Amount(order.taker_amount),
+            maker_fee: Amount(order.maker_fee),
+            taker_fee: Amount(order.taker_fee),
+            expiration_time_seconds: Amount(order.expiration),
+            salt: Amount(order.salt),
+            sender_address: HexAddress(order.sender),
+            maker_asset_data: AssetData(&order.maker_asset),
+            taker_asset_data: AssetData(&order.taker_asset),
+            signature: HexBytes(order.signature_bytes()),
+        }
+    }
+}
+
+/// Reads the fields of a [`V2Order`].
+pub(super) fn read_order(fields: &mut Fields) -> Order {
+    let order = read_unsigned_order(fields);
+    order.with_signature_bytes(fields.required("signature", read::bytes))
+}
+
+/// Reads all fields of a [`V2Order`] but its signature.
+pub(super) fn read_unsigned_order(fields: &mut Fields) -> Order {
+    let draft = draft::read(fields, Dialect::of(Version::V2));
     Order {
-        fee_recipient: fields.required(dialect.names.fee_recipient, read::address),
+        fee_recipient: fields.required("feeRecipientAddress", read::address),
         maker_fee: fields.required("makerFee", read::amount),
         taker_fee: fields.required("takerFee", read::amount),
         salt: fields.required("salt", read::amount),
+        sender: fields.required("senderAddress", read::address),
         ..draft
     }
-}
-
-fn read_order(dialect: &Dialect, fields: &mut Fields) -> Order {
-    let order = read_unsigned_order(dialect, fields);
-    order.with_signature_bytes(fields.required(NAMES.signature, read::bytes))
-}
-
-pub(super) fn read_unsigned_order(dialect: &Dialect, fields: &mut Fields) -> Order {
-    let order = read_fees_and_salt(dialect, fields);
-    Order {
-        sender: fields.required(NAMES.sender, read::address),
-        ..order
-    }
-}
-
-/// But for the assets that are sold and bought.
-pub(super) fn read_filter(fields: &mut Fields) -> Filter {
-    let common = DIALECT.common_filter(fields);
-    Filter {
-        maker_proxy_id: fields.optional("makerAssetProxyId", read::proxy_id),
-        taker_proxy_id: fields.optional("takerAssetProxyId", read::proxy_id),
-        maker_asset_address: fields.optional("makerAssetAddress", read::address),
-        taker_asset_address: fields.optional("takerAssetAddress", read::address),
-        sender: fields.optional(NAMES.sender, read::address),
-        ..common
-    }
-}
-
-/// Opens the object. Inlined, which makes the names constants.
-#[inline(always)]
-pub(super) fn write_common(names: &Names, out: &mut Vec<u8>, order: &Order) {
-    out.push(b'{');
-    bytes(out, names.exchange, order.exchange);
-    bytes(out, names.maker, order.maker);
-    bytes(out, names.taker, order.taker);
-    bytes(out, names.fee_recipient, order.fee_recipient);
-    amount(out, names.maker_amount, order.maker_amount);
-    amount(out, names.taker_amount, order.taker_amount);
-    amount(out, "makerFee", order.maker_fee);
-    amount(out, "takerFee", order.taker_fee);
-    amount(out, names.expiration, order.expiration);
-    amount(out, "salt", order.salt);
-}
-
-/// Leaves the object open.
-pub(super) fn write_order(out: &mut Vec<u8>, order: &Order, signature: &[u8]) {
-    write_common(&NAMES, out, order);
-    bytes(out, NAMES.sender, order.sender);
-    bytes(out, NAMES.maker_asset, &order.maker_asset);
-    bytes(out, NAMES.taker_asset, &order.taker_asset);
-    bytes(out, NAMES.signature, signature);
-}
-
-pub(super) fn show_fees(names: &Names, order: &Order) -> Json {
-    json!({ names.fee_recipient: order.fee_recipient, "makerFee": order.maker_fee.to_string(), "takerFee": order.taker_fee.to_string() })
-}
-
-pub(super) fn show_config(order: &Order) -> Json {
-    let mut config = show_fees(&NAMES, order);
-    config[NAMES.sender] = json!(order.sender);
-    config
 }

@@ -1,88 +1,90 @@
-//! SRA v3: v2 with a chain id and an asset for each fee.
+//! The order of SRA v3, which is v2's with a chain id and an asset for each fee.
 
-use std::io::Write;
-
-use serde_json::{Value as Json, json};
-use sra_projector::Filter;
-use sra_protocol::{Bytes, Order, V3Fields, Version, hex};
+use serde::Serialize;
+use sra_protocol::{Order, V3Fields};
+use utoipa::ToSchema;
 
 use super::{
-    Dialect, Fields, Names, Value, read,
-    render::{bytes, close},
+    fields::Fields,
+    read,
+    scalars::{Amount, AssetData, HexAddress, HexBytes},
     v2,
 };
-use crate::error::OUT_OF_RANGE;
 
-const FEE_ASSETS: [&str; 2] = ["makerFeeAssetData", "takerFeeAssetData"];
-const NAMES: Names = Names {
-    network: "chainId",
-    others: &["makerFee", "chainId", FEE_ASSETS[0], FEE_ASSETS[1]],
-    ..v2::NAMES
-};
-
-pub(super) static DIALECT: Dialect = Dialect {
-    version: Version::V3,
-    prefixes: &["/v3", "/sra/v3"],
-    names: &NAMES,
-    per_page: [100, 1_000],
-    has_records: true,
-    post_statuses: [201, 201],
-    dead_order_code: OUT_OF_RANGE,
-    read_draft: |fields| DIALECT.common_draft(fields).with_chain_id(0),
-    read_order,
-    read_asset: read::asset_data,
-    read_filter,
-    write_order,
-    show_asset: |data| json!(data),
-    show_config,
-};
-
-fn read_order(fields: &mut Fields) -> Order {
-    let order = v2::read_unsigned_order(&DIALECT, fields);
-    let signature = fields.required(DIALECT.names.signature, read::bytes);
-    let chain_id = fields.required("chainId", read::count) as u64;
-    let [maker_fee_asset, taker_fee_asset] =
-        &FEE_ASSETS.map(|name| fields.required(name, read::bytes));
-    let v3_fields = V3Fields::new(chain_id, maker_fee_asset, taker_fee_asset);
-    order.with_v3_fields(v3_fields, &signature)
+/// A signed order of protocol v3. Other fields in a request are ignored.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct V3Order<'a> {
+    /// The Exchange that settles the order.
+    exchange_address: HexAddress,
+    /// The account whose assets the order sells.
+    maker_address: HexAddress,
+    /// The only account that may fill the order, or the zero address for anybody.
+    taker_address: HexAddress,
+    /// The account that gets the fees.
+    fee_recipient_address: HexAddress,
+    /// How much the maker sells, in base units.
+    maker_asset_amount: Amount,
+    /// How much the maker buys, in base units.
+    taker_asset_amount: Amount,
+    /// The fee that the maker pays for a complete fill, in `makerFeeAssetData`.
+    maker_fee: Amount,
+    /// The fee that the taker pays for a complete fill, in `takerFeeAssetData`.
+    taker_fee: Amount,
+    /// When the order expires, in Unix seconds.
+    expiration_time_seconds: Amount,
+    /// Any number, which makes the order's hash unique. `cancelOrdersUpTo` cancels by it.
+    salt: Amount,
+    /// The only account that may send a fill to the Exchange, or the zero address for anybody.
+    sender_address: HexAddress,
+    /// The asset that the maker sells.
+    maker_asset_data: AssetData<'a>,
+    /// The asset that the maker buys.
+    taker_asset_data: AssetData<'a>,
+    /// The maker's signature of the order's hash. Its last byte is its type.
+    signature: HexBytes<'a>,
+    /// The asset of the maker's fee. It may be empty if that fee is zero.
+    maker_fee_asset_data: HexBytes<'a>,
+    /// The asset of the taker's fee. It may be empty if that fee is zero.
+    taker_fee_asset_data: HexBytes<'a>,
+    /// The id of the chain that the order is signed for.
+    chain_id: u64,
 }
 
-/// As in 0x-api, several assets may stand with commas between them.
-fn read_filter(fields: &mut Fields) -> Filter {
-    let mut assets = |name| {
-        let mut all: Vec<Bytes> = fields
-            .optional(name, |value| {
-                read::list(value, |item| read::asset_data(&Value::Text(item.into())))
-            })
-            .unwrap_or_default();
-        (if all.len() == 1 { all.pop() } else { None }, all)
-    };
-    let [(maker_asset, maker_assets), (taker_asset, taker_assets)] =
-        [assets(NAMES.maker_asset), assets(NAMES.taker_asset)];
-    let [maker_fee_asset, taker_fee_asset] =
-        FEE_ASSETS.map(|name| fields.optional(name, read::bytes));
-    Filter {
-        maker_asset,
-        maker_assets,
-        taker_asset,
-        taker_assets,
-        maker_fee_asset,
-        taker_fee_asset,
-        ..v2::read_filter(fields)
+impl<'a> V3Order<'a> {
+    /// Returns the wire form of a v3 order.
+    pub fn new(order: &'a Order) -> Self {
+        let v3_fields = order.v3_fields().unwrap_or_default();
+        Self {
+            exchange_address: HexAddress(order.exchange),
+            maker_address: HexAddress(order.maker),
+            taker_address: HexAddress(order.taker),
+            fee_recipient_address: HexAddress(order.fee_recipient),
+            maker_asset_amount: Amount(order.maker_amount),
+            taker_asset_amount: Amount(order.taker_amount),
+            maker_fee: Amount(order.maker_fee),
+            taker_fee: Amount(order.taker_fee),
+            expiration_time_seconds: Amount(order.expiration),
+            salt: Amount(order.salt),
+            sender_address: HexAddress(order.sender),
+            maker_asset_data: AssetData(&order.maker_asset),
+            taker_asset_data: AssetData(&order.taker_asset),
+            signature: HexBytes(order.signature_bytes()),
+            maker_fee_asset_data: HexBytes(v3_fields.maker_fee_asset),
+            taker_fee_asset_data: HexBytes(v3_fields.taker_fee_asset),
+            chain_id: v3_fields.chain_id,
+        }
     }
 }
 
-fn write_order(out: &mut Vec<u8>, order: &Order) {
-    v2::write_order(out, order, order.signature_bytes());
-    bytes(out, FEE_ASSETS[0], order.maker_fee_asset());
-    bytes(out, FEE_ASSETS[1], order.taker_fee_asset());
-    let _ = write!(out, "\"chainId\":{}", order.chain_id());
-    close(out, b'}');
-}
+/// Reads the fields of a [`V3Order`].
+pub(super) fn read_order(fields: &mut Fields) -> Order {
+    let order = v2::read_unsigned_order(fields);
+    let signature = fields.required("signature", read::bytes);
+    let chain_id = fields.required("chainId", read::count) as u64;
+    let maker_fee_asset = fields.required("makerFeeAssetData", read::bytes);
+    let taker_fee_asset = fields.required("takerFeeAssetData", read::bytes);
 
-fn show_config(order: &Order) -> Json {
-    let mut config = v2::show_config(order);
-    config[FEE_ASSETS[0]] = json!(hex::encode_prefixed(order.maker_fee_asset()));
-    config[FEE_ASSETS[1]] = json!(hex::encode_prefixed(order.taker_fee_asset()));
-    config
+    let v3_fields = V3Fields::new(chain_id, &maker_fee_asset, &taker_fee_asset);
+    order.with_v3_fields(v3_fields, &signature)
 }
