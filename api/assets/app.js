@@ -1,9 +1,12 @@
-// The page at /: shows one pair, and follows it on the socket.
-import { follow, get, paced } from './api.js';
+// The page at /: it shows one pair, and follows it on the socket.
+//
+// Whenever the network, the version, the pair or the view changes, `restart` ends all requests and
+// timers through one AbortController, and begins anew.
+import { follow, get, getUnversioned, throttled } from './api.js';
 import { Book, drawNoBook } from './book.js';
 import { drawDepth } from './charts.js';
-import { byId, element, offer, show, terms } from './dom.js';
-import { describe, nameOf, short } from './format.js';
+import { byId, element, setOptions, show, terms } from './dom.js';
+import { describeAsset, nameOf, shorten } from './format.js';
 import { showOrder } from './order.js';
 import { showQuote } from './quote.js';
 import { showReference } from './reference.js';
@@ -12,210 +15,393 @@ import { drawTrades } from './trades.js';
 /** @typedef {Record<string, any>} Json */
 /** @typedef {import('./format.js').Pair} Pair */
 
-/** The least time between two requests of each kind. However busy the pair, a tab makes under 3,000 an hour. */
-const EVERY_MS = { status: 10_000, pairs: 60_000, depth: 10_000, trades: 5_000, quote: 10_000, order: 10_000 };
-const RETRY_MS = { first: 1_000, last: 30_000 };
-const TYPING_MS = 300;
+/**
+ * The least time between two requests of each kind. However busy the pair is, a tab makes fewer
+ * than 3,000 requests an hour.
+ */
+const INTERVAL_MS = {
+  status: 10_000,
+  pairs: 60_000,
+  depth: 10_000,
+  trades: 5_000,
+  quote: 10_000,
+  order: 10_000,
+};
+const FIRST_RETRY_MS = 1_000;
+const MAX_RETRY_MS = 30_000;
+/** A search starts once the user has not typed for this long. */
+const TYPING_PAUSE_MS = 300;
 const OFFERED_PAIRS = 50;
-/** Prices are at first shown in whichever comes later here. */
-const MONEY = ['WETH', 'DAI', 'USDT', 'USDC'];
+/** A pair's prices are at first shown in whichever of its tokens comes later in this list. */
+const QUOTE_SYMBOLS = ['WETH', 'DAI', 'USDT', 'USDC'];
 
 const page = {
-  /** @type {Pair | undefined} */
+  /**
+   * The pair that is shown.
+   * @type {Pair | undefined}
+   */
   pair: undefined,
-  /** @type {Pair[]} */
-  offered: [],
+  /**
+   * The pairs that the user can choose from.
+   * @type {Pair[]}
+   */
+  offeredPairs: [],
+  /** The order whose history is shown. */
   orderHash: '',
   hasChosenVersion: false,
-  /** Ends all that follows the present pair. */
-  visit: new AbortController(),
-  retryMs: RETRY_MS.first,
+  /** Ends every request, timer and socket that follows the present pair. */
+  controller: new AbortController(),
+  retryMs: FIRST_RETRY_MS,
+  searchTimer: 0,
+  /** Draws the present pair's book and charts again. */
   redraw() {},
 };
 
-/** @type {(tone: string, text: string) => void} */
-function showHealth(tone, text) {
-  byId('health').className = `badge ${tone}`;
+/**
+ * @param {string} colour
+ * @param {string} text
+ */
+function showHealth(colour, text) {
+  byId('health').className = `badge ${colour}`;
   show('health', [text]);
 }
 
+/** @param {string} value */
+function plainOption(value) {
+  return { value, text: value };
+}
+
+/** Offers the relayer's networks and versions, and shows where the chosen network stands. */
 async function showStatus() {
   /** @type {Json[]} */
-  const networks = (await get('/status')).networks;
-  offer('network', networks.map(({ networkId }) => [`${networkId}`, `${networkId}`]));
-  const network = networks.find(({ networkId }) => `${networkId}` === byId('network').value) ?? networks[0];
+  const networks = (await getUnversioned('/status')).networks;
+  setOptions('network', networks.map(({ networkId }) => plainOption(`${networkId}`)));
+
+  const isChosen = (/** @type {Json} */ { networkId }) => `${networkId}` === byId('network').value;
+  const network = networks.find(isChosen) ?? networks[0];
   const { ready, reason, block, orders, staleSeconds, exchanges } = network;
-  const served = ['v4', 'v3', 'v2'].filter((name) => exchanges.some((/** @type {Json} */ { version }) => version === name));
-  offer('version', served.map((version) => [version, version]));
-  showHealth(ready ? 'good' : 'warn', ready ? 'In sync' : `Not ready: ${reason}`);
-  show('status', terms({
+
+  const servedVersions = exchanges.map((/** @type {Json} */ { version }) => version);
+  const versions = ['v4', 'v3', 'v2'].filter((version) => servedVersions.includes(version));
+  setOptions('version', versions.map(plainOption));
+
+  if (ready) {
+    showHealth('good', 'In sync');
+  } else {
+    showHealth('warn', `Not ready: ${reason}`);
+  }
+  const facts = terms({
     Block: block ? block.number.toLocaleString('en') : 'none yet',
-    'Block hash': block ? short(block.hash) : 'none yet',
+    'Block hash': block ? shorten(block.hash) : 'none yet',
     'Level with the node': `${staleSeconds} s ago`,
     'Fillable orders': orders.FILLABLE.toLocaleString('en'),
     Unfunded: orders.UNFUNDED.toLocaleString('en'),
-  }).map((term) => element('div', '', ...term)));
+  });
+  show('status', facts.map((fact) => element('div', '', ...fact)));
 }
 
-/** @param {Pair} pair */
-const keyOf = ({ base, quote }) => [base.assetData, quote.assetData].sort().join();
+/**
+ * Returns a name for a pair that is the same whichever of its assets is the base.
+ * @param {Pair} pair
+ */
+function keyOf({ base, quote }) {
+  return [base.assetData, quote.assetData].sort().join();
+}
 
-/** The busiest pairs that fit the search. Returns the sync token that they were read at. */
+/**
+ * Makes a pair of a record of `/markets`.
+ * @param {Json} market
+ * @returns {Pair}
+ */
+function pairOf({ assetDataA, assetDataB }) {
+  const isQuotedInA =
+    QUOTE_SYMBOLS.indexOf(assetDataA.symbol) > QUOTE_SYMBOLS.indexOf(assetDataB.symbol);
+  if (isQuotedInA) return { base: assetDataB, quote: assetDataA };
+  return { base: assetDataA, quote: assetDataB };
+}
+
+/** Offers the busiest pairs that match the search. Returns the sync token of that list. */
 async function showPairs() {
   const search = byId('search').value;
   const { records, syncToken } = await get('/markets', { search, perPage: OFFERED_PAIRS });
-  if (search !== byId('search').value) return syncToken;
+  const isOutdated = search !== byId('search').value;
+  if (isOutdated) return syncToken;
+
   /** @type {Pair[]} */
-  const found = records.map((/** @type {Json} */ { assetDataA: one, assetDataB: other }) => (
-    MONEY.indexOf(one.symbol) > MONEY.indexOf(other.symbol) ? { base: other, quote: one } : { base: one, quote: other }));
-  // The chosen pair stays on offer, the way round that it was chosen, after its last order has gone.
-  const chosen = page.pair ? [page.pair] : [];
-  const shown = found.map((pair) => chosen.find((it) => keyOf(it) === keyOf(pair)) ?? pair);
-  page.offered = [...shown, ...chosen.filter((pair) => !shown.includes(pair))];
-  offer('pair', page.offered.map((pair) => [keyOf(pair), `${nameOf(pair.base)} / ${nameOf(pair.quote)}`]));
-  if (page.pair) byId('pair').value = keyOf(page.pair);
-  byId('search').classList.toggle('bad', found.length === 0);
+  const pairs = records.map(pairOf);
+  byId('search').classList.toggle('bad', pairs.length === 0);
+
+  // The chosen pair stays on offer, the way round that it was chosen, even after its last order.
+  const chosen = page.pair;
+  if (chosen) {
+    const index = pairs.findIndex((pair) => keyOf(pair) === keyOf(chosen));
+    if (index < 0) {
+      pairs.push(chosen);
+    } else {
+      pairs[index] = chosen;
+    }
+  }
+
+  page.offeredPairs = pairs;
+  const options = pairs.map((pair) => ({
+    value: keyOf(pair),
+    text: `${nameOf(pair.base)} / ${nameOf(pair.quote)}`,
+  }));
+  setOptions('pair', options);
+  if (chosen) byId('pair').value = keyOf(chosen);
   return syncToken;
 }
 
-/** Until a choice is made, the newest version that has orders is shown. */
+/** Finds the busiest pair. Unless a version is chosen, it is of the newest that has orders. */
 async function findFirstPair() {
-  const versions = page.hasChosenVersion ? [byId('version').value] : [...byId('version').querySelectorAll('option')].map(({ value }) => value);
+  const allVersions = [...byId('version').querySelectorAll('option')].map(({ value }) => value);
+  const versions = page.hasChosenVersion ? [byId('version').value] : allVersions;
+
   let syncToken = '';
   for (const version of versions) {
     byId('version').value = version;
     syncToken = await showPairs();
-    if (page.offered.length > 0) return { pair: page.offered[0], syncToken };
+    if (page.offeredPairs.length > 0) return { pair: page.offeredPairs[0], syncToken };
   }
   byId('version').value = versions[0] ?? '';
   return { pair: undefined, syncToken };
 }
 
-/** @type {(intervalMs: number, signal: AbortSignal, action: () => void) => void} */
+/**
+ * Calls `action` again and again, until `signal` aborts.
+ * @param {number} intervalMs
+ * @param {AbortSignal} signal
+ * @param {() => void} action
+ */
 function every(intervalMs, signal, action) {
-  const timer = setInterval(() => (signal.aborted ? clearInterval(timer) : action()), intervalMs);
+  const timer = setInterval(() => {
+    if (signal.aborted) {
+      clearInterval(timer);
+    } else {
+      action();
+    }
+  }, intervalMs);
 }
 
-/** @type {(syncToken: string, signal: AbortSignal) => Promise<void>} */
+/**
+ * Restarts the page after a delay, unless it has been restarted meanwhile.
+ * @param {number} delayMs
+ * @param {AbortSignal} signal The signal of the present start.
+ */
+function restartLater(delayMs, signal) {
+  setTimeout(() => {
+    if (page.controller.signal === signal) restart();
+  }, delayMs);
+}
+
+/**
+ * Shows an empty market, and restarts the page once there is an order.
+ * @param {string} syncToken
+ * @param {AbortSignal} signal
+ */
 async function waitForOrders(syncToken, signal) {
-  for (const draw of [drawNoBook, drawDepth, drawTrades]) draw();
+  drawNoBook();
+  drawDepth();
+  drawTrades();
   show('assets', []);
-  every(EVERY_MS.status, signal, start);
-  if (syncToken) await follow([{}], syncToken, signal, () => setTimeout(() => signal.aborted || start(), RETRY_MS.first));
+
+  every(INTERVAL_MS.status, signal, restart);
+  if (!syncToken) return;
+
+  const anyOrder = {};
+  await follow([anyOrder], syncToken, signal, () => {
+    setTimeout(() => {
+      if (!signal.aborted) restart();
+    }, FIRST_RETRY_MS);
+  });
 }
 
-/** @type {(pair: Pair, signal: AbortSignal, fail: (error: unknown) => void) => Promise<void>} */
-async function watchPair(pair, signal, fail) {
+/**
+ * Shows a pair, and keeps it up to date until `signal` aborts.
+ * @param {Pair} pair
+ * @param {AbortSignal} signal
+ * @param {(error: unknown) => void} onError
+ */
+async function watchPair(pair, signal, onError) {
   const book = await Book.fetch(pair);
   if (signal.aborted) return;
-  const query = { baseAssetData: pair.base.assetData, quoteAssetData: pair.quote.assetData };
-  /** @type {Record<string, Json | undefined>} */
+
+  /** @type {{depth?: Json, trades?: Json}} */
   const answers = {};
   page.redraw = () => {
     book.draw();
     drawDepth(pair, answers.depth);
     drawTrades(pair, answers.trades);
   };
-  /** @type {(name: keyof EVERY_MS, task: () => Promise<unknown>) => () => void} */
-  const pace = (name, task) => paced(EVERY_MS[name], signal, async () => { await task(); }, fail);
-  /** @type {(name: keyof EVERY_MS, path: string) => () => void} */
-  const fetching = (name, path) => pace(name, async () => {
+
+  /** @type {(name: 'depth' | 'trades', path: string) => Promise<void>} */
+  const fetchAndDraw = async (name, path) => {
+    const query = { baseAssetData: pair.base.assetData, quoteAssetData: pair.quote.assetData };
     answers[name] = await get(path, query);
     if (!signal.aborted) page.redraw();
-  });
-  const [depth, trades] = [fetching('depth', '/orderbook/depth'), fetching('trades', '/trades')];
-  const [quote, order] = [pace('quote', () => showQuote(pair, signal)), pace('order', () => showOrder(page.orderHash, pair))];
-  const [status, pairs] = [pace('status', showStatus), pace('pairs', showPairs)];
-  show('assets', [describe(pair.base), describe(pair.quote)]);
-  for (const begin of [page.redraw, depth, trades, quote, order]) begin();
-  every(EVERY_MS.pairs, signal, pairs);
-  every(EVERY_MS.status, signal, () => {
-    page.retryMs = RETRY_MS.first;
-    if (book.isRunningOut()) start();
-    status();
+  };
+  /** @type {(intervalMs: number, task: () => Promise<unknown>) => () => void} */
+  const throttle = (intervalMs, task) => throttled(intervalMs, signal, task, onError);
+  const refresh = {
+    depth: throttle(INTERVAL_MS.depth, () => fetchAndDraw('depth', '/orderbook/depth')),
+    trades: throttle(INTERVAL_MS.trades, () => fetchAndDraw('trades', '/trades')),
+    quote: throttle(INTERVAL_MS.quote, () => showQuote(pair, signal)),
+    order: throttle(INTERVAL_MS.order, () => showOrder(page.orderHash, pair)),
+    status: throttle(INTERVAL_MS.status, showStatus),
+    pairs: throttle(INTERVAL_MS.pairs, showPairs),
+  };
+
+  show('assets', [describeAsset(pair.base), describeAsset(pair.quote)]);
+  page.redraw();
+  refresh.depth();
+  refresh.trades();
+  refresh.quote();
+  refresh.order();
+
+  every(INTERVAL_MS.pairs, signal, refresh.pairs);
+  every(INTERVAL_MS.status, signal, () => {
+    page.retryMs = FIRST_RETRY_MS;
+    if (book.isRunningOut()) restart();
+    refresh.status();
     book.draw();
   });
 
-  const filters = [[pair.base, pair.quote], [pair.quote, pair.base]].map(([sold, bought]) => ({ makerAssetData: sold.assetData, takerAssetData: bought.assetData }));
-  await follow(filters, book.syncToken, signal, (changes) => {
-    changes.forEach((change) => book.apply(change));
-    for (const update of [() => book.draw(), depth, quote, status]) update();
-    if (changes.some(({ cause }) => cause === 'FILL' || cause === 'REORG')) trades();
-    if (changes.some(({ metaData }) => metaData.orderHash === page.orderHash.toLowerCase())) order();
+  const asks = { makerAssetData: pair.base.assetData, takerAssetData: pair.quote.assetData };
+  const bids = { makerAssetData: pair.quote.assetData, takerAssetData: pair.base.assetData };
+  await follow([asks, bids], book.syncToken, signal, (changes) => {
+    for (const change of changes) book.apply(change);
+    book.draw();
+    refresh.depth();
+    refresh.quote();
+    refresh.status();
+
+    const shownHash = page.orderHash.toLowerCase();
+    if (changes.some(({ cause }) => cause === 'FILL' || cause === 'REORG')) refresh.trades();
+    if (changes.some(({ metaData }) => metaData.orderHash === shownHash)) refresh.order();
   });
 }
 
-/** @type {(signal: AbortSignal, fail: (error: unknown) => void) => Promise<void>} */
-async function visit(signal, fail) {
-  if (!byId('reference-view').hidden && !byId('reference-view').firstChild) showReference(await get('/openapi.json'));
+/**
+ * Loads the view that is chosen, and keeps it up to date until `signal` aborts.
+ * @param {AbortSignal} signal
+ * @param {(error: unknown) => void} onError
+ */
+async function run(signal, onError) {
+  const reference = byId('reference-view');
+  if (!reference.hidden && !reference.firstChild) {
+    showReference(await getUnversioned('/openapi.json'));
+  }
+
   await showStatus();
-  const { pair, syncToken } = page.pair ? { pair: page.pair, syncToken: await showPairs() } : await findFirstPair();
+  const { pair, syncToken } = page.pair
+    ? { pair: page.pair, syncToken: await showPairs() }
+    : await findFirstPair();
   if (signal.aborted) return;
+
   page.pair = pair;
   byId('notice').hidden = true;
-  if (!byId('market-view').hidden) await (pair ? watchPair(pair, signal, fail) : waitForOrders(syncToken, signal));
+  if (byId('market-view').hidden) return;
+
+  if (pair) {
+    await watchPair(pair, signal, onError);
+  } else {
+    await waitForOrders(syncToken, signal);
+  }
 }
 
-/** Begins anew from what is chosen. A hidden tab asks for nothing. */
-function start() {
-  page.visit.abort();
-  const { signal } = page.visit = new AbortController();
-  const fail = (/** @type {unknown} */ error) => {
+/** Ends all that runs, and begins anew from what is chosen. A hidden tab asks for nothing. */
+function restart() {
+  page.controller.abort();
+  page.controller = new AbortController();
+  const { signal } = page.controller;
+
+  const onError = (/** @type {unknown} */ error) => {
     if (signal.aborted) return;
-    page.visit.abort();
+    page.controller.abort();
+
     showHealth('bad', 'No answer');
     show('notice', [`What you see may be out of date. ${error}. Trying again.`]);
     byId('notice').hidden = false;
-    setTimeout(() => page.visit.signal === signal && start(), page.retryMs);
-    page.retryMs = Math.min(2 * page.retryMs, RETRY_MS.last);
+
+    restartLater(page.retryMs, signal);
+    page.retryMs = Math.min(2 * page.retryMs, MAX_RETRY_MS);
   };
-  if (!document.hidden) visit(signal, fail).catch(fail);
+  if (!document.hidden) run(signal, onError).catch(onError);
 }
 
-/** @param {Pair | undefined} pair */
-function choose(pair) {
+/** @param {Pair | undefined} pair With none, the busiest pair is shown. */
+function choosePair(pair) {
   page.pair = pair;
-  start();
+  restart();
 }
 
-function showView() {
-  const isReference = location.hash === '#reference';
-  for (const [view, isShown] of Object.entries({ market: !isReference, reference: isReference })) {
-    byId(`${view}-view`).hidden = !isShown;
-    byId(`${view}-link`).ariaCurrent = `${isShown}`;
+/** Shows the market or the API reference, as the URL's fragment says. */
+function showChosenView() {
+  const chosenView = location.hash === '#reference' ? 'reference' : 'market';
+  for (const view of ['market', 'reference']) {
+    const isChosen = view === chosenView;
+    byId(`${view}-view`).hidden = !isChosen;
+    byId(`${view}-link`).ariaCurrent = `${isChosen}`;
   }
-  start();
+  restart();
 }
 
 /** @param {string} hash */
-function lookUp(hash) {
-  page.orderHash = byId('hash').value = hash;
+function lookUpOrder(hash) {
+  page.orderHash = hash;
+  byId('hash').value = hash;
   showOrder(hash, page.pair);
 }
 
-/** @type {(id: string, type: string, action: (event: Event) => void) => void} */
-const on = (id, type, action) => byId(id).addEventListener(type, action);
-let typing = 0;
+/** Shows the busiest pair that matches the search. */
+async function runSearch() {
+  try {
+    await showPairs();
+  } catch {
+    byId('search').classList.add('bad');
+    return;
+  }
+  const [bestMatch] = page.offeredPairs;
+  if (bestMatch !== page.pair) choosePair(bestMatch);
+}
 
-on('market-view', 'submit', (event) => event.preventDefault());
-on('network', 'change', () => choose(undefined));
-on('version', 'change', () => { page.hasChosenVersion = true; choose(undefined); });
-on('pair', 'change', () => choose(page.offered.find((pair) => keyOf(pair) === byId('pair').value)));
-on('flip', 'click', () => choose(page.pair && { base: page.pair.quote, quote: page.pair.base }));
-on('search', 'input', () => {
-  clearTimeout(typing);
-  typing = setTimeout(() => showPairs().then(() => page.offered[0] === page.pair || choose(page.offered[0]), () => byId('search').classList.add('bad')), TYPING_MS);
+function requestQuote() {
+  showQuote(page.pair, page.controller.signal);
+}
+
+byId('market-view').addEventListener('submit', (event) => event.preventDefault());
+byId('network').addEventListener('change', () => choosePair(undefined));
+byId('version').addEventListener('change', () => {
+  page.hasChosenVersion = true;
+  choosePair(undefined);
 });
-on('quote-form', 'submit', () => showQuote(page.pair, page.visit.signal));
-on('quote-side', 'change', () => showQuote(page.pair, page.visit.signal));
-on('lookup', 'submit', () => lookUp(byId('hash').value.trim()));
-on('market-view', 'click', ({ target }) => {
-  if (!(target instanceof HTMLButtonElement && target.matches('.link'))) return;
-  lookUp(target.value);
+byId('pair').addEventListener('change', () => {
+  choosePair(page.offeredPairs.find((pair) => keyOf(pair) === byId('pair').value));
+});
+byId('flip').addEventListener('click', () => {
+  choosePair(page.pair && { base: page.pair.quote, quote: page.pair.base });
+});
+byId('search').addEventListener('input', () => {
+  clearTimeout(page.searchTimer);
+  page.searchTimer = setTimeout(runSearch, TYPING_PAUSE_MS);
+});
+
+byId('quote-form').addEventListener('submit', requestQuote);
+byId('quote-side').addEventListener('change', requestQuote);
+
+byId('lookup').addEventListener('submit', () => lookUpOrder(byId('hash').value.trim()));
+byId('market-view').addEventListener('click', ({ target }) => {
+  const isOrderLink = target instanceof HTMLButtonElement && target.matches('.link');
+  if (!isOrderLink) return;
+  lookUpOrder(target.value);
   byId('order').scrollIntoView({ behavior: 'smooth', block: 'nearest' });
 });
-addEventListener('resize', () => page.visit.signal.aborted || !page.pair || page.redraw());
-addEventListener('hashchange', showView);
-addEventListener('online', start);
-document.addEventListener('visibilitychange', start);
-showView();
+
+addEventListener('resize', () => {
+  if (page.pair && !page.controller.signal.aborted) page.redraw();
+});
+addEventListener('hashchange', showChosenView);
+addEventListener('online', restart);
+document.addEventListener('visibilitychange', restart);
+
+showChosenView();

@@ -1,104 +1,230 @@
 // The best orders of one pair. They are fetched once, and then kept up to date from the socket.
 import { get } from './api.js';
-import { element, emptyRow, headRow, row, show } from './dom.js';
-import { LIMITS, figure, inPair, orderLink, short, symbolOf } from './format.js';
+import { element, emptyRow, heading, row, show, withTitle } from './dom.js';
+import { LIMITING_FACTORS, formatNumber, inPair, orderLink, shorten, symbolOf } from './format.js';
 
 /** @typedef {Record<string, any>} Json */
 /** @typedef {import('./format.js').Pair} Pair */
+/** @typedef {{order: Json, metaData: Json, price: number, size: number}} ShownOrder */
 
-const ROWS = 12;
-const FETCHED = 100;
-const MAX_KEPT = 300;
-/** How many seconds before their expiry v4's orders leave the lists. */
-const V4_MARGIN_S = 10;
+// These three count the orders of one side.
+const SHOWN_ORDERS = 12;
+const FETCHED_ORDERS = 100;
+const MAX_KEPT_ORDERS = 300;
 
-/** The lower price asked first, exactly. @type {(one: Json, other: Json) => number} */
-const byPrice = ({ order: one }, { order: other }) => Number(
-  BigInt(one.takerAssetAmount) * BigInt(other.makerAssetAmount) - BigInt(other.takerAssetAmount) * BigInt(one.makerAssetAmount));
+/** v4's orders leave the lists this many seconds before they expire. */
+const V4_MARGIN_SECONDS = 10;
+/** The bar behind the largest order takes this share of its row. */
+const LONGEST_BAR_PERCENT = 60;
+const COLUMNS = 4;
 
+/**
+ * Compares two records exactly, so that the one that asks the lower price comes first.
+ * @param {Json} one
+ * @param {Json} other
+ */
+function compareByPrice({ order: one }, { order: other }) {
+  const left = BigInt(one.takerAssetAmount) * BigInt(other.makerAssetAmount);
+  const right = BigInt(other.takerAssetAmount) * BigInt(one.makerAssetAmount);
+  return Number(left - right);
+}
+
+/**
+ * Returns the Unix second at which an order leaves the lists.
+ * @param {Json} order
+ */
+function listedUntil(order) {
+  const isV4 = Boolean(order.expiry);
+  return isV4 ? order.expiry - V4_MARGIN_SECONDS : order.expirationTimeSeconds;
+}
+
+/** The best orders of one side of the book. */
 class Side {
   /** @param {Json} page */
   constructor({ records, total }) {
     /** @type {Json[]} */
     this.records = records;
-    /** @type {Json | undefined} Orders after this one are not known. */
-    this.last = total > records.length ? records.at(-1) : undefined;
+    /**
+     * If the side goes on past the known orders, this is the last known one.
+     * @type {Json | undefined}
+     */
+    this.lastKnown = total > records.length ? records.at(-1) : undefined;
   }
 
-  /** @param {Json} change */
+  /**
+   * Adds, replaces or removes the order that has changed.
+   * @param {Json} change
+   */
   apply(change) {
+    // On a v4 socket, `state` names the event, and the order's state is in `orderState`.
     const { orderHash, orderState, state } = change.metaData;
-    const place = this.records.findIndex(({ metaData }) => metaData.orderHash === orderHash);
-    const isShown = (orderState ?? state) === 'FILLABLE' && !(this.last && byPrice(change, this.last) > 0);
-    this.records.splice(place < 0 ? this.records.length : place, 1, ...(isShown ? [change] : []));
-    this.records.sort(byPrice);
-    if (this.records.splice(MAX_KEPT).length > 0) this.last = this.records.at(-1);
+    const isFillable = (orderState ?? state) === 'FILLABLE';
+    const isPastKnownOrders = this.lastKnown && compareByPrice(change, this.lastKnown) > 0;
+    const isKept = isFillable && !isPastKnownOrders;
+
+    const index = this.records.findIndex(({ metaData }) => metaData.orderHash === orderHash);
+    if (index < 0) {
+      if (isKept) this.records.push(change);
+    } else if (isKept) {
+      this.records[index] = change;
+    } else {
+      this.records.splice(index, 1);
+    }
+    this.records.sort(compareByPrice);
+
+    if (this.records.length > MAX_KEPT_ORDERS) {
+      this.records.length = MAX_KEPT_ORDERS;
+      this.lastKnown = this.records.at(-1);
+    }
   }
 
-  /** Orders leave by the clock too, which no message tells before the next block. */
+  /** Returns the orders that have not expired. No message tells of that before the next block. */
   listed() {
     const now = Date.now() / 1000;
-    return this.records.filter(({ order }) => (order.expiry ? order.expiry - V4_MARGIN_S : order.expirationTimeSeconds) > now);
+    return this.records.filter(({ order }) => listedUntil(order) > now);
+  }
+
+  /** Returns whether so many orders have gone that the next best must be fetched. */
+  isRunningOut() {
+    return Boolean(this.lastKnown) && this.listed().length < SHOWN_ORDERS;
+  }
+
+  /** Returns the number of orders, with a plus sign if there are more than the known ones. */
+  describeCount() {
+    return `${this.listed().length}${this.lastKnown ? '+' : ''}`;
+  }
+
+  /**
+   * Returns the orders to show, each with its price and its fillable size.
+   * @param {Pair} pair
+   * @returns {ShownOrder[]}
+   */
+  best(pair) {
+    const records = this.listed().slice(0, SHOWN_ORDERS);
+    return records.map(({ order, metaData }) => {
+      const { makerAssetData, makerAssetAmount, takerAssetAmount } = order;
+      const whole = inPair(pair, makerAssetData, makerAssetAmount, takerAssetAmount);
+      const size = (whole.size * metaData.remainingFillableTakerAssetAmount) / takerAssetAmount;
+      return { order, metaData, price: whole.price, size };
+    });
   }
 }
 
+/** Both sides of one pair's book. */
 export class Book {
-  /** @type {(pair: Pair) => Promise<Book>} */
+  /** @param {Pair} pair */
   static async fetch(pair) {
-    return new Book(pair, await get('/orderbook', { baseAssetData: pair.base.assetData, quoteAssetData: pair.quote.assetData, perPage: FETCHED }));
+    const answer = await get('/orderbook', {
+      baseAssetData: pair.base.assetData,
+      quoteAssetData: pair.quote.assetData,
+      perPage: FETCHED_ORDERS,
+    });
+    return new Book(pair, answer);
   }
 
-  /** @param {Pair} pair @param {Json} answer */
+  /**
+   * @param {Pair} pair
+   * @param {Json} answer
+   */
   constructor(pair, { asks, bids, syncToken }) {
     this.pair = pair;
     this.asks = new Side(asks);
     this.bids = new Side(bids);
-    /** @type {string} */
+    /**
+     * The state at which the book was fetched.
+     * @type {string}
+     */
     this.syncToken = syncToken;
   }
 
-  /** @param {Json} change */
+  /**
+   * Applies a change from the socket.
+   * @param {Json} change
+   */
   apply(change) {
-    (change.order.makerAssetData === this.pair.base.assetData ? this.asks : this.bids).apply(change);
+    const isAsk = change.order.makerAssetData === this.pair.base.assetData;
+    const side = isAsk ? this.asks : this.bids;
+    side.apply(change);
   }
 
-  /** Whether so many have gone that the next best must be fetched. */
+  /** Returns whether the book must be fetched again to fill its table. */
   isRunningOut() {
-    return [this.asks, this.bids].some((side) => side.last && side.listed().length < ROWS);
+    return this.asks.isRunningOut() || this.bids.isRunningOut();
   }
 
   draw() {
-    const [asks, bids] = [this.asks, this.bids].map((side) => side.listed().slice(0, ROWS).map(({ order, metaData }) => {
-      const { price, size } = inPair(this.pair, order.makerAssetData, order.makerAssetAmount, order.takerAssetAmount);
-      return { order, metaData, price, size: size * metaData.remainingFillableTakerAssetAmount / order.takerAssetAmount };
-    }));
-    const largest = Math.max(...[...asks, ...bids].map(({ size }) => size));
-    const count = (/** @type {Side} */ side) => `${side.listed().length}${side.last ? '+' : ''}`;
-    show('book-head', [headRow([`Price (${symbolOf(this.pair.quote)})`, ''], [`Fillable (${symbolOf(this.pair.base)})`, ''], ['Maker', 'roomy'], ['Order', 'number'])]);
-    show('asks', rows('ask', asks.toReversed(), largest));
-    show('bids', rows('bid', bids, largest));
-    show('spread', [bids.length > 0 && asks.length > 0 ? `Spread ${figure(asks[0].price - bids[0].price)}` : 'No spread']);
-    show('book-summary', [`${count(this.asks)} asks, ${count(this.bids)} bids`]);
+    const asks = this.asks.best(this.pair);
+    const bids = this.bids.best(this.pair);
+    const largestSize = Math.max(...[...asks, ...bids].map(({ size }) => size));
+
+    const headingRow = row(
+      heading(`Price (${symbolOf(this.pair.quote)})`),
+      heading(`Fillable (${symbolOf(this.pair.base)})`),
+      heading('Maker', 'roomy'),
+      heading('Order', 'number'),
+    );
+    show('book-head', [headingRow]);
+    show('asks', sideRows('ask', asks.toReversed(), largestSize));
+    show('bids', sideRows('bid', bids, largestSize));
+
+    const hasSpread = bids.length > 0 && asks.length > 0;
+    if (hasSpread) {
+      show('spread', [`Spread ${formatNumber(asks[0].price - bids[0].price)}`]);
+    } else {
+      show('spread', ['No spread']);
+    }
+    show('book-summary', [`${this.asks.describeCount()} asks, ${this.bids.describeCount()} bids`]);
   }
 }
 
-/** @type {(tone: string, orders: Json[], largest: number) => HTMLElement[]} */
-function rows(tone, orders, largest) {
-  if (orders.length === 0) return [emptyRow(`No ${tone}s`, 4)];
+/**
+ * @param {'ask' | 'bid'} side
+ * @param {ShownOrder[]} orders
+ * @param {number} largestSize
+ */
+function sideRows(side, orders, largestSize) {
+  if (orders.length === 0) return [emptyRow(`No ${side}s`, COLUMNS)];
+
   return orders.map(({ order, metaData, price, size }) => {
-    const [word, reason] = LIMITS[metaData.limitedBy] ?? [];
-    const isReserved = BigInt(order.takerAddress) !== 0n || BigInt(order.senderAddress ?? order.sender) !== 0n;
-    const notes = [[word, reason], [isReserved ? 'reserved' : '', 'Only the taker or the sender that it names can fill it.']]
-      .filter(([text]) => text).map(([text, title]) => Object.assign(element('span', 'badge warn', text), { title }));
-    const line = row(element('td', tone, figure(price)), element('td', '', element('span', '', figure(size)), ...notes),
-      element('td', 'muted roomy', short(order.makerAddress)), element('td', 'number', orderLink(metaData.orderHash)));
-    line.style.setProperty('--share', `${60 * size / largest}%`);
+    const sizeText = element('span', '', formatNumber(size));
+    const line = row(
+      element('td', side, formatNumber(price)),
+      element('td', '', sizeText, ...warnings(order, metaData)),
+      element('td', 'muted roomy', shorten(order.makerAddress)),
+      element('td', 'number', orderLink(metaData.orderHash)),
+    );
+    line.style.setProperty('--share', `${(LONGEST_BAR_PERCENT * size) / largestSize}%`);
     return line;
   });
 }
 
+/**
+ * Makes a badge for each reason why not just anybody can fill the whole order.
+ * @param {Json} order
+ * @param {Json} metaData
+ */
+function warnings(order, metaData) {
+  const reasons = [];
+  const limitingFactor = LIMITING_FACTORS[metaData.limitedBy];
+  if (limitingFactor) reasons.push(limitingFactor);
+
+  const hasTaker = BigInt(order.takerAddress) !== 0n;
+  const hasSender = BigInt(order.senderAddress ?? order.sender) !== 0n;
+  if (hasTaker || hasSender) {
+    const reason = 'Only the taker or the sender that it names can fill it.';
+    reasons.push({ label: 'reserved', reason });
+  }
+  return reasons.map(({ label, reason }) => {
+    const warning = element('span', 'badge warn', label);
+    return withTitle(warning, reason);
+  });
+}
+
+/** Empties the book's table, for a relayer that has no pair to show. */
 export function drawNoBook() {
-  show('asks', rows('ask', [], 0));
-  show('bids', rows('bid', [], 0));
-  for (const id of ['book-head', 'book-summary', 'spread']) show(id, []);
+  show('asks', sideRows('ask', [], 0));
+  show('bids', sideRows('bid', [], 0));
+  show('book-head', []);
+  show('book-summary', []);
+  show('spread', []);
 }

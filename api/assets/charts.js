@@ -1,69 +1,146 @@
 // The depth chart and the price chart, drawn at the size that they have on the screen.
 import { byId, shape, show } from './dom.js';
-import { figure, units } from './format.js';
+import { formatNumber, inWholeTokens } from './format.js';
 
 /** @typedef {Record<string, any>} Json */
-/** @typedef {[low: number, high: number]} Span */
+/** @typedef {import('./format.js').Pair} Pair */
+/** @typedef {{low: number, high: number}} Range */
 
 const MARGINS = { left: 72, right: 8, top: 8, bottom: 22 };
+/** Each axis is labelled at its two ends and in its middle. */
+const TICKS = [
+  { share: 0, anchor: 'start' },
+  { share: 0.5, anchor: 'middle' },
+  { share: 1, anchor: 'end' },
+];
 
 /** @param {number} value */
-const label = (value) => figure(Number(value.toPrecision(4)));
-
-/** @type {(values: number[]) => Span} */
-function spanOf(values) {
-  const [low, high] = [Math.min(...values), Math.max(...values)];
-  const margin = (high - low || high) / 20;
-  return [Math.max(0, low - margin), high + margin];
+function formatTick(value) {
+  return formatNumber(Number(value.toPrecision(4)));
 }
 
-/** @type {(id: string, text: string) => void} */
-const drawEmpty = (id, text) => show(id, [shape('text', { x: '50%', y: '50%', 'text-anchor': 'middle' }, text)]);
+/**
+ * Returns the range of `values`, with a margin on both sides.
+ * @param {number[]} values
+ * @returns {Range}
+ */
+function rangeAround(values) {
+  const low = Math.min(...values);
+  const high = Math.max(...values);
+  const margin = (high - low || high) / 20;
+  return { low: Math.max(0, low - margin), high: high + margin };
+}
 
-/** @type {(id: string, across: Span, up: Span, name: (value: number) => string) => {axes: Element[], x: (value: number) => number, y: (value: number) => number}} */
-function frame(id, across, up, name) {
+/**
+ * Returns the function that maps `range` to the pixels from `start` to `end`.
+ * @param {Range} range
+ * @param {number} start
+ * @param {number} end
+ */
+function scale({ low, high }, start, end) {
+  return (/** @type {number} */ value) => start + ((end - start) * (value - low)) / (high - low);
+}
+
+/**
+ * Makes the axes of the chart `id`, and the functions `x` and `y` that map values to its pixels.
+ * @param {string} id
+ * @param {Range} xRange
+ * @param {Range} yRange
+ * @param {(value: number) => string} formatX
+ */
+function makeAxes(id, xRange, yRange, formatX) {
   const { width, height } = byId(id).getBoundingClientRect();
-  const [left, right, top, bottom] = [MARGINS.left, width - MARGINS.right, MARGINS.top, height - MARGINS.bottom];
-  /** @type {(span: Span, from: number, to: number) => (value: number) => number} */
-  const scale = ([low, high], from, to) => (value) => from + (to - from) * (value - low) / (high - low);
-  const [x, y] = [scale(across, left, right), scale(up, bottom, top)];
-  const axes = ['start', 'middle', 'end'].flatMap((anchor, step) => {
-    const [along, level] = [across, up].map(([low, high]) => low + (high - low) * step / 2);
-    return [
-      shape('line', { x1: left, x2: right, y1: y(level), y2: y(level) }),
-      shape('text', { x: left - 8, y: y(level) + 4, 'text-anchor': 'end' }, label(level)),
-      shape('text', { x: x(along), y: bottom + 17, 'text-anchor': anchor }, name(along)),
-    ];
-  });
+  const left = MARGINS.left;
+  const right = width - MARGINS.right;
+  const bottom = height - MARGINS.bottom;
+  const x = scale(xRange, left, right);
+  const y = scale(yRange, bottom, MARGINS.top);
+
+  const axes = [];
+  for (const { share, anchor } of TICKS) {
+    const xValue = xRange.low + (xRange.high - xRange.low) * share;
+    const yValue = yRange.low + (yRange.high - yRange.low) * share;
+    axes.push(
+      shape('line', { x1: left, x2: right, y1: y(yValue), y2: y(yValue) }),
+      shape('text', { x: left - 8, y: y(yValue) + 4, 'text-anchor': 'end' }, formatTick(yValue)),
+      shape('text', { x: x(xValue), y: bottom + 17, 'text-anchor': anchor }, formatX(xValue)),
+    );
+  }
   return { axes, x, y };
 }
 
-/** @type {(pair?: import('./format.js').Pair, depth?: Json) => void} */
+/**
+ * @param {string} id
+ * @param {string} text
+ */
+function drawEmpty(id, text) {
+  show(id, [shape('text', { x: '50%', y: '50%', 'text-anchor': 'middle' }, text)]);
+}
+
+/**
+ * Returns each level's price, and the amount that can be filled at that price or better.
+ * @param {Pair} pair
+ * @param {Json[]} levels
+ */
+function accumulate(pair, levels) {
+  const points = [];
+  let total = 0;
+  for (const level of levels) {
+    total += inWholeTokens(pair.base, level.baseAssetAmount);
+    const price = inWholeTokens(pair.quote, level.price) / inWholeTokens(pair.base, 1);
+    points.push({ price, total });
+  }
+  return points;
+}
+
+/**
+ * Draws the answer of `/orderbook/depth`.
+ * @param {Pair} [pair]
+ * @param {Json} [depth]
+ */
 export function drawDepth(pair, depth) {
-  const sides = !pair || !depth ? [] : [depth.bids.levels, depth.asks.levels].map((/** @type {Json[]} */ levels) => {
-    let total = 0;
-    return levels.map(({ baseAssetAmount, price }) => (
-      { price: units(pair.quote, price) / units(pair.base, 1), total: total += units(pair.base, baseAssetAmount) }));
-  });
-  const most = Math.max(...sides.flat().map(({ total }) => total));
-  if (!(most > 0)) return drawEmpty('chart', 'Nothing is fillable');
-  const span = spanOf(sides.flat().map(({ price }) => price));
-  const { axes, x, y } = frame('chart', span, [0, most], label);
-  const areas = sides.flatMap((levels, side) => (levels.length === 0 ? [] : shape('path', {
-    class: ['bid', 'ask'][side],
-    d: `M${x(levels[0].price)} ${y(0)}${levels.map(({ price, total }) => `H${x(price)}V${y(total)}`).join('')}H${x(span[side])}V${y(0)}`,
-  })));
+  const bids = pair && depth ? accumulate(pair, depth.bids.levels) : [];
+  const asks = pair && depth ? accumulate(pair, depth.asks.levels) : [];
+  const points = [...bids, ...asks];
+  const largestTotal = Math.max(...points.map(({ total }) => total));
+  if (!(largestTotal > 0)) return drawEmpty('chart', 'Nothing is fillable');
+
+  const prices = rangeAround(points.map(({ price }) => price));
+  const { axes, x, y } = makeAxes('chart', prices, { low: 0, high: largestTotal }, formatTick);
+
+  const sides = [
+    { className: 'bid', steps: bids, edgePrice: prices.low },
+    { className: 'ask', steps: asks, edgePrice: prices.high },
+  ];
+  const areas = [];
+  for (const { className, steps, edgePrice } of sides) {
+    if (steps.length === 0) continue;
+    const start = `M${x(steps[0].price)} ${y(0)}`;
+    const stairs = steps.map(({ price, total }) => `H${x(price)}V${y(total)}`).join('');
+    const end = `H${x(edgePrice)}V${y(0)}`;
+    areas.push(shape('path', { class: className, d: start + stairs + end }));
+  }
   show('chart', [...axes, ...areas]);
 }
 
-/** Oldest first. @type {(trades: {timestamp: number, price: number, isAsk: boolean}[], nameTime: (timestamp: number) => string) => void} */
-export function drawPrices(trades, nameTime) {
+/**
+ * Draws the prices of trades, which are given oldest first.
+ * @param {{timestamp: number, price: number, isAsk: boolean}[]} trades
+ * @param {(timestamp: number) => string} formatTime
+ */
+export function drawPrices(trades, formatTime) {
   if (trades.length === 0) return drawEmpty('prices', 'No trades yet');
-  const times = trades.map(({ timestamp }) => timestamp);
-  const { axes, x, y } = frame('prices', [Math.min(...times) - 1, Math.max(...times) + 1], spanOf(trades.map(({ price }) => price)), nameTime);
-  show('prices', [
-    ...axes,
-    shape('polyline', { points: trades.map(({ timestamp, price }) => `${x(timestamp)},${y(price)}`).join(' ') }),
-    ...trades.map(({ timestamp, price, isAsk }) => shape('circle', { class: isAsk ? 'bid' : 'ask', cx: x(timestamp), cy: y(price), r: 2.5 })),
-  ]);
+
+  const timestamps = trades.map(({ timestamp }) => timestamp);
+  const times = { low: Math.min(...timestamps) - 1, high: Math.max(...timestamps) + 1 };
+  const prices = rangeAround(trades.map(({ price }) => price));
+  const { axes, x, y } = makeAxes('prices', times, prices, formatTime);
+
+  const points = trades.map(({ timestamp, price }) => `${x(timestamp)},${y(price)}`);
+  const line = shape('polyline', { points: points.join(' ') });
+  // A dot has the colour of what the taker did, and who fills an ask buys.
+  const dots = trades.map(({ timestamp, price, isAsk }) =>
+    shape('circle', { class: isAsk ? 'bid' : 'ask', cx: x(timestamp), cy: y(price), r: 2.5 }),
+  );
+  show('prices', [...axes, line, ...dots]);
 }

@@ -1,79 +1,210 @@
-// Assets and amounts as people read them. A symbol is a stranger's text, so an address always stands near it.
-import { element } from './dom.js';
+// Shows assets and amounts as people read them. Anyone can give a token any symbol, so an address
+// always stands near a symbol.
+import { element, withTitle } from './dom.js';
 
 /** @typedef {{assetData: string, symbol: string | null, decimals: number | null}} Asset */
 /** @typedef {{base: Asset, quote: Asset}} Pair */
 
-const ERC20 = '0xf47261b0';
+const ERC20_PROXY_ID = '0xf47261b0';
 /** @type {Record<string, string>} */
-const KINDS = { [ERC20]: 'ERC20', '0x02571792': 'ERC721', '0xa7cb5fb7': 'ERC1155' };
+const KINDS_BY_PROXY_ID = {
+  [ERC20_PROXY_ID]: 'ERC20',
+  '0x02571792': 'ERC721',
+  '0xa7cb5fb7': 'ERC1155',
+};
+/** A collectible's id may have 78 digits, so its name is cut to this length. */
+const MAX_NAME_LENGTH = 48;
 
-/** @type {Record<string, [word: string, reason: string]>} By `limitedBy`. */
-export const LIMITS = {
-  BALANCE: ['balance', 'The maker holds less than the rest of the order takes.'],
-  ALLOWANCE: ['allowance', 'The maker has approved less than the rest of the order takes.'],
-  FEE_BALANCE: ['fee balance', 'The maker holds too little to pay its fee.'],
-  FEE_ALLOWANCE: ['fee allowance', 'The maker has approved too little to pay its fee.'],
-  TRANSFER: ['transfer', 'A token does not move that much, or does not move at all.'],
-  CONDITION: ['condition', 'A condition of the order does not hold.'],
-  ROUNDING: ['rounding', 'The Exchange would refuse a larger amount for its rounding.'],
+/**
+ * A badge's text and an explanation, for each value of `limitedBy`.
+ * @type {Record<string, {label: string, reason: string}>}
+ */
+export const LIMITING_FACTORS = {
+  BALANCE: {
+    label: 'balance',
+    reason: 'The maker holds less than the rest of the order takes.',
+  },
+  ALLOWANCE: {
+    label: 'allowance',
+    reason: 'The maker has approved less than the rest of the order takes.',
+  },
+  FEE_BALANCE: {
+    label: 'fee balance',
+    reason: 'The maker holds too little to pay its fee.',
+  },
+  FEE_ALLOWANCE: {
+    label: 'fee allowance',
+    reason: 'The maker has approved too little to pay its fee.',
+  },
+  TRANSFER: {
+    label: 'transfer',
+    reason: 'A token does not move that much, or does not move at all.',
+  },
+  CONDITION: {
+    label: 'condition',
+    reason: 'A condition of the order does not hold.',
+  },
+  ROUNDING: {
+    label: 'rounding',
+    reason: 'The Exchange would refuse a larger amount for its rounding.',
+  },
 };
 
-/** @param {string} hex */
-export const short = (hex) => `${hex.slice(0, 6)}…${hex.slice(-4)}`;
-/** @param {number} value */
-export const figure = (value) => value.toLocaleString('en', {
-  maximumSignificantDigits: 6, notation: value !== 0 && (Math.abs(value) < 1e-6 || Math.abs(value) >= 1e10) ? 'scientific' : 'standard',
-});
-
-/** The token's, or for a bundle its data. @param {Asset} asset */
-export const addressOf = ({ assetData }) => (KINDS[assetData.slice(0, 10)] ? `0x${assetData.slice(34, 74)}` : assetData.slice(0, 42));
-/** A token that does not tell is shown in base units. @param {Asset} asset */
-const decimalsOf = ({ assetData, decimals }) => (assetData.startsWith(ERC20) ? decimals ?? 0 : 0);
-
-/** @param {Asset} asset */
-export function symbolOf({ assetData, symbol }) {
-  const kind = KINDS[assetData.slice(0, 10)];
-  const name = symbol ?? kind ?? 'Bundle';
-  return kind === 'ERC721' ? `${name} #${BigInt(`0x0${assetData.slice(74, 138)}`)}`.slice(0, 48) : name;
+/**
+ * Shortens a hash or an address to its two ends.
+ * @param {string} hex
+ */
+export function shorten(hex) {
+  return `${hex.slice(0, 6)}…${hex.slice(-4)}`;
 }
 
-/** The marks keep a symbol in a right-to-left script from moving its neighbours. @param {Asset} asset */
-export const nameOf = (asset) => `\u2068${symbolOf(asset)}\u2069 (${short(addressOf(asset))})`;
-
-/** @param {Asset} asset */
-export const describe = (asset) => element('span', '', element('bdi', '', symbolOf(asset)), ' ', element('code', '', addressOf(asset)),
-  asset.assetData.startsWith(ERC20) && asset.decimals === null ? ' in base units' : '');
-
-/** For display only: it rounds. @type {(asset: Asset, amount: string | number) => number} */
-export const units = (asset, amount) => Number(amount) / 10 ** decimalsOf(asset);
-
-/** With every digit. @type {(asset: Asset, amount: string) => string} */
-export function exact(asset, amount) {
-  const [decimals, digits] = [decimalsOf(asset), amount.padStart(decimalsOf(asset) + 1, '0')];
-  const [whole, fraction] = [digits.slice(0, digits.length - decimals), digits.slice(digits.length - decimals).replace(/0+$/, '')];
-  return `${BigInt(whole).toLocaleString('en')}${fraction && `.${fraction}`} ${nameOf(asset)}`;
+/**
+ * Shows a number with six significant digits.
+ * @param {number} value
+ */
+export function formatNumber(value) {
+  const isTiny = value !== 0 && Math.abs(value) < 1e-6;
+  const isHuge = Math.abs(value) >= 1e10;
+  return value.toLocaleString('en', {
+    maximumSignificantDigits: 6,
+    notation: isTiny || isHuge ? 'scientific' : 'standard',
+  });
 }
 
-/** Whole tokens as base units, exactly. @type {(asset: Asset, text: string) => string} */
+/**
+ * Returns the token standard of an asset, or undefined for a bundle.
+ * @param {Asset} asset
+ * @returns {string | undefined}
+ */
+function kindOf({ assetData }) {
+  return KINDS_BY_PROXY_ID[assetData.slice(0, 10)];
+}
+
+/**
+ * Returns the address of an asset's token, or for a bundle the start of its asset data.
+ * @param {Asset} asset
+ */
+function addressOf(asset) {
+  const { assetData } = asset;
+  return kindOf(asset) ? `0x${assetData.slice(34, 74)}` : assetData.slice(0, 42);
+}
+
+/**
+ * Returns an asset's decimals. A token that does not tell them is shown in base units.
+ * @param {Asset} asset
+ */
+function decimalsOf(asset) {
+  return kindOf(asset) === 'ERC20' ? (asset.decimals ?? 0) : 0;
+}
+
+/**
+ * Returns an asset's symbol, with its id if it is a collectible.
+ * @param {Asset} asset
+ */
+export function symbolOf(asset) {
+  const kind = kindOf(asset);
+  const name = asset.symbol ?? kind ?? 'Bundle';
+  if (kind !== 'ERC721') return name;
+
+  const tokenId = BigInt(`0x0${asset.assetData.slice(74, 138)}`);
+  return `${name} #${tokenId}`.slice(0, MAX_NAME_LENGTH);
+}
+
+/**
+ * Returns an asset's symbol and its shortened address. The Unicode marks keep a symbol in a
+ * right-to-left script from moving its neighbours.
+ * @param {Asset} asset
+ */
+export function nameOf(asset) {
+  return `\u2068${symbolOf(asset)}\u2069 (${shorten(addressOf(asset))})`;
+}
+
+/**
+ * Makes an element with an asset's symbol and its whole address.
+ * @param {Asset} asset
+ */
+export function describeAsset(asset) {
+  const symbol = element('bdi', '', symbolOf(asset));
+  const address = element('code', '', addressOf(asset));
+  const lacksDecimals = kindOf(asset) === 'ERC20' && asset.decimals === null;
+  return element('span', '', symbol, ' ', address, lacksDecimals ? ' in base units' : '');
+}
+
+/**
+ * Turns base units into whole tokens. It rounds, so it is for display only.
+ * @param {Asset} asset
+ * @param {string | number} amount
+ */
+export function inWholeTokens(asset, amount) {
+  return Number(amount) / 10 ** decimalsOf(asset);
+}
+
+/**
+ * Shows base units as whole tokens with every digit, followed by the asset's name.
+ * @param {Asset} asset
+ * @param {string} amount
+ */
+export function formatExactly(asset, amount) {
+  const decimals = decimalsOf(asset);
+  const digits = amount.padStart(decimals + 1, '0');
+  const pointAt = digits.length - decimals;
+
+  const whole = BigInt(digits.slice(0, pointAt)).toLocaleString('en');
+  const fraction = digits.slice(pointAt).replace(/0+$/, '');
+  const number = fraction ? `${whole}.${fraction}` : whole;
+  return `${number} ${nameOf(asset)}`;
+}
+
+/**
+ * Turns a typed amount of whole tokens into base units, exactly.
+ * @param {Asset} asset
+ * @param {string} text
+ */
 export function parseAmount(asset, text) {
   const [, whole, fraction = ''] = /^(\d*)(?:\.(\d*))?$/.exec(text.trim()) ?? [];
-  if (!whole && !fraction) throw new RangeError('Write the amount with digits and a point, as in 12.5.');
-  if (fraction.length > decimalsOf(asset)) throw new RangeError(`The token has ${decimalsOf(asset)} decimals.`);
-  return `${BigInt(whole + fraction.padEnd(decimalsOf(asset), '0'))}`;
+  if (!whole && !fraction) {
+    throw new RangeError('Write the amount with digits and a point, as in 12.5.');
+  }
+
+  const decimals = decimalsOf(asset);
+  if (fraction.length > decimals) {
+    throw new RangeError(`The token has ${decimals} decimals.`);
+  }
+  return `${BigInt(whole + fraction.padEnd(decimals, '0'))}`;
 }
 
-/** One of the pair's, or else one of which nothing is known. @type {(pair: Pair | undefined, assetData: string) => Asset} */
-export const assetIn = (pair, assetData) => [pair?.base, pair?.quote].find((asset) => asset?.assetData === assetData)
-  ?? { assetData, symbol: null, decimals: null };
+/**
+ * Returns the asset of the pair that has this asset data, or else one of which nothing is known.
+ * @param {Pair | undefined} pair
+ * @param {string} assetData
+ * @returns {Asset}
+ */
+export function assetIn(pair, assetData) {
+  if (pair?.base.assetData === assetData) return pair.base;
+  if (pair?.quote.assetData === assetData) return pair.quote;
+  return { assetData, symbol: null, decimals: null };
+}
 
-/** An exchange of two amounts in the pair's terms.
- * @type {(pair: Pair, makerAsset: string, makerAmount: string, takerAmount: string) => {isAsk: boolean, price: number, size: number}} */
+/**
+ * Returns the side, the size and the price of an order or a fill, in whole tokens of the pair.
+ * @param {Pair} pair
+ * @param {string} makerAsset
+ * @param {string} makerAmount
+ * @param {string} takerAmount
+ */
 export function inPair({ base, quote }, makerAsset, makerAmount, takerAmount) {
   const isAsk = makerAsset === base.assetData;
-  const size = units(base, isAsk ? makerAmount : takerAmount);
-  return { isAsk, size, price: units(quote, isAsk ? takerAmount : makerAmount) / size };
+  const size = inWholeTokens(base, isAsk ? makerAmount : takerAmount);
+  const cost = inWholeTokens(quote, isAsk ? takerAmount : makerAmount);
+  return { isAsk, size, price: cost / size };
 }
 
-/** @param {string} hash */
-export const orderLink = (hash) => Object.assign(element('button', 'link', short(hash)), { value: hash, title: hash });
+/**
+ * Makes a button that looks an order up. app.js handles the click.
+ * @param {string} hash
+ */
+export function orderLink(hash) {
+  const button = /** @type {HTMLButtonElement} */ (element('button', 'link', shorten(hash)));
+  button.value = hash;
+  return withTitle(button, hash);
+}

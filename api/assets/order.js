@@ -1,37 +1,86 @@
 // One order with its history.
 import { get } from './api.js';
-import { badge, byId, element, row, show, table, terms } from './dom.js';
-import { LIMITS, assetIn, exact, figure, short, units } from './format.js';
+import { badge, byId, element, row, show, table, terms, withTitle } from './dom.js';
+import {
+  LIMITING_FACTORS,
+  assetIn,
+  formatExactly,
+  formatNumber,
+  inWholeTokens,
+  shorten,
+} from './format.js';
 
 /** @typedef {Record<string, any>} Json */
+/** @typedef {import('./format.js').Asset} Asset */
+/** @typedef {import('./format.js').Pair} Pair */
 
-/** @type {(hash: string, pair: import('./format.js').Pair | undefined) => Promise<void>} */
+/**
+ * Looks an order up and shows it. The symbols of its assets are known only if `pair` has them.
+ * @param {string} hash
+ * @param {Pair | undefined} pair
+ */
 export async function showOrder(hash, pair) {
-  const complain = (/** @type {string} */ text) => show('order-details', [element('p', 'bad', text)]);
   if (!hash) return show('order-details', []);
-  if (!/^0x[0-9a-f]{64}$/i.test(hash)) return complain(`"${hash}" is not an order hash: expected 0x and 64 hex digits.`);
+  if (!/^0x[0-9a-f]{64}$/i.test(hash)) {
+    return showProblem(`"${hash}" is not an order hash: expected 0x and 64 hex digits.`);
+  }
+
   try {
-    const [{ order, metaData }, { records }] = await Promise.all([get(`/order/${hash}`, {}), get(`/order/${hash}/events`, {})]);
-    const [sold, bought] = [order.makerAssetData, order.takerAssetData].map((data) => assetIn(pair, data));
-    const historyRow = (/** @type {Json} */ event) => row(`${event.blockNumber}`, badge(event.type),
-      event.transactionHash ? Object.assign(element('td', '', short(event.transactionHash)), { title: event.transactionHash }) : '',
-      event.takerAssetFilledAmount ? figure(units(bought, event.takerAssetFilledAmount)) : '',
-      event.undone ? element('span', 'warn', 'undone by a reorg') : '');
-    show('order-details', [
-      element('dl', '', ...terms({
-        State: badge(metaData.state),
-        Maker: order.makerAddress,
-        Sells: exact(sold, order.makerAssetAmount),
-        Buys: exact(bought, order.takerAssetAmount),
-        Filled: exact(bought, metaData.takerAssetFilledAmount),
-        Fillable: exact(bought, metaData.remainingFillableTakerAssetAmount),
-        ...metaData.limitedBy && { 'Why no more': LIMITS[metaData.limitedBy]?.[1] ?? metaData.limitedBy },
-        Admitted: metaData.createdAt,
-      }).flat()),
-      table(['Block', 'Event', 'Transaction', 'Taker amount', ''], records.map(historyRow)),
+    const [record, history] = await Promise.all([
+      get(`/order/${hash}`),
+      get(`/order/${hash}/events`),
     ]);
+    const sold = assetIn(pair, record.order.makerAssetData);
+    const bought = assetIn(pair, record.order.takerAssetData);
+
+    const headings = ['Block', 'Event', 'Transaction', 'Taker amount', ''];
+    const rows = history.records.map((/** @type {Json} */ event) => historyRow(event, bought));
+    show('order-details', [describeOrder(record, sold, bought), table(headings, rows)]);
   } catch (error) {
     const isUnknown = error instanceof Error && error.cause === 404;
-    complain(isUnknown ? `This relayer holds no ${byId('version').value} order with that hash.` : `${error}`);
+    const version = byId('version').value;
+    showProblem(isUnknown ? `This relayer holds no ${version} order with that hash.` : `${error}`);
   }
+}
+
+/** @param {string} text */
+function showProblem(text) {
+  show('order-details', [element('p', 'bad', text)]);
+}
+
+/**
+ * @param {Json} record
+ * @param {Asset} sold
+ * @param {Asset} bought
+ */
+function describeOrder({ order, metaData }, sold, bought) {
+  /** @type {Record<string, import('./dom.js').Content>} */
+  const facts = {
+    State: badge(metaData.state),
+    Maker: order.makerAddress,
+    Sells: formatExactly(sold, order.makerAssetAmount),
+    Buys: formatExactly(bought, order.takerAssetAmount),
+    Filled: formatExactly(bought, metaData.takerAssetFilledAmount),
+    Fillable: formatExactly(bought, metaData.remainingFillableTakerAssetAmount),
+  };
+  if (metaData.limitedBy) {
+    facts['Why no more'] = LIMITING_FACTORS[metaData.limitedBy]?.reason ?? metaData.limitedBy;
+  }
+  facts.Admitted = metaData.createdAt;
+  return element('dl', '', ...terms(facts).flat());
+}
+
+/**
+ * @param {Json} event
+ * @param {Asset} bought
+ */
+function historyRow(event, bought) {
+  const { transactionHash, takerAssetFilledAmount: filled } = event;
+  return row(
+    `${event.blockNumber}`,
+    badge(event.type),
+    transactionHash ? withTitle(element('td', '', shorten(transactionHash)), transactionHash) : '',
+    filled ? formatNumber(inWholeTokens(bought, filled)) : '',
+    event.undone ? element('span', 'warn', 'undone by a reorg') : '',
+  );
 }
