@@ -15,7 +15,8 @@ use crate::{
 /// Where an operation has the example of its body.
 const REQUEST_EXAMPLE: &str = "/requestBody/content/application~1json/example";
 
-/// A relayer with a partly filled order of each version, and its document with those orders as examples.
+/// A relayer with a partly filled order of each version, and its document with those orders as
+/// examples.
 async fn relayer_and_document(chain: &Chain) -> (Relayer, Value) {
     let relayer = Relayer::on(chain).with_admin().start().await;
     let orders = chain.order_of_each_version(maker());
@@ -248,8 +249,8 @@ async fn schemathesis_finds_no_server_error_and_no_undocumented_answer() {
     let (relayer, mut document) = relayer_and_document(&chain).await;
     add_fields_parameter(&mut document);
     std::fs::write(folder.path().join("openapi.json"), document.to_string()).unwrap();
-    let checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_headers_conformance,\
-        response_schema_conformance";
+    let checks = "not_a_server_error,status_code_conformance,content_type_conformance,\
+        response_headers_conformance,response_schema_conformance";
     let examples = std::env::var("SCHEMATHESIS_EXAMPLES").unwrap_or("10".into());
     // A process for each group of paths keeps each within the harness's deadline.
     for paths in [

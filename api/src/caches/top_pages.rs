@@ -1,6 +1,7 @@
 //! Keeps the first pages of busy order books, with their gzip form.
 //!
-//! Most requests ask for a first page, and compressing one takes twenty times as long as sending it.
+//! Most requests ask for a first page, and compressing one takes twenty times as long as sending
+//! it.
 
 use std::{
     hash::BuildHasher,

@@ -105,8 +105,8 @@ impl Reply {
 
 /// Where a view stands on the chain and in the change feed.
 ///
-/// A handler that has still to wait keeps this and drops its view, since an old view holds in memory
-/// all that has been replaced since.
+/// A handler that has still to wait keeps this and drops its view, since an old view holds in
+/// memory all that has been replaced since.
 #[derive(Clone, Copy)]
 pub(crate) struct ViewPosition {
     tip: Option<Block>,

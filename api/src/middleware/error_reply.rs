@@ -1,4 +1,5 @@
-//! Turns an error into a reply: in SRA's format, or as a problem document if the client asks for one.
+//! Turns an error into a reply: in SRA's format, or as a problem document if the client asks for
+//! one.
 
 use serde::Serialize;
 use utoipa::ToSchema;

@@ -7,7 +7,8 @@
 //! 2. It checks the caller's key against what the route needs (`gate.rs`).
 //! 3. It runs the handler, and turns an error or a panic into a reply (`error_reply.rs`).
 //! 4. It gives the body an ETag and compresses it (`compression.rs`).
-//! 5. It adds the headers of CORS (`cors.rs`) and the ids (`request_ids.rs`), and counts the request.
+//! 5. It adds the headers of CORS (`cors.rs`) and the ids (`request_ids.rs`), and counts the
+//!    request.
 
 mod compression;
 mod cors;

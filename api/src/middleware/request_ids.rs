@@ -32,7 +32,8 @@ fn trace_id<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
 
 /// Adds the ids to `reply`, and logs the request under the label `route`.
 ///
-/// At the default level, a request is logged only if the client traces it or the relayer has failed.
+/// At the default level, a request is logged only if the client traces it or the relayer has
+/// failed.
 pub(super) fn add_ids_and_log(mut reply: Reply, request: &Request, route: &str) -> Reply {
     let request_id = format!("{:032x}", fastrand::u128(..));
     let original_request_id = trace_id(&request.headers, ORIGINAL_REQUEST_ID);

@@ -202,8 +202,8 @@ impl Operation {
         self.with_body(array.into())
     }
 
-    /// Says that the request's body is an object named `name`, whose members are `fields`. It is for
-    /// fields that can be sent in a query as well.
+    /// Says that the request's body is an object named `name`, whose members are `fields`. It is
+    /// for fields that can be sent in a query as well.
     pub fn body_of_fields(mut self, name: &str, description: &str, fields: Vec<Parameter>) -> Self {
         let mut object = ObjectBuilder::new()
             .description(Some(description))

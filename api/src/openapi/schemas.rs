@@ -2,8 +2,8 @@
 //!
 //! One Rust type often serves several versions. A `Record` holds a `WireOrder`, which is an enum of
 //! the four versions' orders. A client of v4 should see a v4 order there, and not a choice of four.
-//! So each [`Versioned`] enum is narrowed to the variant of the operation's version, and a type that
-//! holds one is published once for each version: `Record` becomes `V2Record`, `V3Record` and
+//! So each [`Versioned`] enum is narrowed to the variant of the operation's version, and a type
+//! that holds one is published once for each version: `Record` becomes `V2Record`, `V3Record` and
 //! `V4Record`.
 
 use std::collections::BTreeMap;

@@ -237,8 +237,8 @@ async fn check_signature(
     Ok(())
 }
 
-/// Returns the chain ids that a cancellation may be signed for. A chain's contracts may have another
-/// id than its network has.
+/// Returns the chain ids that a cancellation may be signed for. A chain's contracts may have
+/// another id than its network has.
 fn chain_ids(network: &Network, view: &View) -> BTreeSet<u64> {
     let mut chain_ids = BTreeSet::from([network.id]);
     for exchange in view.exchanges() {

@@ -62,6 +62,7 @@ pub(super) fn describe_progress() -> Operation {
 #[serde(rename_all = "camelCase")]
 struct Compaction {
     /// The id by which to ask how the compaction went.
+    #[schema(format = Int64)]
     id: u32,
     /// Whether it runs, is done, or has failed.
     state: CompactionState,

@@ -1,4 +1,5 @@
-//! `GET /healthz` and `GET /readyz`: whether the process is alive, and whether it should get traffic.
+//! `GET /healthz` and `GET /readyz`: whether the process is alive, and whether it should get
+//! traffic.
 
 use std::sync::{Arc, atomic::Ordering::Relaxed};
 

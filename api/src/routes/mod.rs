@@ -7,7 +7,7 @@
 //! | `endpoint` | Its warp filter: the path, the method, and the call of the handler |
 //! | `describe` | Its operation in the OpenAPI document |
 //! | `Params` | Its query parameters, with a function that reads them and one that describes them |
-//! | The answer's types | Its JSON. Their doc comments are the descriptions in the OpenAPI document |
+//! | The answer's types | Its JSON. Their doc comments appear in the OpenAPI document |
 //! | `handle` | The handler |
 //!
 //! A type's fields are sent in the order in which they are declared. `fee_recipients.rs` is the

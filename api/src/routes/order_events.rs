@@ -1,4 +1,5 @@
-//! `GET /order_events`: the change feed, which tells what has happened to orders since a sync token.
+//! `GET /order_events`: the change feed, which tells what has happened to orders since a sync
+//! token.
 
 use std::{collections::VecDeque, sync::Arc};
 

@@ -1,12 +1,13 @@
 //! A JSON serializer for orders and pages of them, which are the API's hot path.
 //!
-//! It writes the same JSON as `serde_json`, with less work. `serde_json` looks at every byte of every
-//! key and string, in case it needs an escape, and a page of orders is all field names, hex and
-//! digits. This serializer differs in four ways:
+//! It writes the same JSON as `serde_json`, with less work. `serde_json` looks at every byte of
+//! every key and string, in case it needs an escape, and a page of orders is all field names, hex
+//! and digits. This serializer differs in four ways:
 //!
 //! - It writes the names of a struct's fields as they are.
 //! - It writes bytes as a hex string, straight into the output.
-//! - It does not escape what `collect_str` gives it, which must be a number, a time or a sync token.
+//! - It does not escape what `collect_str` gives it, which must be a number, a time or a sync
+//!   token.
 //! - It copies a [`RawJson`] to the output, so that a cached record is not serialized again.
 //!
 //! It takes structs, sequences, options, untagged enums and scalars. Maps, tuples and tagged enums

@@ -1,7 +1,7 @@
 //! Describes a request's parameters for the OpenAPI document.
 //!
-//! utoipa can derive parameters from a struct, but only with fixed names, and most of ours are named
-//! differently in each version. So a type of parameters has a function `describe` next to its
+//! utoipa can derive parameters from a struct, but only with fixed names, and most of ours are
+//! named differently in each version. So a type of parameters has a function `describe` next to its
 //! function `read`, and both take their names from the version.
 
 use utoipa::openapi::{

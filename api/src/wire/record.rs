@@ -159,7 +159,8 @@ impl Versioned for MetaData {
 pub(crate) struct SraMetaData {
     /// The hash by which the Exchange and this API know the order.
     order_hash: HexHash,
-    /// The order's taker amount less what is filled. It is 0 once the order is cancelled or expired.
+    /// The order's taker amount less what is filled. It is 0 once the order is cancelled or
+    /// expired.
     remaining_taker_asset_amount: Amount,
     /// How much of the remaining amount one fill can take. That fill settles, and pays something.
     remaining_fillable_taker_asset_amount: Amount,
@@ -171,8 +172,8 @@ pub(crate) struct SraMetaData {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     limited_by: Option<LimitingFactorName>,
-    /// Present only while the relayer has yet to read something that the order depends on. It is the
-    /// last block at which everything was known.
+    /// Present only while the relayer has yet to read something that the order depends on. It is
+    /// the last block at which everything was known.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     read_at_block_number: Option<u64>,
@@ -209,7 +210,8 @@ impl SraMetaData {
 pub(crate) struct V4MetaData {
     /// The hash by which the Exchange and this API know the order.
     order_hash: HexHash,
-    /// The order's taker amount less what is filled. It is 0 once the order is cancelled or expired.
+    /// The order's taker amount less what is filled. It is 0 once the order is cancelled or
+    /// expired.
     remaining_taker_amount: Amount,
     /// How much of the remaining amount one fill can take. That fill settles, and pays something.
     remaining_fillable_taker_amount: Amount,
@@ -226,8 +228,8 @@ pub(crate) struct V4MetaData {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     limited_by: Option<LimitingFactorName>,
-    /// Present only while the relayer has yet to read something that the order depends on. It is the
-    /// last block at which everything was known.
+    /// Present only while the relayer has yet to read something that the order depends on. It is
+    /// the last block at which everything was known.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     read_at_block_number: Option<u64>,

@@ -28,7 +28,8 @@ const BEST_ORDERS: usize = 1_000;
 
 /// The JSON of listed orders, each in the slot that its sequence number chooses.
 ///
-/// Nothing in it can go stale: a change to an order makes a new [`OrderRecord`], which no slot knows.
+/// Nothing in it can go stale: a change to an order makes a new [`OrderRecord`], which no slot
+/// knows.
 pub(crate) struct RecordCache {
     slots: Box<[Mutex<Slot>]>,
 }
@@ -49,8 +50,8 @@ impl Default for RecordCache {
 }
 
 impl RecordCache {
-    /// Prepares a page of one side of a book for [`fast_json`]. The side has `skipped` orders before
-    /// this page.
+    /// Prepares a page of one side of a book for [`fast_json`]. The side has `skipped` orders
+    /// before this page.
     pub fn records_of<'a>(
         &'a self,
         view: &'a View,
@@ -120,7 +121,8 @@ impl Serialize for CachedRecord<'_> {
 ///
 /// It reads a little of every cache line, and throws the result away. In loops this short the
 /// processor waits for many lines at once, where the serializer would wait for each in turn. That
-/// saves a tenth of a page's CPU time. Each loop follows the pointers that the one before has loaded.
+/// saves a tenth of a page's CPU time. Each loop follows the pointers that the one before has
+/// loaded.
 pub(crate) fn prefetch(records: &[&Arc<OrderRecord>]) {
     let mut checksum = 0;
     for record in records {

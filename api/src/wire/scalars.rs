@@ -1,7 +1,8 @@
 //! The strings that answers are made of: addresses, hashes, amounts, prices, times and names.
 //!
 //! Each type wraps a value of the protocol, and gives it its JSON form and its schema. The doc
-//! comments of these types, and of all types that derive `ToSchema`, appear in the OpenAPI document.
+//! comments of these types, and of all types that derive `ToSchema`, appear in the OpenAPI
+//! document.
 
 use std::{borrow::Cow, fmt};
 

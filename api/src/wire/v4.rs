@@ -13,8 +13,8 @@ use super::{
     value::{Value, ValueError},
 };
 
-/// A signed limit order of protocol v4. An answer has every field. In a request, a field that is not
-/// required is zero if it is left out, and other fields are ignored.
+/// A signed limit order of protocol v4. An answer has every field. In a request, a field that is
+/// not required is zero if it is left out, and other fields are ignored.
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct V4Order<'a> {

@@ -94,14 +94,15 @@ struct OrderPage<'a> {
     /// them all.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     incomplete: bool,
-    /// Present if the request has a `cursor`. It is the next cursor, or null at the end of the list.
+    /// Present if the request has a `cursor`. It is the next cursor, or null at the end of the
+    /// list.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<SyncTokenText>)]
     next_cursor: Option<Option<SyncTokenText>>,
 }
 
-/// An order on a page. It becomes a [`ShownOrder`] only while it is serialized, which keeps the page
-/// small in memory.
+/// An order on a page. It becomes a [`ShownOrder`] only while it is serialized, which keeps the
+/// page small in memory.
 struct ListedOrder<'a> {
     view: &'a View,
     record: &'a OrderRecord,

@@ -39,8 +39,8 @@ pub(super) fn describe(names: &Names) -> [Parameter; 2] {
     let mut conditions = parameter::optional(
         "f",
         ObjectBuilder::new().additional_properties(Some(values_by_operator)),
-        "Conditions of the form `f[property][operator]=value`, for the properties of `sort` and the \
-         operators `eq`, `not`, `gt`, `gte`, `lt` and `lte`.",
+        "Conditions of the form `f[property][operator]=value`, for the properties of `sort` and \
+         the operators `eq`, `not`, `gt`, `gte`, `lt` and `lte`.",
     );
     conditions.style = Some(ParameterStyle::DeepObject);
 

@@ -12,8 +12,8 @@ pub(super) struct Selection {
 impl Selection {
     /// Reads a list of fields.
     ///
-    /// No name stands in both halves of a record, so `order(salt)`, `order/salt` and `salt` all mean
-    /// the same.
+    /// No name stands in both halves of a record, so `order(salt)`, `order/salt` and `salt` all
+    /// mean the same.
     pub fn read(value: &Value, names: &Names) -> Result<Self, ValueError> {
         const HALVES: [&str; 4] = ["order(", "order/", "metaData(", "metaData/"];
 

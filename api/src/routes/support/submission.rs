@@ -117,8 +117,8 @@ pub(crate) async fn submit<'a>(
     Ok((network, verdicts))
 }
 
-/// Takes the network from the order's chain id, if the query names none. A client of one chain's API
-/// names the chain only in its orders.
+/// Takes the network from the order's chain id, if the query names none. A client of one chain's
+/// API names the chain only in its orders.
 fn choose_network_by_order(query: &mut Fields, order: &Order, app: &App) {
     if !order.version.has_chain_id() || query.has("chainId") {
         return;
