@@ -5,6 +5,7 @@ use std::io::{Read, Write};
 use flate2::{Compression, read::GzDecoder, write::GzEncoder};
 use reqwest::Method;
 use serde_json::json;
+use sra_protocol::Bytes;
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::TcpStream,
@@ -219,7 +220,8 @@ async fn untidy_bodies_give_the_clean_ones_result() {
     let order = chain.order(maker());
     let mut untidy = order.wire();
     untidy["makerAddress"] = json!(order.maker.to_checksum(None));
-    untidy["signature"] = json!(order.signature.to_string().to_uppercase());
+    let signature = Bytes::copy_from_slice(order.signature_bytes());
+    untidy["signature"] = json!(signature.to_string().to_uppercase());
     untidy["makerAssetAmount"] = json!(1000);
     untidy["metaData"] = json!({ "chainId": 50, "note": "é" });
     let text = format!("{untidy:#}\n").replace('\n', "\r\n");

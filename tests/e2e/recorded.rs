@@ -67,7 +67,8 @@ impl Book {
         if self.version() != Version::V1 {
             return pair_of(&self.ask);
         }
-        let [base, quote] = self.ask.tokens();
+        let base = self.ask.maker_token();
+        let quote = self.ask.taker_token();
         format!("baseTokenAddress={base}&quoteTokenAddress={quote}")
     }
 }
@@ -253,7 +254,8 @@ async fn subscribe(transcript: &mut Transcript<'_>, book: &Book) {
     transcript.send_on_socket(&path, unknown_channel).await;
 
     if book.version() == Version::V1 {
-        let [base, quote] = book.ask.tokens();
+        let base = book.ask.maker_token();
+        let quote = book.ask.taker_token();
         let payload = json!({
             "baseTokenAddress": base,
             "quoteTokenAddress": quote,

@@ -18,17 +18,15 @@ async fn start() -> (Chain, Relayer) {
 }
 
 fn with_signature(order: &Order, body: &[u8], kind: u8) -> Order {
-    Order {
-        signature: [body, &[kind]].concat().into(),
-        ..order.clone()
-    }
+    order.with_signature(&[body, &[kind]].concat())
 }
 
 /// The other valid form of an EIP712 signature, which anyone can derive.
 fn mirrored(order: &Order) -> Order {
-    let v = order.signature[0];
-    let r = &order.signature[1..33];
-    let s = U256::from_be_slice(&order.signature[33..65]);
+    let signature = order.signature_bytes();
+    let v = signature[0];
+    let r = &signature[1..33];
+    let s = U256::from_be_slice(&signature[33..65]);
     let high_s = CURVE_ORDER.parse::<U256>().unwrap() - s;
     with_signature(
         order,
@@ -79,7 +77,7 @@ async fn key_signatures_are_admitted_exactly_when_the_exchange_fills_them() {
     }
 
     let order = fresh();
-    let vrs = &order.signature[..65];
+    let vrs = &order.signature_bytes()[..65];
     let mut refused = vec![
         Order {
             maker: trader(1),

@@ -1,21 +1,17 @@
 //! What SRA v3 has beyond v2.
 
 use serde_json::json;
-use sra_protocol::{Bytes, Extras, Order, State, Version::V3, signature};
+use sra_protocol::{Bytes, Order, State, Version::V3, signature};
 
 use crate::harness::*;
 
 fn with_maker_fee(order: Order, fee: u128, asset: &Bytes) -> Order {
-    let extras = Extras {
-        maker_fee_asset: asset,
-        ..order.extras()
-    };
     Order {
         maker_fee: u(fee),
         fee_recipient: trader(5),
         ..order.clone()
     }
-    .with_extras(extras)
+    .with_fee_assets(asset, order.taker_fee_asset())
     .signed()
 }
 
@@ -150,13 +146,7 @@ async fn what_cannot_be_told_exactly_or_is_for_another_chain_is_refused() {
             },
             ("makerAssetData", 1001),
         ),
-        (
-            order.clone().with_extras(Extras {
-                chain_id: 1,
-                ..order.extras()
-            }),
-            ("chainId", 1002),
-        ),
+        (order.clone().with_chain_id(1), ("chainId", 1002)),
         (
             Order {
                 exchange: chain.contracts.exchange,

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 use sra_protocol::{
-    Address, B256, Extras, Order, State, U256,
+    Address, B256, Order, State, U256, V4Fields,
     Version::{self, V4},
 };
 
@@ -188,13 +188,7 @@ async fn posts_are_answered_as_0x_api_answered() {
             .text()
             .contains("no code")
     );
-    let other_chain = order
-        .clone()
-        .with_extras(Extras {
-            chain_id: 1,
-            ..order.extras()
-        })
-        .signed();
+    let other_chain = order.clone().with_chain_id(1).signed();
     assert_eq!(
         relayer.submit(&other_chain).await.expect(400).refusals(),
         [("chainId", 1002)]
@@ -230,11 +224,7 @@ async fn lists_have_0x_apis_defaults_filters_and_order() {
         .signed()
     };
     let pooled = cheap(9)
-        .with_extras(Extras {
-            chain_id: 50,
-            pool: B256::repeat_byte(1),
-            ..Extras::default()
-        })
+        .with_v4_fields(V4Fields::new(50, B256::repeat_byte(1)), &[])
         .signed();
     let low_fee = cheap(1);
     let reserved = Order {
@@ -387,10 +377,7 @@ async fn no_new_route_gets_around_the_fees_of_a_policy() {
     let v3 = paying(Version::V3, 10);
     let in_junk = v3
         .clone()
-        .with_extras(Extras {
-            taker_fee_asset: &v3.maker_asset,
-            ..v3.extras()
-        })
+        .with_fee_assets(v3.maker_fee_asset(), &v3.maker_asset)
         .signed();
     assert_eq!(
         relayer.submit(&in_junk).await.expect(400).refusals(),

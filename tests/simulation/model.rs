@@ -45,7 +45,7 @@ fn is_revocable(order: &Order) -> bool {
 
 fn fee_token(order: &Order) -> Address {
     if order.version == Version::V3 {
-        token_of(order.extras().maker_fee_asset)
+        token_of(order.maker_fee_asset())
     } else {
         ZRX
     }

@@ -7,7 +7,8 @@ use parking_lot::{Mutex, MutexGuard};
 use secp256k1::{Message, PublicKey, SecretKey, ecdsa::RecoverableSignature};
 use sra_events::{Action, Activity, Block};
 use sra_protocol::{
-    Address, B256, Exchange, Extras, Order, Proxies, U256, Version, asset, keccak256, signature,
+    Address, B256, Exchange, Order, Proxies, U256, V3Fields, V4Fields, Version, asset, keccak256,
+    signature,
 };
 use sra_watcher::chain::{BlockLogs, Header, Touch};
 use tokio::time::Instant;
@@ -236,7 +237,6 @@ impl World {
         let sold = random.u8(..3);
         let buys = random.u8(1..20);
         let order = Order {
-            version: exchange.version,
             exchange: exchange.address,
             maker,
             taker: Address::ZERO,
@@ -258,7 +258,7 @@ impl World {
             salt: U256::from(self.orders.len()),
             maker_asset: asset::erc20_data(Address::repeat_byte(sold + 1)),
             taker_asset: asset::erc20_data(Address::repeat_byte((sold + random.u8(1..3)) % 3 + 1)),
-            signature: Default::default(),
+            ..Order::blank(exchange.version)
         };
         let maker_fee_asset = &asset::erc20_data(Address::repeat_byte(random.u8(1..4)));
         let maker_fee = if order.version == Version::V4 {
@@ -266,11 +266,12 @@ impl World {
         } else {
             order.maker_fee
         };
-        let order = Order { maker_fee, ..order }.with_extras(Extras {
-            chain_id: CHAIN_ID,
-            maker_fee_asset,
-            ..Extras::default()
-        });
+        let order = Order { maker_fee, ..order };
+        let order = match order.version {
+            Version::V1 | Version::V2 => order,
+            Version::V3 => order.with_v3_fields(V3Fields::new(CHAIN_ID, maker_fee_asset, &[]), &[]),
+            Version::V4 => order.with_v4_fields(V4Fields::new(CHAIN_ID, B256::ZERO), &[]),
+        };
         let order = order.with_signature(&signature_of(&order, key));
         self.orders.push((order.hash(), order.clone()));
         order

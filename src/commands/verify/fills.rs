@@ -121,10 +121,10 @@ impl<'a> FillTester<'a> {
         self.last_block = Some(block);
 
         let exchange = self.comparer.exchange_of(&served.order)?;
-        let order_and_amount = (&served.order, served.status.fillable);
+        let amount = served.status.fillable;
         let result = self
             .runner
-            .fill(&block, exchange, order_and_amount, takers)
+            .try_fill(&block, exchange, &served.order, amount, takers)
             .await?;
         Ok(result)
     }

@@ -61,8 +61,7 @@ pub async fn post(market: &mut Market, relayer: &Relayer) {
 /// Whether the order passes every call without a gas price, and fails in every real transaction.
 pub fn is_trap(market: &Market, order: &Order) -> bool {
     order
-        .extras()
-        .signature
+        .signature_bytes()
         .windows(20)
         .any(|part| part == market.trap_validator.as_slice())
 }

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use serde_json::json;
-use sra_protocol::{Address, Extras, Order, State, U256, Version};
+use sra_protocol::{Address, Order, State, U256, Version};
 
 use super::{Tally, compare::any_part_settles, real_tokens::RealTokens, weighted};
 use crate::harness::{
@@ -435,7 +435,8 @@ impl Market {
             .find(|order| order.maker_asset.len() == erc20(sold).len())
             .cloned();
         let rival = rival.filter(|_| self.rng.u8(..5) < 2);
-        let [sold, bought] = rival.as_ref().map_or([sold, bought], Order::tokens);
+        let sold = rival.as_ref().map_or(sold, Order::maker_token);
+        let bought = rival.as_ref().map_or(bought, Order::taker_token);
         let order = Order {
             maker_asset: erc20(sold),
             taker_asset: erc20(bought),
@@ -509,11 +510,7 @@ impl Market {
         ];
         let maker_fee_asset = &choices[self.rng.usize(..4)];
         let taker_fee_asset = &choices[self.rng.usize(..3)];
-        order.clone().with_extras(Extras {
-            maker_fee_asset,
-            taker_fee_asset,
-            ..order.extras()
-        })
+        order.with_fee_assets(maker_fee_asset, taker_fee_asset)
     }
 
     async fn owner_of(&self, id: usize) -> Address {

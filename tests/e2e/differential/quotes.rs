@@ -3,7 +3,7 @@
 use sra_protocol::{Address, Order, State, U256, Version, asset, compare_ratios, signature};
 
 use super::{hostile, market::Market};
-use crate::harness::{Chain, Quote, Relayer, taker, u};
+use crate::harness::{Chain, Quote, Relayer, u};
 
 /// So that the oracle can try every order of their fills.
 const SMALL_BOOK: usize = 3;
@@ -22,7 +22,7 @@ pub async fn send_one(market: &mut Market, relayer: &Relayer) {
     let Some((like, _)) = market.rng.choice(&fillable).cloned() else {
         return;
     };
-    let side_of = |order: &Order| (order.version, order.tokens());
+    let side_of = |order: &Order| (order.version, order.maker_token(), order.taker_token());
     fillable.retain(|(order, _)| side_of(order) == side_of(&like));
     let is_sale = market.rng.bool();
     let whole: u128 = fillable
@@ -81,10 +81,9 @@ pub async fn send_one(market: &mut Market, relayer: &Relayer) {
     }
 
     fillable.retain(|(order, _)| !hostile::is_trap(market, order));
-    let is_exact = like
-        .tokens()
-        .iter()
-        .all(|token| market.moves_what_it_is_told(*token));
+    let is_maker_token_exact = market.moves_what_it_is_told(like.maker_token());
+    let is_taker_token_exact = market.moves_what_it_is_told(like.taker_token());
+    let is_exact = is_maker_token_exact && is_taker_token_exact;
     let fee_token = market.chain.contracts.zrx;
     let is_comparable = |order: &Order| {
         has_a_priced_fee(order, fee_token) && (allows_all || is_plain(order, fee_token))
@@ -116,13 +115,14 @@ pub async fn send_one(market: &mut Market, relayer: &Relayer) {
 }
 
 fn has_a_priced_fee(order: &Order, fee_token: Address) -> bool {
-    order.taker_fee.is_zero()
-        || [&order.maker_asset, &order.taker_asset].contains(&&order.fee_assets(fee_token)[1])
+    let fee_asset = order.resolve_fee_assets(fee_token).taker;
+    let is_traded_asset = fee_asset == order.maker_asset || fee_asset == order.taker_asset;
+    order.taker_fee.is_zero() || is_traded_asset
 }
 
 /// Whether a fill of the order runs no code that its maker chose.
 fn is_plain(order: &Order, fee_token: Address) -> bool {
-    let [maker_fee_asset, _] = order.fee_assets(fee_token);
+    let maker_fee_asset = order.resolve_fee_assets(fee_token).maker;
     let known_assets = [
         &order.maker_asset,
         &order.taker_asset,
@@ -182,27 +182,22 @@ async fn fill_in_turn(
     let mut sold = U256::ZERO;
     let mut bought = U256::ZERO;
     for (order, stated) in orders {
-        let held = async || {
-            futures::future::join_all(order.tokens().map(|token| chain.balance(token, taker())))
-                .await
-        };
-        let fee_on_top = if order.fee_assets(chain.contracts.zrx)[1] == order.taker_asset {
+        let taker_fee_asset = order.resolve_fee_assets(chain.contracts.zrx).taker;
+        let fee_on_top = if taker_fee_asset == order.taker_asset {
             order.taker_fee
         } else {
             U256::ZERO
         };
         let affordable =
             budget.saturating_sub(sold) * order.taker_amount / (order.taker_amount + fee_on_top);
-        let before = held().await;
+        let before = chain.taker_balances(order).await;
         let amount = affordable
             .min(*stated)
             .min(chain.order_status(order).await.fillable);
         if !amount.is_zero() && chain.try_fill(order, amount.to()).await.is_ok() {
-            let after = held().await;
-            (sold, bought) = (
-                sold + before[1] - after[1],
-                bought + after[0].saturating_sub(before[0]),
-            );
+            let after = chain.taker_balances(order).await;
+            sold = sold + before.taker_token - after.taker_token;
+            bought += after.maker_token.saturating_sub(before.maker_token);
         }
     }
     (sold, bought)

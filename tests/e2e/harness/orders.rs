@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use secp256k1::{Message, SecretKey, ecdsa::RecoverableSignature};
 use serde_json::{Value, json};
 use sra_protocol::{
-    Address, B256, Bytes, Extras, Order, U256, Version, asset, keccak256, signature,
+    Address, B256, Bytes, Order, U256, V3Fields, V4Fields, Version, asset, keccak256, signature,
 };
 
 use super::Chain;
@@ -95,12 +95,17 @@ impl Chain {
             maker_fee,
             ..order
         };
-        order.with_extras(Extras {
-            chain_id: CHAIN_ID,
-            maker_fee_asset,
-            taker_fee_asset,
-            ..Extras::default()
-        })
+        match version {
+            Version::V1 | Version::V2 => order.with_signature(&[]),
+            Version::V3 => {
+                let fields = V3Fields::new(CHAIN_ID, maker_fee_asset, taker_fee_asset);
+                order.with_v3_fields(fields, &[])
+            }
+            Version::V4 => {
+                let fields = V4Fields::new(CHAIN_ID, B256::ZERO);
+                order.with_v4_fields(fields, &[])
+            }
+        }
     }
 
     /// Oldest first.
@@ -113,7 +118,6 @@ impl Chain {
     pub fn unsigned_order(&self, maker: Address) -> Order {
         static SALT: AtomicU64 = AtomicU64::new(1000);
         Order {
-            version: Version::V2,
             exchange: self.contracts.exchange,
             maker,
             taker: Address::ZERO,
@@ -127,7 +131,7 @@ impl Chain {
             salt: U256::from(SALT.fetch_add(1, Ordering::Relaxed)),
             maker_asset: erc20(self.contracts.token_a),
             taker_asset: erc20(self.contracts.token_b),
-            signature: Bytes::new(),
+            ..Order::blank(Version::V2)
         }
     }
 }
@@ -173,7 +177,7 @@ impl OrderExt for Order {
     }
 
     fn wire(&self) -> Value {
-        let extras = self.extras();
+        let signature = self.signature_bytes();
         let hex = Bytes::copy_from_slice;
         match self.version {
             Version::V1 => json!({
@@ -189,7 +193,11 @@ impl OrderExt for Order {
                 "takerFee": self.taker_fee.to_string(),
                 "expirationUnixTimestampSec": self.expiration.to_string(),
                 "salt": self.salt.to_string(),
-                "ecSignature": { "v": self.signature[0], "r": self.signature.slice(1..33), "s": self.signature.slice(33..) },
+                "ecSignature": {
+                    "v": signature[0],
+                    "r": hex(&signature[1..33]),
+                    "s": hex(&signature[33..]),
+                },
             }),
             Version::V2 => json!({
                 "exchangeAddress": self.exchange,
@@ -205,25 +213,24 @@ impl OrderExt for Order {
                 "takerFee": self.taker_fee.to_string(),
                 "expirationTimeSeconds": self.expiration.to_string(),
                 "salt": self.salt.to_string(),
-                "signature": self.signature,
+                "signature": hex(signature),
             }),
             Version::V3 => {
-                let mut json = Order {
+                let as_v2 = Order {
                     version: Version::V2,
-                    signature: hex(extras.signature),
                     ..self.clone()
-                }
-                .wire();
-                json["chainId"] = json!(extras.chain_id);
-                json["makerFeeAssetData"] = json!(hex(extras.maker_fee_asset));
-                json["takerFeeAssetData"] = json!(hex(extras.taker_fee_asset));
+                };
+                let mut json = as_v2.with_signature(signature).wire();
+                json["chainId"] = json!(self.chain_id());
+                json["makerFeeAssetData"] = json!(hex(self.maker_fee_asset()));
+                json["takerFeeAssetData"] = json!(hex(self.taker_fee_asset()));
                 json
             }
             Version::V4 => json!({
-                "chainId": extras.chain_id,
+                "chainId": self.chain_id(),
                 "verifyingContract": self.exchange,
-                "makerToken": self.tokens()[0],
-                "takerToken": self.tokens()[1],
+                "makerToken": self.maker_token(),
+                "takerToken": self.taker_token(),
                 "makerAmount": self.maker_amount.to_string(),
                 "takerAmount": self.taker_amount.to_string(),
                 "takerTokenFeeAmount": self.taker_fee.to_string(),
@@ -231,14 +238,14 @@ impl OrderExt for Order {
                 "taker": self.taker,
                 "sender": self.sender,
                 "feeRecipient": self.fee_recipient,
-                "pool": extras.pool,
+                "pool": self.pool(),
                 "expiry": self.expiration.to_string(),
                 "salt": self.salt.to_string(),
                 "signature": {
-                    "signatureType": extras.signature[65],
-                    "v": extras.signature[0],
-                    "r": hex(&extras.signature[1..33]),
-                    "s": hex(&extras.signature[33..65]),
+                    "signatureType": signature[65],
+                    "v": signature[0],
+                    "r": hex(&signature[1..33]),
+                    "s": hex(&signature[33..65]),
                 },
             }),
         }

@@ -118,6 +118,14 @@ impl Relayer {
     }
 }
 
+/// What the taker holds of an order's two tokens.
+pub struct TakerBalances {
+    /// The balance of the token that the maker sells.
+    pub maker_token: U256,
+    /// The balance of the token that the maker buys.
+    pub taker_token: U256,
+}
+
 impl Chain {
     /// Sends the quote's transaction as [`taker`], at a gas price in wei.
     pub async fn send_quote(&self, quote: &Quote, gas_price: u128) -> Result<B256, String> {
@@ -137,14 +145,22 @@ impl Chain {
             .map(drop)
     }
 
+    /// Returns what the taker holds of the order's two tokens.
+    pub async fn taker_balances(&self, order: &Order) -> TakerBalances {
+        TakerBalances {
+            maker_token: self.balance(order.maker_token(), taker()).await,
+            taker_token: self.balance(order.taker_token(), taker()).await,
+        }
+    }
+
     /// Sends the quote at a gas price of 1 wei, and returns what left the taker of the order's taker token, and what came of its maker token.
     pub async fn settle_quote(&self, like: &Order, quote: &Quote) -> Result<(U256, U256), String> {
-        let held = async || {
-            futures::future::join_all(like.tokens().map(|token| self.balance(token, taker()))).await
-        };
-        let before = held().await;
+        let before = self.taker_balances(like).await;
         self.send_quote(quote, 1).await?;
-        let after = held().await;
-        Ok((before[1] - after[1], after[0] - before[0]))
+        let after = self.taker_balances(like).await;
+
+        let sold = before.taker_token - after.taker_token;
+        let bought = after.maker_token - before.maker_token;
+        Ok((sold, bought))
     }
 }

@@ -84,7 +84,8 @@ impl Chain {
 
     /// Cancels the order, and its maker's other orders with a lower salt: in v4, those of its pair.
     pub async fn try_cancel_up_to(&self, order: &Order) -> Result<B256, String> {
-        let [sold, bought] = order.tokens();
+        let sold = order.maker_token();
+        let bought = order.taker_token();
         let next_salt = order.salt + U256::ONE;
         let (function, args) = match order.version {
             Version::V4 => (

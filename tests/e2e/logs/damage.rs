@@ -1,6 +1,6 @@
 //! Damage in the embedded log is never silent, and `log repair` keeps what can be kept.
 
-use sra_events::log::EmbeddedLog;
+use sra_events::log::Draft;
 use sra_protocol::Order;
 
 use super::answers;
@@ -15,6 +15,15 @@ async fn stopped_with_orders(chain: &Chain) -> (Relayer, [Order; 3]) {
     }
     assert!(relayer.terminate().await.status.success());
     (relayer, orders)
+}
+
+/// Puts empty records in the place of the damaged ones. Unlike `log repair`, it does not check
+/// whether the result can be folded.
+fn mend_files_only(relayer: &Relayer) {
+    let log_dir = relayer.network_dir().join("log");
+    let draft = Draft::begin(&log_dir).unwrap();
+    draft.copy_records().unwrap();
+    draft.commit().unwrap();
 }
 
 /// `spoil` gets the bytes of the last segment, and where each of its frames starts.
@@ -94,8 +103,7 @@ async fn the_whole_chunks_of_a_damaged_snapshot_are_kept_and_the_lost_orders_are
     relayer.lose_store();
     zero_record_with(&relayer, r#""content":{"orders""#, 512).await;
     // Mending the files alone leaves a log whose records are all sound.
-    #[allow(deprecated)]
-    EmbeddedLog::repair(&relayer.network_dir().join("log"), 50).unwrap();
+    mend_files_only(&relayer);
     relayer
         .run(&["log", "check"])
         .await
@@ -169,8 +177,7 @@ async fn orders_that_the_fold_drops_are_counted_and_a_repair_brings_them_back() 
         16,
     )
     .await;
-    #[allow(deprecated)]
-    EmbeddedLog::repair(&relayer.network_dir().join("log"), 50).unwrap();
+    mend_files_only(&relayer);
     relayer
         .run(&["log", "check"])
         .await

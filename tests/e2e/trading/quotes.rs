@@ -6,7 +6,7 @@ mod hostile;
 mod trials;
 
 use serde_json::json;
-use sra_protocol::{Address, Extras, Order, U256, Version};
+use sra_protocol::{Address, Order, U256, Version};
 
 use super::VERSIONS;
 use crate::harness::*;
@@ -136,10 +136,10 @@ async fn the_price_after_fees_decides() {
             fee_recipient: trader(5),
             ..ask(&chain, version, maker(), 1_000_000, buys)
         };
-        order.clone().with_extras(Extras {
-            taker_fee_asset: &erc20(token),
-            ..order.extras()
-        })
+        let maker_fee_asset = order.maker_fee_asset();
+        order
+            .clone()
+            .with_fee_assets(maker_fee_asset, &erc20(token))
     };
     for version in [Version::V3, Version::V4] {
         let orders = [

@@ -1,7 +1,7 @@
 //! Whatever a stranger adds to the book, a taker's quote is no worse and still settles.
 
 use serde_json::json;
-use sra_protocol::{Extras, Order, U256, Version};
+use sra_protocol::{Order, U256, Version};
 
 use super::{ETHER, GAS_PRICE, VERSIONS, admitted, ask, expect_settled};
 use crate::harness::*;
@@ -144,11 +144,7 @@ async fn orders_that_run_their_makers_code_are_left_out_unless_allowed_and_then_
         fee_recipient: trader(5),
         ..offer(ETHER, ETHER / 4)
     }
-    .with_extras(Extras {
-        chain_id: 50,
-        maker_fee_asset: &erc20(fee_token),
-        ..Extras::default()
-    });
+    .with_fee_assets(&erc20(fee_token), &[]);
     let validated = offer(ETHER / 2, ETHER / 2).validated_by(fair);
     let mut orders = vec![
         offer(1, 1).validated_by(trap),
@@ -200,14 +196,8 @@ async fn unused_fee_data_cannot_make_a_transaction_too_large_to_be_sent() {
     let relayer = Relayer::start(&chain).await;
     let junk = [7; 16_000];
     let padded = |_| {
-        let extras = Extras {
-            chain_id: 50,
-            maker_fee_asset: &junk,
-            taker_fee_asset: &junk,
-            ..Extras::default()
-        };
         ask(&chain, Version::V3, stranger(), 2_000, 1_000)
-            .with_extras(extras)
+            .with_fee_assets(&junk, &junk)
             .signed()
     };
     relayer.admit_all(&Vec::from_iter((0..8).map(padded))).await;

@@ -258,7 +258,7 @@ async fn a_trial_runs_at_the_next_blocks_time_and_does_not_hold_its_own_code_aga
     chain
         .send(
             maker(),
-            orders[0].tokens()[0],
+            orders[0].maker_token(),
             "setEnd(uint256)",
             json!([time + 1]),
         )
