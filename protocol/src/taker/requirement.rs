@@ -100,12 +100,6 @@ impl Requirement {
         self.holding.queries(taker)
     }
 
-    /// The earlier name of [`Requirement::queries`].
-    #[deprecated(note = "RENAME queries")]
-    pub fn probes(&self, taker: Address) -> impl Iterator<Item = StateQuery> + use<> {
-        self.queries(taker)
-    }
-
     /// Returns what `taker` lacks of the balance, given the results of [`Requirement::queries`].
     pub fn lacking_balance(
         &self,

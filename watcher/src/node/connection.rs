@@ -148,12 +148,6 @@ impl Node {
     pub(super) fn rpc(&self) -> &RpcPool {
         self.provider.as_ref()
     }
-
-    #[doc(hidden)]
-    #[deprecated(note = "RENAME from_transports")]
-    pub fn over(t: Vec<Arc<dyn Transport>>, s: &NodeSettings) -> Result<Self, NodeError> {
-        Self::from_transports(t, s)
-    }
 }
 
 fn is_websocket_url(url: &str) -> bool {

@@ -17,12 +17,6 @@ impl Node {
     pub fn query_gas(&self, query: &StateQuery) -> Option<u64> {
         self.simulator.query_gas(query)
     }
-
-    #[doc(hidden)]
-    #[deprecated(note = "RENAME query_gas")]
-    pub fn probe_gas(&self, query: &StateQuery) -> Option<u64> {
-        self.query_gas(query)
-    }
 }
 
 impl<'a> DryRunner<'a> {
