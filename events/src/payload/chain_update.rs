@@ -64,7 +64,12 @@ pub struct ChainUpdate {
 pub struct Reorg {
     /// The number of the newest kept block that is on both forks, or `None` if there is none.
     pub fork_number: Option<u64>,
-    /// How many blocks left the chain, if it forked after that block. Only metrics use it.
+    /// How many blocks left the chain, if both forks are known to share a block after
+    /// `fork_number`.
+    ///
+    /// Metrics report it. From `Rules::Addressed` on, the fold also uses it to find the last shared
+    /// block, and ignores the event if an order's history names a later block that is neither
+    /// undone already nor listed in `orphaned`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub depth: Option<u64>,
     /// The hashes of the blocks that left the chain, as far as the orders' histories name them.
