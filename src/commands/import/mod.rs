@@ -31,7 +31,7 @@ pub async fn run(client: &RelayerClient, source: &str) -> Result<ExitCode> {
     let mut progress = Progress::new("importing", total);
     let mut done = 0;
     let mut refused = 0;
-    let mut is_any_unfunded = false;
+    let mut may_lack_funds = false;
     while done < orders.len() {
         let rest = &orders[done..];
         let results = post::post_next(client, network_id, rest).await?;
@@ -41,7 +41,7 @@ pub async fn run(client: &RelayerClient, source: &str) -> Result<ExitCode> {
                 continue;
             }
             refused += 1;
-            is_any_unfunded |= refusal::may_be_for_lack_of_funds(&result.error, order);
+            may_lack_funds |= refusal::may_be_for_lack_of_funds(&result.error, order);
 
             // A reader that has left, as `head` does, must not cut the import short.
             let reason = refusal::explain(&result.error);
@@ -52,8 +52,11 @@ pub async fn run(client: &RelayerClient, source: &str) -> Result<ExitCode> {
 
     let imported = done - refused;
     report(format!("{imported} orders imported, {refused} refused"));
-    if is_any_unfunded {
-        print_note("with an admin --api-key, unfunded orders are imported too");
+    if may_lack_funds {
+        print_note(
+            "if an order is refused because its maker lacks funds, run this again: \
+             with an admin --api-key, unfunded orders are imported too",
+        );
     }
     Ok(exit_code(refused == 0))
 }
