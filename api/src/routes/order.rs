@@ -69,7 +69,7 @@ async fn handle(request: Arc<Request>, hash: String) -> Result<Reply, ApiError> 
     } = find_order(&request, &hash).await?;
 
     // With no `metaData`, a v0 client would take any order that it gets for fillable.
-    let state = view.standing(&record).state;
+    let state = view.status(&record).state;
     if !request.dialect().has_records && state != State::Fillable {
         return Err(RequestError::OrderNotFillable { state }.into());
     }

@@ -31,8 +31,8 @@ pub(super) fn endpoint(mount: Mount) -> Endpoint {
     Endpoint::new(route, filter)
 }
 
-/// Serves the endpoint as `/order/persistent` too. 0x-api kept only the orders that were posted
-/// there once they became unfunded, and this relayer keeps all of them.
+/// Serves the endpoint as `/order/persistent` too, since this relayer keeps every order in the way
+/// that 0x-api kept its persistent ones.
 pub(super) fn persistent_alias(mount: Mount) -> Endpoint {
     let route = mount.route(PATH, Access::Submit);
     let filter = warp::path!("order" / "persistent")

@@ -245,7 +245,7 @@ impl RemovalChoice {
         };
 
         if self.order_hashes.is_empty() {
-            let all_orders = view.entries_from(0).cloned();
+            let all_orders = view.orders_from(0).cloned();
             all_orders.filter(is_chosen).map(choose).collect()
         } else {
             let find = |hash| network.projection.find(view, hash).ok().flatten();

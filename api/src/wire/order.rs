@@ -94,21 +94,22 @@ mod tests {
     use super::*;
     use crate::wire::{dialect::Dialect, filter, render};
 
+    /// Returns the test vectors of the protocol crate, each with its version.
     fn vectors() -> impl Iterator<Item = (Version, Value)> {
-        let v1 = include_str!("../../../protocol/tests/vectors/orders-v1.json");
-        let v2 = include_str!("../../../protocol/tests/vectors/orders-v2.json");
-        let v3 = include_str!("../../../protocol/tests/vectors/orders-v3.json");
-        let v4 = include_str!("../../../protocol/tests/vectors/orders-v4.json");
-        Version::ALL
-            .into_iter()
-            .zip([v1, v2, v3, v4])
-            .flat_map(|(version, file)| {
-                let vectors = serde_json::from_str::<Value>(file).unwrap()["vectors"]
-                    .as_array()
-                    .unwrap()
-                    .clone();
-                vectors.into_iter().map(move |vector| (version, vector))
-            })
+        let files = [
+            include_str!("../../../protocol/tests/vectors/orders-v1.json"),
+            include_str!("../../../protocol/tests/vectors/orders-v2.json"),
+            include_str!("../../../protocol/tests/vectors/orders-v3.json"),
+            include_str!("../../../protocol/tests/vectors/orders-v4.json"),
+        ];
+        let mut vectors = Vec::new();
+        for (version, file) in Version::ALL.into_iter().zip(files) {
+            let file: Value = serde_json::from_str(file).unwrap();
+            for vector in file["vectors"].as_array().unwrap() {
+                vectors.push((version, vector.clone()));
+            }
+        }
+        vectors.into_iter()
     }
 
     #[test]
@@ -132,11 +133,10 @@ mod tests {
 
     #[test]
     fn all_bad_fields_are_named_at_once() {
-        let mut order = vectors()
+        let (_, mut vector) = vectors()
             .find(|(version, _)| *version == Version::V2)
-            .unwrap()
-            .1["order"]
-            .take();
+            .unwrap();
+        let mut order = vector["order"].take();
         let too_large = format!("{}0", U256::MAX);
         let bad = [
             ("makerAddress", json!("0x12"), 1002),
@@ -148,8 +148,10 @@ mod tests {
             ("takerFee", json!(too_large), 1004),
             ("salt", json!(null), 1000),
         ];
-        bad.iter()
-            .for_each(|(field, value, _)| order[field] = value.clone());
+        for (field, value, _) in &bad {
+            order[field] = value.clone();
+        }
+
         let errors = parse_order(&order.to_string(), Version::V2)
             .unwrap_err()
             .validation_errors;
@@ -177,17 +179,17 @@ mod tests {
                 .unwrap()
                 .iter()
                 .map(|(name, value)| format!("{name}={}&", value.as_str().unwrap_or("")));
-            let [body, query] = [vector["order"].to_string(), pairs.collect()].map(|mut text| {
-                let at = random.usize(..text.len() - 3);
-                text.replace_range(
-                    at..at + random.usize(..3),
-                    &random
-                        .choice(pieces)
-                        .unwrap()
-                        .repeat(random.usize(1..3).pow(6)),
-                );
+            let mut damage = |mut text: String| {
+                let start = random.usize(..text.len() - 3);
+                let end = start + random.usize(..3);
+                let piece = random.choice(pieces).unwrap();
+                let repeats = random.usize(1..3).pow(6);
+                text.replace_range(start..end, &piece.repeat(repeats));
                 text
-            });
+            };
+            let body = damage(vector["order"].to_string());
+            let query = damage(pairs.collect());
+
             let mut fields = Fields::of_query(&query);
             filter::read(&mut fields, Dialect::of(*version));
             for error in [parse_order(&body, *version).err(), fields.check().err()]

@@ -33,7 +33,7 @@ impl<'a> OrderFacts<'a> {
     pub fn in_view(view: &View, record: &'a OrderRecord) -> Self {
         Self {
             stored: record,
-            status: view.standing(record),
+            status: view.status(record),
             read_at: view.read_at(record),
             is_untried: view.has_untried_receipt(record),
             event_state: None,
