@@ -29,12 +29,13 @@ const MAX_QUERIES_PER_BATCH: usize = 10_000;
 /// The cache is emptied when it has more values than this, even if the head is the same.
 const MAX_CACHED_VALUES: usize = 100_000;
 
-/// How long a batch waits to become as large as the batch before it, whose clients are likely to
-/// post again at once.
+/// How long a batch waits for more requests, until it is as large as the previous batch. The
+/// clients of that batch are likely to post again at once, and waiting lets them share a batch
+/// again.
 const LINGER: Duration = Duration::from_millis(10);
 
-/// How often a batch is tried. A head can be orphaned before it is read, or be unknown to the node
-/// that gets the read.
+/// The most attempts at one batch. A head can be orphaned before it is read, or be unknown to the
+/// node that gets the read.
 const MAX_ATTEMPTS: usize = 3;
 
 /// The block at which a request was read, and one result for each of its queries.
@@ -138,6 +139,7 @@ impl Worker {
             batch.retain(Request::is_awaited);
 
             let result = self.read_with_retries(&batch).await;
+            // The next batch can expect the callers of this one, and those that already wait.
             expected_size = batch.len() + queue.len();
 
             for request in batch {
@@ -201,7 +203,8 @@ impl Worker {
     async fn newest_block(&self) -> Result<Block, ChainError> {
         let (head, lag) = self.chain.head_and_lag().await?;
 
-        // An order must not be judged by a lagging node: funds that it lacks may be there by now.
+        // An order must not be judged by a lagging node, which may not show funds that the maker
+        // has by now.
         if let Some(lag) = lag
             && lag.is_certain
         {

@@ -1,7 +1,9 @@
 //! Follows an Ethereum chain, and appends what changes there to the relayer's event log.
 //!
-//! All talk with Ethereum nodes is in this crate, and the ethers types stay inside it. In these
-//! pages, *logs* are what contracts emit, and *the event log* is the relayer's own.
+//! All communication with Ethereum nodes is in this crate, and the ethers types stay inside it. In
+//! these pages, *logs* are what contracts emit, and *the event log* is the relayer's own. The
+//! *projection* is the order book that `sra-projector` builds by applying (*folding*) that event
+//! log, and a *view* is an immutable copy of the projection at one moment.
 //!
 //! # Design
 //!
@@ -19,7 +21,7 @@
 //!   [`StateQuery`](sra_protocol::StateQuery), such as an order's filled amount or a maker's
 //!   balance, at a named block. No amount is ever added up from logs.
 //! - **Unknown is not zero.** An error from a node leads to a retry, and never to a value.
-//! - **Repeats are harmless.** An event names the tip that it follows, and the fold ignores it on
+//! - **Repeats are harmless.** An event names the tip that it follows, and is ignored on
 //!   any other tip. So a step may be lost, repeated, or raced by another watcher.
 //!
 //! # How a fill reaches the event log
@@ -37,9 +39,9 @@
 //!
 //! # Where a reorg is noticed
 //!
-//! Every step with a new head calls `find_common_ancestor` in `follower/reorg/detection.rs`. If the
-//! common ancestor of the head and the tip is not the tip, there has been a reorg. The step then
-//! reads again all that was recorded after the fork, and its event names the orphaned blocks.
+//! Every step with a new head calls `check_for_reorg` in `follower/reorg/detection.rs`. If the tip
+//! is not an ancestor of the head, there has been a reorg. The step then reads again all that was
+//! recorded after the fork, and its event names the orphaned blocks.
 //!
 //! # Map
 //!

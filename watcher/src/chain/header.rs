@@ -19,7 +19,8 @@ pub struct Header {
 pub struct Lag {
     /// What shows the lag, in words for the operator.
     pub cause: String,
-    /// The head's age if that is what shows the lag, and otherwise 1.
+    /// How many seconds the node lags: the head's age if the head is too old. For a node that only
+    /// says that it is syncing, the lag is unknown and is given as 1.
     pub seconds: u64,
     /// Whether the node lags beyond doubt. An old head of a development chain is no proof, since
     /// that chain may only have had nothing to mine.

@@ -1,4 +1,8 @@
 //! The [`Chain`] trait: all that the follower asks of a blockchain.
+//!
+//! A *tried transfer* is a state query that simulates a token transfer in an `eth_call`, to find
+//! how much of an owner's funds can really move. A *receipt* is a query that simulates a transfer
+//! to an account, to find whether that account can receive the token.
 
 use async_trait::async_trait;
 use sra_events::{Activity, Block};
@@ -74,7 +78,7 @@ pub trait Chain: Send + Sync {
         false
     }
 
-    /// Whether one request can try many transfers.
+    /// Whether one request can simulate many transfers, which takes a node with state overrides.
     fn batches_transfers(&self) -> bool {
         true
     }
@@ -113,8 +117,8 @@ pub trait Chain: Send + Sync {
         Ok((head, None))
     }
 
-    /// Takes the head that a WebSocket has just pushed, if it can stand in for a poll. Each head is
-    /// returned only once.
+    /// Takes the head that a WebSocket has just pushed, if it can be used in place of a poll. Each
+    /// head is returned only once.
     fn take_pushed_head(&self) -> Option<Header> {
         None
     }

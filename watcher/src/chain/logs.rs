@@ -18,8 +18,9 @@ pub struct LogRequest<'a> {
     pub head: &'a Header,
     /// The book, which says what contracts and accounts matter.
     pub view: &'a View,
-    /// Whether logs that cannot be fetched are reported as a [`Gap`], and not as an error. Logs
-    /// that would cost more than reading the book again are always a gap.
+    /// Whether logs that cannot be fetched are reported as a [`Gap`], and not as an error. The
+    /// follower calls this `may_skip_logs`. Logs that would cost more than reading the book again
+    /// are always a gap.
     pub may_go_without: bool,
 }
 
@@ -59,7 +60,7 @@ pub struct BlockLogs {
     /// collectibles that the log names.
     pub wide_touches: Vec<Touch>,
     /// The contracts that emitted a log of no known kind, which may be a pause, an upgrade or a
-    /// rebase.
+    /// rebase. The name is kept for compatibility. Elsewhere such logs are called *unusual*.
     pub stirred: Vec<Address>,
     /// Which logs are missing.
     pub gap: Gap,

@@ -22,9 +22,11 @@ pub struct Pacing {
 pub struct Usage {
     /// The number of requests since the process started.
     pub requests_sent: u64,
-    /// The time in which the budget earns one request.
+    /// The budget refills at a steady rate, and gains one request in this time. It is zero if there
+    /// is no budget.
     pub time_per_request: Duration,
-    /// The time until the budget has earned what was spent beyond it.
+    /// The time until the budget has refilled enough to cover what was overspent. It is zero if
+    /// nothing was.
     pub overdraft: Duration,
     /// Whether so little is left that background tasks should leave it to the follower's steps.
     pub is_tight: bool,

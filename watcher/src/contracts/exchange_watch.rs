@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use sra_protocol::{Address, B256, Trial, TrialReport, keccak256};
 use tokio::{sync::Notify, time::Instant};
 
-/// Trials count as a sign of a change at most this often.
+/// A trial, which is the simulated fill behind a quote, signals a change at most this often.
 const PAUSE_BETWEEN_TRIAL_SIGNS: Duration = Duration::from_secs(60);
 
 /// What an Exchange logs when its owner changes its protocol fee, its proxies or its functions.
@@ -57,9 +57,10 @@ impl ExchangeWatch {
 
     /// Signals a change if a trial has found other terms than the known ones.
     ///
-    /// A trial asks its Exchange for them too, which finds a change whose log was missed. A
-    /// difference is only a sign, and counts once in a while: a client can falsify the answers by
-    /// naming one of the Exchange's own contracts as its taker, whose code the trial replaces.
+    /// Every trial also reads its Exchange's terms, which catches a change whose log was missed.
+    /// But the result cannot be trusted: a client can falsify it by naming one of the Exchange's
+    /// own contracts as its taker, whose code the trial replaces. So a difference only triggers a
+    /// new discovery, and that is rate-limited.
     pub fn note_trial(&self, trial: &Trial, report: &TrialReport) {
         let known_batch_fill = self.has_batch_fill(trial.exchange.address);
         let has_other_features =

@@ -19,7 +19,7 @@ use super::{
 };
 use crate::chain::Chain;
 
-/// How long the projection may take to fold an event.
+/// How long the projection may take to apply an event.
 const PROJECTION_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The follower's connections, and the state that more than one of its tasks uses.
@@ -28,7 +28,8 @@ pub(super) struct Context {
     pub chain: Arc<dyn Chain>,
     /// The event log that the follower appends to.
     pub journal: Journal,
-    /// The fold of that log, which says where the follower stands and what it has to watch.
+    /// The state that is built from the event log, which says where the follower stands and what it
+    /// has to watch.
     pub projection: Projection,
     /// The intervals of the polls and of the sweep.
     pub settings: FollowerSettings,
@@ -95,14 +96,14 @@ impl Context {
             || self.read_budget.lock().leaves_out(query)
     }
 
-    /// Appends an event to the log, and returns a view that has folded it.
+    /// Appends an event to the event log, and returns a view that includes it.
     pub async fn publish(&self, event: Event) -> Result<Arc<View>, StepError> {
         let offset = self.journal.append(&[event]).await?;
         self.wait_until_folded(offset).await
     }
 
-    /// Waits until the projection has folded all that is in the log now.
-    pub async fn catch_up_with_log(&self) -> Result<(), StepError> {
+    /// Waits until the projection has applied all that is in the event log now.
+    pub async fn catch_up_with_event_log(&self) -> Result<(), StepError> {
         let end_offset = self.journal.log().end_offset().await?;
         self.wait_until_folded(end_offset.saturating_sub(1)).await?;
         Ok(())

@@ -1,4 +1,7 @@
 //! Estimates how many requests a day it takes to follow a chain while nothing happens in the book.
+//!
+//! A *step* is the follower's work for one new head. The *sweep* is its periodic read of the whole
+//! book.
 
 use std::{collections::BTreeMap, time::Duration};
 
@@ -207,7 +210,8 @@ impl StepCost {
         if spans_several_blocks && !logs_prove_ancestry {
             // One call finds the blocks' hashes.
             calls += 1;
-            // Nothing proves that the logs are complete, so the whole book is read in their place.
+            // An empty response does not prove that the node had the blocks, so the step reads the
+            // whole book instead of trusting the logs.
             calls += ReadingCost::requests_for(book_size.orders + book_size.shared_queries);
         }
         Self {

@@ -1,6 +1,6 @@
 //! Follows the chain, and appends what changes there to the event log.
 //!
-//! [`Follower`] is the entry point, and its page tells one step from start to end.
+//! [`Follower`] is the entry point, and its page describes one step from start to end.
 //!
 //! # Where things are
 //!
@@ -27,8 +27,10 @@
 //! - A *volatile* query runs arbitrary code, as a wallet's signature check does. Its value can
 //!   change without a log, so it is read at every block.
 //! - A *heavy* query took the node much work when it was last read.
-//! - An *unread* query may have changed, and waits to be read. Its old value stands meanwhile.
+//! - An *unread* query may have changed, and waits to be read. Its old value is used meanwhile.
 //! - A *pending* order was admitted at another block than the tip, and must be read again.
+//! - To *record* a value is to append it to the event log. A method named `note_…` only updates this
+//!   process's memory.
 
 mod background;
 mod context;

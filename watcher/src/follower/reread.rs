@@ -15,10 +15,10 @@ use crate::chain::Chain;
 const PROJECTION_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Reads all that the orders with these hashes depend on at the projection's tip, and appends the
-/// values that differ to the log.
+/// values that differ to the event log.
 ///
-/// Any process may do this, whether or not it runs a follower. The fold ignores the correction if a
-/// new block gets into the log first.
+/// Any process may do this, whether or not it runs a follower. The projection ignores the
+/// correction if a new block gets into the event log first. That case still returns `Ok`.
 pub async fn reread_orders(
     chain: &dyn Chain,
     journal: &Journal,
@@ -62,7 +62,7 @@ pub async fn reread_orders(
         ..empty_update_at_tip(&view)
     }));
     let offset = journal.append(&[correction]).await?;
-    // The correction is in the log, so a projection that is slow to fold it is no error.
+    // The correction is in the event log, so a projection that is slow to apply it is no error.
     projection.wait_for_offset(offset, PROJECTION_TIMEOUT).await;
     Ok(())
 }

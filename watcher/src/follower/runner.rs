@@ -55,8 +55,8 @@ pub struct Follower {
 }
 
 impl Follower {
-    /// Creates a follower that reads `chain` and appends to `journal`. `projection` must be the
-    /// fold of that journal. Nothing happens until [`Self::run`] is called.
+    /// Creates a follower that reads `chain` and appends to `journal`. `projection` must be built
+    /// from that journal. Nothing happens until [`Self::run`] is called.
     pub fn new(
         chain: Arc<dyn Chain>,
         journal: Journal,
@@ -75,7 +75,9 @@ impl Follower {
 
     /// Follows the chain until the future is dropped, which is safe at any moment.
     ///
-    /// A notification on `wake` cuts the wait for the next poll short.
+    /// Notify `wake` when a WebSocket has pushed a new head, as
+    /// [`Node::wake_on_new_heads`](crate::node::Node::wake_on_new_heads) does. That cuts the wait
+    /// for the next poll short.
     pub async fn run(self, wake: Arc<Notify>) {
         let context = &self.context;
         tokio::join!(

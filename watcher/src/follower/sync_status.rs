@@ -44,7 +44,8 @@ struct State {
     extra_staleness: Duration,
     /// The sign, if there is one, that the latest head is out of date.
     lag: Option<Lag>,
-    /// How far the tip is behind the latest head. It is `u64::MAX` until a head has been seen.
+    /// How many blocks the tip is behind the latest head. It is `u64::MAX` until a head has been
+    /// seen.
     blocks_behind: u64,
 }
 

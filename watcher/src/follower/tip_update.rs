@@ -5,7 +5,7 @@ use sra_projector::View;
 
 /// Returns an update that follows the view's tip, and changes nothing yet.
 ///
-/// The fold ignores the update if the tip has moved by the time that it arrives.
+/// The projection ignores the update if the tip has moved by the time that it arrives.
 pub(super) fn empty_update_at_tip(view: &View) -> ChainUpdate {
     ChainUpdate {
         follows: view.tip().map(|tip| tip.hash),

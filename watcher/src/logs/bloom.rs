@@ -1,6 +1,7 @@
 //! Uses the logs bloom in a block's header to catch a node that drops logs.
 //!
-//! A bloom only ever casts doubt on an empty answer. It is never a reason to skip a block.
+//! A bloom is used only to detect that an empty response is wrong. It is never a reason to skip a
+//! block.
 
 use std::time::Duration;
 
@@ -17,7 +18,8 @@ const BLOOM_BYTES: usize = 256;
 /// How long all blooms are ignored after one was found to be wrong.
 const IGNORED_FOR: Duration = Duration::from_secs(3_600);
 
-/// With more of its 2,048 bits set, a bloom seems to hold too many things that it does not.
+/// A bloom with more of its 2,048 bits set gives too many false positives. At 256 bits, an item's
+/// three bits all match by chance once in 8^3 = 512 times.
 const MAX_BITS_TO_TRUST_A_MATCH: u32 = 256;
 
 /// Reads the blooms of one chain, unless they have turned out to be unreliable.

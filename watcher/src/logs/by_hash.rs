@@ -26,7 +26,7 @@ use crate::{
     },
 };
 
-/// A block this far below the head is one that even a late backend has.
+/// A block this far below the head is one that even a lagging node behind a load balancer has.
 const DEPTH_THAT_ALL_NODES_HAVE: u64 = 32;
 
 /// Where the hashes came from by which logs were fetched.
@@ -73,7 +73,8 @@ impl LogsByHash {
 
     /// Returns whether the nodes have given logs by hash before.
     ///
-    /// If they have and now seem not to, late backends may be the cause.
+    /// If they have and now seem not to, the cause may be lagging nodes behind a load balancer, and
+    /// not a lack of support.
     pub fn has_ever_worked(&self) -> bool {
         self.has_ever_worked.load(Relaxed)
     }
@@ -157,17 +158,18 @@ impl LogsByHash {
         Ok(header.block.hash)
     }
 
-    /// Tells nodes that do not know filters with a hash from nodes that lack the newest blocks, by
-    /// asking for an older block both by hash and by number.
+    /// Finds out why a request by hash was refused: the nodes may not support `blockHash` filters,
+    /// or may only lack the newest blocks. It asks for an old block both by hash and by number. If
+    /// only the request by hash fails, the filter is remembered as unsupported.
     async fn check_support(&self, query: LogQuery<'_>, head: &Header) -> Result<(), RpcError> {
         let number = head.block.number.saturating_sub(DEPTH_THAT_ALL_NODES_HAVE);
         let hash = self.look_up_hash(number).await?;
 
-        let expects_lack = self.lack_of_support.lock().was_met();
+        let expects_unsupported = self.lack_of_support.lock().was_met();
         let check = check_for_limit(
             || query.smallest_request(Blocks::Hash(hash)),
             || query.smallest_request(Blocks::number(number)),
-            expects_lack,
+            expects_unsupported,
         );
         if let LimitCheck::OverLimit(_) = check.await? {
             self.lack_of_support.lock().renew();

@@ -32,7 +32,8 @@ pub(super) struct RangeFetch<'a> {
 pub(super) struct RangeSummary {
     /// How many answers they came in.
     pub answers: usize,
-    /// Each answer's blocks after its last log. Nothing shows that the answering node had them.
+    /// The blocks after the last log of each response. A node may silently end a range at its own
+    /// head, so nothing proves that these blocks have no logs.
     pub unproven: Vec<RangeInclusive<u64>>,
     /// Whether blocks were skipped because the nodes have pruned their logs.
     pub lacks_pruned_blocks: bool,
@@ -186,7 +187,8 @@ async fn fetch_chunk(
         Err(error) => error,
     };
 
-    // One block fails too, so the cause may be the filter. If it is, this returns that error.
+    // The request for a single block has failed too, so the nodes may refuse the filter itself.
+    // `fetch_block` checks that, and then fails with `FilterRefused`.
     if error.retry_action() == RetryAction::Shrink {
         query.fetch_block(one_block).await?;
     }
@@ -194,7 +196,7 @@ async fn fetch_chunk(
 }
 
 /// Finds, by a binary search, the oldest block after `pruned` and up to `to` whose logs the nodes
-/// still have.
+/// still have. Returns `None` if all of them are pruned.
 async fn oldest_kept_block(
     query: LogQuery<'_>,
     pruned: u64,

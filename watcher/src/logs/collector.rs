@@ -19,8 +19,8 @@ const DATA_WORDS_OF_A_TRANSFER: usize = 3;
 /// Any other log may list many accounts, so this many words of its data are looked at.
 const DATA_WORDS_OF_OTHER_LOGS: usize = 1_024;
 
-/// A step keeps this many logs about orders that it does not know, since they may be on their way
-/// into the book.
+/// A step keeps this many logs about orders that it does not know, since those orders may be in the
+/// middle of their admission.
 const MAX_UNKNOWN_ACTIVITY: usize = 1_000;
 
 static TRANSFER_TOPIC: LazyLock<B256> =
@@ -73,7 +73,7 @@ pub(super) struct LogCollector<'a> {
     touches: BTreeSet<Touch>,
     wide_touches: BTreeSet<Touch>,
     /// The tokens with an unusual log that must never be taken for routine.
-    changed_tokens: BTreeSet<Address>,
+    never_routine_tokens: BTreeSet<Address>,
     /// The unusual logs that may turn out to be routine.
     unusual: UnusualLogCollector,
     /// The numbers and hashes of the blocks that had logs.
@@ -90,7 +90,7 @@ impl<'a> LogCollector<'a> {
             has_malformed_activity: false,
             touches: BTreeSet::new(),
             wide_touches: BTreeSet::new(),
-            changed_tokens: BTreeSet::new(),
+            never_routine_tokens: BTreeSet::new(),
             unusual: UnusualLogCollector::default(),
             blocks: BTreeSet::new(),
         }
@@ -165,20 +165,20 @@ impl<'a> LogCollector<'a> {
     fn add_unusual(&mut self, log: &WireLog) {
         let token = log.address;
 
-        // Barring an account is routine for some tokens, but barring a spender stops every order
-        // of that spender's Exchange.
+        // Blocklisting an account is routine for some tokens. But blocklisting a spender stops
+        // every order of that spender's Exchange, so such a log always gets a thorough check.
         let exchanges = self.view.exchanges();
         let names_a_spender = log
             .words(DATA_WORDS_OF_OTHER_LOGS)
             .any(|word| exchanges.iter().any(|exchange| is_spender(exchange, word)));
         if names_a_spender {
-            self.changed_tokens.insert(token);
+            self.never_routine_tokens.insert(token);
             return;
         }
 
         let is_tracked = self.unusual.try_add(log);
         if !is_tracked {
-            self.changed_tokens.insert(token);
+            self.never_routine_tokens.insert(token);
         }
     }
 
@@ -196,7 +196,7 @@ impl<'a> LogCollector<'a> {
             activity: self.activity,
             touches: self.touches.into_iter().collect(),
             wide_touches: self.wide_touches.into_iter().collect(),
-            stirred: self.changed_tokens.into_iter().collect(),
+            stirred: self.never_routine_tokens.into_iter().collect(),
             blocks: self.blocks.into_iter().collect(),
             gap,
             ..BlockLogs::default()

@@ -1,6 +1,8 @@
 //! Chooses which logs to fetch for a step of the follower.
 //!
-//! It takes the first of these that the nodes allow, and that is cheaper than reading again:
+//! A step needs the logs of the blocks since the last step, to choose which state to read again.
+//! The fetcher takes the first of these options that the nodes allow, and that takes fewer requests
+//! than reading that state without logs:
 //!
 //! 1. All logs of the step's blocks.
 //! 2. The logs of the watched contracts. Funds that move under another contract's log are missed.
@@ -41,11 +43,11 @@ use crate::{
     },
 };
 
-/// The tokens' logs are worth this many requests even where reading all funds takes fewer.
+/// The request budget for the tokens' logs is the cost of reading all funds, but at least this.
 const MIN_REQUESTS_FOR_TOKEN_LOGS: usize = 4;
 
-/// The Exchanges' logs are worth this many requests even where reading all orders takes fewer,
-/// because they also bring the histories.
+/// The request budget for the Exchanges' logs is the cost of reading all orders, but at least this.
+/// The minimum is high because these logs also feed the orders' histories.
 const MIN_REQUESTS_FOR_ACTIVITY: usize = 32;
 
 /// How many logs a block is taken to have, until the chain has shown otherwise.
@@ -139,7 +141,7 @@ impl LogFetcher {
 
     /// Returns the logs of a step, with a [`Gap`] for those that could not be had.
     ///
-    /// A failure that may pass is an error, unless the request says that it may go without logs.
+    /// A transient failure is an error, unless the request says that it may go without logs.
     pub async fn step_logs(&self, request: LogRequest<'_>) -> Result<StepLogs, ChainError> {
         let token_error = match self.fetch_with_token_logs(request).await {
             Ok(CheckedLogs::Plausible(logs)) => return Ok(logs),
@@ -188,8 +190,9 @@ impl LogFetcher {
             }
         }
 
-        // Reading all funds misses nothing, so it is better where it is cheap. But nodes that want
-        // an address would force that on every step.
+        // Logs by address can miss a change, while reading all funds cannot. So a small book reads
+        // all funds, which `TooCostly` asks for. The exception is nodes that always require an
+        // address, since every single step would then read all funds.
         let funds_are_cheap = cost.funds <= MIN_REQUESTS_FOR_TOKEN_LOGS;
         let wants_addresses = self.all_logs_refusal.lock().wants_addresses;
         if funds_are_cheap && !wants_addresses {
@@ -337,7 +340,8 @@ impl LogFetcher {
             return true;
         }
 
-        // The blooms in between are not looked at, so the node's record has to decide for them.
+        // The blooms of the blocks in between are not fetched. So the empty response is distrusted
+        // only if the node was recently caught dropping logs.
         let has_blocks_in_between = head.block.number - request.from > 1;
         has_blocks_in_between && self.node_drops_logs.load(Relaxed)
     }

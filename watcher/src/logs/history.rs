@@ -1,7 +1,8 @@
 //! Fetches the Exchanges' past fills and cancels, for the orders' histories.
 //!
-//! No amount depends on these logs, and no step waits for them. So they have no budget of
-//! requests, and only the newest blocks are proven to be complete.
+//! No amount depends on these logs, and no step waits for them. So they have no budget of requests,
+//! and only the newest blocks are fetched again by hash, to prove that a lagging node has left none
+//! of their logs out.
 
 use parking_lot::Mutex;
 use sra_events::Activity;

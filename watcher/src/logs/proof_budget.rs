@@ -16,9 +16,10 @@ const REQUESTS_OF_A_LARGE_BOOK: usize = 8;
 /// How many blocks a step asks for by hash if the book is large.
 const BLOCKS_FOR_A_LARGE_BOOK: usize = 256;
 
-/// Logs tell why something changed, and reading the book does not. So even for a small book, a
-/// burst of this many blocks is asked for by hash. A chain whose blocks are always empty uses that
-/// up once.
+/// Logs tell why something changed, and reading the book does not. So even for a small book, this
+/// many blocks are asked for by hash in each *burst*, which is a run of unproven blocks with no
+/// long pause. On a chain whose blocks are always empty, the burst never ends, so this allowance is
+/// spent only once.
 const BLOCKS_OF_A_BURST: usize = 16;
 
 /// A burst ends once no block has been unproven for this long.
@@ -36,8 +37,8 @@ fn requests_for_whole_book(cost: ReadingCost) -> usize {
 /// Tracks the current burst of unproven blocks.
 #[derive(Default)]
 pub(super) struct ProofBudget {
-    /// The first head that this process saw. What lies before it is a gap to catch up with, and no
-    /// burst.
+    /// The first head that this process saw. The blocks up to it are the backlog after a restart,
+    /// and get no burst allowance.
     first_head: Option<u64>,
     blocks_in_burst: usize,
     last_unproven_at: Option<Instant>,

@@ -31,7 +31,7 @@ pub(super) enum FetchError {
     /// The nodes will not answer this filter even for one block, though they answer a narrower one.
     #[error(transparent)]
     FilterRefused(RpcError),
-    /// A request has failed for another reason, which may pass.
+    /// A request has failed for another reason, which may be transient.
     #[error(transparent)]
     Rpc(#[from] RpcError),
 }
@@ -90,7 +90,8 @@ pub(super) struct LogQuery<'a> {
     pub rpc: &'a RpcPool,
     /// The filter's addresses and topics, without its blocks.
     pub filter: &'a Value,
-    /// A block that a node must show before it is asked, for where logs cannot be had by hash.
+    /// If set, a node must confirm that this block is on its chain before it is asked for logs.
+    /// This is for nodes that cannot give logs by block hash.
     pub required_block: Option<&'a Block>,
 }
 

@@ -20,7 +20,8 @@ pub(super) struct RangeSize {
     /// The range that the nodes have last refused. It only counts while `cap` is active.
     smallest_refused: u64,
     cap: LearnedLimit,
-    /// An estimate that rises at once and falls slowly.
+    /// The estimated number of matching logs in a block. It rises at once after a large response,
+    /// and decays after small ones.
     logs_in_a_block: f64,
 }
 
@@ -45,7 +46,8 @@ impl RangeSize {
         blocks.max(1)
     }
 
-    /// Returns the next length in the search for the cap, which ends within an eighth of it.
+    /// Returns the next length in the search for the cap, which stops once the longest accepted and
+    /// the shortest refused length differ by at most an eighth.
     fn next_try_under_cap(&self) -> u64 {
         let uncertainty = self.smallest_refused - self.largest_passed;
         if uncertainty <= self.largest_passed / 8 {
@@ -60,7 +62,8 @@ impl RangeSize {
         self.cap.was_met()
     }
 
-    /// Returns whether the next length has passed before, so that several requests may go at once.
+    /// Returns whether the nodes have accepted a range of the next length before, so that several
+    /// requests may go at once.
     pub fn has_passed_before(&self) -> bool {
         self.blocks() <= self.largest_passed
     }

@@ -24,7 +24,7 @@ use crate::{
 /// The cache of block times is cleared when it holds this many.
 const MAX_BLOCK_TIMES: usize = 100_000;
 
-/// Stands for no block in [`LogSource::last_head_with_logs`].
+/// The value of [`LogSource::last_head_with_logs`] until a head with logs has been seen.
 const NO_BLOCK: u64 = u64::MAX;
 
 /// The state that the fetches for steps and for histories share.
@@ -35,7 +35,7 @@ pub(super) struct LogSource {
     pub by_hash: LogsByHash,
     /// Decides how many blocks a step asks for by hash.
     pub proof_budget: Mutex<ProofBudget>,
-    /// Is shown each log, since one may be the sign that an Exchange has changed.
+    /// Receives every log, since a log may show that an Exchange has changed.
     pub exchange_watch: Arc<ExchangeWatch>,
     /// The number of the latest head in which a log was found.
     last_head_with_logs: AtomicU64,

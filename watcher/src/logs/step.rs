@@ -1,4 +1,5 @@
-//! Fetches the logs of one step of the follower, so that none is missed without its knowing.
+//! Fetches the logs of one step of the follower, and detects when some may be missing. A step
+//! covers the blocks from the last one that was followed to the node's head.
 //!
 //! A node may end a range at its own head, and say nothing of it. So an answer proves only that the
 //! node had the blocks up to its last log. The blocks after that are *unproven*. They are asked for
@@ -118,8 +119,10 @@ impl StepFetch<'_> {
         let by_hash = &self.source.by_hash;
         let has_logs_by_hash = by_hash.is_supported();
 
-        // That a node shows the head's header proves nothing behind a load balancer. It must do
-        // where the alternative is to read a large book again for every block without logs.
+        // Without logs by hash, a block can be proven only by asking the node for the head's header
+        // first. That is weak evidence, since a load balancer may send the two requests to
+        // different nodes. It is accepted only for a large book, which would otherwise be read in
+        // full for every block without logs.
         let never_had_logs_by_hash = !has_logs_by_hash && !by_hash.has_ever_worked();
         let relies_on_header = never_had_logs_by_hash && self.has_large_book;
         let query = LogQuery {
@@ -158,8 +161,8 @@ impl StepFetch<'_> {
 
     /// Returns where the range to ask for begins, which may be one block before the step.
     ///
-    /// A log of that block names the block's hash, which saves the request that would find the
-    /// step's fork. So it is included if it is known to have logs and costs no further request.
+    /// A log of that block names the block's hash, which saves the request of the check for a
+    /// reorg. So that block is included if it is known to have logs and costs no further request.
     fn first_block_of_range(&self) -> u64 {
         let from = self.request.from;
         let to = self.request.head.block.number;

@@ -42,7 +42,8 @@ impl WaitingLog {
 /// The kinds of unusual logs in one step. It must get the logs in the order of the chain.
 #[derive(Default)]
 pub(super) struct UnusualLogCollector {
-    /// For each token and kind, whether a transfer has followed each log that no longer waits.
+    /// For each token and kind, whether every log so far was followed by its transfer. The logs in
+    /// `waiting` do not count yet.
     precede_transfers: BTreeMap<Address, BTreeMap<LogKind, bool>>,
     /// The logs that still wait, which are all of one transaction.
     waiting: Vec<WaitingLog>,

@@ -31,11 +31,11 @@ pub(crate) struct AncestorFinder {
     /// When the instruction last gave a wrong hash. On Arbitrum and chains like it, it gives the
     /// hashes of the parent chain.
     found_wrong_at: Mutex<Option<Instant>>,
-    /// A step may need the same ancestors twice: for their logs, and to find its fork.
-    last_answer: Mutex<Option<CachedAnswer>>,
+    /// A step may need the same ancestors twice: for their logs, and to check for a reorg.
+    last_lookup: Mutex<Option<CachedAncestors>>,
 }
 
-struct CachedAnswer {
+struct CachedAncestors {
     head_hash: B256,
     from: u64,
     ancestors: Vec<(u64, B256)>,
@@ -47,7 +47,7 @@ impl AncestorFinder {
         Self {
             rpc,
             found_wrong_at: Mutex::default(),
-            last_answer: Mutex::default(),
+            last_lookup: Mutex::default(),
         }
     }
 
@@ -71,7 +71,7 @@ impl AncestorFinder {
             return Ok(ancestors);
         }
 
-        // Calls that the nodes fail on say nothing about the instruction.
+        // A failed call does not show that `BLOCKHASH` is wrong on this chain, so it stays in use.
         let Some(ancestors) = self.read_hashes(&head.block, numbers).await? else {
             return Ok(vec![parent]);
         };
@@ -82,7 +82,7 @@ impl AncestorFinder {
             return Ok(vec![parent]);
         }
 
-        *self.last_answer.lock() = Some(CachedAnswer {
+        *self.last_lookup.lock() = Some(CachedAncestors {
             head_hash: head.block.hash,
             from,
             ancestors: ancestors.clone(),
@@ -96,10 +96,10 @@ impl AncestorFinder {
     }
 
     fn cached(&self, head: &Header, from: u64) -> Option<Vec<(u64, B256)>> {
-        let last_answer = self.last_answer.lock();
-        let answer = last_answer.as_ref()?;
-        let is_same_question = answer.head_hash == head.block.hash && answer.from == from;
-        is_same_question.then(|| answer.ancestors.clone())
+        let last_lookup = self.last_lookup.lock();
+        let answer = last_lookup.as_ref()?;
+        let is_same_lookup = answer.head_hash == head.block.hash && answer.from == from;
+        is_same_lookup.then(|| answer.ancestors.clone())
     }
 
     /// Runs the instruction for each number, and leaves out the blocks for which it has no hash.

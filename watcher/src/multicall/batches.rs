@@ -1,4 +1,6 @@
-//! Cuts jobs into batches of one request each, and runs them on any node.
+//! Cuts jobs into batches of one request each, and runs them on any node. A *job* is a list of
+//! calls that must run together, and the *program* is `reader.yul`, which makes those calls within
+//! one `eth_call`.
 //!
 //! A batch that keeps failing is halved until it passes, or until the job at fault stands alone.
 
@@ -22,11 +24,12 @@ use crate::rpc::{
     pool::RpcPool,
 };
 
-/// The most calls in one request. The program may have to run as creation code, which can return
-/// no more than 24,576 bytes.
+/// The most calls in one request. The program may have to run as creation code, which can return no
+/// more than 24,576 bytes (EIP-170). At 33 bytes for each result, 400 calls return 13,200.
 pub(crate) const MAX_CALLS: usize = 400;
 
-/// The most input in one request. Creation code can be no longer than 49,152 bytes.
+/// The most bytes of input in one request. Creation code, which is the program and its input, can
+/// be no longer than 49,152 bytes (EIP-3860).
 const MAX_INPUT_BYTES: usize = 47_000;
 
 const REQUESTS_AT_ONCE: usize = 16;
@@ -43,7 +46,8 @@ pub(crate) async fn run(
     let max_calls = rpc.batch_limit().allowed_size().unwrap_or(MAX_CALLS);
     let batches = plan_batches(jobs, max_calls);
 
-    // One batch is enough to find out whether a limit still holds.
+    // When a learned size limit has expired, full-size batches are tried again. They go one at a
+    // time, so that only one is refused if the limit still holds.
     let tries_limit_again = rpc.batch_limit().has_expired();
     let requests_at_once = if tries_limit_again {
         1
@@ -106,7 +110,8 @@ fn group_by_isolation(jobs: &[CallJob]) -> BTreeMap<CallIsolation, Vec<usize>> {
         let reads_a_proxy =
             job.caller.is_none() && job.calls.iter().any(|call| proxies.contains(&call.target));
         let isolation = match job.isolation {
-            // In a shared request, the job would read the program in the proxy's place.
+            // A shared request replaces the proxy's code with the program, so this job would call
+            // the wrong code.
             CallIsolation::Shared if reads_a_proxy => CallIsolation::NoOverrides,
             // No shared request replaces any code, so the job can join them.
             CallIsolation::NoOverrides if proxies.is_empty() => CallIsolation::Shared,

@@ -16,8 +16,8 @@ use crate::rpc::{
     wire::to_quantity,
 };
 
-/// A node whose capabilities have changed is tried again this soon, since errors may only have made
-/// it seem so.
+/// After a node's capabilities seem to have changed, they are detected again this soon, since a
+/// transient error may have caused a wrong result.
 const LIFETIME_AFTER_A_CHANGE: Duration = Duration::from_secs(10);
 
 /// Returns the node's capabilities, and detects them first if they are unknown or out of date.
@@ -79,9 +79,9 @@ impl Detector<'_> {
         }
 
         let only_by_hash = Capabilities::ALL.without_overrides();
-        let expects_lack = !self.expected.calls_by_hash;
+        let expects_unsupported = !self.expected.calls_by_hash;
         let calls_by_hash = self
-            .has_feature(only_by_hash, Capabilities::NONE, expects_lack)
+            .has_feature(only_by_hash, Capabilities::NONE, expects_unsupported)
             .await?;
         self.detect_overrides(calls_by_hash).await
     }
@@ -93,9 +93,9 @@ impl Detector<'_> {
             overrides: true,
         };
         let without_overrides = with_overrides.without_overrides();
-        let expects_lack = !self.expected.overrides;
+        let expects_unsupported = !self.expected.overrides;
         let overrides = self
-            .has_feature(with_overrides, without_overrides, expects_lack)
+            .has_feature(with_overrides, without_overrides, expects_unsupported)
             .await?;
         Ok(Capabilities {
             calls_by_hash,
@@ -105,7 +105,8 @@ impl Detector<'_> {
 
     /// Returns whether it is safe to try an `eth_call` at a block hash.
     ///
-    /// ganache-cli dies of such a call, but refuses an `eth_getCode` at a block hash politely.
+    /// ganache-cli crashes on such a call. It answers an `eth_getCode` at a block hash with an
+    /// ordinary error, so that method is tried first.
     async fn may_take_calls_by_hash(&self) -> Result<bool, RpcError> {
         let by_hash = json!([READER, { "blockHash": self.block.hash }]);
         let by_number = json!([READER, to_quantity(self.block.number)]);
@@ -136,12 +137,12 @@ impl Detector<'_> {
         &self,
         with: Capabilities,
         without: Capabilities,
-        expects_lack: bool,
+        expects_unsupported: bool,
     ) -> Result<bool, RpcError> {
         let check = check_for_limit(
             || self.run_smallest_job(with),
             || self.run_smallest_job(without),
-            expects_lack,
+            expects_unsupported,
         );
         match check.await? {
             LimitCheck::Passed(()) => Ok(true),

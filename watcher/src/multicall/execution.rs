@@ -215,7 +215,8 @@ fn reads_before_send(job: &CallJob) -> CallJob {
     CallJob::new(calls)
 }
 
-/// Returns the least answer of the job's `Bound` calls, just as `reader.yul` works it out.
+/// Returns the least result of the job's `Bound` calls, or 2^255 − 1 if none is less. `reader.yul`
+/// computes the same.
 fn least_bound(job: &CallJob, outcomes: &[CallOutcome]) -> U256 {
     let mut least: U256 = U256::MAX >> 1;
     for (call, outcome) in job.calls.iter().zip(outcomes) {

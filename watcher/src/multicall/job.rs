@@ -1,4 +1,5 @@
-//! Describes the calls that the reader program is to make.
+//! Describes the calls that the reader program is to make. That program, `reader.yul`, makes many
+//! contract calls within one `eth_call`.
 
 use serde_json::{Value, json};
 use sra_protocol::{Address, B256};
@@ -40,8 +41,9 @@ pub(crate) struct Call {
     pub target: Address,
     /// The call data.
     pub data: Vec<u8>,
-    /// Where in `data` a [`CallMode::Send`] gets the least answer of the job's [`CallMode::Bound`]
-    /// calls as its amount. With 0, the data stays as it is.
+    /// The byte offset of the amount in the `data` of a [`CallMode::Send`]. The program overwrites
+    /// that amount with the least result of the job's [`CallMode::Bound`] calls, for example with
+    /// the smaller of a balance and an allowance. With 0, the data stays as it is.
     pub amount_offset: u16,
 }
 
@@ -67,7 +69,8 @@ pub(crate) enum CallIsolation {
     Shared,
     /// Reads of arbitrary code, which must find every account as it is.
     NoOverrides,
-    /// Jobs whose caller this token chose.
+    /// Jobs that call as a holder of this token. The token's own answers and logs name that holder,
+    /// so a hostile token could have any account's code replaced.
     TokenChosenCaller(Address),
     /// Jobs that override a real account's funds of this token.
     OverriddenFunds(Address),

@@ -11,7 +11,7 @@ const WORD_BYTES: usize = 32;
 /// The program counts a call's gas in whole steps of this much.
 const GAS_STEP: u32 = 50_000;
 
-/// The count of gas steps stops here, so this many stands for any greater amount too.
+/// The count of gas steps stops here, so this value means 750,000 gas or more.
 const MAX_GAS_STEPS: u8 = 15;
 
 /// A call of this many gas steps takes several times the gas of an ordinary token's transfer.
@@ -51,7 +51,7 @@ impl ReturnedSize {
         }
     }
 
-    /// Returns a length in bytes that stands for all lengths of this size.
+    /// Returns a representative length in bytes, since the program does not report the exact one.
     fn example_length(self) -> usize {
         match self {
             Self::Nothing => 0,

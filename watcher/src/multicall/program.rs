@@ -3,7 +3,7 @@
 //! The input is one byte, which says whether to undo everything at the end, and then the
 //! instructions. Each instruction is an [`InstructionHeader`] followed by its data. A job with a
 //! caller becomes one instruction, whose data is a whole input for the copy of the program that
-//! stands in the caller's place. The output has one record for each call that was made.
+//! replaces the caller's code. The output has one record for each call that was made.
 
 use std::sync::LazyLock;
 
@@ -45,6 +45,7 @@ struct InstructionHeader {
 }
 
 impl InstructionHeader {
+    /// The sizes of the fields: 1 + 1 + 2 + 2 + 20.
     const BYTES: usize = 26;
 
     fn write(&self, input: &mut Vec<u8>) {

@@ -26,7 +26,7 @@ use crate::{
     },
 };
 
-/// The gas that the largest job needs, which is a tried transfer with the reads around it.
+/// The gas that the largest job needs, which is a simulated transfer with the reads around it.
 const MIN_GAS: u64 = 6 * GAS_PER_CALL;
 
 /// The size of the call data of a getter with two arguments, such as `allowance`.
@@ -337,7 +337,7 @@ fn id_as_text(answer: Result<u64, RpcError>) -> String {
 
 /// Makes `request`, and if it fails, makes `smaller` and then `request` again.
 ///
-/// So one error that passes is not reported as a limit.
+/// So a single transient error is not reported as a limit.
 async fn try_twice<T, Request, Smaller>(
     request: impl Fn() -> Request,
     smaller: impl FnOnce() -> Smaller,

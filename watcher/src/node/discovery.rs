@@ -1,4 +1,5 @@
-//! Reads an Exchange's fee token, proxies and terms from the Exchange itself.
+//! Reads an Exchange's fee token, proxies and terms from the Exchange itself. Its *terms* are its
+//! chain id and its protocol fee multiplier.
 
 use ethers_core::abi::{AbiDecode, AbiEncode};
 use serde_json::json;
@@ -209,8 +210,8 @@ impl ExchangeReader<'_> {
         }
 
         let rpc = self.node.rpc();
-        let named = rpc.with_failover(|client| async move { client.chain_id().await });
-        if let Ok(named_id) = named.await
+        let chain_id_request = rpc.with_failover(|client| async move { client.chain_id().await });
+        if let Ok(named_id) = chain_id_request.await
             && gives_that_hash(named_id)
         {
             return Ok(Some(named_id));

@@ -6,7 +6,8 @@ use sra_protocol::{Address, Bytes, U256};
 use super::connection::Node;
 use crate::chain::ChainError;
 
-/// This much gas is enough for a getter behind a proxy, and too little for a long answer.
+/// This gas (196,608) is enough for a getter behind a proxy, and too little for a hostile contract
+/// to return a huge result.
 const GETTER_GAS: &str = "0x30000";
 
 impl Node {

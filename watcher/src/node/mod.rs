@@ -1,8 +1,8 @@
 //! The [`Chain`](crate::chain::Chain) of real Ethereum nodes.
 //!
-//! A [`Node`] stands for all the nodes of one network. Besides what the follower asks of a chain,
-//! it [discovers Exchanges](Node::discover), [runs trials](Node::run_trial) for quotes, and
-//! [checks what each node can do](Node::check).
+//! A [`Node`] represents all the nodes of one network. Besides what the follower asks of a chain,
+//! it [discovers Exchanges](Node::discover), [runs trials](Node::run_trial) for quotes, and [checks
+//! what each node can do](Node::check).
 
 mod chain_impl;
 mod check;

@@ -1,4 +1,5 @@
-//! Lets quotes and the `verify` command try fills on a [`Node`].
+//! Lets quotes and the `verify` command simulate fills on a [`Node`]. A *trial* runs a taker's
+//! calls to an Exchange in an `eth_call`.
 
 use sra_events::Block;
 use sra_protocol::{StateQuery, Trial, TrialReport};

@@ -63,7 +63,7 @@ impl HeadPoller {
 }
 
 /// One node's answer to a poll.
-struct Candidate {
+struct HeadCandidate {
     client: NodeClient,
     head: NodeHead,
 }
@@ -71,7 +71,7 @@ struct Candidate {
 /// The requests of one poll that are waited for.
 struct PendingRequests {
     /// Each task gives `None` if its node fails.
-    tasks: FuturesUnordered<JoinHandle<Option<Candidate>>>,
+    tasks: FuturesUnordered<JoinHandle<Option<HeadCandidate>>>,
     /// Whether a node that is known to be slow is worth waiting for, so that there is no deadline.
     waits_for_slow_node: bool,
 }
@@ -90,7 +90,7 @@ async fn poll_nodes(rpc: &RpcPool, max_age: Duration) -> Result<NodeHead, RpcErr
 }
 
 /// Asks the nodes at once, and returns the best answer that comes in time.
-async fn compare_nodes(rpc: &RpcPool, max_age: Duration) -> Option<Candidate> {
+async fn compare_nodes(rpc: &RpcPool, max_age: Duration) -> Option<HeadCandidate> {
     let mut pending = send_requests(rpc.clients(), max_age);
     let candidates = collect_answers(&mut pending).await;
 
@@ -102,12 +102,12 @@ async fn compare_nodes(rpc: &RpcPool, max_age: Duration) -> Option<Candidate> {
     // The highest head wins. Among equals it is one that does not lag, and then the preferred one.
     candidates.into_iter().max_by_key(|candidate| {
         let height = candidate.head.header.block.number;
-        let is_level = candidate.head.lag.is_none();
-        (height, is_level, rpc.is_preferred(&candidate.client))
+        let is_up_to_date = candidate.head.lag.is_none();
+        (height, is_up_to_date, rpc.is_preferred(&candidate.client))
     })
 }
 
-/// Asks every node that is not backed off from for its head.
+/// Asks every node for its head, except those in backoff after a failure.
 ///
 /// A slow node is waited for only if it was ahead of the quick ones. Otherwise it is asked in the
 /// background, one request at a time, so that it can show that it is quick or ahead again.
@@ -158,16 +158,16 @@ fn greatest_height_of_quick_nodes(clients: &[NodeClient]) -> Option<u64> {
     greatest
 }
 
-async fn ask_node(client: NodeClient, max_age: Duration) -> Option<Candidate> {
+async fn ask_node(client: NodeClient, max_age: Duration) -> Option<HeadCandidate> {
     let result = node_head::fetch(&client, max_age).await;
     client.endpoint().head_state.lock().is_being_asked = false;
 
     let head = result.ok()?;
-    Some(Candidate { client, head })
+    Some(HeadCandidate { client, head })
 }
 
 /// Waits for the answers. Once the first head has come, the others get [`SLOW_AFTER`] more.
-async fn collect_answers(pending: &mut PendingRequests) -> Vec<Candidate> {
+async fn collect_answers(pending: &mut PendingRequests) -> Vec<HeadCandidate> {
     let mut candidates = Vec::new();
     let mut deadline = None;
     loop {
@@ -188,7 +188,7 @@ async fn collect_answers(pending: &mut PendingRequests) -> Vec<Candidate> {
     }
 }
 
-fn mark_silent_nodes_as_slow(clients: &[NodeClient], candidates: &[Candidate]) {
+fn mark_silent_nodes_as_slow(clients: &[NodeClient], candidates: &[HeadCandidate]) {
     for client in clients {
         let has_answered = candidates
             .iter()

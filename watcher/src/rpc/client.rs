@@ -114,7 +114,8 @@ impl NodeClient {
 
     /// Calls a method that a node may lack, and returns `None` if it does.
     ///
-    /// It fails only where waiting would help.
+    /// It fails only for an error that a retry may cure: a rate limit, a missing block, or no
+    /// response at all.
     pub async fn request_if_served<R: DeserializeOwned>(
         &self,
         method: &str,

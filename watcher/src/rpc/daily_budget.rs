@@ -8,11 +8,11 @@ use crate::chain::Usage;
 
 const DAY: Duration = Duration::from_secs(86_400);
 
-/// The requests that a start takes. They are granted at once, so that the relayer becomes ready
-/// without a wait.
+/// About how many requests the relayer makes at start-up. They are granted at once, so that the
+/// relayer becomes ready without a wait.
 const OPENING_CREDIT: f64 = 48.0;
 
-/// Requests that were not made are saved up for this long.
+/// The bucket holds the requests of this much time, so unused credit accumulates no further.
 const SAVING_TIME: Duration = Duration::from_secs(600);
 
 /// The count of all requests, and the daily limit on it.

@@ -18,10 +18,11 @@ use super::{
 /// Only this much of a node's text is looked at.
 const MAX_READ_CHARS: usize = 2_000;
 
-/// Only this much of a node's text goes into an error or a log.
+/// Only this much of a node's text goes into an error or the diagnostics.
 const MAX_QUOTED_CHARS: usize = 200;
 
-/// The pause after a node's first failure. It doubles with each further failure in a row.
+/// The first pause of the exponential backoff after a node's failure. It doubles with each further
+/// failure in a row.
 const FIRST_BACKOFF: Duration = Duration::from_millis(25);
 const MAX_BACKOFF: Duration = Duration::from_secs(1);
 
@@ -49,7 +50,7 @@ struct Health {
 
 /// The body of a JSON-RPC response. A `result` of `null` is read as `None`.
 #[derive(Deserialize)]
-struct Response {
+struct JsonRpcResponse {
     result: Option<Box<RawValue>>,
     error: Option<Value>,
 }
@@ -117,7 +118,7 @@ impl Endpoint {
         }
 
         // A JSON-RPC error says more than the status, and providers send one with any status.
-        let response = serde_json::from_slice::<Response>(&body);
+        let response = serde_json::from_slice::<JsonRpcResponse>(&body);
         if let Ok(response) = &response
             && let Some(error) = &response.error
         {
@@ -182,7 +183,8 @@ impl Endpoint {
         RpcError::new(kind, format!("node {}: {cause}", self.number))
     }
 
-    /// Makes a node's text fit for a log. Providers quote keys and hosts back in their errors.
+    /// Makes a node's text safe for the diagnostics. Providers quote keys and hosts back in their
+    /// errors.
     pub fn redact(&self, text: &str) -> String {
         let without_secrets = self.transport.redact(&readable_start(text));
         without_secrets

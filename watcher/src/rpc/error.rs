@@ -1,8 +1,9 @@
 //! Why a request failed, and what to do about it.
 //!
 //! The kind of an error is decided once, from the node's whole answer, before the text is cleared
-//! of URLs. All other code branches on the kind. The phrases in this file only save requests: what
-//! the relayer assumes about a node's limits comes from the checks in [`super::limits`].
+//! of URLs. All other code branches on the kind. The phrases in this file are only a shortcut, so a
+//! missing one costs extra requests. What the relayer assumes about a node's limits comes from the
+//! checks in [`super::limits`].
 
 use ethers_providers::{JsonRpcError, ProviderError};
 
@@ -77,7 +78,7 @@ pub(crate) enum RpcErrorKind {
     NoSuchMethod,
     /// The node wants an address in a filter for logs, or fewer of them.
     AddressFilter,
-    /// The cause is not known. The request may be too large, or the error may pass.
+    /// The cause is not known. The request may be too large, or the error may be transient.
     Other,
 }
 

@@ -1,4 +1,5 @@
-//! Tells a node's limits from errors that pass, and forgets a limit that is not met again.
+//! Distinguishes a node's limits, such as a cap on a request's size, from transient errors. A limit
+//! that was learnt expires unless it is hit again.
 //!
 //! No list of error texts keeps up with every client and provider. So the relayer assumes a limit
 //! only when the same request has failed again while a smaller one passed.
@@ -9,30 +10,32 @@ use tokio::time::{Instant, sleep};
 
 use super::error::RpcError;
 
-/// The time that a late backend gets to catch up before its errors count as a limit.
+/// The time that a lagging node behind a load balancer gets to catch up before its errors count as
+/// a limit.
 const CATCH_UP_TIME: Duration = Duration::from_millis(300);
 
-/// How long the relayer keeps to a limit that it has met for the first time.
+/// How long the relayer respects a limit that it has hit for the first time.
 const FIRST_LIFETIME: Duration = Duration::from_secs(5);
 
-/// Each time that a limit is met again, its lifetime grows by this factor.
+/// Each time that a limit is hit again, its lifetime grows by this factor: 5 s, 20 s, 80 s, and
+/// then [`LONGEST_LIFETIME`].
 const LIFETIME_GROWTH: u32 = 4;
 
-/// The relayer keeps to no limit for longer than this without trying it again.
+/// Every limit is tested again after this long at the latest.
 pub(crate) const LONGEST_LIFETIME: Duration = Duration::from_secs(240);
 
 /// What came of a request that may be over a limit.
 pub(crate) enum LimitCheck<T> {
     /// The request succeeded, with this answer.
     Passed(T),
-    /// The request failed in a way that a smaller one might avoid. Coming from
-    /// [`check_for_limit`], it has failed both before and after a smaller one passed.
+    /// The request failed in a way that a smaller one might avoid. Coming from [`check_for_limit`],
+    /// it has failed both before and after a smaller one succeeded.
     OverLimit(RpcError),
 }
 
 /// Makes `request`, and if that fails, finds out whether a limit is the cause.
 ///
-/// `smaller` must ask about the same block, so that its passing shows that the node has the block.
+/// `smaller` must ask about the same block, so that its success shows that the node has the block.
 /// If it fails too, its error is returned. `expects_limit` says that the node has shown such a
 /// limit before, which saves a repeat and a wait.
 pub(crate) async fn check_for_limit<T, U, Request, Smaller>(
@@ -75,7 +78,8 @@ pub(crate) async fn try_once<T>(
     }
 }
 
-/// A limit that the nodes have shown, which expires so that it is tried again.
+/// A limit that the nodes have shown, or a feature that they lack. It expires, so that a node which
+/// has improved is noticed.
 ///
 /// It lasts a few seconds at first, and longer each time that it is met again.
 #[derive(Default)]
@@ -86,13 +90,15 @@ pub(crate) struct LearnedLimit {
 }
 
 impl LearnedLimit {
-    /// Returns whether the relayer keeps to the limit now.
+    /// Returns whether the limit has been hit and has not expired, so that requests must stay
+    /// within it.
     pub fn is_active(&self) -> bool {
         self.active_until
             .is_some_and(|until| Instant::now() < until)
     }
 
-    /// Returns whether the limit has been met, and no request over it has passed since.
+    /// Returns whether the limit has been hit, and no request over it has succeeded since. This
+    /// stays true after the limit has expired.
     pub fn was_met(&self) -> bool {
         self.active_until.is_some()
     }

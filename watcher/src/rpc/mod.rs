@@ -8,7 +8,7 @@
 //! 4. [`transport`] carries the bytes. Outside of tests that is [`http`].
 //!
 //! [`best_head`] polls the nodes for the newest block, and [`subscription`] receives it over a
-//! WebSocket. [`limits`] tells a node's limits from errors that pass.
+//! WebSocket. [`limits`] distinguishes a node's limits from transient errors.
 
 pub(crate) mod best_head;
 pub(crate) mod capabilities;

@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use super::{
     client::NodeClient,
     error::RpcError,
-    head_state::{MiningAnswer, SyncingAnswer},
+    head_state::{CachedMiningMode, CachedSyncingStatus},
     wire::parse_quantity,
 };
 use crate::chain::{Header, Lag};
@@ -34,7 +34,8 @@ const MINING_CACHE_TIME: Duration = Duration::from_secs(60);
 /// Nodes say that they are syncing while they import any block, so this many blocks are no lag.
 const SYNCING_TOLERANCE_BLOCKS: u64 = 1;
 
-/// If a node's old heads gain more than this on the clock, the node is replaying history.
+/// If the age of a node's head shrinks by more than this while it is still too old, the node is
+/// catching up on old blocks. It then lags for certain, even if it is a development node.
 const REPLAY_GAIN_SECONDS: u64 = 5;
 
 /// The newest block of one node.
@@ -64,7 +65,8 @@ pub(crate) fn age_in_seconds(block: &Block) -> u64 {
     now_seconds.saturating_sub(block.timestamp)
 }
 
-/// Asks the node for its head. One that is older than `max_age` lags, unless that is zero.
+/// Asks the node for its head. A head that is older than `max_age` counts as lag. A `max_age` of
+/// zero means no limit.
 pub(crate) async fn fetch(client: &NodeClient, max_age: Duration) -> Result<NodeHead, RpcError> {
     let started = Instant::now();
     let result = client.latest_header().await;
@@ -165,7 +167,7 @@ async fn syncing_target(client: &NodeClient) -> Option<u64> {
         SYNCING_CACHE_TIME
     };
     state.syncing_request_failed = has_failed;
-    state.syncing = Some(SyncingAnswer {
+    state.syncing = Some(CachedSyncingStatus {
         target,
         valid_until: Instant::now() + cache_time,
     });
@@ -193,7 +195,7 @@ async fn mines_on_demand(client: &NodeClient) -> bool {
     }
 
     let is_on_demand = client.mines_on_demand().await;
-    head_state.lock().mining = Some(MiningAnswer {
+    head_state.lock().mining = Some(CachedMiningMode {
         is_on_demand,
         valid_until: Instant::now() + MINING_CACHE_TIME,
     });

@@ -30,8 +30,8 @@ use super::{
 };
 use crate::chain::Header;
 
-/// How often a request goes round all nodes. Behind a load balancer, asking the same URL again
-/// reaches another node.
+/// The most times that a request is tried on each node. Behind a load balancer, asking the same URL
+/// again reaches another node.
 const MAX_ROUNDS: usize = 3;
 const PAUSE_BETWEEN_ROUNDS: Duration = Duration::from_millis(25);
 
@@ -110,6 +110,7 @@ impl RpcPool {
     /// A node that is down is no error while another answers. A node on another network always is.
     pub async fn check_networks(&self) -> Result<u64, NodeError> {
         let results = join_all(self.clients().iter().map(NodeClient::check_network)).await;
+        // A wrong network outranks a success, and a success outranks a node that is down.
         let most_important = results.into_iter().max_by_key(|result| match result {
             Err(error) if error.is_permanent() => 2,
             Ok(_) => 1,
@@ -137,7 +138,7 @@ impl RpcPool {
 
     /// Runs `attempt` with one node after the other, until it succeeds.
     ///
-    /// If all nodes fail with an error that may pass, they get up to [`MAX_ROUNDS`] rounds.
+    /// If all nodes fail with a transient error, they get up to [`MAX_ROUNDS`] rounds.
     pub async fn with_failover<T, F>(
         &self,
         attempt: impl Fn(NodeClient) -> F,
@@ -158,8 +159,9 @@ impl RpcPool {
                 let was_preferred = self.is_preferred(client);
                 let error = match attempt(client.clone()).await {
                     Ok(answer) => {
-                        // A node that was preferred is not chosen again, since another node may
-                        // have been chosen meanwhile for its head.
+                        // After a failover, the node that succeeded becomes the preferred one. A
+                        // node that was preferred already is not set again, since that could
+                        // overwrite the choice of a poll that has meanwhile found a better head.
                         if !was_preferred {
                             self.prefer(client);
                         }
@@ -175,8 +177,8 @@ impl RpcPool {
                 }
             }
 
-            let may_pass = error_to_report.as_ref().is_some_and(RpcError::is_transient);
-            if !may_pass || started.elapsed() > self.inner.timeout {
+            let is_transient = error_to_report.as_ref().is_some_and(RpcError::is_transient);
+            if !is_transient || started.elapsed() > self.inner.timeout {
                 break;
             }
             sleep(PAUSE_BETWEEN_ROUNDS).await;
@@ -185,8 +187,8 @@ impl RpcPool {
         Err(error_to_report.unwrap_or_else(|| RpcError::new(RpcErrorKind::Unreachable, NO_NODES)))
     }
 
-    /// Returns the healthy nodes, starting at the preferred one, and then those that are backed
-    /// off from, by the end of their pause.
+    /// Returns the healthy nodes, starting at the preferred one, and then the nodes in backoff, the
+    /// one whose backoff ends first leading.
     fn clients_in_order_of_asking(&self) -> Vec<&NodeClient> {
         let now = Instant::now();
         let mut clients: Vec<&NodeClient> = self.clients().iter().collect();
@@ -225,7 +227,7 @@ impl JsonRpcClient for RpcPool {
     }
 }
 
-/// `JsonRpcClient` requires `Debug`. It shows no fields, so that no URL can reach a log.
+/// `JsonRpcClient` requires `Debug`. It shows no fields, so that no URL can reach the diagnostics.
 impl Debug for RpcPool {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter.write_str("RpcPool")

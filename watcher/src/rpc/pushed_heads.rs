@@ -1,4 +1,4 @@
-//! The heads that one WebSocket has pushed, and whether they can stand in for a poll.
+//! The heads that one WebSocket has pushed, and whether they can be used in place of a poll.
 //!
 //! A socket may lead to another network, to a node that lags, or to one that computes hashes in its
 //! own way. So it is trusted only while it has also pushed the head that the last poll found.
@@ -16,7 +16,7 @@ const KEPT_HASHES: usize = 32;
 /// A socket may push a head this long after a poll has found it, and still earn trust.
 const MAX_PUSH_DELAY: Duration = Duration::from_secs(1);
 
-/// A pushed head that has waited longer than this says too little about the present.
+/// A pushed head that was not taken within this time may be outdated, and is dropped.
 const MAX_WAIT: Duration = Duration::from_secs(2);
 
 /// What one socket has pushed since it connected.

@@ -5,7 +5,8 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep_until};
 
-/// After a quiet time, the requests of this much time may go out at once.
+/// After an idle period, this much time's worth of requests may go out at once: 10 requests at a
+/// limit of 10 a second.
 const BURST: Duration = Duration::from_secs(1);
 
 /// Spaces requests evenly, apart from a short burst.
@@ -37,6 +38,7 @@ impl RateLimiter {
         }
     }
 
+    /// Reserves the next free interval, and returns when the request may go out.
     fn book_turn(&self, now: Instant) -> Instant {
         let mut booked_until = self.booked_until.lock();
         *booked_until = now.max(*booked_until) + self.interval;

@@ -1,6 +1,6 @@
 //! A subscription to new heads over a node's WebSocket.
 //!
-//! Polls go on behind it, so a subscription that falls silent costs time and nothing else. Its
+//! Polling continues as a fallback, so a subscription that falls silent only delays new blocks. Its
 //! errors are dropped unread, because they can quote the URL.
 
 use std::time::Duration;
@@ -81,7 +81,8 @@ impl HeadSubscription {
         for attempt in 1u64.. {
             self.receive_until_disconnected(wake).await;
 
-            // The follower may have put off its poll because it counted on this socket.
+            // The follower may have put off its poll because it counted on this socket, so it is
+            // woken to poll now.
             let heads = std::mem::take(&mut *self.heads.lock());
             if heads.is_trusted() {
                 wake.notify_one();

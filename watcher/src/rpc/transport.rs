@@ -1,21 +1,28 @@
-//! The trait that carries a request to one node and its answer back.
+//! The trait that carries a request to one node and its response back.
 
 use async_trait::async_trait;
 
-/// A way to reach one node. The relayer uses HTTP, and the simulation puts a model in its place.
+/// A way to reach one node. The relayer uses HTTP, and the tests in `tests/simulation` use a fake
+/// node.
 #[async_trait]
 pub trait Transport: Send + Sync {
-    /// Sends one JSON-RPC request.
+    /// Sends one JSON-RPC request, and returns the response.
+    ///
+    /// Every HTTP response is `Ok`, even one with a status such as 429 or 500, since the caller
+    /// interprets the status. The implementation must enforce the timeout and return
+    /// [`TransportError::Timeout`], because the caller sets no deadline on the request.
     async fn post(&self, body: String) -> Result<TransportAnswer, TransportError>;
 
-    /// Removes from a node's text whatever must not reach a log, such as a key that the node
-    /// quotes back.
+    /// Removes secrets from a node's text before it goes into an error or the diagnostics. A node
+    /// may quote the API key in its URL, for example.
+    ///
+    /// The default removes nothing, so a transport that holds a secret must override it.
     fn redact(&self, text: &str) -> String {
         text.to_owned()
     }
 }
 
-/// What a node sent back.
+/// A node's HTTP response, with any status.
 #[derive(Debug, Clone)]
 pub struct TransportAnswer {
     /// The HTTP status.
@@ -25,29 +32,29 @@ pub struct TransportAnswer {
 }
 
 impl TransportAnswer {
-    /// Creates an answer with this HTTP status. The body must not be compressed.
+    /// Creates a response with this HTTP status. The body must not be compressed.
     pub fn new(status: u16, body: Vec<u8>) -> Self {
         Self { status, body }
     }
 }
 
-/// Why no answer can be read.
+/// Why no response can be read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum TransportError {
     /// The request did not reach the node.
     #[error("unreachable: cannot connect (address, port or TLS)")]
     CannotConnect,
-    /// The connection ended before the answer did.
+    /// The connection ended before the response did.
     #[error("unreachable: the connection broke")]
     Broken,
-    /// The answer took longer than the timeout.
+    /// The response took longer than the timeout.
     #[error("no answer in time")]
     Timeout,
-    /// The answer is larger than the relayer reads.
+    /// The response is larger than the relayer reads.
     #[error("the response is too large")]
     TooLarge,
-    /// The answer cannot be decompressed.
+    /// The response cannot be decompressed.
     #[error("the answer is not the gzip that it claims to be")]
     BadGzip,
 }

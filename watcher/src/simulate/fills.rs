@@ -133,8 +133,8 @@ impl<'a> DryRunner<'a> {
         exchange: &Exchange,
         mirror: &Order,
     ) -> Result<Funding, ChainError> {
-        // These dependencies are the getters alone, so a token that does not move still gets its
-        // dry run.
+        // These dependencies are the getters alone, with no simulated transfer. So a token that
+        // refuses to move makes the dry run fail, instead of being skipped as unfunded.
         let Ok(dependencies) = Dependencies::of(mirror, B256::ZERO, exchange) else {
             return Ok(Funding::Impossible);
         };

@@ -1,6 +1,7 @@
 //! Finds real holders of a token in its logs.
 //!
-//! A receipt is tried with a real holder's funds if no state override can make a holder.
+//! To find out whether an account can receive a token, a transfer to it is simulated. The sender is
+//! a real holder if no state override can give an account the token.
 
 use serde::Deserialize;
 use serde_json::json;

@@ -1,8 +1,13 @@
 //! Answers state queries, and tries transfers and fills, by running them in `eth_call`s.
 //!
 //! A token's getters do not tell whether it will move: it may be paused, have frozen an account, or
-//! cap a transfer. So where the relayer can try a thing, it does not infer it. Nothing in here
-//! sends a transaction.
+//! cap a transfer. So the relayer simulates a transfer instead of inferring its result. Nothing in
+//! here sends a transaction.
+//!
+//! A *tried transfer* is a state query that simulates a transfer from an owner, to find the amounts
+//! that really move. A *receipt* is a state query that simulates a transfer to an account, to find
+//! whether that account can receive the token. A *trial* simulates a taker's whole calls to an
+//! Exchange, for a quote.
 //!
 //! | Module | Job |
 //! |---|---|

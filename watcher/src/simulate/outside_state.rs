@@ -58,7 +58,7 @@ impl AccessListResult {
 }
 
 /// What one transfer has shown of a token.
-struct Finding {
+struct OutsideStateFinding {
     has_outside_state: bool,
     /// How long the finding is remembered.
     lifetime: Duration,
@@ -88,7 +88,7 @@ pub(super) async fn learn(
 
     // If no transfer goes through, another contract may be what stops them. The end of that pause
     // must not be missed.
-    let finding = finding.unwrap_or(Finding {
+    let finding = finding.unwrap_or(OutsideStateFinding {
         has_outside_state: true,
         lifetime: PRESUMPTION_LIFETIME,
     });
@@ -107,7 +107,7 @@ async fn examine(
     example: &StateQuery,
     transfer: Transfer,
     amount: U256,
-) -> Result<Option<Finding>, RpcError> {
+) -> Result<Option<OutsideStateFinding>, RpcError> {
     let call = json!({
         "from": transfer.spender,
         "to": transfer.token,
@@ -135,7 +135,7 @@ async fn examine(
     } else {
         ESTIMATE_LIFETIME
     };
-    Ok(Some(Finding {
+    Ok(Some(OutsideStateFinding {
         has_outside_state,
         lifetime,
     }))
@@ -146,13 +146,13 @@ async fn estimate_from_gas(
     reader: &StateReader,
     block: &Block,
     example: &StateQuery,
-) -> Result<Finding, RpcError> {
+) -> Result<OutsideStateFinding, RpcError> {
     // After a restart, this process has not read the example yet.
     if reader.query_gas.get(example).is_none() {
         reader.read_each(block, slice::from_ref(example)).await?;
     }
     let gas = reader.query_gas.get(example);
-    Ok(Finding {
+    Ok(OutsideStateFinding {
         has_outside_state: gas.is_some_and(|gas| gas > MAX_GAS_OF_SELF_CONTAINED_TRANSFER),
         lifetime: ESTIMATE_LIFETIME,
     })

@@ -1,4 +1,5 @@
-//! [`Simulator`], through which a node's user answers state queries and runs trials.
+//! [`Simulator`], the entry point for state queries and for trials, which simulate a taker's calls
+//! to an Exchange.
 
 use std::sync::Arc;
 

@@ -1,4 +1,5 @@
-//! Builds the calls with which a proxy would move a token, and judges their outcomes.
+//! Builds the calls with which a proxy would move a token, and judges their outcomes. A *proxy* is
+//! the contract that moves makers' tokens for an Exchange.
 
 use ethers_core::abi::AbiEncode;
 use sra_protocol::{Address, QueryKind, STAND_IN_TAKER, StateQuery, U256, Via};
@@ -12,8 +13,8 @@ use crate::{
     },
 };
 
-/// A second account like [`STAND_IN_TAKER`]: it holds nothing, and nobody has its key. A trial with
-/// it shows whether a failure is due to one particular account.
+/// A second account like [`STAND_IN_TAKER`]: it holds nothing, and nobody has its key. Repeating a
+/// transfer with it shows whether a failure is due to one particular account.
 pub(super) const BYSTANDER: Address = Address::new(*b"\0\0\0sra-relayer other");
 
 /// A transfer to try, without its amount.

@@ -1,7 +1,8 @@
 //! Reads queries at the tip, and records the values that the projection has wrong.
 //!
-//! A correction is a block event that moves to no new block. The fold ignores it if a new block
-//! gets into the log first, and it is then tried again at the new tip.
+//! The *tip* is the newest block in the projection. A *correction* is a block event that changes
+//! values at the tip, without moving to a new block. The projection ignores a correction if a new
+//! block gets into the event log first, and the correction is then retried at the new tip.
 
 use sra_events::{Block, ChainUpdate, Deferral, Event, QueryResult};
 use sra_projector::View;
@@ -22,12 +23,13 @@ pub(super) struct Correction {
     pub queries: Vec<StateQuery>,
     /// The deferrals that are recorded along with the values, even if no value has changed.
     pub deferrals: Vec<Deferral>,
-    /// Whether the sweep asks, which means that nothing has announced a change to these queries.
+    /// Whether the correction comes from the sweep, which means that no contract log has announced
+    /// a change to these queries.
     pub is_from_sweep: bool,
 }
 
 impl Correction {
-    /// Reads the queries at the tip, and appends what has to be recorded to the log.
+    /// Reads the queries at the tip, and appends what has to be recorded to the event log.
     ///
     /// Returns the queries whose values were recorded. Returns `None` if there is no tip yet, or if
     /// new blocks have overtaken every attempt.
@@ -57,6 +59,7 @@ impl Correction {
                 ..empty_update_at_tip(&view)
             };
             let view_afterwards = context.publish(Event::Block(Box::new(update))).await?;
+            // If the tip has moved meanwhile, the projection may have ignored the correction.
             let was_in_time = view_afterwards.tip_moves() == view.tip_moves();
             if was_in_time {
                 return Ok(Some(self.queries));
@@ -65,8 +68,9 @@ impl Correction {
         Ok(None)
     }
 
-    /// Reads the queries, and returns the results that differ from the view. Unless the sweep asks,
-    /// it also returns those that the view has as unread.
+    /// Reads the queries, and returns the results that differ from the view. Outside the sweep, it
+    /// also returns the unchanged results of queries that the view marks as unread, since recording
+    /// a result clears that mark.
     async fn read_results_to_record(
         &self,
         context: &Context,
@@ -86,8 +90,8 @@ impl Correction {
             let has_changed = view
                 .recorded_value(query)
                 .is_some_and(|known| known != value);
-            let is_awaited = !self.is_from_sweep && view.is_unread(query);
-            if has_changed || is_awaited {
+            let clears_unread_mark = !self.is_from_sweep && view.is_unread(query);
+            if has_changed || clears_unread_mark {
                 results.push(QueryResult {
                     probe: query.clone(),
                     value,

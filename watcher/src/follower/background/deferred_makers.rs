@@ -1,8 +1,10 @@
 //! Reads the volatile queries of the deferred makers, a little at a time.
 //!
-//! A maker is deferred if its volatile queries do not fit the read budget of a block. This task
-//! goes round those makers. When it has read all of one maker's queries, it records the block at
-//! which it began with them, since none of that maker's values is older.
+//! A *volatile* query, such as a wallet's signature check, can change without a log, and is
+//! normally read at every block. A maker is *deferred* if its volatile queries do not fit the read
+//! budget of a block. This task serves those makers in round-robin order. When it has read all of
+//! one maker's queries, it records the block at which it began with them, since none of that
+//! maker's values is older.
 
 use std::{collections::BTreeMap, time::Duration};
 
@@ -20,7 +22,8 @@ use crate::{
     follower::{context::Context, reading::read_budget::cost_of},
 };
 
-/// What one turn may cost, which is a quarter of the read budget of a block.
+/// What one turn may cost, in the units of [`cost_of`] (bytes of call data). This is a quarter of
+/// the read budget of a block.
 const BUDGET_PER_TURN: usize = 100_000;
 
 /// The least time between two turns.
@@ -43,6 +46,7 @@ pub(crate) async fn run(context: &Context) {
             continue;
         }
 
+        // The position advances on a copy, which is kept only if the turn succeeds.
         let mut advanced = round_robin.clone();
         let correction = advanced.next_turn(&*context.chain, &view, tip.number);
         drop(view);

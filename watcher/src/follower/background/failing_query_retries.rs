@@ -1,7 +1,7 @@
 //! Retries the queries that the nodes fail on, a few at a time.
 //!
-//! This task records no value. A query that is answered again leaves the failing queries, and the
-//! next step reads it.
+//! This task records no value. A query that succeeds again is removed from the set of failing
+//! queries, and the next step reads it.
 
 use std::time::Duration;
 

@@ -1,4 +1,7 @@
 //! Reads the tokens' heavy queries that the steps have left unread, a few at a time.
+//!
+//! A query is *heavy* if its last read took much gas. A step reads only a few of those, and marks
+//! the others as *unread*, so that their old values stay in use until this task gets to them.
 
 use std::time::Duration;
 
@@ -55,7 +58,8 @@ async fn take_turn(context: &Context, turn: u64) -> bool {
     matches!(correction.apply(context).await, Ok(Some(_)))
 }
 
-/// Returns as many unread heavy queries as one read may have. `turn` varies which.
+/// Returns as many unread heavy queries as one read may have. The counter `turn` rotates the
+/// choice, so that every query is chosen in time.
 fn choose_queries(context: &Context, turn: u64) -> Vec<StateQuery> {
     let chain = &*context.chain;
     let view = context.projection.view();

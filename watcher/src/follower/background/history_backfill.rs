@@ -28,11 +28,11 @@ const FAST_FETCH: Duration = Duration::from_secs(2);
 /// After a fetch that took longer than this, the next covers half as many blocks.
 const SLOW_FETCH: Duration = Duration::from_secs(8);
 
-/// The wait after a failed fetch. It doubles with each further failure.
+/// The first wait of the exponential backoff after a failed fetch.
 const FIRST_BACKOFF: Duration = Duration::from_millis(500);
 
-/// After this many failures in a row, which take about eight minutes, the blocks are given up.
-/// Later blocks then get their turn.
+/// After this many failures in a row, whose backoffs add up to about eight minutes (0.5 s × (2^10 −
+/// 1)), the blocks are given up. Later blocks then get their turn.
 const MAX_FAILURES: u32 = 10;
 
 /// One fetch asks for at most this many headers, to learn the times of its trades.
@@ -102,7 +102,7 @@ fn adapt_fetch_size(blocks_per_fetch: u64, took: Duration) -> u64 {
     adapted.clamp(MIN_BLOCKS_PER_FETCH, MAX_BLOCKS_PER_FETCH)
 }
 
-/// Fetches the activity of these blocks, and appends it to the log.
+/// Fetches the activity of these blocks, and appends it to the event log.
 ///
 /// If `may_give_up` is set and the logs cannot be fetched, the blocks are recorded as having no
 /// activity.
@@ -140,16 +140,16 @@ async fn backfill(
         }
         Err(error) => return Err(error.into()),
     };
-    // The logs were asked for by block number, so they are ours only if the node is still on the
-    // tip's chain.
+    // The logs were asked for by block number, so they belong to the followed chain only if the
+    // node is still on the tip's chain.
     confirm_on_chain(chain, tip).await?;
 
     let view = context.projection.view();
     activity.retain(|activity| may_concern_book(activity, &view));
     let fill_blocks = fill_blocks::find(chain, &view, &activity, None, MAX_HEADERS_PER_FETCH).await;
 
-    // The fold ignores the event unless the block that it names is still kept. A later tip is kept
-    // for longer.
+    // The projection ignores the event unless `fetched_at` is among the recent blocks that it
+    // keeps. Naming the latest tip gives the event the most time to arrive.
     let backfill = Backfill {
         fetched_at: latest_tip_on_chain_of(tip, &view).hash,
         blocks,

@@ -1,7 +1,9 @@
 //! The sweep, which reads the whole book again and again to find the changes that no log announced.
 //!
-//! The sweep reads a few queries in each *turn*. The turns that go once through all shared queries
-//! are a *round*. If the chain's pacing allows it, the sweep rests between two rounds.
+//! An order's *own* queries are `filled` and `cancelled`. All others, such as balances, are
+//! *shared*. The sweep reads a few queries in each *turn*. The turns that go once through all
+//! shared queries are a *round*. If the chain's pacing allows it, the sweep rests between two
+//! rounds.
 
 use std::time::Duration;
 
@@ -23,15 +25,16 @@ pub(crate) const QUERIES_PER_ORDER: usize = 2;
 /// always emit logs, so reading those queries only guards against a node that drops logs.
 const OWN_QUERIES_SHARE: usize = 10;
 
-/// A turn goes up to this many queries past its size to finish an account, whose balance and tried
-/// transfer belong together.
+/// A turn goes up to this many queries past its size to finish an account, so that its balance and
+/// its simulated transfer are read at the same block.
 const MAX_QUERIES_TO_FINISH_ACCOUNT: usize = 8;
 
 /// The least time between two turns, whatever the settings say.
 const MIN_TURN_INTERVAL: Duration = Duration::from_millis(1);
 
-/// If the sweep may rest, a round and its rest take this long for each of the round's requests. The
-/// rest ends at the latest [`MAX_ROUND_TIME`] after the round began.
+/// If the sweep may rest, it starts a round at most this often for each request that a round takes,
+/// up to [`MAX_ROUND_TIME`]. For example, a round of 3 requests is repeated every 3 minutes, and a
+/// round of 5 or more every 5 minutes.
 const ROUND_TIME_PER_REQUEST: Duration = Duration::from_secs(60);
 const MAX_ROUND_TIME: Duration = Duration::from_secs(300);
 
@@ -91,7 +94,7 @@ impl TurnSize {
 /// What the sweep remembers from turn to turn.
 struct Sweep<'a> {
     context: &'a Context,
-    position: Position,
+    position: SweepPosition,
     round: Round,
     /// The tip at the latest turn.
     last_tip: Option<Block>,
@@ -104,8 +107,8 @@ struct Round {
     query_count: usize,
     /// Whether the round has reached the last shared query.
     is_over: bool,
-    /// The queries that the round had to correct, and that have not held still since. A balance
-    /// that earns interest is an example.
+    /// The queries that the round had to correct, and that have changed at every read since. A
+    /// balance that earns interest is an example.
     drifting: Vec<StateQuery>,
 }
 
@@ -133,7 +136,7 @@ impl<'a> Sweep<'a> {
         };
         Self {
             context,
-            position: Position::default(),
+            position: SweepPosition::default(),
             round,
             last_tip: None,
         }
@@ -220,14 +223,14 @@ impl<'a> Sweep<'a> {
 
 /// Where the sweep stands. It goes round the shared queries and the orders independently.
 #[derive(Clone, Default)]
-struct Position {
+struct SweepPosition {
     /// The last shared query that was read, or `None` at the start of a round.
     last_shared_query: Option<StateQuery>,
     /// The sequence number from which the next orders are taken.
     next_order_seq: u64,
 }
 
-impl Position {
+impl SweepPosition {
     /// Moves past the queries of one turn, and returns them.
     fn advance(&mut self, view: &View, size: TurnSize) -> Vec<StateQuery> {
         let mut queries = self.advance_in_shared_queries(view, size.shared_queries);
@@ -268,7 +271,8 @@ impl Position {
             _ => 0,
         };
 
-        // Finished orders are left out, since what v4 says of one changes when it expires.
+        // Finished orders are left out. The status that v4 reports for one can change from
+        // cancelled to expired, which would look like a missed change.
         records
             .into_iter()
             .filter(|record| !record.standing.state.is_finished())

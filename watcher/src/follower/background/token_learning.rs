@@ -1,6 +1,7 @@
 //! Finds out for each new token whether its transfers read another contract's storage.
 //!
-//! If they do, the steps have to check the token at every block. The chain remembers the answer.
+//! If they do, the steps have to check the token at every block. The [`Chain`] implementation
+//! caches the result.
 
 use std::time::Duration;
 

@@ -1,8 +1,8 @@
 //! Learns from the heads that were seen when the next block is due.
 //!
-//! The blocks' timestamps give the time between blocks. How long after its timestamp a block
-//! reaches the node is learnt by trying. Each poll that finds its block moves the next poll a
-//! little earlier, and each poll that comes too early moves the next one later.
+//! The blocks' timestamps give the time between blocks. The delay from a block's timestamp to its
+//! arrival at the node is learnt by trial and error. Each poll that finds its block moves the next
+//! poll a little earlier, and each poll that comes too early moves the next one later.
 //!
 //! Timestamps are only compared with each other, so this process's clock need not agree with the
 //! chain's.
@@ -30,18 +30,21 @@ const MAX_GAP: Duration = Duration::from_secs(3_600);
 /// poll.
 pub(crate) const MIN_STEADY_BLOCK_TIME: Duration = Duration::from_millis(1_500);
 
-/// Each equal gap that was seen allows this long a wait between polls. A few equal gaps may be
-/// chance, as on a chain that mines on demand.
+/// The wait between polls is capped at this much for each equal gap that was seen: 16 s after two
+/// equal gaps, 24 s after three. The cap grows slowly because a few equal gaps may be chance, as on
+/// a chain that mines on demand.
 const WAIT_PER_EQUAL_GAP: Duration = Duration::from_secs(8);
 
 /// How much earlier the next poll comes after a poll that has found its block.
 const EARLIER_AFTER_HIT: Duration = Duration::from_millis(100);
 
 /// How much later, at least, the next poll comes after a poll that was too early. Together with
-/// [`EARLIER_AFTER_HIT`], this makes about one poll in five too early.
+/// [`EARLIER_AFTER_HIT`], this makes the first poll too early for about one block in five, since
+/// four hits of 100 ms cancel one miss of 400 ms.
 const LATER_AFTER_MISS: Duration = Duration::from_millis(400);
 
-/// The polls that a block takes on average, given [`EARLIER_AFTER_HIT`] and [`LATER_AFTER_MISS`].
+/// The polls that a block takes on average: one, and a second for one block in five (see
+/// [`LATER_AFTER_MISS`]).
 pub(crate) const POLLS_PER_BLOCK: f64 = 1.2;
 
 /// A block that comes more than this before its time shows that the timestamps do not follow the

@@ -1,4 +1,7 @@
 //! Plans the next poll for the head, from the chain's pace, the settings and the daily budget.
+//!
+//! A *poll* asks the nodes for their newest block, the head. A *pushed* head is one that a node has
+//! announced over a WebSocket, without a poll.
 
 use std::{sync::Arc, time::Duration};
 
@@ -18,7 +21,7 @@ const QUICK_RETRY_PERIOD: Duration = Duration::from_secs(1);
 const POLL_INTERVAL_WITH_SOCKET: Duration = Duration::from_secs(5);
 
 /// On a fast chain, the next step waits this long for each request of the last one. That comes to
-/// about 186,000 requests a day.
+/// about 186,000 requests a day (86,400 s / 0.465 s).
 const TIME_PER_REQUEST_ON_FAST_CHAIN: Duration = Duration::from_millis(465);
 
 /// On a fast chain, the steps are never spaced further than this to save requests.
@@ -27,7 +30,8 @@ const MAX_STEP_INTERVAL_ON_FAST_CHAIN: Duration = Duration::from_secs(4);
 /// However long the poll interval is, a pushed head starts a step after this long.
 const MAX_WAIT_OF_PUSHED_HEAD: Duration = Duration::from_secs(10);
 
-/// Whatever posts and quotes spend, the polls keep one part in this many of the daily budget.
+/// However many requests order posts and quotes use, the polls may use a quarter (one in this many)
+/// of the daily budget.
 const BUDGET_PARTS: u32 = 4;
 
 /// Plans one process's polls of one chain.
@@ -160,8 +164,9 @@ impl PollSchedule {
 /// Returns how long the daily budget delays the next poll, after a poll that took this many
 /// requests.
 ///
-/// The poll waits until the overdraft is paid off, but no longer than the polls' own part of the
-/// budget takes to earn those requests.
+/// The poll waits until the overspent requests have been refilled. But the wait is capped at the
+/// time that the polls' own quarter of the budget takes to refill `requests`, so that other traffic
+/// cannot stop the follower.
 fn wait_for_budget(usage: &Usage, requests: u32) -> Duration {
     let time_to_earn_requests = usage
         .time_per_request

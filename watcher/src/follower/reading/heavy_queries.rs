@@ -1,4 +1,6 @@
 //! Limits the heavy queries in one read, so that a token which burns gas holds up no other token.
+//!
+//! A query is *heavy* if its last read took much gas.
 
 use sra_protocol::StateQuery;
 
@@ -23,8 +25,8 @@ pub(crate) fn is_heavy_token_query(chain: &dyn Chain, query: &StateQuery) -> boo
 /// Takes the heavy queries that are too many for one read out of `queries`, and returns them.
 ///
 /// The queries must be sorted, so that those of one token are adjacent. The heavy queries that stay
-/// are spread over as many tokens as possible, and move to the end. `turn` varies which of a
-/// token's stay.
+/// are spread over as many tokens as possible, and move to the end. The counter `turn` rotates
+/// which of each token's queries stay.
 pub(crate) fn take_excess(
     chain: &dyn Chain,
     queries: &mut Vec<StateQuery>,

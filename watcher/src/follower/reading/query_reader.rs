@@ -28,7 +28,8 @@ pub(crate) struct QueryReader<'a> {
 pub(crate) struct Comparison {
     /// The value on the chain, or `None` if the query was not read.
     pub value: Option<U256>,
-    /// Whether the view has something else. That includes a value for a query that was not read.
+    /// Whether `value` differs from the view's. This is also true if the query was not read while
+    /// the view has a value for it.
     pub differs_from_view: bool,
 }
 

@@ -14,10 +14,12 @@ use sra_protocol::{Address, StateQuery};
 
 use crate::chain::Chain;
 
-/// What one block may cost. This buys a thousand wallets' signatures, or ten requests.
+/// What one block may cost. This is about a thousand wallet signature checks, or ten full requests.
 const BUDGET_PER_BLOCK: usize = 400_000;
 
+/// The fixed price of an ordinary call, on top of its bytes of call data.
 const COST_OF_CALL: usize = 300;
+/// The fixed price of a call that took much gas when it was last made.
 const COST_OF_HEAVY_CALL: usize = 20_000;
 
 /// The search for makers that fit ends after it has examined queries of this cost. It goes on past
@@ -89,8 +91,8 @@ impl ReadBudget {
         query.is_volatile() && !self.queries.contains(query)
     }
 
-    /// Returns a [`Deferral`] for each maker that the view has as deferred and this budget has not,
-    /// or the other way round.
+    /// Returns a [`Deferral`] for each maker that this budget newly defers, or no longer defers.
+    /// The latter have a `read_at` of `None`.
     ///
     /// The view's values are known to hold up to the block `valid_until`, except for those of
     /// pending orders.

@@ -1,4 +1,5 @@
-//! Adapts how many queries a step reads at once to the speed of the node.
+//! Adapts how many queries a step reads at once to the speed of the node. The queries that are read
+//! at once are a *slice*.
 
 use std::time::Duration;
 

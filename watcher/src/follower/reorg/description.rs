@@ -28,7 +28,8 @@ pub(crate) async fn describe(
     let surviving_count = count_on_chain(chain, head, known_ancestors, &candidates).await?;
     let (surviving, orphaned) = candidates.split_at(surviving_count);
 
-    // The fold ignores the event if a history names a later block than this that is not orphaned.
+    // The last shared block must be no older than any surviving block with activity. The projection
+    // ignores the event if an order's history names a later block that is not listed as orphaned.
     let last_surviving_number = surviving.last().map(|block| block.number);
     let last_shared_number = known_ancestors
         .newest_shared_with(view)
@@ -69,7 +70,8 @@ fn blocks_with_activity_after(view: &View, fork_number: Option<u64>) -> Vec<Bloc
 }
 
 /// Returns how many blocks have left the chain, if the two chains are known to share a block after
-/// the fork point. Otherwise the fork point itself tells the depth.
+/// the fork point. Otherwise it returns `None`, and the depth is the distance from the fork point
+/// to the tip.
 fn depth_if_past_fork_point(
     view: &View,
     fork_number: Option<u64>,

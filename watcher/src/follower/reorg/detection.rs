@@ -1,4 +1,8 @@
 //! Notices a reorg, by checking whether the blocks that were followed are on a new head's chain.
+//!
+//! [`check_for_reorg`] finds a reorg that happened since the last step, which the step then
+//! records. [`confirm_on_chain`] only guards against a reorg in the middle of a step: that step
+//! fails, and the next one finds the reorg with [`check_for_reorg`].
 
 use sra_events::Block;
 use sra_projector::View;
@@ -26,20 +30,48 @@ impl BlockId {
     }
 }
 
-/// Returns the newest of the `followed` blocks that is on the head's chain, or `None` if none is.
+/// How a new head relates to the blocks that were followed before it.
+#[derive(Clone, Copy)]
+pub(crate) enum Ancestry {
+    /// No block has been followed yet, so there is nothing to compare the head with.
+    NothingFollowed,
+    /// There was no reorg: the head is the `newest` followed block, or descends from it.
+    NoReorg { newest: Block },
+    /// A reorg has orphaned the followed blocks after `fork_point`.
+    Reorg { fork_point: Block },
+    /// A reorg has orphaned every followed block, so its fork point is unknown.
+    DeepReorg,
+}
+
+impl Ancestry {
+    /// Whether any followed block has been orphaned.
+    pub fn is_reorg(self) -> bool {
+        matches!(self, Self::Reorg { .. } | Self::DeepReorg)
+    }
+
+    /// Returns the newest followed block that is on the head's chain, if there is one.
+    pub fn common_ancestor(self) -> Option<Block> {
+        match self {
+            Self::NoReorg { newest } => Some(newest),
+            Self::Reorg { fork_point } => Some(fork_point),
+            Self::NothingFollowed | Self::DeepReorg => None,
+        }
+    }
+}
+
+/// Decides whether there has been a reorg between the `followed` blocks and `head`, and if so,
+/// finds the fork point. **This is where a reorg is noticed.**
 ///
-/// **This is where a reorg is noticed:** any answer but the last of `followed` means one.
-///
-/// The followed blocks lie on one chain, oldest first. The hashes that are fetched on the way are
-/// added to `known_ancestors`.
-pub(crate) async fn find_common_ancestor(
+/// The followed blocks are the heads of earlier steps. They lie on one chain, oldest first. The
+/// hashes that are fetched on the way are added to `known_ancestors`.
+pub(crate) async fn check_for_reorg(
     chain: &dyn Chain,
     head: &Header,
     followed: &[Block],
     known_ancestors: &mut KnownAncestors,
-) -> Result<Option<Block>, ChainError> {
+) -> Result<Ancestry, ChainError> {
     let Some((newest, older)) = followed.split_last() else {
-        return Ok(None);
+        return Ok(Ancestry::NothingFollowed);
     };
 
     // Usually the head's parent hash, or the logs, have already told the hash at the newest block's
@@ -47,15 +79,21 @@ pub(crate) async fn find_common_ancestor(
     let is_below_head = newest.number < head.block.number;
     let lacks_newest_hash = is_below_head && !known_ancestors.has_block(newest.number);
 
-    // The hashes of the blocks in between tell a shorter chain from a lagging node later on. A fast
-    // chain outgrows those blocks within seconds, so there they are not worth a request a step.
+    // The hashes of the blocks between `newest` and the head are not needed for this check, but the
+    // projection stores them for later. Say the tip moves from 100 to 105, and a node then reports
+    // 103 as its head. If that is the stored hash of 103, the node only lags, and otherwise a reorg
+    // has shortened the chain (see `is_earlier_block_of_own_chain`). On a fast chain, fetching them
+    // would add a request to every step, and after such a reorg the head passes 105 within seconds
+    // anyway. So they are not fetched there.
     let lacks_hash_in_between = (newest.number.saturating_add(1)..head.block.number)
         .any(|number| !known_ancestors.has_block(number));
-    if lacks_newest_hash || (lacks_hash_in_between && !is_fast_chain(followed)) {
+    let wants_hashes_in_between = lacks_hash_in_between && !is_fast_chain(followed);
+
+    if lacks_newest_hash || wants_hashes_in_between {
         known_ancestors.add(chain.ancestors(head, newest.number).await?);
     }
     if is_on_chain(chain, &head.block, known_ancestors, BlockId::of(newest)).await? {
-        return Ok(Some(*newest));
+        return Ok(Ancestry::NoReorg { newest: *newest });
     }
 
     // The newest block has been orphaned, so this is a reorg. Search the older ones for the fork
@@ -64,7 +102,10 @@ pub(crate) async fn find_common_ancestor(
     known_ancestors.add(chain.ancestors(head, oldest.number).await?);
     let older_ids: Vec<BlockId> = older.iter().map(BlockId::of).collect();
     let shared_count = count_on_chain(chain, &head.block, known_ancestors, &older_ids).await?;
-    Ok(older[..shared_count].last().copied())
+    match older[..shared_count].last() {
+        Some(&fork_point) => Ok(Ancestry::Reorg { fork_point }),
+        None => Ok(Ancestry::DeepReorg),
+    }
 }
 
 /// Whether each of the latest steps has covered several blocks.
@@ -124,8 +165,9 @@ async fn is_on_chain(
 
 /// Fails if `block` is no longer on the node's chain.
 ///
-/// What is asked for by block number comes from whichever chain the node is on at that moment. This
-/// check comes afterwards, and catches a reorg that happened in between.
+/// What is asked for by block number comes from whichever chain the node is on at that moment. Call
+/// this after such requests. If it fails, their responses may be from another fork, and must be
+/// discarded.
 pub(crate) async fn confirm_on_chain(chain: &dyn Chain, block: Block) -> Result<(), ChainError> {
     let header = chain.header_by_number(block.number).await?;
     if header.block.hash != block.hash {
@@ -144,8 +186,9 @@ pub(crate) fn is_earlier_block_of_own_chain(head: &Block, view: &View) -> bool {
 
     match view.hash_at(head.number) {
         Some(own_hash) => own_hash == head.hash,
-        // No hash is kept at that height, so the time decides: no ancestor of a block is younger
-        // than it.
+        // No hash is stored for that height, so the timestamps decide. A head that is newer than a
+        // later followed block cannot be that block's ancestor. Any other head is assumed to be
+        // one.
         None => head.timestamp <= later_block.timestamp,
     }
 }

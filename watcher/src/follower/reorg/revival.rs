@@ -1,7 +1,9 @@
 //! Finds the archived orders that a deep reorg has brought back.
 //!
-//! A finished order leaves memory for the archive once the block that finished it is no longer
-//! kept. A reorg that is deeper than the kept blocks may undo that order's fill or cancel.
+//! A finished order moves from memory to the on-disk *archive* once the block that finished it is
+//! older than the [`HISTORY_BLOCKS`](sra_projector::HISTORY_BLOCKS) recent blocks that the
+//! projection keeps. A reorg that is deeper than the kept blocks may undo that order's fill or
+//! cancel.
 
 use std::{
     collections::{BTreeMap, BTreeSet},

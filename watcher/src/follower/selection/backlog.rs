@@ -56,7 +56,7 @@ impl ArchiveScan {
 /// The positions of the scans through the view. A position is `None` if that scan is not under way.
 #[derive(Clone, Copy, Default)]
 struct MemoryScans {
-    /// In the scan of all shared queries, the rank of the next query.
+    /// In the scan of all shared queries, the rank (the index in sorted order) of the next query.
     next_shared_rank: Option<usize>,
     /// In the scan of all orders' own queries, the sequence number of the next order.
     next_order_seq: Option<u64>,
@@ -85,8 +85,9 @@ impl Backlog {
 
     /// Adds what a reorg may have taken back: the values that were recorded after the fork point.
     ///
-    /// If the fork point is older than the kept blocks, this adds the archived orders. Such a reorg
-    /// has no logs, and that gap covers all that is in memory.
+    /// If the fork point is older than the kept blocks, this adds the archived orders. The orders
+    /// in memory need not be added: such a reorg comes with [`Gap::AllLogs`], for which
+    /// [`Self::add_gap`] scans them all.
     pub fn add_reorg(&mut self, view: &View, fork_point: Option<Block>) {
         match fork_point {
             Some(block) => self
@@ -96,8 +97,8 @@ impl Backlog {
         }
     }
 
-    /// Adds queries that check their token. One that is to be read anyway gets no role in the
-    /// check.
+    /// Adds queries that check their token. A query that is already in the backlog gets no role in
+    /// the check, because it may have changed for a reason of its own.
     pub fn add_check(&mut self, queries: impl Iterator<Item = StateQuery>, role: CheckRole) {
         for query in queries {
             let is_new = self.queries.insert(query.clone());

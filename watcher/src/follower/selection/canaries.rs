@@ -30,12 +30,13 @@ enum Suitability {
 
 /// An account that could be a canary.
 #[derive(PartialEq, Eq)]
-struct Candidate {
+struct CanaryCandidate {
     account: B256,
     suitability: Suitability,
 }
 
-/// Returns an even sample of the accounts that the token is asked about. Each `turn` gives others.
+/// Returns an even sample of the accounts that the token is asked about. The counter `turn` rotates
+/// the sample.
 pub(super) fn sample_accounts(view: &View, token: Address, turn: usize) -> Vec<B256> {
     view.sample_of(token, ACCOUNTS_PER_SAMPLE, turn)
 }
@@ -73,14 +74,14 @@ pub(super) fn pick(view: &View, token: Address, turn: usize, backlog: &Backlog) 
             match query.question {
                 QueryKind::Transfer { .. } | QueryKind::TransferTo { .. } => {
                     let suitability = sender_suitability(view, query, is_unfunded);
-                    senders.push(Candidate {
+                    senders.push(CanaryCandidate {
                         account,
                         suitability,
                     });
                 }
                 QueryKind::Receipt { .. } => {
                     let suitability = recipient_suitability(view, query);
-                    recipients.push(Candidate {
+                    recipients.push(CanaryCandidate {
                         account,
                         suitability,
                     });
@@ -111,7 +112,8 @@ fn sender_suitability(view: &View, transfer: &StateQuery, is_unfunded: bool) -> 
     if is_unfunded {
         return Suitability::Unfunded;
     }
-    // A transfer's presumed value says that all which the getters promise can be moved.
+    // A simulated transfer has its presumed (default) value if the whole amount that the balance
+    // and the allowance permit can be moved.
     if view.recorded_value(transfer) == Some(transfer.presumed_value()) {
         Suitability::TransfersPass
     } else {
@@ -131,7 +133,7 @@ fn recipient_suitability(view: &View, receipt: &StateQuery) -> Suitability {
 }
 
 /// Returns the first few of the accounts that share the best suitability among the candidates.
-fn most_suitable(mut candidates: Vec<Candidate>) -> impl Iterator<Item = B256> {
+fn most_suitable(mut candidates: Vec<CanaryCandidate>) -> impl Iterator<Item = B256> {
     candidates.dedup();
     let best = candidates
         .iter()

@@ -1,5 +1,7 @@
 //! Chooses the queries to read again because a log names their order, their account or their token
 //! id.
+//!
+//! A [`Touch`] is one 32-byte word of a contract's log, which may be an account or a token id.
 
 use std::collections::BTreeSet;
 

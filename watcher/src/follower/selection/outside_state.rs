@@ -4,6 +4,10 @@
 //! A token has *outside state* if its transfers read another contract's storage. Aave's tokens, for
 //! example, are paused by their pool. An account's limit on transfers can also change with time
 //! alone, as a borrower's does. All of these checks together get about one request a block.
+//!
+//! A *tried transfer* is a query that simulates a transfer from an account, and a *receipt*
+//! simulates one to an account. A token's [`canaries`] are a few accounts that are checked in place
+//! of all.
 
 use std::cmp::Reverse;
 
@@ -37,7 +41,7 @@ const QUERIES_OF_CANARIES: usize = 12;
 const QUERIES_SEARCHED_FOR_EXAMPLE: usize = 32;
 
 /// Adds the queries that are read at this block although no log names them. If not all of them fit,
-/// `turn` varies which do.
+/// the counter `turn` rotates which are added.
 pub(crate) fn add_checks(view: &View, chain: &dyn Chain, turn: usize, backlog: &mut Backlog) {
     let budget = if chain.batches_transfers() {
         QUERIES_PER_BLOCK

@@ -1,9 +1,9 @@
 //! Learns which kinds of a token's logs are *routine*, which means that they change nothing.
 //!
 //! Any log that is no transfer or approval may be a pause, an upgrade or a rebase, so at first it
-//! has all of its token read again. But busy tokens emit such logs in nearly every block, as USDC
-//! does with `AuthorizationUsed`. Once a kind of log has been harmless a few times, it gets a
-//! cheaper check.
+//! makes the step read all of that token's queries again. But busy tokens emit such logs in nearly
+//! every block, as USDC does with `AuthorizationUsed`. Once a kind of log has been harmless a few
+//! times, it gets a cheaper check.
 
 use std::{collections::BTreeSet, time::Duration};
 

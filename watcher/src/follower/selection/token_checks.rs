@@ -1,5 +1,5 @@
 //! Chooses which of a token's queries to read after an unusual log, which may concern all its
-//! holders.
+//! holders. A log is *unusual* if it is neither a transfer nor an approval, as that of a pause is.
 //!
 //! A small token is read whole. Of a large token, a sample is read first, and the rest only if the
 //! sample has changed.
@@ -103,7 +103,8 @@ pub(crate) fn add_whole_token(
     queries.collect()
 }
 
-/// Adds the transfers to the accounts whose receipts have changed.
+/// Adds the simulated transfers to each account whose receipt query has changed. That query says
+/// whether the account can receive the token.
 ///
 /// For example, a token may just have put a taker on its allowlist, so that makers can now pay that
 /// taker. No log names those makers.

@@ -1,11 +1,13 @@
 //! The block event that a step builds.
 //!
-//! A draft begins with a backlog of queries to read, reads it in slices, and ends as a
-//! [`ChainUpdate`]. Most drafts are read within one step, at one head.
+//! A *step* takes the projection from its tip to the node's head, and the event is a *draft* until
+//! it is complete. A draft begins with a backlog of queries to read, reads it in batches
+//! (*slices*), and ends as a [`ChainUpdate`]. Most drafts are read within one step, at one head.
 //!
-//! A long draft would outlast the state that nodes keep of its head, so it moves on to newer heads.
-//! At each move, the logs between the two heads put the queries that they touch back into the
-//! backlog. So every value that has left the backlog is true at the newest head.
+//! Nodes keep the state of only a few blocks. So a long draft lets its head *expire* after a short
+//! time, and moves on to a newer one. At each move, the logs between the two heads put the queries
+//! that they touch back into the backlog. So every value that has left the backlog is true at the
+//! newest head.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -38,15 +40,16 @@ use crate::{
 /// How many earlier heads a draft can go back to. A deeper reorg makes the draft start again.
 const KEPT_CHECKPOINTS: usize = 32;
 
-/// Logs may touch queries faster than those are read. After this many heads have expired that way,
-/// the draft ends, and marks the rest as unread.
+/// New logs may add queries to the backlog faster than the draft reads them, so that it would never
+/// end. After this many heads have expired with no scan under way, the draft ends anyway, and marks
+/// the rest as unread.
 const MAX_EXPIRED_HEADS: usize = 8;
 
 /// A draft takes on at most this many of the queries that earlier events have left unread.
 const MAX_UNREAD_PER_DRAFT: usize = 10_000;
 
 /// A block event under construction.
-pub(super) struct Draft {
+pub(super) struct BlockEventDraft {
     /// The state that the event builds on.
     view: Arc<View>,
 
@@ -67,8 +70,9 @@ pub(super) struct Draft {
     backlog: Backlog,
     /// Which volatile queries are read at every block.
     read_budget: Arc<ReadBudget>,
-    /// The queries that are recorded even if their values are unchanged. The block at which a value
-    /// was recorded decides whether a reorg reads it again.
+    /// The queries that are recorded even if their values are unchanged. A reorg reads again only
+    /// the values that were recorded after its fork point, so recording a value also updates its
+    /// block.
     always_recorded: BTreeSet<StateQuery>,
 
     /// The values that the event will record. These differ from the view, did so at an earlier
@@ -100,7 +104,7 @@ struct Checkpoint {
 struct DraftValue {
     /// The value, or `None` if the query is left unread.
     value: Option<U256>,
-    /// The number of the head at which the query had its turn.
+    /// The number of the head at which the query was read, or left unread.
     block_number: u64,
 }
 
@@ -112,7 +116,7 @@ pub(super) enum MoveOutcome {
     NoCommonAncestor,
 }
 
-impl Draft {
+impl BlockEventDraft {
     /// Begins the event that leads from the view's tip to `head`: fetches the logs, checks for a
     /// reorg, and fills the backlog.
     ///
@@ -135,17 +139,19 @@ impl Draft {
         backlog.queries = always_recorded.clone();
 
         // A maker that comes back into the budget has old values, even if there is no new block.
-        let ancestor_number = path.common_ancestor.map_or(0, |block| block.number);
+        let ancestor_number = path
+            .ancestry
+            .common_ancestor()
+            .map_or(0, |block| block.number);
         let deferrals = read_budget.changed_deferrals(&view, ancestor_number);
         let resumes_a_maker = deferrals.iter().any(|deferral| deferral.read_at.is_none());
         if resumes_a_maker {
             backlog.queries.extend(read_budget.queries().cloned());
         }
 
-        // If the tip is not on the head's chain, there has been a reorg.
         let mut reorg = None;
-        if path.common_ancestor != view.tip() {
-            let fork_point = path.common_ancestor;
+        if path.ancestry.is_reorg() {
+            let fork_point = path.ancestry.common_ancestor();
             let ancestors = &path.known_ancestors;
             reorg =
                 Some(description::describe(chain, &view, &path.head, fork_point, ancestors).await?);
@@ -175,8 +181,8 @@ impl Draft {
         Ok(draft)
     }
 
-    /// Whether the view still has the tip that the draft began at. If not, the fold would ignore
-    /// the draft's event.
+    /// Whether the view still has the tip that the draft began at. If not, the projection would
+    /// ignore the draft's event.
     pub fn builds_on(&self, view: &View) -> bool {
         self.view.tip() == view.tip() && self.view.tip_moves() == view.tip_moves()
     }
@@ -199,7 +205,7 @@ impl Draft {
         let earlier_heads = self.checkpoints.iter().map(|checkpoint| checkpoint.head);
         let followed: Vec<Block> = earlier_heads.chain([self.head]).collect();
         let path = PathToHead::find(chain, head, &self.view, &followed, may_skip_logs).await?;
-        let Some(common_ancestor) = path.common_ancestor else {
+        let Some(common_ancestor) = path.ancestry.common_ancestor() else {
             return Ok(MoveOutcome::NoCommonAncestor);
         };
         if path.needs_confirmation {
@@ -247,8 +253,9 @@ impl Draft {
 
     /// Puts the draft's values of each token with an unusual log back into the backlog.
     ///
-    /// The check of such a token compares a sample with the view. That says nothing of the values
-    /// which already differ from the view.
+    /// The check of such a token compares a sample with the view, so it can miss a second change.
+    /// For example, a pause that the draft has already read may be lifted at the new head. The
+    /// sample then equals the view again, and the draft would keep its outdated values.
     fn requeue_values_of_unusual_tokens(&mut self, logs: &StepLogs) {
         let tokens: BTreeSet<Address> = logs.tokens_with_unusual_logs().collect();
         for query in self.values.keys() {
@@ -427,8 +434,8 @@ impl Draft {
 
     /// Whether the draft can be expected to keep its progress when it moves to a new head.
     ///
-    /// A move without logs makes a scan of the whole book start again. While logs are missing, only
-    /// a failed read is a reason to move.
+    /// If the last move had no logs, the next probably has none either, and each such move restarts
+    /// the scan of the whole book. So the draft then stays at its head until a read fails.
     pub fn is_cheap_to_move(&self) -> bool {
         !self.last_move_had_gap
     }

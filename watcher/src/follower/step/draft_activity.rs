@@ -17,7 +17,8 @@ pub(super) struct DraftActivity {
     pub logged: Vec<Activity>,
     /// The blocks whose activity has to be fetched later.
     pub missing_blocks: Option<BlockRange>,
-    /// The first block whose logs a node may have left out without an error.
+    /// The first *unproven* block: one for which a node returned no logs, without any proof that it
+    /// had the block.
     unproven_from: Option<u64>,
 }
 

@@ -6,17 +6,18 @@ use sra_projector::{HISTORY_BLOCKS, View};
 
 use crate::{
     chain::{BlockLogs, Chain, ChainError, Gap, Header, LogRequest, StepLogs},
-    follower::reorg::{detection, known_ancestors::KnownAncestors},
+    follower::reorg::{
+        detection::{self, Ancestry},
+        known_ancestors::KnownAncestors,
+    },
 };
 
 /// How a head connects to the blocks that were followed before it.
 pub(super) struct PathToHead {
     /// The block at which the path ends.
     pub head: Block,
-    /// The newest followed block that is on the head's chain. Unless there was a reorg, that is the
-    /// newest of all. It is `None` if no block was followed yet, or if a reorg has orphaned them
-    /// all.
-    pub common_ancestor: Option<Block>,
+    /// Whether there was a reorg, and the last block that the old and the new chain share.
+    pub ancestry: Ancestry,
     /// The hashes that are known of the head's chain.
     pub known_ancestors: KnownAncestors,
     /// The logs of the blocks after the common ancestor.
@@ -53,15 +54,14 @@ impl PathToHead {
             known_ancestors.add_unless_known(&logs.ancestors);
         }
 
-        let common_ancestor =
-            detection::find_common_ancestor(chain, head, followed, &mut known_ancestors).await?;
-        let is_reorg = common_ancestor != newest;
+        let ancestry =
+            detection::check_for_reorg(chain, head, followed, &mut known_ancestors).await?;
 
-        let mut logs = match common_ancestor {
-            Some(fork_point) if is_reorg => fetch_logs_after(fork_point).await?,
-            Some(_) => logs_after_newest?,
-            None if is_reorg => skipped_logs(),
-            None => logs_of_first_block(),
+        let mut logs = match ancestry {
+            Ancestry::NothingFollowed => logs_of_first_block(),
+            Ancestry::NoReorg { .. } => logs_after_newest?,
+            Ancestry::Reorg { fork_point } => fetch_logs_after(fork_point).await?,
+            Ancestry::DeepReorg => skipped_logs(),
         };
         if are_of_another_chain(&logs, &known_ancestors) {
             if !may_skip_logs {
@@ -72,29 +72,30 @@ impl PathToHead {
             logs = skipped_logs();
         }
 
-        let ancestor_is_proven =
-            common_ancestor.is_none_or(|ancestor| known_ancestors.has_block(ancestor.number));
+        let ancestor_is_proven = ancestry
+            .common_ancestor()
+            .is_none_or(|ancestor| known_ancestors.has_block(ancestor.number));
         let needs_confirmation =
-            is_reorg || !ancestor_is_proven || !are_proven(&logs, &known_ancestors);
+            ancestry.is_reorg() || !ancestor_is_proven || !are_proven(&logs, &known_ancestors);
 
         Ok(Self {
             head: head.block,
-            common_ancestor,
+            ancestry,
             known_ancestors,
             logs,
             needs_confirmation,
         })
     }
 
-    /// Whether the path has any block, which it has not if the head was followed before.
+    /// Whether the head is a new block, and not one that was followed before.
     pub fn has_new_blocks(&self) -> bool {
-        self.common_ancestor != Some(self.head)
+        self.ancestry.common_ancestor() != Some(self.head)
     }
 
     /// Returns the number of the first block whose logs belong to the path. With no common
     /// ancestor, the path goes as far back as the projection keeps blocks.
     pub fn first_block_number(&self) -> u64 {
-        match self.common_ancestor {
+        match self.ancestry.common_ancestor() {
             Some(ancestor) => ancestor.number.saturating_add(1),
             None => self.head.number.saturating_sub(HISTORY_BLOCKS),
         }
@@ -126,8 +127,8 @@ async fn logs_after(
     chain.step_logs(request).await
 }
 
-/// Stands in for logs that the step goes without. Everything is read again, and the orders'
-/// histories are filled in later.
+/// Returns the placeholder for logs that the step does not fetch. Everything is read again, and the
+/// orders' histories are filled in later.
 fn skipped_logs() -> StepLogs {
     StepLogs::from(BlockLogs {
         gap: Gap::AllLogs,
@@ -136,8 +137,8 @@ fn skipped_logs() -> StepLogs {
     })
 }
 
-/// Stands in for the logs on the way to the first block that is ever followed. Everything is read,
-/// and there is no history to fill in.
+/// Returns the placeholder for the logs before the first block that is ever followed. Everything is
+/// read, and there is no history to fill in.
 fn logs_of_first_block() -> StepLogs {
     StepLogs::from(BlockLogs {
         gap: Gap::AllLogs,
@@ -153,7 +154,8 @@ fn are_of_another_chain(logs: &StepLogs, known_ancestors: &KnownAncestors) -> bo
     })
 }
 
-/// Whether the logs are the head's, whichever chain the node is on by now.
+/// Whether block hashes prove that the logs are from the head's chain, so that no confirmation is
+/// needed.
 fn are_proven(logs: &StepLogs, known_ancestors: &KnownAncestors) -> bool {
     if !logs.logs.are_by_number {
         return true;

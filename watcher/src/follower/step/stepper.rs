@@ -1,4 +1,7 @@
-//! One step of the follower, from the node's head to one event in the log.
+//! One step of the follower, from the node's head to one event in the event log.
+//!
+//! The *head* is the node's newest block, and the *tip* is the newest block in the projection. A
+//! step reads what has changed between the two.
 //!
 //! [`Stepper::advance_to_head`] has the whole sequence.
 
@@ -9,7 +12,7 @@ use sra_projector::{View, unix_now_ms};
 use sra_protocol::Rules;
 use tokio::time::Instant;
 
-use super::draft::{Draft, MoveOutcome};
+use super::draft::{BlockEventDraft, MoveOutcome};
 use crate::{
     chain::{ChainError, Header, Lag, ReadingCost},
     follower::{
@@ -25,7 +28,8 @@ use crate::{
 const MIN_FAILURES_TO_SKIP_LOGS: usize = 3;
 const MAX_FAILURES_TO_SKIP_LOGS: usize = 20;
 
-/// The logs get one more try for each this many requests that it takes to read the book instead.
+/// A step without contract logs must read the whole book. So fetching the logs is retried once more
+/// for every this many requests that such a read would take.
 const REQUESTS_WORTH_A_RETRY: usize = 50;
 
 /// A step fetches at most this many headers to learn the times of trades. It needs them only from a
@@ -35,7 +39,7 @@ const MAX_HEADERS_PER_STEP: usize = 64;
 /// A long read moves on to a new head this often, since nodes keep the state of only a few blocks.
 const HEAD_LIFETIME: Duration = Duration::from_secs(1);
 
-/// When the step after a successful one should begin.
+/// When the next step should begin.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum NextStep {
     /// Work is left over, so the next step need not wait for a new block.
@@ -48,12 +52,12 @@ pub(super) enum NextStep {
 pub(super) struct Stepper<'a> {
     context: &'a Context,
     /// The block event that the last step could not finish.
-    unfinished_draft: Option<Draft>,
+    unfinished_draft: Option<BlockEventDraft>,
     /// How many queries are read at once.
     slice_size: SliceSize,
     failures_in_a_row: u32,
-    /// Whether the projection is known to have folded all that this follower has appended.
-    has_caught_up_with_log: bool,
+    /// Whether the projection is known to have applied all that this follower has appended.
+    has_caught_up_with_event_log: bool,
     head_was_pushed: bool,
 }
 
@@ -65,7 +69,7 @@ impl<'a> Stepper<'a> {
             unfinished_draft: None,
             slice_size: SliceSize::default(),
             failures_in_a_row: 0,
-            has_caught_up_with_log: false,
+            has_caught_up_with_event_log: false,
             head_was_pushed: false,
         }
     }
@@ -94,10 +98,11 @@ impl<'a> Stepper<'a> {
     fn note_failure(&mut self, error: &StepError) {
         self.failures_in_a_row = self.failures_in_a_row.saturating_add(1);
 
-        // An append that has failed may have been stored all the same.
+        // An append that has failed may have been stored all the same. So the next step first waits
+        // for the projection to reach the end of the event log.
         let is_failure_of_node = matches!(error, StepError::Chain(_) | StepError::NodeBehind(_));
         if !is_failure_of_node {
-            self.has_caught_up_with_log = false;
+            self.has_caught_up_with_event_log = false;
         }
     }
 
@@ -109,9 +114,9 @@ impl<'a> Stepper<'a> {
         let context = self.context;
 
         // An event that is built on an old tip would only be ignored.
-        if !self.has_caught_up_with_log {
-            context.catch_up_with_log().await?;
-            self.has_caught_up_with_log = true;
+        if !self.has_caught_up_with_event_log {
+            context.catch_up_with_event_log().await?;
+            self.has_caught_up_with_event_log = true;
         }
 
         // Get the head, and compare it with the tip.
@@ -127,8 +132,9 @@ impl<'a> Stepper<'a> {
             return Err(StepError::NodeBehind(head.block.number));
         }
 
-        // A log is switched to the current rules only now that a node is known to work. The new
-        // rules need values from the chain, and there is no way back from them.
+        // An event log from an older release is upgraded to the current `Rules`, the version of the
+        // rules that decide an order's status. That happens only now that a node is known to work,
+        // because the new rules need values from the chain, and the upgrade cannot be undone.
         if view.rules() < Rules::CURRENT {
             context.publish(Event::Rules(Rules::CURRENT)).await?;
             return Ok(NextStep::AtOnce);
@@ -183,7 +189,11 @@ impl<'a> Stepper<'a> {
 
     /// Returns a draft of the event that leads to `head`. That is the last step's unfinished draft
     /// if it can be moved to this head, and otherwise a new one.
-    async fn draft_at(&mut self, head: &Header, view: Arc<View>) -> Result<Draft, ChainError> {
+    async fn draft_at(
+        &mut self,
+        head: &Header,
+        view: Arc<View>,
+    ) -> Result<BlockEventDraft, ChainError> {
         let may_skip_logs = self.failures_in_a_row as usize >= failures_to_skip_logs(&view);
 
         if let Some(mut draft) = self.unfinished_draft.take()
@@ -198,14 +208,17 @@ impl<'a> Stepper<'a> {
                 }
             }
         }
-        Draft::begin(self.context, view, head, may_skip_logs).await
+        BlockEventDraft::begin(self.context, view, head, may_skip_logs).await
     }
 
     /// Reads the draft's queries, slice by slice, and returns the finished update.
     ///
     /// Returns `None` if it is time for a newer head first. The draft is then kept for the next
     /// step, as it is after a failed read.
-    async fn read_draft(&mut self, mut draft: Draft) -> Result<Option<ChainUpdate>, StepError> {
+    async fn read_draft(
+        &mut self,
+        mut draft: BlockEventDraft,
+    ) -> Result<Option<ChainUpdate>, StepError> {
         let context = self.context;
         let started = Instant::now();
         loop {

@@ -1,4 +1,6 @@
 //! Remembers the most that an account could transfer, so that one round of calls can confirm it.
+//! Such a *limit* is below what the balance and the allowance permit, as with a token that caps
+//! transfers or with a borrower's collateral.
 //!
 //! Without that, every read of a limited account would take a search of a dozen rounds.
 
@@ -59,7 +61,8 @@ impl KnownLimit {
             };
         }
 
-        // An amount with more digits than the search finds can only have been hit exactly.
+        // The search finds only the first ten digits, and leaves zeros after them. If `most` has
+        // other digits there, the search has hit the limit exactly, so its precision is 1.
         let search_precision = place_value(most, SEARCHED_DIGITS);
         let is_round = (most % search_precision).is_zero();
         let precision = if is_round {

@@ -24,7 +24,7 @@ const MISSING_LAYOUT_LIFETIME: Duration = Duration::from_secs(3_600);
 /// How long a limit that has not changed is remembered. After that, it is searched for anew.
 const LIMIT_LIFETIME: Duration = Duration::from_secs(3_600);
 
-/// How long a real holder that has paid in a trial is remembered.
+/// How long a real holder that has paid in a simulated transfer is remembered.
 const LAST_PAYER_LIFETIME: Duration = Duration::from_secs(24 * 3_600);
 
 /// A token, with the account that moves it in a fill and the kind of call that this account makes.
@@ -46,10 +46,10 @@ pub(in crate::simulate) struct LastPayer {
 /// What this process has learnt about tokens.
 #[derive(Default)]
 pub(in crate::simulate) struct TokenMemory {
-    /// How each token stores its balances and its allowances. `None` stands for a search that found
+    /// How each token stores its balances and its allowances. `None` caches that a search found
     /// nothing.
     pub layouts: ExpiringMap<(Address, Mapping), Option<StorageLayout>>,
-    /// For each token, the makers whose funds have lately moved in a trial.
+    /// For each token, the makers whose funds have lately moved in a simulated transfer.
     pub holders_in_book: ExpiringMap<Address, Vec<Address>>,
     /// For each token, the recipients of its latest transfers.
     pub holders_in_logs: ExpiringMap<Address, Vec<Address>>,
@@ -71,7 +71,7 @@ impl TokenMemory {
         self.layouts.insert((token, mapping), layout, lifetime);
     }
 
-    /// Notes a maker whose funds have just moved in a trial.
+    /// Notes a maker whose funds have just moved in a simulated transfer.
     pub fn note_holder_in_book(&self, token: Address, holder: Address) {
         let mut holders = self.holders_in_book.get(&token).unwrap_or_default();
         if holders.contains(&holder) {

@@ -1,4 +1,6 @@
-//! Searches for the least and the greatest amount that a token moves, in few rounds of trials.
+//! Searches for the least and the greatest amount that a token moves, in few rounds of simulated
+//! transfers. An amount *moves* if its transfer succeeds and pays the recipient. A *round* tries
+//! several amounts together.
 //!
 //! Limits are mostly round decimal numbers, so each round tries round numbers, and finds one more
 //! digit.
@@ -10,15 +12,15 @@ use sra_protocol::U256;
 use super::call_loader::Loaded;
 
 /// The rounds of one search. Two rounds find a limit's order of magnitude, and each further round
-/// one digit. So a limit is exact to ten digits, and beyond those it errs towards the amounts that
-/// move.
+/// one digit. So a limit is exact to ten digits, and is rounded beyond those to an amount that is
+/// known to move.
 const ROUNDS: usize = 12;
 
 /// One round tries at most this many powers of ten.
 const MAX_POWERS_PER_ROUND: usize = 9;
 
 /// If neither end of the range moves, at most this many powers of ten are tried in between. Every
-/// account of a paused token costs that many more trials.
+/// account of a paused token costs that many more simulated transfers.
 const MAX_SAMPLED_POWERS: usize = 8;
 
 /// Tries some amounts in one round, and returns for each of them whether it moves.

@@ -4,7 +4,8 @@
 //! One job tries many candidate locations at once. It overrides the storage of two accounts, and
 //! asks the token's getter about both. In every candidate, the first account has one [`MARK`], and
 //! the second has as many marks as the candidate's number. The ratio of the two answers is then the
-//! number of the real location, whatever scale the token applies to what it stores.
+//! number of the real location, whatever scale the token applies to what it stores. For example, if
+//! the second answer is 5 times the first, the mapping is candidate number 5.
 
 use sra_protocol::{Address, B256, QueryKind, U256, b256};
 
@@ -44,7 +45,7 @@ const MARKED_ONCE: Address = Address::new(*b"\0\0sra-relayer mark 1");
 /// The account that has as many marks as each candidate's number. No other call names it either.
 const MARKED_BY_NUMBER: Address = Address::new(*b"\0\0sra-relayer mark n");
 
-/// What the trial of some candidates has shown.
+/// The result of trying some candidates.
 enum SearchResult {
     /// One of the candidates is the mapping.
     Found(StorageLayout),

@@ -1,8 +1,9 @@
 //! Answers a `Transfer` or a `TransferTo` query: which amounts of an owner's funds can a proxy
 //! really move?
 //!
-//! The answer says how the token departs from its getters. For nearly every token, the first round
-//! shows that it does not, and the answer is [`Movable::AS_STATED`].
+//! The *getters* are `balanceOf` and `allowance`, and the *stated* amount is the smaller of their
+//! results. The answer says how simulated transfers differ from that amount. For nearly every
+//! token, the first round shows no difference, and the answer is [`Movable::AS_STATED`].
 
 use sra_protocol::{Movable, QueryKind, STAND_IN_TAKER, StateQuery, U256, Via};
 
@@ -24,7 +25,8 @@ use crate::{
 /// Where the amount lies in the call data of `transferFrom`: after the selector and two addresses.
 const ERC20_AMOUNT_OFFSET: u16 = 4 + 2 * 32;
 
-/// Where the amount lies in the call data of a `safeBatchTransferFrom` of one id.
+/// Where the amount lies in the call data of a `safeBatchTransferFrom` of one id: after the
+/// selector, five head words, the length and the item of `ids`, and the length of `amounts`.
 const ERC1155_AMOUNT_OFFSET: u16 = 4 + 8 * 32;
 
 /// Finds the amounts that move. `transfer` is the one that `query` is about.
@@ -228,8 +230,8 @@ fn stated_amount_job(transfer: Transfer) -> CallJob {
     job
 }
 
-/// Returns the greatest amount that is worth trying, or `None` if no trial can say more than the
-/// getters do.
+/// Returns the greatest amount that is worth trying, or `None` if no simulated transfer can say
+/// more than the getters do.
 fn upper_bound(
     loader: &mut CallLoader,
     transfer: Transfer,
@@ -248,8 +250,8 @@ fn upper_bound(
         }
     }
 
-    // A getter is missing, or says 0 of funds that move. Only trials can tell, if the token's
-    // verdicts mean anything.
+    // A getter is missing, or says 0 of funds that move. Only simulated transfers can then find the
+    // amount. They are useless for a token that accepts any transfer, even from an empty account.
     if !refuses_unfunded_owner(loader, transfer)? {
         return Ok(None);
     }
@@ -262,8 +264,8 @@ fn upper_bound(
     Ok(Some(bound))
 }
 
-/// Whether the token refuses a transfer from an account that has nothing. If it does not, its
-/// consent to any other transfer means nothing.
+/// Whether the token refuses a transfer from an account that has nothing. If it does not, the
+/// success of another transfer does not prove that its owner has funds.
 fn refuses_unfunded_owner(loader: &mut CallLoader, transfer: Transfer) -> Loaded<bool> {
     let job = transfer.with_owner(BYSTANDER).checked_job(U256::ONE);
     let outcomes = loader.load(job)?;
@@ -283,9 +285,10 @@ fn try_amounts(loader: &mut CallLoader, transfer: Transfer, amounts: &[U256]) ->
 /// Returns the answer for funds of which no amount reaches the recipient, although the getters
 /// allow it.
 ///
-/// If the token refuses the stand-in but lets the owner pay itself, it may move only to accounts
-/// that it knows. The flag for that only words the refusal of an order that names no taker, since a
-/// named taker gets a trial of its own.
+/// The usual recipient is [`STAND_IN_TAKER`], a made-up account. If the token refuses that account
+/// but lets the owner pay itself, it probably has an allowlist, and the answer has
+/// `to_members_only` set. That flag only chooses the error message for an order that names no
+/// taker, since an order with a named taker gets a simulated transfer to that taker.
 fn answer_if_nothing_moves(
     loader: &mut CallLoader,
     transfer: Transfer,

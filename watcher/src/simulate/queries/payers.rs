@@ -1,5 +1,5 @@
-//! Finds the accounts that can pay a real amount of a token, so that a receipt can be tried with
-//! it.
+//! Finds the accounts that can pay a real amount of a token, for a *receipt* query, which simulates
+//! a transfer to find out whether an account can receive the token.
 //!
 //! A *synthetic* payer gets its funds from state overrides. A *real* payer holds the token on the
 //! chain.

@@ -34,8 +34,10 @@ enum PaymentResult {
     NoPayer,
 }
 
-/// Finds out whether the token reaches the transfer's recipient. The transfer's owner is the
-/// stand-in.
+/// Finds out whether the token reaches the transfer's recipient. The transfer's owner is a made-up
+/// account that holds nothing.
+///
+/// In the result, `takes_nothing` means that the token accepts a transfer of zero.
 pub(super) fn evaluate(loader: &mut CallLoader, transfer: Transfer) -> Loaded<Receipt> {
     match transfer.via {
         Via::Erc721Proxy { id } => evaluate_erc721(loader, transfer, id),
@@ -87,19 +89,21 @@ fn judge_payments(
         PaymentResult::PaidBy(payer) if payer.has_approved || accepts_zero => {
             Ok(Receipt::Passed { takes_nothing })
         }
-        // The payer has sent the token itself, so the refusal of zero may be meant for the spender.
+        // The payment went through without the spender, while the spender's transfer of zero was
+        // refused. So the token may have blocklisted the spender.
         PaymentResult::PaidBy(payer) => {
             let without_spender = payer.payment_job(transfer.recipient, U256::ZERO);
             judge_refusal_of_zero(loader, transfer, without_spender)
         }
 
-        // Anyone can put frozen accounts into a token's logs, so their failure alone condemns no
-        // order.
+        // Anyone can put frozen accounts into a token's logs, so their failure alone must not make
+        // an order unfillable.
         PaymentResult::RealPayersFailed if accepts_zero => Ok(Receipt::Untried { takes_nothing }),
         PaymentResult::RealPayersFailed => Ok(Receipt::Refused),
 
         PaymentResult::NoPayer if accepts_zero => Ok(Receipt::Untried { takes_nothing }),
-        // The refusal of zero may be meant for the recipient.
+        // The transfer of zero may have been refused because the token has blocklisted the
+        // recipient.
         PaymentResult::NoPayer => {
             let to_bystander = unfunded_transfer(transfer).with_recipient(BYSTANDER);
             judge_refusal_of_zero(loader, transfer, to_bystander.unchecked_job(U256::ZERO))
@@ -221,7 +225,7 @@ fn evaluate_erc721(loader: &mut CallLoader, transfer: Transfer, id: U256) -> Loa
     Ok(Receipt::Refused)
 }
 
-/// Returns the holder of an ERC721 token, if it has one that a trial can call as.
+/// Returns the holder of an ERC721 token, if it has one that a simulated transfer can call as.
 fn usable_holder(loader: &mut CallLoader, transfer: Transfer, id: U256) -> Loaded<Option<Address>> {
     let read_holder = transfer.getter_call(CallMode::Read, QueryKind::OwnerOf { id });
     let Some(word) = loader.load_single(CallJob::new([read_holder]))?.word() else {
@@ -229,7 +233,8 @@ fn usable_holder(loader: &mut CallLoader, transfer: Transfer, id: U256) -> Loade
     };
     let holder = Address::from_word(word);
 
-    // To call as an account replaces its code, and the trial needs the token's and the recipient's.
+    // To call as an account replaces its code, and the transfer needs the real code of the token
+    // and of the recipient.
     let is_unusable = holder.is_zero() || holder == transfer.token || holder == transfer.recipient;
     Ok(if is_unusable { None } else { Some(holder) })
 }

@@ -52,6 +52,7 @@ impl StateReader {
         let mut waiting_indexes: Vec<usize> = (0..queries.len()).collect();
 
         for _ in 0..MAX_ROUNDS {
+            // Evaluate each waiting query, and keep those that need another round of calls.
             waiting_indexes.retain(|&index| {
                 values[index] = self.evaluate_and_note_gas(&mut loader, &queries[index]);
                 loader.is_waiting()

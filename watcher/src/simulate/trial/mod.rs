@@ -1,4 +1,5 @@
-//! Tries a taker's calls to an Exchange as they would run in the next block. Quotes rely on this.
+//! Tries a taker's calls to an Exchange as they would run in the next block. Such a simulation is a
+//! *trial*, and quotes rely on it.
 //!
 //! On a node with state overrides, one request reads the taker's funds, makes the approvals that
 //! the taker lacks, and runs the calls. A second request follows only if a balance has to be

@@ -1,5 +1,5 @@
 //! Runs a trial in the best way that the node allows, and supplies the balances that the taker
-//! lacks.
+//! lacks. A *trial* simulates a taker's calls to an Exchange.
 
 use std::sync::Arc;
 

@@ -55,13 +55,13 @@ impl TakerCalls<'_> {
         let in_next_block = || self.call_in_next_block(&state_overrides, &build_call);
         let in_this_block = || self.call_in_this_block(&state_overrides, &build_call);
 
-        let lack_is_known = self.lacks_block_overrides.lock().is_active();
-        if lack_is_known {
+        let is_known_unsupported = self.lacks_block_overrides.lock().is_active();
+        if is_known_unsupported {
             return in_this_block().await;
         }
 
-        let lack_is_expected = self.lacks_block_overrides.lock().was_met();
-        match check_for_limit(in_next_block, in_this_block, lack_is_expected).await? {
+        let was_unsupported_before = self.lacks_block_overrides.lock().was_met();
+        match check_for_limit(in_next_block, in_this_block, was_unsupported_before).await? {
             LimitCheck::Passed(returned) => {
                 self.lacks_block_overrides.lock().forget();
                 Ok(returned)

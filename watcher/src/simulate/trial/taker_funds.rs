@@ -62,8 +62,8 @@ impl TakerFunds {
             return *value;
         }
         match query.question {
-            // A token that lacks the getter for an amount shows no shortfall. The trial's calls
-            // will tell.
+            // If a token lacks the getter for an amount, the taker is assumed to have enough. The
+            // trial's calls fail if that is wrong.
             QueryKind::Balance { .. } | QueryKind::Allowance { .. } => U256::MAX,
             _ => U256::ZERO,
         }
