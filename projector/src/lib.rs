@@ -1,4 +1,8 @@
-//! Turns a network's log of events into the state of its orders, and answers queries about it.
+//! Turns a network's event log into the state of its orders, and answers queries about it.
+//!
+//! To *fold* the log is to apply its events to the state, one after another. In this crate, "the
+//! log" is the event log, and what a contract emits on the chain is a *contract log*. The *tip* is
+//! the last block that the state has processed.
 //!
 //! ```text
 //!                                   ┌──► View ──► pages, depth, quotes, trades, the change feed
@@ -26,14 +30,14 @@
 //!
 //! # How a fill lowers an order's remaining amount
 //!
-//! 1. A watcher sees the fill's log, reads the order's new total `filled` from the Exchange, and
-//!    writes a block event. `apply_block` in `fold/block.rs` takes that event.
+//! 1. A watcher sees the fill's contract log, reads the order's new total `filled` from the
+//!    Exchange, and writes a block event. `apply_block` in `fold/block.rs` takes that event.
 //! 2. `record_own_value` in `fold/query_results.rs` writes the new `filled` over the old one.
 //! 3. `reassess` in `fold/status.rs` has [`sra_protocol::assess`] derive the status again. There,
 //!    the remaining amount is the order's taker amount, less what is filled and cancelled. The new
 //!    status goes into the state, and a [`Change`] goes into the feed.
 //!
-//! The fill's log itself only becomes a [`HistoryItem`] and a [`Trade`]. No amount comes from it.
+//! The contract log itself only becomes a [`HistoryItem`] and a [`Trade`]. No amount comes from it.
 //!
 //! # What a reorg does to the state
 //!

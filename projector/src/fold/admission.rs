@@ -1,4 +1,4 @@
-//! Folds an order that has passed admission.
+//! Adds an order to the state once it has passed *admission*, the API's checks of a posted order.
 
 use std::collections::BTreeSet;
 
@@ -30,12 +30,13 @@ impl Fold {
         let mut affected = BTreeSet::new();
         let is_read_at_tip = self.record_admitted_values(&record, &results, block, &mut affected);
 
-        // An order that comes again keeps its old `seq`, where a watcher that looks for new orders
-        // would not find it.
+        // An order that comes again keeps its old `seq`, so a watcher that looks for new orders by
+        // `seq` would miss it. It is therefore marked as pending, and its values are tracked for
+        // reorgs separately.
         let is_readmitted = record.seq != admission_count;
         if is_readmitted {
             for query in record.needs.queries() {
-                self.book.note_recent(&query, block.number);
+                self.book.track_for_reorg(&query, block.number);
             }
         }
         if is_readmitted || !is_read_at_tip {
@@ -48,7 +49,9 @@ impl Fold {
         }
     }
 
-    /// Returns `None` if the event brings nothing new, or if its order may not come back.
+    /// Returns the order's new record, or `None` if the event is to be ignored. That is so for a
+    /// duplicate, for an order that its maker or the operator has removed, and for an unknown
+    /// Exchange.
     fn accept(&mut self, admitted: Admitted, cause: Cause) -> Option<Accepted> {
         let removal = self.book.removals.reason(&admitted.hash);
         if matches!(
@@ -81,6 +84,7 @@ impl Fold {
         Some(Accepted { record, cause })
     }
 
+    /// Handles an order that is in memory already, as `held`. Returns `None` for a plain duplicate.
     fn accept_again(
         &mut self,
         held: &OrderRecord,
@@ -129,7 +133,8 @@ impl Fold {
             let result = results.iter().find(|result| result.probe == query);
             has_all_values &= result.is_some();
 
-            // Other orders rely on a cached value, so only one from the tip may replace it.
+            // Other orders rely on a cached value, so only a result that was read at the tip may
+            // replace it.
             let may_replace = is_at_tip && result.is_some();
             if may_replace || self.book.query_cache.get(&query).is_none() {
                 let value = match result {

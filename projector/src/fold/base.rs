@@ -1,4 +1,5 @@
-//! The [`Fold`] type, and the small steps that several of its event handlers share.
+//! The [`Fold`] type, which holds the state and applies events to it, and the helpers that several
+//! of its event handlers share.
 
 use std::sync::Arc;
 
@@ -45,7 +46,7 @@ impl Fold {
             self.effects.dropped.orders += 1;
             return None;
         };
-        let needs = self.dependents.add(seq, &order, dependencies);
+        let dependencies = self.dependents.add(seq, &order, dependencies);
         self.assets.intern(&mut order.maker_asset);
         self.assets.intern(&mut order.taker_asset);
 
@@ -55,7 +56,7 @@ impl Fold {
             order,
             created_at_ms,
             admitted_at,
-            needs,
+            needs: dependencies,
         }))
     }
 
@@ -74,7 +75,8 @@ impl Fold {
         Dependencies::under(self.book.rules, order, hash, exchange).ok()
     }
 
-    /// Notes that a query's recorded value is not known to hold after block `held_at`.
+    /// Marks a query as *unread*: its recorded value may be stale after block `held_at`, so a
+    /// watcher has to read it again. A query that no order needs is ignored.
     pub(super) fn mark_unread(&mut self, query: StateQuery, held_at: u64) {
         let is_needed = self.book.recorded_value(&query).is_some();
         // A query that is unread already keeps its older block.
@@ -84,7 +86,7 @@ impl Fold {
         }
     }
 
-    /// Notes that a query no longer waits to be read.
+    /// Records that a query no longer waits to be read.
     pub(super) fn mark_read(&mut self, query: &StateQuery) {
         if self.book.unread.is_empty() {
             return;
@@ -95,8 +97,9 @@ impl Fold {
         }
     }
 
-    /// Notes that a watcher has to read an order at the tip. The order stays pending until a block
-    /// event whose watcher had seen more than `admission_count` admissions.
+    /// Marks an order as *pending*: a watcher has to read its values again at the tip. The order
+    /// stays pending until a block event whose watcher had seen more than `admission_count`
+    /// admissions.
     pub(super) fn mark_pending(&mut self, seq: u64, admission_count: u64) {
         self.book.pending.insert(seq, admission_count);
         self.effects.pending.insert(seq);

@@ -1,15 +1,19 @@
-//! Folds a block event, which moves the state to a new tip or corrects it at the present one.
+//! Applies a block event, which moves the state to a new *tip* (the last block processed), or
+//! corrects values at the present tip. Fills, cancels and changed balances all arrive this way.
 
 use std::collections::BTreeSet;
 
 use sra_events::{Block, Cause, ChainUpdate, Deferral};
 
 use crate::fold::{
-    base::Fold, drafts::Drafts, effects::EventStats, history::Arrival, reorg::reorg_depth,
+    base::Fold, drafts::RecordDrafts, effects::EventStats, history::Arrival, reorg::reorg_depth,
 };
 
 impl Fold {
-    /// Applies a block event, unless its watcher built it on another state than this one.
+    /// Applies a block event. Fills take effect in steps 4 and 5 below.
+    ///
+    /// An event that its watcher built on another state than this one is ignored. That makes
+    /// retries and concurrent watchers harmless.
     pub(super) fn apply_block(&mut self, update: ChainUpdate) -> EventStats {
         let mut stats = EventStats::default();
         let old_tip = self.book.tip();
@@ -28,9 +32,10 @@ impl Fold {
         }
         let moves_the_tip = !update.blocks.is_empty();
 
-        // The orders whose own facts change get drafts. Those that only expire, or whose shared
-        // values change, are `affected`.
-        let mut drafts = Drafts::default();
+        // An order whose own record changes, as by a fill, gets a draft: a working copy. An order
+        // that only needs a new status, because it expires or a balance changes, has its `seq` in
+        // `affected`.
+        let mut drafts = RecordDrafts::default();
         let mut affected = BTreeSet::new();
 
         // 1. Move the tip.
@@ -51,11 +56,13 @@ impl Fold {
             stats.reorg_depth = Some(reorg_depth(reorg, old_tip));
         }
 
-        // 3. Keep the Exchanges' logs. They change no amount.
+        // 3. Keep the Exchanges' contract logs as histories and trades. They change no amount.
         self.add_to_histories(&update.activity, Arrival::OnTime, &mut drafts, &mut stats);
         self.add_trades(&update.activity, &update.fill_blocks);
 
-        // 4. Record the values that the watcher read at the tip, and note those that it left out.
+        // 4. Record the query results that the watcher read at the tip. This is where a fill
+        //    arrives: `update.readings` has the order's new total `filled`. The queries that the
+        //    watcher had to postpone are marked as unread.
         let cause = common_cause(&update);
         let held_at = last_block_that_held(&update, old_tip);
         for result in update.readings {
@@ -101,7 +108,8 @@ impl Fold {
         self.effects.chain_changed = true;
     }
 
-    /// Ends the wait of the pending orders that the watcher knew of, since it has read them all.
+    /// Clears the pending mark of each order that had it before the watcher began its event, since
+    /// the event has that order's values. An order that became pending later stays so.
     fn clear_pending(&mut self, admissions_seen: u64) {
         let pending = self.book.pending.clone();
         for &(seq, admission_count) in pending.iter() {
@@ -116,13 +124,14 @@ impl Fold {
     /// been read at the new tip.
     fn mark_unseen_orders_pending(&mut self, admissions_seen: u64) {
         let orders = self.book.orders.clone();
-        for &(seq, _) in orders.seek(|seq| *seq < admissions_seen) {
+        for &(seq, _) in orders.iter_skipping_while(|seq| *seq < admissions_seen) {
             let admission_count = self.book.pending.get(&seq).copied().unwrap_or(seq);
             self.mark_pending(seq, admission_count);
         }
     }
 
-    /// Notes that a maker's volatile queries are no longer read at every block, or are so again.
+    /// Starts or ends a maker's *deferral*, during which its volatile queries are too many to be
+    /// read at every block. A `read_at` of `None` ends it.
     fn set_deferral(&mut self, deferral: Deferral) {
         let deferred = &mut self.book.volatile.deferred;
         if let Some(block_number) = deferral.read_at {
@@ -136,7 +145,7 @@ impl Fold {
     /// Reassesses each order that has a draft or is affected, once and in admission order.
     fn reassess_all(
         &mut self,
-        mut drafts: Drafts,
+        mut drafts: RecordDrafts,
         mut affected: BTreeSet<u64>,
         cause: Option<Cause>,
     ) {
@@ -162,7 +171,7 @@ fn common_cause(update: &ChainUpdate) -> Option<Cause> {
 }
 
 /// Returns the last block at which a value that the event left unread is known to have held. That
-/// is the old tip, or after a reorg, the fork.
+/// is the old tip, or after a reorg, the fork. It is 0 if no such block is known.
 fn last_block_that_held(update: &ChainUpdate, old_tip: Option<Block>) -> u64 {
     match &update.reorg {
         Some(reorg) => reorg.fork_number.unwrap_or(0),

@@ -43,6 +43,7 @@ impl GroupId {
 struct Member(u64);
 
 impl Member {
+    /// A bit length is at most 256 and so takes 9 bits, which leaves 55 of the 64.
     const SEQ_BITS: u32 = 55;
     const MIN: Self = Self(u64::MIN);
     const MAX: Self = Self(u64::MAX);
@@ -70,7 +71,8 @@ struct ListedGroup {
     query_filter: u64,
 }
 
-/// Returns the one bit that stands for a query's hash in a [`ListedGroup::query_filter`].
+/// Returns a query's bit in a [`ListedGroup::query_filter`]. The hash's top 6 bits (64 - 58) choose
+/// one of the 64.
 fn filter_bit(query_hash: u64) -> u64 {
     1 << (query_hash >> 58)
 }
@@ -81,7 +83,8 @@ pub(super) struct Dependents {
     groups: HashSet<Arc<Dependencies>>,
     /// The orders of all groups. Most groups have one or two, so none gets a set of its own.
     members: BTreeSet<(GroupId, Member)>,
-    /// The groups, by the hash of a maker's address as a word, or by the hash of a query.
+    /// The groups, by the hash of a maker's address (padded to 32 bytes, like a query's subject),
+    /// or by the hash of a query.
     listed: BTreeMap<(u64, GroupId), ListedGroup>,
     /// Lets all makers in a market share what their dependencies have in common.
     markets: Interner<Arc<MarketDependencies>>,
@@ -89,10 +92,15 @@ pub(super) struct Dependents {
 
 impl Dependents {
     /// Adds an order to the group with these dependencies, and returns the group's copy of them.
-    pub fn add(&mut self, seq: u64, order: &Order, needs: Dependencies) -> Arc<Dependencies> {
-        let group = match self.groups.get(&needs) {
+    pub fn add(
+        &mut self,
+        seq: u64,
+        order: &Order,
+        dependencies: Dependencies,
+    ) -> Arc<Dependencies> {
+        let group = match self.groups.get(&dependencies) {
             Some(group) => group.clone(),
-            None => self.add_group(needs),
+            None => self.add_group(dependencies),
         };
         self.members
             .insert((GroupId::of(&group), Member::new(seq, order)));

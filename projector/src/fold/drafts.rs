@@ -1,4 +1,4 @@
-//! Working copies of the records that one event changes.
+//! *Drafts*: working copies of the order records that one event changes.
 
 use std::collections::{BTreeMap, btree_map::Entry};
 
@@ -9,9 +9,9 @@ use crate::state::{book::BookState, order::OrderRecord};
 /// Each copy is reassessed once, at the end of the event. So an order gets at most one change in
 /// the feed, and that change never shows half of an event.
 #[derive(Default)]
-pub(super) struct Drafts(BTreeMap<u64, OrderRecord>);
+pub(super) struct RecordDrafts(BTreeMap<u64, OrderRecord>);
 
-impl Drafts {
+impl RecordDrafts {
     /// Returns an order's draft, which the first call copies from the book. Returns `None` if the
     /// order is not in memory.
     pub fn edit(&mut self, book: &BookState, seq: u64) -> Option<&mut OrderRecord> {

@@ -53,7 +53,8 @@ pub(crate) struct RetiredOrder {
 pub struct DroppedEvents {
     /// Orders that no known Exchange can settle.
     pub orders: u64,
-    /// Block events that follow one which the log lacks. A watcher reads those blocks again.
+    /// Block events whose preceding block event is missing from the event log. A watcher reads
+    /// those blocks again.
     pub blocks: u64,
 }
 
@@ -64,7 +65,8 @@ pub(crate) struct EventStats {
     pub fills: u64,
     /// How many cancels were added to histories.
     pub cancels: u64,
-    /// How many values the sweep found to have changed without a log.
+    /// How many values the sweep (the watcher's periodic re-read) found to have changed without a
+    /// contract log.
     pub sweep_corrections: u64,
     /// How many blocks left the chain, if the event was a reorg.
     pub reorg_depth: Option<u64>,

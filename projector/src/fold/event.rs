@@ -1,4 +1,5 @@
-//! The fold's entry point, and the events that only set a field.
+//! The entry point for applying (folding) an event, and the handlers of the events that only set a
+//! field.
 
 use std::sync::Arc;
 
@@ -29,6 +30,7 @@ impl Fold {
             Event::Terms(terms) => self.set_terms(terms),
             Event::Snapshot(manifest) => self.add_manifest(manifest),
             Event::Timeline { id } => self.start_timeline(id),
+            // The genesis only identifies the log, and a snapshot's chunks only repeat the state.
             Event::Genesis(_) | Event::SnapshotPiece(_) => {}
         }
         EventStats::default()

@@ -1,4 +1,5 @@
-//! Decides which changes the feed keeps.
+//! Decides which changes the feed keeps. The *feed* is the list of status changes that clients sync
+//! from, and its *floor* is the oldest position that they can start at.
 //!
 //! The latest [`FEED_CHANGES`] are all kept. An older change is kept only while it is the last of
 //! its order, so a maker who changes the same orders again and again pushes nothing else out.
@@ -20,7 +21,8 @@ impl Fold {
         self.book.counters.changes += 1;
         self.keep_change(position, Arc::new(change));
 
-        // One change has just left the part of the feed that is kept in full.
+        // The new change has pushed one out of the latest `FEED_CHANGES`. That one is dropped if a
+        // later change of its order supersedes it.
         if let Some(aged_position) = self.book.feed_complete_from().checked_sub(1)
             && let Some(aged) = self.book.feed.get(&aged_position)
             && !self.is_last_of_its_order(aged_position, aged)
@@ -30,7 +32,8 @@ impl Fold {
         self.trim_feed();
     }
 
-    /// Puts a change into the feed, and drops its order's previous change if that is an old one.
+    /// Puts a change into the feed, and drops its order's previous change unless that is among the
+    /// latest [`FEED_CHANGES`].
     ///
     /// Calls must come in the order of their positions, which must be below the count of changes.
     pub fn keep_change(&mut self, position: u64, change: Arc<Change>) {

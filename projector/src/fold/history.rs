@@ -1,4 +1,5 @@
-//! Adds the Exchanges' fill and cancel logs to the histories of the orders that they concern.
+//! Adds the Exchanges' contract logs of fills and cancels, each called an *activity*, to the
+//! histories of the orders that they concern.
 //!
 //! A history is only there to be shown. No amount is derived from it.
 
@@ -6,7 +7,7 @@ use sra_events::{Action, Activity, Backfill, BulkCancel, snapshot::HistoryItem};
 use sra_protocol::U256;
 
 use crate::{
-    fold::{base::Fold, drafts::Drafts, effects::EventStats},
+    fold::{base::Fold, drafts::RecordDrafts, effects::EventStats},
     state::order::OrderRecord,
 };
 
@@ -20,7 +21,8 @@ pub(super) enum Arrival {
 }
 
 impl Fold {
-    /// Adds activity that an earlier block event left out.
+    /// Adds activity that an earlier block event left out. A backfill is ignored if it was fetched
+    /// on another fork, or if its blocks have been backfilled already.
     pub(super) fn apply_backfill(&mut self, backfill: Backfill) -> EventStats {
         let mut stats = EventStats::default();
         let recent_blocks = &mut self.book.recent_blocks;
@@ -37,7 +39,7 @@ impl Fold {
         }
         self.effects.chain_changed = true;
 
-        let mut drafts = Drafts::default();
+        let mut drafts = RecordDrafts::default();
         self.add_to_histories(&backfill.activity, Arrival::Late, &mut drafts, &mut stats);
         self.add_trades(&backfill.activity, &backfill.fill_blocks);
         for draft in drafts.into_records() {
@@ -51,7 +53,7 @@ impl Fold {
         &self,
         activities: &[Activity],
         arrival: Arrival,
-        drafts: &mut Drafts,
+        drafts: &mut RecordDrafts,
         stats: &mut EventStats,
     ) {
         for activity in activities {

@@ -9,7 +9,7 @@ use sra_events::QueryResult;
 use sra_protocol::{B256, QueryKind, StateQuery, U256};
 
 use crate::{
-    fold::{base::Fold, drafts::Drafts},
+    fold::{base::Fold, drafts::RecordDrafts},
     state::query_cache::CachedValue,
 };
 
@@ -22,7 +22,7 @@ impl Fold {
         &mut self,
         result: QueryResult,
         read_at: u64,
-        drafts: &mut Drafts,
+        drafts: &mut RecordDrafts,
         affected: &mut BTreeSet<u64>,
     ) -> bool {
         let query = result.probe;
@@ -34,7 +34,7 @@ impl Fold {
         if !is_needed {
             return false;
         }
-        self.book.note_recent(&query, read_at);
+        self.book.track_for_reorg(&query, read_at);
         self.record_shared_value(query, result.value, read_at, affected)
     }
 
@@ -45,7 +45,7 @@ impl Fold {
         order_hash: &B256,
         value: U256,
         read_at: u64,
-        drafts: &mut Drafts,
+        drafts: &mut RecordDrafts,
     ) -> bool {
         let Some(record) = self.book.by_hash(order_hash) else {
             return false;
@@ -57,6 +57,7 @@ impl Fold {
             return false;
         }
 
+        // An order has only two queries of its own, so the other one is `cancelled`.
         let recorded = match query.question {
             QueryKind::Filled { .. } => &mut draft.standing.filled,
             _ => &mut draft.cancelled,

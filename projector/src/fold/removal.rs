@@ -1,7 +1,8 @@
 //! Takes orders off the book, and puts them back.
 //!
 //! An order is removed because its maker signed a cancellation, because the operator said so, or
-//! because a full book *evicted* it to make room.
+//! because a full book *evicted* it to make room. Each removed order gets a *tombstone*, which
+//! records the reason.
 
 use sra_events::{Removal, RemovalReason, Removed};
 use sra_protocol::B256;
@@ -25,6 +26,7 @@ impl Fold {
         if reason == RemovalReason::Room && !self.is_idle(&hash) {
             return;
         }
+        // The reasons sort from weakest to strongest: eviction, operator, maker.
         if self.book.removals.reason(&hash) >= Some(reason) {
             return;
         }

@@ -8,12 +8,13 @@ use sra_events::{Block, Reorg, snapshot::HistoryItem};
 use sra_protocol::Rules;
 
 use crate::{
-    fold::{base::Fold, drafts::Drafts},
+    fold::{base::Fold, drafts::RecordDrafts},
     state::recent_blocks::HISTORY_BLOCKS,
 };
 
 impl Fold {
-    /// Whether an order's history names a block that the reorg's watcher has not judged.
+    /// Returns whether an order's history names a block that the watcher did not check when it
+    /// built this reorg event.
     ///
     /// The watcher looks at every block that the histories name, and either lists it as orphaned or
     /// finds that both chains share it. But a backfill can add to the histories while the watcher
@@ -22,7 +23,8 @@ impl Fold {
     /// Trades are left out, because how long they are kept is a setting, and no setting may decide
     /// whether an event counts.
     pub(super) fn has_history_unknown_to(&self, reorg: &Reorg) -> bool {
-        // Under earlier rules, a reorg's depth does not cover the blocks that were found to survive.
+        // Under earlier rules, a reorg event does not tell which blocks were found on both chains,
+        // so the check cannot be made.
         if self.book.rules < Rules::Addressed {
             return false;
         }
@@ -41,7 +43,7 @@ impl Fold {
     }
 
     /// Rolls histories, trades and deferrals back to the fork. `tip` is the new chain's tip.
-    pub(super) fn roll_back(&mut self, reorg: &Reorg, tip: Block, drafts: &mut Drafts) {
+    pub(super) fn roll_back(&mut self, reorg: &Reorg, tip: Block, drafts: &mut RecordDrafts) {
         self.roll_back_orders(reorg, tip, drafts);
         self.roll_back_trades(reorg);
         self.roll_back_deferrals(reorg.fork_number.unwrap_or(0));
@@ -49,13 +51,15 @@ impl Fold {
 
     /// Marks the history items of orphaned blocks as undone, and forgets that an order finished
     /// after the fork.
-    fn roll_back_orders(&self, reorg: &Reorg, tip: Block, drafts: &mut Drafts) {
+    fn roll_back_orders(&self, reorg: &Reorg, tip: Block, drafts: &mut RecordDrafts) {
         let orphaned: HashSet<_> = reorg.orphaned.iter().collect();
         let is_newly_orphaned = |item: &HistoryItem| {
             item.undone_at.is_none() && orphaned.contains(&item.activity.block_hash)
         };
 
         for record in self.book.orders_changed_after(reorg.fork_number) {
+            // `None` sorts first. So an open order never counts, and with an unknown fork, every
+            // finished order does.
             let finished_after_fork = record.finished_at > reorg.fork_number;
             let is_concerned = finished_after_fork || record.history.iter().any(is_newly_orphaned);
             if !is_concerned {
@@ -84,7 +88,7 @@ impl Fold {
         let trades = &self.book.trades.all;
         let undone = match reorg.fork_number {
             Some(fork_number) => trades
-                .seek(|(block_number, _)| *block_number <= fork_number)
+                .iter_skipping_while(|(block_number, _)| *block_number <= fork_number)
                 .map(|(key, _)| *key)
                 .collect(),
             None => {
@@ -99,7 +103,8 @@ impl Fold {
         self.drop_trades(undone);
     }
 
-    /// Notes that no deferred maker's values are known to hold after the fork.
+    /// Lowers each deferred maker's block to the fork, since values that were read after the fork
+    /// may be from the orphaned chain.
     fn roll_back_deferrals(&mut self, fork_number: u64) {
         let deferred = self.book.volatile.deferred.clone();
         for &(maker, read_at) in deferred.iter() {

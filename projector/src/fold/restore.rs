@@ -18,8 +18,8 @@ use crate::{
 impl Fold {
     /// Takes in one chunk of a snapshot's core. The chunks must come in their order.
     ///
-    /// For the chunk with the summary, it returns the floor of the snapshot's feed, which
-    /// [`Fold::restore_feed`] needs later.
+    /// For the chunk with the summary, it returns the floor (the oldest position) of the snapshot's
+    /// feed, which [`Fold::restore_feed`] needs later. For any other chunk it returns `None`.
     pub fn restore(&mut self, content: Content) -> Option<u64> {
         match content {
             Content::Summary(summary) => {
@@ -129,7 +129,8 @@ impl Fold {
     /// `older` holds them with their positions, and the snapshot's feed spans `floor..end`.
     pub fn restore_feed(&mut self, older: Vec<(u64, Arc<Change>)>, floor: u64, end: u64) {
         self.book.is_loading_archive = false;
-        // If the feed has dropped later changes meanwhile, the older ones would leave a gap.
+        // If the feed has dropped later changes meanwhile, the older ones would leave a gap, so
+        // they are discarded.
         if self.book.feed_floor > end {
             return;
         }

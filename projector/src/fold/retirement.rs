@@ -7,8 +7,8 @@ use sra_protocol::Rules;
 
 use crate::fold::{base::Fold, effects::RetiredOrder};
 
-/// With more finished orders than this in memory, the oldest leave as soon as they are deep enough,
-/// however little time has passed.
+/// With more finished orders than this in memory, the oldest leave as soon as they finished
+/// `HISTORY_BLOCKS` blocks ago, however little time has passed.
 const MAX_FINISHED_KEPT_BY_TIME: usize = 100_000;
 
 impl Fold {
@@ -29,7 +29,8 @@ impl Fold {
         }
     }
 
-    /// Returns the block number up to which finished orders may leave memory.
+    /// Drops the blocks that are no longer recent. Returns the *horizon*: the block number up to
+    /// which finished orders may leave memory, or `None` if no block is old enough yet.
     fn trim_recent_blocks(&mut self, tip: Block) -> Option<u64> {
         let crowded_until = self.crowded_until();
         let recent_blocks = &mut self.book.recent_blocks;
@@ -46,8 +47,9 @@ impl Fold {
         horizon
     }
 
-    /// Returns the block number up to which finished orders would have to leave, for no more than
-    /// [`MAX_FINISHED_KEPT_BY_TIME`] to stay. Returns `None` if there are not that many.
+    /// Returns `None` while at most [`MAX_FINISHED_KEPT_BY_TIME`] finished orders are in memory.
+    /// Otherwise the oldest are in excess, and it returns the block number at which the last of
+    /// those finished.
     fn crowded_until(&self) -> Option<u64> {
         let by_finish = &self.book.by_finish;
         let last_excess_rank = by_finish.len().checked_sub(MAX_FINISHED_KEPT_BY_TIME + 1)?;

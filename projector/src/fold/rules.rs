@@ -1,4 +1,7 @@
 //! Switches the fold to a later version of the rules by which statuses are derived.
+//!
+//! The switch is an event of its own, so that the events before it still give the statuses that
+//! they gave under the old [`Rules`].
 
 use sra_protocol::Rules;
 

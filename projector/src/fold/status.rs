@@ -34,6 +34,7 @@ impl Fold {
         let has_new_facts = old.is_none_or(|old| !old.has_same_facts(&record));
         let has_new_status = old_status != Some(record.standing);
 
+        // The store holds only what was read from the chain, so a new status alone needs no write.
         if has_new_facts {
             self.effects.orders.insert(record.seq);
         }

@@ -15,8 +15,8 @@ const DROPPED_AT_ONCE: usize = 20_000;
 impl Fold {
     /// Makes a trade of each fill among `activities`. `fill_blocks` give the fills' times.
     pub(super) fn add_trades(&mut self, activities: &[Activity], fill_blocks: &[Block]) {
-        // A store that was written under the first rules has no trades, so a rebuild must give
-        // none either.
+        // A store that was written under `Rules::Inferred` has no trades, so folding the same
+        // events again must give none either.
         if self.book.rules == Rules::Inferred || activities.is_empty() {
             return;
         }

@@ -1,4 +1,4 @@
-//! The indexes of the facets that name a maker or a trader.
+//! The indexes of the facets (indexed sets of orders) that name a maker or a trader.
 //!
 //! They all share one tree, because most accounts have too few orders to pay for a tree each.
 

@@ -1,8 +1,8 @@
-//! Classes of orders, which let a query with several filters skip the single orders.
+//! Classes of orders, which let a query with several filters test whole groups of orders at once.
 //!
-//! A *class* is a set of orders that differ only in their makers and their numbers. So any other
-//! indexed filter passes either all of a class or none of it. A book has few classes, however many
-//! orders it has.
+//! A *class* is a set of orders that differ only in their makers and their numeric fields (amounts,
+//! fees, expiry and salt). So any other indexed filter passes either all of a class or none of it.
+//! A book has few classes, however many orders it has.
 
 use std::cmp::Ordering;
 

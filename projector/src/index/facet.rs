@@ -1,10 +1,11 @@
-//! The sets of orders that have an index.
+//! *Facets*: the sets of orders that have an index, such as all listed orders of one maker.
 
 use sra_protocol::{Address, Bytes, Order, Version, asset, asset::ProxyId};
 
 use crate::index::{class::Class, visibility::Visibility};
 
-/// A set of orders of one protocol version that has an index. Most stand for a single filter.
+/// A set of orders of one protocol version that has an index. Most hold the orders that pass a
+/// single filter.
 ///
 /// The order of the variants matters. Those from `Listed` on are sorted as the version's lists are,
 /// and the earlier ones always by admission. `Class` has to be the last.
@@ -56,8 +57,9 @@ impl Facet {
         version.lists_by_hash() && *self >= Self::Listed
     }
 
-    /// Returns the facets that an order is in with the visibility `with`, and not with `without`.
-    /// It leaves out the facets that `accounts.rs` holds.
+    /// Returns the facets that an order joins when its visibility changes from `without` to `with`.
+    /// With the two swapped, these are the facets that it leaves. It leaves out the facets that
+    /// `accounts.rs` holds.
     pub(super) fn only_with(
         order: &Order,
         with: Visibility,

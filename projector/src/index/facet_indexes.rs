@@ -1,4 +1,5 @@
-//! The indexes of the facets that have a tree each.
+//! The indexes of the facets (indexed sets of orders) that have a tree each. Those of makers and
+//! traders are in `accounts.rs`.
 
 use std::{cmp::Ordering, ops::Range};
 

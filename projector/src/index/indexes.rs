@@ -1,4 +1,5 @@
-//! All of a view's indexes, and how they follow the state and the wall clock.
+//! All indexes of a view (the immutable state that readers query), and how they follow the state
+//! and the wall clock.
 
 use std::{collections::BTreeSet, ops::Range, sync::Arc};
 
@@ -109,7 +110,8 @@ impl OrderIndexes {
             return;
         }
 
-        // Some versions unlist an order a margin before it expires.
+        // Some protocol versions unlist an order shortly before it expires, so the range is widened
+        // by the longest such margin.
         let earliest_expiry = then.min(now);
         let latest_expiry = then.max(now).saturating_add(Version::MAX_LISTING_MARGIN);
         let transitions = book

@@ -1,4 +1,4 @@
-//! The one word, called a *member*, that stands for an order in an index.
+//! The `u64`, called a *member*, that represents an order in an index.
 //!
 //! The low 40 bits of a member are the order's `seq`. In an index in admission order, the other
 //! bits are zero. In an index in hash order, they are the start of the order's hash. The few orders
@@ -14,7 +14,7 @@ pub(super) fn member_by_hash(stored: &StoredOrder) -> u64 {
     hash_prefix_of(hash_start) | stored.seq
 }
 
-/// Returns the `seq` of the order that a member stands for.
+/// Returns the `seq` of the order that a member represents.
 pub(crate) fn seq_of(member: u64) -> u64 {
     member % (1 << SEQ_BITS)
 }

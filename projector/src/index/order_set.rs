@@ -1,4 +1,4 @@
-//! Reads the index of one facet, wherever it is held.
+//! Reads the index of one facet (an indexed set of orders), wherever it is held.
 
 use crate::{collections::tree::Tree, index::accounts::AccountOrders};
 

@@ -32,6 +32,8 @@ pub struct MakerPage {
 impl Projection {
     /// Answers a query like [`View::orders`], and includes the archived orders of `maker`, whom the
     /// query's filter has to name. It reads the store.
+    ///
+    /// The outer error is a failure of the store, and the inner one is a refusal of the query.
     pub fn orders_of(
         &self,
         maker: Address,

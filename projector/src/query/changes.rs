@@ -1,4 +1,5 @@
-//! Reads the change feed from a sync token on.
+//! Reads the change feed, the list of the orders' status changes, from a sync token on. A *sync
+//! token* is a client's cursor into that list.
 
 use std::sync::Arc;
 
@@ -40,7 +41,10 @@ impl View {
             return Err(SyncTokenError::TooOld);
         }
 
-        let changes = self.book.feed.seek(|position| *position < token.position);
+        let changes = self
+            .book
+            .feed
+            .iter_skipping_while(|position| *position < token.position);
         Ok(changes.map(move |(position, change)| (self.token_at(position + 1), change)))
     }
 

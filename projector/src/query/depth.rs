@@ -51,7 +51,8 @@ pub struct Depth<'a> {
     pub truncated: bool,
 }
 
-/// Who would fill the orders. A zero address stands for anybody, whom no reserved order allows.
+/// Who would fill the orders. A zero address means an unknown account, so the orders that are
+/// reserved for a named taker or sender are left out.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Filler {
     /// The account that pays and receives.

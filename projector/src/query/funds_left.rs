@@ -1,12 +1,14 @@
-//! The makers' funds after some imagined fills, so that orders which share funds count them once.
+//! The makers' funds after some hypothetical fills, so that orders which share funds count them
+//! once.
 
 use foldhash::HashMap;
 use sra_protocol::{Movable, QueryKind, StateQuery, U256};
 
 use crate::{query::view::View, state::order::OrderRecord};
 
-/// The margin on a token's transfer limit is one part in this many of the maker's balance. At 100%
-/// a year, that is 50 minutes of interest.
+/// The margin on a token's transfer limit is one part in this many of the maker's balance. That
+/// covers about 50 minutes of interest at 100% a year, since a ten-thousandth of a year is 53
+/// minutes.
 const MARGIN_PARTS_OF_BALANCE: u64 = 10_000;
 
 /// The margin is at most one part in this many of the limit itself, because the limit may be a
@@ -60,7 +62,7 @@ impl<'a> FundsLeft<'a> {
 
     /// Returns the result that a state query would have after the fills so far.
     fn value_left(&self, query: &StateQuery) -> U256 {
-        let recorded = self.view.book.cached_answer(query);
+        let recorded = self.view.book.cached_value_or_zero(query);
         let spent = self.spent.get(&query.without_recipient());
 
         let mut taken = spent.copied().unwrap_or_default();
@@ -70,8 +72,8 @@ impl<'a> FundsLeft<'a> {
         query.after_spending(recorded, taken)
     }
 
-    /// Returns how much to hold back of a tried transfer whose token lets only a part of the
-    /// balance move. For any other query it returns zero.
+    /// Returns a safety margin for a transfer query whose simulation found that the token lets only
+    /// a part of the balance move. For any other query it returns zero.
     fn margin(&self, query: &StateQuery, recorded: U256) -> U256 {
         let QueryKind::Transfer { owner, .. } = query.without_recipient().question else {
             return U256::ZERO;
@@ -79,7 +81,7 @@ impl<'a> FundsLeft<'a> {
         let Some(limit) = Movable::from(recorded).most else {
             return U256::ZERO;
         };
-        let balance = self.view.book.cached_answer(&StateQuery {
+        let balance = self.view.book.cached_value_or_zero(&StateQuery {
             contract: query.contract,
             question: QueryKind::Balance { owner },
         });

@@ -1,4 +1,6 @@
-//! Everything that readers can ask of the state.
+//! Everything that readers can ask of the state. A *view* is an immutable copy of the state at one
+//! moment. A [`Query`](params::Query) asks for a page of orders, and is unrelated to a *state
+//! query*, which reads a value from a contract.
 //!
 //! A [`Projection`](projection::Projection) hands out [`View`](view::View)s, and most other files
 //! add the methods for one kind of question to the view.

@@ -9,7 +9,7 @@ use crate::{
     query::{
         page::Page,
         params::{MAX_SCANNED_ORDERS, Query, SortOrder, TooBroad},
-        plan::{Plan, Source},
+        plan::{QueryPlan, Source},
         view::View,
     },
     state::order::OrderRecord,
@@ -25,6 +25,7 @@ impl View {
         if plan.is_direct(query) {
             return Ok(self.page_from_index(query, &plan));
         }
+        // A class is a group of orders that a filter passes or fails as a whole. See `by_class.rs`.
         if let Some(cost) = self.cost_by_class(query)
             && cost < plan.size()
         {
@@ -71,7 +72,11 @@ impl View {
     }
 
     /// Reads the page from a source that holds just the wanted orders, in the wanted order.
-    fn page_from_index<'a>(&'a self, query: &Query, plan: &Plan<'a>) -> Page<&'a Arc<OrderRecord>> {
+    fn page_from_index<'a>(
+        &'a self,
+        query: &Query,
+        plan: &QueryPlan<'a>,
+    ) -> Page<&'a Arc<OrderRecord>> {
         let entries = match plan.source {
             Source::Facet { orders, .. } if plan.source_order == SortOrder::Hash => {
                 self.page_in_hash_order(query, orders)
@@ -111,7 +116,11 @@ impl View {
     }
 
     /// Tests every candidate, and sorts as many as the page needs.
-    fn page_by_scan<'a>(&'a self, query: &Query, plan: &Plan<'a>) -> Page<&'a Arc<OrderRecord>> {
+    fn page_by_scan<'a>(
+        &'a self,
+        query: &Query,
+        plan: &QueryPlan<'a>,
+    ) -> Page<&'a Arc<OrderRecord>> {
         let mut found: Vec<_> = self
             .candidates(plan, 0)
             .filter(|record| self.satisfies(record, query))
@@ -143,7 +152,7 @@ impl View {
     /// Returns a plan's candidates in the order of its source, without the first `skip`.
     fn candidates<'a>(
         &'a self,
-        plan: &Plan<'a>,
+        plan: &QueryPlan<'a>,
         skip: usize,
     ) -> Box<dyn Iterator<Item = &'a Arc<OrderRecord>> + 'a> {
         match plan.source {

@@ -10,7 +10,7 @@ use crate::{
     query::{page::Page, view::View},
 };
 
-/// [`View::pairs_by_activity`] looks at no more of the pairs that have listed orders.
+/// [`View::pairs_by_activity`] looks at this many of the pairs that have listed orders, at most.
 const MAX_RANKED_PAIRS: usize = 100_000;
 
 /// How busy a pair of assets is.
@@ -45,7 +45,7 @@ impl View {
         skip: usize,
         limit: usize,
     ) -> Page<(&Bytes, &Bytes)> {
-        // If only one asset is given, it is looked for in the first place.
+        // If only one asset is given, it becomes `first`, whichever argument it came in.
         let first = one.or(other);
         let second = one.and(other);
         let markets = match first {

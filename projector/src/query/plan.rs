@@ -1,4 +1,6 @@
-//! Chooses the smallest index that holds every order which a query can return.
+//! The query planner. It chooses the smallest index that holds every order which a query can
+//! return. The orders in that index are the *candidates*, and a *facet* is a set of orders that has
+//! an index.
 
 use std::sync::Arc;
 
@@ -25,7 +27,7 @@ pub(super) enum Source<'a> {
 }
 
 /// A source of candidates, and what is left to do with them.
-pub(super) struct Plan<'a> {
+pub(super) struct QueryPlan<'a> {
     pub source: Source<'a>,
     /// The order in which the source gives its candidates.
     pub source_order: SortOrder,
@@ -36,7 +38,7 @@ pub(super) struct Plan<'a> {
     pub is_exempt_from_scan_limit: bool,
 }
 
-impl<'a> Plan<'a> {
+impl<'a> QueryPlan<'a> {
     fn at_most_one(query: &Query, record: Option<&'a Arc<OrderRecord>>) -> Self {
         Self {
             source: Source::AtMostOne(record),
@@ -61,8 +63,8 @@ impl<'a> Plan<'a> {
     }
 }
 
-/// Facets of which each holds every order that a query can return.
-struct Candidates {
+/// The facets to choose from. Each of them holds every order that the query can return.
+struct UsableFacets {
     facets: Vec<Facet>,
     /// Whether their intersection is just what the query's states and indexed filters ask for.
     cover_the_query: bool,
@@ -70,9 +72,9 @@ struct Candidates {
 
 impl View {
     /// Chooses where the candidates for a query come from.
-    pub(super) fn plan(&self, query: &Query) -> Plan<'_> {
+    pub(super) fn plan(&self, query: &Query) -> QueryPlan<'_> {
         if let Some(hash) = &query.filter.hash {
-            return Plan::at_most_one(query, self.candidate_by_hash(query, hash));
+            return QueryPlan::at_most_one(query, self.candidate_by_hash(query, hash));
         }
 
         let candidates = if query.wants_only_listed() {
@@ -82,10 +84,10 @@ impl View {
         };
         let count = |facet: &&Facet| self.indexes.count(query.version, facet);
         let Some(smallest) = candidates.facets.iter().min_by_key(count) else {
-            return Plan::at_most_one(query, None);
+            return QueryPlan::at_most_one(query, None);
         };
         let Some(orders) = self.indexes.get(query.version, smallest) else {
-            return Plan::at_most_one(query, None);
+            return QueryPlan::at_most_one(query, None);
         };
 
         if let Some((maker_asset, taker_asset)) = query.filter.market()
@@ -93,7 +95,7 @@ impl View {
         {
             let markets = &self.indexes.markets;
             let Some(book) = markets.book(query.version, maker_asset, taker_asset) else {
-                return Plan::at_most_one(query, None);
+                return QueryPlan::at_most_one(query, None);
             };
             let rules_out_book_order = query.version.lists_by_hash() || query.from_seq.is_some();
             if !rules_out_book_order && book.len() <= orders.len() {
@@ -119,7 +121,7 @@ impl View {
     }
 
     /// Returns the facets for a query that only wants listed orders.
-    fn facets_for_listed(&self, query: &Query) -> Candidates {
+    fn facets_for_listed(&self, query: &Query) -> UsableFacets {
         let count = |facet: &Facet| self.indexes.count(query.version, facet);
         let mut facets = query.filter.facets(query.version);
         // A filter that every listed order passes, such as one for the only Exchange, is dropped.
@@ -133,7 +135,7 @@ impl View {
                 facets.push(Facet::Listed);
             }
         }
-        Candidates {
+        UsableFacets {
             facets,
             cover_the_query: true,
         }
@@ -141,11 +143,11 @@ impl View {
 }
 
 /// Returns the one facet for a query that wants some other state than fillable.
-fn facets_for_other_states(query: &Query) -> Candidates {
+fn facets_for_other_states(query: &Query) -> UsableFacets {
     let filter_count = query.filter.facets(query.version).len();
     let wants = |state: &State| query.states.contains(state);
     let wants_every_state = State::ALL.iter().all(wants);
-    let only = |facet, cover_the_query| Candidates {
+    let only = |facet, cover_the_query| UsableFacets {
         facets: vec![facet],
         cover_the_query,
     };
@@ -165,9 +167,9 @@ fn facets_for_other_states(query: &Query) -> Candidates {
     }
 }
 
-fn plan_from_book<'a>(query: &Query, book: &'a Tree<BookKey>) -> Plan<'a> {
+fn plan_from_book<'a>(query: &Query, book: &'a Tree<BookKey>) -> QueryPlan<'a> {
     let filters_only_the_two_assets = query.filter.facets(query.version).len() == 2;
-    Plan {
+    QueryPlan {
         source: Source::Book(book),
         source_order: SortOrder::Book,
         is_exact: filters_only_the_two_assets && !has_unindexed_tests(query),
@@ -180,7 +182,7 @@ fn plan_from_facet<'a>(
     facet: &Facet,
     orders: OrderSet<'a>,
     covers_the_query: bool,
-) -> Plan<'a> {
+) -> QueryPlan<'a> {
     let source_order = if facet.is_by_hash(query.version) {
         SortOrder::Hash
     } else {
@@ -194,7 +196,7 @@ fn plan_from_facet<'a>(
     let only_filters_one_maker =
         matches!(facet, Facet::InMemoryOf(_)) && !query.has_conditions_or_sort();
 
-    Plan {
+    QueryPlan {
         source: Source::Facet { orders, start },
         source_order,
         is_exact: covers_the_query && !has_unindexed_tests(query),

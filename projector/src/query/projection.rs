@@ -1,4 +1,5 @@
-//! Hands out the latest view, and waits for later ones.
+//! The *projection*: the handle from which readers take the latest view (an immutable copy of the
+//! state), or wait for a later one.
 
 use std::{
     collections::BTreeSet,
@@ -73,6 +74,7 @@ impl Projection {
     ) -> Option<Arc<View>> {
         let waiting = async {
             loop {
+                // Subscribing before taking the view means that no commit in between is missed.
                 let next_commit = self.0.committed.notified();
                 let view = self.view();
                 if is_ready(&view) {
@@ -201,11 +203,11 @@ impl Projection {
         self.0.latest_view.load().next_offset() == 0
     }
 
-    pub(crate) fn note_chunk(&self, offset: u64) {
+    pub(crate) fn set_last_chunk_offset(&self, offset: u64) {
         self.0.last_chunk_offset.store(offset, Relaxed);
     }
 
-    pub(crate) fn note_dropped(&self, more: DroppedEvents) {
+    pub(crate) fn add_dropped(&self, more: DroppedEvents) {
         let mut dropped = self.0.dropped.lock();
         dropped.orders += more.orders;
         dropped.blocks += more.blocks;

@@ -26,7 +26,7 @@ impl View {
         let with_orders = changed_orders().flat_map(|record| record.needs.queries());
         let recent_reads = &self.book.recent_reads;
         let read_alone = recent_reads
-            .seek(move |read| read.block_number <= number)
+            .iter_skipping_while(move |read| read.block_number <= number)
             .flat_map(|(read, ())| self.queries_about(read.contract, read.subject));
         let shared = with_orders.chain(read_alone).filter(move |query| {
             let cached = self.cached_value(query);

@@ -109,7 +109,7 @@ impl View {
     pub fn trades_from(&self, number: u64) -> impl Iterator<Item = &Arc<Trade>> {
         let trades = &self.book.trades.all;
         trades
-            .seek(move |(block_number, _)| *block_number < number)
+            .iter_skipping_while(move |(block_number, _)| *block_number < number)
             .map(|(_, trade)| trade)
     }
 

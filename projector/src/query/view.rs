@@ -24,7 +24,8 @@ pub struct View {
 
 /// Where the view stands, and the Exchanges that it knows.
 impl View {
-    /// Returns the block that the view is true at, or `None` until a watcher has written one.
+    /// Returns the last block that the view has processed, or `None` until a watcher has written
+    /// one.
     pub fn tip(&self) -> Option<Block> {
         self.book.tip()
     }
@@ -133,7 +134,7 @@ impl View {
     }
 
     /// Returns whether an open order needs a token to reach some account, and no holder of that
-    /// token was found to try the transfer with.
+    /// token was found to simulate the transfer with.
     pub fn has_untried_receipt(&self, record: &OrderRecord) -> bool {
         let is_open = !record.standing.state.is_finished();
         is_open && self.book.query_cache.has_untried(record.needs.receipts())

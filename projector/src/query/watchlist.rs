@@ -16,7 +16,7 @@ use crate::{
 
 /// The chain that the state is on.
 impl View {
-    /// Returns the recent blocks that the state has been true at, oldest first and the tip last.
+    /// Returns the recent blocks that have been the tip, oldest first and the present tip last.
     pub fn recent_blocks(&self) -> &[Block] {
         &self.book.recent_blocks.blocks
     }
@@ -46,7 +46,10 @@ impl View {
 impl View {
     /// Returns the orders in memory whose `seq` is at least this one, in admission order.
     pub fn orders_from(&self, seq: u64) -> impl Iterator<Item = &Arc<OrderRecord>> {
-        let orders = self.book.orders.seek(|earlier| *earlier < seq);
+        let orders = self
+            .book
+            .orders
+            .iter_skipping_while(|earlier| *earlier < seq);
         orders.map(|(_, record)| record)
     }
 
@@ -156,7 +159,7 @@ impl View {
     }
 }
 
-/// The volatile state queries, whose results can change without a log.
+/// The volatile state queries, whose results can change without a contract log.
 impl View {
     /// Returns all volatile queries. A query that several makers use comes once for each.
     pub fn volatile_queries(&self) -> impl Iterator<Item = &StateQuery> {

@@ -1,4 +1,4 @@
-//! Chooses and loads the whole state that a recovery starts from.
+//! Chooses and loads the *base*: the complete state that a recovery starts from.
 
 use std::cmp::Reverse;
 
@@ -29,7 +29,7 @@ pub(super) enum Base {
     Empty,
     /// The snapshot with this manifest.
     Snapshot(SnapshotManifest),
-    /// The store, which stands at this position.
+    /// The store, whose state is at this position in the log.
     Store(LogPosition),
 }
 
@@ -84,7 +84,7 @@ impl Survey {
         best.unwrap_or(Base::Empty)
     }
 
-    /// Loads the base, and notes in `loss` what its archive lacks.
+    /// Loads the base, and records in `loss` what its archive lacks.
     ///
     /// If the base is the store, that is taken out of the survey.
     pub(super) async fn load_base(

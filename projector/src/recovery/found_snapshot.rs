@@ -27,7 +27,7 @@ pub(super) struct FoundSnapshot {
 }
 
 impl FoundSnapshot {
-    /// Notes a chunk that was found at `offset`. Chunks must come in the order of the log.
+    /// Records a chunk that was found at `offset`. Chunks must come in the order of the log.
     pub fn add_chunk(&mut self, chunk: &SnapshotChunk, offset: u64) {
         let is_repeat = self.chunk_offsets.contains_key(&chunk.index);
         if is_repeat {
@@ -49,7 +49,7 @@ impl FoundSnapshot {
         }
     }
 
-    /// Notes the manifest, which was found at `offset`.
+    /// Records the manifest, which was found at `offset`.
     pub fn add_manifest(&mut self, manifest: SnapshotManifest, offset: u64) {
         self.manifest = Some(manifest);
         self.manifest_offset = offset;

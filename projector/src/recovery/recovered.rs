@@ -61,8 +61,8 @@ impl Recovered {
 
     /// Returns the lowest offset that the snapshot may be written at.
     ///
-    /// It lies past every known store, because a store that stands before a log's start takes up
-    /// the log's snapshot.
+    /// It lies past every known store, because a replica only replaces its store with the snapshot
+    /// if the store's position is before the log's start.
     pub fn first_offset(&self) -> u64 {
         self.first_offset
     }
@@ -103,8 +103,8 @@ struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    /// Opens a snapshot with a copy of the genesis. The state counts as that right after this
-    /// record.
+    /// Opens a snapshot with a copy of the genesis. The manifest says that the state is at the
+    /// offset right after this record.
     async fn begin(log: &'a dyn Log, genesis: Genesis) -> Result<Self, LogError> {
         let snapshot_id = log.end_offset().await?;
         let genesis_record = encode_whole(genesis.log_id, &Event::Genesis(genesis))?;
@@ -147,7 +147,7 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
-    /// Notes in the manifest that the next chunk is the first of the core.
+    /// Records in the manifest that the next chunk is the first of the core.
     fn begin_core(&mut self) {
         let first_chunk_offset = self.manifest.id + 1;
         self.manifest.core_index = self.manifest.piece_count;

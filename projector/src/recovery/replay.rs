@@ -135,8 +135,9 @@ impl<'a> Replay<'a> {
         self.base.position().resume_offset < self.survey.offsets.start
     }
 
-    /// Notes that an event is lost. The first time, this starts a new timeline, and makes up for
-    /// the kinds of event that later ones may rest on.
+    /// Records that an event is lost. The first time, this starts a new timeline, and applies every
+    /// known Exchange, its terms and the current rules, since the lost event may have been one of
+    /// those.
     fn diverge(&mut self) {
         if self.has_diverged {
             return;
@@ -169,10 +170,10 @@ impl<'a> Replay<'a> {
                     self.named_orders.insert(admitted.hash, State::Fillable);
                 }
             }
-            // Clients hold tokens of that timeline, which name other changes than the ones made
-            // here.
+            // The event is skipped. Clients hold sync tokens of that timeline, and those must be
+            // refused, because a diverged replay has other changes at their positions.
             Event::Timeline { .. } if self.has_diverged => return Ok(()),
-            Event::Block(update) if self.has_diverged => self.note_orders_in(update),
+            Event::Block(update) if self.has_diverged => self.collect_orders_in(update),
             _ => {}
         }
 
@@ -184,8 +185,8 @@ impl<'a> Replay<'a> {
         self.archive_retired_orders()
     }
 
-    /// Notes the orders that a block event has query results for.
-    fn note_orders_in(&mut self, update: &ChainUpdate) {
+    /// Adds the orders that a block event has query results for to `named_orders`.
+    fn collect_orders_in(&mut self, update: &ChainUpdate) {
         for result in &update.readings {
             if let Some(hash) = result.probe.own_order() {
                 // A block does not tell the state, so the order is taken to be live.
@@ -289,8 +290,7 @@ impl<'a> Replay<'a> {
         Ok(self.fold)
     }
 
-    /// Bounds the loss from the records before the log's start, for which only damaged snapshots
-    /// stand.
+    /// Bounds the loss from the records before the log's start, which only damaged snapshots cover.
     fn add_loss_before_log_start(&self, loss: &mut Loss) {
         let snapshots = &self.survey.snapshots;
 

@@ -6,7 +6,7 @@ use sra_protocol::B256;
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Loss {
-    /// The offsets of the damaged records that nothing stands for, in order.
+    /// The offsets of the damaged records that neither a snapshot nor the store covers, in order.
     pub records: Vec<u64>,
     /// Orders that are gone, and that were live by the last record which names them.
     pub named_orders: Vec<B256>,

@@ -48,6 +48,7 @@ impl StoredState {
             // sled panics on some kinds of damage.
             Err(panic) => Err(StoreError::Damaged(panic.to_string())),
         };
+        // A copy that cannot be deleted does no harm, and the next attempt tries again.
         let _ = fs::remove_dir_all(copy);
 
         result.map(Some).map_err(blame_full_disk)
@@ -98,7 +99,8 @@ impl StoredState {
     }
 }
 
-/// Turns damage that is due to a full disk into an I/O error, since the original may well be sound.
+/// Turns damage that is due to a full disk into an I/O error, since the original may well be
+/// intact.
 fn blame_full_disk(error: StoreError) -> StoreError {
     let is_disk_full = error.kind() == StoreErrorKind::DiskFull;
     match error {

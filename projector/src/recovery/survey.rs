@@ -1,4 +1,4 @@
-//! Reads a damaged log once, to learn what is left of it.
+//! The *survey*: a first pass over a damaged event log, which learns what is left of it.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -40,15 +40,15 @@ pub struct Survey {
     pub(super) exchanges: BTreeMap<Address, Exchange>,
     /// The latest terms of those Exchanges.
     pub(super) terms: BTreeMap<Address, Terms>,
-    /// No order in a snapshot has this place in admission order, or a later one.
+    /// One more than the highest `seq` of any order in a snapshot.
     pub(super) admissions: u64,
     /// Every Exchange that an order names, with that order's version.
     exchanges_of_orders: BTreeMap<Address, Version>,
 }
 
 impl Survey {
-    /// Reads a log in which empty records stand at the `lost` offsets. A store of another log is
-    /// passed over.
+    /// Reads a log that has empty placeholder records at the `lost` offsets. A store of another log
+    /// is ignored.
     pub async fn of(
         log: &dyn Log,
         network_id: u64,
@@ -84,10 +84,10 @@ impl Survey {
         let mut assembler = Assembler::default();
         while let Some(records) = scan.next_batch().await? {
             for found in &records {
-                survey.note_record(found, &mut assembler)?;
+                survey.collect_record(found, &mut assembler)?;
             }
         }
-        survey.note_store()?;
+        survey.collect_store()?;
         survey.forget_losses_without_events();
         Ok(survey)
     }
@@ -106,11 +106,11 @@ impl Survey {
         let known = self.exchanges.entry(exchange.address).or_insert(exchange);
         known.proxies = known.proxies.completed_by(exchange.proxies);
         if let Some(terms) = terms {
-            self.note_terms(terms);
+            self.collect_terms(terms);
         }
     }
 
-    fn note_record(
+    fn collect_record(
         &mut self,
         found: &Record,
         assembler: &mut Assembler,
@@ -124,13 +124,13 @@ impl Survey {
 
         match decode_event(assembler, found, self.genesis.log_id)? {
             Some(Event::Exchange(exchange)) => self.add_exchange(exchange, None),
-            Some(Event::Terms(terms)) => self.note_terms(terms),
-            Some(Event::Order(admitted)) => self.note_order(&admitted.order),
+            Some(Event::Terms(terms)) => self.collect_terms(terms),
+            Some(Event::Order(admitted)) => self.collect_order(&admitted.order),
             Some(Event::Snapshot(manifest)) => {
                 let snapshot = self.snapshots.entry(manifest.id).or_default();
                 snapshot.add_manifest(manifest, found.offset);
             }
-            Some(Event::SnapshotPiece(chunk)) => self.note_chunk(*chunk, found.offset)?,
+            Some(Event::SnapshotPiece(chunk)) => self.collect_chunk(*chunk, found.offset)?,
             _ => {}
         }
         Ok(())
@@ -146,15 +146,15 @@ impl Survey {
         is_at_last_folded_offset && !matches_fingerprint(found, store.position.last_record_xxh3)
     }
 
-    fn note_chunk(&mut self, chunk: SnapshotChunk, offset: u64) -> Result<(), RecoveryError> {
+    fn collect_chunk(&mut self, chunk: SnapshotChunk, offset: u64) -> Result<(), RecoveryError> {
         let snapshot = self.snapshots.entry(chunk.id).or_default();
         snapshot.add_chunk(&chunk, offset);
 
         match chunk.content {
-            Content::Summary(summary) => self.note_exchanges(&summary.exchanges, &summary.terms),
-            Content::Orders(orders) => self.note_kept_orders(&orders),
+            Content::Summary(summary) => self.collect_exchanges(&summary.exchanges, &summary.terms),
+            Content::Orders(orders) => self.collect_kept_orders(&orders),
             Content::Finished(orders) => {
-                self.note_kept_orders(&orders);
+                self.collect_kept_orders(&orders);
                 self.archive.merge(orders)?;
             }
             _ => {}
@@ -162,8 +162,8 @@ impl Survey {
         Ok(())
     }
 
-    fn note_store(&mut self) -> Result<(), RecoveryError> {
-        // The store is taken out for the while, so that methods of the survey can be called.
+    fn collect_store(&mut self) -> Result<(), RecoveryError> {
+        // The store is taken out temporarily, so that methods of the survey can be called.
         let Some(store) = self.store.take() else {
             return Ok(());
         };
@@ -172,7 +172,7 @@ impl Survey {
         let lost_end = self.offsets.end..store.position.next_offset;
         self.lost.extend(lost_end);
 
-        self.note_exchanges(&store.fold.book.exchanges, &store.fold.book.terms);
+        self.collect_exchanges(&store.fold.book.exchanges, &store.fold.book.terms);
         for page in store.archive.all_pages() {
             self.archive.merge(page?)?;
         }
@@ -181,7 +181,7 @@ impl Survey {
         Ok(())
     }
 
-    fn note_exchanges(&mut self, exchanges: &[Exchange], all_terms: &[Terms]) {
+    fn collect_exchanges(&mut self, exchanges: &[Exchange], all_terms: &[Terms]) {
         for exchange in exchanges {
             let terms = all_terms
                 .iter()
@@ -190,18 +190,18 @@ impl Survey {
         }
     }
 
-    fn note_terms(&mut self, terms: Terms) {
+    fn collect_terms(&mut self, terms: Terms) {
         self.terms.insert(terms.exchange, terms);
     }
 
-    fn note_kept_orders(&mut self, orders: &[KeptOrder]) {
+    fn collect_kept_orders(&mut self, orders: &[KeptOrder]) {
         for kept in orders {
-            self.note_order(&kept.order);
+            self.collect_order(&kept.order);
             self.admissions = self.admissions.max(kept.seq + 1);
         }
     }
 
-    fn note_order(&mut self, order: &Order) {
+    fn collect_order(&mut self, order: &Order) {
         self.exchanges_of_orders
             .insert(order.exchange, order.version);
     }

@@ -1,4 +1,5 @@
-//! Reads the log for one replica, and loads a snapshot first where that is quicker or necessary.
+//! Reads the event log for one replica (one process's copy of the state), and loads a snapshot
+//! first where that is quicker or necessary.
 
 use std::{collections::VecDeque, time::Duration};
 
@@ -60,13 +61,15 @@ impl Feeder {
         }
     }
 
-    /// Makes the feeder send every record, and load a snapshot only if the log lacks some.
+    /// Makes the feeder send every record. It then loads a snapshot only if the log has dropped
+    /// records, and not as a shortcut.
     pub fn without_shortcut(mut self) -> Self {
         self.prefers_snapshot = false;
         self
     }
 
-    /// Feeds the replica until its receiver is dropped, and outlasts a log that is unavailable.
+    /// Feeds the replica until its receiver is dropped, and retries for as long as the log is
+    /// unavailable.
     ///
     /// It fails if the log is not the replica's, or has lost something that the replica needs.
     pub async fn run(mut self) -> Result<(), LogError> {
@@ -87,8 +90,8 @@ impl Feeder {
         match error {
             LogError::Unavailable(_) => true,
             LogError::Unusable(_) => false,
-            // Records also go missing when a compaction overtakes the reader. That shows in a start
-            // offset that has moved.
+            // Records also go missing when a compaction overtakes the reader. Then the log's start
+            // offset has moved, and a retry succeeds by loading the snapshot.
             LogError::Damaged { .. } => match self.link.log.start_offset().await {
                 Ok(log_start) => log_start > self.log_start,
                 Err(_) => true,
@@ -114,6 +117,8 @@ impl Feeder {
         if is_archive_small {
             send_archive(&mut self.archive, &self.link).await?;
         }
+        // `biased` polls the tail first each time, so that new records go before the archive's
+        // chunks.
         tokio::try_join!(
             biased;
             self.tail.follow(&self.link, self.log_start),

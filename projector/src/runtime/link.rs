@@ -1,4 +1,4 @@
-//! What joins a log to a replica, and the ways in which reading it can stop.
+//! The channel from the event log to a replica, and the ways in which reading it can stop.
 
 use std::sync::Arc;
 

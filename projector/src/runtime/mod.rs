@@ -1,4 +1,5 @@
-//! Runs the fold on a log.
+//! Runs the fold, which applies the events of the event log to the state. A *feeder* reads the log,
+//! and a *replica* holds one process's copy of the state.
 //!
 //! ```text
 //! log ──► Feeder ──── Work ────► Replica ──┬──► Projection (readers)

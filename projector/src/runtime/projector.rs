@@ -134,8 +134,8 @@ impl Projector {
         self.replica.projection()
     }
 
-    /// Folds the log until `stop` completes, and then flushes the store. It outlasts a log that is
-    /// unavailable.
+    /// Folds the log until `stop` completes, and then flushes the store. It retries for as long as
+    /// the log is unavailable.
     pub async fn run(self, stop: impl Future<Output = ()>) -> Result<(), ProjectorError> {
         let Self {
             mut replica,
@@ -179,6 +179,7 @@ impl Projector {
                 "the store was not flushed; the next start replays more of the log"
             );
         }
+        // Errors are returned only now, so that the store is flushed in any case.
         fold_result?;
         feeder_result?;
         Ok(())
@@ -208,7 +209,8 @@ async fn load_or_set_aside(
         aside = %aside.display(),
         "setting the store aside and rebuilding it from the log"
     );
-    // Only the latest damaged store is kept, so that repeated damage cannot fill the disk.
+    // Only the latest damaged store is kept, so that repeated damage cannot fill the disk. The
+    // removal fails if there is no earlier one, and any other failure shows in the rename.
     let _ = std::fs::remove_dir_all(&aside);
     std::fs::rename(dir, &aside).map_err(|error| StoreError::Io(error.to_string()))?;
     load(dir, genesis, end_offset).await
@@ -219,7 +221,8 @@ async fn load(dir: &Path, genesis: Genesis, end_offset: u64) -> Result<Loaded, S
     let loading = spawn_blocking(move || {
         let telemetry = Telemetry::new(genesis.network_id);
         let table = SledTable::open(&dir)?;
-        let writer = WriterThread::start(table, move |error| telemetry.note_store_failure(error))?;
+        let writer =
+            WriterThread::start(table, move |error| telemetry.report_store_failure(error))?;
         let replica = Replica::load(writer.table().clone(), genesis, end_offset)?;
         Ok(Loaded {
             replica,

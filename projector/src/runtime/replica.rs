@@ -1,4 +1,5 @@
-//! One copy of a network's state: it folds records, and commits and publishes the result.
+//! A *replica*: one copy of a network's state. It folds (applies) the event log's records, writes
+//! the result to the store, and publishes it to readers as an immutable view.
 
 use std::sync::Arc;
 
@@ -22,8 +23,9 @@ use crate::{
 /// About how many items a snapshot chunk has.
 const ITEMS_PER_CHUNK: usize = 200;
 
-/// A rebuild publishes no view while it has more records than this to go, because each view would
-/// make the fold copy much of the state.
+/// A replica that starts from an empty store publishes no view while it has more records than this
+/// to go. A view shares the state's tree nodes, so each one would make the next batch copy many of
+/// them.
 const FAR_BEHIND_RECORDS: u64 = 20_000;
 
 /// A new state that is being built from a snapshot's core.
@@ -46,8 +48,9 @@ pub struct Replica {
     position: LogPosition,
     projection: Projection,
     telemetry: Telemetry,
-    /// The records below this offset are history, which the metrics have counted before.
-    news_from_offset: u64,
+    /// The log's end offset when the replica was loaded. The metrics do not count the records below
+    /// it, since an earlier run has counted those.
+    end_offset_at_load: u64,
     restoring: Restoring,
     /// Set from when a snapshot's core is installed until its archive has been loaded.
     archive_loader: Option<ArchiveLoader>,
@@ -56,12 +59,12 @@ pub struct Replica {
 impl Replica {
     /// Loads the state that `table` holds for this log. An empty table gives an empty state.
     ///
-    /// `news_from_offset` should be the log's end offset. The metrics do not count the events
+    /// `end_offset_at_load` should be the log's end offset. The metrics do not count the events
     /// before it, since an earlier run has counted those.
     pub fn load(
         table: Arc<dyn Table>,
         genesis: Genesis,
-        news_from_offset: u64,
+        end_offset_at_load: u64,
     ) -> Result<Self, StoreError> {
         let mut store = Store::new(table, genesis);
         let telemetry = Telemetry::new(genesis.network_id);
@@ -78,7 +81,7 @@ impl Replica {
             position,
             projection,
             telemetry,
-            news_from_offset,
+            end_offset_at_load,
             restoring: Restoring::default(),
             archive_loader: None,
         })
@@ -135,21 +138,22 @@ impl Replica {
             Ok(())
         };
         let decoding = pipeline(records.len(), decode_all, |(record, decoded)| {
-            // A folded record is only read again because it is a part of an incomplete event.
+            // This record was folded before the restart, so it is skipped. It was read again only
+            // to let the assembler complete an event that spans several records.
             if record.offset < self.position.next_offset {
                 return;
             }
             match decoded {
                 Decoded::Event(event) => {
                     let stats = self.fold.apply(event);
-                    if record.offset >= self.news_from_offset {
+                    if record.offset >= self.end_offset_at_load {
                         event_stats.push(stats);
                     }
                 }
                 Decoded::Nothing => {
                     let is_snapshot_chunk = record::chunk_id(&record.payload).is_some();
                     if is_snapshot_chunk {
-                        self.projection.note_chunk(record.offset);
+                        self.projection.set_last_chunk_offset(record.offset);
                     }
                 }
                 Decoded::Stray => self.telemetry.count_stray(record),
@@ -185,15 +189,16 @@ impl Replica {
         if effects.dropped != DroppedEvents::default() {
             self.telemetry
                 .count_dropped(effects.dropped, position.next_offset);
-            self.projection.note_dropped(effects.dropped);
+            self.projection.add_dropped(effects.dropped);
         }
 
         // The log has everything, so readers need not wait for the store. The exception is an order
-        // that leaves memory, which they can only find there.
+        // that leaves memory. Readers can only find that in the archive, so it is written before
+        // the view is published.
         self.archive_retired_orders(&effects);
 
         let book = &self.fold.book;
-        let records_to_go = self.news_from_offset.saturating_sub(position.next_offset);
+        let records_to_go = self.end_offset_at_load.saturating_sub(position.next_offset);
         let publish = || {
             if !self.projection.is_at_start() {
                 self.projection
@@ -303,8 +308,8 @@ impl Replica {
 
 /// Writes to the store, unless an earlier write has failed.
 ///
-/// A failure is only reported. The store stays whole at its last commit, the replica serves on from
-/// memory, and the next start replays more of the log.
+/// A failure is logged and not returned. The store stays consistent at its last commit, the replica
+/// serves on from memory, and the next start replays more of the log.
 fn try_write(
     store: &mut Store,
     telemetry: &Telemetry,
@@ -315,6 +320,6 @@ fn try_write(
     }
     if let Err(error) = write(store) {
         store.archive.mark_behind();
-        telemetry.note_store_failure(&error);
+        telemetry.report_store_failure(&error);
     }
 }

@@ -29,12 +29,13 @@ pub(super) struct Tail {
     next_offset: u64,
     /// The furthest record that has been read.
     last_known: Option<KnownRecord>,
-    /// Before this offset, a record with another log's id is known to be a stray in this log.
+    /// Before this offset, a record with another log's id is known to be a *stray*: a foreign
+    /// record in the right log, and not a sign that the log was replaced.
     strays_until: u64,
 }
 
 impl Tail {
-    /// Starts where a state at this position needs the log from.
+    /// Starts at the first record that a state at this position needs.
     pub fn at(position: LogPosition) -> Self {
         let last_offset = position.next_offset.checked_sub(1);
         let last_known = last_offset.map(|offset| KnownRecord {

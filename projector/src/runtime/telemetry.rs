@@ -98,7 +98,7 @@ impl Telemetry {
     }
 
     /// Logs a failed write to the store, and raises its gauge.
-    pub fn note_store_failure(&self, error: &StoreError) {
+    pub fn report_store_failure(&self, error: &StoreError) {
         tracing::error!(%error, "serving from memory; restart once the disk is mended");
         self.store_failed.set(1);
     }
@@ -106,8 +106,8 @@ impl Telemetry {
     /// Counts and logs a record that is not of this log.
     pub fn count_stray(&self, stray: &Record) {
         self.strays.increment(1);
-        // An empty record is a transaction's marker, or stands for a stray in a copy of the log.
-        // An operator would find nothing in it to look into.
+        // An empty record is a transaction's marker, or a placeholder for a stray in a copy of the
+        // log. An operator would find nothing in it to look into.
         if !stray.payload.is_empty() {
             tracing::warn!(
                 offset = stray.offset,

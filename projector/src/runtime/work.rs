@@ -16,6 +16,8 @@ pub enum Work {
     /// The core is complete. Replace the present state with the new one.
     Install(SnapshotManifest),
     /// Take in one chunk of the snapshot's archive, which holds its finished orders and its feed.
+    ///
+    /// "Past" is the archive's earlier name, which is kept here for compatibility.
     Past(Record),
     /// The archive is complete. Make its changes available in the feed.
     PastEnds,

@@ -1,4 +1,5 @@
-//! Takes in a snapshot's finished orders and changes, while the fold goes on from its core.
+//! Loads a snapshot's *archive* (its finished orders and its change feed), while the replica
+//! already serves from the snapshot's *core* (the live state).
 
 use std::sync::Arc;
 
@@ -62,8 +63,8 @@ impl ArchiveLoader {
 
             let found = self.orders.find(book, archive, kept.hash);
             let (Ok(Some(order)), Some(block)) = (found, block) else {
-                // The order is past its retention here, so the feed is complete only after this
-                // change.
+                // The order is past its retention here, or the store has failed, so this change
+                // cannot be served. The floor moves past it.
                 self.floor = kept.position + 1;
                 continue;
             };

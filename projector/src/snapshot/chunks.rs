@@ -1,4 +1,5 @@
-//! Reads a snapshot's chunks from among the log's other records.
+//! Reads a snapshot's chunks from among the event log's other records. A *chunk* is one record of a
+//! snapshot. Messages and some released names call it a "piece".
 
 use std::ops::Range;
 
@@ -18,8 +19,8 @@ pub(crate) struct ChunkReader {
     snapshot_id: u64,
     /// The indexes of the chunks that are yet to be found.
     indexes: Range<u64>,
-    /// A reader that stands at `offset`. It is `None` at first, and after a read that did not end
-    /// well.
+    /// A reader whose next record is at `offset`. It is `None` at first, and after a read that
+    /// failed or was cancelled.
     reader: Option<Box<dyn LogReader>>,
 }
 

@@ -1,4 +1,4 @@
-//! Writes snapshots into the log, finds them there, and drops the records that they stand for.
+//! Writes snapshots into the log, finds them there, and drops the records that they cover.
 //!
 //! A snapshot is the whole state at one offset. It is written into the log itself while the relayer
 //! serves on, so other events may lie between its records. Those records are, in this order:
@@ -10,8 +10,8 @@
 //! | The chunks of the *core* | All that a replica needs to serve the live book |
 //! | The manifest | Says where the chunks are, and which offset the state is at |
 //!
-//! The manifest is written only after every chunk has been read back, and a snapshot without one
-//! counts for nothing. So a crash at any moment, or two writers at once, lose nothing.
+//! The manifest is written only after every chunk has been read back, and a snapshot without a
+//! manifest is ignored. So a crash at any moment, or two writers at once, lose nothing.
 //!
 //! A new replica loads the core first and can then serve. A large archive follows in the
 //! background.

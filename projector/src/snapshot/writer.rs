@@ -1,4 +1,4 @@
-//! Writes a snapshot into the log while the fold goes on.
+//! Writes a snapshot into the event log while the relayer goes on applying events.
 
 use std::{sync::Arc, time::Duration};
 
@@ -80,11 +80,12 @@ pub async fn write(
 
     let mut writer = Writer::begin(journal, projection).await?;
 
-    // The finished orders come first, so that no view is held for as long as they take.
+    // The finished orders come first, because they take long, and holding a view all that time
+    // would keep its memory from being freed.
     let time_at_start = writer.caught_up_view().await?.book.timestamp();
     writer.append_finished_orders().await?;
 
-    // This view is the state that the snapshot stands for.
+    // This view is the state that the snapshot holds.
     let view = writer.caught_up_view().await?;
     let position = view.position;
     let earliest_time = time_at_start.min(view.book.timestamp());
@@ -212,7 +213,7 @@ impl<'a> Writer<'a> {
             self.pause().await;
 
             self.last_offset = self.journal.append_records(vec![record]).await?;
-            // Waiting for the log is no work.
+            // The wait for the log must not count as computing time in the next pause.
             self.busy_since = Instant::now();
         }
         Ok(())
@@ -240,7 +241,7 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
-    /// Appends the manifest, which makes the snapshot count, and waits until the projection has it.
+    /// Appends the manifest, which makes the snapshot valid, and waits until the projection has it.
     async fn append_manifest(&mut self, manifest: SnapshotManifest) -> Result<(), SnapshotError> {
         let record = self.journal.encode_whole(&Event::Snapshot(manifest))?;
         self.last_offset = self.journal.append_records(vec![record]).await?;

@@ -1,4 +1,5 @@
-//! The whole state of one network's order book.
+//! The whole state of one network's order book. Variables of its type, [`BookState`], are called
+//! `book`.
 
 use std::sync::Arc;
 
@@ -78,7 +79,8 @@ fn hash_prefix(hash: &B256) -> u64 {
     u64::from_le_bytes(std::array::from_fn(|index| hash[index]))
 }
 
-/// Notes that a value about `subject` in `contract` was cached at a block.
+/// Says that a value about `subject` (an account or a token id) in `contract` was cached at a
+/// block.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct RecentRead {
     pub block_number: u64,
@@ -86,9 +88,10 @@ pub(crate) struct RecentRead {
     pub subject: B256,
 }
 
-/// Everything that the fold has made of the log so far.
+/// The state after all the events that have been applied so far.
 ///
-/// Each collection is persistent, so cloning the state is O(1). That is how a view is taken.
+/// Each collection is persistent, so cloning the state is O(1). A [`View`](crate::View), which
+/// readers query, is such a clone.
 #[derive(Clone, Default)]
 pub(crate) struct BookState {
     pub counters: Counters,
@@ -118,7 +121,8 @@ pub(crate) struct BookState {
     /// The change feed, by position. Before [`BookState::feed_complete_from`] it holds only each
     /// order's last change.
     pub feed: Tree<u64, Arc<Change>>,
-    /// From this position on, the feed has the last change of every order.
+    /// The oldest position that a client can sync from. No order's last change is missing from
+    /// there on.
     pub feed_floor: u64,
     pub timelines: Timelines,
     /// Whether the state comes from a snapshot whose finished orders and changes are still being
@@ -151,7 +155,7 @@ pub(crate) struct BookState {
 
 // Looking things up.
 impl BookState {
-    /// Returns the block that the state is true at, or `None` before the first block event.
+    /// Returns the last block that has been processed, or `None` before the first block event.
     pub fn tip(&self) -> Option<Block> {
         self.recent_blocks.tip()
     }
@@ -197,7 +201,7 @@ impl BookState {
 
     /// Returns the cached result of a shared state query. Every query of an order in memory has
     /// one, and any other query gives zero.
-    pub fn cached_answer(&self, query: &StateQuery) -> U256 {
+    pub fn cached_value_or_zero(&self, query: &StateQuery) -> U256 {
         match self.query_cache.get(query) {
             Some(cached) => cached.value,
             None => U256::ZERO,
@@ -225,7 +229,7 @@ impl BookState {
             record.standing.filled,
             record.cancelled,
             self.timestamp(),
-            |query: &StateQuery| self.cached_answer(query),
+            |query: &StateQuery| self.cached_value_or_zero(query),
         );
         if self.removals.reason(&record.hash).is_some() {
             on_chain.removed()
@@ -239,7 +243,7 @@ impl BookState {
         let earlier = one.min(other);
         let later = one.max(other);
         self.by_expiry
-            .seek(|key| key.value <= earlier)
+            .iter_skipping_while(|key| key.value <= earlier)
             .take_while(move |(key, ())| key.value <= later)
             .map(|(key, ())| key.seq)
     }
@@ -251,7 +255,7 @@ impl BookState {
         block_number: Option<u64>,
     ) -> impl Iterator<Item = &Arc<OrderRecord>> {
         self.by_last_block
-            .seek(move |key| Some(key.value) <= block_number)
+            .iter_skipping_while(move |key| Some(key.value) <= block_number)
             .filter_map(|(key, ())| self.orders.get(&key.seq))
     }
 
@@ -263,14 +267,17 @@ impl BookState {
 
 // Keeping track of the values that a reorg could take back.
 impl BookState {
-    /// Caches a value that does not come with a new order, and notes it in `recent_reads`.
+    /// Caches a value that does not come with a new order, and adds it to `recent_reads`.
     pub fn cache_as_recent(&mut self, query: &StateQuery, cached: CachedValue) {
-        self.note_recent(query, cached.read_at);
+        self.track_for_reorg(query, cached.read_at);
         self.query_cache.set(query, cached);
     }
 
-    /// Notes that a query was read at a block, unless no fork can lie before that block.
-    pub fn note_recent(&mut self, query: &StateQuery, read_at: u64) {
+    /// Adds a read to `recent_reads`, so that a watcher repeats it if a reorg orphans its block.
+    ///
+    /// A read at or before the oldest recent block is skipped, because after a reorg that deep, a
+    /// watcher reads everything again.
+    pub fn track_for_reorg(&mut self, query: &StateQuery, read_at: u64) {
         if Some(read_at) <= self.recent_blocks.oldest_number() {
             return;
         }
@@ -282,7 +289,7 @@ impl BookState {
         self.recent_reads.insert(read, ());
     }
 
-    /// Forgets the reads at blocks that no fork can lie before any more.
+    /// Forgets the reads at or before the oldest recent block.
     pub fn trim_recent_reads(&mut self) {
         let oldest_kept = self.recent_blocks.oldest_number();
         let reads = self.recent_reads.clone();

@@ -16,9 +16,11 @@ pub const FEED_CHANGES: usize = 200_000;
 /// One change of one order's status.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Change {
-    /// The order that changed.
+    /// The order that changed. The name is kept for compatibility, and elsewhere this is the stored
+    /// order.
     pub placed: Arc<StoredOrder>,
-    /// The order's status after the change.
+    /// The order's status after the change. The name is kept for compatibility, and elsewhere this
+    /// is `status`.
     pub standing: OrderStatus,
     /// What brought the change about.
     pub cause: Cause,
@@ -44,7 +46,7 @@ pub struct SyncToken {
     /// The id of the timeline that the last of those changes belongs to. A log's first timeline has
     /// the log's id.
     pub log_id: u32,
-    /// How many changes the feed had had.
+    /// How many changes came before this state, which is also the position of the next change.
     pub position: u64,
 }
 

@@ -1,4 +1,4 @@
-//! An order as the fold holds it.
+//! An order as the state holds it in memory.
 
 use std::{ops::Deref, sync::Arc};
 
@@ -26,6 +26,8 @@ pub struct StoredOrder {
     /// The block at which admission checked the order.
     pub admitted_at: Block,
     /// The shared state queries that the order's status depends on, such as its maker's balance.
+    ///
+    /// The name is kept for compatibility. Elsewhere these are the order's `dependencies`.
     pub needs: Arc<Dependencies>,
 }
 
@@ -47,7 +49,7 @@ impl StoredOrder {
         self.own_queries().into_iter().chain(shared)
     }
 
-    /// Returns whether the order depends on a value that can change without a log.
+    /// Returns whether the order depends on a value that can change without a contract log.
     pub(crate) fn has_volatile_queries(&self) -> bool {
         self.needs.volatile_queries().next().is_some()
     }
@@ -59,16 +61,21 @@ impl StoredOrder {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct OrderRecord {
     /// The fixed part, which all of the order's records and feed changes share.
+    ///
+    /// The name is kept for compatibility. Elsewhere this is the stored order.
     pub placed: Arc<StoredOrder>,
     /// The order's status by the block's time. [`OrderStatus::at_time`] applies the wall clock.
     ///
     /// Its `filled` is the amount that the Exchange reported. Its other fields are derived.
+    ///
+    /// The name is kept for compatibility. Elsewhere this is the `status`.
     pub standing: OrderStatus,
     /// The value of the Exchange's `cancelled` for this order.
     pub cancelled: U256,
     /// The number of the block at which `filled` and `cancelled` were last recorded.
     pub read_at: u64,
-    /// The number of the block since which the order is known to be finished.
+    /// The number of the block since which the order is known to be finished, or `None` while it is
+    /// open.
     pub finished_at: Option<u64>,
     /// The order's fills and cancels, oldest first.
     ///
@@ -173,7 +180,7 @@ impl OrderRecord {
             return false;
         }
 
-        // The first rules put an activity last, whatever its block.
+        // The oldest rules put an activity last, whatever its block.
         let index = if rules == Rules::Inferred {
             self.history.len()
         } else {

@@ -1,4 +1,4 @@
-//! How far into the log a state has been folded.
+//! How far into the event log a state has come.
 
 use serde::{Deserialize, Serialize};
 use sra_events::{log::Record, record, snapshot::SnapshotManifest};

@@ -81,7 +81,8 @@ pub(crate) struct QueryCache {
     values: Tree<Key, CachedValue>,
     by_contract: Tree<Address, ContractQueries>,
     templates: Arc<Mutex<Interner<Arc<StateQuery>>>>,
-    /// The receipt queries for which no real amount could be tried.
+    /// The receipt queries (can this account receive that token?) for which no transfer of a real
+    /// amount could be simulated.
     untried_receipts: Tree<Key>,
     /// The copy that [`QueryCache::sorted`] makes. Any change clears it.
     sorted: OnceLock<Arc<[(StateQuery, CachedValue)]>>,
@@ -99,8 +100,8 @@ impl QueryCache {
         self.values.get_by(|key| wanted.locate(key))
     }
 
-    /// Returns whether any of these receipts could not be tried with a real amount. It costs
-    /// nothing while the cache has no such receipt.
+    /// Returns whether any of these receipt queries could not be simulated with a real amount. It
+    /// costs nothing while the cache has no such receipt.
     pub fn has_untried(&self, mut receipts: impl Iterator<Item = StateQuery>) -> bool {
         if self.untried_receipts.is_empty() {
             return false;
@@ -127,8 +128,8 @@ impl QueryCache {
         self.insert(self.key_of(query), cached);
     }
 
-    /// Fills an empty cache from a list of changes, oldest first. The last change of each key
-    /// counts, and `None` means that the key was removed.
+    /// Fills an empty cache from a list of changes, oldest first. The last change of each key wins,
+    /// and `None` is a tombstone that removes the key.
     pub fn load(&mut self, mut changes: Vec<(Key, Option<CachedValue>)>) {
         // The sort is stable, so each key's changes stay in their order.
         changes.sort_by(|(one, _), (other, _)| one.cmp(other));
@@ -210,7 +211,7 @@ impl QueryCache {
                 .then_with(|| key.template.contract.cmp(&contract))
         };
         self.values
-            .seek(move |key| locate(key).is_lt())
+            .iter_skipping_while(move |key| locate(key).is_lt())
             .take_while(move |(key, _)| locate(key).is_eq())
             .map(|(key, _)| key.to_query())
     }
@@ -230,7 +231,7 @@ impl QueryCache {
             Ordering::Equal => Some(key.template.contract) <= previous,
             Ordering::Greater => false,
         };
-        let (key, _) = self.values.seek(is_passed).next()?;
+        let (key, _) = self.values.iter_skipping_while(is_passed).next()?;
         (key.subject == subject).then_some(key.template.contract)
     }
 

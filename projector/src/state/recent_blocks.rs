@@ -1,4 +1,5 @@
-//! The blocks that the state has followed, as far back as a reorg can be followed cheaply.
+//! The latest blocks that the state has processed. After a reorg that forks among them, a watcher
+//! reads again only what was recorded after the fork. After a deeper one, it reads everything.
 
 use std::sync::Arc;
 
@@ -15,27 +16,30 @@ pub const HISTORY_BLOCKS: u64 = 256;
 /// a rollup's blocks become final soon after.
 pub const HISTORY_SECONDS: u64 = 900;
 
-/// Deeper than [`HISTORY_BLOCKS`], one block in each span of this length is enough to go back to.
+/// Beyond the latest [`HISTORY_BLOCKS`], only one block is kept for each span of this many seconds.
+/// That bounds the list on a fast chain, and a reorg only has to go back a little further.
 const THINNED_SECONDS: u64 = 10;
 
 /// If more ranges than this lack their activity, the two oldest are joined into one.
 const MAX_LACKING_RANGES: usize = 64;
 
-/// The recent part of the chain that the state is true on.
+/// The recent part of the chain that the state follows.
 #[derive(Clone, Default)]
 pub(crate) struct RecentBlocks {
-    /// The blocks that the state has been true at, oldest first. The last is the tip.
+    /// The blocks that have been the state's tip, oldest first. The last is the tip.
     pub blocks: Arc<Vec<Block>>,
-    /// The numbers and hashes of blocks that the watcher passed between those, oldest first.
+    /// The numbers and hashes of the blocks in between, which were never the tip, oldest first.
     pub passed: Arc<Vec<(u64, B256)>>,
     /// The blocks whose fills and cancels the orders' histories still lack, oldest first.
     pub lacking: Arc<Vec<BlockRange>>,
 }
 
+/// Returns whether a block lies at least [`HISTORY_BLOCKS`] behind the tip.
 fn is_deep(block: &Block, tip: &Block) -> bool {
     tip.number.saturating_sub(block.number) >= HISTORY_BLOCKS
 }
 
+/// Returns whether a block is at least [`HISTORY_SECONDS`] older than the tip.
 fn is_old(block: &Block, tip: &Block) -> bool {
     tip.timestamp.saturating_sub(block.timestamp) >= HISTORY_SECONDS
 }
@@ -46,7 +50,7 @@ impl RecentBlocks {
         self.blocks.last().copied()
     }
 
-    /// Returns the number of the oldest block. No fork that is followed cheaply lies before it.
+    /// Returns the number of the oldest block, or `None` before the first block event.
     pub fn oldest_number(&self) -> Option<u64> {
         self.blocks.first().map(|block| block.number)
     }
@@ -115,18 +119,20 @@ impl RecentBlocks {
         passed.retain(|(number, _)| new_tip.number.saturating_sub(*number) < HISTORY_BLOCKS);
     }
 
-    /// Drops the blocks that are deeper than [`HISTORY_BLOCKS`], as the first rules do.
+    /// Drops the blocks that are deeper than [`HISTORY_BLOCKS`], as `Rules::Inferred` does.
     ///
-    /// Returns the block number up to which finished orders may leave memory.
+    /// Returns the block number up to which finished orders may leave memory, or `None` if the
+    /// chain is too short for any to leave.
     pub fn trim_by_count(&mut self, tip: Block) -> Option<u64> {
         Arc::make_mut(&mut self.blocks).retain(|block| !is_deep(block, &tip));
         tip.number.checked_sub(HISTORY_BLOCKS)
     }
 
     /// Drops the blocks that are both deep and old, as the later rules do. A block up to
-    /// `crowded_until` only has to be deep, because too many finished orders wait behind it.
+    /// `crowded_until` only has to be deep, because too many finished orders are in memory.
     ///
-    /// Returns the block number up to which finished orders may leave memory.
+    /// Returns the block number up to which finished orders may leave memory, or `None` if no block
+    /// has aged out.
     pub fn trim_by_time(&mut self, tip: Block, crowded_until: Option<u64>) -> Option<u64> {
         let has_aged_out = |block: &Block| {
             let is_crowded = Some(block.number) <= crowded_until;
@@ -134,7 +140,8 @@ impl RecentBlocks {
         };
         let blocks = Arc::make_mut(&mut self.blocks);
 
-        // The newest of those blocks stays, so that the rest reach at least as far as promised.
+        // The newest of those blocks stays, so that the list still spans all of `HISTORY_BLOCKS`
+        // and `HISTORY_SECONDS`.
         let mut horizon = None;
         if let Some(index) = blocks.iter().rposition(has_aged_out) {
             horizon = Some(blocks[index].number);
@@ -146,7 +153,7 @@ impl RecentBlocks {
         horizon
     }
 
-    /// Notes that the histories now have the activity of these blocks.
+    /// Records that the histories now have the activity of these blocks.
     ///
     /// Returns false, and changes nothing, unless a lacking range starts where `fetched` does.
     pub fn mark_backfilled(&mut self, fetched: BlockRange) -> bool {

@@ -76,7 +76,7 @@ impl Removals {
 
     fn keys_for(&self, reason: RemovalReason) -> impl Iterator<Item = &ExpiryKey> {
         self.by_expiry
-            .seek(move |key| key.reason < reason)
+            .iter_skipping_while(move |key| key.reason < reason)
             .map(|(key, ())| key)
             .take_while(move |key| key.reason == reason)
     }

@@ -23,7 +23,7 @@ impl Timelines {
             return;
         }
         let timelines = Arc::make_mut(&mut self.0);
-        // A timeline without a change has no token in this history.
+        // A timeline that has had no change is dropped, since no valid token carries its id.
         timelines.retain(|timeline| timeline.after < changes);
         timelines.push(Timeline::new(id, changes));
         if timelines.len() > MAX_TIMELINES {

@@ -14,7 +14,7 @@ pub const MAX_TRADES: usize = 1_000_000;
 /// A trade's block number and log index, which sort trades in the chain's order.
 pub(crate) type TradeKey = (u64, u64);
 
-/// A set of trades that has an index.
+/// A set of trades that has an index, such as all trades of one maker.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum TradeFacet {
     All,
@@ -94,7 +94,7 @@ impl Trades {
     pub fn pairs(&self, version: Version) -> impl Iterator<Item = TradedPair<'_>> {
         // A version's pairs lie together, right after its `All`.
         self.indexes
-            .seek(move |key| *key <= (version, TradeFacet::All))
+            .iter_skipping_while(move |key| *key <= (version, TradeFacet::All))
             .map_while(move |((index_version, facet), index)| match facet {
                 TradeFacet::Pair(lower, higher) if *index_version == version => Some(TradedPair {
                     assets: [lower, higher],

@@ -1,7 +1,8 @@
 //! The volatile state queries, by the maker whose orders depend on them.
 //!
-//! A query is *volatile* if its result can change without a log to announce it, as that of a static
-//! call or a contract signature can. A watcher has to read such queries again at every block.
+//! A query is *volatile* if its result can change without a contract log to announce it, as that of
+//! a static call or a contract signature can. A watcher has to read such queries again at every
+//! block.
 
 use sra_protocol::{Address, StateQuery};
 
@@ -29,7 +30,7 @@ impl VolatileQueries {
     /// Returns the queries that sort after `after`, or all of them for `None`, in ascending order.
     pub fn after(&self, after: Option<&StateQuery>) -> impl Iterator<Item = &StateQuery> + use<'_> {
         self.uses
-            .seek(|query| Some(query) <= after)
+            .iter_skipping_while(|query| Some(query) <= after)
             .map(|(query, _)| query)
     }
 
@@ -59,7 +60,7 @@ pub(crate) struct Volatile {
     /// The queries of each maker that has any.
     pub by_maker: Tree<Address, VolatileQueries>,
     /// The makers that have too many queries for all to be read at every block. Each has the number
-    /// of a block that none of its results is older than.
+    /// of the block that its oldest result is from.
     pub deferred: Tree<Address, u64>,
 }
 

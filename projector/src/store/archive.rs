@@ -1,4 +1,4 @@
-//! The archive: finished orders that have left memory.
+//! The archive: finished orders (filled, cancelled, expired or removed) that have left memory.
 //!
 //! Each order has three rows: the order itself under its hash, an entry in the index by maker, and
 //! an entry in the index by the time at which it left. After the *retention* time, lookups no
@@ -41,7 +41,7 @@ pub(crate) struct Archive {
     is_behind: AtomicBool,
 }
 
-/// A stretch of one maker's archived orders.
+/// A page of one maker's archived orders.
 #[derive(Default)]
 pub(crate) struct MakerOrders {
     /// The orders, in admission order.
@@ -87,7 +87,7 @@ impl Archive {
         self.is_behind.load(Relaxed)
     }
 
-    /// Notes that a write to the store has failed. The archive is incomplete from then on.
+    /// Records that a write to the store has failed. The archive is incomplete from then on.
     pub fn mark_behind(&self) {
         self.is_behind.store(true, Relaxed);
     }
@@ -242,8 +242,8 @@ impl Archive {
         Ok(())
     }
 
-    /// Adds finished orders from another source. Of two forms of an order, the one that left memory
-    /// later stays.
+    /// Adds finished orders from another source. If the archive has an order already, the copy that
+    /// left memory later wins.
     pub fn merge(&self, orders: Vec<KeptOrder>) -> Result<(), StoreError> {
         let mut newer = Vec::new();
         for kept in orders {
@@ -258,7 +258,8 @@ impl Archive {
         self.add(newer.into_iter())
     }
 
-    /// Builds the index by maker, which format 1 lacks, by adding every order again.
+    /// Builds the index by maker, which the store's first format lacks, by adding every order
+    /// again.
     pub(super) fn migrate(&self) -> Result<(), StoreError> {
         let has_maker_index = self.table.get(&[layout::HAS_MAKER_INDEX])?.is_some();
         if has_maker_index {
@@ -298,8 +299,9 @@ impl Archive {
                 return Ok(false);
             }
 
-            // An order that came back and left again has a later time, and stays. The time is the
-            // first field of its row, so it can be decoded alone.
+            // An order that came back into memory and was archived again has a later `left_at`, and
+            // its row must stay. The time is the first field of its row, so it can be decoded
+            // alone.
             let hash = &suffix[size_of::<u64>()..];
             let order_key = key(layout::ARCHIVED, hash);
             let last_left_at: Option<u64> = read(&*self.table, &order_key)?;
@@ -406,8 +408,9 @@ fn state_at(entry: &MakerIndexEntry, now: u64) -> State {
 
 /// Returns the state that an archived order has as long as it is not expired.
 ///
-/// A cancelled order goes on to expire, as in the Exchange's `getOrderInfo`, and a reorg can take
-/// back that time. So a stored `Expired` does not count by itself.
+/// A cancelled order goes on to expire, as in the Exchange's `getOrderInfo`, and a reorg can move
+/// the block time back to before the expiry. So a stored `Expired` is read as `Cancelled`, and the
+/// caller applies the present time again.
 fn state_before_expiry(stored: State) -> State {
     if stored == State::Expired {
         State::Cancelled

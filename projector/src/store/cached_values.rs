@@ -1,11 +1,22 @@
-//! The cached values of state queries in the store.
+//! Stores the query cache: the latest result of each state query, such as "what is this maker's
+//! balance in that token?".
 //!
-//! Values change in no order of their queries. With a row for each, a rebuild would spend its time
-//! rewriting sled's pages. So they are stored as a log instead: each commit appends its updates in
-//! numbered rows, called *runs*, and loading applies the runs in order.
+//! Updates hit random keys. With one row for each query, a *rebuild* (folding the whole event log
+//! into an empty store) would spend its time rewriting sled's pages. So the storage is append-only.
+//! Each commit appends its updates as numbered rows, called *runs*, and loading applies the runs in
+//! order, so that the last update of each query wins. An update without a value is a tombstone: it
+//! deletes the query from the cache.
 //!
-//! Once too many of the stored updates are outdated, a *rewrite* appends every current value again,
-//! some with each commit. When it has finished, the runs from before it are deleted.
+//! Once too many stored updates are superseded, a *compaction* appends every current value again,
+//! some with each commit. When it has finished, the runs from before it are deleted. This has
+//! nothing to do with the compaction of the event log.
+//!
+//! # Restarts
+//!
+//! The progress of a compaction is not stored, and need not be. A compaction only appends current
+//! values, and then deletes superseded runs, oldest first. So after any commit, applying all stored
+//! runs gives the right cache. A restart only abandons the compaction, and another one starts when
+//! it is due.
 
 use std::{collections::BTreeSet, ops::Range};
 
@@ -18,13 +29,17 @@ use super::{
     rows::CacheUpdate,
     table::{Table, Write},
 };
-use crate::state::book::BookState;
+use crate::state::{
+    book::BookState,
+    query_cache::{CachedValue, Key},
+};
 
-/// A store may hold this many outdated updates, besides one for every two cached values.
-const ALLOWED_OUTDATED_UPDATES: usize = 1_024;
+/// A compaction starts when the superseded updates exceed half of the cache's size by this many.
+/// The slack keeps a small cache from being compacted all the time.
+const COMPACTION_SLACK: usize = 1_024;
 
-/// The least number of values that a rewrite adds to a commit.
-const MIN_REWRITE_STEP: usize = 256;
+/// The least number of values that a compaction adds to a commit.
+const MIN_COMPACTION_STEP: usize = 256;
 
 /// The most runs that one commit deletes.
 const MAX_DELETIONS_AT_ONCE: u64 = 1_000;
@@ -32,66 +47,66 @@ const MAX_DELETIONS_AT_ONCE: u64 = 1_000;
 /// Tracks which runs of cached values the table holds.
 #[derive(Default)]
 pub(super) struct CachedValueRuns {
-    /// The table has values in format 1, with a row for each, and needs to be migrated.
+    /// The table has values in the store's first format, with a row for each query, and needs to be
+    /// migrated.
     pub has_format_1_rows: bool,
-    /// The numbers of the stored runs.
-    numbers: Range<u64>,
-    /// The runs before this number say nothing that later ones do not, and wait to be deleted.
+    /// The range of the stored runs' numbers. The row [`layout::CACHED_VALUE_EXTENT`] holds a copy,
+    /// by which loading notices a lost run.
+    extent: Range<u64>,
+    /// The runs before this number are superseded by a finished compaction, and wait to be deleted.
     needed_from: u64,
-    /// How many updates the needed runs have.
+    /// How many updates the runs from `needed_from` on hold.
     update_count: usize,
-    /// The rewrite that is under way.
-    rewrite: Option<Rewrite>,
+    /// The compaction that is under way.
+    compaction: Option<Compaction>,
 }
 
 /// The progress of writing every cached value again.
-struct Rewrite {
-    /// The number of the first run that was written after it began.
+struct Compaction {
+    /// The number of the first run that was written after the compaction began.
     first_run: u64,
-    /// How many updates the runs before that one have.
+    /// How many updates the runs before `first_run` hold.
     updates_before: usize,
-    /// The query that it has come to, in the order of the cache.
+    /// The last query that was written again, in the order of the cache, or `None` before the
+    /// first.
     last_written: Option<StateQuery>,
 }
 
+/// The updates that loading has read so far, oldest first. `None` is a tombstone.
+type LoadedUpdates = Vec<(Key, Option<CachedValue>)>;
+
 impl CachedValueRuns {
-    /// Fills the book's query cache from the table.
+    /// Fills the book's query cache from the table, and with it the book's `recent_reads`.
     pub fn load(table: &dyn Table, book: &mut BookState) -> Result<Self, StoreError> {
         let mut runs = Self {
-            numbers: read_or_default(table, layout::CACHED_VALUE_EXTENT)?,
+            extent: read_or_default(table, layout::CACHED_VALUE_EXTENT)?,
             ..Self::default()
         };
+        let mut updates = LoadedUpdates::new();
 
-        let mut updates = Vec::new();
-        let mut add_update = |CacheUpdate { query, cached }| {
-            if let Some(cached) = cached {
-                book.note_recent(&query, cached.read_at);
-            }
-            updates.push((book.query_cache.key_of(&query), cached));
-        };
-
+        // Rows of the first format are older than any run, so they come first.
         read_all(table, layout::FORMAT_1_CACHED_VALUE, |suffix, cached| {
             runs.has_format_1_rows = true;
-            add_update(CacheUpdate {
+            let update = CacheUpdate {
                 query: decode(suffix)?,
                 cached: Some(cached),
-            });
+            };
+            load_update(update, book, &mut updates);
             Ok(())
         })?;
 
-        let mut expected_numbers = runs.numbers.clone();
-        let add_run = |suffix: &[u8], run: Vec<CacheUpdate>| {
+        let mut expected_numbers = runs.extent.clone();
+        read_all(table, layout::CACHED_VALUE_RUN, |suffix, run: Vec<_>| {
             let number = leading_number(suffix)?;
             if expected_numbers.next() != Some(number) {
                 return Err(missing_run());
             }
             runs.update_count += run.len();
             for update in run {
-                add_update(update);
+                load_update(update, book, &mut updates);
             }
             Ok(())
-        };
-        read_all(table, layout::CACHED_VALUE_RUN, add_run)?;
+        })?;
         if !expected_numbers.is_empty() {
             return Err(missing_run());
         }
@@ -100,59 +115,65 @@ impl CachedValueRuns {
         Ok(runs)
     }
 
-    /// Adds the writes that store the values of the `changed` queries, and the next step of a
-    /// rewrite.
-    pub fn write(
+    /// Appends to `writes` the rows that store the values of the `changed` queries, and the next
+    /// step of a compaction. The caller writes them to the table.
+    pub fn queue_writes(
         &mut self,
         book: &BookState,
         changed: &BTreeSet<StateQuery>,
         writes: &mut Vec<Write>,
     ) -> Result<(), StoreError> {
+        // This also pauses a compaction. No updates pile up meanwhile, so it can wait.
         if changed.is_empty() {
             return Ok(());
         }
-        self.start_rewrite_if_due(book);
+        self.start_compaction_if_due(book);
 
+        // A query that has left the cache gets `None`, which is its tombstone.
         let to_update = |query: &StateQuery| CacheUpdate {
             query: query.clone(),
             cached: book.query_cache.get(query).copied(),
         };
         let mut updates: Vec<CacheUpdate> = changed.iter().map(to_update).collect();
 
-        // A rewrite goes twice as fast as values change, so that it gains on them.
-        let rewrite_step = MIN_REWRITE_STEP.max(2 * changed.len());
-        updates.extend(self.continue_rewrite(book, rewrite_step));
+        // A compaction writes two values for each new update. So the updates that arrive while it
+        // runs are at most half of the cache's size, which keeps the next one from being due at
+        // once.
+        let compaction_step = MIN_COMPACTION_STEP.max(2 * changed.len());
+        updates.extend(self.continue_compaction(book, compaction_step));
 
         for run in updates.chunks(ITEMS_PER_RUN) {
-            writes.push(put(run_key(self.numbers.end), &run)?);
-            self.numbers.end += 1;
+            writes.push(put(run_key(self.extent.end), &run)?);
+            self.extent.end += 1;
         }
         self.update_count += updates.len();
 
         self.delete_unneeded_runs(writes);
-        writes.push(put_single(layout::CACHED_VALUE_EXTENT, &self.numbers)?);
+        writes.push(put_single(layout::CACHED_VALUE_EXTENT, &self.extent)?);
         Ok(())
     }
 
-    fn start_rewrite_if_due(&mut self, book: &BookState) {
-        let allowed_updates = book.query_cache.len() * 3 / 2 + ALLOWED_OUTDATED_UPDATES;
-        if self.rewrite.is_none() && self.update_count > allowed_updates {
-            self.rewrite = Some(Rewrite {
-                first_run: self.numbers.end,
+    fn start_compaction_if_due(&mut self, book: &BookState) {
+        let current_values = book.query_cache.len();
+        let allowed_superseded = current_values / 2 + COMPACTION_SLACK;
+        let allowed_updates = current_values + allowed_superseded;
+        if self.compaction.is_none() && self.update_count > allowed_updates {
+            self.compaction = Some(Compaction {
+                first_run: self.extent.end,
                 updates_before: self.update_count,
                 last_written: None,
             });
         }
     }
 
-    /// Returns the next `count` values of the rewrite that is under way, and ends it after the
-    /// last.
-    fn continue_rewrite(&mut self, book: &BookState, count: usize) -> Vec<CacheUpdate> {
-        let Some(rewrite) = &mut self.rewrite else {
+    /// Returns the next `count` values of the compaction, or none if no compaction is under way.
+    /// After the last value, it marks the runs from before the compaction as superseded.
+    fn continue_compaction(&mut self, book: &BookState, count: usize) -> Vec<CacheUpdate> {
+        let Some(compaction) = &mut self.compaction else {
             return Vec::new();
         };
 
-        let rank = match &rewrite.last_written {
+        let rank = match &compaction.last_written {
             Some(query) => book.query_cache.rank_after(query),
             None => 0,
         };
@@ -168,11 +189,11 @@ impl CachedValueRuns {
 
         let is_finished = updates.len() < count;
         if is_finished {
-            self.needed_from = rewrite.first_run;
-            self.update_count -= rewrite.updates_before;
-            self.rewrite = None;
+            self.needed_from = compaction.first_run;
+            self.update_count -= compaction.updates_before;
+            self.compaction = None;
         } else {
-            rewrite.last_written = updates.last().map(|update| update.query.clone());
+            compaction.last_written = updates.last().map(|update| update.query.clone());
         }
         updates
     }
@@ -180,12 +201,24 @@ impl CachedValueRuns {
     fn delete_unneeded_runs(&mut self, writes: &mut Vec<Write>) {
         let end = self
             .needed_from
-            .min(self.numbers.start + MAX_DELETIONS_AT_ONCE);
-        while self.numbers.start < end {
-            writes.push(delete(run_key(self.numbers.start)));
-            self.numbers.start += 1;
+            .min(self.extent.start + MAX_DELETIONS_AT_ONCE);
+        while self.extent.start < end {
+            writes.push(delete(run_key(self.extent.start)));
+            self.extent.start += 1;
         }
     }
+}
+
+/// Adds a stored update to `updates`, and tracks its block in case of a reorg.
+///
+/// The book's `recent_reads` have no rows of their own, so they are rebuilt here from the block
+/// that each value was read at.
+fn load_update(update: CacheUpdate, book: &mut BookState, updates: &mut LoadedUpdates) {
+    let CacheUpdate { query, cached } = update;
+    if let Some(cached) = cached {
+        book.track_for_reorg(&query, cached.read_at);
+    }
+    updates.push((book.query_cache.key_of(&query), cached));
 }
 
 fn run_key(number: u64) -> Vec<u8> {
@@ -201,9 +234,10 @@ mod tests {
     use sra_protocol::{Address, QueryKind, U256};
 
     use super::*;
-    use crate::{state::query_cache::CachedValue, store::sled_table::SledTable};
+    use crate::store::sled_table::SledTable;
 
-    /// Sets or removes some balances in the book's cache, and returns their queries.
+    /// Changes up to 100 of 1,000 balances in the book's cache, and returns their queries. A
+    /// quarter of the changes are removals.
     fn change_some_values(
         book: &mut BookState,
         random: &mut fastrand::Rng,
@@ -228,7 +262,7 @@ mod tests {
     }
 
     #[test]
-    fn every_commit_loads_as_it_was_written_the_runs_stay_few_and_a_lost_one_is_noticed() {
+    fn every_commit_loads_as_it_was_written_and_the_runs_stay_few() {
         let table = SledTable::temporary();
         let mut random = fastrand::Rng::with_seed(1);
         let mut book = BookState::default();
@@ -237,7 +271,7 @@ mod tests {
         for step in 0..400 {
             let changed = change_some_values(&mut book, &mut random, step);
             let mut writes = Vec::new();
-            runs.write(&book, &changed, &mut writes).unwrap();
+            runs.queue_writes(&book, &changed, &mut writes).unwrap();
             table.write(writes).unwrap();
 
             let mut loaded = BookState::default();
@@ -247,19 +281,37 @@ mod tests {
                 loaded_values.eq(book.query_cache.iter_from(0)),
                 "at step {step}"
             );
+
+            // Without compaction, the 400 commits would store about 20,000 updates. With it, there
+            // are about 2,500 at most when one starts, and it adds about 1,500 at most.
             assert!(
                 reopened.update_count < 5_000,
                 "{} items at step {step}",
                 reopened.update_count
             );
 
+            // Restarting at an odd interval interrupts compactions at various points.
             let restarts = step % 37 == 0;
             if restarts {
                 runs = reopened;
             }
         }
+    }
 
-        let last_run = run_key(runs.numbers.end - 1);
+    #[test]
+    fn a_lost_run_is_noticed() {
+        let table = SledTable::temporary();
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut book = BookState::default();
+        let mut runs = CachedValueRuns::default();
+        for step in 0..10 {
+            let changed = change_some_values(&mut book, &mut random, step);
+            let mut writes = Vec::new();
+            runs.queue_writes(&book, &changed, &mut writes).unwrap();
+            table.write(writes).unwrap();
+        }
+
+        let last_run = run_key(runs.extent.end - 1);
         table.write(vec![delete(last_run)]).unwrap();
         assert!(matches!(
             CachedValueRuns::load(&table, &mut BookState::default()),

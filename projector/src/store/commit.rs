@@ -1,4 +1,5 @@
-//! Writes the fold's state, or what has changed in it, to the table.
+//! Writes the state to the table. A *commit* writes what a batch of events has changed, together
+//! with the position in the event log after that batch.
 
 use std::{collections::BTreeSet, sync::Arc};
 
@@ -25,15 +26,17 @@ use crate::{
 /// it takes.
 const KEYS_AT_ONCE: usize = 10_000;
 
-/// A commit with more rows is written in several batches, since one would lock sled for seconds. A
-/// crash between them costs a rebuild.
+/// A commit with more rows is written in several batches, since a single batch would lock sled for
+/// seconds. After a crash between two batches, the store is incomplete and is rebuilt from the
+/// event log.
 const MAX_ATOMIC_ROWS: usize = 25_000;
 
 /// Keeps a table in step with one fold's state.
 pub(crate) struct Store {
     /// The finished orders that have left memory. Readers share it.
     pub archive: Arc<Archive>,
-    /// The genesis of the log that the state is folded from.
+    /// The genesis (the first event, which identifies the log) of the event log that the state is
+    /// folded from.
     pub genesis: Genesis,
     /// The table that holds the rows.
     pub(super) table: Arc<dyn Table>,
@@ -75,9 +78,9 @@ impl Store {
         }
         write_changed_rows(book, effects, &mut writes)?;
         self.cached_value_runs
-            .write(book, &effects.cached_values, &mut writes)?;
+            .queue_writes(book, &effects.cached_values, &mut writes)?;
         self.feed_runs
-            .write(book, &effects.dropped_changes, &mut writes)?;
+            .queue_writes(book, &effects.dropped_changes, &mut writes)?;
 
         if writes.len() > MAX_ATOMIC_ROWS {
             self.mark_incomplete()?;
@@ -87,6 +90,8 @@ impl Store {
             writes = Vec::new();
         }
 
+        // The header goes into the last batch, which also clears the mark of an incomplete store.
+        // So a restart never trusts a commit that is half written.
         let header = Header {
             genesis: self.genesis,
             position,
@@ -104,7 +109,8 @@ impl Store {
     /// Adds finished orders to the archive.
     ///
     /// This must come before the commit that takes them out of memory. After a crash between the
-    /// two, folding the log again repeats it.
+    /// two, the restart folds the same events and archives the same orders again, which is
+    /// harmless.
     pub fn archive<'a>(
         &mut self,
         orders: impl Iterator<Item = ArchivedOrder<'a>>,
@@ -119,8 +125,9 @@ impl Store {
     pub fn replace(&mut self, book: &BookState, position: LogPosition) -> Result<(), StoreError> {
         self.clear()?;
 
-        // Each commit treats the next keys of every collection as changed. An empty state takes
-        // one.
+        // The state is written as a series of commits, each of which treats the next `KEYS_AT_ONCE`
+        // keys of every collection as changed. Even an empty state needs one commit, for its
+        // header.
         let longest_collection = book
             .orders
             .len()
@@ -152,7 +159,8 @@ impl Store {
     /// Stores the changes before the position `end`, once they have been loaded from a snapshot.
     pub fn add_older_changes(&mut self, book: &BookState, end: u64) -> Result<(), StoreError> {
         let mut writes = Vec::new();
-        self.feed_runs.add(book, 0..end, &mut writes)?;
+        self.feed_runs
+            .queue_runs_and_extent(book, 0..end, &mut writes)?;
         self.table.write(writes)
     }
 
@@ -171,7 +179,8 @@ impl Store {
         for rank in (0..book.query_cache.len()).step_by(KEYS_AT_ONCE) {
             let mut writes = vec![put_single(layout::VERSION, &STORE_VERSION)?];
             let queries = queries_from(book, rank);
-            self.cached_value_runs.write(book, &queries, &mut writes)?;
+            self.cached_value_runs
+                .queue_writes(book, &queries, &mut writes)?;
             self.table.write(writes)?;
         }
 
@@ -224,7 +233,7 @@ impl Store {
     }
 }
 
-/// Adds the writes for the single rows that [`Effects::chain_changed`] stands for.
+/// Adds the writes for the single rows that [`Effects::chain_changed`] covers.
 fn write_chain(book: &BookState, writes: &mut Vec<Write>) -> Result<(), StoreError> {
     let chain = Chain {
         exchanges: book.exchanges.clone(),

@@ -31,7 +31,7 @@ pub enum StoreError {
 /// The classes of [`StoreError`] that callers treat differently.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum StoreErrorKind {
-    /// The disk has no room. The stored data may well be sound, so it must not be set aside.
+    /// The disk has no room. The stored data may well be intact, so it must not be set aside.
     DiskFull,
     /// The stored data cannot be trusted, and has to be rebuilt from the log.
     Damaged,

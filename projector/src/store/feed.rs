@@ -1,9 +1,16 @@
-//! The change feed in the store.
+//! Stores the change feed: the list of the orders' status changes, each at a *position* that counts
+//! up from 0.
 //!
-//! Changes are stored several to a row, and such a row is called a *run*. As changes grow old, the
-//! feed in memory drops all but each order's last. Writing a run again for every dropped change
-//! would cost too much, so a run stays as it is until it has lost three quarters of its changes.
-//! Loading therefore finds some changes that had been dropped, and the fold drops them again.
+//! As changes grow old, the feed in memory drops all but each order's last, which leaves gaps
+//! between positions. The feed's *floor* is the oldest position that a client can sync from: from
+//! there on, no order's last change is missing.
+//!
+//! Changes are stored several to a row, and such a row is called a *run*. Writing a run again for
+//! every dropped change would cost too much, so a run stays as it is until it has lost three
+//! quarters of its changes. Loading therefore finds some changes that had been dropped, and
+//! [`Fold::keep_change`] drops them again.
+//!
+//! The methods that take `writes` only append rows to that list. The caller writes it to the table.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -29,6 +36,15 @@ use crate::{
 /// A position and its change, as the feed in memory holds them.
 type FeedItem = (u64, Arc<Change>);
 
+/// The two encodings of a run.
+#[derive(Clone, Copy)]
+enum RunKind {
+    /// The positions are consecutive, such as 7, 8 and 9, so they are not stored.
+    Dense,
+    /// The positions have gaps, such as 7, 12 and 30, so each change is stored with its position.
+    Sparse,
+}
+
 /// Describes one stored run.
 #[derive(Clone, Copy)]
 struct Run {
@@ -38,34 +54,43 @@ struct Run {
     end: u64,
     /// How many changes it holds.
     change_count: usize,
-    /// The prefix of its key, which says whether it is dense or sparse.
-    prefix: u8,
+    kind: RunKind,
 }
 
 impl Run {
     fn key(&self) -> Vec<u8> {
-        key(self.prefix, self.end.to_be_bytes())
+        let prefix = match self.kind {
+            RunKind::Dense => layout::DENSE_FEED_RUN,
+            RunKind::Sparse => layout::SPARSE_FEED_RUN,
+        };
+        key(prefix, self.end.to_be_bytes())
     }
 }
 
 /// Tracks which runs of changes the table holds.
 #[derive(Default)]
 pub(super) struct FeedRuns {
+    /// The runs by their `end`. No two of them overlap.
     by_end: BTreeMap<u64, Run>,
 }
 
 impl FeedRuns {
-    /// Fills the fold's feed from the table. The fold must have its orders already.
+    /// Fills the feed in `fold`, the state that is being loaded, from the table. Its orders must be
+    /// loaded already, because a stored change names its order only by hash.
     pub fn load(table: &dyn Table, archive: &Archive, fold: &mut Fold) -> Result<Self, StoreError> {
         let mut runs = Self::default();
-        let changes = runs.read_changes(table)?;
+        let changes = runs.register_and_read_runs(table)?;
 
+        // Positions start at 0, so the number of changes so far is the position after the last.
         let end = fold.book.counters.changes;
-        let floor = match read::<FeedExtent>(table, &[layout::FEED_EXTENT])? {
-            Some(extent) if extent.run_count == runs.by_end.len() => extent.floor,
-            // Either the store has format 1, whose feed has no gaps, or damage has taken some runs.
-            // In both cases the feed is sound as far back as it has no gap.
-            _ => start_of_gapless_tail(&changes, end),
+        let extent: Option<FeedExtent> = read(table, &[layout::FEED_EXTENT])?;
+        let intact_extent = extent.filter(|extent| extent.run_count == runs.by_end.len());
+        let floor = match intact_extent {
+            Some(extent) => extent.floor,
+            // Either damage has taken some runs, or the store has its first format, which had no
+            // extent and no gaps. In both cases a gap may hide a lost change, so the feed is only
+            // known to be complete after its last gap.
+            None => start_of_gapless_tail(&changes, end),
         };
         fold.raise_feed_floor(floor);
 
@@ -75,11 +100,14 @@ impl FeedRuns {
                 continue;
             }
             let Some(order) = orders.find(&fold.book, archive, change.hash)? else {
-                // The order is past its retention, so the feed is complete only after this change.
+                // The order has been pruned from the archive, so this change cannot be served. The
+                // floor moves past it.
                 fold.raise_feed_floor(position + 1);
                 continue;
             };
 
+            // `placed` and `standing` are the released names for the order and its status. The
+            // store packs the trend into the same number as the status.
             let change = Change {
                 placed: order,
                 block: change.block.ok_or_else(broken_feed)?,
@@ -92,10 +120,11 @@ impl FeedRuns {
         Ok(runs)
     }
 
-    /// Adds the writes that bring the stored feed up to that of `book`.
+    /// Queues the writes that bring the stored feed up to that of `book`. They shrink the runs that
+    /// are mostly dropped, delete those below the floor, and store the new changes.
     ///
     /// `dropped` are the positions that have left the feed since the last call.
-    pub fn write(
+    pub fn queue_writes(
         &mut self,
         book: &BookState,
         dropped: &[u64],
@@ -120,11 +149,12 @@ impl FeedRuns {
             self.delete_run(oldest, writes);
         }
 
-        self.add(book, stored_until..u64::MAX, writes)
+        self.queue_runs_and_extent(book, stored_until..u64::MAX, writes)
     }
 
-    /// Adds the writes that store the changes at `positions`, which no run may cover yet.
-    pub fn add(
+    /// Queues new runs for the changes at `positions`, which no run may cover yet, and then the
+    /// [`FeedExtent`] that counts them.
+    pub fn queue_runs_and_extent(
         &mut self,
         book: &BookState,
         positions: Range<u64>,
@@ -142,8 +172,11 @@ impl FeedRuns {
         Ok(())
     }
 
-    /// Reads and notes every run. Returns their changes in order, each with its block.
-    fn read_changes(&mut self, table: &dyn Table) -> Result<Vec<PositionedChange>, StoreError> {
+    /// Registers every stored run in `by_end`. Returns their changes in order, each with its block.
+    fn register_and_read_runs(
+        &mut self,
+        table: &dyn Table,
+    ) -> Result<Vec<PositionedChange>, StoreError> {
         let mut changes = Vec::new();
 
         let read_dense_run = |suffix: &[u8], run: Vec<StoredChange>| {
@@ -153,7 +186,7 @@ impl FeedRuns {
                 .zip(run)
                 .map(|(position, change)| PositionedChange { position, change })
                 .collect();
-            self.note_stored_run(layout::DENSE_FEED_RUN, end, &run);
+            self.register_run(RunKind::Dense, end, &run);
             append_with_blocks(run, &mut changes);
             Ok(())
         };
@@ -161,7 +194,7 @@ impl FeedRuns {
 
         let read_sparse_run = |suffix: &[u8], run: Vec<PositionedChange>| {
             let end = leading_number(suffix)?;
-            self.note_stored_run(layout::SPARSE_FEED_RUN, end, &run);
+            self.register_run(RunKind::Sparse, end, &run);
             append_with_blocks(run, &mut changes);
             Ok(())
         };
@@ -171,12 +204,12 @@ impl FeedRuns {
         Ok(changes)
     }
 
-    fn note_stored_run(&mut self, prefix: u8, end: u64, changes: &[PositionedChange]) {
+    fn register_run(&mut self, kind: RunKind, end: u64, changes: &[PositionedChange]) {
         let run = Run {
             start: changes.first().map_or(end, |first| first.position),
             end,
             change_count: changes.len(),
-            prefix,
+            kind,
         };
         self.by_end.insert(end, run);
     }
@@ -187,7 +220,8 @@ impl FeedRuns {
         Some(*end)
     }
 
-    /// Replaces a run by what the feed still has of it, if that is a quarter or less.
+    /// Replaces a run by those of its changes that are still in memory, if they are a quarter or
+    /// less.
     fn rewrite_if_mostly_dropped(
         &mut self,
         book: &BookState,
@@ -209,40 +243,43 @@ impl FeedRuns {
         self.by_end.remove(&run.end);
     }
 
-    /// Adds the write that stores these changes as one run, unless there are none.
+    /// Queues the write that stores these changes as one run, unless there are none.
     fn put_run(
         &mut self,
         changes: &[&FeedItem],
         writes: &mut Vec<Write>,
     ) -> Result<(), StoreError> {
-        let (Some((first_position, _)), Some((last_position, _))) =
-            (changes.first(), changes.last())
-        else {
+        if changes.is_empty() {
             return Ok(());
-        };
+        }
+        let (first_position, _) = changes[0];
+        let (last_position, _) = changes[changes.len() - 1];
         let start = *first_position;
         let end = last_position + 1;
 
-        let is_dense = end - start == changes.len() as u64;
-        let prefix = if is_dense {
-            layout::DENSE_FEED_RUN
+        let has_gaps = end - start != changes.len() as u64;
+        let kind = if has_gaps {
+            RunKind::Sparse
         } else {
-            layout::SPARSE_FEED_RUN
+            RunKind::Dense
         };
         let run = Run {
             start,
             end,
             change_count: changes.len(),
-            prefix,
+            kind,
         };
 
         let stored = to_stored_changes(changes);
-        if is_dense {
-            let items: Vec<StoredChange> = stored.map(|item| item.change).collect();
-            writes.push(put(run.key(), &items)?);
-        } else {
-            let items: Vec<PositionedChange> = stored.collect();
-            writes.push(put(run.key(), &items)?);
+        match kind {
+            RunKind::Dense => {
+                let items: Vec<StoredChange> = stored.map(|item| item.change).collect();
+                writes.push(put(run.key(), &items)?);
+            }
+            RunKind::Sparse => {
+                let items: Vec<PositionedChange> = stored.collect();
+                writes.push(put(run.key(), &items)?);
+            }
         }
         self.by_end.insert(end, run);
         Ok(())
@@ -252,7 +289,7 @@ impl FeedRuns {
 /// Returns what the feed in memory has at these positions.
 fn changes_in(book: &BookState, positions: Range<u64>) -> Vec<&FeedItem> {
     book.feed
-        .seek(|position| *position < positions.start)
+        .iter_skipping_while(|position| *position < positions.start)
         .take_while(|(position, _)| *position < positions.end)
         .collect()
 }
@@ -285,7 +322,8 @@ fn append_with_blocks(run: Vec<PositionedChange>, changes: &mut Vec<PositionedCh
     }
 }
 
-/// Returns the lowest position from which the sorted `changes` have every one up to `end`.
+/// Returns the first position after the last gap in the sorted `changes`, which should reach up to
+/// `end`. For the positions 3, 5 and 6 and an `end` of 7, that is 5.
 fn start_of_gapless_tail(changes: &[PositionedChange], end: u64) -> u64 {
     let mut start = end;
     for change in changes.iter().rev() {

@@ -20,8 +20,8 @@ pub const VERSION: u8 = b'v';
 /// The [`Header`](super::rows::Header).
 pub const HEADER: u8 = b'h';
 
-/// The genesis, while a snapshot is being loaded or a commit is written in several batches. Of a
-/// store with this row, only the archive counts.
+/// The genesis, while a snapshot is being loaded or a commit is written in several batches. A start
+/// that finds this row keeps the archive, and rebuilds everything else.
 pub const INCOMPLETE: u8 = b'i';
 
 // The chain and the log. Each of these is a single row.
@@ -35,7 +35,7 @@ pub const BLOCK_GAPS: u8 = b'b';
 /// The Exchanges' terms. It is absent in format 1.
 pub const TERMS: u8 = b'd';
 
-/// The rules that the fold follows. It is absent under the first rules.
+/// The rules that the fold follows. It is absent under `Rules::Inferred`, the oldest.
 pub const RULES: u8 = b'l';
 
 /// The manifests of the latest snapshots. It is absent in format 1.
@@ -110,8 +110,8 @@ pub const ARCHIVED_BY_TIME: u8 = b't';
 /// absent in format 1.
 pub const HAS_MAKER_INDEX: u8 = b'k';
 
-/// The rows that stay when the state is replaced. A finished order is a fact wherever the log
-/// stands.
+/// The rows that stay when the state is replaced. They are mostly the archive, whose finished
+/// orders stay valid at any position in the event log.
 pub const KEPT_ACROSS_STATES: [u8; 6] = [
     VERSION,
     INCOMPLETE,

@@ -1,4 +1,4 @@
-//! Reads the store into a fold.
+//! Reads the store at start into a [`Fold`], which holds the state and applies later events to it.
 
 use std::sync::Arc;
 
@@ -138,7 +138,8 @@ fn load_single_rows(table: &dyn Table, book: &mut BookState) -> Result<(), Store
     Ok(())
 }
 
-/// Loads all that the orders' statuses are derived from, and the notes on what waits to be read.
+/// Loads all that the orders' statuses are derived from, and the lists of the orders, queries and
+/// makers that wait to be read again.
 fn load_status_inputs(
     table: &dyn Table,
     book: &mut BookState,

@@ -27,7 +27,7 @@ impl Table for MemoryTable {
     fn scan(&self, start: &[u8], visit: RowVisitor) -> Result<(), StoreError> {
         // A visitor may read the table too, so the scan runs on a clone and without the lock.
         let rows = self.rows.lock().clone();
-        for (key, value) in rows.seek(|key| key.as_slice() < start) {
+        for (key, value) in rows.iter_skipping_while(|key| key.as_slice() < start) {
             if !visit(key, value)? {
                 break;
             }

@@ -1,11 +1,12 @@
-//! The store: a copy of the fold's state on disk, so that a restart need not fold the whole log.
+//! The store: a copy of the state on disk, so that a restart need not fold (apply) the whole event
+//! log again.
 //!
 //! Queries are answered from memory. The state is read from the store once, at start, and from then
 //! on it is only written. The exception is the [`Archive`] of finished orders that have left
 //! memory, which is read on demand.
 //!
 //! The log has everything that the store has. So the store may lose its latest writes in a crash,
-//! as long as it loses them whole: each commit carries the log position that it belongs to, and
+//! as long as it loses whole commits: each commit carries the log position that it belongs to, and
 //! the replica folds the log again from there.
 //!
 //! From the top down:

@@ -28,12 +28,12 @@ const MAX_QUEUED_BYTES: usize = 256 << 20;
 /// What a row takes in memory besides its key and its value.
 const ROW_OVERHEAD_BYTES: usize = 100;
 
-/// Small batches are joined up to this size and no further, since sled lets nobody read while it
-/// writes.
+/// Small batches are merged into one write of up to about this size. A larger one would hold up
+/// readers, since sled lets nobody read while it writes.
 const JOINED_BYTES: usize = 512 << 10;
 
-/// How long a small batch waits for others to join. That pays, because most rows of a batch replace
-/// those of the one before.
+/// How long a small batch waits for others to merge with. Consecutive batches mostly write the same
+/// keys, so merging them saves writes.
 const LINGER: Duration = Duration::from_millis(100);
 
 /// How long [`WriterThread::finish`] waits for the queue to reach the disk.
@@ -268,6 +268,8 @@ impl Table for QueuedTable {
 
     /// Merges the queued rows with those in sled. Where both have a key, the queued row counts.
     fn scan(&self, start: &[u8], visit: RowVisitor) -> Result<(), StoreError> {
+        // The queue is copied before sled is read. A batch leaves the queue only once sled has it,
+        // so no row can be missed in both.
         let batches: Vec<Arc<Batch>> = self.queue.lock().batches.iter().cloned().collect();
         let mut queued_rows = MergedRows::new(&batches, start).peekable();
         let mut sled_rows = self.sled.db.range(start..);

@@ -39,7 +39,7 @@ pub struct Counts {
     pub orders: usize,
     /// The number of state queries with a cached value.
     pub cached_values: usize,
-    /// The number of pending orders.
+    /// The number of pending orders, which wait for a watcher to read them again.
     pub pending: usize,
 }
 
@@ -227,14 +227,15 @@ pub struct MakerIndexEntry {
 pub struct CacheUpdate {
     /// The query whose result has changed.
     pub query: StateQuery,
-    /// Its new value, or `None` if it has left the cache.
+    /// Its new value, or `None` as a tombstone if the query has left the cache.
     pub cached: Option<CachedValue>,
 }
 
 /// The bounds of the stored change feed.
 #[derive(Serialize, Deserialize)]
 pub struct FeedExtent {
-    /// No order's last change is missing from this position on.
+    /// The oldest position that a client can sync from. No order's last change is missing from
+    /// there on.
     pub floor: u64,
     /// How many runs are stored. Loading finds fewer if damage has taken some.
     pub run_count: usize,

@@ -10,8 +10,8 @@ use super::{
 /// Reads are served from memory, so sled's cache only has to hold the pages being written.
 const CACHE_BYTES: u64 = 16 << 20;
 
-/// With each flush, sled also clears one half-dead segment of its file. At its default of 500 ms,
-/// that falls behind a busy book.
+/// With each flush, sled also clears one fragmented segment of its file. At its default of 500 ms,
+/// that cleanup cannot keep up with a busy book.
 const FLUSH_EVERY_MS: u64 = 125;
 
 /// A table in a sled database. It uses a single sled tree, since a batch cannot span several.

@@ -18,7 +18,8 @@ pub struct StoredStatus {
     /// This is `state + 16 * limit + 256 * trend`, with each enum as the index of its variant. The
     /// limiting factor counts from 1, and 0 means that there is none.
     ///
-    /// Format 1 has only the state here. Sharing one number keeps its rows readable.
+    /// The store's first format has only the state here. Packing the later fields into the same
+    /// number keeps those old rows readable.
     code: usize,
     #[serde(with = "decimal")]
     filled: U256,

@@ -22,8 +22,11 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
         iter
     }
 
-    /// Iterates from the first key that does not satisfy `is_before`. See [`Tree::rank`].
-    pub fn seek(&self, is_before: impl Fn(&K) -> bool) -> Iter<'_, K, V> {
+    /// Skips the leading keys that satisfy `is_before`, and iterates over the rest.
+    ///
+    /// It gives what `iter().skip_while(..)` would, in O(log n). So `|key| *key < start` iterates
+    /// from `start` on. `is_before` must meet the condition of [`Tree::rank`].
+    pub fn iter_skipping_while(&self, is_before: impl Fn(&K) -> bool) -> Iter<'_, K, V> {
         self.iter_from(self.rank(is_before))
     }
 }

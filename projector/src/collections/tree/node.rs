@@ -119,7 +119,8 @@ pub(super) fn search_leaf<K, V>(
 /// search, these memory loads need not wait for each other, which makes a lookup in a large tree
 /// 15 to 50% quicker.
 pub(super) fn partition_point<T>(items: &[T], is_before: impl Fn(&T) -> bool) -> usize {
-    // Most keys in this crate are counters, so the far end is tried first.
+    // Most keys in this crate are counters, and new ones go last, so the last item is checked
+    // first.
     if items.last().is_none_or(&is_before) {
         return items.len();
     }

@@ -64,7 +64,7 @@ fn compare_with_btreemap<V: Clone + PartialEq + Debug>(value: fn(u32) -> V) {
         );
         assert_eq!(tree.rank(|other| *other < key), model.range(..key).count());
         assert!(
-            tree.seek(|other| *other < key)
+            tree.iter_skipping_while(|other| *other < key)
                 .map(|(key, value)| (key, value))
                 .eq(model.range(key..))
         );

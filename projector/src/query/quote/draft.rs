@@ -1,8 +1,9 @@
-//! One Exchange's quote in exact amounts, as it grows order by order.
+//! A *draft*: one Exchange's quote in exact amounts, as it grows order by order.
 //!
 //! An amount *settles* if the maker's remaining funds cover it and the Exchange accepts its
-//! rounding error. Not every amount below one that settles does so too. That is why each amount
-//! here goes through [`FundsLeft::fillable`], which rounds it down to one that settles.
+//! rounding error. If an amount settles, a smaller one may still fail, since its rounding error can
+//! be larger. That is why each amount here goes through [`FundsLeft::fillable`], which rounds it
+//! down to one that settles.
 
 use sra_protocol::U256;
 
@@ -20,7 +21,8 @@ use crate::query::{funds_left::FundsLeft, view::View};
 /// tried.
 const MAX_EXCESS_UNITS: u64 = 8;
 
-/// A draft keeps at most this many overshoots, since finding each one takes a search.
+/// A draft keeps at most this many *overshoots* (endings that buy more than is wanted), since
+/// finding each one takes a search.
 const MAX_OVERSHOOTS: usize = 8;
 
 /// A sale is complete if less than this share is left, which is too little to be worth another
@@ -29,20 +31,20 @@ const NEGLIGIBLE_REST: f64 = 3.0 * DUST_SHARE;
 
 /// A quote under construction. It fills each offer that it is given as far as the target needs.
 #[derive(Clone)]
-pub(super) struct Draft<'a> {
+pub(super) struct QuoteDraft<'a> {
     /// The fills so far.
     proposal: Proposal<'a>,
     target: Target,
     max_price: Option<Price>,
     /// The makers' funds after the fills so far.
     funds: FundsLeft<'a>,
-    /// What is left to sell buys nothing at the prices to come.
+    /// The amount that is left to sell is too small to buy one unit from any later offer.
     is_spent: bool,
     /// Other ways to end a purchase, each with an order that only settles for more than is wanted.
     overshoots: Vec<Proposal<'a>>,
 }
 
-impl<'a> Draft<'a> {
+impl<'a> QuoteDraft<'a> {
     /// Starts a draft without fills.
     pub fn new(view: &'a View, target: Target, max_price: Option<Price>) -> Self {
         Self {

@@ -3,7 +3,7 @@
 use sra_protocol::Address;
 
 use super::{
-    draft::Draft, offer::Offer, options::QuoteOptions, request::Target, shortlist::Shortlist,
+    draft::QuoteDraft, offer::Offer, options::QuoteOptions, request::Target, shortlist::Shortlist,
 };
 
 /// Once the target can be met, the search looks at this many more orders for each further fill,
@@ -15,10 +15,10 @@ pub(super) struct ExchangeSearch<'a> {
     /// The Exchange that the transaction would go to.
     pub exchange: Address,
     /// The fills that were settled on before this pass over the book.
-    start: Draft<'a>,
+    start: QuoteDraft<'a>,
     /// Takes every offer as it comes. That gives the best amounts, unless the transaction runs out
     /// of room.
-    greedy: Draft<'a>,
+    greedy: QuoteDraft<'a>,
     /// The greedy draft has had to pass over an offer for lack of room.
     ran_out_of_room: bool,
     /// The offers that may be part of a better quote than the greedy one.
@@ -43,7 +43,7 @@ struct Lookahead {
 
 impl<'a> ExchangeSearch<'a> {
     /// Starts a search for the part of the target that `start` has not met.
-    pub fn new(exchange: Address, start: Draft<'a>) -> Self {
+    pub fn new(exchange: Address, start: QuoteDraft<'a>) -> Self {
         Self {
             exchange,
             greedy: start.clone(),
@@ -108,7 +108,7 @@ impl<'a> ExchangeSearch<'a> {
 
     /// Returns the better of two drafts: the greedy one, and the one of the offers that the
     /// knapsack solver chooses.
-    pub fn best_draft(&self, target: Target) -> Draft<'a> {
+    pub fn best_draft(&self, target: Target) -> QuoteDraft<'a> {
         let mut chosen = self.start.clone();
         for candidate in self.shortlist.choose() {
             chosen.take(&candidate.offer, candidate.room);
@@ -121,12 +121,14 @@ impl<'a> ExchangeSearch<'a> {
         }
     }
 
-    /// Returns whether the choice of orders had to rest on sizes that some of them may not deliver.
+    /// Returns whether room was short and some candidates settle only in large steps. The solver
+    /// may then have counted on amounts that those cannot deliver.
     pub fn relies_on_indivisible_offers(&self) -> bool {
         self.ran_out_of_room && self.shortlist.has_indivisible_offer()
     }
 
-    /// During the lookahead, an offer is of use only if it can replace more than one fill.
+    /// During the lookahead, an offer is of use only if it can replace more than one fill. It has
+    /// to be over one and a half times as large as the average fill.
     fn is_too_small_to_save_gas(&self, offer: &Offer) -> bool {
         let Some(lookahead) = &self.lookahead else {
             return false;
@@ -136,7 +138,7 @@ impl<'a> ExchangeSearch<'a> {
         size <= average_fill + average_fill / 2
     }
 
-    /// Returns whether the offers so far do for the target all that dearer ones could.
+    /// Returns whether dearer offers could not meet any more of the target than the offers so far.
     fn has_enough_offers(&self) -> bool {
         let target_buys_nothing = self.greedy.is_done() && self.greedy.quote().fills.is_empty();
         if target_buys_nothing {

@@ -1,4 +1,5 @@
-//! An order as a taker sees it: what a fill costs and brings, with its fee.
+//! An *offer*: an order as a taker sees it, with what a fill costs and brings after the taker's
+//! fee.
 
 use std::cmp::Ordering;
 

@@ -8,7 +8,8 @@ use crate::state::order::OrderRecord;
 /// One order's part in a [`Quote`].
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Fill<'a> {
-    /// The record of the order that is filled.
+    /// The record of the order that is filled. The name is kept for compatibility, and elsewhere
+    /// this is `record`.
     pub entry: &'a OrderRecord,
     /// The amount of the taker asset that is filled.
     pub taker_amount: U256,

@@ -1,6 +1,6 @@
 //! The room in one transaction, and what using it costs.
 //!
-//! A transaction has three limits: its gas, its bytes and its number of fills. The search folds
+//! A transaction has three limits: its gas, its bytes and its number of fills. The search combines
 //! them into one, which it calls *room*. A fill takes the largest of its three shares, so fills
 //! that fit into the room are within all three limits.
 

@@ -3,7 +3,7 @@
 use sra_protocol::{Address, U256, asset};
 
 use super::{
-    draft::Draft,
+    draft::QuoteDraft,
     exchange_search::ExchangeSearch,
     offer::{Amounts, Offer},
     options::QuoteOptions,
@@ -39,8 +39,9 @@ impl View {
         let mut search = Search::new(self, request, options, max_orders);
         let quote = search.best_quote();
 
-        // The bound on the price impact counts from the first fill that earns its place, so that
-        // dust cannot set it. It is therefore known only after a search without it.
+        // The price impact is measured from the best quote's first fill, and not from the book's
+        // best order, which could be dust at an absurd price. So the first search runs without the
+        // bound, and a second one runs only if the result exceeds it.
         let Some(impact_bps) = options.max_price_impact_bps else {
             return quote;
         };
@@ -106,7 +107,7 @@ struct Search<'view, 'request> {
     min_price: Option<Amounts>,
     /// Offers with a worse price than this are left out.
     max_price: Option<Price>,
-    /// An order must expire after this time.
+    /// An order must expire after this time, in Unix seconds.
     expires_after: u64,
     /// The most orders that one pass looks at.
     max_orders: usize,
@@ -281,8 +282,8 @@ impl<'view, 'request> Search<'view, 'request> {
             .flat_map(|side| side.iter().map(|(key, ())| &*key.record))
     }
 
-    fn new_draft(&self) -> Draft<'view> {
-        Draft::new(self.view, self.request.target, self.max_price)
+    fn new_draft(&self) -> QuoteDraft<'view> {
+        QuoteDraft::new(self.view, self.request.target, self.max_price)
     }
 
     /// Returns the order as an offer, unless this taker may not or will not fill it, or it is not

@@ -13,7 +13,7 @@ use std::{
 use sra_protocol::U256;
 
 use super::{
-    draft::Draft,
+    draft::QuoteDraft,
     knapsack::{self, Item, Problem},
     offer::Offer,
     request::Target,
@@ -68,7 +68,7 @@ pub(super) struct Shortlist<'a> {
 
 impl<'a> Shortlist<'a> {
     /// Starts an empty list for what `draft` still lacks.
-    pub fn for_rest_of(draft: &Draft<'a>) -> Self {
+    pub fn for_rest_of(draft: &QuoteDraft<'a>) -> Self {
         let target = draft.rest();
         Self {
             target,
