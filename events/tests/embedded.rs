@@ -179,3 +179,25 @@ async fn a_log_that_is_a_link_to_another_folder_is_replaced_there() {
     assert_eq!(payload_at(&log, 5).await, "new");
     assert!(link.is_symlink());
 }
+
+#[test]
+#[allow(deprecated, reason = "released code still calls `repair`")]
+fn the_deprecated_repair_still_mends_a_damaged_log() {
+    // This flips one bit in the payload of the record at offset 1.
+    let mut damaged = FIXTURE.to_vec();
+    damaged[150] ^= 1;
+    let dir = folder_with(&damaged);
+
+    let network_id = 50;
+    let damage = EmbeddedLog::repair(dir.path(), network_id).unwrap();
+    assert!(
+        matches!(damage[..], [Damage::Mendable { offset: 1, .. }]),
+        "{damage:?}"
+    );
+
+    let segment = first_segment(&dir);
+    let kept_file = segment.with_extension("damaged");
+    assert_eq!(fs::read(segment).unwrap(), FIXTURE);
+    assert_eq!(fs::read(kept_file).unwrap(), damaged);
+    EmbeddedLog::open(dir.path()).unwrap();
+}
