@@ -13,7 +13,8 @@ const PURGE_DELAY_OPTION: mi_option_t = 15;
 /// Freed memory goes back to the system after this long.
 const PURGE_DELAY_MS: c_long = 10;
 
-/// Changes mimalloc's defaults, with which costly clients take over 200 MB more.
+/// Changes mimalloc's defaults, with which a burst of costly requests leaves over 200 MB more
+/// resident.
 ///
 /// mimalloc's own environment variables still override these. Call this function before the
 /// process has a second thread.
@@ -21,7 +22,8 @@ pub fn tune() {
     // SAFETY: This sets a number in mimalloc's table of options, which no other thread reads yet.
     unsafe { mi_option_set_default(PURGE_DELAY_OPTION, PURGE_DELAY_MS) };
 
-    // A huge page stays resident as a whole for as long as one byte of it is in use.
+    // A huge page stays resident as a whole for as long as one byte of it is in use, so transparent
+    // huge pages are turned off. A failure to do that only costs memory.
     #[cfg(target_os = "linux")]
     if std::env::var_os("MIMALLOC_ALLOW_THP").is_none() {
         let _ = rustix::thread::disable_transparent_huge_pages(true);

@@ -21,6 +21,9 @@
 //!
 //! [`serve`] builds these parts once for each network. One HTTP server answers for all networks.
 //!
+//! The projector *folds* the event log, which is to apply its events in order. The *projection* is
+//! the resulting state, and a *view* is one immutable version of it.
+//!
 //! ```text
 //!  Ethereum node
 //!    │ blocks and logs            │ reads for admission and quotes

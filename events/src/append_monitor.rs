@@ -9,7 +9,7 @@ use crate::log::LogError;
 
 /// An append that its caller gives up on counts as failed only after this long.
 ///
-/// One that is given up sooner says more about its client than about the log.
+/// A caller that gives up sooner has probably lost its client, which is no sign of a slow log.
 const MIN_WAIT_OF_A_FAILURE: Duration = Duration::from_millis(500);
 
 /// The metrics of one network's appends, and the outcome of the latest one.

@@ -21,7 +21,8 @@ pub enum Cause {
     Signature,
     /// The chain has switched to another fork.
     Reorg,
-    /// The background sweep has found a change that no log announced.
+    /// The sweep, which slowly re-reads all state queries, has found a change that no contract log
+    /// announced.
     Sweep,
     /// The order has been taken off the book, or put back.
     Removal,

@@ -14,7 +14,8 @@ use crate::{
     snapshot::{chunk::SnapshotChunk, manifest::SnapshotManifest},
 };
 
-/// One entry in a network's log. The state of the order book is the fold of all of them.
+/// One entry in a network's log. The state of the order book is their *fold*: the result of
+/// applying all events in order.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub enum Event {
@@ -24,7 +25,7 @@ pub enum Event {
     Exchange(Exchange),
     /// Adds an order to the book, or gives an order that is held a better signature.
     Order(Box<Admitted>),
-    /// Moves the book to a new block, or corrects it at its tip.
+    /// Moves the book to a new block, or corrects it at its tip, the newest block that it has.
     Block(Box<ChainUpdate>),
     /// Switches to these rules for deriving an order's status, unless later ones apply already.
     Rules(Rules),
@@ -36,7 +37,8 @@ pub enum Event {
     Removal(Removal),
     /// Ends the operator's removal of the orders with these hashes.
     Reinstatement(Vec<B256>),
-    /// Holds one chunk of a snapshot. A reader that has read all earlier events ignores it.
+    /// Holds one chunk of a snapshot. A reader that has read all earlier events ignores it. "Piece"
+    /// is the format's name for a chunk, and is kept for compatibility.
     SnapshotPiece(Box<SnapshotChunk>),
     /// Completes a snapshot whose chunks are all in the log.
     Snapshot(SnapshotManifest),

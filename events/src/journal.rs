@@ -1,4 +1,6 @@
 //! Writes events to a network's log.
+//!
+//! A [`Log`] stores opaque records. The [`Journal`] wraps one, and encodes events into its records.
 
 use std::sync::Arc;
 
@@ -22,7 +24,8 @@ pub struct Journal {
     genesis: Genesis,
     max_record_bytes: usize,
     monitor: Arc<AppendMonitor>,
-    /// The record of a new timeline. It goes before every append until the log is known to have it.
+    /// The encoded `Event::Timeline`, while it is not known to be in the log. It is put in front of
+    /// every append until one succeeds, so that no other event of this process can come before it.
     unwritten_timeline: Arc<Mutex<Option<Bytes>>>,
 }
 
@@ -71,6 +74,10 @@ impl Journal {
     }
 
     /// Starts a new timeline if the log may have been restored from a copy.
+    ///
+    /// A restored log may lack changes that clients have seen. The new
+    /// [timeline](crate::snapshot::Timeline) keeps their sync tokens from being mistaken for
+    /// positions of new changes.
     ///
     /// Call it before any other append. A log that takes no record now, as on a full disk, gets the
     /// timeline with the first append that succeeds.

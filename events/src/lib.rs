@@ -4,8 +4,9 @@
 //!
 //! **The log is the truth.** Each network has one [`Log`](log::Log). The API appends an [`Event`]
 //! for each order that it admits, and the watcher appends one for each step along the chain. The
-//! order book is the fold of those events. So an event carries all that was read from the chain for
-//! it, and folding needs no clock, node or setting.
+//! order book is the *fold* of those events, which is the result of applying them in order. So an
+//! event carries all that was read from the chain for it, and folding needs no clock, node or
+//! setting.
 //!
 //! **Writers use a [`Journal`], and readers an [`Assembler`].** The log itself stores only bytes.
 //! The journal encodes each event as JSON, and cuts one that is too large for a record into parts.

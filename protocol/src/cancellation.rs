@@ -58,10 +58,10 @@ impl<'a> Cancellation<'a> {
         recover(self.digest, &vrs).ok()
     }
 
-    /// Returns the state queries that ask whether the signature speaks for the order's maker.
+    /// Returns the state queries that ask whether the order's maker has authorized the signature.
     ///
-    /// It does if the result of any of them is not 0. They ask the maker as a contract wallet, and
-    /// in v4 whether `signer` is one of the maker's delegates.
+    /// The signature is valid if any of the results is not 0. The queries ask the maker as a
+    /// contract wallet, and in v4 whether `signer` is one of the maker's delegates.
     pub fn authorization_queries(&self, order: &Order, signer: Option<Address>) -> Vec<StateQuery> {
         let signature = Bytes::copy_from_slice(self.signature);
         let call_with_hash = Eip1271::isValidSignatureCall {
@@ -83,8 +83,8 @@ impl<'a> Cancellation<'a> {
             wallet_query(order.maker, &call_with_data, draft_answer),
         ];
 
-        // Many contracts return `true` to any call. So that answer counts only where the order's
-        // own signature rests on it.
+        // Many contracts return `true` to any call. So `true` counts only if the order itself has a
+        // v2 Wallet signature, which means that the maker already relies on this function.
         let has_wallet_signature = order.signature_bytes().last() == Some(&WALLET);
         if order.version == Version::V2 && has_wallet_signature {
             let true_answer = B256::from(U256::ONE);
@@ -95,8 +95,8 @@ impl<'a> Cancellation<'a> {
             && let Some(signer) = signer
         {
             let maker = order.maker;
-            let question = QueryKind::Delegate { maker, signer };
-            queries.push(StateQuery::new(order.exchange, question));
+            let kind = QueryKind::Delegate { maker, signer };
+            queries.push(StateQuery::new(order.exchange, kind));
         }
         queries
     }
@@ -109,9 +109,9 @@ fn selector_word<Call: SolCall>() -> B256 {
 
 /// Returns the state query that asks whether `wallet` answers `call` with `expected_answer`.
 fn wallet_query(wallet: Address, call: &impl SolCall, expected_answer: B256) -> StateQuery {
-    let question = QueryKind::StaticCall {
+    let kind = QueryKind::StaticCall {
         data: call.abi_encode().into(),
         expected_hash: keccak256(expected_answer),
     };
-    StateQuery::new(wallet, question)
+    StateQuery::new(wallet, kind)
 }

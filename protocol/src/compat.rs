@@ -99,6 +99,12 @@ impl Order {
         }
     }
 
+    /// The earlier name of [`Order::largest_taker_amount_for`].
+    #[deprecated(note = "use `largest_taker_amount_for`")]
+    pub fn most_paying(&self, maker_amount: U256) -> U256 {
+        self.largest_taker_amount_for(maker_amount)
+    }
+
     /// Returns the maker's token and then the taker's.
     #[deprecated(note = "use `maker_token` and `taker_token`")]
     pub fn tokens(&self) -> [Address; 2] {

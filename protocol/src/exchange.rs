@@ -36,7 +36,8 @@ pub struct Proxies {
 }
 
 impl Proxies {
-    /// Fills in the missing proxies from `newer`. A registered proxy never changes, so it stays.
+    /// Fills in the missing proxies from `newer`. A proxy that is known already is kept, because an
+    /// Exchange never replaces a registered proxy.
     pub fn completed_by(self, newer: Self) -> Self {
         Self {
             erc20: self.erc20.or(newer.erc20),

@@ -13,7 +13,7 @@
 //!
 //! **An order's status is a pure function of those results.** This crate says what to ask, the
 //! watcher asks a node, and [`assess`] turns the results into an [`OrderStatus`]. The [`Rules`] of
-//! that function are versioned, so that an old log still gives the results that it once gave.
+//! that function are versioned, so that an old event log still gives the results that it once gave.
 //!
 //! # Example
 //!

@@ -18,7 +18,8 @@ pub fn compare_ratios(left: (U256, U256), right: (U256, U256)) -> Ordering {
 
 /// How much a division may lose by rounding before an Exchange refuses it.
 ///
-/// A division is refused when `remainder / dividend` reaches `parts / whole`.
+/// A division is refused when `remainder / dividend` reaches `parts / whole`. For example, 1 part
+/// in 1,000 refuses a loss of 0.1% or more.
 #[derive(Clone, Copy)]
 pub(crate) struct Tolerance {
     pub parts: u64,
@@ -33,7 +34,8 @@ pub(crate) struct Ratio {
 }
 
 impl Ratio {
-    /// Multiplies `amount` by the ratio. The result saturates, and is 0 if the denominator is 0.
+    /// Multiplies `amount` by the ratio. The result is capped at `U256::MAX`, and is 0 if the
+    /// denominator is 0.
     pub fn apply(self, amount: U256) -> U256 {
         let product: U512 = amount.widening_mul(self.numerator);
         match product.checked_div(U512::from(self.denominator)) {
@@ -42,7 +44,8 @@ impl Ratio {
         }
     }
 
-    /// Returns the largest amount for which [`Ratio::apply`] gives `result` or less. It saturates.
+    /// Returns the largest amount for which [`Ratio::apply`] gives `result` or less. The amount is
+    /// capped at `U256::MAX`.
     pub fn largest_input_for(self, result: U256) -> U256 {
         let product_of_next_result =
             (U512::from(result) + U512::ONE) * U512::from(self.denominator);
@@ -86,7 +89,10 @@ impl Ratio {
             return amount;
         }
 
-        // Find the largest product with the same quotient whose remainder passes both tests.
+        // Find the largest product with the same quotient whose remainder passes both tests. For a
+        // product `p`, the remainder is `p - exact_product`. So it is within tolerance while
+        // `(p - exact_product) * whole < p * parts`, or
+        // `p < exact_product * whole / (whole - parts)`.
         let exact_product = product - remainder;
         let largest_within_tolerance =
             (exact_product * whole).saturating_sub(U512::ONE) / (whole - parts);

@@ -1,4 +1,5 @@
-//! Sets up the process's own log lines, which go to standard error.
+//! Sets up diagnostic logging, which goes to standard error. It has nothing to do with the event
+//! log.
 
 use std::io::{self, IsTerminal};
 

@@ -20,7 +20,7 @@ const MAX_ATTEMPTS: usize = 5;
 /// The wait before a retry, if the response names none.
 const DEFAULT_RETRY_AFTER: Duration = Duration::from_secs(2);
 
-/// Whether to wait longer than this is for the operator to decide, so the request then fails.
+/// If `Retry-After` asks for a longer wait than this, the request fails instead of being retried.
 const MAX_RETRY_AFTER: Duration = Duration::from_secs(60);
 
 /// A client of one relayer.

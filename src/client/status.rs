@@ -22,23 +22,26 @@ pub struct NetworkStatus {
     pub network_id: u64,
     /// Whether the network passes `/readyz`.
     pub ready: bool,
-    /// Why the network is not ready.
+    /// Why the network is not ready, or `None` if it is.
     pub reason: Option<String>,
-    /// The block at which the relayer's answers are true, once it has one.
+    /// The last block that the relayer has processed, or `None` before the first.
     pub block: Option<Block>,
-    /// The newest position in the change feed.
+    /// The newest position in the feed of order changes, such as `1a2b3c4d-1042`. That is the id of
+    /// the log's timeline in hex, and the number of changes so far.
     pub sync_token: String,
-    /// How far the relayer has folded the log.
+    /// The offset of the next record that the relayer will apply from the event log.
     pub log_offset: u64,
-    /// The number of orders whose fill state was read at another block than `block`.
+    /// The number of orders that wait to be read from the chain again, because their fill state was
+    /// read at another block than `block`.
     pub pending_orders: u64,
-    /// The time since the state was last known to be at the node's head.
+    /// The seconds since the state was last known to be at the node's head.
     pub stale_seconds: u64,
     /// The number of orders in memory, by the name of their state.
     pub orders: BTreeMap<String, u64>,
     /// The Exchanges that the relayer serves.
     pub exchanges: Vec<Exchange>,
-    /// The rules by which the relayer works out fill state. An older relayer names none.
+    /// The version of the logic by which the relayer derives an order's status. An older relayer
+    /// does not send this field, and uses the first version, which is the default.
     #[serde(default)]
     pub rules: Rules,
 }

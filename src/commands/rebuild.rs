@@ -1,4 +1,7 @@
 //! `rebuild`: folds the log into a new store, which then takes the place of the old one.
+//!
+//! The store is the sled copy of the state, and to fold the event log is to apply its events in
+//! order.
 
 use std::{fs, path::Path, process::ExitCode};
 
@@ -68,7 +71,8 @@ async fn build_store(
         "the log stopped answering at offset {folded}"
     );
 
-    // A read of the archive fails if any write to the store has failed.
+    // A read of the archive fails if any write to the store has failed, so this read of 0 orders
+    // checks the writes.
     projection
         .archived_after(&view, None, 0)
         .context("the store was not written")?;

@@ -1,8 +1,8 @@
 //! Turns `SRA_*` variables into keys of the configuration.
 //!
 //! A variable's name is the path of its key in capitals, joined by underscores. For example,
-//! `SRA_NETWORKS_0_RPC_URLS` stands for `networks[0].rpc_urls`. Keys have underscores of their own,
-//! so the lists in this file say which words are the names of tables.
+//! `SRA_NETWORKS_0_RPC_URLS` sets `networks[0].rpc_urls`. Keys have underscores of their own, so
+//! the lists in this file say which words are the names of tables.
 
 use std::collections::BTreeMap;
 
@@ -12,7 +12,7 @@ use toml::{Table, Value};
 /// The values of environment variables, by their names.
 pub type Variables = BTreeMap<String, String>;
 
-/// These variables stand for flags, and not for keys.
+/// These variables set command-line flags, and not configuration keys.
 const FLAG_VARIABLES: [&str; 2] = ["SRA_CONFIG", "SRA_API_KEY"];
 
 const BROKERS_VARIABLE: &str = "SRA_KAFKA_BROKERS";
@@ -57,7 +57,7 @@ const TEXT_KEYS: [&str; 6] = [
     "key",
 ];
 
-/// Returns those of the variables that may stand for keys.
+/// Returns those of the variables that may name configuration keys.
 pub fn select(mut variables: Variables, file: &Table) -> Variables {
     variables.retain(|name, _| name.starts_with("SRA_"));
     variables.retain(|name, _| !FLAG_VARIABLES.contains(&name.as_str()));
@@ -74,7 +74,7 @@ pub fn select(mut variables: Variables, file: &Table) -> Variables {
     variables
 }
 
-/// Sets the key that a variable stands for, and returns that key, as in `networks[0].rpc_urls`.
+/// Sets the key that a variable names, and returns that key, as in `networks[0].rpc_urls`.
 ///
 /// Returns `None` if the variable's name lacks the index that an array needs.
 pub fn apply(config: &mut Table, name: &str, value: &str) -> Result<Option<String>> {

@@ -15,7 +15,7 @@ use super::{
 
 /// Why a file and a set of variables do not make a configuration.
 enum MergeError {
-    /// The variable with this name stands for no key. The others may do without it.
+    /// The variable with this name names no key. The caller drops it, and merges the others again.
     UnknownVariable(String),
     /// The operator must correct something.
     Invalid(anyhow::Error),

@@ -77,7 +77,8 @@ pub struct NetworkConfig {
     pub rpc_requests_per_second: u32,
     /// The most requests to send in a day. The value 0 means no limit.
     pub rpc_requests_per_day: u32,
-    /// How often the sweep reads values again that no log has touched.
+    /// The time between two turns of the sweep, which slowly re-reads all values from the chain to
+    /// find changes that no contract log announced.
     pub sweep_interval_ms: Interval,
     /// How many values one turn of the sweep reads. The value 0 turns the sweep off.
     pub sweep_reads: usize,

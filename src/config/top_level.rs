@@ -37,8 +37,8 @@ pub enum LogFormat {
 #[derive(Clone, Copy, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct LogConfig {
-    /// Records older than this many seconds are dropped once a snapshot stands for them.
-    /// The value 0 keeps all records.
+    /// Records older than this many seconds are dropped once a snapshot covers them. The value 0
+    /// keeps all records.
     pub keep_s: u64,
 }
 
@@ -58,7 +58,7 @@ pub struct Config {
     pub log_format: LogFormat,
     /// The finest level of those lines, such as `info`.
     pub log_level: String,
-    /// Whether each refused order gets a log line.
+    /// Whether each refused order gets a line in the diagnostics.
     pub log_refusals: bool,
     /// How long, in block time, a finished order stays readable after it has left memory.
     pub finished_order_retention_s: u64,
@@ -78,8 +78,8 @@ pub struct Config {
     pub limits: Limits,
     /// The networks to serve.
     pub networks: Vec<NetworkConfig>,
-    /// The `SRA_*` variables that stand for no key. They are no error, because Kubernetes sets
-    /// such variables for every Service whose name begins with `sra-`.
+    /// The `SRA_*` variables that name no key. They are no error, because Kubernetes sets such
+    /// variables for every Service whose name begins with `sra-`.
     #[serde(skip)]
     pub(super) unknown_variables: Vec<String>,
 }

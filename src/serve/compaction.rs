@@ -1,4 +1,7 @@
 //! Writes snapshots when they are due, and drops the records that are older than `log.keep_s`.
+//!
+//! A snapshot is the whole state, written into the event log. It *covers* the records before it: a
+//! new replica loads it instead of applying them, so compaction may drop them.
 
 use std::{ops::Range, time::Duration};
 
@@ -15,8 +18,8 @@ use tokio::time::{Instant, sleep};
 
 use super::snapshot_ages::SnapshotAges;
 
-/// The pause between two checks is random, so that of two watchers one is first, and the other
-/// then sees it at work.
+/// The pause between two checks has random jitter. So if two processes find a snapshot due, one
+/// starts first, and the other sees its chunks and does not write a second one.
 const CHECK_INTERVAL_MS: Range<u64> = 500..1_500;
 
 const PAUSE_AFTER_ERROR: Duration = Duration::from_secs(30);
@@ -78,16 +81,17 @@ impl Compactor {
     /// Drops the records that are old enough, and writes a snapshot if one is due.
     async fn check(&mut self, may_write_snapshot: bool) -> Result<(), SnapshotError> {
         let view = self.network.projection.view();
-        if !self.can_work_with(&view) {
+        if !self.may_compact(&view) {
             return Ok(());
         }
 
-        let mut is_snapshot_due = would_snapshot_pay(&view);
+        let mut is_snapshot_due = is_snapshot_worthwhile(&view);
         if self.keep_s > 0 {
             self.drop_old_records(&view).await?;
             is_snapshot_due |= self.needs_snapshot_to_drop_more(&view);
         }
-        // A snapshot takes long, and this view would keep old state in memory all that time.
+        // A snapshot takes long, and holding this view would keep its version of the state in
+        // memory all that time.
         drop(view);
 
         if is_snapshot_due && may_write_snapshot {
@@ -100,10 +104,11 @@ impl Compactor {
     }
 
     /// Returns whether the state is current and complete, and the log may hold snapshots.
-    fn can_work_with(&self, view: &View) -> bool {
+    fn may_compact(&self, view: &View) -> bool {
         let health = self.network.health.read();
         let is_healthy = health.has_caught_up && health.problem.is_none();
-        // Under the oldest rules, a release that cannot read snapshots may still be running.
+        // While the log is under the oldest rules, a release that cannot read snapshots may still
+        // be running, so none is written.
         let allows_snapshots = view.rules() != Rules::Inferred;
         is_healthy && allows_snapshots && !view.is_loading_archive()
     }
@@ -133,7 +138,8 @@ impl Compactor {
         Ok(())
     }
 
-    /// Returns whether there are records that no snapshot stands for, and no snapshot is recent.
+    /// Returns whether a new snapshot is needed so that more records can be dropped later. That is
+    /// so if some records are not covered by a snapshot, and no snapshot is younger than `keep_s`.
     fn needs_snapshot_to_drop_more(&self, view: &View) -> bool {
         let newest = view.snapshot_manifests().last();
         let has_recent_snapshot = newest.is_some_and(|manifest| !self.is_old(manifest, view));
@@ -159,7 +165,7 @@ fn records_since_snapshot(view: &View) -> u64 {
 }
 
 /// Returns whether a snapshot would save new replicas enough work for the space that it takes.
-fn would_snapshot_pay(view: &View) -> bool {
+fn is_snapshot_worthwhile(view: &View) -> bool {
     let new_records = records_since_snapshot(view);
     let orders_in_memory = view.order_count() as u64;
     let archived_items = view

@@ -1,7 +1,7 @@
 //! Records in the log what the Exchange contracts say of themselves, and keeps that up to date.
 //!
-//! An Exchange names the proxies that move assets, and from v3 on its protocol fee. The fold reads
-//! no node, so these facts must reach it as events.
+//! An Exchange names the proxies that move assets, and from v3 on its protocol fee. The projector
+//! applies events without asking a node, so these facts must reach it as events.
 
 use std::{sync::Arc, time::Duration};
 
@@ -18,8 +18,8 @@ use crate::config::ConfiguredExchange;
 
 /// The Exchanges are read again at least this often.
 ///
-/// An Exchange's owner can register another proxy or change the protocol fee. The Exchange's logs
-/// normally show that at once, so this check is a safety net.
+/// An Exchange's owner can register another proxy or change the protocol fee. The Exchange's
+/// contract logs normally show that at once, so this check is a safety net.
 pub const EXCHANGE_CHECK_INTERVAL: Duration = Duration::from_secs(300);
 
 /// Two checks are at least this far apart, whatever causes them.
@@ -37,7 +37,7 @@ pub type AbsentExchanges = Arc<Mutex<Vec<Address>>>;
 /// What an Exchange contract has said of itself.
 pub struct DiscoveredExchange {
     exchange: Exchange,
-    /// Only v3 and v4 have terms.
+    /// The chain id and the protocol fee, which only v3 and v4 have.
     terms: Option<Terms>,
 }
 
@@ -89,7 +89,8 @@ impl ExchangeRecorder {
             .iter()
             .all(|result| matches!(result, Err(NodeError::NoExchange(..))));
 
-        // Of several failures, that of the first Exchange is reported, whichever came first.
+        // If several reads fail, the error of the first configured Exchange is reported, so that
+        // the message does not depend on timing.
         let mut discovered = Vec::new();
         let mut absent = Vec::new();
         for (configured, result) in self.configured.iter().zip(results) {
@@ -164,13 +165,16 @@ impl ExchangeRecorder {
 
 /// Completes when a book that has been empty gets an order.
 ///
-/// No logs are fetched for an empty book, so none has shown whether an Exchange changed meanwhile.
+/// The watcher fetches no contract logs while the book is empty, so it would have missed a change
+/// of an Exchange. The Exchanges are therefore read again when the first order comes.
 async fn first_order_of_empty_book(projection: &Projection) {
     let earliest = Instant::now() + MIN_CHECK_INTERVAL_FOR_FIRST_ORDER;
     let is_empty = |view: &View| view.order_count() == 0;
 
-    let empty_view = projection.wait_until(EXCHANGE_CHECK_INTERVAL, is_empty);
-    let has_been_empty = empty_view.await.is_some();
+    let empty_view = projection
+        .wait_until(EXCHANGE_CHECK_INTERVAL, is_empty)
+        .await;
+    let has_been_empty = empty_view.is_some();
     if has_been_empty {
         projection
             .wait_until(EXCHANGE_CHECK_INTERVAL, |view| !is_empty(view))
@@ -228,8 +232,10 @@ async fn record(
     // watcher has switched the rules.
     if !newer_events.is_empty() {
         let has_new_rules = |view: &View| view.rules() > Rules::Inferred;
-        let switched = projection.wait_until(PROJECTION_TIMEOUT, has_new_rules);
-        if switched.await.is_none() {
+        let switched_view = projection
+            .wait_until(PROJECTION_TIMEOUT, has_new_rules)
+            .await;
+        if switched_view.is_none() {
             return Ok(Recording::Postponed);
         }
         journal.append(&newer_events).await?;

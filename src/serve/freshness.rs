@@ -1,4 +1,7 @@
 //! Finds out how recently the projection was known to be at the node's head.
+//!
+//! The *projection* is the state that the relayer serves, and its *tip* is the newest block in it.
+//! The *head* is the node's newest block. The projection is fresh while its tip is the head.
 
 use std::{sync::Arc, time::Duration};
 
@@ -15,7 +18,7 @@ use tokio::time::{Instant, sleep_until};
 /// The projector counts as behind if it takes longer than this to fold what the log has.
 pub const MAX_PROJECTOR_LAG: Duration = Duration::from_secs(3);
 
-/// How the projection stands to the node's head.
+/// How far the projection is behind the node's head.
 pub struct Freshness {
     /// The time since the projection was known to be at the head, or `None` if it never was.
     pub stale_for: Option<Duration>,
@@ -34,7 +37,8 @@ pub enum FreshnessSource {
 }
 
 impl FreshnessSource {
-    /// Keeps the source up to date. It never returns.
+    /// Keeps the source up to date. It never returns. A follower updates its own status, so there
+    /// is nothing to do for that source.
     pub async fn run(&self) {
         match self {
             Self::Follower(_) => std::future::pending().await,

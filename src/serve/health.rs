@@ -49,13 +49,13 @@ impl HealthGauges {
 pub struct HealthMonitor {
     /// The network's log.
     pub journal: Journal,
-    /// The state that has been folded from that log.
+    /// The state that results from applying that log's events.
     pub projection: Projection,
     /// The network is not ready until the log knows these Exchanges, or they are absent.
     pub exchanges: Vec<ConfiguredExchange>,
     /// The optional Exchanges that the chain lacks.
     pub absent_exchanges: AbsentExchanges,
-    /// Tells how the projection stands to the node's head.
+    /// Tells how far the projection is behind the node's head.
     pub freshness_source: FreshnessSource,
     /// The network is not ready once its state has been stale for this long.
     pub stale_after: Duration,
@@ -88,6 +88,9 @@ impl HealthMonitor {
     }
 
     /// Checks that the log answers, and that the projector keeps up with it.
+    ///
+    /// Returns the problem for `/readyz` to report, or `None` if there is none. An error means that
+    /// the log is unusable, and ends the process.
     async fn find_log_problem(&self) -> Result<Option<String>> {
         let end_offset = match self.journal.log().end_offset().await {
             Ok(end_offset) => end_offset,
@@ -96,10 +99,11 @@ impl HealthMonitor {
         };
 
         let last_offset = end_offset.saturating_sub(1);
-        let folded = self
+        let caught_up_view = self
             .projection
-            .wait_for_offset(last_offset, MAX_PROJECTOR_LAG);
-        match folded.await {
+            .wait_for_offset(last_offset, MAX_PROJECTOR_LAG)
+            .await;
+        match caught_up_view {
             Some(_view) => Ok(None),
             None => Ok(Some("the projector is behind the log".into())),
         }

@@ -1,4 +1,9 @@
-//! Watches a network's log: notices lost records, warns of risks, and measures its size.
+//! Watches a network's event log: notices lost records, warns of risks, and measures its size.
+//!
+//! Compaction drops old records only after a snapshot *covers* them, which means that it holds the
+//! state that they led to. Records that are gone and not covered are lost, and no new replica could
+//! start. A *risk* is a way in which the log could lose records, such as a Kafka topic with too few
+//! replicas.
 
 use std::time::Duration;
 
@@ -12,12 +17,13 @@ use sra_events::{
 use sra_projector::Projection;
 use tokio::time::sleep;
 
-const START_CHECK_INTERVAL: Duration = Duration::from_secs(1);
+const LOSS_CHECK_INTERVAL: Duration = Duration::from_secs(1);
 const MEASURE_INTERVAL: Duration = Duration::from_secs(5);
 const RISK_CHECK_INTERVAL: Duration = Duration::from_secs(10);
 const PROJECTION_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// Watches the log. It ends only if records are gone that no snapshot stands for.
+/// Watches the event log that `journal` writes to. It ends, with an error, only if records are gone
+/// that are not covered by a snapshot.
 pub async fn run(journal: Journal, projection: Projection) -> Result<()> {
     describe_metrics();
     let network_id = journal.genesis().network_id;
@@ -26,8 +32,12 @@ pub async fn run(journal: Journal, projection: Projection) -> Result<()> {
         log: journal.log().as_ref(),
         projection: &projection,
     };
+
+    // The loops run side by side. Only the first can end.
     tokio::select! {
-        result = monitor.watch_start() => result.with_context(|| format!("network {network_id}")),
+        result = monitor.watch_for_lost_records() => {
+            result.with_context(|| format!("network {network_id}"))
+        }
         () = monitor.watch_risks() => Ok(()),
         () = monitor.measure() => Ok(()),
     }
@@ -61,7 +71,10 @@ fn describe_metrics() {
     );
 }
 
-/// Each of its loops skips a turn in which the log does not answer. Health reports that.
+/// The three loops that watch one network's event log, and what they share.
+///
+/// If the log does not answer, a loop skips that turn without an error. The health monitor reports
+/// the outage.
 struct LogMonitor<'a> {
     network_id: u64,
     log: &'a dyn Log,
@@ -73,56 +86,58 @@ impl LogMonitor<'_> {
         self.projection.view().snapshot_manifests().last().copied()
     }
 
-    /// Fails once the log starts later than its newest snapshot allows.
-    async fn watch_start(&self) -> Result<(), LogError> {
+    /// Keeps the gauges of the log's offsets, and fails once records are confirmed to be lost.
+    async fn watch_for_lost_records(&self) -> Result<(), LogError> {
         let labels = [("network", self.network_id.to_string())];
         let start_gauge = gauge!("sra_log_start_offset", &labels);
         let snapshot_gauge = gauge!("sra_log_snapshot_offset", &labels);
         loop {
             let snapshot = self.newest_snapshot();
+            // The snapshot holds the state after all the records below its `next_offset`.
             let snapshot_offset = snapshot.map_or(0, |manifest| manifest.next_offset);
             snapshot_gauge.set(snapshot_offset as f64);
 
             if let Ok(start_offset) = self.log.start_offset().await {
                 start_gauge.set(start_offset as f64);
 
-                let first_needed_offset =
-                    snapshot.map_or(0, |manifest| manifest.first_needed_offset());
-                let seems_to_lack_records = start_offset > first_needed_offset;
+                let seems_to_lack_records = lacks_needed_records(start_offset, snapshot.as_ref());
                 if seems_to_lack_records && self.confirm_loss_before(start_offset).await {
                     return Err(LogError::lost_before(start_offset));
                 }
             }
-            sleep(START_CHECK_INTERVAL).await;
+            sleep(LOSS_CHECK_INTERVAL).await;
         }
     }
 
-    /// Returns whether it is certain that no snapshot stands for the records before `start_offset`.
+    /// Returns whether it is certain that no snapshot covers the records before `start_offset`.
     ///
-    /// The projector may just not have seen the snapshot yet. A snapshot is complete before any
-    /// record is dropped for it, so it must lie before the log's present end.
+    /// The projector may just not have seen the covering snapshot yet. A snapshot is complete
+    /// before any record is dropped for it, so it would lie before the log's present end. This
+    /// function therefore waits for the projector to reach that end, and looks again. If it cannot,
+    /// it returns `false`, and the next turn tries again.
     async fn confirm_loss_before(&self, start_offset: u64) -> bool {
         let Ok(end_offset) = self.log.end_offset().await else {
             return false;
         };
         let last_offset = end_offset.saturating_sub(1);
-        let folded = self
+        let caught_up_view = self
             .projection
-            .wait_for_offset(last_offset, PROJECTION_TIMEOUT);
-        let Some(view) = folded.await else {
+            .wait_for_offset(last_offset, PROJECTION_TIMEOUT)
+            .await;
+        let Some(view) = caught_up_view else {
             return false;
         };
-        match view.snapshot_manifests().last() {
-            Some(manifest) => manifest.first_needed_offset() < start_offset,
-            None => true,
-        }
+        lacks_needed_records(start_offset, view.snapshot_manifests().last())
     }
 
     /// Keeps a gauge for each kind of risk, and logs a warning when a risk first appears.
     async fn watch_risks(&self) {
         let network = self.network_id;
-        let gauges = Risk::KINDS
-            .map(|kind| gauge!("sra_log_risk", "network" => network.to_string(), "kind" => kind));
+        let gauge_of_kind = |kind: &'static str| {
+            let labels = [("network", network.to_string()), ("kind", kind.to_owned())];
+            gauge!("sra_log_risk", &labels)
+        };
+        let gauges = Risk::KINDS.map(gauge_of_kind);
 
         let mut known_risks = Vec::new();
         loop {
@@ -167,4 +182,13 @@ impl LogMonitor<'_> {
             sleep(MEASURE_INTERVAL).await;
         }
     }
+}
+
+/// Returns whether a log that starts at `start_offset` lacks records that a new replica needs.
+///
+/// Without a snapshot, a replica needs every record from offset 0. With one, it needs those from
+/// [`SnapshotManifest::first_needed_offset`] on, which include the snapshot's own records.
+fn lacks_needed_records(start_offset: u64, newest_snapshot: Option<&SnapshotManifest>) -> bool {
+    let first_needed_offset = newest_snapshot.map_or(0, SnapshotManifest::first_needed_offset);
+    start_offset > first_needed_offset
 }

@@ -86,6 +86,7 @@ async fn start_with_id(
     let projector = Projector::open(config.store_dir(network_id), journal.clone())
         .await?
         .with_retention(config.finished_order_retention_s);
+    // This must come before the tasks below start, so that the timeline precedes their events.
     journal.start_timeline_if_restored().await?;
 
     let projection = projector.projection();

@@ -1,6 +1,7 @@
 //! Works out how old the log's snapshots are.
 //!
-//! A snapshot's age decides which records are dropped for good. So no single wall clock decides it.
+//! A snapshot's age decides which records are dropped for good. One wrong clock must not make a
+//! snapshot look old, so the age is checked against both wall clocks and block timestamps.
 
 use std::collections::HashMap;
 
@@ -32,7 +33,8 @@ struct SnapshotTimes {
 }
 
 impl SnapshotAges {
-    /// Notes the snapshots in `view`, and returns the new ones that are dated in the future.
+    /// Starts to track the snapshots in `view`, and returns the new ones that are dated in the
+    /// future.
     pub async fn update(
         &mut self,
         log: &dyn Log,

@@ -1,4 +1,7 @@
 //! Folds a log up to a given offset, for a command that needs the state once and then ends.
+//!
+//! To *fold* the event log is to apply its events in order. The resulting state is the
+//! *projection*.
 
 use std::time::Duration;
 

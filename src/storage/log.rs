@@ -80,7 +80,8 @@ async fn open_kafka(config: &Config, network_id: u64, access: Access) -> Result<
 
 /// Opens a network's log for `serve`.
 ///
-/// It begins a new log only where that cannot hide the loss of an earlier one.
+/// It creates a missing log only if there is no store and `kafka.create_topic` allows it. A store
+/// without a log means that the log was lost, and a new, empty log would hide that.
 pub async fn open_log_to_serve(config: &Config, network_id: u64) -> Result<Arc<dyn Log>> {
     let store_dir = config.store_dir(network_id);
     let has_store = store_dir.exists();

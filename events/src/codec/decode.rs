@@ -52,7 +52,7 @@ pub enum Decoded {
     Event(Event),
     /// The record is a part that does not complete an event, or a chunk of a snapshot.
     Nothing,
-    /// The record was written for another log, or not by a relayer at all.
+    /// The record was written for another log, or not by a relayer at all. Readers skip it.
     Stray,
 }
 
@@ -97,7 +97,8 @@ impl Assembler {
 
     /// Decodes the next record for a reader that follows the log with this id.
     ///
-    /// Unlike [`Assembler::push`], it skips strays and the chunks of snapshots.
+    /// Unlike [`Assembler::push`], it skips foreign records ([`Decoded::Stray`]) and the chunks of
+    /// snapshots.
     pub fn follow(&mut self, record: &Record, log_id: u32) -> Result<Decoded, DecodeError> {
         let payload = &record.payload;
         let is_for_another_log = log_id_of(payload).is_some_and(|id| id != log_id);
@@ -148,7 +149,8 @@ impl Assembler {
             self.incomplete.insert(part.id.clone(), event);
         }
 
-        // A part that is not the next one is a repeat, or follows a part that was never stored.
+        // A part that is not the next one is ignored. It is a duplicate from a retry, or follows a
+        // part that was never stored.
         let event = self.incomplete.get_mut(&part.id)?;
         if part.index != event.next_index {
             return None;

@@ -31,7 +31,7 @@ pub fn check_sizes(records: &[Bytes]) -> Result<(), LogError> {
     Ok(())
 }
 
-/// Reads the note of a backup, which is a Unix time in decimal digits.
+/// Parses the stored time of the last backup, which is Unix seconds in decimal digits.
 pub fn parse_backup_note(note: &[u8]) -> Option<u64> {
     let text = str::from_utf8(note).ok()?;
     text.trim().parse().ok()

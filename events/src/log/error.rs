@@ -26,8 +26,8 @@ pub enum LogError {
 }
 
 impl LogError {
-    /// Returns the error for a log that begins at offset `start`, and has no snapshot that stands
-    /// for the earlier records.
+    /// Returns the error for a log that begins at offset `start`, and has no snapshot that covers
+    /// the earlier records.
     pub fn lost_before(start: u64) -> Self {
         Self::Unusable(format!(
             "it has lost its events before offset {start}, and has no snapshot of them"

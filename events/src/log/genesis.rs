@@ -1,4 +1,4 @@
-//! Finds the genesis of a log, which says which log it is.
+//! Finds the genesis of a log: its first event, which holds the log's id and its network.
 
 use super::{error::LogError, read::next_records, traits::Log};
 use crate::{
@@ -10,8 +10,9 @@ use crate::{
 
 /// How many records are searched.
 ///
-/// A compacted log has a copy of its genesis near its start. Only the records since the first part
-/// of an event that was incomplete can come before that copy.
+/// A compacted log starts at a snapshot, which opens with a copy of the genesis. The log starts
+/// earlier only to keep the parts of an event that was incomplete at that point. Such an event is
+/// abandoned after 100,000 records, so this limit leaves a wide margin.
 const MAX_SEARCHED_RECORDS: u64 = 250_000;
 
 /// Returns the first genesis in the log, or `None` if no relayer has written to the log yet.

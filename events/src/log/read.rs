@@ -18,8 +18,9 @@ const KNOWN_RECORD_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// Returns the offsets of the records that the log has now.
 pub async fn offsets_of(log: &dyn Log) -> Result<Range<u64>, LogError> {
-    // The start must be read first. If a compaction comes between the two calls, the snapshot that
-    // stands for the records before the start then still lies before the end.
+    // The start must be read first. Compaction writes a snapshot before it drops records, so the
+    // range then includes the snapshot that covers the dropped ones, even if a compaction runs
+    // between the two calls.
     let start = log.start_offset().await?;
     let end = log.end_offset().await?;
     Ok(start..end)

@@ -82,9 +82,9 @@ pub trait Log: Send + Sync {
         Ok(None)
     }
 
-    /// Notes that a backup was finished at this Unix time in seconds.
+    /// Records that a backup was finished at this Unix time in seconds.
     ///
-    /// The note is kept beside the log, and takes no offset.
+    /// The time is stored beside the log, and takes no offset.
     async fn note_backup(&self, _finished_at: u64) -> Result<(), LogError> {
         Ok(())
     }

@@ -1,9 +1,9 @@
-//! Fills and cancels, as the Exchanges' logs announce them.
+//! Fills and cancels, as the Exchanges' contract logs announce them.
 
 use serde::{Deserialize, Serialize};
 use sra_protocol::{Address, B256, QueryKind, StateQuery, U256, decimal};
 
-/// A decoded log of an Exchange.
+/// A decoded contract log of an Exchange. In this struct, "log" never means the event log.
 ///
 /// Activity is history only. It can have holes, so amounts always come from query results.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -24,5 +24,7 @@ pub struct Admitted {
     #[serde(with = "decimal")]
     pub cancelled: U256,
     /// The result of each of the order's [queries](sra_protocol::Dependencies::queries).
+    ///
+    /// The field's name is kept for compatibility. Elsewhere these are called query results.
     pub readings: Vec<QueryResult>,
 }

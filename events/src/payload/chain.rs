@@ -26,7 +26,7 @@ pub struct BlockRange {
 /// A state query with its result at one block.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct QueryResult {
-    /// The state query that was asked.
+    /// The state query that was asked. The name `probe` is kept for compatibility.
     pub probe: StateQuery,
     /// The result. It is an absolute value, and never a difference from an earlier one.
     #[serde(with = "decimal")]

@@ -1,4 +1,7 @@
 //! What the watcher writes as it follows the chain.
+//!
+//! The *projection* is the state that results from applying the log's events in order, and its
+//! *tip* is the newest block that it has. The *head* is the node's newest block.
 
 use serde::{Deserialize, Serialize};
 use sra_protocol::{Address, B256, StateQuery};
@@ -17,9 +20,14 @@ pub struct ChainUpdate {
     ///
     /// On any other tip the update is ignored. So a retry, or a second watcher, does no harm.
     pub follows: Option<B256>,
-    /// How often the tip had moved before this update. At any other count it is ignored.
+    /// How many times the tip had moved before this update. At any other count the update is
+    /// ignored.
+    ///
+    /// `follows` alone would not reject an old update after a reorg has come back to the same
+    /// block.
     pub tip_moves: u64,
-    /// How many admissions the watcher knew of. Later orders have not been read at this block.
+    /// How many admissions the watcher knew of when it read the chain. Orders that were admitted
+    /// later have not been read at this block, so they are pending until a later update reads them.
     pub admissions_seen: u64,
     /// The blocks that join the chain and that a later reorg may go back to, oldest first.
     ///
@@ -27,7 +35,7 @@ pub struct ChainUpdate {
     pub blocks: Vec<Block>,
     /// The hashes of the blocks just before the new tip, oldest first.
     ///
-    /// With them, a node that lags can be told from one that is on another fork.
+    /// A node whose head is one of these blocks merely lags, and is not on another fork.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub passed: Vec<B256>,
     /// The reorg, if the new tip does not descend from the old one.
@@ -41,6 +49,9 @@ pub struct ChainUpdate {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub history_lacks: Option<BlockRange>,
     /// The results of state queries at the new tip. Whatever is not listed has not changed.
+    ///
+    /// This is how fills, cancels and changes of funds reach the book. The name `readings` is kept
+    /// for compatibility.
     pub readings: Vec<QueryResult>,
     /// The state queries whose results may have changed, and that were not read.
     ///
@@ -52,7 +63,8 @@ pub struct ChainUpdate {
     pub deferrals: Vec<Deferral>,
     /// The finished orders that had left memory and that the reorg has brought back.
     pub revived: Vec<Admitted>,
-    /// Whether the results come from the background sweep, so that nothing announced the changes.
+    /// Whether the results come from the sweep, which slowly re-reads all state queries to find
+    /// changes that no contract log announced.
     pub swept: bool,
     /// The watcher's clock when it saw the head, in Unix milliseconds. Only metrics use it.
     pub observed_at_ms: u64,
@@ -76,7 +88,10 @@ pub struct Reorg {
     pub orphaned: Vec<B256>,
 }
 
-/// Says whether a maker has too many conditions and contract signatures to read at every block.
+/// Says whether the reads of a maker's volatile queries are deferred.
+///
+/// Volatile queries, which are StaticCall conditions and contract signatures, are normally read at
+/// every block. A maker that has too many of them gets them read less often.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Deferral {
@@ -92,7 +107,7 @@ pub struct Deferral {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Backfill {
-    /// The hash of the tip at the time when the logs were fetched.
+    /// The hash of the tip at the time when the contract logs were fetched.
     ///
     /// The event is ignored unless that is still one of the kept blocks.
     pub fetched_at: B256,

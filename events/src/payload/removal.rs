@@ -12,13 +12,15 @@ pub struct Removal {
     pub orders: Vec<Removed>,
 }
 
-/// Why an order is removed. A reason that comes later in this enum replaces an earlier one.
+/// Why an order is removed. If an order is removed twice, the reason that comes later in this enum
+/// wins.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub enum RemovalReason {
-    /// A full book needed the order's place.
+    /// The order was evicted to make room in a full book.
     ///
-    /// It applies only to an order that is unfunded or invalid, and ends when that is posted again.
+    /// It applies only to an order that is unfunded or invalid, and ends when the order is posted
+    /// again.
     Room,
     /// The operator has removed the order. A reinstatement ends the removal.
     Operator,

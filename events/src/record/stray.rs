@@ -8,9 +8,10 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::{format::FORMAT_VERSION, record::peek::BEFORE_VERSION};
 
-/// The record that stands where a copy of a log lacks what compaction had dropped.
+/// The placeholder that a copy of a log holds for records that compaction had already dropped from
+/// the source.
 ///
-/// Nothing can be folded across it.
+/// A reader fails at a gap, because events are missing there. It must start from a later snapshot.
 pub const GAP: &[u8] = br#"{"v":2,"gap":true}"#;
 
 /// The top-level fields of a record, without their contents.

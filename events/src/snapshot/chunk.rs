@@ -36,7 +36,8 @@ pub enum Content {
     Finished(Vec<KeptOrder>),
     /// A stretch of the change feed.
     Changes(Vec<KeptChange>),
-    /// The small parts of the state. This is the first chunk of the core.
+    /// The small parts of the state. This is the first chunk of the core, the part that is needed
+    /// to serve the book. The two kinds above form the archive.
     Summary(Box<Summary>),
     /// The log's timelines, oldest first. A log that is still on its first has no such chunk.
     Timelines(Vec<Timeline>),
@@ -44,7 +45,7 @@ pub enum Content {
     Removals(Vec<KeptRemoval>),
     /// Makers whose volatile queries are not read at every block.
     Deferrals(Vec<Deferral>),
-    /// The results of state queries that orders depend on.
+    /// The results of state queries that orders depend on. The name is kept for compatibility.
     Readings(Vec<KeptQueryResult>),
     /// State queries whose results may have changed, and that have not been read again yet.
     Unread(Vec<UnreadQuery>),
@@ -64,7 +65,8 @@ pub struct Summary {
     pub admissions: u64,
     /// How many changes the feed has had, which is the position in the newest sync token.
     pub changes: u64,
-    /// The position in the oldest sync token that is still valid.
+    /// The position in the oldest sync token that is still valid. The changes up to it have been
+    /// dropped from the feed.
     pub feed_floor: u64,
     /// The rules by which the orders' statuses are derived.
     pub rules: Rules,
@@ -78,6 +80,7 @@ pub struct Summary {
     pub passed: Vec<(u64, B256)>,
     /// The blocks whose activity has not been backfilled yet.
     pub history_lacks: Vec<BlockRange>,
-    /// The manifests of earlier snapshots that are still remembered.
+    /// The manifests of earlier snapshots that are still remembered. "Seal" is the earlier name of
+    /// a manifest, and is kept for compatibility.
     pub seals: Vec<SnapshotManifest>,
 }

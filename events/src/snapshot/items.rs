@@ -1,4 +1,7 @@
 //! The items that a snapshot's chunks list.
+//!
+//! A type named `Kept…` is the form in which a snapshot stores that thing. The field names `probe`,
+//! for a state query, and `standing`, for an order's status, are kept for compatibility.
 
 use serde::{Deserialize, Serialize};
 use sra_protocol::{Address, B256, Bytes, Order, OrderStatus, StateQuery, U256, Version, decimal};
@@ -10,8 +13,9 @@ use crate::{
 
 /// A stretch of the change feed whose sync tokens carry one id. The first one has the log's id.
 ///
-/// A log that is restored from a backup gives the positions that it has lost to other changes. It
-/// starts a new timeline first, so that a token from the lost part cannot be taken for a new one.
+/// For example, a log is at change 120 when it is restored from a backup that ends at change 100.
+/// New changes now reuse the positions 101 to 120. They get a new timeline, so a client's old token
+/// for position 110 is refused instead of silently skipping changes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Timeline {
@@ -52,7 +56,9 @@ pub struct KeptOrder {
     /// The number of the block since which the order is finished, if it is.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub finished_at: Option<u64>,
-    /// While the order waits to be read at the tip, the count of admissions when that wait began.
+    /// `Some` while the order is pending, which means that it waits to be read again at the tip.
+    /// The number is the count of admissions when the wait began. A block event whose
+    /// `admissions_seen` is greater ends the wait.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pending: Option<u64>,
     /// The block time at which the order left memory, if it has.

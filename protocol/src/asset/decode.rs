@@ -1,4 +1,4 @@
-//! Decodes asset data, which comes from strangers, within fixed bounds.
+//! Decodes asset data, which is untrusted input, within fixed bounds.
 //!
 //! The arguments are declared in `contracts::asset_proxies`, and read one at a time with alloy's
 //! [`Decoder`]. The generated `abi_decode` would copy every item of a list before its length could
@@ -15,7 +15,8 @@ pub const MAX_NESTING: usize = 4;
 
 /// The most parts in one asset, counting the items of MultiAsset and ERC1155 data on all levels.
 ///
-/// Each part costs reads from the chain. Offsets may overlap, so the data's length bounds nothing.
+/// Each part costs reads from the chain. ABI offsets may point at the same bytes many times, so a
+/// limit on the data's length would not limit the number of parts.
 pub const MAX_PARTS: usize = 64;
 
 /// Why asset data is refused.

@@ -1,5 +1,8 @@
 //! Asset data: the four bytes of a proxy id, followed by ABI-encoded arguments.
 //!
+//! An order names each of its assets in this form. The id says which *asset proxy*, a contract that
+//! moves one kind of token for the Exchange, is to move the asset.
+//!
 //! ```
 //! use sra_protocol::{Address, asset::{self, Asset}};
 //!

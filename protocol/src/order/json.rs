@@ -1,8 +1,8 @@
 //! How an order is serialized.
 //!
 //! Binary formats, such as the store's, get the struct's own fields. Readable formats, such as the
-//! log's JSON, get the signature and the fields of v3 and v4 one by one. The API's formats are
-//! defined in the API's crate.
+//! event log's JSON, get the signature and the fields of v3 and v4 one by one. The API's formats
+//! are defined in the API's crate.
 
 use alloy_primitives::{Address, B256, Bytes, U256};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -38,7 +38,7 @@ impl<'de> Deserialize<'de> for Order {
     }
 }
 
-/// An order in the log. The fields of v3 and v4 are left out where they are zero or empty.
+/// An order in the event log. The fields of v3 and v4 are left out where they are zero or empty.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct Json {

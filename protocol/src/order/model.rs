@@ -101,7 +101,7 @@ impl Order {
         }
     }
 
-    /// Returns the expiry in Unix seconds. It saturates, since no clock reaches `u64::MAX`.
+    /// Returns the expiry in Unix seconds. It is capped at `u64::MAX`, which no clock reaches.
     pub fn expires_at(&self) -> u64 {
         self.expiration.saturating_to()
     }
@@ -122,14 +122,15 @@ impl Order {
 
     /// Returns whether the order lets `sender` send a fill for `taker`.
     ///
-    /// A zero argument stands for any account, so it passes only if the order names none.
+    /// The zero address as an argument means "any account". It passes only if the order does not
+    /// restrict that role to one account.
     pub fn allows(&self, taker: Address, sender: Address) -> bool {
         let allows_taker = self.taker.is_zero() || self.taker == taker;
         let allows_sender = self.sender.is_zero() || self.sender == sender;
         allows_taker && allows_sender
     }
 
-    /// Returns the size of the two assets, the signature and the fields of v3 or v4.
+    /// Returns the size in bytes of the two assets, the signature and the fields of v3 or v4.
     ///
     /// These are the parts of an order whose length its maker chooses.
     pub fn variable_bytes(&self) -> usize {

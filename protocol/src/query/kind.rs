@@ -1,4 +1,6 @@
 //! The kinds of facts that a state query can ask a contract for.
+//!
+//! "Found by trying" means that the watcher simulates a transfer with `eth_call`.
 
 use alloy_primitives::{Address, B256, Bytes, U256};
 use serde::{Deserialize, Serialize};
@@ -104,11 +106,11 @@ pub enum QueryKind {
         /// The kind of that proxy.
         via: Via,
     },
-    /// A v3 Exchange's verdict on a signature.
+    /// Whether a v3 Exchange accepts a signature that only it can check.
     OrderSignature {
         /// The order's maker.
         maker: Address,
-        /// The call that asks for the verdict.
+        /// The data of a call to `isValidHashSignature` or `isValidOrderSignature`.
         data: Bytes,
         /// Whether the maker cannot take the signature back, as with a PreSigned one.
         is_final: bool,

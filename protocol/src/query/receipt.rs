@@ -1,4 +1,7 @@
-//! The result of trying whether a token can reach an account.
+//! A *receipt* says whether an account can be sent a token. It is not a transaction's receipt.
+//!
+//! The watcher finds it by simulating a transfer with `eth_call`. Below, "a transfer of nothing" is
+//! a transfer of the amount 0, which some tokens revert, and "a real amount" is one above 0.
 
 use alloy_primitives::U256;
 
@@ -18,7 +21,7 @@ pub enum Receipt {
         /// Whether a transfer of nothing passes too. v4 makes one for a fee that rounds to nothing.
         takes_nothing: bool,
     },
-    /// No holder was found to try a real amount with, and nothing speaks against the transfer.
+    /// No holder was found to try a real amount with, so the transfer is assumed to work.
     Untried {
         /// Whether a transfer of nothing passes.
         takes_nothing: bool,
@@ -62,7 +65,7 @@ impl From<U256> for Receipt {
             2 => Self::Passed { takes_nothing: false },
             3 => Self::Untried { takes_nothing: true },
             4 => Self::Untried { takes_nothing: false },
-            // An unknown code counts as 1.
+            // An unknown code is read like code 1, so it does not hide the order.
             1 | 5.. => Self::Passed { takes_nothing: true },
         }
     }

@@ -22,12 +22,12 @@ use crate::{
 pub struct StateQuery {
     /// The contract that is asked.
     pub contract: Address,
-    /// What the contract is asked.
+    /// The kind of query, with its arguments. The field's name is kept for compatibility.
     pub question: QueryKind,
 }
 
 /// Queries sort by contract and then by [subject](StateQuery::subject), so that all those which one
-/// log can affect lie next to each other.
+/// contract log can affect lie next to each other.
 impl Ord for StateQuery {
     fn cmp(&self, other: &Self) -> Ordering {
         // Numbers sort like their bytes, and comparing them needs no call to `memcmp`.
@@ -67,7 +67,7 @@ impl StateQuery {
 
     /// Returns what the query is about: an account, a token id or a hash.
     ///
-    /// A log of the contract that holds this word may announce a change of the result.
+    /// If the contract emits a log that contains this 32-byte word, the result may have changed.
     #[inline]
     pub fn subject(&self) -> B256 {
         match &self.question {
@@ -138,7 +138,8 @@ impl StateQuery {
 
     /// Returns the query without the recipient that a tried transfer may name.
     ///
-    /// Transfers to different recipients draw on the same funds, which this form stands for.
+    /// Transfers to different recipients spend the same funds. With the recipient left out, their
+    /// queries are equal, so a caller can count those funds once.
     pub fn without_recipient(&self) -> Self {
         let QueryKind::TransferTo {
             owner,
@@ -157,7 +158,8 @@ impl StateQuery {
         Self::new(self.contract, question)
     }
 
-    /// Returns whether the result comes from arbitrary code, and so may change without a known log.
+    /// Returns whether the result comes from arbitrary code, and so may change without any contract
+    /// log.
     pub fn is_volatile(&self) -> bool {
         match &self.question {
             QueryKind::StaticCall { .. } => true,
@@ -167,7 +169,7 @@ impl StateQuery {
         }
     }
 
-    /// Returns whether the contract is a token, any of whose logs may change the result.
+    /// Returns whether the contract is a token, any of whose contract logs may change the result.
     pub fn is_about_a_token(&self) -> bool {
         matches!(
             self.question,
@@ -183,7 +185,7 @@ impl StateQuery {
         )
     }
 
-    /// Returns whether the result is found by trying a transfer of the token.
+    /// Returns whether the result is found by simulating a transfer of the token with `eth_call`.
     pub fn is_a_tried_transfer(&self) -> bool {
         matches!(
             self.question,
@@ -228,7 +230,7 @@ impl StateQuery {
         }
     }
 
-    /// Returns the value that stands in for the result until the query is first read.
+    /// Returns the default result, which is used until the query is first read.
     ///
     /// It is needed when a switch of the rules adds a query to an order that is already held. Such
     /// a query counts as passing, so that the switch hides no order.

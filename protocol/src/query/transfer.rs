@@ -1,4 +1,8 @@
 //! Tried transfers: the proxy whose call is imitated, and the amounts that were found to move.
+//!
+//! A *tried transfer* is a transfer that the watcher simulates with `eth_call`, as the proxy would
+//! make it in a fill. It exposes tokens that move less than `balanceOf` and `allowance` say, such
+//! as paused ones.
 
 use alloy_primitives::U256;
 use serde::{Deserialize, Serialize};
@@ -53,7 +57,7 @@ impl Via {
         }
     }
 
-    /// Returns whether this kind of proxy takes what a token returned for a successful transfer.
+    /// Returns whether this kind of proxy treats the token's return data as success.
     pub fn accepts(self, returned: Returned) -> bool {
         let is_empty = returned.length == 0;
         let has_whole_word = returned.length >= 32;
@@ -94,7 +98,8 @@ impl Via {
 pub struct Movable {
     /// The least amount that moves. A smaller transfer fails, or arrives as nothing.
     pub least: u128,
-    /// The most that moves, whatever the token's getters say. `None` means that they are right.
+    /// The most that moves, whatever the token's getters say. `None` means that the balance and the
+    /// allowance are the only limits.
     pub most: Option<u128>,
     /// Whether the token refuses unknown recipients, as one with a list of allowed holders does.
     pub to_members_only: bool,

@@ -23,7 +23,7 @@ impl Order {
         self.taker_fee_due_from(self.taker)
     }
 
-    /// Returns the fee that leaves `taker` over a complete fill. Zero stands for any taker.
+    /// Returns the fee that leaves `taker` over a complete fill. The zero address means any taker.
     pub fn taker_fee_due_from(&self, taker: Address) -> U256 {
         spec_of(self.version).taker_fee_due(self, taker)
     }
@@ -41,7 +41,7 @@ impl Order {
         spec_of(self.version).fee_assets(self, fee_token)
     }
 
-    /// Compares two orders on one side of a book. The better one for a taker is less.
+    /// Compares two orders on one side of a book. The better one for a taker sorts first.
     ///
     /// The lower price comes first, then the lower fee, and then the sooner expiry.
     pub fn compare_in_book(&self, other: &Self) -> Ordering {

@@ -7,7 +7,8 @@ use crate::{
     versions::lookup::spec_of,
 };
 
-/// Returns whether only the Exchange can judge the order's signature. Its verdict may then change.
+/// Returns whether only the Exchange can judge the order's signature. Such a signature can become
+/// valid or invalid later, for example if a contract wallet changes owners.
 pub fn is_checked_on_chain(order: &Order) -> bool {
     spec_of(order.version).is_checked_on_chain(order)
 }
@@ -21,8 +22,9 @@ pub fn check(order: &Order, hash: B256) -> Result<(), SignatureError> {
         return Err(SignatureError::Empty);
     }
 
-    // The contracts take a failed recovery for the zero address. Here it is an error, which rules
-    // out orders whose maker is zero.
+    // In the contracts, a failed recovery gives the zero address, so any garbage would be a valid
+    // signature for a maker of zero. Here a failed recovery is an error, which rules such orders
+    // out.
     let Some(signer) = spec_of(order.version).recover_signer(order, hash)? else {
         return Ok(());
     };

@@ -1,4 +1,7 @@
 //! An asset, flattened into the holdings that it moves and the conditions that it sets.
+//!
+//! A *holding* is one token as one proxy moves it. A *condition* is a StaticCall that must return
+//! the expected data. A plain ERC20 asset has one holding and no condition.
 
 use alloy_primitives::{Address, U256};
 
@@ -34,7 +37,8 @@ impl Bundle {
         spec_of(exchange.version).check_asset(data)?;
         let asset = Asset::decode(data)?;
 
-        // Most assets are one token, and a bundle stays in memory.
+        // A bundle stays in memory, and most assets are one token, so no spare capacity is
+        // reserved.
         let mut bundle = Self {
             parts: Vec::with_capacity(1),
             conditions: Vec::new(),

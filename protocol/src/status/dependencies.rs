@@ -27,7 +27,8 @@ use crate::{
 pub struct Dependencies {
     pub(crate) maker: Address,
     pub(crate) market: Arc<MarketDependencies>,
-    /// The query for the Exchange's verdict on the signature. It is boxed, as few orders have one.
+    /// The query that asks the Exchange whether the signature is valid. It is boxed, as few orders
+    /// have one.
     pub(crate) signature: Option<Box<StateQuery>>,
     /// All the queries. The list is made on demand, as it takes seven times the memory of the rest.
     cached_queries: OnceLock<Box<[StateQuery]>>,
@@ -83,7 +84,8 @@ impl Dependencies {
         Ok(())
     }
 
-    /// Lets `share` replace the [`MarketDependencies`] by an equal value that other orders hold.
+    /// Lets the caller intern the [`MarketDependencies`]: `share` may replace them by an equal
+    /// value that other orders hold, which saves memory.
     pub fn share_market(&mut self, share: impl FnOnce(&mut Arc<MarketDependencies>)) {
         share(&mut self.market);
     }
@@ -93,7 +95,8 @@ impl Dependencies {
         self.maker
     }
 
-    /// Returns the state queries that the order's status depends on. One may come twice.
+    /// Returns the state queries that the order's status depends on. The same query may appear
+    /// twice.
     pub fn queries(&self) -> impl Iterator<Item = StateQuery> {
         let maker = self.maker;
         let epoch = self.epoch_query();
@@ -138,9 +141,11 @@ impl Dependencies {
 
     /// Returns whether a fill of the order would run code that its maker chose.
     ///
-    /// Such code may pass today and fail for a taker. It is a contract's check of the signature, a
-    /// condition, or the token of a maker's fee that the order does not trade and that `is_trusted`
-    /// does not know. `filled` matters because v2 checks a signature only at the first fill.
+    /// Such code may pass when the relayer checks it, and still fail for a taker. There are three
+    /// kinds: a contract's check of the signature, a StaticCall condition, and the token of the
+    /// maker's fee if the order does not trade that token and `is_trusted` rejects it.
+    ///
+    /// `filled` matters because v2 checks a signature only at the first fill.
     pub fn runs_maker_code(
         &self,
         order: &Order,
@@ -163,10 +168,12 @@ impl Dependencies {
         self.market.maker_fee.iter().any(is_unknown_token)
     }
 
-    /// Returns the size up to which `query` limits no order while its result is at least `least`.
+    /// Returns the largest order size that is fully funded, as far as `query` goes, while the
+    /// query's result is at least `least`.
     ///
     /// An order's size is the sum of its maker amount and its maker fee. When a balance changes,
-    /// only the orders above this size need to be assessed again. The size is 0 for a query whose
+    /// only the orders above this size need to be assessed again. For example, if a balance falls
+    /// from 900 to 500, orders of size 500 or less are unaffected. The size is 0 for a query whose
     /// result is not a plain amount.
     pub fn size_covered_by(&self, query: &StateQuery, least: U256) -> U256 {
         match query.question {

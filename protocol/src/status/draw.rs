@@ -1,4 +1,6 @@
 //! One of the maker's balances or allowances, and how much of an order it covers.
+//!
+//! A *draw* is such a balance or allowance, together with the rates at which a fill spends it.
 
 use alloy_primitives::{U256, U512};
 
@@ -42,7 +44,7 @@ impl Draw<'_> {
         sold.saturating_add(fee).saturating_sub(bought)
     }
 
-    /// Returns the taker amount that the available funds cover. It saturates.
+    /// Returns the taker amount that the available funds cover, capped at `U256::MAX`.
     ///
     /// Funds that are half of what the whole order costs cover half of its taker amount.
     pub fn covered_taker_amount(&self, order: &Order) -> U256 {
@@ -58,8 +60,8 @@ impl Draw<'_> {
         }
 
         let maker_amount = available / self.per_sold;
-        if spec_of(order.version).spends_the_last_unit() && !self.is_empty() {
-            return order.most_paying(maker_amount);
+        if spec_of(order.version).funds_cover_rounded_payment() && !self.is_empty() {
+            return order.largest_taker_amount_for(maker_amount);
         }
         share_of_taker_amount(order, maker_amount, U512::from(order.maker_amount))
     }
@@ -79,7 +81,8 @@ impl Draw<'_> {
     }
 }
 
-/// Returns `part / whole` of the order's taker amount. It saturates, also if `whole` is 0.
+/// Returns `part / whole` of the order's taker amount. The result is `U256::MAX` if it overflows,
+/// or if `whole` is 0.
 fn share_of_taker_amount(order: &Order, part: U256, whole: U512) -> U256 {
     let product: U512 = part.widening_mul(order.taker_amount);
     match product.checked_div(whole) {

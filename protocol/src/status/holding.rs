@@ -1,4 +1,7 @@
 //! One token as one proxy moves it, and the state queries that tell how much an account can send.
+//!
+//! A *tried transfer* is one that the watcher simulates with `eth_call`, to check the token's
+//! getters.
 
 use alloy_primitives::{Address, B256, U256};
 
@@ -23,7 +26,7 @@ pub(crate) struct Holding {
     pub via: Via,
     /// The rules, which say whether a transfer is tried.
     pub rules: Rules,
-    /// The account that a transfer is tried to. `None` stands for any taker.
+    /// The account that a transfer is tried to. `None` means any taker.
     pub recipient: Option<Address>,
 }
 
@@ -183,7 +186,8 @@ impl Holding {
     }
 }
 
-/// Returns the bound that a tried transfer has found, named after a getter that agrees with it.
+/// Returns the bound that a tried transfer has found. If it equals the balance or the allowance,
+/// that is reported as the limiting factor. Otherwise the token's transfer itself is.
 fn tried_cap(amount: U256, balance: U256, allowance: U256) -> Cap {
     let limit = if amount.is_zero() {
         LimitingFactor::Transfer

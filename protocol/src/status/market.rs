@@ -1,4 +1,7 @@
 //! The part of an order's dependencies that is the same whoever its maker is.
+//!
+//! Two terms recur here. A *receipt* is the state query of whether an account can be sent a token.
+//! A *condition* is a StaticCall in one of the order's assets.
 
 use alloy_primitives::{Address, U256};
 
@@ -31,7 +34,8 @@ pub struct MarketDependencies {
     pub(crate) preconditions: Box<[Precondition]>,
     /// How many of the last preconditions are the receipts of the taker's fee.
     pub(crate) taker_fee_receipts: u8,
-    /// This is `None` where nothing is bounded, as with all ERC20 tokens.
+    /// The limits on what the taker sends in one transfer, such as 1 for an ERC721 token. It is
+    /// `None` if there is no limit, as with all ERC20 tokens.
     pub(crate) largest_transfers: Option<Box<LargestTransfers>>,
 }
 
@@ -77,8 +81,9 @@ impl MarketDependencies {
         order: &Order,
         exchange: &Exchange,
     ) -> Result<Self, AssetError> {
-        // The recipients are all that `Rules::Addressed` adds. By leaving the rest at
-        // `Rules::Tried`, an order that names none has equal dependencies under both.
+        // `Rules::Addressed` differs from `Rules::Tried` only in the recipients of tried transfers.
+        // So the value records `Rules::Tried` for both. An order that names no recipient then has
+        // equal dependencies under both rules.
         let names_recipients = rules >= Rules::Addressed;
         let rules = rules.min(Rules::Tried);
 
@@ -135,7 +140,7 @@ impl MarketDependencies {
     }
 }
 
-/// The four assets that a fill of an order moves. That of a fee is empty if the fee is not due.
+/// The four assets that a fill of an order moves. A fee's bundle is empty if that fee is not due.
 struct OrderAssets {
     bought: Bundle,
     sold: Bundle,
@@ -153,7 +158,7 @@ impl OrderAssets {
             taker_fee: Bundle::default(),
         };
 
-        // A fee's asset is ignored while the fee is 0. The first rules ignore the taker's fee.
+        // A fee's asset is ignored while the fee is 0. `Rules::Inferred` ignores the taker's fee.
         let has_maker_fee = !order.maker_fee_due().is_zero();
         let has_taker_fee = rules >= Rules::Tried && !order.taker_fee_due().is_zero();
         if has_maker_fee || has_taker_fee {
@@ -168,7 +173,8 @@ impl OrderAssets {
         Ok(assets)
     }
 
-    /// Lists the conditions and then the receipts. Those of the taker's fee come last.
+    /// Lists the conditions and then the receipts. The receipts of the taker's fee must come last,
+    /// because `taker_fee_receipts` counts them from the end.
     fn preconditions(&self, order: &Order) -> Box<[Precondition]> {
         // Most orders have only one, which is that the taker's token reaches the maker.
         let mut all = Vec::with_capacity(1);

@@ -1,4 +1,7 @@
 //! How much of an order settles with the maker's funds, and what stands in the way of more.
+//!
+//! Each of the maker's balances and allowances that a fill spends is a [`Draw`]. The scarcest draw
+//! bounds the amount, which is then lowered until it passes the Exchange's rounding check.
 
 use alloy_primitives::{Address, U256, U512};
 
@@ -15,7 +18,8 @@ use crate::{
 pub struct MaxFill<'a> {
     /// The taker amount.
     pub amount: U256,
-    /// Why `amount` is less than what remains of the order. The first rules never say why.
+    /// Why `amount` is less than what remains of the order. It is `None` if all of that can be
+    /// filled, and always under [`Rules::Inferred`].
     pub obstacle: Option<Obstacle<'a>>,
 }
 
@@ -60,7 +64,8 @@ pub enum Obstacle<'a> {
         /// The proxy that moves the token.
         spender: Address,
     },
-    /// This precondition does not hold. It is a receipt, or a StaticCall in one of the assets.
+    /// This precondition does not hold: a recipient cannot be sent one of the tokens, or a
+    /// StaticCall in one of the assets fails.
     Gate(&'a StateQuery),
     /// The Exchange refuses the rest for rounding, for overflow, or as a part of a collectible.
     Arithmetic,
@@ -137,7 +142,7 @@ impl Dependencies {
         MaxFill { amount, obstacle }
     }
 
-    /// Returns the taker amount that the maker's funds cover in proportion. It saturates.
+    /// Returns the taker amount that the maker's funds cover in proportion, capped at `U256::MAX`.
     ///
     /// The Exchange may refuse that amount. [`Dependencies::max_fill`] finds one that it accepts.
     pub fn covered_taker_amount(
@@ -154,7 +159,8 @@ impl Dependencies {
             .fold(U256::MAX, U256::min)
     }
 
-    /// Lists the balances and allowances that a fill draws on. Fails if no funds would help.
+    /// Lists the balances and allowances that a fill draws on. Fails with an obstacle that blocks
+    /// every fill, however much the maker holds.
     fn draws(
         &self,
         order: &Order,
@@ -229,7 +235,7 @@ impl Dependencies {
 
     /// Finds a token that would refuse the taker's fee for `amount` because it rounds to nothing.
     ///
-    /// v4 sends such a fee all the same, and some tokens refuse a transfer of nothing.
+    /// v4 transfers the fee even if it is 0, and some tokens revert a transfer of 0.
     fn find_refused_empty_fee(
         &self,
         order: &Order,
@@ -312,7 +318,8 @@ fn find_too_small_transfer(
 /// Returns the largest accepted amount up to `most` whose real payment the funds can make, or 0.
 ///
 /// A fill's payments are rounded down, so funds can cover a little more than their share of the
-/// order.
+/// order. For example, 1 unit is a tenth of an order that sells 10 for 100, but it pays for a fill
+/// of up to 19.
 fn largest_funded_by_rounding_down(order: &Order, most: U256, draws: &[Draw]) -> U256 {
     let is_funded = |amount: U256| {
         let payment = order.payment(amount);

@@ -151,7 +151,8 @@ pub struct OrderStatus {
 impl OrderStatus {
     /// Returns the status once the clock shows the Unix second `now`.
     ///
-    /// As in the Exchange's `getOrderInfo`, only a complete fill outranks expiry.
+    /// From its expiry on, an order is `Expired` unless it is fully filled. The Exchange's
+    /// `getOrderInfo` does the same.
     pub fn at_time(self, order: &Order, now: u64) -> Self {
         if self.state == State::FullyFilled || now < order.expires_at() {
             return self;
@@ -165,7 +166,8 @@ impl OrderStatus {
         }
     }
 
-    /// Returns the status once the order is taken off the book. An end on chain outranks that.
+    /// Returns the status once the order is taken off the book. An order that is already filled,
+    /// cancelled or expired keeps that state.
     pub fn removed(self) -> Self {
         if self.state.is_finished() {
             return self;

@@ -52,7 +52,8 @@ impl Dependencies {
                 | QueryKind::BalanceOfId { .. }
                 | QueryKind::Transfer { .. }
                 | QueryKind::TransferTo { .. } => flow.sent,
-                // Taking everything off the owner's address leaves the token without an owner.
+                // This result is the owner's address as a number. Subtracting `U256::MAX` saturates
+                // to the zero address, which says that the maker no longer owns the token.
                 QueryKind::OwnerOf { .. } => U256::MAX,
                 _ => continue,
             };

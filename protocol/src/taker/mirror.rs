@@ -7,8 +7,8 @@ use crate::{order::model::Order, version::Version};
 impl Order {
     /// Returns the opposite order, in which `taker` sells what it would pay to fill `amount`.
     ///
-    /// To settle all of that order, its maker needs just the funds that `taker` needs for the fill.
-    /// `fee_token` is that of this order's Exchange.
+    /// The opposite order is fully funded exactly if `taker` can afford the fill. So the code that
+    /// checks a maker's funds can check the taker's. `fee_token` is that of this order's Exchange.
     pub fn mirrored(&self, taker: Address, amount: U256, fee_token: Address) -> Self {
         // The result is a v3 order, because only in v3 can a maker's fee be in any asset.
         let mirror = Self {

@@ -137,8 +137,8 @@ fn add_asset(
     asset: &[u8],
     needed: Needed,
 ) {
-    // The first rules ask only the getters. The trial of the whole transaction takes the place of a
-    // tried transfer.
+    // `Rules::Inferred` queries only balances and approvals. No single transfer needs to be
+    // simulated, because the trial simulates the taker's whole transaction.
     let bundle = Bundle::decode(asset, exchange, Rules::Inferred).unwrap_or_default();
     for part in bundle.parts {
         let requirement = Requirement {

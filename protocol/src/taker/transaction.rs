@@ -94,8 +94,8 @@ impl Order {
     /// Estimates the gas that a fill of this order adds to a transaction.
     ///
     /// `queries` are those of the order's [`Dependencies`](crate::Dependencies). `gas_of` is asked
-    /// about each one that stands for a call that the fill makes: a transfer of the maker's funds,
-    /// a receipt, a condition, or a contract's check of the signature.
+    /// about each query that corresponds to a call that the fill makes: a transfer of the maker's
+    /// funds, a receipt, a condition, or a contract's check of the signature.
     pub fn fill_gas(
         &self,
         queries: impl Iterator<Item = StateQuery>,

@@ -1,4 +1,5 @@
-//! A trial runs a taker's calls to an Exchange on a node, and changes nothing on the chain.
+//! A trial simulates a taker's calls to an Exchange with `eth_call`, so it changes nothing on the
+//! chain.
 //!
 //! These types are what the API asks and what the watcher answers. They are here because
 //! neither of those crates knows the other.
@@ -25,9 +26,13 @@ pub struct Trial {
     pub timestamp: u64,
     /// The gas price that the taker has named, if any. A trial never runs at a gas price of zero.
     pub gas_price: Option<U256>,
-    /// What the Exchange is believed to charge for a fill, as a multiple of the gas price.
+    /// The protocol fee that the calls pay for each fill, as a multiple of the gas price.
+    ///
+    /// It is the caller's last known value, and may be outdated. The report's
+    /// [`protocol_fee_multiplier`](TrialReport::protocol_fee_multiplier) has the present one.
     pub protocol_fee_multiplier: U256,
-    /// The funds that the calls need. What the taker lacks is supplied, if the node allows that.
+    /// The funds that the calls need. What the taker lacks is supplied by a state override, if the
+    /// node supports those.
     pub requirements: Vec<Requirement>,
     /// The calls, in the order in which they are made.
     pub calls: Vec<TrialCall>,

@@ -55,12 +55,13 @@ pub(crate) trait Spec: Sync {
     }
 
     /// Checks all that can be checked off chain, and returns the signer of an ECDSA signature.
+    /// Returns `None` for a type of signature that only the Exchange can check.
     fn recover_signer(&self, order: &Order, hash: B256) -> Result<Option<Address>, SignatureError>;
 
-    /// Returns whether the Exchange has the last word on the order's signature.
+    /// Returns whether only the Exchange can tell if the order's signature is valid.
     fn is_checked_on_chain(&self, order: &Order) -> bool;
 
-    /// Returns what to ask the Exchange, if it has the last word on the order's signature.
+    /// Returns what to ask the Exchange, if only it can tell whether the signature is valid.
     fn signature_query(&self, order: &Order, hash: B256) -> Option<QueryKind>;
 
     /// Returns whether every fill checks the signature, and not only the first.
@@ -78,7 +79,8 @@ pub(crate) trait Spec: Sync {
         }
     }
 
-    /// Returns the taker amount that the Exchange's `cancelled` value stands for.
+    /// Converts the Exchange's `cancelled` value to a taker amount. From v2 on the value is a
+    /// boolean, and `U256::MAX` means that the whole order is cancelled.
     fn cancelled_amount(&self, cancelled: U256) -> U256 {
         if cancelled.is_zero() {
             U256::ZERO
@@ -109,7 +111,7 @@ pub(crate) trait Spec: Sync {
 
     // Fees
 
-    /// Returns whether the Exchange collects a fee from `payer`. `None` stands for any taker.
+    /// Returns whether the Exchange collects a fee from `payer`. `None` means any taker.
     fn charges_fee_to(&self, _order: &Order, _payer: Option<Address>) -> bool {
         true
     }
@@ -123,7 +125,7 @@ pub(crate) trait Spec: Sync {
         }
     }
 
-    /// Returns the fee that leaves `taker` over a complete fill. Zero stands for any taker.
+    /// Returns the fee that leaves `taker` over a complete fill. The zero address means any taker.
     fn taker_fee_due(&self, order: &Order, taker: Address) -> U256 {
         let payer = (!taker.is_zero()).then_some(taker);
         if self.charges_fee_to(order, payer) {
@@ -164,10 +166,13 @@ pub(crate) trait Spec: Sync {
     /// none of the amounts between the two may be stated.
     fn towards_accepted(&self, order: &Order, amount: U256) -> U256;
 
-    /// Returns whether a maker's funds cover every fill whose rounded payment they can make.
+    /// Returns whether the fillable amount takes into account that the maker's payment is rounded
+    /// down.
     ///
-    /// Otherwise they cover only the share of the order that they are of its maker amount.
-    fn spends_the_last_unit(&self) -> bool {
+    /// For example, an order sells 10 for 100, and its maker holds 1. If this is `true`, the funds
+    /// cover a taker amount of up to 19, which still pays only 1. Otherwise they cover a tenth of
+    /// the order, which is 10.
+    fn funds_cover_rounded_payment(&self) -> bool {
         false
     }
 

@@ -39,7 +39,8 @@ pub fn batch_fill_selector() -> [u8; 4] {
 ///
 /// The Exchange Proxy has no getter for that salt. The call asks for the status of an order that
 /// nobody can fill, and its last word is the order's salt. The caller puts a salt there, and the
-/// status is "cancelled" if that salt is below the least valid one.
+/// status is "cancelled" if that salt is below the least valid one. Repeated calls thus find the
+/// least valid salt.
 pub fn salt_query(maker: Address, maker_token: Address, taker_token: Address) -> Vec<u8> {
     let order = abi::LimitOrder {
         maker,
@@ -131,7 +132,8 @@ impl Spec for V4 {
         }
     }
 
-    /// Any amount settles. Like the Exchange's own getter, this gives the least that buys as much.
+    /// v4 has no rounding check. But like the Exchange's `getLimitOrderRelevantState`, this lowers
+    /// `amount` to the least taker amount that buys the same maker amount.
     fn towards_accepted(&self, order: &Order, amount: U256) -> U256 {
         let maker_per_taker = order.maker_per_taker();
         let bought = maker_per_taker.apply(amount);
@@ -142,7 +144,7 @@ impl Spec for V4 {
         largest_that_buys_less.saturating_add(U256::ONE)
     }
 
-    fn spends_the_last_unit(&self) -> bool {
+    fn funds_cover_rounded_payment(&self) -> bool {
         true
     }
 
@@ -189,7 +191,8 @@ impl Spec for V4 {
     }
 
     fn fixed_fill_data_bytes(&self) -> usize {
-        // The order, its signature and the amount are 17 words. `Order::variable_bytes` counts 6.
+        // The order, its signature and the amount are 17 words. `Order::variable_bytes` already
+        // counts about 6 words, which leaves 11.
         11 * 32
     }
 

@@ -104,7 +104,7 @@ pub async fn download_orders(url: &str, network_id: u64) -> Result<Vec<Box<RawVa
     // Only a relayer that runs this software answers at `/status`.
     let client = source.client_at(&source.root_path, Some(network_id))?;
     if let Ok(network) = client.only_network().await {
-        return download_from_own_kind(&client, network, source.only_version()).await;
+        return download_from_sra_relayer(&client, network, source.only_version()).await;
     }
 
     let client = source.client_at(&source.foreign_api_path(), None)?;
@@ -112,7 +112,7 @@ pub async fn download_orders(url: &str, network_id: u64) -> Result<Vec<Box<RawVa
 }
 
 /// Downloads from a relayer that runs this software. It also gives its unfunded orders.
-async fn download_from_own_kind(
+async fn download_from_sra_relayer(
     client: &RelayerClient,
     mut network: NetworkStatus,
     only_version: Option<Version>,

@@ -43,7 +43,8 @@ pub async fn run(client: &RelayerClient, source: &str) -> Result<ExitCode> {
             refused += 1;
             may_lack_funds |= refusal::may_be_for_lack_of_funds(&result.error, order);
 
-            // A reader that has left, as `head` does, must not cut the import short.
+            // A closed standard output, as in `import | head`, must not cut the import short. So a
+            // failure to print is ignored.
             let reason = refusal::explain(&result.error);
             let _ = progress.print_line(format!("order {done} refused: {reason}"));
         }

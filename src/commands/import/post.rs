@@ -15,7 +15,7 @@ use crate::client::RelayerClient;
 const MAX_BATCH_ORDERS: usize = 500;
 const MAX_BATCH_BYTES: usize = 2 << 20;
 
-/// A batch in which some order stays undecided is sent this many times in all.
+/// A batch in which some order gets 429 or 503 is sent this many times in all.
 const MAX_ATTEMPTS: usize = 5;
 const RETRY_DELAY: Duration = Duration::from_secs(2);
 

@@ -1,4 +1,6 @@
 //! `log check`: reads and folds the whole log, and changes nothing.
+//!
+//! To fold the log is to apply its events in order, as a new replica would.
 
 use std::process::ExitCode;
 
@@ -7,7 +9,7 @@ use sra_events::log::EmbeddedLog;
 
 use super::{
     damage::report_damage,
-    trial::{TrialResult, try_loading},
+    load::{LoadResult, try_loading},
 };
 use crate::{
     config::Config,
@@ -38,21 +40,21 @@ pub async fn run(config: &Config, network_id: u64) -> Result<ExitCode> {
     }
 
     let is_sound = match try_loading(config, network_id, log).await? {
-        TrialResult::Empty => {
+        LoadResult::Empty => {
             report("the log is empty");
             true
         }
-        TrialResult::Loads(summary) if summary.is_sound() => {
+        LoadResult::Loads(summary) if summary.keeps_every_order() => {
             report(format!("the log is sound\n{summary}"));
             true
         }
-        TrialResult::Loads(summary) => {
+        LoadResult::Loads(summary) => {
             report(format!(
                 "the log loses orders when it is folded: {advice}\n{summary}"
             ));
             false
         }
-        TrialResult::Fails { reason } => {
+        LoadResult::Fails { reason } => {
             report(format!(
                 "{reason}\nno new replica can start from the log: {advice}"
             ));

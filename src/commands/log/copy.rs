@@ -1,6 +1,7 @@
 //! `log copy`: makes a backup, restores one, or moves the log between files and Kafka.
 //!
-//! A second run copies only what is new. The copy counts as done only after it has been loaded.
+//! A second run copies only what is new. The copy counts as done only after it has been loaded in
+//! memory, as a new replica would load it.
 
 use std::{
     ops::Range,
@@ -18,8 +19,8 @@ use sra_projector::{snapshot::find_manifest, unix_now_ms};
 
 use super::{
     damage::describe_damage,
+    load::{LoadResult, LogSummary, MAX_READ_ATTEMPTS, try_loading},
     transfer::{copy_records, ensure_target_is_prefix, foldable_offsets, is_gap_at},
-    trial::{LogSummary, MAX_READ_ATTEMPTS, TrialResult, try_loading},
 };
 use crate::{
     config::{Config, log_dir_in},
@@ -80,7 +81,7 @@ pub async fn run(config: &Config, network_id: u64, target: CopyTarget) -> Result
         "{copied_records} records copied; the target has {target_records}\n{summary}"
     ));
 
-    if summary.is_sound() {
+    if summary.keeps_every_order() {
         copier.note_backup().await;
     } else {
         report(
@@ -94,7 +95,7 @@ pub async fn run(config: &Config, network_id: u64, target: CopyTarget) -> Result
              then are live again.",
         );
     }
-    Ok(exit_code(summary.is_sound()))
+    Ok(exit_code(summary.keeps_every_order()))
 }
 
 struct Copier<'a> {
@@ -138,7 +139,8 @@ impl Copier<'_> {
         }
     }
 
-    /// Notes beside the source that it has been backed up, if the copy went to a folder.
+    /// Records the time of this backup beside the source, for the metric, if the copy went to a
+    /// folder.
     async fn note_backup(&self) {
         if matches!(self.destination, Destination::Topic) {
             return;
@@ -181,7 +183,7 @@ impl Copier<'_> {
         Ok(())
     }
 
-    async fn try_loading(&self, log: Arc<dyn Log>) -> Result<TrialResult> {
+    async fn try_loading(&self, log: Arc<dyn Log>) -> Result<LoadResult> {
         try_loading(self.config, self.network_id, log).await
     }
 
@@ -199,12 +201,13 @@ impl Copier<'_> {
         let offsets = foldable_offsets(source, earlier_offsets.end).await?;
         ensure_target_is_prefix(source, &earlier, &offsets).await?;
 
-        // After a compaction of the source the copy starts anew, so that it is never the larger.
+        // After a compaction of the source the copy starts anew, so that the backup does not keep
+        // growing with records that the source has dropped.
         let can_extend = earlier_offsets.start == offsets.start && !is_earlier_damaged;
         if can_extend {
             let missing = earlier_offsets.end..offsets.end;
             copy_records(source, &earlier, missing.clone()).await?;
-            if let TrialResult::Loads(summary) = self.try_loading(Arc::new(earlier)).await? {
+            if let LoadResult::Loads(summary) = self.try_loading(Arc::new(earlier)).await? {
                 draft.commit()?;
                 return Ok(FinishedCopy::of(missing, summary));
             }
@@ -215,8 +218,8 @@ impl Copier<'_> {
 
         let fresh = draft.open_empty(offsets.start)?;
         copy_records(source, &fresh, offsets.clone()).await?;
-        let trial = self.try_loading(Arc::new(fresh)).await?;
-        let summary = trial.require_loads("the source")?;
+        let load_result = self.try_loading(Arc::new(fresh)).await?;
+        let summary = load_result.require_loads("the source")?;
 
         if is_earlier_damaged {
             let old_dir = draft.commit_keeping_old_files()?;
@@ -234,12 +237,12 @@ impl Copier<'_> {
         let source = self.source.as_ref();
         let offsets = foldable_offsets(source, 0).await?;
 
-        // Nothing can be taken out of a topic again, so the source is tried first. A source that
-        // has a gap cannot be loaded as a whole.
+        // Nothing can be taken out of a topic again, so the source is loaded first as a check. That
+        // is skipped for a source with a gap, which cannot be loaded as a whole.
         let has_gap = offsets != offsets_of(source).await?;
         if !has_gap {
-            let trial = self.try_loading(self.source.clone()).await?;
-            trial.require_loads("the source")?;
+            let load_result = self.try_loading(self.source.clone()).await?;
+            load_result.require_loads("the source")?;
         }
 
         let topic =
@@ -265,7 +268,8 @@ impl FinishedCopy {
     }
 }
 
-/// Makes the topic start where the source does, provided that a snapshot stands for what goes.
+/// Makes the topic start where the source does, provided that a snapshot covers the dropped
+/// records.
 async fn drop_records_before(topic: &dyn Log, source_start: u64) -> Result<()> {
     if topic.start_offset().await? >= source_start {
         return Ok(());

@@ -1,4 +1,5 @@
-//! Tries a log: reads every record, and then loads the log as a new replica would.
+//! Checks that an event log loads: decodes every record, and then *folds* the log, which is to
+//! apply its events in order, as a new replica would.
 
 use std::{collections::BTreeMap, fmt, ops::Range, sync::Arc};
 
@@ -20,7 +21,7 @@ pub const MAX_READ_ATTEMPTS: usize = 5;
 const ARCHIVE_PAGE_SIZE: usize = 10_000;
 
 /// What a new replica would make of a log.
-pub enum TrialResult {
+pub enum LoadResult {
     /// The log has no events.
     Empty,
     /// A replica cannot start from the log.
@@ -53,7 +54,7 @@ struct RecordCounts {
     strays: usize,
 }
 
-impl TrialResult {
+impl LoadResult {
     /// Returns the summary, or else an error that calls the log by `log_name`.
     pub fn require_loads(self, log_name: &str) -> Result<LogSummary> {
         match self {
@@ -65,10 +66,10 @@ impl TrialResult {
 }
 
 impl LogSummary {
-    /// Returns whether the fold keeps every order.
+    /// Returns whether the fold keeps every order. The commands' output calls such a log "sound".
     ///
     /// Dropped block events do no lasting harm, because a watcher reads those blocks again.
-    pub fn is_sound(&self) -> bool {
+    pub fn keeps_every_order(&self) -> bool {
         self.dropped.orders == 0
     }
 
@@ -117,7 +118,7 @@ pub async fn try_loading(
     config: &Config,
     network_id: u64,
     log: Arc<dyn Log>,
-) -> Result<TrialResult> {
+) -> Result<LoadResult> {
     for _ in 0..MAX_READ_ATTEMPTS {
         let offsets = offsets_of(log.as_ref()).await?;
         let error = match load(config, network_id, log.clone(), offsets.clone()).await {
@@ -131,7 +132,7 @@ pub async fn try_loading(
         }
         return match error {
             ProjectorError::Log(error @ LogError::Unavailable(_)) => Err(error.into()),
-            error => Ok(TrialResult::Fails {
+            error => Ok(LoadResult::Fails {
                 reason: error.to_string(),
             }),
         };
@@ -144,9 +145,9 @@ async fn load(
     network_id: u64,
     log: Arc<dyn Log>,
     offsets: Range<u64>,
-) -> Result<TrialResult, ProjectorError> {
+) -> Result<LoadResult, ProjectorError> {
     let Some(genesis) = find_genesis(log.as_ref()).await? else {
-        return Ok(TrialResult::Empty);
+        return Ok(LoadResult::Empty);
     };
     let end_offset = offsets.end;
     let records = decode_all(log.as_ref(), offsets, genesis.log_id).await?;
@@ -158,15 +159,15 @@ async fn load(
     let projection = fold_until(projector, end_offset, "folding").await?;
 
     let view = projection.view();
-    let folded = view.next_offset();
-    if folded < end_offset || view.is_loading_archive() {
-        let cause = format!("it stopped answering at offset {folded}");
+    let next_offset = view.next_offset();
+    if next_offset < end_offset || view.is_loading_archive() {
+        let cause = format!("it stopped answering at offset {next_offset}");
         return Err(LogError::Unavailable(cause).into());
     }
 
     let orders_by_state =
         count_orders(&projection).map_err(|error| LogError::Unusable(error.to_string()))?;
-    Ok(TrialResult::Loads(LogSummary {
+    Ok(LoadResult::Loads(LogSummary {
         records,
         orders_by_state,
         live_orders: view.live_count(),

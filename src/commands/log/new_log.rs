@@ -10,8 +10,8 @@ use sra_events::{
 use sra_projector::recovery::Recovered;
 
 use super::{
+    load::{LogSummary, try_loading},
     transfer::is_gap_at,
-    trial::{LogSummary, try_loading},
 };
 use crate::{
     config::Config,
@@ -46,7 +46,8 @@ pub async fn write_to_topic(
         "the topic holds a log: stop every relayer and delete the topic first"
     );
 
-    // At least one gap record is written, so that nothing is folded across the start.
+    // At least one gap record is written, so that a reader from offset 0 fails instead of skipping
+    // the missing events.
     let first_offset = state.first_offset().max(offsets.end + 1);
     log.skip_to(first_offset, record::GAP.into()).await?;
     let manifest = state.write_to(log.as_ref()).await?;
@@ -62,12 +63,12 @@ async fn ensure_loads_whole(
     state: &Recovered,
     log: Arc<dyn Log>,
 ) -> Result<LogSummary> {
-    let trial = try_loading(config, network_id, log).await?;
-    let summary = trial.require_loads("the new log")?;
+    let load_result = try_loading(config, network_id, log).await?;
+    let summary = load_result.require_loads("the new log")?;
 
     let expected_orders = state.live_count();
     ensure!(
-        summary.is_sound() && summary.live_orders == expected_orders,
+        summary.keeps_every_order() && summary.live_orders == expected_orders,
         "the new log should have {expected_orders} live orders, and has:\n{summary}"
     );
     Ok(summary)

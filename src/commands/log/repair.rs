@@ -1,8 +1,9 @@
 //! `log repair`: repairs the embedded log.
 //!
-//! The work is done in a draft, which takes the log's place only after it has been loaded. If the
-//! checksums give back every record, the draft is simply the corrected copy. Otherwise the state is
-//! recovered from the store, a snapshot and the remaining records, and becomes a new log.
+//! The work is done in a draft, a copy beside the log. The draft takes the log's place only after
+//! it has been loaded as a new replica would load it. If the checksums give back every record, the
+//! draft is simply the corrected copy. Otherwise the state is recovered from the store, a snapshot
+//! and the remaining records, and becomes a new log.
 
 use std::{collections::BTreeSet, process::ExitCode, sync::Arc};
 
@@ -15,8 +16,8 @@ use sra_projector::{
 
 use super::{
     damage::report_damage,
+    load::{LoadResult, LogSummary, try_loading},
     new_log,
-    trial::{LogSummary, TrialResult, try_loading},
 };
 use crate::{
     config::{Config, NetworkConfig},
@@ -91,8 +92,9 @@ fn lost_offsets(all_damage: &[Damage]) -> BTreeSet<u64> {
     lost
 }
 
-/// Tries a corrected copy that has lost no record. If it is not good enough as it is, this prints
-/// why and returns `None`.
+/// Loads a corrected copy that has lost no record, and returns its summary if it can replace the
+/// log as it is. Otherwise this prints why not and returns `None`, and the caller must recover the
+/// state.
 async fn summary_if_sound(
     config: &Config,
     network_id: u64,
@@ -108,15 +110,16 @@ async fn summary_if_sound(
     }
 
     match try_loading(config, network_id, copy).await? {
-        TrialResult::Loads(summary) if summary.is_sound() => return Ok(Some(summary)),
-        TrialResult::Loads(_) => report("the log loses orders when it is folded"),
-        TrialResult::Fails { reason } => report(reason),
-        TrialResult::Empty => report("the log is empty"),
+        LoadResult::Loads(summary) if summary.keeps_every_order() => return Ok(Some(summary)),
+        LoadResult::Loads(_) => report("the log loses orders when it is folded"),
+        LoadResult::Fails { reason } => report(reason),
+        LoadResult::Empty => report("the log is empty"),
     }
     Ok(None)
 }
 
-/// Goes on without a store that is damaged, but not without one that only cannot be read now.
+/// Returns the store, or `None` if it is missing or damaged. Any other error, such as a missing
+/// permission, stops the repair, because the store may hold what the log has lost.
 fn store_if_usable(result: Result<Option<StoredState>, StoreError>) -> Result<Option<StoredState>> {
     match result {
         Ok(store) => Ok(store),

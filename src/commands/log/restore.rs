@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use sra_events::log::{Draft, EmbeddedLog};
 use sra_projector::recovery::{Recovered, StoredState};
 
-use super::{new_log, trial::LogSummary};
+use super::{load::LogSummary, new_log};
 use crate::{
     config::Config,
     output::report,

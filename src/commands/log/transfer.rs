@@ -18,7 +18,7 @@ use crate::output::Progress;
 /// The start of each error of [`ensure_target_is_prefix`].
 const LOGS_DIFFER: &str = "the target holds another log, or has grown by itself";
 
-/// Returns the source's offsets that can be folded, and so are worth copying.
+/// Returns the source's offsets whose events a replica can apply, and which so are worth copying.
 ///
 /// Those are all of its offsets, unless it has a gap at `search_from` or later. A source has one if
 /// it is itself a copy, and the last copy into it was cut short after a compaction.
@@ -29,7 +29,7 @@ pub async fn foldable_offsets(source: &dyn Log, search_from: u64) -> Result<Rang
         return Ok(offsets);
     };
 
-    // What follows the gap can be folded only if a complete snapshot stands for all before it.
+    // What follows the gap can be folded only if a complete snapshot covers all before it.
     match find_manifest(source).await {
         Ok(Some(manifest)) if manifest.first_needed_offset() > gap_offset => {
             Ok(manifest.first_needed_offset()..offsets.end)
@@ -98,7 +98,8 @@ pub async fn ensure_target_is_prefix(
 
 async fn have_same_record(source: &dyn Log, target: &dyn Log, offset: u64) -> Result<bool> {
     let in_target = record_at(target, offset).await?.payload;
-    // An empty record stands for one that is lost, which may have been any.
+    // An empty record is the placeholder for a lost one. It cannot be compared, so it counts as
+    // equal.
     if in_target.is_empty() {
         return Ok(true);
     }

@@ -87,7 +87,8 @@ pub async fn print_forecast(
         }
     };
 
-    // This command has asked for the heads once for each Exchange, but `serve` asks once for all.
+    // To read the Exchanges, this command asked each node for its head once for every Exchange.
+    // `serve` asks only once for all of them, so the head requests are taken out and counted once.
     let head_requests = connections.http_node_count as u64;
     let exchanges = network.exchanges(network_id).unwrap_or_default();
     let calls = exchange_requests.saturating_sub(head_requests * exchanges.len() as u64);

@@ -99,7 +99,8 @@ impl<'a> FillTester<'a> {
         progress: &Progress,
     ) -> Result<()> {
         match self.simulate(served, takers).await {
-            // The order may have been pending, or the node may have dropped the page's block.
+            // The order may have been pending, or the node may have dropped the page's block. So a
+            // failure counts only if it happens again with the order's fresh status.
             Ok(DryRun::Fails(_)) | Err(_) => {}
             Ok(result) => return self.count(result, served, progress),
         }

@@ -24,7 +24,8 @@ pub fn check_segments(
     dir: &Path,
     mut visit: impl FnMut(CheckedSegment) -> io::Result<()>,
 ) -> Result<Vec<Damage>, LogError> {
-    // The mark is read first. Otherwise a running writer could move it past what was read here.
+    // The durable mark is read before the segments. Otherwise a running writer could acknowledge
+    // records after their segment was read here, and they would be reported as lost.
     let acknowledged_end = durable_mark::acknowledged_end(dir);
     let first_offsets = segment::list(dir)?;
 
@@ -62,7 +63,8 @@ fn check_header(
         Err(error) => error,
     };
 
-    // A header that names a newer format is believed unless this release can read the records.
+    // A header with an unknown version is either corrupt, or from a newer release. It counts as
+    // corrupt only if this release can read all the segment's records.
     let names_newer_format = matches!(error, LogError::Unusable(_));
     if names_newer_format && !holds_only_own_records(&salvage.frames) {
         return Err(error);
@@ -82,7 +84,7 @@ fn check_header(
 fn holds_only_own_records(frames: &[u8]) -> bool {
     let mut has_records = false;
     for stored in frame::payloads(frames) {
-        // An empty record stands for one that is lost, and says nothing about the format.
+        // An empty record is the placeholder for a lost one, and says nothing about the format.
         if stored.is_empty() {
             continue;
         }

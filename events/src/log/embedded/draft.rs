@@ -47,7 +47,7 @@ impl Draft {
 
     /// Copies all that can be read of the log into the draft, and returns the log's damage.
     ///
-    /// Empty records stand for those that are lost.
+    /// Each lost record is replaced by an empty one, so that the others keep their offsets.
     pub fn copy_records(&self) -> Result<Vec<Damage>, LogError> {
         let last_segment = segment::list(&self.log_dir)?.pop();
         check_segments(&self.log_dir, |checked| {
@@ -129,7 +129,8 @@ impl Draft {
 
 impl Drop for Draft {
     fn drop(&mut self) {
-        // A draft that failed may have filled the disk.
+        // A draft that failed may have filled the disk, so it is deleted at once. If that fails,
+        // the next `begin` deletes it.
         let _ = folder::remove(&self.draft_dir);
     }
 }

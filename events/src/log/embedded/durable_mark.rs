@@ -1,4 +1,5 @@
-//! The file `durable`, which notes how far appends have been acknowledged.
+//! The file `durable`, a high-water mark: it stores the offset up to which appends have been
+//! acknowledged.
 //!
 //! Without it, an acknowledged record that was later cut short would look like a torn write. The
 //! file is written after each fsync of a segment and is never synced itself. So it may lag behind
@@ -31,7 +32,7 @@ impl DurableMark {
         Self { file: file.ok() }
     }
 
-    /// Notes that all records before `end_offset` are durable, and which segment is the last.
+    /// Stores that all records before `end_offset` are durable, and which segment is the last.
     pub fn set(&self, segment_inode: u64, segment_first_offset: u64, end_offset: u64) {
         let Some(file) = &self.file else {
             return;
@@ -50,7 +51,9 @@ impl DurableMark {
 pub fn acknowledged_end(dir: &Path) -> u64 {
     let bytes = fs::read(dir.join(FILE_NAME)).unwrap_or_default();
     match MarkContents::parse(&bytes) {
-        // In a copy of the folder the mark proves nothing, since it may be newer than the segments.
+        // A copy of a live folder may have a mark that is newer than its segments, which would look
+        // like lost records. So the mark counts only in the original files, which their inodes
+        // identify.
         Some(contents) if contents.was_written_in(dir) => contents.end_offset,
         _ => 0,
     }

@@ -133,6 +133,8 @@ impl EmbeddedLog {
     }
 
     /// Hands an [`AppendRequest`] to the writer's thread, and waits for its reply.
+    ///
+    /// [`AppendRequest::new_segment_at`] explains that parameter. `None` is a plain append.
     async fn write(
         &self,
         new_segment_at: Option<u64>,

@@ -45,8 +45,8 @@ impl LogReader for Reader {
 
         let mut end_offset = None;
         if let Some(durable_end) = &mut self.durable_end {
-            let next_is_durable = durable_end.wait_for(|end| *end > offset);
-            match timeout(IDLE_WAIT, next_is_durable).await {
+            let wait_for_next_record = durable_end.wait_for(|end| *end > offset);
+            match timeout(IDLE_WAIT, wait_for_next_record).await {
                 Ok(Ok(end)) => end_offset = Some(*end),
                 Ok(Err(_closed)) => return Err(LogError::Unusable("it has been closed".into())),
                 Err(_timed_out) => return Ok(Vec::new()),
@@ -135,7 +135,8 @@ impl FileReader {
         if !self.log_continues_past_cursor()? {
             return Ok(false);
         }
-        // The writer may have finished the record in the meantime.
+        // The writer may have finished the record in the meantime, so it is damage only if a second
+        // read fails too.
         Ok(!self.can_read(self.cursor.next_offset))
     }
 

@@ -56,7 +56,8 @@ struct RepairedPayload {
 }
 
 impl Salvage {
-    /// Salvages a segment that another one follows, and so held exactly the records in `offsets`.
+    /// Salvages a segment that is not the last. The next segment's name shows that it held exactly
+    /// the records in `offsets`.
     pub fn of_closed_segment(bytes: &[u8], offsets: Range<u64>) -> Self {
         Self::of_segment(bytes, offsets, false)
     }

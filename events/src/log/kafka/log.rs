@@ -33,9 +33,11 @@ pub struct KafkaLog {
     settings: KafkaSettings,
     topic: Topic,
     producer: Mutex<FutureProducer>,
-    /// This topic holds one note for each backup. The first backup creates it.
+    /// This topic holds one record for each backup, with the time when it finished. The first
+    /// backup creates it.
     backup_notes: Topic,
-    /// The last record read from `backup_notes`. It saves a new consumer for each look.
+    /// The last record read from `backup_notes`. The cache avoids creating a consumer for each call
+    /// of `last_backup`.
     cached_backup_note: Mutex<Option<Record>>,
 }
 
@@ -74,7 +76,7 @@ impl KafkaLog {
             topic,
         };
 
-        // If the oldest records are gone, this fails unless a snapshot stands for them.
+        // If the oldest records are gone, this fails unless a snapshot covers them.
         if log.start_offset().await? > 0 {
             find_genesis(&log).await?;
         }
@@ -131,8 +133,9 @@ impl KafkaLog {
         if let Ok(offset) = u64::try_from(last_offset) {
             return Ok(offset);
         }
-        // A retry that the broker recognized as a duplicate comes back with no offset. The last
-        // offset of the topic is at least as late.
+        // A retry that the broker recognized as a duplicate comes back with no offset. The topic's
+        // last offset is returned instead. It is at least as late, so a caller that waits for that
+        // offset also sees its own records.
         let offsets = topic.offsets().await?;
         Ok(offsets.end.saturating_sub(1))
     }
@@ -219,7 +222,8 @@ impl Log for KafkaLog {
     }
 }
 
-/// Reads at least as far as `end_offset`, and returns the last offset read that holds no stray.
+/// Reads at least as far as `end_offset`, and returns the offset of the last record read that a
+/// relayer has written.
 async fn last_own_offset(reader: &mut Reader, end_offset: u64) -> Result<Option<u64>, LogError> {
     let mut last_own = None;
     while reader.next_offset() < end_offset {

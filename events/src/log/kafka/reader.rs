@@ -30,7 +30,8 @@ pub const COPIED_KEY: &[u8] = b"copied";
 /// normal. A gap of more than this many means that records are gone.
 const MAX_MARKERS_IN_A_ROW: u64 = 16;
 
-/// A wait that overruns its timeout by this much shows that the process was suspended.
+/// A wait that overruns its timeout by this much shows that the process was suspended. That is
+/// treated like a lost connection.
 const MAX_OVERRUN: Duration = Duration::from_secs(2);
 
 /// The Kafka log's [`LogReader`]. Once it has failed, it fails in the same way on every call.
@@ -91,7 +92,7 @@ impl Reader {
         let received = tokio::time::timeout(IDLE_WAIT, receive(consumer)).await;
         let was_suspended = started.elapsed() > IDLE_WAIT + MAX_OVERRUN;
         if was_suspended {
-            self.note_disconnection();
+            self.mark_disconnected();
         }
         received.ok()
     }
@@ -173,7 +174,7 @@ impl Reader {
         match error.rdkafka_error_code() {
             Some(
                 ErrorCode::BrokerTransportFailure | ErrorCode::AllBrokersDown | ErrorCode::Resolve,
-            ) => self.note_disconnection(),
+            ) => self.mark_disconnected(),
             // librdkafka looks for the group's coordinator, although no group is joined.
             Some(ErrorCode::GroupAuthorizationFailed) => {}
             Some(
@@ -186,8 +187,11 @@ impl Reader {
         }
     }
 
-    /// A reader that has read nothing yet cannot mix two topics' records, so it may go on.
-    fn note_disconnection(&mut self) {
+    /// Records that contact with the brokers was lost, so that the reader fails at its next record.
+    ///
+    /// The topic may have been replaced meanwhile. A reader that has read nothing yet cannot mix
+    /// the records of two topics, so it may go on.
+    fn mark_disconnected(&mut self) {
         if self.has_read_a_record {
             self.was_disconnected = true;
         }

@@ -101,8 +101,8 @@ impl Topic {
             let result = self
                 .try_to_prepare(settings, if_missing, &mut first_described_at)
                 .await;
-            let may_pass = matches!(result, Err(OpenError::Other(LogError::Unavailable(_))));
-            if !may_pass || Instant::now() >= deadline {
+            let is_temporary = matches!(result, Err(OpenError::Other(LogError::Unavailable(_))));
+            if !is_temporary || Instant::now() >= deadline {
                 return result;
             }
             tokio::time::sleep(RETRY_DELAY).await;
