@@ -1,4 +1,8 @@
 //! The state that all requests share, and the services that handlers get from it.
+//!
+//! A *view* is an immutable picture of one network's book at one moment. A handler reads all that
+//! it needs from one view, so its response is consistent. Holding an old view keeps alive the data
+//! that newer views have replaced, so code drops its view before any long wait.
 
 use std::{
     sync::{Arc, atomic::AtomicBool},
@@ -48,7 +52,7 @@ pub(crate) struct SharedState {
     pub budgets: Budgets,
     /// The threads for heavy work.
     pub background: BackgroundPool,
-    /// The JSON of orders that pages of a book have shown.
+    /// The cached JSON of the orders that order book pages have shown.
     pub records: RecordCache,
     /// The first pages of busy books.
     pub top_pages: TopPages,
@@ -56,7 +60,7 @@ pub(crate) struct SharedState {
     pub compactions: Compactions,
     /// The latest gas price of each network.
     pub gas_prices: GasPrices,
-    /// The orders that quotes leave out because they have failed a trial.
+    /// The orders that quotes leave out because their fills have reverted in a simulation.
     pub failing_orders: FailingOrders,
     /// The symbols and decimals of tokens.
     pub token_labels: TokenLabels,
@@ -87,8 +91,10 @@ impl SharedState {
         }
     }
 
-    /// Spawns the task that serves a connection or a socket, of which its client has `already_open`
-    /// others. A client's first few run at normal priority, and the rest in the background.
+    /// Spawns the task that serves a connection or a socket.
+    ///
+    /// `already_open` is how many others its client has. A client's first few run at normal
+    /// priority and the rest on the background pool, so opening many gains it little CPU time.
     pub fn spawn_connection(
         &self,
         already_open: usize,
@@ -115,7 +121,8 @@ impl App {
 
     /// Returns the network that `networkId` names, or from v3 on `chainId`.
     ///
-    /// It fails if any of `fields` has been found bad, so that one error names all of them.
+    /// It also fails if an earlier read from `fields` has found a bad value. Call it last, so that
+    /// one error names every bad field.
     pub fn network(&self, fields: &mut Fields, dialect: &Dialect) -> Result<&Network, ApiError> {
         let field = if fields.has("networkId") {
             "networkId"
@@ -168,7 +175,8 @@ impl App {
         Duration::from_millis(self.settings.limits.client_timeout_ms)
     }
 
-    /// Counts `requests` against the caller's hourly limit, and returns what it has left.
+    /// Counts `requests` against the caller's hourly limit without refusing anything, and returns
+    /// its quota after that.
     ///
     /// Returns `None` for a caller with no limit.
     pub fn charge(&self, caller: &Caller, requests: usize) -> Option<Quota> {
@@ -179,14 +187,23 @@ impl App {
     }
 
     /// Counts `requests` against the caller's hourly limit, and fails with a 429 if it is exceeded.
+    ///
+    /// Every 429 of the rate limit is decided here: for HTTP requests, socket messages and trials.
     pub fn charge_or_refuse(&self, caller: &Caller, requests: usize) -> Result<(), ApiError> {
         match self.charge(caller, requests) {
-            Some(quota) => quota.check(),
-            None => Ok(()),
+            Some(quota) if quota.is_exceeded() => Err(RequestError::RateLimited.into()),
+            Some(_) | None => Ok(()),
         }
     }
 
-    /// Returns the account on which `client` claims `resource`. `None` is not held to a share.
+    /// Returns the caller's quota without using any of it, or `None` if it has no rate limit.
+    pub fn quota_of(&self, caller: &Caller) -> Option<Quota> {
+        let now = unix_now_ms() / 1000;
+        self.shared.rate_limiter.quota_of(caller, now)
+    }
+
+    /// Returns the account on which `client` claims `resource`. With no `client`, only the total of
+    /// the budget applies, and no per-client share.
     pub fn account(&self, resource: Resource, client: Option<Client>) -> Account {
         let limits = &self.settings.limits;
         self.shared.budgets.account(resource, limits, client)
@@ -203,7 +220,8 @@ impl App {
 
         let responses = self.account(Resource::ResponseBytes, client);
         let work_if_there_is_room = move || {
-            // An answer that there is no room for is not worth making.
+            // A claim of 0 only checks for room. If unread responses already fill the budget or the
+            // client's share, this response would be refused, so the work is skipped.
             let _room = responses.claim(0)?;
             Ok(work())
         };
@@ -215,8 +233,8 @@ impl App {
 
     /// Runs `work` on the background pool, and returns its result with the view that it has used.
     ///
-    /// The view is taken only when the work starts. One that waited in the queue would keep in
-    /// memory all that has been replaced since.
+    /// The view is taken only when the work starts. A view that was held while the work waited in
+    /// the queue would keep superseded data in memory.
     pub async fn run_heavy_on_view<T: Send + 'static>(
         &self,
         caller: &Caller,
@@ -251,6 +269,7 @@ impl App {
 
         let heavy_work = move |view: &View| work(view, Effort::Any);
         let (result, view) = self.run_heavy_on_view(caller, network, heavy_work).await?;
+        // `Effort::Any` allows work of any size, so `None` here is a bug in `work`.
         let result = result.ok_or(RequestError::Internal)?;
         Ok((result, view))
     }

@@ -3,13 +3,15 @@
 //!
 //! # Design
 //!
-//! The crate keeps no orders of its own. For each [`Network`] it reads immutable views of the book
-//! from a projection, appends new orders to the log, and asks the chain through a [`ChainReader`].
-//! So any number of processes can serve the same log. A request takes this way:
+//! The crate keeps no orders of its own. The source of truth is each [`Network`]'s event log, and a
+//! *projection* is the book that this process builds by applying that log's events in order
+//! (*folding* them). The API reads immutable *views* of the projection, appends new orders to the
+//! event log, and reads the chain through a [`ChainReader`]. So any number of processes can serve
+//! the same event log. A request takes this way:
 //!
 //! ```text
 //! server ─► routes ─► middleware ─► handler ─┬─► a view of the book ─► wire    pages and orders
-//!                                            ├─► admission ─► the log          new orders
+//!                                            ├─► admission ─► the event log    new orders
 //!                                            ├─► quoting ─► a node             quotes
 //!                                            └─► sockets                       subscriptions
 //! ```
@@ -24,11 +26,11 @@
 //! | `openapi/` | Generates the OpenAPI document from the endpoints' types |
 //! | `error/` | Each way to fail, and the one function that words it for a client |
 //! | `limits/` | Who a client is, and how much it may ask for and hold |
-//! | `admission/` | Checks a posted order, and has it logged |
+//! | `admission/` | Checks a posted order, and appends it to the event log |
 //! | `policy/` | The operator's terms for orders: fees, tokens and accounts |
-//! | `quoting/` | Chooses the orders for a quote, and tries its transaction on a node |
+//! | `quoting/` | Chooses the orders for a quote, and simulates its transaction (a *trial*) |
 //! | `sockets/` | WebSocket subscriptions to the change feed |
-//! | `admin/` | Removals of orders, and compactions of the log |
+//! | `admin/` | Removals of orders, and compactions of the event log |
 //! | `caches/` | First pages of books, gas prices, token labels, and orders that failed a trial |
 //! | `network/` | What the API needs of each network |
 //! | `app.rs` | The state that all requests share |
@@ -38,16 +40,17 @@
 //! `routes/` parses the order, and `admission/` does the rest in two halves. *Screening*
 //! (`admission/screen.rs`) needs no node: it checks the order's terms, the [`Policy`], the
 //! signature and the room in the book. *Confirmation* (`admission/confirm.rs`) reads the order's
-//! state and its maker's funds from the chain, appends the order to the log, and waits until this
-//! process shows it. Only then is the client told of success. [`Network::admit`] runs both halves.
+//! state and its maker's funds from the chain, appends the order to the event log, and waits until
+//! this process shows it. Only then is the client told of success. [`Network::admit`] runs both
+//! halves.
 //!
 //! # Where a 429 is decided
 //!
-//! - The client has used up its requests for the hour: `Quota::is_exceeded` in
-//!   `limits/rate_limit.rs`. `middleware/` asks it for each request, `sockets/` for each message,
-//!   and `quoting/` for each trial.
+//! - The client has used up its requests for the hour: `App::charge_or_refuse` in `app.rs`, which
+//!   counts with `limits/rate_limit.rs`. `middleware/` calls it for each request, `sockets/` for
+//!   each message, and `quoting/` for each trial.
 //! - The client holds its whole share of connections, memory or work: `Claim::grow_to` in
-//!   `limits/budget.rs`. Any code that is about to hold one of those for a client asks it.
+//!   `limits/budget.rs`. Any code that is about to hold one of those for a client calls it.
 //! - A socket has too many subscriptions: `claim_subscription` in `sockets/connection.rs`.
 //!
 //! # Example

@@ -15,6 +15,7 @@ pub struct Settings {
     /// The bounds on sizes, counts and times.
     pub limits: Limits,
     /// Whether only `/healthz`, `/readyz` and `/status` are served, as in a watcher's process.
+    /// "Probes" here are health checks, as in Kubernetes.
     pub probes_only: bool,
     /// Whether each refused order is logged, with its hash, its maker and the cause.
     pub log_refusals: bool,
@@ -75,7 +76,7 @@ pub struct ApiKey {
     /// How many requests the key may make in an hour. With 0, the default, there is no limit.
     #[serde(default)]
     pub requests_per_hour: u64,
-    /// Whether the key may remove orders and compact the log.
+    /// Whether the key may remove orders and compact the event log.
     #[serde(default)]
     pub admin: bool,
 }
@@ -104,7 +105,7 @@ pub struct Limits {
     pub orders_per_maker: usize,
     /// How many live orders a network's book may have.
     pub orders: usize,
-    /// How long a post may wait for the node and the log before it gets a 503.
+    /// How long a post may wait for the node and the event log before it gets a 503.
     pub submit_timeout_ms: u64,
     /// How long a client may take to send a request's head, to send its body, or to read a message
     /// on a socket.
@@ -157,7 +158,8 @@ impl Default for Limits {
 }
 
 impl Limits {
-    /// Returns the name of a limit that is 0 and would so turn away every request or every order.
+    /// Returns the name of a limit that is set to 0 although that would turn away every request or
+    /// every order.
     pub fn crippling_zero(&self) -> Option<&'static str> {
         let must_not_be_zero = [
             ("connections", self.connections as u64),

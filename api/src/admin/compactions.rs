@@ -1,4 +1,7 @@
 //! Runs the compactions that operators ask this process for, and remembers how the latest went.
+//!
+//! A *compaction* writes a snapshot of the book, and then drops the records of the event log that
+//! the snapshot covers.
 
 use std::collections::VecDeque;
 
@@ -26,13 +29,13 @@ pub(crate) struct CompactionJob {
 pub(crate) enum CompactionProgress {
     /// The compaction runs, or waits for an earlier one.
     Running,
-    /// The snapshot is written, and the log has dropped what it could.
+    /// The snapshot is written, and the event log has dropped what it could.
     Done {
-        /// The offset of the first record that the snapshot does not stand for.
+        /// The offset of the first record that the snapshot does not cover.
         snapshot_offset: u64,
-        /// The offset at which the log starts now.
+        /// The offset at which the event log starts now.
         start_offset: u64,
-        /// How many records the log has dropped.
+        /// How many records the event log has dropped.
         dropped_records: u64,
     },
     /// The compaction has ended with an error.
@@ -62,7 +65,8 @@ impl Compactions {
 
     /// Adds a job, which the caller must then [`run`](Self::run).
     ///
-    /// If the list is full, its oldest job is forgotten. That fails while the job is still running.
+    /// If the list is full, its oldest job is forgotten. If that job is still running, no job is
+    /// added and the request gets a 503.
     pub fn add(&self) -> Result<CompactionJob, ApiError> {
         let mut jobs = self.jobs.lock();
         if jobs.len() == MAX_REMEMBERED_JOBS {
@@ -73,7 +77,8 @@ impl Compactions {
         }
 
         let job = CompactionJob {
-            // The id is random, so that another replica or a restarted one does not answer for it.
+            // The id is random, so that another replica, or this one after a restart, does not
+            // mistake it for one of its own jobs.
             id: fastrand::u32(..),
             progress: CompactionProgress::Running,
         };
@@ -81,7 +86,8 @@ impl Compactions {
         Ok(job)
     }
 
-    /// Compacts the network's log once no other compaction runs, and records the result under `id`.
+    /// Compacts the network's event log once no other compaction runs, and records the result under
+    /// `id`.
     pub async fn run(&self, id: u32, network: &Network) {
         let _turn = self.one_at_a_time.lock().await;
         let progress = match compact(network).await {

@@ -1,4 +1,4 @@
-//! Takes orders off the book by writing a removal to the log.
+//! Takes orders off the book by writing a removal to the event log.
 
 use std::sync::Arc;
 
@@ -43,7 +43,9 @@ impl Network {
         reason: RemovalReason,
         limits: &Limits,
     ) -> Result<(), ApiError> {
-        // Until a new watcher has switched the rules, processes that do not know removals may run.
+        // While the event log is under `Rules::Inferred`, older releases that cannot decode a
+        // removal may still read it. Removals are refused until an upgraded watcher has switched
+        // the rules.
         if self.projection.view().rules() == Rules::Inferred {
             return Err(RequestError::RemovalsNotEnabled.into());
         }
@@ -56,7 +58,8 @@ impl Network {
             reason,
             orders: orders.collect(),
         });
-        self.record(&[event], limits, Appended::Removal).await?;
+        self.append_and_wait(&[event], limits, Appended::Removal)
+            .await?;
 
         telemetry::count_removals(self, reason, records.len());
         Ok(())

@@ -1,4 +1,5 @@
-//! An order that has passed screening, and what must be read from the chain for it.
+//! An order that has passed screening, and what must be read from the chain for it. A *state query*
+//! is one read of contract state, such as a maker's balance of a token.
 
 use sra_protocol::{B256, Dependencies, Order, StateQuery};
 
@@ -15,7 +16,8 @@ pub(super) struct Candidate {
     pub order: Order,
     /// What the order's state depends on besides its own queries, such as its maker's funds.
     ///
-    /// These follow the rules of tried transfers at least, even if the log does not yet.
+    /// They are computed under `Rules::Tried` or later, even if the event log is still under
+    /// `Rules::Inferred`. So admission always simulates the order's transfers.
     pub dependencies: Dependencies,
 }
 

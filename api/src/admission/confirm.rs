@@ -1,4 +1,5 @@
-//! The second half of admission: it reads the chain, appends the good orders, and sees them folded.
+//! The second half of admission: it reads the chain, appends the good orders to the event log, and
+//! waits until this process's book shows them.
 
 use std::time::Duration;
 
@@ -23,8 +24,8 @@ use crate::{
     telemetry,
 };
 
-/// How long an answer waits for the watcher to read a new order at the tip. The order is kept
-/// whether or not that happens in time.
+/// How long an answer waits for the watcher to read a new order at the tip, which is the last block
+/// that the book has processed. The order is kept whether or not that happens in time.
 const MAX_WAIT_FOR_WATCHER: Duration = Duration::from_secs(2);
 
 /// The limits and rights of whoever submits orders.
@@ -38,7 +39,7 @@ pub(crate) struct Submitter {
     pub keeps_unfunded: bool,
 }
 
-/// An order that the chain has nothing against.
+/// An order that has passed the checks against chain state, and is ready to be appended.
 struct Accepted {
     /// The order's place among the verdicts.
     index: usize,
@@ -56,9 +57,9 @@ struct ChainState {
 impl Network {
     /// Admits `orders`, and returns one result for each, in their order.
     ///
-    /// An `Ok` means that the log has the order durably and that this process shows it. An item
-    /// that is an error already, because it could not be parsed, is returned as it is. Ordinary
-    /// orders share one read of the chain and one append to the log.
+    /// An `Ok` means that the event log has the order durably and that this process shows it. An
+    /// item that is an error already, because it could not be parsed, is returned as it is.
+    /// Ordinary orders share one read of the chain and one append to the log.
     pub async fn admit(&self, orders: Vec<Result<Order, ApiError>>, limits: &Limits) -> Verdicts {
         let submitter = Submitter {
             limits: *limits,
@@ -98,8 +99,8 @@ impl Network {
 
     /// Confirms one group after the other.
     ///
-    /// A failure of the node or the log ends the work. It becomes the verdict of every order that
-    /// has been neither kept nor refused by then.
+    /// A failure of the node or the event log ends the work. It becomes the verdict of every order
+    /// that has been neither kept nor refused by then.
     async fn confirm_groups(
         &self,
         groups: Vec<Group>,
@@ -120,6 +121,7 @@ impl Network {
 
             if let Some(failure) = &failure {
                 for index in indexes {
+                    // `Ok` is still the provisional verdict from screening. A refusal is final.
                     if verdicts[index].is_ok() {
                         verdicts[index] = Err(failure.clone());
                     }
@@ -128,7 +130,8 @@ impl Network {
         }
     }
 
-    /// Has the group's good orders logged and folded, and writes the refusals into `verdicts`.
+    /// Appends the group's good orders, waits until they are visible, and writes the refusals into
+    /// `verdicts`.
     async fn confirm_group(
         &self,
         group: Group,
@@ -143,7 +146,8 @@ impl Network {
             .await
     }
 
-    /// Returns the orders that the chain has nothing against. The others get their verdicts.
+    /// Returns the orders that pass the checks against chain state, and writes the refusals of the
+    /// others into `verdicts`.
     async fn judge_group(
         &self,
         group: Group,
@@ -173,7 +177,8 @@ impl Network {
         Ok(accepted)
     }
 
-    /// Asks the node all queries of a group at its head, and charges the submitter while it waits.
+    /// Runs all state queries of a group at the node's head. Their cost counts against the
+    /// submitter's budget until the node has answered.
     async fn read_group(
         &self,
         group: &Group,
@@ -226,7 +231,9 @@ impl Network {
             events.push(Event::Removal(eviction));
         }
 
-        let view = self.record(&events, limits, Appended::Order).await?;
+        let view = self
+            .append_and_wait(&events, limits, Appended::Order)
+            .await?;
         if evicted_count > 0 {
             telemetry::count_removals(self, RemovalReason::Room, evicted_count);
         }
@@ -243,8 +250,8 @@ impl Network {
 
     /// Checks that a view which has passed an order's offset also shows the order.
     ///
-    /// It may not: a removal may have come first, and an offset says nothing once the log has been
-    /// replaced.
+    /// The order may be missing for two reasons. A removal of it may have been appended first. Or
+    /// the event log may have been replaced, so that the offset now belongs to another record.
     fn check_visible(&self, view: &View, admitted: &Admitted) -> Result<(), ApiError> {
         if let Some(reason) = view.removal(&admitted.hash)
             && reason != RemovalReason::Room
@@ -258,8 +265,11 @@ impl Network {
         }
     }
 
-    /// Waits a short while until no admitted order is pending, which it is while its state comes
-    /// from another block than the tip.
+    /// Waits a short while until no admitted order is pending.
+    ///
+    /// An order is *pending* if admission read its state at another block than the tip, until the
+    /// watcher has read it again at the tip. A timeout here is no error, because the order is
+    /// already stored.
     async fn wait_for_watcher(&self, verdicts: &Verdicts, deadline: Instant) {
         let none_is_pending = |view: &View| {
             let mut admissions = verdicts.iter().flatten();

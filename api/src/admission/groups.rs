@@ -1,5 +1,5 @@
-//! Cuts a request's chain reads into groups that are small enough for other requests to come
-//! between.
+//! Cuts a request's chain reads into groups that are small enough that one large batch does not
+//! hold up the reads of other requests.
 //!
 //! The costs here are also the unit of the `chain_reads` budget. A *volatile* query is one that
 //! runs code of the maker's choice, such as an order's condition or a contract's signature check.
@@ -10,12 +10,16 @@ use sra_protocol::StateQuery;
 use super::candidate::Candidate;
 use crate::network::ReadPriority;
 
+/// The cost of an ordinary state query. The unit is arbitrary: only the ratios of these costs
+/// matter.
 const QUERY_COST: usize = 40;
 /// A volatile query costs this much more, because it may burn a million gas.
 const VOLATILE_QUERY_COST: usize = 16_000;
-/// Each byte of a volatile query costs this, because it travels to the node and the log as hex.
+/// Each byte of a volatile query costs this, because it travels to the node and the event log as
+/// hex.
 const VOLATILE_BYTE_COST: usize = 8;
-/// A group is full at about 50,000 ordinary queries, 125 small conditions, or 14 of the largest.
+/// A group is full at 50,000 ordinary queries (40 each), about 125 small volatile queries (16,000
+/// each), or 14 with 16 KiB of data (about 147,000 each).
 const FULL_GROUP_COST: usize = 2_000_000;
 /// A read is quick up to this cost, which is that of about ten ordinary orders.
 const MAX_QUICK_COST: usize = 100 * QUERY_COST;
@@ -28,7 +32,7 @@ pub(crate) fn cost_of_reading(query: &StateQuery) -> usize {
     QUERY_COST + VOLATILE_QUERY_COST + VOLATILE_BYTE_COST * query.call_data_bytes()
 }
 
-/// Candidates that are read at one head and appended to the log together.
+/// Candidates that are read at one head and appended to the event log together.
 #[derive(Default)]
 pub(super) struct Group {
     /// The candidates, in the request's order.

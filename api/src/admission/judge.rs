@@ -17,7 +17,7 @@ pub(super) struct Judge<'a> {
     pub block: Block,
     /// The operator's policy, which may ask for a least fillable amount.
     pub policy: &'a Policy,
-    /// The rules that the log follows now.
+    /// The version of the rules for deciding fillability that the event log is under now.
     pub log_rules: Rules,
     /// Whether an open order is admitted however little of it can be filled.
     pub keeps_unfunded: bool,
@@ -76,7 +76,8 @@ impl Judge<'_> {
         };
         self.check_status(&order, &status, obstacle)?;
 
-        // The event must hold only the kinds of query that the log's readers know.
+        // Older releases may still read an event log that is under older rules, and could not
+        // decode newer kinds of query. So those results are left out of the event.
         results.retain(|result| result.probe.first_rules() <= self.log_rules);
         Ok(Admitted {
             hash,

@@ -1,4 +1,5 @@
-//! Admission takes a parsed order and either refuses it, or has it kept in the log and visible.
+//! Admission takes a parsed order and either refuses it, or stores it in the event log and waits
+//! until it is visible.
 //!
 //! [`Network::admit`](crate::Network::admit) does all of it. The routes call its two halves one by
 //! one, so that they can move a large batch to the background pool.
@@ -6,7 +7,7 @@
 //! **Screening** (`screen.rs`) needs no node. It makes these checks, in this order:
 //!
 //! 1. The order has not been removed from this book. One that the book has already is a repeat.
-//! 2. Its terms are sound and meet the operator's policy (`terms.rs`).
+//! 2. Its terms are valid and meet the operator's policy (`terms.rs`).
 //! 3. Its signature is well formed, and is the maker's as far as that can be told offline.
 //! 4. The book has room for it (`room.rs`).
 //!
@@ -17,7 +18,7 @@
 //! 7. The good ones are appended to the log, and the answer waits until this process shows them.
 //!
 //! Every order of a request gets a verdict of its own (`verdict.rs`). A failure of the node or of
-//! the log never refuses an order. Its verdict is then a 503, and posting it again is safe.
+//! the event log never refuses an order. Its verdict is then a 503, and posting it again is safe.
 
 mod candidate;
 mod confirm;

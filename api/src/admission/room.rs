@@ -13,7 +13,8 @@ use crate::{
     wire::Names,
 };
 
-/// A book may be over its limit, as when the limit was lowered. It then shrinks by degrees.
+/// Each new order may evict two idle ones, so a book that is over its limit shrinks gradually. A
+/// book gets there when the operator lowers the limit, for example.
 const MAX_EVICTIONS_PER_NEW_ORDER: usize = 2;
 
 /// The room in the book, less what the earlier orders of one request have reserved.
@@ -85,7 +86,8 @@ pub(super) fn eviction_for(view: &View, limits: &Limits, new_orders: usize) -> O
 }
 
 fn evictable_count(view: &View) -> usize {
-    // A log under the first rules may still have readers that do not know removals.
+    // While the event log is under `Rules::Inferred`, older releases that cannot decode a removal
+    // may still read it. So nothing can be evicted yet.
     if view.rules() == Rules::Inferred {
         return 0;
     }

@@ -39,7 +39,7 @@ impl Screened {
     }
 }
 
-/// An order that its request has had before. It will get the verdict of the original.
+/// An order that appears earlier in the same request. It will get the verdict of that original.
 pub(super) struct Duplicate {
     /// The duplicate's place among the verdicts.
     pub index: usize,
@@ -84,8 +84,8 @@ struct Screening<'a> {
 }
 
 impl Screening<'_> {
-    /// Screens the order at `index` of the request, and notes it if it is a candidate or a
-    /// duplicate.
+    /// Screens the order at `index` of the request, and adds it to `screened` if it is a candidate
+    /// or a duplicate.
     fn screen(&mut self, index: usize, order: Order) -> Verdict {
         let hash = order.hash();
         if let Some(original_index) = self.find_original(&order, &hash) {
@@ -110,7 +110,10 @@ impl Screening<'_> {
         have_same_signature(&earlier.order, order).then_some(earlier.index)
     }
 
-    /// Checks one order. Returns `None` if the book has it already, and has no use for this copy.
+    /// Checks one order, and returns it as a candidate for the checks on chain.
+    ///
+    /// `Ok(None)` means that the order is a repeat: the book has it already, and this copy would
+    /// change nothing. The client is told of success.
     fn check(
         &self,
         index: usize,
@@ -137,7 +140,8 @@ impl Screening<'_> {
             errors.push(error);
         }
         ApiError::check(errors)?;
-        // An order whose Exchange is not served has failed the check above.
+        // This branch is never taken: an Exchange that is not served is among the `errors` that
+        // were just returned.
         let Some(exchange) = exchange else {
             return Ok(None);
         };
@@ -145,14 +149,16 @@ impl Screening<'_> {
         // The book may have the order with another signature, which this one may or may not
         // replace.
         let would_change_book = in_book.is_none_or(|record| record.accepts_signature(&order));
-        // In v4, only the chain can tell a delegate's signature from a wrong one.
+        // In v4, only the chain can tell a delegate's signature from a wrong one. Such a copy is
+        // checked on chain even if it changes nothing, so that a wrong signature is refused and not
+        // reported as a repeat.
         let may_be_forged = order.version == Version::V4 && signature::is_checked_on_chain(&order);
         if !would_change_book && !may_be_forged {
             return Ok(None);
         }
 
-        // Rules after `Tried` apply only once the watcher has switched the log to them, because
-        // processes of the release before cannot read their queries.
+        // Rules after `Tried` apply only once the watcher has switched the event log to them,
+        // because processes of the release before cannot read their queries.
         let rules = self.view.rules().max(Rules::Tried);
         let dependencies = Dependencies::under(rules, &order, hash, &exchange)
             .map_err(|error| asset_error("makerFee", error))?;
@@ -164,7 +170,7 @@ impl Screening<'_> {
         }))
     }
 
-    /// Notes a candidate, and fails if it needs room in the book and there is none.
+    /// Adds a candidate, and fails if it needs room in the book and there is none.
     fn add_candidate(&mut self, candidate: Candidate) -> Result<(), FieldError> {
         let record = self.view.get(&candidate.hash);
         let is_in_book = record.is_some_and(|record| record.standing.state != State::Removed);
@@ -184,8 +190,9 @@ fn have_same_signature(one: &Order, other: &Order) -> bool {
     one.signature_bytes() == other.signature_bytes()
 }
 
-/// Checks the signature as far as that is possible without a node, and notes in `order` a v4
-/// signer that is not the maker, and so must be a delegate.
+/// Checks the signature as far as that is possible without a node, and records in `order` a v4
+/// signer other than the maker. Such a signer is valid only as a registered delegate, which is
+/// checked on chain later.
 fn check_signature(order: &mut Order, hash: B256, limits: &Limits) -> Result<(), FieldError> {
     let field = Names::of(order.version).signature;
     if order.signature_bytes().len() > limits.asset_data_bytes {

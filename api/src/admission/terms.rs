@@ -47,6 +47,9 @@ impl Network {
     }
 
     /// Returns the order's Exchange, if this network serves it and it is of the order's version.
+    ///
+    /// `Ok(None)` means that the order must be refused. The error is a 503: the Exchange is
+    /// configured, but the watcher has not read it yet.
     fn served_exchange(&self, view: &View, order: &Order) -> Result<Option<Exchange>, ApiError> {
         if !self.exchanges.contains(&order.exchange) {
             return Ok(None);
@@ -71,7 +74,8 @@ impl Network {
     }
 }
 
-/// Returns whether the log has all that orders need of an Exchange, which includes any chain id.
+/// Returns whether the event log has all that orders need of an Exchange. From v3 on that includes
+/// its chain id, which the watcher records as part of the Exchange's terms.
 fn is_fully_read(view: &View, exchange: &Exchange) -> bool {
     !exchange.version.has_chain_id() || view.terms(exchange.address).is_some()
 }

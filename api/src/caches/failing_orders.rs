@@ -1,4 +1,5 @@
-//! The orders that look fillable and have failed a trial, which quotes leave out for a while.
+//! A temporary denylist for quotes: orders that look fillable, but whose fills have reverted in a
+//! trial (a simulation on a node). `quoting/recheck.rs` adds them.
 
 use std::time::Duration;
 

@@ -1,4 +1,5 @@
-//! The symbols and decimals of tokens. A token may say anything, so they are for display only.
+//! A cache of token *labels*, which are their symbols and decimals. A token may say anything, so
+//! they are for display only.
 
 use std::time::Duration;
 
@@ -72,7 +73,7 @@ impl TokenLabels {
     }
 
     /// Reads those of `tokens` that have no fresh label, in their order, until [`READ_TIMEOUT`].
-    pub async fn learn(&self, network: &Network, mut tokens: Vec<Address>) {
+    pub async fn load_missing(&self, network: &Network, mut tokens: Vec<Address>) {
         tokens.retain(|token| !self.has_fresh_label(network.id, *token));
         let mut seen = HashSet::default();
         tokens.retain(|token| seen.insert(*token));
@@ -80,6 +81,8 @@ impl TokenLabels {
             return;
         }
 
+        // A timeout is no error: the labels that were read in time are cached, and the rest show as
+        // unknown.
         let _ = timeout(READ_TIMEOUT, self.read_all(network, tokens)).await;
     }
 

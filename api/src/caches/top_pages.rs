@@ -1,4 +1,4 @@
-//! Keeps the first pages of busy order books, with their gzip form.
+//! Caches the first pages of busy order books, with their gzip form.
 //!
 //! Most requests ask for a first page, and compressing one takes twenty times as long as sending
 //! it.
@@ -45,12 +45,14 @@ pub(crate) struct TopPage {
 
 struct CachedPage {
     key: PageKey,
-    /// The view that the page shows. The weak pointer keeps its address from being used again.
+    /// The view that the page shows. Views are compared by address. The weak pointer keeps a later
+    /// view from getting this address, without keeping the view's data alive.
     view: Weak<View>,
     page: TopPage,
 }
 
-/// First pages, each in the slot that the hash of its key chooses.
+/// A direct-mapped cache: the hash of a key chooses its one slot, and a new page evicts the page
+/// that is there.
 pub(crate) struct TopPages {
     slots: Box<[Mutex<Option<CachedPage>>]>,
     hasher: RandomState,
@@ -92,7 +94,8 @@ impl TopPages {
         }
 
         let mut slot = self.slot(&key).lock();
-        // A change to another book leaves this page as it was, and its gzip form is still good.
+        // Any change to any market makes a new view, and most leave this page as it was. If the
+        // JSON is the same, the old body is reused, so it need not be compressed again.
         let body = match slot.take() {
             Some(previous) if previous.page.body.plain == json => previous.page.body,
             _ => Arc::new(SharedBody::new(json)),

@@ -17,7 +17,8 @@ pub(crate) const INCORRECT_FORMAT: u16 = 1001;
 pub(crate) const INVALID_ADDRESS: u16 = 1002;
 /// The relayer does not serve this Exchange, token or account.
 pub(crate) const ADDRESS_NOT_SUPPORTED: u16 = 1003;
-/// The value is too small or too large. Before v4, a dead order gets this code too.
+/// The value is too small or too large. Before v4, an order that is well formed but cannot be
+/// filled gets this code too.
 pub(crate) const OUT_OF_RANGE: u16 = 1004;
 /// The signature is malformed, or is not the maker's.
 pub(crate) const INVALID_SIGNATURE: u16 = 1005;

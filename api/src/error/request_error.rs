@@ -61,7 +61,7 @@ pub(crate) enum RequestError {
     },
     /// This process has not started a compaction with the id, or has forgotten it.
     CompactionNotFound,
-    /// The sync token is from another log, or the changes after it are no longer kept.
+    /// The sync token is from another event log, or the changes after it are no longer kept.
     SyncTokenGone(SyncTokenError),
 
     /// The body did not arrive within the client timeout.
@@ -101,15 +101,16 @@ pub(crate) enum RequestError {
         /// One problem for each network that is not ready.
         problems: Vec<String>,
     },
-    /// The projection has not reached the end of the log since the process started.
+    /// The projection has not reached the end of the event log since the process started.
     CatchingUp,
-    /// This replica does not yet have the changes that the sync token stands for.
+    /// This replica does not yet have the changes up to the sync token.
     SyncTokenNotReached(SyncTokenError),
     /// The store of finished orders is still being loaded.
     StoreLoading,
     /// The store of finished orders cannot be read.
     StoreFailed,
-    /// The log follows rules from before removals, so its readers may not know that event.
+    /// The event log is still under `Rules::Inferred`, so older releases that cannot decode a
+    /// removal may be reading it.
     RemovalsNotEnabled,
 
     /// The watcher has not yet recorded the order's Exchange.
@@ -132,9 +133,9 @@ pub(crate) enum RequestError {
         cause: String,
     },
 
-    /// The log did not confirm an append.
+    /// The event log did not confirm an append.
     LogUnavailable(Appended),
-    /// The log has taken an append, and this process has not folded it in time.
+    /// The event log has taken an append, and this process has not applied it to its book in time.
     NotVisibleYet(Appended),
     /// The projection has passed the order's offset and does not have the order.
     OrderNotShown,
@@ -145,7 +146,7 @@ pub(crate) enum RequestError {
     Internal,
 }
 
-/// What a request has appended to the log, for the words of an error.
+/// What a request has appended to the event log, for the words of an error.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Appended {
     /// One or more new orders.

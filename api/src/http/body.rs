@@ -20,14 +20,14 @@ use crate::{
 
 /// A body is decompressed, and charged for, in steps of this size.
 const DECOMPRESSION_STEP_BYTES: usize = 256 << 10;
-/// A buffer of this size is given its final capacity at once.
+/// Once a buffer has reached this size, it is given its final capacity in one allocation.
 const LARGE_BUFFER_BYTES: usize = 256 << 10;
-/// gzip compresses no better than this.
+/// The highest ratio that gzip's DEFLATE can reach: a match of 258 bytes coded in 2 bits.
 const MAX_GZIP_RATIO: usize = 1_032;
 
-/// A client that sends more than this past a limit gets its answer without further wait.
+/// At most this much of an oversized body is drained before the 413 is sent.
 const MAX_DISCARDED_BYTES: usize = 32 << 20;
-/// A client that is past a limit and stops sending for this long gets its answer.
+/// Draining an oversized body ends once its client has sent nothing for this long.
 const MAX_PAUSE_WHILE_DISCARDING: Duration = Duration::from_secs(1);
 
 /// A request's body that has not been read yet.
@@ -46,8 +46,8 @@ impl Body {
 
     /// Checks the headers that describe the body, and waits up to `time_limit` for all of it.
     ///
-    /// `max_bytes` caps the body both as it is sent and once it is decompressed. `claim` grows with
-    /// the body.
+    /// `max_bytes` caps the body both as it is sent and once it is decompressed. `claim` is the
+    /// body's part of the client's memory budget, and grows with it.
     pub async fn receive(
         mut self,
         headers: &HeaderMap,
@@ -130,7 +130,8 @@ impl Body {
         chunk.map_err(|_| ApiError::malformed("the body was cut short"))
     }
 
-    /// Reads on in a body that is too large, since most clients miss an answer that comes early.
+    /// Drains a body that is too large. Most clients do not read the response until they have sent
+    /// the whole request, so without this they would see a broken connection instead of the 413.
     async fn discard(&mut self) {
         let mut discarded_bytes = 0;
         while discarded_bytes <= MAX_DISCARDED_BYTES {
@@ -208,8 +209,9 @@ impl Received {
 
 /// Gives a large buffer its final capacity.
 ///
-/// Growing it by doubling would leave as much memory again behind, while capacity that is never
-/// written to takes none.
+/// Growth by doubling would leave freed blocks of about the same total size with the allocator.
+/// Reserved capacity costs no physical memory until it is written to. If the reservation fails, the
+/// buffer just grows as usual.
 fn reserve_if_large(buffer: &mut Vec<u8>, final_capacity: usize) {
     if buffer.len() >= LARGE_BUFFER_BYTES {
         let _ = buffer.try_reserve_exact(final_capacity.saturating_sub(buffer.len()));

@@ -34,21 +34,21 @@ pub(crate) struct Meter {
 
 impl Meter {
     /// Records that a request's head or a socket's message has left the buffer.
-    pub fn note_whole_message(&self) {
+    pub fn record_whole_message(&self) {
         self.buffered_bytes.store(0, Relaxed);
     }
 
     /// Records that a ping or a pong has left the buffer.
     ///
     /// It does not reset the count, because it may come between the frames of a larger message.
-    pub fn note_control_message(&self, payload_bytes: usize) {
+    pub fn record_control_message(&self, payload_bytes: usize) {
         let buffered = self.buffered_bytes.load(Relaxed);
         let still_buffered = buffered.saturating_sub(CONTROL_HEADER_BYTES + payload_bytes);
         self.buffered_bytes.store(still_buffered, Relaxed);
     }
 
     /// Records a read, and returns how many bytes are buffered with it.
-    fn note_read(&self, bytes: usize) -> usize {
+    fn record_read(&self, bytes: usize) -> usize {
         self.buffered_bytes.fetch_add(bytes, Relaxed) + bytes
     }
 }
@@ -78,7 +78,7 @@ impl MeteredStream {
     }
 
     fn charge_for_read(&mut self, bytes: usize) -> io::Result<()> {
-        let buffered = self.meter.note_read(bytes).min(self.max_buffer_bytes);
+        let buffered = self.meter.record_read(bytes).min(self.max_buffer_bytes);
         if buffered > self.buffer_bytes {
             self.claim
                 .grow_to(buffered - FREE_BYTES)

@@ -77,13 +77,15 @@ impl Reply {
         self
     }
 
-    /// Sets the headers that name the block and the state that the answer is true at.
-    pub fn at_view(self, network: &Network, view: &View) -> Self {
-        self.at_position(network, ViewPosition::of(view))
+    /// Sets the headers that say what the response reflects: the last block that `view` has
+    /// processed, its sync token, and how stale it may be.
+    pub fn with_block_headers(self, network: &Network, view: &View) -> Self {
+        self.with_block_headers_at(network, ViewPosition::of(view))
     }
 
-    /// Sets the headers of [`Reply::at_view`], for a handler that no longer holds its view.
-    pub fn at_position(mut self, network: &Network, position: ViewPosition) -> Self {
+    /// Sets the headers of [`Reply::with_block_headers`], for a handler that no longer holds its
+    /// view.
+    pub fn with_block_headers_at(mut self, network: &Network, position: ViewPosition) -> Self {
         if let Some(tip) = position.tip {
             self = self
                 .with_header("x-block-number", tip.number)
@@ -103,10 +105,10 @@ impl Reply {
     }
 }
 
-/// Where a view stands on the chain and in the change feed.
+/// The last block that a view has processed (its tip), and the view's sync token.
 ///
-/// A handler that has still to wait keeps this and drops its view, since an old view holds in
-/// memory all that has been replaced since.
+/// A handler keeps this and drops its view before a long wait, because an old view keeps superseded
+/// data in memory.
 #[derive(Clone, Copy)]
 pub(crate) struct ViewPosition {
     tip: Option<Block>,
@@ -114,7 +116,7 @@ pub(crate) struct ViewPosition {
 }
 
 impl ViewPosition {
-    /// Returns where `view` stands.
+    /// Returns the position of `view`.
     pub fn of(view: &View) -> Self {
         Self {
             tip: view.tip(),

@@ -27,7 +27,7 @@ pub(crate) struct BackgroundPool {
     runtime: Option<Runtime>,
     /// Spawns tasks on the pool, without waiting for any client's turn.
     pub handle: Handle,
-    /// A client holds its lock while a piece of its work waits in the pool or runs.
+    /// A client holds its lock while one of its jobs waits in the pool or runs.
     client_locks: Box<[Arc<Mutex<()>>]>,
     /// Chooses each client's lock.
     hasher: RandomState,
@@ -58,8 +58,8 @@ impl BackgroundPool {
 
     /// Runs `work` on the pool, and returns its result.
     ///
-    /// A `client` runs one piece of work at a time, so that the work of others comes between its
-    /// pieces. `None` stands for a caller with no limits, which does not take turns.
+    /// A `client` runs one job at a time, so a client with many jobs cannot crowd out the others.
+    /// `None` is a caller with no rate limit, whose jobs do not wait for each other.
     pub async fn run<T: Send + 'static>(
         &self,
         client: Option<Client>,
@@ -72,7 +72,8 @@ impl BackgroundPool {
 
         let (sender, receiver) = oneshot::channel();
         self.handle.spawn_blocking(move || {
-            // The turn moves here, so a client that hangs up keeps it until its work has ended.
+            // The job owns the client's lock. Otherwise a client could hang up to release it, and
+            // start another job while this one still runs.
             let _turn = turn;
 
             let is_still_wanted = !sender.is_closed();
@@ -80,6 +81,7 @@ impl BackgroundPool {
                 let _ = sender.send(work());
             }
         });
+        // The sender is dropped unused only if the work has panicked, or the pool has shut down.
         receiver.await.map_err(|_| RequestError::Internal.into())
     }
 

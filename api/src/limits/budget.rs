@@ -1,4 +1,7 @@
-//! Bounds what clients hold at one time, by a total for all of them and a share for each.
+//! Bounds what clients hold at one time, by a total for all of them and a share for each. A
+//! *budget* is the total, such as 10,000 connections. A *share* is the fraction of it that one
+//! client may hold, such as a quarter. A *claim* is an amount that is held, and is released when it
+//! is dropped.
 //!
 //! Code that is about to hold a [`Resource`] for a client gets that client's [`Account`], and takes
 //! a [`Claim`] on it. [`Claim::grow_to`] decides between a 429, a 503 and going on.
@@ -143,8 +146,9 @@ impl Claim {
     /// Raises the claim to `amount`. A claim that is larger already stays as it is.
     ///
     /// It fails with a 429 if the client's other claims fill its share, and with a 503 if all other
-    /// claims fill the budget. The claim's own size does not count against it, so that the largest
-    /// thing that the limits allow always fits.
+    /// claims fill the budget. The claim's own size does not count against it, so that, for
+    /// example, a body of the largest allowed size is accepted even if it is larger than a whole
+    /// share.
     pub fn grow_to(&mut self, amount: usize) -> Result<(), ApiError> {
         let budget = &self.account.budget;
         let mut usage = budget.usage.lock();

@@ -18,7 +18,8 @@ const IPV6_CLIENT_PREFIX_BITS: u8 = 64;
 /// The identity that requests and claims are counted under.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Client {
-    /// The hash of an API key. The time that it takes to look up a hash tells nothing of the key.
+    /// The hash of an API key. Keys are looked up by hash, so that a timing attack learns nothing
+    /// of them.
     Key(B256),
     /// An IPv4 address, or the /64 network of an IPv6 address.
     Address(IpAddr),
@@ -161,7 +162,7 @@ fn forwarded_hops(headers: &HeaderMap) -> impl Iterator<Item = IpAddr> {
 fn client_at(address: IpAddr) -> Client {
     match IpNet::new(address, IPV6_CLIENT_PREFIX_BITS) {
         Ok(ipv6_network) => Client::Address(ipv6_network.network()),
-        // An IPv4 address is shorter than the prefix, and stands for itself.
+        // An IPv4 address is shorter than the prefix, and is used whole.
         Err(_) => Client::Address(address),
     }
 }

@@ -1,7 +1,8 @@
 //! The hourly rate limit: how many requests each client has left.
 //!
-//! All clients share one fixed window. [`RateLimiter::charge`] counts, and [`Quota::is_exceeded`]
-//! decides on the 429.
+//! This is a fixed-window limiter, with one window for all clients. [`RateLimiter::charge`] counts
+//! requests, and returns the client's [`Quota`]. `App::charge_or_refuse` is the one place that
+//! turns an exceeded quota into a 429.
 
 use std::hash::BuildHasher;
 
@@ -9,20 +10,22 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 
 use super::clients::{Caller, Client};
-use crate::error::{ApiError, RequestError};
 
 const WINDOW_SECONDS: u64 = 3600;
-/// Once a window has counted this many clients, new addresses share a fixed number of counters.
+/// Once a window has counted this many clients, new addresses get no counter of their own. This
+/// bounds the memory that requests from many addresses can take.
 const MAX_CLIENTS: usize = 200_000;
+/// The addresses beyond [`MAX_CLIENTS`] are hashed onto this many counters.
 const SHARED_COUNTERS: u64 = 16_384;
 
-/// Where a client stands in the current window, as the `X-RateLimit-*` headers tell it.
+/// A client's use of its rate limit in the current window, as the `X-RateLimit-*` headers report
+/// it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Quota {
     /// How many requests the client may make in one window.
     pub limit: u64,
-    /// How many requests it has left. It is `None` once the client has made more than it may.
-    pub remaining: Option<u64>,
+    /// How many requests the client has made in this window, including the refused ones.
+    used: u64,
     /// When the window ends, in Unix seconds.
     pub resets_at: u64,
 }
@@ -30,15 +33,12 @@ pub(crate) struct Quota {
 impl Quota {
     /// Returns whether the client has made more requests than it may.
     pub fn is_exceeded(&self) -> bool {
-        self.remaining.is_none()
+        self.used > self.limit
     }
 
-    /// Fails with a 429 if the client has made more requests than it may.
-    pub fn check(&self) -> Result<(), ApiError> {
-        if self.is_exceeded() {
-            return Err(RequestError::RateLimited.into());
-        }
-        Ok(())
+    /// Returns how many more requests the client may make in this window.
+    pub fn remaining(&self) -> u64 {
+        self.limit.saturating_sub(self.used)
     }
 }
 
@@ -56,7 +56,7 @@ struct Window {
 }
 
 impl RateLimiter {
-    /// Counts `requests` for the caller at the Unix time `now`, and returns what it has left.
+    /// Counts `requests` for the caller and returns its quota after that. `now` is in Unix seconds.
     ///
     /// Returns `None` for a caller with no rate limit.
     pub fn charge(&self, caller: &Caller, requests: u64, now: u64) -> Option<Quota> {
@@ -71,15 +71,21 @@ impl RateLimiter {
             window.requests_by_client.clear();
         }
 
-        let used = window.counter_of(caller);
-        *used = used.saturating_add(requests);
-        let remaining = limit.checked_sub(*used);
+        let counter = window.counter_of(caller);
+        *counter = counter.saturating_add(requests);
+        let used = *counter;
 
         Some(Quota {
             limit,
-            remaining,
+            used,
             resets_at: window.ends_at,
         })
+    }
+
+    /// Returns the caller's quota without using any of it, or `None` if it has no rate limit.
+    pub fn quota_of(&self, caller: &Caller, now: u64) -> Option<Quota> {
+        // A charge of nothing still starts a new window if one is due, so the quota is current.
+        self.charge(caller, 0, now)
     }
 }
 
@@ -107,14 +113,18 @@ mod tests {
     #[test]
     fn windows_end_and_memory_is_bounded() {
         let limiter = RateLimiter::default();
+        // This makes one request, and returns how many are left, or `None` if it is refused.
         let charge = |address: u32, now| {
             let caller = Caller {
                 client: Client::Address(address.to_be_bytes().into()),
                 requests_per_hour: 1,
                 is_admin: false,
             };
-            limiter.charge(&caller, 1, now).unwrap().remaining
+            let quota = limiter.charge(&caller, 1, now).unwrap();
+            (!quota.is_exceeded()).then(|| quota.remaining())
         };
+
+        // The window that starts at second 10 ends at second 3,610.
         assert_eq!(
             [charge(0, 10), charge(0, 3609), charge(0, 3610)],
             [Some(0), None, Some(0)]

@@ -2,8 +2,8 @@
 
 use crate::settings::Limits;
 
-/// This is in the units of `admission::groups`: 800,000 ordinary state queries, or 2,000
-/// conditions.
+/// This is in the cost units of `admission::groups`: 800,000 ordinary state queries (40 each), or
+/// about 2,000 volatile ones (16,000 each).
 const TOTAL_CHAIN_READS: usize = 32_000_000;
 const TOTAL_HEAVY_JOBS: usize = 1_024;
 const TOTAL_TRIALS: usize = 512;
@@ -25,9 +25,9 @@ pub(crate) enum Resource {
     SubscriptionBytes,
     /// The cost of the state queries that wait for the node.
     ChainReads,
-    /// Pieces of work that wait for the background pool or run on it.
+    /// Jobs that wait for the background pool or run on it.
     HeavyJobs,
-    /// Quotes that are being tried on a node.
+    /// Quotes that are being simulated on a node.
     Trials,
 }
 

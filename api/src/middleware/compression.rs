@@ -16,7 +16,8 @@ use crate::{
 
 /// A smaller body is not worth compressing.
 const MIN_GZIP_BYTES: usize = 1024;
-/// The operating system takes a smaller body at once, whether or not the client reads it.
+/// A smaller body fits into the kernel's send buffer, so it leaves our memory even if the client
+/// never reads it. It is not charged to the client's budget.
 const MIN_CHARGED_BYTES: usize = 32 << 10;
 
 /// Turns a reply into a 304 if the client has it already, and otherwise compresses it if the client

@@ -70,6 +70,8 @@ pub(crate) async fn respond_not_found(request: &Request) -> Response {
     run(request, Target::NotFound).await
 }
 
+/// Takes a request through the steps that the module `middleware` lists. Errors and panics become
+/// replies, so every response gets the same headers and is counted in the metrics.
 async fn run(request: &Request, mut target: Target) -> Response {
     let app = &request.app;
 
@@ -87,15 +89,16 @@ async fn run(request: &Request, mut target: Target) -> Response {
     // Health checks and CORS preflights are free, and any other request counts against the limit.
     let is_preflight = request.method == Method::OPTIONS && allowed_methods.is_some();
     let is_free = is_preflight || route.access == Access::HealthCheck;
-    let quota = if is_free {
-        None
+    let rate_check = if is_free {
+        Ok(())
     } else {
-        app.charge(&request.caller, 1)
+        app.charge_or_refuse(&request.caller, 1)
     };
-    let is_rate_limited = quota.is_some_and(|quota| quota.is_exceeded());
+    let is_rate_limited = rate_check.is_err();
 
-    let result = if is_rate_limited {
-        Err(RequestError::RateLimited.into())
+    // A request with a wrong key gets a 401, or a 429 once its address is past the limit.
+    let result = if let Err(error) = rate_check {
+        Err(error)
     } else if !is_free && let Some(error) = &request.key_error {
         Err(error.clone())
     } else {
@@ -111,10 +114,8 @@ async fn run(request: &Request, mut target: Target) -> Response {
     {
         reply = reply.with_header("allow", allowed);
     }
-    // The handler may have charged for more requests, so the quota is read again.
-    if quota.is_some()
-        && let Some(quota) = app.charge(&request.caller, 0)
-    {
+    // The handler may have charged for more requests, so the quota is read only now.
+    if !is_free && let Some(quota) = app.quota_of(&request.caller) {
         reply = with_quota_headers(reply, quota, is_rate_limited);
     }
     reply.headers.extend(cors::HEADERS.clone());
@@ -126,7 +127,7 @@ async fn run(request: &Request, mut target: Target) -> Response {
     reply.into_response()
 }
 
-/// Gets the reply from the request's target, and then tags and compresses its body.
+/// Gets the reply from the request's target, and then adds its ETag and compresses its body.
 async fn dispatch(request: &Request, target: Target) -> Result<Reply, ApiError> {
     let Request {
         app,
@@ -155,7 +156,7 @@ async fn dispatch(request: &Request, target: Target) -> Result<Reply, ApiError> 
 fn with_quota_headers(reply: Reply, quota: Quota, is_rate_limited: bool) -> Reply {
     let reply = reply
         .with_header("x-ratelimit-limit", quota.limit)
-        .with_header("x-ratelimit-remaining", quota.remaining.unwrap_or(0))
+        .with_header("x-ratelimit-remaining", quota.remaining())
         .with_header("x-ratelimit-reset", quota.resets_at);
     if !is_rate_limited {
         return reply;

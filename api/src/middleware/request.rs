@@ -67,7 +67,7 @@ impl Request {
     ) -> Self {
         let started = Instant::now();
 
-        // A request with a wrong key counts against its address, which limits guessing.
+        // A request with a wrong key counts against its address, like one with no key.
         let by_key = app.clients.by_key(&headers);
         let caller = match by_key {
             Ok(Some(caller)) => caller,
@@ -98,7 +98,8 @@ impl Request {
         Fields::of_query(&self.raw_query)
     }
 
-    /// Returns the network that the request names, and its latest view.
+    /// Returns the network that the request names, and the latest view (immutable state) of its
+    /// book.
     ///
     /// It fails with one error for all the parameters in `query` that have been found bad. If the
     /// request has a sync token, it waits for a view that includes that token.

@@ -44,7 +44,7 @@ impl Route {
         }
     }
 
-    /// Stands for every path that has no route.
+    /// Returns the placeholder route for a path that has none.
     pub fn unknown() -> Self {
         Self {
             label: "unknown",

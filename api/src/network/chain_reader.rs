@@ -57,7 +57,8 @@ pub trait ChainReader: Send + Sync {
         Err("this reader calls no getters".into())
     }
 
-    /// Runs a taker's calls on the state of a block. An error means that the node could not tell.
+    /// Simulates a taker's calls on the state of a block. An error means that the node could not
+    /// tell.
     async fn run_trial(&self, _block: Block, _trial: Trial) -> Result<TrialReport, String> {
         Err("this reader runs no trials".into())
     }
@@ -73,8 +74,10 @@ pub trait ChainReader: Send + Sync {
         None
     }
 
-    /// Returns an amount of gas that the query's call did not exceed when it was last made, if
-    /// that is known.
+    /// Returns an amount of gas that the query's call did not exceed when it was last made, if that
+    /// is known.
+    ///
+    /// The "probe" of this method's name is a state query.
     fn probe_gas(&self, _query: &StateQuery) -> Option<u64> {
         None
     }

@@ -1,4 +1,5 @@
-//! What the API needs of each network that it serves: its book, its log, its chain and its policy.
+//! What the API needs of each network that it serves: its book, its event log, its chain and its
+//! policy.
 
 mod chain_reader;
 
@@ -16,14 +17,15 @@ use crate::{
     settings::Limits,
 };
 
-/// One chain with its order book. Clones share the book, the log, the reader and the health.
+/// One chain with its order book. Clones share the book, the event log, the reader and the health.
 #[derive(Clone)]
 pub struct Network {
     /// The id by which clients choose the network, with `networkId` or `chainId`.
     pub id: u64,
-    /// The book, as this process has folded it from the log.
+    /// The book, as this process has built it by applying the event log.
     pub projection: Projection,
-    /// The log that new orders and removals are appended to.
+    /// The event log that new orders and removals are appended to. A `Journal` wraps the raw `Log`,
+    /// and encodes and decodes its events.
     pub journal: Journal,
     /// The reader of the network's chain.
     pub chain: Arc<dyn ChainReader>,
@@ -38,8 +40,8 @@ pub struct Network {
 /// What the process that runs a network knows of its condition.
 #[derive(Debug, Clone, Default)]
 pub struct Health {
-    /// Whether the projection has reached the end of the log since the process started. Until then
-    /// the API answers 503, because it would deny orders that exist.
+    /// Whether the projection has reached the end of the event log since the process started. Until
+    /// then the API answers 503, because it would deny orders that exist.
     pub has_caught_up: bool,
     /// Why the network is not ready, if it is not.
     pub problem: Option<String>,
@@ -51,10 +53,10 @@ pub struct Health {
 }
 
 impl Network {
-    /// Appends `events` to the log, and returns a view that includes them.
+    /// Appends `events` to the event log, and returns a view that includes them.
     ///
     /// `appended` names the events in an error.
-    pub(crate) async fn record(
+    pub(crate) async fn append_and_wait(
         &self,
         events: &[Event],
         limits: &Limits,

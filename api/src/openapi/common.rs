@@ -24,6 +24,40 @@ pub(super) const JSON: &str = "application/json";
 /// The name of the security scheme of bearer keys.
 pub(super) const BEARER_KEY: &str = "bearerKey";
 
+/// A response header that the document defines once, and that operations refer to.
+#[derive(Clone, Copy)]
+pub(crate) enum Header {
+    /// The number of the block that the response reflects.
+    BlockNumber,
+    /// The hash of the block that the response reflects.
+    BlockHash,
+    /// The state of the book that the response reflects.
+    SyncToken,
+    /// How long ago the book was last known to be at the node's head.
+    StaleSeconds,
+    /// The URLs of other pages of a list.
+    Link,
+    /// The number of records in a whole list.
+    TotalCount,
+    /// The URL of what a POST has created.
+    Location,
+}
+
+impl Header {
+    /// Returns the header's name in HTTP, which is also its name in the document.
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::BlockNumber => "X-Block-Number",
+            Self::BlockHash => "X-Block-Hash",
+            Self::SyncToken => "X-Sync-Token",
+            Self::StaleSeconds => "X-Stale-Seconds",
+            Self::Link => "Link",
+            Self::TotalCount => "X-Total-Count",
+            Self::Location => "Location",
+        }
+    }
+}
+
 /// An error response. The variant's name is its name in the document.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Failure {
@@ -169,11 +203,11 @@ fn with_headers(components: ComponentsBuilder) -> ComponentsBuilder {
     let location = header(schema::string(), "Where the result can be read.");
 
     components
-        .header("X-Block-Number", block_number)
-        .header("X-Block-Hash", block_hash)
-        .header("X-Sync-Token", sync_token)
-        .header("X-Stale-Seconds", stale_seconds)
-        .header("Link", link)
-        .header("X-Total-Count", total_count)
-        .header("Location", location)
+        .header(Header::BlockNumber.name(), block_number)
+        .header(Header::BlockHash.name(), block_hash)
+        .header(Header::SyncToken.name(), sync_token)
+        .header(Header::StaleSeconds.name(), stale_seconds)
+        .header(Header::Link.name(), link)
+        .header(Header::TotalCount.name(), total_count)
+        .header(Header::Location.name(), location)
 }

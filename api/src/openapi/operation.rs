@@ -14,8 +14,8 @@ use utoipa::{
 use warp::http::Method;
 
 use super::{
-    answer::Answer,
     common::{self, BEARER_KEY, Failure, JSON},
+    response_spec::ResponseSpec,
     schemas::Definitions,
 };
 use crate::wire::{
@@ -230,11 +230,9 @@ impl Operation {
     }
 
     /// Adds a successful response.
-    pub fn answer(mut self, answer: Answer) -> Self {
-        self.definitions.extend(answer.definitions);
-        self.builder = self
-            .builder
-            .response(answer.status.as_str(), answer.response);
+    pub fn response(mut self, spec: ResponseSpec) -> Self {
+        self.definitions.extend(spec.definitions);
+        self.builder = self.builder.response(spec.status.as_str(), spec.response);
         self
     }
 
@@ -256,7 +254,8 @@ impl Operation {
         self
     }
 
-    /// Returns what goes before the names of the types that are particular to this version.
+    /// Returns the prefix of the schema names that are particular to this version, such as the `V4`
+    /// of `V4Record`.
     pub(super) fn version_mark(&self) -> &'static str {
         match self.version {
             None => "",

@@ -1,4 +1,5 @@
-//! Collects the schemas of Rust types, and publishes them as one version of the API has them.
+//! Collects the schemas of Rust types, and publishes them as one version of the API has them. To
+//! *publish* a schema is to put it under `components/schemas` in the document.
 //!
 //! One Rust type often serves several versions. A `Record` holds a `WireOrder`, which is an enum of
 //! the four versions' orders. A client of v4 should see a v4 order there, and not a choice of four.

@@ -85,6 +85,8 @@ impl Policy {
 
     /// Fills in the fields of a draft order that are the relayer's to choose.
     pub(crate) fn complete(&self, draft: Order, view: &View) -> Order {
+        // If the version has no way to pay the fees, they stay 0 here. `check_fees` then refuses
+        // the order with the reason.
         let fees = self.min_fees(&draft, view).unwrap_or_default();
         let order = Order {
             fee_recipient: self.fee_recipients.first().copied().unwrap_or_default(),

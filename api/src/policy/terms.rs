@@ -128,7 +128,7 @@ fn default_precision() -> u8 {
 }
 
 impl TokenRule {
-    /// Returns the asset data that stands for the token in lists of pairs.
+    /// Returns the asset data that represents the token in lists of pairs.
     pub(crate) fn listed_asset(&self) -> Bytes {
         match &self.asset_data {
             Some(asset_data) => asset_data.clone(),

@@ -1,4 +1,5 @@
-//! What the trials of one request have found, which its next plan must take into account.
+//! What the trials (simulations on a node) of one request have found. The next plan of that request
+//! takes it into account.
 
 use std::sync::Arc;
 
@@ -9,7 +10,7 @@ use sra_protocol::{Address, B256, U256};
 use super::gas::GasModel;
 use crate::network::ChainReader;
 
-/// What a request's trials have found. It overrides what the view and the process believe, and it
+/// What a request's trials have found. It overrides what the view and the chain reader say, and it
 /// applies to no other request.
 #[derive(Clone)]
 pub(super) struct Findings {

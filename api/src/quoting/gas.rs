@@ -12,8 +12,8 @@ use crate::network::ChainReader;
 
 /// The gas of a transfer of an ordinary token.
 const ORDINARY_TRANSFER_GAS: u64 = 50_000;
-/// The gas that is assumed for a transfer that this process has not tried. It covers a lending
-/// market's tokens.
+/// The gas that is assumed for a transfer whose gas this process has not measured. It is enough for
+/// expensive tokens, such as those of a lending market.
 const UNKNOWN_TRANSFER_GAS: u64 = 250_000;
 /// What a transaction costs once: reaching the Exchange and its proxies, and a taker's first
 /// balance of a token.
@@ -41,8 +41,9 @@ impl GasModel {
         }
     }
 
-    /// Replaces both estimates for the order with this hash by `gas`.
-    pub fn note_measured(&mut self, hash: B256, gas: u64) {
+    /// Records the gas that a trial has shown for an order. [`Self::likely`] and [`Self::cautious`]
+    /// return it from now on.
+    pub fn record_measured(&mut self, hash: B256, gas: u64) {
         self.measured.insert(hash, gas);
     }
 
@@ -95,8 +96,8 @@ pub(super) fn intrinsic_gas(data: &[u8]) -> u64 {
     BASE_TRANSACTION_GAS + GAS_PER_DATA_BYTE * other_bytes + GAS_PER_ZERO_BYTE * zero_bytes
 }
 
-/// Returns the gas to reckon with in a batch, for a fill that has taken `gas_alone` as a call of
-/// its own. The margin is there because the batch also pays for the fill's data.
+/// Estimates the gas of a fill within a batch, from the `gas_alone` that it has taken as a call of
+/// its own. It adds 10% and 10,000 gas, because the batch also pays for the fill's data.
 pub(super) fn gas_in_batch(gas_alone: u64) -> u64 {
     gas_alone + gas_alone / 10 + 10_000
 }

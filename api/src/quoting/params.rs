@@ -20,7 +20,8 @@ pub(crate) struct Params {
     pub buy_asset: Bytes,
     /// How much the taker wants to sell, or how much it wants to buy.
     pub target: Target,
-    /// The account that will send the transaction. The zero address stands for anybody.
+    /// The account that will send the transaction. The zero address means that the request names no
+    /// taker.
     pub taker: Address,
     /// The only Exchange whose orders may be used, if the taker names one.
     pub exchange: Option<Address>,
@@ -28,7 +29,7 @@ pub(crate) struct Params {
     pub gas_price: Option<U256>,
     /// The worst price that any fill may have.
     pub max_price: Option<Price>,
-    /// By how many basis points any fill may be dearer than the first.
+    /// By how many basis points any fill may be more expensive than the first.
     pub max_price_impact_bps: Option<u64>,
     /// Whether the transaction must make all of its fills, or makes those that it can.
     pub time_in_force: TimeInForce,
@@ -36,6 +37,6 @@ pub(crate) struct Params {
     pub allowed: Vec<OptIn>,
     /// How long an order must have left to live, if the taker does not want the default.
     pub expiry_margin_seconds: Option<u64>,
-    /// Whether the taker wants its quote without a trial.
+    /// Whether the taker wants its quote without a trial, which is a simulation on a node.
     pub skips_validation: bool,
 }

@@ -1,4 +1,5 @@
-//! Turns a request, and what its trials have found so far, into fills and a transaction.
+//! Turns a request, and what its trials (simulations on a node) have found so far, into a plan:
+//! fills and a transaction.
 
 use std::sync::Arc;
 
@@ -9,7 +10,7 @@ use super::{
     findings::Findings,
     gas::GasModel,
     params::{OptIn, Params},
-    plan::{Destination, Plan, PlannedFill},
+    plan::{ExecutionContext, PlannedFill, QuotePlan},
 };
 use crate::{
     app::App,
@@ -18,7 +19,7 @@ use crate::{
     limits::{Caller, Effort},
     network::Network,
     wire::{
-        quote::{Answer, Note},
+        quote::{Note, QuoteResponse},
         render,
     },
 };
@@ -81,7 +82,7 @@ impl<'a> Planner<'a> {
     }
 
     /// Finds the best quote on `view`, or on a later view if that turns out to be heavy work.
-    pub async fn plan(&self, view: Arc<View>) -> Result<Plan, ApiError> {
+    pub async fn plan(&self, view: Arc<View>) -> Result<QuotePlan, ApiError> {
         let search = Search {
             request: self.request.clone(),
             options: self.options(&view),
@@ -94,28 +95,28 @@ impl<'a> Planner<'a> {
             .compute(self.caller, self.network, view, run_search)
             .await?;
 
-        let protocol_fee_multiplier = match found.destination {
-            Some(destination) => self.protocol_fee_multiplier(destination.exchange.address, &view),
+        let protocol_fee_multiplier = match found.context {
+            Some(context) => self.protocol_fee_multiplier(context.exchange.address, &view),
             None => U256::ZERO,
         };
-        Ok(Plan {
-            answer: found.answer,
+        Ok(QuotePlan {
+            response: found.response,
             position: ViewPosition::of(&view),
             protocol_fee_multiplier,
             fills: found.fills,
-            destination: found.destination,
+            context: found.context,
         })
     }
 
     /// Returns a quote with no fills.
-    pub(super) fn empty_plan(&self, view: Arc<View>) -> Plan {
-        let answer = Answer::of(&Quote::default(), &self.request, &view);
-        Plan {
-            answer,
+    pub(super) fn empty_plan(&self, view: Arc<View>) -> QuotePlan {
+        let response = QuoteResponse::of(&Quote::default(), &self.request, &view);
+        QuotePlan {
+            response,
             position: ViewPosition::of(&view),
             protocol_fee_multiplier: U256::ZERO,
             fills: Vec::new(),
-            destination: None,
+            context: None,
         }
     }
 
@@ -194,7 +195,7 @@ impl<'a> Planner<'a> {
         }
     }
 
-    /// Returns the function by which the search reckons the gas of filling an order.
+    /// Returns the function by which the search estimates the gas of filling an order.
     fn gas_estimator(&self) -> impl Fn(&OrderRecord) -> u64 + use<> {
         let gas = self.findings.gas.clone();
         let will_be_tried = self.findings.will_be_tried;
@@ -222,11 +223,11 @@ struct Search {
     gas: GasModel,
 }
 
-/// The parts of a [`Plan`] that a search makes.
+/// The parts of a [`QuotePlan`] that a search makes.
 struct SearchResult {
-    answer: Answer,
+    response: QuoteResponse,
     fills: Vec<PlannedFill>,
-    destination: Option<Destination>,
+    context: Option<ExecutionContext>,
 }
 
 impl Search {
@@ -234,7 +235,8 @@ impl Search {
     fn run(&self, view: &View, effort: Effort) -> Option<SearchResult> {
         let max_orders = match effort {
             Effort::Light => MAX_LIGHT_ORDERS,
-            // Only the size of the book bounds this search, as dust could fill any other bound.
+            // This search has no cap on the orders that it looks at. With one, enough tiny (dust)
+            // orders at the best prices would hide the rest of the book.
             Effort::Any => usize::MAX,
         };
         let quote = view.quote_with(&self.request, &self.options, max_orders);
@@ -245,20 +247,20 @@ impl Search {
         let orders = quote.fills.iter().map(|fill| &fill.entry.order);
         effort.may_write(WRITING_COST_FACTOR * render::size_of_records(orders))?;
 
-        let mut answer = Answer::of(&quote, &self.request, view);
-        let destination = self.destination_of(&quote, view);
-        if let Some(destination) = &destination {
-            self.add_transaction(&mut answer, &quote, destination);
+        let mut response = QuoteResponse::of(&quote, &self.request, view);
+        let context = self.context_of(&quote, view);
+        if let Some(context) = &context {
+            self.add_transaction(&mut response, &quote, context);
         }
         Some(SearchResult {
-            answer,
+            response,
             fills: PlannedFill::from_fills(&quote.fills, view),
-            destination,
+            context,
         })
     }
 
     /// Returns `None` for a quote with no fills.
-    fn destination_of(&self, quote: &Quote, view: &View) -> Option<Destination> {
+    fn context_of(&self, quote: &Quote, view: &View) -> Option<ExecutionContext> {
         let first_order = &quote.fills.first()?.entry.order;
         let exchange = *view.exchange(first_order.exchange)?;
         let has_batch_fill = !self
@@ -266,7 +268,7 @@ impl Search {
             .exchanges_without_batch_fill
             .contains(&exchange.address);
 
-        Some(Destination {
+        Some(ExecutionContext {
             exchange,
             has_batch_fill,
             method: FillMethod::new(self.time_in_force, has_batch_fill),
@@ -275,7 +277,12 @@ impl Search {
         })
     }
 
-    fn add_transaction(&self, answer: &mut Answer, quote: &Quote, destination: &Destination) {
+    fn add_transaction(
+        &self,
+        response: &mut QuoteResponse,
+        quote: &Quote,
+        context: &ExecutionContext,
+    ) {
         let fills: Vec<_> = quote
             .fills
             .iter()
@@ -285,16 +292,10 @@ impl Search {
             .gas
             .transaction_gas(quote.fills.iter().map(|fill| fill.entry));
         let taker = self.request.filler.taker;
-        answer.set_transaction(
-            &destination.exchange,
-            taker,
-            &fills,
-            destination.method,
-            gas,
-        );
+        response.set_transaction(&context.exchange, taker, &fills, context.method, gas);
 
-        if !destination.has_batch_fill {
-            answer.notes.push(Note::no_batch_fill());
+        if !context.has_batch_fill {
+            response.notes.push(Note::no_batch_fill());
         }
     }
 }

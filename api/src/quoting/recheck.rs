@@ -19,6 +19,9 @@ use super::{
 const FILLS_PER_ORDER: usize = 2;
 
 /// Has the failed orders read again, and excludes those that still look fillable and are not.
+///
+/// With no `control`, no fill has passed for the taker. A failure for the stand-in would then prove
+/// nothing, so no order is excluded.
 pub(super) async fn recheck_failed_orders(
     runner: &TrialRunner<'_>,
     failed: &[FailedFill],
@@ -38,10 +41,11 @@ pub(super) async fn recheck_failed_orders(
     drop(view);
 
     let runs_by_exchange =
-        suspects.chunk_by(|one, next| one.destination.exchange == next.destination.exchange);
+        suspects.chunk_by(|one, next| one.context.exchange == next.context.exchange);
     for run in runs_by_exchange {
-        // A trial has one Exchange, so the control serves only for orders of its own.
-        if run[0].destination.exchange.address != control.record.order.exchange {
+        // A trial has one Exchange, so orders of another Exchange than the control's cannot be
+        // rechecked. They stay in other takers' quotes.
+        if run[0].context.exchange.address != control.record.order.exchange {
             continue;
         }
         for group in run.chunks(ORDERS_PER_TRIAL) {
@@ -97,10 +101,12 @@ async fn exclude_if_failing_for_stand_in(
         fills.push(whole_remainder);
     }
 
-    let destination = group[0].destination;
+    let context = group[0].context;
     let results = runner
-        .try_each_fill(destination, STAND_IN_TAKER, &fills, FillMode::Independent)
+        .try_each_fill(context, STAND_IN_TAKER, &fills, FillMode::Independent)
         .await?;
+    // There are no results if the node could not fund the stand-in. Then, as when the control
+    // fails, the trial proves nothing about the orders.
     let Some((control_result, order_results)) = results.split_first() else {
         return Ok(());
     };

@@ -1,4 +1,5 @@
-//! Builds the trials of one request, has the node run them, and charges the client for each.
+//! Builds the trials of one request, has the node run them, and charges the client for each. A
+//! *trial* is a simulation of a taker's calls on the state of a block.
 
 use sra_protocol::{
     Address, Bytes, CallResult, FillMethod, Requirement, STAND_IN_TAKER, TimeInForce, Trial,
@@ -8,7 +9,7 @@ use tokio::time::{Instant, timeout_at};
 
 use super::{
     gas::intrinsic_gas,
-    plan::{Destination, Plan, PlannedFill, orders_and_amounts},
+    plan::{ExecutionContext, PlannedFill, QuotePlan, orders_and_amounts},
     planner::Planner,
 };
 use crate::error::ApiError;
@@ -16,11 +17,11 @@ use crate::error::ApiError;
 /// How many orders one trial checks, when they are not those of a plan.
 pub(super) const ORDERS_PER_TRIAL: usize = 64;
 
-/// One fill makes up to four calls to tokens or wallets, and the relayer lists no order for which
-/// one of them needs over a million gas.
+/// The gas limit for simulating one fill: 4 × 1,000,000. A fill makes up to four calls to tokens or
+/// wallets, and the relayer lists no order for which such a call needs over a million gas.
 const GAS_OF_A_SINGLE_FILL: u64 = 4_000_000;
-/// A transaction must pass without one part in this many of its gas, because a later block may make
-/// it dearer.
+/// A trial holds back 1/50 (2%) of the gas limit. A transaction that passes then has gas to spare,
+/// in case a later block makes it more expensive.
 const SPARE_GAS_PARTS: u64 = 50;
 
 /// Why a trial has given no verdict.
@@ -58,8 +59,8 @@ impl TrialRunner<'_> {
     /// Tries a plan's whole transaction, which has this `data` and `gas_limit`, for its taker.
     pub async fn try_transaction(
         &self,
-        plan: &Plan,
-        destination: Destination,
+        plan: &QuotePlan,
+        context: ExecutionContext,
         data: &Bytes,
         gas_limit: u64,
     ) -> Result<TrialReport, TrialError> {
@@ -68,12 +69,12 @@ impl TrialRunner<'_> {
         let fills = orders_and_amounts(&plan.fills);
         let taker = self.planner.params.taker;
 
-        let mut trial = self.new_trial(destination, taker, plan.protocol_fee_multiplier);
-        trial.requirements = Requirement::of_fills(&destination.exchange, taker, &fills);
+        let mut trial = self.new_trial(context, taker, plan.protocol_fee_multiplier);
+        trial.requirements = Requirement::of_fills(&context.exchange, taker, &fills);
         trial
             .calls
             .push(TrialCall::new(data.clone(), fills.len(), call_gas));
-        self.run(destination, trial).await
+        self.run(context, trial).await
     }
 
     /// Tries each fill as a call of its own, and returns their results in the same order.
@@ -81,7 +82,7 @@ impl TrialRunner<'_> {
     /// There are no results if the node cannot give `taker` the funds for the fills.
     pub async fn try_each_fill(
         &self,
-        destination: Destination,
+        context: ExecutionContext,
         taker: Address,
         fills: &[PlannedFill],
         mode: FillMode,
@@ -90,13 +91,13 @@ impl TrialRunner<'_> {
             return Ok(Vec::new());
         }
         let fills = orders_and_amounts(fills);
-        let exchange = &destination.exchange;
+        let exchange = &context.exchange;
         let multiplier = self
             .planner
             .findings
             .protocol_fee_multiplier(exchange.address);
 
-        let mut trial = self.new_trial(destination, taker, multiplier.unwrap_or_default());
+        let mut trial = self.new_trial(context, taker, multiplier.unwrap_or_default());
         trial.are_calls_independent = mode == FillMode::Independent;
         trial.requirements = match mode {
             FillMode::Sequential => Requirement::of_fills(exchange, taker, &fills),
@@ -104,7 +105,7 @@ impl TrialRunner<'_> {
         };
 
         // With fill-or-kill, a call succeeds only if its whole amount is filled.
-        let method = FillMethod::new(TimeInForce::FillOrKill, destination.has_batch_fill);
+        let method = FillMethod::new(TimeInForce::FillOrKill, context.has_batch_fill);
         for fill in fills {
             let data = method.call_data(&[fill]).unwrap_or_default();
             trial
@@ -112,7 +113,7 @@ impl TrialRunner<'_> {
                 .push(TrialCall::new(data.into(), 1, GAS_OF_A_SINGLE_FILL));
         }
 
-        let report = self.run(destination, trial).await?;
+        let report = self.run(context, trial).await?;
         if report.is_unfunded {
             return Ok(Vec::new());
         }
@@ -124,19 +125,24 @@ impl TrialRunner<'_> {
         self.planner.app.charge_or_refuse(self.planner.caller, 1)
     }
 
-    fn new_trial(&self, destination: Destination, taker: Address, fee_multiplier: U256) -> Trial {
-        let mut trial = Trial::new(destination.exchange, taker, destination.next_block_time);
+    fn new_trial(&self, context: ExecutionContext, taker: Address, fee_multiplier: U256) -> Trial {
+        let mut trial = Trial::new(context.exchange, taker, context.next_block_time);
         trial.protocol_fee_multiplier = fee_multiplier;
 
-        // The stand-in's verdict holds for everyone, so it must not depend on one client's price.
+        // A result for the stand-in taker (see `recheck.rs`) affects everyone's quotes, so it must
+        // not depend on one client's gas price.
         if taker != STAND_IN_TAKER {
             trial.gas_price = self.planner.params.gas_price;
         }
         trial
     }
 
-    async fn run(&self, destination: Destination, trial: Trial) -> Result<TrialReport, TrialError> {
-        let Some(block) = destination.block else {
+    async fn run(
+        &self,
+        context: ExecutionContext,
+        trial: Trial,
+    ) -> Result<TrialReport, TrialError> {
+        let Some(block) = context.block else {
             return Err(TrialError::Inconclusive(
                 "the relayer has no block yet".into(),
             ));

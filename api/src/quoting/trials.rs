@@ -1,8 +1,10 @@
-//! Tries a named taker's quote on a node, and plans again until one passes.
+//! The retry loop of a quote for a named taker: it simulates the quote's transaction on a node (a
+//! *trial*), and plans again until a transaction passes.
 //!
 //! Each *round* makes a plan and tries its transaction. If that fails, the plan's fills are tried
-//! one by one, and those that fail are left out of the next plan. The later the round, the more a
-//! failure takes with it, so that even a book with many bad orders gives a good quote in time.
+//! one by one, and those that fail are left out of the next plan. Later rounds exclude more for
+//! each failure (see the constants below), so that even a book with many bad orders gives a good
+//! quote in time.
 
 use std::sync::Arc;
 
@@ -13,7 +15,7 @@ use tokio::time::{Instant, timeout_at};
 
 use super::{
     gas::gas_in_batch,
-    plan::{Destination, FailedFill, Plan, PlannedFill, orders_and_amounts},
+    plan::{ExecutionContext, FailedFill, PlannedFill, QuotePlan, orders_and_amounts},
     planner::Planner,
     recheck::recheck_failed_orders,
     trial_runner::{FillMode, ORDERS_PER_TRIAL, TrialError, TrialRunner},
@@ -29,7 +31,7 @@ use crate::{
 const MAX_ROUNDS: usize = 8;
 /// From this round on, a failure also has the book's next orders tried, in case many are bad.
 const FIRST_ROUND_WITH_LOOKAHEAD: usize = 2;
-/// From this round on, a failing order takes its maker's other orders with it.
+/// From this round on, a failing order also excludes all other orders of its maker.
 const FIRST_ROUND_AGAINST_MAKERS: usize = 3;
 /// From this round on, a failure leaves out every order that runs its maker's code.
 const FIRST_ROUND_AGAINST_MAKER_CODE: usize = 5;
@@ -38,7 +40,7 @@ const FIRST_ROUND_AGAINST_MAKER_CODE: usize = 5;
 pub(crate) async fn plan_and_try(
     planner: &mut Planner<'_>,
     view: Arc<View>,
-) -> Result<Plan, ApiError> {
+) -> Result<QuotePlan, ApiError> {
     let account = planner
         .app
         .account(Resource::Trials, planner.caller.share());
@@ -54,11 +56,11 @@ pub(crate) async fn plan_and_try(
     if let Some(report) = &rounds.last_report
         && !plan.fills.is_empty()
     {
-        plan.answer.set_issues(report);
+        plan.response.set_issues(report);
     }
 
     if !rounds.failed.is_empty() {
-        plan.answer
+        plan.response
             .notes
             .push(Note::orders_left_out(rounds.failed.len()));
 
@@ -86,9 +88,10 @@ struct Rounds<'p, 'a> {
     round: usize,
     /// The fills that have failed for this taker.
     failed: Vec<FailedFill>,
-    /// A fill that has passed for this taker.
+    /// A fill that has passed for this taker. `recheck.rs` uses it as its control.
     passed: Option<PlannedFill>,
-    /// The hashes of the orders that have passed a trial ahead of their turn.
+    /// The hashes of the orders that [`Self::look_ahead`] has tried with success, and need not try
+    /// again.
     passed_in_lookahead: HashSet<B256>,
     /// The report on the latest whole transaction.
     last_report: Option<TrialReport>,
@@ -116,22 +119,22 @@ impl<'p, 'a> Rounds<'p, 'a> {
     }
 
     /// Plans and tries until a plan passes, or there is nothing to fill, or the rounds are used up.
-    async fn find_passing_plan(&mut self, mut view: Arc<View>) -> Result<Plan, TrialError> {
+    async fn find_passing_plan(&mut self, mut view: Arc<View>) -> Result<QuotePlan, TrialError> {
         self.planner.findings.will_be_tried = true;
 
         while self.round < MAX_ROUNDS {
             self.round += 1;
             let mut plan = self.planner.plan(view).await?;
-            let Some(destination) = plan.destination else {
-                plan.answer
+            let Some(context) = plan.context else {
+                plan.response
                     .notes
                     .push(Note::not_tried("there is nothing to fill"));
                 return Ok(plan);
             };
 
-            match self.try_plan(&plan, destination).await? {
+            match self.try_plan(&plan, context).await? {
                 RoundResult::Passed => {
-                    plan.answer.is_tried = true;
+                    plan.response.is_tried = true;
                     return Ok(plan);
                 }
                 RoundResult::PlanAgain => view = self.planner.network.projection.view(),
@@ -141,48 +144,50 @@ impl<'p, 'a> Rounds<'p, 'a> {
         // A transaction that is known to fail is worse than none.
         let mut plan = self.planner.empty_plan(view);
         let reason = "every transaction that was tried for this taker has failed";
-        plan.answer.notes.push(Note::not_tried(reason));
+        plan.response.notes.push(Note::not_tried(reason));
         Ok(plan)
     }
 
     /// Makes a last plan with cautious gas, which tells the taker the `reason` why it is untried.
-    async fn plan_without_trial(&mut self, reason: &str) -> Result<Plan, ApiError> {
+    async fn plan_without_trial(&mut self, reason: &str) -> Result<QuotePlan, ApiError> {
         telemetry::count_trials(self.planner.network, TrialOutcome::Unknown, 1);
         self.planner.findings.will_be_tried = false;
 
         let view = self.planner.network.projection.view();
         let mut plan = self.planner.plan(view).await?;
-        plan.answer.notes.push(Note::not_tried(reason));
+        plan.response.notes.push(Note::not_tried(reason));
         Ok(plan)
     }
 
     /// Tries a plan's transaction, and finds out why if it fails.
     async fn try_plan(
         &mut self,
-        plan: &Plan,
-        destination: Destination,
+        plan: &QuotePlan,
+        context: ExecutionContext,
     ) -> Result<RoundResult, TrialError> {
-        let Some(transaction) = &plan.answer.transaction else {
+        // A plan with fills has a transaction unless the Exchange has no call for them. Such a plan
+        // must not pass, so it uses up a round.
+        let Some(transaction) = &plan.response.transaction else {
             return Ok(RoundResult::PlanAgain);
         };
 
-        // If this trial gives no report, that of an earlier plan must not be taken for it.
+        // If this trial ends in an error, an earlier plan's report must not be mistaken for this
+        // plan's.
         self.last_report = None;
         let report = self
             .runner()
-            .try_transaction(plan, destination, &transaction.data, transaction.gas)
+            .try_transaction(plan, context, &transaction.data, transaction.gas)
             .await?;
 
         let multiplier = report
             .protocol_fee_multiplier
             .unwrap_or(plan.protocol_fee_multiplier);
-        let has_lost_batch_fill =
-            destination.has_batch_fill && report.has_batch_fill == Some(false);
+        let has_lost_batch_fill = context.has_batch_fill && report.has_batch_fill == Some(false);
         let is_unfunded = report.is_unfunded;
-        let has_passed = has_made_all_fills(&report, plan, destination);
+        let has_passed = has_made_all_fills(&report, plan, context);
         self.last_report = Some(report);
 
-        let exchange = destination.exchange.address;
+        let exchange = context.exchange.address;
         let findings = &mut self.planner.findings;
         findings
             .protocol_fee_multipliers
@@ -207,7 +212,7 @@ impl<'p, 'a> Rounds<'p, 'a> {
             return Ok(RoundResult::Passed);
         }
         telemetry::count_trials(self.planner.network, TrialOutcome::Failed, 1);
-        self.find_cause(plan, destination).await?;
+        self.find_cause(plan, context).await?;
         Ok(RoundResult::PlanAgain)
     }
 
@@ -215,13 +220,13 @@ impl<'p, 'a> Rounds<'p, 'a> {
     /// a lack of gas.
     async fn find_cause(
         &mut self,
-        plan: &Plan,
-        destination: Destination,
+        plan: &QuotePlan,
+        context: ExecutionContext,
     ) -> Result<(), TrialError> {
         let taker = self.planner.params.taker;
         let results = self
             .runner()
-            .try_each_fill(destination, taker, &plan.fills, FillMode::Sequential)
+            .try_each_fill(context, taker, &plan.fills, FillMode::Sequential)
             .await?;
 
         let mut has_bad_order = false;
@@ -229,11 +234,11 @@ impl<'p, 'a> Rounds<'p, 'a> {
         let mut fills_that_fit = 0;
         for (fill, result) in plan.fills.iter().zip(&results) {
             if !result.succeeded {
-                self.leave_out(fill, destination);
+                self.leave_out(fill, context);
                 has_bad_order = true;
                 continue;
             }
-            total_gas += self.note_gas(fill, result);
+            total_gas += self.record_gas(fill, result);
             if total_gas < MAX_TRANSACTION_GAS {
                 fills_that_fit += 1;
             }
@@ -244,13 +249,15 @@ impl<'p, 'a> Rounds<'p, 'a> {
                 self.planner.findings.excludes_maker_code = true;
             }
             if self.round >= FIRST_ROUND_WITH_LOOKAHEAD {
-                self.look_ahead(destination).await?;
+                self.look_ahead(context).await?;
             }
             return Ok(());
         }
 
-        // No order is at fault, so it was the gas. The first time, the measured gas may be enough.
-        // After that the other orders are as dear, or the node cannot run so many fills at once.
+        // Every fill passes alone, so the transaction has run out of gas. In the first round,
+        // planning again with the gas that was just measured may be enough. If the failure repeats,
+        // or the fills gave no results, the next plan is also capped: at the fills that fit into
+        // one transaction's gas, and at three quarters of this plan's.
         let is_repeated_failure = self.round > 1;
         let has_missing_results = results.len() < plan.fills.len();
         if is_repeated_failure || has_missing_results {
@@ -260,8 +267,8 @@ impl<'p, 'a> Rounds<'p, 'a> {
         Ok(())
     }
 
-    /// Records the gas that later plans reckon with for a fill that has passed, and returns it.
-    fn note_gas(&mut self, fill: &PlannedFill, result: &CallResult) -> u64 {
+    /// Records the gas that later plans assume for a fill that has passed, and returns it.
+    fn record_gas(&mut self, fill: &PlannedFill, result: &CallResult) -> u64 {
         let model = &mut self.planner.findings.gas;
         let gas = match result.gas_used {
             Some(gas_used) => gas_in_batch(gas_used),
@@ -269,16 +276,16 @@ impl<'p, 'a> Rounds<'p, 'a> {
             // was given, so the estimate is doubled.
             None => 2 * model.cautious(&fill.record),
         };
-        model.note_measured(fill.record.hash, gas);
+        model.record_measured(fill.record.hash, gas);
         gas
     }
 
     /// Tries the orders that the next plans are likely to use, and leaves out those that fail.
-    async fn look_ahead(&mut self, destination: Destination) -> Result<(), TrialError> {
+    async fn look_ahead(&mut self, context: ExecutionContext) -> Result<(), TrialError> {
         let count = self.passed_in_lookahead.len() + ORDERS_PER_TRIAL;
         let mut fills = self
             .planner
-            .leading_fills(destination.exchange.address, count)
+            .leading_fills(context.exchange.address, count)
             .await?;
         fills.retain(|fill| !self.passed_in_lookahead.contains(&fill.record.hash));
         fills.truncate(ORDERS_PER_TRIAL);
@@ -286,21 +293,21 @@ impl<'p, 'a> Rounds<'p, 'a> {
         let taker = self.planner.params.taker;
         let results = self
             .runner()
-            .try_each_fill(destination, taker, &fills, FillMode::Independent)
+            .try_each_fill(context, taker, &fills, FillMode::Independent)
             .await?;
         for (fill, result) in fills.iter().zip(results) {
             if result.succeeded {
                 self.passed_in_lookahead.insert(fill.record.hash);
                 self.passed = Some(fill.clone());
             } else {
-                self.leave_out(fill, destination);
+                self.leave_out(fill, context);
             }
         }
         Ok(())
     }
 
     /// Keeps a failed fill's order out of this request's later plans.
-    fn leave_out(&mut self, fill: &PlannedFill, destination: Destination) {
+    fn leave_out(&mut self, fill: &PlannedFill, context: ExecutionContext) {
         let findings = &mut self.planner.findings;
         findings.excluded_orders.insert(fill.record.hash);
         if self.round >= FIRST_ROUND_AGAINST_MAKERS {
@@ -309,16 +316,16 @@ impl<'p, 'a> Rounds<'p, 'a> {
 
         self.failed.push(FailedFill {
             fill: fill.clone(),
-            destination,
+            context,
         });
     }
 }
 
 /// Returns whether the transaction in `report` has succeeded, and has filled every amount in whole.
-fn has_made_all_fills(report: &TrialReport, plan: &Plan, destination: Destination) -> bool {
+fn has_made_all_fills(report: &TrialReport, plan: &QuotePlan, context: ExecutionContext) -> bool {
     let Some(result) = report.results.first() else {
         return false;
     };
     let fills = orders_and_amounts(&plan.fills);
-    result.succeeded && destination.method.has_filled_all(&fills, &result.returned)
+    result.succeeded && context.method.has_filled_all(&fills, &result.returned)
 }

@@ -17,7 +17,7 @@ use crate::{
     limits::{Effort, Resource},
     middleware::{Access, Request, respond},
     network::{Network, ReadPriority},
-    openapi::{Answer, Operation},
+    openapi::{Operation, ResponseSpec},
     wire::{
         Dialect, Fields, Value, ValueError, read,
         scalars::{HexBytes, HexHash},
@@ -26,7 +26,7 @@ use crate::{
 
 const PATH: &str = "/cancellations";
 const MAX_ORDERS: usize = 1_000;
-/// This is room for that many hashes, indented and in UTF-16.
+/// This is room for [`MAX_ORDERS`] hashes, even indented and in UTF-16.
 const MAX_BODY_BYTES: usize = 256 << 10;
 /// The most state queries that a signature may need for each chain id. It is enough for ten makers
 /// that are not the signer.
@@ -54,7 +54,10 @@ pub(super) fn describe(dialect: &Dialect) -> Operation {
              can still fill it.",
         )
         .body::<SignedCancellation>()
-        .answer(Answer::of::<Cancelled>("The known orders are off the book.").at_view())
+        .response(
+            ResponseSpec::of::<Cancelled>("The known orders are off the book.")
+                .with_block_headers(),
+        )
 }
 
 /// A request to cancel orders. Sign the EIP-712 type `Cancellation(bytes32[] orderHashes)` in the
@@ -139,6 +142,8 @@ async fn handle(request: Arc<Request>, body: Body) -> Result<Reply, ApiError> {
     check_signature(&request, network, &view, &cancellation, &records).await?;
     let answer = Cancelled::new(&cancellation.order_hashes, &records);
 
+    // These orders need no removal in the event log, but the response still lists them as
+    // cancelled.
     records.retain(|record| {
         let is_expired = record.standing.state == State::Expired;
         let is_cancelled_already = view.removal(&record.hash) == Some(RemovalReason::Maker);
@@ -149,7 +154,7 @@ async fn handle(request: Arc<Request>, body: Body) -> Result<Reply, ApiError> {
             .remove(&records, RemovalReason::Maker, limits)
             .await?;
     }
-    Ok(Reply::json(&answer).at_view(network, &network.projection.view()))
+    Ok(Reply::json(&answer).with_block_headers(network, &network.projection.view()))
 }
 
 /// Returns the orders of those `hashes` that the relayer knows.
@@ -189,15 +194,15 @@ struct SignedMessage<'a> {
     signer: Option<Address>,
 }
 
-/// An order whose maker is not the signer. Only the chain can tell whether the signature speaks for
-/// that maker, which may be a contract wallet or have registered the signer.
+/// An order whose maker is not the signer. Only the chain can tell whether the signature is
+/// authorized by that maker, which may be a contract wallet or have registered the signer.
 struct UnprovenOrder<'a> {
     record: &'a OrderRecord,
-    /// The signature speaks for the maker if any of these queries returns true.
+    /// The signature is authorized by the maker if any of these queries returns true.
     queries: Vec<StateQuery>,
 }
 
-/// Fails unless the signature speaks for the maker of every one of `records`.
+/// Fails unless the signature is authorized by the maker of every one of `records`.
 async fn check_signature(
     request: &Request,
     network: &Network,

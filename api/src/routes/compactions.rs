@@ -1,4 +1,4 @@
-//! `/admin/compactions`: a POST starts a compaction of the log, and a GET tells how it went.
+//! `/admin/compactions`: a POST starts a compaction of the event log, and a GET tells how it went.
 //!
 //! These are two requests because a compaction may take longer than one request should.
 
@@ -17,7 +17,7 @@ use crate::{
     error::{ApiError, RequestError},
     http::Reply,
     middleware::{Access, Request, Route, respond},
-    openapi::{Answer, Operation},
+    openapi::{Header, Operation, ResponseSpec},
     wire::{parameter, read, schema},
 };
 
@@ -35,13 +35,13 @@ pub(super) fn endpoint() -> Endpoint {
 
 /// Describes the POST for the OpenAPI document.
 pub(super) fn describe_start() -> Operation {
-    let answer = Answer::of::<Compaction>("The compaction has begun.")
+    let response = ResponseSpec::of::<Compaction>("The compaction has begun.")
         .with_status(StatusCode::ACCEPTED)
-        .with_header("Location");
+        .with_header(Header::Location);
     Operation::admin(Method::POST, PATH, "postCompaction")
         .summary("Write a snapshot, and drop the records before it")
         .network_parameter("networkId")
-        .answer(answer)
+        .response(response)
 }
 
 /// Describes the GET for the OpenAPI document.
@@ -54,7 +54,7 @@ pub(super) fn describe_progress() -> Operation {
     Operation::admin(Method::GET, PATH, "getCompaction")
         .summary("How a compaction of this process went")
         .parameters([id])
-        .answer(Answer::of::<Compaction>("How far the compaction is."))
+        .response(ResponseSpec::of::<Compaction>("How far the compaction is."))
 }
 
 /// How far a compaction is.

@@ -14,7 +14,7 @@ use crate::{
     http::Reply,
     limits::Effort,
     middleware::{Access, Request, respond},
-    openapi::{Answer, Operation},
+    openapi::{Operation, ResponseSpec},
     wire::{
         Dialect, Fields, TradingPair, parameter, read,
         scalars::{Amount, DecimalPrice, HexAddress},
@@ -56,7 +56,7 @@ pub(super) fn describe(dialect: &Dialect) -> Operation {
              order counts only for the taker and the sender that it names.",
         )
         .parameters(Params::describe(dialect))
-        .answer(Answer::of::<Depth>("The levels of both sides.").at_view())
+        .response(ResponseSpec::of::<Depth>("The levels of both sides.").with_block_headers())
         .narrow::<Level>()
 }
 
@@ -180,7 +180,7 @@ async fn handle(request: Arc<Request>) -> Result<Reply, ApiError> {
         .app
         .compute(&request.caller, network, view, work)
         .await?;
-    Ok(reply.at_view(network, &view))
+    Ok(reply.with_block_headers(network, &view))
 }
 
 /// Adds up both sides, unless that takes more than `effort`.

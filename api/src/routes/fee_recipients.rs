@@ -12,7 +12,7 @@ use crate::{
     error::ApiError,
     http::Reply,
     middleware::{Access, Request, respond},
-    openapi::{Answer, Operation},
+    openapi::{Operation, ResponseSpec},
     wire::{Dialect, scalars::HexAddress},
 };
 
@@ -29,11 +29,11 @@ pub(super) fn endpoint(mount: Mount) -> Endpoint {
 
 /// Describes the endpoint for the OpenAPI document.
 pub(super) fn describe(dialect: &Dialect) -> Operation {
-    let answer = Answer::page_of::<HexAddress>("A page of addresses.");
+    let response = ResponseSpec::page_of::<HexAddress>("A page of addresses.");
     Operation::get(dialect, PATH, "getFeeRecipients")
         .summary("The relayer's fee recipients")
         .parameters(Paging::describe(dialect))
-        .answer(answer.at_view().with_page_headers())
+        .response(response.with_block_headers().with_page_headers())
 }
 
 async fn handle(request: Arc<Request>) -> Result<Reply, ApiError> {
@@ -44,5 +44,7 @@ async fn handle(request: Arc<Request>) -> Result<Reply, ApiError> {
     let recipients = &network.policy.fee_recipients;
     let records = paging.slice(recipients).copied().map(HexAddress).collect();
     let page = paging.render(recipients.len(), records);
-    Ok(paging.reply(&request, page).at_view(network, &view))
+    Ok(paging
+        .reply(&request, page)
+        .with_block_headers(network, &view))
 }

@@ -14,7 +14,7 @@ use crate::{
     http::Reply,
     middleware::{Access, Request, Route, respond},
     network::Health,
-    openapi::{Answer, Failure, Operation},
+    openapi::{Failure, Operation, ResponseSpec},
 };
 
 const LIVENESS_PATH: &str = "/healthz";
@@ -42,14 +42,14 @@ pub(super) fn endpoint() -> Endpoint {
 pub(super) fn describe_liveness() -> Operation {
     Operation::health_check(LIVENESS_PATH, "getHealth")
         .summary("The process answers")
-        .answer(Answer::of::<Healthy>("The process is alive."))
+        .response(ResponseSpec::of::<Healthy>("The process is alive."))
 }
 
 /// Describes `/readyz` for the OpenAPI document.
 pub(super) fn describe_readiness() -> Operation {
     Operation::health_check(READINESS_PATH, "getReadiness")
         .summary("Every network is level with its node and its log")
-        .answer(Answer::of::<Healthy>("Every network is ready."))
+        .response(ResponseSpec::of::<Healthy>("Every network is ready."))
         .failures([Failure::Unavailable])
 }
 

@@ -18,7 +18,7 @@ use crate::{
     error::ApiError,
     http::{Reply, ViewPosition},
     middleware::{Access, Request, respond},
-    openapi::{Answer, Operation},
+    openapi::{Operation, ResponseSpec},
     wire::{
         Dialect, Fields, Value, ValueError, parameter,
         scalars::{AssetData, HexAddress},
@@ -45,7 +45,7 @@ pub(super) fn endpoint(mount: Mount) -> Endpoint {
 
 /// Describes the endpoint for the OpenAPI document.
 pub(super) fn describe(dialect: &Dialect) -> Operation {
-    let answer = Answer::page_of::<Market>("A page of pairs.");
+    let response = ResponseSpec::page_of::<Market>("A page of pairs.");
     Operation::get(dialect, PATH, "getMarkets")
         .beyond_sra()
         .summary("Pairs by activity, with symbols")
@@ -54,7 +54,7 @@ pub(super) fn describe(dialect: &Dialect) -> Operation {
              token any symbol.",
         )
         .parameters(Params::describe(dialect))
-        .answer(answer.at_view().with_page_headers())
+        .response(response.with_block_headers().with_page_headers())
         .narrow::<Market>()
 }
 
@@ -189,7 +189,7 @@ async fn handle(request: Arc<Request>) -> Result<Reply, ApiError> {
     };
     if !words.is_empty() {
         let busiest = &pairs[..pairs.len().min(MAX_SEARCHED_PAIRS)];
-        token_labels.learn(network, tokens_of(busiest)).await;
+        token_labels.load_missing(network, tokens_of(busiest)).await;
 
         let labels = labels.clone();
         let search = move || {
@@ -201,14 +201,18 @@ async fn handle(request: Arc<Request>) -> Result<Reply, ApiError> {
 
     let total = pairs.len();
     let pairs_on_page: Vec<ActivePair> = paging.slice(pairs).collect();
-    token_labels.learn(network, tokens_of(&pairs_on_page)).await;
+    token_labels
+        .load_missing(network, tokens_of(&pairs_on_page))
+        .await;
 
     let render = move || {
         let show = |pair| Market::new(pair, &labels, version);
         paging.render(total, pairs_on_page.iter().map(show).collect())
     };
     let page = app.run_heavy(caller, render).await?;
-    Ok(paging.reply(&request, page).at_position(network, position))
+    Ok(paging
+        .reply(&request, page)
+        .with_block_headers_at(network, position))
 }
 
 /// A pair that has orders or trades. It borrows nothing from the view that it was found in.

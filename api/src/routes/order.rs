@@ -13,7 +13,7 @@ use crate::{
     error::{ApiError, RequestError},
     http::Reply,
     middleware::{Access, Request, respond},
-    openapi::{Answer, Failure, Operation},
+    openapi::{Failure, Operation, ResponseSpec},
     wire::{
         Dialect, fast_json,
         order::WireOrder,
@@ -52,12 +52,12 @@ pub(super) fn describe(dialect: &Dialect) -> Operation {
     if dialect.has_records {
         operation
             .summary("One order, in any state")
-            .answer(Answer::of::<Record>("The order with its state.").at_view())
+            .response(ResponseSpec::of::<Record>("The order with its state.").with_block_headers())
     } else {
         operation
             .summary("One fillable order")
             .description("An order in any other state gets a 404.")
-            .answer(Answer::of::<WireOrder>("The order.").at_view())
+            .response(ResponseSpec::of::<WireOrder>("The order.").with_block_headers())
     }
 }
 
@@ -75,5 +75,5 @@ async fn handle(request: Arc<Request>, hash: String) -> Result<Reply, ApiError> 
     }
 
     let json = fast_json::to_vec(&ShownOrder::new(&view, &record), RECORD_BYTES);
-    Ok(Reply::raw_json(json).at_view(network, &view))
+    Ok(Reply::raw_json(json).with_block_headers(network, &view))
 }

@@ -15,7 +15,7 @@ use crate::{
     error::ApiError,
     http::{Body, Reply},
     middleware::{Access, Request, respond},
-    openapi::{Answer, Operation},
+    openapi::{Operation, ResponseSpec},
     wire::{
         Dialect, Fields, draft,
         scalars::{Amount, HexAddress, HexBytes},
@@ -25,7 +25,7 @@ use crate::{
 
 const PATH: &str = "/order_config";
 const V0_PATH: &str = "/fees";
-const ANSWER: &str = "The fields to put into the order.";
+const RESPONSE: &str = "The fields to put into the order.";
 
 /// Returns the endpoint's filter in v2, v3 and v4.
 pub(super) fn endpoint(mount: Mount) -> Endpoint {
@@ -63,7 +63,9 @@ pub(super) fn describe_post(dialect: &Dialect) -> Operation {
             "The fields of an order that its maker chooses. Other fields are ignored.",
             draft::describe(dialect),
         )
-        .answer(Answer::of::<OrderConfig>(ANSWER).with_status(dialect.order_config_status))
+        .response(
+            ResponseSpec::of::<OrderConfig>(RESPONSE).with_status(dialect.order_config_status),
+        )
         .narrow::<OrderConfig>()
 }
 
@@ -72,7 +74,7 @@ pub(super) fn describe_get(dialect: &Dialect) -> Operation {
     Operation::get(dialect, PATH, "getOrderConfigByQuery")
         .summary("The fees and addresses for an order that is given in the query")
         .parameters(draft::describe(dialect))
-        .answer(Answer::of::<OrderConfig>(ANSWER))
+        .response(ResponseSpec::of::<OrderConfig>(RESPONSE))
         .narrow::<OrderConfig>()
 }
 

@@ -18,7 +18,7 @@ use crate::{
     http::Reply,
     limits::Effort,
     middleware::{Access, Request, respond},
-    openapi::{Answer, Operation},
+    openapi::{Header, Operation, ResponseSpec},
     wire::{
         Dialect, Fields, Value, ValueError, fast_json, filter, parameter, read,
         record::ChangeRecord,
@@ -41,7 +41,7 @@ pub(super) fn endpoint(mount: Mount) -> Endpoint {
 
 /// Describes the endpoint for the OpenAPI document.
 pub(super) fn describe(dialect: &Dialect) -> Operation {
-    let answer = Answer::of::<Changes>("The changes, and the token to go on from.");
+    let response = ResponseSpec::of::<Changes>("The changes, and the token to go on from.");
     Operation::get(dialect, PATH, "getOrderEvents")
         .beyond_sra()
         .summary("The changes since a token")
@@ -50,7 +50,7 @@ pub(super) fn describe(dialect: &Dialect) -> Operation {
              their order.",
         )
         .parameters(Params::describe(dialect))
-        .answer(answer.at_view().with_header("Link"))
+        .response(response.with_block_headers().with_header(Header::Link))
 }
 
 struct Params {
@@ -72,7 +72,7 @@ impl Params {
             query.add_error("page", UNSUPPORTED_OPTION, reason);
         }
 
-        // A bad token is reported when the view is looked up, which reads it as well.
+        // A bad token is ignored here, because `network_and_view` reads it too and reports it.
         let since = query
             .peek("syncToken")
             .and_then(|value| read::sync_token(value).ok());
@@ -154,12 +154,15 @@ async fn handle(request: Arc<Request>) -> Result<Reply, ApiError> {
 
     let url = url_ending_in(&request, "sync_token");
     Ok(Reply::raw_json(json)
-        .at_view(network, &view)
+        .with_block_headers(network, &view)
         .with_header("x-sync-token", next_token)
         .with_header("link", format!("<{url}{next_token}>; rel=\"next\"")))
 }
 
 /// Finds and serializes the changes, unless that takes more than `effort`.
+///
+/// `None` means that the work is too heavy, and must be repeated on the background pool.
+/// `Some(Err(_))` means that the feed cannot serve the request's sync token.
 fn render(
     params: &Params,
     view: &View,

@@ -17,7 +17,7 @@ use crate::{
     error::ApiError,
     http::Reply,
     middleware::{Access, Request, respond},
-    openapi::{Answer, Failure, Operation},
+    openapi::{Failure, Operation, ResponseSpec},
     wire::{
         Dialect,
         scalars::{Amount, HexAddress, HexHash, Time},
@@ -42,7 +42,9 @@ pub(super) fn describe(dialect: &Dialect) -> Operation {
         .beyond_sra()
         .summary("An order's history")
         .parameters([describe_hash()])
-        .answer(Answer::of::<History>("What has happened to the order.").at_view())
+        .response(
+            ResponseSpec::of::<History>("What has happened to the order.").with_block_headers(),
+        )
         .narrow::<HistoryItem>()
         .failures([Failure::NotFound])
 }
@@ -196,7 +198,7 @@ async fn handle(request: Arc<Request>, hash: String) -> Result<Reply, ApiError> 
         order_hash: HexHash(record.hash),
         records: items.into_iter().map(in_version).collect(),
     };
-    Ok(Reply::json(&history).at_view(found.network, &found.view))
+    Ok(Reply::json(&history).with_block_headers(found.network, &found.view))
 }
 
 impl SraHistoryItem {

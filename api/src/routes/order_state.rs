@@ -12,7 +12,7 @@ use crate::{
     error::ApiError,
     http::Reply,
     middleware::{Access, Request, respond},
-    openapi::{Answer, Failure, Operation},
+    openapi::{Failure, Operation, ResponseSpec},
     wire::{
         Dialect,
         record::{MetaData, OrderFacts},
@@ -36,12 +36,12 @@ pub(super) fn describe(dialect: &Dialect) -> Operation {
         .beyond_sra()
         .summary("A v1 order's state")
         .parameters([describe_hash()])
-        .answer(Answer::of::<MetaData>("The order's state.").at_view())
+        .response(ResponseSpec::of::<MetaData>("The order's state.").with_block_headers())
         .failures([Failure::NotFound])
 }
 
 async fn handle(request: Arc<Request>, hash: String) -> Result<Reply, ApiError> {
     let found = find_order(&request, &hash).await?;
     let meta_data = MetaData::new(&OrderFacts::in_view(&found.view, &found.record));
-    Ok(Reply::json(&meta_data).at_view(found.network, &found.view))
+    Ok(Reply::json(&meta_data).with_block_headers(found.network, &found.view))
 }

@@ -17,7 +17,7 @@ use crate::{
     http::Reply,
     limits::Effort,
     middleware::{Access, Request, respond},
-    openapi::{Answer, Operation},
+    openapi::{Operation, ResponseSpec},
     wire::{
         Dialect, Fields, RecordCache, TradingPair, fast_json,
         order::WireOrder,
@@ -49,7 +49,7 @@ pub(super) fn describe_at_root(dialect: &Dialect) -> Operation {
 }
 
 fn describe_at(dialect: &Dialect, path: &str, id: &str) -> Operation {
-    const ANSWER: &str = "One page of each side.";
+    const RESPONSE: &str = "One page of each side.";
     let operation = Operation::get(dialect, path, id).parameters(Params::describe(dialect));
     if dialect.has_records {
         operation
@@ -57,9 +57,9 @@ fn describe_at(dialect: &Dialect, path: &str, id: &str) -> Operation {
                 "Each side is sorted by exact price, then by the lower taker fee per unit, the \
                  sooner expiry and the hash.",
             )
-            .answer(
-                Answer::of::<Orderbook>(ANSWER)
-                    .at_view()
+            .response(
+                ResponseSpec::of::<Orderbook>(RESPONSE)
+                    .with_block_headers()
                     .with_page_headers(),
             )
     } else {
@@ -68,9 +68,9 @@ fn describe_at(dialect: &Dialect, path: &str, id: &str) -> Operation {
                 "Each side is sorted by exact price, then by the lower sum of fees, the sooner \
                  expiry and the hash.",
             )
-            .answer(
-                Answer::of::<V0Orderbook>(ANSWER)
-                    .at_view()
+            .response(
+                ResponseSpec::of::<V0Orderbook>(RESPONSE)
+                    .with_block_headers()
                     .with_page_headers(),
             )
     }
@@ -151,7 +151,9 @@ pub(super) async fn handle(request: Arc<Request>) -> Result<Reply, ApiError> {
             total: cached.total,
             json: cached.body.plain.clone(),
         };
-        let mut reply = paging.reply(&request, page).at_view(network, &view);
+        let mut reply = paging
+            .reply(&request, page)
+            .with_block_headers(network, &view);
         reply.shared = Some(cached.body);
         return Ok(reply);
     }
@@ -165,7 +167,9 @@ pub(super) async fn handle(request: Arc<Request>) -> Result<Reply, ApiError> {
     let (page, view) = app.compute(&request.caller, network, view, work).await?;
 
     let total = page.total;
-    let mut reply = paging.reply(&request, page).at_view(network, &view);
+    let mut reply = paging
+        .reply(&request, page)
+        .with_block_headers(network, &view);
     if is_first_page {
         reply.shared = app
             .shared

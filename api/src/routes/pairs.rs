@@ -17,7 +17,7 @@ use crate::{
     http::Reply,
     limits::Effort,
     middleware::{Access, Request, respond},
-    openapi::{Answer, Operation},
+    openapi::{Operation, ResponseSpec},
     policy::Policy,
     wire::{
         Dialect, Fields, parameter,
@@ -28,8 +28,8 @@ use crate::{
 
 const PATH: &str = "/asset_pairs";
 const V0_PATH: &str = "/token_pairs";
-/// What writing a pair counts for, apart from its assets. It is more than the size of its JSON,
-/// because a pair is slower to write than an order.
+/// The cost of writing one pair without its assets, in the bytes that [`Effort::may_write`] counts.
+/// It is more than the size of the JSON, because a pair is slower to write than an order.
 const PAIR_BYTES: usize = 3_000;
 
 /// Returns the endpoint's filter in v2, v3 and v4.
@@ -52,17 +52,17 @@ pub(super) fn v0_endpoint(mount: Mount) -> Endpoint {
 
 /// Describes the endpoint for the OpenAPI document.
 pub(super) fn describe(dialect: &Dialect) -> Operation {
-    const ANSWER: &str = "A page of pairs.";
+    const RESPONSE: &str = "A page of pairs.";
     let operation = if dialect.version == Version::V1 {
-        Operation::get(dialect, V0_PATH, "getTokenPairs").answer(
-            Answer::array_of::<Pair>(ANSWER)
-                .at_view()
+        Operation::get(dialect, V0_PATH, "getTokenPairs").response(
+            ResponseSpec::array_of::<Pair>(RESPONSE)
+                .with_block_headers()
                 .with_page_headers(),
         )
     } else {
-        Operation::get(dialect, PATH, "getAssetPairs").answer(
-            Answer::page_of::<Pair>(ANSWER)
-                .at_view()
+        Operation::get(dialect, PATH, "getAssetPairs").response(
+            ResponseSpec::page_of::<Pair>(RESPONSE)
+                .with_block_headers()
                 .with_page_headers(),
         )
     };
@@ -198,7 +198,9 @@ async fn handle(request: Arc<Request>) -> Result<Reply, ApiError> {
         .app
         .compute(&request.caller, network, view, work)
         .await?;
-    Ok(paging.reply(&request, page).at_view(network, &view))
+    Ok(paging
+        .reply(&request, page)
+        .with_block_headers(network, &view))
 }
 
 /// Finds and serializes the page, unless that takes more than `effort`.

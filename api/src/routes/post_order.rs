@@ -15,7 +15,7 @@ use crate::{
     error::{ApiError, RequestError},
     http::{Body, Reply},
     middleware::{Access, Request, respond},
-    openapi::{Answer, Operation},
+    openapi::{Header, Operation, ResponseSpec},
     wire::{Dialect, order::WireOrder, parse_order, scalars::HexHash},
 };
 
@@ -44,19 +44,19 @@ pub(super) fn persistent_alias(mount: Mount) -> Endpoint {
 
 /// Describes the endpoint for the OpenAPI document.
 pub(super) fn describe(dialect: &Dialect) -> Operation {
-    const ANSWER: &str = "The order is durable and visible.";
-    let answer = match dialect.version {
-        Version::V4 => Answer::empty(ANSWER),
-        _ => Answer::of::<Admitted>(ANSWER),
+    const RESPONSE: &str = "The order is durable and visible.";
+    let response = match dialect.version {
+        Version::V4 => ResponseSpec::empty(RESPONSE),
+        _ => ResponseSpec::of::<Admitted>(RESPONSE),
     };
-    let answer = answer.with_status(dialect.admitted_status);
+    let response = response.with_status(dialect.admitted_status);
 
     Operation::post(dialect, PATH, "postOrder")
         .summary("Submit an order")
         .description("Success means that the order is durable and visible. A repeat is harmless.")
         .parameters(describe_params(dialect))
         .body::<WireOrder>()
-        .answer(answer.at_view().with_header("Location"))
+        .response(response.with_block_headers().with_header(Header::Location))
 }
 
 /// The answer to an order that is admitted.
@@ -95,5 +95,5 @@ async fn handle(request: Arc<Request>, body: Body) -> Result<Reply, ApiError> {
     Ok(reply
         .with_status(dialect.admitted_status)
         .with_header("location", location)
-        .at_view(network, &network.projection.view()))
+        .with_block_headers(network, &network.projection.view()))
 }

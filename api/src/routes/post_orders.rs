@@ -16,7 +16,7 @@ use crate::{
     error::{ApiError, FieldError, OUT_OF_RANGE},
     http::{Body, Received, Reply},
     middleware::{Access, Request, respond},
-    openapi::{Answer, Operation},
+    openapi::{Operation, ResponseSpec},
     wire::{
         Dialect, array,
         order::WireOrder,
@@ -44,14 +44,14 @@ pub(super) fn endpoint(mount: Mount) -> Endpoint {
 
 /// Describes the endpoint for the OpenAPI document.
 pub(super) fn describe(dialect: &Dialect) -> Operation {
-    let each_verdict = Answer::of::<BatchVerdicts>("A verdict for each order.")
+    let each_verdict = ResponseSpec::of::<BatchVerdicts>("A verdict for each order.")
         .with_status(StatusCode::MULTI_STATUS);
     let operation = Operation::post(dialect, PATH, "postOrders")
         .beyond_sra()
         .summary("Submit up to 1,000 orders")
         .parameters(describe_params(dialect))
         .array_body::<WireOrder>(MAX_BATCH_ORDERS)
-        .answer(each_verdict.at_view());
+        .response(each_verdict.with_block_headers());
     if dialect.version != Version::V4 {
         return operation;
     }
@@ -63,7 +63,7 @@ pub(super) fn describe(dialect: &Dialect) -> Operation {
             schema::boolean(),
             "Answer 207, with a verdict for each order.",
         )])
-        .answer(Answer::empty("All orders are admitted.").at_view())
+        .response(ResponseSpec::empty("All orders are admitted.").with_block_headers())
 }
 
 /// The verdicts on a batch.
@@ -114,7 +114,7 @@ async fn handle(request: Arc<Request>, body: Body) -> Result<Reply, ApiError> {
         check_all_admitted(verdicts)?;
         Reply::empty(StatusCode::OK)
     };
-    Ok(reply.at_view(network, &network.projection.view()))
+    Ok(reply.with_block_headers(network, &network.projection.view()))
 }
 
 fn parse_batch(received: Received, version: Version) -> Result<Submission, ApiError> {
@@ -128,8 +128,10 @@ fn parse_batch(received: Received, version: Version) -> Result<Submission, ApiEr
         .map(|json| parse_order(json, version))
         .collect();
 
-    // From here on the claim stands for the orders or their verdicts, and no longer for the text.
-    // Even an item of two bytes gets a verdict that names every missing field.
+    // The claim is resized from the text to what is made of it: the orders or their verdicts,
+    // whichever is larger. Verdicts can be far larger than the text, because even `{}` gets one
+    // that names every missing field. Growing and then shrinking sets the claim to exactly that
+    // size.
     let order_bytes = size_of_records(orders.iter().flatten());
     let verdict_bytes = orders.len() * RECORD_BYTES / 2;
     let claimed_bytes = order_bytes.max(verdict_bytes);
@@ -171,7 +173,7 @@ fn check_all_admitted(verdicts: Verdicts) -> Result<(), ApiError> {
         let Err(error) = verdict else {
             continue;
         };
-        // An error that is about no field, such as a 503, stands for the whole batch.
+        // An error that is about no field, such as a 503, becomes the response for the whole batch.
         if error.validation_errors.is_empty() {
             return Err(error);
         }

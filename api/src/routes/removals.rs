@@ -1,4 +1,5 @@
-//! `POST /admin/removals`: the operator takes orders off the book, or puts them back.
+//! `POST /admin/removals`: the operator takes orders off the book, or puts them back. Putting an
+//! order back is called *lifting* its removal.
 
 use std::{collections::BTreeSet, sync::Arc};
 
@@ -16,7 +17,7 @@ use crate::{
     http::{Body, Reply},
     middleware::{Access, Request, Route, respond},
     network::Network,
-    openapi::{Answer, Operation},
+    openapi::{Operation, ResponseSpec},
     policy::fee_assets_in_use,
     settings::Limits,
     wire::{
@@ -28,7 +29,7 @@ use crate::{
 const PATH: &str = "/admin/removals";
 /// The most items of a list, in the request and in the answer.
 const MAX_LISTED: usize = 1_000;
-/// The most orders that one event of the log removes or puts back.
+/// The most orders that one event of the event log removes or puts back.
 const ORDERS_PER_EVENT: usize = 1_000;
 
 /// Returns the endpoint's filter.
@@ -47,7 +48,9 @@ pub(super) fn describe() -> Operation {
         .summary("Take orders off the book, or put them back")
         .network_parameter("networkId")
         .body::<RemovalChoice>()
-        .answer(Answer::of::<RemovalOutcome>("The orders that were chosen.").at_view())
+        .response(
+            ResponseSpec::of::<RemovalOutcome>("The orders that were chosen.").with_block_headers(),
+        )
 }
 
 /// Chooses orders. An order must match one item of each list that is given.
@@ -169,7 +172,7 @@ async fn handle(request: Arc<Request>, body: Body) -> Result<Reply, ApiError> {
             "the operator changed the book"
         );
     }
-    Ok(Reply::json(&outcome).at_view(network, &network.projection.view()))
+    Ok(Reply::json(&outcome).with_block_headers(network, &network.projection.view()))
 }
 
 async fn remove(
@@ -194,7 +197,7 @@ async fn lift(
 ) -> Result<usize, ApiError> {
     let event = Event::Reinstatement(orders.iter().map(|order| order.hash).collect());
     let view = network
-        .record(&[event], limits, Appended::Reinstatement)
+        .append_and_wait(&[event], limits, Appended::Reinstatement)
         .await?;
 
     // An order that has left memory must be admitted again.
@@ -236,6 +239,8 @@ impl RemovalChoice {
             // An order that was only evicted for room counts, since it could be posted again.
             let state = record.standing.state;
             let may_be_filled = state == State::Removed || !state.is_finished();
+            // Reasons are ordered `Room < Operator < Maker`, and `None` is below them all. So this
+            // is true if the operator or the maker has removed the order.
             let is_removed_already = view.removal(&record.hash) >= Some(RemovalReason::Operator);
             may_be_filled && !is_removed_already && self.matches(network, view, &record.order)
         };
@@ -248,6 +253,8 @@ impl RemovalChoice {
             let all_orders = view.orders_from(0).cloned();
             all_orders.filter(is_chosen).map(choose).collect()
         } else {
+            // A hash whose lookup in the store fails is treated as unknown, and is reported among
+            // `unmatchedHashes`.
             let find = |hash| network.projection.find(view, hash).ok().flatten();
             let named_orders = self.order_hashes.iter().filter_map(find);
             named_orders.filter(is_chosen).map(choose).collect()

@@ -1,4 +1,5 @@
-//! `GET /status`: where each network stands.
+//! `GET /status`: how far each network has got with its chain and its event log, and whether it is
+//! ready.
 
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -17,7 +18,7 @@ use crate::{
     http::Reply,
     middleware::{Access, Request, Route, respond},
     network::Network,
-    openapi::{Answer, Operation},
+    openapi::{Operation, ResponseSpec},
     wire::scalars::{HexAddress, HexHash, SyncTokenText},
 };
 
@@ -36,7 +37,7 @@ pub(super) fn endpoint() -> Endpoint {
 pub(super) fn describe() -> Operation {
     Operation::health_check(PATH, "getStatus")
         .summary("Where each network stands")
-        .answer(Answer::of::<Status>("The status of every network."))
+        .response(ResponseSpec::of::<Status>("The status of every network."))
 }
 
 /// The status of every network.
@@ -76,6 +77,7 @@ struct NetworkStatus {
     /// The name of the present state.
     sync_token: SyncTokenText,
     /// The number of values on the chain that may have changed, and wait for their turn to be read.
+    // The name is part of the JSON. A "reading" is called a query result everywhere else.
     unread_readings: usize,
 }
 

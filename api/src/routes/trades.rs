@@ -17,7 +17,7 @@ use crate::{
     http::Reply,
     limits::Effort,
     middleware::{Access, Request, respond},
-    openapi::{Answer, Operation},
+    openapi::{Operation, ResponseSpec},
     wire::{
         Dialect, Fields, TradingPair, parameter, read,
         scalars::{Amount, AssetData, DecimalPrice, HexAddress, HexHash, Time},
@@ -26,8 +26,8 @@ use crate::{
 };
 
 const PATH: &str = "/trades";
-/// What writing a trade counts for, apart from its assets. It is more than the size of its JSON,
-/// because a trade is slower to write than an order.
+/// The cost of writing one trade without its assets, in the bytes that [`Effort::may_write`]
+/// counts. It is more than the size of the JSON, because a trade is slower to write than an order.
 const TRADE_BYTES: usize = 4_000;
 
 /// Returns the endpoint's filter.
@@ -41,7 +41,7 @@ pub(super) fn endpoint(mount: Mount) -> Endpoint {
 
 /// Describes the endpoint for the OpenAPI document.
 pub(super) fn describe(dialect: &Dialect) -> Operation {
-    let answer = Answer::page_of::<Trade>("A page of fills.");
+    let response = ResponseSpec::page_of::<Trade>("A page of fills.");
     Operation::get(dialect, PATH, "getTrades")
         .beyond_sra()
         .summary("Fills, newest first")
@@ -50,7 +50,7 @@ pub(super) fn describe(dialect: &Dialect) -> Operation {
              takes its fills out.",
         )
         .parameters(Params::describe(dialect))
-        .answer(answer.at_view().with_page_headers())
+        .response(response.with_block_headers().with_page_headers())
         .narrow::<Trade>()
 }
 
@@ -220,7 +220,9 @@ async fn handle(request: Arc<Request>) -> Result<Reply, ApiError> {
         .app
         .compute(&request.caller, network, view, work)
         .await?;
-    Ok(paging.reply(&request, page).at_view(network, &view))
+    Ok(paging
+        .reply(&request, page)
+        .with_block_headers(network, &view))
 }
 
 /// Finds and serializes the page, unless that takes more than `effort`.

@@ -34,7 +34,8 @@ use crate::{
 
 /// The most that a request's line and headers may have together.
 const MAX_HEAD_BYTES: usize = 128 << 10;
-/// This ends a connection whose client has stopped reading. Other clients just reconnect.
+/// Every connection is closed after this long. That is what ends one whose client has stopped
+/// reading its response. Other clients just reconnect.
 const CONNECTION_LIFETIME: Duration = Duration::from_secs(600);
 
 /// The filter that answers every request.
@@ -110,7 +111,7 @@ async fn serve(
 
     let routes = TowerToHyperService::new(warp::service(routes));
     let service = service_fn(move |mut request: hyper::Request<Incoming>| {
-        peer.meter.note_whole_message();
+        peer.meter.record_whole_message();
         collapse_slashes(request.uri_mut());
         request.extensions_mut().insert(peer.clone());
         // The configuration may have been reloaded since the connection was opened.
@@ -128,14 +129,19 @@ async fn serve(
             .with_upgrades()
     );
 
-    // A token of its own spares each poll the lock that all connections would otherwise share.
+    // Polling a token takes its lock. With a child token, connections do not contend for the lock
+    // of the one shutdown token.
     let shutdown = app.shared.shutdown.child_token();
+
+    // `biased` polls the connection first. Nearly every wakeup is for it, and a connection that has
+    // ended needs no graceful shutdown.
     tokio::select! {
         biased;
         _ = &mut connection => return,
         _ = timeout(CONNECTION_LIFETIME, shutdown.cancelled()) => {}
     }
 
+    // The server is stopping, or the lifetime is over. A request under way may still finish.
     connection.as_mut().graceful_shutdown();
     let _ = timeout(drain_time(&app), connection).await;
 }

@@ -33,8 +33,8 @@ type WebSocket = WebSocketStream<TokioIo<Upgraded>>;
 const MAX_UNANSWERED_PINGS: u8 = 2;
 /// The memory that a subscription takes, without the asset data of its filter.
 const SUBSCRIPTION_BYTES: usize = 1 << 10;
-/// A subscription that starts in the past counts as one more request for each this many changes
-/// that it has to catch up on.
+/// A subscription that resumes from a sync token is charged one extra request for every this many
+/// changes that it must catch up on.
 const CHANGES_PER_REQUEST: usize = 1_000;
 
 /// Serves a socket until either side ends it.
@@ -61,7 +61,8 @@ struct Disconnected;
 
 /// Why a client's message was not carried out.
 enum MessageError {
-    /// The client has used up its requests for this hour.
+    /// The client has used up its requests for this hour. Unlike other 429s, this one closes the
+    /// socket with "try again later".
     RateLimited,
     /// The message is bad, or cannot be served.
     Failed(ApiError),
@@ -96,6 +97,8 @@ impl Connection<'_> {
             Wakeup::ViewChanged => {}
         }
 
+        // This runs after every wakeup, because a new subscription may have to catch up although no
+        // view has changed.
         for index in 0..self.subscriptions.len() {
             self.catch_up(index).await?;
         }
@@ -116,13 +119,14 @@ impl Connection<'_> {
         self.unanswered_pings = 0;
 
         if message.is_text() || message.is_binary() {
-            self.meter.note_whole_message();
+            self.meter.record_whole_message();
             self.answer(&message.into_data()).await?;
         } else {
-            self.meter.note_control_message(message.len());
+            self.meter.record_control_message(message.len());
         }
 
-        // A client can send faster than its messages are read, and would then keep the thread.
+        // A client can send faster than its messages are read, and without this yield it would
+        // starve the other tasks on the thread.
         tokio::task::yield_now().await;
         Ok(())
     }
@@ -170,7 +174,8 @@ impl Connection<'_> {
         self.send(Message::text(message::error(request_id, &error)))
             .await?;
 
-        // The official clients ignore an error message, and would wait for updates for ever.
+        // The official clients ignore an error message, and would wait for updates for ever. A
+        // close is what they notice.
         if should_come_back_later {
             return Err(self.close(CloseCode::Again, "try again later").await);
         }
@@ -183,11 +188,9 @@ impl Connection<'_> {
 
     /// Counts `requests` against the client's hourly limit.
     fn charge(&self, requests: usize) -> Result<(), MessageError> {
-        let quota = self.client.app.charge(&self.client.caller, requests);
-        if quota.is_some_and(|quota| quota.is_exceeded()) {
-            return Err(MessageError::RateLimited);
-        }
-        Ok(())
+        let SocketClient { app, caller, .. } = self.client;
+        app.charge_or_refuse(caller, requests)
+            .map_err(|_| MessageError::RateLimited)
     }
 
     /// Adds a subscription, and returns its snapshot if it asks for one.
@@ -204,7 +207,8 @@ impl Connection<'_> {
         let network = request.network;
         let view = app.view(network, request.since).await?;
 
-        // A snapshot shows the present, so the changes before it are not sent.
+        // A snapshot of the order book already includes all earlier changes, so with one, `since`
+        // is ignored.
         let start = match request.since {
             Some(since) if request.snapshot_limit.is_none() => since,
             _ => view.token(),
@@ -264,8 +268,11 @@ impl Connection<'_> {
             let subscription = &self.subscriptions[index].subscription;
             let update = match next_update(self.client, subscription).await {
                 Some(Ok(update)) => update,
-                // The replica is loading a snapshot. It wakes the socket once it has its changes.
+                // The projection is loading a snapshot of the event log. A new view will wake the
+                // socket when that is done, and this is retried then.
                 Some(Err(SyncTokenError::Loading)) => return Ok(()),
+                // The feed no longer has the subscription's position, or the background work has
+                // panicked (`None`). Going on would skip changes, so the socket is closed.
                 Some(Err(_)) | None => {
                     telemetry::count_dropped_socket();
                     let reason = "too slow: the changes to send are no longer kept";
@@ -276,7 +283,8 @@ impl Connection<'_> {
             self.subscriptions[index].subscription.sent_up_to = update.reaches;
             match update.message {
                 Some(text) => self.send(Message::text(text)).await?,
-                // Skipping changes never waits, so other tasks must be given their turn.
+                // Nothing is sent, so nothing here awaits. This yields now and then, so that a long
+                // run of unwanted changes does not starve other tasks.
                 None => tokio::task::consume_budget().await,
             }
         }

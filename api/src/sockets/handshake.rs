@@ -22,7 +22,7 @@ use crate::{
     telemetry,
 };
 
-/// This is enough for a subscription. The buffer grows for a larger message.
+/// A `subscribe` message fits into this. The buffer grows for a larger message.
 const READ_BUFFER_BYTES: usize = 2048;
 
 /// Returns the 101 that accepts a handshake, and spawns the task that will serve the socket.

@@ -73,7 +73,7 @@ fn parse_command<'a>(
     let message = text::decode(bytes, None).map_err(ApiError::malformed)?;
     let mut envelope = Fields::of_json(&message)?;
 
-    // A missing or bad id is noted in `envelope`, and read as empty.
+    // A missing or bad id is recorded as an error in `envelope`, and comes back as an empty string.
     let id = envelope.required("requestId", read_request_id);
     if !id.is_empty() {
         *request_id = id;

@@ -57,11 +57,11 @@ struct Topic {
     request_id: String,
 }
 
-/// One step of a subscription along the change feed.
+/// The next batch of changes for a subscription.
 pub(super) struct Update {
-    /// The subscription's position after this step.
+    /// The subscription's position after this batch.
     pub reaches: SyncToken,
-    /// The message to send. It is `None` if the subscription wants none of the step's changes.
+    /// The message to send. It is `None` if the subscription wants none of the batch's changes.
     pub message: Option<String>,
 }
 
@@ -174,7 +174,8 @@ impl Subscription {
         match &self.topic.channel {
             Channel::Orders(filter) => filter.admits(&change.placed),
             Channel::Orderbook { base, quote } => {
-                // A v0 update can only say that an order is in the book.
+                // A v0 update is a bare order, which clients take as an addition to the book. So an
+                // order that has left the book, or has only shrunk, is not sent.
                 let is_fillable = change.standing.state == State::Fillable;
                 let has_shrunk = matches!(change.cause, Cause::Fill | Cause::Cancel);
                 let is_ask = order.maker_asset == *base && order.taker_asset == *quote;

@@ -1,4 +1,5 @@
-//! The conventions in which the versions of the API differ.
+//! The conventions in which the versions of the API differ. One version's conventions are its
+//! *dialect*.
 
 use sra_protocol::{Bytes, Version};
 use utoipa::openapi::path::Parameter;

@@ -1,7 +1,7 @@
 //! The lenient reader of JSON objects and query strings, which reports all bad fields at once.
 //!
 //! serde stops at the first bad field, and a client would have to mend its request one field at a
-//! time. Here each read notes its error and goes on, and [`Fields::check`] reports them together.
+//! time. Here each read records its error and goes on, and [`Fields::check`] reports them together.
 
 use std::{borrow::Cow, fmt};
 
@@ -52,7 +52,7 @@ impl<'a> Fields<'a> {
         self.peek(name).is_some()
     }
 
-    /// Returns a field's value as it was sent, and notes no error.
+    /// Returns a field's value as it was sent, and records no error.
     pub fn peek(&self, name: &str) -> Option<&Value<'a>> {
         let (_, value) = self
             .items
@@ -61,7 +61,8 @@ impl<'a> Fields<'a> {
         Some(value)
     }
 
-    /// Reads a field with `read`. Returns `None` if it is absent, or if it is bad, which is noted.
+    /// Reads a field with `read`. Returns `None` if it is absent or bad. A bad one also records an
+    /// error, for [`Fields::check`] to report.
     pub fn optional<T>(
         &mut self,
         name: &'static str,
@@ -91,7 +92,7 @@ impl<'a> Fields<'a> {
         }
     }
 
-    /// Reads a field that must be there. If it is absent or bad, this notes an error and returns
+    /// Reads a field that must be there. If it is absent or bad, this records an error and returns
     /// the type's default, so the result means nothing until [`Fields::check`] has passed.
     pub fn required<T: Default>(
         &mut self,
@@ -112,7 +113,7 @@ impl<'a> Fields<'a> {
         self.items.push((name.into(), Value::Text(text.into())));
     }
 
-    /// Notes a bad field, for [`Fields::check`] to report.
+    /// Records a bad field, for [`Fields::check`] to report.
     pub fn add_error(
         &mut self,
         name: &'static str,
@@ -122,7 +123,7 @@ impl<'a> Fields<'a> {
         self.errors.push(FieldError::new(name, code, reason));
     }
 
-    /// Fails with all the errors that have been noted, if there are any.
+    /// Fails with all the errors that have been recorded, if there are any.
     pub fn check(&mut self) -> Result<(), ApiError> {
         ApiError::check(std::mem::take(&mut self.errors))
     }

@@ -72,6 +72,7 @@ fn read_v2_additions(filter: &mut Filter, fields: &mut Fields, dialect: &Dialect
 /// Reads v3's four assets. As in 0x-api, the assets that are sold and bought may each be a list.
 fn read_v3_assets(filter: &mut Filter, fields: &mut Fields, dialect: &Dialect) {
     let mut maker_assets = read_asset_list(fields, dialect.names.maker_asset);
+    // A single asset moves to the filter's field for one asset, which leaves the list empty.
     if maker_assets.len() == 1 {
         filter.maker_asset = maker_assets.pop();
     }

@@ -1,4 +1,4 @@
-//! The answer to `GET /quote`, which the quote engine fills in step by step.
+//! The response to `GET /quote`, which the quote engine fills in step by step.
 
 use std::borrow::Cow;
 
@@ -23,7 +23,7 @@ use crate::error::{FieldError, OUT_OF_RANGE};
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 #[schema(as = Quote)]
-pub(crate) struct Answer {
+pub(crate) struct QuoteResponse {
     /// The two assets of the request.
     #[serde(flatten)]
     assets: QuoteAssets,
@@ -353,10 +353,10 @@ fn serialize_as_string<S: Serializer>(number: &u64, serializer: S) -> Result<S::
     serializer.collect_str(number)
 }
 
-impl Answer {
-    /// Makes an answer that has no transaction yet.
+impl QuoteResponse {
+    /// Makes a response that has no transaction yet.
     pub fn of(quote: &Quote, request: &QuoteRequest, view: &View) -> Self {
-        let mut answer = Self {
+        let mut response = Self {
             assets: QuoteAssets::new(request),
             sell_amount: Amount(quote.sold),
             buy_amount: Amount(quote.bought),
@@ -384,11 +384,11 @@ impl Answer {
             && let Some(worst_price) = quote.fills.iter().map(Fill::price).max()
         {
             let impact_bps = worst_price.bps_above(first_price);
-            answer.price = Some(DecimalPrice(Price::of(quote.sold, quote.bought)));
-            answer.worst_price = Some(DecimalPrice(worst_price));
-            answer.price_impact_bps = Some(impact_bps.min(MAX_SAFE_INTEGER));
+            response.price = Some(DecimalPrice(Price::of(quote.sold, quote.bought)));
+            response.worst_price = Some(DecimalPrice(worst_price));
+            response.price_impact_bps = Some(impact_bps.min(MAX_SAFE_INTEGER));
         }
-        answer
+        response
     }
 
     /// Adds the transaction that makes these fills, and the approvals that it needs.

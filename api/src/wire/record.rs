@@ -19,10 +19,11 @@ use super::{
 pub(crate) struct OrderFacts<'a> {
     stored: &'a StoredOrder,
     status: OrderStatus,
-    /// The last block at which all of the order's query results held, if that is not the block that
-    /// the answer names.
+    /// While a value that the order depends on awaits a re-read, this is the number of the last
+    /// block at which all of them were known. It is `None` if the order is up to date.
     read_at: Option<u64>,
-    /// Whether a transfer that a fill would make could not be tried with a real amount.
+    /// Whether a transfer that a fill would make could not be simulated with a real amount, because
+    /// no holder of the token was found.
     is_untried: bool,
     /// The event that a v4 socket reports in the place of the state.
     event_state: Option<&'static str>,

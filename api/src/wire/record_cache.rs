@@ -1,7 +1,8 @@
-//! Keeps the JSON of the orders in the order books, so that a page is mostly copied together.
+//! Caches the JSON of the orders in the order books, so that most of a page is copied and not
+//! serialized.
 //!
-//! Serializing a page spends its time on printing numbers and on waiting for memory. The cache
-//! spares both. Where it is not used, [`prefetch`] shortens the waiting.
+//! Serializing a page spends its time on printing numbers and on CPU cache misses. This cache
+//! avoids both. Where it is not used, [`prefetch`] makes the misses cheaper.
 
 use std::{
     hint::black_box,
@@ -23,20 +24,22 @@ use super::{
 const SLOTS: usize = 1 << 17;
 /// A longer record is not cached. With this limit, the cache takes about 170 MB at most.
 const MAX_CACHED_BYTES: usize = 1_280;
-/// In a book that is too large for the cache, only this many orders at the best prices are cached.
+/// On a side of a book that would fill more than half of the cache, only this many orders at the
+/// best prices are cached.
 const BEST_ORDERS: usize = 1_000;
 
-/// The JSON of listed orders, each in the slot that its sequence number chooses.
+/// A direct-mapped cache of orders' JSON: an order's sequence number chooses its one slot.
 ///
-/// Nothing in it can go stale: a change to an order makes a new [`OrderRecord`], which no slot
-/// knows.
+/// It needs no invalidation. A slot matches by the address of an immutable [`OrderRecord`], and a
+/// change to an order makes a new record, which misses.
 pub(crate) struct RecordCache {
     slots: Box<[Mutex<Slot>]>,
 }
 
 #[derive(Default)]
 struct Slot {
-    /// The record that `json` shows. The weak pointer keeps its address from being used again.
+    /// The record that `json` shows. The weak pointer keeps a later record from getting the same
+    /// address.
     record: Weak<OrderRecord>,
     json: Box<[u8]>,
 }
@@ -97,7 +100,8 @@ impl Serialize for CachedRecord<'_> {
             return ShownOrder::new(view, record).serialize(serializer);
         };
 
-        // These two facts come from the view, and can change while the record stays the same.
+        // These two facts come from the view, and can change while the record stays the same. So an
+        // order to which either applies bypasses the cache.
         let awaits_query_result = view.read_at(record).is_some();
         if awaits_query_result || view.has_untried_receipt(record) {
             return ShownOrder::new(view, record).serialize(serializer);

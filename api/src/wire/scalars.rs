@@ -127,8 +127,8 @@ impl Serialize for SyncTokenText {
 pub(crate) struct Time(Timestamp);
 
 impl Time {
-    /// Makes a time of Unix milliseconds. One that is too late to be shown becomes the last that is
-    /// not.
+    /// Makes a time from Unix milliseconds. A value out of range becomes the latest time that can
+    /// be shown.
     pub fn from_unix_ms(unix_ms: u64) -> Self {
         Self(Timestamp::from_millisecond(unix_ms as i64).unwrap_or(Timestamp::MAX))
     }

@@ -26,7 +26,7 @@ use crate::{
     http::Reply,
     limits::Effort,
     middleware::{Access, Request, respond},
-    openapi::{Answer, Operation},
+    openapi::{Operation, ResponseSpec},
     wire::{
         Dialect,
         fast_json::{self, RawJson},
@@ -53,28 +53,29 @@ pub(super) fn endpoint(mount: Mount) -> Endpoint {
 
 /// Describes the endpoint for the OpenAPI document.
 pub(super) fn describe(dialect: &Dialect) -> Operation {
-    const ANSWER: &str = "A page of orders.";
+    const RESPONSE: &str = "A page of orders.";
     let mut description = String::from(match dialect.version {
         Version::V4 => "They are sorted by hash. Orders that expire within 10 s are left out.",
         _ => "They are in admission order, or best price first when both assets are given.",
     });
-    let mut answer = Answer::array_of::<WireOrder>(ANSWER);
+    let mut response = ResponseSpec::array_of::<WireOrder>(RESPONSE);
 
     if dialect.has_records {
-        // `fields` is not listed as a parameter, or no field of a record could be required.
+        // `fields` is described in words only. If it were a listed parameter, the schema would have
+        // to make every field of a record optional.
         description.push_str(
             " `sort`, `f` and `state` are refused when the other filters leave more than 50,000 \
              orders.\n\n\
              The parameter `fields` cuts each record down to the fields that it names, as in \
              `fields=orderHash,salt`. Such an answer lacks fields that the schema requires.",
         );
-        answer = Answer::of::<OrderPage>(ANSWER);
+        response = ResponseSpec::of::<OrderPage>(RESPONSE);
     }
     Operation::get(dialect, PATH, "getOrders")
         .summary("Fillable orders")
         .description(&description)
         .parameters(Params::describe(dialect))
-        .answer(answer.at_view().with_page_headers())
+        .response(response.with_block_headers().with_page_headers())
 }
 
 /// One page of a list of orders.
@@ -143,6 +144,8 @@ async fn handle(request: Arc<Request>) -> Result<Reply, ApiError> {
     let params = Params::read(&mut query, request.dialect());
     let (network, view) = request.network_and_view(query).await?;
 
+    // A cursor that was issued for another event log, or for a history that this one no longer has,
+    // would point at other orders. It gets a 410.
     if let Some(timeline) = params.cursor_timeline
         && !view.has_timeline(timeline)
     {
@@ -167,11 +170,13 @@ async fn handle(request: Arc<Request>) -> Result<Reply, ApiError> {
     let RenderedOrders { page, next_cursor } = rendered?;
 
     if !has_cursor {
-        return Ok(paging.reply(&request, page).at_view(network, &view));
+        return Ok(paging
+            .reply(&request, page)
+            .with_block_headers(network, &view));
     }
     let mut reply = Reply::raw_json(page.json)
         .with_header("x-total-count", page.total)
-        .at_view(network, &view);
+        .with_block_headers(network, &view);
     if let Some(next_cursor) = next_cursor {
         let url = url_ending_in(&request, "cursor");
         reply = reply.with_header("link", format!("<{url}{next_cursor}>; rel=\"next\""));
@@ -180,6 +185,8 @@ async fn handle(request: Arc<Request>) -> Result<Reply, ApiError> {
 }
 
 /// Finds and serializes a page of the orders in memory, unless that takes more than `effort`.
+///
+/// `None` means that the work is too heavy, and must be repeated on the background pool.
 fn list_from_memory(
     params: &Params,
     view: &View,

@@ -25,7 +25,8 @@ pub(super) struct Params {
     pub paging: Paging,
     /// The fields of each record that are wanted, if not all are.
     pub selection: Option<Selection>,
-    /// The timeline that the request's cursor came from, unless it has none or starts a walk.
+    /// The timeline of the request's cursor, which identifies the history of the event log that the
+    /// cursor was issued under. It is `None` with no cursor, and with `cursor=start`.
     pub cursor_timeline: Option<u32>,
 }
 
@@ -38,7 +39,7 @@ enum Cursor {
 }
 
 impl Params {
-    /// Reads the parameters, and notes the bad ones in `fields`.
+    /// Reads the parameters, and records an error for each bad one in `fields`.
     pub fn read(fields: &mut Fields, dialect: &'static Dialect) -> Self {
         let names = dialect.names;
         let paging = Paging::read(fields, dialect);

@@ -47,7 +47,8 @@ pub(super) fn describe(names: &Names) -> [Parameter; 2] {
     [sort, conditions]
 }
 
-/// Reads a property's name, which may have the record's half before it, as in `metaData/createdAt`.
+/// Reads a property's name, which may start with `order/` or `metaData/`, as in
+/// `metaData/createdAt`.
 fn read_property(path: &str, names: &Names) -> Result<Property, ValueError> {
     let name = path
         .strip_prefix("order/")

@@ -1,4 +1,5 @@
-//! The parameter `fields`, which cuts each record down to the fields that it names.
+//! The parameter `fields`, which cuts each record down to the fields that it names. A record has
+//! two *halves*, the objects `order` and `metaData`.
 
 use serde_json::Value as Json;
 
@@ -12,7 +13,7 @@ pub(super) struct Selection {
 impl Selection {
     /// Reads a list of fields.
     ///
-    /// No name stands in both halves of a record, so `order(salt)`, `order/salt` and `salt` all
+    /// No name occurs in both halves of a record, so `order(salt)`, `order/salt` and `salt` all
     /// mean the same.
     pub fn read(value: &Value, names: &Names) -> Result<Self, ValueError> {
         const HALVES: [&str; 4] = ["order(", "order/", "metaData(", "metaData/"];

@@ -1,6 +1,6 @@
 //! `GET /quote`: the orders to fill for an amount, and the transaction that fills them.
 //!
-//! The engine in `crate::quoting` works on this endpoint's parameters and fills in its answer, so
+//! The engine in `crate::quoting` works on this endpoint's parameters and fills in its response, so
 //! those types are in `quoting/params.rs` and `wire/quote.rs`.
 
 mod params;
@@ -17,7 +17,7 @@ use crate::{
     http::Reply,
     middleware::{Access, Request, respond},
     network::Network,
-    openapi::{Answer, Operation},
+    openapi::{Operation, ResponseSpec},
     quoting::{params::Params, planner::Planner, trials},
     wire::{
         Dialect,
@@ -50,7 +50,7 @@ pub(super) fn describe(dialect: &Dialect) -> Operation {
              `timeInForce` is IOC. A quote that names its taker is tried on a node first.",
         )
         .parameters(params::describe(dialect))
-        .answer(Answer::of::<quote::Answer>("The quote.").at_view())
+        .response(ResponseSpec::of::<quote::QuoteResponse>("The quote.").with_block_headers())
         .narrow::<QuoteAssets>()
         .narrow::<Fee>()
 }
@@ -67,7 +67,7 @@ async fn handle(request: Arc<Request>) -> Result<Reply, ApiError> {
         None => trials::plan_and_try(&mut planner, view).await?,
         Some(reason) => {
             let mut plan = planner.plan(view).await?;
-            plan.answer.notes.push(Note::not_tried(reason));
+            plan.response.notes.push(Note::not_tried(reason));
             plan
         }
     };
@@ -77,10 +77,10 @@ async fn handle(request: Arc<Request>) -> Result<Reply, ApiError> {
             Some(gas_price) => gas_price,
             None => default_max_gas_price(app, network).await?,
         };
-        plan.answer
+        plan.response
             .pay_protocol_fee(plan.protocol_fee_multiplier, max_gas_price)?;
     }
-    Ok(Reply::json(&plan.answer).at_position(network, plan.position))
+    Ok(Reply::json(&plan.response).with_block_headers_at(network, plan.position))
 }
 
 /// Returns why the transaction will not be run on a node, or `None` if it will be.

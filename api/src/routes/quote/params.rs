@@ -31,7 +31,7 @@ const OPT_INS: [(&str, OptIn); 2] = [
     ("makerCode", OptIn::MakerCode),
 ];
 
-/// Reads the parameters, and notes the bad ones in `query`.
+/// Reads the parameters, and records an error for each bad one in `query`.
 pub(super) fn read(query: &mut Fields, dialect: &Dialect) -> Params {
     let names = dialect.names;
     let sell_asset = query.required(names.sell_asset, |value| read_asset(value, dialect));

@@ -1,4 +1,4 @@
-//! Finds the order whose hash stands in a request's path.
+//! Finds the order whose hash is in a request's path.
 
 use std::sync::Arc;
 
@@ -16,7 +16,7 @@ use crate::{
 pub(crate) struct FoundOrder<'a> {
     /// The network that the request names.
     pub network: &'a Network,
-    /// The view that the answer is true at.
+    /// The view of the book that the response reflects.
     pub view: Arc<View>,
     /// The order and its state.
     pub record: Arc<OrderRecord>,

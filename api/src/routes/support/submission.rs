@@ -16,7 +16,7 @@ use crate::{
     wire::{Dialect, Fields, parameter, read, schema},
 };
 
-/// An order counts as one more request for each full this many bytes of asset data and signature.
+/// An order is charged one extra request for every full KiB of its asset data and signature.
 const BYTES_OF_A_REQUEST: usize = 1 << 10;
 
 /// The orders of one request.
@@ -105,6 +105,8 @@ pub(crate) async fn submit<'a>(
     let tasks = &app.shared.tasks;
     let background = &app.shared.background.handle;
     let verdicts = if params.skips_confirmation {
+        // The client gets the provisional verdicts of screening, and is not told if confirmation
+        // refuses an order later. A shutdown waits for the task.
         let early_verdicts = screening.screened.verdicts.clone();
         tasks.spawn_on(task.confirm(screening, submitter, claim), background);
         early_verdicts
@@ -129,7 +131,8 @@ fn choose_network_by_order(query: &mut Fields, order: &Order, app: &App) {
     }
 }
 
-/// Counts large orders against the caller's rate limit as further requests.
+/// Counts large orders against the caller's rate limit as further requests. This never refuses the
+/// present request, only later ones.
 fn charge_for_large_orders(request: &Request, screened: &Screened) {
     let extra_requests = screened
         .candidates()
@@ -148,10 +151,10 @@ struct AdmissionTask {
 }
 
 /// The orders of a request after the checks that need no node.
-struct Screening {
+struct ScreenedRequest {
     screened: Screened,
-    /// For each order that could be parsed, what a log line says of it. The list is empty unless
-    /// refusals are logged.
+    /// For each order that could be parsed, what the diagnostic line about its refusal says of it.
+    /// The list is empty unless refusals are logged.
     identities: Vec<Option<OrderIdentity>>,
 }
 
@@ -167,7 +170,7 @@ impl AdmissionTask {
         network.ok_or(RequestError::Internal)
     }
 
-    fn screen(&self, orders: Vec<Result<Order, ApiError>>) -> Result<Screening, ApiError> {
+    fn screen(&self, orders: Vec<Result<Order, ApiError>>) -> Result<ScreenedRequest, ApiError> {
         let settings = &self.app.settings;
         let mut identities = Vec::new();
         if settings.log_refusals {
@@ -180,7 +183,7 @@ impl AdmissionTask {
         }
 
         let screened = self.network()?.screen_all(orders, &settings.limits);
-        Ok(Screening {
+        Ok(ScreenedRequest {
             screened,
             identities,
         })
@@ -188,7 +191,7 @@ impl AdmissionTask {
 
     async fn confirm(
         self,
-        screening: Screening,
+        screening: ScreenedRequest,
         submitter: Submitter,
         _claim: Claim,
     ) -> Result<Verdicts, ApiError> {

@@ -1,4 +1,5 @@
-//! Describes an operation's successful response.
+//! Describes an operation's successful response for the OpenAPI document. The response that a
+//! handler really sends is a `Reply`.
 
 use utoipa::{
     PartialSchema, ToSchema,
@@ -6,11 +7,15 @@ use utoipa::{
 };
 use warp::http::StatusCode;
 
-use super::{common::JSON, schemas::Definitions};
+use super::{
+    common::{Header, JSON},
+    schemas::Definitions,
+};
 use crate::wire::{page::Page, schema::SchemaRef};
 
-/// A successful response. Its status is 200 unless [`Answer::with_status`] says otherwise.
-pub(crate) struct Answer {
+/// The description of a successful response. Its status is 200 unless [`ResponseSpec::with_status`]
+/// says otherwise.
+pub(crate) struct ResponseSpec {
     /// The response's status.
     pub(super) status: StatusCode,
     /// The response's description, body and headers.
@@ -19,7 +24,7 @@ pub(crate) struct Answer {
     pub(super) definitions: Definitions,
 }
 
-impl Answer {
+impl ResponseSpec {
     /// Describes a response with no body.
     pub fn empty(description: &str) -> Self {
         Self {
@@ -31,25 +36,28 @@ impl Answer {
 
     /// Describes a response whose body is a `T`.
     pub fn of<T: ToSchema>(description: &str) -> Self {
-        let mut answer = Self::empty(description);
-        let schema = answer.definitions.add::<T>();
-        answer.with_body(schema)
+        let mut spec = Self::empty(description);
+        let schema = spec.definitions.add::<T>();
+        spec.with_body(schema)
     }
 
     /// Describes a response whose body is an array of `T`.
     pub fn array_of<T: ToSchema>(description: &str) -> Self {
-        let mut answer = Self::empty(description);
-        let item = answer.definitions.add::<T>();
-        answer.with_body(Array::new(item).into())
+        let mut spec = Self::empty(description);
+        let item = spec.definitions.add::<T>();
+        spec.with_body(Array::new(item).into())
     }
 
     /// Describes a response whose body is a [`Page`] of `T`.
     pub fn page_of<T: ToSchema>(description: &str) -> Self {
         let name = format!("{}Page", T::name());
-        let mut answer = Self::empty(description);
-        answer.definitions.add::<T>();
-        answer.definitions.add_named(&name, Page::<T>::schema());
-        answer.with_body(Ref::from_schema_name(name).into())
+        let mut spec = Self::empty(description);
+
+        // The page's schema refers to `T` by name, so `T` must be defined too. The reference that
+        // `add` returns is not needed.
+        spec.definitions.add::<T>();
+        spec.definitions.add_named(&name, Page::<T>::schema());
+        spec.with_body(Ref::from_schema_name(name).into())
     }
 
     /// Replaces the status.
@@ -57,21 +65,24 @@ impl Answer {
         Self { status, ..self }
     }
 
-    /// Adds the headers that `Reply::at_view` sets.
-    pub fn at_view(self) -> Self {
-        self.with_header("X-Block-Number")
-            .with_header("X-Block-Hash")
-            .with_header("X-Sync-Token")
-            .with_header("X-Stale-Seconds")
+    /// Adds the headers that name the block and the state of the book that a response reflects. The
+    /// handler sets them with `Reply::with_block_headers`.
+    pub fn with_block_headers(self) -> Self {
+        self.with_header(Header::BlockNumber)
+            .with_header(Header::BlockHash)
+            .with_header(Header::SyncToken)
+            .with_header(Header::StaleSeconds)
     }
 
     /// Adds the headers of one page of a list.
     pub fn with_page_headers(self) -> Self {
-        self.with_header("Link").with_header("X-Total-Count")
+        self.with_header(Header::Link)
+            .with_header(Header::TotalCount)
     }
 
-    /// Adds one of the headers that `common.rs` describes.
-    pub fn with_header(mut self, name: &str) -> Self {
+    /// Adds a reference to one of the shared headers.
+    pub fn with_header(mut self, header: Header) -> Self {
+        let name = header.name();
         let reference = Ref::new(format!("#/components/headers/{name}"));
         self.response = self.response.header_ref(name, reference);
         self
