@@ -113,7 +113,7 @@ impl ChainReader for NodeChainReader {
         self.node.has_batch_fill(exchange)
     }
 
-    fn probe_gas(&self, query: &StateQuery) -> Option<u64> {
+    fn query_gas(&self, query: &StateQuery) -> Option<u64> {
         self.node.query_gas(query)
     }
 }

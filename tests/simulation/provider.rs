@@ -11,7 +11,7 @@ use async_trait::async_trait;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 use sra_protocol::B256;
-use sra_watcher::node::{Transport, TransportAnswer, TransportError};
+use sra_watcher::node::{Transport, TransportError, TransportResponse};
 
 use crate::world::{CHAIN_ID, Mined, Shared, World};
 
@@ -69,7 +69,7 @@ impl Provider {
 
 #[async_trait]
 impl Transport for Provider {
-    async fn post(&self, body: String) -> Result<TransportAnswer, TransportError> {
+    async fn post(&self, body: String) -> Result<TransportResponse, TransportError> {
         let request: Value = serde_json::from_str(&body).unwrap();
         let method = request["method"].as_str().unwrap();
         *self.requests.lock().entry(method.to_owned()).or_default() += 1;
@@ -80,7 +80,7 @@ impl Transport for Provider {
         let text = UNKNOWN_TEXTS[world.random.usize(..UNKNOWN_TEXTS.len())];
         let error = |status, text: &str| {
             let body = json!({ "error": { "code": -32000, "message": text } });
-            Ok(TransportAnswer::new(status, body.to_string().into()))
+            Ok(TransportResponse::new(status, body.to_string().into()))
         };
         if world.random.u8(..100) < trouble.error_percent {
             return error([200, 200, 500, 503][world.random.usize(..4)], text);
@@ -94,7 +94,7 @@ impl Transport for Provider {
             can_override_funds: self.can_override_funds,
         };
         match backend.answer(method, &request["params"]) {
-            Ok(result) => Ok(TransportAnswer::new(
+            Ok(result) => Ok(TransportResponse::new(
                 200,
                 json!({ "result": result }).to_string().into(),
             )),

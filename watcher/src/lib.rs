@@ -72,14 +72,14 @@
 //! use sra_protocol::B256;
 //! use sra_watcher::{
 //!     chain::Chain,
-//!     node::{Node, NodeSettings, Transport, TransportAnswer, TransportError},
+//!     node::{Node, NodeSettings, Transport, TransportResponse, TransportError},
 //! };
 //!
 //! struct NodeThatIsDown;
 //!
 //! #[async_trait]
 //! impl Transport for NodeThatIsDown {
-//!     async fn post(&self, _body: String) -> Result<TransportAnswer, TransportError> {
+//!     async fn post(&self, _body: String) -> Result<TransportResponse, TransportError> {
 //!         Err(TransportError::CannotConnect)
 //!     }
 //! }
@@ -88,7 +88,7 @@
 //!
 //! #[async_trait]
 //! impl Transport for NodeWithOneBlock {
-//!     async fn post(&self, body: String) -> Result<TransportAnswer, TransportError> {
+//!     async fn post(&self, body: String) -> Result<TransportResponse, TransportError> {
 //!         let request: Value = serde_json::from_str(&body).unwrap();
 //!         let result = match request["method"].as_str() {
 //!             Some("net_version") => json!("1"),
@@ -101,7 +101,7 @@
 //!             _ => Value::Null,
 //!         };
 //!         let response = json!({ "jsonrpc": "2.0", "id": 1, "result": result });
-//!         Ok(TransportAnswer::new(200, response.to_string().into_bytes()))
+//!         Ok(TransportResponse::new(200, response.to_string().into_bytes()))
 //!     }
 //! }
 //!

@@ -78,7 +78,7 @@ pub trait ChainReader: Send + Sync {
     /// is known.
     ///
     /// The "probe" of this method's name is a state query.
-    fn probe_gas(&self, _query: &StateQuery) -> Option<u64> {
+    fn query_gas(&self, _query: &StateQuery) -> Option<u64> {
         None
     }
 }

@@ -52,14 +52,14 @@ impl GasModel {
         // A transfer was measured alone and rounded up. In a batch it takes about half of that,
         // because its storage is warm.
         self.estimate(record, |query| {
-            self.chain.probe_gas(query).unwrap_or(ORDINARY_TRANSFER_GAS) / 2
+            self.chain.query_gas(query).unwrap_or(ORDINARY_TRANSFER_GAS) / 2
         })
     }
 
     /// Returns an amount of gas that a fill should not exceed.
     pub fn cautious(&self, record: &OrderRecord) -> u64 {
         self.estimate(record, |query| {
-            self.chain.probe_gas(query).unwrap_or(UNKNOWN_TRANSFER_GAS)
+            self.chain.query_gas(query).unwrap_or(UNKNOWN_TRANSFER_GAS)
         })
     }
 

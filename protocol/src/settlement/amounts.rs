@@ -76,7 +76,7 @@ impl Order {
     ///
     /// That is so if each of the order's payments is at least 1,000 units in a fill of `amount`.
     /// Otherwise the Exchange may accept only those amounts that divide almost evenly.
-    pub fn rounds_freely_from(&self, amount: U256) -> bool {
+    pub fn passes_rounding_check_from(&self, amount: U256) -> bool {
         // v4 has no rounding check.
         if self.version == Version::V4 {
             return true;

@@ -19,7 +19,7 @@ pub use crate::{
     rpc::{
         node_error::NodeError,
         settings::NodeSettings,
-        transport::{Transport, TransportAnswer, TransportError},
+        transport::{Transport, TransportError, TransportResponse},
     },
     simulate::fills::{DryRun, DryRunner},
 };

@@ -12,7 +12,7 @@ use super::{
     capabilities::DetectedCapabilities,
     error::{RpcError, RpcErrorKind},
     head_state::HeadState,
-    transport::{Transport, TransportAnswer, TransportError},
+    transport::{Transport, TransportError, TransportResponse},
 };
 
 /// Only this much of a node's text is looked at.
@@ -111,8 +111,8 @@ impl Endpoint {
         }
     }
 
-    fn parse_answer(&self, answer: TransportAnswer) -> Result<Box<RawValue>, RpcError> {
-        let TransportAnswer { status, body } = answer;
+    fn parse_answer(&self, answer: TransportResponse) -> Result<Box<RawValue>, RpcError> {
+        let TransportResponse { status, body } = answer;
         if status == 429 {
             return Err(self.error(RpcErrorKind::RateLimited, "HTTP 429"));
         }

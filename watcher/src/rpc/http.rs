@@ -10,7 +10,7 @@ use reqwest::{Client, Url, redirect::Policy};
 
 use super::{
     node_error::NodeError,
-    transport::{Transport, TransportAnswer, TransportError},
+    transport::{Transport, TransportError, TransportResponse},
 };
 
 /// How the relayer names itself to nodes.
@@ -62,7 +62,7 @@ struct HttpTransport {
 
 #[async_trait]
 impl Transport for HttpTransport {
-    async fn post(&self, body: String) -> Result<TransportAnswer, TransportError> {
+    async fn post(&self, body: String) -> Result<TransportResponse, TransportError> {
         let mut response = self
             .client
             .post(self.url.clone())
@@ -85,7 +85,7 @@ impl Transport for HttpTransport {
         if encoding.is_some_and(|encoding| encoding == "gzip") {
             bytes = decompress(&bytes)?;
         }
-        Ok(TransportAnswer::new(response.status().as_u16(), bytes))
+        Ok(TransportResponse::new(response.status().as_u16(), bytes))
     }
 
     fn redact(&self, text: &str) -> String {

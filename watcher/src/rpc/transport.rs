@@ -11,7 +11,7 @@ pub trait Transport: Send + Sync {
     /// Every HTTP response is `Ok`, even one with a status such as 429 or 500, since the caller
     /// interprets the status. The implementation must enforce the timeout and return
     /// [`TransportError::Timeout`], because the caller sets no deadline on the request.
-    async fn post(&self, body: String) -> Result<TransportAnswer, TransportError>;
+    async fn post(&self, body: String) -> Result<TransportResponse, TransportError>;
 
     /// Removes secrets from a node's text before it goes into an error or the diagnostics. A node
     /// may quote the API key in its URL, for example.
@@ -24,14 +24,14 @@ pub trait Transport: Send + Sync {
 
 /// A node's HTTP response, with any status.
 #[derive(Debug, Clone)]
-pub struct TransportAnswer {
+pub struct TransportResponse {
     /// The HTTP status.
     pub(crate) status: u16,
     /// The body, which is not compressed.
     pub(crate) body: Vec<u8>,
 }
 
-impl TransportAnswer {
+impl TransportResponse {
     /// Creates a response with this HTTP status. The body must not be compressed.
     pub fn new(status: u16, body: Vec<u8>) -> Self {
         Self { status, body }

@@ -185,7 +185,7 @@ impl<'a> Offer<'a> {
             return false;
         }
         let smallest_part = taker_amount / U256::from(DIVISIBLE_PARTS);
-        self.record.order.rounds_freely_from(smallest_part)
+        self.record.order.passes_rounding_check_from(smallest_part)
     }
 
     /// Returns the part of `whole` that falls to a fill of `taker_amount`, rounded down as the
