@@ -89,7 +89,10 @@ async fn the_embedded_log_survives_kills_at_random_moments() {
 async fn a_full_disk_gives_503_and_loses_nothing() {
     let chain = Chain::start().await;
     let load = Load::default();
-    let mut relayer = Relayer::on(&chain).network("stale_after_ms = 2000").build();
+    let mut relayer = Relayer::on(&chain)
+        .with_admin()
+        .network("stale_after_ms = 2000")
+        .build();
     relayer.spawn_with_files_of_at_most(32);
     relayer.wait_for("/readyz").await;
     load.during(&chain, relayer.url("/v2/order"), async {
@@ -116,6 +119,14 @@ async fn a_full_disk_gives_503_and_loses_nothing() {
         .wait_for(&format!("/v2/order/{}", load.latest().hash()))
         .await;
     assert_eq!(relayer.metric("sra_store_failed", &[]).await, 1.0);
+
+    // The failed store may hold this order, so the operator must not be told that there is none.
+    let removal = serde_json::json!({ "orderHashes": [sra_protocol::B256::ZERO], "dryRun": true });
+    let request = relayer.request(reqwest::Method::POST, "/admin/removals");
+    Reply::of(request.bearer_auth(ADMIN_KEY).json(&removal))
+        .await
+        .expect(503);
+
     relayer.restart().await;
     relayer.admit(&chain.order(maker())).await;
     load.expect_all_at(&chain, &relayer).await;

@@ -136,7 +136,7 @@ async fn handle(request: Arc<Request>, body: Body) -> Result<Reply, ApiError> {
         if lifts {
             choice.removed_orders(&owned_network, &view)
         } else {
-            Ok(choice.live_orders(&owned_network, &view))
+            choice.live_orders(&owned_network, &view)
         }
     };
     let chosen = app.run_heavy(caller, choose).await??;
@@ -234,7 +234,7 @@ impl RemovalChoice {
     }
 
     /// Returns the matching orders that the operator can remove.
-    fn live_orders(&self, network: &Network, view: &View) -> Vec<ChosenOrder> {
+    fn live_orders(&self, network: &Network, view: &View) -> Result<Vec<ChosenOrder>, ApiError> {
         let is_chosen = |record: &Arc<OrderRecord>| {
             // An order that was only evicted for room counts, since it could be posted again.
             let state = record.standing.state;
@@ -251,14 +251,20 @@ impl RemovalChoice {
 
         if self.order_hashes.is_empty() {
             let all_orders = view.orders_from(0).cloned();
-            all_orders.filter(is_chosen).map(choose).collect()
-        } else {
-            // A hash whose lookup in the store fails is treated as unknown, and is reported among
-            // `unmatchedHashes`.
-            let find = |hash| network.projection.find(view, hash).ok().flatten();
-            let named_orders = self.order_hashes.iter().filter_map(find);
-            named_orders.filter(is_chosen).map(choose).collect()
+            return Ok(all_orders.filter(is_chosen).map(choose).collect());
         }
+
+        let mut named_orders = Vec::new();
+        for hash in &self.order_hashes {
+            if let Some(record) = network.projection.find(view, hash)? {
+                named_orders.push(record);
+            }
+        }
+        Ok(named_orders
+            .into_iter()
+            .filter(is_chosen)
+            .map(choose)
+            .collect())
     }
 
     /// Returns the matching orders that the operator has removed.
