@@ -76,8 +76,6 @@ pub trait ChainReader: Send + Sync {
 
     /// Returns an amount of gas that the query's call did not exceed when it was last made, if that
     /// is known.
-    ///
-    /// The "probe" of this method's name is a state query.
     fn query_gas(&self, _query: &StateQuery) -> Option<u64> {
         None
     }
