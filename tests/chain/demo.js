@@ -11,7 +11,7 @@ const readline = require('readline');
 const { setTimeout: sleep } = require('timers/promises');
 const anvil = require('./anvil');
 const { build } = require('./build');
-const { rpc, erc20Data } = require('./lib');
+const { rpc, erc20Data, fetchOnce } = require('./lib');
 const { Market } = require('./market');
 const { FUNDED_TRADERS, fund, hash, trader } = require('./traders');
 
@@ -48,7 +48,7 @@ v4_exchanges = ["${v4.exchangeProxy}"]
   const [line] = await once(readline.createInterface({ input: relayer.stdout }), 'line');
   const [api, metrics] = [...line.matchAll(/=(\S+)/g)].map(([, address]) => `http://${address}`);
   for (const deadline = Date.now() + READY_TIMEOUT_MS; Date.now() < deadline; await sleep(100)) {
-    if ((await fetch(`${api}/readyz`)).ok) return { api, metrics };
+    if ((await fetchOnce(`${api}/readyz`)).ok) return { api, metrics };
   }
   throw new Error('the relayer did not become ready');
 }

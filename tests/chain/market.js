@@ -5,7 +5,7 @@ const { setTimeout: sleep } = require('timers/promises');
 const { ethers } = require('ethers');
 const clients = require('./clients');
 const { formOf } = require('./forms');
-const { rpc, erc20Data } = require('./lib');
+const { fetchOnce, rpc, erc20Data } = require('./lib');
 const { FUNDED_TRADERS, trader, hash, sign, fill, cancel } = require('./traders');
 
 /** @typedef {import('./traders').Order} Order */
@@ -22,7 +22,7 @@ const any = (items) => items[randomInt(items.length)];
 /** @type {(url: string, order: Order) => Promise<unknown>} v4 has no official client. */
 async function submit(url, order) {
   if (!url.endsWith('/v1')) return clients.request(url.endsWith('/v0') ? '@0xproject/connect' : '@0x/connect', url, 'submitOrderAsync', [order]);
-  const response = await fetch(`${url}/order`, { method: 'POST', body: JSON.stringify(order) });
+  const response = await fetchOnce(`${url}/order`, { method: 'POST', body: JSON.stringify(order) });
   if (!response.ok) throw new Error(await response.text());
 }
 
