@@ -8,7 +8,7 @@ const clients = require('./clients');
 const { deploy } = require('./deploy');
 const { deployV4, setV4ProtocolFee } = require('./deploy-later');
 const { signers, send, call, create, encode, transact, plain } = require('./lib');
-const { standings } = require('./oracle');
+const { orderStatuses } = require('./oracle');
 const realTokens = require('./real-tokens');
 const { trader, fund, sign, fill, settles, cancel, match } = require('./traders');
 
@@ -40,7 +40,7 @@ const commands = {
   },
   deployRealToken: async (url, /** @type {keyof realTokens} */ deployer) => realTokens[deployer](url, (await deploymentAt(url)).owner),
   fund: async (url, account) => fund(url, await deploymentAt(url), account),
-  standings: async (url, orders) => standings(url, await deploymentAt(url), orders),
+  orderStatuses: async (url, orders) => orderStatuses(url, await deploymentAt(url), orders),
   settle: async (url, taker, fills) => {
     const verdicts = [];
     for (const [order, amount] of fills) verdicts.push(await settles(url, taker, order, amount));

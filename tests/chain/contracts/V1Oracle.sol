@@ -21,22 +21,22 @@ contract V1Oracle {
         uint256[6] values; // maker amount, taker amount, maker fee, taker fee, expiry, salt
     }
 
-    struct Standing {
+    struct OrderStatus {
         uint8 status;
         uint256 filled;
         uint256 remaining;
         uint256 fillable;
     }
 
-    function standings(ExchangeV1 exchange, Order[] memory orders) external view returns (Standing[] memory all) {
-        all = new Standing[](orders.length);
+    function orderStatuses(ExchangeV1 exchange, Order[] memory orders) external view returns (OrderStatus[] memory all) {
+        all = new OrderStatus[](orders.length);
         for (uint256 i = 0; i < orders.length; i++) {
             Order memory order = orders[i];
             bytes32 hash = exchange.getOrderHash(order.addresses, order.values);
             uint256 filled = exchange.filled(hash);
             uint256 remaining = order.values[1] - exchange.getUnavailableTakerTokenAmount(hash);
             uint8 status = filled == order.values[1] ? 5 : block.timestamp >= order.values[4] ? 4 : remaining == 0 ? 6 : 3;
-            all[i] = Standing(status, filled, remaining, min(remaining, covered(exchange, order)));
+            all[i] = OrderStatus(status, filled, remaining, min(remaining, covered(exchange, order)));
         }
     }
 

@@ -261,7 +261,7 @@ impl Chain {
     /// What `getOrderInfo` and DevUtils (in v1, tests/chain/contracts/V1Oracle.sol) say at the head.
     pub async fn order_statuses(&self, orders: &[Order]) -> Vec<OrderStatus> {
         ask(
-            "standings",
+            "orderStatuses",
             json!([self.url, orders.iter().map(Order::wire).collect::<Vec<_>>()]),
         )
         .await
