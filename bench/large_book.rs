@@ -48,9 +48,11 @@ pub async fn measure(log: LogKind, count: usize, reads_only: bool) {
     );
 
     let target = Target::of(&mut relayer);
-    let asks = book.best_asks(10_000);
+    let all_asks = book.best_asks(reads::QUOTED_ORDERS + 10_000);
+    let (quoted_asks, asks) = all_asks.split_at(reads::QUOTED_ORDERS);
     reads::pages(&target, &asks[0], signed[0].maker).await;
     reads::costlier(&target, &asks[1]).await;
+    reads::tried_quote(&target, quoted_asks).await;
     reads::order_book(&target, &asks[..1_000]).await;
     if reads_only {
         return;

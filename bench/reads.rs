@@ -16,7 +16,7 @@ const PAGES_TIME: Duration = Duration::from_secs(30);
 const BOOK_CONNECTIONS: usize = 16;
 const BOOK_TIME: Duration = Duration::from_secs(5);
 const CHANGE_EVERY: Duration = Duration::from_millis(100);
-const QUOTED_ORDERS: usize = 20;
+pub const QUOTED_ORDERS: usize = 20;
 
 /// The median time of the first page, the last page and each filter, on one connection.
 pub async fn pages(target: &Target, sample: &Order, maker: Address) {
@@ -79,55 +79,64 @@ pub async fn pages(target: &Target, sample: &Order, maker: Address) {
 
 /// The median time of requests that no single index answers, in the pair of `sample`.
 pub async fn costlier(target: &Target, sample: &Order) {
-    let get = async |path: &str| {
-        Reply::of(http_client().get(format!("{}{path}", target.url)))
-            .await
-            .expect(200)
-            .json
-    };
-    let best = get(&format!(
-        "/orderbook?perPage={QUOTED_ORDERS}&{}",
-        pair_of(sample)
-    ))
-    .await;
-    let sells = |record: &serde_json::Value| {
-        record["order"]["makerAssetAmount"]
-            .as_str()
-            .unwrap()
-            .parse::<u128>()
-            .unwrap()
-    };
-    let amount: u128 = best["asks"]["records"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(sells)
-        .sum();
-    let quote = quote_path(sample, &format!("buyAmount={amount}")).replacen("/v2", "", 1);
-    assert_eq!(
-        get(&quote).await["orders"].as_array().unwrap().len(),
-        QUOTED_ORDERS
-    );
-    let untried = format!("{quote}&skipValidation=true");
     let two_filters = format!(
         "/orders?makerAssetData={}&feeRecipientAddress={}",
         sample.maker_asset, sample.fee_recipient
     );
-    for (name, path) in [
-        ("two filters", two_filters),
-        ("depth", format!("/orderbook/depth?{}", pair_of(sample))),
-        ("an untried quote", untried),
-        ("a tried quote", quote),
-    ] {
-        let mut rounds = 0..PAGE_ROUNDS;
-        let run = load::run(target, 1, |client| {
-            rounds
-                .next()
-                .map(|_| client.get(format!("{}{path}", target.url)))
-        })
-        .await;
-        println!("{name}: {:.2} ms", run.times.ms(0.5));
+    let depth = format!("/orderbook/depth?{}", pair_of(sample));
+    let untried_quote = quote_over_best_asks(target, sample, "skipValidation=true").await;
+
+    print_median_time(target, "two filters", &two_filters).await;
+    print_median_time(target, "depth", &depth).await;
+    print_median_time(target, "an untried quote", &untried_quote).await;
+}
+
+/// The median time of a quote that is tried on the node.
+///
+/// The seeded orders have random signatures and would fail the trial. So `best_asks`, which are
+/// really signed and undercut them, are posted first.
+pub async fn tried_quote(target: &Target, best_asks: &[Order]) {
+    for order in best_asks {
+        let request = http_client().post(format!("{}/order", target.url));
+        Reply::of(request.json(&order.wire())).await.expect(201);
     }
+    let path = quote_over_best_asks(target, &best_asks[0], "").await;
+    print_median_time(target, "a tried quote", &path).await;
+}
+
+/// Returns the path of a quote that takes the best [`QUOTED_ORDERS`] asks in the pair of `sample`.
+async fn quote_over_best_asks(target: &Target, sample: &Order, options: &str) -> String {
+    let get = async |path: &str| {
+        let request = http_client().get(format!("{}{path}", target.url));
+        Reply::of(request).await.expect(200).json
+    };
+
+    let book = get(&format!(
+        "/orderbook?perPage={QUOTED_ORDERS}&{}",
+        pair_of(sample)
+    ))
+    .await;
+    let mut amount = 0;
+    for record in book["asks"]["records"].as_array().unwrap() {
+        let sold = record["order"]["makerAssetAmount"].as_str().unwrap();
+        amount += sold.parse::<u128>().unwrap();
+    }
+
+    let path = quote_path(sample, &format!("buyAmount={amount}&{options}")).replacen("/v2", "", 1);
+    let quote = get(&path).await;
+    assert_eq!(
+        quote["orders"].as_array().unwrap().len(),
+        QUOTED_ORDERS,
+        "{quote}"
+    );
+    path
+}
+
+async fn print_median_time(target: &Target, name: &str, path: &str) {
+    let url = format!("{}{path}", target.url);
+    let mut rounds = 0..PAGE_ROUNDS;
+    let run = load::run(target, 1, |client| rounds.next().map(|_| client.get(&url))).await;
+    println!("{name}: {:.2} ms", run.times.ms(0.5));
 }
 
 /// Pages of 100 a side, and bare warp with the same bytes. All the while, `incoming` are posted to that book.
