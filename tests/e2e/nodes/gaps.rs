@@ -32,6 +32,8 @@ async fn round_trips_do_not_grow_with_a_steps_blocks() {
             traffic.count("eth_getBlockByHash"),
         ]);
         assert!(traffic.count("eth_getBlockByNumber") < 10, "{traffic:?}");
+        // The node's capabilities are detected once, though five Exchanges are read at once.
+        assert_eq!(traffic.count("eth_getCode"), 1, "{traffic:?}");
     }
     assert_eq!(counts[0], counts[1]);
 }

@@ -25,10 +25,27 @@ pub(crate) async fn capabilities(
     client: &NodeClient,
     block: &Block,
 ) -> Result<Capabilities, RpcError> {
-    match client.detected_capabilities() {
-        Some(detected) if detected.is_fresh() => Ok(detected.capabilities),
-        _ => refresh_capabilities(client, block).await,
+    if let Some(capabilities) = fresh_capabilities(client) {
+        return Ok(capabilities);
     }
+
+    // Many reads begin at once after a start. The first one detects, and the others wait for it.
+    if let Ok(_guard) = client.detection_lock().try_lock() {
+        return refresh_capabilities(client, block).await;
+    }
+    drop(client.detection_lock().lock().await);
+
+    // If that detection has failed, each caller tries without the lock. Taking turns would make
+    // the last caller wait for the timeouts of all the others.
+    match fresh_capabilities(client) {
+        Some(capabilities) => Ok(capabilities),
+        None => refresh_capabilities(client, block).await,
+    }
+}
+
+fn fresh_capabilities(client: &NodeClient) -> Option<Capabilities> {
+    let detected = client.detected_capabilities()?;
+    detected.is_fresh().then_some(detected.capabilities)
 }
 
 /// Detects the node's capabilities anew, and stores them.

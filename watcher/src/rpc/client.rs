@@ -61,6 +61,11 @@ impl NodeClient {
         Some(detected.capabilities)
     }
 
+    /// Returns the lock that is held while the node's capabilities are detected.
+    pub fn detection_lock(&self) -> &tokio::sync::Mutex<()> {
+        &self.endpoint.detection_lock
+    }
+
     /// Stores the result of a detection of the node's capabilities.
     pub fn note_capabilities(&self, detected: DetectedCapabilities) {
         *self.endpoint.capabilities.lock() = Some(detected);

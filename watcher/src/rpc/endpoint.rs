@@ -32,6 +32,8 @@ pub(super) struct Endpoint {
     pub number: usize,
     /// How it takes calls, once that has been tried.
     pub capabilities: Mutex<Option<DetectedCapabilities>>,
+    /// Held while its capabilities are detected, so that concurrent callers share one detection.
+    pub detection_lock: tokio::sync::Mutex<()>,
     /// The hash of the block that was last found on its chain.
     pub confirmed_block: Mutex<Option<B256>>,
     /// What earlier polls have shown of its head.
@@ -61,6 +63,7 @@ impl Endpoint {
         Self {
             number,
             capabilities: Mutex::default(),
+            detection_lock: tokio::sync::Mutex::default(),
             confirmed_block: Mutex::default(),
             head_state: Mutex::default(),
             transport,
