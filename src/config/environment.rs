@@ -12,7 +12,7 @@ use toml::{Table, Value};
 /// The values of environment variables, by their names.
 pub type Variables = BTreeMap<String, String>;
 
-/// These variables set command-line flags, and not configuration keys.
+/// The environment variables that set command-line flags, and not configuration keys.
 const FLAG_VARIABLES: [&str; 2] = ["SRA_CONFIG", "SRA_API_KEY"];
 
 const BROKERS_VARIABLE: &str = "SRA_KAFKA_BROKERS";

@@ -31,7 +31,7 @@ async fn expect_fillable(relayer: &Relayer, order: &Order, amount: u128) {
     );
 }
 
-/// The same, and that DevUtils says so too.
+/// Asserts the order's state and amount, and that DevUtils agrees.
 async fn expect_agreed(chain: &Chain, relayer: &Relayer, order: &Order, amount: u128) {
     expect_fillable(relayer, order, amount).await;
     assert_eq!(

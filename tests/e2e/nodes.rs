@@ -26,7 +26,7 @@ impl Scene {
         Self::start_behind(network, |_, _| None).await
     }
 
-    /// The same with a rule that holds from the first request.
+    /// Starts the scene with a rule of the proxy that holds from the first request.
     async fn start_behind(
         network: &str,
         rule: impl FnMut(&str, &serde_json::Value) -> Option<Fault> + Send + 'static,

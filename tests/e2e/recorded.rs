@@ -26,7 +26,7 @@ struct Book {
     bid: Order,
     /// Gets cancelled, without gas where the version has a route for that.
     cancelled: Order,
-    /// Its maker has no funds, so it is refused.
+    /// An order that is refused, because its maker has no funds.
     unfunded: Order,
 }
 

@@ -26,7 +26,7 @@ pub(crate) struct Reply {
     pub headers: HeaderMap,
     /// The body, which the middleware may replace with its gzip form.
     pub body: Bytes,
-    /// The same body with its ETag and its gzip form, if other requests get it too.
+    /// The reply's body with its ETag and its gzip form, if other requests get it too.
     pub shared: Option<Arc<SharedBody>>,
 }
 

@@ -23,7 +23,8 @@ const CLIENT_LOCKS: usize = 4_096;
 
 /// A runtime whose threads have a low priority, and on which clients take turns.
 pub(crate) struct BackgroundPool {
-    /// It is `None` if no threads could be started. `handle` is then that of the main runtime.
+    /// The pool's own runtime, or `None` if no threads could be started. `handle` is then that of
+    /// the main runtime.
     runtime: Option<Runtime>,
     /// Spawns tasks on the pool, without waiting for any client's turn.
     pub handle: Handle,

@@ -107,7 +107,7 @@ pub(crate) struct Account {
     budget: Arc<Budget>,
     /// How much all clients together may hold.
     total: usize,
-    /// It is `None` for a caller that is not held to a share.
+    /// The client whose share is used, or `None` for a caller that is not held to a share.
     client: Option<Client>,
 }
 

@@ -30,7 +30,7 @@ pub(crate) struct Problem<'a> {
     status: u16,
     /// The name of the HTTP status.
     title: &'static str,
-    /// It is always `about:blank`.
+    /// The problem's type, which is always `about:blank`.
     r#type: &'static str,
     /// One error for each bad field, if the request failed its validation.
     #[serde(skip_serializing_if = "Vec::is_empty")]

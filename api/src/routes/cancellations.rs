@@ -117,7 +117,7 @@ fn read_signature(value: &Value, max_bytes: usize) -> Result<Bytes, ValueError> 
 #[derive(Default, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 struct Cancelled {
-    /// These orders are off the book, and cannot be posted again.
+    /// The hashes of the orders that are now off the book, and that cannot be posted again.
     order_hashes: Vec<HexHash>,
     /// The relayer has no such orders. It cannot tell whose they are, and did nothing about them.
     unknown_order_hashes: Vec<HexHash>,

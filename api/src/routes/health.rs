@@ -57,7 +57,7 @@ pub(super) fn describe_readiness() -> Operation {
 #[derive(Serialize, ToSchema)]
 #[schema(as = Health)]
 struct Healthy {
-    /// It is always `ok`.
+    /// The result of the check, which is always `ok`.
     status: &'static str,
 }
 

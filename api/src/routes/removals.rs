@@ -116,8 +116,8 @@ fn read_set<T: Ord>(
 /// An order that the request has matched.
 struct ChosenOrder {
     hash: B256,
-    /// It is `None` for a removed order that is past its retention, of which only the hash is
-    /// known.
+    /// The order's record. It is `None` for a removed order that is past its retention, of which
+    /// only the hash is known.
     record: Option<Arc<OrderRecord>>,
 }
 

@@ -17,7 +17,7 @@ pub(super) enum Wakeup {
     Message(Message),
     /// A network has a new view, so subscriptions may have changes to send.
     ViewChanged,
-    /// It is time to ping the client.
+    /// A ping to the client is due.
     PingDue,
     /// The socket must be closed.
     Close {

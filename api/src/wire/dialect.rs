@@ -20,7 +20,7 @@ pub(crate) struct Dialect {
     pub version: Version,
     /// The paths under which its routes are served. Docs and metrics use the first.
     pub prefixes: &'static [&'static str],
-    /// Its names of fields and parameters.
+    /// This version's names of fields and parameters.
     pub names: &'static Names,
     /// The size of a page, if the request names none.
     pub default_per_page: usize,

@@ -14,9 +14,9 @@ use crate::{
 /// When an activity reaches the fold.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Arrival {
-    /// It comes with the block event that brings its effect on the orders.
+    /// The activity comes with the block event that brings its effect on the orders.
     OnTime,
-    /// It comes in a backfill, when the orders' statuses already show its effect.
+    /// The activity comes in a backfill, when the orders' statuses already show its effect.
     Late,
 }
 

@@ -139,7 +139,8 @@ impl Filter {
             && allows(&self.fee_recipient, &order.fee_recipient)
     }
 
-    /// These fields have to be decoded from the order, so each is only read if it is asked for.
+    /// Whether the order's fee assets and pool match. Those fields have to be decoded from the
+    /// order, so each is only read if it is asked for.
     fn matches_fee_assets_and_pool(&self, order: &Order) -> bool {
         if let Some(data) = &self.maker_fee_asset
             && *order.maker_fee_asset() != **data

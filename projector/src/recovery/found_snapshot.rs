@@ -14,7 +14,8 @@ use crate::snapshot::contents::count_archive_items;
 pub(super) struct FoundSnapshot {
     /// The manifest, unless it is lost or was never written.
     pub manifest: Option<SnapshotManifest>,
-    /// Its changes name every order that the log ever had, and none of them is lost.
+    /// Whether the snapshot's changes name every order that the log ever had, and none of them is
+    /// lost.
     pub has_whole_feed: bool,
     /// The offset of the manifest, if there is one.
     manifest_offset: u64,

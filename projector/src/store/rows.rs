@@ -138,7 +138,7 @@ impl OrderFacts<'_> {
 pub struct ArchivedOrder<'a> {
     /// The block time at which it left. Pruning decodes this field alone, so it must be the first.
     pub left_at: u64,
-    /// Its status at that time.
+    /// The order's status at that time.
     pub status: StoredStatus,
     /// The order and its facts.
     pub row: OrderRow<'a>,
@@ -227,7 +227,7 @@ pub struct MakerIndexEntry {
 pub struct CacheUpdate {
     /// The query whose result has changed.
     pub query: StateQuery,
-    /// Its new value, or `None` as a tombstone if the query has left the cache.
+    /// The query's new value, or `None` as a tombstone if the query has left the cache.
     pub cached: Option<CachedValue>,
 }
 

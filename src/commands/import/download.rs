@@ -26,9 +26,9 @@ const PAGING_PARAMETERS: [&str; 4] = ["page", "perPage", "per_page", "cursor"];
 struct SourceUrl {
     /// The URL without its paging parameters.
     url: Url,
-    /// Its path without `/orders`.
+    /// The URL's path without `/orders`.
     api_path: String,
-    /// That path without the prefix of a version.
+    /// The URL's path without `/orders`, and without the prefix of a version.
     root_path: String,
     /// The version of the orders that are served under that prefix.
     version: Option<Version>,

@@ -67,9 +67,9 @@ impl Place {
 /// What a value has turned out to be.
 #[derive(PartialEq, Eq)]
 enum Shape {
-    /// It is an array or an envelope, and so may rightly hold no order.
+    /// The JSON value is an array or an envelope, and so may rightly hold no order.
     Container,
-    /// It is anything else.
+    /// The JSON value is neither an array nor an envelope.
     Other,
 }
 

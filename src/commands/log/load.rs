@@ -36,7 +36,7 @@ pub enum LoadResult {
 /// What a log holds that a replica can load. It prints as an indented table.
 pub struct LogSummary {
     records: RecordCounts,
-    /// These counts include the finished orders that have left memory.
+    /// The number of orders in each state, including the finished orders that have left memory.
     orders_by_state: BTreeMap<State, usize>,
     /// The number of orders that are not finished.
     pub live_orders: usize,

@@ -69,7 +69,7 @@ impl Chain {
         self.unsigned_order(maker).signed()
     }
 
-    /// The same for protocol v1.
+    /// Returns the maker's default order for protocol v1.
     pub fn order_v1(&self, maker: Address) -> Order {
         self.order_in(Version::V1, maker)
     }
@@ -139,7 +139,7 @@ impl Chain {
 pub trait OrderExt {
     /// Signed by its maker, who must be a [`trader`]: EIP712 from v2 on.
     fn signed(self) -> Order;
-    /// The same by another trader, as a v4 delegate signs.
+    /// Signs the order as another trader than its maker, as a v4 delegate does.
     fn signed_by(self, signer: Address) -> Order;
     /// Signed with the EthSign type.
     fn eth_signed(self) -> Order;

@@ -60,7 +60,8 @@ impl Relayer {
         Self::on(chain).start().await
     }
 
-    /// The same with the sweep off, so that only what a block's logs point to can keep it right.
+    /// Starts a relayer with the sweep off, so that only what a block's logs point to can keep it
+    /// right.
     pub async fn start_without_sweep(chain: &Chain) -> Self {
         Self::on(chain).network("sweep_reads = 0").start().await
     }
@@ -97,7 +98,8 @@ impl Relayer {
         self.spawn_as(&mut self.command(&["serve"]));
     }
 
-    /// The same with another command, such as a shell that sets a limit and then runs `serve`.
+    /// Spawns the relayer through another command, such as a shell that sets a limit and then runs
+    /// `serve`.
     pub fn spawn_as(&mut self, command: &mut Command) {
         self.kill();
         self.http = http_client();

@@ -25,7 +25,7 @@ const VARYING_NAMES: [&str; 13] = [
 /// In the URLs of `Link` and `Location` headers, these parameters hold a random id.
 const VARYING_PARAMETERS: [&str; 3] = ["cursor=", "sync_token=", "?id="];
 
-/// These headers are not recorded at all.
+/// The headers that are not recorded at all.
 const IGNORED_HEADERS: [&str; 3] = ["content-length", "date", "request-id"];
 
 pub struct Transcript<'a> {

@@ -21,7 +21,7 @@ const MAX_WAITING_LOGS: usize = 64;
 struct WaitingLog {
     kind: LogKind,
     transaction_hash: B256,
-    /// Its indexed arguments other than zero, any of which may be an account.
+    /// The log's indexed arguments other than zero, any of which may be an account.
     accounts: Vec<B256>,
 }
 

@@ -137,9 +137,9 @@ fn overridden_proxies(jobs: &[CallJob]) -> Vec<Address> {
 /// Where a batch comes from.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum BatchOrigin {
-    /// It is one of the batches that the jobs were first cut into.
+    /// The batch is one of those that the jobs were first cut into.
     Planned,
-    /// It is half of a batch that the nodes have refused, so its failure would be no surprise.
+    /// The batch is half of one that the nodes have refused, so its failure would be no surprise.
     HalfOfRefused,
 }
 

@@ -28,7 +28,8 @@ const MAX_BACKOFF: Duration = Duration::from_secs(1);
 
 /// The node behind one HTTP URL.
 pub(super) struct Endpoint {
-    /// Its place among the HTTP URLs, counted from 1. Messages name it by this, never by its URL.
+    /// The node's place among the HTTP URLs, counted from 1. Messages name it by this, never by its
+    /// URL.
     pub number: usize,
     /// How it takes calls, once that has been tried.
     pub capabilities: Mutex<Option<DetectedCapabilities>>,

@@ -11,7 +11,7 @@ pub(super) struct HeadState {
     pub is_slow: bool,
     /// Whether a request for its head, which no poll waits for, is still under way.
     pub is_being_asked: bool,
-    /// Its last answer to `eth_syncing`.
+    /// The node's last answer to `eth_syncing`.
     pub syncing: Option<CachedSyncingStatus>,
     /// Whether the last `eth_syncing` request failed.
     pub syncing_request_failed: bool,

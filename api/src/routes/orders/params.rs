@@ -34,7 +34,8 @@ pub(super) struct Params {
 #[derive(Clone, Copy)]
 enum Cursor {
     Start,
-    /// It has a sync token's form, with an order's sequence number as its position.
+    /// A cursor within the list. It has a sync token's form, with an order's sequence number as its
+    /// position.
     At(SyncToken),
 }
 

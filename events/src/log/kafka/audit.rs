@@ -56,7 +56,7 @@ pub struct TopicLayout {
 pub struct TopicDescription {
     /// The name of the topic.
     pub name: String,
-    /// Its partitions and replicas.
+    /// The topic's partitions and replicas.
     pub layout: TopicLayout,
     /// The settings that the broker shows. A managed service may hide some or all of them.
     pub settings: BTreeMap<String, String>,

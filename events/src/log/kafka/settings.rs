@@ -38,10 +38,11 @@ const CONSUMER_DEFAULTS: &[Property] = &[
     ("fetch.error.backoff.ms", "100"),
 ];
 
-/// These make appends durable and ordered, so the operator may not set them.
+/// The producer properties that make appends durable and ordered. The operator may not set them.
 const PRODUCER_REQUIRED: &[Property] = &[("enable.idempotence", "true"), ("acks", "all")];
 
-/// These make sure that a reader skips no record, so the operator may not set them.
+/// The consumer properties that make sure that a reader skips no record. The operator may not set
+/// them.
 const CONSUMER_REQUIRED: &[Property] = &[
     ("auto.offset.reset", "error"),
     ("enable.auto.commit", "false"),

@@ -39,9 +39,9 @@ const RETRY_DELAY: Duration = Duration::from_millis(100);
 /// What [`Topic::prepare`] does about a topic that does not exist.
 #[derive(Clone, Copy)]
 pub enum IfMissing {
-    /// It creates the topic.
+    /// A missing topic is created.
     Create,
-    /// It returns an error.
+    /// A missing topic is an error.
     Fail,
 }
 

@@ -19,7 +19,7 @@ pub(crate) struct Backlog {
     /// The single queries. They are read after the scans, so that a query which many blocks touch
     /// is read only once.
     pub queries: BTreeSet<StateQuery>,
-    /// Those of `queries` that no log named, and that are read to check their token as a whole.
+    /// The queries that no log named, and that are read to check their token as a whole.
     pub check_roles: BTreeMap<StateQuery, CheckRole>,
     /// The scan of the archived orders, while one is under way.
     pub archive_scan: Option<ArchiveScan>,
