@@ -31,6 +31,16 @@ impl Stage {
         }
     }
 
+    /// Makes the node answer as one that lacks `eth_createAccessList`.
+    fn refuse_access_lists(&self) {
+        self.proxy.inject(|method, _| {
+            if method != "eth_createAccessList" {
+                return None;
+            }
+            Fault::error(-32601, "the method does not exist")
+        });
+    }
+
     /// Deploys Aave. The maker and the taker each hold 1,000 of the first reserve's aToken.
     async fn aave(&self) -> Aave {
         let aave = self.chain.deploy_aave().await;
@@ -48,10 +58,9 @@ impl Stage {
 async fn a_pause_that_another_contract_logs_shows_in_its_block() {
     for has_access_lists in [true, false] {
         let stage = Stage::start().await;
-        stage.proxy.inject(move |method, _| {
-            Fault::error(-32601, "the method does not exist")
-                .filter(|_| !has_access_lists && method == "eth_createAccessList")
-        });
+        if !has_access_lists {
+            stage.refuse_access_lists();
+        }
         let aave = stage.aave().await;
         let [reserve, _] = aave.reserves;
         let orders = [
@@ -73,10 +82,9 @@ async fn a_pause_that_another_contract_logs_shows_in_its_block() {
 async fn a_relayer_that_starts_during_a_pause_sees_its_end() {
     for has_access_lists in [true, false] {
         let mut stage = Stage::start().await;
-        stage.proxy.inject(move |method, _| {
-            Fault::error(-32601, "the method does not exist")
-                .filter(|_| !has_access_lists && method == "eth_createAccessList")
-        });
+        if !has_access_lists {
+            stage.refuse_access_lists();
+        }
         let aave = stage.aave().await;
         let [reserve, _] = aave.reserves;
         let orders = stage.selling(reserve.a_token);
