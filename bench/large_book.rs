@@ -69,7 +69,9 @@ pub async fn measure(log: LogKind, count: usize, reads_only: bool) {
 }
 
 fn memory(relayer: &mut Relayer) -> String {
-    let [now, most] = ["VmRSS", "VmHWM"].map(|field| memory_mb(relayer.process().id(), field));
+    let process_id = relayer.process().id();
+    let now = memory_mb(process_id, "VmRSS");
+    let most = memory_mb(process_id, "VmHWM");
     format!("{now:.0} MB resident, at most {most:.0} MB")
 }
 

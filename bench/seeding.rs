@@ -56,14 +56,13 @@ pub async fn seed(relayer: &mut Relayer, orders: &[Order]) -> u64 {
             });
         let readings = readings.collect();
         let created_at_ms = unix_now_ms();
-        let [filled, cancelled] = [U256::ZERO; 2];
         Event::Order(Box::new(Admitted {
             hash,
             order,
             created_at_ms,
             block,
-            filled,
-            cancelled,
+            filled: U256::ZERO,
+            cancelled: U256::ZERO,
             readings,
         }))
     };

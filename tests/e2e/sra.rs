@@ -65,7 +65,8 @@ async fn books_are_sorted_by_price_then_fee_then_expiry_and_paged_from_1() {
         }
     }
     let query = book_query(&chain);
-    let (a, b) = (chain.contracts.token_a, chain.contracts.token_b);
+    let a = chain.contracts.token_a;
+    let b = chain.contracts.token_b;
     let book = relayer.get(&format!("/v2/orderbook?{query}")).await.json;
     assert_eq!(
         [
